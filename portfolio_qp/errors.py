@@ -1,0 +1,57 @@
+"""Every failure that the package raises on purpose."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class PortfolioError(Exception):
+    """Root of all errors. The message names the place, the cause and the remedy."""
+
+
+class InputError(PortfolioError, ValueError):
+    """A file, a strategy or an argument cannot be used as it is."""
+
+
+class UnavailableError(PortfolioError):
+    """The data source could not be reached."""
+
+
+class SolverError(PortfolioError):
+    """The solver could not certify an answer."""
+
+
+class NoAnswerError(PortfolioError):
+    """No optimum exists.
+
+    `conflict` names the limits or assets involved. `proof` is set by `solve`: Farkas multipliers
+    of the rows of A, G and the absolute-value rows, or a direction of unlimited descent.
+    """
+
+    def __init__(
+        self, message: str, conflict: Iterable[str] = (), proof: Sequence[float] = ()
+    ) -> None:
+        super().__init__(message)
+        self.conflict = tuple(conflict)
+        self.proof = tuple(proof)
+
+
+class InfeasibleError(NoAnswerError):
+    """No point meets all the limits."""
+
+
+class UnboundedError(NoAnswerError):
+    """The objective improves without limit."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence offering the nearest choice, with a leading space; empty if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names joined for a message, cut short after `most`."""
+    words = [str(name) for name in names]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
