@@ -1,0 +1,81 @@
+"""Warnings about prices that look wrong. Nothing here alters the data."""
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import listing
+from portfolio_qp.market.cleaning.calendar import DAILY, period_of
+
+SPLIT_RATIOS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
+# The market also moves on the day of a split.
+SPLIT_TOLERANCE = 0.04
+# The rise, or the inverse of the fall, beyond which one period's move is wild.
+WILD_RATIO = {"daily": 1.8, "weekly": 1.9, "monthly": 1.9, "quarterly": 3.0, "yearly": 4.0}
+STALE_PERIODS = 10
+
+_MESSAGES = {
+    "unit": "Prices jump about a hundredfold, as when pence and pounds are mixed",
+    "split": "Prices jump as in a split that was not adjusted for",
+    "wild": "Wild returns",
+}
+
+
+def suspicions(prices: pd.DataFrame) -> list[str]:
+    """One warning for each kind of fault that these prices seem to have."""
+    if len(prices) < 2:
+        return []
+    values = prices.to_numpy()
+    before = prices.ffill().to_numpy() if np.isnan(values).any() else values
+    with np.errstate(over="ignore"):
+        ratios = values[1:] / before[:-1]
+    return _jumps(prices, ratios) + _stale(prices, ratios == 1)
+
+
+def early_ends(last_dates: pd.Series, dates: pd.Index) -> list[str]:
+    """Name the assets whose prices stop well before the others'."""
+    period = period_of(dates)
+    patience = pd.Timedelta(days=7 if period is DAILY else period.days[1])
+    ended = last_dates[last_dates < dates[-1] - patience]
+    if ended.empty:
+        return []
+    names = listing((f"{asset} ({date:%Y-%m-%d})" for asset, date in ended.items()), 5)
+    return [f"Prices stop before {dates[-1]:%Y-%m-%d} for {names}."]
+
+
+def _jumps(prices: pd.DataFrame, ratios: np.ndarray) -> list[str]:
+    wild = WILD_RATIO[period_of(prices.index).name]
+    jumps = (ratios > wild) | (ratios < 1 / wild)
+    if not jumps.any():
+        return []
+    rows, columns = (places[::-1] for places in np.nonzero(jumps))
+    moves = ratios[rows, columns]
+    sizes = np.abs(np.log(np.maximum(moves, 1e-300)))
+    like_split = np.abs(sizes[:, None] - np.log(SPLIT_RATIOS)).min(axis=1) < SPLIT_TOLERANCE
+    like_unit = np.abs(sizes - np.log(100)) < 0.2
+    kinds = np.select([like_unit, like_split], ["unit", "split"], "wild")
+    warnings = []
+    for kind, message in _MESSAGES.items():
+        found = np.flatnonzero(kinds == kind)
+        if len(found):
+            cases = ", ".join(
+                f"{prices.columns[columns[at]]} {moves[at] - 1:+.0%} on "
+                f"{prices.index[rows[at] + 1]:%Y-%m-%d}"
+                for at in found[:5]
+            )
+            more = f" and {len(found) - 5} more" if len(found) > 5 else ""
+            warnings.append(f"{message}: {cases}{more}. They are used as they are; check them.")
+    return warnings
+
+
+def _stale(prices: pd.DataFrame, unchanged: np.ndarray) -> list[str]:
+    suspects = np.flatnonzero(unchanged.any(axis=0))
+    runs = unchanged[:, suspects]
+    for _ in range(STALE_PERIODS - 1):
+        runs = runs[1:] & runs[:-1]
+    stale = prices.columns[suspects[runs.any(axis=0)]]
+    if stale.empty:
+        return []
+    return [
+        f"Stale prices: {listing(stale)} did not move for {STALE_PERIODS} periods or more, "
+        "which understates risk. Check that they still trade."
+    ]

@@ -1,0 +1,178 @@
+"""The wanted assets, priced in the deposit currency."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.market.cleaning import rates as fx
+from portfolio_qp.market.currency import is_currency, major_unit, pair_within
+from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.market.settings import DataSettings
+
+# Finds quotes that link a currency to the deposit currency, outside the table of prices.
+RateSource = Callable[[str, str], Quotes | None]
+
+
+def in_deposit_currency(
+    quotes: Quotes, wanted: Sequence[str] | None, settings: DataSettings, outside: RateSource
+) -> Quotes:
+    """Pick the wanted assets, derive those that are currencies, and convert the rest."""
+    table = quotes.prices
+    base = fx.base_of(table, settings.fx_base)
+    listed = _listing_currencies(quotes, wanted, settings)
+    deposit = settings.currency or base or _only_currency(listed)
+    foreign = {name: code for name, code in listed.items() if code != deposit}
+    exchange = _Exchange(table, deposit, settings.fx_base, outside)
+    if base:
+        exchange.warnings.append(f"The table of currencies was read as units per {base}.")
+    elif deposit:
+        fx.require_values(table, deposit)
+
+    columns = table.columns.tolist()
+    names = list(wanted or exchange.default_assets(base, listed))
+    as_given = {name for name in columns if not (base and is_currency(name))}
+    derived = {name: exchange.asset(name) for name in names if name not in as_given}
+    prices = table if names == columns else table.reindex(columns=names)
+    if derived:
+        prices = pd.concat(
+            [prices.drop(columns=list(derived)), pd.DataFrame(derived)], axis=1, sort=True
+        )[names]
+    closes = None
+    if quotes.closes is not None:
+        closes = quotes.closes.reindex(index=prices.index, columns=names)
+    if foreign:
+        factors = exchange.factors(prices, foreign)
+        prices, closes = prices * factors, None if closes is None else closes * factors
+    if listed and not settings.currency and (unknown := [n for n in names if n not in listed]):
+        exchange.warnings.append(
+            f"No currency is known for {listing(unknown)}; {deposit} is assumed, as for the "
+            "others. Set currency and currencies in [data] if that is wrong."
+        )
+    warnings = (*quotes.warnings, *exchange.warnings)
+    return Quotes(prices, warnings, quotes.sources | exchange.sources, listed, closes)
+
+
+def _listing_currencies(
+    quotes: Quotes, wanted: Sequence[str] | None, settings: DataSettings
+) -> dict[str, str]:
+    if not quotes.currencies and not settings.currencies:
+        return {}
+    columns = quotes.prices.columns.tolist()
+    for name in sorted(settings.currencies.keys() - {"default", *columns}):
+        raise InputError(f"[data] currencies: there is no asset '{name}'.{_hint(name, columns)}")
+    known = quotes.currencies | settings.currencies
+    chosen = set(wanted or columns)
+    codes = {
+        name: known.get(name, known.get("default"))
+        for name in columns
+        if name in chosen and not pair_within(name)
+    }
+    return {name: code for name, code in codes.items() if code}
+
+
+def _only_currency(listed: dict[str, str]) -> str | None:
+    examples = {major_unit(code)[0]: name for name, code in listed.items()}
+    if len(examples) > 1:
+        mixed = listing(f"{name} in {code}" for code, name in examples.items())
+        raise InputError(
+            f"The assets are priced in different currencies ({mixed}). "
+            'Name the deposit currency in [data], as currency = "USD".'
+        )
+    return next(iter(examples), None)
+
+
+def _hint(name: str, columns: list[str]) -> str:
+    return suggestion(name, columns) or f" The data has {listing(columns)}."
+
+
+@dataclass
+class _Exchange:
+    """Looks up currencies, and keeps the warnings and sources that this brings."""
+
+    table: pd.DataFrame
+    deposit: str | None
+    stated_base: str | None
+    outside: RateSource
+    warnings: list[str] = field(default_factory=list)
+    sources: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def _rates(self) -> fx.Rates:
+        return fx.rates_in(self.table, self.deposit or "", self.stated_base)
+
+    def default_assets(self, base: str | None, listed: dict[str, str]) -> list[str]:
+        """Every column, apart from rates that only serve to convert the others."""
+        names: list[str] = self.table.columns.tolist()
+        if base:
+            return [name for name in dict.fromkeys([base, *names]) if name != self.deposit]
+        converting = any(major_unit(code)[0] != self.deposit for code in listed.values())
+        pairs = [name for name in names if pair_within(name)] if converting else []
+        if pairs:
+            self.warnings.append(
+                f"{listing(pairs)}: used as exchange rates, not as assets. "
+                "List them in [data] assets to hold them."
+            )
+        return [name for name in names if name not in pairs]
+
+    def asset(self, name: str) -> pd.Series:
+        """A currency as an asset."""
+        if name == self.deposit:
+            raise InputError(f"{name} is the deposit currency. Leave it out of [data] assets.")
+        value = self._value(name) if is_currency(name) else None
+        if value is not None:
+            return value
+        message = f"There are no prices for '{name}'.{_hint(name, self.table.columns.tolist())}"
+        if is_currency(name):
+            message += f" If it is the currency: {self._remedy(name)}"
+        raise InputError(message)
+
+    def factors(self, prices: pd.DataFrame, foreign: dict[str, str]) -> np.ndarray:
+        """What to multiply each price by."""
+        factors = np.ones(prices.shape)
+        for code in dict.fromkeys(foreign.values()):
+            names = [name for name in foreign if foreign[name] == code]
+            major, units = major_unit(code)
+            rate = np.ones(len(prices))
+            if major != self.deposit:
+                value = self._value(major)
+                if value is None:
+                    raise InputError(f"{listing(names)}: priced in {code}. {self._remedy(major)}")
+                rate = fx.as_of(value, prices.index)
+                self._report_holes(major, value, prices[names].dropna(how="all").index)
+            factors[:, prices.columns.get_indexer(pd.Index(names))] = rate[:, None] / units
+        return factors
+
+    def _value(self, code: str) -> pd.Series | None:
+        if self.deposit is None:
+            return None
+        value = fx.value_of(code, self.deposit, self._rates)
+        if value is None and (quotes := self.outside(code, self.deposit)):
+            self.warnings += [note for note in quotes.warnings if note not in self.warnings]
+            self.sources |= quotes.sources
+            more = fx.rates_in(quotes.prices, self.deposit, self.stated_base)
+            value = fx.value_of(code, self.deposit, {**more, **self._rates})
+        return value
+
+    def _report_holes(self, code: str, value: pd.Series, dates: pd.Index) -> None:
+        lost = dates[np.isnan(fx.as_of(value, dates))]
+        if carried := len(dates.difference(value.index)) - len(lost):
+            self.warnings.append(
+                f"On {carried} dates the {code} rate of a day just before is used."
+            )
+        if len(lost):
+            self.warnings.append(
+                f"There is no {code} rate for {len(lost)} dates from {lost[0]:%Y-%m-%d} to "
+                f"{lost[-1]:%Y-%m-%d}, so prices in {code} count as missing there."
+            )
+
+    def _remedy(self, code: str) -> str:
+        if self.deposit is None:
+            return 'Name the deposit currency in [data], as currency = "USD".'
+        return (
+            f"No quotes link {code} to {self.deposit}. Add a column such as {code}{self.deposit}, "
+            'or set [data] fx to a file of rates or to "yahoo".'
+        )

@@ -1,0 +1,72 @@
+"""Tables of returns: their units, and the price index that they compound to."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.market.cleaning.calendar import period_of
+from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.market.settings import DataSettings, ReturnUnits
+
+# Academic tables mark missing returns with these.
+MISSING_MARKS = (-99.99, -999.0)
+
+
+def as_fractions(quotes: Quotes, stated: ReturnUnits | None, place: str) -> Quotes:
+    """Returns as fractions, from the units stated or else the only plausible ones."""
+    marked = quotes.prices.isin(MISSING_MARKS)
+    table = quotes.prices.mask(marked)
+    warnings = list(quotes.warnings)
+    if count := int(marked.to_numpy().sum()):
+        warnings.append(f"{place}: {count} figures of -99.99 or -999 were read as missing.")
+    units = stated or _evident_units(table, place)
+    if not stated and units != "fraction":
+        warnings.append(f'{place}: read as return_units = "{units}", judging by their size.')
+    table = {"fraction": table, "percent": table / 100, "gross": table - 1}[units]
+    ruined = np.argwhere(table.to_numpy() <= -1)
+    if len(ruined):
+        row, column = ruined[0]
+        raise InputError(
+            f"{place}: {table.columns[column]} loses 100% or more on {table.index[row]:%Y-%m-%d}. "
+            "Correct the figure, or set return_units to fraction, percent or gross."
+        )
+    return replace(quotes, prices=table, warnings=tuple(warnings))
+
+
+def compounded(returns: pd.DataFrame, settings: DataSettings) -> pd.DataFrame:
+    """An index that is 1 in the period before each asset's first return."""
+    period = period_of(returns.index)
+    before = (returns.index[0].to_period(period.code) - 1).end_time.normalize()
+    dates = returns.index.insert(0, before).astype("datetime64[s]")
+    growth = 1 + returns.reindex(dates)
+    started = growth.notna().cummax()
+    growth = growth.mask(started.shift(-1, fill_value=False) & ~started, 1.0)
+    with np.errstate(over="ignore", under="ignore"):
+        index = growth.cumprod()
+    if index.isin([0, np.inf]).to_numpy().any():
+        raise InputError(
+            f"{', '.join(settings.returns or ())}: the returns compound beyond all bounds. "
+            "Check return_units, and that the file holds returns, not prices."
+        )
+    return index
+
+
+def _evident_units(table: pd.DataFrame, place: str) -> ReturnUnits:
+    figures = table.to_numpy()[table.notna().to_numpy()]
+    if not len(figures):
+        raise InputError(f"{place}: every return is missing. Export the table again.")
+    if figures.min() > 0 and figures.min() < 1 < figures.max() and 0.9 < np.median(figures) < 1.2:
+        return "gross"
+    # Read as fractions, percentages show a yearly size that no market has.
+    size = np.mean(np.minimum(np.abs(figures), 1e6)) * np.sqrt(period_of(table.index).per_year)
+    if size < 0.7 and np.median(figures) < 0.5:
+        return "fraction"
+    if size > 1.5 and figures.min() < -1:
+        return "percent"
+    raise InputError(
+        f"{place}: the units of these returns are not plain (they run from {figures.min():g} to "
+        f'{figures.max():g}). Set return_units = "fraction" (0.05), "percent" (5) or "gross" '
+        "(1.05); if they are prices, use prices instead of returns."
+    )

@@ -1,0 +1,54 @@
+"""Currency codes, minor units and the names of currency pairs."""
+
+import re
+
+# ISO 4217, with the metals and the withdrawn codes that long histories still hold.
+_ISO_CODES = """
+    AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN
+    BZD CAD CDF CHF CLP CNH CNY COP CRC CUP CVE CYP CZK DJF DKK DOP DZD EEK EGP ERN ETB EUR FJD FKP
+    GBP GEL GHS GIP GMD GNF GTQ GYD HKD HNL HRK HTG HUF IDR ILS INR IQD IRR ISK JMD JOD JPY KES KGS
+    KHR KMF KPW KRW KWD KYD KZT LAK LBP LKR LRD LSL LTL LVL LYD MAD MDL MGA MKD MMK MNT MOP MRU MTL
+    MUR MVR MWK MXN MYR MZN NAD NGN NIO NOK NPR NZD OMR PAB PEN PGK PHP PKR PLN PYG QAR ROL RON RSD
+    RUB RWF SAR SBD SCR SDG SEK SGD SHP SIT SKK SLE SOS SRD SSP STN SYP SZL THB TJS TMT TND TOP TRL
+    TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XAG XAU XCD XOF XPD XPF XPT YER ZAR ZMW
+"""
+_CODES = frozenset(_ISO_CODES.split())
+
+_MINOR_UNITS = {
+    "GBp": ("GBP", 100),
+    "GBX": ("GBP", 100),
+    "ZAc": ("ZAR", 100),
+    "ZAC": ("ZAR", 100),
+    "ILA": ("ILS", 100),
+    "KWF": ("KWD", 1000),
+}
+
+_PAIR = re.compile(r"([A-Z]{3})[/_.\- ]?([A-Z]{3})(?:=X)?")
+_PAIR_WITHIN = re.compile(r"(?<![A-Z])(?=([A-Z]{3}[/_.\- ]?[A-Z]{3})(?![A-Z]))")
+
+
+def is_currency(code: str) -> bool:
+    """Whether `code` is an ISO currency code, in capitals."""
+    return code in _CODES
+
+
+def major_unit(code: str) -> tuple[str, int]:
+    """The currency that `code` counts, and how many make one: GBp gives (GBP, 100)."""
+    return _MINOR_UNITS.get(code, (code, 1))
+
+
+def split_pair(name: str) -> tuple[str, str] | None:
+    """The base and quote currencies of EURUSD, EUR/USD, EURUSD=X or Yahoo's JPY=X; else None."""
+    name = name.strip().upper()
+    if len(name) == len("JPY=X") and name.endswith("=X"):
+        name = "USD" + name
+    match = _PAIR.fullmatch(name)
+    if match and match[1] != match[2] and is_currency(match[1]) and is_currency(match[2]):
+        return match[1], match[2]
+    return None
+
+
+def pair_within(name: str) -> tuple[str, str] | None:
+    """The pair that a column or file is named after, as in EURUSD1440 or "EUR_USD history"."""
+    pairs = (split_pair(part) for part in [name, *_PAIR_WITHIN.findall(name.upper())])
+    return next(filter(None, pairs), None)

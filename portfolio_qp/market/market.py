@@ -1,0 +1,105 @@
+"""One clean table of prices, from which windows of returns are cut."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.market.cleaning.calendar import on_one_calendar, periods_per_year
+from portfolio_qp.market.cleaning.checks import early_ends, suspicions
+from portfolio_qp.market.cleaning.conversion import in_deposit_currency
+from portfolio_qp.market.cleaning.returns import compounded
+from portfolio_qp.market.cleaning.window import History, Window
+from portfolio_qp.market.quotes import Quotes, quotes_from_frame
+from portfolio_qp.market.settings import DataSettings
+from portfolio_qp.market.sources import between, rate_source, source_quotes
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Adjusted prices in the deposit currency, on one calendar.
+
+    Over a short gap `prices` holds the price before, so that a book can be valued, and `traded`
+    is False. Before a listing and once a gap is long, `prices` is NaN. `last_prices` are the
+    latest prices that were really paid, on `last_dates`.
+    """
+
+    prices: pd.DataFrame
+    traded: pd.DataFrame
+    last_prices: pd.Series
+    last_dates: pd.Series
+    periods_per_year: int
+    currencies: dict[str, str]
+    warnings: tuple[str, ...]
+    sources: dict[str, str]
+    _history: History = field(repr=False)
+
+    def window(self, length: int | None, row: int | None = None) -> Window:
+        """The latest `length` returns (default: all) up to position `row` (default: the last)."""
+        return self._history.window(length, range(len(self.prices))[-1 if row is None else row])
+
+
+def load_market(
+    settings: DataSettings,
+    folder: Path,
+    *,
+    prices: pd.DataFrame | None = None,
+    needed: Sequence[str] | None = None,
+    progress: bool = False,
+) -> Market:
+    """Read, convert and align the data. `prices` replaces the source, `needed` the assets."""
+    wanted = list(dict.fromkeys(needed or settings.assets or ())) or None
+    from_returns = prices is None and settings.returns is not None
+    if prices is None:
+        quotes = source_quotes(settings, folder, progress)
+    else:
+        quotes = between(quotes_from_frame(prices), settings)
+    if from_returns:
+        quotes = replace(quotes, prices=compounded(quotes.prices, settings))
+    outside = rate_source(settings, folder, progress, use_tickers=prices is None)
+    quotes = in_deposit_currency(quotes, wanted, settings, outside)
+    last_prices, last_dates = _latest(quotes)
+
+    table, period, calendar_warnings = on_one_calendar(quotes.prices, settings.frequency)
+    max_gap = period.max_gap if settings.max_gap is None else settings.max_gap
+    if from_returns and settings.gaps != "fill" and settings.max_gap is None:
+        max_gap = 0  # A missing return, unlike a missing price, is not made up by the next.
+    traded = ~np.isnan(table.to_numpy())
+    if max_gap and not traded.all():
+        table = table.ffill(limit=max_gap)
+    per_year = periods_per_year(table.index, period)
+    values = np.ascontiguousarray(table.to_numpy())
+    return Market(
+        prices=pd.DataFrame(values, table.index, table.columns, copy=False),
+        traded=pd.DataFrame(traded, table.index, table.columns, copy=False),
+        last_prices=last_prices.iloc[:0] if from_returns else last_prices,
+        last_dates=last_dates.iloc[:0] if from_returns else last_dates,
+        periods_per_year=per_year,
+        currencies=quotes.currencies,
+        warnings=(
+            *quotes.warnings,
+            *calendar_warnings,
+            *suspicions(quotes.prices),
+            *early_ends(last_dates, quotes.prices.index),
+        ),
+        sources=quotes.sources,
+        _history=History(values, traded, table.index, table.columns, per_year, settings),
+    )
+
+
+def _latest(quotes: Quotes) -> tuple[pd.Series, pd.Series]:
+    """The last price of each asset that has one, unadjusted where that is known, and its date."""
+    values = quotes.prices.to_numpy()
+    present = ~np.isnan(values)
+    columns = np.flatnonzero(present.any(axis=0))
+    if not len(columns):
+        raise InputError("The chosen assets have no prices. Check assets, start and end in [data].")
+    if quotes.closes is not None:
+        closes = quotes.closes.to_numpy()
+        values = np.where(np.isnan(closes), values, closes)
+    rows = len(values) - 1 - present[::-1].argmax(axis=0)[columns]
+    assets = quotes.prices.columns[columns]
+    return pd.Series(values[rows, columns], assets), pd.Series(quotes.prices.index[rows], assets)

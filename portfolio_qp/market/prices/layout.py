@@ -1,0 +1,181 @@
+"""Which column holds which asset's price, judged from the headers and the cells below them."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.prices.body import Body
+from portfolio_qp.market.prices.fields import PRICE_FIELDS, Field, field_of, split_heading
+from portfolio_qp.market.prices.headers import Headers
+from portfolio_qp.market.settings import DataSettings
+from portfolio_qp.market.tables.numbers import Numbers
+from portfolio_qp.market.tables.words import key
+
+
+@dataclass(frozen=True)
+class Series:
+    """The column of an asset's price, its kind, and the column of its unadjusted close."""
+
+    name: str
+    column: int
+    kind: Field | None = None
+    close: int | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The series of a table. In a long table there is one, and `symbols` says whose each row is."""
+
+    series: list[Series]
+    symbols: int | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def find_layout(body: Body, headers: Headers, name: str, settings: DataSettings) -> Layout:
+    """Tell wide, long, OHLC and many-level tables apart. `name` names a lone series."""
+    symbols = headers.symbol_column()
+    columns = [column for column in headers.numeric if column != symbols]
+    if not columns:
+        raise InputError(f"{body.grid.name}: has no column of figures. Check the file.")
+    if not headers.rows:
+        return _headless(body, columns, symbols, name, settings)
+    picker = _Picker(body.grid.name, settings)
+    fields = max(headers.rows, key=lambda row: sum(bool(field_of(row[at])) for at in columns))
+    kinds = {at: picker.kind(fields[at]) for at in columns}
+
+    if picker.names_fields(kinds) or (symbols is not None and len(columns) == 1):
+        owners = _owners(headers, fields, columns, kinds) or dict.fromkeys(columns, name)
+        unknown = [fields[at] for at in columns if kinds[at] is None]
+        series = picker.series({at: (owners[at], kinds[at], fields[at]) for at in columns})
+        few_known = 1 <= len(columns) - len(unknown) < 3
+        note = f"{body.grid.name}: read as one price a row; {listing(unknown)} not used."
+        return Layout(series, symbols, [note] if unknown and few_known else [])
+    names = headers.names(columns)
+    if symbols is not None or settings.column:
+        raise picker.no_price([names[at] for at in columns])
+    parts = {at: part for at in columns if (part := split_heading(names[at]))}
+    if is_flattened(list(parts.values()), len(columns)):
+        whole = {at: (names[at], None) for at in columns}
+        return Layout(picker.series({at: (*parts.get(at, whole[at]), names[at]) for at in columns}))
+    return _wide(body, headers, names, columns)
+
+
+def is_flattened(parts: list[tuple[str, Field]], count: int) -> bool:
+    """Whether the headings join assets and fields, as AAPL.Open and AAPL.Close do."""
+    closes = any(kind <= Field.LAST for _, kind in parts)
+    return closes and (len(parts) == count or len({name for name, _ in parts}) < len(parts))
+
+
+@dataclass(frozen=True)
+class _Picker:
+    """Chooses each asset's price among its fields."""
+
+    place: str
+    settings: DataSettings
+
+    def kind(self, heading: str) -> Field | None:
+        if self.settings.column and key(heading) == key(self.settings.column):
+            return field_of(heading) or Field.VALUE
+        return field_of(heading)
+
+    def names_fields(self, kinds: dict[int, Field | None]) -> bool:
+        """LOW, OPEN and NAV are tickers too, so a stray such word makes no table of fields."""
+        known = list(filter(None, kinds.values()))
+        if not known or self.settings.column or min(known) <= Field.CLOSE:
+            return bool(known)
+        if min(known) is Field.OTHER:
+            return len(known) >= 3 and 2 * len(known) > len(kinds)
+        return 2 * len(known) > len(kinds) or len(known) >= 4 > len(kinds) / 10
+
+    def series(self, columns: dict[int, tuple[str, Field | None, str]]) -> list[Series]:
+        by_asset: dict[str, dict[int, tuple[Field | None, str]]] = defaultdict(dict)
+        for at, (name, kind, heading) in columns.items():
+            by_asset[name][at] = kind, heading
+        return [self._best(name, fields) for name, fields in by_asset.items()]
+
+    def _best(self, name: str, fields: dict[int, tuple[Field | None, str]]) -> Series:
+        def having(*kinds: Field | None) -> list[int]:
+            found = ([at for at in fields if fields[at][0] is kind] for kind in kinds)
+            return next(filter(None, found), [])
+
+        if self.settings.column:
+            chosen = [at for at in fields if key(fields[at][1]) == key(self.settings.column)]
+        elif self.settings.returns:
+            chosen = having(Field.RETURN, Field.VALUE)
+        else:
+            chosen = having(*PRICE_FIELDS)
+        if not chosen and len(fields) == 1 and not self.settings.column:
+            chosen = having(None)
+        if len(chosen) != 1:
+            raise self.no_price([heading for _, heading in fields.values()])
+        kind = fields[chosen[0]][0]
+        closes = having(Field.CLOSE, Field.LAST) if kind is Field.ADJUSTED else []
+        return Series(name, chosen[0], kind, closes[0] if closes else None)
+
+    def no_price(self, headings: list[str]) -> InputError:
+        wanted = "return" if self.settings.returns else "closing price"
+        return InputError(
+            f"{self.place}: it is not plain which one of the columns {listing(headings)} holds the "
+            f"{wanted}. Name it with column (--column)."
+        )
+
+
+def _owners(
+    headers: Headers, fields: list[str], columns: list[int], kinds: dict[int, Field | None]
+) -> dict[int, str] | None:
+    """The asset that each column belongs to, where a second header row says so."""
+    prices = [kind for kind in kinds.values() if kind in PRICE_FIELDS]
+    repeated = len(set(prices)) < len(prices)
+    for row in headers.by_preference(columns):
+        if row is fields:
+            continue
+        if repeated or headers.is_ticker_row(row):
+            # A merged cell holds its text in its first column only.
+            filled = list(accumulate(row, lambda before, cell: cell or before))
+            if all(filled[at] for at in columns):
+                return {at: filled[at] for at in columns}
+    if title := headers.title(fields):
+        return dict.fromkeys(columns, title)
+    return None
+
+
+def _wide(body: Body, headers: Headers, names: list[str], columns: list[int]) -> Layout:
+    for at in columns:
+        if not names[at]:
+            raise InputError(f"{body.grid.name}: column {at + 1} has figures but no name. Name it.")
+    unread = [names[at] for at in headers.textual if names[at]]
+    warnings = (
+        [f"{body.grid.name}: text columns were not read: {listing(unread)}."] if unread else []
+    )
+    if empty := [names[at] for at in headers.empty if names[at]]:
+        warnings.append(f"{body.grid.name}: there are no figures for {listing(empty)}.")
+    worded = [names[at] for at in columns if field_of(names[at]) and not names[at].isupper()]
+    if worded:
+        warnings.append(
+            f"{body.grid.name}: each column was read as an asset, {listing(worded)} too. "
+            "If one column holds the price, name it with column (--column)."
+        )
+    return Layout([Series(names[at], at) for at in columns], None, warnings)
+
+
+def _headless(
+    body: Body, columns: list[int], symbols: int | None, name: str, settings: DataSettings
+) -> Layout:
+    if len(columns) == 1:
+        return Layout([Series(name, columns[0])], symbols)
+    if 4 <= len(columns) <= 7 and not settings.returns:
+        numbers = Numbers(body.grid, body.rows, settings.decimal, (body.date_column,))
+        bars = numbers.read(columns[:4])[0]
+        outside = (bars.max(axis=1) > bars[:, 1]) | (bars.min(axis=1) < bars[:, 2])
+        if outside.mean() < 0.02:
+            note = f"{body.grid.name}: has no header, and was read as open, high, low and close."
+            return Layout([Series(name, columns[3], Field.CLOSE)], symbols, [note])
+    if symbols is not None:
+        raise InputError(f"{body.grid.name}: has no header to name its columns. Add one.")
+    stem = re.sub(r"\s+", "_", name)
+    series = [Series(f"{stem}_{count}", at) for count, at in enumerate(columns, 1)]
+    names = listing(each.name for each in series)
+    note = f"{body.grid.name}: has no header, so each column was read as an asset: {names}."
+    return Layout(series, None, [note])

@@ -1,0 +1,77 @@
+"""The quick way through a plain wide CSV. On any doubt it declines, and the full reader runs."""
+
+import io
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.market.prices.fields import Field, field_of, split_heading
+from portfolio_qp.market.settings import DataSettings
+from portfolio_qp.market.tables.documents import Document
+from portfolio_qp.market.tables.grid import require_shape
+from portfolio_qp.market.tables.words import DATE_WORDS, SYMBOL_WORDS, key
+
+_BODY_BYTES = b"0123456789.,-+eE\r\nNAa"
+_NAME = re.compile(r'"([^"]+)"|([^"]+)')
+
+
+def read_plain(document: Document, settings: DataSettings) -> pd.DataFrame | None:
+    """Prices from commas, ISO dates in order, decimal points and one header row; else None."""
+    content = document.content
+    header = content[: content.find(b"\n") + 1]
+    if settings.returns or settings.column or settings.encoding or settings.decimal == ",":
+        return None
+    if len(content.translate(None, _BODY_BYTES)) != len(header.translate(None, _BODY_BYTES)):
+        return None
+    rows = content.count(b"\n") - content.endswith(b"\n")
+    require_shape(document.name, 1, header.count(b",") + 1)
+    names = _asset_names(header)
+    if not names or content.count(b",") != len(names) * (rows + 1):
+        return None
+    try:
+        with warnings.catch_warnings(action="error"):
+            table = pd.read_csv(
+                io.BytesIO(content),
+                header=None,
+                skiprows=1,
+                index_col=0,
+                na_values=["", "NA", "NaN"],
+                keep_default_na=False,
+                low_memory=len(content) > 2**26,
+            )
+            days = table.index.astype(str)
+            dates = pd.to_datetime(days, format="%Y-%m-%d").as_unit("s").rename("Date")
+            values = table.to_numpy(dtype=float)
+    except (ValueError, OverflowError, Warning):
+        return None
+    if values.shape != (rows, len(names)) or dates.hasnans or not dates.is_unique:
+        return None
+    if dates.is_monotonic_decreasing:
+        dates, values = dates[::-1], values[::-1]
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    usable = ((lowest > 0) & (highest < np.inf)).all() and dates.is_monotonic_increasing
+    if not usable or dates[0].year < 1700 or dates[-1].year >= 2200:
+        return None
+    return pd.DataFrame(values, dates, names, copy=False)
+
+
+def _asset_names(header: bytes) -> list[str] | None:
+    """The headings after that of the dates, if they can be nothing but the names of assets."""
+    text = header.decode("utf-8-sig", errors="replace").strip()
+    corner, *cells = text.split(",")
+    matches = [_NAME.fullmatch(cell.strip()) for cell in cells]
+    names = [(match[1] or match[2]).strip() for match in matches if match]
+    if not text.isprintable() or "\ufffd" in text or key(corner) not in {"", *DATE_WORDS}:
+        return None
+    if len(set(names) - {""}) != len(cells) or any("(" in name or "[" in name for name in names):
+        return None
+    worded = [name for name in names if field_of(name) or split_heading(name)]
+    # A few tickers, such as LOW and OPEN, are words too.
+    tickers = all(name.isupper() and (field_of(name) or 0) > Field.CLOSE for name in worded)
+    if SYMBOL_WORDS.intersection(map(key, names)) or (
+        worded and not (tickers and len(names) > 10 * len(worded))
+    ):
+        return None
+    return names

@@ -1,0 +1,104 @@
+"""Reading every file that is named, and joining their tables."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.prices.body import NoTableError, find_bodies
+from portfolio_qp.market.prices.extraction import Part, extract
+from portfolio_qp.market.prices.plain import read_plain
+from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.market.settings import DataSettings
+from portfolio_qp.market.tables.documents import Document, find_files, read_bytes, unpack
+from portfolio_qp.market.tables.formats import grids_of
+
+
+def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) -> Quotes:
+    """One table from files, globs and folders."""
+    paths, warnings = find_files(patterns, folder)
+    short_names = len({path.name for path in paths}) == len(paths)
+    parts: list[Part] = []
+    sources = {}
+    for path in paths:
+        content = read_bytes(path)
+        sources[path.name if short_names else str(path)] = hashlib.sha256(content).hexdigest()
+        for document in unpack(Document(str(path), content)):
+            parts += _parts(document, settings, warnings)
+    warnings += [warning for part in parts for warning in part.quotes.warnings]
+    if unadjusted := dict.fromkeys(name for part in parts for name in part.unadjusted):
+        warnings.append(
+            f"No adjusted close is given for {listing(unadjusted)}, so the plain close is used. "
+            "If it is unadjusted, returns miss the dividends and jump at splits."
+        )
+    prices = _joined([(part.place, part.quotes.prices) for part in parts], warnings)
+    closes = [(part.place, part.quotes.closes) for part in parts if part.quotes.closes is not None]
+    return Quotes(
+        prices,
+        tuple(dict.fromkeys(warnings)),
+        sources,
+        _currencies(parts),
+        _joined(closes, []) if closes else None,
+    )
+
+
+def _parts(document: Document, settings: DataSettings, warnings: list[str]) -> list[Part]:
+    if (plain := read_plain(document, settings)) is not None:
+        return [Part(document.name, Quotes(plain))]
+    parts: list[Part] = []
+    failures = []
+    for name, grid in grids_of(document, settings.encoding, settings.sheet).items():
+        try:
+            parts += [extract(body, name, settings) for body in find_bodies(grid)]
+        except NoTableError as error:
+            failures.append(str(error))
+            warnings.append(f"{grid.name}: has no dated figures, and was not read.")
+    if not parts:
+        raise InputError(failures[0])
+    return parts
+
+
+def _joined(tables: list[tuple[str, pd.DataFrame]], warnings: list[str]) -> pd.DataFrame:
+    """Tables side by side. An asset that several of them have must agree where they overlap."""
+    if len(tables) == 1:
+        return tables[0][1]
+    pieces: dict[str, list[tuple[str, pd.Series]]] = defaultdict(list)
+    for place, table in tables:
+        for name, series in table.items():
+            pieces[str(name)].append((place, series.dropna()))
+    columns, spliced = {}, []
+    for name, ((first_place, series), *others) in pieces.items():
+        for place, other in others:
+            shared = series.index.intersection(other.index)
+            clashes = shared[~np.isclose(series[shared], other[shared], rtol=1e-9, atol=0)]
+            if len(clashes):
+                raise InputError(
+                    f"{place}: {name} is {other[clashes[0]]:.10g} on {clashes[0]:%Y-%m-%d}, but "
+                    f"{series[clashes[0]]:.10g} in {first_place}. Keep one source for each asset, "
+                    "rename one, or choose one sheet with sheet (--sheet)."
+                )
+            spliced += [name] * shared.empty
+            series = series.combine_first(other)
+        columns[name] = series
+    if spliced:
+        warnings.append(
+            f"{listing(dict.fromkeys(spliced))}: joined from tables that share no date. If those "
+            "were adjusted on different days, the return across the join is wrong."
+        )
+    return pd.concat(columns, axis=1, sort=True).copy()
+
+
+def _currencies(parts: list[Part]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for part in parts:
+        for asset, code in part.quotes.currencies.items():
+            if found.setdefault(asset, code) != code:
+                raise InputError(
+                    f"{part.place}: {asset} is priced in {code}, but in {found[asset]} in another "
+                    "table. Keep one source for each asset."
+                )
+    return found

@@ -1,0 +1,104 @@
+"""Dated figures as a source has them."""
+
+import hashlib
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """One column an asset and one row a date, oldest first, with NaN where there is no figure.
+
+    `closes` holds the prices that were really paid, for the assets whose source gives them beside
+    adjusted ones. `sources` maps each file or ticker to the SHA-256 of what was read.
+    """
+
+    prices: pd.DataFrame
+    warnings: tuple[str, ...] = ()
+    sources: dict[str, str] = field(default_factory=dict)
+    currencies: dict[str, str] = field(default_factory=dict)
+    closes: pd.DataFrame | None = None
+
+
+def quotes_from_frame(frame: pd.DataFrame, place: str = "prices") -> Quotes:
+    """Check a caller's table as strictly as a file."""
+    if not isinstance(frame, pd.DataFrame) or frame.empty:
+        raise InputError(f"{place}: give a DataFrame with a row a date and a column an asset.")
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError(f"{place}: the columns have several levels. Pick one, as frame['Close'].")
+    names = pd.Index([str(name).strip() for name in frame.columns.tolist()])
+    if names.has_duplicates:
+        twice = listing(names[names.duplicated()].unique())
+        raise InputError(f"{place}: more than one column is named {twice}. Keep one of each.")
+    table = pd.DataFrame(_figures(frame, place), _dates(frame.index, place), names, copy=False)
+    if not table.index.is_monotonic_increasing:
+        table = table.sort_index(kind="stable")
+    if table.index.has_duplicates:
+        table = _without_repeats(table, place)
+    require_positive(table, place)
+    return Quotes(table, sources={place: fingerprint(table)})
+
+
+def fingerprint(table: pd.DataFrame) -> str:
+    """The SHA-256 of a table's names, dates and figures."""
+    digest = hashlib.sha256("\n".join(table.columns.tolist()).encode(errors="replace"))
+    digest.update(table.index.to_numpy().astype("datetime64[D]").tobytes())
+    digest.update(np.ascontiguousarray(table.to_numpy()).data)
+    return digest.hexdigest()
+
+
+def require_positive(table: pd.DataFrame, place: str) -> None:
+    """Refuse a price that is zero, negative or infinite."""
+    values = table.to_numpy()
+    wrong = (values <= 0) | (values == np.inf)
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        raise InputError(
+            f"{place}: {table.columns[column]} is {values[row, column]:g} on "
+            f"{table.index[row]:%Y-%m-%d}, but a price must be positive and finite. "
+            "Correct it, or leave that asset or date out."
+        )
+
+
+def _dates(index: pd.Index, place: str) -> pd.DatetimeIndex:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end")
+    elif index.inferred_type in ("string", "date", "datetime"):
+        index = pd.Index(
+            pd.to_datetime(index.astype(str).str[:10], format="%Y-%m-%d", errors="coerce")
+        )
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        raise InputError(
+            f"{place}: every row needs a date as its index. Use set_index and pandas.to_datetime."
+        )
+    days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+    return pd.DatetimeIndex(days.astype("datetime64[s]"), name="Date")
+
+
+def _figures(frame: pd.DataFrame, place: str) -> np.ndarray:
+    kinds = [dtype.kind for dtype in frame.dtypes.tolist()]
+    others = [position for position, kind in enumerate(kinds) if kind not in "fiu"]
+    for position in others:
+        found = pd.api.types.infer_dtype(frame.iloc[:, position])
+        if found not in ("floating", "integer", "mixed-integer-float", "decimal", "empty"):
+            raise InputError(
+                f"{place}: column {frame.columns[position]} does not hold numbers. "
+                "Convert it or drop it."
+            )
+    if others:
+        frame = frame.mask(frame.isna(), np.nan)
+    return np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")
+
+
+def _without_repeats(table: pd.DataFrame, place: str) -> pd.DataFrame:
+    by_date = table.groupby(level=0)
+    clashes = (by_date.max() > by_date.min()).any(axis=1)
+    if clashes.any():
+        raise InputError(
+            f"{place}: {clashes.idxmax():%Y-%m-%d} has several rows that differ. Keep one a day."
+        )
+    return by_date.first()

@@ -1,0 +1,124 @@
+"""Rows of text cells that remember where they came from."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.market.tables.text import decode
+
+MAX_COLUMNS = 100_000
+# Cell by cell, a table takes about 100 bytes of memory a cell. Plain wide CSV is read otherwise.
+MAX_CELLS = 60_000_000
+
+_QUOTED = re.compile(r'"[^"\n]*"')
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_DECORATION = re.compile(r"^[ \t]*```.*$|[\u200b\u200e\u200f\u2060]", re.MULTILINE)
+
+
+class Exact(str):
+    """A cell that its file stores as a number, so that no number style applies to it."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not empty, with their cells trimmed.
+
+    `plain_commas` marks comma-separated text without quotes, where a point is a decimal point.
+    """
+
+    name: str
+    rows: list[list[str]]
+    lines: list[int]
+    unit: str = "line"
+    plain_commas: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def place(self, row: int) -> str:
+        """The file and line of a row, for a message."""
+        return f"{self.name}, {self.unit} {self.lines[row]}"
+
+    def cell(self, row: int, column: int) -> str:
+        """A cell; empty beyond the end of its row."""
+        cells = self.rows[row]
+        return cells[column] if column < len(cells) else ""
+
+
+def require_shape(name: str, rows: int, columns: int, most_cells: int = MAX_CELLS) -> None:
+    """Refuse a table that is too large to be real."""
+    if columns > MAX_COLUMNS or rows * columns > most_cells:
+        raise InputError(
+            f"{name}: {rows:,} rows of {columns:,} columns pass the limit of {MAX_COLUMNS:,} "
+            f"columns or {most_cells:,} cells. Keep fewer assets or dates in it."
+        )
+
+
+def text_grid(content: bytes, name: str, encoding: str | None) -> Grid:
+    """Split delimited text."""
+    text, warnings = decode(content, name, encoding)
+    if "```" in text or not text.isascii():
+        text = _DECORATION.sub("", text)
+    if text.lstrip().lower().startswith(("<!doctype", "<html", "<?xml", '{"', "[{")):
+        raise InputError(f"{name}: is a web page, XML or JSON, not a table. Export it as CSV.")
+    declared = _DECLARED.match(text)
+    if declared:
+        text = text[declared.end() - 1 :]
+    separator = declared[1] if declared else _separator(text)
+    require_shape(name, 1, text.partition("\n")[0].count(separator) + 1)
+    if text.count(separator) + text.count("\n") > MAX_CELLS:
+        raise InputError(f"{name}: passes the limit of {MAX_CELLS:,} cells. Split it in several.")
+    rows, lines = _split(text, separator, name)
+    if not rows:
+        raise InputError(f"{name}: is empty. Export it again.")
+    require_shape(name, len(rows), max(map(len, rows)), 2 * MAX_CELLS)
+    plain_commas = separator == "," and not re.search(r'"[^"a-zA-Z,\n]*\d[.,]\d{3}"', text)
+    return Grid(name, rows, lines, "line", plain_commas, tuple(warnings))
+
+
+def _separator(text: str) -> str:
+    """The rarest mark that splits most lines: commas also stand in numbers and in prose."""
+    lines = text[:500_000].split("\n")[:500]
+    sample = [re.sub(r"(?<=[,;])\t", "", _QUOTED.sub("x", line)) for line in lines if line.strip()]
+    with_figures = [line for line in sample if re.search(r"\d", line)] or sample
+    counts = {mark: sum(mark in line for line in with_figures) for mark in "\t;|,"}
+    most = max(counts.values())
+    if most <= len(with_figures) / 5:
+        return " " if sum(" " in line for line in sample) > len(sample) / 2 else ","
+    return next(mark for mark, count in counts.items() if count > 0.6 * most)
+
+
+def _split(text: str, separator: str, name: str) -> tuple[list[list[str]], list[int]]:
+    if separator == " ":
+        text = "\n".join(line.strip() for line in text.split("\n"))
+    rows, lines, line = [], [], 1
+    try:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        for cells in reader:
+            row = [cell.strip() for cell in cells]
+            if any(row):
+                rows.append(row)
+                lines.append(line)
+            line = reader.line_num + 1
+    except (csv.Error, ValueError) as error:
+        raise InputError(
+            f"{name}, line {line}: cannot be split into cells ({error}). Check its quotes."
+        ) from None
+    if '"' in text and rows:
+        _refuse_swallowed_rows(rows, lines, separator, name)
+    return rows, lines
+
+
+def _refuse_swallowed_rows(
+    rows: list[list[str]], lines: list[int], separator: str, name: str
+) -> None:
+    """A stray quote turns the rows after it into one cell."""
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    for row, line in zip(rows, lines, strict=True):
+        for cell in row:
+            later = cell.partition("\n")[2]
+            if later and later.count(separator) >= width - 1 and re.search(r"\d", later):
+                raise InputError(f"{name}, line {line}: a quote is not closed. Close or remove it.")
