@@ -2,6 +2,7 @@
 
 from portfolio_qp.market.cleaning.window import Window
 from portfolio_qp.market.currency import is_currency, split_pair
+from portfolio_qp.market.holdings import Holdings, read_holdings
 from portfolio_qp.market.market import Market, load_market
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.settings import DataSettings
@@ -11,6 +12,7 @@ from portfolio_qp.market.tables.text import read_text
 
 __all__ = [
     "DataSettings",
+    "Holdings",
     "Market",
     "Quotes",
     "Window",
@@ -18,6 +20,7 @@ __all__ = [
     "is_currency",
     "load_market",
     "load_quotes",
+    "read_holdings",
     "read_labelled",
     "read_prices",
     "read_text",

@@ -114,8 +114,8 @@ def _without_partial_weekends(prices: pd.DataFrame, present: np.ndarray) -> pd.D
 
 def _holes(dates: pd.Index, period: Period) -> list[str]:
     longest = 14 if period is DAILY else 1.5 * period.days[1]
-    holes = np.flatnonzero(np.diff(_days(dates)) > longest)
-    if not len(holes):
+    holes = np.flatnonzero(np.diff(_days(dates)) > longest).tolist()
+    if not holes:
         return []
     spans = listing((f"{dates[at]:%Y-%m-%d} and {dates[at + 1]:%Y-%m-%d}" for at in holes), 3)
     return [f"No asset has a price between {spans}; such a stretch counts as one period."]

@@ -63,7 +63,7 @@ class History:
         rows = np.arange(start, row + 1)
         per_year: float = self.periods_per_year
         if not traded.all():
-            absent = listing(self.assets[kept][~traded.all(axis=0)])
+            absent = listing(self.assets[kept[~traded.all(axis=0)]])
             shared = traded.all(axis=1)
             if self.settings.gaps == "fill":
                 warnings.append(

@@ -56,13 +56,13 @@ def find_layout(body: Body, headers: Headers, name: str, settings: DataSettings)
     if symbols is not None or settings.column:
         raise picker.no_price([names[at] for at in columns])
     parts = {at: part for at in columns if (part := split_heading(names[at]))}
-    if is_flattened(list(parts.values()), len(columns)):
-        whole = {at: (names[at], None) for at in columns}
-        return Layout(picker.series({at: (*parts.get(at, whole[at]), names[at]) for at in columns}))
+    if _is_flattened(list(parts.values()), len(columns)):
+        split = {at: parts.get(at) or (names[at], None) for at in columns}
+        return Layout(picker.series({at: (*split[at], names[at]) for at in columns}))
     return _wide(body, headers, names, columns)
 
 
-def is_flattened(parts: list[tuple[str, Field]], count: int) -> bool:
+def _is_flattened(parts: list[tuple[str, Field]], count: int) -> bool:
     """Whether the headings join assets and fields, as AAPL.Open and AAPL.Close do."""
     closes = any(kind <= Field.LAST for _, kind in parts)
     return closes and (len(parts) == count or len({name for name, _ in parts}) < len(parts))
@@ -133,7 +133,7 @@ def _owners(
             continue
         if repeated or headers.is_ticker_row(row):
             # A merged cell holds its text in its first column only.
-            filled = list(accumulate(row, lambda before, cell: cell or before))
+            filled: list[str] = list(accumulate(row, lambda before, cell: cell or before))
             if all(filled[at] for at in columns):
                 return {at: filled[at] for at in columns}
     if title := headers.title(fields):
