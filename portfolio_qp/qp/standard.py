@@ -1,0 +1,128 @@
+"""The one form that the solvers work on: equality rows and bounds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_qp.qp.arrays import Array, Indices, Matrix, dense, peak, scaled, stack
+from portfolio_qp.qp.tolerances import FLOOR, RUNAWAY, TINY
+
+
+class Point(NamedTuple):
+    """Variables z of a standard form, and the multipliers y of its rows."""
+
+    z: Array
+    y: Array
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """min ½‖Fz‖² + ½z'diag(diagonal)z + cost'z  s.t.  rows·z = rhs, lower ≤ z ≤ upper.
+
+    Column j of F is gain[j]·factor[:, owner[j]], so the parts of a split variable share one column
+    and the caller's factor is never copied. The variables from `parts` on are slacks.
+    """
+
+    factor: Matrix
+    owner: Indices
+    gain: Array
+    lengths: Array  # of the columns of F
+    diagonal: Array
+    cost: Array
+    rows: Matrix
+    rhs: Array
+    lower: Array
+    upper: Array
+    parts: int
+    least_size: float
+
+    @classmethod
+    def of_constraints(
+        cls, rows: Matrix, rhs: Array, lower: Array, upper: Array, parts: int, least_size: float
+    ) -> "StandardForm":
+        """A form whose objective is zero."""
+        zeros, owner = np.zeros(lower.size), np.zeros(lower.size, dtype=np.intp)
+        objective = (np.zeros((0, 1)), owner, zeros, zeros, zeros, zeros)
+        return cls(*objective, rows, rhs, lower, upper, parts, least_size)
+
+    @property
+    def observations(self) -> int:
+        return int(self.factor.shape[0])
+
+    @property
+    def is_sparse(self) -> bool:
+        return not (isinstance(self.rows, np.ndarray) and isinstance(self.factor, np.ndarray))
+
+    @cached_property
+    def roots(self) -> Array:
+        """Square roots of the Hessian's diagonal."""
+        return np.sqrt(self.lengths**2 + self.diagonal)
+
+    @cached_property
+    def _row_magnitudes(self) -> Matrix:
+        return abs(self.rows)
+
+    def columns(self, which: Indices) -> Array:
+        """Those columns of F."""
+        return dense(self.factor[:, self.owner[which]]) * self.gain[which]
+
+    def stacked(self, which: Indices) -> Matrix:
+        """Those columns of F above the same columns of the rows."""
+        return stack(
+            scaled(self.factor[:, self.owner[which]], self.gain[which]), self.rows[:, which]
+        )
+
+    def exposure(self, z: Array) -> Array:
+        """Fz."""
+        return np.asarray(
+            self.factor @ np.bincount(self.owner, self.gain * z, self.factor.shape[1])
+        )
+
+    def curvature(self, z: Array, exposure: Array | None = None) -> Array:
+        """The Hessian times z. Passing Fz saves a product."""
+        exposure = self.exposure(z) if exposure is None else exposure
+        return np.asarray((exposure @ self.factor)[self.owner] * self.gain + self.diagonal * z)
+
+    def reduced_costs(self, point: Point, exposure: Array | None = None) -> Array:
+        """The gradient of the Lagrangian."""
+        return np.asarray(self.curvature(point.z, exposure) + self.cost + point.y @ self.rows)
+
+    def inside(self, z: Array) -> Array:
+        """The nearest point within the bounds."""
+        return np.minimum(np.maximum(z, self.lower), self.upper)
+
+    def size(self, z: Array) -> float:
+        return max(peak(z[: self.parts]), self.least_size)
+
+    def runs_away(self, z: Array) -> bool:
+        bounds = z[(z == self.lower) | (z == self.upper)]
+        stated = max(peak(self.rhs), peak(self.cost), peak(bounds), self.least_size)
+        return not peak(z[: self.parts]) < RUNAWAY * stated
+
+    def gradient_terms(self, point: Point) -> Array:
+        """The size of the terms in each reduced cost."""
+        roots = self.roots
+        terms: Array = roots * (roots @ np.abs(point.z) + FLOOR * self.size(point.z) * roots)
+        terms += np.abs(self.cost) + np.abs(point.y) @ self._row_magnitudes
+        return terms + (FLOOR * terms.max() + TINY)
+
+    def row_terms(self, z: Array) -> Array:
+        """The size of the terms in each row."""
+        return np.asarray(
+            self._row_magnitudes @ np.abs(z) + np.abs(self.rhs) + FLOOR * self.size(z)
+        )
+
+    def row_error(self, z: Array) -> float:
+        """The worst relative residual of the rows."""
+        return peak((self.rows @ z - self.rhs) / self.row_terms(z))
+
+    def descent(self, z: Array, reduced: Array) -> Array:
+        """How fast the objective falls along each variable, in a direction open to it."""
+        return np.maximum(reduced * (z > self.lower), -reduced * (z < self.upper))
+
+    def error(self, point: Point) -> float:
+        """The worst relative residual of the optimality conditions."""
+        descent = self.descent(point.z, self.reduced_costs(point))
+        return max(self.row_error(point.z), peak(descent / self.gradient_terms(point)))

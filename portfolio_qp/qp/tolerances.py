@@ -1,0 +1,38 @@
+"""Every numerical threshold of the solvers. All are relative, so none depends on units.
+
+A residual is compared with the sum of the magnitudes of the terms that make it up.
+"""
+
+# The largest residual that a certificate accepts. Solvers aim for CONVERGED, and the room between
+# the two absorbs the rounding of ill-conditioned problems.
+CERTIFIED = 1e-9
+CONVERGED = 1e-12
+
+# Where all terms of a residual vanish, their sum is noise. This share of the largest terms is
+# added to it, so that noise is never compared with noise.
+FLOOR = 1e-3
+
+# A reduced cost below this is zero, so the variable may differ between optima. It lies above what
+# solvers leave behind, and below CERTIFIED, so that moving along a tie keeps the certificate.
+TIE = 2e-10
+
+# Two optima this close, as a share of the largest variable, are one point.
+SAME_POINT = 1e-8
+
+# A column whose part outside a span is below this share of its length lies in the span.
+# Exact dependence leaves about 1e-15, times the condition of the span.
+RANK = 1e-10
+
+# How far past a bound a ratio test may go to find a large pivot, and the smallest pivot it takes.
+BOUND_SLACK = 1e-13
+PIVOT = 1e-10
+
+# A point this many times larger than anything in the data may lie on an unbounded ray, where any
+# residual looks small beside it. Only the active-set method can tell.
+RUNAWAY = 1e6
+
+# A negative eigenvalue below this share of the largest is rounding in a semidefinite matrix.
+SEMIDEFINITE = 1e-10
+
+# Keeps a ratio of two zeros at zero.
+TINY = 1e-300

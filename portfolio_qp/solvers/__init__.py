@@ -1,0 +1,7 @@
+"""The bundled solvers. `solve` picks among them."""
+
+from portfolio_qp.solvers.complementarity import solve_lcp
+from portfolio_qp.solvers.regression import huber_regression
+from portfolio_qp.solvers.solve import METHODS, TIE_BREAKS, solve
+
+__all__ = ["METHODS", "TIE_BREAKS", "huber_regression", "solve", "solve_lcp"]

@@ -1,0 +1,101 @@
+"""A first optimum of a problem, and its certified Solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError, listing
+from portfolio_qp.qp.arrays import Array, frozen, peak
+from portfolio_qp.qp.certificate import audit, by_kind
+from portfolio_qp.qp.problem import Problem
+from portfolio_qp.qp.solution import Solution
+from portfolio_qp.qp.split import Split, split
+from portfolio_qp.qp.standard import Point
+from portfolio_qp.qp.tolerances import RANK, TIE
+from portfolio_qp.solvers.automatic import Method, automatic
+from portfolio_qp.solvers.effort import Effort
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """An optimum before any tie-break."""
+
+    split: Split
+    point: Point
+    effort: Effort
+
+    @property
+    def x(self) -> Array:
+        return self.split.recover(self.point.z)
+
+    @property
+    def multipliers(self) -> Array:
+        return self.split.multipliers(self.point.y)
+
+
+def find_optimum(
+    transformed: Split, start: Point | None, effort: Effort, method: Method = automatic
+) -> Optimum:
+    """Run a method, and state any proof that there is no answer in the problem's own terms."""
+    try:
+        return Optimum(transformed, method(transformed.form, start, effort), effort)
+    except InfeasibleError as error:
+        raise _infeasible(transformed, np.array(error.proof)) from None
+    except UnboundedError as error:
+        raise _unbounded(transformed, np.array(error.proof)) from None
+
+
+def any_optimum(problem: Problem, effort: Effort | None = None) -> Solution:
+    """A certified optimum for the package's own subproblems, with no test of uniqueness."""
+    optimum = find_optimum(split(problem), None, effort or Effort())
+    return certified(problem, optimum.x, optimum.multipliers, optimum.effort, unique=False)
+
+
+def certified(
+    problem: Problem,
+    x: Array,
+    multipliers: Array,
+    effort: Effort,
+    *,
+    unique: bool,
+    local: bool = False,
+) -> Solution:
+    """The only place where a Solution is made: it needs a certificate on the original problem."""
+    certificate, z_box, objective = audit(problem, x, multipliers)
+    if not certificate.holds:
+        raise SolverError(
+            f"The answer could not be certified (residuals: primal {certificate.primal:.1e}, "
+            f"dual {certificate.dual:.1e}, gap {certificate.gap:.1e}). "
+            "The data may be badly scaled or nearly singular."
+        )
+    y, z, z_abs = by_kind(problem, multipliers)
+    return Solution(
+        x=frozen(x),
+        objective=objective,
+        y=frozen(y),
+        z=frozen(np.maximum(z, 0.0)),
+        z_box=frozen(z_box),
+        z_abs=frozen(np.maximum(z_abs, 0.0)),
+        certificate=certificate,
+        unique=unique,
+        method=" + ".join(effort.methods),
+        iterations=effort.iterations,
+        local=local,
+    )
+
+
+def _infeasible(transformed: Split, y: Array) -> InfeasibleError:
+    farkas = transformed.multipliers(np.where(np.abs(y) > TIE * peak(y), y, 0.0))
+    kinds = zip(("A", "G", "abs_rows"), by_kind(transformed.problem, farkas), strict=True)
+    rows = [f"{kind}[{row}]" for kind, values in kinds for row in np.flatnonzero(values)]
+    message = f"No point within the bounds meets these rows together: {listing(rows)}."
+    return InfeasibleError(message, rows, list(farkas / peak(farkas)))
+
+
+def _unbounded(transformed: Split, ray: Array) -> UnboundedError:
+    direction = transformed.direction(ray)
+    direction /= peak(direction)
+    direction[np.abs(direction) < RANK] = 0.0
+    moving = [f"x[{variable}]" for variable in np.flatnonzero(direction)]
+    message = f"The objective falls without limit along {listing(moving)}. Bound one of them."
+    return UnboundedError(message, moving, list(direction))
