@@ -1,14 +1,14 @@
 """One clean table of prices, from which windows of returns are cut."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.cleaning.calendar import on_one_calendar, periods_per_year
+from portfolio_qp.market.cleaning.calendar import on_one_calendar
 from portfolio_qp.market.cleaning.checks import early_ends, suspicions
 from portfolio_qp.market.cleaning.conversion import in_deposit_currency
 from portfolio_qp.market.cleaning.returns import compounded
@@ -35,6 +35,7 @@ class Market:
     currencies: dict[str, str]
     warnings: tuple[str, ...]
     sources: dict[str, str]
+    available: tuple[str, ...]  # every column of the source, chosen or not
     _history: History = field(repr=False)
 
     def window(self, length: int | None, row: int | None = None) -> Window:
@@ -58,7 +59,8 @@ def load_market(
     else:
         quotes = between(quotes_from_frame(prices), settings)
     if from_returns:
-        quotes = replace(quotes, prices=compounded(quotes.prices, settings))
+        quotes = compounded(quotes, settings)
+    available = tuple(quotes.prices.columns.tolist())
     outside = rate_source(settings, folder, progress, use_tickers=prices is None)
     quotes = in_deposit_currency(quotes, wanted, settings, outside)
     last_prices, last_dates = _latest(quotes)
@@ -70,14 +72,15 @@ def load_market(
     traded = ~np.isnan(table.to_numpy())
     if max_gap and not traded.all():
         table = table.ffill(limit=max_gap)
-    per_year = periods_per_year(table.index, period)
     values = np.ascontiguousarray(table.to_numpy())
+    history = History(values, traded, table.index, table.columns, period, settings)
+    last = len(table) - 1
     return Market(
         prices=pd.DataFrame(values, table.index, table.columns, copy=False),
         traded=pd.DataFrame(traded, table.index, table.columns, copy=False),
         last_prices=last_prices.iloc[:0] if from_returns else last_prices,
         last_dates=last_dates.iloc[:0] if from_returns else last_dates,
-        periods_per_year=per_year,
+        periods_per_year=history.periods_per_year(last - (settings.window or last), last),
         currencies=quotes.currencies,
         warnings=(
             *quotes.warnings,
@@ -86,7 +89,8 @@ def load_market(
             *early_ends(last_dates, quotes.prices.index),
         ),
         sources=quotes.sources,
-        _history=History(values, traded, table.index, table.columns, per_year, settings),
+        available=available,
+        _history=history,
     )
 
 
