@@ -23,6 +23,14 @@ _MINOR_UNITS = {
     "KWF": ("KWD", 1000),
 }
 
+# The currencies that a sign may stand for, the likeliest first.
+_SIGNS = {
+    "$": ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "TWD", "MXN"),
+    "¥": ("JPY", "CNY"),
+    "kr": ("SEK", "NOK", "DKK", "ISK"),
+    "Fr": ("CHF",),
+}
+
 _PAIR = re.compile(r"([A-Z]{3})[/_.\- ]?([A-Z]{3})(?:=X)?")
 _PAIR_WITHIN = re.compile(r"(?<![A-Z])(?=([A-Z]{3}[/_.\- ]?[A-Z]{3})(?![A-Z]))")
 
@@ -35,6 +43,11 @@ def is_currency(code: str) -> bool:
 def major_unit(code: str) -> tuple[str, int]:
     """The currency that `code` counts, and how many make one: GBp gives (GBP, 100)."""
     return _MINOR_UNITS.get(code, (code, 1))
+
+
+def meanings(sign: str) -> tuple[str, ...]:
+    """The currencies that share a sign such as $, the likeliest first."""
+    return _SIGNS.get(sign.rstrip("."), ())
 
 
 def split_pair(name: str) -> tuple[str, str] | None:
@@ -50,5 +63,7 @@ def split_pair(name: str) -> tuple[str, str] | None:
 
 def pair_within(name: str) -> tuple[str, str] | None:
     """The pair that a column or file is named after, as in EURUSD1440 or "EUR_USD history"."""
+    if len(name) < len("JPY=X"):
+        return None
     pairs = (split_pair(part) for part in [name, *_PAIR_WITHIN.findall(name.upper())])
     return next(filter(None, pairs), None)

@@ -14,7 +14,8 @@ class Quotes:
     """One column an asset and one row a date, oldest first, with NaN where there is no figure.
 
     `closes` holds the prices that were really paid, for the assets whose source gives them beside
-    adjusted ones. `sources` maps each file or ticker to the SHA-256 of what was read.
+    adjusted ones. `currencies` holds codes, or signs such as $ where the source says no more.
+    `sources` maps each file or ticker to the SHA-256 of what was read.
     """
 
     prices: pd.DataFrame

@@ -33,7 +33,7 @@ DAILY = PERIODS[0]
 
 def period_of(dates: pd.Index) -> Period:
     """The frequency that these dates have, or the next longer one."""
-    return PERIODS[_rank(_spacing(_days(dates)))]
+    return PERIODS[_rank(_spacing(day_numbers(dates)))]
 
 
 def on_one_calendar(
@@ -44,7 +44,7 @@ def on_one_calendar(
     traded = present.any(axis=1)
     if not traded.all():
         prices, present = prices[traded], present[traded]
-    days = _days(prices.index)
+    days = day_numbers(prices.index)
     complete = present.all(axis=0)
     spacings = np.full(len(complete), _spacing(days))
     spacings[~complete] = [_spacing(days[rows]) for rows in present.T[~complete]]
@@ -53,7 +53,7 @@ def on_one_calendar(
     rank = int(np.quantile(ranks, 0.9, method="higher"))
     native = PERIODS[rank]
     period = next((each for each in PERIODS if each.name == frequency), native)
-    slowest = listing(prices.columns[ranks == rank])
+    slowest = listing(prices.columns[ranks == rank].tolist())
     if period.per_year > native.per_year:
         raise InputError(
             f'frequency = "{frequency}" needs more prices than there are: {slowest} have '
@@ -72,20 +72,34 @@ def on_one_calendar(
             f"{period.name}. Check that those prices are dated in the period that they close."
         )
     if period is DAILY:
-        prices = _without_partial_weekends(prices, present)
+        dropped = _partial_weekends(prices.index, present)
+        if dropped.any():
+            prices = prices[~dropped]
+            warnings.append(
+                f"{np.count_nonzero(dropped)} weekend dates on which only some assets traded were "
+                "left out; their moves count towards the next date."
+            )
     else:
         prices = _last_of_each(prices, period)
+        if period is not native:
+            warnings += _unfinished(prices.index[-1], period)
     return prices, period, warnings + _holes(prices.index, period)
 
 
-def periods_per_year(dates: pd.Index, period: Period) -> int:
-    """The usual count, or 365 for daily prices that run through the weekends."""
-    days = _days(dates)
-    every_day = len(days) >= 7 and len(days) > 0.93 * (days[-1] - days[0] + 1)
-    return 365 if period is DAILY and every_day else period.per_year
+def periods_per_year(days: np.ndarray, period: Period, first: int, last: int) -> int:
+    """The usual count for these rows, or more for daily prices that run into the weekends."""
+    # Over less than four weeks, a run of weekdays looks as dense as every day.
+    first = max(min(first, last - 28), 0)
+    density = (last - first) / max(int(days[last] - days[first]), 1)
+    if period is not DAILY or last - first < 7:
+        return period.per_year
+    if density > 0.93:
+        return 365
+    return round(365 * density) if density > 0.78 and last - first >= 28 else period.per_year
 
 
-def _days(dates: pd.Index) -> np.ndarray:
+def day_numbers(dates: pd.Index) -> np.ndarray:
+    """Days since 1970."""
     return dates.to_numpy().astype("datetime64[D]").astype(np.int64)
 
 
@@ -104,17 +118,28 @@ def _last_of_each(prices: pd.DataFrame, period: Period) -> pd.DataFrame:
     return prices.groupby(labels).last().set_axis(last_dates)
 
 
-def _without_partial_weekends(prices: pd.DataFrame, present: np.ndarray) -> pd.DataFrame:
-    """Drop a Saturday or Sunday on which an asset that traded in the days before was closed."""
-    keep = np.ones(len(prices), dtype=bool)
-    for row in np.flatnonzero(pd.DatetimeIndex(prices.index).dayofweek >= 5):
-        keep[row] = not (present[max(row - 7, 0) : row].any(axis=0) & ~present[row]).any()
-    return prices if keep.all() else prices[keep]
+def _unfinished(last: pd.Timestamp, period: Period) -> list[str]:
+    end = last.to_period(period.code).end_time.normalize()
+    # A weekend and a holiday may close the market before the period ends.
+    if (end - last).days <= 3:
+        return []
+    return [
+        f"The last {period.name} period stops early, on {last:%Y-%m-%d}, but counts as a whole "
+        "one. Set end in [data] to leave it out."
+    ]
+
+
+def _partial_weekends(dates: pd.Index, present: np.ndarray) -> np.ndarray:
+    """Marks a Saturday or Sunday on which an asset that traded in the days before was closed."""
+    partial = np.zeros(len(dates), dtype=bool)
+    for row in np.flatnonzero(pd.DatetimeIndex(dates).day_of_week >= 5):
+        partial[row] = (present[max(row - 7, 0) : row].any(axis=0) & ~present[row]).any()
+    return partial
 
 
 def _holes(dates: pd.Index, period: Period) -> list[str]:
     longest = 14 if period is DAILY else 1.5 * period.days[1]
-    holes = np.flatnonzero(np.diff(_days(dates)) > longest).tolist()
+    holes = np.flatnonzero(np.diff(day_numbers(dates)) > longest).tolist()
     if not holes:
         return []
     spans = listing((f"{dates[at]:%Y-%m-%d} and {dates[at + 1]:%Y-%m-%d}" for at in holes), 3)

@@ -35,9 +35,10 @@ def early_ends(last_dates: pd.Series, dates: pd.Index) -> list[str]:
     """Name the assets whose prices stop well before the others'."""
     period = period_of(dates)
     patience = pd.Timedelta(days=7 if period is DAILY else period.days[1])
-    ended = last_dates[last_dates < dates[-1] - patience]
-    if ended.empty:
+    early = last_dates.to_numpy() < (dates[-1] - patience).to_datetime64()
+    if not early.any():
         return []
+    ended = last_dates[early]
     names = listing((f"{asset} ({date:%Y-%m-%d})" for asset, date in ended.items()), 5)
     return [f"Prices stop before {dates[-1]:%Y-%m-%d} for {names}."]
 

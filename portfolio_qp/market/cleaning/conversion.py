@@ -9,7 +9,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market.cleaning import rates as fx
-from portfolio_qp.market.currency import is_currency, major_unit, pair_within
+from portfolio_qp.market.currency import is_currency, major_unit, meanings, pair_within
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.settings import DataSettings
 
@@ -47,13 +47,29 @@ def in_deposit_currency(
     if foreign:
         factors = exchange.factors(prices, foreign)
         prices, closes = prices * factors, None if closes is None else closes * factors
-    if listed and not settings.currency and (unknown := [n for n in names if n not in listed]):
-        exchange.warnings.append(
+    unlisted = [name for name in names if name in as_given and name not in listed]
+    assumed = _assumptions(unlisted, deposit, bool(listed) and not settings.currency)
+    warnings = (*quotes.warnings, *exchange.warnings, *assumed)
+    return Quotes(prices, warnings, quotes.sources | exchange.sources, listed, closes)
+
+
+def _assumptions(unlisted: list[str], deposit: str | None, inferred: bool) -> list[str]:
+    """Warnings about assets that are used as they are, though perhaps in another currency."""
+    if deposit is None:
+        return []
+    pairs = {name: pair for name in unlisted if (pair := pair_within(name))}
+    warnings = []
+    if foreign := [name for name, (_, quote) in pairs.items() if quote != deposit]:
+        warnings.append(
+            f"{listing(foreign)}: held as quoted, not in {deposit}. To hold the currencies "
+            "themselves, list their codes in [data] assets."
+        )
+    if inferred and (unknown := [name for name in unlisted if name not in pairs]):
+        warnings.append(
             f"No currency is known for {listing(unknown)}; {deposit} is assumed, as for the "
             "others. Set currency and currencies in [data] if that is wrong."
         )
-    warnings = (*quotes.warnings, *exchange.warnings)
-    return Quotes(prices, warnings, quotes.sources | exchange.sources, listed, closes)
+    return warnings
 
 
 def _listing_currencies(
@@ -71,7 +87,27 @@ def _listing_currencies(
         for name in columns
         if name in chosen and not pair_within(name)
     }
-    return {name: code for name, code in codes.items() if code}
+    given = {name: code for name, code in codes.items() if code}
+    return _without_signs(given, settings.currencies.get("default", settings.currency))
+
+
+def _without_signs(given: dict[str, str], stated: str | None) -> dict[str, str]:
+    """A sign such as $ stands for the stated currency or the other assets', if it can."""
+    codes = {name: code for name, code in given.items() if is_currency(major_unit(code)[0])}
+    signs = {name: sign for name, sign in given.items() if name not in codes}
+    if not signs:
+        return codes
+    code = stated or _only_currency(codes)
+    if code is None:
+        _only_currency(signs)
+        return {}
+    for name, sign in signs.items():
+        if code not in meanings(sign):
+            raise InputError(
+                f"{name} is priced in '{sign}', which is not {code}. Name its currency in [data], "
+                f'as currencies = {{ "{name}" = "{(*meanings(sign), "EUR")[0]}" }}.'
+            )
+    return dict.fromkeys(given, code) | codes
 
 
 def _only_currency(listed: dict[str, str]) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.calendar import period_of
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.settings import DataSettings, ReturnUnits
@@ -35,8 +35,9 @@ def as_fractions(quotes: Quotes, stated: ReturnUnits | None, place: str) -> Quot
     return replace(quotes, prices=table, warnings=tuple(warnings))
 
 
-def compounded(returns: pd.DataFrame, settings: DataSettings) -> pd.DataFrame:
+def compounded(quotes: Quotes, settings: DataSettings) -> Quotes:
     """An index that is 1 in the period before each asset's first return."""
+    returns = quotes.prices
     period = period_of(returns.index)
     before = (returns.index[0].to_period(period.code) - 1).end_time.normalize()
     dates = returns.index.insert(0, before).astype("datetime64[s]")
@@ -50,7 +51,14 @@ def compounded(returns: pd.DataFrame, settings: DataSettings) -> pd.DataFrame:
             f"{', '.join(settings.returns or ())}: the returns compound beyond all bounds. "
             "Check return_units, and that the file holds returns, not prices."
         )
-    return index
+    warnings = quotes.warnings
+    holes = (returns.isna() & returns.ffill().notna() & returns.bfill().notna()).any()
+    if holes.any() and settings.frequency not in (None, period.name):
+        warnings += (
+            f"{listing(returns.columns[holes])}: some {period.name} returns are missing, and the "
+            f"{settings.frequency} ones are compounded from the rest.",
+        )
+    return replace(quotes, prices=index, warnings=warnings)
 
 
 def _evident_units(table: pd.DataFrame, place: str) -> ReturnUnits:

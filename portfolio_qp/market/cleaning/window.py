@@ -1,11 +1,13 @@
 """A table of returns without holes, cut from prices that have them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.cleaning.calendar import Period, day_numbers, periods_per_year
 from portfolio_qp.market.settings import DataSettings
 
 # Different holidays cost an asset under a tenth of the dates; twice that is a thin market.
@@ -18,7 +20,8 @@ DEFAULT_MIN_HISTORY = 0.9
 class Window:
     """Simple returns without NaN, and the reason for each asset that is left out.
 
-    `periods_per_year` is the market's, lowered where skipped dates make the returns longer.
+    `periods_per_year` annualises these returns. It is that of their own dates, and is lowered
+    where skipped dates make the returns longer.
     """
 
     returns: pd.DataFrame
@@ -35,8 +38,24 @@ class History:
     traded: np.ndarray
     dates: pd.Index
     assets: pd.Index
-    periods_per_year: int
+    period: Period
     settings: DataSettings
+
+    @cached_property
+    def _days(self) -> np.ndarray:
+        return day_numbers(self.dates)
+
+    @cached_property
+    def _priced(self) -> np.ndarray:
+        return np.asarray(~np.isnan(self.values))
+
+    @cached_property
+    def _names(self) -> np.ndarray:
+        return self.assets.to_numpy(dtype=object)
+
+    def periods_per_year(self, first: int, row: int) -> int:
+        """How often the rows from `first` to `row` come."""
+        return periods_per_year(self._days, self.period, first, row)
 
     def window(self, length: int | None, row: int) -> Window:
         """The latest `length` returns up to `row`, or all of them."""
@@ -48,35 +67,39 @@ class History:
             )
         if not self.traded[first : row + 1].all():
             return self._ragged_window(length, first, row)
-        returns = self._returns(slice(first, row + 1), slice(None))
-        return Window(returns, {}, (), self.periods_per_year)
+        returns = self._returns(slice(first, row + 1), None)
+        return Window(returns, {}, (), self.periods_per_year(first, row))
 
-    def _returns(self, rows: slice | np.ndarray, columns: slice | np.ndarray) -> pd.DataFrame:
-        prices = self.values[rows][:, columns]
+    def _returns(self, rows: slice | np.ndarray, kept: np.ndarray | None) -> pd.DataFrame:
+        prices, assets = self.values[rows], self.assets
         returns = prices[1:] / prices[:-1]
         returns -= 1
-        return pd.DataFrame(returns, self.dates[rows][1:], self.assets[columns], copy=False)
+        if kept is not None and not kept.all():
+            returns, assets = returns[:, kept], assets[kept]
+        return pd.DataFrame(returns, self.dates[rows][1:], assets, copy=False)
 
     def _ragged_window(self, length: int | None, first: int, row: int) -> Window:
         kept, start, excluded, warnings = self._choose_assets(length, first, row)
-        traded = self.traded[start : row + 1, kept]
-        rows = np.arange(start, row + 1)
-        per_year: float = self.periods_per_year
-        if not traded.all():
-            absent = listing(self.assets[kept[~traded.all(axis=0)]])
-            shared = traded.all(axis=1)
+        span = slice(start, row + 1)
+        rows: slice | np.ndarray = span
+        holes = ~self.traded[span] & kept
+        per_year: float = self.periods_per_year(start, row)
+        if holes.any():
+            gappy = holes.any(axis=0)
+            absent = listing(self._names[gappy])
             if self.settings.gaps == "fill":
                 warnings.append(
-                    f"{np.count_nonzero(~traded)} missing prices of {absent} were filled with the "
+                    f"{np.count_nonzero(holes)} missing prices of {absent} were filled with the "
                     'price before (gaps = "fill"), which counts as a return of zero.'
                 )
             else:
-                usual = np.median(traded.sum(axis=0))
-                rows = self._shared_rows(rows[shared], usual, kept, length, absent)
-                per_year *= (np.count_nonzero(shared) - 1) / (usual - 1)
+                shared = start + np.flatnonzero(~holes.any(axis=1))
+                usual = len(holes) - np.median(_column_sums(holes)[kept])
+                rows = self._shared_rows(shared, usual, kept, length, absent)
+                per_year *= (len(shared) - 1) / (usual - 1)
                 warnings.append(
-                    f"{np.count_nonzero(~shared)} dates were skipped because {absent} had no "
-                    f"price; returns span them, and run to {self._date(rows[-1])}."
+                    f"{len(holes) - len(shared)} dates were skipped because {absent} had no "
+                    f"price; returns span them, and run to {self._date(shared[-1])}."
                 )
         return Window(self._returns(rows, kept), excluded, tuple(warnings), float(per_year))
 
@@ -92,19 +115,21 @@ class History:
             )
         if length is None:
             return rows
-        earlier = np.arange(max(rows[0] - length, 0), rows[0])
-        unbroken = ~np.isnan(self.values[earlier][:, kept]).any(axis=1)
-        earlier = earlier[np.logical_and.accumulate(unbroken[::-1])[::-1]]
-        earlier = earlier[self.traded[earlier][:, kept].all(axis=1)]
-        return np.concatenate([earlier, rows])[-length - 1 :]
+        earlier = slice(max(rows[0] - length, 0), rows[0])
+        unbroken = (self._priced[earlier] | ~kept).all(axis=1)
+        usable = np.logical_and.accumulate(unbroken[::-1])[::-1]
+        usable &= (self.traded[earlier] | ~kept).all(axis=1)
+        return np.concatenate([earlier.start + np.flatnonzero(usable), rows])[-length - 1 :]
 
     def _choose_assets(
         self, length: int | None, first: int, row: int
     ) -> tuple[np.ndarray, int, dict[str, str], list[str]]:
-        """The assets that stay, the row from which all have prices, and why the others go."""
-        priced = ~np.isnan(self.values[first : row + 1])
+        """A mask of the assets that stay, their first shared row, and why the others go."""
+        priced = self._priced[first : row + 1]
         # How many rows each asset has, counting back to its listing or its last long gap.
-        run = np.where(priced.all(axis=0), len(priced), priced[::-1].argmin(axis=0))
+        run = np.full(len(self.assets), len(priced))
+        broken = ~priced.all(axis=0)
+        run[broken] = priced[::-1, broken].argmin(axis=0)
         share = self.settings.min_history
         if share is None:
             share = DEFAULT_MIN_HISTORY if length is None else 1.0
@@ -114,10 +139,9 @@ class History:
         carried = priced & ~self.traded[first : row + 1]
         most = {"skip": MOST_MISSING, "fill": 1.0, "exclude": 0.0}[self.settings.gaps]
         recent = run[~young].min(initial=len(priced))
-        missing = carried[-recent:].sum(axis=0)
+        missing = _column_sums(carried[-recent:])
         gappy = missing > most * recent
 
-        names = self.assets.tolist()
         excluded = {}
         for column in np.flatnonzero(young | gappy):
             if run[column] == 0:
@@ -126,11 +150,11 @@ class History:
                 reason = f"unbroken prices only since {self._date(row + 1 - run[column])}"
             else:
                 reason = f"no price on {missing[column]} of {recent} dates"
-            excluded[names[column]] = reason
+            excluded[self._names[column]] = reason
         reasons = listing((f"{name} ({reason})" for name, reason in excluded.items()), 5)
         remedy = "Change start, end, window, min_history or gaps in [data]"
-        kept = np.flatnonzero(~(young | gappy))
-        if not len(kept):
+        kept = ~(young | gappy)
+        if not kept.any():
             raise InputError(f"No asset has enough prices: {reasons}. {remedy}.")
 
         warnings = [f"Left out: {reasons}. {remedy} to keep them."] if excluded else []
@@ -138,10 +162,18 @@ class History:
         if shortest < len(priced) and (length or shortest < run[kept].max()):
             warnings.append(
                 f"Returns start from {self._date(row + 1 - shortest)}, where the prices of "
-                f"{listing(self.assets[kept][run[kept] == shortest])} begin; the "
+                f"{listing(self._names[kept & (run == shortest)])} begin; the "
                 f"{len(priced) - shortest} periods before are not used."
             )
         return kept, row + 1 - shortest, excluded, warnings
 
     def _date(self, row: int) -> str:
-        return f"{self.dates[row]:%Y-%m-%d}"
+        return str(self._days[row].astype("datetime64[D]"))
+
+
+def _column_sums(marks: np.ndarray) -> np.ndarray:
+    """Quicker than `sum` where most columns have no mark."""
+    sums = np.zeros(marks.shape[1], dtype=int)
+    marked = marks.any(axis=0)
+    sums[marked] = marks[:, marked].sum(axis=0)
+    return sums

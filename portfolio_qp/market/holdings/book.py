@@ -7,16 +7,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.currency import is_currency, major_unit, split_pair
+from portfolio_qp.market.currency import is_currency, major_unit, meanings, split_pair
 from portfolio_qp.market.holdings.ledger import Ledger, Money, Unit
 
-# The currencies that a sign may stand for, the likeliest first.
-_SIGNS = {
-    "$": ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "TWD", "MXN"),
-    "¥": ("JPY", "CNY"),
-    "kr": ("SEK", "NOK", "DKK", "ISK"),
-    "Fr": ("CHF",),
-}
 # Weights that were rounded for display miss their sum by about this much.
 WEIGHT_ROUNDING = 0.005
 # No account holds ten times its equity in one share, but many hold 10 percent.
@@ -94,10 +87,9 @@ class _Deposit:
             return Money(money.amount, self.currency)
         code, units = major_unit(sign)
         if not is_currency(code):
-            meanings = _SIGNS.get(sign.rstrip("."))
-            if not meanings:
+            if not (codes := meanings(sign)):
                 raise InputError(f"{self.place}: '{sign}' names no currency. Use its ISO code.")
-            code = self.currency if self.currency in meanings else meanings[0]
+            code = self.currency if self.currency in codes else codes[0]
             if code != "USD":
                 self.warnings.append(f"{self.place}: '{sign}' was read as {code}.")
         return Money(money.amount / units, code)
@@ -112,7 +104,9 @@ def _own_currency(ledger: Ledger, warnings: list[str]) -> str | None:
     """Without a deposit currency, the file's own serves, if it has only one."""
     stated = [each.cash for each in ledger.balances] + [each.value for each in ledger.positions]
     unset = _Deposit(ledger.name, None, [])
-    codes = [ledger.currency] if ledger.currency else [unset.named(x).currency for x in stated]
+    if ledger.currency:
+        stated = [Money(0, ledger.currency)]
+    codes = [unset.named(money).currency for money in stated]
     known = sorted(set(filter(None, codes)))
     partly_marked = len({bool(balance.cash.currency) for balance in ledger.balances}) > 1
     if len(known) > 1 or (partly_marked and not ledger.currency):

@@ -4,10 +4,9 @@ import re
 from dataclasses import dataclass
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.currency import is_currency
 from portfolio_qp.market.holdings.ledger import Unit
 from portfolio_qp.market.tables import words
-from portfolio_qp.market.tables.numbers import currency_of, is_number
+from portfolio_qp.market.tables.numbers import currency_of, is_number, stated_currency
 from portfolio_qp.market.tables.words import is_among, vocabulary
 
 _QUANTITY = vocabulary("""
@@ -26,11 +25,13 @@ _WEIGHT = vocabulary("""
 """)
 _AMOUNT = vocabulary("amount")
 _SIDE = vocabulary("side direction long/short")
+_KIND = vocabulary("type positiontype")
+_DATE = vocabulary("date asof asofdate reportdate datum data fecha")
 _DETAIL = vocabulary("datadiscriminator levelofdetail")
 _CATEGORY = vocabulary("assetcategory assetclass assettype securitytype sectype")
 _ACCOUNT = vocabulary("account accountnumber accountname accountname/number clientaccountid konto")
-_TRADES = vocabulary("action transactiontype buy/sell")
-_IN_CURRENCY = re.compile(r"(.+?)[ _]+(?:(?:in|en|em|w|i)[ _])?[(\[]?([A-Z]{3}|[€£])[)\]]?", re.I)
+_TRADES = vocabulary("action transactiontype buy/sell settlementdate")
+_IN_CURRENCY = re.compile(r"(.+?)[ _]+(?:(?:in|en|em|w|i)[ _])?[(\[]?([A-Z]{3}|[€£$])[)\]]?", re.I)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Columns:
     local_value: int | None = None
     currency: int | None = None
     side: int | None = None
+    kind: int | None = None
+    date: int | None = None
     detail: int | None = None
     category: int | None = None
     account: int | None = None
@@ -54,10 +57,15 @@ def is_header(row: list[str]) -> bool:
     """Whether a row of words heads a column of quantities, values or weights."""
     amounts = _QUANTITY | _MARKET_VALUE | _VALUE | _WEIGHT | _AMOUNT
     return (
-        len(row) > 1
+        any(row[1:])
         and any(is_among(_split(cell)[0], amounts) for cell in row)
         and not any(map(is_number, row))
     )
+
+
+def lists_trades(header: list[str]) -> bool:
+    """Whether a header is that of transactions, which have symbols and quantities too."""
+    return any(is_among(cell, _TRADES) for cell in header)
 
 
 def columns_of(header: list[str], place: str) -> Columns:
@@ -71,11 +79,8 @@ def columns_of(header: list[str], place: str) -> Columns:
     def first(vocabulary: frozenset[str]) -> int | None:
         return next(iter(named(vocabulary)), None)
 
-    if trades := named(_TRADES):
-        raise InputError(
-            f"{place}: the column '{header[trades[0]]}' marks a list of trades, not of holdings. "
-            "Export the account's positions."
-        )
+    if lists_trades(header):
+        raise InputError(f"{place}: heads a list of trades. Export the account's positions.")
     values = sorted(named(_MARKET_VALUE, _VALUE), key=lambda at: codes[at] is None)
     # "Amount" may count shares or money; beside a value it counts shares.
     quantities = named(_QUANTITY) or (named(_AMOUNT) if values else [])
@@ -104,8 +109,10 @@ def columns_of(header: list[str], place: str) -> Columns:
         value=values[0] if values else None,
         value_currency=codes[values[0]] if values else None,
         local_value=local,
-        currency=first(words.CURRENCY_WORDS) if labels or first(words.CURRENCY_WORDS) else None,
+        currency=first(words.CURRENCY_WORDS),
         side=first(_SIDE),
+        kind=first(_KIND),
+        date=first(_DATE),
         detail=first(_DETAIL),
         category=first(_CATEGORY),
         account=first(_ACCOUNT),
@@ -115,6 +122,6 @@ def columns_of(header: list[str], place: str) -> Columns:
 def _split(heading: str) -> tuple[str, str | None]:
     """The words and the currency of a heading such as "Value in EUR"."""
     match = _IN_CURRENCY.fullmatch(heading)
-    if match and (is_currency(match[2].upper()) or currency_of(match[2])):
-        return match[1], currency_of(match[2].upper())
+    if match and (not match[2].isalpha() or currency_of(match[2].upper())):
+        return match[1], stated_currency(match[2])
     return heading, None

@@ -12,7 +12,7 @@ from portfolio_qp.market.currency import is_currency
 from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money, Position
 from portfolio_qp.market.holdings.rows import Table
 from portfolio_qp.market.settings import DecimalMark
-from portfolio_qp.market.tables.numbers import Numbers, currency_of, figure, is_number
+from portfolio_qp.market.tables.numbers import Numbers, figure, is_number, stated_currency
 from portfolio_qp.market.tables.words import key, vocabulary
 
 _CASH = vocabulary("""
@@ -20,12 +20,12 @@ _CASH = vocabulary("""
     cash&cashequivalents cash&cashfund&ftxcash cash&cashfund bargeld barbestand liquidität kasse
     liquidités espèces efectivo contanti liquidità caixa gotówka kontanter 現金
 """)
-_CODE = re.compile(r"\b[A-Z]{3}\b")
+_CODE = re.compile(r"(?<![A-Z])[A-Z]{3}(?![A-Z])")
 _PENDING = "pendingactivity"
-# Vanguard sweeps cash into this fund and, unlike Fidelity with its two stars, does not mark it.
-_SETTLEMENT_FUND = "VMFXX"
+# The funds that cash is swept into: Vanguard's one, and those that Fidelity marks with two stars.
+_SETTLEMENT_FUND = re.compile(r"VMFXX|[A-Z0-9]+\*\*")
 _NOTIONAL = vocabulary("futures future fut cfd cfds")
-_SIGNS = {"": 1, "long": 1, "buy": 1, "l": 1, "b": 1, "short": -1, "sell": -1, "s": -1}
+_LONG, _SHORT = {"", "long", "buy", "l", "b"}, {"short", "sell", "s"}
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,22 @@ def ledger_of(table: Table, options: Options) -> Ledger:
     table.require_whole(positions)
     for row in positions:
         entries.add_position(row)
+    _refuse_history(table, positions)
     for total, rows in table.totals.items():
         entries.check_total(total, rows)
     return ledger
+
+
+def _refuse_history(table: Table, rows: list[int]) -> None:
+    """Lots add up, but what was held on different days does not."""
+    dates: dict[str, str] = {}
+    for row in rows:
+        symbol, date = table.labels(row)[0], table.cell(row, table.columns.date)
+        if dates.setdefault(symbol, date) != date:
+            raise InputError(
+                f"{table.grid.place(row)}: {symbol} is listed for several dates. Keep the latest "
+                "only; or, if the rows are lots, name the column of dates 'acquired'."
+            )
 
 
 class _Entries:
@@ -64,30 +77,30 @@ class _Entries:
         figures = numbers.read(read)[0] if rows else np.empty((0, 2))
         self.amounts: dict[int, float] = dict(zip(rows, figures[:, 0].tolist(), strict=True))
         self.values = dict(zip(rows, figures[:, 1].tolist(), strict=True))
+        # Only American accounts have such a fund, and not all of them write a dollar sign.
         self.in_dollars = columns.value is not None and any(
-            table.labels(row)[:1] == [_SETTLEMENT_FUND] for row in table.rows
+            _SETTLEMENT_FUND.fullmatch(table.cell(row, columns.labels[0])) for row in table.rows
         )
 
     def add_cash(self, row: int) -> bool:
         """Enter a row if it is cash, and say whether it was."""
         label, symbol = self._names(row)
-        codes = [code for code in _CODE.findall(symbol) if is_currency(code)]
+        codes = [code for code in _CODE.findall(symbol.upper()) if is_currency(code)]
         code = codes[0] if len(codes) == 1 else None
-        words = key(symbol.replace(code, "") if code else symbol)
+        words = key(symbol.upper().replace(code, "") if code else symbol)
         category = key(self.table.cell(row, self.columns.category))
+        balance = symbol == code and (
+            category in ("forex", "cash") or code == self.options.currency
+        )
+        fund = self.columns.value is not None and _SETTLEMENT_FUND.fullmatch(symbol)
         if words == _PENDING:
             self.ledger.balances.append(Balance(self._pending(row)))
-        elif words in _CASH or symbol.endswith("**"):
+        elif words in _CASH or balance or fund:
             self.ledger.balances.append(self._balance(row, code, label))
-            if symbol == label and not symbol.endswith("**"):
-                return True
-        elif symbol == code and (category in ("forex", "cash") or code == self.options.currency):
-            self.ledger.balances.append(self._balance(row, code, label))
-        elif symbol == _SETTLEMENT_FUND and self.in_dollars:
-            self.ledger.balances.append(self._balance(row, None, label))
         else:
             return False
-        self._warn(row, f"{label} was counted as cash.")
+        if words not in _CASH and category != "forex":
+            self._warn(row, f"{label} was counted as cash.")
         return True
 
     def add_position(self, row: int) -> None:
@@ -99,10 +112,10 @@ class _Entries:
                 row, f"a quantity of {symbol} is given in {sign}. Name the column value or weight"
             )
         side = self.table.cell(row, self.columns.side)
-        if key(side) not in _SIGNS:
+        if key(side) not in _LONG | _SHORT:
             raise self._fault(row, f"the side '{side}' is not known. Write long or short")
         amount = self._amount(row, symbol)
-        if _SIGNS[key(side)] < 0:
+        if key(side) in _SHORT or key(self.table.cell(row, self.columns.kind)) in ("short", "sell"):
             amount, value = -abs(amount), value._replace(amount=-abs(value.amount))
         category = self.table.cell(row, self.columns.category)
         if key(category) in _NOTIONAL:
@@ -153,6 +166,7 @@ class _Entries:
 
     def _balance(self, row: int, code: str | None, label: str) -> Balance:
         value, amount = self._value(row), self.amounts[row]
+        code = code or stated_currency(self.table.cell(row, self.columns.currency))
         counted = self.columns.unit == "quantity" and abs(amount) > 0
         if code and value.currency not in (None, code) and not math.isnan(value.amount):
             if counted:
@@ -164,7 +178,7 @@ class _Entries:
             currency = code or self._currency(row, self.columns.amount)
             return Balance(Money(self._amount(row, label), currency))
         if counted and abs(amount - value.amount) > 0.01:
-            if code and code != self.options.currency:
+            if code and value.currency is None and code != self.options.currency:
                 return Balance(Money(amount, code), value)
             raise self._fault(
                 row,
@@ -194,10 +208,8 @@ class _Entries:
 
     def _currency(self, row: int, column: int) -> str | None:
         stated = self.table.cell(row, self.columns.currency)
-        if stated and not (code := currency_of(stated) or currency_of(stated.upper())):
-            raise self._fault(row, f"'{stated}' is not a currency. Use an ISO code such as USD")
-        sign = self._sign(row, column).strip("%")
-        return code if stated else currency_of(sign) or sign or ("USD" * self.in_dollars) or None
+        code = stated_currency(stated) or stated_currency(self._sign(row, column).strip("%"))
+        return code or ("USD" if self.in_dollars else None)
 
     def _sign(self, row: int, column: int) -> str:
         found = figure(self.table.cell(row, column))

@@ -5,10 +5,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.columns import Columns, columns_of, is_header
+from portfolio_qp.market.holdings.columns import Columns, columns_of, is_header, lists_trades
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import is_missing, is_number
-from portfolio_qp.market.tables.words import TOTAL_WORDS, is_among, key
+from portfolio_qp.market.tables.words import is_total, key
 
 # A comment, "Source: ...", or a sentence. An option's symbol has few words, and no small letters.
 _PROSE = re.compile(r"#.*|.*:( .*)?|(?=.*[a-z])(\S+\s+){2,}\S+", re.DOTALL)
@@ -49,12 +49,19 @@ def find_table(grid: Grid) -> Table:
     headers = [row for row, cells in enumerate(grid.rows) if is_header(cells)]
     if not headers:
         return _headless(grid)
+    # A header may have a row of group headings above it.
+    while headers[1:2] == [headers[0] + 1] and grid.rows[headers[0]] != grid.rows[headers[1]]:
+        del headers[0]
     top = headers[0]
     table = Table(grid, grid.rows[top], columns_of(grid.rows[top], grid.place(top)))
     others = (row for row in headers if _keys(grid.rows[row]) != _keys(table.header))
     end = next(others, len(grid.rows))
     if end < len(grid.rows):
-        table.warnings.append(f"{grid.place(end)}: another table starts; only the first was read.")
+        if not lists_trades(grid.rows[end]):
+            raise InputError(
+                f"{grid.place(end)}: another table starts, with other columns. Make them one table."
+            )
+        table.warnings.append(f"{grid.place(end)}: trades start here; the rest was not read.")
     notes, lots, repeats = list(range(top)), [], set(headers)
     block: list[int] = []
     for row in range(top + 1, end):
@@ -98,19 +105,21 @@ def _is_note(table: Table, row: int, before_header: bool) -> bool:
     apart = table.grid.lines[row] > table.grid.lines[row - 1] + 1
     if first.startswith("#") and not is_missing(first):
         return True
+    if not table.rows and not table.labels(row) and not re.search(r"\d", "".join(rest)):
+        return True  # A row of units.
     if not any(rest):
         return before_header or bool(_PROSE.fullmatch(first)) or (apart and " " in first)
     # The commas of a sentence that is not quoted split it into cells.
     figures = (table.cell(row, at) for at in (table.columns.amount, table.columns.value))
-    unlabelled = table.columns.labels[0] > 0 and not any(map(is_number, figures))
-    return bool(_PROSE.fullmatch(first)) and (
-        ": " in first or first.endswith(":") or (apart and unlabelled)
-    )
+    captioned = ": " in first or first.endswith(":")
+    if any(map(is_number, figures)):
+        return captioned and apart
+    return captioned or (apart and table.columns.labels[0] > 0 and bool(_PROSE.fullmatch(first)))
 
 
 def _is_total(table: Table, row: int) -> bool:
     label = next(iter(table.labels(row)), table.grid.cell(row, 0))
-    return is_among(label, TOTAL_WORDS) and not (label.isupper() and len(label) <= 4)  # SUM trades.
+    return is_total(label)
 
 
 def _keys(header: list[str]) -> list[str]:

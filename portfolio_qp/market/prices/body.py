@@ -41,10 +41,9 @@ class Body:
 
 def find_bodies(grid: Grid) -> list[Body]:
     """The grid's table, or its tables if several with their own dates stand side by side."""
-    columns = _date_columns(grid)
-    if len(columns) != 1 and _dates_run_across(grid):
+    if _dates_run_across(grid):
         grid = _transposed(grid)
-        columns = _date_columns(grid)
+    columns = _date_columns(grid)
     if not columns:
         raise NoTableError(
             f"{grid.name}: has no column of dates with figures beside it. "
@@ -74,8 +73,10 @@ def _date_columns(grid: Grid) -> list[int]:
         return [best] if bare[best] else []
     columns = sorted(at for at, count in spelled.items() if count > most / 2 or at in named)
     columns = [at for at in columns if spelled[at] > 1 or most == 1]
+    if len(columns) < 2:
+        return columns
     titled = [at for at in columns if at in named]
-    if len(columns) > 1 and not _each_has_figures(grid, columns):
+    if not _each_has_figures(grid, columns):
         return (titled or columns)[:1]
     return titled if len(titled) == 1 and _dates_agree(grid, columns) else columns
 
@@ -96,7 +97,8 @@ def _dates_agree(grid: Grid, columns: list[int]) -> bool:
 
 def _dates_run_across(grid: Grid) -> bool:
     dated = [sum(map(looks_like_date, row[:200])) for row in grid.rows[:20]]
-    return sum(count > 1 for count in dated) == 1 and max(dated) > 2
+    header = next((at for at, count in enumerate(dated) if count > 2), None)
+    return header is not None and not any(dated[header + 1 :])
 
 
 def _transposed(grid: Grid) -> Grid:
@@ -133,6 +135,9 @@ def _body(grid: Grid, column: int) -> Body:
     filled = [row for row in rows if len(grid.rows[row]) > 1]
     if not filled:
         raise NoTableError(f"{grid.name}: has dates but no figures beside them. Export it again.")
+    if len(filled) < len(rows):
+        lone = next(row for row in rows if len(grid.rows[row]) == 1)
+        warnings.append(f"{grid.place(lone)}: has only a date. Check that the file is whole.")
     widths = Counter(len(grid.rows[row]) for row in [*headers[:1], *filled, *filled])
     _require_width(grid, filled, widths.most_common(1)[0][0])
     return Body(grid, column, filled, headers, warnings)

@@ -1,7 +1,9 @@
 """The quotes of one table, with every cell accounted for."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -17,8 +19,10 @@ from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.settings import DataSettings, ReturnUnits
 from portfolio_qp.market.tables.dates import parse_dates
 from portfolio_qp.market.tables.grid import require_shape
-from portfolio_qp.market.tables.numbers import Numbers, currency_of, figure
+from portfolio_qp.market.tables.numbers import Numbers, figure, stated_currency
 from portfolio_qp.market.tables.words import CURRENCY_WORDS
+
+_UTC = re.compile(r"(Z|UTC|GMT|\+00:?00|^\d{9,})$")
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,8 @@ def extract(body: Body, name: str, settings: DataSettings) -> Part:
     values, units = numbers.read([series.column for series in layout.series])
     names = [series.name for series in layout.series]
     symbols = None if layout.symbols is None else _cells(body, layout.symbols)
-    if symbols and "" in symbols:
-        raise InputError(f"{place(symbols.index(''))}: the symbol is missing. Add it.")
+    if symbols:
+        _require_symbols(symbols, dates, place)
     percent = any("%" in seen for seen in units)
     if not settings.returns:
         _require_prices(values, percent, place)
@@ -56,7 +60,8 @@ def extract(body: Body, name: str, settings: DataSettings) -> Part:
         paid = numbers.read(list(paired.values()))[0]
         _require_prices(paid, False, place)
         closes = _table(paid, dates, list(paired), symbols, place)
-    warnings = [*grid.warnings, *body.warnings, *layout.warnings]
+    warnings = [*grid.warnings, *body.warnings, *headers.warnings(), *layout.warnings]
+    warnings += _shifted(_cells(body, body.date_column), dates, place)
     if symbols is None:
         warnings += _disorder(dates, place)
     currencies = _currencies(body, headers, layout, units, symbols)
@@ -71,6 +76,20 @@ def extract(body: Body, name: str, settings: DataSettings) -> Part:
 
 def _cells(body: Body, column: int) -> list[str]:
     return [body.grid.rows[row][column] for row in body.rows]
+
+
+def _require_symbols(symbols: list[str], dates: pd.Index, place: Callable[[int], str]) -> None:
+    """Two spellings of a symbol that never share a date are one asset, torn in two."""
+    spellings: dict[str, str] = {}
+    for symbol in dict.fromkeys(symbols):
+        if not symbol:
+            raise InputError(f"{place(symbols.index(symbol))}: the symbol is missing. Add it.")
+        other = spellings.setdefault(normalize("NFKC", symbol).casefold().rstrip("."), symbol)
+        if other != symbol and dates[np.isin(symbols, [symbol, other])].is_unique:
+            raise InputError(
+                f"{place(symbols.index(symbol))}: '{symbol}' is also written '{other}' "
+                f"({place(symbols.index(other))}). Write them alike."
+            )
 
 
 def _require_prices(values: np.ndarray, percent: bool, place: Callable[[int], str]) -> None:
@@ -119,12 +138,23 @@ def _disorder(dates: pd.DatetimeIndex, place: Callable[[int], str]) -> list[str]
     return [f"{place(against[0] + 1)}: the dates are out of order, and were sorted. Check them."]
 
 
+def _shifted(cells: list[str], dates: pd.DatetimeIndex, place: Callable[[int], str]) -> list[str]:
+    """East of Greenwich, Monday's midnight is still Sunday in UTC."""
+    sundays = np.flatnonzero(dates.day_of_week == 6)
+    if not len(sundays) or (dates.day_of_week == 5).any() or not _UTC.search(cells[sundays[0]]):
+        return []
+    return [
+        f"{place(sundays[0])}: is a Sunday in UTC, so the dates may be a day early. "
+        "Save them in the exchange's local time."
+    ]
+
+
 def _currencies(
     body: Body, headers: Headers, layout: Layout, units: list[set[str]], symbols: list[str] | None
 ) -> dict[str, str]:
-    """Each asset's currency, from a column, a heading or the signs on its figures."""
+    """Each asset's currency or bare sign, from a column, a heading or the signs on its figures."""
     column = headers.column_named(CURRENCY_WORDS, headers.textual)
-    stated: set[tuple[str, str | None]] = set()
+    stated: set[tuple[str, str]] = set()
     for series, seen in zip(layout.series, units, strict=True):
         owners = symbols or [series.name] * len(body.rows)
         if column is not None:
@@ -135,13 +165,14 @@ def _currencies(
         elif code := headers.currency(series.column):
             stated |= {(owner, code) for owner in owners}
     found: dict[str, str] = {}
-    for asset, unit in sorted((asset, currency_of(unit) or unit) for asset, unit in stated if unit):
-        if found.setdefault(asset, unit) != unit:
+    for asset, text in sorted(stated):
+        unit = stated_currency(text.strip("%"))
+        if unit and found.setdefault(asset, unit) != unit:
             raise InputError(
                 f"{body.grid.name}: {asset} is priced in both {found[asset]} and {unit}. "
                 "Give each asset's prices in one currency."
             )
-    return {asset: unit for asset, unit in found.items() if currency_of(unit)}
+    return found
 
 
 def _stated_units(

@@ -35,6 +35,13 @@ class Headers:
         rows = [row for row in rows if any(any(map(str.isalnum, row[at])) for at in numeric)]
         return cls(body, rows, numeric, textual, empty)
 
+    def warnings(self) -> list[str]:
+        """A header that is one cell short may also mean that every row has a stray separator."""
+        grid, found = self.body.grid, self.body.headers
+        if not found or ["", *grid.rows[found[0]]] not in self.rows:
+            return []
+        return [f"{grid.place(found[0])}: is a cell short, and was read as not naming the dates."]
+
     def by_preference(self, columns: list[int]) -> list[list[str]]:
         """The rows, the likeliest to name the assets first."""
 
@@ -72,12 +79,15 @@ class Headers:
         grid, rows = self.body.grid, self.body.rows
         dates = [grid.cell(row, self.body.date_column) for row in rows]
         repeats = 4 * len(set(dates)) < 3 * len(dates)
-        named = self.column_named(words.SYMBOL_WORDS, self.textual + self.numeric)
+        # SYM and TIC are tickers too. Figures below them are codes only where rows repeat.
+        codes = [at for at in self.numeric if repeats or _holds_codes(self.body, at)]
+        named = self.column_named(words.SYMBOL_WORDS, self.textual + codes)
         if named is not None:
             return named
         if not repeats:
-            return None
-        named = self.column_named(words.IDENTIFIER_WORDS, self.textual + self.numeric)
+            varied = [at for at in self.textual if len({grid.cell(row, at) for row in rows}) > 1]
+            return self.column_named(words.IDENTIFIER_WORDS | words.NAME_WORDS, varied)
+        named = self.column_named(words.IDENTIFIER_WORDS, self.textual + codes)
         if named is not None:
             return named
 
@@ -99,6 +109,13 @@ class Headers:
         return None
 
 
+def _holds_codes(body: Body, column: int) -> bool:
+    """Whether a column is a few whole numbers or names, over and over."""
+    cells = {body.grid.rows[row][column] for row in body.rows}
+    few = 2 * len(cells) <= len(body.rows)
+    return few and all(cell.isdigit() or not is_number(cell) for cell in cells)
+
+
 def _content(body: Body, column: int) -> str:
     """One number makes a column numeric, so that a damaged cell is an error and drops nothing."""
     cells = (body.grid.rows[row][column] for row in body.rows)
@@ -108,9 +125,10 @@ def _content(body: Body, column: int) -> str:
         counts = filled == [str(start + step) for step in range(len(body.rows))]
         if counts and column < body.date_column:
             return "row numbers"
-    if any(map(is_number, filled)):
+    distinct = set(filled)
+    if any(map(is_number, distinct)):
         return "numeric"
-    return "empty" if all(map(is_missing, filled)) else "textual"
+    return "empty" if all(map(is_missing, distinct)) else "textual"
 
 
 def _aligned(body: Body, row: int, numeric: list[int]) -> list[str]:

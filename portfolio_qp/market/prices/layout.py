@@ -57,8 +57,9 @@ def find_layout(body: Body, headers: Headers, name: str, settings: DataSettings)
         raise picker.no_price([names[at] for at in columns])
     parts = {at: part for at in columns if (part := split_heading(names[at]))}
     if _is_flattened(list(parts.values()), len(columns)):
-        split = {at: parts.get(at) or (names[at], None) for at in columns}
-        return Layout(picker.series({at: (*split[at], names[at]) for at in columns}))
+        whole = {at: (names[at], None, names[at]) for at in columns}
+        split = {at: (asset, kind, names[at]) for at, (asset, kind) in parts.items()}
+        return Layout(picker.series({**whole, **split}))
     return _wide(body, headers, names, columns)
 
 
@@ -132,13 +133,17 @@ def _owners(
         if row is fields:
             continue
         if repeated or headers.is_ticker_row(row):
-            # A merged cell holds its text in its first column only.
-            filled: list[str] = list(accumulate(row, lambda before, cell: cell or before))
+            filled = list(accumulate(row, _merged))
             if all(filled[at] for at in columns):
                 return {at: filled[at] for at in columns}
     if title := headers.title(fields):
         return dict.fromkeys(columns, title)
     return None
+
+
+def _merged(before: str, cell: str) -> str:
+    """A merged cell holds its text in its first column only."""
+    return cell or before
 
 
 def _wide(body: Body, headers: Headers, names: list[str], columns: list[int]) -> Layout:

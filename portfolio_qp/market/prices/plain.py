@@ -7,28 +7,33 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from portfolio_qp.errors import listing
 from portfolio_qp.market.prices.fields import Field, field_of, split_heading
+from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.settings import DataSettings
 from portfolio_qp.market.tables.documents import Document
 from portfolio_qp.market.tables.grid import require_shape
 from portfolio_qp.market.tables.words import DATE_WORDS, SYMBOL_WORDS, key
 
-_BODY_BYTES = b"0123456789.,-+eE\r\nNAa"
+_CELL_BYTES = b"0123456789.-+eE\rNAa"
 _NAME = re.compile(r'"([^"]+)"|([^"]+)')
 
 
-def read_plain(document: Document, settings: DataSettings) -> pd.DataFrame | None:
+def read_plain(document: Document, settings: DataSettings) -> Quotes | None:
     """Prices from commas, ISO dates in order, decimal points and one header row; else None."""
     content = document.content
     header = content[: content.find(b"\n") + 1]
     if settings.returns or settings.column or settings.encoding or settings.decimal == ",":
         return None
-    if len(content.translate(None, _BODY_BYTES)) != len(header.translate(None, _BODY_BYTES)):
+    # Without its figures, a plain table is the same run of commas on every line.
+    skeleton = content.translate(None, _CELL_BYTES)[len(header.translate(None, _CELL_BYTES)) :]
+    skeleton = skeleton.rstrip(b"\n") + b"\n"
+    line = b"," * header.count(b",") + b"\n"
+    rows = len(skeleton) // len(line)
+    if skeleton != line * rows:
         return None
-    rows = content.count(b"\n") - content.endswith(b"\n")
-    require_shape(document.name, 1, header.count(b",") + 1)
-    names = _asset_names(header)
-    if not names or content.count(b",") != len(names) * (rows + 1):
+    require_shape(document.name, 1, len(line))
+    if not (names := _asset_names(header)):
         return None
     try:
         with warnings.catch_warnings(action="error"):
@@ -51,10 +56,19 @@ def read_plain(document: Document, settings: DataSettings) -> pd.DataFrame | Non
     if dates.is_monotonic_decreasing:
         dates, values = dates[::-1], values[::-1]
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    usable = ((lowest > 0) & (highest < np.inf)).all() and dates.is_monotonic_increasing
-    if not usable or dates[0].year < 1700 or dates[-1].year >= 2200:
+    empty = np.isnan(lowest)
+    if empty.all() or (lowest <= 0).any() or (highest == np.inf).any():
         return None
-    return pd.DataFrame(values, dates, names, copy=False)
+    if not dates.is_monotonic_increasing or dates[0].year < 1700 or dates[-1].year >= 2200:
+        return None
+    codes = [at for at, name in enumerate(names) if key(name) in SYMBOL_WORDS]
+    if any(not (values[:, at] % 1 > 0).any() for at in codes):
+        return None
+    table = pd.DataFrame(values, dates, names, copy=False)
+    if not empty.any():
+        return Quotes(table)
+    warning = f"{document.name}: there are no figures for {listing(table.columns[empty])}."
+    return Quotes(table.loc[:, ~empty], (warning,))
 
 
 def _asset_names(header: bytes) -> list[str] | None:
@@ -70,8 +84,4 @@ def _asset_names(header: bytes) -> list[str] | None:
     worded = [name for name in names if field_of(name) or split_heading(name)]
     # A few tickers, such as LOW and OPEN, are words too.
     tickers = all(name.isupper() and (field_of(name) or 0) > Field.CLOSE for name in worded)
-    if SYMBOL_WORDS.intersection(map(key, names)) or (
-        worded and not (tickers and len(names) > 10 * len(worded))
-    ):
-        return None
-    return names
+    return names if not worded or (tickers and len(names) > 10 * len(worded)) else None

@@ -48,7 +48,7 @@ def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) ->
 
 def _parts(document: Document, settings: DataSettings, warnings: list[str]) -> list[Part]:
     if (plain := read_plain(document, settings)) is not None:
-        return [Part(document.name, Quotes(plain))]
+        return [Part(document.name, plain)]
     parts: list[Part] = []
     failures = []
     for name, grid in grids_of(document, settings.encoding, settings.sheet).items():

@@ -82,13 +82,19 @@ def text_grid(content: bytes, name: str, encoding: str | None) -> Grid:
 def _separator(text: str) -> str:
     """The rarest mark that splits most lines: commas also stand in numbers and in prose."""
     lines = text[:500_000].split("\n")[:500]
-    sample = [re.sub(r"(?<=[,;])\t", "", _QUOTED.sub("x", line)) for line in lines if line.strip()]
+    sample = [
+        re.sub(r"(?<=[,;])\t", "", _QUOTED.sub(_masked, line)) for line in lines if line.strip()
+    ]
     with_figures = [line for line in sample if re.search(r"\d", line)] or sample
     counts = {mark: sum(mark in line for line in with_figures) for mark in "\t;|,"}
     most = max(counts.values())
     if most <= len(with_figures) / 5:
         return " " if sum(" " in line for line in sample) > len(sample) / 2 else ","
     return next(mark for mark, count in counts.items() if count > 0.6 * most)
+
+
+def _masked(quoted: re.Match[str]) -> str:
+    return "0" if re.search(r"\d", quoted[0]) else "x"
 
 
 def _split(text: str, separator: str, name: str) -> tuple[list[list[str]], list[int]]:

@@ -11,6 +11,7 @@ from portfolio_qp.market.settings import DecimalMark
 from portfolio_qp.market.tables.formats import only_grid
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import Numbers, is_missing, is_number
+from portfolio_qp.market.tables.words import is_total
 
 
 def read_labelled(
@@ -19,22 +20,33 @@ def read_labelled(
     """The table by label. Numeric columns are floats, with 5% as 0.05; the others are text."""
     grid, _ = only_grid(Path(path), encoding)
     header, rows = _header_and_rows(grid)
-    labels = [grid.cell(row, 0) for row in rows]
+    cells = {at: [grid.cell(row, at) for row in rows] for at in range(len(header))}
+    corner = _label_column(grid, cells)
+    labels = cells.pop(corner)
     seen: set[str] = set()
     for row, label in zip(rows, labels, strict=True):
         if not label or label in seen:
             fault = f"'{label}' is there twice. Keep one" if label else "has no label. Add it"
             raise InputError(f"{grid.place(row)}: {fault}.")
+        if is_total(label):
+            raise InputError(f"{grid.place(row)}: is a row of totals. Remove it.")
         seen.add(label)
 
-    cells = {at: [grid.cell(row, at) for row in rows] for at in range(1, len(header))}
     numeric = [at for at, column in cells.items() if _is_numeric(column)]
-    values, _ = Numbers(grid, rows, decimal, ignored=(0,)).read(numeric)
+    values, _ = Numbers(grid, rows, decimal, ignored=(corner,)).read(numeric)
     columns: dict[int, object] = dict(cells)
     for at, column in zip(numeric, values.T, strict=True):
         columns[at] = column / [100 if cell.rstrip(")")[-1:] == "%" else 1 for cell in cells[at]]
-    table = pd.DataFrame(columns, index=pd.Index(labels, name=header[0] or None))
-    return table.set_axis(header[1:], axis=1)
+    table = pd.DataFrame(columns, index=pd.Index(labels, name=header[corner] or None))
+    return table.set_axis([header[at] for at in columns], axis=1)
+
+
+def _label_column(grid: Grid, cells: dict[int, list[str]]) -> int:
+    """The first column that does not hold figures. A code such as 7203 is no figure."""
+    for at, column in cells.items():
+        if 2 * sum(is_number(cell) and not cell.isalnum() for cell in column) <= len(column):
+            return at
+    raise InputError(f"{grid.name}: has no column of labels. Put the names in the first column.")
 
 
 def _is_numeric(cells: list[str]) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.currency import is_currency, major_unit
+from portfolio_qp.market.currency import is_currency, major_unit, meanings
 from portfolio_qp.market.settings import DecimalMark
 from portfolio_qp.market.tables.grid import Exact, Grid
 from portfolio_qp.market.tables.words import key, vocabulary
@@ -35,9 +35,13 @@ _STYLES = {
     )
     for mark, other in ((".", ","), (",", r"\."))
 }
-# The commonest cell by far, and one that can only have a decimal point.
-_POINTED = re.compile(r"-?[0-9]{1,30}\.(?:[0-9]{1,2}|[0-9]{4,30})")
-_SIGN_CURRENCIES = {"€": "EUR", "£": "GBP", "p": "GBp", "US$": "USD", "zł": "PLN", "R$": "BRL"}
+# The commonest cell by far, and one whose mark can only be the decimal one.
+_PLAIN = re.compile(r"-?[0-9]{1,30}[.,](?:[0-9]{1,2}|[0-9]{4,30})")
+_SIGNS = """
+    €=EUR £=GBP p=GBp US$=USD C$=CAD CA$=CAD A$=AUD AU$=AUD NZ$=NZD HK$=HKD S$=SGD R$=BRL
+    zł=PLN Kč=CZK ₹=INR ₩=KRW ₽=RUB ₺=TRY ₪=ILS
+"""
+_SIGN_CURRENCIES = dict(pair.split("=") for pair in _SIGNS.split())
 
 
 class Figure(NamedTuple):
@@ -69,12 +73,21 @@ def currency_of(unit: str) -> str | None:
     return code if is_currency(major_unit(code)[0]) else None
 
 
+def stated_currency(cell: str) -> str | None:
+    """The code of the currency that a cell names; failing that its text, such as $, if any."""
+    code = currency_of(cell) or currency_of(cell.upper())
+    return code or (cell if meanings(cell) or not is_missing(cell) else None)
+
+
 def figure(cell: str) -> Figure | None:
     """Read one cell; None if it is neither a number nor missing."""
     if isinstance(cell, Exact):
         return Figure(float(cell), float(cell)) if math.isfinite(float(cell)) else None
-    if _POINTED.fullmatch(cell):
-        return Figure(float(cell), None)
+    if not cell:
+        return _BLANK
+    if _PLAIN.fullmatch(cell):
+        value = float(cell.replace(",", "."))
+        return Figure(None, value) if "," in cell else Figure(value, None)
     text = cell.translate(_LOOKALIKES).removeprefix("'")
     bracketed = text.startswith("(") and text.endswith(")")
     match = _NUMBER.fullmatch(text[1:-1] if bracketed else text)

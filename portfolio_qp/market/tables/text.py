@@ -6,7 +6,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.tables.documents import read_bytes
 
 _MARKS = (
@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+# A few Chinese, Korean or Cyrillic names read about as well in several code pages.
+_CLEAR_LEAD = 0.1
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 # In a Western language, accented letters stand among plain ones, not three in a row.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0€£]{3}|[a-zA-Z][³¹¿¥¯]|[³¹¥¯][a-z]")
@@ -61,6 +63,12 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes, name: str) -> str:
+    lenient = content.decode(errors="replace")
+    if 2 * lenient.count("\ufffd") < len(lenient) - len(lenient.encode("ascii", errors="ignore")):
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise InputError(
+            f"{name}, line {line}: mixes another encoding with UTF-8. Save it all as UTF-8."
+        )
     # A few accents in a sea of digits mislead detection, so the commonest page is tried first.
     western = content.decode("cp1252", errors="replace")
     if "\ufffd" not in western and not _NOT_WESTERN.search(western):
@@ -68,7 +76,16 @@ def _code_page(content: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
     telling = b"\n".join([line for line in content.splitlines() if not line.isascii()][:200])
-    for match in from_bytes(telling, cp_isolation=_CODE_PAGES, threshold=0.5):
-        if "\ufffd" not in content.decode(match.encoding, errors="replace"):
-            return match.encoding
-    raise InputError(f"{name}: its encoding is not plain. Set encoding, or save it as UTF-8 text.")
+    matches = [
+        match
+        for match in from_bytes(telling, cp_isolation=_CODE_PAGES, threshold=0.5)
+        if "\ufffd" not in content.decode(match.encoding, errors="replace")
+    ]
+    scores = [match.coherence - match.chaos for match in matches]
+    if matches and all(scores[0] > score + _CLEAR_LEAD for score in scores[1:]):
+        return matches[0].encoding
+    candidates = listing(match.encoding for match in matches) or "a code page"
+    raise InputError(
+        f"{name}: is not UTF-8, and nothing tells which encoding it has ({candidates}). "
+        "Set encoding, or save it as UTF-8."
+    )

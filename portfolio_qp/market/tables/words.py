@@ -30,6 +30,11 @@ def is_among(text: str, words: frozenset[str]) -> bool:
     return not words.isdisjoint(keys(text))
 
 
+def is_total(label: str) -> bool:
+    """Whether a row's label marks a total. SUM, in capitals, is a ticker."""
+    return is_among(label, TOTAL_WORDS) and not (label.isupper() and len(label) <= 4)
+
+
 DATE_WORDS = vocabulary("""
     date dates day datetime timestamp time period month year week quarter asof asofdate tradedate
     tradingdate observation_date pricedate navdate valuationdate timeperiod localtime gmttime caldt

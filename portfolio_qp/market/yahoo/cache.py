@@ -53,8 +53,10 @@ def recall(ticker: str) -> Download | None:
         record = json.loads(path.read_bytes())
         if record["version"] != VERSION or record["ticker"] != ticker:
             raise ValueError("it has another version or ticker")
-        dates = pd.to_datetime(record["dates"], format="%Y-%m-%d").as_unit("s").rename("Date")
-        bars = pd.DataFrame({key: record[key] for key in ("adjusted", "close")}, dates, dtype=float)
+        days = list(map(str, record["dates"]))
+        dates = pd.to_datetime(days, format="%Y-%m-%d").as_unit("s").rename("Date")
+        bars = pd.DataFrame({key: record[key] for key in ("adjusted", "close")}, dtype=float)
+        bars.index = dates
         if bars.empty or not (dates.is_unique and dates.is_monotonic_increasing):
             raise ValueError("its dates are not in order")
         fetched = dt.datetime.fromisoformat(record["fetched"]).astimezone(dt.UTC)

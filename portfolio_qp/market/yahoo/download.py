@@ -25,14 +25,17 @@ def download(ticker: str, session: object = None) -> Download | None:
     for pause in (0, *BACK_OFF_SECONDS):
         if pause:
             time.sleep(pause)
+        trouble = "is limiting the rate of requests"
         try:
             with _raising(yfinance):
-                return _history(yfinance.Ticker(ticker, session=session), ticker)
+                try:
+                    return _history(yfinance.Ticker(ticker, session=session), ticker)
+                except YFTickerMissingError:
+                    if not _has_prices(yfinance, ticker, session):
+                        return None
+                    trouble = "knows the ticker, but is withholding its history"
         except YFRateLimitError:
             continue
-        except YFTickerMissingError:
-            if _confirmed_unknown(yfinance, ticker, session):
-                return None
         except Exception as error:  # A malformed answer can raise anything inside yfinance.
             status = getattr(getattr(error, "response", None), "status_code", None)
             if status == 404:
@@ -40,25 +43,19 @@ def download(ticker: str, session: object = None) -> Download | None:
             if status != 429:
                 raise _unavailable(ticker, error, status) from error
     raise UnavailableError(
-        f"{ticker}: Yahoo Finance is limiting the rate of requests, and still was after "
-        f"{sum(BACK_OFF_SECONDS)} s. Try again later, {_OFFLINE_HINT}"
+        f"{ticker}: Yahoo Finance {trouble}, and still was after {sum(BACK_OFF_SECONDS)} s. "
+        f"Try again later, {_OFFLINE_HINT}"
     )
 
 
-def _confirmed_unknown(yfinance: Any, ticker: str, session: object) -> bool:
-    """Ask again, as yfinance calls a ticker delisted on any failure. False on a rate limit."""
+def _has_prices(yfinance: Any, ticker: str, session: object) -> bool:
+    """Ask again, as yfinance calls a ticker delisted on any failure."""
     url = f"https://query2.finance.yahoo.com/v8/finance/chart/{ticker}"
-    try:
-        data = yfinance.data.YfData(session=session)
-        answer = data.get(url, params={"range": "1d", "interval": "1d"})
-        status = answer.status_code
-        if status == 404 or (status == 200 and "chart" in answer.json()):
-            return True
-    except yfinance.exceptions.YFRateLimitError:
-        return False
-    except Exception as error:
-        raise _unavailable(ticker, error, None) from error
-    raise _unavailable(ticker, ValueError(), status)
+    data = yfinance.data.YfData(session=session)
+    answer = data.get(url, params={"range": "5d", "interval": "1d"})
+    answer.raise_for_status()
+    result = answer.json()["chart"]["result"][0]
+    return bool(result["meta"] and result.get("timestamp"))
 
 
 def _unavailable(ticker: str, error: Exception, status: int | None) -> UnavailableError:
@@ -83,7 +80,8 @@ def _history(handle: Any, ticker: str) -> Download | None:
     today = pd.Timestamp(now).tz_convert(table.index.tz).tz_localize(None).normalize()
     table.index = table.index.tz_localize(None).normalize().as_unit("s").rename("Date")
     # Yahoo divides even the plain close by later splits; undo that to get the price paid.
-    splits = table["Stock Splits"].where(table["Stock Splits"] > 0, 1.0)
+    # Today's split stays applied, as the account already holds the new shares.
+    splits = table["Stock Splits"].where((table["Stock Splits"] > 0) & (table.index < today), 1.0)
     later_splits = splits[::-1].cumprod()[::-1].shift(-1, fill_value=1.0)
     bars = pd.DataFrame({"adjusted": table["Adj Close"], "close": table["Close"] * later_splits})
     bars = bars[bars.index < today].dropna().astype(float)

@@ -95,7 +95,7 @@ def test_vanguard_stops_at_its_transactions(write):
     held = read_holdings(write(samples.VANGUARD))
     assert held.amounts.to_dict() == {"AAA": 100.125, "BBB": 2}
     assert held.cash == 300.5
-    assert "line 9: another table" in said(held)
+    assert "line 9: trades start here" in said(held)
 
 
 @pytest.mark.parametrize(

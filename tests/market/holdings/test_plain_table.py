@@ -16,6 +16,8 @@ AMOUNTS = {"AAA": 1200, "BBB": -30.5}
         'Qty,Symbol\n"1,200",AAA\n(30.5),BBB\n"$2,500.75",Cash\n\nSource: my bank, 2024\n',
         "symbol\tshares\tside\nAAA\t1200\tlong\nBBB\t30.5\tShort\nCASH\t2500.75\n",
         "symbol,quantity\nAAA,1000\n# bought later\nAAA,200\nBBB,-30.5\nUSD,2500.75\n",
+        "symbol,quantity,type\nAAA,1200,Cash\nBBB,30.5,Short\ncash_usd,2500.75,\n",
+        "Details,Values\nsymbol,quantity\n,shares\nAAA,1200\nBBB,-30.5\nCASH,2500.75\n",
         ",quantity\nAAA,1200\nBBB,-30.5\ncash,2500.75\n",
         "AAA,1200\nBBB,-30.5\nCASH,2500.75\n",
     ],
@@ -66,14 +68,20 @@ def test_weights(write, text):
 
 
 def test_values_and_cash_in_several_currencies(write):
-    text = "symbol,value,currency\nA,500,GBp\nCASH,10,GBP\nCASH,20,EUR\nCASH CHF,30,CHF\n"
+    text = "symbol,value,currency\nA,500,GBp\nCASH,10,GBP\nCASH,20,€\nCASH CHF,30,CHF\n"
     held = read_holdings(write(text), currency="GBP")
     assert (held.unit, held.amounts["A"], held.cash) == ("value", 5, 10)
     assert held.foreign_cash == {"EUR": 20, "CHF": 30}
 
 
+def test_foreign_cash_beside_its_value(write):
+    path = write("symbol,quantity,Value in EUR,currency\nCASH,110,100,USD\n")
+    held = read_holdings(path, currency="EUR")
+    assert (held.foreign_cash, held.foreign_cash_values) == ({"USD": 110}, {"USD": 100})
+
+
 def test_symbols_that_look_like_something_else(write):
-    names = ["NA", "SUM", "0700", "EUR", "EURUSD", "NULL"]
+    names = ["NA", "SUM", "0700", "EUR", "EURUSD", "NULL", "NYSE: KO", "**A**"]
     text = "symbol,quantity\n" + "".join(f"{name},3\n" for name in names)
     held = read_holdings(write(text), currency="USD")
     assert held.amounts.to_dict() == dict.fromkeys(names, 3)
@@ -97,6 +105,9 @@ def test_an_account_of_cash_alone(write):
         ("symbol,quantity\nA,$10", "line 2.*given in \\$"),
         ("symbol,value\nA,10%", "line 2.*Name the column weight"),
         ("symbol;quantity\nA;1.200", "may mean 1.2 or 1200"),
+        ("symbol,quantity\nA,1\nValue,\nB,2", "line 3: Value has no quantity"),
+        ("symbol,quantity\nA,1\n\nsymbol,value\nCASH,2", "line 4: another table"),
+        ("date,symbol,quantity\n2024-01-11,A,1\n2024-01-12,A,2", "line 3.*several dates"),
         ("symbol,amount\nA,10", "Name one column quantity"),
         ("symbol,shares,units\nA,10,20", "Name one column quantity"),
         ("symbol,price\nA,10", "no header names"),
