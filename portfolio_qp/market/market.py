@@ -1,7 +1,7 @@
 """One clean table of prices, from which windows of returns are cut."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -49,9 +49,13 @@ def load_market(
     *,
     prices: pd.DataFrame | None = None,
     needed: Sequence[str] | None = None,
+    beside: Quotes | None = None,
     progress: bool = False,
 ) -> Market:
-    """Read, convert and align the data. `prices` replaces the source, `needed` the assets."""
+    """Read, convert and align the data. `prices` replaces the source, `needed` the assets.
+
+    `beside` adds series, such as a benchmark, on the source's own dates.
+    """
     wanted = list(dict.fromkeys(needed or settings.assets or ())) or None
     from_returns = prices is None and settings.returns is not None
     if prices is None:
@@ -60,6 +64,8 @@ def load_market(
         quotes = between(quotes_from_frame(prices), settings)
     if from_returns:
         quotes = compounded(quotes, settings)
+    if beside is not None:
+        quotes = _joined(quotes, beside)
     available = tuple(quotes.prices.columns.tolist())
     outside = rate_source(settings, folder, progress, use_tickers=prices is None)
     quotes = in_deposit_currency(quotes, wanted, settings, outside)
@@ -91,6 +97,16 @@ def load_market(
         sources=quotes.sources,
         available=available,
         _history=history,
+    )
+
+
+def _joined(quotes: Quotes, beside: Quotes) -> Quotes:
+    added = beside.prices.drop(columns=quotes.prices.columns, errors="ignore")
+    return replace(
+        quotes,
+        prices=quotes.prices.join(added),
+        warnings=(*quotes.warnings, *beside.warnings),
+        sources=quotes.sources | beside.sources,
     )
 
 
