@@ -18,17 +18,23 @@ def soften(problem: Problem, stiffness: Array) -> Problem:
         return problem
     relief = np.zeros((stiffness.size, soft.size))
     relief[soft, np.arange(soft.size)] = -1.0
-    on_a, on_g, on_abs = by_kind(problem, relief)
+    return with_auxiliaries(problem, relief, stiffness[soft])
+
+
+def with_auxiliaries(problem: Problem, columns: Array, curvature: Array) -> Problem:
+    """Append free variables, with these columns in the stacked rows and this Hessian diagonal."""
+    on_a, on_g, on_abs = by_kind(problem, columns)
+    count = curvature.size
     hessian, rows, cost = factorise(problem.P), problem.abs_rows, problem.abs_cost
 
     def wider(matrix: Array) -> Array:
-        return np.asarray(beside(matrix, np.zeros((matrix.shape[0], soft.size))))
+        return np.asarray(beside(matrix, np.zeros((matrix.shape[0], count))))
 
     def longer(vector: Array, value: float | Array) -> Array:
-        return np.append(vector, np.broadcast_to(value, soft.size))
+        return np.append(vector, np.broadcast_to(value, count))
 
     return Problem(
-        Factored(wider(hessian.F), longer(hessian.diagonal, stiffness[soft])),
+        Factored(wider(hessian.F), longer(hessian.diagonal, curvature)),
         longer(problem.q, 0.0),
         G=beside(problem.G, on_g),
         h=problem.h,
@@ -40,5 +46,5 @@ def soften(problem: Problem, stiffness: Array) -> Problem:
             wider(rows.weights), rows.limits, beside(rows.linear, on_abs), wider(rows.center)
         ),
         abs_cost=AbsCost(wider(cost.weights), wider(cost.center)),
-        auxiliary=problem.auxiliary + soft.size,
+        auxiliary=problem.auxiliary + count,
     )

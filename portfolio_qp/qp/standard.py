@@ -1,5 +1,6 @@
 """The one form that the solvers work on: equality rows and bounds."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -46,6 +47,12 @@ class StandardForm:
         zeros, owner = np.zeros(lower.size), np.zeros(lower.size, dtype=np.intp)
         objective = (np.zeros((0, 1)), owner, zeros, zeros, zeros, zeros)
         return cls(*objective, rows, rhs, lower, upper, parts, least_size)
+
+    def with_cost(self, cost: Array) -> "StandardForm":
+        """A copy with another cost, which keeps what has been cached."""
+        other = copy(self)
+        vars(other)["cost"] = cost
+        return other
 
     @property
     def observations(self) -> int:

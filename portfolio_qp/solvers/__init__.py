@@ -2,6 +2,7 @@
 
 from portfolio_qp.solvers.complementarity import solve_lcp
 from portfolio_qp.solvers.regression import huber_regression
-from portfolio_qp.solvers.solve import METHODS, TIE_BREAKS, solve
+from portfolio_qp.solvers.solve import METHODS, solve
+from portfolio_qp.solvers.ties import TIE_BREAKS
 
 __all__ = ["METHODS", "TIE_BREAKS", "huber_regression", "solve", "solve_lcp"]

@@ -18,7 +18,7 @@ from portfolio_qp.solvers.face import Face
 
 # After this many steps without progress the entering variable is drawn at random, which leaves any
 # cycle with probability one.
-_PATIENCE = 30
+PATIENCE = 30
 _RESTARTS = 3
 
 
@@ -62,7 +62,7 @@ class Walk:
             descent = form.descent(self.z, reduced)
             descent[self.face.free] = 0.0
             # A long stall can be a chase after rounding error, so the test then eases towards TIE.
-            tolerance = min(TIE / 2, 10 * CONVERGED * (1 + idle / _PATIENCE))
+            tolerance = min(TIE / 2, 10 * CONVERGED * (1 + idle / PATIENCE))
             candidates = np.flatnonzero(descent > tolerance * terms)
             if not candidates.size:
                 if fresh:
@@ -70,7 +70,7 @@ class Walk:
                 self.restore()
                 fresh, reduced = True, self._settle()
                 continue
-            if idle < _PATIENCE:
+            if idle < PATIENCE:
                 entering = candidates[np.argmax(descent[candidates] / lengths[candidates])]
             else:
                 entering = random.choice(candidates)

@@ -12,6 +12,9 @@ from portfolio_qp.solvers.block_pivot import block_pivot
 from portfolio_qp.solvers.dual_newton import dual_newton
 from portfolio_qp.solvers.effort import Effort, StalledError
 
+# Block pivoting factorises all rows in every step, which pays only while they are few.
+_FEW_ROWS = 64
+
 Method = Callable[[StandardForm, Point | None, Effort], Point]
 
 
@@ -25,7 +28,7 @@ def _plan(form: StandardForm) -> list[Method]:
         return [dual_newton, active_set] if rows**2 <= DENSE_ENTRIES else [dual_newton]
     if curved > 2 * (form.observations + rows):
         return [dual_newton, block_pivot, active_set]
-    if form.observations or curved:
+    if (form.observations or curved) and rows <= max(_FEW_ROWS, form.observations):
         return [block_pivot, active_set, dual_newton]
     return [active_set, dual_newton]
 

@@ -40,7 +40,7 @@ def through_lcp(transformed: Split, form: LcpForm, effort: Effort) -> Point:
 
 def _through_qp(lcp: Lcp, form: LcpForm, effort: Effort) -> Array:
     try:
-        return lcp.recover(any_optimum(lcp.to_problem(form), effort), form)
+        return lcp.recover(any_optimum(lcp.to_problem(form), effort=effort), form)
     except NoAnswerError:
         raise InfeasibleError("The LCP has no solution.") from None
     except IndefiniteError:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from portfolio_qp.errors import InputError, UnboundedError
+from portfolio_qp.errors import UnboundedError
 from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, largest, stack
 from portfolio_qp.qp.split import Split
 from portfolio_qp.qp.standard import Point, StandardForm
@@ -17,6 +17,7 @@ from portfolio_qp.qp.tolerances import TIE
 from portfolio_qp.solvers.active_set import active_set
 from portfolio_qp.solvers.effort import Effort
 from portfolio_qp.solvers.factorisation import clearly_independent, row_basis
+from portfolio_qp.solvers.optimum import unbounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +57,10 @@ class OptimalSet:
         program = replace(self.form, cost=cost[self.movable])
         try:
             best = active_set(program, self.member, effort)
-        except UnboundedError:
-            raise InputError(
-                "The tie-break has no least value over the optima. Add bounds, or use min-norm."
-            ) from None
+        except UnboundedError as error:
+            ray = np.zeros(self.z.size)
+            ray[self.movable] = error.proof[: self.movable.size]
+            raise unbounded(self.split, ray, "The tie-break") from None
         movable = _movable(program, best)
         form = _restricted(program, best.z, movable)
         return OptimalSet(self.split, self._embedded(best.z), self.movable[movable], form)

@@ -1,5 +1,6 @@
 """A first optimum of a problem, and its certified Solution."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError, listing
 from portfolio_qp.qp.arrays import Array, frozen, peak
 from portfolio_qp.qp.certificate import audit, by_kind
-from portfolio_qp.qp.problem import Problem
+from portfolio_qp.qp.problem import AbsCost, Problem
 from portfolio_qp.qp.solution import Solution
 from portfolio_qp.qp.split import Split, split
 from portfolio_qp.qp.standard import Point
@@ -42,12 +43,26 @@ def find_optimum(
     except InfeasibleError as error:
         raise _infeasible(transformed, np.array(error.proof)) from None
     except UnboundedError as error:
-        raise _unbounded(transformed, np.array(error.proof)) from None
+        raise unbounded(transformed, np.array(error.proof), "The objective") from None
 
 
-def any_optimum(problem: Problem, effort: Effort | None = None) -> Solution:
+def first_optimum(
+    problem: Problem,
+    near: Array | None = None,
+    effort: Effort | None = None,
+    also_cut: Sequence[AbsCost] = (),
+) -> Optimum:
+    transformed = split(problem, also_cut)
+    return find_optimum(
+        transformed, None if near is None else transformed.lift(near), effort or Effort()
+    )
+
+
+def any_optimum(
+    problem: Problem, near: Array | None = None, effort: Effort | None = None
+) -> Solution:
     """A certified optimum for the package's own subproblems, with no test of uniqueness."""
-    optimum = find_optimum(split(problem), None, effort or Effort())
+    optimum = first_optimum(problem, near, effort)
     return certified(problem, optimum.x, optimum.multipliers, optimum.effort, unique=False)
 
 
@@ -92,10 +107,10 @@ def _infeasible(transformed: Split, y: Array) -> InfeasibleError:
     return InfeasibleError(message, rows, list(farkas / peak(farkas)))
 
 
-def _unbounded(transformed: Split, ray: Array) -> UnboundedError:
+def unbounded(transformed: Split, ray: Array, what: str) -> UnboundedError:
     direction = transformed.direction(ray)
     direction /= peak(direction)
     direction[np.abs(direction) < RANK] = 0.0
     moving = [f"x[{variable}]" for variable in np.flatnonzero(direction)]
-    message = f"The objective falls without limit along {listing(moving)}. Bound one of them."
+    message = f"{what} falls without limit along {listing(moving)}. Bound one of them."
     return UnboundedError(message, moving, list(direction))

@@ -4,16 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from portfolio_qp.errors import InputError, suggestion
-from portfolio_qp.qp.arrays import Array, as_vector, peak
-from portfolio_qp.qp.problem import AbsCost, Problem
+from portfolio_qp.qp.arrays import as_vector
+from portfolio_qp.qp.problem import Problem
 from portfolio_qp.qp.solution import Solution
 from portfolio_qp.qp.split import Split, split
 from portfolio_qp.qp.standard import Point
-from portfolio_qp.qp.tolerances import SAME_POINT
-from portfolio_qp.solvers import min_norm
 from portfolio_qp.solvers.active_set import active_set
 from portfolio_qp.solvers.automatic import Method, automatic
 from portfolio_qp.solvers.complementarity import through_lcp
@@ -21,10 +17,10 @@ from portfolio_qp.solvers.dual_newton import dual_newton
 from portfolio_qp.solvers.effort import Effort, StalledError
 from portfolio_qp.solvers.huber import huber, huber_clipped
 from portfolio_qp.solvers.indefinite import local_minimum
-from portfolio_qp.solvers.optimal_set import OptimalSet
 from portfolio_qp.solvers.optimum import Optimum, certified, find_optimum
 from portfolio_qp.solvers.regularised import regularised_split
 from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.solvers.ties import TIE_BREAKS, Preference, break_ties
 
 _DIRECT: dict[str, Method] = {
     "auto": automatic,
@@ -41,14 +37,6 @@ _REFORMULATING: dict[str, Callable[..., Point]] = {
     "lcp-dual": partial(through_lcp, form="dual"),
 }
 METHODS = (*_DIRECT, *_REFORMULATING, "moraru-shift")
-TIE_BREAKS = (
-    "min-norm",
-    "min-margin",
-    "min-turnover",
-    "arbitrary",
-    "min-norm-tikhonov",
-    "min-norm-projection",
-)
 
 
 def solve(
@@ -79,12 +67,11 @@ def solve(
     with one_thread():
         if method == "moraru-shift":
             return local_minimum(problem, start, effort)
-        center, linear, term = _preference(problem, tie_break, holdings)
-        transformed = split(problem, [term] if term else [])
+        preference = Preference.named(tie_break, problem, holdings)
+        transformed = split(problem, preference.terms)
         lifted = None if start is None else transformed.lift(start)
         optimum = _first_optimum(transformed, method, lifted, effort)
-        cost = transformed.slope(linear, term) if term else None
-        x, unique = _break_ties(optimum, tie_break, center, cost)
+        x, unique = break_ties(optimum, preference)
         return certified(problem, x, optimum.multipliers, effort, unique=unique)
 
 
@@ -101,43 +88,3 @@ def _first_optimum(transformed: Split, method: str, start: Point | None, effort:
         if method not in ("auto", "active-set") and not transformed.form.is_sparse:
             find_optimum(transformed, None, effort, active_set)
         raise
-
-
-def _preference(
-    problem: Problem, tie_break: str, holdings: Any
-) -> tuple[Array, Array, AbsCost | None]:
-    """The center of the norm, and the function linear·x + term that is minimised before it."""
-    n, rows = problem.q.size, problem.abs_rows
-    count = n - problem.auxiliary
-    center, linear = np.zeros(count), np.zeros(n)
-    if tie_break == "min-margin" and rows.limits.size:
-        return center, rows.linear[0], AbsCost(rows.weights[0], rows.center[0])
-    if tie_break == "min-turnover":
-        if holdings is None:
-            raise InputError("The tie-break min-turnover needs holdings.")
-        center = as_vector(holdings, count, "holdings")
-    elif tie_break != "min-margin":
-        return center, linear, None
-    return center, linear, AbsCost(np.arange(n) < count, np.append(center, linear[count:]))
-
-
-def _break_ties(
-    optimum: Optimum, tie_break: str, center: Array, cost: Array | None
-) -> tuple[Array, bool]:
-    """The preferred optimum, and whether it is the only one."""
-    first, transformed, effort = optimum.x, optimum.split, optimum.effort
-    optima = OptimalSet.around(transformed, optimum.point)
-    if optima is None:
-        return first, True
-    if tie_break == "arbitrary":
-        x = first
-    elif tie_break == "min-norm-tikhonov":
-        x = min_norm.tikhonov(transformed, center, effort)
-    elif tie_break == "min-norm-projection":
-        x = min_norm.direct_projection(transformed, optimum.point, center, effort)
-    else:
-        x = min_norm.nearest(optima if cost is None else optima.least(cost, effort), center, effort)
-    moved = peak((x - first)[: center.size]) > 1e3 * SAME_POINT * transformed.size(first)
-    if moved or min_norm.holds_other_points(optima, first, center.size, effort):
-        return x, False
-    return first, True

@@ -1,0 +1,158 @@
+"""All optima of  min f(x) + t·g(x)  for t ≥ 0: the active-set walk, carried along t.
+
+On one face the optimum is linear in t. The face changes where a free variable reaches a bound or a
+fixed one loses its reduced cost, and those places are the corners.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from portfolio_qp.qp.arrays import Array, peak
+from portfolio_qp.qp.problem import AbsCost, Problem
+from portfolio_qp.qp.split import Split
+from portfolio_qp.qp.standard import Point, StandardForm
+from portfolio_qp.qp.tolerances import CONVERGED, TIE
+from portfolio_qp.solvers.active_set import PATIENCE, Walk, optimal_walk
+from portfolio_qp.solvers.effort import Effort
+from portfolio_qp.solvers.optimal_set import OptimalSet
+from portfolio_qp.solvers.optimum import Optimum, certified, first_optimum
+from portfolio_qp.solvers.ties import Preference, preferred
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """f is the objective of `base`, which has no absolute values in it; g is linear·x + term."""
+
+    base: Problem
+    linear: Array
+    term: AbsCost
+
+    def at(self, t: float) -> Problem:
+        term = AbsCost(t * self.term.weights, self.term.center)
+        return self.base.with_objective(self.base.P, self.base.q + t * self.linear, term)
+
+    def first(self) -> Array:
+        """An optimum in the limit t → 0: the least g among the minimisers of f."""
+        optimum = first_optimum(self.base, also_cut=[self.term])
+        return self._chosen(optimum, Preference.named("arbitrary", self.base), 0.0)
+
+    def corners(self, start: float, preference: Preference) -> tuple[list[Array], bool]:
+        """Certified corners by rising t, traced both ways from `start`, and whether they go on.
+
+        If they do, the last lies on a ray without end.
+        """
+        effort = Effort()
+        found = first_optimum(self.at(start), None, effort, preference.terms)
+        slope = found.split.slope(self.linear, self.term) / found.split.unit
+        effort.begin("parametric")
+        down = list(_Tracer(found.split.form, found.point, slope, start, effort).trace(-1.0))
+        rising = _Tracer(found.split.form, found.point, slope, start, effort)
+        points = [*reversed(down), *rising.trace(1.0)]
+        return [
+            self._corner(found.split, slope * (t - start), t, point, preference, effort)
+            for t, point in points
+        ], rising.endless
+
+    def _corner(
+        self,
+        at_start: Split,
+        shift: Array,
+        t: float,
+        point: Point,
+        wish: Preference,
+        effort: Effort,
+    ) -> Array:
+        form = at_start.form.with_cost(at_start.form.cost + shift)
+        optimum = Optimum(replace(at_start, form=form), point, effort)
+        x = self._chosen(optimum, wish, t)
+        return certified(self.at(t), x, optimum.multipliers, effort, unique=False).x
+
+    def _chosen(self, optimum: Optimum, preference: Preference, t: float) -> Array:
+        optima = OptimalSet.around(optimum.split, optimum.point)
+        if optima is None:
+            return optimum.x
+        first = [] if t else [optimum.split.slope(self.linear, self.term)]
+        return preferred(optimum, optima, preference, first)
+
+
+class _Tracer:
+    """Follows the optimum in one direction of t."""
+
+    def __init__(
+        self, form: StandardForm, optimum: Point, slope: Array, t: float, effort: Effort
+    ) -> None:
+        self.form, self.t, self.endless = form, t, False
+        self.walk: Walk = optimal_walk(form, optimum, effort)
+        self.slope = np.append(slope, np.zeros(form.rhs.size))
+        self._cost_at_zero = self.walk.form.cost - t * self.slope
+        self._random = np.random.default_rng(0)
+
+    def trace(self, sign: float) -> Iterator[tuple[float, Point]]:
+        walk, idle = self.walk, 0
+        while sign > 0 or self.t > 0:
+            walk.effort.tick()
+            reduced, terms = self._verified()
+            free, (step, dual_step, rates) = walk.face.free, self._tangent(sign)
+            end = np.inf if sign > 0 else self.t
+            length, entering = self._next_to_enter(reduced, terms, rates, end, idle > PATIENCE)
+            length, blocker = walk.longest(free, step, length)
+            if length == np.inf:
+                self.endless = bool(step.any())
+                length, entering = self.t * self.endless, None
+            walk.advance(free, step, length, blocker)
+            walk.y = walk.y + length * dual_step
+            self.t = 0.0 if length == end else self.t + sign * length
+            walk.form.cost[:] = self._cost_at_zero + self.t * self.slope
+            last = blocker is None and entering is None
+            if length > 0 or last:
+                yield self.t, walk.point(self.form)
+            if last:
+                return
+            if blocker is not None:
+                walk.face.remove(blocker)
+            elif entering is not None:
+                walk.enter(entering, -np.sign(rates[entering]))
+            idle = 0 if length > CONVERGED * self.t else idle + 1
+
+    def _verified(self) -> tuple[Array, Array]:
+        """The reduced costs and their terms, after walking off any drift from the optimum."""
+        walk = self.walk
+        for repaired in (False, True):
+            point = Point(walk.z, walk.y)
+            reduced, terms = walk.form.reduced_costs(point), walk.form.gradient_terms(point)
+            if repaired or (walk.form.descent(walk.z, reduced) <= TIE / 4 * terms).all():
+                break
+            walk.descend()
+        return reduced, terms
+
+    def _tangent(self, sign: float) -> tuple[Array, Array, Array]:
+        """How the free variables, the multipliers and the reduced costs change with t."""
+        form, face, slope = self.walk.form, self.walk.face, sign * self.slope
+        step, dual_step = face.step(slope[face.free], np.zeros(form.rhs.size))
+        pull = slope + dual_step @ form.rows
+        noise = 10 * CONVERGED * max(peak(slope), peak(dual_step))
+        if face.free.size == form.rhs.size or peak(pull[face.free]) <= noise:
+            step = np.zeros(step.size)
+        whole = np.zeros(slope.size)
+        whole[face.free] = step
+        rates = form.curvature(whole) + pull
+        rates[np.abs(rates) <= noise + CONVERGED * form.roots * (form.roots @ np.abs(whole))] = 0.0
+        rates[face.free] = 0.0
+        return step, dual_step, rates
+
+    def _next_to_enter(
+        self, reduced: Array, terms: Array, rates: Array, end: float, stuck: bool
+    ) -> tuple[float, int | None]:
+        """How far t may go before a fixed variable wants to move, and that variable."""
+        form, z = self.walk.form, self.walk.z
+        waking = np.flatnonzero(form.descent(z, rates) > 0)
+        speed, room = np.abs(rates[waking]), -reduced[waking] * np.sign(rates[waking])
+        # Harris's rule: among those that wake within rounding of the first, take the fastest.
+        reach = (np.maximum(room + 10 * CONVERGED * terms[waking], 0.0) / speed).min(initial=np.inf)
+        if reach >= end:
+            return end, None
+        tied = np.flatnonzero(room / speed <= reach)
+        best = self._random.choice(tied) if stuck else tied[np.argmax(speed[tied])]
+        return max(0.0, float(room[best] / speed[best])), int(waking[best])
