@@ -1,19 +1,26 @@
 """Every failure that the package raises on purpose."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 
 class PortfolioError(Exception):
     """Root of all errors. The message names the place, the cause and the remedy."""
 
+    status, exit_code = "failed", 1
+
 
 class InputError(PortfolioError, ValueError):
     """A file, a strategy or an argument cannot be used as it is."""
 
+    status, exit_code = "bad-input", 2
+
 
 class UnavailableError(PortfolioError):
     """The data source could not be reached."""
+
+    status, exit_code = "unavailable", 4
 
 
 class SolverError(PortfolioError):
@@ -38,9 +45,13 @@ class NoAnswerError(PortfolioError):
 class InfeasibleError(NoAnswerError):
     """No point meets all the limits."""
 
+    status, exit_code = "infeasible", 3
+
 
 class UnboundedError(NoAnswerError):
     """The objective improves without limit."""
+
+    status, exit_code = "unbounded", 3
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -48,6 +59,11 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     by_lower_case = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
     return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
+
+
+def inert(text: str) -> str:
+    """Control characters in a name could steer the terminal, so they are spelled out."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

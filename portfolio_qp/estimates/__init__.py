@@ -1,0 +1,1 @@
+"""Returns in; yearly means and a factored covariance out."""

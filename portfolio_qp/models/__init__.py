@@ -1,0 +1,1 @@
+"""A strategy and its estimates in; a Problem with named limits, its optimum and the reasons out."""

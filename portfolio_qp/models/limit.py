@@ -1,0 +1,91 @@
+"""Limits that know their names: rows, and bounds on single variables."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+
+from portfolio_qp.qp.arrays import Array, Indices
+
+Side = Literal["min", "max", "equal"]
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """linear·x + Σ absolute·|x − center| + offset, kept on one side of `bound`.
+
+    Absolute values appear with the sign that keeps the row convex: subtracted under a floor.
+    """
+
+    name: str
+    side: Side
+    bound: float
+    linear: Array
+    absolute: Array | None = None  # a vector, or a matrix with a row for each center
+    center: Array | float = 0.0
+    offset: float = 0.0
+
+    @property
+    def key(self) -> str:
+        """Its name in `limits.soft`."""
+        return self.name
+
+    def value(self, x: Array) -> float:
+        total = float(self.linear @ x) + self.offset
+        if self.absolute is None:
+            return total
+        return total + sign(self) * float((self.absolute * np.abs(x - self.center)).sum())
+
+    def standing(self, x: Array) -> tuple[float, float]:
+        """The value and the bound."""
+        return self.value(x), self.bound
+
+    def moved(self, change: float) -> Self:
+        return replace(self, bound=self.bound + change)
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A floor or a cap on each of several variables."""
+
+    name: str
+    side: Side
+    bounds: Array
+    variables: Indices
+
+    @property
+    def key(self) -> str:
+        return self.name.partition(".")[0]
+
+    def standing(self, x: Array) -> tuple[float, float]:
+        """The value and the bound of the variable that has least room."""
+        tightest = np.argmax(sign(self) * (x[self.variables] - self.bounds))
+        return float(x[self.variables[tightest]]), float(self.bounds[tightest])
+
+    def moved(self, change: float) -> Self:
+        return replace(self, bounds=self.bounds + change)
+
+
+Limit: TypeAlias = Row | Bound
+
+
+def sign(limit: Limit) -> float:
+    """The direction in which the bound gives more room."""
+    return -1.0 if limit.side == "min" else 1.0
+
+
+def excess(limit: Limit, x: Array) -> float:
+    """How far x is beyond the limit; negative where it has room."""
+    value, bound = limit.standing(x)
+    return abs(value - bound) if limit.side == "equal" else sign(limit) * (value - bound)
+
+
+def excesses(limit: Limit, points: Array) -> Array:
+    """By how much each row of `points` passes an inequality, summed over a bound's variables."""
+    if isinstance(limit, Bound):
+        beyond = sign(limit) * (points[:, limit.variables] - limit.bounds)
+        return np.asarray(np.maximum(beyond, 0.0).sum(axis=1))
+    beyond = sign(limit) * (points @ limit.linear + limit.offset - limit.bound)
+    if limit.absolute is not None:
+        beyond += np.abs(points - limit.center) @ limit.absolute
+    return np.asarray(np.maximum(beyond, 0.0))

@@ -1,0 +1,132 @@
+"""The equity that positions tie up. The presets are regulatory minimums; brokers may ask more."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.estimates.given import by_name, require_known
+from portfolio_qp.market import is_currency, split_pair
+from portfolio_qp.models.book import Book, is_fx_pair
+from portfolio_qp.models.settings import MarginSettings
+from portfolio_qp.qp.arrays import Array
+
+REG_T = 0.5
+_ESMA_MAJORS = {"USD", "EUR", "JPY", "GBP", "CAD", "CHF"}
+_ESMA_MAJOR_PAIR, _ESMA_OTHER_PAIR = 0.0333, 0.05
+_ESMA = {
+    "gold": 0.05,
+    "major-index": 0.05,
+    "index": 0.1,
+    "commodity": 0.1,
+    "share": 0.2,
+    "crypto": 0.5,
+}
+# NFA Section 12 with the increases of March 2023. The higher leg governs.
+_NFA_OTHER = 0.05
+_NFA = {
+    **dict.fromkeys(["USD", "EUR", "CAD", "DKK"], 0.02),
+    **dict.fromkeys(["AUD", "NZD", "CHF", "SEK"], 0.03),
+    **dict.fromkeys(["NOK", "ZAR"], 0.07),
+    **{"BRL": 0.09, "MXN": 0.1, "RUB": 0.2, "TRY": 0.25},
+}
+# The share of the initial margin that must be kept, long and short. FINRA asks 25% and 30%.
+_MAINTENANCE = {"reg-t": (0.5, 0.6), "esma": (0.5, 0.5), "nfa": (1.0, 1.0), None: (0.5, 0.5)}
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """Equity needed per unit held, for each decision variable."""
+
+    long: Array
+    short: Array
+    limit: float
+    maintenance: tuple[float, float]
+
+    def used(self, decisions: Array) -> float:
+        return float(self.long @ np.maximum(decisions, 0) + self.short @ np.maximum(-decisions, 0))
+
+    def by_position(self, decisions: Array) -> Array:
+        return np.where(decisions > 0, self.long, self.short) * np.abs(decisions)
+
+
+def margin_of(
+    settings: MarginSettings | None, book: Book, known: Collection[str], deposit: str
+) -> tuple[Margin | None, list[str]]:
+    """The margin of a book, and warnings. Pairs always need margin; weights only if it is set."""
+    if settings is None and not book.pairs:
+        return None, []
+    settings = settings or MarginSettings()
+    require_known(settings.underlying.keys() - {"default"}, known, "margin.underlying")
+    warnings = []
+    if book.pairs:
+        long = short = _pair_rates(settings, book, known, deposit, warnings)
+    else:
+        long, short = _asset_rates(settings, book.assets, known, deposit)
+    stated = settings.long is not None or settings.short is not None or bool(book.pairs)
+    kept = _MAINTENANCE[settings.preset or (None if stated else "reg-t")]
+    if settings.maintenance is not None:
+        kept = (settings.maintenance, settings.maintenance)
+    return Margin(long, short, settings.limit, kept), warnings
+
+
+def _asset_rates(
+    settings: MarginSettings, assets: list[str], known: Collection[str], deposit: str
+) -> tuple[Array, Array]:
+    preset = np.full(len(assets), REG_T)
+    if settings.preset in ("esma", "nfa"):
+        preset = np.array([_preset_rate(settings, name, deposit) for name in assets])
+    long = by_name(settings.long, assets, known, "margin.long", preset)
+    return long, by_name(settings.short, assets, known, "margin.short", preset)
+
+
+def _preset_rate(settings: MarginSettings, asset: str, deposit: str) -> float:
+    kind = settings.underlying.get(asset)
+    legs = split_pair(asset) or (is_currency(asset) and (asset, deposit))
+    if legs and not kind:
+        return _currency_rate(settings.preset, *legs)
+    if settings.preset == "nfa":
+        raise InputError(
+            f'margin.preset: "nfa" covers currencies, and {asset} is none. Use another.'
+        )
+    return _ESMA[kind or settings.underlying.get("default", "share")]
+
+
+def _currency_rate(preset: str | None, *legs: str) -> float:
+    if preset == "nfa":
+        return max(_NFA.get(leg, _NFA_OTHER) for leg in legs)
+    if preset == "reg-t":
+        return REG_T
+    if {"XAG", "XPT", "XPD"} & set(legs):
+        return _ESMA["commodity"]
+    return _ESMA_MAJOR_PAIR if set(legs) <= _ESMA_MAJORS else _ESMA_OTHER_PAIR
+
+
+def _pair_rates(
+    settings: MarginSettings, book: Book, known: Collection[str], deposit: str, warnings: list[str]
+) -> Array:
+    """A pair's own rate, else `margin.pair`, else the preset's or the sum of its legs' rates."""
+    rates = settings.pair if isinstance(settings.pair, dict) else {"default": settings.pair}
+    require_known(rates.keys() - {"default"}, known, "margin.pair")
+    stated = [
+        rates.get(pair.name, rates.get("default")) if pair.margin is None else pair.margin
+        for pair in book.pairs
+    ]
+    if None not in stated:
+        return np.array(stated)
+    # One rate serves both directions, so each leg counts at the higher of its two.
+    from_legs = np.maximum(*_asset_rates(settings, book.assets, known, deposit)) @ abs(book.legs)
+    by_leg = settings.long is not None or settings.short is not None
+    for column, pair in enumerate(book.pairs):
+        if stated[column] is not None:
+            continue
+        stated[column] = from_legs[column]
+        if is_fx_pair(pair) and not by_leg:
+            stated[column] = _currency_rate(settings.preset, pair.long, pair.short)
+            if settings.preset is None and not warnings:
+                warnings.append(
+                    f"No margin is given for {pair.name}, so ESMA's minimum is used for currency "
+                    "pairs. Set preset or pair in [margin]."
+                )
+    return np.array(stated)
