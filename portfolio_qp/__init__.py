@@ -1,0 +1,74 @@
+"""Certified minimum-norm portfolios under margin and pair limits, on its own QP solvers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from portfolio_qp.errors import (
+    InfeasibleError,
+    InputError,
+    PortfolioError,
+    SolverError,
+    UnavailableError,
+    UnboundedError,
+)
+from portfolio_qp.version import VERSION
+
+if TYPE_CHECKING:
+    from portfolio_qp.market import fetch_prices, read_prices
+    from portfolio_qp.models.strategy import Strategy
+    from portfolio_qp.reports import write_report
+    from portfolio_qp.results import Allocation, Backtest, Comparison, Frontier, Rebalance
+    from portfolio_qp.workflows.allocate import allocate
+    from portfolio_qp.workflows.backtest import backtest, compare_backtest
+    from portfolio_qp.workflows.compare import compare
+    from portfolio_qp.workflows.frontier import frontier
+    from portfolio_qp.workflows.rebalance import rebalance
+
+__version__ = VERSION
+__all__ = [
+    "Allocation",
+    "Backtest",
+    "Comparison",
+    "Frontier",
+    "InfeasibleError",
+    "InputError",
+    "PortfolioError",
+    "Rebalance",
+    "SolverError",
+    "Strategy",
+    "UnavailableError",
+    "UnboundedError",
+    "allocate",
+    "backtest",
+    "compare",
+    "compare_backtest",
+    "fetch_prices",
+    "frontier",
+    "read_prices",
+    "rebalance",
+    "write_report",
+]
+
+# Imported on first use, so that `--help` and the solvers alone start without pandas.
+_HOMES = {
+    "market": ("fetch_prices", "read_prices"),
+    "models.strategy": ("Strategy",),
+    "reports": ("write_report",),
+    "results": ("Allocation", "Backtest", "Comparison", "Frontier", "Rebalance"),
+    "workflows.allocate": ("allocate",),
+    "workflows.backtest": ("backtest", "compare_backtest"),
+    "workflows.compare": ("compare",),
+    "workflows.frontier": ("frontier",),
+    "workflows.rebalance": ("rebalance",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,114 @@
+"""Charts along time or along the frontier."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.charts import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NAMED = 40
+
+
+def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
+    ax, handles = style.styled(ax, ylabel=ylabel), []
+    for at, (_, series) in enumerate(table.items()):
+        look = {"color": style.COLOURS[at], "linestyle": style.DASHES[at], "zorder": 9 - at / 10}
+        handles += ax.plot(series.dropna(), linewidth=1.1 if at else 1.5, **look)
+    _date_axis(ax)
+    style.legend(ax, handles, list(table.columns))
+    return ax
+
+
+def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -> "Axes":
+    """Shares of equity, long above zero and short below. Small columns are summed."""
+    ax, sizes = style.styled(ax, xlabel, "Position (% of equity)"), table.abs().mean()
+    sizes = sizes[sizes > 1e-9].sort_values(ascending=False, kind="stable")
+    named = sizes.index[: style.MOST_SERIES - (len(sizes) > style.MOST_SERIES)]
+    rest, handles = sizes.index.difference(named), []
+    groups = [table[[name]] for name in named] + [table[rest]] * bool(len(rest))
+    for clipped in ({"lower": 0.0}, {"upper": 0.0}):
+        base, handles = np.zeros(len(table)), []
+        for at, group in enumerate(groups):
+            top = base + 100 * group.clip(**clipped).sum(axis=1).to_numpy()  # type: ignore[call-overload]
+            look: dict[str, Any] = {"facecolor": style.FILLS[at], "hatch": style.HATCHES[at]}
+            look |= {"edgecolor": "white", "linewidth": 0, "step": "post" if steps else None}
+            handles.append(ax.fill_between(table.index, base, top, **look))
+            base = top
+    ax.axhline(0, color=style.INK, linewidth=0.7)
+    ax.margins(x=0)
+    if steps:
+        _date_axis(ax)
+    if handles:
+        style.legend(ax, handles, [*named, *[f"{len(rest):,} others"] * bool(len(rest))])
+    return ax
+
+
+def frontier(
+    curve: tuple[Any, Any],
+    corners: tuple[Any, Any],
+    assets: pd.DataFrame,
+    marks: dict[str, tuple[float, float]],
+    risk: str,
+    ax: "Axes | None",
+) -> "Axes":
+    """All points are (risk, return) as fractions."""
+    ax = style.styled(ax, f"{risk} (% a year)", "Expected return (% a year)")
+    handles = ax.plot(*(100 * v for v in curve), color=style.COLOURS[0], linewidth=1.6)
+    handles += ax.plot(*(100 * v for v in corners), "|", color=style.COLOURS[0], markersize=6)
+    names = ["Frontier", "Corners"]
+    points = 100 * assets[["volatility", "expected_return"]]
+    if len(points):
+        size, alpha = (3.5, 1.0) if len(points) <= _MOST_NAMED else (2, 0.4)
+        handles += ax.plot(
+            *points.to_numpy().T, "o", color=style.COLOURS[5], ms=size, alpha=alpha, mew=0
+        )
+        names.append("Assets")
+    for name, (x, y) in marks.items():
+        look: dict[str, Any] = {"color": style.COLOURS[1], "markeredgecolor": style.INK, "mew": 0.6}
+        handles += ax.plot(100 * x, 100 * y, "*", markersize=13, zorder=5, **look)
+        names.append(name)
+    ax.margins(0.08)
+    style.legend(ax, handles, names)
+    if len(points) <= _MOST_NAMED:
+        _name_points(ax, points, 100 * np.column_stack(curve))
+    return ax
+
+
+def _name_points(ax: "Axes", points: pd.DataFrame, curve: Any) -> None:
+    """Put each name on a free side of its point, or leave it out."""
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    figure.draw_without_rendering()
+    obstacles = ax.transData.transform(np.vstack([points.to_numpy(), curve]))
+    frame, taken = ax.get_window_extent(), []
+    sides = (
+        (4, 0, "left", "center"),
+        (-4, 0, "right", "center"),
+        (0, 4, "center", "bottom"),
+        (0, -4, "center", "top"),
+    )
+    for name, place in zip(points.index, points.to_numpy(), strict=True):
+        for dx, dy, ha, va in sides:
+            look = style.as_text() | {"fontsize": style.FONT_SIZE - 2, "ha": ha, "va": va}
+            text = ax.annotate(
+                style.label(name), place, (dx, dy), textcoords="offset points", **look
+            )
+            text.set_in_layout(False)
+            box = text.get_window_extent().padded(1)
+            inside = frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)
+            if inside and not box.count_overlaps(taken) and not box.count_contains(obstacles):
+                taken.append(box)
+                break
+            text.remove()
+
+
+def _date_axis(ax: "Axes") -> None:
+    from matplotlib import dates
+
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

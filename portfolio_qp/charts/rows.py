@@ -1,0 +1,91 @@
+"""Charts with one row for each name. Long lists are cut to the largest entries."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.charts import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_BARS, MOST_DOTS = 20, 15
+
+
+def bars(shares: pd.Series, xlabel: str, ax: "Axes | None") -> "Axes":
+    """Negative bars are hatched. What is cut off is summed in a note, so it dwarfs no bar."""
+    ordered = shares.sort_values(key=abs, ascending=False, kind="stable")
+    shown, rest = (
+        100 * ordered.iloc[:MOST_BARS].sort_values(ascending=False),
+        ordered.iloc[MOST_BARS:],
+    )
+    if len(rest):
+        sums = [f"{part.sum():.1%}" for part in (rest[rest > 0], rest[rest < 0]) if len(part)]
+        xlabel += f"\nNot shown: {len(rest):,} smaller, summing to {' and '.join(sums)}"
+    ax = _with_rows(ax, shown.index, xlabel)
+    drawn = ax.barh(range(len(shown)), shown.to_numpy(), height=0.68, color=style.COLOURS[0])
+    for bar, value in zip(drawn, shown, strict=True):
+        if value < 0:
+            bar.set(facecolor="white", edgecolor=style.COLOURS[1], hatch="/////", linewidth=0.8)
+    digits = 1 if shown.abs().max() >= 3 else 2
+    ax.bar_label(
+        drawn, [f"{v:z.{digits}f}" for v in shown], padding=3, fontsize=style.FONT_SIZE - 1
+    )
+    low, high = min(shown.min(), 0.0), max(shown.max(), 0.0)
+    if high > low:
+        ax.set_xlim(low - 0.17 * (high - low) * (low < 0), high + 0.15 * (high - low) * (high > 0))
+    return ax
+
+
+def dots(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
+    """The first column as bars, and the others as markers on them."""
+    table = table.iloc[:, : style.MOST_SERIES]
+    sizes, first = table.abs().max(axis=1), table.iloc[:, 0].abs()
+    # Half the rows go to the first column's largest entries, and half to anyone's.
+    leading = first[first > 1e-6].nlargest(MOST_DOTS // 2).index
+    names = leading.union(
+        sizes[sizes > 1e-6].drop(leading).nlargest(MOST_DOTS - len(leading)).index
+    )
+    shown = 100 * table.loc[names].sort_values(by=str(table.columns[0]), ascending=False)
+    if (count := int((sizes > 1e-6).sum())) > len(shown):
+        xlabel += f"\nThe {len(shown)} largest of {count:,} positions"
+    ax, rows = _with_rows(ax, shown.index, xlabel), np.arange(len(shown))
+    handles: list[object] = [ax.barh(rows, shown.iloc[:, 0], height=0.68, color=style.FILLS[6])]
+    for at in range(1, shown.shape[1]):
+        marker = {"marker": style.MARKERS[at - 1], "markersize": 5, "markerfacecolor": "none"}
+        offset = 0.1 * (at - shown.shape[1] / 2)
+        handles += ax.plot(
+            shown.iloc[:, at], rows + offset, ls="", color=style.COLOURS[at - 1], **marker
+        )
+    ax.use_sticky_edges = False
+    if len(shown):
+        style.legend(ax, handles, list(shown.columns))
+    return ax
+
+
+def ranges(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
+    """Columns: the low end, the chosen value, the high end. An open end gets an arrow."""
+    low, chosen, high = 100 * table.iloc[:MOST_BARS].to_numpy().T
+    ax, rows = _with_rows(ax, table.index[:MOST_BARS], xlabel), np.arange(chosen.size)
+    finite = np.concatenate([low, chosen, high])
+    edge = 1.5 * np.abs(finite[np.isfinite(finite)]).max(initial=1.0)
+    spans = ax.hlines(
+        rows, np.maximum(low, -edge), np.minimum(high, edge), color=style.FILLS[6], lw=6
+    )
+    for ends, marker, place in ((low, "<", -edge), (high, ">", edge)):
+        ax.plot(np.where(np.isinf(ends), place, np.nan), rows, marker, color=style.COLOURS[5])
+    marks = ax.plot(chosen, rows, "o", color=style.COLOURS[0], markersize=5)
+    style.legend(ax, [*marks, spans], ["Min-norm", "Any optimum"])
+    return ax
+
+
+def _with_rows(ax: "Axes | None", names: pd.Index, xlabel: str) -> "Axes":
+    ax = style.styled(ax, xlabel, grid="x")
+    ax.set_yticks(range(len(names)), [style.label(name) for name in names], **style.as_text())
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.axvline(0, color=style.INK, linewidth=0.7)
+    if not len(names):
+        ax.text(0.5, 0.5, "None", transform=ax.transAxes, ha="center", backgroundcolor="white")
+    return ax

@@ -1,0 +1,80 @@
+"""One look for all charts. Series differ in line, marker or hatch, so colour is never needed."""
+
+import unicodedata
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INK, GRID = "#1d2733", "#dde2e8"
+COLOURS = ("#1f4e79", "#d9822b", "#2a9d8f", "#8c4a8f", "#a33b3b", "#6b7785", "#7a8b1f", "#3c8dd0")
+FILLS = ("#2f6597", "#f0b877", "#7cc7bd", "#c9a5cb", "#d98c8c", "#c9d3a0", "#a9cdec", "#dfe3e8")
+DASHES = ("-", "--", ":", "-.", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (9, 3)))
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
+HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "")
+MOST_SERIES = len(COLOURS)
+WIDTH, FONT_SIZE = 5.2, 9  # inches and points: small enough to read on a phone
+_LONGEST_LABEL = 22
+_WIDE_FONTS = (
+    "Noto Sans CJK JP",
+    "Hiragino Sans",
+    "Yu Gothic",
+    "Microsoft YaHei",
+    "Arial Unicode MS",
+)
+
+
+def styled(ax: "Axes | None", xlabel: str = "", ylabel: str = "", grid: Any = "both") -> "Axes":
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=(WIDTH, 3.8), layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color("#9aa5b1")
+    ax.tick_params(labelsize=FONT_SIZE, color="#9aa5b1", labelcolor=INK)
+    ax.grid(axis=grid, color=GRID, linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.set_xlabel(xlabel, fontsize=FONT_SIZE, color=INK)
+    ax.set_ylabel(ylabel, fontsize=FONT_SIZE, color=INK)
+    return ax
+
+
+def label(name: object) -> str:
+    """A user's name on one short line."""
+    text = "".join(" " if unicodedata.category(c)[0] == "C" else c for c in str(name))
+    half = _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+
+
+def as_text() -> dict[str, Any]:
+    """Properties that keep a name from being read as mathematics, and find its glyphs."""
+    return {"parse_math": False, "usetex": False, "fontfamily": _families(), "fontsize": FONT_SIZE}
+
+
+def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[object]) -> None:
+    """Above the axes, where it covers nothing."""
+    labels = [label(name) for name in names]
+    columns = max(2, min(4, 52 // (max(map(len, labels), default=0) + 5)))
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "borderaxespad": 0.2}
+    box = ax.legend(
+        handles,
+        ["-"] * len(labels),
+        ncols=columns,
+        frameon=False,
+        **place,
+        fontsize=FONT_SIZE,
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )
+    for text, words in zip(box.get_texts(), labels, strict=True):
+        text.set(text=words, **as_text())
+
+
+@cache
+def _families() -> list[str]:
+    from matplotlib.font_manager import fontManager
+
+    installed = {font.name for font in fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed), "sans-serif"]

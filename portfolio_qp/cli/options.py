@@ -1,0 +1,110 @@
+"""The options that commands share, and the strategy that they make."""
+
+import os
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from portfolio_qp.errors import InputError
+
+if TYPE_CHECKING:
+    from portfolio_qp.models.strategy import Strategy
+
+
+def _text(name: str, metavar: str, explanation: str) -> Any:
+    return Option(name, metavar=metavar, help=explanation, show_default=False)
+
+
+StrategyFile = Annotated[
+    Path | None, Argument(metavar="[STRATEGY]", help="A strategy file. Flags override it.")
+]
+Prices = Annotated[
+    list[str] | None, _text("--prices", "FILE", "A price file, glob or folder; may be repeated.")
+]
+Tickers = Annotated[str | None, _text("--tickers", "A,B,C", "Symbols to fetch from Yahoo Finance.")]
+Start = Annotated[str | None, _text("--start", "DATE", "The first date to use.")]
+End = Annotated[str | None, _text("--end", "DATE", "The last date to use.")]
+Window = Annotated[int | None, _text("--window", "N", "Use the latest N returns.")]
+Frequency = Annotated[
+    str | None, _text("--frequency", "WORD", "daily, weekly, monthly, quarterly or yearly.")
+]
+Objective = Annotated[
+    str | None, _text("--objective", "WORD", "min-variance, utility, max-sharpe and others.")
+]
+Settings = Annotated[
+    list[str] | None,
+    _text("--set", "KEY=VALUE", "Any strategy key, as limits.max_weight=0.1; may be repeated."),
+]
+Offline = Annotated[bool, Option("--offline", help="Take tickers from the cache.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Out = Annotated[
+    Path | None, _text("--out", "DIR", "Write the report, plots, tables and JSON there.")
+]
+Xlsx = Annotated[bool, Option("--xlsx", help="With --out, also write a workbook.")]
+Every = Annotated[
+    str | None,
+    _text("--every", "N", "Periods between rebalances, or weekly, monthly, quarterly, yearly."),
+]
+Jobs = Annotated[
+    int, Option("--jobs", metavar="N", help="Processes to run at once; -1 for all cores.")
+]
+Scheduler = Annotated[str | None, _text("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """The flags that every solving command has. `command` adds them to its signature."""
+
+    prices: Prices = None
+    tickers: Tickers = None
+    start: Start = None
+    end: End = None
+    window: Window = None
+    frequency: Frequency = None
+    objective: Objective = None
+    settings: Settings = None
+    offline: Offline = False
+
+    def strategy(self, file: Path | None, more: dict[str, Any] | None = None) -> "Strategy":
+        from portfolio_qp.models.strategy import Strategy
+
+        if self.prices and self.tickers:
+            raise InputError("--prices and --tickers are both given. Keep one source.")
+        if file is not None and file.suffix.lower() in (".csv", ".gz", ".xlsx", ".zip", ".parquet"):
+            raise InputError(f"{file}: is not a strategy file. Give prices as --prices {file}.")
+        # A strategy's own files are relative to it, and those on the command line to here.
+        prices = [
+            os.path.abspath(p) if file else p for p in map(os.path.expanduser, self.prices or ())
+        ]
+        changes = {
+            "data.prices": prices or None,
+            "data.tickers": self.tickers and self.tickers.replace(",", " ").split(),
+            "data.start": self.start,
+            "data.end": self.end,
+            "data.window": self.window,
+            "data.frequency": self.frequency,
+            "data.offline": self.offline or None,
+            "model.objective": self.objective,
+            **(more or {}),
+        }
+        changes = {key: value for key, value in changes.items() if value is not None}
+        changes |= {key: literal(text) for key, text in map(assignment, self.settings or ())}
+        return (Strategy.load(file) if file else Strategy(name="portfolio")).replace(changes)
+
+
+def assignment(text: str) -> tuple[str, str]:
+    key, sign, value = text.partition("=")
+    if not sign or not key.strip():
+        raise InputError(f"'{text}' sets nothing. Write it like limits.max_weight=0.1.")
+    return key.strip(), value.strip()
+
+
+def literal(text: str) -> Any:
+    """A TOML value, or else the text itself, so that words need no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text

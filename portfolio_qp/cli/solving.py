@@ -1,0 +1,156 @@
+"""The commands that solve a strategy."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from portfolio_qp.cli.command import command
+from portfolio_qp.cli.options import (
+    Every,
+    Jobs,
+    Overrides,
+    Scheduler,
+    StrategyFile,
+    assignment,
+    literal,
+)
+from portfolio_qp.cli.output import Output
+from portfolio_qp.errors import InputError
+
+
+@command("--prices prices.csv --window 504 --set limits.max_weight=0.2 --out report")
+def allocate(flags: Overrides, output: Output, strategy: StrategyFile = None) -> None:
+    """Find the optimal portfolio."""
+    from portfolio_qp.workflows.allocate import allocate
+
+    output.deliver(allocate(flags.strategy(strategy), progress=True))
+
+
+@command("strategy.toml --vertices 5 --out comparison")
+def compare(
+    flags: Overrides,
+    output: Output,
+    strategy: StrategyFile = None,
+    vertices: Annotated[int, Option(metavar="N", help="How many arbitrary optima to draw.")] = 3,
+    seed: Annotated[int, Option(metavar="N", help="Which ones to draw.")] = 0,
+    ranges: Annotated[
+        int, Option(metavar="N", help="Find the range of the N largest positions.")
+    ] = 10,
+    baselines: Annotated[bool, Option("--baselines", help="Add Tikhonov and projection.")] = False,
+    backtest: Annotated[bool, Option("--backtest", help="Compare out of sample.")] = False,
+    every: Every = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Set the min-norm optimum beside arbitrary optima."""
+    from portfolio_qp.workflows.backtest import compare_backtest
+    from portfolio_qp.workflows.compare import compare
+
+    chosen = flags.strategy(strategy, {"backtest.every": every and literal(every)})
+    if backtest:
+        output.deliver(
+            compare_backtest(
+                chosen, vertices=vertices, seed=seed, jobs=jobs, scheduler=scheduler, progress=True
+            )
+        )
+    elif every or scheduler:
+        raise InputError("--every and --scheduler belong to --backtest. Add it.")
+    else:
+        output.deliver(
+            compare(
+                chosen,
+                vertices=vertices,
+                seed=seed,
+                ranges=ranges,
+                baselines=baselines,
+                progress=True,
+            )
+        )
+
+
+@command("strategy.toml --out frontier")
+def frontier(
+    flags: Overrides,
+    output: Output,
+    strategy: StrategyFile = None,
+    at_return: Annotated[
+        float | None, Option(metavar="R", help="Give the portfolio at this return.")
+    ] = None,
+    at_risk: Annotated[
+        float | None, Option(metavar="V", help="Give the portfolio at this risk.")
+    ] = None,
+) -> None:
+    """Trace the exact efficient frontier."""
+    from portfolio_qp.workflows.frontier import frontier
+
+    traced = frontier(flags.strategy(strategy), progress=True)
+    whole = at_return is None and at_risk is None
+    output.deliver(traced if whole else traced.at(expected_return=at_return, risk=at_risk))
+
+
+@command("strategy.toml --holdings holdings.csv --cash 5000 --out orders")
+def rebalance(
+    flags: Overrides,
+    output: Output,
+    holdings: Annotated[Path, Option(metavar="FILE", help="A plain table or a broker's export.")],
+    strategy: StrategyFile = None,
+    cash: Annotated[float, Option(metavar="AMOUNT", help="A deposit; negative to withdraw.")] = 0.0,
+    equity: Annotated[
+        float | None, Option(metavar="AMOUNT", help="For holdings given as weights.")
+    ] = None,
+    as_of: Annotated[str | None, Option(metavar="DATE", help="Stands in for today.")] = None,
+    allow_stale: Annotated[bool, Option("--allow-stale", help="Accept old prices.")] = False,
+    lock: Annotated[str | None, Option(metavar="A,B", help="Do not trade these.")] = None,
+    outside: Annotated[
+        str | None, Option(metavar="WORD", help="keep or sell other holdings.")
+    ] = None,
+    basket: Annotated[
+        bool, Option("--basket", help="With --out, write an IBKR basket file.")
+    ] = False,
+) -> None:
+    """Turn holdings into orders. No order is placed."""
+    from portfolio_qp.workflows.rebalance import rebalance
+
+    if basket and output.out is None:
+        raise InputError("--basket writes a file, so it needs --out DIR.")
+    chosen = flags.strategy(strategy, {"orders.outside": outside})
+    if lock:
+        names = [*chosen.orders.locked, *(name.strip() for name in lock.split(","))]
+        chosen = chosen.replace({"orders.locked": names})
+    result = rebalance(
+        chosen,
+        holdings,
+        cash=cash,
+        equity=equity,
+        as_of=as_of,
+        allow_stale=allow_stale,
+        progress=True,
+    )
+    output.deliver(result, basket=basket)
+
+
+@command("strategy.toml --every 21 --grid limits.max_weight=0.1,0.2 --jobs 2")
+def backtest(
+    flags: Overrides,
+    output: Output,
+    strategies: Annotated[
+        list[Path] | None, Argument(metavar="[STRATEGY]...", help="Strategy files.")
+    ] = None,
+    every: Every = None,
+    grid: Annotated[
+        list[str] | None, Option(metavar="KEY=A,B", help="Try each value; may be repeated.")
+    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Test strategies walking forward."""
+    from portfolio_qp.workflows.backtest import backtest
+
+    schedule = {"backtest.every": every and literal(every)}
+    files: list[Path | None] = [*strategies] if strategies else [None]
+    values = {
+        key: [literal(v) for v in text.split(",")] for key, text in map(assignment, grid or ())
+    }
+    chosen = [flags.strategy(file, schedule) for file in files]
+    output.deliver(backtest(chosen, grid=values, jobs=jobs, scheduler=scheduler, progress=True))

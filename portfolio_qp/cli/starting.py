@@ -1,0 +1,52 @@
+"""The commands for a first look."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from portfolio_qp.cli.command import command
+from portfolio_qp.cli.options import Json, Out, Xlsx
+from portfolio_qp.cli.output import Output, print_json, tell, warn
+
+
+@command("--out demo")
+def demo(as_json: Json = False, out: Out = None, xlsx: Xlsx = False) -> None:
+    """Run the bundled real data through every command, offline."""
+    from portfolio_qp.reports import write_report
+    from portfolio_qp.reports.terminal import print_result
+    from portfolio_qp.workflows.examples import CAUTION, demonstrations
+
+    output, shown = Output(as_json, out, xlsx), {}
+    for name, result in demonstrations():
+        report = output.out and write_report(result, output.out / name, xlsx=xlsx)
+        shown[name] = result.to_dict()
+        if not as_json:
+            print_result(result, tables=False)
+            warn(note for note in result.warnings if note != CAUTION)
+            print(f"Report: {report}\n" if report else "")
+    if as_json:
+        print_json({"status": "optimal", "demos": shown, "warnings": [CAUTION]})
+    warn([CAUTION])
+    tell(
+        "Next: portfolio-qp init" if out else "Add --out DIR for the reports, or: portfolio-qp init"
+    )
+
+
+@command("fx --out my-book")
+def init(
+    template: Annotated[
+        str, Argument(help="stocks, margin, min-norm, fx, stock-pairs or estimates.")
+    ] = "stocks",
+    out: Annotated[Path, Option(metavar="DIR", help="The folder, or a .toml file.")] = Path(),
+    as_json: Json = False,
+) -> None:
+    """Write a commented strategy file that runs as it is."""
+    from portfolio_qp.workflows.examples import write_template
+
+    strategy, *others = write_template(template, out)
+    if as_json:
+        print_json({"status": "ok", "strategy": str(strategy), "files": [str(p) for p in others]})
+        return
+    beside = f", with {' and '.join(path.name for path in others)}" if others else ""
+    print(f"Wrote {strategy}{beside}.\nNext: portfolio-qp allocate {strategy}")

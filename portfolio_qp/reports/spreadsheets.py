@@ -1,0 +1,91 @@
+"""Tables as CSV and as a workbook. A user's text never becomes a formula."""
+
+import csv
+import datetime as dt
+import io
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from portfolio_qp.reports.columns import heading, look_of
+from portfolio_qp.reports.page import Page, Sheet
+from portfolio_qp.results import Result
+
+_FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """With every digit. Text that a spreadsheet would run is led by an apostrophe."""
+    return csv_rows([[table.index.name or "", *table.columns], *table.itertuples(name=None)])
+
+
+def csv_rows(rows: Iterable[Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows([_csv_cell(value) for value in row] for row in rows)
+    content = text.getvalue()
+    # Excel takes a file for UTF-8 only if it is marked, and the mark is needless for plain ASCII.
+    return content.encode("ascii" if content.isascii() else "utf-8-sig", errors="replace")
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_SIGNS) else value
+    if isinstance(value, dt.date):
+        return f"{value:%Y-%m-%d}"
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
+    return value
+
+
+def workbook(result: Result, page: Page) -> bytes:
+    from xlsxwriter import Workbook
+
+    content = io.BytesIO()
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    with Workbook(content, options) as book:
+        _summary_sheet(book, result, page)
+        for sheet in page.sheets:
+            _table_sheet(book, sheet)
+    return content.getvalue()
+
+
+def _summary_sheet(book: Any, result: Result, page: Page) -> None:
+    tab, made = book.add_worksheet("Summary"), result.provenance
+    tab.set_column(0, 0, 24, book.add_format({"bold": True, "valign": "top"}))
+    tab.set_column(
+        1, 1, 100, book.add_format({"text_wrap": True, "align": "left", "valign": "top"})
+    )
+    rows: list[tuple[str, Any]] = [(page.title, result.name), ("answer", result.summary())]
+    rows += [(key, value) for key, value in page.figures.items() if value is not None]
+    rows += [("warning", warning) for warning in result.warnings]
+    rows += [("first_return", made.first), ("last_return", made.last), ("version", made.version)]
+    for at, (key, value) in enumerate(rows):
+        tab.write_string(at, 0, heading(key))
+        look = book.add_format({"num_format": look_of(key).excel, "align": "left"})
+        _write(tab, at, 1, value, None if isinstance(value, str) else look)
+
+
+def _table_sheet(book: Any, sheet: Sheet) -> None:
+    tab, table = book.add_worksheet(heading(sheet.key)), sheet.table
+    top = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1f4e79"})
+    first = "yyyy-mm-dd" if isinstance(table.index, pd.DatetimeIndex) else "General"
+    formats = [first, *(sheet.look(column).excel for column in table)]
+    looks = {code: book.add_format({"num_format": code}) for code in set(formats)}
+    for column, name in enumerate(sheet.headings(table)):
+        tab.write_string(0, column, name, top)
+    for row, values in enumerate(table.itertuples(name=None), 1):
+        for column, value in enumerate(values):
+            _write(tab, row, column, value, looks[formats[column]])
+    tab.freeze_panes(1, 1)
+    tab.autofit()
+
+
+def _write(tab: Any, row: int, column: int, value: Any, look: Any) -> None:
+    if isinstance(value, str):
+        tab.write_string(row, column, value, look)
+    elif isinstance(value, float) and math.isinf(value):
+        tab.write_string(row, column, "no limit")
+    elif not pd.isna(value):
+        tab.write(row, column, value, look)

@@ -1,0 +1,48 @@
+"""Results in the terminal. Everything is printed as plain text, never as markup."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from portfolio_qp.errors import inert
+from portfolio_qp.reports.contents import page_of
+from portfolio_qp.reports.page import Sheet
+from portfolio_qp.results import Result
+
+_MOST_ROWS = 30
+# Without a terminal to fit, tables may be wide, so that no figure is cut.
+_PIPE_WIDTH = 110
+
+
+def console() -> Console:
+    fitted = Console(highlight=False)
+    return fitted if fitted.is_terminal else Console(highlight=False, width=_PIPE_WIDTH)
+
+
+def print_result(result: Result, *, tables: bool = True) -> None:
+    page, out = page_of(result), console()
+    out.print(Text(inert(f"{page.title}: {result.name}"), style="bold"))
+    out.print(Text(inert(result.summary())), width=min(out.width, 100))
+    if figures := page.headline():
+        out.print(Text("\n" + "   ".join(f"{name} {text}" for name, text in figures)))
+    for sheet in page.sheets:
+        if tables and sheet.in_terminal:
+            print_sheet(sheet, most_rows=10**9 if sheet.key == "orders" else _MOST_ROWS)
+
+
+def print_sheet(sheet: Sheet, most_rows: int = _MOST_ROWS) -> None:
+    (header, *rows), figures, cut = sheet.text(most_rows)
+    if not rows:
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, is_figure in zip(header, figures, strict=True):
+        table.add_column(
+            Text(inert(name)), justify="right" if is_figure else "left", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*(Text(inert(cell)) for cell in row))
+    out = console()
+    out.print(Text(f"\n{sheet.title}", style="bold"), table, sep="\n")
+    if cut:
+        out.print(Text(f"… and {cut:,} more rows; --out and --json give all."))

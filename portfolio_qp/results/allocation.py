@@ -1,0 +1,124 @@
+"""The result of `allocate`."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from portfolio_qp import charts
+from portfolio_qp.qp import Certificate
+from portfolio_qp.results.result import Result, records
+from portfolio_qp.results.words import counted, held, joined, largest, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TIE_BREAKS = {
+    "min-norm": "the one of least norm, which spreads the weight most evenly",
+    "min-margin": "the one that needs the least margin",
+    "min-turnover": "the one nearest to the holdings",
+    "arbitrary": "the first that the solver found",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Allocation(Result):
+    """An optimal portfolio. Weights are shares of equity, and all figures are yearly fractions."""
+
+    objective: str
+    tie_break: str
+    weights: pd.Series
+    positions: pd.Series  # by pair; empty without pairs
+    cash: float
+    expected_return: float
+    volatility: float
+    sharpe: float | None  # None at zero volatility
+    tracking_error: float | None
+    margin_used: float | None
+    norm: float
+    unique: bool
+    assets: pd.DataFrame
+    pairs: pd.DataFrame
+    limits: pd.DataFrame
+    certificate: Certificate
+
+    def summary(self) -> str:
+        risk = f"a volatility of {percent(self.volatility)}"
+        if self.tracking_error is not None:
+            risk += f" and a tracking error of {percent(self.tracking_error)}"
+        sentences = [
+            self._what_to_hold(),
+            f"On these estimates it returns {percent(self.expected_return)} a year, at {risk}.",
+            *self._what_limits_it(),
+            "No other portfolio is as good."
+            if self.unique
+            else f"Other portfolios are just as good; this is {_TIE_BREAKS[self.tie_break]}.",
+        ]
+        return " ".join(sentences)
+
+    def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
+        return charts.bars(held(self.assets["weight"]), "Weight (% of equity)", ax)
+
+    def plot_risk(self, ax: "Axes | None" = None) -> "Axes":
+        return charts.bars(held(self.assets["risk_share"]), "Share of the variance (%)", ax)
+
+    def plot_positions(self, ax: "Axes | None" = None) -> "Axes":
+        return charts.bars(held(self.positions), "Pair position (% of equity)", ax)
+
+    def plot_margin(self, ax: "Axes | None" = None) -> "Axes":
+        table = self.pairs if len(self.pairs) else self.assets
+        used = held(table.get("margin", pd.Series(dtype=float)))
+        return charts.bars(used, "Margin used (% of equity)", ax)
+
+    def _what_to_hold(self) -> str:
+        is_pairs = bool(len(self.positions))
+        sizes = self.positions if is_pairs else self.weights
+        chosen, noun = held(sizes), "pair" if is_pairs else "asset"
+        if chosen.empty:
+            return "Hold only cash."
+        shorts = int((chosen < 0).sum())
+        split = f" ({len(chosen) - shorts:,} long, {shorts:,} short)" if shorts else ""
+        lead = ", led by" if len(chosen) > 3 else ":"
+        sentence = (
+            f"Hold {len(chosen):,} of {counted(len(sizes), noun)}{split}{lead} {largest(chosen)}"
+        )
+        if is_pairs or abs(self.cash) < 5e-5:
+            return f"{sentence}."
+        if self.cash > 0:
+            return f"{sentence}, and keep {percent(self.cash)} in cash."
+        return f"{sentence}, and borrow {percent(-self.cash)} of equity."
+
+    def _what_limits_it(self) -> list[str]:
+        binding = self.limits[self.limits["binding"] & (self.limits["side"] != "equal")]
+        if binding.empty:
+            return []
+        binding = binding.sort_values("shadow_price", key=abs, ascending=False, kind="stable")
+        names = [str(name) for name in binding.index[:4]]
+        names += [counted(len(binding) - 4, "other limit")] * (len(binding) > 4)
+        # The floor under all weights sums many prices, so a named limit says more.
+        named = binding[binding.index != "min_weight"]
+        example = named["meaning"].iloc[:1] if named["shadow_price"].abs().max() > 1e-9 else []
+        return [f"It is limited by {joined(names)}.", *example]
+
+    def _contents(self) -> dict[str, Any]:
+        figures = ("expected_return", "volatility", "sharpe", "tracking_error", "margin_used")
+        keys = (
+            "objective",
+            "tie_break",
+            "weights",
+            "positions",
+            "cash",
+            *figures,
+            "norm",
+            "unique",
+        )
+        return {key: getattr(self, key) for key in keys} | {
+            "pairs": records(self.pairs),
+            "limits": records(self.limits),
+            "certificate": asdict(self.certificate),
+        }
+
+    def _main_table(self) -> pd.DataFrame:
+        if len(self.pairs):
+            return self.pairs.loc[held(self.positions).index]
+        return self.assets.loc[held(self.assets["weight"]).index]

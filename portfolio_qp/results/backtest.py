@@ -1,0 +1,90 @@
+"""The result of `backtest` and `compare_backtest`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from portfolio_qp import charts
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.results.result import Result, records
+from portfolio_qp.results.words import counted, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """Walk-forward runs. `equity` starts at one; `weights` and `positions` are targets by date."""
+
+    strategies: pd.DataFrame
+    references: pd.DataFrame
+    equity: pd.DataFrame
+    weights: dict[str, pd.DataFrame]
+    positions: dict[str, pd.DataFrame]
+    events: pd.DataFrame
+    _compares_ties: bool
+
+    def summary(self) -> str:
+        ranked = self.strategies.sort_values("sharpe", ascending=False, kind="stable")
+        several = len(ranked) > 1 and not self._compares_ties
+        name = str((ranked if several else self.strategies).index[0])
+        run = self.strategies.loc[name].to_dict()
+        sentences = [
+            f"Of {len(ranked)} strategies, {name} had the highest Sharpe ratio." if several else "",
+            f"From {run['start']} to {self.equity.index[-1]:%Y-%m-%d}, with "
+            f"{counted(run['rebalances'], 'rebalance')}, {name} returned {_outcome(run)}, and "
+            f"fell at most {percent(run['max_drawdown'])} from a peak.",
+            *(
+                f"{str(n).capitalize()} returned {_outcome(r)}."
+                for n, r in self.references.iterrows()
+            ),
+            self._ties() if self._compares_ties else "",
+            "Past results do not predict future ones.",
+        ]
+        return " ".join(filter(None, sentences))
+
+    def plot_equity(self, ax: "Axes | None" = None) -> "Axes":
+        return charts.lines(100 * self._drawn(), "Equity (start = 100)", ax)
+
+    def plot_drawdown(self, ax: "Axes | None" = None) -> "Axes":
+        equity = self._drawn()
+        return charts.lines(100 * (equity / equity.cummax() - 1), "Fall from the peak (%)", ax)
+
+    def plot_weights(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
+        """The targets of one strategy, by default the first."""
+        name = name or str(self.strategies.index[0])
+        if name not in self.weights:
+            raise InputError(f"No strategy is named '{name}'. There are {listing(self.weights)}.")
+        table = self.positions[name] if self.positions[name].shape[1] else self.weights[name]
+        until_end = table.reindex([*table.index, self.equity.index[-1]], method="ffill")
+        return charts.stack(until_end, "", ax, steps=True)
+
+    def _drawn(self) -> pd.DataFrame:
+        """The references, and the strategies of the highest Sharpe ratio if there are many."""
+        best = self.strategies["sharpe"].fillna(-1e9).nlargest(charts.MOST_SERIES - 2).index
+        return self.equity.drop(columns=self.strategies.index.difference(best))
+
+    def _ties(self) -> str:
+        least, others = self.strategies.iloc[0], self.strategies.iloc[1:]
+        if not least["ties"]:
+            return "The optimum was unique at every rebalance, so the tie-break made no difference."
+        changes, risks = others["target_change"], others["volatility"]
+        return (
+            f"There were several optima at {least['ties']} of {least['rebalances']} rebalances. "
+            f"The min-norm target moved by {least['target_change']:.2f} on average (summed over "
+            f"positions) against {changes.min():.2f} to {changes.max():.2f} for arbitrary optima, "
+            f"whose volatility was {percent(risks.min())} to {percent(risks.max())}."
+        )
+
+    def _contents(self) -> dict[str, Any]:
+        return {key: records(getattr(self, key)) for key in ("strategies", "references", "events")}
+
+    def _main_table(self) -> pd.DataFrame:
+        return pd.concat([self.strategies, self.references]).T
+
+
+def _outcome(run: Any) -> str:
+    risk = "" if pd.isna(run["volatility"]) else f" at a volatility of {percent(run['volatility'])}"
+    return f"{percent(run['total_return'])} in all{risk}"

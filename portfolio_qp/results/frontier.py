@@ -1,0 +1,114 @@
+"""The result of `frontier`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from portfolio_qp import charts
+from portfolio_qp.errors import InputError
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.results.allocation import Allocation
+from portfolio_qp.results.result import Result
+from portfolio_qp.results.words import counted, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(Result):
+    """Corner portfolios by rising return. A mix of two neighbours is efficient too.
+
+    Risk is the tracking error if the strategy's objective tracks a benchmark, else the volatility.
+    """
+
+    corners: pd.DataFrame
+    weights: pd.DataFrame
+    positions: pd.DataFrame
+    assets: pd.DataFrame
+    endless: bool  # whether the frontier goes on beyond its last corner
+    chosen: Allocation | None  # the strategy's own optimum
+    _halfway: Array  # the squared risk midway between corners
+    _solve: Callable[[float | None, float | None], Allocation]
+
+    def at(self, *, expected_return: float | None = None, risk: float | None = None) -> Allocation:
+        """The certified portfolio at one point, with the tie-break applied."""
+        if (expected_return is None) == (risk is None):
+            raise InputError("Give either expected_return or risk.")
+        column = "expected_return" if risk is None else self._risk_name
+        self._require_within(column, np.array(expected_return if risk is None else risk))
+        return self._solve(expected_return, risk)
+
+    def risk_at(self, expected_returns: ArrayLike) -> Array:
+        """The exact risk at these returns: its square is a parabola between corners."""
+        wanted = np.asarray(expected_returns, dtype=float)
+        self._require_within("expected_return", wanted)
+        gains, risks = self.corners[["expected_return", self._risk_name]].to_numpy().T
+        if gains.size == 1:
+            return np.full(wanted.shape, risks[0])
+        at = np.clip(np.searchsorted(gains, wanted) - 1, 0, gains.size - 2)
+        s = (wanted - gains[at]) / (gains[at + 1] - gains[at])
+        ends = (1 - 2 * s) * ((1 - s) * risks[at] ** 2 - s * risks[at + 1] ** 2)
+        return np.asarray(np.sqrt(np.maximum(ends + 4 * s * (1 - s) * self._halfway[at], 0.0)))
+
+    def summary(self) -> str:
+        first, last = (self._point(self.corners.iloc[at]) for at in (0, -1))
+        if len(self.corners) == 1:
+            return f"The frontier is a single portfolio, with {first}."
+        end = f"passes {last} and has no end" if self.endless else f"ends at {last}"
+        opening = f"The frontier has {counted(len(self.corners), 'corner')}."
+        own = f" The strategy's own choice: {self.chosen.summary()}" if self.chosen else ""
+        return f"{opening} It starts at {first}, and {end}.{own}"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        gains = self.corners["expected_return"].to_numpy()
+        grid = np.union1d(np.linspace(gains[0], gains[-1], 200), gains)
+        marks = {}
+        if self.chosen:
+            risk = getattr(self.chosen, self._risk_name)
+            marks[f"Chosen ({self.chosen.objective})"] = (risk, self.chosen.expected_return)
+        assets = self.assets if self._risk_name == "volatility" else self.assets.iloc[:0]
+        curve, corners = (self.risk_at(grid), grid), (self.risk_at(gains), gains)
+        label = self._risk_name.replace("_", " ").capitalize()
+        return charts.frontier(curve, corners, assets, marks, label, ax)
+
+    def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
+        table = self.positions if self.positions.shape[1] else self.weights
+        table = table.set_axis(100 * self.corners["expected_return"])
+        return charts.stack(table, "Expected return (% a year)", ax, steps=False)
+
+    @property
+    def _risk_name(self) -> str:
+        return str(self.corners.columns[-1])
+
+    def _point(self, corner: pd.Series) -> str:
+        risk = f"{self._risk_name.replace('_', ' ')} of {percent(corner[self._risk_name])}"
+        return f"a return of {percent(corner['expected_return'])} for a {risk}"
+
+    def _require_within(self, column: str, values: Array) -> None:
+        least, most = self.corners[column].iloc[[0, -1]]
+        slack, most = 1e-9 * max(abs(least), abs(most)), np.inf if self.endless else most
+        if not ((values >= least - slack) & (values <= most + slack)).all():
+            raise InputError(
+                f"On this frontier the {column.replace('_', ' ')} runs from {least:.6g} to "
+                f"{most:.6g}. Ask for a point between them."
+            )
+
+    def _contents(self) -> dict[str, Any]:
+        corners = [
+            {
+                **self.corners.loc[at],
+                "weights": self.weights.loc[at],
+                "positions": self.positions.loc[at],
+            }
+            for at in self.corners.index
+        ]
+        chosen = self.chosen._contents() if self.chosen else None
+        return {"corners": corners, "endless": self.endless, "chosen": chosen}
+
+    def _main_table(self) -> pd.DataFrame:
+        return self.corners

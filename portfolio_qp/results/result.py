@@ -1,0 +1,84 @@
+"""What all results share."""
+
+import datetime as dt
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+JSON_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Enough to repeat a run. `first` and `last` date the returns, and `sources` are SHA-256s."""
+
+    version: str
+    strategies: tuple[dict[str, Any], ...]
+    sources: dict[str, str]
+    first: str | None
+    last: str | None
+    observations: int | None
+    periods_per_year: int | None
+    method: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ABC):
+    name: str
+    warnings: tuple[str, ...]
+    provenance: Provenance
+
+    @abstractmethod
+    def summary(self) -> str:
+        """The answer in a few plain sentences."""
+
+    @abstractmethod
+    def _contents(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _main_table(self) -> pd.DataFrame: ...
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. A figure that does not exist, or has no bound, is None."""
+        opening = {"status": "optimal", "format": JSON_FORMAT, "name": self.name}
+        closing = {"summary": self.summary(), "warnings": self.warnings}
+        whole = opening | self._contents() | closing | {"provenance": asdict(self.provenance)}
+        return dict(plain(whole))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} '{self.name}': {self.summary()}>"
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+        table = self._main_table().to_html(max_rows=30, float_format="{:.4f}".format, na_rep="")
+        # The classes keep notebooks from reading dollar signs in names as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(self.summary())}</p>'
+            f"<ul>{notes}</ul>{table}</div>"
+        )
+
+
+def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """The rows, each with its label under the index's name."""
+    return table.reset_index().to_dict("records")
+
+
+def plain(value: Any) -> Any:
+    """The value in the types of JSON."""
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, dt.date):
+        return value.isoformat()[:10]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None
+    return value

@@ -1,0 +1,1 @@
+"""What the commands do: a strategy and data in, a labelled result out."""

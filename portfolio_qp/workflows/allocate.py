@@ -1,0 +1,107 @@
+"""The optimal portfolio."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.market import Window
+from portfolio_qp.models.answer import answer
+from portfolio_qp.models.cautions import about_the_answer
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives import Outcome
+from portfolio_qp.models.shadow_prices import LimitReport, limit_reports
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.results.allocation import Allocation
+from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.workflows.study import StrategyLike, Study, prepare
+
+
+def allocate(
+    strategy: StrategyLike = None, *, prices: pd.DataFrame | None = None, progress: bool = False
+) -> Allocation:
+    """The certified optimum of a strategy. `prices` replaces the source in its [data]."""
+    return allocation_of(prepare(strategy, prices, progress))
+
+
+def allocation_of(study: Study) -> Allocation:
+    with one_thread():
+        model, window = study.model()
+        return labelled(study, answer(model), window)
+
+
+def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocation:
+    model, x = outcome.program.model, outcome.x
+    book, dates = model.book, None if window is None else window.returns.index
+    volatility, gain = model.volatility(x), model.gain.value(x)
+    return Allocation(
+        name=study.strategy.name,
+        objective=study.strategy.model.objective,
+        tie_break=study.strategy.model.tie_break,
+        weights=pd.Series(
+            listed_weights(study, model, x), listed_names(study, model), name="weight"
+        ),
+        positions=pd.Series(x[: len(book.pairs)], book.pair_names, name="position"),
+        cash=float(1 - x[book.weights].sum()),
+        expected_return=gain,
+        volatility=volatility,
+        sharpe=(gain - model.risk_free) / volatility if volatility else None,
+        tracking_error=None if model.tracking is None else model.squared_risk(x) ** 0.5,
+        margin_used=None if model.margin is None else model.margin.used(x[book.decisions]),
+        norm=float(np.linalg.norm(x[book.decisions])),
+        unique=outcome.unique,
+        assets=asset_table(model, x),
+        pairs=_pair_table(model, x),
+        limits=_limit_table(limit_reports(outcome)),
+        certificate=outcome.certificate,
+        warnings=(
+            *study.notes(model, window),
+            *about_the_answer(outcome, None if dates is None else len(dates)),
+        ),
+        provenance=study.provenance(dates, outcome.solution.method),
+    )
+
+
+def listed_names(study: Study, model: Model) -> list[str]:
+    """A pair book lists its deposit currency first."""
+    return [model.deposit] * bool(model.book.pairs) + study.universe.listed
+
+
+def listed_weights(study: Study, model: Model, x: Array) -> Array:
+    held = dict(zip(model.book.assets, x[model.book.weights].tolist(), strict=True))
+    cash = [1 - sum(held.values())] * bool(model.book.pairs)
+    return np.array(cash + [held.get(name, 0.0) for name in study.universe.listed])
+
+
+def asset_table(model: Model, x: Array) -> pd.DataFrame:
+    """The share of risk is wᵢ(Σw)ᵢ / w'Σw."""
+    where, volatility = model.book.weights, model.volatility(x)
+    columns = {
+        "weight": x[where],
+        "expected_return": model.mean,
+        "volatility": np.sqrt(main_diagonal(model.covariance)[where]),
+        "risk_share": (x * (model.covariance @ x))[where] / (volatility**2 or np.inf) + 0.0,
+    }
+    if model.margin is not None and not model.book.pairs:
+        columns["margin"] = model.margin.by_position(x)
+    return pd.DataFrame(columns, pd.Index(model.book.assets, name="asset"))
+
+
+def _pair_table(model: Model, x: Array) -> pd.DataFrame:
+    book = model.book
+    if not book.pairs or model.margin is None:
+        return pd.DataFrame()
+    table = pd.DataFrame({"position": x[book.decisions]}, pd.Index(book.pair_names, name="pair"))
+    table["margin_rate"] = model.margin.long
+    table["margin"] = model.margin.by_position(x[book.decisions])
+    table["hedge"] = book.hedges
+    if model.spreads:
+        table["z_score"] = [spread.z_score for spread in model.spreads]
+        table["half_life"] = [spread.half_life for spread in model.spreads]
+    return table
+
+
+def _limit_table(reports: list[LimitReport]) -> pd.DataFrame:
+    rows = [asdict(report) for report in reports]
+    return pd.DataFrame(rows, columns=list(LimitReport.__annotations__)).set_index("name")

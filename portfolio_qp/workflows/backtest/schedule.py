@@ -1,0 +1,25 @@
+"""When a walk-forward run decides."""
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.models.settings import BacktestSettings
+from portfolio_qp.qp.arrays import Mask
+
+_PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+
+
+def scheduled(settings: BacktestSettings, dates: pd.Index, first: int) -> Mask:
+    """The rows with a rebalance by the calendar: the first of each period, which needs no foresight.
+
+    With a drift threshold and no calendar, only the first row.
+    """
+    every = settings.every or (None if settings.drift else "monthly")
+    due = np.zeros(len(dates), dtype=bool)
+    if isinstance(every, int):
+        due[first::every] = True
+    elif every:
+        periods = pd.DatetimeIndex(dates).to_period(_PERIODS[every])
+        due[first + 1 :] = periods[first + 1 :] != periods[first:-1]
+    due[first] = True
+    return due

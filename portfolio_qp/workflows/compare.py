@@ -1,0 +1,121 @@
+"""The min-norm optimum beside other optima of the same model."""
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.models.answer import answer
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives import Outcome, objective_value, within_risk_cap
+from portfolio_qp.qp.arrays import Array, peak
+from portfolio_qp.results.comparison import Comparison
+from portfolio_qp.solvers import solve
+from portfolio_qp.solvers.alternatives import Alternatives
+from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.workflows.allocate import labelled
+from portfolio_qp.workflows.study import StrategyLike, prepare
+
+# Optima that differ by less than this share of the largest position are shown once.
+_DISTINCT = 1e-6
+_DRAWS_PER_VERTEX = 4
+
+
+def compare(
+    strategy: StrategyLike = None,
+    *,
+    prices: pd.DataFrame | None = None,
+    vertices: int = 3,
+    seed: int = 0,
+    ranges: int = 10,
+    baselines: bool = False,
+    progress: bool = False,
+) -> Comparison:
+    """Set the min-norm optimum beside the solver's first answer and seeded vertices.
+
+    `ranges` is how many of the largest positions get their range among all optima. `baselines`
+    adds the min-norm point as Tikhonov regularisation and direct projection find it.
+    """
+    if min(vertices, seed, ranges) < 0:
+        raise InputError("vertices, seed and ranges must be zero or more.")
+    study = prepare(strategy, prices, progress)
+    own_choice = study.strategy.model.tie_break
+    study = study.changed({"model.tie_break": "min-norm"})
+    with one_thread():
+        model, window = study.model()
+        outcome = answer(model)
+        optima = {"min-norm": outcome.x}
+        table = pd.DataFrame(columns=["low", "min_norm", "high"], dtype=float)
+        if not outcome.solution.unique:
+            alternatives = Alternatives(outcome.program.at(outcome.t))
+            if own_choice == "min-margin":
+                optima[own_choice] = answer(
+                    study.changed({"model.tie_break": own_choice}).model()[0]
+                ).x
+            optima |= _arbitrary(outcome, alternatives, vertices, np.random.default_rng(seed))
+            table = _ranges(outcome, alternatives, ranges)
+        for name in ("tikhonov", "projection") if baselines else ():
+            found = solve(outcome.program.at(outcome.t), tie_break=f"min-norm-{name}")
+            optima[f"min-norm by {name}"] = outcome.program.decided(found.x)
+        allocation = labelled(study, outcome, window)
+    decisions = model.book.decisions
+    return Comparison(
+        name=allocation.name,
+        unique=outcome.solution.unique,
+        allocation=allocation,
+        portfolios=pd.DataFrame(
+            [_figures(model, x, outcome.x) for x in optima.values()],
+            pd.Index(optima, name="portfolio"),
+        ),
+        weights=pd.DataFrame(
+            {name: x[decisions] for name, x in optima.items()},
+            pd.Index(model.book.names[decisions], name="position"),
+        ),
+        ranges=table,
+        warnings=allocation.warnings,
+        provenance=allocation.provenance,
+    )
+
+
+def _arbitrary(
+    outcome: Outcome, alternatives: Alternatives, vertices: int, random: np.random.Generator
+) -> dict[str, Array]:
+    program, found = outcome.program, {}
+
+    def is_new(x: Array) -> bool:
+        distances = (peak(x - other) for other in [outcome.x, *found.values()])
+        return min(distances) > _DISTINCT * peak(x) and within_risk_cap(program, x)
+
+    if is_new(first := program.decided(alternatives.first().x)):
+        found["first answer"] = first
+    count = 0
+    for _ in range(_DRAWS_PER_VERTEX * vertices):
+        if count < vertices and is_new(x := program.decided(alternatives.vertex(random).x)):
+            count += 1
+            found[f"vertex {count}"] = x
+    return found
+
+
+def _ranges(outcome: Outcome, alternatives: Alternatives, count: int) -> pd.DataFrame:
+    book = outcome.program.model.book
+    chosen = outcome.x[book.decisions]
+    largest = np.argsort(-np.abs(chosen), kind="stable")[:count]
+    ends = np.array([alternatives.extent(int(at)) for at in largest]).reshape(-1, 2)
+    return pd.DataFrame(
+        {"low": ends[:, 0], "min_norm": chosen[largest], "high": ends[:, 1]},
+        pd.Index([book.names[at] for at in largest], name="position"),
+    )
+
+
+def _figures(model: Model, x: Array, least: Array) -> dict[str, float]:
+    """The effective number of assets is (Σ|x|)² / Σx², and the distance is Σ|x − min-norm|."""
+    decisions = x[model.book.decisions]
+    figures = {
+        "objective": objective_value(model, x),
+        "expected_return": model.gain.value(x),
+        "volatility": model.volatility(x),
+        "norm": float(np.linalg.norm(decisions)),
+        "effective_assets": float(np.abs(decisions).sum() ** 2 / (decisions @ decisions or 1.0)),
+        "largest_position": peak(decisions),
+        "distance": float(np.abs(decisions - least[model.book.decisions]).sum()),
+    }
+    return figures | ({"margin_used": model.margin.used(decisions)} if model.margin else {})

@@ -1,0 +1,74 @@
+"""The exact efficient frontier."""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import NoAnswerError
+from portfolio_qp.models.corners import corner_portfolios
+from portfolio_qp.models.strategy import is_tracking
+from portfolio_qp.results.allocation import Allocation
+from portfolio_qp.results.frontier import Frontier
+from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.workflows.allocate import (
+    allocation_of,
+    asset_table,
+    listed_names,
+    listed_weights,
+)
+from portfolio_qp.workflows.study import StrategyLike, Study, prepare
+
+
+def frontier(
+    strategy: StrategyLike = None, *, prices: pd.DataFrame | None = None, progress: bool = False
+) -> Frontier:
+    """The corner portfolios under the strategy's limits, from least risk to most return."""
+    study = prepare(strategy, prices, progress)
+    with one_thread():
+        model, window = study.model()
+        points, endless = corner_portfolios(model)
+    notes, chosen = study.notes(model, window), None
+    try:
+        chosen = allocation_of(study)
+    except NoAnswerError as error:
+        notes += (f"The strategy's own objective has no portfolio to mark. {error}",)
+    if endless:
+        notes += ("Nothing limits the return, so the frontier goes on beyond its last corner.",)
+    index = pd.RangeIndex(1, len(points) + 1, name="corner")
+    corners = pd.DataFrame(
+        {
+            "expected_return": [model.gain.value(x) for x in points],
+            "volatility": [model.volatility(x) for x in points],
+        },
+        index,
+    )
+    if model.tracking is not None:
+        corners["tracking_error"] = [model.squared_risk(x) ** 0.5 for x in points]
+    weights = [listed_weights(study, model, x) for x in points]
+    positions = [x[: len(model.book.pairs)] for x in points]
+    return Frontier(
+        name=study.strategy.name,
+        corners=corners,
+        weights=pd.DataFrame(np.array(weights), index, listed_names(study, model)),
+        positions=pd.DataFrame(np.array(positions), index, model.book.pair_names),
+        assets=asset_table(model, points[0])[["expected_return", "volatility"]],
+        endless=endless,
+        chosen=chosen,
+        warnings=tuple(dict.fromkeys([*notes, *(chosen.warnings if chosen else ())])),
+        provenance=study.provenance(None if window is None else window.returns.index, "parametric"),
+        _halfway=np.array([model.squared_risk((a + b) / 2) for a, b in pairwise(points)]),
+        _solve=partial(_point, study),
+    )
+
+
+def _point(study: Study, expected_return: float | None, risk: float | None) -> Allocation:
+    tracking = is_tracking(study.strategy)
+    if expected_return is None:
+        key = "target_tracking_error" if tracking else "target_volatility"
+        objective, target = key.replace("_", "-"), risk
+    else:
+        key, target = "target_return", expected_return
+        objective = "min-tracking-error" if tracking else "target-return"
+    return allocation_of(study.changed({"model.objective": objective, f"model.{key}": target}))

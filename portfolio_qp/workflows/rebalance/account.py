@@ -1,0 +1,140 @@
+"""What an account holds, priced in the deposit currency and matched to the strategy's names."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.market import Holdings, Market
+from portfolio_qp.models.book import Book
+from portfolio_qp.models.margin import REG_T
+from portfolio_qp.models.settings import OrderSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """`unit` is what a quantity of one is worth; `quoted` is the price on an order."""
+
+    unit: dict[str, float]
+    quoted: dict[str, float]
+    dates: dict[str, pd.Timestamp]
+
+    @classmethod
+    def latest(cls, market: Market, book: Book, deposit: str) -> "Prices":
+        value = {str(name): float(price) for name, price in market.last_prices.items()}
+        dates = {str(name): day for name, day in market.last_dates.items()}
+        if missing := [name for name in book.assets if name not in value]:
+            raise InputError(f"Orders need prices, and {listing(missing)} has none. Add them.")
+        if not book.is_fx:
+            return cls(value, value, dates)
+        value[deposit], dates[deposit] = 1.0, pd.Timestamp.max
+        return cls(
+            {pair.name: value[pair.long] for pair in book.pairs},
+            {pair.name: value[pair.long] / value[pair.short] for pair in book.pairs},
+            {pair.name: min(dates[pair.long], dates[pair.short]) for pair in book.pairs},
+        )
+
+    def staleness(self, names: list[str], today: dt.date, most_days: int) -> str | None:
+        stale = [name for name in names if (today - self.dates[name].date()).days > most_days]
+        if not stale:
+            return None
+        oldest = min(self.dates[name] for name in stale).date()
+        return (
+            f"The prices of {listing(stale)} are stale: the oldest is from {oldest}, "
+            f"{(today - oldest).days} days before {today}."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """Currency pairs are contracts: they cost nothing to open, so their equity is the cash."""
+
+    quantities: dict[str, float]
+    cash: float
+    reserved: float  # cash that backs short positions outside the strategy
+    prices: Prices
+    on_margin: bool
+
+    @property
+    def equity(self) -> float:
+        values = (quantity * self.prices.unit[name] for name, quantity in self.quantities.items())
+        return self.cash - self.reserved + (0.0 if self.on_margin else sum(values))
+
+    def weights(self) -> dict[str, float]:
+        unit, equity = self.prices.unit, self.equity
+        return {name: quantity * unit[name] / equity for name, quantity in self.quantities.items()}
+
+
+def open_account(
+    holdings: Holdings,
+    amounts: dict[str, float],
+    book: Book,
+    prices: Prices,
+    settings: OrderSettings,
+    deposit: float,
+    equity: float | None,
+) -> tuple[Account, list[str]]:
+    """The account after the deposit, and warnings. `amounts` are the holdings by our names."""
+    if (holdings.unit == "weight") != (equity is not None):
+        raise InputError(
+            "Holdings given as weights need the account's equity, and others must go without. "
+            f"{'Give' if equity is None else 'Leave out'} --equity (equity= in Python)."
+        )
+    scale, names = 1.0 if equity is None else equity, book.names[book.instruments]
+    quantities = {
+        name: amount * (1.0 if holdings.unit == "quantity" else scale / prices.unit.get(name, 1.0))
+        for name, amount in amounts.items()
+    }
+    for currency, balance in holdings.foreign_cash.items():
+        quantities[currency] = quantities.get(currency, 0.0) + balance
+    quantities = {name: quantity for name, quantity in quantities.items() if quantity}
+    outside = sorted(quantities.keys() - set(names))
+    kept, warnings = _outside(outside, names, prices, settings)
+    reserved = sum(
+        _backing(name, quantities[name], holdings, prices) for name in kept if quantities[name] < 0
+    )
+    cash = scale if book.is_fx and equity is not None else holdings.cash * scale
+    inside = {name: quantity for name, quantity in quantities.items() if name not in kept}
+    account = Account(inside, cash + deposit, reserved, prices, book.is_fx)
+    if not 0 < account.equity < float("inf"):
+        raise InputError(
+            f"The account's equity comes to {account.equity:,.2f}, so there is nothing to "
+            "allocate. Check the CASH row of the holdings, and any withdrawal."
+        )
+    return account, warnings
+
+
+def _outside(
+    outside: list[str], names: list[str], prices: Prices, settings: OrderSettings
+) -> tuple[list[str], list[str]]:
+    """The holdings outside the strategy that stay, and what to say about them."""
+    if not outside:
+        return [], []
+    held = f"Held, but not among the strategy's assets: {listing(outside, 30)}."
+    if settings.outside == "refuse":
+        raise InputError(
+            f"{held}{suggestion(outside[0], names)} Map other names for the same asset in "
+            'orders.symbols, or set orders.outside (--outside) to "keep" or "sell".'
+        )
+    if settings.outside == "keep":
+        return outside, [f"{held} They are kept, and count for neither equity nor limits."]
+    if unpriced := [name for name in outside if name not in prices.unit]:
+        raise InputError(
+            f"{listing(unpriced)} cannot be sold without a price. Add it to the price data, or "
+            'set orders.outside to "keep".'
+        )
+    return [], [f"{held} They are sold."]
+
+
+def _backing(name: str, quantity: float, holdings: Holdings, prices: Prices) -> float:
+    """The sale proceeds and the margin of a short position, which are not free to invest."""
+    value = holdings.values.get(name)
+    if name in prices.unit:
+        value = quantity * prices.unit[name]
+    if value is None:
+        raise InputError(
+            f"{name} is short and has no price, so the cash that backs it is unknown. Add its "
+            "price, or remove it from the holdings and lower CASH by what it ties up."
+        )
+    return (1 + REG_T) * abs(float(value))

@@ -1,0 +1,129 @@
+"""The target for an account, and the whole lots that come nearest to it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from portfolio_qp.errors import InfeasibleError
+from portfolio_qp.estimates.given import by_name
+from portfolio_qp.market import Window
+from portfolio_qp.models.answer import answer
+from portfolio_qp.models.limit import Limit, excesses
+from portfolio_qp.models.model import Current, trading_costs
+from portfolio_qp.models.objectives import Outcome
+from portfolio_qp.models.program import penalty
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.workflows.rebalance.account import Account
+from portfolio_qp.workflows.rebalance.rounding import Rounding
+from portfolio_qp.workflows.study import Study
+from portfolio_qp.workflows.tables import instrument_name
+
+FRACTION = 1e-4  # the lot when `lot = 0` asks for fractions
+_FX_LOT = 1000.0
+_METALS = ("XAU", "XAG", "XPT", "XPD")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Vectors run over `names`: the instruments that are held or wanted."""
+
+    account: Account
+    outcome: Outcome
+    window: Window | None
+    names: list[str]
+    rounding: Rounding
+    to_point: "PointMap"
+    quantities: Array
+
+    def after(self) -> Account:
+        """The account once the orders are filled."""
+        rounding, account = self.rounding, self.account
+        paid = 0.0 if account.on_margin else (self.quantities - rounding.held) @ rounding.unit
+        cash = round(float(account.cash - paid - rounding.fees(self.quantities).sum()), 8) + 0.0
+        held = {n: float(q) for n, q in zip(self.names, self.quantities, strict=True) if q}
+        return replace(account, quantities=held, cash=cash)
+
+    def weights(self) -> Array:
+        return self.quantities * self.rounding.unit / self.rounding.equity_after(self.quantities)
+
+
+@dataclass(frozen=True, eq=False)
+class PointMap:
+    """The model's x for weights of the instruments, as a change from the optimum."""
+
+    optimum: Array
+    target: Array
+    slopes: Array  # instruments × x
+
+    def __call__(self, weights: Array) -> Array:
+        return np.asarray(self.optimum + (weights - self.target) @ self.slopes)
+
+
+def make_plan(study: Study, account: Account, *, from_here: bool = False) -> Plan:
+    """With `from_here`, improve the present book by single moves instead of rounding afresh."""
+    settings, known = study.strategy.orders, study.universe.names.known
+    locked = {instrument_name(name, study.strategy) for name in settings.locked}
+    weights = account.weights()
+    model, window = study.model(Current(weights, locked))
+    outcome, book = answer(model), model.book
+    instruments = book.names[book.instruments]
+    wanted = dict(zip(instruments, outcome.x[book.instruments], strict=True))
+    wanted = {name: weight for name, weight in wanted.items() if abs(weight) > CERTIFIED}
+    names = [n for n in dict.fromkeys([*instruments, *weights]) if n in wanted or n in weights]
+    target, present = (np.array([part.get(n, 0.0) for n in names]) for part in (wanted, weights))
+    slopes = np.array([book.point(1.0 * (np.array(instruments) == name)) for name in names])
+    to_point = PointMap(outcome.x, target, slopes.reshape(len(names), book.size))
+
+    is_locked, gap = np.isin(names, list(locked)), np.abs(target - present)
+    usual = [_FX_LOT if book.is_fx and not name.startswith(_METALS) else 1.0 for name in names]
+    lots = by_name(settings.lot, names, known, "orders.lot", np.array(usual))
+    margin = [limit for limit in model.limits if limit.name == "margin"]
+    most_invested = np.inf if book.is_fx else max(1.0, target.sum())
+    rounding = Rounding(
+        held=np.array([account.quantities.get(name, 0.0) for name in names]),
+        unit=np.array([account.prices.unit[name] for name in names]),
+        lot=np.where(lots > 0, lots, FRACTION),
+        target=target,
+        equity=account.equity,
+        rates=trading_costs(study.strategy, names, known),
+        fixed_fee=study.strategy.costs.fixed,
+        min_order=settings.min_order,
+        frozen=is_locked | (gap < settings.band) | (gap * account.equity < settings.min_order),
+        hard=lambda w: (
+            np.maximum(w.sum(axis=1) - _whole(most_invested), 0) + _over(margin, to_point(w))
+        ),
+        soft=lambda w: _over(_inequalities(outcome), to_point(w)),
+    )
+    quantities = rounding.settled(rounding.held) if from_here else rounding.nearest()
+    if rounding.violation(quantities):  # cash and margin outrank the band
+        rounding = replace(rounding, frozen=is_locked)
+        quantities = rounding.settled(quantities)
+    if rounding.violation(quantities):
+        raise InfeasibleError(
+            "No orders keep the cash above zero and the margin within its limit after fees. "
+            "Unlock a position, lower min_order or the lot, or add cash.",
+            ["cash", *(limit.name for limit in margin), *(["locked"] if locked else [])],
+        )
+    return Plan(account, outcome, window, names, rounding, to_point, quantities)
+
+
+def _whole(invested: float) -> float:
+    """A fully invested target must not borrow its own rounding error."""
+    return 1.0 if invested < 1 + CERTIFIED else invested
+
+
+def _inequalities(outcome: Outcome) -> list[Limit]:
+    """The limits that rounding tries to keep, beside cash and margin."""
+    model = outcome.program.model
+    return [
+        limit
+        for limit in model.limits
+        if limit.side != "equal"
+        and limit.name not in ("margin", "target_return")
+        and penalty(model, limit) == np.inf
+    ]
+
+
+def _over(limits: list[Limit], points: Array) -> Array:
+    return sum((excesses(limit, points) for limit in limits), np.zeros(len(points)))

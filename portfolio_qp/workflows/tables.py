@@ -1,0 +1,131 @@
+"""The small files that a strategy names, read into the strategy."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.market import read_labelled, split_pair
+from portfolio_qp.models.strategy import Strategy, traded_pairs
+from portfolio_qp.settings import is_file_name
+
+_ESTIMATES = ("estimate.mean", "estimate.covariance")
+_BY_NAME = (
+    "estimate.market_weights",
+    "estimate.rates",
+    "limits.min_weight",
+    "limits.max_weight",
+    "margin.long",
+    "margin.short",
+    "margin.pair",
+    "costs.trade",
+    "costs.borrow",
+    "orders.lot",
+)
+
+
+@dataclass
+class TableFiles:
+    """Reads the files, and keeps their hashes and the warnings that they bring."""
+
+    folder: Path
+    sources: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def with_universe(self, strategy: Strategy) -> Strategy:
+        """Read the files that say which assets there are."""
+        changes: dict[str, Any] = {}
+        for key in (*_ESTIMATES, "benchmark.weights"):
+            if isinstance(name := _setting(strategy, key), str) and is_file_name(name):
+                is_matrix = key == "estimate.covariance"
+                changes[key] = self._matrix(name) if is_matrix else self._column(name, key)
+        return strategy.replace(changes) if changes else strategy
+
+    def with_the_rest(self, strategy: Strategy, known: Collection[str]) -> Strategy:
+        """Read the files of limits and rates, which may cover more assets than the data."""
+        changes: dict[str, Any] = {}
+        for key in _BY_NAME:
+            given = _setting(strategy, key)
+            table = self._column(given, key) if isinstance(given, str) else given
+            if isinstance(table, dict):
+                table = {instrument_name(name, strategy): value for name, value in table.items()}
+                changes[key] = self._known(table, known, given) if isinstance(given, str) else table
+        limits = strategy.to_dict().get("limits", {})
+        if any(group.file for group in strategy.limits.groups):
+            changes["limits.groups"] = [g for e in limits["groups"] for g in self._groups(e, known)]
+        if any(isinstance(factor.loadings, str) for factor in strategy.limits.factors):
+            changes["limits.factors"] = [self._factor(entry, known) for entry in limits["factors"]]
+        return strategy.replace(changes) if changes else strategy
+
+    def _read(self, name: str) -> pd.DataFrame:
+        path = self.folder / Path(name).expanduser()
+        table = read_labelled(path)
+        self.sources[str(path)] = hashlib.sha256(path.read_bytes()).hexdigest()
+        return table
+
+    def _matrix(self, name: str) -> dict[Any, Any]:
+        """Empty cells are left out, so that one triangle is enough."""
+        table = self._read(name)
+        if words := [column for column in table if table[column].dtype.kind != "f"]:
+            raise InputError(f"{name}: column {words[0]} does not hold numbers. Correct it.")
+        return {row: values.dropna().to_dict() for row, values in table.iterrows()}
+
+    def _column(self, name: str, heading: str) -> dict[str, float]:
+        """The only numeric column, or the one headed like the setting."""
+        table, heading = self._read(name).select_dtypes("number"), heading.rpartition(".")[2]
+        if len(table) == 1 and table.shape[1] > 1 and heading not in table:
+            table = table.T
+        named = [column for column in table if str(column).lower() == heading.lower()]
+        if table.shape[1] != 1 and not named:
+            raise InputError(f"{name}: needs one column of numbers, or one headed '{heading}'.")
+        values = table[named[0]] if named else table.iloc[:, 0]
+        if values.isna().any():
+            raise InputError(
+                f"{name}: has no {heading} for {listing(values.index[values.isna()])}."
+            )
+        return {str(label): float(value) for label, value in values.items()}
+
+    def _known(self, table: dict[str, Any], known: Collection[str], name: str) -> dict[str, Any]:
+        if extra := [label for label in table if label not in known and label != "default"]:
+            self.warnings.append(f"{name}: not in the data, and so not used: {listing(extra)}.")
+        return {label: table[label] for label in table if label in known or label == "default"}
+
+    def _groups(self, entry: dict[str, Any], known: Collection[str]) -> list[dict[str, Any]]:
+        name, heading = entry.pop("file", None), entry.pop("column", None)
+        if name is None:
+            return [entry]
+        table = self._read(name)
+        if heading not in table and (heading or table.shape[1] > 1):
+            raise InputError(f"{name}: set the group's column to one of {listing(table.columns)}.")
+        labels = table[heading or table.columns[0]].dropna()
+        texts = {str(a): f"{g:g}" if isinstance(g, float) else g for a, g in labels.items()}
+        members: dict[str, list[str]] = {}
+        for asset, group in self._known(texts, known, name).items():
+            members.setdefault(group, []).append(asset)
+        if loose := [asset for asset in sorted(known) if not texts.get(asset) and "/" not in asset]:
+            self.warnings.append(f"{name}: no group is given for {listing(loose)}.")
+        members.pop("", None)
+        if (wanted := entry.get("name")) and wanted not in members:
+            hint = suggestion(wanted, members) or f" The groups are {listing(members)}."
+            raise InputError(f"{name}: no asset of the data is in the group '{wanted}'.{hint}")
+        return [{**entry, "name": g, "assets": members[g]} for g in members if wanted in (None, g)]
+
+    def _factor(self, entry: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
+        if not isinstance(name := entry["loadings"], str):
+            return entry
+        return {**entry, "loadings": self._known(self._column(name, entry["name"]), known, name)}
+
+
+def instrument_name(name: str, strategy: Strategy) -> str:
+    """In a book of pairs, EURUSD stands for EUR/USD."""
+    legs = split_pair(name)
+    return "/".join(legs) if legs and traded_pairs(strategy) else name
+
+
+def _setting(strategy: Strategy, key: str) -> Any:
+    table, name = key.split(".")
+    return getattr(getattr(strategy, table), name, None)

@@ -1,0 +1,101 @@
+"""Which names a strategy trades, which only serve its benchmark, and their prices."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.estimates import Sample
+from portfolio_qp.estimates.given import require_known
+from portfolio_qp.market import (
+    DataSettings,
+    Market,
+    Quotes,
+    is_currency,
+    load_market,
+    load_quotes,
+    split_pair,
+)
+from portfolio_qp.models.strategy import Strategy, traded_pairs
+
+
+@dataclass(frozen=True, eq=False)
+class Universe:
+    market: Market | None
+    deposit: str  # the name of cash
+    listed: list[str]  # the assets that results list, held or not
+    names: Sample  # without returns
+
+
+def load_universe(
+    strategy: Strategy, folder: Path, prices: pd.DataFrame | None, progress: bool
+) -> Universe:
+    data, pairs, deposit = strategy.data, traded_pairs(strategy), _deposit(strategy)
+    legs = [leg for pair in pairs for leg in (pair.long, pair.short) if leg != deposit]
+    estimated = list(matrix) if isinstance(matrix := strategy.estimate.covariance, dict) else []
+    chosen = list(dict.fromkeys(legs)) or list(data.assets or ())
+    index, series = _benchmark_series(strategy, folder)
+    members = [index] if index else _keys(strategy.benchmark and strategy.benchmark.weights)
+    needed = list(dict.fromkeys([*(chosen or estimated), *members])) if chosen or estimated else []
+
+    market = None
+    if prices is not None or data.prices or data.returns or data.tickers:
+        settings = _data_settings(strategy, index if series is None else None)
+        market = load_market(
+            settings, folder, prices=prices, needed=needed, beside=series, progress=progress
+        )
+        columns, available = market.prices.columns.tolist(), list(market.available)
+    elif estimated:
+        require_known(needed, estimated, "estimate.covariance")
+        columns, available = needed, estimated
+    else:
+        raise InputError(
+            "There is no data. Set prices or tickers in [data], give --prices or --tickers, or "
+            "give mean and covariance in [estimate]."
+        )
+
+    references = set(members) - set(chosen) if chosen or index else set()
+    listed = [name for name in columns if name not in references]
+    if pairs and set(legs) <= set(available):
+        idle = data.assets or [name for name in available if not split_pair(name)]
+        listed = [name for name in dict.fromkeys([*idle, *listed]) if name not in (deposit, index)]
+    known = {*columns, *available, *estimated, *(pair.name for pair in pairs)}
+    return Universe(market, deposit, listed, Sample(columns, known, None, 1.0, references, index))
+
+
+def _keys(table: object) -> list[str]:
+    return [name for name in table if name != "default"] if isinstance(table, dict) else []
+
+
+def _deposit(strategy: Strategy) -> str:
+    pairs = traded_pairs(strategy)
+    if strategy.data.currency:
+        return strategy.data.currency
+    if any(is_currency(pair.long) and is_currency(pair.short) for pair in pairs):
+        raise InputError(
+            'A book of currency pairs needs its deposit currency. Set currency = "USD" in [data].'
+        )
+    return "CASH"
+
+
+def _data_settings(strategy: Strategy, index: str | None) -> DataSettings:
+    """A benchmark's ticker is fetched with the others."""
+    data = strategy.data
+    if data.tickers and index and index not in data.tickers:
+        return data.model_copy(update={"tickers": (*data.tickers, index)})
+    return data
+
+
+def _benchmark_series(strategy: Strategy, folder: Path) -> tuple[str | None, Quotes | None]:
+    """The name of the benchmark's price series, and its quotes if it has a file of its own."""
+    benchmark = strategy.benchmark
+    if benchmark is None or benchmark.prices is None:
+        return benchmark.asset if benchmark else None, None
+    reading = strategy.data.model_dump(include={"encoding", "decimal", "date_order"})
+    quotes = load_quotes(DataSettings(prices=(benchmark.prices,), **reading), folder)
+    columns = quotes.prices.columns.tolist()
+    if benchmark.asset not in columns and (benchmark.asset or len(columns) > 1):
+        raise InputError(f"{benchmark.prices}: set benchmark.asset to one of {listing(columns)}.")
+    index = benchmark.asset or columns[0]
+    return index, Quotes(quotes.prices[[index]], quotes.warnings, quotes.sources)
