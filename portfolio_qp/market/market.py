@@ -107,6 +107,7 @@ def _joined(quotes: Quotes, beside: Quotes) -> Quotes:
         prices=quotes.prices.join(added),
         warnings=(*quotes.warnings, *beside.warnings),
         sources=quotes.sources | beside.sources,
+        currencies=quotes.currencies | {n: c for n, c in beside.currencies.items() if n in added},
     )
 
 

@@ -12,6 +12,8 @@ from portfolio_qp.market.settings import DataSettings
 
 # Different holidays cost an asset under a tenth of the dates; twice that is a thin market.
 MOST_MISSING = 0.2
+# The share of all markets' dates on which one with a year of 252 days is closed, with room.
+MOST_HOLIDAYS = 0.05
 # Without a set window, assets that list a little apart should all stay.
 DEFAULT_MIN_HISTORY = 0.9
 
@@ -94,7 +96,9 @@ class History:
                 )
             else:
                 shared = start + np.flatnonzero(~holes.any(axis=1))
-                usual = len(holes) - np.median(_column_sums(holes)[kept])
+                # Dates on which the typical asset is closed do not count towards its year.
+                closed = min(np.median(_column_sums(holes)[kept]), MOST_HOLIDAYS * len(holes))
+                usual = len(holes) - closed
                 rows = self._shared_rows(shared, usual, kept, length, absent)
                 per_year *= (len(shared) - 1) / (usual - 1)
                 warnings.append(

@@ -1,9 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market import split_pair
+from portfolio_qp.market import DataSettings, Quotes, load_market, split_pair
 from tests.market import samples
 from tests.market.frames import market_of, said, walk
 
@@ -47,6 +49,13 @@ def test_conversion_with_minor_units_uses_no_later_rate(tmp_path):
     np.testing.assert_allclose(market.prices, np.c_[prices["A"] / 100 * rates, prices["B"]])
     assert market.last_prices["A"] == market.prices["A"].iloc[-1]
     assert "On 1 dates the GBP rate of a day just before" in said(market)
+
+
+def test_a_series_beside_the_source_is_converted_too():
+    index = Quotes(walk(5, ["INDEX"], seed=1), currencies={"INDEX": "EUR"})
+    prices = walk(5, "A").assign(EURUSD=EUR)
+    market = load_market(DataSettings(currency="USD"), Path(), prices=prices, beside=index)
+    np.testing.assert_allclose(market.prices["INDEX"], index.prices["INDEX"] * EUR)
 
 
 def test_a_rate_in_the_table_converts_and_is_no_asset():

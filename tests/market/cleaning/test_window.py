@@ -37,6 +37,12 @@ def test_a_holiday_is_skipped_not_given_a_zero_return(holiday):
     assert (market.prices.iloc[55, 0], market.traded.iloc[55, 0]) == (holiday.iloc[54, 0], False)
 
 
+def test_shared_gaps_beyond_holidays_shorten_the_year():
+    prices = walk(301)
+    prices.iloc[3::6, :2] = np.nan
+    assert market_of(prices).window(None).periods_per_year == pytest.approx(252 * 5 / 6, rel=0.06)
+
+
 def test_filling_is_on_request_and_reported(holiday):
     window = market_of(holiday, gaps="fill").window(None)
     assert_returns(window, holiday.ffill())

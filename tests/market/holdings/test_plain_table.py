@@ -93,34 +93,34 @@ def test_an_account_of_cash_alone(write):
     assert (held.amounts.empty, held.cash) == (True, 100)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("symbol,quantity\nA,1,000\nB,2", "line 2: has 3 cells"),
-        ("symbol,quantity,note\nA,1,000,\nB,2,\nC,3,", "line 2: has 4 cells"),
-        ("symbol,quantity\nA,1\nB\nC,2", "line 3"),
-        ("symbol,quantity\nA,1\nB,", "line 3: B has no quantity"),
-        ("symbol,quantity\nA,1\n,5", "line 3: the symbol is missing"),
-        ("symbol,quantity\nA,ten", "line 2.*not a number"),
-        ("symbol,quantity\nA,$10", "line 2.*given in \\$"),
-        ("symbol,value\nA,10%", "line 2.*Name the column weight"),
-        ("symbol;quantity\nA;1.200", "may mean 1.2 or 1200"),
-        ("symbol,quantity\nA,1\nValue,\nB,2", "line 3: Value has no quantity"),
-        ("symbol,quantity\nA,1\n\nsymbol,value\nCASH,2", "line 4: another table"),
-        ("date,symbol,quantity\n2024-01-11,A,1\n2024-01-12,A,2", "line 3.*several dates"),
-        ("symbol,amount\nA,10", "Name one column quantity"),
-        ("symbol,shares,units\nA,10,20", "Name one column quantity"),
-        ("symbol,price\nA,10", "no header names"),
-        ("symbol,quantity\n", "no holdings"),
-        ("action,symbol,quantity\nSELL,A,10", "list of trades"),
-        ("symbol,quantity\nA,0.6\nB,0.4", "as weights do"),
-        ("symbol,weight\nA,60\nB,30", "add up to 90"),
-        ("symbol,weight\nA,0.6\nCASH,0.1", "add up to 0.7"),
-        ("symbol,quantity,value\nCASH,10,700", "line 2.*another name"),
-        ("symbol,value\nA,€5\nB,£5", "deposit currency"),
-        ("symbol,quantity\nCASH,5\nCASH EUR,5", "deposit currency"),
-    ],
-)
+REFUSALS = {
+    "symbol,quantity\nA,1,000\nB,2": "line 2: has 3 cells",
+    "symbol,quantity,note\nA,1,000,\nB,2,\nC,3,": "line 2: has 4 cells",
+    "symbol,quantity\nA,1\nB\nC,2": "line 3",
+    "symbol,quantity\nA,1\nB,": "line 3: B has no quantity",
+    "symbol,quantity\nA,1\n,5": "line 3: the symbol is missing",
+    "symbol,quantity\nA,ten": "line 2.*not a number",
+    "symbol,quantity\nA,$10": "line 2.*given in \\$",
+    "symbol,value\nA,10%": "line 2.*Name the column weight",
+    "symbol;quantity\nA;1.200": "may mean 1.2 or 1200",
+    "symbol,quantity\nA,1\nValue,\nB,2": "line 3: Value has no quantity",
+    "symbol,quantity\nA,1\n\nsymbol,value\nCASH,2": "line 4: another table",
+    "date,symbol,quantity\n2024-01-11,A,1\n2024-01-12,A,2": "line 3.*several dates",
+    "symbol,amount\nA,10": "Name one column quantity",
+    "symbol,shares,units\nA,10,20": "Name one column quantity",
+    "symbol,price\nA,10": "no header names",
+    "symbol,quantity\n": "no holdings",
+    "action,symbol,quantity\nSELL,A,10": "list of trades",
+    "symbol,quantity\nA,0.6\nB,0.4": "as weights do",
+    "symbol,weight\nA,60\nB,30": "add up to 90",
+    "symbol,weight\nA,0.6\nCASH,0.1": "add up to 0.7",
+    "symbol,quantity,value\nCASH,10,700": "line 2.*another name",
+    "symbol,value\nA,€5\nB,£5": "deposit currency",
+    "symbol,quantity\nCASH,5\nCASH EUR,5": "deposit currency",
+}
+
+
+@pytest.mark.parametrize(("text", "message"), REFUSALS.items())
 def test_refusals(write, text, message):
     with pytest.raises(InputError, match=message):
         read_holdings(write(text))

@@ -32,17 +32,22 @@ def test_two_columns_need_no_header(write):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("row", "message"),
     [
-        ("asset,mean\nA,0.1\nA,0.2", "line 3: 'A' is there twice"),
-        ("asset,mean\nA,0.1\nB,0,2\nC,0.3", "line 3: has 3 cells"),
-        ("asset,mean\nA,0.1\nB", "line 3: has 1 cells"),
-        ("asset,mean\nA,0.1\nB,high", "line 3.*not a number"),
-        ("asset,mean\nA,0.1\nTotal,0.1", "line 3: is a row of totals"),
-        ("asset,A,A\nA,1,2", "blank or repeated"),
-        ("A,B\n0.1,0.2\n0.2,0.3", "no column of labels"),
+        ("A,0.2", "'A' is there twice"),
+        ("B,0,2", "has 3 cells"),
+        ("B", "has 1 cells"),
+        ("B,high", "not a number"),
+        ("Total,0.1", "is a row of totals"),
     ],
 )
-def test_refusals(write, text, message):
-    with pytest.raises(InputError, match=message):
-        read_labelled(write(text))
+def test_a_bad_row_is_named(write, row, message):
+    with pytest.raises(InputError, match=f"line 3.*{message}"):
+        read_labelled(write(f"asset,mean\nA,0.1\n{row}\nC,0.3"))
+
+
+def test_rows_and_columns_need_their_own_names(write):
+    with pytest.raises(InputError, match="blank or repeated"):
+        read_labelled(write("asset,A,A\nA,1,2"))
+    with pytest.raises(InputError, match="no column of labels"):
+        read_labelled(write("A,B\n0.1,0.2\n0.2,0.3"))
