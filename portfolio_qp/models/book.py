@@ -9,7 +9,7 @@ from portfolio_qp.estimates.estimates import Sample
 from portfolio_qp.estimates.regression import robust_slope, slopes
 from portfolio_qp.market import is_currency
 from portfolio_qp.models.settings import Pair
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +77,11 @@ class Book:
         if self.is_fx:
             return np.append(instruments, self.legs @ instruments)
         return np.append(np.linalg.lstsq(self.legs, instruments)[0], instruments)
+
+
+def size_of(x: Array) -> float:
+    """The yardstick for rounding in x. Weights are shares of equity, so even none has a size."""
+    return max(peak(x), 0.01)
 
 
 def is_fx_pair(pair: Pair) -> bool:

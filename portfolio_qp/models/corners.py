@@ -1,6 +1,7 @@
 """The corner portfolios of a model's efficient frontier."""
 
 from portfolio_qp.models.answer import explaining
+from portfolio_qp.models.book import size_of
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives import natural_tolerance
 from portfolio_qp.models.program import program_of
@@ -19,7 +20,7 @@ def corner_portfolios(model: Model) -> tuple[list[Array], bool]:
     corners: list[Array] = []
     gains: list[float] = []
     for x in (program.decided(point) for point in traced):
-        gain, size = model.gain.value(x), peak(x)
+        gain, size = model.gain.value(x), size_of(x)
         if gains and gain - gains[-1] <= CERTIFIED * size * peak(model.gain.linear):
             continue
         # The solver also stops where a weight merely changes sign, or at its starting point.

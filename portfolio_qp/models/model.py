@@ -10,14 +10,15 @@ from portfolio_qp.estimates.estimates import Estimates, Sample, estimate
 from portfolio_qp.estimates.given import by_name, require_known
 from portfolio_qp.estimates.spreads import Spread, fit_spread
 from portfolio_qp.models import benchmark
-from portfolio_qp.models.book import Book, leg_returns
+from portfolio_qp.models.book import Book, leg_returns, size_of
 from portfolio_qp.models.limit import Bound, Limit, Row
 from portfolio_qp.models.limits import bound_limits, exposure_limits, margin_limit
 from portfolio_qp.models.margin import Margin, margin_of
 from portfolio_qp.models.settings import Pair
 from portfolio_qp.models.strategy import Strategy, is_tracking, traded_pairs
 from portfolio_qp.qp import Factored
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, peak
+from portfolio_qp.qp.tolerances import FLOOR
 from portfolio_qp.qp.hessian import main_diagonal
 
 # A volatility below this share of the sum of the positions' volatilities is rounding.
@@ -68,7 +69,8 @@ class Model:
         return 0.0 if self.is_rounding(volatility, x) else volatility
 
     def is_rounding(self, risk: float, x: Array) -> bool:
-        return bool(risk <= _NO_RISK * (np.sqrt(main_diagonal(self.covariance)) @ np.abs(x)))
+        sizes = np.sqrt(main_diagonal(self.covariance))
+        return bool(risk <= _NO_RISK * (sizes @ np.abs(x) + FLOOR * peak(sizes) * size_of(x)))
 
     def squared_risk(self, x: Array) -> float:
         """The variance, or the squared tracking error where that is the objective's risk."""

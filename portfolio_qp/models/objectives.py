@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError
+from portfolio_qp.models.book import size_of
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.program import Program, with_return_floor
 from portfolio_qp.models.settings import PARAMETERS
@@ -103,7 +104,7 @@ class Search:
 
     def noise(self, x: Array) -> float:
         """The size below which an excess return is rounding."""
-        return CERTIFIED * peak(self.program.family.linear) * peak(x)
+        return CERTIFIED * peak(self.program.family.linear) * size_of(x)
 
     def most_return(self) -> Array | None:
         """A portfolio of the highest return, or None if there is no highest."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from portfolio_qp.errors import NoAnswerError
+from portfolio_qp.models.book import size_of
 from portfolio_qp.models.limit import Bound, Limit, excess, sign
 from portfolio_qp.models.objectives import Outcome, is_riskless, risk_cap
 from portfolio_qp.models.program import penalty, program_of
@@ -59,7 +60,7 @@ def _report(outcome: Outcome, limit: Limit, regular: bool) -> LimitReport:
     program, x = outcome.program, outcome.x
     value, bound = limit.standing(x)
     near = (
-        SAME_POINT * (peak(x) or 1.0) * (1 if isinstance(limit, Bound) else peak(limit.linear) or 1)
+        SAME_POINT * size_of(x) * (1 if isinstance(limit, Bound) else peak(limit.linear) or 1)
     )
     if excess(limit, x) < -near:
         return LimitReport(limit.name, limit.side, value, bound, False, 0.0, "")
@@ -76,7 +77,7 @@ def _report(outcome: Outcome, limit: Limit, regular: bool) -> LimitReport:
 
 def _eased(outcome: Outcome, limit: Limit) -> float:
     """The multiplier just after easing. An equality that cannot rise is lowered."""
-    program, step = outcome.program, _NUDGE * (peak(outcome.x) or 1.0) * sign(limit)
+    program, step = outcome.program, _NUDGE * size_of(outcome.x) * sign(limit)
     for change in (step, -step):
         moved = limit.moved(change)
         eased = program_of(program.model, [moved if o is limit else o for o in program.limits])

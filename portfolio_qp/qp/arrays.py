@@ -91,7 +91,7 @@ def largest(matrix: Matrix, axis: int) -> Array:
 
 def peak(values: Array) -> float:
     """The infinity norm; zero for an empty vector."""
-    return float(np.abs(values).max(initial=0.0))
+    return float(np.maximum.reduce(np.abs(values), axis=None, initial=0.0))
 
 
 def frozen(values: Array) -> Array:

@@ -76,15 +76,13 @@ def audit(problem: Problem, x: Array, multipliers: Array) -> Audit:
 def _feasibility(problem: Problem, x: Array, size: float) -> tuple[float, Array, Array]:
     """The worst relative violation, each row's excess over its limit, and the size of its terms."""
     rows, magnitude, limits = problem.abs_rows, np.abs(x), right_hand_sides(problem)
-    excess = np.concatenate([problem.A @ x, problem.G @ x, rows.values(x)]) - limits
-    abs_terms = (rows.weights * (magnitude + np.abs(rows.center))).sum(axis=1)
-    terms = np.concatenate(
-        [
-            abs(problem.A) @ magnitude,
-            abs(problem.G) @ magnitude,
-            abs_terms + np.abs(rows.linear) @ magnitude,
-        ]
-    )
+    values = [problem.A @ x, problem.G @ x]
+    sizes = [abs(problem.A) @ magnitude, abs(problem.G) @ magnitude]
+    if rows.limits.size:
+        offsets = (rows.weights * np.abs(rows.center)).sum(axis=1)
+        values.append(rows.values(x))
+        sizes.append((rows.weights + np.abs(rows.linear)) @ magnitude + offsets)
+    excess, terms = np.concatenate(values) - limits, np.concatenate(sizes)
     terms += np.abs(limits) + FLOOR * size * row_sizes(problem) + TINY
     violation = np.maximum(excess, 0.0)
     violation[: problem.b.size] = excess[: problem.b.size]
@@ -117,5 +115,6 @@ def _gradient_terms(problem: Problem, x: Array, multipliers: Array, size: float)
     roots = np.sqrt(np.abs(main_diagonal(problem.P)))
     terms: Array = roots * (roots @ np.abs(x) + FLOOR * size * roots) + np.abs(problem.q)
     terms += y @ abs(problem.A) + z @ abs(problem.G)
-    terms += z_abs @ (rows.weights + np.abs(rows.linear)) + problem.abs_cost.weights.sum(axis=0)
+    if rows.weights.size or problem.abs_cost.weights.size:
+        terms += z_abs @ (rows.weights + np.abs(rows.linear)) + problem.abs_cost.weights.sum(axis=0)
     return terms + FLOOR * peak(terms) + TINY

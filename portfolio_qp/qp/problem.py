@@ -1,7 +1,7 @@
 """The quadratic program that the solvers take."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -112,8 +112,7 @@ class Problem:
             raise InputError("A problem needs at least one variable that is not auxiliary.")
         G, h = _rows(G, h, n, "G", "h", np.inf)
         A, b = _rows(A, b, n, "A", "b", None)
-        abs_rows = abs_rows or AbsRows(np.zeros((0, n)), 0.0)
-        abs_cost = abs_cost or AbsCost(np.zeros((0, n)))
+        abs_rows, abs_cost = abs_rows or _no_terms(n)[0], abs_cost or _no_terms(n)[1]
         for name, term in (("abs_rows", abs_rows), ("abs_cost", abs_cost)):
             if term.weights.shape[1] != n:
                 raise InputError(f"{name} has {term.weights.shape[1]} columns for {n} variables.")
@@ -172,6 +171,11 @@ def row_sizes(problem: Problem) -> Array:
 def least_size(problem: Problem) -> float:
     """The smallest size of x that the data mention: the yardstick when x itself is zero."""
     return problem._least_size
+
+
+@lru_cache(maxsize=8)
+def _no_terms(n: int) -> tuple[AbsRows, AbsCost]:
+    return AbsRows(np.zeros((0, n)), 0.0), AbsCost(np.zeros((0, n)))
 
 
 def _symmetric(matrix: Matrix) -> Matrix:

@@ -25,6 +25,7 @@ from portfolio_qp.qp.problem import (
     row_sizes,
 )
 from portfolio_qp.qp.standard import Point, StandardForm
+from portfolio_qp.qp.tolerances import DUST, TIE
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +41,10 @@ class Split:
     unit: float  # of the objective
 
     def recover(self, z: Array) -> Array:
-        """The problem's x."""
-        problem = self.problem
-        x = self.direction(z)
+        """The problem's x, with exact zeros in place of rounding."""
+        problem, x = self.problem, self.direction(z)
+        size = self.size(x)
+        x[np.abs(x) <= (TIE if peak(x) <= TIE * size else DUST) * size] = 0.0
         return np.minimum(np.maximum(x, problem.lb), problem.ub)
 
     def size(self, x: Array) -> float:

@@ -19,6 +19,9 @@ TIE = 2e-10
 # Two optima this close, as a share of the largest variable, are one point.
 SAME_POINT = 1e-8
 
+# A variable below this share of the largest is zero.
+DUST = 2e-15
+
 # A column whose part outside a span is below this share of its length lies in the span.
 # Exact dependence leaves about 1e-15, times the condition of the span.
 RANK = 1e-10

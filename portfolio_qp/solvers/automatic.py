@@ -11,6 +11,7 @@ from portfolio_qp.solvers.active_set import active_set
 from portfolio_qp.solvers.block_pivot import block_pivot
 from portfolio_qp.solvers.dual_newton import dual_newton
 from portfolio_qp.solvers.effort import Effort, StalledError
+from portfolio_qp.solvers.sketch import sketched_start
 
 # Block pivoting factorises all rows in every step, which pays only while they are few.
 _FEW_ROWS = 64
@@ -19,7 +20,10 @@ Method = Callable[[StandardForm, Point | None, Effort], Point]
 
 
 def automatic(form: StandardForm, start: Point | None, effort: Effort) -> Point:
-    return first_to_succeed(_plan(form), form, start, effort)
+    plan = _plan(form)
+    if start is None and plan[0] is not active_set:
+        start = sketched_start(form, effort)
+    return first_to_succeed(plan, form, start, effort)
 
 
 def _plan(form: StandardForm) -> list[Method]:

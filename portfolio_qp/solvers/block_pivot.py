@@ -1,9 +1,9 @@
 """A working-set method that frees and fixes many variables at once, for sparse optima.
 
 Each round prices all variables with one product, frees the most promising, and solves the small
-problem on them. The rows carry a steep penalty, so no feasible start is needed. Fixing every
-violated bound at once is tried first; if that does not lower the merit, the round is redone with
-ratio tests, which must.
+problem on them. The rows carry a steep penalty, so no feasible start is needed. Fixing half the
+violated bounds at once is tried first; if that does not lower the merit, the round is redone one
+bound at a time, which must.
 """
 
 import numpy as np
@@ -115,16 +115,15 @@ class _SmallProblem:
         while True:
             wanted = self._minimiser(step, loose.nonzero()[0])
             inside = np.minimum(np.maximum(wanted, self.least), self.most)
-            outside = np.abs(wanted - inside) > self.slack
-            if not outside.any():
+            outside = (np.abs(wanted - inside) > self.slack).nonzero()[0]
+            if not outside.size:
                 return inside, loose
-            if not bold:
-                direction = wanted - step
-                ratios = np.full(step.size, np.inf)
-                ratios[outside] = (inside - step)[outside] / direction[outside]
-                outside = ratios == ratios.min()
-                inside = np.where(outside, inside, step + max(0.0, ratios.min()) * direction)
-            step, loose = inside, loose & ~outside
+            direction = wanted - step
+            ratios = (inside - step)[outside] / direction[outside]
+            length = np.sort(ratios)[(ratios.size - 1) // 2 if bold else 0]
+            step = np.minimum(np.maximum(step + length * direction, self.least), self.most)
+            reached = outside[ratios <= length]
+            step[reached], loose[reached] = inside[reached], False
             step[self.count :] = 0.0
 
     def _minimiser(self, step: Array, which: Indices) -> Array:

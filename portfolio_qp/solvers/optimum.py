@@ -12,7 +12,7 @@ from portfolio_qp.qp.problem import AbsCost, Problem
 from portfolio_qp.qp.solution import Solution
 from portfolio_qp.qp.split import Split, split
 from portfolio_qp.qp.standard import Point
-from portfolio_qp.qp.tolerances import RANK, TIE
+from portfolio_qp.qp.tolerances import RANK, SAME_POINT, TIE
 from portfolio_qp.solvers.automatic import Method, automatic
 from portfolio_qp.solvers.effort import Effort
 
@@ -31,7 +31,11 @@ class Optimum:
 
     @property
     def multipliers(self) -> Array:
-        return self.split.multipliers(self.point.y)
+        """Exactly zero for the rows that have room."""
+        form, (z, y) = self.split.form, self.point
+        slacks = z[form.parts :]
+        has_room = np.append(np.zeros(y.size - slacks.size), slacks) > SAME_POINT * form.size(z)
+        return self.split.multipliers(np.where(has_room, 0.0, y))
 
 
 def find_optimum(

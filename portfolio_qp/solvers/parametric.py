@@ -103,7 +103,7 @@ class _Tracer:
                 length, entering = self.t * self.endless, None
             walk.advance(free, step, length, blocker)
             walk.y = walk.y + length * dual_step
-            self.t = 0.0 if length == end else self.t + sign * length
+            self.t = 0.0 if length >= (1 - TIE) * end else self.t + sign * length
             walk.form.cost[:] = self._cost_at_zero + self.t * self.slope
             last = blocker is None and entering is None
             if length > 0 or last:
