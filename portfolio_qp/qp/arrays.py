@@ -14,7 +14,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = Any  # an Array or a SciPy sparse array, which carries no types
 
 # Below this many entries dense arithmetic is faster than sparse, whatever the pattern.
-DENSE_ENTRIES = 4_000_000
+DENSE_ENTRIES = 1_000_000
 
 
 def floats(given: Any, name: str) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array, as_vector, peak
-from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.qp.hessian import main_diagonal, product_terms
 from portfolio_qp.qp.problem import Problem, least_size, right_hand_sides, row_sizes
 from portfolio_qp.qp.tolerances import BOUND_SLACK, CERTIFIED, FLOOR, TINY
 
@@ -109,11 +109,11 @@ def _slopes(
 
 
 def _gradient_terms(problem: Problem, x: Array, multipliers: Array, size: float) -> Array:
-    """The size of the terms in each entry of the gradient, using |Pᵢⱼ| ≤ √(PᵢᵢPⱼⱼ)."""
+    """The size of the terms in each entry of the gradient."""
     y, z, z_abs = by_kind(problem, np.abs(multipliers))
     rows = problem.abs_rows
-    roots = np.sqrt(np.abs(main_diagonal(problem.P)))
-    terms: Array = roots * (roots @ np.abs(x) + FLOOR * size * roots) + np.abs(problem.q)
+    terms = product_terms(problem.P, np.abs(x)) + np.abs(problem.q)
+    terms += FLOOR * size * np.abs(main_diagonal(problem.P))
     terms += y @ abs(problem.A) + z @ abs(problem.G)
     if rows.weights.size or problem.abs_cost.weights.size:
         terms += z_abs @ (rows.weights + np.abs(rows.linear)) + problem.abs_cost.weights.sum(axis=0)

@@ -17,7 +17,7 @@ Regularisation = Literal["identity", "coupled"]
 
 @dataclass(frozen=True, eq=False)
 class Expanded:
-    """A problem without absolute values. Its G holds the original G, then the absolute-value rows."""
+    """A problem without absolute values. Their rows follow the original ones in G."""
 
     problem: Problem
     _pieces: Pieces

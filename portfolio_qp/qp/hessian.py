@@ -27,7 +27,7 @@ class IndefiniteError(InputError):
 
 @dataclass(frozen=True, init=False, eq=False)
 class Factored:
-    """The matrix F'F + diag(diagonal), which is never formed. F is not copied: leave it unchanged."""
+    """F'F + diag(diagonal), which is never formed. F is not copied: leave it unchanged."""
 
     F: Matrix
     diagonal: Array
@@ -67,6 +67,16 @@ def main_diagonal(hessian: Factored | Matrix) -> Array:
     if isinstance(hessian, Factored):
         return hessian._squares + hessian.diagonal
     return np.asarray(hessian.diagonal())
+
+
+def product_terms(hessian: Factored | Matrix, sizes: Array) -> Array:
+    """A bound on |P|·sizes. For dense P it uses |Pᵢⱼ| ≤ √(PᵢᵢPⱼⱼ), which needs no product."""
+    if not isinstance(hessian, Factored | np.ndarray):
+        return np.asarray(abs(hessian) @ sizes)
+    if isinstance(hessian, Factored) and sparse.issparse(hessian.F):
+        return Factored(abs(hessian.F), hessian.diagonal) @ sizes
+    roots = np.sqrt(np.abs(main_diagonal(hessian)))
+    return np.asarray(roots * (roots @ sizes))
 
 
 def factorise(matrix: Factored | Matrix) -> Factored:

@@ -58,7 +58,7 @@ class Lcp:
 
     @classmethod
     def from_problem(cls, problem: Problem) -> "Lcp":
-        """The optimality conditions: x, then the multipliers of A, of G's finite rows, of bounds."""
+        """The optimality conditions: x, then the multipliers of A, finite G, and the bounds."""
         if problem.abs_rows.weights.size or problem.abs_cost.weights.size:
             raise InputError("The problem has absolute values. Pass expand(problem).problem.")
         identity = np.eye(problem.q.size)

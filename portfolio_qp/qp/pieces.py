@@ -39,6 +39,8 @@ class Pieces:
         real = edges[:-1] < edges[1:]
         real[0] = True
         level, owner = np.nonzero(real)
+        order = np.lexsort((owner, level > 0))  # every variable's first piece, then the others
+        level, owner = level[order], owner[order]
         left = edges[level, owner]
         return cls(owner, left, edges[level + 1, owner], np.where(level > 0, left, 0.0))
 

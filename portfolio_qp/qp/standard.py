@@ -1,7 +1,7 @@
 """The one form that the solvers work on: equality rows and bounds."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -71,6 +71,10 @@ class StandardForm:
     def _row_magnitudes(self) -> Matrix:
         return abs(self.rows)
 
+    @cached_property
+    def _magnitudes(self) -> "StandardForm":
+        return replace(self, factor=abs(self.factor))
+
     def columns(self, which: Indices) -> Array:
         """Those columns of F."""
         return dense(self.factor[:, self.owner[which]]) * self.gain[which]
@@ -110,10 +114,13 @@ class StandardForm:
 
     def gradient_terms(self, point: Point) -> Array:
         """The size of the terms in each reduced cost."""
-        roots = self.roots
-        terms: Array = roots * (roots @ np.abs(point.z) + FLOOR * self.size(point.z) * roots)
+        roots, sizes = self.roots, np.abs(point.z)
+        terms: Array = (
+            self._magnitudes.curvature(sizes) if self.is_sparse else roots * (roots @ sizes)
+        )
+        terms += FLOOR * self.size(point.z) * roots**2
         terms += np.abs(self.cost) + np.abs(point.y) @ self._row_magnitudes
-        return terms + (FLOOR * terms.max() + TINY)
+        return terms + (FLOOR * float(terms.max()) + TINY)
 
     def row_terms(self, z: Array) -> Array:
         """The size of the terms in each row."""

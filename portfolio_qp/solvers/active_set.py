@@ -81,7 +81,7 @@ class Walk:
             idle, fresh = 0 if moved else idle + 1, False
 
     def enter(self, variable: int, sign: float) -> None:
-        """Free a variable that wants to move this way, pivoting if its direction has no curvature."""
+        """Free a variable that wants to move this way, pivoting if that has no curvature."""
         direction = self.face.add(variable)
         if direction is None:
             return

@@ -24,7 +24,7 @@ _ROUNDS = 60
 def block_pivot(form: StandardForm, start: Point | None, effort: Effort) -> Point:
     effort.begin("block-pivot")
     # More free variables than this cannot have a single minimiser.
-    capacity = form.observations + form.rhs.size + np.count_nonzero(form.diagonal)
+    capacity = form.observations + form.rhs.size + int(np.count_nonzero(form.diagonal))
     z, free = _first_guess(form, start, capacity)
     exposure, y = form.exposure(z), np.zeros(form.rhs.size)
     gradient = form.curvature(z, exposure) + form.cost

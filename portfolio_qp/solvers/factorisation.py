@@ -21,7 +21,7 @@ def solve_upper(upper: Array, vector: Array, *, transposed: bool = False) -> Arr
 
 
 class Cholesky:
-    """U with U'U equal to a semidefinite matrix, lifted by rounding's worth where it is singular."""
+    """U'U for a semidefinite matrix, lifted by rounding's worth where it is singular."""
 
     def __init__(self, matrix: Array) -> None:
         for lift in (0.0, 1e-14, 1e-12, 1e-9):

@@ -62,7 +62,7 @@ def tikhonov(split: Split, center: Array, effort: Effort) -> Array:
     effort.begin("tikhonov")
     form, point = split.form, None
     diagonal, cost = split.distance(center)
-    for mu in np.logspace(-2, -12, 6) / peak(diagonal):
+    for mu in np.logspace(-2, -12, 6) / np.median(diagonal[diagonal > 0]):
         ridged = replace(form, diagonal=form.diagonal + mu * diagonal, cost=form.cost + mu * cost)
         point = automatic(ridged, point, effort)
     assert point is not None

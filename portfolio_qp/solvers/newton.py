@@ -48,7 +48,7 @@ def newton(
         if not settled:
             length = exact_step(
                 unclipped, velocity, -slopes * velocity, bounds, residual @ direction,
-                direction @ (ridge * direction),
+                float(direction @ (ridge * direction)),
             )  # fmt: skip
         y, unclipped, previous = y + length * direction, unclipped + length * velocity, error
         free = _between(unclipped, lower, upper)
@@ -65,7 +65,7 @@ def exact_step(
 ) -> float:
     """Where a piecewise linear derivative that starts at −descent reaches zero.
 
-    Its slope is `curvature`, plus bends[j] for as long as point[j] + t·velocity[j] is within bounds.
+    Its slope is `curvature`, plus bends[j] while point[j] + t·velocity[j] is within bounds.
     """
     moving = bends > 0
     point, velocity, bends = point[moving], velocity[moving], bends[moving]

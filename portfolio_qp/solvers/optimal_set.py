@@ -66,7 +66,7 @@ class OptimalSet:
         return OptimalSet(self.split, self._embedded(best.z), self.movable[movable], form)
 
     def furthest(self, direction: Array, effort: Effort, radius: float = np.inf) -> Array:
-        """The optimum x that goes furthest in a direction, within `radius` where it has no bound."""
+        """The optimum x that goes furthest in a direction, within `radius` where unbounded."""
         form, member, split = self.form, self.member, self.split
         reach = np.full(member.z.size, np.inf)
         reach[: form.parts] = radius / split.part_scale[self.movable[: form.parts]]

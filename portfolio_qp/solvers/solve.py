@@ -1,14 +1,16 @@
 """`solve`: transform, find an optimum, break ties, certify."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from portfolio_qp.errors import InputError, suggestion
-from portfolio_qp.qp.arrays import as_vector
+from portfolio_qp.errors import InfeasibleError, InputError, suggestion
+from portfolio_qp.qp.arrays import Array, as_vector
+from portfolio_qp.qp.presolve import rows_as_bounds
 from portfolio_qp.qp.problem import Problem
 from portfolio_qp.qp.solution import Solution
-from portfolio_qp.qp.split import Split, split
+from portfolio_qp.qp.split import split
 from portfolio_qp.qp.standard import Point
 from portfolio_qp.solvers.active_set import active_set
 from portfolio_qp.solvers.automatic import Method, automatic
@@ -68,14 +70,23 @@ def solve(
         if method == "moraru-shift":
             return local_minimum(problem, start, effort)
         preference = Preference.named(tie_break, problem, holdings)
-        transformed = split(problem, preference.terms)
-        lifted = None if start is None else transformed.lift(start)
-        optimum = _first_optimum(transformed, method, lifted, effort)
+        if (presolved := rows_as_bounds(problem)) is not None:
+            # A proof of infeasibility must name the original rows, so it is sought again below.
+            with suppress(InfeasibleError):
+                optimum = _first_optimum(presolved.problem, preference, method, start, effort)
+                x, unique = break_ties(optimum, preference)
+                multipliers = presolved.multipliers(x, optimum.multipliers)
+                return certified(problem, x, multipliers, effort, unique=unique)
+        optimum = _first_optimum(problem, preference, method, start, effort)
         x, unique = break_ties(optimum, preference)
         return certified(problem, x, optimum.multipliers, effort, unique=unique)
 
 
-def _first_optimum(transformed: Split, method: str, start: Point | None, effort: Effort) -> Optimum:
+def _first_optimum(
+    problem: Problem, preference: Preference, method: str, near: Array | None, effort: Effort
+) -> Optimum:
+    transformed = split(problem, preference.terms)
+    start = None if near is None else transformed.lift(near)
     try:
         if method in _DIRECT:
             return find_optimum(transformed, start, effort, _DIRECT[method])

@@ -1,0 +1,1 @@
+"""The examples and tables of the papers that docs/methods.md cites, one module a paper."""
