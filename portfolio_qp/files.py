@@ -21,7 +21,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
             draft.replace(path)
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Choose a writable place with free space."
+            f"{path}: cannot be written ({error.strerror}). Choose a writable place with room."
         ) from error
     finally:
         for draft in drafts.values():

@@ -16,7 +16,11 @@ _MOST_NAMED = 40
 def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
     ax, handles = style.styled(ax, ylabel=ylabel), []
     for at, (_, series) in enumerate(table.items()):
-        look = {"color": style.COLOURS[at], "linestyle": style.DASHES[at], "zorder": 9 - at / 10}
+        look: dict[str, Any] = {
+            "color": style.COLOURS[at],
+            "linestyle": style.DASHES[at],
+            "zorder": 9 - at / 10,
+        }
         handles += ax.plot(series.dropna(), linewidth=1.1 if at else 1.5, **look)
     _date_axis(ax)
     style.legend(ax, handles, list(table.columns))
@@ -28,7 +32,8 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     ax, sizes = style.styled(ax, xlabel, "Position (% of equity)"), table.abs().mean()
     sizes = sizes[sizes > 1e-9].sort_values(ascending=False, kind="stable")
     named = sizes.index[: style.MOST_SERIES - (len(sizes) > style.MOST_SERIES)]
-    rest, handles = sizes.index.difference(named), []
+    rest = sizes.index.difference(named)
+    handles: list[object] = []
     groups = [table[[name]] for name in named] + [table[rest]] * bool(len(rest))
     for clipped in ({"lower": 0.0}, {"upper": 0.0}):
         base, handles = np.zeros(len(table)), []
@@ -84,21 +89,26 @@ def _name_points(ax: "Axes", points: pd.DataFrame, curve: Any) -> None:
     assert figure is not None
     figure.draw_without_rendering()
     obstacles = ax.transData.transform(np.vstack([points.to_numpy(), curve]))
-    frame, taken = ax.get_window_extent(), []
+    frame = ax.get_window_extent()
+    taken: list[Any] = []
     sides = (
         (4, 0, "left", "center"),
         (-4, 0, "right", "center"),
         (0, 4, "center", "bottom"),
         (0, -4, "center", "top"),
     )
-    for name, place in zip(points.index, points.to_numpy(), strict=True):
+    for name, place in zip(points.index, points.itertuples(False, None), strict=True):
         for dx, dy, ha, va in sides:
-            look = style.as_text() | {"fontsize": style.FONT_SIZE - 2, "ha": ha, "va": va}
+            look: dict[str, Any] = style.as_text() | {
+                "fontsize": style.FONT_SIZE - 2,
+                "ha": ha,
+                "va": va,
+            }
             text = ax.annotate(
                 style.label(name), place, (dx, dy), textcoords="offset points", **look
             )
             text.set_in_layout(False)
-            box = text.get_window_extent().padded(1)
+            box = text.get_window_extent().padded(2.2 * figure.dpi / 72)
             inside = frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)
             if inside and not box.count_overlaps(taken) and not box.count_contains(obstacles):
                 taken.append(box)

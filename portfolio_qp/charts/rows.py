@@ -1,6 +1,6 @@
 """Charts with one row for each name. Long lists are cut to the largest entries."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -53,7 +53,11 @@ def dots(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
     ax, rows = _with_rows(ax, shown.index, xlabel), np.arange(len(shown))
     handles: list[object] = [ax.barh(rows, shown.iloc[:, 0], height=0.68, color=style.FILLS[6])]
     for at in range(1, shown.shape[1]):
-        marker = {"marker": style.MARKERS[at - 1], "markersize": 5, "markerfacecolor": "none"}
+        marker: dict[str, Any] = {
+            "marker": style.MARKERS[at - 1],
+            "markersize": 5,
+            "markerfacecolor": "none",
+        }
         offset = 0.1 * (at - shown.shape[1] / 2)
         handles += ax.plot(
             shown.iloc[:, at], rows + offset, ls="", color=style.COLOURS[at - 1], **marker

@@ -57,7 +57,7 @@ def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[object]) -> None:
     """Above the axes, where it covers nothing."""
     labels = [label(name) for name in names]
     columns = max(2, min(4, 52 // (max(map(len, labels), default=0) + 5)))
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "borderaxespad": 0.2}
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "borderaxespad": 0.2}
     box = ax.legend(
         handles,
         ["-"] * len(labels),

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from portfolio_qp.cli.command import command
-from portfolio_qp.cli.options import End, Json, Offline, Start
+from portfolio_qp.cli.options import DateOrder, Decimal, Encoding, End, Json, Offline, Start
 from portfolio_qp.cli.output import print_json, tell, warn
 
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="Write one clean CSV table there.")]
@@ -19,11 +19,9 @@ def prices(
     return_units: Annotated[
         str | None, Option(metavar="WORD", help="fraction, percent or gross.")
     ] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.")] = None,
-    decimal: Annotated[str | None, Option(metavar="SIGN", help="The decimal mark: . or ,")] = None,
-    date_order: Annotated[
-        str | None, Option(metavar="WORD", help="day-first, month-first or year-first.")
-    ] = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")] = None,
     column: Annotated[
         str | None, Option(metavar="NAME", help="The column that holds the price.")

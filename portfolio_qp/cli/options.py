@@ -1,6 +1,5 @@
 """The options that commands share, and the strategy that they make."""
 
-import os
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +37,11 @@ Settings = Annotated[
     list[str] | None,
     _text("--set", "KEY=VALUE", "Any strategy key, as limits.max_weight=0.1; may be repeated."),
 ]
+Encoding = Annotated[str | None, _text("--encoding", "NAME", "Of price files, such as cp1252.")]
+Decimal = Annotated[str | None, _text("--decimal", "SIGN", "Their decimal mark: . or ,")]
+DateOrder = Annotated[
+    str | None, _text("--date-order", "WORD", "day-first, month-first or year-first.")
+]
 Offline = Annotated[bool, Option("--offline", help="Take tickers from the cache.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Out = Annotated[
@@ -67,6 +71,9 @@ class Overrides:
     objective: Objective = None
     settings: Settings = None
     offline: Offline = False
+    encoding: Encoding = None
+    decimal: Decimal = None
+    date_order: DateOrder = None
 
     def strategy(self, file: Path | None, more: dict[str, Any] | None = None) -> "Strategy":
         from portfolio_qp.models.strategy import Strategy
@@ -76,9 +83,8 @@ class Overrides:
         if file is not None and file.suffix.lower() in (".csv", ".gz", ".xlsx", ".zip", ".parquet"):
             raise InputError(f"{file}: is not a strategy file. Give prices as --prices {file}.")
         # A strategy's own files are relative to it, and those on the command line to here.
-        prices = [
-            os.path.abspath(p) if file else p for p in map(os.path.expanduser, self.prices or ())
-        ]
+        here = Path.cwd() if file else Path()
+        prices = [here / Path(name).expanduser() for name in self.prices or ()]
         changes = {
             "data.prices": prices or None,
             "data.tickers": self.tickers and self.tickers.replace(",", " ").split(),
@@ -87,6 +93,9 @@ class Overrides:
             "data.window": self.window,
             "data.frequency": self.frequency,
             "data.offline": self.offline or None,
+            "data.encoding": self.encoding,
+            "data.decimal": self.decimal,
+            "data.date_order": self.date_order,
             "model.objective": self.objective,
             **(more or {}),
         }

@@ -58,4 +58,6 @@ def _centred(returns: Array, mean: Array) -> Array:
 
 def _compact(factor: Array) -> Array:
     """The same F'F with no more rows than columns, where that saves much."""
-    return np.linalg.qr(factor, mode="r") if len(factor) > 2 * factor.shape[1] else factor
+    if len(factor) <= 2 * factor.shape[1]:
+        return factor
+    return np.asarray(np.linalg.qr(factor, mode="r"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from portfolio_qp.models.book import is_fx_pair
 from portfolio_qp.models.objectives import Outcome, is_riskless
 from portfolio_qp.models.settings import PARAMETERS
 from portfolio_qp.models.strategy import Strategy, traded_pairs
@@ -43,7 +44,8 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
     for key, given, usual in suspects:
         values = given.values() if isinstance(given, dict) else [given]
         for value in [v for v in values if isinstance(v, float) and usual < v < float("inf")][:1]:
-            yield f"Note that {key} = {value:g} means {value:.0%}; for {value:g}% write {value / 100:g}."
+            meant = f"for {value:g}% write {value / 100:g}"
+            yield f"Note that {key} = {value:g} means {value:.0%}; {meant}."
 
 
 def unused_settings(strategy: Strategy) -> Iterator[str]:
@@ -52,6 +54,13 @@ def unused_settings(strategy: Strategy) -> Iterator[str]:
         floor = (key, model.objective) == ("target_return", "min-tracking-error")
         if key in model.model_fields_set and objective != model.objective and not floor:
             yield f'model.{key} is not used, because the objective is "{model.objective}".'
+    from_prices = strategy.estimate.mean in ("sample", "exponential", "shrunk")
+    if (
+        from_prices
+        and strategy.estimate.rates is None
+        and any(map(is_fx_pair, traded_pairs(strategy)))
+    ):
+        yield "Without estimate.rates, the interest that currencies earn or cost is left out."
     if model.kind == "markowitz" and (strategy.pairs or strategy.crosses):
         yield 'The pairs are not used, because kind is "markowitz".'
 

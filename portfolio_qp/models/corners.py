@@ -11,7 +11,7 @@ from portfolio_qp.solvers.ties import Preference
 
 
 def corner_portfolios(model: Model) -> tuple[list[Array], bool]:
-    """Portfolios by rising return, of which neighbours mix to efficient ones; and if more follow."""
+    """The corners by rising return, and whether the frontier goes on beyond the last."""
     program = program_of(model, [limit for limit in model.limits if limit.name != "target_return"])
     name, holdings = model.tie_break()
     with explaining(program):

@@ -8,6 +8,15 @@ import numpy as np
 from portfolio_qp.qp.arrays import Array, Indices
 
 Side = Literal["min", "max", "equal"]
+_WORDS = {
+    "budget": "the budget",
+    "min_weight": "the floor on weights",
+    "max_weight": "the cap on weights",
+    "gross": "the limit on gross exposure",
+    "target_return": "the return target",
+    "target_volatility": "the volatility target",
+    "target_tracking_error": "the tracking-error target",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +76,14 @@ class Bound:
 
 
 Limit: TypeAlias = Row | Bound
+
+
+def in_words(name: str) -> str:
+    """A limit's name as it stands in a sentence."""
+    key, _, asset = name.partition(".")
+    if asset and key in ("min_weight", "max_weight", "min_position", "max_position"):
+        return f"the {'floor' if key.startswith('min') else 'cap'} on {asset}"
+    return _WORDS.get(name, f"the {name} limit")
 
 
 def sign(limit: Limit) -> float:

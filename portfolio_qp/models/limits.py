@@ -9,7 +9,7 @@ from portfolio_qp.estimates.given import by_name, require_known
 from portfolio_qp.models.book import Book
 from portfolio_qp.models.limit import Bound, Limit, Row, Side
 from portfolio_qp.models.margin import Margin
-from portfolio_qp.models.settings import Factor, LimitSettings, Range
+from portfolio_qp.models.settings import Factor, Group, LimitSettings, Range
 from portfolio_qp.qp.arrays import Array
 
 # A table of bounds longer than this is explained as one limit, not asset by asset.
@@ -45,7 +45,8 @@ def exposure_limits(
 
 def _named_rows(settings: LimitSettings, book: Book, known: Collection[str]) -> Iterator[Row]:
     taken: set[str] = set()
-    for number, entry in enumerate([*settings.groups, *settings.factors], 1):
+    entries: list[Group | Factor] = [*settings.groups, *settings.factors]
+    for number, entry in enumerate(entries, 1):
         name = entry.name or f"group {number}"
         if isinstance(entry, Factor):
             key = f"limits.factors '{name}'"
@@ -90,7 +91,7 @@ def bound_limits(
             raise InputError(f"limits.{key} is {-unlimited}. For no limit, write {unlimited}.")
         common = np.isfinite(bounds) & unlocked
         if isinstance(given, dict) and len(given) <= _MOST_SINGLE_BOUNDS:
-            for at in np.flatnonzero(common & np.isin(book.assets, list(given))):
+            for at in np.flatnonzero(common & np.isin(book.assets, list(given))).tolist():
                 common[at] = False
                 yield Bound(f"{key}.{book.assets[at]}", side, bounds[[at]], variables[[at]])
         if common.any():

@@ -9,7 +9,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.given import by_name, require_known
 from portfolio_qp.market import is_currency, split_pair
 from portfolio_qp.models.book import Book, is_fx_pair
-from portfolio_qp.models.settings import MarginSettings
+from portfolio_qp.models.settings import MarginSettings, Pair
 from portfolio_qp.qp.arrays import Array
 
 REG_T = 0.5
@@ -59,7 +59,7 @@ def margin_of(
         return None, []
     settings = settings or MarginSettings()
     require_known(settings.underlying.keys() - {"default"}, known, "margin.underlying")
-    warnings = []
+    warnings: list[str] = []
     if book.pairs:
         long = short = _pair_rates(settings, book, known, deposit, warnings)
     else:
@@ -109,24 +109,28 @@ def _pair_rates(
     """A pair's own rate, else `margin.pair`, else the preset's or the sum of its legs' rates."""
     rates = settings.pair if isinstance(settings.pair, dict) else {"default": settings.pair}
     require_known(rates.keys() - {"default"}, known, "margin.pair")
-    stated = [
-        rates.get(pair.name, rates.get("default")) if pair.margin is None else pair.margin
-        for pair in book.pairs
-    ]
-    if None not in stated:
-        return np.array(stated)
-    # One rate serves both directions, so each leg counts at the higher of its two.
-    from_legs = np.maximum(*_asset_rates(settings, book.assets, known, deposit)) @ abs(book.legs)
-    by_leg = settings.long is not None or settings.short is not None
+    found = []
     for column, pair in enumerate(book.pairs):
-        if stated[column] is not None:
-            continue
-        stated[column] = from_legs[column]
-        if is_fx_pair(pair) and not by_leg:
-            stated[column] = _currency_rate(settings.preset, pair.long, pair.short)
+        rate = rates.get(pair.name, rates.get("default")) if pair.margin is None else pair.margin
+        if rate is None and is_fx_pair(pair) and not _has_leg_rates(settings, pair):
+            rate = _currency_rate(settings.preset, pair.long, pair.short)
             if settings.preset is None and not warnings:
                 warnings.append(
                     f"No margin is given for {pair.name}, so ESMA's minimum is used for currency "
                     "pairs. Set preset or pair in [margin]."
                 )
-    return np.array(stated)
+        elif rate is None:
+            # One rate serves both directions, so each leg counts at the higher of its two.
+            legs = np.flatnonzero(book.legs[:, column])
+            each = _asset_rates(settings, [book.assets[at] for at in legs], known, deposit)
+            rate = np.maximum(*each) @ np.abs(book.legs[legs, column])
+        found.append(rate)
+    return np.array(found)
+
+
+def _has_leg_rates(settings: MarginSettings, pair: Pair) -> bool:
+    return any(
+        bool({"default", pair.long, pair.short} & rates.keys()) if isinstance(rates, dict) else True
+        for rates in (settings.long, settings.short)
+        if rates is not None
+    )

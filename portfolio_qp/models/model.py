@@ -18,8 +18,8 @@ from portfolio_qp.models.settings import Pair
 from portfolio_qp.models.strategy import Strategy, is_tracking, traded_pairs
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, peak
-from portfolio_qp.qp.tolerances import FLOOR
 from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.qp.tolerances import FLOOR
 
 # A volatility below this share of the sum of the positions' volatilities is rounding.
 _NO_RISK = 1e-9

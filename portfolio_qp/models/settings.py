@@ -212,6 +212,8 @@ class OrderSettings(Table):
     locked: tuple[str, ...] = ()
     outside: Annotated[Literal["refuse", "keep", "sell"], AnyCase] = "refuse"
     symbols: dict[str, str] = Field(default_factory=dict)
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
     max_price_age: Annotated[int, Field(ge=0)] = 7
 
 

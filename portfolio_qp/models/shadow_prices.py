@@ -6,7 +6,7 @@ import numpy as np
 
 from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.models.book import size_of
-from portfolio_qp.models.limit import Bound, Limit, excess, sign
+from portfolio_qp.models.limit import Bound, Limit, excess, in_words, sign
 from portfolio_qp.models.objectives import Outcome, is_riskless, risk_cap
 from portfolio_qp.models.program import penalty, program_of
 from portfolio_qp.models.settings import PARAMETERS
@@ -59,9 +59,7 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
 def _report(outcome: Outcome, limit: Limit, regular: bool) -> LimitReport:
     program, x = outcome.program, outcome.x
     value, bound = limit.standing(x)
-    near = (
-        SAME_POINT * size_of(x) * (1 if isinstance(limit, Bound) else peak(limit.linear) or 1)
-    )
+    near = SAME_POINT * size_of(x) * (1 if isinstance(limit, Bound) else peak(limit.linear) or 1)
     if excess(limit, x) < -near:
         return LimitReport(limit.name, limit.side, value, bound, False, 0.0, "")
     price = _per_multiplier(outcome) * (
@@ -101,7 +99,10 @@ def _per_multiplier(outcome: Outcome) -> float:
 
 def _meaning(outcome: Outcome, name: str, direction: float, price: float) -> str:
     measure = _MEASURES.get(outcome.program.model.strategy.model.objective, "expected return")
-    action, effect = f"{'Raising' if direction > 0 else 'Lowering'} {name}", direction * price
+    action, effect = (
+        f"{'Raising' if direction > 0 else 'Lowering'} {in_words(name)}",
+        direction * price,
+    )
     if abs(effect) < 1e-9:
         return f"{action} alone does not change the {measure}."
     amount = (

@@ -45,7 +45,8 @@ def _allocation(result: Allocation) -> Page:
     note = (
         f"{idle:,} more of the assets {'has' if idle == 1 else 'have'} no weight." if idle else ""
     )
-    sheets = [Sheet("weights", title, everything, assets.loc[chosen.index], note, in_terminal=True)]
+    reading = everything.loc[held(result.weights).index.rename("asset")]
+    sheets = [Sheet("weights", title, everything, reading, note, in_terminal=True)]
     if is_pairs:
         count = len(held(result.positions))
         charts.insert(0, Chart("positions", "Pair positions", result.plot_positions, count))
@@ -60,8 +61,11 @@ def _allocation(result: Allocation) -> Page:
         charts.append(Chart("margin", "Margin use", result.plot_margin, charts[0].rows))
     limits = result.limits.rename_axis("limit")
     reading = limits.sort_values("binding", ascending=False, kind="stable")
-    reading = reading[["value", "bound", "binding", "meaning"]]
-    note = "One point is 0.01. The effects hold for small changes."
+    reading, note = reading[["value", "bound", "binding", "meaning"]], ""
+    if limits["binding"].any():
+        note = "One point is 0.01. The effects hold for small changes."
+    else:
+        reading = reading.drop(columns="meaning")
     sheets.append(
         Sheet("limits", "Limits", limits, reading, note, {"value": FINE}, in_terminal=True)
     )
@@ -137,9 +141,10 @@ def _frontier(result: Frontier) -> Page:
 
 def _rebalance(result: Rebalance) -> Page:
     rows = min(len(result.book), MOST_DOTS) + 3
-    charts = [Chart("book", "Before and after", result.plot_weights, rows)]
-    if len(result.orders):
-        charts.insert(0, Chart("orders", "Orders", result.plot_orders, len(result.orders)))
+    charts = [
+        Chart("orders", "Orders", result.plot_orders, len(result.orders)),
+        Chart("book", "Before and after", result.plot_weights, rows),
+    ]
     book = result.book.sort_values("weight_target", key=abs, ascending=False, kind="stable")
     note = "Sells come first, with a negative quantity. Prices are the last known, not limits."
     sheets = [
@@ -177,7 +182,7 @@ def _backtest(result: Backtest) -> Page:
         long = pd.concat(
             {name: t.stack() for name, t in tables.items()}, names=["name", "date", "symbol"]
         )
-        long = long[long.abs() > HELD].rename("weight").reset_index().set_index("date")
+        long = pd.DataFrame({"weight": long[long.abs() > HELD]}).reset_index().set_index("date")
         if len(long):
             sheets.append(Sheet(key, f"Target {key}", long, in_page=False))
     if len(result.events):

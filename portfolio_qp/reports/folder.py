@@ -17,24 +17,21 @@ def write_report(
 ) -> Path:
     """Write report.html, the plots, CSV tables and the JSON, and return the report's path.
 
-    `xlsx` adds a workbook, and `basket` a rebalance's orders for Interactive Brokers. Either all
-    files are written or none is.
+    `xlsx` adds a workbook, and `basket` a rebalance's orders for Interactive Brokers; earlier ones
+    in the folder are renewed too. Either all files are written or none is.
     """
     from portfolio_qp.reports.html import html_page
     from portfolio_qp.reports.pictures import pictures
 
     folder, page = Path(folder), page_of(result)
     files = {f"{sheet.key}.csv": csv_bytes(sheet.table) for sheet in page.sheets}
-    if basket:
-        if not isinstance(result, Rebalance):
-            raise InputError("A basket file holds orders, so it needs the result of rebalance.")
+    if basket and not isinstance(result, Rebalance):
+        raise InputError("A basket file holds orders, so it needs the result of rebalance.")
+    # Left as they are, these two would pass old figures off as new.
+    present = {path.name for path in folder.glob("*")}
+    if isinstance(result, Rebalance) and (basket or "basket.csv" in present):
         files["basket.csv"] = basket_file(result)
-    elif isinstance(result, Rebalance) and (folder / "basket.csv").exists():
-        raise InputError(
-            f"{folder / 'basket.csv'} holds earlier orders, and would be left beside new ones. "
-            "Remove it, or ask for the basket again."
-        )
-    if xlsx:
+    if xlsx or "report.xlsx" in present:
         files["report.xlsx"] = workbook(result, page)
     drawn = [pictures(chart) for chart in page.charts]
     files |= {f"{chart.key}.png": png for chart, (_, png) in zip(page.charts, drawn, strict=True)}

@@ -3,7 +3,7 @@
 import io
 import warnings
 
-from matplotlib import rc_context, rcParamsDefault
+from matplotlib import style
 from matplotlib.figure import Figure
 
 from portfolio_qp.charts.rows import MOST_BARS
@@ -13,21 +13,23 @@ from portfolio_qp.reports.page import Chart
 _ROW_HEIGHT, _AROUND_ROWS, _HEIGHT = 0.2, 0.85, 3.9  # inches
 
 
-def pictures(chart: Chart) -> tuple[bytes, bytes]:
-    """The SVG and the PNG, the same bytes on every run and whatever the user's own style is."""
+def drawn(chart: Chart) -> Figure:
     height = _HEIGHT
     if chart.rows is not None:
         height = _AROUND_ROWS + _ROW_HEIGHT * min(max(chart.rows, 3), MOST_BARS)
-    defaults = {key: value for key, value in rcParamsDefault.items() if key != "backend"}
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    chart.draw(figure.add_subplot())
+    return figure
+
+
+def pictures(chart: Chart) -> tuple[bytes, bytes]:
+    """The SVG and the PNG, the same bytes on every run and whatever the user's own style is."""
     svg, png = io.BytesIO(), io.BytesIO()
-    with (
-        rc_context(defaults | {"svg.fonttype": "none", "svg.hashsalt": chart.key}),
-        warnings.catch_warnings(),
-    ):
+    own = {"svg.fonttype": "none", "svg.hashsalt": chart.key}
+    with style.context(["default", own]), warnings.catch_warnings():
         # A glyph that the fonts here lack is missing only from the PNG: browsers bring their own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(WIDTH, height), layout="constrained")
-        chart.draw(figure.add_subplot())
+        figure = drawn(chart)
         figure.savefig(png, format="png", dpi=170)
         figure.set_layout_engine("none")
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})

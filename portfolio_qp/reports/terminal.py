@@ -1,5 +1,7 @@
 """Results in the terminal. Everything is printed as plain text, never as markup."""
 
+import errno
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -15,9 +17,14 @@ _MOST_ROWS = 30
 _PIPE_WIDTH = 110
 
 
+class _Terminal(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")  # Rich would exit in silence
+
+
 def console() -> Console:
-    fitted = Console(highlight=False)
-    return fitted if fitted.is_terminal else Console(highlight=False, width=_PIPE_WIDTH)
+    fitted = _Terminal(highlight=False)
+    return fitted if fitted.is_terminal else _Terminal(highlight=False, width=_PIPE_WIDTH)
 
 
 def print_result(result: Result, *, tables: bool = True) -> None:

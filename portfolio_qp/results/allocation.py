@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from portfolio_qp import charts
+from portfolio_qp.errors import listing
+from portfolio_qp.models.limit import in_words
 from portfolio_qp.qp import Certificate
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.words import counted, held, joined, largest, percent
@@ -41,6 +43,7 @@ class Allocation(Result):
     pairs: pd.DataFrame
     limits: pd.DataFrame
     certificate: Certificate
+    excluded: dict[str, str]  # why assets were left out for lack of data
 
     def summary(self) -> str:
         risk = f"a volatility of {percent(self.volatility)}"
@@ -54,6 +57,8 @@ class Allocation(Result):
             if self.unique
             else f"Other portfolios are just as good; this is {_TIE_BREAKS[self.tie_break]}.",
         ]
+        if self.excluded:
+            sentences.append(f"For lack of data, it leaves out {listing(self.excluded, 3)}.")
         return " ".join(sentences)
 
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
@@ -93,11 +98,11 @@ class Allocation(Result):
         if binding.empty:
             return []
         binding = binding.sort_values("shadow_price", key=abs, ascending=False, kind="stable")
-        names = [str(name) for name in binding.index[:4]]
+        names = [in_words(str(name)) for name in binding.index[:4]]
         names += [counted(len(binding) - 4, "other limit")] * (len(binding) > 4)
         # The floor under all weights sums many prices, so a named limit says more.
         named = binding[binding.index != "min_weight"]
-        example = named["meaning"].iloc[:1] if named["shadow_price"].abs().max() > 1e-9 else []
+        example = named.loc[named["shadow_price"].abs() > 1e-9, "meaning"].tolist()[:1]
         return [f"It is limited by {joined(names)}.", *example]
 
     def _contents(self) -> dict[str, Any]:
@@ -113,6 +118,7 @@ class Allocation(Result):
             "unique",
         )
         return {key: getattr(self, key) for key in keys} | {
+            "excluded": self.excluded,
             "pairs": records(self.pairs),
             "limits": records(self.limits),
             "certificate": asdict(self.certificate),

@@ -39,8 +39,8 @@ class Comparison(Result):
             return " to ".join(ends)
 
         sentences = [
-            f"Many portfolios are optimal, and the {len(self.portfolios)} shown here reach the same "
-            f"objective at a volatility of {span('volatility', percent)}.",
+            f"Many portfolios are optimal, and the {len(self.portfolios)} shown here reach the "
+            f"same objective at a volatility of {span('volatility', percent)}.",
             f"The min-norm one has a norm of {least['norm']:.3f} against "
             f"{span('norm', '{:.3f}'.format)} for the others, and spreads over "
             f"{least['effective_assets']:.1f} effective positions against "

@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from html import escape
 from typing import Any
 
@@ -21,11 +21,17 @@ class Provenance:
     version: str
     strategies: tuple[dict[str, Any], ...]
     sources: dict[str, str]
-    first: str | None
-    last: str | None
-    observations: int | None
-    periods_per_year: int | None
     method: str
+    first: str | None = None
+    last: str | None = None
+    observations: int | None = None
+    periods_per_year: float | None = None
+
+    def over(self, dates: pd.Index, periods_per_year: float) -> "Provenance":
+        first, last = (f"{date:%Y-%m-%d}" for date in dates[[0, -1]])
+        return replace(
+            self, first=first, last=last, observations=len(dates), periods_per_year=periods_per_year
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -33,7 +33,7 @@ def allocation_of(study: Study) -> Allocation:
 
 def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocation:
     model, x = outcome.program.model, outcome.x
-    book, dates = model.book, None if window is None else window.returns.index
+    book, observations = model.book, None if window is None else len(window.returns)
     volatility, gain = model.volatility(x), model.gain.value(x)
     return Allocation(
         name=study.strategy.name,
@@ -55,11 +55,12 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         pairs=_pair_table(model, x),
         limits=_limit_table(limit_reports(outcome)),
         certificate=outcome.certificate,
+        excluded={} if window is None else window.excluded,
         warnings=(
             *study.notes(model, window),
-            *about_the_answer(outcome, None if dates is None else len(dates)),
+            *about_the_answer(outcome, observations),
         ),
-        provenance=study.provenance(dates, outcome.solution.method),
+        provenance=study.provenance(window, outcome.solution.method),
     )
 
 

@@ -79,7 +79,8 @@ def compare(
 def _arbitrary(
     outcome: Outcome, alternatives: Alternatives, vertices: int, random: np.random.Generator
 ) -> dict[str, Array]:
-    program, found = outcome.program, {}
+    program = outcome.program
+    found: dict[str, Array] = {}
 
     def is_new(x: Array) -> bool:
         distances = (peak(x - other) for other in [outcome.x, *found.values()])

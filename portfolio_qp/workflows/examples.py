@@ -1,6 +1,6 @@
 """The bundled strategies and data: the demonstration, and templates to start from."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,7 +25,7 @@ def demonstrations() -> Iterator[tuple[str, Result]]:
     stocks, fx, ties = (
         Strategy.load(DATA / f"{name}.toml") for name in ("stocks", "fx", "min-norm")
     )
-    runs = {
+    runs: dict[str, Callable[[], Result]] = {
         "stocks": lambda: allocate(stocks),
         "fx": lambda: allocate(fx),
         "min-norm": lambda: compare(ties),

@@ -57,7 +57,7 @@ def frontier(
         endless=endless,
         chosen=chosen,
         warnings=tuple(dict.fromkeys([*notes, *(chosen.warnings if chosen else ())])),
-        provenance=study.provenance(None if window is None else window.returns.index, "parametric"),
+        provenance=study.provenance(window, "parametric"),
         _halfway=np.array([model.squared_risk((a + b) / 2) for a, b in pairwise(points)]),
         _solve=partial(_point, study),
     )

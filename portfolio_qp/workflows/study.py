@@ -57,19 +57,9 @@ class Study:
     def notes(self, model: Model, window: Window | None) -> tuple[str, ...]:
         return (*self.warnings, *(window.warnings if window else ()), *model.warnings)
 
-    def provenance(self, dates: pd.Index | None, method: str) -> Provenance:
-        """`dates` are those of the returns that were used."""
-        market = self.universe.market
-        return Provenance(
-            version=VERSION,
-            strategies=(self.written.to_dict(),),
-            sources=self.sources,
-            first=None if dates is None else f"{dates[0]:%Y-%m-%d}",
-            last=None if dates is None else f"{dates[-1]:%Y-%m-%d}",
-            observations=None if dates is None else len(dates),
-            periods_per_year=market.periods_per_year if market else None,
-            method=method,
-        )
+    def provenance(self, window: Window | None, method: str) -> Provenance:
+        made = Provenance(VERSION, (self.written.to_dict(),), self.sources, method)
+        return made if window is None else made.over(window.returns.index, window.periods_per_year)
 
     def needs_history(self) -> bool:
         estimate = self.strategy.estimate
@@ -92,7 +82,7 @@ def prepare(
     strategy: StrategyLike, prices: pd.DataFrame | None = None, progress: bool = False
 ) -> Study:
     written = as_strategy(strategy)
-    files = TableFiles(folder_of(written))
+    files = TableFiles(folder_of(written), written.data)
     strategy = files.with_universe(written)
     universe = load_universe(strategy, files.folder, prices, progress)
     strategy = files.with_the_rest(strategy, universe.names.known)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
-from portfolio_qp.market import read_labelled, split_pair
+from portfolio_qp.market import DataSettings, read_labelled, split_pair
 from portfolio_qp.models.strategy import Strategy, traded_pairs
 from portfolio_qp.settings import is_file_name
 
@@ -33,6 +33,7 @@ class TableFiles:
     """Reads the files, and keeps their hashes and the warnings that they bring."""
 
     folder: Path
+    data: DataSettings
     sources: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -63,7 +64,10 @@ class TableFiles:
 
     def _read(self, name: str) -> pd.DataFrame:
         path = self.folder / Path(name).expanduser()
-        table = read_labelled(path)
+        try:
+            table = read_labelled(path)
+        except InputError:  # the file cannot settle its style, so that of the prices applies
+            table = read_labelled(path, encoding=self.data.encoding, decimal=self.data.decimal)
         self.sources[str(path)] = hashlib.sha256(path.read_bytes()).hexdigest()
         return table
 

@@ -35,7 +35,7 @@ def read_holdings(
     """
     if isinstance(source, str | os.PathLike):
         grid, digest = only_grid(Path(source), encoding)
-        sources = {Path(source).name: digest}
+        sources = {str(source): digest}
     else:
         grid = _given_grid(source)
         sources = {grid.name: hashlib.sha256(repr(grid.rows).encode()).hexdigest()}

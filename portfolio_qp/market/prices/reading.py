@@ -21,12 +21,11 @@ from portfolio_qp.market.tables.formats import grids_of
 def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) -> Quotes:
     """One table from files, globs and folders."""
     paths, warnings = find_files(patterns, folder)
-    short_names = len({path.name for path in paths}) == len(paths)
     parts: list[Part] = []
     sources = {}
     for path in paths:
         content = read_bytes(path)
-        sources[path.name if short_names else str(path)] = hashlib.sha256(content).hexdigest()
+        sources[str(path)] = hashlib.sha256(content).hexdigest()
         for document in unpack(Document(str(path), content)):
             parts += _parts(document, settings, warnings)
     warnings += [warning for part in parts for warning in part.quotes.warnings]

@@ -10,7 +10,7 @@ _PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 
 
 def scheduled(settings: BacktestSettings, dates: pd.Index, first: int) -> Mask:
-    """The rows with a rebalance by the calendar: the first of each period, which needs no foresight.
+    """The rows that are due: the first of each period, since that needs no foresight.
 
     With a drift threshold and no calendar, only the first row.
     """

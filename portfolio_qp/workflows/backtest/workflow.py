@@ -122,7 +122,8 @@ def _run(
     }
     figures = pd.DataFrame([_figures(*run) for run in done], pd.Index(equity, name="name"))
     events = [(date, job.name, *rest) for job, record in done for date, *rest in record.events]
-    provenance = lead.study.provenance(lead.market.prices.index[lead.first + 1 :], "walk-forward")
+    tested, per_year = lead.market.prices.index[lead.first + 1 :], lead.market.periods_per_year
+    provenance = lead.study.provenance(None, "walk-forward").over(tested, per_year)
     studies = list({id(job.study): job.study for job in runs}.values())
     return Backtest(
         name=lead.study.strategy.name if len(studies) == 1 else f"{len(studies)} strategies",

@@ -68,14 +68,15 @@ class Account:
 
 def open_account(
     holdings: Holdings,
-    amounts: dict[str, float],
     book: Book,
     prices: Prices,
     settings: OrderSettings,
+    excluded: dict[str, str],
+    *,
     deposit: float,
     equity: float | None,
 ) -> tuple[Account, list[str]]:
-    """The account after the deposit, and warnings. `amounts` are the holdings by our names."""
+    """The account after the deposit, and warnings."""
     if (holdings.unit == "weight") != (equity is not None):
         raise InputError(
             "Holdings given as weights need the account's equity, and others must go without. "
@@ -83,14 +84,15 @@ def open_account(
         )
     scale, names = 1.0 if equity is None else equity, book.names[book.instruments]
     quantities = {
-        name: amount * (1.0 if holdings.unit == "quantity" else scale / prices.unit.get(name, 1.0))
-        for name, amount in amounts.items()
+        str(name): amount
+        * (1.0 if holdings.unit == "quantity" else scale / prices.unit.get(str(name), 1.0))
+        for name, amount in holdings.amounts.to_dict().items()
     }
     for currency, balance in holdings.foreign_cash.items():
         quantities[currency] = quantities.get(currency, 0.0) + balance
     quantities = {name: quantity for name, quantity in quantities.items() if quantity}
     outside = sorted(quantities.keys() - set(names))
-    kept, warnings = _outside(outside, names, prices, settings)
+    kept, warnings = _outside(outside, names, prices, settings, excluded)
     reserved = sum(
         _backing(name, quantities[name], holdings, prices) for name in kept if quantities[name] < 0
     )
@@ -106,12 +108,17 @@ def open_account(
 
 
 def _outside(
-    outside: list[str], names: list[str], prices: Prices, settings: OrderSettings
+    outside: list[str],
+    names: list[str],
+    prices: Prices,
+    settings: OrderSettings,
+    excluded: dict[str, str],
 ) -> tuple[list[str], list[str]]:
     """The holdings outside the strategy that stay, and what to say about them."""
     if not outside:
         return [], []
-    held = f"Held, but not among the strategy's assets: {listing(outside, 30)}."
+    reasons = (f"{name} ({excluded[name]})" if name in excluded else name for name in outside)
+    held = f"Held, but not among the strategy's assets: {listing(reasons, 30)}."
     if settings.outside == "refuse":
         raise InputError(
             f"{held}{suggestion(outside[0], names)} Map other names for the same asset in "

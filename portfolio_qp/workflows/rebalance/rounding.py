@@ -103,7 +103,7 @@ class Rounding:
     def _sweep(self, quantities: Array, steps: Array) -> tuple[Array, bool]:
         """Score every move of one step, and make the better half of those that help."""
         equity = max(float(self.equity_after(quantities)), NEGLIGIBLE * self.equity)
-        ends = np.append(*(self._allowed(quantities + way * steps, way) for way in (1, -1)))
+        ends = np.concatenate([self._allowed(quantities + way * steps, way) for way in (1, -1)])
         which = np.tile(np.arange(quantities.size), 2)
         real = (ends != quantities[which]) & ~self.frozen[which]
         which, ends = which[real], ends[real]

@@ -2,29 +2,24 @@
 
 import datetime as dt
 import math
-import os
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.estimates.given import require_known
-from portfolio_qp.market import Holdings, load_market, read_holdings
 from portfolio_qp.models.limit import excess
 from portfolio_qp.models.objectives import risk_cap
 from portfolio_qp.models.program import penalty
 from portfolio_qp.models.settings import PARAMETERS
-from portfolio_qp.models.strategy import folder_of
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.solvers.threads import one_thread
 from portfolio_qp.workflows.allocate import labelled
-from portfolio_qp.workflows.rebalance.account import Account, Prices, open_account
+from portfolio_qp.workflows.rebalance.account import open_account
+from portfolio_qp.workflows.rebalance.matching import HoldingsLike, latest_prices, matched_holdings
 from portfolio_qp.workflows.rebalance.plan import Plan, make_plan
 from portfolio_qp.workflows.study import StrategyLike, Study, as_strategy, prepare
-from portfolio_qp.workflows.tables import instrument_name
 
 _REHEARSALS = 6
 _SMALL_CHANGE = 0.01
@@ -32,7 +27,7 @@ _SMALL_CHANGE = 0.01
 
 def rebalance(
     strategy: StrategyLike,
-    holdings: str | os.PathLike[str] | Mapping[str, float] | pd.Series | pd.DataFrame,
+    holdings: HoldingsLike,
     *,
     prices: pd.DataFrame | None = None,
     cash: float = 0.0,
@@ -52,9 +47,14 @@ def rebalance(
     if not math.isfinite(cash):
         raise InputError(f"cash is {cash}. Give an amount of money.")
     study = prepare(strategy, prices, progress)
-    held = read_holdings(holdings, symbols=strategy.orders.symbols, currency=strategy.data.currency)
     with one_thread():
-        account, notes = _account(study, held, prices, cash, equity)
+        model, window = study.model()
+        held = matched_holdings(holdings, study, model.book)
+        latest = latest_prices(study, model.book, held, prices)
+        excluded = window.excluded if window else {}
+        account, notes = open_account(
+            held, model.book, latest, strategy.orders, excluded, deposit=cash, equity=equity
+        )
         plan = make_plan(study, account)
         if stale := account.prices.staleness(plan.names, today, strategy.orders.max_price_age):
             if not allow_stale:
@@ -74,28 +74,6 @@ def _date(as_of: dt.date | str | None) -> dt.date:
         raise InputError(
             f"The as-of date '{as_of}' is no date. Write it like 2022-12-28."
         ) from None
-
-
-def _account(
-    study: Study, held: Holdings, frame: pd.DataFrame | None, cash: float, equity: float | None
-) -> tuple[Account, list[str]]:
-    market, strategy = study.universe.market, study.strategy
-    if market is None:
-        raise InputError("Orders need prices. Set prices or tickers in [data].")
-    book = study.model()[0].book
-    locked = [instrument_name(name, strategy) for name in strategy.orders.locked]
-    require_known(locked, book.names[book.instruments], "orders.locked")
-    amounts: dict[str, float] = {}
-    for symbol, amount in held.amounts.items():
-        name = instrument_name(str(symbol), strategy)
-        amounts[name] = amounts.get(name, 0.0) + amount
-    prices = Prices.latest(market, book, study.universe.deposit)
-    others = [name for name in market.available if name in amounts.keys() - prices.unit.keys()]
-    if others and strategy.orders.outside != "refuse" and not book.is_fx:
-        needed = [*book.assets, *(name for name in amounts if name in prices.unit), *others]
-        wider = load_market(strategy.data, folder_of(strategy), prices=frame, needed=needed)
-        prices = Prices.latest(wider, book, study.universe.deposit)
-    return open_account(held, amounts, book, prices, strategy.orders, cash, equity)
 
 
 def _rehearsed(study: Study, plan: Plan, notes: list[str]) -> Plan:

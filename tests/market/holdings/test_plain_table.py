@@ -31,7 +31,7 @@ def test_spellings_of_one_account(write, text):
 def test_a_clean_file_gives_no_warning_and_its_hash(write):
     held = read_holdings(write(samples.HOLDINGS))
     assert held.warnings == ()
-    assert len(held.sources["table.csv"]) == 64
+    assert [len(digest) for digest in held.sources.values()] == [64]
 
 
 @pytest.mark.parametrize(

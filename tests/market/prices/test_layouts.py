@@ -145,7 +145,7 @@ def test_a_folder_of_mixed_layouts(write, tmp_path):
     found = quotes(tmp_path / "folder")
     assert found.prices.count().to_dict() == {"AAA": 3, "BBB": 3, "CCC": 3, "DDD": 1}
     assert "notes.md" in found.warnings[0]
-    assert quotes(tmp_path / "folder/*.csv").sources.keys() == {"CCC.csv"}
+    assert quotes(tmp_path / "folder/*.csv").sources.keys() == {str(tmp_path / "folder/CCC.csv")}
 
 
 def test_files_that_disagree_are_both_named(write):

@@ -1,0 +1,73 @@
+"""Holdings, read and matched to the names and prices of a strategy."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.given import require_known
+from portfolio_qp.market import Holdings, load_market, read_holdings
+from portfolio_qp.models.book import Book
+from portfolio_qp.models.strategy import folder_of
+from portfolio_qp.workflows.rebalance.account import Prices
+from portfolio_qp.workflows.study import Study
+from portfolio_qp.workflows.tables import instrument_name
+
+HoldingsLike: TypeAlias = str | os.PathLike[str] | Mapping[str, float] | pd.Series | pd.DataFrame
+
+
+def matched_holdings(source: HoldingsLike, study: Study, book: Book) -> Holdings:
+    """Symbols that differ from an asset only in case or punctuation, as BRK.B, take its name."""
+    strategy, settings, known = study.strategy, study.strategy.orders, study.universe.names.known
+    locked = [instrument_name(name, strategy) for name in settings.locked]
+    require_known(locked, book.names[book.instruments], "orders.locked")
+    try:
+        held = read_holdings(
+            source,
+            symbols=settings.symbols,
+            currency=strategy.data.currency,
+            encoding=settings.encoding,
+            decimal=settings.decimal,
+        )
+    except InputError as error:
+        raise InputError(str(error).replace("(--decimal)", "in [orders]")) from None
+    spellings: dict[str, list[str]] = {}
+    for name in known:
+        spellings.setdefault(_spelling(name), []).append(name)
+    names = {symbol: instrument_name(symbol, strategy) for symbol in held.amounts.index}
+    respelled = {
+        symbol: alike[0]
+        for symbol, name in names.items()
+        if name not in known and len(alike := spellings.get(_spelling(name), [])) == 1
+    }
+    notes = [f"{symbol} as {name}" for symbol, name in respelled.items()]
+    return replace(
+        held,
+        amounts=held.amounts.groupby(names | respelled, sort=False).sum(),
+        warnings=(
+            *held.warnings,
+            *[f"The holdings were read with {listing(notes)}."] * bool(notes),
+        ),
+    )
+
+
+def latest_prices(study: Study, book: Book, held: Holdings, frame: pd.DataFrame | None) -> Prices:
+    """With those of outside holdings, where they are needed and the source has them."""
+    market, strategy, deposit = study.universe.market, study.strategy, study.universe.deposit
+    if market is None:
+        raise InputError("Orders need prices. Set prices or tickers in [data].")
+    prices = Prices.latest(market, book, deposit)
+    priced = [name for name in held.amounts.index if name in market.available]
+    if strategy.orders.outside == "refuse" or book.is_fx or set(priced) <= prices.unit.keys():
+        return prices
+    needed = [*book.assets, *priced]
+    wider = load_market(strategy.data, folder_of(strategy), prices=frame, needed=needed)
+    return Prices.latest(wider, book, deposit)
+
+
+def _spelling(name: str) -> str:
+    return re.sub(r"[ ./_-]", ".", name.upper())
