@@ -1,4 +1,4 @@
-"""Seeded strategies that are hard on purpose: twins, equal means, low rank, odd units, conflicts."""
+"""Seeded strategies that are hard on purpose: twins, ties, low rank, odd units, conflicts."""
 
 from dataclasses import dataclass
 from itertools import permutations

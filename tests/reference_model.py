@@ -1,4 +1,4 @@
-"""Independent truth for strategies: the manual's formulas in CVXPY, solved by Clarabel and HiGHS."""
+"""Independent truth for strategies: the manual's formulas in CVXPY, for Clarabel and HiGHS."""
 
 import warnings
 
@@ -21,7 +21,9 @@ class Reference:
         self.x = w = cp.Variable(len(pairs or names))
         self.limits, margin, traded = {}, settings.get("margin"), np.ones(names.size, dtype=bool)
         if pairs:
-            legs = np.array([(names == p["long"]) - p["hedge"] * (names == p["short"]) for p in pairs])
+            legs = np.array(
+                [(names == p["long"]) - p["hedge"] * (names == p["short"]) for p in pairs]
+            )
             w, traded = legs.T @ self.x, legs.any(axis=0)
             used = np.array([pair["margin"] for pair in pairs]) @ cp.abs(self.x)
             self.limits["margin"] = used <= (margin or {"limit": 1.0})["limit"]
@@ -49,7 +51,9 @@ class Reference:
         self.limits |= {key: size <= limits[key] for key, size in sizes.items() if key in limits}
         for group in limits["groups"]:
             total = np.isin(names, group["assets"]) @ w
-            self.limits[group["name"]] = total >= group["min"] if "min" in group else total <= group["max"]
+            self.limits[group["name"]] = (
+                total >= group["min"] if "min" in group else total <= group["max"]
+            )
         for factor in limits.get("factors", ()):
             self.limits[factor["name"]] = np.array(list(factor["loadings"].values())) @ w == 0
 
@@ -140,7 +144,9 @@ def check_frontier(case):
     """Assert that corners, and mixes of neighbours, are efficient from end to end."""
     tracking = case.settings["model"]["objective"] == "min-tracking-error"
     model = {"risk_free": case.settings["model"]["risk_free"]}
-    case.settings["model"] = model | {"objective": "min-tracking-error" if tracking else "min-variance"}
+    case.settings["model"] = model | {
+        "objective": "min-tracking-error" if tracking else "min-variance"
+    }
     truth = Reference(case)
     try:
         found = pq.frontier(pq.Strategy(**case.scaled()))

@@ -1,0 +1,110 @@
+import re
+
+import numpy as np
+import pytest
+
+import portfolio_qp as pq
+from tests.books import independent
+
+MODELS = [
+    {"objective": "min-variance"},
+    {"objective": "target-return", "target_return": 0.3},
+    {"objective": "utility", "risk_aversion": 4},
+    {"objective": "target-volatility", "target_volatility": 0.17},
+    {"objective": "max-sharpe"},
+    {"objective": "max-return"},
+]
+KEYS = {
+    "margin": "margin.limit",
+    "target_return": "model.target_return",
+    "target_volatility": "model.target_volatility",
+}
+
+
+def measure(found):
+    return {
+        "min-variance": found.volatility,
+        "target-return": found.volatility,
+        "utility": found.expected_return - 2 * found.volatility**2,
+        "max-sharpe": found.sharpe,
+    }.get(found.objective, found.expected_return)
+
+
+@pytest.mark.parametrize("cap", [0.17, 0.2])  # a cap of 0.2 makes degenerate vertices
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model["objective"])
+def test_shadow_prices_match_finite_differences(stocks, model, cap):
+    group = {"name": "tech", "assets": ["AAPL", "MSFT"], "min": 0.2}
+    limits = {"budget": 1, "min_weight": -0.05, "max_weight": cap, "groups": [group]}
+    strategy = pq.Strategy(data={"window": 504}, model=model, limits=limits, margin={"limit": 0.6})
+    found = pq.allocate(strategy, prices=stocks)
+    assert found.limits["binding"].sum() >= 3
+    for name, limit in found.limits.iterrows():
+        step = -1e-6 if limit["side"] == "min" else 1e-6
+        change = {KEYS.get(name, f"limits.{name}"): limit["bound"] + step}
+        if name == "tech":
+            change = {"limits.groups": [group | {"min": 0.2 + step}]}
+        slope = (
+            measure(pq.allocate(strategy.replace(change), prices=stocks)) - measure(found)
+        ) / step
+        assert limit["shadow_price"] == pytest.approx(slope, rel=2e-3, abs=2e-5), name
+
+
+def test_a_repeated_limit_has_no_price_of_its_own():
+    groups = [{"name": name, "assets": ["A"], "max": 0.3} for name in ("one", "two")]
+    found = pq.allocate(
+        pq.Strategy(estimate=independent({"A": 0.1, "B": 0.1}), limits={"groups": groups})
+    )
+    assert found.limits.loc[["one", "two"], "shadow_price"].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "conflict"),
+    [
+        ({"limits": {"max_weight": 0.04}}, {"budget", "max_weight"}),
+        ({"limits": {"gross": 0.9, "max_weight": 0.5}}, {"budget", "gross"}),
+        ({"margin": {"limit": 0.3}, "limits": {"min_weight": -1}}, {"budget", "margin"}),
+        (
+            {"model": {"objective": "target-return", "target_return": 5}},
+            {"budget", "min_weight", "target_return"},
+        ),
+        (
+            {"model": {"objective": "target-volatility", "target_volatility": 0.02}},
+            {"budget", "target_volatility"},
+        ),
+    ],
+)
+def test_each_relaxation_is_enough_and_none_is_too_large(stocks, settings, conflict):
+    strategy = pq.Strategy(data={"window": 252}, **settings)
+    with pytest.raises(pq.InfeasibleError) as caught:
+        pq.allocate(strategy, prices=stocks)
+    assert set(caught.value.conflict) == conflict
+    remedies = re.findall(r"(\w+) from (\S+) to (-?[\d.]*\d)", str(caught.value))
+    assert {name for name, _, _ in remedies} == conflict
+    for name, old, new in remedies:
+        key, old, new = KEYS.get(name, f"limits.{name}"), float(old), float(new)
+        assert pq.allocate(strategy.replace({key: new}), prices=stocks).certificate.holds
+        with pytest.raises(pq.InfeasibleError):
+            pq.allocate(strategy.replace({key: new + 0.01 * (old - new)}), prices=stocks)
+
+
+def test_an_unbounded_strategy_names_the_trade_and_the_limit():
+    twins = {"A": {"A": 0.04, "B": 0.04, "C": 0}, "B": {"B": 0.04, "C": 0}, "C": {"C": 0.04}}
+    estimate = {"mean": {"A": 0.1, "B": 0.05, "C": 0.2}, "covariance": twins}
+    strategy = pq.Strategy(
+        estimate=estimate, model={"objective": "utility"}, limits={"min_weight": -np.inf}
+    )
+    with pytest.raises(pq.UnboundedError, match="buying A and selling B") as caught:
+        pq.allocate(strategy)
+    assert set(caught.value.conflict) == {"A", "B", "gross"}
+    assert pq.allocate(strategy.replace({"limits.gross": 2})).certificate.holds
+
+
+def test_eight_for_eight_percent_is_pointed_out(prices):
+    with pytest.raises(pq.InfeasibleError, match=r"for 8% write 0\.08"):
+        pq.allocate(
+            pq.Strategy(model={"objective": "target-return", "target_return": 8}), prices=prices
+        )
+    assert (
+        "for 5% write 0.05"
+        in pq.allocate(pq.Strategy(limits={"max_weight": 5}), prices=prices).warnings[0]
+    )

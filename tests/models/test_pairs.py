@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import portfolio_qp as pq
+from tests.books import independent, table
+
+UTILITY = {"objective": "utility", "risk_aversion": 10}
+
+
+def fx_book(mean, **settings):
+    return pq.allocate(
+        pq.Strategy(
+            data={"currency": "USD"},
+            estimate=independent(mean, 0.01) | settings.pop("estimate", {}),
+            model=UTILITY,
+            **settings,
+        )
+    )
+
+
+def test_a_triangle_of_crosses_by_hand():
+    # w = mean / (λσ²) = (0.3, 0), and the least v with that w is M'(MM')⁻¹w.
+    found = fx_book({"EUR": 0.03, "GBP": 0.0}, crosses=["USD", "GBP", "EUR"])
+    assert found.weights.to_dict() == pytest.approx({"USD": 0.7, "EUR": 0.3, "GBP": 0.0})
+    assert found.positions.to_dict() == pytest.approx(
+        {"EUR/GBP": 0.1, "EUR/USD": 0.2, "GBP/USD": 0.1}
+    )
+    assert not found.unique and found.margin_used == pytest.approx(0.4 * 0.0333)
+
+
+def test_interest_rates_give_the_carry():
+    rates = {"rates": {"USD": 0.05, "JPY": 0.01}}
+    found = fx_book({"JPY": 0.0}, pairs=["USDJPY"], estimate=rates)
+    assert found.positions["USD/JPY"] == pytest.approx(0.4)
+    assert found.expected_return == pytest.approx(0.05 + 0.4 * 0.04)
+    with pytest.raises(pq.InputError, match="no value for JPY"):
+        fx_book({"JPY": 0.0}, pairs=["USDJPY"], estimate={"rates": {"USD": 0.05}})
+
+
+@pytest.mark.parametrize(
+    ("margin", "rates"),
+    [
+        ({"preset": "esma"}, [0.0333, 0.05, 0.05, 0.4]),
+        (
+            {"preset": "esma", "pair": {"AUDUSD": 0.1}, "underlying": {"A": "index"}},
+            [0.0333, 0.1, 0.05, 0.3],
+        ),
+        ({"preset": "nfa", "pair": {"A/B": 1}}, [0.05, 0.03, 0.1, 1]),
+        ({"preset": "reg-t", "short": {"B": 1}}, [0.5, 0.5, 0.5, 1.5]),
+    ],
+)
+def test_margin_presets(margin, rates):
+    mean = dict.fromkeys(["EUR", "JPY", "AUD", "MXN", "A", "B"], 0.01)
+    found = fx_book(mean, pairs=["EURJPY", "AUD/USD", "USDMXN", "A/B"], margin=margin)
+    assert found.pairs["margin_rate"].tolist() == pytest.approx(rates)
+
+
+def test_a_reverting_spread_is_sold_when_high_and_a_random_walk_is_flagged():
+    random = np.random.default_rng(0)
+    walks, noise = np.cumsum(random.normal(0, 0.02, (2, 400)), axis=1), random.normal(0, 0.002, 400)
+    noise[-1] = 0.005
+    prices = table(A=np.exp(0.7 * walks[0] + noise), B=np.exp(walks[0]), C=np.exp(walks[1]))
+    pairs = [{"long": "A", "short": "B", "hedge": 0.7}, {"long": "A", "short": "C"}]
+    strategy = pq.Strategy(estimate={"mean": "mean-reversion"}, model=UTILITY, pairs=pairs)
+    found = pq.allocate(strategy, prices=prices)
+    assert found.positions["A/B"] < 0 and found.pairs.loc["A/B", "z_score"] > 2
+    assert found.weights["B"] == pytest.approx(-0.7 * found.positions["A/B"])
+    assert found.weights.sum() == pytest.approx(1)
+    assert any("spread of A/C shows no mean reversion" in warning for warning in found.warnings)
+    fitted = strategy.replace({"pairs": [pairs[0] | {"hedge": "huber"}]})
+    assert pq.allocate(fitted, prices=prices).pairs["hedge"].iloc[0] == pytest.approx(0.7, abs=0.02)

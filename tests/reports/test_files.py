@@ -1,0 +1,103 @@
+import csv
+import io
+import json
+import zipfile
+from itertools import combinations
+from xml.etree import ElementTree
+
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from python_calamine import CalamineWorkbook
+
+import portfolio_qp as pq
+from portfolio_qp.reports.contents import page_of
+from portfolio_qp.reports.pictures import drawn, pictures
+from portfolio_qp.reports.terminal import print_result
+from tests.books import AWKWARD_NAMES, fixed, independent, seeded_prices, table
+
+pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
+
+
+def test_names_stay_text_in_csv_workbook_json_and_file_names(awkward, tmp_path):
+    folder = pq.write_report(awkward["allocation"], tmp_path / "out", xlsx=True).parent
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    rows = list(csv.reader(io.StringIO((folder / "weights.csv").read_text("utf-8-sig"))))
+    assert [row[0] for row in rows[1:]] == [name.replace("=1", "'=1") for name in AWKWARD_NAMES]
+    cells = (
+        CalamineWorkbook.from_path(folder / "report.xlsx").get_sheet_by_name("Weights").to_python()
+    )
+    assert [row[0] for row in cells[1:]] == AWKWARD_NAMES
+    assert [row[1] for row in cells[1:]] == pytest.approx(awkward["allocation"].weights.tolist())
+    with zipfile.ZipFile(folder / "report.xlsx") as archive:
+        assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
+    assert list(json.loads((folder / "allocation.json").read_text())["weights"]) == AWKWARD_NAMES
+
+
+def test_names_stay_text_in_plots_terminal_and_notebook(awkward, capsys):
+    for kind in ("allocation", "backtest"):
+        chart = next(chart for chart in page_of(awkward[kind]).charts if chart.key == "weights")
+        assert set(AWKWARD_NAMES) <= set(ElementTree.fromstring(pictures(chart)[0]).itertext())
+    print_result(awkward["allocation"])
+    printed = capsys.readouterr().out
+    assert all(name in printed for name in [*AWKWARD_NAMES, "<i>=g</i>[/]"])
+    assert not any("<b>" in result._repr_html_() for result in awkward.values())
+    print_result(pq.allocate(fixed({"\x1b[2J": 1.0})))
+    assert "\x1b" not in capsys.readouterr().out
+
+
+def test_plot_methods_draw_on_given_axes_and_return_them(awkward):
+    for result in awkward.values():
+        for name in (name for name in dir(result) if name.startswith("plot")):
+            ax = Figure().add_subplot()
+            assert getattr(result, name)(ax) is ax and (ax.get_xlabel() or ax.get_ylabel())
+    assert awkward["allocation"].plot_weights().patches
+
+
+@pytest.mark.parametrize("assets", [2, 20, 2000])
+def test_no_labels_overlap_or_leave_the_picture(assets):
+    prices = seeded_prices(assets, 12).add_prefix("A rather long fund name, class ")
+    strategy = pq.Strategy(data={"window": 8}, limits={"max_weight": max(1.5 / assets, 0.05)})
+    results = [run(strategy, prices=prices) for run in (pq.frontier, pq.backtest)]
+    results.append(pq.compare(strategy, prices=prices, ranges=2, vertices=1))
+    for chart in (chart for result in results for chart in page_of(result).charts):
+        figure = drawn(chart)
+        figure.draw_without_rendering()
+        (ax,) = figure.axes
+        ticks = [tick.label1 for axis in (ax.xaxis, ax.yaxis) for tick in axis._update_ticks()]
+        texts = [
+            *ticks,
+            *ax.texts,
+            ax.xaxis.label,
+            ax.yaxis.label,
+            *(ax.get_legend() or Text()).findobj(Text),
+        ]
+        boxes = [text.get_window_extent().padded(-1) for text in texts if text.get_text()]
+        assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), chart.key
+        assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes), chart.key
+
+
+def test_orders_come_sells_first_and_a_basket_is_renewed(tmp_path):
+    def write(holdings, **options):
+        strategy = fixed({"A": 0.75, "B": 0.25}, data={"currency": "EUR"})
+        result = pq.rebalance(strategy, holdings, prices=table(A=[10], B=[10]), allow_stale=True)
+        pq.write_report(result, tmp_path, **options)
+        return [
+            (tmp_path / name).read_text().splitlines()[1:] for name in ("orders.csv", "basket.csv")
+        ]
+
+    assert write({"B": 100}, basket=True) == [
+        ["B,-75,10,-750,0", "A,75,10,750,0"],
+        ["SELL,75,B,STK,SMART,EUR,DAY,MKT", "BUY,75,A,STK,SMART,EUR,DAY,MKT"],
+    ]
+    assert write({"A": 75, "B": 25}) == [[], []]
+
+
+def test_the_basket_turns_a_pair_the_way_that_brokers_list_it(tmp_path):
+    pair = {"long": "JPY", "short": "USD", "min": 0.5, "max": 0.5}
+    strategy = pq.Strategy(data={"currency": "USD"}, estimate=independent({"JPY": 0}), pairs=[pair])
+    result = pq.rebalance(strategy, {"CASH": 20_000}, prices=table(USDJPY=[150]), allow_stale=True)
+    pq.write_report(result, tmp_path, basket=True)
+    assert (tmp_path / "basket.csv").read_text().splitlines()[
+        1
+    ] == "SELL,10000,USD,CASH,IDEALPRO,JPY,DAY,MKT"

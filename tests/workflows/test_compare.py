@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import portfolio_qp as pq
+from portfolio_qp.workflows.examples import DATA
+from tests.books import seeded_prices
+
+
+def test_the_others_are_really_optimal_and_really_different(stocks):
+    found = pq.compare(DATA / "min-norm.toml", vertices=4, baselines=True)
+    returns = stocks.resample("ME").last().pct_change().loc["2021"]
+    assert (returns @ found.weights).std().max() < 1e-8
+    assert found.weights.sum().to_numpy() == pytest.approx(1)
+    assert found.weights.abs().sum().max() <= 2 + 1e-9
+    least, others = found.portfolios.iloc[0], found.portfolios.iloc[1:-2]
+    assert len(others) == 5 and (others["norm"] > least["norm"]).all()
+    assert (others["distance"] > 0.1).all() and (
+        found.portfolios["distance"].iloc[-2:] < 1e-4
+    ).all()
+
+
+def test_ranges_match_linear_programs_and_seeds_repeat():
+    prices = seeded_prices(15, 4)
+    strategy = pq.Strategy(limits={"min_weight": -0.3})
+    found, returns = pq.compare(strategy, prices=prices, ranges=3), prices.pct_change().iloc[1:]
+    rows = np.vstack([np.ones(15), returns - returns.mean()])
+    assert len(found.ranges) == 3
+    for name, (low, _, high) in found.ranges.iterrows():
+        pick = 1.0 * (prices.columns == name)
+        ends = [
+            s * linprog(s * pick, A_eq=rows, b_eq=np.eye(5)[0], bounds=(-0.3, None)).fun
+            for s in (1, -1)
+        ]
+        assert [low, high] == pytest.approx(ends, abs=1e-7)
+    assert pq.compare(strategy, prices=prices).weights.equals(found.weights)
+    assert not pq.compare(strategy, prices=prices, seed=1).weights.equals(found.weights)
+
+
+def test_optima_without_bounds_have_open_ranges():
+    found = pq.compare(pq.Strategy(limits={"min_weight": -np.inf}), prices=seeded_prices(8, 3))
+    assert np.isinf(found.ranges[["low", "high"]]).all(axis=None)
+    assert found.to_dict()["ranges"][0]["low"] is None
+
+
+def test_a_unique_optimum_gets_no_invented_rivals(prices):
+    found = pq.compare(prices=prices)
+    assert found.unique and list(found.weights) == ["min-norm"] and "unique" in found.summary()

@@ -1,0 +1,60 @@
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+import portfolio_qp as pq
+from tests.books import independent, seeded_prices
+from tests.random_strategies import random_case
+from tests.reference_model import NoVerdictError, check_frontier
+
+
+@pytest.mark.parametrize("first", range(0, 100, 20))
+def test_random_frontiers_agree_with_the_reference(first):
+    verdicts = []
+    for seed in range(first, first + 20):
+        with suppress(NoVerdictError):
+            verdicts.append(check_frontier(random_case(seed)))
+    assert verdicts.count("frontier") >= 10
+
+
+def test_corners_by_hand():
+    found = pq.frontier(pq.Strategy(estimate=independent({"A": 0.1, "B": 0.2, "C": 0.3})))
+    expected = np.array([[1, 1, 1], [0, 1, 2], [0, 0, 3]]) / 3
+    assert found.weights.to_numpy() == pytest.approx(expected) and not found.endless
+    with pytest.raises(pq.InputError, match=r"runs from 0\.2 to 0\.3"):
+        found.at(expected_return=0.31)
+
+
+def test_equal_means_leave_one_portfolio():
+    found = pq.frontier(pq.Strategy(estimate=independent({"A": 0.1, "B": 0.1})))
+    assert found.weights.to_numpy() == pytest.approx(np.array([[0.5, 0.5]]))
+
+
+def test_without_limits_it_is_mertons_hyperbola(prices):
+    found, returns = (
+        pq.frontier(pq.Strategy(limits={"min_weight": -np.inf}), prices=prices),
+        prices.pct_change(),
+    )
+    basis = np.column_stack([252 * returns.mean(), np.ones(6)])
+    form, point = (
+        np.linalg.inv(basis.T @ np.linalg.solve(252 * returns.cov(), basis)),
+        np.array([3.0, 1]),
+    )
+    assert found.endless and found.risk_at(3.0) ** 2 == pytest.approx(point @ form @ point)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_points_read_off_a_singular_frontier_have_the_tie_break(seed):
+    prices = seeded_prices(60, 20, seed).assign(TWIN=lambda frame: frame["A"])
+    found = pq.frontier(
+        pq.Strategy(limits={"min_weight": -0.1, "max_weight": 0.2}, margin={"limit": 1.5}),
+        prices=prices,
+    )
+    assert found.weights["A"].to_numpy() == pytest.approx(
+        found.weights["TWIN"].to_numpy(), abs=1e-7
+    )
+    for gain in np.linspace(*found.corners["expected_return"].iloc[[0, -1]], 6)[1:]:
+        point = found.at(expected_return=gain)
+        assert point.volatility == pytest.approx(found.risk_at(gain), rel=1e-7)
+        assert found.at(risk=point.volatility).expected_return == pytest.approx(gain, rel=1e-7)
