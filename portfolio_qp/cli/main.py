@@ -1,5 +1,6 @@
 """The entry point: every failure becomes a short message and an exit code."""
 
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -34,6 +35,8 @@ def _options(
 
 
 def main() -> NoReturn:
+    # Searching the imported libraries for cycles, again and again, takes a fifth of a short run.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
@@ -46,6 +49,7 @@ def main() -> NoReturn:
         code = _CLOSED_PIPE if isinstance(error, BrokenPipeError) else errors.InputError.exit_code
         with suppress(OSError):
             tell(f"Error: the output was cut short ({error.strerror}).")
+    gc.freeze()
     sys.exit(code)
 
 

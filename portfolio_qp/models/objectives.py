@@ -4,7 +4,6 @@ Along the family both risk² and the Sharpe ratio's condition are piecewise line
 so a bracketing secant method finds the point in a few warm solves.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,6 +20,7 @@ from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED, RUNAWAY, SAME_POINT
 from portfolio_qp.solvers import solve
 from portfolio_qp.solvers.effort import Effort
 from portfolio_qp.solvers.optimum import any_optimum, certified
+from portfolio_qp.solvers.roots import rising_root
 from portfolio_qp.solvers.threads import one_thread
 
 _GROWTH, _MOST_STEPS = 4.0, 40
@@ -123,12 +123,6 @@ class Search:
         return Outcome(self.program, t, solution, solution.certificate, solution.unique)
 
 
-def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq
-
-    return float(brentq(function, low, high, xtol=1e-300, rtol=1e-13, maxiter=300, disp=False))
-
-
 def _checked(outcome: Outcome, *, primal: float = 0.0, dual: float = 0.0) -> Outcome:
     """Add the residual of the search for t to the certificate."""
     inner = outcome.certificate
@@ -163,7 +157,7 @@ def _most_return_within(search: Search, cap: float) -> Outcome:
         raise SolverError("The risk target was not reached along the frontier. Lower it.")
     if over(low) >= 0:
         return _at_least_risk(search)
-    t = np.sqrt(_root(lambda square: over(np.sqrt(square)), low**2, high**2))
+    t = np.sqrt(rising_root(lambda square: over(np.sqrt(square)), low**2, high**2))
     outcome = search.finish(t)
     return _checked(
         outcome, primal=abs(np.sqrt(program.squared_risk(outcome.solution.x)) / cap - 1)
@@ -219,7 +213,11 @@ def _max_sharpe(search: Search) -> Outcome:
         if not falling(low):
             break
         low, high = low / _GROWTH, low
-    t = _root(lambda t: condition(t, _FALLING), low, high) if condition(low, _FALLING) < 0 else low
+    t = (
+        rising_root(lambda t: condition(t, _FALLING), low, high)
+        if condition(low, _FALLING) < 0
+        else low
+    )
     # Just beyond the maximum the condition is linear, so one secant step lands on it.
     beyond = t * (1 + 1e-6)
     if (rise := condition(beyond) - condition(t)) > 0:
