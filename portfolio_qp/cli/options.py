@@ -18,7 +18,7 @@ def _text(name: str, metavar: str, explanation: str) -> Any:
 
 
 StrategyFile = Annotated[
-    Path | None, Argument(metavar="[STRATEGY]", help="A strategy file. Flags override it.")
+    Path | None, Argument(metavar="STRATEGY", help="A strategy file. Flags override it.")
 ]
 Prices = Annotated[
     list[str] | None, _text("--prices", "FILE", "A price file, glob or folder; may be repeated.")

@@ -135,7 +135,7 @@ def backtest(
     flags: Overrides,
     output: Output,
     strategies: Annotated[
-        list[Path] | None, Argument(metavar="[STRATEGY]...", help="Strategy files.")
+        list[Path] | None, Argument(metavar="STRATEGY...", help="Strategy files.")
     ] = None,
     every: Every = None,
     grid: Annotated[

@@ -48,5 +48,5 @@ def init(
     if as_json:
         print_json({"status": "ok", "strategy": str(strategy), "files": [str(p) for p in others]})
         return
-    beside = f", with {' and '.join(path.name for path in others)}" if others else ""
+    beside = f", with {', '.join(path.name for path in others)}" if others else ""
     print(f"Wrote {strategy}{beside}.\nNext: portfolio-qp allocate {strategy}")

@@ -3,6 +3,7 @@
 import errno
 
 from rich import box
+from rich.columns import Columns
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -32,7 +33,7 @@ def print_result(result: Result, *, tables: bool = True) -> None:
     out.print(Text(inert(f"{page.title}: {result.name}"), style="bold"))
     out.print(Text(inert(result.summary())), width=min(out.width, 100))
     if figures := page.headline():
-        out.print(Text("\n" + "   ".join(f"{name} {text}" for name, text in figures)))
+        out.print("", Columns([Text(f"{name} {text}") for name, text in figures], (0, 3)), sep="\n")
     for sheet in page.sheets:
         if tables and sheet.in_terminal:
             print_sheet(sheet, most_rows=10**9 if sheet.key == "orders" else _MOST_ROWS)

@@ -180,3 +180,10 @@ def test_the_cron_script_keeps_inputs_that_give_the_same_orders(tmp_path):
         (tmp_path / name / "2024-12-31/orders.csv").read_text() for name in ("first", "again")
     )
     assert first == again and first.count("\n") > 3
+
+
+def test_the_demo_runs_every_command_on_stocks_and_currencies(cli):
+    demos = cli("demo --json").json["demos"]
+    assert not demos["min-norm"]["unique"] and not demos["fx"]["unique"]
+    for book in ("stocks", "fx"):
+        assert demos[f"{book}-orders"]["orders"] and demos[f"{book}-backtest"]["strategies"]

@@ -1,0 +1,82 @@
+"""The manual's examples run, its links lead somewhere, and it names every key and public name."""
+
+import re
+import shlex
+import shutil
+import typing
+from pathlib import Path
+
+import pytest
+
+import portfolio_qp as pq
+from portfolio_qp import qp, solvers
+from portfolio_qp.cli.main import run
+from portfolio_qp.settings import Table
+from portfolio_qp.workflows.examples import DATA
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = [
+    pytest.param(kind, text, id=f"{page.stem}-{number}")
+    for page in PAGES
+    for number, (kind, text) in enumerate(
+        re.findall(r"```(sh|python|toml)\n(.*?)```", page.read_text("utf-8"), re.S)
+    )
+]
+HOMES = {
+    "data": "data",
+    "margin": "pairs-and-margin",
+    "pairs": "pairs-and-margin",
+    "orders": "rebalancing",
+    "backtest": "backtesting",
+}
+
+
+@pytest.mark.parametrize(("kind", "text"), EXAMPLES)
+def test_an_example_runs(kind, text, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if kind == "sh":
+        lines = [shlex.split(line, comments=True) for line in text.splitlines()]
+        assert [(words[0], run(words[1:])) for words in lines] == [("portfolio-qp", 0)] * len(lines)
+        return
+    for path in DATA.glob("*.gz"):
+        shutil.copy(path, tmp_path)
+    if kind == "python":
+        exec(text, {})
+        return
+    Path("example.toml").write_text(text, "utf-8")
+    strategy = pq.Strategy.load("example.toml")
+    if strategy.data.prices and Path(strategy.data.prices[0]).exists():
+        assert pq.allocate(strategy).certificate.holds
+
+
+def keys_within(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        for key, field in annotation.model_fields.items():
+            yield key
+            yield from keys_within(field.annotation)
+    for argument in typing.get_args(annotation):
+        yield from keys_within(argument)
+
+
+@pytest.mark.parametrize("table", pq.Strategy.model_fields)
+def test_the_reference_covers_every_key(table):
+    page = (ROOT / "docs" / f"{HOMES.get(table, 'strategy')}.md").read_text("utf-8")
+    keys = keys_within(pq.Strategy.model_fields[table].annotation)
+    assert [key for key in keys if f"`{key}`" not in page] == []
+    assert f"`{table}`" in (ROOT / "docs/strategy.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("module", [pq, qp, solvers])
+def test_every_public_name_exists_and_is_in_the_manual(module):
+    page = (ROOT / "docs/python.md").read_text("utf-8")
+    assert [name for name in module.__all__ if name not in page or not hasattr(module, name)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
