@@ -20,6 +20,8 @@ class Sample:
 
     names: list[str]
     known: Collection[str]  # every name that a strategy may use, those left out included
+    deposit: str  # the name of cash
+    currencies: Collection[str]
     returns: Array | None = None
     periods_per_year: float = 1.0
     references: Collection[str] = ()  # names that only serve the benchmark
@@ -58,7 +60,9 @@ def estimate(settings: EstimateSettings, sample: Sample, risk_free: float) -> Es
         mean = np.zeros(len(sample.names))  # the pairs carry the expected return
     else:
         mean = sample.periods_per_year * _historical_mean(settings, sample)
-    return Estimates(mean + carry(settings, sample.names, sample.known), covariance, (*warnings,))
+    if settings.mean != "black-litterman":  # whose means are whole returns already
+        mean = mean + carry(settings, sample)
+    return Estimates(mean, covariance, (*warnings,))
 
 
 def estimate_covariance(settings: EstimateSettings, sample: Sample) -> tuple[Factored, list[str]]:
@@ -77,16 +81,16 @@ def estimate_covariance(settings: EstimateSettings, sample: Sample) -> tuple[Fac
     return Factored(np.sqrt(per_year) * periodic.F, per_year * periodic.diagonal), []
 
 
-def carry(settings: EstimateSettings, names: list[str], known: Collection[str]) -> Array:
+def carry(settings: EstimateSettings, sample: Sample) -> Array:
     """The yearly interest on each name. Every currency needs a rate once one has it."""
     if settings.rates is None:
-        return np.zeros(len(names))
+        return np.zeros(len(sample.names))
     rates = settings.rates if isinstance(settings.rates, dict) else {"default": settings.rates}
-    unstated = np.where([is_currency(name) for name in names], rates.get("default", np.nan), 0.0)
+    earning = [name in sample.currencies for name in sample.names]
+    unstated = np.where(earning, rates.get("default", np.nan), 0.0)
     stated = {name: float(rate) for name, rate in rates.items() if name != "default"}
-    return by_name(
-        stated, names, {*known, *filter(is_currency, stated)}, "estimate.rates", unstated
-    )
+    known = {*sample.known, sample.deposit, *filter(is_currency, stated)}
+    return by_name(stated, sample.names, known, "estimate.rates", unstated)
 
 
 def _half_life(settings: EstimateSettings, sample: Sample) -> float:
@@ -123,9 +127,11 @@ def _black_litterman(
     views = []
     for view in settings.views:
         legs = [view.long, view.short] if view.short else [view.long]
-        require_known(legs, sample.known, "estimate.views")
-        if set(legs) <= set(names):
-            views.append(view)
+        require_known(set(legs) - {sample.deposit}, sample.known, "estimate.views")
+        if set(legs) <= {*names, sample.deposit}:
+            # A leg in the deposit currency earns risk_free for certain.
+            cash = risk_free * ((view.long == sample.deposit) - (view.short == sample.deposit))
+            views.append(view.model_copy(update={"expected_return": view.expected_return - cash}))
         else:
             warnings.append(f"The view on {' and '.join(legs)} is not used: an asset is left out.")
     return means.black_litterman(prior, covariance, views, names)

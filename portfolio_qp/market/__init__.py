@@ -1,7 +1,7 @@
 """Files and Yahoo Finance in; one clean table of prices, and holdings, out."""
 
 from portfolio_qp.market.cleaning.window import Window
-from portfolio_qp.market.currency import is_currency, split_pair
+from portfolio_qp.market.currency import currencies_among, is_currency, split_pair
 from portfolio_qp.market.holdings import Holdings, read_holdings
 from portfolio_qp.market.market import Market, load_market
 from portfolio_qp.market.quotes import Quotes
@@ -16,6 +16,7 @@ __all__ = [
     "Market",
     "Quotes",
     "Window",
+    "currencies_among",
     "fetch_prices",
     "is_currency",
     "load_market",

@@ -1,6 +1,7 @@
 """Currency codes, minor units and the names of currency pairs."""
 
 import re
+from collections.abc import Collection
 
 # ISO 4217, with the metals and the withdrawn codes that long histories still hold.
 _ISO_CODES = """
@@ -13,6 +14,13 @@ _ISO_CODES = """
     TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XAG XAU XCD XOF XPD XPF XPT YER ZAR ZMW
 """
 _CODES = frozenset(_ISO_CODES.split())
+
+# Widely traded, and not also the ticker of a well-known share, as AMD, COP, ALL and NOK are.
+_MAJOR_CODES = """
+    AUD BRL CAD CHF CNH CNY CZK DKK EUR GBP HKD HUF IDR ILS INR JPY KRW MXN NZD PLN RUB SEK SGD THB
+    TRY TWD USD XAG XAU ZAR
+"""
+_UNMISTAKABLE = frozenset(_MAJOR_CODES.split())
 
 _MINOR_UNITS = {
     "GBp": ("GBP", 100),
@@ -38,6 +46,17 @@ _PAIR_WITHIN = re.compile(r"(?<![A-Z])(?=([A-Z]{3}[/_.\- ]?[A-Z]{3})(?![A-Z]))")
 def is_currency(code: str) -> bool:
     """Whether `code` is an ISO currency code, in capitals."""
     return code in _CODES
+
+
+def currencies_among(names: Collection[str], columns: Collection[str]) -> frozenset[str]:
+    """The names that stand for currencies, given the columns of their source.
+
+    A doubtful code is a share's ticker if it heads a column, unless the table is one of currencies.
+    """
+    codes = _CODES.intersection(names)
+    if _UNMISTAKABLE.intersection(columns) and all(c in _CODES or split_pair(c) for c in columns):
+        return codes
+    return frozenset(code for code in codes if code in _UNMISTAKABLE or code not in columns)
 
 
 def major_unit(code: str) -> tuple[str, int]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.estimates.estimates import Estimates, Sample, estimate_covariance
+from portfolio_qp.estimates.estimates import Sample, estimate_covariance
 from portfolio_qp.estimates.given import by_name
 from portfolio_qp.estimates.regression import robust_slope, slopes
 from portfolio_qp.models.book import Book
@@ -22,12 +22,6 @@ class Tracking:
     benchmark: Array
     book: Book
 
-    @classmethod
-    def of(
-        cls, estimates: Estimates, book: Book, names: list[str], weights: dict[str, float]
-    ) -> "Tracking":
-        return cls(estimates.covariance, np.array([weights.get(n, 0.0) for n in names]), book)
-
     def squared(self, x: Array) -> float:
         active = -self.benchmark
         active[: len(self.book.assets)] += x[self.book.weights]
@@ -38,6 +32,20 @@ class Tracking:
         """The term −Σb that turns half the variance into half the squared tracking error."""
         pull = (self.covariance @ self.benchmark)[: len(self.book.assets)]
         return self.book.spread(self.book.weights, -pull)
+
+
+def tracking(strategy: Strategy, sample: Sample, book: Book, warnings: list[str]) -> Tracking:
+    shares, settings = weights(strategy, sample, book.assets), strategy.estimate
+    names = list(dict.fromkeys([*book.assets, *shares]))
+    # These would give an index a specific risk like a single stock's, which nothing could track.
+    if sample.index is not None and settings.covariance in ("ledoit-wolf", "factor"):
+        warnings.append(
+            f"The tracking error against {sample.index} is that of the sample's returns; "
+            f'covariance = "{settings.covariance}" serves only the volatility.'
+        )
+        settings = settings.model_copy(update={"covariance": "sample"})
+    covariance, _ = estimate_covariance(settings, sample.of(names))
+    return Tracking(covariance, np.array([shares.get(name, 0.0) for name in names]), book)
 
 
 def weights(strategy: Strategy, sample: Sample, assets: list[str]) -> dict[str, float]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from portfolio_qp.estimates.estimates import Sample
 from portfolio_qp.estimates.regression import robust_slope, slopes
-from portfolio_qp.market import is_currency
 from portfolio_qp.models.settings import Pair
+from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, peak
 
 
@@ -24,6 +24,7 @@ class Book:
     pairs: Sequence[Pair]
     hedges: Array
     legs: Array  # assets × pairs
+    is_fx: bool  # whether all are currency pairs
 
     @classmethod
     def of(cls, assets: list[str], pairs: Sequence[Pair], sample: Sample) -> "Book":
@@ -33,7 +34,7 @@ class Book:
             for leg, amount in ((pair.long, 1.0), (pair.short, -hedges[column])):
                 if leg in row:
                     legs[row[leg], column] = amount
-        return cls(assets, pairs, hedges, legs)
+        return cls(assets, pairs, hedges, legs, are_fx(pairs, sample))
 
     @property
     def size(self) -> int:
@@ -56,10 +57,6 @@ class Book:
         return slice(0, len(self.pairs) or self.size)
 
     @property
-    def is_fx(self) -> bool:
-        return bool(self.pairs) and all(map(is_fx_pair, self.pairs))
-
-    @property
     def instruments(self) -> slice:
         """What is bought and sold: currency pairs trade as such, other pairs as their legs."""
         return self.decisions if self.is_fx else self.weights
@@ -69,6 +66,14 @@ class Book:
         whole = np.zeros(self.size)
         whole[where] = values
         return whole
+
+    def covariance(self, of_assets: Factored) -> Factored:
+        """Over x, from a covariance whose first columns are the assets'."""
+        count = len(self.assets)
+        if not self.pairs and of_assets.diagonal.size == count:
+            return of_assets
+        factor = np.pad(of_assets.F[:, :count], ((0, 0), (len(self.pairs), 0)))
+        return Factored(factor, self.spread(self.weights, of_assets.diagonal[:count]))
 
     def point(self, instruments: Array) -> Array:
         """The x of a book that holds these instruments; for legs, the least positions that fit."""
@@ -84,8 +89,11 @@ def size_of(x: Array) -> float:
     return max(peak(x), 0.01)
 
 
-def is_fx_pair(pair: Pair) -> bool:
-    return is_currency(pair.long) and is_currency(pair.short) and pair.hedge == 1
+def are_fx(pairs: Sequence[Pair], sample: Sample) -> bool:
+    """Whether these are currency pairs, which trade as contracts."""
+    legs = (leg for pair in pairs for leg in (pair.long, pair.short))
+    plain = bool(pairs) and all(pair.hedge == 1 for pair in pairs)
+    return plain and all(leg in sample.currencies for leg in legs)
 
 
 def leg_returns(pair: Pair, sample: Sample, purpose: str) -> tuple[Array, Array]:

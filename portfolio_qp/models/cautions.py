@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from portfolio_qp.models.book import is_fx_pair
 from portfolio_qp.models.objectives import Outcome, is_riskless
 from portfolio_qp.models.settings import PARAMETERS
 from portfolio_qp.models.strategy import Strategy, traded_pairs
@@ -54,13 +53,6 @@ def unused_settings(strategy: Strategy) -> Iterator[str]:
         floor = (key, model.objective) == ("target_return", "min-tracking-error")
         if key in model.model_fields_set and objective != model.objective and not floor:
             yield f'model.{key} is not used, because the objective is "{model.objective}".'
-    from_prices = strategy.estimate.mean in ("sample", "exponential", "shrunk")
-    if (
-        from_prices
-        and strategy.estimate.rates is None
-        and any(map(is_fx_pair, traded_pairs(strategy)))
-    ):
-        yield "Without estimate.rates, the interest that currencies earn or cost is left out."
     if model.kind == "markowitz" and (strategy.pairs or strategy.crosses):
         yield 'The pairs are not used, because kind is "markowitz".'
 
@@ -72,6 +64,13 @@ def about_the_answer(outcome: Outcome, observations: int | None) -> Iterator[str
         yield "There are no holdings for min-turnover to stay near, so min-norm breaks ties."
     if model.held is None and model.strategy.limits.turnover is not None:
         yield "limits.turnover is not used: it needs holdings, as in rebalance."
+    estimate = model.strategy.estimate
+    if (
+        model.book.is_fx
+        and estimate.rates is None
+        and estimate.mean in ("sample", "exponential", "shrunk")
+    ):
+        yield "Without estimate.rates, the interest that currencies earn or cost is left out."
     if not peak(outcome.x):
         yield "The optimum holds nothing. An objective that values return, such as utility, would."
     elif (

@@ -1,10 +1,11 @@
 """The `[limits]` of a strategy as named rows and bounds."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.given import by_name, require_known
 from portfolio_qp.models.book import Book
 from portfolio_qp.models.limit import Bound, Limit, Row, Side
@@ -15,6 +16,15 @@ from portfolio_qp.qp.arrays import Array
 # A table of bounds longer than this is explained as one limit, not asset by asset.
 _MOST_SINGLE_BOUNDS = 30
 _BUILT_IN = {*LimitSettings.model_fields, "margin", "target_return", "locked"}
+
+
+@dataclass(frozen=True, eq=False)
+class Current:
+    """What is held, as shares of equity by instrument, and what may not be traded."""
+
+    weights: dict[str, float]
+    locked: Collection[str] = ()
+    limit_turnover: bool = True
 
 
 def margin_limit(margin: Margin, book: Book) -> Row:
@@ -75,7 +85,7 @@ def _within(name: str, ends: Range | Factor, linear: Array) -> Iterator[Row]:
         yield Row(name, "max", ends.max or 0.0, linear)
 
 
-def bound_limits(
+def _bounds(
     settings: LimitSettings, book: Book, known: Collection[str], locked: Collection[int]
 ) -> Iterator[Limit]:
     """Bounds on weights and positions. A locked variable is free of them."""
@@ -99,3 +109,39 @@ def bound_limits(
         for at, pair in enumerate(book.pairs):
             if (end := getattr(pair, side)) is not None and np.isfinite(end) and at not in locked:
                 yield Bound(f"{side}_position.{pair.name}", side, np.array([end]), np.array([at]))
+
+
+def position_limits(
+    settings: LimitSettings,
+    book: Book,
+    known: Collection[str],
+    now: Current | None,
+    held: Array | None,
+) -> list[Limit]:
+    """Bounds, locks and turnover."""
+    if now is None or held is None:
+        return list(_bounds(settings, book, known, ()))
+    instruments, names = range(book.size)[book.instruments], book.names
+    locked = [at for at in instruments if names[at] in now.locked]
+    limits = list(_bounds(settings, book, known, locked))
+    if locked:
+        limits.append(Bound("locked", "equal", held[locked], np.array(locked)))
+    if settings.turnover not in (None, np.inf) and now.limit_turnover:
+        # Holdings that the book no longer has are sold, and that is turnover too.
+        dropped = sum(abs(now.weights[name]) for name in now.weights.keys() - set(names))
+        ones = book.spread(book.instruments, 1.0)
+        cap = settings.turnover or 0.0
+        limits.append(Row("turnover", "max", cap, 0 * ones, ones, held, dropped))
+    return limits
+
+
+def check_soft(settings: LimitSettings, limits: list[Limit]) -> None:
+    names = {limit.key for limit in limits}
+    names |= {"turnover"} if settings.turnover is not None else set()
+    for name in settings.soft:
+        if name in ("margin", "locked"):
+            raise InputError(f"limits.soft: {name} cannot be soft. Remove it.")
+        if name not in names:
+            raise InputError(
+                f"limits.soft: no limit is named '{name}'. The limits are {listing(sorted(names))}."
+            )

@@ -1,14 +1,14 @@
 """The equity that positions tie up. The presets are regulatory minimums; brokers may ask more."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.estimates.estimates import Sample
 from portfolio_qp.estimates.given import by_name, require_known
-from portfolio_qp.market import is_currency, split_pair
-from portfolio_qp.models.book import Book, is_fx_pair
+from portfolio_qp.market import split_pair
+from portfolio_qp.models.book import Book, are_fx
 from portfolio_qp.models.settings import MarginSettings, Pair
 from portfolio_qp.qp.arrays import Array
 
@@ -47,23 +47,41 @@ class Margin:
     def used(self, decisions: Array) -> float:
         return float(self.long @ np.maximum(decisions, 0) + self.short @ np.maximum(-decisions, 0))
 
+    def needed(self, book: Book, points: Array) -> Array:
+        """The margin of each row of x's, whose weights need not be those that the pairs make.
+
+        A pair's rate is spread over its legs, and so is whatever the legs are off by.
+        """
+        sizes = points[:, book.decisions]
+        if not book.pairs:
+            return np.asarray(np.maximum(sizes, 0) @ self.long + np.maximum(-sizes, 0) @ self.short)
+        asset, pair = np.nonzero(book.legs)
+        off = (points[:, book.weights] - sizes @ book.legs.T)[:, asset] / np.bincount(asset)[asset]
+        legs = sizes[:, pair] * book.legs[asset, pair] + off
+        return np.asarray(np.abs(legs) @ self.per_leg(book)[pair])
+
+    def per_leg(self, book: Book) -> Array:
+        """Each pair's rate on the summed sizes of its legs."""
+        gross = np.abs(book.legs).sum(axis=0)
+        return np.asarray(self.long / np.where(gross > 0, gross, 1.0))
+
     def by_position(self, decisions: Array) -> Array:
         return np.where(decisions > 0, self.long, self.short) * np.abs(decisions)
 
 
 def margin_of(
-    settings: MarginSettings | None, book: Book, known: Collection[str], deposit: str
+    settings: MarginSettings | None, book: Book, sample: Sample
 ) -> tuple[Margin | None, list[str]]:
     """The margin of a book, and warnings. Pairs always need margin; weights only if it is set."""
     if settings is None and not book.pairs:
         return None, []
     settings = settings or MarginSettings()
-    require_known(settings.underlying.keys() - {"default"}, known, "margin.underlying")
+    require_known(settings.underlying.keys() - {"default"}, sample.known, "margin.underlying")
     warnings: list[str] = []
     if book.pairs:
-        long = short = _pair_rates(settings, book, known, deposit, warnings)
+        long = short = _pair_rates(settings, book, sample, warnings)
     else:
-        long, short = _asset_rates(settings, book.assets, known, deposit)
+        long, short = _asset_rates(settings, book.assets, sample)
     stated = settings.long is not None or settings.short is not None or bool(book.pairs)
     kept = _MAINTENANCE[settings.preset or (None if stated else "reg-t")]
     if settings.maintenance is not None:
@@ -72,18 +90,18 @@ def margin_of(
 
 
 def _asset_rates(
-    settings: MarginSettings, assets: list[str], known: Collection[str], deposit: str
+    settings: MarginSettings, assets: list[str], sample: Sample
 ) -> tuple[Array, Array]:
     preset = np.full(len(assets), REG_T)
     if settings.preset in ("esma", "nfa"):
-        preset = np.array([_preset_rate(settings, name, deposit) for name in assets])
-    long = by_name(settings.long, assets, known, "margin.long", preset)
-    return long, by_name(settings.short, assets, known, "margin.short", preset)
+        preset = np.array([_preset_rate(settings, name, sample) for name in assets])
+    long = by_name(settings.long, assets, sample.known, "margin.long", preset)
+    return long, by_name(settings.short, assets, sample.known, "margin.short", preset)
 
 
-def _preset_rate(settings: MarginSettings, asset: str, deposit: str) -> float:
+def _preset_rate(settings: MarginSettings, asset: str, sample: Sample) -> float:
     kind = settings.underlying.get(asset)
-    legs = split_pair(asset) or (is_currency(asset) and (asset, deposit))
+    legs = split_pair(asset) or (asset in sample.currencies and (asset, sample.deposit))
     if legs and not kind:
         return _currency_rate(settings.preset, *legs)
     if settings.preset == "nfa":
@@ -103,16 +121,14 @@ def _currency_rate(preset: str | None, *legs: str) -> float:
     return _ESMA_MAJOR_PAIR if set(legs) <= _ESMA_MAJORS else _ESMA_OTHER_PAIR
 
 
-def _pair_rates(
-    settings: MarginSettings, book: Book, known: Collection[str], deposit: str, warnings: list[str]
-) -> Array:
+def _pair_rates(settings: MarginSettings, book: Book, sample: Sample, warnings: list[str]) -> Array:
     """A pair's own rate, else `margin.pair`, else the preset's or the sum of its legs' rates."""
     rates = settings.pair if isinstance(settings.pair, dict) else {"default": settings.pair}
-    require_known(rates.keys() - {"default"}, known, "margin.pair")
+    require_known(rates.keys() - {"default"}, sample.known, "margin.pair")
     found = []
     for column, pair in enumerate(book.pairs):
         rate = rates.get(pair.name, rates.get("default")) if pair.margin is None else pair.margin
-        if rate is None and is_fx_pair(pair) and not _has_leg_rates(settings, pair):
+        if rate is None and are_fx([pair], sample) and not _has_leg_rates(settings, pair):
             rate = _currency_rate(settings.preset, pair.long, pair.short)
             if settings.preset is None and not warnings:
                 warnings.append(
@@ -122,7 +138,7 @@ def _pair_rates(
         elif rate is None:
             # One rate serves both directions, so each leg counts at the higher of its two.
             legs = np.flatnonzero(book.legs[:, column])
-            each = _asset_rates(settings, [book.assets[at] for at in legs], known, deposit)
+            each = _asset_rates(settings, [book.assets[at] for at in legs], sample)
             rate = np.maximum(*each) @ np.abs(book.legs[legs, column])
         found.append(rate)
     return np.array(found)

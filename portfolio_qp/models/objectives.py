@@ -178,7 +178,7 @@ def _below_the_cap(search: Search, t: float, cap: float) -> Outcome:
         priced, x = outcome.solution, search.finish(t).solution.x
         multipliers = np.concatenate([priced.y, priced.z, priced.z_abs])
         effort = Effort(iterations=priced.iterations, methods=priced.method.split(" + "))
-        solution = certified(program.at(np.inf), x, multipliers, effort, unique=False)
+        solution = certified(program.at(np.inf), x, multipliers, effort, unique=priced.unique)
         outcome = replace(outcome, solution=solution, certificate=solution.certificate)
     note = "The highest return within the limits needs less risk than the target allows."
     return replace(outcome, notes=(note,))

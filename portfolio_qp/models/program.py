@@ -24,11 +24,15 @@ class Program:
     _penalties: Array  # of the variables beyond the book's
 
     def at(self, t: float) -> Problem:
-        """The problem for a risk tolerance. At infinity only return and penalties count."""
+        """The problem for a risk tolerance. At infinity risk does not count.
+
+        Nor do penalties, which are part of the risk, unless the objective has no risk in it.
+        """
         if t < np.inf:
             return self.family.at(t)
         base = self.family.base
-        curvature = np.append(np.zeros(self.model.book.size), 2 * self._penalties)
+        counted = self.model.strategy.model.objective == "max-return"
+        curvature = np.append(np.zeros(self.model.book.size), 2 * counted * self._penalties)
         hessian = Factored(np.zeros((0, base.q.size)), curvature)
         return base.with_objective(hessian, self.family.linear, self.family.term)
 
@@ -83,12 +87,12 @@ def program_of(model: Model, limits: Sequence[Limit] | None = None) -> Program:
     links = np.hstack([book.legs, -np.eye(len(book.assets))]) if book.pairs else lb[None][:0]
     (A, b), (G, h), (linear, caps) = (_linear(part, book.size) for part in (equal, plain, kinked))
     problem = Problem(
-        model.covariance,
+        model.covariance if model.tracking is None else book.covariance(model.tracking.covariance),
         0.0 if model.tracking is None else model.tracking.linear(),
         G=G,
         h=h,
         A=np.vstack([links, A]),
-        b=np.append(np.zeros(len(links)), b),
+        b=np.append(_locked_apart(model, limits, links), b),
         lb=lb,
         ub=ub,
         abs_rows=_abs_rows([row for _, row in kinked], linear, caps),
@@ -102,6 +106,21 @@ def program_of(model: Model, limits: Sequence[Limit] | None = None) -> Program:
         problem = with_auxiliaries(problem, np.array(column)[:, None], np.zeros(1))
         penalties = np.append(penalties, 0.0)
     return Program(model, limits, _family(problem, model.gain), rows, penalties)
+
+
+def _locked_apart(model: Model, limits: Sequence[Limit], links: Array) -> Array:
+    """How far locked legs have drifted from what their pairs make, which they may keep."""
+    apart = np.zeros(len(links))
+    for limit in limits:
+        if (
+            isinstance(limit, Bound)
+            and limit.name == "locked"
+            and model.held is not None
+            and apart.size
+        ):
+            legs = limit.variables[limit.variables >= len(model.book.pairs)] - len(model.book.pairs)
+            apart[legs] = links[legs] @ model.held
+    return apart
 
 
 def with_return_floor(program: Program, floor: float) -> Program:

@@ -99,12 +99,14 @@ def _per_multiplier(outcome: Outcome) -> float:
 
 def _meaning(outcome: Outcome, name: str, direction: float, price: float) -> str:
     measure = _MEASURES.get(outcome.program.model.strategy.model.objective, "expected return")
+    if outcome.solution.x[outcome.x.size :].any() and outcome.program.model.strategy.limits.soft:
+        measure += ", with the soft limits' penalties,"
     action, effect = (
         f"{'Raising' if direction > 0 else 'Lowering'} {in_words(name)}",
         direction * price,
     )
     if abs(effect) < 1e-9:
-        return f"{action} alone does not change the {measure}."
+        return f"{action} alone does not change the {measure.rstrip(',')}."
     amount = (
         f"{abs(effect) / 100:.2g}" if measure == "Sharpe ratio" else f"{abs(effect):.3g} points"
     )

@@ -10,7 +10,8 @@ import pandas as pd
 from portfolio_qp.errors import InputError
 from portfolio_qp.market import Window
 from portfolio_qp.models.cautions import percent_slips, unused_settings
-from portfolio_qp.models.model import Current, Model, build_model
+from portfolio_qp.models.limits import Current
+from portfolio_qp.models.model import Model, build_model
 from portfolio_qp.models.strategy import Strategy, folder_of
 from portfolio_qp.results.result import Provenance
 from portfolio_qp.version import VERSION
@@ -52,7 +53,7 @@ class Study:
         elif market is not None and row is not None:
             listed = ~np.isnan(market.prices.to_numpy()[row])
             sample = replace(sample, names=market.prices.columns[listed].tolist())
-        return build_model(self.strategy, sample, self.universe.deposit, current), window
+        return build_model(self.strategy, sample, current), window
 
     def notes(self, model: Model, window: Window | None) -> tuple[str, ...]:
         return (*self.warnings, *(window.warnings if window else ()), *model.warnings)

@@ -12,7 +12,7 @@ from portfolio_qp.market import (
     DataSettings,
     Market,
     Quotes,
-    is_currency,
+    currencies_among,
     load_market,
     load_quotes,
     split_pair,
@@ -23,7 +23,6 @@ from portfolio_qp.models.strategy import Strategy, traded_pairs
 @dataclass(frozen=True, eq=False)
 class Universe:
     market: Market | None
-    deposit: str  # the name of cash
     listed: list[str]  # the assets that results list, held or not
     names: Sample  # without returns
 
@@ -61,7 +60,9 @@ def load_universe(
         idle = data.assets or [name for name in available if not split_pair(name)]
         listed = [name for name in dict.fromkeys([*idle, *listed]) if name not in (deposit, index)]
     known = {*columns, *available, *estimated, *(pair.name for pair in pairs)}
-    return Universe(market, deposit, listed, Sample(columns, known, None, 1.0, references, index))
+    currencies = currencies_among({*columns, deposit}, set(available) - {deposit})
+    names = Sample(columns, known, deposit, currencies, references=references, index=index)
+    return Universe(market, listed, names)
 
 
 def _keys(table: object) -> list[str]:
@@ -72,7 +73,7 @@ def _deposit(strategy: Strategy) -> str:
     pairs = traded_pairs(strategy)
     if strategy.data.currency:
         return strategy.data.currency
-    if any(is_currency(pair.long) and is_currency(pair.short) for pair in pairs):
+    if any(currencies_among(legs, legs) == legs for legs in ({p.long, p.short} for p in pairs)):
         raise InputError(
             'A book of currency pairs needs its deposit currency. Set currency = "USD" in [data].'
         )

@@ -77,10 +77,12 @@ def test_a_volatility_target_at_both_ends():
     assert tight.weights.tolist() == pytest.approx([0.5, 0.5], abs=1e-7)
 
 
-def test_tracking_a_price_series_finds_its_weights(prices):
+@pytest.mark.parametrize("covariance", ["sample", "ledoit-wolf"])
+def test_tracking_a_price_series_finds_its_weights(prices, covariance):
     shares = np.array([0.5, 0.3, 0.2, 0, 0, 0])
     prices["INDEX"] = (1 + prices.pct_change().fillna(0) @ shares).cumprod()
     strategy = pq.Strategy(model={"objective": "min-tracking-error"}, benchmark={"asset": "INDEX"})
+    strategy = strategy.replace({"estimate.covariance": covariance})
     found = pq.allocate(strategy, prices=prices)
     assert found.weights.to_numpy() == pytest.approx(shares, abs=1e-9)
     active = strategy.replace(
@@ -144,3 +146,15 @@ def test_zero_variance_from_few_returns_is_called_an_artefact():
     found = pq.allocate(pq.Strategy(limits={"min_weight": -1}), prices=seeded_prices(20, 6))
     assert found.volatility == 0 and found.sharpe is None and not found.unique
     assert "ledoit-wolf" in found.warnings[-1]
+
+
+def test_under_a_soft_limit_more_risk_never_earns_less():
+    limits = {"max_weight": 0.6, "soft": {"max_weight": 0.2}}
+    weights = [
+        allocate(limits=limits, objective="target-volatility", target_volatility=cap).weights["A"]
+        for cap in (0.15, 0.2, 0.25, 0.3)
+    ]
+    assert weights == sorted(weights) and weights[-1] == pytest.approx(1)
+    assert 0.04 * (weights[1] ** 2 + (1 - weights[1]) ** 2) + 0.2 * (
+        weights[1] - 0.6
+    ) ** 2 == pytest.approx(0.04)

@@ -69,3 +69,25 @@ def test_a_reverting_spread_is_sold_when_high_and_a_random_walk_is_flagged():
     assert any("spread of A/C shows no mean reversion" in warning for warning in found.warnings)
     fitted = strategy.replace({"pairs": [pairs[0] | {"hedge": "huber"}]})
     assert pq.allocate(fitted, prices=prices).pairs["hedge"].iloc[0] == pytest.approx(0.7, abs=0.02)
+
+
+def test_tickers_that_are_also_currency_codes_stay_shares():
+    estimate = independent({"COP": 0.1, "AMD": 0.0}) | {"rates": 0.05}
+    found = pq.allocate(
+        pq.Strategy(estimate=estimate, model=UTILITY, pairs=["COP/AMD"], margin={"preset": "esma"})
+    )
+    assert found.pairs["margin_rate"].tolist() == [0.4]
+    assert found.assets["expected_return"].tolist() == [0.1, 0.0]
+    among_currencies = fx_book(
+        {"NOK": 0.1, "EUR": 0.0}, pairs=["EURNOK"], margin={"preset": "esma"}
+    )
+    assert among_currencies.pairs["margin_rate"].tolist() == [0.05]
+
+
+def test_black_litterman_counts_interest_once_and_takes_views_against_cash():
+    def position(rate):
+        view = {"long": "USD", "short": "EUR", "expected_return": 0.02, "confidence": 1}
+        estimate = {"mean": "black-litterman", "views": [view], "rates": rate}
+        return fx_book({"EUR": 0}, pairs=["EURUSD"], estimate=estimate).positions["EUR/USD"]
+
+    assert [position(0.0), position(0.05)] == pytest.approx([-0.2, -0.2])

@@ -154,3 +154,32 @@ def test_processes_and_a_cluster_give_the_same_digits(prices):
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
         there = pq.backtest(ROLLING, scheduler=cluster.scheduler_address, **options)
     pd.testing.assert_frame_equal(there.equity, here.equity, check_exact=True)
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+def test_a_holiday_postpones_a_trade_and_borrows_nothing(delay):
+    prices = table(A=[100, 100, 100, 100, 100, 110], B=[100, 100, np.nan, np.nan, 100, 110])
+    strategy = fixed(HALVES, backtest={"delay": delay}, benchmark={"weights": {"B": 1}})
+    found = pq.backtest(strategy, prices=prices, every=2)
+    assert found.equity.iloc[-1].tolist() == pytest.approx([1.1] * 3)
+    assert list(found.weights["strategy"].index) == list(prices.index[[delay, 4]])
+
+
+def test_the_move_across_a_long_halt_is_booked():
+    prices = table(A=[100] * 20, B=[100, 100, *[np.nan] * 16, 20, 20])
+    assert figures(fixed(HALVES), prices)["total_return"] == pytest.approx(-0.4)
+
+
+def one_pair(name, size):
+    long, short = name.split("/")
+    pair = {"long": long, "short": short, "min": size, "max": size}
+    return pq.Strategy(estimate=independent({"A": 0, "B": 0}), pairs=[pair])
+
+
+@pytest.mark.parametrize(("name", "size"), [("A/B", 1), ("B/A", -1)])
+def test_a_stock_pair_needs_margin_on_both_legs_and_closes_whole(name, size):
+    # Half of 50% on 1 + 1.33 is 0.58 against an equity of 0.67, and on 1 + 1.5 it is above 0.5.
+    calls = [figures(one_pair(name, size), table(A=[1, 1, 1], B=[1, b, b])) for b in (1.33, 1.5)]
+    assert [run["margin_calls"] for run in calls] == [0, 1]
+    gone = table(A=[100] * 15 + [10], B=[100, 100] + [np.nan] * 14)
+    assert figures(one_pair(name, size), gone)["total_return"] == pytest.approx(0)

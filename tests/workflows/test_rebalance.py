@@ -184,3 +184,38 @@ def test_bundled_books_keep_a_binding_margin(name, day):
     found = pq.rebalance(strategy, {"CASH": 250_000}, as_of=day)
     assert 0.98 * strategy.margin.limit < found.margin_used <= strategy.margin.limit
     assert pq.rebalance(strategy, after(found), as_of=day).orders.empty
+
+
+def test_all_cash_to_all_cash():
+    assert orders(fixed({"A": 0.0}), {"CASH": 1000}) == {}
+
+
+def test_a_second_run_with_sunk_costs_does_not_bend_the_first():
+    strategy = pq.Strategy(
+        estimate=independent({"A": 0.02, "B": 0.12}),
+        model={"objective": "target-return", "target_return": 0.09},
+        costs={"trade": 0.005},
+    )
+    found = rebalance(strategy, {"A": 1000})
+    assert found.book["weight_after"].tolist() == pytest.approx([2 / 9, 7 / 9], abs=2e-3)
+    assert any("another run" in warning for warning in found.warnings)
+
+
+def stock_pair(**settings):
+    estimate = independent({"A": 0.3, "B": 0.0})
+    return pq.Strategy(
+        estimate=estimate, model={"objective": "max-return"}, pairs=["A/B"], **settings
+    )
+
+
+def test_margin_is_checked_on_the_legs_and_drifted_legs_can_be_locked():
+    found = rebalance(stock_pair(orders={"band": 0.1}), {"A": 106, "B": -100, "CASH": 9400})
+    assert found.book["quantity_after"].abs().sum() == 200 and found.margin_used == pytest.approx(1)
+    assert (
+        orders(stock_pair(orders={"locked": ["A", "B"]}), {"A": 60, "B": -50, "CASH": 9000}) == {}
+    )
+
+
+def test_an_outside_holding_is_sold_however_small():
+    strategy = fixed(HALVES, orders={"outside": "sell", "band": 0.05, "min_order": 100})
+    assert orders(strategy, {"A": 50, "B": 50, "C": 1}) == {"C": -1}

@@ -1,58 +1,74 @@
-"""The accounts of a book from one close to the next. Amounts are in the deposit currency."""
+"""The accounts of a book from one close to the next. Amounts are in the deposit currency.
 
-from dataclasses import dataclass, field
+A position has legs: one for an asset, and two for a pair. Each leg moves with its own price.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.arrays import Array, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`where` gives each leg's asset, as legs × positions. The place after the last is cash."""
+
+    assets: list[str]
+    positions: list[str]
+    where: Indices
+    trades_pairs: bool  # whether the positions are traded as such, and not as their legs
+
+    @property
+    def instruments(self) -> list[str]:
+        return self.positions if self.trades_pairs else self.assets
+
+    def by_asset(self, legs: Array) -> Array:
+        return np.asarray(np.bincount(self.where.ravel(), legs.ravel(), len(self.assets) + 1)[:-1])
+
+    def by_instrument(self, legs: Array) -> Array:
+        """A currency pair is sized by its base currency."""
+        return legs[0] if self.trades_pairs else self.by_asset(legs)
+
+    def touching(self, assets: Mask) -> Mask:
+        """The positions with a leg in any of these assets."""
+        return np.asarray(np.append(assets, False)[self.where].any(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """What holding costs and earns, per period."""
+    """What holding costs and earns in a period, by asset, and what trading costs, by instrument."""
 
     carry: Array
     borrow: Array
     cash_rate: float
     debt_rate: float
+    trade: Array
     fixed_fee: float
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Shares of equity. Vectors run over all assets, or over all pairs."""
+    """Legs as shares of equity, and the margin on each position's legs outside cash."""
 
-    weights: Array
-    positions: Array
-    long_margin: Array  # by pair if there are pairs, else by asset
-    short_margin: Array
+    legs: Array
+    long_margin: Array | float = 0.0
+    short_margin: Array | float = 0.0
     margin_limit: float = np.inf
     maintenance: tuple[float, float] = (0.0, 0.0)
-    untraded: Mask | None = None  # instruments that stay as they are
 
 
-@dataclass
 class Ledger:
-    """A pair's position is sized by its long leg, and so it moves with that leg's price."""
-
-    terms: Terms
-    cash: float
-    values: Array  # by asset
-    positions: Array  # by pair
-    long_legs: Array  # pairs × assets
-    trade_rates: Array  # by instrument
-    trades_pairs: bool
-    costs: float = 0.0  # of trading
-    financing: float = 0.0  # borrow fees and interest on debt
-    _held: Target | None = field(default=None)
+    def __init__(self, layout: Layout, terms: Terms, capital: float) -> None:
+        self.layout, self.terms, self.cash = layout, terms, capital
+        self.costs = 0.0  # of trading
+        self.financing = 0.0  # borrow fees and interest on debt
+        self.aim = Target(np.zeros(layout.where.shape))
+        self._hold(self.aim.legs)
 
     @property
     def equity(self) -> float:
         return self.cash + float(self.values.sum())
-
-    @property
-    def instruments(self) -> Array:
-        return self.positions if self.trades_pairs else self.values
 
     def advance(self, returns: Array) -> None:
         """One period: interest and fees on the opening book, and then the price moves."""
@@ -61,47 +77,47 @@ class Ledger:
         fees += terms.debt_rate * max(-self.cash, 0.0)
         self.cash += terms.cash_rate * max(self.cash, 0.0) + float(terms.carry @ self.values) - fees
         self.financing += fees
-        self.values = self.values * (1 + returns)
-        self.positions = self.positions * (1 + self.long_legs @ returns)
+        self._hold(self.legs * np.append(1 + returns, 1.0)[self.layout.where])
 
     def trade(self, target: Target) -> float:
         """Reach the target as shares of the equity left after fees. Returns the turnover."""
-        shares = target.positions if self.trades_pairs else target.weights
-        before, equity, fees = self.instruments, self.equity, 0.0
+        shares, before = map(self.layout.by_instrument, (target.legs, self.legs))
+        equity, fees = self.equity, 0.0
         for _ in range(50):
-            wanted = shares * (equity - fees)
-            wanted = (
-                wanted if target.untraded is None else np.where(target.untraded, before, wanted)
-            )
-            traded = np.abs(wanted - before)
+            traded = np.abs(shares * (equity - fees) - before)
             orders = np.count_nonzero(traded > 1e-12 * equity)
-            fees, earlier = float(self.trade_rates @ traded + self.terms.fixed_fee * orders), fees
+            fees, earlier = float(self.terms.trade @ traded + self.terms.fixed_fee * orders), fees
             if abs(fees - earlier) <= 1e-15 * equity:
                 break
-        self.values = target.weights * (equity - fees) if self.trades_pairs else wanted
-        self.positions = wanted if self.trades_pairs else target.positions * (equity - fees)
+        self._hold(target.legs * max(equity - fees, 0.0))
         self.cash = equity - fees - float(self.values.sum())
-        self.costs, self._held = self.costs + fees, target
+        self.costs, self.aim = self.costs + fees, target
         return float(traded.sum() / equity)
 
-    def close(self, assets: Mask, pairs: Mask) -> None:
+    def close(self, positions: Mask) -> None:
         """Turn positions into cash at their last value."""
-        self.cash += float(self.values[assets].sum())
-        self.values, self.positions = self.values * ~assets, self.positions * ~pairs
+        equity = self.equity
+        self._hold(self.legs * ~positions)
+        self.cash, self.aim = (
+            equity - float(self.values.sum()),
+            replace(self.aim, legs=self.aim.legs * ~positions),
+        )
 
     def margin(self) -> tuple[float, float]:
         """The initial and the maintenance margin of the book as it stands."""
-        if self._held is None:
+        aim = self.aim
+        if not np.any(aim.long_margin) and not np.any(aim.short_margin):
             return 0.0, 0.0
-        held, sizes = self._held, self.positions if self.positions.size else self.values
-        long = float(held.long_margin @ np.maximum(sizes, 0.0))
-        short = float(held.short_margin @ np.maximum(-sizes, 0.0))
-        return long + short, held.maintenance[0] * long + held.maintenance[1] * short
+        legs = self.legs * (self.layout.where < len(self.layout.assets))
+        long = float((aim.long_margin * np.maximum(legs, 0.0)).sum())
+        short = float((aim.short_margin * np.maximum(-legs, 0.0)).sum())
+        return long + short, aim.maintenance[0] * long + aim.maintenance[1] * short
 
     def shrunk_to_margin(self) -> Target:
         """The present book, cut in proportion until its initial margin fits the limit."""
-        assert self._held is not None
-        held = self._held
-        scale = min(held.margin_limit, 1.0) / self.margin()[0]
-        margins = (held.long_margin, held.short_margin, held.margin_limit, held.maintenance)
-        return Target(scale * self.values, scale * self.positions, *margins)
+        return replace(
+            self.aim, legs=self.legs * min(self.aim.margin_limit, 1.0) / self.margin()[0]
+        )
+
+    def _hold(self, legs: Array) -> None:
+        self.legs, self.values = legs, self.layout.by_asset(legs)

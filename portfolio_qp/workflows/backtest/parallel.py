@@ -8,7 +8,8 @@ from rich.progress import Progress
 
 from portfolio_qp.errors import InputError, UnavailableError
 from portfolio_qp.solvers.threads import one_thread
-from portfolio_qp.workflows.backtest.walk import Job, Record, Walk
+from portfolio_qp.workflows.backtest.policies import Job
+from portfolio_qp.workflows.backtest.walk import Record, Walk
 
 
 def run_all(jobs: list[Job], workers: int, scheduler: str | None, progress: bool) -> list[Record]:

@@ -1,82 +1,98 @@
 """What a walk-forward run holds: the strategy's optimum, another optimum, or fixed weights."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from portfolio_qp.market import Market
 from portfolio_qp.models import benchmark
 from portfolio_qp.models.answer import answer
-from portfolio_qp.models.model import Current, Model
+from portfolio_qp.models.book import are_fx
+from portfolio_qp.models.limits import Current
+from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives import Outcome, within_risk_cap
+from portfolio_qp.models.strategy import traded_pairs
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.solvers.alternatives import Alternatives
-from portfolio_qp.workflows.backtest.ledger import Target
+from portfolio_qp.workflows.backtest.ledger import Layout, Target
 from portfolio_qp.workflows.study import Study
 
-Kind = Literal["optimum", "first answer", "vertex", "equal weight", "benchmark"]
+REFERENCES = ("equal weight", "benchmark")
 
 
-@dataclass
-class Policy:
-    """`assets` and `pairs` give the place of each name in a Target."""
-
+@dataclass(frozen=True, eq=False)
+class Job:
+    name: str
     study: Study
-    kind: Kind
-    assets: dict[str, int]
-    pairs: dict[str, int]
-    seed: int
-    ties: int = 0
-    warnings: dict[str, None] = field(default_factory=dict)
-    _last: dict[str, float] = field(default_factory=dict)
+    market: Market
+    kind: Literal["optimum", "first answer", "vertex", "equal weight", "benchmark"]
+    first: int  # the row of the first decision
+    seed: int = 0
 
-    def target(self, row: int, length: int, current: Current, priced: Mask) -> Target:
-        if self.kind in ("equal weight", "benchmark"):
+    def layout(self) -> Layout:
+        assets: list[str] = self.market.prices.columns.tolist()
+        pairs = [] if self.kind in REFERENCES else traded_pairs(self.study.strategy)
+        if not pairs:
+            return Layout(assets, assets, np.arange(len(assets))[None], trades_pairs=False)
+        place = {name: at for at, name in enumerate(assets)}
+        where = [[place.get(leg, len(assets)) for leg in (p.long, p.short)] for p in pairs]
+        is_fx = are_fx(pairs, self.study.universe.names)
+        return Layout(assets, [pair.name for pair in pairs], np.array(where).T, is_fx)
+
+
+class Policy:
+    def __init__(self, job: Job, layout: Layout) -> None:
+        self.job, self.ties = job, 0
+        self.first_warning = ""
+        self._place = {name: at for at, name in enumerate(layout.positions)}
+        self._last: dict[str, float] = {}
+
+    def target(self, row: int, current: Current, priced: Mask) -> Target:
+        if self.job.kind in REFERENCES:
             return self._fixed(priced)
-        model, window = self.study.model(current, row, length)
+        strategy = self.job.study.strategy
+        length = row if strategy.backtest.expanding else strategy.data.window or row
+        model, window = self.job.study.model(current, row, length)
         names = model.book.names
         near = np.array([self._last.get(name, 0.0) for name in names]) if self._last else None
         outcome = answer(model, near)
         self._last = dict(zip(names, outcome.x.tolist(), strict=True))
         self.ties += not outcome.solution.unique
-        if (window is not None and window.warnings) or model.warnings:
-            self.warnings.setdefault(
-                " ".join([*(window.warnings if window else ()), *model.warnings])
-            )
+        warnings = [*(window.warnings if window else ()), *model.warnings]
+        self.first_warning = self.first_warning or " ".join(warnings)
         return self._placed(model, self._chosen(outcome, row))
 
     def _chosen(self, outcome: Outcome, row: int) -> Array:
-        if self.kind == "optimum" or outcome.solution.unique:
+        if self.job.kind == "optimum" or outcome.solution.unique:
             return outcome.x
         others = Alternatives(outcome.program.at(outcome.t))
-        random = np.random.default_rng([self.seed, row])
-        found = others.vertex(random) if self.kind == "vertex" else others.first()
+        random = np.random.default_rng([self.job.seed, row])
+        found = others.vertex(random) if self.job.kind == "vertex" else others.first()
         x = outcome.program.decided(found.x)
         return x if within_risk_cap(outcome.program, x) else outcome.x
 
     def _placed(self, model: Model, x: Array) -> Target:
         book, margin = model.book, model.margin
-        weights = _spread(self.assets, book.assets, x[book.weights])
-        positions = _spread(self.pairs, book.pair_names, x[: len(book.pairs)])
-        places, names = self.pairs or self.assets, book.names[book.decisions]
+        names, sizes = book.names[book.decisions], x[book.decisions]
+        legs = self._spread(names, [sizes, -book.hedges * sizes] if book.pairs else [sizes])
         if margin is None:
-            return Target(weights, positions, np.zeros(len(places)), np.zeros(len(places)))
-        long, short = (_spread(places, names, rates) for rates in (margin.long, margin.short))
-        return Target(weights, positions, long, short, margin.limit, margin.maintenance)
+            return Target(legs)
+        rates = [margin.per_leg(book)] * 2 if book.pairs else [margin.long, margin.short]
+        long, short = self._spread(names, rates)
+        return Target(legs, long, short, margin.limit, margin.maintenance)
 
     def _fixed(self, priced: Mask) -> Target:
-        """Among the assets that have a price today."""
-        sample = self.study.universe.names
-        listed = sample.of([name for name in sample.names if priced[self.assets[name]]])
+        """Among the assets that are listed today."""
+        sample = self.job.study.universe.names
+        listed = sample.of([name for name in sample.names if priced[self._place[name]]])
         names = [name for name in listed.names if name not in sample.references]
         shares = dict.fromkeys(names, 1 / max(len(names), 1))
-        if self.kind == "benchmark":
-            shares = benchmark.weights(self.study.strategy, listed, names)
-        weights = _spread(self.assets, list(shares), np.array(list(shares.values())))
-        return Target(weights, np.zeros(0), 0 * weights, 0 * weights)
+        if self.job.kind == "benchmark":
+            shares = benchmark.weights(self.job.study.strategy, listed, names)
+        return Target(self._spread(list(shares), [np.array(list(shares.values()))]))
 
-
-def _spread(places: dict[str, int], names: list[str], values: Array) -> Array:
-    whole = np.zeros(len(places))
-    whole[[places[name] for name in names]] = values
-    return whole
+    def _spread(self, names: list[str], rows: list[Array]) -> Array:
+        whole = np.zeros((len(rows), len(self._place)))
+        whole[:, [self._place[name] for name in names]] = rows
+        return whole

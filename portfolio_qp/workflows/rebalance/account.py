@@ -21,7 +21,7 @@ class Prices:
     dates: dict[str, pd.Timestamp]
 
     @classmethod
-    def latest(cls, market: Market, book: Book, deposit: str) -> "Prices":
+    def latest(cls, market: Market, book: Book, deposit: str, held: list[str]) -> "Prices":
         value = {str(name): float(price) for name, price in market.last_prices.items()}
         dates = {str(name): day for name, day in market.last_dates.items()}
         if missing := [name for name in book.assets if name not in value]:
@@ -29,10 +29,12 @@ class Prices:
         if not book.is_fx:
             return cls(value, value, dates)
         value[deposit], dates[deposit] = 1.0, pd.Timestamp.max
+        pairs = {name: name.split("/") for name in [*book.pair_names, *held]}
+        pairs = {n: legs for n, legs in pairs.items() if len(legs) == 2 and set(legs) <= set(value)}
         return cls(
-            {pair.name: value[pair.long] for pair in book.pairs},
-            {pair.name: value[pair.long] / value[pair.short] for pair in book.pairs},
-            {pair.name: min(dates[pair.long], dates[pair.short]) for pair in book.pairs},
+            {name: value[base] for name, (base, _) in pairs.items()},
+            {name: value[base] / value[quote] for name, (base, quote) in pairs.items()},
+            {name: min(dates[base], dates[quote]) for name, (base, quote) in pairs.items()},
         )
 
     def staleness(self, names: list[str], today: dt.date, most_days: int) -> str | None:
@@ -92,9 +94,20 @@ def open_account(
         quantities[currency] = quantities.get(currency, 0.0) + balance
     quantities = {name: quantity for name, quantity in quantities.items() if quantity}
     outside = sorted(quantities.keys() - set(names))
+    locked = [name for name in outside if name in settings.locked]
+    outside = [name for name in outside if name not in locked]
     kept, warnings = _outside(outside, names, prices, settings, excluded)
+    kept += locked
+    warnings += [f"Locked, and left out of equity and limits: {listing(locked)}."] * bool(locked)
+    if holdings.unit != "quantity" and quantities:
+        warnings.append(
+            f"Quantities held are inferred from each {holdings.unit} at the last price. Check any "
+            "order that closes a position against the account."
+        )
     reserved = sum(
-        _backing(name, quantities[name], holdings, prices) for name in kept if quantities[name] < 0
+        _backing(name, quantities[name], holdings, prices)
+        for name in kept
+        if quantities[name] < 0 and not (book.is_fx and "/" in name)
     )
     cash = scale if book.is_fx and equity is not None else holdings.cash * scale
     inside = {name: quantity for name, quantity in quantities.items() if name not in kept}
@@ -136,7 +149,7 @@ def _outside(
 
 def _backing(name: str, quantity: float, holdings: Holdings, prices: Prices) -> float:
     """The sale proceeds and the margin of a short position, which are not free to invest."""
-    value = holdings.values.get(name)
+    value = holdings.values.get(name, holdings.foreign_cash_values.get(name))
     if name in prices.unit:
         value = quantity * prices.unit[name]
     if value is None:

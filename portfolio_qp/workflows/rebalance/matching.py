@@ -24,7 +24,7 @@ def matched_holdings(source: HoldingsLike, study: Study, book: Book) -> Holdings
     """Symbols that differ from an asset only in case or punctuation, as BRK.B, take its name."""
     strategy, settings, known = study.strategy, study.strategy.orders, study.universe.names.known
     locked = [instrument_name(name, strategy) for name in settings.locked]
-    require_known(locked, book.names[book.instruments], "orders.locked")
+    require_known(locked, book.pair_names if book.is_fx else known, "orders.locked")
     try:
         held = read_holdings(
             source,
@@ -57,16 +57,16 @@ def matched_holdings(source: HoldingsLike, study: Study, book: Book) -> Holdings
 
 def latest_prices(study: Study, book: Book, held: Holdings, frame: pd.DataFrame | None) -> Prices:
     """With those of outside holdings, where they are needed and the source has them."""
-    market, strategy, deposit = study.universe.market, study.strategy, study.universe.deposit
+    market, strategy, deposit = study.universe.market, study.strategy, study.universe.names.deposit
     if market is None:
         raise InputError("Orders need prices. Set prices or tickers in [data].")
-    prices = Prices.latest(market, book, deposit)
+    prices = Prices.latest(market, book, deposit, list(held.amounts.index))
     priced = [name for name in held.amounts.index if name in market.available]
     if strategy.orders.outside == "refuse" or book.is_fx or set(priced) <= prices.unit.keys():
         return prices
     needed = [*book.assets, *priced]
     wider = load_market(strategy.data, folder_of(strategy), prices=frame, needed=needed)
-    return Prices.latest(wider, book, deposit)
+    return Prices.latest(wider, book, deposit, [])
 
 
 def _spelling(name: str) -> str:

@@ -8,8 +8,10 @@ from portfolio_qp.errors import InfeasibleError
 from portfolio_qp.estimates.given import by_name
 from portfolio_qp.market import Window
 from portfolio_qp.models.answer import answer
+from portfolio_qp.models.gain import trading_costs
 from portfolio_qp.models.limit import Limit, excesses
-from portfolio_qp.models.model import Current, trading_costs
+from portfolio_qp.models.limits import Current
+from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives import Outcome
 from portfolio_qp.models.program import penalty
 from portfolio_qp.qp.arrays import Array
@@ -78,7 +80,7 @@ def make_plan(study: Study, account: Account, *, from_here: bool = False) -> Pla
     is_locked, gap = np.isin(names, list(locked)), np.abs(target - present)
     usual = [_FX_LOT if book.is_fx and not name.startswith(_METALS) else 1.0 for name in names]
     lots = by_name(settings.lot, names, known, "orders.lot", np.array(usual))
-    margin = [limit for limit in model.limits if limit.name == "margin"]
+    ours = np.isin(names, instruments)  # the others are sold, however small
     most_invested = np.inf if book.is_fx else max(1.0, target.sum())
     rounding = Rounding(
         held=np.array([account.quantities.get(name, 0.0) for name in names]),
@@ -88,10 +90,10 @@ def make_plan(study: Study, account: Account, *, from_here: bool = False) -> Pla
         equity=account.equity,
         rates=trading_costs(study.strategy, names, known),
         fixed_fee=study.strategy.costs.fixed,
-        min_order=settings.min_order,
-        frozen=is_locked | (gap < settings.band) | (gap * account.equity < settings.min_order),
+        min_order=np.where(ours, settings.min_order, 0.0),
+        frozen=is_locked | (ours & (gap < max(settings.band, settings.min_order / account.equity))),
         hard=lambda w: (
-            np.maximum(w.sum(axis=1) - _whole(most_invested), 0) + _over(margin, to_point(w))
+            np.maximum(w.sum(axis=1) - _whole(most_invested), 0) + _over_margin(model, to_point(w))
         ),
         soft=lambda w: _over(_inequalities(outcome), to_point(w)),
     )
@@ -103,7 +105,7 @@ def make_plan(study: Study, account: Account, *, from_here: bool = False) -> Pla
         raise InfeasibleError(
             "No orders keep the cash above zero and the margin within its limit after fees. "
             "Unlock a position, lower min_order or the lot, or add cash.",
-            ["cash", *(limit.name for limit in margin), *(["locked"] if locked else [])],
+            ["cash", *["margin"] * bool(model.margin), *["locked"] * bool(locked)],
         )
     return Plan(account, outcome, window, names, rounding, to_point, quantities)
 
@@ -123,6 +125,12 @@ def _inequalities(outcome: Outcome) -> list[Limit]:
         and limit.name not in ("margin", "target_return")
         and penalty(model, limit) == np.inf
     ]
+
+
+def _over_margin(model: Model, points: Array) -> Array:
+    if model.margin is None:
+        return np.zeros(len(points))
+    return np.maximum(model.margin.needed(model.book, points) - model.margin.limit, 0.0)
 
 
 def _over(limits: list[Limit], points: Array) -> Array:

@@ -36,7 +36,7 @@ class Rounding:
     equity: float
     rates: Array
     fixed_fee: float
-    min_order: float
+    min_order: Array
     frozen: Mask
     hard: Callable[[Array], Array]
     soft: Callable[[Array], Array]
@@ -54,6 +54,8 @@ class Rounding:
 
     def nearest(self) -> Array:
         """A settled book near the target: the present one, if that is settled."""
+        if not self.held.size:
+            return self.held
         if not self.violation(self.held) and np.array_equal(self.settled(self.held), self.held):
             return self.held
         quantities = self.held
@@ -68,7 +70,7 @@ class Rounding:
         """Improve by single moves, from coarse steps down to one lot."""
         weights = quantities * self.unit / self.equity
         standing = self._standing(quantities[None], self.equity)
-        spread = float(standing.hard[0] + standing.soft[0]) / (2 * weights.size)
+        spread = float(standing.hard[0] + standing.soft[0]) / (2 * weights.size or 1)
         step = self.equity * min(
             1.0, max(spread, np.abs(weights - self.target)[~self.frozen].max(initial=0) / 4)
         )

@@ -82,21 +82,29 @@ def _rehearsed(study: Study, plan: Plan, notes: list[str]) -> Plan:
     if "turnover" in rows and excess(rows["turnover"], plan.outcome.x) > -CERTIFIED:
         notes.append("The turnover limit binds, so another run would trade further.")
         return plan
-    trial = plan
+    rounding, trial = plan.rounding, plan
+    # A target may follow the book by about its rounding error. Beyond that it is another target.
+    allowance = _SMALL_CHANGE / 10 + 2 * np.abs(plan.weights() - rounding.target).sum()
     for _ in range(_REHEARSALS):
-        if np.array_equal(trial.quantities, plan.rounding.held):
-            break
+        if np.array_equal(trial.quantities, rounding.held):
+            return trial
         again = make_plan(study, trial.after(), from_here=True)
         if np.array_equal(again.quantities, again.rounding.held):
             return trial
         final = again.after().quantities
         trial = replace(plan, quantities=np.array([final.get(name, 0.0) for name in plan.names]))
-        values = np.abs(trial.quantities - plan.rounding.held) * plan.rounding.unit
-        too_small = ((values > 0) & (values < plan.rounding.min_order)).any()
-        if too_small or final.keys() - set(plan.names) or plan.rounding.violation(trial.quantities):
+        values = np.abs(trial.quantities - rounding.held) * rounding.unit
+        too_small = ((values > 0) & (values < rounding.min_order)).any()
+        strays = (
+            final.keys() - set(plan.names)
+            or np.abs(trial.weights() - plan.weights()).sum() > allowance
+        )
+        if too_small or strays or rounding.violation(trial.quantities):
             break
-    if not np.array_equal(plan.quantities, plan.rounding.held):
-        notes.append("The target depends on the holdings, so another run may give small orders.")
+    notes.append(
+        "The target depends on the holdings, through trading costs, locks or the tie-break, so "
+        "another run after these orders would give more."
+    )
     return plan
 
 
@@ -141,7 +149,7 @@ def _labelled(
         cash_after=after.cash,
         expected_return=model.gain.value(x),
         volatility=model.volatility(x),
-        margin_used=None if model.margin is None else model.margin.used(x[model.book.decisions]),
+        margin_used=checked["value"].get("margin"),
         limits=checked,
         target=target,
         warnings=(*target.warnings, *notes, *_unmet(checked)),
@@ -157,8 +165,11 @@ def _checked(plan: Plan) -> pd.DataFrame:
     rows = [
         (limit.name, limit.side, *limit.standing(x), excess(limit, x) <= CERTIFIED)
         for limit in model.limits
-        if limit.name != "locked" and penalty(model, limit) == np.inf
+        if limit.name not in ("locked", "margin") and penalty(model, limit) == np.inf
     ]
+    if model.margin is not None:
+        used, most = float(model.margin.needed(model.book, x[None])[0]), model.margin.limit
+        rows.insert(0, ("margin", "max", used, most, used <= most + CERTIFIED))
     if (cap := risk_cap(plan.outcome.program)) is not None:
         name, risk = PARAMETERS[model.strategy.model.objective], model.squared_risk(x) ** 0.5
         rows.append((name, "max", risk, cap, risk <= cap + CERTIFIED))
