@@ -8,7 +8,7 @@ The exit code is that of the command line: 0 done, 1 failed, 2 bad input or stal
 
 import argparse
 import datetime as dt
-import shutil
+import os
 import sys
 from pathlib import Path
 
@@ -22,12 +22,14 @@ def run(strategy_file, holdings_file, runs, day):
 
     folder = runs / day.isoformat()
     report = pq.write_report(result, folder)
-    inputs = folder / "inputs"
-    inputs.mkdir(exist_ok=True)
-    # The sources are the files that were read, and the tickers that were fetched.
-    for source in map(Path, [strategy_file, *result.provenance.sources]):
-        if source.is_file():
-            shutil.copy(source, inputs)
+    # The files that were read keep their places beside each other, so the run can be repeated.
+    sources = [Path(name).resolve() for name in [strategy_file, *result.provenance.sources]]
+    files, inputs = [path for path in sources if path.is_file()], folder / "inputs"
+    root = os.path.commonpath([path.parent for path in files])
+    for path in files:
+        copy = inputs / path.relative_to(root)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(path.read_bytes())
     if strategy.data.tickers:
         pq.fetch_prices(strategy.data.tickers, offline=True).to_csv(inputs / "fetched.csv")
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMED = 40
+_FARTHEST = 1.9  # times the frontier's highest risk
 
 
 def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
@@ -29,7 +30,10 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
 
 def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -> "Axes":
     """Shares of equity, long above zero and short below. Small columns are summed."""
-    ax, sizes = style.styled(ax, xlabel, "Position (% of equity)"), table.abs().mean()
+    ax, sizes = (
+        style.styled(ax, xlabel, "Position (% of equity)"),
+        table.abs().mean() + table.abs().max(),
+    )
     sizes = sizes[sizes > 1e-9].sort_values(ascending=False, kind="stable")
     named = sizes.index[: style.MOST_SERIES - (len(sizes) > style.MOST_SERIES)]
     rest = sizes.index.difference(named)
@@ -65,6 +69,7 @@ def frontier(
     handles = ax.plot(*(100 * v for v in curve), color=style.COLOURS[0], linewidth=1.6)
     handles += ax.plot(*(100 * v for v in corners), "|", color=style.COLOURS[0], markersize=6)
     names = ["Frontier", "Corners"]
+    assets = _near(assets, curve, ax)
     points = 100 * assets[["volatility", "expected_return"]]
     if len(points):
         size, alpha = (3.5, 1.0) if len(points) <= _MOST_NAMED else (2, 0.4)
@@ -74,13 +79,27 @@ def frontier(
         names.append("Assets")
     for name, (x, y) in marks.items():
         look: dict[str, Any] = {"color": style.COLOURS[1], "markeredgecolor": style.INK, "mew": 0.6}
-        handles += ax.plot(100 * x, 100 * y, "*", markersize=13, zorder=5, **look)
+        handles += ax.plot(100 * x, 100 * y, "*", markersize=11, zorder=5, **look)
         names.append(name)
     ax.margins(0.08)
     style.legend(ax, handles, names)
     if len(points) <= _MOST_NAMED:
         _name_points(ax, points, 100 * np.column_stack(curve))
     return ax
+
+
+def _near(assets: pd.DataFrame, curve: tuple[Any, Any], ax: "Axes") -> pd.DataFrame:
+    """Assets far from the frontier would shrink it to a speck, so they are only counted."""
+    least, most = curve[1][[0, -1]]
+    reach = max(most - least, abs(most) / 3)
+    near = assets["expected_return"].between(least - reach, most + reach)
+    near &= assets["volatility"] <= _FARTHEST * curve[0].max()
+    if near.all() or near.sum() < len(assets) / 4:
+        return assets
+    ax.xaxis.label.set_text(
+        f"{ax.get_xlabel()}\nOutside the picture: {(~near).sum():,} of the assets"
+    )
+    return assets[near]
 
 
 def _name_points(ax: "Axes", points: pd.DataFrame, curve: Any) -> None:

@@ -70,7 +70,9 @@ def run(arguments: list[str]) -> int:
     except Exception as error:
         if not hasattr(error, "format_message"):  # the mark of a mistake in the arguments
             raise
-        return _failed(errors.InputError(f"{error.format_message()} See --help."), arguments)
+        message = error.format_message()
+        stop = "" if message.endswith((".", "?")) else "."
+        return _failed(errors.InputError(f"{message}{stop} See --help."), arguments)
     return 0
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from portfolio_qp.errors import InputError
 
@@ -100,7 +100,7 @@ class Overrides:
             **(more or {}),
         }
         changes = {key: value for key, value in changes.items() if value is not None}
-        changes |= {key: literal(text) for key, text in map(assignment, self.settings or ())}
+        changes |= {key: _value(key, text) for key, text in map(assignment, self.settings or ())}
         return (Strategy.load(file) if file else Strategy(name="portfolio")).replace(changes)
 
 
@@ -109,6 +109,24 @@ def assignment(text: str) -> tuple[str, str]:
     if not sign or not key.strip():
         raise InputError(f"'{text}' sets nothing. Write it like limits.max_weight=0.1.")
     return key.strip(), value.strip()
+
+
+def _value(key: str, text: str) -> Any:
+    value = literal(text)
+    is_list = key.rpartition(".")[2] in ("assets", "tickers", "locked", "pairs", "crosses")
+    return (
+        [name.strip() for name in value.split(",")] if is_list and isinstance(value, str) else value
+    )
+
+
+def figure(text: str) -> float:
+    """A number, as a strategy file takes it."""
+    from portfolio_qp.settings import number
+
+    try:
+        return number(text)
+    except ValueError:
+        raise BadParameter(f"'{text}' is not a number. Write it like 10000, 0.16 or 16%.") from None
 
 
 def literal(text: str) -> Any:

@@ -13,6 +13,7 @@ from portfolio_qp.cli.options import (
     Scheduler,
     StrategyFile,
     assignment,
+    figure,
     literal,
 )
 from portfolio_qp.cli.output import Output
@@ -75,10 +76,10 @@ def frontier(
     output: Output,
     strategy: StrategyFile = None,
     at_return: Annotated[
-        float | None, Option(metavar="R", help="Give the portfolio at this return.")
+        float | None, Option(metavar="R", parser=figure, help="Give the portfolio at this return.")
     ] = None,
     at_risk: Annotated[
-        float | None, Option(metavar="V", help="Give the portfolio at this risk.")
+        float | None, Option(metavar="V", parser=figure, help="Give the portfolio at this risk.")
     ] = None,
 ) -> None:
     """Trace the exact efficient frontier."""
@@ -95,9 +96,11 @@ def rebalance(
     output: Output,
     holdings: Annotated[Path, Option(metavar="FILE", help="A plain table or a broker's export.")],
     strategy: StrategyFile = None,
-    cash: Annotated[float, Option(metavar="AMOUNT", help="A deposit; negative to withdraw.")] = 0.0,
+    cash: Annotated[
+        float, Option(metavar="AMOUNT", parser=figure, help="A deposit; negative to withdraw.")
+    ] = 0.0,
     equity: Annotated[
-        float | None, Option(metavar="AMOUNT", help="For holdings given as weights.")
+        float | None, Option(metavar="AMOUNT", parser=figure, help="For holdings given as weights.")
     ] = None,
     as_of: Annotated[str | None, Option(metavar="DATE", help="Stands in for today.")] = None,
     allow_stale: Annotated[bool, Option("--allow-stale", help="Accept old prices.")] = False,

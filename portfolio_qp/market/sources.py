@@ -37,7 +37,9 @@ def read_prices(
     The options are needed only where a file cannot settle them itself; the error then says so.
     """
     settings = _settings(
-        prices=source if isinstance(source, str | os.PathLike) else list(source),
+        prices=list(source)
+        if isinstance(source, Iterable) and not isinstance(source, str)
+        else source,
         encoding=encoding,
         decimal=decimal,
         date_order=date_order,

@@ -17,6 +17,7 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
     ]
     suspects += [("costs.trade", costs.trade, 0.05), ("costs.borrow", costs.borrow, 1.0)]
     suspects += [("estimate.rates", strategy.estimate.rates, 1.0)]
+    suspects += [("estimate.mean", strategy.estimate.mean, 1.5)]
     suspects += [("a view's return", view.expected_return, 1.0) for view in strategy.estimate.views]
     suspects += [("limits.budget", limits.budget, 10.0), ("limits.gross", limits.gross, 50.0)]
     suspects += [

@@ -41,6 +41,7 @@ class Margin:
 
     long: Array
     short: Array
+    on_legs: Array  # assets × pairs: the same for pairs, per unit of each leg
     limit: float
     maintenance: tuple[float, float]
 
@@ -50,7 +51,7 @@ class Margin:
     def needed(self, book: Book, points: Array) -> Array:
         """The margin of each row of x's, whose weights need not be those that the pairs make.
 
-        A pair's rate is spread over its legs, and so is whatever the legs are off by.
+        Whatever an asset is off by is shared among the pairs that it is a leg of.
         """
         sizes = points[:, book.decisions]
         if not book.pairs:
@@ -58,12 +59,7 @@ class Margin:
         asset, pair = np.nonzero(book.legs)
         off = (points[:, book.weights] - sizes @ book.legs.T)[:, asset] / np.bincount(asset)[asset]
         legs = sizes[:, pair] * book.legs[asset, pair] + off
-        return np.asarray(np.abs(legs) @ self.per_leg(book)[pair])
-
-    def per_leg(self, book: Book) -> Array:
-        """Each pair's rate on the summed sizes of its legs."""
-        gross = np.abs(book.legs).sum(axis=0)
-        return np.asarray(self.long / np.where(gross > 0, gross, 1.0))
+        return np.asarray(np.abs(legs) @ self.on_legs[asset, pair])
 
     def by_position(self, decisions: Array) -> Array:
         return np.where(decisions > 0, self.long, self.short) * np.abs(decisions)
@@ -79,14 +75,16 @@ def margin_of(
     require_known(settings.underlying.keys() - {"default"}, sample.known, "margin.underlying")
     warnings: list[str] = []
     if book.pairs:
-        long = short = _pair_rates(settings, book, sample, warnings)
+        on_legs = _leg_rates(settings, book, sample, warnings)
+        long = short = (on_legs * np.abs(book.legs)).sum(axis=0)
     else:
+        on_legs = book.legs
         long, short = _asset_rates(settings, book.assets, sample)
     stated = settings.long is not None or settings.short is not None or bool(book.pairs)
     kept = _MAINTENANCE[settings.preset or (None if stated else "reg-t")]
     if settings.maintenance is not None:
         kept = (settings.maintenance, settings.maintenance)
-    return Margin(long, short, settings.limit, kept), warnings
+    return Margin(long, short, on_legs, settings.limit, kept), warnings
 
 
 def _asset_rates(
@@ -121,11 +119,11 @@ def _currency_rate(preset: str | None, *legs: str) -> float:
     return _ESMA_MAJOR_PAIR if set(legs) <= _ESMA_MAJORS else _ESMA_OTHER_PAIR
 
 
-def _pair_rates(settings: MarginSettings, book: Book, sample: Sample, warnings: list[str]) -> Array:
-    """A pair's own rate, else `margin.pair`, else the preset's or the sum of its legs' rates."""
+def _leg_rates(settings: MarginSettings, book: Book, sample: Sample, warnings: list[str]) -> Array:
+    """A pair's own rate, else `margin.pair`, else the preset's, else its legs' own rates."""
     rates = settings.pair if isinstance(settings.pair, dict) else {"default": settings.pair}
     require_known(rates.keys() - {"default"}, sample.known, "margin.pair")
-    found = []
+    found, gross = np.zeros(book.legs.shape), np.abs(book.legs).sum(axis=0)
     for column, pair in enumerate(book.pairs):
         rate = rates.get(pair.name, rates.get("default")) if pair.margin is None else pair.margin
         if rate is None and are_fx([pair], sample) and not _has_leg_rates(settings, pair):
@@ -135,13 +133,14 @@ def _pair_rates(settings: MarginSettings, book: Book, sample: Sample, warnings: 
                     f"No margin is given for {pair.name}, so ESMA's minimum is used for currency "
                     "pairs. Set preset or pair in [margin]."
                 )
-        elif rate is None:
+        if rate is None:
             # One rate serves both directions, so each leg counts at the higher of its two.
             legs = np.flatnonzero(book.legs[:, column])
             each = _asset_rates(settings, [book.assets[at] for at in legs], sample)
-            rate = np.maximum(*each) @ np.abs(book.legs[legs, column])
-        found.append(rate)
-    return np.array(found)
+            found[legs, column] = np.maximum(*each)
+        else:
+            found[:, column] = float(rate) / (gross[column] or 1.0)
+    return found
 
 
 def _has_leg_rates(settings: MarginSettings, pair: Pair) -> bool:

@@ -217,10 +217,19 @@ class OrderSettings(Table):
     max_price_age: Annotated[int, Field(ge=0)] = 7
 
 
+def _interval(given: Any) -> int | str:
+    words = ("weekly", "monthly", "quarterly", "yearly")
+    if choice(given) in words:
+        return str(choice(given))
+    if not str(given).isdecimal() or not int(given):
+        raise ValueError(
+            f"{given!r} is not possible. Give a number of periods, or {', '.join(words)}."
+        )
+    return int(given)
+
+
 class BacktestSettings(Table):
-    every: (
-        Annotated[int, Field(ge=1)] | Literal["weekly", "monthly", "quarterly", "yearly"] | None
-    ) = None
+    every: Annotated[int | str, PlainValidator(_interval)] | None = None
     drift: Positive | None = None
     expanding: bool = False
     delay: Annotated[int, Field(ge=0)] = 0

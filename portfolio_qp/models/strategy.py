@@ -17,6 +17,7 @@ from portfolio_qp.models import settings as tables
 from portfolio_qp.settings import Table
 
 _SOURCES = ("prices", "returns", "tickers")
+_ON_TOP = ("model.pairs", "model.crosses")
 
 
 class _Settings(Table):
@@ -57,9 +58,11 @@ class Strategy(_Settings):
             settings = tomllib.loads(read_text(path))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(
-                f"{path}: is not a valid strategy file: {error}. Text needs straight quotes, "
-                "numbers a decimal point, and dates the form 2022-12-31."
+                f"{path}: is not a valid strategy file: {error}. Write text in straight quotes, "
+                'numbers like 0.2 or "20%", dates like 2022-12-31, and paths with / for \\.'
             ) from None
+        except InputError as error:
+            raise InputError(str(error).replace("Set encoding, or save", "Save")) from None
         try:
             strategy = cls(**{"name": path.stem, **settings})
         except InputError as error:
@@ -71,7 +74,7 @@ class Strategy(_Settings):
         """A copy with other values for dotted keys, such as {"limits.max_weight": 0.1}."""
         settings = self.to_dict()
         for key, value in changes.items():
-            *path, last = key.split(".")
+            *path, last = (key.removeprefix("model.") if key in _ON_TOP else key).split(".")
             table = settings
             for part in path:
                 if not isinstance(table.setdefault(part, {}), dict):
@@ -150,6 +153,8 @@ def _explained(error: ValidationError) -> str:
         choices = fault["ctx"]["expected"].replace(" or ", ", ").replace("'", "")
         hint = suggestion(str(fault["input"]), choices.split(", ")) or f" Use one of {choices}."
         message = f"{fault['input']!r} is not possible here.{hint}"
+    elif fault["type"].startswith("date_"):
+        message = f"{fault['input']!r} is not a date. Write it like 2022-12-31."
     elif fault["type"] == "missing":
         message = "is missing. Add it."
     elif fault["type"] in ("model_type", "dict_type", "tuple_type"):

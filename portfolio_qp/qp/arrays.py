@@ -20,11 +20,11 @@ DENSE_ENTRIES = 1_000_000
 def floats(given: Any, name: str) -> Array:
     try:
         values = np.asarray(given)
-        if values.dtype.kind != "c":
+        if values.dtype.kind not in "cUS":
             return values.astype(np.float64, copy=False)
     except (TypeError, ValueError):
         pass
-    raise InputError(f"{name} is not an array of real numbers.")
+    raise InputError(f"{name} must hold real numbers.")
 
 
 def as_vector(given: Any, size: int, name: str, *, infinite: float | None = None) -> Array:

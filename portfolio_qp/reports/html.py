@@ -1,5 +1,6 @@
 """The report as one HTML file that needs nothing else."""
 
+import re
 from base64 import b64encode
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from portfolio_qp.reports.page import Page
 from portfolio_qp.results import Result
 
 _MOST_ROWS, _MOST_STRATEGY_LINES = 100, 400
+# The TOML writer gives each entry of a list its own line.
+_LIST, _BREAK = re.compile(r"\[\n +([^\]{]*?),\n\]"), re.compile(r"\n +")
 
 
 def html_page(result: Result, page: Page, svgs: list[bytes]) -> str:
@@ -39,7 +42,8 @@ def html_page(result: Result, page: Page, svgs: list[bytes]) -> str:
 
 
 def _as_toml(strategy: dict[str, Any]) -> str:
-    lines = tomli_w.dumps(strategy).splitlines()
+    text = _LIST.sub(lambda found: f"[{_BREAK.sub(' ', found[1])}]", tomli_w.dumps(strategy))
+    lines = [line for line in text.splitlines() if line]
     if len(lines) > _MOST_STRATEGY_LINES:
         lines[_MOST_STRATEGY_LINES:] = ["# … The JSON file beside this report has the rest."]
     return "\n".join(lines)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from portfolio_qp import charts
 from portfolio_qp.errors import InputError
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, floats
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.result import Result
 from portfolio_qp.results.words import counted, percent
@@ -40,12 +40,12 @@ class Frontier(Result):
         if (expected_return is None) == (risk is None):
             raise InputError("Give either expected_return or risk.")
         column = "expected_return" if risk is None else self._risk_name
-        self._require_within(column, np.array(expected_return if risk is None else risk))
+        self._require_within(column, floats(expected_return if risk is None else risk, column))
         return self._solve(expected_return, risk)
 
     def risk_at(self, expected_returns: ArrayLike) -> Array:
         """The exact risk at these returns: its square is a parabola between corners."""
-        wanted = np.asarray(expected_returns, dtype=float)
+        wanted = floats(expected_returns, "expected_returns")
         self._require_within("expected_return", wanted)
         gains, risks = self.corners[["expected_return", self._risk_name]].to_numpy().T
         if gains.size == 1:

@@ -95,6 +95,6 @@ def prepare(
         written=written,
         strategy=strategy,
         universe=universe,
-        warnings=(*notes, *(market.warnings if market else ()), *files.warnings),
+        warnings=(*notes, *(market.warnings if market else ()), *dict.fromkeys(files.warnings)),
         sources={**(market.sources if market else {}), **files.sources},
     )

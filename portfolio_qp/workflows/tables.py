@@ -1,6 +1,8 @@
 """The small files that a strategy names, read into the strategy."""
 
 import hashlib
+import re
+import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,12 +38,14 @@ class TableFiles:
     data: DataSettings
     sources: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    _means: str | None = None  # the file that they came from
 
     def with_universe(self, strategy: Strategy) -> Strategy:
         """Read the files that say which assets there are."""
         changes: dict[str, Any] = {}
         for key in (*_ESTIMATES, "benchmark.weights"):
             if isinstance(name := _setting(strategy, key), str) and is_file_name(name):
+                self._means = name if key == "estimate.mean" else self._means
                 is_matrix = key == "estimate.covariance"
                 changes[key] = self._matrix(name) if is_matrix else self._column(name, key)
         return strategy.replace(changes) if changes else strategy
@@ -55,6 +59,8 @@ class TableFiles:
             if isinstance(table, dict):
                 table = {instrument_name(name, strategy): value for name, value in table.items()}
                 changes[key] = self._known(table, known, given) if isinstance(given, str) else table
+        if self._means is not None and isinstance(means := strategy.estimate.mean, dict):
+            changes["estimate.mean"] = self._known(means, known, self._means)
         limits = strategy.to_dict().get("limits", {})
         if any(group.file for group in strategy.limits.groups):
             changes["limits.groups"] = [g for e in limits["groups"] for g in self._groups(e, known)]
@@ -108,12 +114,16 @@ class TableFiles:
         labels = table[heading or table.columns[0]].dropna()
         texts = {str(a): f"{g:g}" if isinstance(g, float) else g for a, g in labels.items()}
         members: dict[str, list[str]] = {}
+        wanted = entry.get("name")
+        spellings = {_spelling(wanted): wanted} if wanted else {}
         for asset, group in self._known(texts, known, name).items():
-            members.setdefault(group, []).append(asset)
+            if (first := spellings.setdefault(_spelling(group), group)) != group:
+                self.warnings.append(f"{name}: the group '{group}' was read as '{first}'.")
+            members.setdefault(first, []).append(asset)
         if loose := [asset for asset in sorted(known) if not texts.get(asset) and "/" not in asset]:
             self.warnings.append(f"{name}: no group is given for {listing(loose)}.")
         members.pop("", None)
-        if (wanted := entry.get("name")) and wanted not in members:
+        if wanted and wanted not in members:
             hint = suggestion(wanted, members) or f" The groups are {listing(members)}."
             raise InputError(f"{name}: no asset of the data is in the group '{wanted}'.{hint}")
         return [{**entry, "name": g, "assets": members[g]} for g in members if wanted in (None, g)]
@@ -128,6 +138,11 @@ def instrument_name(name: str, strategy: Strategy) -> str:
     """In a book of pairs, EURUSD stands for EUR/USD."""
     legs = split_pair(name)
     return "/".join(legs) if legs and traded_pairs(strategy) else name
+
+
+def _spelling(label: str) -> str:
+    """Without case, spaces and stray stops. Signs stay, as they tell a rating of A+ from A."""
+    return re.sub(r"[\s.,;_]", "", unicodedata.normalize("NFKC", label).casefold())
 
 
 def _setting(strategy: Strategy, key: str) -> Any:

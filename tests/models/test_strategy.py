@@ -83,3 +83,18 @@ def test_a_strategy_survives_copying():
     strategy = pq.Strategy(pairs=["EURUSD"], limits={"net": 0, "min_weight": {"EUR": "-inf"}})
     assert pq.Strategy(**strategy.to_dict()) == strategy == pickle.loads(pickle.dumps(strategy))
     assert strategy.replace({"margin.limit": 0.5}).margin.limit == 0.5 and strategy.margin is None
+
+
+def test_a_group_holds_however_its_members_spell_it(folder):
+    (folder / "g.csv").write_text("asset,sector\nA,STAPLES\nB,Staples.\nC,Other\n")
+    found = run(folder, TEXT + 'groups = [{ file = "g.csv", name = "Staples", max = 0 }]')
+    assert found.weights[["A", "B"]].tolist() == [0, 0]
+    assert any("'STAPLES' was read as 'Staples'" in warning for warning in found.warnings)
+
+
+def test_means_in_percent_and_returns_given_as_prices_are_pointed_out(prices):
+    in_percent = pq.Strategy(estimate={"mean": {"default": 6}})
+    assert "for 6% write 0.06" in pq.allocate(in_percent, prices=prices).warnings[0]
+    gross = 1 + prices.pct_change().iloc[1:]
+    assert "gross returns" in pq.allocate(prices=gross).warnings[0]
+    assert not pq.allocate(prices=prices / prices.iloc[-1]).warnings

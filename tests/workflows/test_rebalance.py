@@ -219,3 +219,27 @@ def test_margin_is_checked_on_the_legs_and_drifted_legs_can_be_locked():
 def test_an_outside_holding_is_sold_however_small():
     strategy = fixed(HALVES, orders={"outside": "sell", "band": 0.05, "min_order": 100})
     assert orders(strategy, {"A": 50, "B": 50, "C": 1}) == {"C": -1}
+
+
+def test_the_brokers_own_prices_and_currencies_are_a_check(tmp_path):
+    (tmp_path / "held.csv").write_text(
+        "Product,Symbol/ISIN,Quantity,Closing,Local value,,Value in EUR\n"
+        "CASH & CASH FUND & FTX CASH (EUR),,,,EUR,10.00,10.00\n"
+        "ALPHA,A,10,1000.00,EUR,10000.00,10000.00\nBETA,B,10,100.00,USD,1000.00,990.00\n"
+    )
+    said = " ".join(
+        rebalance(fixed(HALVES, data={"currency": "EUR"}), tmp_path / "held.csv").warnings
+    )
+    assert "price of A (1,000 against 100)." in said and "lists B in USD," in said
+
+
+def test_fx_lots_are_not_taken_for_units():
+    with pytest.raises(pq.InputError, match="looks like lots"):
+        pq.rebalance(DATA / "fx.toml", {"EURUSD": 0.2, "CASH": 1e5}, as_of="2024-12-31")
+
+
+def test_each_leg_needs_margin_at_its_own_rate():
+    rates = {"A": 0.25, "B": 1}
+    strategy = stock_pair(margin={"long": rates, "short": rates}, orders={"band": 0.05})
+    held = rebalance(strategy, {"A": 760, "B": -840, "CASH": 108_000}).book["quantity_after"]
+    assert 990 < 0.25 * held["A"] - held["B"] <= 1000

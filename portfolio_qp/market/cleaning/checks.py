@@ -28,7 +28,7 @@ def suspicions(prices: pd.DataFrame) -> list[str]:
     before = prices.ffill().to_numpy() if np.isnan(values).any() else values
     with np.errstate(over="ignore"):
         ratios = values[1:] / before[:-1]
-    return _jumps(prices, ratios) + _stale(prices, ratios == 1)
+    return _jumps(prices, ratios) + _stale(prices, ratios == 1) + _like_returns(values)
 
 
 def early_ends(last_dates: pd.Series, dates: pd.Index) -> list[str]:
@@ -66,6 +66,19 @@ def _jumps(prices: pd.DataFrame, ratios: np.ndarray) -> list[str]:
             more = f" and {len(found) - 5} more" if len(found) > 5 else ""
             warnings.append(f"{message}: {cases}{more}. They are used as they are; check them.")
     return warnings
+
+
+def _like_returns(values: np.ndarray) -> list[str]:
+    """Gross returns stay near one, and are as far from the last row's as from any other's."""
+    if len(values) < 8 or not (np.abs(values[-1] - 1) < 0.6).all():
+        return []
+    table = pd.DataFrame(values)
+    restless = (table.diff().var() > table.var()) & ((table.median() - 1).abs() < 0.2)
+    if restless.mean() <= 0.5:
+        return []
+    return [
+        "The figures look like gross returns, not prices. If so, give them as returns in [data]."
+    ]
 
 
 def _stale(prices: pd.DataFrame, unchanged: np.ndarray) -> list[str]:

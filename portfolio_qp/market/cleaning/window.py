@@ -63,9 +63,10 @@ class History:
         """The latest `length` returns up to `row`, or all of them."""
         first = 0 if length is None else row - length
         if first < 0 or row - first < 2:
+            remedy = "Shorten window, widen" if length and row > 1 else "Widen"
             raise InputError(
-                f"[data] gives {row} returns up to {self._date(row)}, but {max(length or 2, 2)} "
-                "are needed. Shorten window, widen start and end, or supply a longer history."
+                f"[data]: {max(length or 2, 2)} returns are needed, but up to {self._date(row)} "
+                f"it gives {row}. {remedy} start and end, or supply a longer history."
             )
         if not self.traded[first : row + 1].all():
             return self._ragged_window(length, first, row)

@@ -30,6 +30,7 @@ class Holdings:
     foreign_cash: dict[str, float]
     values: pd.Series
     foreign_cash_values: dict[str, float]
+    listed_abroad: dict[str, str]  # the currency of holdings that do not trade in the deposit's
     warnings: tuple[str, ...]
     sources: dict[str, str]
 
@@ -67,6 +68,11 @@ def added_up(ledger: Ledger, currency: str | None, sources: dict[str, str]) -> H
         foreign_cash=foreign,
         values=values.rename("value"),
         foreign_cash_values={code: worth[code] for code in foreign if math.isfinite(worth[code])},
+        listed_abroad={
+            each.symbol: each.listed_in
+            for each in ledger.positions
+            if each.listed_in and is_currency(each.listed_in) and each.listed_in != deposit.currency
+        },
         warnings=tuple(dict.fromkeys(warnings)),
         sources=sources,
     )
@@ -126,7 +132,7 @@ def _positions(ledger: Ledger, deposit: _Deposit) -> tuple[pd.Series, pd.Series]
     amounts: dict[str, float] = defaultdict(float)
     values: dict[str, float] = defaultdict(float)
     foreign = {}
-    for place, symbol, amount, value in ledger.positions:
+    for place, symbol, amount, value, _ in ledger.positions:
         worth = deposit.worth(value)
         if math.isnan(worth) and not math.isnan(value.amount):
             foreign[symbol] = deposit.named(value).currency

@@ -123,7 +123,14 @@ class _Entries:
             symbol, value = f"{symbol} ({category})", Money(0.0)
             amount = amount if unit == "quantity" else 0.0
             self._warn(row, f"{symbol} counts with a value of zero; its exposure is not modelled.")
-        self.ledger.positions.append(Position(self.table.grid.place(row), symbol, amount, value))
+        place, listed_in = self.table.grid.place(row), self._listed_in(row) or value.currency
+        self.ledger.positions.append(Position(place, symbol, amount, value, listed_in))
+
+    def _listed_in(self, row: int) -> str | None:
+        """The code in the cell of the local value, or just before it."""
+        local = self.columns.local_value
+        cells = [] if local is None else [self.table.cell(row, at) for at in (local, local - 1)]
+        return next(filter(is_currency, _CODE.findall(" ".join(cells))), None)
 
     def check_total(self, total: int, rows: list[int]) -> None:
         """A total that the rows do not reach betrays a lost row."""

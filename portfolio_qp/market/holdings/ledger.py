@@ -21,6 +21,7 @@ class Position(NamedTuple):
     symbol: str
     amount: float
     value: Money
+    listed_in: str | None = None  # the currency that it trades in, where the file says
 
 
 class Balance(NamedTuple):

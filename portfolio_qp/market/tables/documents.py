@@ -56,6 +56,8 @@ def find_files(patterns: Iterable[str], folder: Path) -> tuple[list[Path], list[
     for pattern in patterns:
         try:
             found = _matches(pattern, folder, skipped)
+        except InputError:
+            raise
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"{pattern}: cannot be opened ({error}). Check the path.") from error
         files += found

@@ -26,7 +26,11 @@ def read_labelled(
     seen: set[str] = set()
     for row, label in zip(rows, labels, strict=True):
         if not label or label in seen:
-            fault = f"'{label}' is there twice. Keep one" if label else "has no label. Add it"
+            fault = (
+                f"'{label}' is there twice. Keep one, with the labels in the first column"
+                if label
+                else "has no label. Add it"
+            )
             raise InputError(f"{grid.place(row)}: {fault}.")
         if is_total(label):
             raise InputError(f"{grid.place(row)}: is a row of totals. Remove it.")

@@ -49,7 +49,7 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Legs as shares of equity, and the margin on each position's legs outside cash."""
+    """Legs as shares of equity, and the margin rates on them."""
 
     legs: Array
     long_margin: Array | float = 0.0
@@ -108,7 +108,7 @@ class Ledger:
         aim = self.aim
         if not np.any(aim.long_margin) and not np.any(aim.short_margin):
             return 0.0, 0.0
-        legs = self.legs * (self.layout.where < len(self.layout.assets))
+        legs = self.legs
         long = float((aim.long_margin * np.maximum(legs, 0.0)).sum())
         short = float((aim.short_margin * np.maximum(-legs, 0.0)).sum())
         return long + short, aim.maintenance[0] * long + aim.maintenance[1] * short

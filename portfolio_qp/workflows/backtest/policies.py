@@ -78,8 +78,11 @@ class Policy:
         legs = self._spread(names, [sizes, -book.hedges * sizes] if book.pairs else [sizes])
         if margin is None:
             return Target(legs)
-        rates = [margin.per_leg(book)] * 2 if book.pairs else [margin.long, margin.short]
-        long, short = self._spread(names, rates)
+        long, short = self._spread(names, [margin.long, margin.short])
+        if book.pairs:
+            sides = ([pair.long for pair in book.pairs], [pair.short for pair in book.pairs])
+            is_leg = (np.array(book.assets)[:, None] == side for side in sides)
+            long = short = self._spread(names, [(margin.on_legs * m).sum(axis=0) for m in is_leg])
         return Target(legs, long, short, margin.limit, margin.maintenance)
 
     def _fixed(self, priced: Mask) -> Target:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
@@ -75,6 +76,8 @@ def _scheduled(strategy: StrategyLike, every: int | str | None) -> Strategy:
 
 def _variants(strategy: Strategy, grid: Mapping[str, Sequence[Any]]) -> list[Strategy]:
     variants = []
+    if not all(isinstance(values, list | tuple | range | np.ndarray) for values in grid.values()):
+        raise InputError("grid needs a list of values for each key.")
     for values in product(*grid.values()):
         changes = dict(zip(grid, values, strict=True))
         label = ", ".join(f"{key.rpartition('.')[2]}={value}" for key, value in changes.items())

@@ -80,10 +80,8 @@ def open_account(
 ) -> tuple[Account, list[str]]:
     """The account after the deposit, and warnings."""
     if (holdings.unit == "weight") != (equity is not None):
-        raise InputError(
-            "Holdings given as weights need the account's equity, and others must go without. "
-            f"{'Give' if equity is None else 'Leave out'} --equity (equity= in Python)."
-        )
+        fault = "Give --equity" if equity is None else "They need no --equity; leave it out"
+        raise InputError(f"The holdings are given by {holdings.unit}. {fault} (equity= in Python).")
     scale, names = 1.0 if equity is None else equity, book.names[book.instruments]
     quantities = {
         str(name): amount
@@ -133,8 +131,11 @@ def _outside(
     reasons = (f"{name} ({excluded[name]})" if name in excluded else name for name in outside)
     held = f"Held, but not among the strategy's assets: {listing(reasons, 30)}."
     if settings.outside == "refuse":
+        hint = suggestion(outside[0], names)
+        if (inverse := "/".join(outside[0].split("/")[::-1])) in names:
+            hint = f" Give it as {inverse}, in units of that pair's base currency."
         raise InputError(
-            f"{held}{suggestion(outside[0], names)} Map other names for the same asset in "
+            f"{held}{hint} Map other names for the same asset in "
             'orders.symbols, or set orders.outside (--outside) to "keep" or "sell".'
         )
     if settings.outside == "keep":

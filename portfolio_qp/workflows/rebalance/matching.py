@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -18,6 +18,9 @@ from portfolio_qp.workflows.study import Study
 from portfolio_qp.workflows.tables import instrument_name
 
 HoldingsLike: TypeAlias = str | os.PathLike[str] | Mapping[str, float] | pd.Series | pd.DataFrame
+
+# A file from a few days ago is off by less than this.
+_PRICE_GAP = 0.1
 
 
 def matched_holdings(source: HoldingsLike, study: Study, book: Book) -> Holdings:
@@ -44,10 +47,13 @@ def matched_holdings(source: HoldingsLike, study: Study, book: Book) -> Holdings
         for symbol, name in names.items()
         if name not in known and len(alike := spellings.get(_spelling(name), [])) == 1
     }
+    names |= respelled
     notes = [f"{symbol} as {name}" for symbol, name in respelled.items()]
     return replace(
         held,
-        amounts=held.amounts.groupby(names | respelled, sort=False).sum(),
+        amounts=held.amounts.groupby(names, sort=False).sum(),
+        values=held.values.groupby(names, sort=False).sum(),
+        listed_abroad={names[symbol]: code for symbol, code in held.listed_abroad.items()},
         warnings=(
             *held.warnings,
             *[f"The holdings were read with {listing(notes)}."] * bool(notes),
@@ -67,6 +73,35 @@ def latest_prices(study: Study, book: Book, held: Holdings, frame: pd.DataFrame 
     needed = [*book.assets, *priced]
     wider = load_market(strategy.data, folder_of(strategy), prices=frame, needed=needed)
     return Prices.latest(wider, book, deposit, [])
+
+
+def doubts(held: Holdings, prices: Prices, study: Study, book: Book) -> Iterator[str]:
+    """Where the broker's own figures disagree with the price data."""
+    if book.is_fx:
+        return
+    quantities = held.amounts.to_dict() if held.unit == "quantity" else {}
+    differing = [
+        f"{name} ({value / quantities[name]:,.6g} against {prices.unit[name]:,.6g})"
+        for name, value in held.values.to_dict().items()
+        if quantities.get(name) and isinstance(name, str) and name in prices.unit
+        if abs(value / (quantities[name] * prices.unit[name]) - 1) > _PRICE_GAP
+    ]
+    if differing:
+        yield (
+            f"The holdings file and the data disagree on the price of {listing(differing)}. The "
+            "data's is used. Check for a split, a wrong symbol, another currency or an old file."
+        )
+    converted = study.universe.market.currencies if study.universe.market else {}
+    abroad = [
+        f"{name} in {code}"
+        for name, code in held.listed_abroad.items()
+        if name in prices.unit and name not in converted
+    ]
+    if abroad:
+        yield (
+            f"The broker lists {listing(abroad)}, but the prices are used as if in the account's "
+            "currency. Unless they are converted already, set currencies and fx in [data]."
+        )
 
 
 def _spelling(name: str) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from portfolio_qp.errors import InfeasibleError
+from portfolio_qp.errors import InfeasibleError, InputError
 from portfolio_qp.estimates.given import by_name
 from portfolio_qp.market import Window
 from portfolio_qp.models.answer import answer
@@ -80,6 +80,12 @@ def make_plan(study: Study, account: Account, *, from_here: bool = False) -> Pla
     is_locked, gap = np.isin(names, list(locked)), np.abs(target - present)
     usual = [_FX_LOT if book.is_fx and not name.startswith(_METALS) else 1.0 for name in names]
     lots = by_name(settings.lot, names, known, "orders.lot", np.array(usual))
+    sizes = np.abs([account.quantities.get(name, 0.0) for name in names])
+    if book.is_fx and sizes.any() and (sizes < lots / 10).all() and not from_here:
+        raise InputError(
+            f"The largest holding is {sizes.max():g}, which looks like lots. Give units of the "
+            "base currency (one standard lot is 100,000), or lower orders.lot."
+        )
     ours = np.isin(names, instruments)  # the others are sold, however small
     most_invested = np.inf if book.is_fx else max(1.0, target.sum())
     rounding = Rounding(

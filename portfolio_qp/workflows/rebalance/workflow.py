@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,12 @@ from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.solvers.threads import one_thread
 from portfolio_qp.workflows.allocate import labelled
 from portfolio_qp.workflows.rebalance.account import open_account
-from portfolio_qp.workflows.rebalance.matching import HoldingsLike, latest_prices, matched_holdings
+from portfolio_qp.workflows.rebalance.matching import (
+    HoldingsLike,
+    doubts,
+    latest_prices,
+    matched_holdings,
+)
 from portfolio_qp.workflows.rebalance.plan import Plan, make_plan
 from portfolio_qp.workflows.study import StrategyLike, Study, as_strategy, prepare
 
@@ -44,8 +50,8 @@ def rebalance(
     strategy, today = as_strategy(strategy), _date(as_of)
     if as_of is not None:
         strategy = strategy.replace({"data.end": min(today, strategy.data.end or today)})
-    if not math.isfinite(cash):
-        raise InputError(f"cash is {cash}. Give an amount of money.")
+    if not all(isinstance(v, Real) and math.isfinite(v) for v in (cash, equity or 0)):
+        raise InputError("cash and equity are amounts of money. Give them as numbers.")
     study = prepare(strategy, prices, progress)
     with one_thread():
         model, window = study.model()
@@ -55,6 +61,7 @@ def rebalance(
         account, notes = open_account(
             held, model.book, latest, strategy.orders, excluded, deposit=cash, equity=equity
         )
+        notes += doubts(held, latest, study, model.book)
         plan = make_plan(study, account)
         if stale := account.prices.staleness(plan.names, today, strategy.orders.max_price_age):
             if not allow_stale:

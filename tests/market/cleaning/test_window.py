@@ -17,7 +17,7 @@ def test_clean_prices():
     assert_returns(market.window(None), prices)
     assert_returns(market.window(10, row=30), prices.iloc[20:31])
     assert market.warnings == market.window(None).warnings == ()
-    with pytest.raises(InputError, match=r"gives 59 returns .* 60 are needed"):
+    with pytest.raises(InputError, match=r"60 returns are needed, .* gives 59"):
         market.window(60)
 
 
