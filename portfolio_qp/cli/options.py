@@ -101,7 +101,7 @@ class Overrides:
         }
         changes = {key: value for key, value in changes.items() if value is not None}
         changes |= {key: _value(key, text) for key, text in map(assignment, self.settings or ())}
-        return (Strategy.load(file) if file else Strategy(name="portfolio")).replace(changes)
+        return (Strategy.load(file) if file else Strategy(name="Portfolio")).replace(changes)
 
 
 def assignment(text: str) -> tuple[str, str]:

@@ -81,7 +81,7 @@ def about_the_answer(outcome: Outcome, observations: int | None) -> Iterator[str
     ):
         if observations <= len(model.book.assets) + 1:
             yield (
-                f"Zero risk is an artefact of estimating {len(model.book.assets)} assets from "
+                f"Zero risk is an artefact of estimating {len(model.book.assets):,} assets from "
                 f"{observations} returns: the real risk is not zero. Use a longer window, or "
                 'covariance = "ledoit-wolf".'
             )

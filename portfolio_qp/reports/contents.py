@@ -45,7 +45,8 @@ def _allocation(result: Allocation) -> Page:
     note = (
         f"{idle:,} more of the assets {'has' if idle == 1 else 'have'} no weight." if idle else ""
     )
-    reading = everything.loc[held(result.weights).index.rename("asset")]
+    telling = [column for column in assets if column == "weight" or assets[column].any()]
+    reading = everything.loc[held(result.weights).index.rename("asset"), telling]
     sheets = [Sheet("weights", title, everything, reading, note, in_terminal=True)]
     if is_pairs:
         count = len(held(result.positions))
@@ -61,13 +62,11 @@ def _allocation(result: Allocation) -> Page:
         charts.append(Chart("margin", "Margin use", result.plot_margin, charts[0].rows))
     limits = result.limits.rename_axis("limit")
     reading = limits.sort_values("binding", ascending=False, kind="stable")
-    reading, note = reading[["value", "bound", "binding", "meaning"]], ""
-    if limits["binding"].any():
-        note = "One point is 0.01. The effects hold for small changes."
-    else:
-        reading = reading.drop(columns="meaning")
+    remarks = [meaning for meaning in reading["meaning"] if meaning]
+    note = "One point is 0.01. The effects hold for small changes." if remarks else ""
+    reading = reading[["side", "value", "bound", "binding"]]
     sheets.append(
-        Sheet("limits", "Limits", limits, reading, note, {"value": FINE}, in_terminal=True)
+        Sheet("limits", "Limits", limits, reading, note, {"value": FINE}, remarks, in_terminal=True)
     )
     figures = _figures(result, *_RISK_AND_RETURN, "norm")
     return Page("allocation", "Allocation", figures, charts, sheets, result.certificate)

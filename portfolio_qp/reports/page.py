@@ -1,6 +1,6 @@
 """What a report holds, whatever the medium."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,7 @@ class Sheet:
     reading: pd.DataFrame | None = None
     note: str = ""
     looks: dict[str, Look] = field(default_factory=dict)
+    remarks: Sequence[str] = ()  # sentences that follow the table
     by_name: Look | None = None  # set where the columns are users' names, and all look alike
     sideways: bool = False  # pages show it with a column for each row
     in_terminal: bool = False

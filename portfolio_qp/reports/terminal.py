@@ -52,5 +52,7 @@ def print_sheet(sheet: Sheet, most_rows: int = _MOST_ROWS) -> None:
         table.add_row(*(Text(inert(cell)) for cell in row))
     out = console()
     out.print(Text(f"\n{sheet.title}", style="bold"), table, sep="\n")
+    for remark in sheet.remarks[:most_rows]:
+        out.print(Text(inert(remark)))
     if cut:
         out.print(Text(f"… and {cut:,} more rows; --out and --json give all."))

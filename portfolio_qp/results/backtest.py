@@ -36,7 +36,10 @@ class Backtest(Result):
             f"From {run['start']} to {self.equity.index[-1]:%Y-%m-%d}, with "
             f"{counted(run['rebalances'], 'rebalance')}, {name} returned {_outcome(run)}, and "
             f"fell at most {percent(run['max_drawdown'])} from a peak.",
-            *(f"The {n} portfolio returned {_outcome(r)}." for n, r in self.references.iterrows()),
+            *(
+                f"The {str(n).replace(' ', '-')} portfolio returned {_outcome(r)}."
+                for n, r in self.references.iterrows()
+            ),
             self._ties() if self._compares_ties else "",
             "Past results do not predict future ones.",
         ]

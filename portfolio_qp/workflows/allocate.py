@@ -94,6 +94,10 @@ def _pair_table(model: Model, x: Array) -> pd.DataFrame:
     if not book.pairs or model.margin is None:
         return pd.DataFrame()
     table = pd.DataFrame({"position": x[book.decisions]}, pd.Index(book.pair_names, name="pair"))
+    # Over cash, for one unit of position, before fees.
+    table["expected_return"] = (
+        model.gain.linear[book.decisions] + (model.mean - model.risk_free) @ book.legs
+    )
     table["margin_rate"] = model.margin.long
     table["margin"] = model.margin.by_position(x[book.decisions])
     table["hedge"] = book.hedges

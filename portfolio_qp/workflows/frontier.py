@@ -34,6 +34,11 @@ def frontier(
         chosen = allocation_of(study)
     except NoAnswerError as error:
         notes += (f"The strategy's own objective has no portfolio to mark. {error}",)
+    if chosen is not None and chosen.expected_return < model.gain.value(points[0]) - 1e-6:
+        notes += (
+            "The chosen portfolio lies below the frontier: others of the same risk have a higher "
+            "expected return, which its objective ignores.",
+        )
     if endless:
         notes += ("Nothing limits the return, so the frontier goes on beyond its last corner.",)
     index = pd.RangeIndex(1, len(points) + 1, name="corner")

@@ -27,9 +27,9 @@ def in_deposit_currency(
     deposit = settings.currency or base or _only_currency(listed)
     foreign = {name: code for name, code in listed.items() if code != deposit}
     exchange = _Exchange(table, deposit, settings.fx_base, outside)
-    if base:
+    if base and not settings.fx_base:
         exchange.warnings.append(f"The table of currencies was read as units per {base}.")
-    elif deposit:
+    if deposit and not base:
         fx.require_values(table, deposit)
 
     columns = table.columns.tolist()
