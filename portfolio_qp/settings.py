@@ -17,6 +17,9 @@ from pydantic import (
 
 from portfolio_qp.errors import suggestion
 
+# Above any market value in any currency, and far below where squares overflow.
+_LARGEST = 1e18
+
 
 class Table(BaseModel):
     """A frozen table of settings in which an unknown key is an error."""
@@ -44,6 +47,8 @@ def number(given: Any) -> float:
         value = math.nan
     if math.isnan(value) or isinstance(given, bool):
         raise ValueError(f'{given!r} is not a number. Write it like 0.08 or "8%".')
+    if _LARGEST < abs(value) < math.inf:
+        raise ValueError(f"{given!r} is too large. For no limit, write inf.")
     return value
 
 

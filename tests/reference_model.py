@@ -115,7 +115,7 @@ def _check_unbounded(truth, names):
     if truth.model["objective"] != "max-sharpe":
         small, large = (truth.most(truth.objective(1), [cp.abs(truth.x) <= r]) for r in (1e2, 1e3))
         assert large > small + TOLERANCE
-    elif names == ("gross",):  # the best ratio in a box is found on its edge
+    elif "gross" in names:  # no limit stops the return from growing
         assert truth.most(truth.excess, [cp.abs(truth.x) <= 1e3]) > truth.most(
             truth.excess, [cp.abs(truth.x) <= 1e2]
         )

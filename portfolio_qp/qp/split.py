@@ -25,7 +25,7 @@ from portfolio_qp.qp.problem import (
     row_sizes,
 )
 from portfolio_qp.qp.standard import Point, StandardForm
-from portfolio_qp.qp.tolerances import DUST, TIE
+from portfolio_qp.qp.tolerances import DUST, FLOOR, TIE
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,9 @@ class Split:
         form = self.form
         z = np.zeros(form.cost.size)
         z[: form.parts] = self.pieces.normal(x) / self.part_scale
-        z[form.parts :] = np.maximum(form.rhs - form.rows @ z, 0.0)[self.problem.b.size :]
+        z[form.parts :] = np.maximum(
+            (form.rhs - form.rows @ z)[self.problem.b.size :], form.lower[form.parts :]
+        )
         if multipliers is None:
             return Point(z, np.zeros(form.rhs.size))
         return Point(z, multipliers[self.kept] / (self.row_scale * self.unit))
@@ -108,6 +110,9 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
 
     slacks = rhs.size - problem.b.size
     zeros, gain = np.zeros(slacks), scale / np.sqrt(unit)
+    rhs, least = rhs * row_scale, least_size(problem) / peak(scale)
+    # A far limit moves into its slack's bound, where its size costs the other rows no digits.
+    far = np.where(rhs > least / FLOOR, rhs, 0.0) * (np.arange(rhs.size) >= problem.b.size)
     form = StandardForm(
         factor=hessian.F,
         owner=np.concatenate([owner, zeros.astype(np.intp)]),
@@ -116,11 +121,11 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
         diagonal=np.concatenate([diagonal * gain**2, zeros]),
         cost=np.concatenate([cost * scale / unit, zeros]),
         rows=_with_slacks(rows, slacks),
-        rhs=rhs * row_scale,
-        lower=np.concatenate([(pieces.left - pieces.start) / scale, zeros]),
+        rhs=rhs - far,
+        lower=np.concatenate([(pieces.left - pieces.start) / scale, 0.0 - far[problem.b.size :]]),
         upper=np.concatenate([(pieces.right - pieces.start) / scale, zeros + np.inf]),
         parts=owner.size,
-        least_size=least_size(problem) / peak(scale),
+        least_size=least,
     )
     return Split(problem, form, pieces, kept, row_scale, scale, unit)
 

@@ -16,9 +16,11 @@ from portfolio_qp.qp.tolerances import BOUND_SLACK, CERTIFIED, CONVERGED, PIVOT,
 from portfolio_qp.solvers.effort import Effort, StalledError
 from portfolio_qp.solvers.face import Face
 
-# After this many steps without progress the entering variable is drawn at random, which leaves any
-# cycle with probability one.
-PATIENCE = 30
+# After this many steps without progress, ties in the ratio test are broken as if the bounds were
+# moved by random, infinitely small amounts (Wolfe's method). No vertex is then degenerate.
+PATIENCE = 10
+# Among tied bounds, a pivot below this share of the largest is passed over.
+_STABLE_PIVOT = 1e-4
 _RESTARTS = 3
 
 
@@ -48,6 +50,7 @@ class Walk:
         self.y = np.zeros(form.rhs.size)
         self.face = Face(form, free)
         self._no_residual = np.zeros(form.rhs.size)
+        self._virtual: Array | None = None  # the infinitely small distances from the bounds
 
     def point(self, original: StandardForm) -> Point:
         return Point(original.inside(self.z[: original.cost.size]), self.y.copy())
@@ -62,18 +65,22 @@ class Walk:
             descent = form.descent(self.z, reduced)
             descent[self.face.free] = 0.0
             # A long stall can be a chase after rounding error, so the test then eases towards TIE.
-            tolerance = min(TIE / 2, 10 * CONVERGED * (1 + idle / PATIENCE))
+            tolerance = min(TIE / 2, 10 * CONVERGED * (1 + idle / (3 * PATIENCE)))
             candidates = np.flatnonzero(descent > tolerance * terms)
             if not candidates.size:
                 if fresh:
+                    self._virtual = None
                     return
                 self.restore()
                 fresh, reduced = True, self._settle()
                 continue
             if idle < PATIENCE:
-                entering = candidates[np.argmax(descent[candidates] / lengths[candidates])]
-            else:
-                entering = random.choice(candidates)
+                self._virtual = None
+            elif self._virtual is None or not idle % (100 * PATIENCE):
+                self._virtual = np.zeros(self.z.size)
+                self._virtual[self.face.free] = random.uniform(1, 2, self.face.free.size)
+                self._virtual[form.lower == form.upper] = 0.0
+            entering = candidates[np.argmax(descent[candidates] / lengths[candidates])]
             before = self.z[entering]
             self.enter(int(entering), -np.sign(reduced[entering]))
             reduced = self._settle()
@@ -106,7 +113,14 @@ class Walk:
         reach = (np.maximum(room + slack, slack / 100) / speed).min(initial=np.inf)
         if reach >= cap:
             return cap, None
-        best = np.argmax(np.where(room / speed <= reach, speed, 0.0))
+        pivots = np.where(room / speed <= reach, speed, 0.0)
+        best = np.argmax(pivots)
+        if self._virtual is not None and room[best] <= slack:
+            tied = np.flatnonzero(pivots > _STABLE_PIVOT * pivots[best])
+            best = tied[np.argmin(self._virtual[chosen[tied]] / speed[tied])]
+            length = self._virtual[chosen[best]] / speed[best]
+            inward = np.where(self.z - form.lower <= form.upper - self.z, 1.0, -1.0)[which]
+            self._virtual[which] = np.maximum(self._virtual[which] + length * inward * step, 0.0)
         return max(0.0, float(room[best] / speed[best])), int(moving[best])
 
     def advance(self, which: Indices, step: Array, length: float, blocker: int | None) -> None:

@@ -11,13 +11,13 @@ import numpy as np
 
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.problem import AbsCost, Problem
-from portfolio_qp.qp.split import Split
+from portfolio_qp.qp.split import Split, split
 from portfolio_qp.qp.standard import Point, StandardForm
 from portfolio_qp.qp.tolerances import CONVERGED, TIE
 from portfolio_qp.solvers.active_set import PATIENCE, Walk, optimal_walk
 from portfolio_qp.solvers.effort import Effort
 from portfolio_qp.solvers.optimal_set import OptimalSet
-from portfolio_qp.solvers.optimum import Optimum, certified, first_optimum
+from portfolio_qp.solvers.optimum import Optimum, certified, find_optimum, first_optimum
 from portfolio_qp.solvers.ties import Preference, preferred
 
 
@@ -43,31 +43,21 @@ class Family:
 
         If they do, the last lies on a ray without end.
         """
-        effort = Effort()
-        found = first_optimum(self.at(start), None, effort, preference.terms)
-        slope = found.split.slope(self.linear, self.term) / found.split.unit
-        effort.begin("parametric")
-        down = list(_Tracer(found.split.form, found.point, slope, start, effort).trace(-1.0))
-        rising = _Tracer(found.split.form, found.point, slope, start, effort)
-        points = [*reversed(down), *rising.trace(1.0)]
-        return [
-            self._corner(found.split, slope * (t - start), t, point, preference, effort)
-            for t, point in points
-        ], rising.endless
+        effort, at_zero = Effort(), split(self.base, [self.term, *preference.terms])
+        slope = at_zero.slope(self.linear, self.term) / at_zero.unit
 
-    def _corner(
-        self,
-        at_start: Split,
-        shift: Array,
-        t: float,
-        point: Point,
-        wish: Preference,
-        effort: Effort,
-    ) -> Array:
-        form = at_start.form.with_cost(at_start.form.cost + shift)
-        optimum = Optimum(replace(at_start, form=form), point, effort)
-        x = self._chosen(optimum, wish, t)
-        return certified(self.at(t), x, optimum.multipliers, effort, unique=False).x
+        def transformed(t: float) -> Split:
+            return replace(at_zero, form=at_zero.form.with_cost(at_zero.form.cost + t * slope))
+
+        found = find_optimum(transformed(start), None, effort).point
+        effort.begin("parametric")
+        falling, rising = (_Tracer(at_zero.form, slope, start, found, effort) for _ in range(2))
+        corners = []
+        for t, point in [*reversed(list(falling.trace(-1.0))), *rising.trace(1.0)]:
+            optimum = Optimum(transformed(t), point, effort)
+            x = self._chosen(optimum, preference, t)
+            corners.append(certified(self.at(t), x, optimum.multipliers, effort, unique=False).x)
+        return corners, rising.endless
 
     def _chosen(self, optimum: Optimum, preference: Preference, t: float) -> Array:
         optima = OptimalSet.around(optimum.split, optimum.point)
@@ -78,15 +68,15 @@ class Family:
 
 
 class _Tracer:
-    """Follows the optimum in one direction of t."""
+    """Follows the optimum in one direction of t. `form` is that of t = 0."""
 
     def __init__(
-        self, form: StandardForm, optimum: Point, slope: Array, t: float, effort: Effort
+        self, form: StandardForm, slope: Array, t: float, optimum: Point, effort: Effort
     ) -> None:
         self.form, self.t, self.endless = form, t, False
-        self.walk: Walk = optimal_walk(form, optimum, effort)
+        self.walk: Walk = optimal_walk(form.with_cost(form.cost + t * slope), optimum, effort)
         self.slope = np.append(slope, np.zeros(form.rhs.size))
-        self._cost_at_zero = self.walk.form.cost - t * self.slope
+        self._cost_at_zero = np.append(form.cost, np.zeros(form.rhs.size))
         self._random = np.random.default_rng(0)
 
     def trace(self, sign: float) -> Iterator[tuple[float, Point]]:
@@ -96,7 +86,7 @@ class _Tracer:
             reduced, terms = self._verified()
             free, (step, dual_step, rates) = walk.face.free, self._tangent(sign)
             end = np.inf if sign > 0 else self.t
-            length, entering = self._next_to_enter(reduced, terms, rates, end, idle > PATIENCE)
+            length, entering = self._next_to_enter(reduced, terms, rates, end, idle > 3 * PATIENCE)
             length, blocker = walk.longest(free, step, length)
             if length == np.inf:
                 self.endless = bool(step.any())
@@ -106,6 +96,10 @@ class _Tracer:
             self.t = 0.0 if length >= (1 - TIE) * end else self.t + sign * length
             walk.form.cost[:] = self._cost_at_zero + self.t * self.slope
             last = blocker is None and entering is None
+            if not self.t:  # the multipliers may all vanish here, and leave only their rounding
+                walk.y = 0 * walk.y
+                walk.descend()
+                last = True
             if length > 0 or last:
                 yield self.t, walk.point(self.form)
             if last:

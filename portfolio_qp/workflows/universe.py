@@ -54,6 +54,7 @@ def load_universe(
             "give mean and covariance in [estimate]."
         )
 
+    require_known(members, columns, "benchmark")
     references = set(members) - set(chosen) if chosen or index else set()
     listed = [name for name in columns if name not in references]
     if pairs and set(legs) <= set(available):

@@ -136,3 +136,23 @@ def test_limits_end_a_solve_with_a_clear_failure(limit):
 def test_huber_refuses_rows_instead_of_running_another_method():
     with pytest.raises(InputError, match="bounds alone"):
         solve(Problem(np.eye(2), 0, A=[1, 1], b=1), "huber")
+
+
+@pytest.mark.parametrize("method", ["auto", "active-set", "dual-newton"])
+def test_a_huge_number_for_no_limit_costs_no_digits(method):
+    for seed in range(30):
+        p, ones = awkward_problem(seed), np.ones(awkward_problem(seed).q.size)
+        G, h = np.vstack([p.G, ones, -ones]), np.append(p.h, [1e9, 1e20])
+        wide = Problem(
+            p.P, p.q, G, h, p.A, p.b, p.lb, p.ub, abs_rows=p.abs_rows, abs_cost=p.abs_cost
+        )
+        status, found = outcome(p)
+        assert status != "optimal" or solve(wide, method).x == pytest.approx(found.x, abs=1e-8)
+
+
+def test_a_vertex_with_a_hundred_degenerate_rows_is_left_quickly():
+    random, n = np.random.default_rng(0), 300
+    A, q, rows = random.normal(size=(100, n)), random.normal(size=n), AbsRows(np.ones(n), 1)
+    problem = Problem(np.zeros((n, n)), q, A=A, b=0, abs_rows=rows)
+    found = solve(problem, "active-set", max_iterations=5000)
+    assert found.objective == pytest.approx(problem.objective(reference(problem)[1]))

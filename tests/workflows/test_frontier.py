@@ -18,6 +18,11 @@ def test_random_frontiers_agree_with_the_reference(first):
     assert verdicts.count("frontier") >= 10
 
 
+@pytest.mark.parametrize("seed", [6, 975, 1320, 2377, 2901])
+def test_frontiers_that_start_from_an_empty_book(seed):
+    assert check_frontier(random_case(seed)) == "frontier"
+
+
 def test_corners_by_hand():
     found = pq.frontier(pq.Strategy(estimate=independent({"A": 0.1, "B": 0.2, "C": 0.3})))
     expected = np.array([[1, 1, 1], [0, 1, 2], [0, 0, 3]]) / 3

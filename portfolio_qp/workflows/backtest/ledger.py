@@ -86,10 +86,11 @@ class Ledger:
         for _ in range(50):
             traded = np.abs(shares * (equity - fees) - before)
             orders = np.count_nonzero(traded > 1e-12 * equity)
-            fees, earlier = float(self.terms.trade @ traded + self.terms.fixed_fee * orders), fees
+            due = float(self.terms.trade @ traded + self.terms.fixed_fee * orders)
+            fees, earlier = min(due, equity), fees
             if abs(fees - earlier) <= 1e-15 * equity:
                 break
-        self._hold(target.legs * max(equity - fees, 0.0))
+        self._hold(target.legs * (equity - fees))
         self.cash = equity - fees - float(self.values.sum())
         self.costs, self.aim = self.costs + fees, target
         return float(traded.sum() / equity)
