@@ -80,8 +80,8 @@ class Book:
         if not self.pairs:
             return instruments
         if self.is_fx:
-            return np.append(instruments, self.legs @ instruments)
-        return np.append(np.linalg.lstsq(self.legs, instruments)[0], instruments)
+            return np.concatenate([instruments, self.legs @ instruments])
+        return np.concatenate([np.linalg.lstsq(self.legs, instruments)[0], instruments])
 
 
 def size_of(x: Array) -> float:

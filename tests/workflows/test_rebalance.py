@@ -243,3 +243,9 @@ def test_each_leg_needs_margin_at_its_own_rate():
     strategy = stock_pair(margin={"long": rates, "short": rates}, orders={"band": 0.05})
     held = rebalance(strategy, {"A": 760, "B": -840, "CASH": 108_000}).book["quantity_after"]
     assert 990 < 0.25 * held["A"] - held["B"] <= 1000
+
+
+def test_a_swap_is_made_though_limits_block_each_half_of_it():
+    groups = [{"assets": ["A", "B"], "min": 1}]
+    strategy = pq.Strategy(estimate=independent({"A": 0.1, "B": 0.1}), limits={"groups": groups})
+    assert orders(strategy, {"A": 100}) == {"A": -50, "B": 50}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from portfolio_qp.errors import InfeasibleError, InputError
 from portfolio_qp.estimates.given import by_name
@@ -14,7 +15,7 @@ from portfolio_qp.models.limits import Current
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives import Outcome
 from portfolio_qp.models.program import penalty
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Matrix
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.workflows.rebalance.account import Account
 from portfolio_qp.workflows.rebalance.rounding import Rounding
@@ -56,14 +57,14 @@ class PointMap:
 
     optimum: Array
     target: Array
-    slopes: Array  # instruments × x
+    slopes: Matrix  # instruments × x
 
     def __call__(self, weights: Array) -> Array:
         return np.asarray(self.optimum + (weights - self.target) @ self.slopes)
 
 
 def make_plan(study: Study, account: Account, *, from_here: bool = False) -> Plan:
-    """With `from_here`, improve the present book by single moves instead of rounding afresh."""
+    """With `from_here`, prefer single moves from the present book to a fresh rounding."""
     settings, known = study.strategy.orders, study.universe.names.known
     locked = {instrument_name(name, study.strategy) for name in settings.locked}
     weights = account.weights()
@@ -74,8 +75,8 @@ def make_plan(study: Study, account: Account, *, from_here: bool = False) -> Pla
     wanted = {name: weight for name, weight in wanted.items() if abs(weight) > CERTIFIED}
     names = [n for n in dict.fromkeys([*instruments, *weights]) if n in wanted or n in weights]
     target, present = (np.array([part.get(n, 0.0) for n in names]) for part in (wanted, weights))
-    slopes = np.array([book.point(1.0 * (np.array(instruments) == name)) for name in names])
-    to_point = PointMap(outcome.x, target, slopes.reshape(len(names), book.size))
+    chosen = np.array(names, dtype=str)[:, None] == np.array(instruments)
+    to_point = PointMap(outcome.x, target, sparse.csr_array(book.point(1.0 * chosen.T).T))
 
     is_locked, gap = np.isin(names, list(locked)), np.abs(target - present)
     usual = [_FX_LOT if book.is_fx and not name.startswith(_METALS) else 1.0 for name in names]
@@ -87,6 +88,7 @@ def make_plan(study: Study, account: Account, *, from_here: bool = False) -> Pla
             "base currency (one standard lot is 100,000), or lower orders.lot."
         )
     ours = np.isin(names, instruments)  # the others are sold, however small
+    inequalities = _inequalities(outcome)
     most_invested = np.inf if book.is_fx else max(1.0, target.sum())
     rounding = Rounding(
         held=np.array([account.quantities.get(name, 0.0) for name in names]),
@@ -101,9 +103,9 @@ def make_plan(study: Study, account: Account, *, from_here: bool = False) -> Pla
         hard=lambda w: (
             np.maximum(w.sum(axis=1) - _whole(most_invested), 0) + _over_margin(model, to_point(w))
         ),
-        soft=lambda w: _over(_inequalities(outcome), to_point(w)),
+        soft=lambda w: _over(inequalities, to_point(w)),
     )
-    quantities = rounding.settled(rounding.held) if from_here else rounding.nearest()
+    quantities = rounding.nearest(from_here=from_here)
     if rounding.violation(quantities):  # cash and margin outrank the band
         rounding = replace(rounding, frozen=is_locked)
         quantities = rounding.settled(quantities)

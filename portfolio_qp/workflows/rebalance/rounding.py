@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.arrays import Array, Indices, Mask
 
 # Violations are shares of equity, and below this they are rounding.
 NEGLIGIBLE = 1e-12
 # A move must bring a position nearer by this share of its own size, so that near ties stay put.
 _HYSTERESIS = 0.02
-_MOST_SWEEPS = 200
+_MOST_SWEEPS, _BATCH = 400, 64
+# The present book may stay if it is within this many times the distance of a fresh rounding.
+_NEAR_ENOUGH = 3
 
 
 class Standing(NamedTuple):
@@ -52,19 +54,31 @@ class Rounding:
         """Of cash and margin."""
         return float(self._standing(quantities[None], self.equity).hard[0])
 
-    def nearest(self) -> Array:
-        """A settled book near the target: the present one, if that is settled."""
+    def nearest(self, *, from_here: bool = False) -> Array:
+        """A settled book near the target: the present one, if that will do.
+
+        With `from_here`, the present one improved by single moves comes before a fresh rounding.
+        """
         if not self.held.size:
             return self.held
-        if not self.violation(self.held) and np.array_equal(self.settled(self.held), self.held):
-            return self.held
-        quantities = self.held
+        fresh = self.held
         for _ in range(8):  # the fees and the equity depend on each other
-            wanted = self.target * max(float(self.equity_after(quantities)), 0.0) / self.unit
-            quantities = np.where(self.frozen, self.held, self._allowed(wanted, 0.0))
+            wanted = self.target * max(float(self.equity_after(fresh)), 0.0) / self.unit
+            fresh = np.where(self.frozen, self.held, self._allowed(wanted, 0.0))
         # First let the other limits outrank cash, which lets a purchase be paid for by a sale.
         eager = replace(self, hard=lambda w: self.hard(w) + 2 * self.soft(w))
-        return self.settled(eager.settled(quantities))
+        fresh = self.settled(eager.settled(fresh))
+        here = self.settled(self.held) if from_here else self.held
+        # A book far from the target can be settled too, if limits block each half of a swap.
+        near = self._distance(here) <= _NEAR_ENOUGH * self._distance(fresh)
+        return (
+            here if near and not (self.violation(here) or self._sweep(here, self.lot)[1]) else fresh
+        )
+
+    def _distance(self, quantities: Array) -> float:
+        """In money, and never less than the smallest lot."""
+        gaps = (quantities * self.unit - self.target * self.equity_after(quantities))[~self.frozen]
+        return float(np.linalg.norm(gaps) + (self.lot * self.unit).min())
 
     def settled(self, quantities: Array) -> Array:
         """Improve by single moves, from coarse steps down to one lot."""
@@ -103,36 +117,40 @@ class Rounding:
         return Standing(*(v * (v > NEGLIGIBLE) for v in (hard, self.soft(values / equity))))
 
     def _sweep(self, quantities: Array, steps: Array) -> tuple[Array, bool]:
-        """Score every move of one step, and make the better half of those that help."""
+        """Try moves of one step, the cheapest first, and make the better half of a batch."""
         equity = max(float(self.equity_after(quantities)), NEGLIGIBLE * self.equity)
         ends = np.concatenate([self._allowed(quantities + way * steps, way) for way in (1, -1)])
         which = np.tile(np.arange(quantities.size), 2)
         real = (ends != quantities[which]) & ~self.frozen[which]
         which, ends = which[real], ends[real]
-        books = np.tile(quantities, (which.size, 1))
-        books[np.arange(which.size), which] = ends
         wanted, unit = (self.target * equity / self.unit)[which], self.unit[which]
         before, after = (np.abs(q - wanted) * unit for q in (quantities[which], ends))
-        size = np.abs(ends - quantities[which]) * unit
+        size, damage = np.abs(ends - quantities[which]) * unit, after**2 - before**2
         nearer = (after < before - _HYSTERESIS * size) | (wanted == 0)
-
         now = self._standing(quantities[None], equity)
-        relief = _relief(now, self._standing(books, equity), nearer)
-        helpful = np.flatnonzero(relief > 0)
-        order = helpful[
-            np.argsort((after**2 - before**2)[helpful] / relief[helpful], kind="stable")
-        ]
-        start = quantities
-        for move in order[: (order.size + 1) // 2]:
-            book = quantities.copy()
-            book[which[move]] = ends[move]
-            then = self._standing(book[None], equity)
-            if (
-                quantities[which[move]] == start[which[move]]
-                and _relief(now, then, nearer[move]) > 0
-            ):
-                quantities, now = book, then
-        return quantities, quantities is not start
+
+        def moved(book: Array, moves: Indices) -> tuple[Array, Standing, Array]:
+            books = np.tile(book, (moves.size, 1))
+            books[np.arange(moves.size), which[moves]] = ends[moves]
+            then = self._standing(books, equity)
+            return books, then, _relief(now, then, nearer[moves])
+
+        worthwhile = np.flatnonzero(nearer | (now.hard + now.soft > 0))
+        ranked = worthwhile[np.argsort((damage / size)[worthwhile], kind="stable")]
+        for first in range(0, ranked.size, _BATCH):
+            moves = ranked[first : first + _BATCH]
+            relief = moved(quantities, moves)[2]
+            moves, relief = moves[relief > 0], relief[relief > 0]
+            book = quantities
+            for move in moves[np.argsort(damage[moves] / relief, kind="stable")][
+                : (moves.size + 1) // 2
+            ]:
+                books, then, helps = moved(book, np.array([move]))
+                if helps[0] > 0 and book[which[move]] == quantities[which[move]]:
+                    book, now = books[0], then
+            if book is not quantities:
+                return book, True
+        return quantities, False
 
 
 def _relief(now: Standing, then: Standing, nearer: Mask) -> Array:
