@@ -99,7 +99,7 @@ def _near(assets: pd.DataFrame, curve: tuple[Any, Any], ax: "Axes") -> pd.DataFr
     ax.xaxis.label.set_text(
         f"{ax.get_xlabel()}\nOutside the picture: {(~near).sum():,} of the assets"
     )
-    return assets.loc[near.to_numpy()]
+    return assets.drop(index=assets.index[~near.to_numpy()])
 
 
 def _name_points(ax: "Axes", points: pd.DataFrame, curve: Any) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array, Mask, peak
+from portfolio_qp.qp.arrays import Array, Mask, Matrix, peak
 from portfolio_qp.solvers.effort import Effort
 from portfolio_qp.solvers.factorisation import NormalEquations
 
@@ -35,7 +35,11 @@ def newton(
     y, free = np.zeros(ridge.size), _between(unclipped, lower, upper)
     settled, previous = False, np.inf
     for _ in range(steps):
-        residual = np.minimum(np.maximum(unclipped, lower), upper) @ columns - target - ridge * y
+        residual = (
+            _combination(np.minimum(np.maximum(unclipped, lower), upper), columns)
+            - target
+            - ridge * y
+        )
         error = peak(residual / tolerance)
         if error <= 1 or (settled and error > previous / 2):
             return Root(y, unclipped, True)
@@ -47,7 +51,7 @@ def newton(
         settled = _same_piece(unclipped, unclipped + velocity, lower, upper)
         if not settled:
             length = exact_step(
-                unclipped, velocity, -slopes * velocity, bounds, residual @ direction,
+                unclipped, velocity, -slopes * velocity, bounds, float(residual @ direction),
                 float(direction @ (ridge * direction)),
             )  # fmt: skip
         y, unclipped, previous = y + length * direction, unclipped + length * velocity, error
@@ -80,6 +84,12 @@ def exact_step(
     derivative = np.concatenate([[0.0], np.cumsum(slopes[:-1] * np.diff(times))]) - descent
     piece = max(0, int(np.searchsorted(derivative, 0.0)) - 1)
     return float(times[piece] - derivative[piece] / slopes[piece]) if slopes[piece] > 0 else 0.0
+
+
+def _combination(z: Array, columns: Matrix) -> Array:
+    """z @ columns. Most weights of a wide portfolio are zero, and their rows need not be read."""
+    used = z.nonzero()[0]
+    return np.asarray(z[used] @ columns[used] if 4 * used.size < z.size else z @ columns)
 
 
 def _between(point: Array, lower: Array, upper: Array) -> Mask:

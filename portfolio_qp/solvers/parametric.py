@@ -36,7 +36,8 @@ class Family:
     def first(self) -> Array:
         """An optimum in the limit t → 0: the least g among the minimisers of f."""
         optimum = first_optimum(self.base, also_cut=[self.term])
-        return self._chosen(optimum, Preference.named("arbitrary", self.base), 0.0)
+        optima = OptimalSet.around(optimum.split, optimum.point)
+        return self._chosen(optimum, optima, Preference.named("arbitrary", self.base), 0.0)
 
     def corners(self, start: float, preference: Preference) -> tuple[list[Array], bool]:
         """Certified corners by rising t, traced both ways from `start`, and whether they go on.
@@ -52,15 +53,20 @@ class Family:
         found = find_optimum(transformed(start), None, effort).point
         effort.begin("parametric")
         falling, rising = (_Tracer(at_zero.form, slope, start, found, effort) for _ in range(2))
-        corners = []
-        for t, point in [*reversed(list(falling.trace(-1.0))), *rising.trace(1.0)]:
+        below, above = list(falling.trace(-1.0)), list(rising.trace(1.0))
+        corners, optima = [], None
+        for t, point in [*reversed(above), (start, found), *below]:
             optimum = Optimum(transformed(t), point, effort)
-            x = self._chosen(optimum, preference, t)
+            # A piece whose upper end has one optimum has one limit at t = 0 too.
+            if t or optima is not None:
+                optima = OptimalSet.around(optimum.split, point)
+            x = self._chosen(optimum, optima, preference, t)
             corners.append(certified(self.at(t), x, optimum.multipliers, effort, unique=False).x)
-        return corners, rising.endless
+        return corners[::-1], rising.endless
 
-    def _chosen(self, optimum: Optimum, preference: Preference, t: float) -> Array:
-        optima = OptimalSet.around(optimum.split, optimum.point)
+    def _chosen(
+        self, optimum: Optimum, optima: OptimalSet | None, preference: Preference, t: float
+    ) -> Array:
         if optima is None:
             return optimum.x
         first = [] if t else [optimum.split.slope(self.linear, self.term)]
@@ -97,9 +103,10 @@ class _Tracer:
             walk.form.cost[:] = self._cost_at_zero + self.t * self.slope
             last = blocker is None and entering is None
             if not self.t:  # the multipliers may all vanish here, and leave only their rounding
-                walk.y = 0 * walk.y
+                limit, walk.y = walk.point(self.form), 0 * walk.y
                 walk.descend()
-                last = True
+                yield 0.0, limit._replace(y=walk.y)
+                return
             if length > 0 or last:
                 yield self.t, walk.point(self.form)
             if last:

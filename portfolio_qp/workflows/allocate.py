@@ -39,9 +39,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         name=study.strategy.name,
         objective=study.strategy.model.objective,
         tie_break=study.strategy.model.tie_break,
-        weights=pd.Series(
-            listed_weights(study, model, x), listed_names(study, model), name="weight"
-        ),
+        weights=listed_weights(study, model, x[None]).iloc[0].rename("weight"),
         positions=pd.Series(x[: len(book.pairs)], book.pair_names, name="position"),
         cash=float(1 - x[book.weights].sum()),
         expected_return=gain,
@@ -64,15 +62,13 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
     )
 
 
-def listed_names(study: Study, model: Model) -> list[str]:
-    """A pair book lists its deposit currency first."""
-    return [model.deposit] * bool(model.book.pairs) + study.universe.listed
-
-
-def listed_weights(study: Study, model: Model, x: Array) -> Array:
-    held = dict(zip(model.book.assets, x[model.book.weights].tolist(), strict=True))
-    cash = [1 - sum(held.values())] * bool(model.book.pairs)
-    return np.array(cash + [held.get(name, 0.0) for name in study.universe.listed])
+def listed_weights(study: Study, model: Model, points: Array) -> pd.DataFrame:
+    """A row for each x, with zeros for assets outside the book. Pair books list cash first."""
+    held = pd.DataFrame(points[:, model.book.weights], columns=model.book.assets)
+    weights = held.reindex(columns=study.universe.listed, fill_value=0.0)
+    if model.book.pairs:
+        weights.insert(0, model.deposit, 1 - held.sum(axis=1))
+    return weights
 
 
 def asset_table(model: Model, x: Array) -> pd.DataFrame:

@@ -15,7 +15,6 @@ from portfolio_qp.solvers.threads import one_thread
 from portfolio_qp.workflows.allocate import (
     allocation_of,
     asset_table,
-    listed_names,
     listed_weights,
 )
 from portfolio_qp.workflows.study import StrategyLike, Study, prepare
@@ -51,12 +50,11 @@ def frontier(
     )
     if model.tracking is not None:
         corners["tracking_error"] = [model.squared_risk(x) ** 0.5 for x in points]
-    weights = [listed_weights(study, model, x) for x in points]
     positions = [x[: len(model.book.pairs)] for x in points]
     return Frontier(
         name=study.strategy.name,
         corners=corners,
-        weights=pd.DataFrame(np.array(weights), index, listed_names(study, model)),
+        weights=listed_weights(study, model, np.array(points)).set_axis(index),
         positions=pd.DataFrame(np.array(positions), index, model.book.pair_names),
         assets=asset_table(model, points[0])[["expected_return", "volatility"]],
         endless=endless,

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import portfolio_qp as pq
+from portfolio_qp.qp import AbsCost, Problem
+from portfolio_qp.solvers.parametric import Family
+from portfolio_qp.solvers.ties import Preference
 from tests.books import independent, seeded_prices
 from tests.random_strategies import random_case
 from tests.reference_model import NoVerdictError, check_frontier
@@ -63,3 +66,9 @@ def test_points_read_off_a_singular_frontier_have_the_tie_break(seed):
         point = found.at(expected_return=gain)
         assert point.volatility == pytest.approx(found.risk_at(gain), rel=1e-7)
         assert found.at(risk=point.volatility).expected_return == pytest.approx(gain, rel=1e-7)
+
+
+def test_a_corner_at_the_start_of_the_trace_is_kept():
+    family = Family(Problem(np.eye(2), 0, ub=[1, 2]), -np.ones(2), AbsCost(np.zeros((0, 2))))
+    corners, _ = family.corners(1.0, Preference.named("min-norm", family.base))
+    assert np.unique(corners, axis=0) == pytest.approx(np.array([[0, 0], [1, 1], [1, 2]]))
