@@ -46,7 +46,7 @@ class Margin:
     maintenance: tuple[float, float]
 
     def used(self, decisions: Array) -> float:
-        return float(self.long @ np.maximum(decisions, 0) + self.short @ np.maximum(-decisions, 0))
+        return float(self.by_position(decisions).sum())
 
     def needed(self, book: Book, points: Array) -> Array:
         """The margin of each row of x's, whose weights need not be those that the pairs make.
@@ -55,7 +55,7 @@ class Margin:
         """
         sizes = points[:, book.decisions]
         if not book.pairs:
-            return np.asarray(np.maximum(sizes, 0) @ self.long + np.maximum(-sizes, 0) @ self.short)
+            return np.asarray(self.by_position(sizes).sum(axis=1))
         asset, pair = np.nonzero(book.legs)
         off = (points[:, book.weights] - sizes @ book.legs.T)[:, asset] / np.bincount(asset)[asset]
         legs = sizes[:, pair] * book.legs[asset, pair] + off

@@ -16,12 +16,12 @@ from portfolio_qp.models.settings import PARAMETERS
 from portfolio_qp.qp import Certificate, Solution
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.qp.solution import row_multipliers
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED, RUNAWAY, SAME_POINT
 from portfolio_qp.solvers import solve
 from portfolio_qp.solvers.effort import Effort
 from portfolio_qp.solvers.optimum import any_optimum, certified
 from portfolio_qp.solvers.roots import rising_root
-from portfolio_qp.solvers.threads import one_thread
 
 _GROWTH, _MOST_STEPS = 4.0, 40
 # The Sharpe ratio counts as falling once its condition is off by this share of the variance.
@@ -46,13 +46,12 @@ def optimise(program: Program, near: Array | None = None) -> Outcome:
     """The optimum of the strategy's objective. `near` is a warm start on the book's variables."""
     settings = program.model.strategy.model
     search = Search(program, None if near is None else program.padded(near))
-    with one_thread():
-        if settings.objective == "max-sharpe":
-            return _max_sharpe(search)
-        if (cap := risk_cap(program)) is not None:
-            return _most_return_within(search, cap)
-        tolerances = {"utility": 1 / settings.risk_aversion, "max-return": np.inf}
-        return search.finish(tolerances.get(settings.objective, 0.0))
+    if settings.objective == "max-sharpe":
+        return _max_sharpe(search)
+    if (cap := risk_cap(program)) is not None:
+        return _most_return_within(search, cap)
+    tolerances = {"utility": 1 / settings.risk_aversion, "max-return": np.inf}
+    return search.finish(tolerances.get(settings.objective, 0.0))
 
 
 def risk_cap(program: Program) -> float | None:
@@ -176,7 +175,7 @@ def _below_the_cap(search: Search, t: float, cap: float) -> Outcome:
     if program.squared_risk(outcome.solution.x) > cap**2:
         # The tie-break would pass the cap, so ties in return go to the least risk first.
         priced, x = outcome.solution, search.finish(t).solution.x
-        multipliers = np.concatenate([priced.y, priced.z, priced.z_abs])
+        multipliers = row_multipliers(priced)
         effort = Effort(iterations=priced.iterations, methods=priced.method.split(" + "))
         solution = certified(program.at(np.inf), x, multipliers, effort, unique=priced.unique)
         outcome = replace(outcome, solution=solution, certificate=solution.certificate)

@@ -10,6 +10,7 @@ from portfolio_qp.models.model import Model
 from portfolio_qp.qp import AbsCost, AbsRows, Factored, Problem, Solution
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.soft import soften, with_auxiliaries
+from portfolio_qp.qp.solution import row_multipliers
 from portfolio_qp.solvers.parametric import Family
 
 
@@ -52,8 +53,8 @@ class Program:
 
     def multiplier(self, limit: Limit, solution: Solution) -> float:
         """By how much the problem's objective falls when the limit's bound rises by one."""
-        stacked = np.concatenate([solution.y, solution.z, solution.z_abs])
-        stacked = stacked[len(self.model.book.assets) if self.model.book.pairs else 0 :]
+        book = self.model.book
+        stacked = row_multipliers(solution)[len(book.assets) if book.pairs else 0 :]
         own = [at for at, (owner, _) in enumerate(self._rows) if owner is limit]
         if own or isinstance(limit, Row):
             return sign(limit) * float(stacked[own].sum())

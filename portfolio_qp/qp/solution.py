@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.certificate import Certificate
 
@@ -26,3 +28,8 @@ class Solution:
     method: str  # every method that ran, in order
     iterations: int
     local: bool = False  # true when only a local minimum is certified
+
+
+def row_multipliers(solution: Solution) -> Array:
+    """Those of A, G and the absolute-value rows, stacked in that order."""
+    return np.concatenate([solution.y, solution.z, solution.z_abs])

@@ -1,6 +1,6 @@
 """Running walk-forward jobs here, on several cores, or on a Dask cluster."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -21,8 +21,7 @@ def run_all(jobs: list[Job], workers: int, scheduler: str | None, progress: bool
     ) as bar:
         task = bar.add_task("Walking forward", total=sum(steps))
         if workers == 1 and scheduler is None:
-            with one_thread():
-                return [Walk(job).run(lambda: bar.advance(task)) for job in jobs]
+            return [_run(job, lambda: bar.advance(task)) for job in jobs]
         with _elsewhere(jobs, workers, scheduler) as results:
             for record, count in zip(results, steps, strict=True):
                 records.append(record)
@@ -30,9 +29,9 @@ def run_all(jobs: list[Job], workers: int, scheduler: str | None, progress: bool
     return records
 
 
-def _run(job: Job) -> Record:
+def _run(job: Job, tick: Callable[[], None] = lambda: None) -> Record:
     with one_thread():
-        return Walk(job).run(lambda: None)
+        return Walk(job).run(tick)
 
 
 @contextmanager
