@@ -15,9 +15,9 @@ from portfolio_qp.version import VERSION
 
 if TYPE_CHECKING:
     from portfolio_qp.market import fetch_prices, read_prices
-    from portfolio_qp.models.strategy import Strategy
     from portfolio_qp.reports import write_report
     from portfolio_qp.results import Allocation, Backtest, Comparison, Frontier, Rebalance
+    from portfolio_qp.strategy.strategy import Strategy
     from portfolio_qp.workflows.allocate import allocate
     from portfolio_qp.workflows.backtest import backtest, compare_backtest
     from portfolio_qp.workflows.compare import compare
@@ -52,7 +52,7 @@ __all__ = [
 # Imported on first use, so that `--help` and the solvers alone start without pandas.
 _HOMES = {
     "market": ("fetch_prices", "read_prices"),
-    "models.strategy": ("Strategy",),
+    "strategy.strategy": ("Strategy",),
     "reports": ("write_report",),
     "results": ("Allocation", "Backtest", "Comparison", "Frontier", "Rebalance"),
     "workflows.allocate": ("allocate",),

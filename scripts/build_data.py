@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from portfolio_qp.files import write_files
+from portfolio_qp.files.writing import write_files
 
 CURRENCIES = ["USD", "GBP", "JPY", "CHF", "CAD", "AUD", "NZD"]
 

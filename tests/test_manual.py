@@ -11,7 +11,7 @@ import pytest
 import portfolio_qp as pq
 from portfolio_qp import qp, solvers
 from portfolio_qp.cli.main import run
-from portfolio_qp.settings import Table
+from portfolio_qp.strategy.values import Table
 from portfolio_qp.workflows.examples import DATA
 
 ROOT = Path(__file__).parents[1]

@@ -56,8 +56,8 @@ def fetch(
 
 def _show(data: dict[str, Any], as_json: bool, out: Path | None) -> None:
     from portfolio_qp.market import load_quotes
-    from portfolio_qp.models.strategy import Strategy
     from portfolio_qp.reports import prices
+    from portfolio_qp.strategy.strategy import Strategy
 
     quotes = load_quotes(Strategy(data=data).data, Path(), progress=True)
     written = out and prices.write_table(quotes, out)

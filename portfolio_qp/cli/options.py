@@ -10,7 +10,7 @@ from typer import Argument, BadParameter, Option
 from portfolio_qp.errors import InputError
 
 if TYPE_CHECKING:
-    from portfolio_qp.models.strategy import Strategy
+    from portfolio_qp.strategy.strategy import Strategy
 
 
 def _text(name: str, metavar: str, explanation: str) -> Any:
@@ -76,7 +76,7 @@ class Overrides:
     date_order: DateOrder = None
 
     def strategy(self, file: Path | None, more: dict[str, Any] | None = None) -> "Strategy":
-        from portfolio_qp.models.strategy import Strategy
+        from portfolio_qp.strategy.strategy import Strategy
 
         if self.prices and self.tickers:
             raise InputError("--prices and --tickers are both given. Keep one source.")
@@ -121,7 +121,7 @@ def _value(key: str, text: str) -> Any:
 
 def figure(text: str) -> float:
     """A number, as a strategy file takes it."""
-    from portfolio_qp.settings import number
+    from portfolio_qp.strategy.values import number
 
     try:
         return number(text)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates import covariances, means
 from portfolio_qp.estimates.given import by_name, given_covariance, require_known
-from portfolio_qp.estimates.settings import EstimateSettings
-from portfolio_qp.market import is_currency
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.strategy.estimate import EstimateSettings
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from portfolio_qp.errors import InputError, listing, suggestion
-from portfolio_qp.estimates.settings import GivenMatrix
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import IndefiniteError, factorise
 from portfolio_qp.qp.tolerances import SEMIDEFINITE
+from portfolio_qp.strategy.estimate import GivenMatrix
 
 _KEY = "estimate.covariance"
 

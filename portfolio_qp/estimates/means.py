@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.estimates.settings import View
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.strategy.estimate import View
 
 
 def shrunk(returns: Array, intensity: float | None) -> Array:

@@ -14,8 +14,8 @@ from portfolio_qp.market.cleaning.conversion import in_deposit_currency
 from portfolio_qp.market.cleaning.returns import compounded
 from portfolio_qp.market.cleaning.window import History, Window
 from portfolio_qp.market.quotes import Quotes, quotes_from_frame
-from portfolio_qp.market.settings import DataSettings
 from portfolio_qp.market.sources import between, rate_source, source_quotes
+from portfolio_qp.strategy.data import DataSettings
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,8 @@ from portfolio_qp.market.cleaning.checks import suspicions
 from portfolio_qp.market.cleaning.conversion import RateSource
 from portfolio_qp.market.prices import read_files
 from portfolio_qp.market.quotes import Quotes, require_positive
-from portfolio_qp.market.settings import DataSettings, DateOrder, DecimalMark
 from portfolio_qp.market.yahoo import Yahoo
+from portfolio_qp.strategy.data import DataSettings, DateOrder, DecimalMark
 
 PathName = str | os.PathLike[str]
 

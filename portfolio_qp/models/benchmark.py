@@ -9,9 +9,9 @@ from portfolio_qp.estimates.estimates import Sample, estimate_covariance
 from portfolio_qp.estimates.given import by_name
 from portfolio_qp.estimates.regression import robust_slope, slopes
 from portfolio_qp.models.book import Book
-from portfolio_qp.models.strategy import Strategy
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.strategy.strategy import Strategy
 
 
 @dataclass(frozen=True, eq=False)

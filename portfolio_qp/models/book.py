@@ -7,9 +7,9 @@ import numpy as np
 
 from portfolio_qp.estimates.estimates import Sample
 from portfolio_qp.estimates.regression import robust_slope, slopes
-from portfolio_qp.models.settings import Pair
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, peak
+from portfolio_qp.strategy.pairs import Pair
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from portfolio_qp.models.objectives import Outcome, is_riskless
-from portfolio_qp.models.settings import PARAMETERS
-from portfolio_qp.models.strategy import Strategy, traded_pairs
 from portfolio_qp.qp.arrays import peak
+from portfolio_qp.strategy.model import PARAMETERS
+from portfolio_qp.strategy.strategy import Strategy, traded_pairs
 
 
 def percent_slips(strategy: Strategy) -> Iterator[str]:

@@ -10,10 +10,10 @@ from portfolio_qp.models.limit import Bound, Limit, sign
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives import risk_cap
 from portfolio_qp.models.program import Program, penalty, program_of
-from portfolio_qp.models.settings import PARAMETERS
 from portfolio_qp.qp.tolerances import CERTIFIED
-from portfolio_qp.solvers.feasibility import is_feasible
 from portfolio_qp.solvers.optimum import any_optimum
+from portfolio_qp.solvers.searches.feasibility import is_feasible
+from portfolio_qp.strategy.model import PARAMETERS
 
 _MOST_REMEDIES, _DIGITS = 6, 4
 

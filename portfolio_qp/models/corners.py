@@ -7,7 +7,7 @@ from portfolio_qp.models.objectives import natural_tolerance
 from portfolio_qp.models.program import program_of
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.tolerances import CERTIFIED
-from portfolio_qp.solvers.ties import Preference
+from portfolio_qp.solvers.ties.preference import Preference
 
 
 def corner_portfolios(model: Model) -> tuple[list[Array], bool]:

@@ -8,11 +8,11 @@ import numpy as np
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.estimates import Sample
 from portfolio_qp.estimates.given import by_name
-from portfolio_qp.estimates.spreads import Spread, fit_spread
 from portfolio_qp.models.book import Book, leg_returns
 from portfolio_qp.models.limit import Row
-from portfolio_qp.models.strategy import Strategy
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.spreads.reversion import Spread, fit_spread
+from portfolio_qp.strategy.strategy import Strategy
 
 
 def cash_rate(strategy: Strategy, deposit: str) -> float:

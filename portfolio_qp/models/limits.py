@@ -10,8 +10,8 @@ from portfolio_qp.estimates.given import by_name, require_known
 from portfolio_qp.models.book import Book
 from portfolio_qp.models.limit import Bound, Limit, Row, Side
 from portfolio_qp.models.margin import Margin
-from portfolio_qp.models.settings import Factor, Group, LimitSettings, Range
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.strategy.limits import Factor, Group, LimitSettings, Range
 
 # A table of bounds longer than this is explained as one limit, not asset by asset.
 _MOST_SINGLE_BOUNDS = 30

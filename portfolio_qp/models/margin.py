@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from portfolio_qp.currency import split_pair
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.estimates import Sample
 from portfolio_qp.estimates.given import by_name, require_known
-from portfolio_qp.market import split_pair
 from portfolio_qp.models.book import Book, are_fx
-from portfolio_qp.models.settings import MarginSettings, Pair
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.strategy.margin import MarginSettings
+from portfolio_qp.strategy.pairs import Pair
 
 REG_T = 0.5
 _ESMA_MAJORS = {"USD", "EUR", "JPY", "GBP", "CAD", "CHF"}

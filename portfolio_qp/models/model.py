@@ -7,7 +7,6 @@ import numpy as np
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.estimates import Sample, estimate
 from portfolio_qp.estimates.given import require_known
-from portfolio_qp.estimates.spreads import Spread
 from portfolio_qp.models import benchmark
 from portfolio_qp.models.book import Book, size_of
 from portfolio_qp.models.gain import cash_rate, fitted_spreads, gain_row
@@ -20,12 +19,13 @@ from portfolio_qp.models.limits import (
     position_limits,
 )
 from portfolio_qp.models.margin import Margin, margin_of
-from portfolio_qp.models.settings import Pair
-from portfolio_qp.models.strategy import Strategy, is_tracking, traded_pairs
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.qp.tolerances import FLOOR
+from portfolio_qp.spreads.reversion import Spread
+from portfolio_qp.strategy.pairs import Pair
+from portfolio_qp.strategy.strategy import Strategy, is_tracking, traded_pairs
 
 # A volatility below this share of the sum of the positions' volatilities is rounding.
 _NO_RISK = 1e-9

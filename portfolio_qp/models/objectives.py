@@ -12,16 +12,16 @@ from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError
 from portfolio_qp.models.book import size_of
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.program import Program, with_return_floor
-from portfolio_qp.models.settings import PARAMETERS
 from portfolio_qp.qp import Certificate, Solution
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.qp.solution import row_multipliers
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED, RUNAWAY, SAME_POINT
 from portfolio_qp.solvers import solve
-from portfolio_qp.solvers.effort import Effort
+from portfolio_qp.solvers.kernels.effort import Effort
 from portfolio_qp.solvers.optimum import any_optimum, certified
-from portfolio_qp.solvers.roots import rising_root
+from portfolio_qp.solvers.searches.roots import rising_root
+from portfolio_qp.strategy.model import PARAMETERS
 
 _GROWTH, _MOST_STEPS = 4.0, 40
 # The Sharpe ratio counts as falling once its condition is off by this share of the variance.

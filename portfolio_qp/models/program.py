@@ -9,9 +9,9 @@ from portfolio_qp.models.limit import Bound, Limit, Row, sign
 from portfolio_qp.models.model import Model
 from portfolio_qp.qp import AbsCost, AbsRows, Factored, Problem, Solution
 from portfolio_qp.qp.arrays import Array
-from portfolio_qp.qp.soft import soften, with_auxiliaries
 from portfolio_qp.qp.solution import row_multipliers
-from portfolio_qp.solvers.parametric import Family
+from portfolio_qp.qp.transforms.soft import soften, with_auxiliaries
+from portfolio_qp.solvers.searches.parametric import Family
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from portfolio_qp.models.book import size_of
 from portfolio_qp.models.limit import Bound, Limit, excess, in_words, sign
 from portfolio_qp.models.objectives import Outcome, is_riskless, risk_cap
 from portfolio_qp.models.program import penalty, program_of
-from portfolio_qp.models.settings import PARAMETERS
 from portfolio_qp.qp.arrays import peak
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
-from portfolio_qp.solvers.sensitivity import multipliers_are_unique
+from portfolio_qp.solvers.ties.sensitivity import multipliers_are_unique
+from portfolio_qp.strategy.model import PARAMETERS
 
 # Where a limit has two prices, it is eased by this share of the largest position to find the one
 # that holds for easing.

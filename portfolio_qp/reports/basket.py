@@ -2,9 +2,8 @@
 
 import re
 
+from portfolio_qp.currency import major_unit, quoting_rank
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.currency import major_unit
-from portfolio_qp.models.strategy import quoting_rank
 from portfolio_qp.reports.spreadsheets import csv_rows
 from portfolio_qp.results import Rebalance
 

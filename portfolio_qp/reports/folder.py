@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.files import write_files
+from portfolio_qp.files.writing import write_files
 from portfolio_qp.reports.basket import basket as basket_file
 from portfolio_qp.reports.contents import page_of
 from portfolio_qp.reports.spreadsheets import csv_bytes, workbook

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from portfolio_qp.qp.arrays import DENSE_ENTRIES
-from portfolio_qp.qp.standard import Point, StandardForm
 from portfolio_qp.qp.tolerances import CERTIFIED
-from portfolio_qp.solvers.active_set import active_set
-from portfolio_qp.solvers.block_pivot import block_pivot
-from portfolio_qp.solvers.dual_newton import dual_newton
-from portfolio_qp.solvers.effort import Effort, StalledError
-from portfolio_qp.solvers.sketch import sketched_start
+from portfolio_qp.qp.transforms.standard import Point, StandardForm
+from portfolio_qp.solvers.kernels.effort import Effort, StalledError
+from portfolio_qp.solvers.methods.active_set import active_set
+from portfolio_qp.solvers.methods.block_pivot import block_pivot
+from portfolio_qp.solvers.methods.dual_newton import dual_newton
+from portfolio_qp.solvers.methods.sketch import sketched_start
 
 # Block pivoting factorises all rows in every step, which pays only while they are few.
 _FEW_ROWS = 64

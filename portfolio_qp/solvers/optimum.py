@@ -10,11 +10,11 @@ from portfolio_qp.qp.arrays import Array, frozen, peak
 from portfolio_qp.qp.certificate import audit, by_kind
 from portfolio_qp.qp.problem import AbsCost, Problem
 from portfolio_qp.qp.solution import Solution
-from portfolio_qp.qp.split import Split, split
-from portfolio_qp.qp.standard import Point
 from portfolio_qp.qp.tolerances import RANK, SAME_POINT, TIE
+from portfolio_qp.qp.transforms.split import Split, split
+from portfolio_qp.qp.transforms.standard import Point
 from portfolio_qp.solvers.automatic import Method, automatic
-from portfolio_qp.solvers.effort import Effort
+from portfolio_qp.solvers.kernels.effort import Effort
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,22 +7,22 @@ from typing import Any
 
 from portfolio_qp.errors import InfeasibleError, InputError, suggestion
 from portfolio_qp.qp.arrays import Array, as_vector
-from portfolio_qp.qp.presolve import rows_as_bounds
 from portfolio_qp.qp.problem import Problem
 from portfolio_qp.qp.solution import Solution
-from portfolio_qp.qp.split import split
-from portfolio_qp.qp.standard import Point
-from portfolio_qp.solvers.active_set import active_set
+from portfolio_qp.qp.transforms.presolve import rows_as_bounds
+from portfolio_qp.qp.transforms.split import split
+from portfolio_qp.qp.transforms.standard import Point
 from portfolio_qp.solvers.automatic import Method, automatic
-from portfolio_qp.solvers.complementarity import through_lcp
-from portfolio_qp.solvers.dual_newton import dual_newton
-from portfolio_qp.solvers.effort import Effort, StalledError
-from portfolio_qp.solvers.huber import huber, huber_clipped
-from portfolio_qp.solvers.indefinite import local_minimum
+from portfolio_qp.solvers.kernels.effort import Effort, StalledError
+from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.solvers.methods.active_set import active_set
+from portfolio_qp.solvers.methods.dual_newton import dual_newton
+from portfolio_qp.solvers.methods.huber import huber, huber_clipped
 from portfolio_qp.solvers.optimum import Optimum, certified, find_optimum
-from portfolio_qp.solvers.regularised import regularised_split
-from portfolio_qp.solvers.threads import one_thread
-from portfolio_qp.solvers.ties import TIE_BREAKS, Preference, break_ties
+from portfolio_qp.solvers.reformulations.complementarity import through_lcp
+from portfolio_qp.solvers.reformulations.indefinite import local_minimum
+from portfolio_qp.solvers.reformulations.regularised import regularised_split
+from portfolio_qp.solvers.ties.preference import TIE_BREAKS, Preference, break_ties
 
 _DIRECT: dict[str, Method] = {
     "auto": automatic,

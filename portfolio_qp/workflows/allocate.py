@@ -14,7 +14,7 @@ from portfolio_qp.models.shadow_prices import LimitReport, limit_reports
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.results.allocation import Allocation
-from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.study import StrategyLike, Study, prepare
 
 

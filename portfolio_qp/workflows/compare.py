@@ -10,8 +10,8 @@ from portfolio_qp.models.objectives import Outcome, objective_value, within_risk
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.results.comparison import Comparison
 from portfolio_qp.solvers import solve
-from portfolio_qp.solvers.alternatives import Alternatives
-from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.solvers.ties.vertices import OtherOptima
 from portfolio_qp.workflows.allocate import labelled
 from portfolio_qp.workflows.study import StrategyLike, prepare
 
@@ -46,7 +46,7 @@ def compare(
         optima = {"min-norm": outcome.x}
         table = pd.DataFrame(columns=["low", "min_norm", "high"], dtype=float)
         if not outcome.solution.unique:
-            alternatives = Alternatives(outcome.program.at(outcome.t))
+            alternatives = OtherOptima(outcome.program.at(outcome.t))
             if own_choice == "min-margin":
                 optima[own_choice] = answer(
                     study.changed({"model.tie_break": own_choice}).model()[0]
@@ -77,7 +77,7 @@ def compare(
 
 
 def _arbitrary(
-    outcome: Outcome, alternatives: Alternatives, vertices: int, random: np.random.Generator
+    outcome: Outcome, alternatives: OtherOptima, vertices: int, random: np.random.Generator
 ) -> dict[str, Array]:
     program = outcome.program
     found: dict[str, Array] = {}
@@ -96,7 +96,7 @@ def _arbitrary(
     return found
 
 
-def _ranges(outcome: Outcome, alternatives: Alternatives, count: int) -> pd.DataFrame:
+def _ranges(outcome: Outcome, alternatives: OtherOptima, count: int) -> pd.DataFrame:
     book = outcome.program.model.book
     chosen = outcome.x[book.decisions]
     largest = np.argsort(-np.abs(chosen), kind="stable")[:count]

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from portfolio_qp.errors import InputError, suggestion
-from portfolio_qp.files import write_files
-from portfolio_qp.models.strategy import Strategy
+from portfolio_qp.files.writing import write_files
 from portfolio_qp.results import Result
+from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.allocate import allocate
 from portfolio_qp.workflows.backtest import backtest, compare_backtest
 from portfolio_qp.workflows.compare import compare

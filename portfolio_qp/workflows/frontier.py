@@ -8,10 +8,10 @@ import pandas as pd
 
 from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.models.corners import corner_portfolios
-from portfolio_qp.models.strategy import is_tracking
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.frontier import Frontier
-from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.strategy.strategy import is_tracking
 from portfolio_qp.workflows.allocate import (
     allocation_of,
     asset_table,

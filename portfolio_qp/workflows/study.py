@@ -12,8 +12,8 @@ from portfolio_qp.market import Window
 from portfolio_qp.models.cautions import percent_slips, unused_settings
 from portfolio_qp.models.limits import Current
 from portfolio_qp.models.model import Model, build_model
-from portfolio_qp.models.strategy import Strategy, folder_of
 from portfolio_qp.results.result import Provenance
+from portfolio_qp.strategy.strategy import Strategy, folder_of
 from portfolio_qp.version import VERSION
 from portfolio_qp.workflows.tables import TableFiles
 from portfolio_qp.workflows.universe import Universe, load_universe

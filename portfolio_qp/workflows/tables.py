@@ -10,10 +10,12 @@ from typing import Any
 
 import pandas as pd
 
+from portfolio_qp.currency import split_pair
 from portfolio_qp.errors import InputError, listing, suggestion
-from portfolio_qp.market import DataSettings, read_labelled, split_pair
-from portfolio_qp.models.strategy import Strategy, traded_pairs
-from portfolio_qp.settings import is_file_name
+from portfolio_qp.market import read_labelled
+from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.strategy import Strategy, traded_pairs
+from portfolio_qp.strategy.values import is_file_name
 
 _ESTIMATES = ("estimate.mean", "estimate.covariance")
 _BY_NAME = (

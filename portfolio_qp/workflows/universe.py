@@ -5,19 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from portfolio_qp.currency import currencies_among, split_pair
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.estimates import Sample
 from portfolio_qp.estimates.given import require_known
-from portfolio_qp.market import (
-    DataSettings,
-    Market,
-    Quotes,
-    currencies_among,
-    load_market,
-    load_quotes,
-    split_pair,
-)
-from portfolio_qp.models.strategy import Strategy, traded_pairs
+from portfolio_qp.market import Market, Quotes, load_market, load_quotes
+from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.strategy import Strategy, traded_pairs
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from portfolio_qp.qp import Factored, Problem
-from portfolio_qp.qp.split import split
-from portfolio_qp.solvers.effort import Effort
-from portfolio_qp.solvers.huber import continuation, unconstrained_minimiser
-from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.qp.transforms.split import split
+from portfolio_qp.solvers.kernels.effort import Effort
+from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.solvers.methods.huber import continuation, unconstrained_minimiser
 
 # m, lcnd, ndeg, share at a bound, their iterations from the second and from the first start
 TABLES = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from portfolio_qp.qp import Lcp
 from portfolio_qp.solvers import solve_lcp
-from portfolio_qp.solvers.regression import regression_problem
+from portfolio_qp.solvers.reformulations.regression import regression_problem
 
 FORMS = {"standard": 2, "primal": 1, "dual": 1}  # constraints for each variable, in the paper
 

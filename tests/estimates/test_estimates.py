@@ -6,7 +6,7 @@ from sklearn.covariance import LedoitWolf
 import portfolio_qp as pq
 from portfolio_qp.estimates import covariances, means
 from portfolio_qp.estimates.regression import robust_slope, slopes
-from portfolio_qp.estimates.spreads import fit_spread
+from portfolio_qp.spreads.reversion import fit_spread
 from tests.books import independent, seeded_prices
 
 

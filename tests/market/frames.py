@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.market import DataSettings, load_market
+from portfolio_qp.market import load_market
+from portfolio_qp.strategy.data import DataSettings
 
 
 def walk(rows=60, names="ABC", freq="B", seed=0):

@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market import DataSettings, load_market, load_quotes, read_holdings, read_labelled
+from portfolio_qp.market import load_market, load_quotes, read_holdings, read_labelled
+from portfolio_qp.strategy.data import DataSettings
 from tests.market import samples
 from tests.market.respelling import Style, damaged, workbook, zipped
 

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market import DataSettings
+from portfolio_qp.strategy.data import DataSettings
 from tests.market.frames import market_of, walk
 
 

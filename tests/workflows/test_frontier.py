@@ -5,8 +5,8 @@ import pytest
 
 import portfolio_qp as pq
 from portfolio_qp.qp import AbsCost, Problem
-from portfolio_qp.solvers.parametric import Family
-from portfolio_qp.solvers.ties import Preference
+from portfolio_qp.solvers.searches.parametric import Family
+from portfolio_qp.solvers.ties.preference import Preference
 from tests.books import independent, seeded_prices
 from tests.random_strategies import random_case
 from tests.reference_model import NoVerdictError, check_frontier

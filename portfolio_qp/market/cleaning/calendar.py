@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.settings import Frequency
+from portfolio_qp.strategy.data import Frequency
 
 
 @dataclass(frozen=True)

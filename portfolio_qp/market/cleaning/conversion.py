@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from portfolio_qp.currency import is_currency, major_unit, meanings, pair_within
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market.cleaning import rates as fx
-from portfolio_qp.market.currency import is_currency, major_unit, meanings, pair_within
 from portfolio_qp.market.quotes import Quotes
-from portfolio_qp.market.settings import DataSettings
+from portfolio_qp.strategy.data import DataSettings
 
 # Finds quotes that link a currency to the deposit currency, outside the table of prices.
 RateSource = Callable[[str, str], Quotes | None]

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from portfolio_qp.currency import is_currency, pair_within
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.currency import is_currency, pair_within
 
 # (base, quote) -> units of the quote currency that one of the base currency buys.
 Rates = Mapping[tuple[str, str], pd.Series]

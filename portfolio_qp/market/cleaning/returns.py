@@ -8,7 +8,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.calendar import period_of
 from portfolio_qp.market.quotes import Quotes
-from portfolio_qp.market.settings import DataSettings, ReturnUnits
+from portfolio_qp.strategy.data import DataSettings, ReturnUnits
 
 # Academic tables mark missing returns with these.
 MISSING_MARKS = (-99.99, -999.0)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.calendar import Period, day_numbers, periods_per_year
-from portfolio_qp.market.settings import DataSettings
+from portfolio_qp.strategy.data import DataSettings
 
 # Different holidays cost an asset under a tenth of the dates; twice that is a thin market.
 MOST_MISSING = 0.2

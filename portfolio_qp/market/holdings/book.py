@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from portfolio_qp.currency import is_currency, major_unit, meanings, split_pair
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.currency import is_currency, major_unit, meanings, split_pair
 from portfolio_qp.market.holdings.ledger import Ledger, Money, Unit
 
 # Weights that were rounded for display miss their sum by about this much.

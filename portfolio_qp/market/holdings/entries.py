@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.currency import is_currency
 from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money, Position
 from portfolio_qp.market.holdings.rows import Table
-from portfolio_qp.market.settings import DecimalMark
 from portfolio_qp.market.tables.numbers import Numbers, figure, is_number, stated_currency
 from portfolio_qp.market.tables.words import key, vocabulary
+from portfolio_qp.strategy.data import DecimalMark
 
 _CASH = vocabulary("""
     cash cashbalance cash&cashinvestments cash&moneymarket cashandcashequivalents

@@ -15,9 +15,9 @@ from portfolio_qp.market.holdings.entries import Options, ledger_of
 from portfolio_qp.market.holdings.ledger import Ledger
 from portfolio_qp.market.holdings.rows import find_table
 from portfolio_qp.market.holdings.statement import is_statement, statement_ledger
-from portfolio_qp.market.settings import DecimalMark
 from portfolio_qp.market.tables.formats import frame_grid, only_grid
 from portfolio_qp.market.tables.grid import Grid
+from portfolio_qp.strategy.data import DecimalMark
 
 
 def read_holdings(

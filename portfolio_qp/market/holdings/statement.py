@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
+from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.currency import is_currency
 from portfolio_qp.market.holdings.entries import Options, ledger_of
 from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money
 from portfolio_qp.market.holdings.rows import find_table

@@ -8,19 +8,19 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.cleaning.returns import as_fractions
-from portfolio_qp.market.currency import pair_within
 from portfolio_qp.market.prices.body import Body
 from portfolio_qp.market.prices.fields import Field
 from portfolio_qp.market.prices.headers import Headers
 from portfolio_qp.market.prices.layout import Layout, find_layout
 from portfolio_qp.market.quotes import Quotes
-from portfolio_qp.market.settings import DataSettings, ReturnUnits
 from portfolio_qp.market.tables.dates import parse_dates
 from portfolio_qp.market.tables.grid import require_shape
 from portfolio_qp.market.tables.numbers import Numbers, figure, stated_currency
 from portfolio_qp.market.tables.words import CURRENCY_WORDS
+from portfolio_qp.strategy.data import DataSettings, ReturnUnits
 
 _UTC = re.compile(r"(Z|UTC|GMT|\+00:?00|^\d{9,})$")
 

@@ -9,9 +9,9 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.prices.body import Body
 from portfolio_qp.market.prices.fields import PRICE_FIELDS, Field, field_of, split_heading
 from portfolio_qp.market.prices.headers import Headers
-from portfolio_qp.market.settings import DataSettings
 from portfolio_qp.market.tables.numbers import Numbers
 from portfolio_qp.market.tables.words import key
+from portfolio_qp.strategy.data import DataSettings
 
 
 @dataclass(frozen=True)

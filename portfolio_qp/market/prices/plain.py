@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import listing
+from portfolio_qp.files.documents import Document
 from portfolio_qp.market.prices.fields import Field, field_of, split_heading
 from portfolio_qp.market.quotes import Quotes
-from portfolio_qp.market.settings import DataSettings
-from portfolio_qp.market.tables.documents import Document
 from portfolio_qp.market.tables.grid import require_shape
 from portfolio_qp.market.tables.words import DATE_WORDS, SYMBOL_WORDS, key
+from portfolio_qp.strategy.data import DataSettings
 
 _CELL_BYTES = b"0123456789.-+eE\rNAa"
 _NAME = re.compile(r'"([^"]+)"|([^"]+)')

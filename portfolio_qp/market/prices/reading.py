@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.files.documents import Document, find_files, read_bytes, unpack
 from portfolio_qp.market.prices.body import NoTableError, find_bodies
 from portfolio_qp.market.prices.extraction import Part, extract
 from portfolio_qp.market.prices.plain import read_plain
 from portfolio_qp.market.quotes import Quotes
-from portfolio_qp.market.settings import DataSettings
-from portfolio_qp.market.tables.documents import Document, find_files, read_bytes, unpack
 from portfolio_qp.market.tables.formats import grids_of
+from portfolio_qp.strategy.data import DataSettings
 
 
 def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) -> Quotes:

@@ -10,8 +10,8 @@ from itertools import pairwise
 import pandas as pd
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.settings import DateOrder
 from portfolio_qp.market.tables.words import key
+from portfolio_qp.strategy.data import DateOrder
 
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari styczeń stycznia январь января",

@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.tables.documents import Document, read_bytes, unpack
+from portfolio_qp.files.documents import Document, read_bytes, unpack
 from portfolio_qp.market.tables.grid import Exact, Grid, require_shape, text_grid
 
 _CELL_COLUMN = re.compile(rb' r="([A-Z]+)\d')

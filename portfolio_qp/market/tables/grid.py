@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.tables.text import decode
+from portfolio_qp.files.text import decode
 
 MAX_COLUMNS = 100_000
 # Cell by cell, a table takes about 100 bytes of memory a cell. Plain wide CSV is read otherwise.

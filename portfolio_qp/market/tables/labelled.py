@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.settings import DecimalMark
 from portfolio_qp.market.tables.formats import only_grid
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import Numbers, is_missing, is_number
 from portfolio_qp.market.tables.words import is_total
+from portfolio_qp.strategy.data import DecimalMark
 
 
 def read_labelled(

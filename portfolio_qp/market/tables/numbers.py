@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_qp.currency import is_currency, major_unit, meanings
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.currency import is_currency, major_unit, meanings
-from portfolio_qp.market.settings import DecimalMark
 from portfolio_qp.market.tables.grid import Exact, Grid
 from portfolio_qp.market.tables.words import key, vocabulary
+from portfolio_qp.strategy.data import DecimalMark
 
 _MISSING = vocabulary("""
     na nan nat null none nil missing nd nv ka nb sd nc bd brak nodata notavailable incomplete

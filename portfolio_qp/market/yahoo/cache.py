@@ -10,7 +10,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from portfolio_qp.errors import UnavailableError
-from portfolio_qp.files import write_files
+from portfolio_qp.files.writing import write_files
 
 VERSION = 1
 

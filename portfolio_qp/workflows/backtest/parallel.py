@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from portfolio_qp.errors import InputError, UnavailableError
-from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.backtest.policies import Job
 from portfolio_qp.workflows.backtest.walk import Record, Walk
 

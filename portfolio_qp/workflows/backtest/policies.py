@@ -12,9 +12,9 @@ from portfolio_qp.models.book import are_fx
 from portfolio_qp.models.limits import Current
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives import Outcome, within_risk_cap
-from portfolio_qp.models.strategy import traded_pairs
 from portfolio_qp.qp.arrays import Array, Mask
-from portfolio_qp.solvers.alternatives import Alternatives
+from portfolio_qp.solvers.ties.vertices import OtherOptima
+from portfolio_qp.strategy.strategy import traded_pairs
 from portfolio_qp.workflows.backtest.ledger import Layout, Target
 from portfolio_qp.workflows.study import Study
 
@@ -66,7 +66,7 @@ class Policy:
     def _chosen(self, outcome: Outcome, row: int) -> Array:
         if self.job.kind == "optimum" or outcome.solution.unique:
             return outcome.x
-        others = Alternatives(outcome.program.at(outcome.t))
+        others = OtherOptima(outcome.program.at(outcome.t))
         random = np.random.default_rng([self.job.seed, row])
         found = others.vertex(random) if self.job.kind == "vertex" else others.first()
         x = outcome.program.decided(found.x)

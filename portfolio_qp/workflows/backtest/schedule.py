@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.models.settings import BacktestSettings
 from portfolio_qp.qp.arrays import Mask
+from portfolio_qp.strategy.backtest import BacktestSettings
 
 _PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 

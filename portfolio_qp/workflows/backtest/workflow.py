@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.models.strategy import Strategy
 from portfolio_qp.results.backtest import Backtest
+from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.backtest.parallel import run_all
 from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
 from portfolio_qp.workflows.backtest.scoring import labelled

@@ -9,7 +9,7 @@ from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import Holdings, Market
 from portfolio_qp.models.book import Book
 from portfolio_qp.models.margin import REG_T
-from portfolio_qp.models.settings import OrderSettings
+from portfolio_qp.strategy.orders import OrderSettings
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.given import require_known
 from portfolio_qp.market import Holdings, load_market, read_holdings
 from portfolio_qp.models.book import Book
-from portfolio_qp.models.strategy import folder_of
+from portfolio_qp.strategy.strategy import folder_of
 from portfolio_qp.workflows.rebalance.account import Prices
 from portfolio_qp.workflows.study import Study
 from portfolio_qp.workflows.tables import instrument_name

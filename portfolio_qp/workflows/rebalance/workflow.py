@@ -12,10 +12,10 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.models.limit import excess
 from portfolio_qp.models.objectives import risk_cap
 from portfolio_qp.models.program import penalty
-from portfolio_qp.models.settings import PARAMETERS
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.results.rebalance import Rebalance
-from portfolio_qp.solvers.threads import one_thread
+from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.strategy.model import PARAMETERS
 from portfolio_qp.workflows.allocate import labelled
 from portfolio_qp.workflows.rebalance.account import open_account
 from portfolio_qp.workflows.rebalance.matching import (

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from portfolio_qp.currency import split_pair
 from portfolio_qp.errors import InputError
-from portfolio_qp.market import DataSettings, Quotes, load_market, split_pair
+from portfolio_qp.market import Quotes, load_market
+from portfolio_qp.strategy.data import DataSettings
 from tests.market import samples
 from tests.market.frames import market_of, said, walk
 

@@ -10,7 +10,8 @@ import yfinance
 from curl_cffi.requests import exceptions
 
 from portfolio_qp.errors import InputError, UnavailableError
-from portfolio_qp.market import DataSettings, fetch_prices, load_market, load_quotes
+from portfolio_qp.market import fetch_prices, load_market, load_quotes
+from portfolio_qp.strategy.data import DataSettings
 from tests.market.yahoo.fake import chart
 
 DAYS = ["2024-07-01", "2024-07-02", "2024-07-03"]

@@ -1,0 +1,1 @@
+"""A problem in other forms: absolute values split, rows softened, presolved, as an LCP."""

@@ -1,0 +1,164 @@
+"""A Problem as a scaled StandardForm, and the way back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from portfolio_qp.qp.arrays import (
+    DENSE_ENTRIES,
+    Array,
+    Mask,
+    Matrix,
+    beside,
+    largest,
+    peak,
+    scaled,
+)
+from portfolio_qp.qp.hessian import factor_squares, factorise
+from portfolio_qp.qp.problem import (
+    AbsCost,
+    Problem,
+    least_size,
+    row_sizes,
+)
+from portfolio_qp.qp.tolerances import DUST, FLOOR, TIE
+from portfolio_qp.qp.transforms.pieces import Pieces
+from portfolio_qp.qp.transforms.standard import Point, StandardForm
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """A problem, its scaled standard form, and the maps between them."""
+
+    problem: Problem
+    form: StandardForm
+    pieces: Pieces
+    kept: Mask  # the rows with a finite limit
+    row_scale: Array
+    part_scale: Array  # a part is its scale times its variable in the form
+    unit: float  # of the objective
+
+    def recover(self, z: Array) -> Array:
+        """The problem's x, with exact zeros in place of rounding."""
+        problem, x = self.problem, self.direction(z)
+        size = self.size(x)
+        x[np.abs(x) <= (TIE if peak(x) <= TIE * size else DUST) * size] = 0.0
+        return np.minimum(np.maximum(x, problem.lb), problem.ub)
+
+    def size(self, x: Array) -> float:
+        return max(peak(x), least_size(self.problem))
+
+    def direction(self, z: Array) -> Array:
+        """The change of x that a change z of the form's variables makes."""
+        return np.asarray(np.bincount(self.pieces.owner, z[: self.form.parts] * self.part_scale))
+
+    def multipliers(self, y: Array) -> Array:
+        """The multipliers of the problem's rows."""
+        multipliers = np.zeros(self.kept.size)
+        multipliers[self.kept] = y * self.row_scale * self.unit
+        return multipliers
+
+    def lift(self, x: Array, multipliers: Array | None = None) -> Point:
+        """The form's point for x, brought within the bounds."""
+        form = self.form
+        z = np.zeros(form.cost.size)
+        z[: form.parts] = self.pieces.normal(x) / self.part_scale
+        z[form.parts :] = np.maximum(
+            (form.rhs - form.rows @ z)[self.problem.b.size :], form.lower[form.parts :]
+        )
+        if multipliers is None:
+            return Point(z, np.zeros(form.rhs.size))
+        return Point(z, multipliers[self.kept] / (self.row_scale * self.unit))
+
+    def on_parts(self, values: Array) -> Array:
+        """Coefficients of the parts as coefficients of the form's variables."""
+        slacks = self.form.cost.size - self.form.parts
+        return np.concatenate([values * self.part_scale, np.zeros(slacks)])
+
+    def slope(self, linear: Array, term: AbsCost) -> Array:
+        """The function linear·x + term as a cost on the form's variables, but for a constant."""
+        return self.on_parts(linear[self.pieces.owner] + self.pieces.linearise(term)[0].sum(axis=0))
+
+    def distance(self, center: Array) -> tuple[Array, Array]:
+        """Diagonal and cost of ½‖x − center‖² on the form, over the variables that `center` covers.
+
+        It is separable in the parts, and least where they are filled in order.
+        """
+        owner = self.pieces.owner
+        counted = owner < center.size
+        offset = self.pieces.start - center[np.where(counted, owner, 0)]
+        return self.on_parts(counted * self.part_scale), self.on_parts(counted * offset)
+
+
+def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
+    """Transform the problem. `also_cut` makes further absolute values linear, for a tie-break."""
+    hessian = factorise(problem.P)
+    pieces = Pieces.cut(problem.lb, problem.ub, [problem.abs_rows, problem.abs_cost, *also_cut])
+    owner = pieces.owner
+    rows, rhs = pieces.rows(problem)
+    kept, sizes = rhs < np.inf, row_sizes(problem)
+    if not kept.all():
+        rows, rhs, sizes = rows[np.flatnonzero(kept)], rhs[kept], sizes[kept]
+
+    squares, diagonal = factor_squares(hessian)[owner], hessian.diagonal[owner]
+    cost = pieces.cost(problem, hessian.diagonal)
+    curvature = squares + diagonal
+    rows, row_scale, scale = _balance(rows, sizes, curvature)
+    unit = _typical(curvature * scale**2) or peak(cost * scale) / least_size(problem) or 1.0
+
+    slacks = rhs.size - problem.b.size
+    zeros, gain = np.zeros(slacks), scale / np.sqrt(unit)
+    rhs, least = rhs * row_scale, least_size(problem) / peak(scale)
+    # A far limit moves into its slack's bound, where its size costs the other rows no digits.
+    far = np.where(rhs > least / FLOOR, rhs, 0.0) * (np.arange(rhs.size) >= problem.b.size)
+    form = StandardForm(
+        factor=hessian.F,
+        owner=np.concatenate([owner, zeros.astype(np.intp)]),
+        gain=np.concatenate([gain, zeros]),
+        lengths=np.concatenate([np.sqrt(squares) * gain, zeros]),
+        diagonal=np.concatenate([diagonal * gain**2, zeros]),
+        cost=np.concatenate([cost * scale / unit, zeros]),
+        rows=_with_slacks(rows, slacks),
+        rhs=rhs - far,
+        lower=np.concatenate([(pieces.left - pieces.start) / scale, 0.0 - far[problem.b.size :]]),
+        upper=np.concatenate([(pieces.right - pieces.start) / scale, zeros + np.inf]),
+        parts=owner.size,
+        least_size=least,
+    )
+    return Split(problem, form, pieces, kept, row_scale, scale, unit)
+
+
+def _with_slacks(rows: Matrix, slacks: int) -> Matrix:
+    if not slacks:
+        return rows
+    count = rows.shape[0]
+    identity = np.eye if count * slacks <= DENSE_ENTRIES else sparse.eye_array
+    return beside(rows, identity(count, slacks, k=slacks - count))
+
+
+def _typical(values: Array) -> float:
+    """The mean of the entries that are not zero."""
+    return float(values.sum() / max(1, np.count_nonzero(values)))
+
+
+def _balance(rows: Matrix, sizes: Array, curvature: Array) -> tuple[Matrix, Array, Array]:
+    """Ruiz's equilibration: the scaled rows, with the scales of the rows and of the columns.
+
+    Columns are scaled by powers of two, which keeps their bounds exact.
+    """
+    row_scale = 1 / np.where(sizes > 0, sizes, 1.0)
+    rows, scale = scaled(rows, row_scale[:, None]), np.ones(curvature.size)
+    for _ in range(12):
+        curved = curvature * scale**2
+        columns = np.maximum(largest(rows, 0), np.sqrt(curved / (peak(curved) or 1.0)))
+        columns[columns == 0] = 1.0
+        if columns.min() > 1 / 16:
+            break
+        step = np.exp2(np.round(-0.5 * np.log2(columns)))
+        rows, scale = scaled(rows, step), scale * step
+        sizes = largest(rows, 1)
+        sizes[sizes == 0] = 1.0
+        rows, row_scale = scaled(rows, 1 / sizes[:, None]), row_scale / sizes
+    return rows, row_scale, scale

@@ -1,0 +1,1 @@
+"""What the methods share: factorisations, the Newton kernel, limits on effort, threads."""

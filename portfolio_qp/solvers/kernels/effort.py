@@ -1,0 +1,41 @@
+"""The limits that make every solve end, and the record of what ran."""
+
+import time
+from dataclasses import dataclass, field
+
+from portfolio_qp.errors import SolverError
+from portfolio_qp.qp.transforms.standard import Point
+
+
+class StalledError(SolverError):
+    """One method can go no further. Another may go on from `point`."""
+
+    def __init__(self, message: str, point: Point | None = None) -> None:
+        super().__init__(message)
+        self.point = point
+
+
+@dataclass
+class Effort:
+    max_iterations: int = 200_000
+    time_limit: float = 600.0  # seconds
+    iterations: int = 0
+    methods: list[str] = field(default_factory=list)
+    started: float = field(default_factory=time.monotonic)
+
+    def begin(self, method: str) -> None:
+        if method not in self.methods:
+            self.methods.append(method)
+
+    def tick(self) -> None:
+        self.iterations += 1
+        if self.iterations > self.max_iterations:
+            raise SolverError(
+                f"No certified answer within {self.max_iterations} iterations. "
+                "Raise max_iterations, or try another method."
+            )
+        if time.monotonic() - self.started > self.time_limit:
+            raise SolverError(
+                f"No certified answer within {self.time_limit:g} s. "
+                "Raise time_limit, or try another method."
+            )

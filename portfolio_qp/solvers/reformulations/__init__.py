@@ -1,0 +1,1 @@
+"""The papers' methods that restate a problem, and solve that with the others."""

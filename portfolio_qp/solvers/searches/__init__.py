@@ -1,0 +1,1 @@
+"""What takes many solves: parametric paths, roots and tests of feasibility."""

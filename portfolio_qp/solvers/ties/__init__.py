@@ -1,0 +1,1 @@
+"""The set of optima: whether it is one point, its member of least norm, its vertices."""

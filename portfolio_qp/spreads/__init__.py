@@ -1,0 +1,1 @@
+"""Prices of two assets in; their spread, and how it reverts, out."""

@@ -1,0 +1,1 @@
+"""The strategy file: one module a table, and no arithmetic."""

@@ -1,0 +1,32 @@
+"""The `[backtest]` table of a strategy."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator
+
+from portfolio_qp.strategy.values import (
+    AnyCase,
+    Positive,
+    Table,
+    choice,
+)
+
+
+def _interval(given: Any) -> int | str:
+    words = ("weekly", "monthly", "quarterly", "yearly")
+    if choice(given) in words:
+        return str(choice(given))
+    if not str(given).isdecimal() or not int(given):
+        raise ValueError(
+            f"{given!r} is not possible. Give a number of periods, or {', '.join(words)}."
+        )
+    return int(given)
+
+
+class BacktestSettings(Table):
+    every: Annotated[int | str, PlainValidator(_interval)] | None = None
+    drift: Positive | None = None
+    expanding: bool = False
+    delay: Annotated[int, Field(ge=0)] = 0
+    on_failure: Annotated[Literal["stop", "hold"], AnyCase] = "stop"
+    capital: Positive = 100_000.0

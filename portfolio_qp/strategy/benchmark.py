@@ -1,0 +1,28 @@
+"""The `[benchmark]` table of a strategy."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from portfolio_qp.strategy.values import (
+    ByName,
+    Finite,
+    Table,
+    choice,
+)
+
+
+def _weights(given: Any) -> Any:
+    return {"default": 1.0} if isinstance(given, str) and choice(given) == "equal" else given
+
+
+class BenchmarkSettings(Table):
+    weights: Annotated[ByName, BeforeValidator(_weights), Finite] | None = None
+    asset: str | None = None
+    prices: Annotated[str, BeforeValidator(str)] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.weights is None) == (self.asset is None and self.prices is None):
+            raise ValueError("give either weights, or a price series as asset or prices.")
+        return self

@@ -1,0 +1,73 @@
+"""The `[limits]` table of a strategy."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from portfolio_qp.strategy.values import (
+    ByName,
+    Extended,
+    Finite,
+    Positive,
+    Size,
+    Table,
+    word_or_number,
+)
+
+
+class Range(Table):
+    """A floor, a cap or both. A plain number stands for both."""
+
+    min: Extended | None = None
+    max: Extended | None = None
+
+    @model_validator(mode="after")
+    def _has_an_end(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("needs min, max or both.")
+        return self
+
+
+def _as_range(given: Any) -> Any:
+    return given if isinstance(given, dict | Range) else {"min": given, "max": given}
+
+
+class Group(Range):
+    """A limit on the summed weight of `assets`, or of each group that `file` names."""
+
+    name: str | None = None
+    assets: tuple[str, ...] | None = None
+    file: Annotated[str, BeforeValidator(str)] | None = None
+    column: str | None = None
+
+    @model_validator(mode="after")
+    def _has_members(self) -> Self:
+        if bool(self.assets) == bool(self.file):
+            raise ValueError("needs either assets or file.")
+        if self.assets and len(set(self.assets)) < len(self.assets):
+            raise ValueError("lists an asset twice. Keep one.")
+        return self
+
+
+class Factor(Table):
+    """A limit on Σ loading·weight. Without min and max it is held at zero."""
+
+    name: str
+    loadings: Annotated[ByName, Finite]
+    min: Extended | None = None
+    max: Extended | None = None
+
+
+class LimitSettings(Table):
+    budget: Annotated[float | str, word_or_number("free"), Finite] | None = None
+    min_weight: ByName | None = None
+    max_weight: ByName | None = None
+    gross: Size | None = None
+    long: Size | None = None
+    short: Size | None = None
+    turnover: Size | None = None
+    net: Annotated[Range, BeforeValidator(_as_range)] | None = None
+    beta: Annotated[Range, BeforeValidator(_as_range)] | None = None
+    groups: tuple[Group, ...] = ()
+    factors: tuple[Factor, ...] = ()
+    soft: dict[str, Positive] = Field(default_factory=dict)

@@ -1,0 +1,44 @@
+"""The `[[pairs]]` of a strategy."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
+
+from portfolio_qp.currency import split_pair
+from portfolio_qp.strategy.values import (
+    Extended,
+    Finite,
+    NotNegative,
+    Number,
+    Table,
+    word_or_number,
+)
+
+
+class Pair(Table):
+    long: str
+    short: str
+    margin: Annotated[Number, NotNegative] | None = None
+    hedge: Annotated[float | str, word_or_number("huber", "least-squares"), Finite] = 1.0
+    min: Extended | None = None
+    max: Extended | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.long}/{self.short}"
+
+    @model_validator(mode="after")
+    def _two_legs(self) -> Self:
+        if self.long == self.short:
+            raise ValueError(f"long and short are both {self.long}. Name two assets.")
+        return self
+
+
+def as_pair(given: Any) -> Any:
+    """Pairs may be written as traders do: "EURUSD", "EUR/USD" or "KO/PEP"."""
+    if not isinstance(given, str):
+        return given
+    legs = split_pair(given) or [leg.strip() for leg in given.split("/")]
+    if len(legs) != 2 or not all(legs):
+        raise ValueError(f"""'{given}' is not a pair. Write it like "EURUSD" or "KO/PEP".""")
+    return {"long": legs[0], "short": legs[1]}

@@ -1,0 +1,177 @@
+"""A strategy: every setting of a run, from a TOML file or from keyword arguments."""
+
+import os
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from itertools import combinations
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+
+from portfolio_qp.currency import is_currency, quoting_rank
+from portfolio_qp.errors import InputError, suggestion
+from portfolio_qp.files.text import read_text
+from portfolio_qp.strategy.backtest import BacktestSettings
+from portfolio_qp.strategy.benchmark import BenchmarkSettings
+from portfolio_qp.strategy.costs import CostSettings
+from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.estimate import EstimateSettings
+from portfolio_qp.strategy.limits import LimitSettings
+from portfolio_qp.strategy.margin import MarginSettings
+from portfolio_qp.strategy.model import ModelSettings
+from portfolio_qp.strategy.orders import OrderSettings
+from portfolio_qp.strategy.pairs import Pair, as_pair
+from portfolio_qp.strategy.values import Table
+
+_SOURCES = ("prices", "returns", "tickers")
+_ON_TOP = ("model.pairs", "model.crosses")
+
+
+class _Settings(Table):
+    format: Literal[1] = 1
+    name: str = "strategy"
+    data: DataSettings = Field(default_factory=DataSettings)
+    estimate: EstimateSettings = Field(default_factory=EstimateSettings)
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    limits: LimitSettings = Field(default_factory=LimitSettings)
+    margin: MarginSettings | None = None
+    pairs: tuple[Annotated[Pair, BeforeValidator(as_pair)], ...] = ()
+    crosses: tuple[str, ...] = ()
+    costs: CostSettings = Field(default_factory=CostSettings)
+    benchmark: BenchmarkSettings | None = None
+    orders: OrderSettings = Field(default_factory=OrderSettings)
+    backtest: BacktestSettings = Field(default_factory=BacktestSettings)
+
+
+class Strategy(_Settings):
+    """Each table of a strategy file is a keyword argument that takes a dict.
+
+    `Strategy(model={"objective": "max-sharpe"}, limits={"max_weight": 0.2})`
+    """
+
+    _folder: Path = PrivateAttr(default=Path())
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**_with_pairs_on_top(settings))
+        except ValidationError as error:
+            raise InputError(_explained(error)) from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a TOML file. The files that it names are relative to it."""
+        path = Path(path)
+        try:
+            settings = tomllib.loads(read_text(path))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(
+                f"{path}: is not a valid strategy file: {error}. Write text in straight quotes, "
+                'numbers like 0.2 or "20%", dates like 2022-12-31, and paths with / for \\.'
+            ) from None
+        except InputError as error:
+            raise InputError(str(error).replace("Set encoding, or save", "Save")) from None
+        try:
+            strategy = cls(**{"name": path.stem, **settings})
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        strategy._folder = path.absolute().parent
+        return strategy
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with other values for dotted keys, such as {"limits.max_weight": 0.1}."""
+        settings = self.to_dict()
+        for key, value in changes.items():
+            *path, last = (key.removeprefix("model.") if key in _ON_TOP else key).split(".")
+            table = settings
+            for part in path:
+                if not isinstance(table.setdefault(part, {}), dict):
+                    raise InputError(f"{key}: '{part}' is not a table. Set it as a whole.")
+                table = table[part]
+            if path == ["data"] and last in _SOURCES:
+                for source in _SOURCES:
+                    table.pop(source, None)
+            table[last] = value
+        strategy = type(self)(**settings)
+        strategy._folder = self._folder
+        return strategy
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings that were given, as `Strategy(**settings)` takes them."""
+        return self.model_dump(exclude_unset=True, exclude_none=True, warnings=False)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.model.kind == "pairs" and not traded_pairs(self):
+            raise ValueError('kind = "pairs" needs pairs. Add [[pairs]] tables, or crosses.')
+        if wrong := [code for code in self.crosses if not is_currency(code)]:
+            raise ValueError(f"crosses: '{wrong[0]}' is not a currency. Use codes such as EUR.")
+        if len(set(self.crosses)) < len(self.crosses) or len(self.crosses) == 1:
+            raise ValueError("crosses: list two or more currencies, each once.")
+        for name, count in Counter(pair.name for pair in traded_pairs(self)).items():
+            if count > 1:
+                raise ValueError(f"pairs: {name} is there twice. Keep one.")
+        if self.estimate.mean == "mean-reversion" and not traded_pairs(self):
+            raise ValueError('mean = "mean-reversion" is for pairs. Add some, or use another mean.')
+        if self.benchmark is None and (is_tracking(self) or self.limits.beta):
+            raise ValueError("tracking error and beta need a [benchmark]. Add one.")
+        return self
+
+
+def folder_of(strategy: Strategy) -> Path:
+    """Where the files that it names are looked for."""
+    return strategy._folder
+
+
+def is_tracking(strategy: Strategy) -> bool:
+    return strategy.model.objective.endswith("tracking-error")
+
+
+def traded_pairs(strategy: Strategy) -> list[Pair]:
+    """The listed pairs, then the crosses that are not among them."""
+    if strategy.model.kind == "markowitz":
+        return []
+    ordered = sorted(strategy.crosses, key=quoting_rank)
+    listed = [{pair.long, pair.short} for pair in strategy.pairs]
+    crosses = (legs for legs in combinations(ordered, 2) if set(legs) not in listed)
+    return [*strategy.pairs, *(Pair(long=long, short=short) for long, short in crosses)]
+
+
+def _with_pairs_on_top(settings: dict[str, Any]) -> dict[str, Any]:
+    """In TOML a top-level list must precede all tables, so [model] may hold the pairs instead."""
+    model = settings.get("model")
+    if not isinstance(model, dict):
+        return settings
+    moved = {key: model[key] for key in ("pairs", "crosses") if key in model.keys() - settings}
+    return {**settings, **moved, "model": {k: v for k, v in model.items() if k not in moved}}
+
+
+def _explained(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    message = fault["msg"].removeprefix("Value error, ")
+    parts = [part for part in fault["loc"] if not any(sign in str(part) for sign in "[-")]
+    place = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
+    if fault["type"] == "literal_error":
+        choices = fault["ctx"]["expected"].replace(" or ", ", ").replace("'", "")
+        hint = suggestion(str(fault["input"]), choices.split(", ")) or f" Use one of {choices}."
+        message = f"{fault['input']!r} is not possible here.{hint}"
+    elif fault["type"].startswith("date_"):
+        message = f"{fault['input']!r} is not a date. Write it like 2022-12-31."
+    elif fault["type"] == "missing":
+        message = "is missing. Add it."
+    elif fault["type"] in ("model_type", "dict_type", "tuple_type"):
+        kind = "a list, or tables in double brackets" if "tuple" in fault["type"] else "a table"
+        message = f"must be {kind}."
+    elif fault["type"] != "value_error":
+        message = f"{message.removeprefix('Input ')}, not {fault['input']!r}."
+    elif message.startswith("unknown key") and (home := _home_of(message.split("'")[1])):
+        message = f"{message.partition('. ')[0]}. It belongs in [{home}]."
+    return f"{place}: {message}" if place else message
+
+
+def _home_of(key: str) -> str | None:
+    if key in ("pairs", "crosses"):
+        return "model"
+    homes = {name: field.annotation for name, field in _Settings.model_fields.items()}
+    return next((n for n, kind in homes.items() if key in getattr(kind, "model_fields", ())), None)

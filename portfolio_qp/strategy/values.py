@@ -1,0 +1,130 @@
+"""The base of every table in a strategy file, and the kinds of value that they share."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    model_validator,
+)
+
+from portfolio_qp.errors import suggestion
+
+# Above any market value in any currency, and far below where squares overflow.
+_LARGEST = 1e18
+
+
+class Table(BaseModel):
+    """A frozen table of settings in which an unknown key is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            for key in given:
+                if key not in cls.model_fields:
+                    hint = suggestion(str(key), cls.model_fields)
+                    known = f" The keys here are {', '.join(cls.model_fields)}."
+                    raise ValueError(f"unknown key '{key}'.{hint or known}")
+        return given
+
+
+def number(given: Any) -> float:
+    """A number, or text such as "8%"."""
+    try:
+        percent = isinstance(given, str) and given.strip().endswith("%")
+        value = float(given.strip()[:-1]) / 100 if percent else float(given)
+    except (TypeError, ValueError, OverflowError):
+        value = math.nan
+    if math.isnan(value) or isinstance(given, bool):
+        raise ValueError(f'{given!r} is not a number. Write it like 0.08 or "8%".')
+    if _LARGEST < abs(value) < math.inf:
+        raise ValueError(f"{given!r} is too large. For no limit, write inf.")
+    return value
+
+
+def _finite(value: Any) -> Any:
+    if any(math.isinf(entry) for entry in _entries(value)):
+        raise ValueError("must be a finite number.")
+    return value
+
+
+def _not_negative(value: Any) -> Any:
+    if any(entry < 0 for entry in _entries(value)):
+        raise ValueError("must be zero or more.")
+    return value
+
+
+def _entries(value: Any) -> list[float]:
+    if isinstance(value, dict):
+        return list(value.values())
+    return [] if isinstance(value, str) else [value]
+
+
+def table_of_numbers(given: Any) -> dict[str, float]:
+    if not isinstance(given, Mapping) and not _is_series(given):
+        raise ValueError("must be a table such as { A = 0.1, B = 0.05 }.")
+    table: dict[str, float] = {}
+    for name, value in given.items():
+        if isinstance(value, dict):
+            raise ValueError(f'"{name}.{next(iter(value), "")}" has a dot. Put the name in quotes.')
+        if str(name) in table:
+            raise ValueError(f"'{name}' is there twice. Keep one.")
+        try:
+            table[str(name)] = number(value)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+    return table
+
+
+def _is_series(given: Any) -> bool:
+    return hasattr(given, "items") and getattr(given, "ndim", None) == 1
+
+
+def _by_name(given: Any) -> float | str | dict[str, float]:
+    if hasattr(given, "items"):
+        return table_of_numbers(given)
+    if isinstance(given, os.PathLike) or (isinstance(given, str) and is_file_name(given)):
+        return str(os.fspath(given))
+    return number(given)
+
+
+def is_file_name(text: str) -> bool:
+    return text.rpartition(".")[2].isalpha() and "." in text
+
+
+def choice(given: Any) -> Any:
+    """Choices may be written in any letter case, and with spaces or underscores for hyphens."""
+    if not isinstance(given, str):
+        return given
+    return given.strip().lower().replace("_", "-").replace(" ", "-")
+
+
+def word_or_number(*words: str) -> PlainValidator:
+    def check(given: Any) -> str | float:
+        try:
+            return str(choice(given)) if choice(given) in words else number(given)
+        except ValueError:
+            raise ValueError(f"""must be a number or "{'" or "'.join(words)}".""") from None
+
+    return PlainValidator(check)
+
+
+AnyCase = BeforeValidator(choice)
+Finite, NotNegative = AfterValidator(_finite), AfterValidator(_not_negative)
+Extended = Annotated[float, BeforeValidator(number)]  # may be infinite
+Number = Annotated[Extended, Finite]
+Positive = Annotated[Number, Field(gt=0)]
+Size = Annotated[Extended, NotNegative]
+# One number for all, a table by name with an optional `default`, or the file that holds the table.
+ByName = Annotated[float | str | dict[str, float], PlainValidator(_by_name)]
+Rates = Annotated[ByName, Finite, NotNegative]
