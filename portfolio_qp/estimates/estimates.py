@@ -1,96 +1,125 @@
 """The mean and covariance that a strategy asks for."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates import covariances, means
-from portfolio_qp.estimates.given import by_name, given_covariance, require_known
+from portfolio_qp.estimates.given import GivenCovariance
+from portfolio_qp.estimates.names import Names, Values
+from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.estimate import EstimateSettings
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
-    """What is known on one date. `returns` has a column for each name, or is None without data."""
+class Estimator:
+    """An `[estimate]` table, matched to names. It gives yearly figures in a sample's order."""
 
-    names: list[str]
-    known: Collection[str]  # every name that a strategy may use, those left out included
-    deposit: str  # the name of cash
-    currencies: Collection[str]
-    returns: Array | None = None
-    periods_per_year: float = 1.0
-    references: Collection[str] = ()  # names that only serve the benchmark
-    index: str | None = None  # the benchmark, where it is one series
+    settings: EstimateSettings
+    risk_free: float
+    carry: Values  # the yearly interest on each name
+    given_mean: Values | None
+    given_covariance: GivenCovariance | None
+    market_weights: Values
 
-    def history(self, purpose: str) -> Array:
-        if self.returns is None:
-            raise InputError(f"{purpose} needs prices. Add prices or tickers to [data].")
-        return self.returns
+    @classmethod
+    def of(cls, settings: EstimateSettings, risk_free: float | None, names: Names) -> "Estimator":
+        mean, matrix = settings.mean, settings.covariance
+        legs = {leg for view in settings.views for leg in (view.long, view.short) if leg}
+        names.require(legs - {names.deposit}, "estimate.views")
+        return cls(
+            settings,
+            _cash_rate(risk_free, settings, names.deposit),
+            _carry(settings, names),
+            names.match(mean, "estimate.mean") if isinstance(mean, dict) else None,
+            GivenCovariance.of(matrix, repair=settings.repair)
+            if isinstance(matrix, dict)
+            else None,
+            names.match(settings.market_weights, "estimate.market_weights"),
+        )
 
-    def of(self, names: list[str]) -> "Sample":
-        """Only these names, in this order."""
-        if names == self.names:
-            return self
-        place = {name: at for at, name in enumerate(self.names)}
-        returns = None if self.returns is None else self.returns[:, [place[n] for n in names]]
-        return replace(self, names=names, returns=returns)
+    @property
+    def needs_history(self) -> bool:
+        return not (
+            self.given_covariance and (self.given_mean or self.settings.mean == "black-litterman")
+        )
+
+    def covariance(self, sample: Sample, warnings: list[str]) -> Factored:
+        if self.given_covariance:
+            covariance, notes = self.given_covariance.among(sample.names)
+            warnings += notes
+            return covariance
+        settings = self.settings
+        returns = sample.history(f'covariance = "{settings.covariance}"')
+        if settings.covariance == "exponential":
+            periodic = covariances.exponential(returns, _half_life(settings, sample))
+        elif settings.covariance == "ledoit-wolf":
+            periodic = covariances.ledoit_wolf(returns)
+        elif settings.covariance == "factor":
+            periodic = covariances.factor_model(returns, settings.factors)
+        else:
+            periodic = covariances.sample(returns)
+        per_year = sample.periods_per_year
+        return Factored(np.sqrt(per_year) * periodic.F, per_year * periodic.diagonal)
+
+    def mean(self, sample: Sample, covariance: Factored, warnings: list[str]) -> Array:
+        if self.settings.mean == "black-litterman":  # whose means are whole returns already
+            return self._black_litterman(sample, covariance, warnings)
+        if self.given_mean:
+            mean = self.given_mean.at(sample.places)
+        elif self.settings.mean == "mean-reversion":
+            mean = np.zeros(len(sample.names))  # the pairs carry the expected return
+        else:
+            mean = sample.periods_per_year * _historical_mean(self.settings, sample)
+        return mean + self.carry.at(sample.places)
+
+    def _black_litterman(self, sample: Sample, covariance: Factored, warnings: list[str]) -> Array:
+        """The prior is π = risk_free + δΣw for the market's weights w."""
+        settings, key, deposit = self.settings, self.market_weights.key, sample.universe.deposit
+        market = np.ones(len(sample.names))
+        if settings.market_weights is None:
+            warnings.append(f"{key} is not given, so Black–Litterman starts from equal weights.")
+        elif not (market := self.market_weights.at(sample.places)).sum() > 0:
+            raise InputError(f"{key} are all zero. Give weights or market values.")
+        premium = settings.market_risk_aversion * (covariance @ (market / market.sum()))
+        views = []
+        for view in settings.views:
+            legs = [view.long, view.short] if view.short else [view.long]
+            if set(legs) <= {*sample.names, deposit}:
+                # A leg in the deposit currency earns risk_free for certain.
+                cash = self.risk_free * ((view.long == deposit) - (view.short == deposit))
+                risky = view.expected_return - cash
+                views.append(view.model_copy(update={"expected_return": risky}))
+            else:
+                on = " and ".join(legs)
+                warnings.append(f"The view on {on} is not used: an asset is left out.")
+        return means.black_litterman(self.risk_free + premium, covariance, views, sample.names)
 
 
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    """Yearly figures, in the order of the sample's names."""
-
-    mean: Array
-    covariance: Factored
-    warnings: tuple[str, ...]
-
-
-def estimate(settings: EstimateSettings, sample: Sample, risk_free: float) -> Estimates:
-    covariance, warnings = estimate_covariance(settings, sample)
-    if isinstance(settings.mean, dict):
-        mean = by_name(settings.mean, sample.names, sample.known, "estimate.mean")
-    elif settings.mean == "black-litterman":
-        mean = _black_litterman(settings, sample, covariance, risk_free, warnings)
-    elif settings.mean == "mean-reversion":
-        mean = np.zeros(len(sample.names))  # the pairs carry the expected return
-    else:
-        mean = sample.periods_per_year * _historical_mean(settings, sample)
-    if settings.mean != "black-litterman":  # whose means are whole returns already
-        mean = mean + carry(settings, sample)
-    return Estimates(mean, covariance, (*warnings,))
+def _cash_rate(stated: float | None, settings: EstimateSettings, deposit: str) -> float:
+    """What the deposit currency earns."""
+    rates = settings.rates
+    rate = rates.get(deposit, rates.get("default")) if isinstance(rates, dict) else rates
+    if isinstance(rates, dict) and stated not in (None, rates.get(deposit, stated)):
+        raise InputError(f"model.risk_free and estimate.rates.{deposit} differ. Keep one.")
+    if rates is not None and stated is None and rate is None:
+        raise InputError(f"estimate.rates lacks the deposit currency {deposit}. Add its rate.")
+    return float(rate or 0.0) if stated is None else stated
 
 
-def estimate_covariance(settings: EstimateSettings, sample: Sample) -> tuple[Factored, list[str]]:
-    if isinstance(settings.covariance, dict):
-        return given_covariance(settings.covariance, sample.names, repair=settings.repair)
-    returns = sample.history(f'covariance = "{settings.covariance}"')
-    if settings.covariance == "exponential":
-        periodic = covariances.exponential(returns, _half_life(settings, sample))
-    elif settings.covariance == "ledoit-wolf":
-        periodic = covariances.ledoit_wolf(returns)
-    elif settings.covariance == "factor":
-        periodic = covariances.factor_model(returns, settings.factors)
-    else:
-        periodic = covariances.sample(returns)
-    per_year = sample.periods_per_year
-    return Factored(np.sqrt(per_year) * periodic.F, per_year * periodic.diagonal), []
-
-
-def carry(settings: EstimateSettings, sample: Sample) -> Array:
-    """The yearly interest on each name. Every currency needs a rate once one has it."""
-    if settings.rates is None:
-        return np.zeros(len(sample.names))
-    rates = settings.rates if isinstance(settings.rates, dict) else {"default": settings.rates}
-    earning = [name in sample.currencies for name in sample.names]
-    unstated = np.where(earning, rates.get("default", np.nan), 0.0)
-    stated = {name: float(rate) for name, rate in rates.items() if name != "default"}
-    known = {*sample.known, sample.deposit, *filter(is_currency, stated)}
-    return by_name(stated, sample.names, known, "estimate.rates", unstated)
+def _carry(settings: EstimateSettings, names: Names) -> Values:
+    """Every currency needs a rate once one has it."""
+    given = 0.0 if settings.rates is None else settings.rates
+    rates = dict(given) if isinstance(given, dict) else {"default": float(given)}
+    unstated = rates.pop("default", np.nan)
+    rates = dict.fromkeys(names.currencies, unstated) | rates
+    spare = {n for n in rates if n not in names.place and (is_currency(n) or n == names.deposit)}
+    used = {name: rate for name, rate in rates.items() if name not in spare}
+    return names.match(used | {"default": 0.0}, "estimate.rates")
 
 
 def _half_life(settings: EstimateSettings, sample: Sample) -> float:
@@ -106,32 +135,3 @@ def _historical_mean(settings: EstimateSettings, sample: Sample) -> Array:
     if settings.mean == "shrunk":
         return means.shrunk(returns, settings.shrinkage)
     return np.asarray(returns.mean(axis=0))
-
-
-def _black_litterman(
-    settings: EstimateSettings,
-    sample: Sample,
-    covariance: Factored,
-    risk_free: float,
-    warnings: list[str],
-) -> Array:
-    """The prior is π = risk_free + δΣw for the market's weights w."""
-    key, names = "estimate.market_weights", sample.names
-    if settings.market_weights is None:
-        warnings.append(f"{key} is not given, so Black–Litterman starts from equal weights.")
-    given = 1.0 if settings.market_weights is None else settings.market_weights
-    market = by_name(given, names, sample.known, key)
-    if not market.sum() > 0:
-        raise InputError(f"{key} are all zero. Give weights or market values.")
-    prior = risk_free + settings.market_risk_aversion * (covariance @ (market / market.sum()))
-    views = []
-    for view in settings.views:
-        legs = [view.long, view.short] if view.short else [view.long]
-        require_known(set(legs) - {sample.deposit}, sample.known, "estimate.views")
-        if set(legs) <= {*names, sample.deposit}:
-            # A leg in the deposit currency earns risk_free for certain.
-            cash = risk_free * ((view.long == sample.deposit) - (view.short == sample.deposit))
-            views.append(view.model_copy(update={"expected_return": view.expected_return - cash}))
-        else:
-            warnings.append(f"The view on {' and '.join(legs)} is not used: an asset is left out.")
-    return means.black_litterman(prior, covariance, views, names)

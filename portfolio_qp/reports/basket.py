@@ -24,13 +24,13 @@ def basket(result: Rebalance) -> bytes:
     """Market orders for the day."""
     rows: list[list[object]] = [list(_HEADER)]
     for symbol, quantity, price in result.orders[["quantity", "price"]].itertuples(name=None):
-        if result._is_fx:
+        if result._dealing.funded:
+            contract = [symbol, "STK", "SMART", _currency(result, symbol)]
+        else:
             base, quote = symbol.split("/")
             if quoting_rank(base) > quoting_rank(quote):  # brokers list each pair one way only
                 base, quote, quantity = quote, base, float(round(-quantity * price))
             contract = [base, "CASH", "IDEALPRO", quote]
-        else:
-            contract = [symbol, "STK", "SMART", _currency(result, symbol)]
         if not _SYMBOL.fullmatch(contract[0]):
             raise InputError(f"'{symbol}' cannot be a symbol in a basket file. Rename the asset.")
         rows.append(["BUY" if quantity > 0 else "SELL", abs(quantity), *contract, "DAY", "MKT"])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from portfolio_qp import charts
+from portfolio_qp.models.books.book import Dealing
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.words import counted, percent
@@ -31,7 +32,7 @@ class Rebalance(Result):
     limits: pd.DataFrame
     target: Allocation
     _currencies: dict[str, str | None]
-    _is_fx: bool
+    _dealing: Dealing
 
     @property
     def fees(self) -> float:

@@ -60,3 +60,20 @@ class ModelSettings(Table):
         if key and getattr(self, key) is None:
             raise ValueError(f'objective = "{self.objective}" needs {key}. Add it, as {key} = 0.1.')
         return self
+
+    @property
+    def is_tracking(self) -> bool:
+        return self.objective.endswith("tracking-error")
+
+    @property
+    def measure(self) -> str:
+        """The risk that the objective sees."""
+        return "tracking-error" if self.is_tracking else "variance"
+
+    def aiming_at(self, expected_return: float | None, risk: float | None) -> dict[str, object]:
+        """The changes that ask for one point of the frontier of the same risk."""
+        if expected_return is not None:
+            objective = "min-tracking-error" if self.is_tracking else "target-return"
+            return {"model.objective": objective, "model.target_return": expected_return}
+        objective = "target-tracking-error" if self.is_tracking else "target-volatility"
+        return {"model.objective": objective, f"model.{PARAMETERS[objective]}": risk}

@@ -114,7 +114,7 @@ class Strategy(_Settings):
                 raise ValueError(f"pairs: {name} is there twice. Keep one.")
         if self.estimate.mean == "mean-reversion" and not traded_pairs(self):
             raise ValueError('mean = "mean-reversion" is for pairs. Add some, or use another mean.')
-        if self.benchmark is None and (is_tracking(self) or self.limits.beta):
+        if self.benchmark is None and (self.model.is_tracking or self.limits.beta):
             raise ValueError("tracking error and beta need a [benchmark]. Add one.")
         return self
 
@@ -122,10 +122,6 @@ class Strategy(_Settings):
 def folder_of(strategy: Strategy) -> Path:
     """Where the files that it names are looked for."""
     return strategy._folder
-
-
-def is_tracking(strategy: Strategy) -> bool:
-    return strategy.model.objective.endswith("tracking-error")
 
 
 def traded_pairs(strategy: Strategy) -> list[Pair]:

@@ -1,12 +1,13 @@
 """The min-norm optimum beside other optima of the same model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.models.answer import answer
-from portfolio_qp.models.model import Model
-from portfolio_qp.models.objectives import Outcome, objective_value, within_risk_cap
+from portfolio_qp.models.explain.answer import answer
+from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.results.comparison import Comparison
 from portfolio_qp.solvers import solve
@@ -42,19 +43,17 @@ def compare(
     study = study.changed({"model.tie_break": "min-norm"})
     with one_thread():
         model, window = study.model()
-        outcome = answer(model)
+        outcome = answer(study.mandate, model)
         optima = {"min-norm": outcome.x}
         table = pd.DataFrame(columns=["low", "min_norm", "high"], dtype=float)
         if not outcome.solution.unique:
-            alternatives = OtherOptima(outcome.program.at(outcome.t))
+            others = OtherOptima(outcome.problem)
             if own_choice == "min-margin":
-                optima[own_choice] = answer(
-                    study.changed({"model.tie_break": own_choice}).model()[0]
-                ).x
-            optima |= _arbitrary(outcome, alternatives, vertices, np.random.default_rng(seed))
-            table = _ranges(outcome, alternatives, ranges)
+                optima[own_choice] = answer(study.mandate, replace(model, tie_break=own_choice)).x
+            optima |= _arbitrary(outcome, others, vertices, np.random.default_rng(seed))
+            table = _ranges(outcome, others, ranges)
         for name in ("tikhonov", "projection") if baselines else ():
-            found = solve(outcome.program.at(outcome.t), tie_break=f"min-norm-{name}")
+            found = solve(outcome.problem, tie_break=f"min-norm-{name}")
             optima[f"min-norm by {name}"] = outcome.program.decided(found.x)
         allocation = labelled(study, outcome, window)
     decisions = model.book.decisions
@@ -63,7 +62,7 @@ def compare(
         unique=outcome.solution.unique,
         allocation=allocation,
         portfolios=pd.DataFrame(
-            [_figures(model, x, outcome.x) for x in optima.values()],
+            [_figures(outcome, x) for x in optima.values()],
             pd.Index(optima, name="portfolio"),
         ),
         weights=pd.DataFrame(
@@ -77,41 +76,42 @@ def compare(
 
 
 def _arbitrary(
-    outcome: Outcome, alternatives: OtherOptima, vertices: int, random: np.random.Generator
+    outcome: Outcome, others: OtherOptima, vertices: int, random: np.random.Generator
 ) -> dict[str, Array]:
     program = outcome.program
     found: dict[str, Array] = {}
 
     def is_new(x: Array) -> bool:
         distances = (peak(x - other) for other in [outcome.x, *found.values()])
-        return min(distances) > _DISTINCT * peak(x) and within_risk_cap(program, x)
+        return min(distances) > _DISTINCT * peak(x) and outcome.objective.allows(outcome.model, x)
 
-    if is_new(first := program.decided(alternatives.first().x)):
+    if is_new(first := program.decided(others.first().x)):
         found["first answer"] = first
     count = 0
     for _ in range(_DRAWS_PER_VERTEX * vertices):
-        if count < vertices and is_new(x := program.decided(alternatives.vertex(random).x)):
+        if count < vertices and is_new(x := program.decided(others.vertex(random).x)):
             count += 1
             found[f"vertex {count}"] = x
     return found
 
 
-def _ranges(outcome: Outcome, alternatives: OtherOptima, count: int) -> pd.DataFrame:
-    book = outcome.program.model.book
+def _ranges(outcome: Outcome, others: OtherOptima, count: int) -> pd.DataFrame:
+    book = outcome.model.book
     chosen = outcome.x[book.decisions]
     largest = np.argsort(-np.abs(chosen), kind="stable")[:count]
-    ends = np.array([alternatives.extent(int(at)) for at in largest]).reshape(-1, 2)
+    ends = np.array([others.extent(int(at)) for at in largest]).reshape(-1, 2)
     return pd.DataFrame(
         {"low": ends[:, 0], "min_norm": chosen[largest], "high": ends[:, 1]},
         pd.Index([book.names[at] for at in largest], name="position"),
     )
 
 
-def _figures(model: Model, x: Array, least: Array) -> dict[str, float]:
+def _figures(outcome: Outcome, x: Array) -> dict[str, float]:
     """The effective number of assets is (Σ|x|)² / Σx², and the distance is Σ|x − min-norm|."""
+    model, least = outcome.model, outcome.x
     decisions = x[model.book.decisions]
     figures = {
-        "objective": objective_value(model, x),
+        "objective": outcome.objective.value(model, x),
         "expected_return": model.gain.value(x),
         "volatility": model.volatility(x),
         "norm": float(np.linalg.norm(decisions)),
@@ -119,4 +119,4 @@ def _figures(model: Model, x: Array, least: Array) -> dict[str, float]:
         "largest_position": peak(decisions),
         "distance": float(np.abs(decisions - least[model.book.decisions]).sum()),
     }
-    return figures | ({"margin_used": model.margin.used(decisions)} if model.margin else {})
+    return figures | ({} if (used := model.margin_used(x)) is None else {"margin_used": used})

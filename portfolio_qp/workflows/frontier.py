@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import NoAnswerError
-from portfolio_qp.models.corners import corner_portfolios
+from portfolio_qp.models.explain.answer import explaining
+from portfolio_qp.models.objectives.corners import corner_portfolios
+from portfolio_qp.models.program import program_of
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.frontier import Frontier
 from portfolio_qp.solvers.kernels.threads import one_thread
-from portfolio_qp.strategy.strategy import is_tracking
 from portfolio_qp.workflows.allocate import (
     allocation_of,
     asset_table,
@@ -27,7 +28,9 @@ def frontier(
     study = prepare(strategy, prices, progress)
     with one_thread():
         model, window = study.model()
-        points, endless = corner_portfolios(model)
+        program = program_of(model, [o for o in model.limits if o.name != "target_return"])
+        with explaining(study.mandate, program):
+            points, endless = corner_portfolios(program)
     notes, chosen = study.notes(model, window), None
     try:
         chosen = allocation_of(study)
@@ -41,19 +44,10 @@ def frontier(
     if endless:
         notes += ("Nothing limits the return, so the frontier goes on beyond its last corner.",)
     index = pd.RangeIndex(1, len(points) + 1, name="corner")
-    corners = pd.DataFrame(
-        {
-            "expected_return": [model.gain.value(x) for x in points],
-            "volatility": [model.volatility(x) for x in points],
-        },
-        index,
-    )
-    if model.tracking is not None:
-        corners["tracking_error"] = [model.squared_risk(x) ** 0.5 for x in points]
     positions = [x[: len(model.book.pairs)] for x in points]
     return Frontier(
         name=study.strategy.name,
-        corners=corners,
+        corners=pd.DataFrame([model.figures(x) for x in points], index),
         weights=listed_weights(study, model, np.array(points)).set_axis(index),
         positions=pd.DataFrame(np.array(positions), index, model.book.pair_names),
         assets=asset_table(model, points[0])[["expected_return", "volatility"]],
@@ -61,17 +55,10 @@ def frontier(
         chosen=chosen,
         warnings=tuple(dict.fromkeys([*notes, *(chosen.warnings if chosen else ())])),
         provenance=study.provenance(window, "parametric"),
-        _halfway=np.array([model.squared_risk((a + b) / 2) for a, b in pairwise(points)]),
+        _halfway=np.array([model.risk.squared((a + b) / 2) for a, b in pairwise(points)]),
         _solve=partial(_point, study),
     )
 
 
 def _point(study: Study, expected_return: float | None, risk: float | None) -> Allocation:
-    tracking = is_tracking(study.strategy)
-    if expected_return is None:
-        key = "target_tracking_error" if tracking else "target_volatility"
-        objective, target = key.replace("_", "-"), risk
-    else:
-        key, target = "target_return", expected_return
-        objective = "min-tracking-error" if tracking else "target-return"
-    return allocation_of(study.changed({"model.objective": objective, f"model.{key}": target}))
+    return allocation_of(study.changed(study.strategy.model.aiming_at(expected_return, risk)))

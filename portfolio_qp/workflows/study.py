@@ -8,12 +8,20 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.estimates.benchmark import Benchmark
+from portfolio_qp.estimates.estimates import Estimator
+from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market import Window
-from portfolio_qp.models.cautions import percent_slips, unused_settings
-from portfolio_qp.models.limits import Current
-from portfolio_qp.models.model import Model, build_model
+from portfolio_qp.models.books import book_kind
+from portfolio_qp.models.gain import Costs
+from portfolio_qp.models.limits import LIMITS
+from portfolio_qp.models.mandate import Mandate
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives import OBJECTIVES
+from portfolio_qp.models.risks import RISKS
 from portfolio_qp.results.result import Provenance
-from portfolio_qp.strategy.strategy import Strategy, folder_of
+from portfolio_qp.strategy.cautions import percent_slips, unused_settings
+from portfolio_qp.strategy.strategy import Strategy, folder_of, traded_pairs
 from portfolio_qp.version import VERSION
 from portfolio_qp.workflows.tables import TableFiles
 from portfolio_qp.workflows.universe import Universe, load_universe
@@ -28,47 +36,40 @@ class Study:
     written: Strategy
     strategy: Strategy  # with its files read
     universe: Universe
+    mandate: Mandate
     warnings: tuple[str, ...]
     sources: dict[str, str]
 
     def changed(self, changes: dict[str, object]) -> "Study":
         """The same data under other settings of the model."""
-        return replace(
-            self, written=self.written.replace(changes), strategy=self.strategy.replace(changes)
-        )
+        written, strategy = self.written.replace(changes), self.strategy.replace(changes)
+        mandate = _mandate(strategy, self.universe)
+        return replace(self, written=written, strategy=strategy, mandate=mandate)
 
-    def model(
-        self, current: Current | None = None, row: int | None = None, length: int | None = None
-    ) -> tuple[Model, Window | None]:
-        """The model on `length` returns (default: the window) up to `row` (default: the last)."""
-        market, sample, window = self.universe.market, self.universe.names, None
-        if market is not None and self.needs_history():
+    def sample(
+        self, row: int | None = None, length: int | None = None
+    ) -> tuple[Sample, Window | None]:
+        """`length` returns (default: the window) up to `row` (default: the last)."""
+        market, names, columns = self.universe.market, self.universe.names, self.universe.columns
+        if market is not None and self.mandate.needs_history:
             window = market.window(length or self.strategy.data.window, row)
-            sample = replace(
-                sample,
-                names=window.returns.columns.tolist(),
-                returns=window.returns.to_numpy(),
-                periods_per_year=window.periods_per_year,
-            )
-        elif market is not None and row is not None:
-            listed = ~np.isnan(market.prices.to_numpy()[row])
-            sample = replace(sample, names=market.prices.columns[listed].tolist())
-        return build_model(self.strategy, sample, current), window
+            columns, returns = window.returns.columns.tolist(), window.returns.to_numpy()
+            return Sample(names, columns, returns, window.periods_per_year), window
+        if market is not None and row is not None:
+            columns = market.prices.columns[~np.isnan(market.prices.to_numpy()[row])].tolist()
+        return Sample(names, columns), None
+
+    def model(self) -> tuple[Model, Window | None]:
+        """On the latest data, with nothing held."""
+        sample, window = self.sample()
+        return self.mandate.model(sample, None), window
 
     def notes(self, model: Model, window: Window | None) -> tuple[str, ...]:
-        return (*self.warnings, *(window.warnings if window else ()), *model.warnings)
+        return (*self.warnings, *(window.warnings if window else ()), *model.now.warnings)
 
     def provenance(self, window: Window | None, method: str) -> Provenance:
         made = Provenance(VERSION, (self.written.to_dict(),), self.sources, method)
         return made if window is None else made.over(window.returns.index, window.periods_per_year)
-
-    def needs_history(self) -> bool:
-        estimate = self.strategy.estimate
-        given = isinstance(estimate.covariance, dict) and (
-            isinstance(estimate.mean, dict) or estimate.mean == "black-litterman"
-        )
-        hedged = any(isinstance(pair.hedge, str) for pair in self.strategy.pairs)
-        return not given or hedged or self.strategy.limits.beta is not None
 
 
 def as_strategy(strategy: StrategyLike) -> Strategy:
@@ -86,7 +87,7 @@ def prepare(
     files = TableFiles(folder_of(written), written.data)
     strategy = files.with_universe(written)
     universe = load_universe(strategy, files.folder, prices, progress)
-    strategy = files.with_the_rest(strategy, universe.names.known)
+    strategy = files.with_the_rest(strategy, universe.names)
     market, notes = universe.market, [*unused_settings(strategy), *percent_slips(strategy)]
     if market is None and "mean" not in strategy.estimate.model_fields_set:
         strategy = strategy.replace({"estimate.mean": {"default": 0.0}})
@@ -95,6 +96,26 @@ def prepare(
         written=written,
         strategy=strategy,
         universe=universe,
+        mandate=_mandate(strategy, universe),
         warnings=(*notes, *(market.warnings if market else ()), *dict.fromkeys(files.warnings)),
         sources={**(market.sources if market else {}), **files.sources},
+    )
+
+
+def _mandate(strategy: Strategy, universe: Universe) -> Mandate:
+    """Each part gets its own table, and matches it to the names."""
+    names, model, pairs = universe.names, strategy.model, traded_pairs(strategy)
+    return Mandate(
+        settings=model,
+        limits=strategy.limits,
+        kind=book_kind(universe.columns, pairs, strategy.margin, strategy.estimate, names),
+        estimator=Estimator.of(strategy.estimate, model.risk_free, names),
+        benchmark=Benchmark.of(strategy.benchmark, universe.index, names)
+        if strategy.benchmark
+        else None,
+        costs=Costs.of(strategy.costs, names),
+        risk=RISKS[model.measure],
+        rules=tuple(rule(strategy.limits, names) for rule in LIMITS),
+        objective=OBJECTIVES[model.objective](model),
+        slips=tuple(percent_slips(strategy)),
     )

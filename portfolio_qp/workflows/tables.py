@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from portfolio_qp.currency import split_pair
 from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.estimates.names import Names
 from portfolio_qp.market import read_labelled
 from portfolio_qp.strategy.data import DataSettings
-from portfolio_qp.strategy.strategy import Strategy, traded_pairs
+from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.strategy.values import is_file_name
 
 _ESTIMATES = ("estimate.mean", "estimate.covariance")
@@ -52,14 +52,14 @@ class TableFiles:
                 changes[key] = self._matrix(name) if is_matrix else self._column(name, key)
         return strategy.replace(changes) if changes else strategy
 
-    def with_the_rest(self, strategy: Strategy, known: Collection[str]) -> Strategy:
+    def with_the_rest(self, strategy: Strategy, names: Names) -> Strategy:
         """Read the files of limits and rates, which may cover more assets than the data."""
-        changes: dict[str, Any] = {}
+        known, changes = names.place, dict[str, Any]()
         for key in _BY_NAME:
             given = _setting(strategy, key)
             table = self._column(given, key) if isinstance(given, str) else given
             if isinstance(table, dict):
-                table = {instrument_name(name, strategy): value for name, value in table.items()}
+                table = {names.spelled(name): value for name, value in table.items()}
                 changes[key] = self._known(table, known, given) if isinstance(given, str) else table
         if self._means is not None and isinstance(means := strategy.estimate.mean, dict):
             changes["estimate.mean"] = self._known(means, known, self._means)
@@ -134,12 +134,6 @@ class TableFiles:
         if not isinstance(name := entry["loadings"], str):
             return entry
         return {**entry, "loadings": self._known(self._column(name, entry["name"]), known, name)}
-
-
-def instrument_name(name: str, strategy: Strategy) -> str:
-    """In a book of pairs, EURUSD stands for EUR/USD."""
-    legs = split_pair(name)
-    return "/".join(legs) if legs and traded_pairs(strategy) else name
 
 
 def _spelling(label: str) -> str:

@@ -7,8 +7,7 @@ import pandas as pd
 
 from portfolio_qp.currency import currencies_among, split_pair
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.estimates.estimates import Sample
-from portfolio_qp.estimates.given import require_known
+from portfolio_qp.estimates.names import Names, require_known
 from portfolio_qp.market import Market, Quotes, load_market, load_quotes
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs
@@ -18,7 +17,10 @@ from portfolio_qp.strategy.strategy import Strategy, traded_pairs
 class Universe:
     market: Market | None
     listed: list[str]  # the assets that results list, held or not
-    names: Sample  # without returns
+    cash: list[str]  # its name, where results list it among the weights
+    columns: list[str]  # the series that are read
+    index: str | None  # the benchmark, where it is one series
+    names: Names
 
 
 def load_universe(
@@ -54,10 +56,11 @@ def load_universe(
     if pairs and set(legs) <= set(available):
         idle = data.assets or [name for name in available if not split_pair(name)]
         listed = [name for name in dict.fromkeys([*idle, *listed]) if name not in (deposit, index)]
-    known = {*columns, *available, *estimated, *(pair.name for pair in pairs)}
+    pair_names = [pair.name for pair in pairs]
+    known = list(dict.fromkeys([*columns, *available, *estimated, *pair_names]))
     currencies = currencies_among({*columns, deposit}, set(available) - {deposit})
-    names = Sample(columns, known, deposit, currencies, references=references, index=index)
-    return Universe(market, listed, names)
+    names = Names(known, deposit, currencies, pair_names, references)
+    return Universe(market, listed, [deposit] * bool(pairs), columns, index, names)
 
 
 def _keys(table: object) -> list[str]:

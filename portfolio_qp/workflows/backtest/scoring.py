@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.models.gain import cash_rate
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
 from portfolio_qp.workflows.backtest.walk import Record
@@ -49,7 +48,7 @@ def _targets(job: Job, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
     positions = pd.DataFrame(sizes, dates, layout.positions)
     return (
         pd.DataFrame(weights, dates, layout.assets).drop(columns=unheld),
-        positions if len(layout.where) > 1 else positions.iloc[:, :0],
+        positions[list(job.study.universe.names.pairs)],
     )
 
 
@@ -59,9 +58,7 @@ def _figures(job: Job, record: Record) -> dict[str, object]:
     alive = equity[:-1] > 0
     returns, years = equity[1:][alive] / equity[:-1][alive] - 1, (equity.size - 1) / per_year
     volatility = float(returns.std(ddof=1) * np.sqrt(per_year)) if returns.size > 1 else np.nan
-    excess = returns.mean() * per_year - cash_rate(
-        job.study.strategy, job.study.universe.names.deposit
-    )
+    excess = returns.mean() * per_year - job.study.mandate.estimator.risk_free
     decisions = [legs[0] for legs in record.targets.values()]
     changes = np.abs(np.diff(decisions, axis=0)).sum(axis=1) if len(decisions) > 1 else [np.nan]
     events = Counter(kind for _, kind, _ in record.events)

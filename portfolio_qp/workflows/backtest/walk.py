@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from portfolio_qp.accounts.bands import due
+from portfolio_qp.accounts.fees import Fees
+from portfolio_qp.accounts.ledger import Layout, Ledger, Target, Terms
 from portfolio_qp.errors import InputError, NoAnswerError, PortfolioError, SolverError, listing
-from portfolio_qp.estimates.estimates import carry
-from portfolio_qp.estimates.given import by_name
-from portfolio_qp.models.gain import cash_rate, trading_costs
-from portfolio_qp.models.limits import Current
-from portfolio_qp.qp.arrays import Array, Mask, peak
-from portfolio_qp.workflows.backtest.ledger import Layout, Ledger, Target, Terms
+from portfolio_qp.models.situation import Current
+from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.workflows.backtest.policies import REFERENCES, Job, Policy
 from portfolio_qp.workflows.backtest.schedule import scheduled
 
@@ -45,13 +44,13 @@ class Walk:
 
     def run(self, tick: Callable[[], None]) -> Record:
         record, ledger, first, last = self.record, self.ledger, self.job.first, len(self.dates) - 1
-        due, capital = scheduled(self.settings, self.dates, first), self.settings.capital
+        planned, capital = scheduled(self.settings, self.dates, first), self.settings.capital
         for row in range(first, last + 1):
             tick()
             if row > first and ledger.equity > 0:
                 self._advance(row)
             if ledger.equity > 0 and row < last:
-                if row + self.settings.delay < last and (due[row] or self._drifted()):
+                if row + self.settings.delay < last and (planned[row] or self._drifted()):
                     self._decide(row)
                 self._trade(row)
             # The first figure is the capital, so that the first trade's fees count as a loss.
@@ -97,10 +96,9 @@ class Walk:
     def _drifted(self) -> bool:
         if self.settings.drift is None or self.pending:
             return False
-        away = self.ledger.legs / self.ledger.equity - self.ledger.aim.legs
-        return (
-            not self.record.targets or peak(self.layout.by_instrument(away)) > self.settings.drift
-        )
+        legs = (self.ledger.legs / self.ledger.equity, self.ledger.aim.legs)
+        held, wanted = map(self.layout.by_instrument, legs)
+        return not self.record.targets or bool(due(held, wanted, self.settings.drift).any())
 
     def _decide(self, row: int) -> None:
         shares = (self.layout.by_instrument(self.ledger.legs) / self.ledger.equity).tolist()
@@ -117,7 +115,7 @@ class Walk:
 
     def _trade(self, row: int) -> None:
         """The latest target that is due, once all that is held or wanted has a price of its own."""
-        ready = [target for due, target in self.pending if due <= row]
+        ready = [target for first, target in self.pending if first <= row]
         if not ready:
             return
         target = ready[-1]
@@ -142,24 +140,19 @@ class Walk:
 
 
 def _terms(job: Job, layout: Layout) -> Terms:
-    strategy, names, per_year = (
-        job.study.strategy,
-        job.study.universe.names,
+    mandate, names = job.study.mandate, job.study.universe.names
+    costs, assets, per_year = (
+        mandate.costs,
+        names.places(layout.assets),
         job.market.periods_per_year,
     )
-    costs, base, charged = (
-        strategy.costs,
-        cash_rate(strategy, names.deposit),
-        job.kind != "benchmark",
+    cash, debt = (
+        (mandate.estimator.risk_free if rate is None else rate) / per_year
+        for rate in (costs.settings.cash_rate, costs.settings.debt_rate)
     )
-    return Terms(
-        carry=carry(strategy.estimate, names) / per_year,
-        borrow=by_name(costs.borrow, layout.assets, names.known, "costs.borrow", 0.0) / per_year,
-        cash_rate=(base if costs.cash_rate is None else costs.cash_rate) / per_year,
-        debt_rate=(base if costs.debt_rate is None else costs.debt_rate) / per_year,
-        trade=trading_costs(strategy, layout.instruments, names.known) * charged,
-        fixed_fee=costs.fixed * charged,
-    )
+    fees = Fees() if job.kind == "benchmark" else Fees.of(costs, names.places(layout.instruments))
+    carry, borrow = mandate.estimator.carry.at(assets), costs.borrow.at(assets, 0.0)
+    return Terms(carry / per_year, borrow / per_year, cash, debt, fees)
 
 
 def _dated(error: PortfolioError, name: str, date: pd.Timestamp) -> PortfolioError:

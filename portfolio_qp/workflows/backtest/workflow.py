@@ -89,7 +89,7 @@ def _job(name: str, study: Study) -> Job:
     market, window = study.universe.market, study.strategy.data.window
     if market is None:
         raise InputError(f"{name}: a backtest needs prices. Set prices or tickers in [data].")
-    if window is None and study.needs_history():
+    if window is None and study.mandate.needs_history:
         raise InputError(
             f"{name}: a backtest needs the number of returns that each decision looks back on. "
             "Set window in [data], or give --window."

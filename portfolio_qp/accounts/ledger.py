@@ -1,0 +1,124 @@
+"""The accounts of a book from one close to the next. Amounts are in the deposit currency.
+
+A position has legs: one for an asset, and two for a pair. Each leg moves with its own price.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from portfolio_qp.accounts.fees import Fees
+from portfolio_qp.models.books.book import BookKind
+from portfolio_qp.models.books.margin import Margin
+from portfolio_qp.qp.arrays import Array, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`where` gives each leg's asset, as legs × positions. The place after the last is cash."""
+
+    assets: list[str]
+    positions: list[str]
+    where: Indices
+    funded: bool  # whether legs are bought for cash, and not positions opened as contracts
+
+    @classmethod
+    def of(cls, kind: BookKind, assets: list[str]) -> "Layout":
+        place = {name: at for at, name in enumerate(assets)}
+        where = [[place.get(leg, len(assets)) for leg in legs] for legs in kind.positions.values()]
+        return cls(assets, list(kind.positions), np.array(where).T, kind.dealing.funded)
+
+    @property
+    def instruments(self) -> list[str]:
+        return self.assets if self.funded else self.positions
+
+    def by_asset(self, legs: Array) -> Array:
+        return np.asarray(np.bincount(self.where.ravel(), legs.ravel(), len(self.assets) + 1)[:-1])
+
+    def by_instrument(self, legs: Array) -> Array:
+        """A contract is sized by its first leg."""
+        return self.by_asset(legs) if self.funded else legs[0]
+
+    def touching(self, assets: Mask) -> Mask:
+        """The positions with a leg in any of these assets."""
+        return np.asarray(np.append(assets, False)[self.where].any(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What holding costs and earns in a period, by asset, and what trading costs, by instrument."""
+
+    carry: Array
+    borrow: Array
+    cash_rate: float
+    debt_rate: float
+    fees: Fees
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Legs as shares of equity, and the margin rates on them."""
+
+    legs: Array
+    margin: Margin | None = None
+
+
+class Ledger:
+    def __init__(self, layout: Layout, terms: Terms, capital: float) -> None:
+        self.layout, self.terms, self.cash = layout, terms, capital
+        self.costs = 0.0  # of trading
+        self.financing = 0.0  # borrow fees and interest on debt
+        self.aim = Target(np.zeros(layout.where.shape))
+        self._hold(self.aim.legs)
+
+    @property
+    def equity(self) -> float:
+        return self.cash + float(self.values.sum())
+
+    def advance(self, returns: Array) -> None:
+        """One period: interest and fees on the opening book, and then the price moves."""
+        terms = self.terms
+        fees = float(terms.borrow @ np.maximum(-self.values, 0.0))
+        fees += terms.debt_rate * max(-self.cash, 0.0)
+        self.cash += terms.cash_rate * max(self.cash, 0.0) + float(terms.carry @ self.values) - fees
+        self.financing += fees
+        self._hold(self.legs * np.append(1 + returns, 1.0)[self.layout.where])
+
+    def trade(self, target: Target) -> float:
+        """Reach the target as shares of the equity left after fees. Returns the turnover."""
+        shares, before = map(self.layout.by_instrument, (target.legs, self.legs))
+        equity, fees = self.equity, 0.0
+        for _ in range(50):
+            traded = np.abs(shares * (equity - fees) - before)
+            due = float(self.terms.fees.on(traded * (traded > 1e-12 * equity)).sum())
+            fees, earlier = min(due, equity), fees
+            if abs(fees - earlier) <= 1e-15 * equity:
+                break
+        self._hold(target.legs * (equity - fees))
+        self.cash = equity - fees - float(self.values.sum())
+        self.costs, self.aim = self.costs + fees, target
+        return float(traded.sum() / equity)
+
+    def close(self, positions: Mask) -> None:
+        """Turn positions into cash at their last value."""
+        equity = self.equity
+        self._hold(self.legs * ~positions)
+        self.cash, self.aim = (
+            equity - float(self.values.sum()),
+            replace(self.aim, legs=self.aim.legs * ~positions),
+        )
+
+    def margin(self) -> tuple[float, float]:
+        """The initial and the maintenance margin of the book as it stands."""
+        if (margin := self.aim.margin) is None:
+            return 0.0, 0.0
+        return float(margin.initial(self.legs).sum()), float(margin.kept(self.legs).sum())
+
+    def shrunk_to_margin(self) -> Target:
+        """The present book, cut in proportion until its initial margin fits the limit."""
+        assert self.aim.margin is not None
+        share = min(self.aim.margin.limit, 1.0) / self.margin()[0]
+        return replace(self.aim, legs=self.legs * share)
+
+    def _hold(self, legs: Array) -> None:
+        self.legs, self.values = legs, self.layout.by_asset(legs)

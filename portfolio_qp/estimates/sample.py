@@ -1,0 +1,35 @@
+"""What is known on one date."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.estimates.names import Names
+from portfolio_qp.qp.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`returns` has a column for each name, or is None without data."""
+
+    universe: Names
+    names: list[str]
+    returns: Array | None = None
+    periods_per_year: float = 1.0
+
+    @cached_property
+    def places(self) -> Indices:
+        return self.universe.places(self.names)
+
+    def history(self, purpose: str) -> Array:
+        if self.returns is None:
+            raise InputError(f"{purpose} needs prices. Add prices or tickers to [data].")
+        return self.returns
+
+    def of(self, names: list[str]) -> "Sample":
+        """Only these names, in this order."""
+        if names == self.names:
+            return self
+        place = {name: at for at, name in enumerate(self.names)}
+        returns = None if self.returns is None else self.returns[:, [place[n] for n in names]]
+        return replace(self, names=names, returns=returns)

@@ -1,0 +1,104 @@
+"""Named limits as the rows and bounds of a Problem."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.rows import Bound, Limit, Row, sign
+from portfolio_qp.qp import AbsRows, Problem
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.transforms.soft import soften, with_auxiliaries
+
+Rows = list[tuple[Limit, Row]]  # each row, after the limit that it stands for
+
+
+def assembled(model: Model, limits: Sequence[Limit]) -> tuple[Problem, Rows, Array]:
+    """Least risk under the limits; its rows, and the penalties of the variables that it adds."""
+    hard = [limit for limit in limits if model.penalty(limit) == np.inf]
+    bounds = [limit for limit in hard if isinstance(limit, Bound)]
+    rows, fees = _with_single_centers(_rows(model, [o for o in limits if o not in bounds]))
+    rows = [*_links(model, bounds), *sorted(rows, key=lambda entry: _kind(entry[1]))]
+    problem = _problem(model, [row for _, row in rows], bounds)
+    penalties = np.array([model.penalty(limit) for limit, _ in rows])
+    problem, penalties = soften(problem, penalties), penalties[penalties < np.inf]
+    if fees:
+        column = np.array([[fees.get(row, 0.0)] for _, row in rows])
+        return with_auxiliaries(problem, column, np.zeros(1)), rows, np.append(penalties, 0.0)
+    return problem, rows, penalties
+
+
+def _rows(model: Model, limits: Sequence[Limit]) -> Rows:
+    size, rows = model.book.size, Rows()
+    if model.tie_break == "min-margin" and model.book.margin is None:
+        gross = Row("gross", "max", np.inf, np.zeros(size), np.ones(size))
+        rows.append((gross, gross))  # the solver takes the first such row for the margin
+    for limit in limits:
+        rows += [
+            (limit, row) for row in ([limit] if isinstance(limit, Row) else _each(limit, size))
+        ]
+    return rows
+
+
+def _links(model: Model, bounds: list[Bound]) -> Rows:
+    """Locked legs may keep their drift from what their pairs make."""
+    links, held = model.book.links, model.now.held
+    apart = np.zeros(len(links))
+    if held is not None and len(links) and any(bound.name == "locked" for bound in bounds):
+        apart = np.where(model.now.locked[model.book.weights], links @ held, 0.0)
+    rows = [Row("", "equal", bound, link) for link, bound in zip(links, apart, strict=True)]
+    return [(row, row) for row in rows]
+
+
+def _kind(row: Row) -> int:
+    """Equalities, plain rows, and rows with absolute values: the order of the multipliers."""
+    return 2 if row.absolute is not None else int(row.side != "equal")
+
+
+def _problem(model: Model, rows: list[Row], bounds: list[Bound]) -> Problem:
+    size = model.book.size
+    lb, ub = np.full(size, -np.inf), np.full(size, np.inf)
+    for limit in bounds:
+        at = limit.variables
+        lb[at] = lb[at] if limit.side == "max" else np.maximum(lb[at], limit.bounds)
+        ub[at] = ub[at] if limit.side == "min" else np.minimum(ub[at], limit.bounds)
+    kinds = [[row for row in rows if _kind(row) == kind] for kind in range(3)]
+    (A, b), (G, h), (linear, caps) = (_linear(part, size) for part in kinds)
+    return Problem(
+        *(model.risk.hessian, model.risk.linear, G, h, A, b, lb, ub),
+        abs_rows=_abs_rows(kinds[2], linear, caps),
+        auxiliary=size - model.book.decisions.stop,
+    )
+
+
+def _with_single_centers(rows: Rows) -> tuple[Rows, dict[Row, float]]:
+    """A return net of both fees and costs has two centers, so one more variable holds the fees.
+
+    Also returns that variable's coefficient in each row that has it.
+    """
+    for at, (limit, row) in enumerate(rows):
+        if row.absolute is not None and np.ndim(row.center) == 2 and len(row.absolute) == 2:
+            fees = Row("", "max", 0.0, 0 * row.linear, row.absolute[0], np.asarray(row.center)[0])
+            rest = replace(row, absolute=row.absolute[1], center=np.asarray(row.center)[1])
+            return [*rows[:at], (limit, rest), *rows[at + 1 :], (fees, fees)], {rest: 1, fees: -1}
+    return rows, {}
+
+
+def _each(limit: Bound, size: int) -> list[Row]:
+    return [
+        Row(limit.name, limit.side, bound, (np.arange(size) == variable) * 1.0)
+        for variable, bound in zip(limit.variables, limit.bounds, strict=True)
+    ]
+
+
+def _linear(rows: list[Row], size: int) -> tuple[Array, Array]:
+    matrix = np.array([sign(row) * row.linear for row in rows]).reshape(-1, size)
+    return matrix, np.array([sign(row) * (row.bound - row.offset) for row in rows])
+
+
+def _abs_rows(rows: list[Row], linear: Array, caps: Array) -> AbsRows:
+    weights, center = np.zeros(linear.shape), np.zeros(linear.shape)
+    for at, row in enumerate(rows):
+        weights[at], center[at] = row.absolute, row.center
+    return AbsRows(weights, caps, linear, center)

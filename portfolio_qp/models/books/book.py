@@ -1,0 +1,172 @@
+"""The variables of a model: asset weights, and for pairs the positions that make them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from portfolio_qp.estimates.sample import Sample
+from portfolio_qp.models.books.margin import Margin
+from portfolio_qp.qp import Factored
+from portfolio_qp.qp.arrays import Array, Indices, peak
+from portfolio_qp.strategy.pairs import Pair
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What holds for a kind of book where the strategy does not say."""
+
+    budget: float | str
+    min_weight: float
+    size_limit: str  # the limit that stops a trade without end
+    size_remedy: str
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """x holds the pair positions v, if any, and then the asset weights w = legs·v.
+
+    The weights of a pair book are auxiliary variables, so that every limit on weights is written
+    once for both kinds of model. What the assets do not take is cash in the deposit currency.
+    A position has legs: one for an asset, and two for a pair.
+    """
+
+    sample: Sample  # of the assets
+    where: Indices  # each leg's asset, as legs × positions; the place after the last is cash
+    amounts: Array  # of each leg, for a position of one
+    instruments: slice  # what is bought and sold
+    margin: Margin | None
+    habits: Habits
+    cautions: tuple[str, ...] = ()  # about any answer on this book
+    pairs: tuple[Pair, ...] = ()
+    drift: Array = field(default_factory=lambda: np.zeros(0))  # a pair's own yearly return
+    pair_facts: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def assets(self) -> list[str]:
+        return self.sample.names
+
+    @property
+    def size(self) -> int:
+        return len(self.pairs) + len(self.assets)
+
+    @property
+    def pair_names(self) -> list[str]:
+        return [pair.name for pair in self.pairs]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.pair_names, *self.assets]
+
+    @property
+    def weights(self) -> slice:
+        return slice(len(self.pairs), self.size)
+
+    @property
+    def decisions(self) -> slice:
+        return slice(0, len(self.pairs) or self.size)
+
+    @cached_property
+    def places(self) -> Indices:
+        """Of the names of x."""
+        return np.append(self.sample.universe.places(self.pair_names), self.sample.places)
+
+    @cached_property
+    def legs(self) -> Array:
+        """Assets × pairs."""
+        count = len(self.pairs)
+        legs = np.zeros((len(self.assets) + 1, count))
+        legs[self.where[:, :count], np.arange(count)] = self.amounts[:, :count]
+        return legs[:-1]
+
+    @property
+    def links(self) -> Array:
+        """The rows legs·v − w = 0."""
+        if not self.pairs:
+            return np.zeros((0, self.size))
+        return np.hstack([self.legs, -np.eye(len(self.assets))])
+
+    def spread(self, where: slice, values: Array | float) -> Array:
+        """A vector over x that holds these values there, and zero elsewhere."""
+        whole = np.zeros(self.size)
+        whole[where] = values
+        return whole
+
+    def covariance(self, of_assets: Factored) -> Factored:
+        """Over x, from a covariance whose first columns are the assets'."""
+        count = len(self.assets)
+        if not self.pairs and of_assets.diagonal.size == count:
+            return of_assets
+        factor = np.pad(of_assets.F[:, :count], ((0, 0), (len(self.pairs), 0)))
+        return Factored(factor, self.spread(self.weights, of_assets.diagonal[:count]))
+
+    def point(self, instruments: Array) -> Array:
+        """The x of a book that holds these instruments; for legs, the least positions that fit."""
+        if not self.pairs:
+            return instruments
+        if self.instruments == self.decisions:
+            return np.concatenate([instruments, self.legs @ instruments])
+        return np.concatenate([np.linalg.lstsq(self.legs, instruments)[0], instruments])
+
+    def margin_rates(self) -> Array:
+        """For each position: per unit long in the first row, and short in the second."""
+        assert self.margin is not None
+        return self.margin.initial(np.array([self.amounts, -self.amounts]))
+
+    def margin_needed(self, points: Array) -> Array:
+        """By position, for each x in `points`, whose weights need not be those of its pairs.
+
+        Whatever an asset is off by is shared among the pairs that it is a leg of.
+        """
+        assert self.margin is not None
+        legs = points[..., None, self.decisions] * self.amounts
+        if self.pairs:
+            off = points[..., self.weights] - points[..., self.decisions] @ self.legs.T
+            off = np.append(off, 0 * off[..., :1], axis=-1)
+            legs = legs + off[..., self.where] / np.bincount(self.where.ravel())[self.where]
+        return self.margin.initial(legs)
+
+    def asset_figures(self, x: Array) -> dict[str, Array]:
+        return {"margin": self.margin_needed(x)} if self.margin and not self.pairs else {}
+
+    def pair_figures(self, x: Array, excess: Array) -> dict[str, Array]:
+        """Returns are over cash, for one unit of position, before fees."""
+        if not self.pairs:
+            return {}
+        return {
+            "position": x[self.decisions],
+            "expected_return": self.drift + excess @ self.legs,
+            "margin_rate": self.margin_rates()[0],
+            "margin": self.margin_needed(x),
+            **self.pair_facts,
+        }
+
+
+@dataclass(frozen=True)
+class Dealing:
+    """How a book's instruments are bought: as shares, for cash."""
+
+    funded = True  # whether a purchase takes cash, and the holding then counts as equity
+
+    def sides(self, name: str, deposit: str) -> list[str]:
+        """What a purchase gets, and what its price is quoted in."""
+        return [name, deposit]
+
+    def usual_lot(self, name: str) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class BookKind:
+    """What stays the same on all dates. `on` gives one date's book, and adds to the warnings."""
+
+    on: Callable[[Sample, list[str]], Book]
+    positions: dict[str, tuple[str, ...]]  # the legs of each
+    dealing: Dealing = Dealing()
+    needs_history: bool = False
+
+
+def size_of(x: Array) -> float:
+    """The yardstick for rounding in x. Weights are shares of equity, so even none has a size."""
+    return max(peak(x), 0.01)

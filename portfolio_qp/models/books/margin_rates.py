@@ -1,0 +1,95 @@
+"""Margin rates by name. The presets are regulatory minimums; brokers may ask more."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from portfolio_qp.currency import split_pair
+from portfolio_qp.errors import InputError
+from portfolio_qp.estimates.names import Names, Values
+from portfolio_qp.models.books.margin import Margin
+from portfolio_qp.qp.arrays import Array, Indices
+from portfolio_qp.strategy.margin import MarginSettings
+
+REG_T = 0.5
+_ESMA_MAJORS = {"USD", "EUR", "JPY", "GBP", "CAD", "CHF"}
+_ESMA_MAJOR_PAIR, _ESMA_OTHER_PAIR = 0.0333, 0.05
+_ESMA = {
+    "gold": 0.05,
+    "major-index": 0.05,
+    "index": 0.1,
+    "commodity": 0.1,
+    "share": 0.2,
+    "crypto": 0.5,
+}
+# NFA Section 12 with the increases of March 2023. The higher leg governs.
+_NFA_OTHER = 0.05
+_NFA = {
+    **dict.fromkeys(["USD", "EUR", "CAD", "DKK"], 0.02),
+    **dict.fromkeys(["AUD", "NZD", "CHF", "SEK"], 0.03),
+    **dict.fromkeys(["NOK", "ZAR"], 0.07),
+    **{"BRL": 0.09, "MXN": 0.1, "RUB": 0.2, "TRY": 0.25},
+}
+# The share of the initial margin that must be kept, long and short. FINRA asks 25% and 30%.
+_MAINTENANCE = {"reg-t": (0.5, 0.6), "esma": (0.5, 0.5), "nfa": (1.0, 1.0), None: (0.5, 0.5)}
+
+
+@dataclass(frozen=True, eq=False)
+class MarginRates:
+    """A `[margin]` table, matched to names."""
+
+    settings: MarginSettings
+    long: Values
+    short: Values
+    pair: Values
+    preset: Array  # by name; NaN where it does not apply
+
+    @classmethod
+    def of(cls, settings: MarginSettings, names: Names) -> "MarginRates":
+        names.require(settings.underlying.keys() - {"default"}, "margin.underlying")
+        long, short, pair = (
+            names.match(getattr(settings, key), f"margin.{key}")
+            for key in ("long", "short", "pair")
+        )
+        preset = np.full(len(names.known), REG_T)
+        if settings.preset in ("esma", "nfa"):
+            preset = np.array([_preset_rate(settings, name, names) for name in names.known])
+        return cls(settings, long, short, pair, preset)
+
+    def of_assets(self, places: Indices) -> tuple[Array, Array]:
+        """The long and the short rates."""
+        for at in places[np.isnan(self.preset[places])]:
+            raise InputError(
+                f'margin.preset: "nfa" covers currencies, and {self.long.names[at]} is none. '
+                "Use another."
+            )
+        return self.long.at(places, self.preset[places]), self.short.at(places, self.preset[places])
+
+    def margin(self, long: Array, short: Array, usual: str | None) -> Margin:
+        """`usual` is the preset whose maintenance applies where no rate is stated."""
+        settings = self.settings
+        stated = settings.long is not None or settings.short is not None
+        kept = _MAINTENANCE[settings.preset or (None if stated else usual)]
+        if settings.maintenance is not None:
+            kept = (settings.maintenance, settings.maintenance)
+        return Margin(long, short, settings.limit, kept)
+
+
+def _preset_rate(settings: MarginSettings, asset: str, names: Names) -> float:
+    kind = settings.underlying.get(asset)
+    legs = split_pair(asset) or (asset in names.currencies and (asset, names.deposit))
+    if legs and not kind:
+        return currency_rate(settings.preset, *legs)
+    if settings.preset == "nfa":
+        return np.nan
+    return _ESMA[kind or settings.underlying.get("default", "share")]
+
+
+def currency_rate(preset: str | None, *legs: str) -> float:
+    if preset == "nfa":
+        return max(_NFA.get(leg, _NFA_OTHER) for leg in legs)
+    if preset == "reg-t":
+        return REG_T
+    if {"XAG", "XPT", "XPD"} & set(legs):
+        return _ESMA["commodity"]
+    return _ESMA_MAJOR_PAIR if set(legs) <= _ESMA_MAJORS else _ESMA_OTHER_PAIR

@@ -1,0 +1,121 @@
+"""Why a strategy has no answer, in the user's own names."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from portfolio_qp.errors import InfeasibleError, UnboundedError, listing
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives.objective import Objective
+from portfolio_qp.models.program import Program, program_of
+from portfolio_qp.models.rows import Bound, Limit, sign
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.solvers.optimum import any_optimum
+from portfolio_qp.solvers.searches.feasibility import is_feasible
+
+_MOST_REMEDIES, _DIGITS = 6, 4
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Tests sets of limits, with or without the cap on risk."""
+
+    model: Model
+    cap: float | None
+
+    def least_risk(self, limits: Sequence[Limit]) -> float:
+        program = program_of(self.model, limits)
+        return float(np.sqrt(program.squared_risk(any_optimum(program.at(0.0)).x)))
+
+    def passes(self, limits: Sequence[Limit]) -> bool:
+        if not is_feasible(program_of(self.model, limits).at(0.0)):
+            return False
+        try:
+            return self.cap is None or self.least_risk(limits) <= self.cap * (1 + CERTIFIED)
+        except InfeasibleError:
+            return False
+
+
+def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
+    """A minimal set of conflicting limits, and how far each alone would have to give."""
+    model, limits = program.model, list(program.limits)
+    trial, names, remedies = _Trial(model, None), [], []
+    if trial.passes(limits) and objective.cap:
+        name, cap = objective.cap
+        trial, names = _Trial(model, cap), [name]
+        remedies = [f"raise {name} from {cap:g} to {_rounded(trial.least_risk(limits), 1)}"]
+    hard = [limit for limit in limits if model.penalty(limit) == np.inf]
+    soft = [limit for limit in limits if limit not in hard]
+    conflict = _minimal(lambda chosen: trial.passes([*soft, *chosen]), [], hard)
+    names = list(dict.fromkeys([*names, *(limit.name for limit in conflict)]))
+    movable = [limit for limit in conflict if limit.name != "locked"][:_MOST_REMEDIES]
+    remedies += [remedy for limit in movable if (remedy := _remedy(trial, limits, limit))]
+    closing = "Any one of these is enough"
+    if not remedies:
+        remedies = [remedy for limit in movable if (remedy := _remedy(trial, conflict, limit))]
+        closing = "Other limits conflict too, but any one of these settles this conflict"
+    advice = f"{closing}: {'; '.join(remedies)}." if remedies else "Ease one of them."
+    return InfeasibleError(f"These limits cannot hold together: {listing(names)}. {advice}", names)
+
+
+def _minimal(
+    passes: Callable[[list[Limit]], bool], kept: list[Limit], suspects: list[Limit]
+) -> list[Limit]:
+    """Junker's QuickXplain: the suspects that are needed, beside `kept`, for a conflict."""
+    if not passes(kept):
+        return []
+    if len(suspects) <= 1:
+        return suspects
+    first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
+    needed = _minimal(passes, kept + first, second)
+    return _minimal(passes, kept + needed, first) + needed
+
+
+def _remedy(trial: _Trial, limits: list[Limit], limit: Limit) -> str | None:
+    others = [other for other in limits if other is not limit]
+    if not trial.passes(others):
+        return None
+    if limit.side == "equal":  # only one of its two sides can be at fault
+        floor, cap = replace(limit, side="min"), replace(limit, side="max")
+        limit = cap if trial.passes([*others, floor]) else floor
+    low, high, direction = 0.0, 1e-3, sign(limit)
+    while not trial.passes([*others, limit.moved(direction * high)]):
+        low, high = high, 8 * high
+    while high - low > 1e-6 * high + 1e-12:
+        middle = (low + high) / 2
+        enough = trial.passes([*others, limit.moved(direction * middle)])
+        low, high = (low, middle) if enough else (middle, high)
+    verb = "raise" if direction > 0 else "lower"
+    bounds = np.unique(limit.bounds if isinstance(limit, Bound) else limit.bound)
+    if bounds.size > 1:
+        return f"{verb} every {limit.name} by {_rounded(low, 1)}"
+    needed = bounds[0] + direction * low
+    needed = 0.0 if abs(needed) <= 2 * (high - low) else needed
+    return f"{verb} {limit.name} from {bounds[0]:g} to {_rounded(needed, direction)}"
+
+
+def _rounded(value: float, direction: float) -> str:
+    """Rounded in a direction, so that the figure as printed is enough."""
+    if not value:
+        return "0"
+    unit = 10.0 ** (np.floor(np.log10(abs(value))) + 1 - _DIGITS)
+    return f"{direction * np.ceil(direction * value / unit) * unit:.{_DIGITS}g}"
+
+
+def unboundedness(objective: Objective, program: Program, error: UnboundedError) -> UnboundedError:
+    """The trade that improves the objective without end, and the limits that would stop it."""
+    book, ray = program.model.book, np.array(error.proof)
+    trade = dict(zip(book.names[book.decisions], ray[book.decisions], strict=True))
+    largest = sorted((name for name in trade if trade[name]), key=lambda n: -abs(trade[n]))
+    sides = [
+        f"{verb} {listing(names)}"
+        for verb, way in (("buying", 1), ("selling", -1))
+        if (names := [name for name in largest if way * trade[name] > 0])
+    ]
+    risk = " at no risk" if objective.weighs_risk else ""
+    return UnboundedError(
+        f"There is no optimum: {' and '.join(sides)} adds expected return{risk}, and nothing "
+        f"limits its size. Set {book.habits.size_remedy}.",
+        [*largest, book.habits.size_limit],
+    )

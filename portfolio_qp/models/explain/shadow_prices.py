@@ -1,0 +1,105 @@
+"""What each limit costs, in the objective's own measure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from portfolio_qp.errors import NoAnswerError
+from portfolio_qp.models.books.book import size_of
+from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.models.program import program_of
+from portfolio_qp.models.rows import Bound, Limit, excess, in_words, sign
+from portfolio_qp.qp.arrays import peak
+from portfolio_qp.qp.tolerances import SAME_POINT
+from portfolio_qp.solvers.optimum import any_optimum
+from portfolio_qp.solvers.ties.sensitivity import multipliers_are_unique
+
+# Where a limit has two prices, it is eased by this share of the largest position to find the one
+# that holds for easing.
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class LimitReport:
+    """`shadow_price` is the change in the objective's measure per unit rise of `bound`."""
+
+    name: str
+    side: str
+    value: float
+    bound: float
+    binding: bool
+    shadow_price: float
+    meaning: str
+
+
+def limit_reports(outcome: Outcome) -> list[LimitReport]:
+    """One report for each name: of a floor and a cap, the one with less room."""
+    program, x = outcome.program, outcome.x
+    tightest: dict[str, Limit] = {}
+    for limit in program.limits:
+        if excess(limit, x) >= excess(tightest.setdefault(limit.name, limit), x):
+            tightest[limit.name] = limit
+    regular = multipliers_are_unique(outcome.problem, outcome.solution.x)
+    reports = [
+        _report(outcome, limit, regular)
+        for limit in tightest.values()
+        if np.isfinite(limit.standing(x)[1])
+    ]
+    return reports + _risk_cap_report(outcome)
+
+
+def _report(outcome: Outcome, limit: Limit, regular: bool) -> LimitReport:
+    program, x = outcome.program, outcome.x
+    value, bound = limit.standing(x)
+    near = SAME_POINT * size_of(x) * (1 if isinstance(limit, Bound) else peak(limit.linear) or 1)
+    if excess(limit, x) < -near:
+        return LimitReport(limit.name, limit.side, value, bound, False, 0.0, "")
+    price = outcome.worth * (
+        program.multiplier(limit, outcome.solution) if regular else _eased(outcome, limit)
+    )
+    meaning = _meaning(outcome, limit.name, sign(limit), price)
+    if limit.name == "locked":
+        meaning = "Locked positions stay as they are."
+    elif program.model.penalty(limit) < np.inf and excess(limit, x) > near:
+        meaning = f"The soft limit {limit.name} is passed by {100 * excess(limit, x):.3g} points."
+    return LimitReport(limit.name, limit.side, value, bound, True, price + 0.0, meaning)
+
+
+def _eased(outcome: Outcome, limit: Limit) -> float:
+    """The multiplier just after easing. An equality that cannot rise is lowered."""
+    program, step = outcome.program, _NUDGE * size_of(outcome.x) * sign(limit)
+    for change in (step, -step):
+        moved = limit.moved(change)
+        eased = program_of(program.model, [moved if o is limit else o for o in program.limits])
+        try:
+            return eased.multiplier(moved, any_optimum(outcome.pose(eased), outcome.solution.x))
+        except NoAnswerError:
+            continue
+    return 0.0  # other equalities hold it in place
+
+
+def _meaning(outcome: Outcome, name: str, direction: float, price: float) -> str:
+    measure = outcome.objective.measure(outcome.model)
+    if outcome.solution.x[outcome.x.size :].any() and outcome.model.soft:
+        measure += ", with the soft limits' penalties,"
+    action, effect = (
+        f"{'Raising' if direction > 0 else 'Lowering'} {in_words(name)}",
+        direction * price,
+    )
+    if abs(effect) < 1e-9:
+        return f"{action} alone does not change the {measure.rstrip(',')}."
+    amount = (
+        f"{abs(effect) / 100:.2g}" if measure.endswith("ratio") else f"{abs(effect):.3g} points"
+    )
+    return (
+        f"{action} by one point {'raises' if effect > 0 else 'lowers'} the {measure} by {amount}."
+    )
+
+
+def _risk_cap_report(outcome: Outcome) -> list[LimitReport]:
+    if outcome.objective.cap is None:
+        return []
+    (name, cap), price = outcome.objective.cap, outcome.cap_price
+    meaning = _meaning(outcome, name, 1.0, price) if 0 < price < np.inf else ""
+    risk = outcome.model.risk.value(outcome.x)
+    return [LimitReport(name, "max", risk, cap, bool(price > 0), price, meaning)]

@@ -1,0 +1,24 @@
+"""The `[limits]` of a strategy as named rows and bounds, one kind a file."""
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.models.limits.exposures import exposures
+from portfolio_qp.models.limits.margin import margin
+from portfolio_qp.models.limits.positions import positions
+from portfolio_qp.models.limits.trading import trading
+from portfolio_qp.models.rows import Limit
+from portfolio_qp.strategy.limits import LimitSettings
+
+# Margin is first, because the tie-break min-margin takes the first row with absolute values.
+LIMITS = (margin, exposures, positions, trading)
+
+
+def check_soft(settings: LimitSettings, limits: list[Limit]) -> None:
+    names = {limit.key for limit in limits}
+    names |= {"turnover"} if settings.turnover is not None else set()
+    for name in settings.soft:
+        if name in ("margin", "locked"):
+            raise InputError(f"limits.soft: {name} cannot be soft. Remove it.")
+        if name not in names:
+            raise InputError(
+                f"limits.soft: no limit is named '{name}'. The limits are {listing(sorted(names))}."
+            )

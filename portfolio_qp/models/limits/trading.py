@@ -1,0 +1,28 @@
+"""Limits on the way from the holdings: locks and turnover."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from portfolio_qp.estimates.names import Names
+from portfolio_qp.models.rows import Bound, Limit, Row
+from portfolio_qp.models.situation import Rule, Situation
+from portfolio_qp.strategy.limits import LimitSettings
+
+
+def trading(settings: LimitSettings, _names: Names) -> Rule:
+    return partial(_limits, settings.turnover)
+
+
+def _limits(cap: float | None, now: Situation) -> Iterator[Limit]:
+    book, current, held = now.book, now.current, now.held
+    if current is None or held is None:
+        return
+    if now.locked.any():
+        yield Bound("locked", "equal", held[now.locked], np.flatnonzero(now.locked))
+    if cap is not None and cap < np.inf and current.limit_turnover:
+        # Holdings that the book no longer has are sold, and that is turnover too.
+        dropped = sum(abs(current.weights[n]) for n in current.weights.keys() - set(book.names))
+        ones = book.spread(book.instruments, 1.0)
+        yield Row("turnover", "max", cap, 0 * ones, ones, held, dropped)

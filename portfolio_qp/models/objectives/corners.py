@@ -1,0 +1,30 @@
+"""The corner portfolios of a model's efficient frontier."""
+
+from portfolio_qp.models.books.book import size_of
+from portfolio_qp.models.objectives.search import natural_tolerance
+from portfolio_qp.models.program import Program
+from portfolio_qp.qp.arrays import Array, peak
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.solvers.ties.preference import Preference
+
+
+def corner_portfolios(program: Program) -> tuple[list[Array], bool]:
+    """The corners by rising return, and whether the frontier goes on beyond the last."""
+    model = program.model
+    name, holdings = model.preference()
+    preference = Preference.named(name, program.family.base, holdings)
+    traced, endless = program.family.corners(natural_tolerance(program), preference)
+    corners: list[Array] = []
+    gains: list[float] = []
+    for x in (program.decided(point) for point in traced):
+        gain, size = model.gain.value(x), size_of(x)
+        if gains and gain - gains[-1] <= CERTIFIED * size * peak(model.gain.linear):
+            continue
+        # The solver also stops where a weight merely changes sign, or at its starting point.
+        if len(corners) > 1:
+            share = (gains[-1] - gains[-2]) / (gain - gains[-2])
+            if peak(corners[-2] + share * (x - corners[-2]) - corners[-1]) <= CERTIFIED * size:
+                del corners[-1], gains[-1]
+        corners.append(x)
+        gains.append(gain)
+    return corners, endless

@@ -1,0 +1,77 @@
+"""The most expected return under a cap on risk."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from portfolio_qp.errors import InfeasibleError, SolverError
+from portfolio_qp.models.objectives.objective import Objective, Outcome
+from portfolio_qp.models.objectives.search import (
+    GROWTH,
+    MOST_STEPS,
+    Search,
+    checked,
+    natural_tolerance,
+)
+from portfolio_qp.models.program import Program, program_of
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.solution import row_multipliers
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.solvers.kernels.effort import Effort
+from portfolio_qp.solvers.optimum import certified
+from portfolio_qp.solvers.searches.roots import rising_root
+
+
+class RiskTarget(Objective):
+    def optimise(self, program: Program, near: Array | None) -> Outcome:
+        assert self.cap is not None
+        return _most_return_within(Search(self, program, near), self.cap.bound)
+
+
+def _most_return_within(search: Search, cap: float) -> Outcome:
+    program = search.program
+
+    def over(t: float) -> float:
+        return program.squared_risk(search.x(t)) / cap**2 - 1
+
+    if over(0.0) > CERTIFIED:
+        raise InfeasibleError("The least risk within the limits is above the target.")
+    low, high, top = 0.0, natural_tolerance(program), None
+    for step in range(MOST_STEPS):
+        if over(high) >= 0:
+            break
+        top = search.most_return() if step == 2 else top
+        if top is not None and program.gain(search.x(high)) >= program.gain(top) - search.noise(
+            top
+        ):
+            return _below_the_cap(search, high, cap)
+        low, high = high, GROWTH * high
+    else:
+        raise SolverError("The risk target was not reached along the frontier. Lower it.")
+    if over(low) >= 0:
+        return _at_least_risk(search)
+    t = np.sqrt(rising_root(lambda square: over(np.sqrt(square)), low**2, high**2))
+    outcome = replace(search.finish(t), cap_price=cap / t if t else np.inf)
+    return checked(outcome, primal=abs(np.sqrt(program.squared_risk(outcome.solution.x)) / cap - 1))
+
+
+def _at_least_risk(search: Search) -> Outcome:
+    """The cap equals the least risk, so the answer is the frontier's first point."""
+    program = search.program
+    floor = replace(program.model.gain, bound=program.gain(program.family.first()))
+    floored = program_of(program.model, [*program.limits, floor])
+    return replace(Search(search.objective, floored, None).finish(0.0), cap_price=np.inf)
+
+
+def _below_the_cap(search: Search, t: float, cap: float) -> Outcome:
+    """The highest return needs less risk than the cap allows."""
+    program, outcome = search.program, search.finish(np.inf)
+    if program.squared_risk(outcome.solution.x) > cap**2:
+        # The tie-break would pass the cap, so ties in return go to the least risk first.
+        priced, x = outcome.solution, search.finish(t).solution.x
+        multipliers = row_multipliers(priced)
+        effort = Effort(iterations=priced.iterations, methods=priced.method.split(" + "))
+        solution = certified(program.at(np.inf), x, multipliers, effort, unique=priced.unique)
+        outcome = replace(outcome, solution=solution, certificate=solution.certificate)
+    note = "The highest return within the limits needs less risk than the target allows."
+    return replace(outcome, notes=(note,))

@@ -1,0 +1,82 @@
+"""Solving along the family  min ½risk² − t·return.
+
+Along it both risk² and the Sharpe ratio's condition are piecewise linear, in t² and in t, so a
+bracketing secant method finds a point in a few warm solves.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from portfolio_qp.errors import SolverError, UnboundedError
+from portfolio_qp.models.books.book import size_of
+from portfolio_qp.models.objectives.objective import Objective, Outcome
+from portfolio_qp.models.program import Program
+from portfolio_qp.qp import Certificate
+from portfolio_qp.qp.arrays import Array, peak
+from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.solvers.optimum import any_optimum
+
+GROWTH, MOST_STEPS = 4.0, 40
+
+
+def is_riskless(program: Program, x: Array) -> bool:
+    return program.model.is_rounding(np.sqrt(program.squared_risk(x)), program.decided(x))
+
+
+def natural_tolerance(program: Program) -> float:
+    """A t at which risk and return weigh about the same."""
+    variances = main_diagonal(program.model.now.covariance)
+    return 0.1 * float(variances.mean() or 1.0) / (peak(program.family.linear) or 1.0)
+
+
+@dataclass
+class Search:
+    """Solves along the family, each from the answer before."""
+
+    objective: Objective
+    program: Program
+    near: Array | None
+    _found: dict[float, Array] = field(default_factory=dict)
+
+    def x(self, t: float) -> Array:
+        if t not in self._found:
+            self.near = self._found[t] = any_optimum(self.program.at(t), self.near).x
+        return self._found[t]
+
+    def excess(self, x: Array) -> float:
+        return self.program.gain(x) - self.program.model.risk_free
+
+    def noise(self, x: Array) -> float:
+        """The size below which an excess return is rounding."""
+        return CERTIFIED * peak(self.program.family.linear) * size_of(x)
+
+    def most_return(self) -> Array | None:
+        """A portfolio of the highest return, or None if there is no highest."""
+        try:
+            return any_optimum(self.program.at(np.inf), self.near).x
+        except UnboundedError:
+            return None
+
+    def finish(self, t: float) -> Outcome:
+        """By the envelope theorem, a unit of the objective is worth 1/t of return."""
+        outcome = self.objective.solved(self.program, partial(Program.at, t=t), self.near)
+        if t > 0:
+            return replace(outcome, worth=1 / t if t < np.inf else 1.0)
+        x = outcome.solution.x
+        risk = np.inf if is_riskless(self.program, x) else self.program.squared_risk(x) ** 0.5
+        return replace(outcome, worth=-1 / risk)
+
+
+def checked(outcome: Outcome, *, primal: float = 0.0, dual: float = 0.0) -> Outcome:
+    """Add the residual of the search for t to the certificate."""
+    inner = outcome.certificate
+    certificate = Certificate(max(inner.primal, primal), max(inner.dual, dual), inner.gap)
+    if not certificate.holds:
+        raise SolverError(
+            f"The search along the frontier stopped at a residual of {max(primal, dual):.1e}. "
+            "The covariance may be nearly singular: try a shrunk one."
+        )
+    return replace(outcome, certificate=certificate)

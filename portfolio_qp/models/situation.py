@@ -1,0 +1,56 @@
+"""One date's book, estimates and holdings: what a risk or a limit may look at."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from portfolio_qp.estimates.benchmark import Benchmark
+from portfolio_qp.estimates.estimates import Estimator
+from portfolio_qp.estimates.sample import Sample
+from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.rows import Limit
+from portfolio_qp.qp import Factored
+from portfolio_qp.qp.arrays import Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Current:
+    """What is held, as shares of equity by instrument, and what may not be traded."""
+
+    weights: dict[str, float]
+    locked: Collection[str] = ()
+    limit_turnover: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    book: Book
+    sample: Sample  # the book's assets, and the names that only serve the benchmark
+    mean: Array  # of the assets
+    covariance: Factored  # over x
+    estimator: Estimator
+    benchmark: Benchmark | None
+    current: Current | None
+    warnings: list[str]
+
+    @cached_property
+    def held(self) -> Array | None:
+        """The x of the holdings."""
+        if self.current is None:
+            return None
+        names = self.book.names[self.book.instruments]
+        return self.book.point(np.array([self.current.weights.get(name, 0.0) for name in names]))
+
+    @cached_property
+    def locked(self) -> Mask:
+        """The variables that may not be traded."""
+        locked, where = np.zeros(self.book.size, dtype=bool), self.book.instruments
+        if self.current and self.current.locked:
+            locked[where] = [name in self.current.locked for name in self.book.names[where]]
+        return locked
+
+
+# A kind of limit, matched to names once, that gives its limits on each date.
+Rule = Callable[[Situation], Iterable[Limit]]
