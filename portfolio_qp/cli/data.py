@@ -1,4 +1,4 @@
-"""The commands that show and fetch prices."""
+"""The commands that show what is read from files, and that fetch prices."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,8 +8,11 @@ from typer import Argument, Option
 from portfolio_qp.cli.command import command
 from portfolio_qp.cli.options import DateOrder, Decimal, Encoding, End, Json, Offline, Start
 from portfolio_qp.cli.output import print_json, tell, warn
+from portfolio_qp.errors import InputError
 
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="Write one clean CSV table there.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")]
+Heading = Annotated[str | None, Option(metavar="HEADING", help="For a layout that is not known.")]
 
 
 @command("downloads/*.csv --out prices.csv")
@@ -22,7 +25,7 @@ def prices(
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    sheet: Sheet = None,
     column: Annotated[
         str | None, Option(metavar="NAME", help="The column that holds the price.")
     ] = None,
@@ -52,6 +55,47 @@ def fetch(
     """Download prices from Yahoo Finance."""
     names = " ".join(tickers).replace(",", " ").split()
     _show({"tickers": names, "start": start, "end": end, "offline": offline}, as_json, out)
+
+
+@command("Portfolio_Positions.csv")
+def holdings(
+    files: Annotated[
+        list[str], Argument(metavar="FILE...", help="Plain tables or brokers' exports.")
+    ],
+    currency: Annotated[str | None, Option(metavar="CODE", help="The deposit currency.")] = None,
+    symbol_column: Heading = None,
+    quantity_column: Heading = None,
+    symbol: Annotated[
+        list[str] | None, Option(metavar="OLD=NEW", help="Rename a holding; may be repeated.")
+    ] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.")] = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    sheet: Sheet = None,
+    as_json: Json = False,
+) -> None:
+    """Show what is understood from files of holdings."""
+    from portfolio_qp.market import read_holdings
+    from portfolio_qp.reports.holdings import as_dict, print_holdings
+
+    pairs = [text.rpartition("=") for text in symbol or []]
+    if not all(old and new for old, _, new in pairs):
+        raise InputError("--symbol takes two names, as SWVXX=CASH.")
+    styles: dict[str, Any] = {"decimal": decimal, "date_order": date_order, "encoding": encoding}
+    held = read_holdings(
+        files,
+        symbols={old: new for old, _, new in pairs},
+        currency=currency,
+        sheet=sheet,
+        symbol_column=symbol_column,
+        quantity_column=quantity_column,
+        **styles,
+    )
+    if as_json:
+        print_json(as_dict(held))
+    else:
+        print_holdings(held)
+    warn(held.warnings)
 
 
 def _show(data: dict[str, Any], as_json: bool, out: Path | None) -> None:

@@ -19,7 +19,8 @@ MAX_PACKING = 200
 ALWAYS_UNPACKED = 32 * 2**20
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".gz", ".zip", ".parquet", ".pq", *_WORKBOOKS)
+_TEXTS = (".csv", ".tsv", ".tab", ".txt", ".xml", ".ofx", ".qfx")
+_SUFFIXES = (*_TEXTS, ".gz", ".zip", ".parquet", ".pq", *_WORKBOOKS)
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
 
 

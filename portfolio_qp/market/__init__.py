@@ -1,7 +1,13 @@
 """Files and Yahoo Finance in; one clean table of prices, and holdings, out."""
 
 from portfolio_qp.market.cleaning.window import Window
-from portfolio_qp.market.holdings import Holdings, read_holdings
+from portfolio_qp.market.holdings import (
+    Holdings,
+    HoldingsLike,
+    load_accounts,
+    load_holdings,
+    read_holdings,
+)
 from portfolio_qp.market.market import Market, load_market
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.sources import fetch_prices, load_quotes, read_prices
@@ -9,10 +15,13 @@ from portfolio_qp.market.tables.labelled import read_labelled
 
 __all__ = [
     "Holdings",
+    "HoldingsLike",
     "Market",
     "Quotes",
     "Window",
     "fetch_prices",
+    "load_accounts",
+    "load_holdings",
     "load_market",
     "load_quotes",
     "read_holdings",

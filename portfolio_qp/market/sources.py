@@ -36,7 +36,7 @@ def read_prices(
 
     The options are needed only where a file cannot settle them itself; the error then says so.
     """
-    settings = _settings(
+    settings = checked_settings(
         prices=list(source)
         if isinstance(source, Iterable) and not isinstance(source, str)
         else source,
@@ -63,7 +63,7 @@ def fetch_prices(
     `offline` reads the cache instead. `session` is an HTTP session for yfinance to use.
     """
     names = tickers.replace(",", " ").split() if isinstance(tickers, str) else list(tickers)
-    settings = _settings(tickers=names, start=start, end=end, offline=offline)
+    settings = checked_settings(tickers=names, start=start, end=end, offline=offline)
     quotes = _usable(Yahoo(offline, progress, session).quotes(names), settings)
     return _announced(_checked(quotes))
 
@@ -143,7 +143,8 @@ def _announced(quotes: Quotes) -> pd.DataFrame:
     return quotes.prices
 
 
-def _settings(**given: Any) -> DataSettings:
+def checked_settings(**given: Any) -> DataSettings:
+    """Arguments as the keys of [data] that they stand for."""
     try:
         return DataSettings(**given)
     except ValidationError as error:

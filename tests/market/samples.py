@@ -122,3 +122,66 @@ CASH & CASH FUND & FTX CASH (EUR),,,,EUR 250.50,"250,50"
 CASH & CASH FUND & FTX CASH (USD),,,,USD 110.00,"100,00"
 ALPHA INC,US0000000001,100,"11,00",USD 1100.00,"1000,00"
 """
+ETRADE = """\
+Account Summary
+Account,Net Account Value,Total Gain $
+"Brokerage -1234",290.00,60.00
+
+View Summary - All Positions
+Filters applied:
+Symbol,Security type(s),Sort by,Sort order,
+,All,Symbol,Asc,
+
+Symbol,Last Price $,Qty #,Price Paid $,Day's Gain $,Value $
+AAA,8.00,30,6.00,.30,240.0000
+     03/04/2019,8.00,10,4.00,.10,80.0000
+     11/15/2021,8.00,20,7.00,.20,160.0000
+CASH,,,,,50.00,
+TOTAL,,,180.00,.30,290.00,
+
+Generated at Jan 15 2024 04:10 PM ET
+"""
+SCHWAB_LOTS = """\
+"AAA Lot Details for XXXX-0111 as of 09:30 AM ET, 01/15/2024"
+
+"Open Date","Quantity","Price","Cost/Share","Market Value","Cost Basis",
+"03/04/2019 00:00:00","10","$8.00","$4.00","$80.00","$40.00",
+"11/15/2021 00:00:00","20","$8.00","$7.00","$160.00","$140.00",
+"Total","30","--","--","$240.00","$180.00",
+"""
+_HELD = 'symbol="AAA" currency="USD" fxRateToBase="1" markPrice="8"'
+FLEX_XML = f"""\
+<FlexQueryResponse queryName="book"><FlexStatements count="1">
+<FlexStatement accountId="U1" toDate="20240115">
+<CashReport>
+<CashReportCurrency currency="BASE_SUMMARY" endingCash="160" />
+<CashReportCurrency currency="USD" endingCash="50" />
+<CashReportCurrency currency="EUR" endingCash="100" />
+</CashReport>
+<OpenPositions>
+<OpenPosition levelOfDetail="SUMMARY" {_HELD} position="30" costBasisPrice="6" />
+<OpenPosition levelOfDetail="LOT" {_HELD} position="10" costBasisPrice="4"
+  openDateTime="20190304;101500" />
+<OpenPosition levelOfDetail="LOT" {_HELD} position="20" costBasisMoney="140"
+  openDateTime="2021-11-15, 09:31:02" />
+</OpenPositions>
+</FlexStatement></FlexStatements></FlexQueryResponse>
+"""
+OFX = """\
+OFXHEADER:100
+DATA:OFXSGML
+CHARSET:1252
+
+<OFX><INVSTMTMSGSRSV1><INVSTMTTRNRS><INVSTMTRS><CURDEF>USD
+<INVACCTFROM><BROKERID>example.com<ACCTID>77</INVACCTFROM>
+<INVPOSLIST>
+<POSSTOCK><INVPOS><SECID><UNIQUEID>000000001<UNIQUEIDTYPE>CUSIP</SECID><POSTYPE>LONG
+<UNITS>+0030.000<UNITPRICE>8<MKTVAL>240</INVPOS></POSSTOCK>
+<POSSTOCK><INVPOS><SECID><UNIQUEID>000000002<UNIQUEIDTYPE>CUSIP</SECID><POSTYPE>SHORT
+<UNITS>2<UNITPRICE>5<MKTVAL>10</INVPOS></POSSTOCK>
+</INVPOSLIST>
+<INVBAL><AVAILCASH>50.25<MARGINBALANCE>0<SHORTBALANCE>0</INVBAL>
+</INVSTMTRS></INVSTMTTRNRS></INVSTMTMSGSRSV1>
+<SECLISTMSGSRSV1><SECLIST><STOCKINFO><SECINFO><SECID><UNIQUEID>000000001<UNIQUEIDTYPE>CUSIP</SECID>
+<SECNAME>A &amp; A<TICKER>AAA</SECINFO></STOCKINFO></SECLIST></SECLISTMSGSRSV1></OFX>
+"""

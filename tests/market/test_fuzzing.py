@@ -24,6 +24,7 @@ SEEDS = range(FIRST_SEED, FIRST_SEED + ROUNDS)
 PRICES = [samples.WIDE, samples.LONG, samples.OHLC, samples.LEVELS]
 ACCOUNTS = [
     *(samples.HOLDINGS, samples.FIDELITY, samples.SCHWAB, samples.IBKR, samples.VANGUARD),
+    *(samples.ETRADE, samples.SCHWAB_LOTS, samples.FLEX_XML, samples.OFX),
     *(samples.DEGIRO, samples.DEGIRO_SIX_COLUMNS, "symbol,weight\nA,60%\nB,30%\nCASH,10%\n"),
 ]
 PACKED = [

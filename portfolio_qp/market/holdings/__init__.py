@@ -1,6 +1,8 @@
-"""What an account holds, from a plain table or a broker's export."""
+"""What accounts hold, from plain tables or brokers' exports."""
 
 from portfolio_qp.market.holdings.book import Holdings
-from portfolio_qp.market.holdings.reading import read_holdings
+from portfolio_qp.market.holdings.ledger import Options
+from portfolio_qp.market.holdings.reading import load_accounts, load_holdings, read_holdings
+from portfolio_qp.market.holdings.source import HoldingsLike
 
-__all__ = ["Holdings", "read_holdings"]
+__all__ = ["Holdings", "HoldingsLike", "Options", "load_accounts", "load_holdings", "read_holdings"]

@@ -1,27 +1,26 @@
-"""A ledger added up, by symbol and by currency."""
+"""What is held, added up by symbol and by currency."""
 
-import math
-from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
-from portfolio_qp.currency import is_currency, major_unit, meanings, split_pair
-from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.ledger import Ledger, Money, Unit
-
-# Weights that were rounded for display miss their sum by about this much.
-WEIGHT_ROUNDING = 0.005
-# No account holds ten times its equity in one share, but many hold 10 percent.
-LARGEST_WEIGHT = 10
+from portfolio_qp.market.holdings.ledger import Unit
 
 
 @dataclass(frozen=True, eq=False)
 class Holdings:
     """What is held, without cash, in `unit`; a short position is negative.
 
-    `cash` is in the deposit currency, or a weight. `values` and `foreign_cash_values` are market
-    values in the deposit currency, for those holdings and balances whose file gives one.
+    `cash` is in the deposit `currency`, or a weight. `values`, `foreign_cash_values` and `prices`
+    are in the deposit currency too, for those holdings and balances whose file gives them.
+
+    `lots` has the columns symbol, quantity, cost (a share), acquired, account and currency (of the
+    cost, where that is not the deposit currency). What is unknown is NaN or NaT. It is empty if no
+    cost or date is given at all; otherwise the lots of every position add up to it.
+
+    `accounts` holds the same for each account alone.
     """
 
     amounts: pd.Series
@@ -33,149 +32,48 @@ class Holdings:
     listed_abroad: dict[str, str]  # the currency of holdings that do not trade in the deposit's
     warnings: tuple[str, ...]
     sources: dict[str, str]
-
-
-def added_up(ledger: Ledger, currency: str | None, sources: dict[str, str]) -> Holdings:
-    """Sum the lots of each symbol, and the balances of each currency."""
-    if not ledger.positions and not ledger.balances:
-        raise InputError(f"{ledger.name}: has no holdings. Give at least a row CASH.")
-    warnings = list(ledger.warnings)
-    deposit = _Deposit(ledger.name, currency or _own_currency(ledger, warnings), warnings)
-    amounts, values = _positions(ledger, deposit)
-    balances: dict[str | None, float] = defaultdict(float)
-    worth: dict[str | None, float] = defaultdict(float)
-    for balance in ledger.balances:
-        amount, code = deposit.named(balance.cash)
-        balances[code] += amount
-        worth[code] += deposit.worth(balance.value)
-    cash = balances.pop(deposit.currency, 0.0)
-    foreign = {code: amount for code, amount in balances.items() if code and amount}
-    if not all(map(math.isfinite, [cash, *foreign.values(), *amounts.tolist()])):
-        raise InputError(f"{ledger.name}: the figures add up beyond all bounds. Check them.")
-    if ledger.unit == "weight":
-        if foreign:
-            raise InputError(
-                f"{ledger.name}: gives a weight for cash in {listing(foreign)}. "
-                "Name that row by the currency alone, as an asset."
-            )
-        amounts, cash = _weights(ledger, amounts, cash, warnings)
-    elif not ledger.balances:
-        warnings.append(f"{ledger.name}: has no row CASH, so the cash is zero.")
-    return Holdings(
-        amounts=amounts.rename(ledger.unit),
-        unit=ledger.unit,
-        cash=cash,
-        foreign_cash=foreign,
-        values=values.rename("value"),
-        foreign_cash_values={code: worth[code] for code in foreign if math.isfinite(worth[code])},
-        listed_abroad={
-            each.symbol: each.listed_in
-            for each in ledger.positions
-            if each.listed_in and is_currency(each.listed_in) and each.listed_in != deposit.currency
-        },
-        warnings=tuple(dict.fromkeys(warnings)),
-        sources=sources,
-    )
-
-
-@dataclass(frozen=True)
-class _Deposit:
-    """Tells money in the deposit currency from other money."""
-
-    place: str
+    prices: pd.Series
+    lots: pd.DataFrame
     currency: str | None
-    warnings: list[str]
+    accounts: dict[str, "Holdings"] = field(default_factory=dict)
 
-    def named(self, money: Money) -> Money:
-        """The same money in whole units of an ISO currency. Unmarked money is the deposit's."""
-        sign = money.currency
-        if sign is None:
-            return Money(money.amount, self.currency)
-        code, units = major_unit(sign)
-        if not is_currency(code):
-            if not (codes := meanings(sign)):
-                raise InputError(f"{self.place}: '{sign}' names no currency. Use its ISO code.")
-            code = self.currency if self.currency in codes else codes[0]
-            if code != "USD":
-                self.warnings.append(f"{self.place}: '{sign}' was read as {code}.")
-        return Money(money.amount / units, code)
+    @property
+    def positions(self) -> pd.Series:
+        """`amounts`, under the name that the JSON has."""
+        return self.amounts
 
-    def worth(self, money: Money) -> float:
-        """The amount if it is in the deposit currency, else NaN."""
-        amount, code = self.named(money)
-        return amount if code == self.currency else math.nan
+    def renamed(self, names: Mapping[str, str]) -> "Holdings":
+        """The same under other symbols. Symbols that get one name are added up."""
+        if all(names.get(symbol, symbol) == symbol for symbol in self.amounts.index):
+            return self
 
+        def name(symbol: Any) -> Any:
+            return names.get(symbol, symbol)
 
-def _own_currency(ledger: Ledger, warnings: list[str]) -> str | None:
-    """Without a deposit currency, the file's own serves, if it has only one."""
-    stated = [each.cash for each in ledger.balances] + [each.value for each in ledger.positions]
-    unset = _Deposit(ledger.name, None, [])
-    if ledger.currency:
-        stated = [Money(0, ledger.currency)]
-    codes = [unset.named(money).currency for money in stated]
-    known = sorted(set(filter(None, codes)))
-    partly_marked = len({bool(balance.cash.currency) for balance in ledger.balances}) > 1
-    if len(known) > 1 or (partly_marked and not ledger.currency):
-        raise InputError(
-            f"{ledger.name}: holds money in {listing(known)}, not all in one currency. "
-            'Name the deposit currency in [data], as currency = "USD".'
+        return replace(
+            self,
+            amounts=self.amounts.groupby(name, sort=False).sum(),
+            values=self.values.groupby(name, sort=False).sum(),
+            prices=self.prices.groupby(name, sort=False).first(),
+            listed_abroad={name(symbol): code for symbol, code in self.listed_abroad.items()},
+            lots=self.lots.assign(symbol=self.lots["symbol"].map(name)),
+            accounts={account: held.renamed(names) for account, held in self.accounts.items()},
         )
-    if known and known != ["USD"]:
-        warnings.append(
-            f"{ledger.name}: the account is in {known[0]}, and prices are taken to be so too. "
-            "Set currency in [data]."
-        )
-    return known[0] if known else None
 
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, with None for what is unknown."""
+        days = self.lots["acquired"].dt.strftime("%Y-%m-%d")
+        lots = self.lots.assign(acquired=days).astype(object)
+        return {
+            "unit": self.unit,
+            "currency": self.currency,
+            **self._balances(),
+            "prices": self.prices.to_dict(),
+            "lots": lots.where(lots.notna(), None).to_dict("records"),
+            "accounts": [{"name": name, **own._balances()} for name, own in self.accounts.items()],
+            "warnings": list(self.warnings),
+        }
 
-def _positions(ledger: Ledger, deposit: _Deposit) -> tuple[pd.Series, pd.Series]:
-    amounts: dict[str, float] = defaultdict(float)
-    values: dict[str, float] = defaultdict(float)
-    foreign = {}
-    for place, symbol, amount, value, _ in ledger.positions:
-        worth = deposit.worth(value)
-        if math.isnan(worth) and not math.isnan(value.amount):
-            foreign[symbol] = deposit.named(value).currency
-            if ledger.unit == "value":
-                raise InputError(
-                    f"{place}: {symbol} is valued in {foreign[symbol]}, not in {deposit.currency}. "
-                    "Convert the value, or give quantities."
-                )
-        amounts[symbol] += worth if ledger.unit == "value" else amount
-        values[symbol] += worth
-    counts = Counter(position.symbol for position in ledger.positions)
-    if repeated := [symbol for symbol, count in counts.items() if count > 1]:
-        deposit.warnings.append(f"{ledger.name}: rows were added up for {listing(repeated)}.")
-    if foreign:
-        deposit.warnings.append(
-            f"{ledger.name}: the values of {listing(foreign)} are not in {deposit.currency}, "
-            "and were not used; the quantities were."
-        )
-    known = {symbol: value for symbol, value in values.items() if math.isfinite(value)}
-    return pd.Series(dict(amounts), dtype=float), pd.Series(known, dtype=float)
-
-
-def _weights(
-    ledger: Ledger, amounts: pd.Series, cash: float, warnings: list[str]
-) -> tuple[pd.Series, float]:
-    """Weights as fractions, and the cash. A currency pair's legs cancel, so it adds nothing."""
-    funded = [not split_pair(symbol) for symbol in amounts.index]
-    total = cash + sum(amounts[funded].tolist())
-    if abs(total / 100 - 1) <= WEIGHT_ROUNDING:
-        warnings.append(f"{ledger.name}: the weights add up to 100, and were read as percentages.")
-        amounts, cash, total = amounts / 100, cash / 100, total / 100
-    if ledger.balances:
-        plain = abs(total - 1) <= WEIGHT_ROUNDING
-    else:
-        plain = total <= 1 + WEIGHT_ROUNDING and amounts.abs().max() < LARGEST_WEIGHT
-    if not plain:
-        raise InputError(
-            f"{ledger.name}: the weights add up to {total:g}, not to 1 or 100%. "
-            "Correct them, and give the rest, or any debt, in a row CASH."
-        )
-    if abs(total - 1) > 1e-9:
-        warnings.append(
-            f"{ledger.name}: the weights add up to {total:.2%}; the rest was counted as cash."
-        )
-        cash += 1 - total
-    return amounts, cash
+    def _balances(self) -> dict[str, Any]:
+        positions = self.amounts.to_dict()
+        return {"positions": positions, "cash": self.cash, "foreign_cash": self.foreign_cash}

@@ -2,36 +2,30 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.ledger import Unit
+from portfolio_qp.market.holdings import headings as known
+from portfolio_qp.market.holdings.ledger import Options, Unit
 from portfolio_qp.market.tables import words
 from portfolio_qp.market.tables.numbers import currency_of, is_number, stated_currency
-from portfolio_qp.market.tables.words import is_among, vocabulary
+from portfolio_qp.market.tables.words import is_among, key
 
-_QUANTITY = vocabulary("""
-    quantity quantities qty shares units position sharesheld numberofshares anzahl stück stücke
-    stückzahl menge bestand aantal cantidad quantità quantité quantidade ilość liczba antal 数量
-""")
-_MARKET_VALUE = vocabulary("""
-    marketvalue currentvalue totalvalue positionvalue mktval mktvalue marktwert kurswert
-    marktwaarde valorisation controvalore valordemercado marknadsvärde
-""")
-_VALUE = vocabulary("value values wert waarde valor valore valeur wartość värde")
-_LOCAL_VALUE = vocabulary("localvalue lokalewaarde valorlocal valeurlocale lokalerwert")
-_WEIGHT = vocabulary("""
-    weight weights weighting allocation percent weight% allocation% %ofaccount %ofacct %ofportfolio
-    gewicht gewichtung anteil poids pondération peso weging waga vikt
-""")
-_AMOUNT = vocabulary("amount")
-_SIDE = vocabulary("side direction long/short")
-_KIND = vocabulary("type positiontype")
-_DATE = vocabulary("date asof asofdate reportdate datum data fecha")
-_DETAIL = vocabulary("datadiscriminator levelofdetail")
-_CATEGORY = vocabulary("assetcategory assetclass assettype securitytype sectype")
-_ACCOUNT = vocabulary("account accountnumber accountname accountname/number clientaccountid konto")
-_TRADES = vocabulary("action transactiontype buy/sell settlementdate")
-_IN_CURRENCY = re.compile(r"(.+?)[ _]+(?:(?:in|en|em|w|i)[ _])?[(\[]?([A-Z]{3}|[€£$])[)\]]?", re.I)
+NAME_SYMBOLS = "symbol_column (--symbol-column)"
+NAME_QUANTITIES = "quantity_column (--quantity-column)"
+
+_IN_CURRENCY = re.compile(
+    r"(.+?)[ _]+(?:(?:in|en|em|w|i|v)[ _])?[(\[]?([A-Z]{3}|[€£$]|pence|p(?=\)))[)\]]?", re.I
+)
+_AMOUNTS = known.MARKET_VALUE.union(known.VALUE, known.WEIGHT, known.AMOUNT, *known.QUANTITY)
+
+
+class Priced(NamedTuple):
+    """A column of money, the currency in its heading, and the column that gives each row's."""
+
+    at: int
+    currency: str | None = None
+    currency_at: int | None = None
 
 
 @dataclass(frozen=True)
@@ -41,10 +35,14 @@ class Columns:
     labels: list[int]
     unit: Unit
     amount: int
-    value: int | None = None
-    value_currency: str | None = None
+    value: Priced | None = None
+    price: Priced | None = None
+    unit_cost: Priced | None = None
+    whole_cost: Priced | None = None
+    cost: Priced | None = None  # of a share in a plain table, but of the lot in some exports
     local_value: int | None = None
     currency: int | None = None
+    acquired: int | None = None
     side: int | None = None
     kind: int | None = None
     date: int | None = None
@@ -52,76 +50,139 @@ class Columns:
     category: int | None = None
     account: int | None = None
 
+    @property
+    def figures(self) -> list[int]:
+        """The columns of the amount and of the value, which may be one."""
+        return [self.amount, self.value.at if self.value else self.amount]
 
-def is_header(row: list[str]) -> bool:
+
+def is_header(row: list[str], options: Options) -> bool:
     """Whether a row of words heads a column of quantities, values or weights."""
-    amounts = _QUANTITY | _MARKET_VALUE | _VALUE | _WEIGHT | _AMOUNT
-    return (
-        any(row[1:])
-        and any(is_among(_split(cell)[0], amounts) for cell in row)
-        and not any(map(is_number, row))
-    )
+    if not any(row[1:]) or any(map(is_number, row)):
+        return False
+    amounts = _AMOUNTS | {key(options.quantity_column)} if options.quantity_column else _AMOUNTS
+    return any(is_among(cell, amounts) or is_among(_split(cell)[0], amounts) for cell in row)
 
 
 def lists_trades(header: list[str]) -> bool:
     """Whether a header is that of transactions, which have symbols and quantities too."""
-    return any(is_among(cell, _TRADES) for cell in header)
+    return any(is_among(cell, known.TRADES) for cell in header)
 
 
-def columns_of(header: list[str], place: str) -> Columns:
+def names_holdings(header: list[str], options: Options) -> bool:
+    """Whether a header has a column of symbols or names, which that of a summary lacks."""
+    labels = words.SYMBOL_WORDS | words.IDENTIFIER_WORDS | words.NAME_WORDS
+    stated = options.symbol_column and key(options.symbol_column) in map(key, header)
+    return bool(stated) or any(is_among(cell, labels) for cell in header)
+
+
+def columns_of(header: list[str], place: str, options: Options) -> Columns:
     """Match the headings by name."""
-    headings, codes = zip(*map(_split, header), strict=True)
-
-    def named(*vocabularies: frozenset[str]) -> list[int]:
-        cells = list(enumerate(headings))
-        return [at for each in vocabularies for at, cell in cells if is_among(cell, each)]
-
-    def first(vocabulary: frozenset[str]) -> int | None:
-        return next(iter(named(vocabulary)), None)
-
-    if lists_trades(header):
-        raise InputError(f"{place}: heads a list of trades. Export the account's positions.")
-    values = sorted(named(_MARKET_VALUE, _VALUE), key=lambda at: codes[at] is None)
-    # "Amount" may count shares or money; beside a value it counts shares.
-    quantities = named(_QUANTITY) or (named(_AMOUNT) if values else [])
-    by_unit: dict[Unit, list[int]] = {
-        "quantity": quantities,
-        "value": values[:1] if values and codes[values[0]] else values,
-        "weight": named(_WEIGHT),
-    }
-    unit = next((unit for unit, found in by_unit.items() if found), None)
-    if unit is None or len(by_unit[unit]) > 1:
+    found = _Header(header, place)
+    values = sorted(found.values(), key=lambda at: found.codes[at] is None)
+    unit, amount = found.amount(values, options.quantity_column)
+    labels = found.all(words.SYMBOL_WORDS, words.IDENTIFIER_WORDS, words.NAME_WORDS)
+    labels = found.stated(options.symbol_column, "symbol_column") + labels
+    labels = [at for at in dict.fromkeys(labels) if at != amount]
+    account = found.first(*known.ACCOUNT)
+    if not labels and 0 in (amount, account, found.first(known.ACQUIRED, known.DATE)):
         raise InputError(
-            f"{place}: it is not plain which of {listing(filter(None, header))} says how much is "
-            "held. Name one column quantity, value or weight."
+            f"{place}: none of {listing(filter(None, header))} is known to hold the symbols. "
+            f"Name that column symbol, or set {NAME_SYMBOLS}."
         )
-    amount = by_unit[unit][0]
-    labels = named(words.SYMBOL_WORDS, words.IDENTIFIER_WORDS, words.NAME_WORDS)
-    if not labels and (amount == 0 or named(_ACCOUNT)):
-        raise InputError(f"{place}: no column is named symbol. Name the one that holds them so.")
-    local = next(iter(named(_LOCAL_VALUE) + values[1:]), None)
-    if local is not None and header[local + 1 : local + 2] == [""]:
-        local += 1  # The heading stands over the currency, and the amount beside it has none.
+    currency = found.first(words.CURRENCY_WORDS)
+    local = next(iter(found.all(known.LOCAL_VALUE) + values[1:]), None)
+    # The heading may stand over the currency, while the amount beside it has none.
+    over = currency if local is None else local
+    if over is not None and header[over + 1 : over + 2] == [""] and any(header[over + 2 :]):
+        local = over + 1
+    prices = found.best(*known.PRICE)
     return Columns(
         labels=labels or [0],
         unit=unit,
         amount=amount,
-        value=values[0] if values else None,
-        value_currency=codes[values[0]] if values else None,
+        value=found.priced(values),
+        price=found.priced(prices if len(prices) == 1 else []),
+        unit_cost=found.priced(found.all(known.UNIT_COST)),
+        whole_cost=found.priced(found.all(known.WHOLE_COST)),
+        cost=found.priced(found.all(known.COST)),
         local_value=local,
-        currency=first(words.CURRENCY_WORDS),
-        side=first(_SIDE),
-        kind=first(_KIND),
-        date=first(_DATE),
-        detail=first(_DETAIL),
-        category=first(_CATEGORY),
-        account=first(_ACCOUNT),
+        currency=currency,
+        acquired=found.first(known.ACQUIRED),
+        side=found.first(known.SIDE),
+        kind=found.first(known.KIND),
+        date=found.first(known.DATE),
+        detail=found.first(known.DETAIL),
+        category=found.first(known.CATEGORY),
+        account=account,
     )
+
+
+class _Header:
+    """Looks up columns by their words."""
+
+    def __init__(self, cells: list[str], place: str) -> None:
+        self.cells, self.place = cells, place
+        self.headings, self.codes = zip(*map(_split, cells), strict=True)
+
+    def all(self, *vocabularies: frozenset[str]) -> list[int]:
+        cells = list(enumerate(self.headings))
+        return [at for each in vocabularies for at, cell in cells if is_among(cell, each)]
+
+    def best(self, *vocabularies: frozenset[str]) -> list[int]:
+        return next(filter(None, map(self.all, vocabularies)), [])
+
+    def first(self, *vocabularies: frozenset[str]) -> int | None:
+        return next(iter(self.all(*vocabularies)), None)
+
+    def stated(self, heading: str | None, option: str) -> list[int]:
+        found = [at for at, cell in enumerate(self.cells) if heading and key(cell) == key(heading)]
+        if heading and not found:
+            raise InputError(
+                f"{self.place}: no column is headed '{heading}'. Set {option} to one of "
+                f"{listing(filter(None, self.cells), 30)}."
+            )
+        return found
+
+    def values(self) -> list[int]:
+        sums = [at for at in self.all(known.SUM_OF_MONEY) if self.codes[at]]
+        found = self.all(known.MARKET_VALUE, known.VALUE) + sums
+        # Beside a quantity, "amount" counts money.
+        found = found or (self.all(known.AMOUNT) if self.best(*known.QUANTITY) else [])
+        return [at for at in found if "%" not in self.cells[at]]
+
+    def amount(self, values: list[int], heading: str | None) -> tuple[Unit, int]:
+        # "Amount" may count shares or money; beside a value it counts shares.
+        counts = self.best(*known.QUANTITY, known.AMOUNT if values else frozenset())
+        by_unit: dict[Unit, list[int]] = {
+            "quantity": self.stated(heading, "quantity_column") or counts,
+            "value": values[:1] if values and self.codes[values[0]] else values,
+            "weight": self.all(known.WEIGHT),
+        }
+        unit = next((unit for unit, found in by_unit.items() if found), None)
+        if unit is None or len(by_unit[unit]) > 1:
+            raise InputError(
+                f"{self.place}: it is not plain which of {listing(filter(None, self.cells))} says "
+                f"how much is held. Name one column quantity, value or weight, or set "
+                f"{NAME_QUANTITIES}."
+            )
+        return unit, by_unit[unit][0]
+
+    def priced(self, found: list[int]) -> Priced | None:
+        """Where several columns give currencies, each follows its own figure."""
+        if not found:
+            return None
+        at, general = found[0], self.all(words.CURRENCY_WORDS)
+        after = self.cells[at + 1] if at + 1 < len(self.cells) else ""
+        own = at + 1 in general or key(after) == key(self.cells[at]) + "currency"
+        return Priced(at, self.codes[at], at + 1 if own else next(iter(general), None))
 
 
 def _split(heading: str) -> tuple[str, str | None]:
     """The words and the currency of a heading such as "Value in EUR"."""
     match = _IN_CURRENCY.fullmatch(heading)
+    if match and match[2].lower() in ("p", "pence"):
+        return match[1], "GBp"
     if match and (not match[2].isalpha() or currency_of(match[2].upper())):
         return match[1], stated_currency(match[2])
     return heading, None

@@ -1,10 +1,34 @@
-"""The lines of an account as its file states them, before they are added up."""
+"""The lines of accounts as their file states them, before they are added up."""
 
+import datetime as dt
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from portfolio_qp.errors import InputError
+from portfolio_qp.strategy.data import DateOrder, DecimalMark
+
 Unit = Literal["quantity", "value", "weight"]
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read holdings. `currency` is the deposit currency; the rest are keys of [orders]."""
+
+    symbols: Mapping[str, str] = field(default_factory=dict)
+    currency: str | None = None
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    sheet: str | None = None
+    symbol_column: str | None = None
+    quantity_column: str | None = None
+
+    def __post_init__(self) -> None:
+        in_capitals = {given.strip().upper(): name for given, name in self.symbols.items()}
+        object.__setattr__(self, "symbols", in_capitals)
 
 
 class Money(NamedTuple):
@@ -14,14 +38,25 @@ class Money(NamedTuple):
     currency: str | None = None
 
 
+class Lot(NamedTuple):
+    """Shares that were bought together, and the cost of one."""
+
+    quantity: float
+    cost: Money = Money()
+    acquired: dt.date | None = None
+
+
 class Position(NamedTuple):
-    """A holding in the ledger's unit, and its market value."""
+    """A holding in the ledger's unit, and its market value. Its lots, if any, add up to it."""
 
     place: str
     symbol: str
     amount: float
     value: Money
     listed_in: str | None = None  # the currency that it trades in, where the file says
+    account: str = ""
+    price: Money = Money()
+    lots: tuple[Lot, ...] = ()
 
 
 class Balance(NamedTuple):
@@ -29,11 +64,16 @@ class Balance(NamedTuple):
 
     cash: Money
     value: Money = Money()
+    account: str = ""
 
 
 @dataclass
 class Ledger:
-    """Positions and cash. `currency` is the account's own, where the file names it."""
+    """Positions and cash. `currency` is the account's own, where the file names it.
+
+    `faults` holds the first error in the rows of each account, so that the others can go on.
+    `only_lots` marks a file that details positions which another export lists too.
+    """
 
     name: str
     unit: Unit
@@ -41,3 +81,35 @@ class Ledger:
     positions: list[Position] = field(default_factory=list)
     balances: list[Balance] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    faults: dict[str, InputError] = field(default_factory=dict)
+    only_lots: bool = False
+
+    def absorb(self, other: "Ledger") -> None:
+        """Add the lines of another table or file."""
+        self.positions += other.positions
+        self.balances += other.balances
+        self.warnings += other.warnings
+        self.faults = other.faults | self.faults
+
+    def assign(self, account: str) -> None:
+        """Give this account every line that has none."""
+        self.positions = [p if p.account else p._replace(account=account) for p in self.positions]
+        self.balances = [b if b.account else b._replace(account=account) for b in self.balances]
+        self.faults = {name or account: fault for name, fault in self.faults.items()}
+
+    def accounts(self) -> list[str]:
+        """The names of the accounts, those with positions first."""
+        lines: list[Position | Balance] = [*self.positions, *self.balances]
+        return list(dict.fromkeys([*(line.account for line in lines), *self.faults]))
+
+    def by_account(self) -> dict[str, "Ledger"]:
+        """A ledger for each account, without the file's warnings."""
+        positions, balances = defaultdict(list), defaultdict(list)
+        for position in self.positions:
+            positions[position.account].append(position)
+        for balance in self.balances:
+            balances[balance.account].append(balance)
+        return {
+            name: Ledger(name, self.unit, self.currency, positions[name], balances[name])
+            for name in self.accounts()
+        }

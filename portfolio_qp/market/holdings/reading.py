@@ -1,64 +1,139 @@
-"""Holdings from a file or from a caller's table."""
+"""Holdings from any number of files and tables: all together, or account by account."""
 
-import hashlib
 import math
-import os
 from collections.abc import Mapping
-from pathlib import Path
+from dataclasses import replace
 
-import pandas as pd
-
-from portfolio_qp.errors import InputError
-from portfolio_qp.market.holdings.book import WEIGHT_ROUNDING, Holdings, added_up
-from portfolio_qp.market.holdings.columns import is_header
-from portfolio_qp.market.holdings.entries import Options, ledger_of
-from portfolio_qp.market.holdings.ledger import Ledger
-from portfolio_qp.market.holdings.rows import find_table
-from portfolio_qp.market.holdings.statement import is_statement, statement_ledger
-from portfolio_qp.market.tables.formats import frame_grid, only_grid
-from portfolio_qp.market.tables.grid import Grid
-from portfolio_qp.strategy.data import DecimalMark
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.holdings.adding import WEIGHT_ROUNDING, added_up
+from portfolio_qp.market.holdings.book import Holdings
+from portfolio_qp.market.holdings.brokers import ledger_of
+from portfolio_qp.market.holdings.combining import attach_lots, combined
+from portfolio_qp.market.holdings.deposit import own_currency
+from portfolio_qp.market.holdings.ledger import Ledger, Options
+from portfolio_qp.market.holdings.source import HoldingsLike, Source, sources_of
+from portfolio_qp.market.sources import checked_settings
+from portfolio_qp.strategy.data import DateOrder, DecimalMark
 
 
 def read_holdings(
-    source: str | os.PathLike[str] | pd.Series | pd.DataFrame | Mapping[str, float],
+    source: HoldingsLike,
     *,
     symbols: Mapping[str, str] | None = None,
     currency: str | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
+    sheet: str | None = None,
+    symbol_column: str | None = None,
+    quantity_column: str | None = None,
 ) -> Holdings:
-    """Read a plain table or a broker's export.
+    """What is understood from a plain table or a broker's export, or from a list of them.
 
     `symbols` maps ISINs and the broker's symbols to the strategy's names; `currency` is the
     deposit currency. A dict holds quantities, and so does a Series not named value or weight.
+    The other options are needed only where a file cannot settle them; the error then says so.
     """
-    if isinstance(source, str | os.PathLike):
-        grid, digest = only_grid(Path(source), encoding)
-        sources = {str(source): digest}
-    else:
-        grid = _given_grid(source)
-        sources = {grid.name: hashlib.sha256(repr(grid.rows).encode()).hexdigest()}
-    names = {given.strip().upper(): name for given, name in (symbols or {}).items()}
-    options = Options(names, currency, decimal)
-    if is_statement(grid):
-        ledger = statement_ledger(grid, options)
-    else:
-        ledger = ledger_of(find_table(grid), options)
+    data = checked_settings(currency=currency, decimal=decimal, date_order=date_order)
+    styles = data.currency, encoding, data.decimal, data.date_order, sheet
+    options = Options(symbols or {}, *styles, symbol_column, quantity_column)
+    return load_holdings(source, options, guess_currency=True)
+
+
+def load_holdings(
+    given: HoldingsLike, options: Options, *, merging: bool = True, guess_currency: bool = False
+) -> Holdings:
+    """Everything added together, with each account beside it. Any fault stops the reading.
+
+    `merging` says that the sum will be used as one account, which a warning then mentions.
+    """
+    sources, warnings = sources_of(given, options)
+    ledgers = [_ledger(source) for source in sources]
+    for ledger in ledgers:
+        for fault in ledger.faults.values():
+            raise fault
+    attach_lots(ledgers)
+    whole, currency = _whole(ledgers, options, guess_currency)
+    digests = {source.name: source.digest for source in sources}
+    whole.warnings += warnings + _copies(digests)
+    parts = whole.by_account()
+    if whole.unit == "weight" and len(ledgers) > 1:
+        raise InputError(
+            f"{whole.name}: weights of different accounts cannot be added up. Give quantities "
+            "or values, or one file at a time."
+        )
+    if len(parts) > 1 and merging:
+        whole.warnings.append(f"{whole.name}: {len(parts)} accounts were added together.")
+    cashless = [name for name, part in parts.items() if not part.balances]
+    if cashless and whole.balances and whole.unit != "weight":
+        whole.warnings.append(f"{listing(cashless)}: no row CASH, so the cash there is zero.")
+    held = added_up(whole, currency, digests)
+    if len(parts) == 1:
+        return replace(held, accounts=dict.fromkeys(parts, held))
+    if whole.unit == "weight":
+        return held  # They are shares of the whole, which say nothing of one account.
+    return replace(held, accounts={n: added_up(p, currency, digests) for n, p in parts.items()})
+
+
+def load_accounts(
+    given: HoldingsLike, options: Options
+) -> tuple[dict[str, Holdings | InputError], tuple[str, ...]]:
+    """Each account by itself, or the fault that stops it alone; and the files' own warnings."""
+    sources, warnings = sources_of(given, options)
+    accounts: dict[str, Holdings | InputError] = {}
+    read: list[tuple[Source, Ledger]] = []
+    for source in sources:
+        try:
+            read.append((source, _ledger(source)))
+        except InputError as fault:
+            accounts[source.account] = fault
+    attach_lots([ledger for _, ledger in read])
+    parts: dict[str, list[tuple[Source, Ledger]]] = {}
+    for source, ledger in read:
+        warnings += ledger.warnings
+        accounts |= ledger.faults
+        for name, part in ledger.by_account().items():
+            parts.setdefault(name, []).append((source, part))
+    for name, pieces in parts.items():
+        if name not in accounts:
+            try:
+                whole, currency = _whole([part for _, part in pieces], options, False)
+                accounts[name] = added_up(whole, currency, {s.name: s.digest for s, _ in pieces})
+            except InputError as fault:
+                accounts[name] = fault
+    return {name: accounts[name] for name in [*parts, *accounts]}, tuple(dict.fromkeys(warnings))
+
+
+def _ledger(source: Source) -> Ledger:
+    ledger = ledger_of(source)
+    accounts = ledger.accounts()
+    if not accounts:
+        raise InputError(f"{ledger.name}: has no holdings. Give at least a row CASH.")
+    if "" in accounts and len(accounts) > 1:
+        ledger.warnings.append(
+            f"{ledger.name}: rows that name no account count as the account '{source.account}'."
+        )
+    ledger.assign(source.account)
     _refuse_weights_as_quantities(ledger)
-    ledger.warnings[:0] = grid.warnings
-    return added_up(ledger, currency, sources)
+    return ledger
 
 
-def _given_grid(source: object) -> Grid:
-    if isinstance(source, Mapping):
-        source = pd.Series(dict(source), dtype=object)
-    if isinstance(source, pd.Series):
-        heading = str(source.name) if is_header(["symbol", str(source.name)]) else "quantity"
-        source = pd.DataFrame({"symbol": source.index.map(str), heading: source.to_numpy()})
-    if not isinstance(source, pd.DataFrame) or source.empty:
-        raise InputError("holdings: give a path, or a dict, Series or DataFrame that is not empty.")
-    return frame_grid(source, "holdings")
+def _whole(ledgers: list[Ledger], options: Options, guess: bool) -> tuple[Ledger, str | None]:
+    whole = combined(ledgers)
+    if options.currency:
+        return whole, options.currency
+    currency, warnings = own_currency(ledgers, guess)
+    whole.warnings += warnings
+    return whole, currency
+
+
+def _copies(digests: dict[str, str]) -> list[str]:
+    first: dict[str, str] = {}
+    return [
+        f"{name}: is the same as {original}, and both count. Leave one out if it is a copy."
+        for name, digest in digests.items()
+        if (original := first.setdefault(digest, name)) != name
+    ]
 
 
 def _refuse_weights_as_quantities(ledger: Ledger) -> None:

@@ -1,137 +1,151 @@
-"""Finding the rows that state holdings, among titles, notes, totals and further tables."""
+"""Finding the tables of holdings, among titles, summaries, notes and lists of trades."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, field
 
-from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.columns import Columns, columns_of, is_header, lists_trades
+from portfolio_qp.errors import InputError
+from portfolio_qp.market.holdings.columns import (
+    NAME_QUANTITIES,
+    NAME_SYMBOLS,
+    Columns,
+    columns_of,
+    is_header,
+    lists_trades,
+    names_holdings,
+)
+from portfolio_qp.market.holdings.ledger import Options
+from portfolio_qp.market.holdings.table import Table
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import is_missing, is_number
-from portfolio_qp.market.tables.words import is_total, key
+from portfolio_qp.market.tables.words import is_ticker, key
 
 # A comment, "Source: ...", or a sentence. An option's symbol has few words, and no small letters.
 _PROSE = re.compile(r"#.*|.*:( .*)?|(?=.*[a-z])(\S+\s+){2,}\S+", re.DOTALL)
+# Unlike "Bonds", which heads a part of one account.
+_ACCOUNT_TITLE = re.compile(
+    r"\d|\b(account|individual|joint|brokerage|trust|ira|roth|isa|sipp|depot|konto)\b", re.I
+)
+# People type two or three columns, and may forget a figure. Wider tables are exports, with notes.
+_EXPORT_WIDTH = 5
 
 
-@dataclass
-class Table:
-    """A header, the rows of holdings, and each row of totals with the rows that it adds up."""
-
-    grid: Grid
-    header: list[str]
-    columns: Columns
-    rows: list[int] = field(default_factory=list)
-    totals: dict[int, list[int]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def cell(self, row: int, column: int | None) -> str:
-        """A cell; empty if the table has no such column."""
-        return "" if column is None else self.grid.cell(row, column)
-
-    def labels(self, row: int) -> list[str]:
-        """What a row calls its holding: symbol, identifier and name. NA is a symbol too."""
-        cells = (self.grid.cell(row, at) for at in self.columns.labels)
-        return [cell for cell in cells if cell.isalpha() or not is_missing(cell)]
-
-    def require_whole(self, rows: list[int]) -> None:
-        """A row with a cell too many or too few has its figures under the wrong headings."""
-        widths = Counter([len(self.header), *(len(self.grid.rows[row]) for row in rows * 2)])
-        width = widths.most_common(1)[0][0]
-        named = max(at for at, cell in enumerate(self.header) if cell) + 1
-        for row in rows:
-            if len(self.grid.rows[row]) != width or width < named:
-                raise _misfit(self.grid, row, len(self.header))
-
-
-def find_table(grid: Grid) -> Table:
-    """Account for every row: it is a header, a holding or a total, or a warning names it."""
-    headers = [row for row, cells in enumerate(grid.rows) if is_header(cells)]
+def find_tables(grid: Grid, options: Options) -> tuple[list[Table], list[int], list[str]]:
+    """The tables, the rows that are titles or notes, and warnings. No row goes unaccounted."""
+    headers = _headers(grid, options)
     if not headers:
-        return _headless(grid)
-    # A header may have a row of group headings above it.
-    while headers[1:2] == [headers[0] + 1] and grid.rows[headers[0]] != grid.rows[headers[1]]:
-        del headers[0]
-    top = headers[0]
-    table = Table(grid, grid.rows[top], columns_of(grid.rows[top], grid.place(top)))
-    others = (row for row in headers if _keys(grid.rows[row]) != _keys(table.header))
-    end = next(others, len(grid.rows))
-    if end < len(grid.rows):
-        if not lists_trades(grid.rows[end]):
-            raise InputError(
-                f"{grid.place(end)}: another table starts, with other columns. Make them one table."
-            )
-        table.warnings.append(f"{grid.place(end)}: trades start here; the rest was not read.")
-    notes, lots, repeats = list(range(top)), [], set(headers)
-    block: list[int] = []
-    for row in range(top + 1, end):
-        if row in repeats:
-            block = []
-        elif _is_note(table, row, before_header=row + 1 in repeats):
-            notes.append(row)
-        elif key(table.cell(row, table.columns.detail)) == "lot":
-            lots.append(row)
-        elif _is_total(table, row):
-            table.totals[row], block = block or list(table.rows), []
-        else:
-            if any(grid.rows[row][len(table.header) :]):
-                raise _misfit(grid, row, len(table.header))
-            table.rows.append(row)
-            block.append(row)
-
-    accounts = {table.cell(row, table.columns.account) for row in table.rows} - {""}
-    if (count := max(len(accounts), sum(row < end for row in headers))) > 1:
-        table.warnings.append(f"{grid.name}: {count} accounts or tables were added together.")
-    for rows, kind in ((notes, "titles or notes"), (lots, "lots that repeat a position")):
-        if rows:
-            named = listing((f"{grid.lines[at]} ('{_start(grid, at)}')" for at in rows), 6)
-            table.warnings.append(f"{grid.name}: passed over as {kind}: {grid.unit} {named}.")
-    return table
-
-
-def _headless(grid: Grid) -> Table:
-    if not all(len(row) == 2 and is_number(row[1]) for row in grid.rows) or not grid.rows[0][0]:
+        warning = f"{grid.name}: has no header, and was read as symbol and quantity."
+        return [_headless(grid, options)], [], [warning]
+    held = [row for row in headers if not lists_trades(grid.rows[row])]
+    if not held:
         raise InputError(
-            f"{grid.name}: no header names a column quantity, value or weight. "
-            "Start the table with the line: symbol,quantity"
+            f"{grid.place(headers[0])}: heads a list of trades. Export the account's positions."
         )
-    warning = f"{grid.name}: has no header, and was read as symbol and quantity."
+    # What stands above the first table with symbols is a summary of the account.
+    top = next((row for row in held if names_holdings(grid.rows[row], options)), held[0])
+    tables: dict[tuple[str, ...], Table] = {}
+    notes, warnings = list(range(headers[0])), []
+    for start, end in zip(headers, [*headers[1:], len(grid.rows)], strict=True):
+        header = grid.rows[start]
+        if start not in held:
+            warnings.append(f"{grid.place(start)}: trades start here, and were not read.")
+        elif start < top:
+            notes += range(start, end)
+        else:
+            keys = tuple(key(cell) for cell in header if cell)
+            if keys not in tables:
+                columns = columns_of(header, grid.place(start), options)
+                tables[keys] = Table(grid, header, columns, options)
+            notes += _fill(tables[keys], start, end)
+    for table in tables.values():
+        _name_blocks(table, set(notes))
+    return list(tables.values()), notes, warnings
+
+
+def _headers(grid: Grid, options: Options) -> list[int]:
+    headers = [
+        row
+        for row, cells in enumerate(grid.rows)
+        if is_header(cells, options) or (len(cells) >= _EXPORT_WIDTH and _heads_trades(cells))
+    ]
+    # A header may have a row of group headings above it.
+    while headers and headers[1:2] == [headers[0] + 1]:
+        first, second = (grid.rows[row] for row in headers[:2])
+        if first == second or lists_trades(second):
+            break
+        del headers[0]
+    return headers
+
+
+def _heads_trades(cells: list[str]) -> bool:
+    return not any(map(is_number, cells)) and lists_trades(cells)
+
+
+def _headless(grid: Grid, options: Options) -> Table:
+    if not all(len(row) == 2 and is_number(row[1]) for row in grid.rows) or not grid.rows[0][0]:
+        asked = f"'{options.quantity_column}', " if options.quantity_column else ""
+        raise InputError(
+            f"{grid.name}: no header names a column {asked}quantity, value or weight. Start the "
+            f"table with the line symbol,quantity; or set {NAME_SYMBOLS} and {NAME_QUANTITIES} "
+            "to its own headings."
+        )
     rows = list(range(len(grid.rows)))
-    return Table(grid, ["symbol", "quantity"], Columns([0], "quantity", 1), rows, {}, [warning])
+    return Table(grid, ["symbol", "quantity"], Columns([0], "quantity", 1), options, rows)
 
 
-def _is_note(table: Table, row: int, before_header: bool) -> bool:
-    first, *rest = table.grid.rows[row]
-    apart = table.grid.lines[row] > table.grid.lines[row - 1] + 1
+def _fill(table: Table, header: int, end: int) -> list[int]:
+    """Add the rows below a header to its table, and give those that are notes."""
+    notes: list[int] = []
+    rows, lines = range(header + 1, end), table.grid.lines
+    last = next((row for row in reversed(rows) if _has_figures(table, row)), header)
+    for row in rows:
+        footer = row > last and bool(notes) and notes[-1] > last and _is_export(table)
+        apart = lines[row] > lines[row - 1] + 1 or notes[-1:] == [row - 1]
+        if footer or _is_note(table, row, apart, before_header=row + 1 == end < len(lines)):
+            notes.append(row)
+        else:
+            table.rows.append(row)
+            table.blocks[row] = header
+    return notes
+
+
+def _is_export(table: Table) -> bool:
+    return len(table.header) >= _EXPORT_WIDTH
+
+
+def _has_figures(table: Table, row: int) -> bool:
+    return any(is_number(table.cell(row, at)) for at in table.columns.figures)
+
+
+def _is_note(table: Table, row: int, apart: bool, before_header: bool) -> bool:
+    first, *rest = cells = table.grid.rows[row]
+    captioned = ": " in first or first.endswith(":")
     if first.startswith("#") and not is_missing(first):
         return True
-    if not table.rows and not table.labels(row) and not re.search(r"\d", "".join(rest)):
+    if _has_figures(table, row):
+        # "Cash,250" below an export has its figure under whichever heading comes second.
+        short = _is_export(table) and not any(cells[2:]) and not is_ticker(first)
+        return apart and (captioned or short)
+    labels = table.labels(row)
+    if not table.rows and not labels and not re.search(r"\d", "".join(rest)):
         return True  # A row of units.
-    if not any(rest):
-        return before_header or bool(_PROSE.fullmatch(first)) or (apart and " " in first)
+    if not any(rest) and (before_header or _PROSE.fullmatch(first) or (apart and " " in first)):
+        return True
+    if _is_export(table) and sum(map(bool, cells)) <= 2 and not any(map(is_ticker, labels[:1])):
+        return apart or not any(map(is_number, cells))  # The heading of a section, or a footer.
     # The commas of a sentence that is not quoted split it into cells.
-    figures = (table.cell(row, at) for at in (table.columns.amount, table.columns.value))
-    captioned = ": " in first or first.endswith(":")
-    if any(map(is_number, figures)):
-        return captioned and apart
     return captioned or (apart and table.columns.labels[0] > 0 and bool(_PROSE.fullmatch(first)))
 
 
-def _is_total(table: Table, row: int) -> bool:
-    label = next(iter(table.labels(row)), table.grid.cell(row, 0))
-    return is_total(label)
-
-
-def _keys(header: list[str]) -> list[str]:
-    return [key(cell) for cell in header if cell]
-
-
-def _start(grid: Grid, row: int) -> str:
-    return next(filter(None, grid.rows[row]))[:24]
-
-
-def _misfit(grid: Grid, row: int, width: int) -> InputError:
-    return InputError(
-        f"{grid.place(row)}: has {len(grid.rows[row])} cells, but the header has {width}. "
-        "Correct the row, and quote numbers that hold commas."
-    )
+def _name_blocks(table: Table, notes: set[int]) -> None:
+    """Where a header is repeated, the line above each copy may name an account."""
+    headers = list(dict.fromkeys(table.blocks.values()))
+    if len(headers) < 2 or table.columns.account is not None:
+        return
+    for header in headers:
+        above = [cell for cell in table.grid.rows[header - 1] if cell]
+        if header - 1 in notes and len(above) == 1 and _ACCOUNT_TITLE.search(above[0]):
+            table.titles[header] = above[0]
+    if not table.titles:
+        table.warnings.append(
+            f"{table.grid.name}: {len(headers)} tables were read as one account. If they are "
+            "several, add a column account."
+        )

@@ -35,7 +35,8 @@ _MONTHS = {
     if key(name)[:length] != "jui"
 }
 _TIME = re.compile(
-    r"(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:[A-Z]{1,4})? ?(?:[-+][\d:]+)?$",
+    r"(?:(?:[T;]|,? +|,)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?|[T;, ]\d{6})"
+    r" ?(?:[AP]M)? ?(?:[A-Z]{1,4}|[A-Z]+/[A-Z_]+)? ?(?:[-+][\d:]+)?$",
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/. ]) ?(\d{1,2}) ?\2 ?(\d{1,4})\.?")
@@ -54,6 +55,14 @@ Readings = dict[DateOrder, tuple[int, int, int]]
 def looks_like_date(cell: str, bare: bool = False) -> bool:
     """Whether a cell is spelled as a date. With `bare`, 20240131, 2024 and serials count too."""
     return _readings(cell, bare) is not None
+
+
+def is_date(cell: str, bare: bool = False) -> bool:
+    """Whether a cell can be a real date. 20240131 always counts; with `bare`, serials do too."""
+    if not any(map(str.isdigit, cell)):
+        return False
+    readings = _readings(cell, bare or len(cell) == len("20240131")) or {}
+    return any(map(_date, readings.values()))
 
 
 def parse_dates(

@@ -5,8 +5,8 @@ import hashlib
 import io
 import numbers
 import re
-import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 
@@ -14,20 +14,40 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.files.documents import Document, read_bytes, unpack
+from portfolio_qp.files.text import decode
 from portfolio_qp.market.tables.grid import Exact, Grid, require_shape, text_grid
+from portfolio_qp.market.tables.markup import markup_tables
+from portfolio_qp.market.tables.workbooks import read_sheets
 
-_CELL_COLUMN = re.compile(rb' r="([A-Z]+)\d')
-_CELL_ROW = re.compile(rb' r="[A-Z]+(\d+)"')
+# MetaTrader heads its columns <DATE> and <OPEN>, so a bracket alone proves nothing.
+_MARKUP = re.compile(
+    rb"OFXHEADER|<(?:[?!]|OFX>|Flex|html|head|meta|table|div|(?:ss:)?Workbook)", re.I
+)
+_DECLARED_ENCODING = re.compile(rb'(?:encoding="|charset[=:]"?)([\w-]+)', re.I)
 
 
 def grids_of(document: Document, encoding: str | None, sheet: str | None) -> dict[str, Grid]:
     """The tables in a document, by the name of their sheet or file."""
     if document.is_workbook:
         unpack(document)  # Checks the unpacked size of one that came out of an archive.
-        return _sheets(document, sheet)
+        return _named(document, read_sheets(document, sheet), sheet)
     if document.is_parquet:
         return {document.stem: frame_grid(_parquet(document), document.name)}
+    if (text := markup_of(document, encoding)) and (tables := markup_tables(text, document.name)):
+        return _named(document, tables, sheet)
     return {document.stem: text_grid(document.content, document.name, encoding)}
+
+
+def markup_of(document: Document, encoding: str | None) -> str:
+    """The text of an XML, SGML or HTML document; empty for any other."""
+    start = document.content[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if not _MARKUP.match(start):
+        return ""
+    declared = _DECLARED_ENCODING.search(start)
+    if declared and b"\0" not in document.content[:400] and not encoding:
+        with suppress(InputError):
+            return decode(document.content, document.name, declared[1].decode())[0]
+    return decode(document.content, document.name, encoding)[0]
 
 
 def only_grid(path: Path, encoding: str | None = None) -> tuple[Grid, str]:
@@ -56,6 +76,8 @@ def _grid(name: str, records: Iterable[Iterable[object]]) -> Grid:
 
 
 def _text(cell: object) -> str:
+    if isinstance(cell, Exact):
+        return cell
     if isinstance(cell, str | bool):
         return str(cell).strip()
     if cell is None or cell is pd.NA or cell != cell:
@@ -65,47 +87,19 @@ def _text(cell: object) -> str:
     return cell.isoformat() if isinstance(cell, dt.date) else str(cell)
 
 
-def _sheets(document: Document, wanted: str | None) -> dict[str, Grid]:
-    from python_calamine import CalamineWorkbook
-
-    try:
-        _require_extent(document)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(document.content))
-        names = [name for name in book.sheet_names if (wanted or name).lower() == name.lower()]
-        records = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
-        }
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in the library's Rust code is no Exception.
-        raise InputError(
-            f"{document.name}: the workbook is damaged or locked ({error}). Save it again."
-        ) from error
+def _named(
+    document: Document, sheets: Mapping[str, Iterable[Iterable[object]]], wanted: str | None
+) -> dict[str, Grid]:
+    names = [name for name in sheets if (wanted or name).lower() == name.lower()]
     if wanted and not names:
         raise InputError(
-            f"{document.name}: has no sheet '{wanted}'. Choose from {listing(book.sheet_names)}."
+            f"{document.name}: has no sheet '{wanted}'. Choose from {listing(sheets)}."
         )
-    grids = {name: _grid(f"{document.name}, sheet {name}", records[name]) for name in names}
+    grids = {name: _grid(f"{document.name}, sheet {name}", sheets[name]) for name in names}
     grids = {name: grid for name, grid in grids.items() if grid.rows}
     if not grids:
         raise InputError(f"{document.name}: is empty. Export it again.")
     return grids if wanted or len(grids) > 1 else {document.stem: grids.popitem()[1]}
-
-
-def _require_extent(document: Document) -> None:
-    """A sheet is loaded as a full rectangle, so one stray far cell could exhaust the memory."""
-    if not document.content.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(document.content)) as archive:
-        for name in archive.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                sheet = archive.read(name)
-                letters = max(
-                    set(_CELL_COLUMN.findall(sheet)), key=lambda x: (len(x), x), default=b""
-                )
-                columns = sum((code - 64) * 26**at for at, code in enumerate(letters[::-1]))
-                rows = max(map(int, set(_CELL_ROW.findall(sheet))), default=0)
-                require_shape(document.name, rows, columns)
 
 
 def _parquet(document: Document) -> pd.DataFrame:

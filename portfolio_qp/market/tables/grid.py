@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.text import decode
@@ -41,6 +41,10 @@ class Grid:
     def place(self, row: int) -> str:
         """The file and line of a row, for a message."""
         return f"{self.name}, {self.unit} {self.lines[row]}"
+
+    def warned(self, warning: str) -> "Grid":
+        """The same, with one more warning."""
+        return replace(self, warnings=(*self.warnings, warning))
 
     def cell(self, row: int, column: int) -> str:
         """A cell; empty beyond the end of its row."""

@@ -5,6 +5,9 @@ import unicodedata
 from functools import lru_cache
 
 _PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "%": " percent "})
+_TICKER = re.compile(
+    r"[$^/]?(?:[A-Z0-9&]{1,6}|[a-z]{1,4})(?:[ ./:=_-][A-Z0-9]{1,4}){0,2}\**|(?=.*\d)[A-Z0-9]{7,12}"
+)
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
@@ -35,6 +38,16 @@ def is_total(label: str) -> bool:
     return is_among(label, TOTAL_WORDS) and not (label.isupper() and len(label) <= 4)
 
 
+def mentions_total(text: str) -> bool:
+    """Whether any word of a text marks a total, as in "Total Equities" or "Depot-Gesamtwert"."""
+    return any(key(word) in TOTAL_WORDS for word in re.findall(r"\w+", text))
+
+
+def is_ticker(text: str) -> bool:
+    """Whether a text is spelled as a ticker, a currency pair, an ISIN or a CUSIP is."""
+    return bool(_TICKER.fullmatch(text))
+
+
 DATE_WORDS = vocabulary("""
     date dates day datetime timestamp time period month year week quarter asof asofdate tradedate
     tradingdate observation_date pricedate navdate valuationdate timeperiod localtime gmttime caldt
@@ -43,21 +56,28 @@ DATE_WORDS = vocabulary("""
 """)
 SYMBOL_WORDS = vocabulary("""
     symbol symbols ticker tickers tickersymbol tic sym símbolo symbole symbool kürzel
-    symbol/isin symbool/isin тикер
+    symbol/isin symbool/isin ticker/isin тикер symbol/cusip ticker/cusip symbol/ticker ticker/symbol
+    stocksymbol stockticker tradingsymbol tickercode holdingticker securitysymbol instrumentsymbol
+    issuerticker emittententicker slice epic kortnamn 代码 证券代码 股票代码 股票代號 銘柄コード
+    コード 종목코드
 """)
 # Names that identify an asset less well than its symbol does.
 IDENTIFIER_WORDS = vocabulary("""
     asset code codice código isin cusip sedol wkn ric permno instrument security stock fund pair
-    wertpapier aktie titre titolo activo ativo
+    wertpapier aktie titre titolo activo ativo financialinstrument securityid identifier isincode
+    codeisin stockcode instrumentcode assetcode scrip ts_code códigodenegociação
 """)
 NAME_WORDS = vocabulary("""
     name description investmentname securityname product produkt producto prodotto produit produto
-    nom nombre nome naam nazwa bezeichnung company holding
+    nom nombre nome naam nazwa bezeichnung company holding fundname stockname companyname
+    securitydescription instrumentname holdingname investment investments yourinvestments namn navn
+    wertpapiername wertpapierbezeichnung libellé 名称 证券名称 銘柄 銘柄名 종목명
 """)
 CURRENCY_WORDS = vocabulary(
     "currency currencyprimary ccy curr währung devise divisa moneda moeda valuta waluta"
 )
 TOTAL_WORDS = vocabulary("""
     total totals subtotal grandtotal accounttotal positionstotal portfoliototal sum summe gesamt
-    totale totaal totalt suma razem somme
+    totale totaal totalt suma razem somme totaux totali totales gesamtwert gesamtsumme gesamtbestand
+    zwischensumme summa yhteensä celkem toplam итого всего 合计 总计 合計 總計 小计 합계
 """)

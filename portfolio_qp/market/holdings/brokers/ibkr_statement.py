@@ -1,4 +1,4 @@
-"""Statements in which each row starts with its section and its kind, as Interactive Brokers' do."""
+"""Interactive Brokers' Activity Statement: each row starts with its section and its kind."""
 
 import math
 from collections import defaultdict
@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.entries import Options, ledger_of
-from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money
-from portfolio_qp.market.holdings.rows import find_table
+from portfolio_qp.market.holdings.entries import grid_ledger
+from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money, Options
+from portfolio_qp.market.holdings.source import Source
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import Numbers
 from portfolio_qp.market.tables.words import key
@@ -21,39 +21,43 @@ _KINDS = ("header", "data", "subtotal", "total", "notes")
 Sections = dict[str, list[Grid]]
 
 
-def is_statement(grid: Grid) -> bool:
+def _is_statement(grid: Grid) -> bool:
     """Whether most rows name their kind in their second cell."""
     kinds = [key(grid.cell(row, 1)) for row in range(min(len(grid.rows), 200))]
     return "header" in kinds and 2 * sum(kind in _KINDS for kind in kinds) > len(kinds)
 
 
-def statement_ledger(grid: Grid, options: Options) -> Ledger:
+def read(source: Source) -> Ledger | None:
     """The open positions, and the cash counted once."""
+    grid, options = source.grid, source.options
+    if not _is_statement(grid):
+        return None
     sections, others = _sections(grid)
     stated = _figures(sections["netassetvalue"], "cash", "currenttotal", options)
     if len(stated) > 1:
         raise InputError(f"{grid.name}: holds several statements. Export one account alone.")
     bases = {row[1] for row in _rows(sections["accountinformation"], "basecurrency")}
     base = next(filter(is_currency, bases), None)
-    ledger = Ledger(grid.name, "quantity", base)
+    ledger = Ledger(grid.name, "quantity", base, warnings=list(grid.warnings))
     tables = [table for name in _POSITIONS for table in sections[name]]
     if not tables and not stated:
         raise InputError(f"{grid.name}: has no section Open Positions. Export it with that one.")
     for table in tables:
         # Forex rows are cash by their category; a share may be named like a currency.
-        part = ledger_of(find_table(table), replace(options, currency=None))
+        part = grid_ledger(table, replace(options, currency=None))
         if part.unit != "quantity":
             raise InputError(f"{table.place(0)}: no column is named Quantity. Export it with one.")
-        ledger.positions += part.positions
-        ledger.warnings += part.warnings
         # Both sections may list the same balance.
         known = {balance.cash.currency for balance in ledger.balances}
-        ledger.balances += [each for each in part.balances if each.cash.currency not in known]
+        part.balances = [each for each in part.balances if each.cash.currency not in known]
+        ledger.absorb(part)
     _settle_cash(ledger, [amount for _, amount in stated], sections["cashreport"], options)
     if not any(sections[name] for name in _POSITIONS[:-1]):
         ledger.warnings.append(f"{grid.name}: has no section Open Positions, so only cash is held.")
     if others:
         ledger.warnings.append(f"{grid.name}: sections that were not read: {listing(others)}.")
+    for row in _rows(sections["accountinformation"], "account")[:1]:
+        ledger.assign(row[1])
     return ledger
 
 
@@ -91,7 +95,8 @@ def _sections(grid: Grid) -> tuple[Sections, list[str]]:
             others[row[0][:40]] = None
             continue
         if kind == "header":
-            sections[name].append(replace(grid, rows=[], lines=[]))
+            sections[name].append(replace(grid, rows=[], lines=[], warnings=()))
+            row = ["Open Date" if cell == "Open" else cell for cell in row]
         if kind not in _KINDS or not sections[name] or not any(row[2:]):
             raise InputError(f"{grid.place(at)}: the row is damaged. Export the statement again.")
         if kind == "header" or (kind == "data" and not key(row[2]).startswith("total")):

@@ -1,0 +1,31 @@
+"""Layouts that need more than their headings. Each gives a ledger, or None if it is not its own."""
+
+from portfolio_qp.market.holdings.brokers import (
+    etrade,
+    fidelity,
+    ibkr_flex,
+    ibkr_statement,
+    ofx,
+    schwab,
+    thinkorswim,
+)
+from portfolio_qp.market.holdings.entries import grid_ledger
+from portfolio_qp.market.holdings.ledger import Ledger
+from portfolio_qp.market.holdings.source import Source
+
+# Those that read markup come first, as it has no grid.
+LAYOUTS = (
+    ofx.read,
+    ibkr_flex.read,
+    ibkr_statement.read,
+    etrade.read,
+    fidelity.read,
+    schwab.read,
+    thinkorswim.read,
+)
+
+
+def ledger_of(source: Source) -> Ledger:
+    """By the first layout that knows the source, or else as a plain table."""
+    known = next(filter(None, (read(source) for read in LAYOUTS)), None)
+    return known or grid_ledger(source.grid, source.options)

@@ -1,0 +1,85 @@
+"""OFX and QFX statements of investment accounts, in SGML (version 1) or XML (version 2)."""
+
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.market.holdings.brokers.records import Record, records_ledger
+from portfolio_qp.market.holdings.ledger import Ledger
+from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.tables.markup import parse_sgml
+from portfolio_qp.market.tables.numbers import is_number
+
+
+def read(source: Source) -> Ledger | None:
+    """Positions name a CUSIP, and the list of securities gives its ticker."""
+    text = source.markup
+    if "<OFX" not in text[:2000].upper():
+        return None
+    if "</OFX>" not in text.upper():
+        raise InputError(f"{source.name}: is cut short. Download it again.")
+    root = parse_sgml(text, source.name)
+    statements = list(root.iter("invstmtrs"))
+    if all(each.find(".//invposlist") is None is each.find(".//invbal") for each in statements):
+        raise InputError(
+            f"{source.name}: has no positions, only transactions or a bank's statement. "
+            "Download the investment account with its positions."
+        )
+    securities = {_text(info, "uniqueid"): info for info in root.iter("secinfo")}
+    warnings: list[str] = []
+    records = [r for each in statements for r in _records(each, securities, source.name, warnings)]
+    ledger = records_ledger(source.name, enumerate(records, 1), source.options)
+    codes = {_text(statement, "curdef") for statement in statements}
+    ledger.currency = codes.pop() or None if len(codes) == 1 else None
+    ledger.warnings += warnings
+    return ledger
+
+
+def _text(element: Element | None, tag: str) -> str:
+    return "" if element is None else element.findtext(f".//{tag}", "").strip()
+
+
+def _figure(element: Element, tag: str) -> str:
+    """OFX allows a decimal comma, and no thousands marks."""
+    return _text(element, tag).replace(",", ".")
+
+
+def _amount(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return 0.0
+
+
+def _records(
+    statement: Element, securities: dict[str, Element], name: str, warnings: list[str]
+) -> Iterator[Record]:
+    own = {"account": _text(statement, "acctid"), "currency": _text(statement, "curdef")}
+    cash, margin = _figure(statement, "availcash"), _figure(statement, "marginbalance")
+    if statement.find(".//invposlist") is None:
+        warnings.append(f"{name}: lists no positions for {own['account']}, so only cash is held.")
+    for position in statement.iter("invpos"):
+        code = _text(position, "uniqueid")
+        record = own | {
+            "symbol": _text(securities.get(code), "ticker"),
+            "cusip": code,
+            "name": _text(securities.get(code), "secname"),
+            "quantity": _figure(position, "units"),
+            "price": _figure(position, "unitprice"),
+            "value": _figure(position, "mktval"),
+            "side": _text(position, "postype"),
+            "currency": _text(position.find(".//currency"), "cursym") or own["currency"],
+        }
+        # The available cash includes the fund that it is swept into, which may be listed too.
+        if _amount(record["price"]) == 1 and 0 < _amount(record["value"]) == _amount(cash):
+            warnings.append(f"{name}: {record['symbol'] or code} is the cash, and counts once.")
+        else:
+            yield record
+    if cash:
+        yield own | {"symbol": "CASH", "quantity": cash}
+    if is_number(margin) and _amount(margin) not in (0, _amount(cash)):
+        debt = _amount(margin) < 0
+        verdict = "was counted as debt" if debt else "is taken to be part of the available cash"
+        warnings.append(f"{name}: the margin balance of {_amount(margin):,.2f} {verdict}.")
+        if debt:
+            yield own | {"symbol": "CASH", "quantity": margin}

@@ -1,0 +1,45 @@
+"""Schwab's Positions and Lot Details, which name the account and the symbol in their title."""
+
+import re
+from dataclasses import replace
+
+from portfolio_qp.market.holdings.columns import is_header
+from portfolio_qp.market.holdings.entries import grid_ledger
+from portfolio_qp.market.holdings.ledger import Ledger
+from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.tables.grid import Grid
+from portfolio_qp.market.tables.numbers import is_number
+from portfolio_qp.market.tables.words import is_total
+
+_POSITIONS = re.compile(r"Positions for account +(?P<account>.+?) +as of", re.I)
+_LOTS = re.compile(r"(?P<symbol>.+?) +Lot Details for +(?P<account>.+?)(?: +as of|$)", re.I)
+
+
+def read(source: Source) -> Ledger | None:
+    """Its dates are American."""
+    grid = source.grid
+    title = _POSITIONS.match(grid.cell(0, 0)) or _LOTS.match(grid.cell(0, 0))
+    if not title:
+        return None
+    options = replace(source.options, date_order=source.options.date_order or "month-first")
+    symbols = {match["symbol"] for row in grid.rows if (match := _LOTS.match(row[0]))}
+    ledger = grid_ledger(_with_symbols(grid, source) if symbols else grid, options)
+    ledger.assign(title["account"])
+    ledger.only_lots = len(symbols) == 1
+    return ledger
+
+
+def _with_symbols(grid: Grid, source: Source) -> Grid:
+    """Lead each lot with the symbol of the title above it, and drop the titles."""
+    rows, lines, symbol = [], [], ""
+    for row, line in zip(grid.rows, grid.lines, strict=True):
+        if title := _LOTS.match(row[0]):
+            symbol = title["symbol"]
+            continue
+        if is_header(row, source.options):
+            row = ["Symbol", *row]
+        elif any(map(is_number, row)):
+            row = [row[0], "", *row[1:]] if is_total(row[0]) else [symbol, *row]
+        rows.append(row)
+        lines.append(line)
+    return replace(grid, rows=rows, lines=lines) if rows else grid

@@ -1,0 +1,69 @@
+"""The ledgers of several files as one, with nothing counted twice."""
+
+import math
+import re
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.holdings.ledger import Ledger, Position
+
+# Brokers mask all but the last three or four digits of an account's number.
+_LAST_DIGITS = re.compile(r"(\d{3})\D*$")
+
+
+def combined(ledgers: list[Ledger]) -> Ledger:
+    """All their lines. Cash alone is the same in quantities as in values."""
+    units = {ledger.unit: ledger for ledger in ledgers if ledger.positions}
+    units |= {ledger.unit: ledger for ledger in ledgers if ledger.unit == "weight"}
+    if len(units) > 1:
+        given = listing(f"{ledger.name} by {unit}" for unit, ledger in units.items())
+        raise InputError(f"The holdings are given in different ways ({given}). Give them alike.")
+    names = listing(dict.fromkeys(ledger.name for ledger in ledgers), 3)
+    whole = Ledger(names, next(iter(units), ledgers[0].unit))
+    homes: dict[tuple[str, str], str] = {}
+    for ledger in ledgers:
+        whole.absorb(ledger)
+        held = dict.fromkeys((each.account, each.symbol) for each in ledger.positions)
+        if twice := [each for each in held if homes.setdefault(each, ledger.name) != ledger.name]:
+            whole.warnings.append(
+                f"{ledger.name}: lists {listing(symbol for _, symbol in twice)} for {twice[0][0]}, "
+                f"as {homes[twice[0]]} does, and both count. Leave a file out if it is an old one."
+            )
+    return whole
+
+
+def attach_lots(ledgers: list[Ledger]) -> None:
+    """Move the lots of a file of details to the position that another file lists for them."""
+    listed = [ledger for ledger in ledgers if not ledger.only_lots]
+    for details in (ledger for ledger in ledgers if ledger.only_lots and ledger.positions):
+        symbol, account = details.positions[0].symbol, details.positions[0].account
+        lots = tuple(lot for each in details.positions for lot in each.lots)
+        quantity = sum(each.amount for each in details.positions)
+        found = [
+            (ledger, at, each)
+            for ledger in listed
+            for at, each in enumerate(ledger.positions)
+            if each.symbol == symbol
+        ]
+        own = [each for each in found if _same_account(each[2].account, account)]
+        if own and len(own) == 1 and _is_quantity(own[0][2], quantity):
+            ledger, at, position = own[0]
+            ledger.positions[at], details.positions = position._replace(lots=lots), []
+        elif own:
+            raise InputError(
+                f"{details.name}: the lots of {symbol} add up to {quantity:g}, which is not what "
+                f"{own[0][2].place} holds. Export both files again on one day."
+            )
+        elif alike := [each for *_, each in found if _is_quantity(each, quantity)]:
+            details.warnings.append(
+                f"{details.name}: has as many {symbol} as {alike[0].place}, and both count. "
+                "If they are the same shares, leave one out."
+            )
+
+
+def _is_quantity(position: Position, quantity: float) -> bool:
+    return math.isclose(position.amount, quantity, abs_tol=1e-3)
+
+
+def _same_account(one: str, other: str) -> bool:
+    ends = [_LAST_DIGITS.findall(name) for name in (one, other)]
+    return one == other or (bool(ends[0]) and ends[0] == ends[1])

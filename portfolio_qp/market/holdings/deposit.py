@@ -1,0 +1,72 @@
+"""The deposit currency, and telling its money from other money."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from portfolio_qp.currency import is_currency, major_unit, meanings
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.holdings.ledger import Ledger, Money
+
+REMEDY = 'Name the deposit currency in [data], as currency = "USD" (--currency for holdings).'
+
+
+@dataclass(frozen=True)
+class Deposit:
+    """Reads the signs on money, and notes in `warnings` those that could mean several things."""
+
+    place: str
+    currency: str | None
+    warnings: list[str]
+
+    def named(self, money: Money) -> Money:
+        """The same money in whole units of an ISO currency. Unmarked money is the deposit's."""
+        sign = money.currency
+        if sign is None:
+            return Money(money.amount, self.currency)
+        code, units = major_unit(sign)
+        if not is_currency(code):
+            if not (codes := meanings(sign)):
+                raise InputError(f"{self.place}: '{sign}' names no currency. Use its ISO code.")
+            code = self.currency if self.currency in codes else codes[0]
+            if code != "USD":
+                self.warnings.append(f"{self.place}: '{sign}' was read as {code}.")
+        return Money(money.amount / units, code)
+
+    def worth(self, money: Money) -> float:
+        """The amount if it is in the deposit currency, else NaN."""
+        amount, code = self.named(money)
+        return amount if code == self.currency else math.nan
+
+
+def own_currency(ledgers: list[Ledger], guess: bool) -> tuple[str | None, list[str]]:
+    """Without a deposit currency, the files' own serves if they have only one.
+
+    With `guess` the commonest does. That is safe for showing quantities, but not for orders.
+    """
+    counts = sum(map(_stated, ledgers), Counter[str]())
+    names = listing(ledger.name for ledger in ledgers)
+    mixed = f"{names}: holds money in {listing(sorted(counts))}"
+    unsure = len(counts) > 1 and not (guess and ledgers[0].unit == "quantity")
+    if unsure or any(map(_partly_marked, ledgers)):
+        raise InputError(f"{mixed}, not all in one currency. {REMEDY}")
+    if not counts.keys() - {"USD"}:
+        return next(iter(counts), None), []
+    code = counts.most_common(1)[0][0]
+    if len(counts) > 1:
+        return code, [f"{mixed}, and the account is taken to be in {code}. {REMEDY}"]
+    assumed = f"{names}: the account is in {code}, and prices are taken to be so too."
+    return code, [] if guess else [f"{assumed} Set currency in [data]."]
+
+
+def _stated(ledger: Ledger) -> Counter[str]:
+    stated = [each.cash for each in ledger.balances] + [each.value for each in ledger.positions]
+    if ledger.currency:
+        stated = [Money(0, ledger.currency)]
+    unset = Deposit(ledger.name, None, [])
+    return Counter(filter(None, (unset.named(money).currency for money in stated)))
+
+
+def _partly_marked(ledger: Ledger) -> bool:
+    marked = {bool(balance.cash.currency) for balance in ledger.balances}
+    return len(marked) > 1 and not ledger.currency

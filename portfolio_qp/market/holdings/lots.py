@@ -1,0 +1,143 @@
+"""Tax lots: the rows that repeat a position's shares, and each lot's cost and date."""
+
+import datetime as dt
+import math
+import re
+from collections import defaultdict
+from functools import cached_property
+from statistics import median
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.market.holdings.columns import NAME_SYMBOLS
+from portfolio_qp.market.holdings.ledger import Lot, Money
+from portfolio_qp.market.holdings.table import Table
+from portfolio_qp.market.tables.dates import is_date, parse_dates
+from portfolio_qp.market.tables.numbers import is_missing
+from portfolio_qp.market.tables.words import key, vocabulary
+
+_UNDATED = vocabulary("various multiple unknown")
+_SLASHED_DATE = re.compile(r"(?<!\d)\d\d?/\d\d?/\d{4}(?!\d)")
+# Brokers round fractions of a share to three or four places.
+_SHARE_ROUNDING = 5e-4
+# With so many shares, the cost of one and the cost of all cannot be taken for each other.
+_TELLING_QUANTITY = 10
+
+
+class Lots:
+    """Sorts a table's rows into `others`, and the lots `below` each position that has them."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.columns = table, table.columns
+        self.others: list[int] = []
+        self.below: dict[int, list[int]] = defaultdict(list)
+        self._sort()
+
+    def of(self, row: int, quantity: float) -> tuple[Lot, ...]:
+        """The lots of a position, which add up to it; none if nothing is known of them."""
+        lots = [self._lot(each, self.table.amount(each)) for each in self.below.get(row, [])]
+        if quantity < 0 and all(lot.quantity > 0 for lot in lots):
+            lots = [lot._replace(quantity=-lot.quantity) for lot in lots]
+        found = sum(lot.quantity for lot in lots)
+        if lots and abs(found - quantity) <= _SHARE_ROUNDING * len(lots):
+            rest = round(quantity - found + lots[-1].quantity, 10)
+            return (*lots[:-1], lots[-1]._replace(quantity=rest))
+        if lots:
+            self._mismatch(row, found, quantity)
+        lot = self._lot(row, quantity)
+        known = lot.acquired or not math.isnan(lot.cost.amount)
+        return (lot,) if known and self.columns.unit == "quantity" else ()
+
+    def _sort(self) -> None:
+        table = self.table
+        marked = {row for row in table.rows if key(table.cell(row, self.columns.detail)) == "lot"}
+        # A lot that names its holding belongs to the summary of that holding, wherever that is.
+        summaries = {self._holding(row): row for row in table.rows if marked and row not in marked}
+        for row in table.rows:
+            nameless = self._is_nameless(row) and not math.isnan(table.amount(row))
+            if row in marked and not nameless and self._holding(row) in summaries:
+                self.below[summaries[self._holding(row)]].append(row)
+            elif nameless and self.others and (row in marked or self._looks_like_lot(row)):
+                self.below[self.others[-1]].append(row)
+            else:
+                self.others.append(row)
+
+    def _holding(self, row: int) -> tuple[str, ...]:
+        kinds = (self.table.cell(row, at) for at in (self.columns.category, self.columns.currency))
+        return self.table.account(row), *self.table.labels(row)[:1], *kinds
+
+    def _is_nameless(self, row: int) -> bool:
+        return all(is_date(label) or key(label) in _UNDATED for label in self.table.labels(row)[:1])
+
+    def _looks_like_lot(self, row: int) -> bool:
+        """A row with no text at all may be a total, or a holding that has lost its symbol."""
+        marks = (self.table.cell(row, at) for at in (self.columns.labels[0], self.columns.acquired))
+        return self.columns.unit == "quantity" and any(marks)
+
+    def _mismatch(self, row: int, found: float, quantity: float) -> None:
+        first, label = self.below[row][0], next(iter(self.table.labels(row)), "the row above")
+        fact = f"the lots of {label} add up to {found:g}, but the position is {quantity:g}"
+        if self.columns.detail is None:
+            raise self.table.fault(
+                first,
+                f"the symbol is missing, as a date is none. If the row is a lot, {fact}. "
+                f"Correct the rows, or set {NAME_SYMBOLS}",
+            )
+        self.table.warn(first, f"{fact}, so they were not used")
+
+    def _lot(self, row: int, quantity: float) -> Lot:
+        return Lot(quantity, self._cost(row, quantity), self._dates.get(self._date_cell(row)))
+
+    def _cost(self, row: int, quantity: float) -> Money:
+        columns, read = self.columns, self.table.optional
+        bare = (None, columns.cost) if self._cost_is_whole else (columns.cost, None)
+        each = read(row, columns.unit_cost or bare[0])
+        if math.isnan(each.amount) and quantity:
+            whole = read(row, columns.whole_cost or bare[1])
+            each = whole._replace(amount=whole.amount / quantity)
+        return each._replace(amount=abs(each.amount))
+
+    @cached_property
+    def _cost_is_whole(self) -> bool:
+        """Whether a column "cost" lies nearer to the values than to the prices."""
+        table, leanings = self.table, []
+        if not self.columns.cost or self.columns.unit_cost or not self.columns.value:
+            return False
+        for row in table.rows:
+            cost, quantity = table.optional(row, self.columns.cost).amount, abs(table.amount(row))
+            if quantity >= _TELLING_QUANTITY and abs(cost) > 0 and abs(table.size(row)) > 0:
+                leanings.append(abs(cost / table.size(row)) * math.sqrt(quantity))
+        if not leanings or median(leanings) <= 1:
+            return False
+        table.warnings.append(
+            f"{table.grid.name}: judging by its size, the column cost holds each row's whole "
+            "cost. If it is the cost of one share, name it 'unit cost'."
+        )
+        return True
+
+    def _date_cell(self, row: int) -> str:
+        label = self.table.cell(row, self.columns.labels[0])
+        return label if is_date(label) else self.table.cell(row, self.columns.acquired)
+
+    @cached_property
+    def _dates(self) -> dict[str, dt.date]:
+        """A date that cannot be read stays unknown, as only the tax depends on it."""
+        table = self.table
+        rows = {self._date_cell(row): row for row in reversed(table.rows)}
+        cells = [cell for cell in reversed(rows) if is_date(cell, bare=True)]
+        for cell in rows.keys() - cells:
+            if not is_missing(cell) and key(cell) not in _UNDATED:
+                table.warn(rows[cell], f"'{cell[:40]}' is no date, so the lot's date is unknown")
+        # The date in a title or a footer may settle the order of day and month.
+        inside = set(table.rows)
+        around = (row for at, row in enumerate(table.grid.rows) if at not in inside)
+        hints = _SLASHED_DATE.findall(" ".join(cell for row in around for cell in row))
+        for extra in ([], hints) if cells else ():
+            places = [table.grid.place(rows[cell]) for cell in cells] + [""] * len(extra)
+            try:
+                days = parse_dates(cells + extra, table.options.date_order, places.__getitem__)
+                return dict(zip(cells, days.date, strict=False))
+            except InputError as error:
+                if not extra:
+                    fault = str(error)
+        table.warnings += [f"The lots' dates are unknown. {fault}"] if cells else []
+        return {}

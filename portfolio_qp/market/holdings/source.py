@@ -1,0 +1,113 @@
+"""Files and callers' tables, each as one source of holdings."""
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.files.documents import Document, find_files, read_bytes, unpack
+from portfolio_qp.market.holdings.columns import is_header
+from portfolio_qp.market.holdings.ledger import Options
+from portfolio_qp.market.tables.formats import frame_grid, grids_of, markup_of
+from portfolio_qp.market.tables.grid import Grid
+
+OneSource: TypeAlias = str | os.PathLike[str] | Mapping[str, float] | pd.Series | pd.DataFrame
+HoldingsLike: TypeAlias = OneSource | Sequence[OneSource]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A file, which is read when first needed, or a table. `account` names rows that have none."""
+
+    name: str
+    account: str
+    given: Path | Grid
+    options: Options
+
+    @cached_property
+    def digest(self) -> str:
+        """The SHA-256 of what was read."""
+        rows = isinstance(self.given, Grid) and repr(self.given.rows).encode(errors="replace")
+        return hashlib.sha256(rows or self._file.content).hexdigest()
+
+    @cached_property
+    def markup(self) -> str:
+        """The text, if it is XML or SGML; else empty."""
+        if isinstance(self.given, Grid):
+            return ""
+        return markup_of(self._document, self.options.encoding)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The table; of several sheets, the one that has holdings."""
+        if isinstance(self.given, Grid):
+            return self.given
+        grids = list(grids_of(self._document, self.options.encoding, self.options.sheet).values())
+        if len(grids) == 1:
+            return grids[0]
+        headed = [g for g in grids if any(is_header(row, self.options) for row in g.rows[:200])]
+        if len(headed) != 1:
+            raise InputError(
+                f"{self.name}: holds several tables ({listing(g.name for g in headed or grids)}). "
+                "Choose one with sheet (--sheet), or save the right one alone."
+            )
+        others = listing(grid.name for grid in grids if grid is not headed[0])
+        return headed[0].warned(f"Not read, as no column is a quantity or a value: {others}.")
+
+    @cached_property
+    def _file(self) -> Document:
+        return Document(self.name, read_bytes(Path(self.name)))
+
+    @cached_property
+    def _document(self) -> Document:
+        documents = unpack(self._file)
+        if len(documents) > 1:
+            names = listing(document.name for document in documents)
+            raise InputError(f"{self.name}: holds several tables ({names}). Unpack it first.")
+        return documents[0]
+
+
+def sources_of(given: HoldingsLike, options: Options) -> tuple[list[Source], list[str]]:
+    """A source for each table, file, and file of a folder or glob; and warnings."""
+    items = list(given) if isinstance(given, list | tuple) and given else [given]
+    sources, warnings = [], []
+    for number, item in enumerate(items, 1):
+        if isinstance(item, str | os.PathLike):
+            paths, notes = _paths(os.fspath(item))
+            sources += [(str(path), Document(str(path), b"").stem, path) for path in paths]
+            warnings += notes
+        else:
+            name = "holdings" if len(items) == 1 else f"holdings {number}"
+            sources.append((name, name, _given_grid(item, name)))  # type: ignore[arg-type]
+    files = Counter(os.path.realpath(path) for *_, path in sources if isinstance(path, Path))
+    if twice := [path for path, count in files.items() if count > 1]:
+        raise InputError(f"{twice[0]}: is given twice, and would count twice. Name it once.")
+    stems = Counter(stem for _, stem, _ in sources)
+    named = [(name, stem if stems[stem] == 1 else name, each) for name, stem, each in sources]
+    return [Source(*each, options) for each in named], warnings
+
+
+def _paths(pattern: str) -> tuple[list[Path], list[str]]:
+    """A missing file is a fault of its own account, so it is found only when it is read."""
+    if os.path.isdir(pattern) or not set(pattern).isdisjoint("*?["):  # noqa: PTH112
+        return find_files([pattern], Path())
+    return [Path(pattern)], []
+
+
+def _given_grid(source: object, name: str) -> Grid:
+    if isinstance(source, Mapping):
+        source = pd.Series(dict(source), dtype=object)
+    if isinstance(source, pd.Series):
+        named = is_header(["symbol", str(source.name)], Options())
+        heading = str(source.name) if named else "quantity"
+        source = pd.DataFrame({"symbol": source.index.map(str), heading: source.to_numpy()})
+    if not isinstance(source, pd.DataFrame) or source.empty:
+        raise InputError(f"{name}: give a path, or a dict, Series or DataFrame that is not empty.")
+    return frame_grid(source, name)

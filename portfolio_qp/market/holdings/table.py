@@ -1,0 +1,164 @@
+"""One table of holdings, and the figures in its rows."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.market.holdings.columns import Columns, Priced
+from portfolio_qp.market.holdings.ledger import Money, Options
+from portfolio_qp.market.tables.grid import Grid
+from portfolio_qp.market.tables.numbers import Numbers, figure, is_missing, stated_currency
+from portfolio_qp.market.tables.words import key
+
+# The funds that cash is swept into: Vanguard's one, and those that Fidelity marks with two stars.
+SETTLEMENT_FUND = re.compile(r"VMFXX|[A-Z0-9]+\*\*")
+
+
+@dataclass
+class Table:
+    """A header and the rows below it that have figures: holdings, their lots, cash and totals.
+
+    `blocks` gives each row the row of its own copy of the header, and `titles` what stands above.
+    """
+
+    grid: Grid
+    header: list[str]
+    columns: Columns
+    options: Options
+    rows: list[int] = field(default_factory=list)
+    blocks: dict[int, int] = field(default_factory=dict)
+    titles: dict[int, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    _optional: dict[int, dict[int, float]] = field(default_factory=dict)
+
+    def cell(self, row: int, column: int | None) -> str:
+        """A cell; empty if the table has no such column."""
+        return "" if column is None else self.grid.cell(row, column)
+
+    def labels(self, row: int) -> list[str]:
+        """What a row calls its holding: symbol, identifier and name. NA is a symbol too."""
+        cells = (self.grid.cell(row, at) for at in self.columns.labels)
+        return [cell for cell in cells if cell.isalpha() or not is_missing(cell)]
+
+    def mapped(self, row: int) -> str | None:
+        """The name that the user gives a row's holding."""
+        names = (self.options.symbols.get(label.upper()) for label in self.labels(row))
+        return next(filter(None, names), None)
+
+    def account(self, row: int) -> str:
+        """The row's account, from its column or from the title above its block."""
+        if self.columns.account is None:
+            return self.titles.get(self.blocks.get(row, -1), "")
+        return self.cell(row, self.columns.account)
+
+    @cached_property
+    def _figures(self) -> dict[int, list[float]]:
+        """A row with a cell that is no number has NaN here, and `require_sound` refuses it."""
+        rows = [row for row in self.rows if self._unreadable(row) is None]
+        read = self._numbers(rows).read(self.columns.figures)[0].tolist() if rows else []
+        unread = {row: [math.nan, math.nan] for row in self.rows}
+        return unread | dict(zip(rows, read, strict=True))
+
+    def amount(self, row: int) -> float:
+        """The quantity, value or weight."""
+        return self._figures[row][0]
+
+    def required_amount(self, row: int, symbol: str) -> float:
+        """The amount, which must be there; a weight as a fraction."""
+        amount, unit = self.amount(row), self.columns.unit
+        if math.isnan(amount):
+            raise self.fault(row, f"{symbol} has no {unit}. Add it, or remove the row")
+        percent = self.sign(row, self.columns.amount) == "%"
+        if percent and unit != "weight":
+            raise self.fault(row, f"the {unit} of {symbol} is in %. Name the column weight")
+        heading = self.header[self.columns.amount]
+        return amount / 100 if percent or "percent" in key(heading) else amount
+
+    def size(self, row: int) -> float:
+        """The value where the table has one, else the amount: what a total adds up."""
+        return self._figures[row][1]
+
+    def value(self, row: int) -> Money:
+        """The market value."""
+        value = self.columns.value
+        return Money(self.size(row), self.currency(row, value)) if value else Money()
+
+    def optional(self, row: int, column: Priced | None) -> Money:
+        """A price or a cost. What cannot be read stays unknown, and a warning says so."""
+        if column is None:
+            return Money()
+        if column.at not in self._optional:
+            self._optional[column.at] = self._leniently(column.at)
+        amount = self._optional[column.at].get(row, math.nan)
+        return Money() if math.isnan(amount) else Money(amount, self.currency(row, column))
+
+    def lone_number(self, row: int, column: int) -> float:
+        """A cell whose number style may differ from the table's."""
+        return float(
+            Numbers(self.grid, [row], ignored=tuple(self.columns.labels)).read([column])[0][0, 0]
+        )
+
+    def currency(self, row: int, column: Priced) -> str | None:
+        """The currency of a figure, from its heading, its row or its sign."""
+        code = column.currency or stated_currency(self.cell(row, column.currency_at))
+        code = code or stated_currency(self.sign(row, column.at).strip("%"))
+        return code or ("USD" if self._in_dollars else None)
+
+    def sign(self, row: int, column: int) -> str:
+        """The currency or percent sign on a figure."""
+        found = figure(self.cell(row, column))
+        return found.unit if found else ""
+
+    def require_sound(self, row: int, whole: bool) -> None:
+        """A row with a cell too many or too few has its figures under the wrong headings."""
+        cells = self.grid.rows[row]
+        if any(cells[len(self.header) :]) or (whole and len(cells) != self._width):
+            raise self.fault(
+                row,
+                f"has {len(cells)} cells, but the header has {len(self.header)}. "
+                "Correct the row, and quote numbers that hold commas",
+            )
+        if (column := self._unreadable(row)) is not None:
+            self._numbers([row]).read([column])
+
+    def warn(self, row: int, message: str) -> None:
+        """Note something about a row."""
+        self.warnings.append(f"{self.grid.place(row)}: {message}.")
+
+    def fault(self, row: int, message: str) -> InputError:
+        """An error about a row."""
+        return InputError(f"{self.grid.place(row)}: {message}.")
+
+    @cached_property
+    def _width(self) -> int:
+        counted = [row for row in self.rows if not math.isnan(self.amount(row))]
+        widths = Counter([len(self.header), *(len(self.grid.rows[row]) for row in counted * 2)])
+        width = widths.most_common(1)[0][0]
+        return width if not any(self.header[width:]) else len(self.header)
+
+    @cached_property
+    def _in_dollars(self) -> bool:
+        """Only American accounts have such a fund, and not all of them write a dollar sign."""
+        symbols = (self.cell(row, self.columns.labels[0]) for row in self.rows)
+        return self.columns.value is not None and any(map(SETTLEMENT_FUND.fullmatch, symbols))
+
+    def _unreadable(self, row: int) -> int | None:
+        return next((at for at in self.columns.figures if not figure(self.cell(row, at))), None)
+
+    def _numbers(self, rows: list[int]) -> Numbers:
+        return Numbers(self.grid, rows, self.options.decimal, tuple(self.columns.labels))
+
+    def _leniently(self, column: int) -> dict[int, float]:
+        rows = [row for row in self.rows if figure(self.cell(row, column))]
+        for row in sorted(set(self.rows) - set(rows))[:1]:
+            cell = self.cell(row, column)[:40]
+            self.warn(row, f"'{cell}' under {self.header[column]} is no number, so it is unknown")
+        try:
+            read = self._numbers(rows).read([column])[0][:, 0].tolist() if rows else []
+        except InputError as error:
+            self.warnings.append(f"The column {self.header[column]} was not used. {error}")
+            return {}
+        return dict(zip(rows, read, strict=True))

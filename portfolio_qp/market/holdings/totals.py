@@ -1,0 +1,129 @@
+"""Rows that add up other rows, whether or not they say so."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from portfolio_qp.market.holdings.cash import is_cash
+from portfolio_qp.market.holdings.table import Table
+from portfolio_qp.market.tables.numbers import is_number
+from portfolio_qp.market.tables.words import is_ticker, is_total, mentions_total
+
+# Round figures often add up by chance, as 100 + 50 = 150. So many digits hardly do.
+_TELLING_DIGITS = 5
+
+
+@dataclass
+class _Sum:
+    size: float = 0.0
+    amount: float = 0.0
+    count: int = 0
+
+    def add(self, table: Table, row: int, sign: int = 1) -> "_Sum":
+        size, amount = (0 if math.isnan(x) else x for x in (table.size(row), table.amount(row)))
+        return _Sum(self.size + sign * size, self.amount + sign * amount, self.count + sign)
+
+
+@dataclass
+class _Sums:
+    """What the rows add up to: since the last total, in each account and block, and in all."""
+
+    table: Table
+    run: _Sum = field(default_factory=_Sum)
+    whole: _Sum = field(default_factory=_Sum)
+    invested: _Sum = field(default_factory=_Sum)
+    accounts: dict[str, _Sum] = field(default_factory=lambda: defaultdict(_Sum))
+
+    def add(self, row: int) -> None:
+        account = self.table.account(row)
+        self.run, self.whole = self.run.add(self.table, row), self.whole.add(self.table, row)
+        self.accounts[account] = self.accounts[account].add(self.table, row)
+        if not is_cash(self.table, row):
+            self.invested = self.invested.add(self.table, row)
+
+    def above(self, row: int) -> list[_Sum]:
+        found = self.run, self.accounts[self.table.account(row)], self.whole, self.invested
+        return [each for each in found if each.count]
+
+
+def without_totals(table: Table, rows: list[int]) -> list[int]:
+    """The rows that are holdings or cash. A total that they do not reach betrays a lost row."""
+    stated = {row for row in rows if _says_total(table, row)}
+    everything, sums = _Sums(table), _Sums(table)
+    kept: list[int] = []
+    for row in rows:
+        if row not in stated:
+            everything.add(row)
+    for row in rows:
+        if kept and table.blocks.get(row) != table.blocks.get(kept[-1]):
+            sums.run = _Sum()
+        if row in stated:
+            _check(table, row, [*sums.above(row), everything.whole])
+        elif not _is_hidden_total(table, row, sums, everything):
+            kept.append(row)
+            sums.add(row)
+            continue
+        sums.run = _Sum()
+    return kept
+
+
+def _says_total(table: Table, row: int) -> bool:
+    """Funds are named "Total Stock Market" too, but they have a quantity."""
+    label = next(iter(table.labels(row)), table.grid.cell(row, 0))
+    if table.mapped(row) or is_total(label):
+        return not table.mapped(row)
+    uncounted = table.columns.unit == "quantity" and math.isnan(table.amount(row))
+    cells = table.grid.rows[row]
+    return uncounted and not is_ticker(label) and any(map(mentions_total, cells))
+
+
+def _equals(table: Table, row: int, found: _Sum, slack: float) -> bool:
+    size = table.size(row)
+    rounding = 1e-3 * abs(size) if table.columns.unit == "weight" else slack * found.count
+    return abs(size - found.size) <= rounding + 1e-9
+
+
+def _check(table: Table, row: int, candidates: list[_Sum]) -> None:
+    if math.isnan(table.size(row)):
+        table.warn(row, "passed over as a total")
+    elif not any(_equals(table, row, found, 0.01) for found in candidates):
+        table.warn(
+            row,
+            f"the total is {table.size(row):,.2f}, but the rows add up to "
+            f"{candidates[0].size:,.2f}. Check that none is missing",
+        )
+
+
+def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> bool:
+    """A row that equals the sum of others is passed over if it cannot be a holding."""
+    size, own = table.size(row), table.account(row)
+    others = [everything.whole.add(table, row, -1), everything.accounts[own].add(table, row, -1)]
+    label = next(iter(table.labels(row)), "")
+    if not is_ticker(label) and len(everything.accounts) <= 100:
+        others += [found for name, found in everything.accounts.items() if name != own]
+    uncounted = table.columns.unit == "quantity" and math.isnan(table.amount(row))
+    least = 1 if uncounted and not is_ticker(label) else 2
+    found = next(
+        (s for s in sums.above(row) + others if s.count >= least and _equals(table, row, s, 0.005)),
+        None,
+    )
+    if not size or found is None or table.mapped(row) or is_cash(table, row):
+        return False
+    fact = f"'{label or size}' equals the sum of {found.count} other rows"
+    valued = len(set(table.columns.figures)) > 1
+    both = valued and math.isclose(table.amount(row), found.amount)
+    if not is_ticker(label) and (uncounted or both or not label or mentions_total(label)):
+        table.warn(row, f"{fact}, and was passed over as a total")
+        return True
+    remedy = f'Remove it if it is a total; if it is a holding, map "{label}" in symbols (--symbol)'
+    if not is_ticker(label) and _mostly_tickers(table, row):
+        raise table.fault(row, f"{fact}. {remedy}")
+    if not is_ticker(label) or len(re.sub(r"\D", "", f"{size:.2f}").strip("0")) >= _TELLING_DIGITS:
+        table.warn(row, f"{fact}, but was read as a holding. {remedy}")
+    return False
+
+
+def _mostly_tickers(table: Table, row: int) -> bool:
+    labels = [label for other in table.rows if other != row for label in table.labels(other)[:1]]
+    return 2 * sum(is_ticker(label) or is_number(label) for label in labels) > len(labels)

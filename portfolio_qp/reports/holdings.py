@@ -1,0 +1,40 @@
+"""What was read from files of holdings."""
+
+from typing import Any
+
+import pandas as pd
+
+from portfolio_qp.market import Holdings
+from portfolio_qp.reports.columns import AMOUNT, PERCENT, PRICE, RATIO
+from portfolio_qp.reports.page import Sheet
+from portfolio_qp.reports.terminal import print_sheet
+from portfolio_qp.results.result import JSON_FORMAT
+
+_EVERY_ROW = 10**9
+
+
+def as_dict(held: Holdings) -> dict[str, Any]:
+    return {"status": "ok", "format": JSON_FORMAT, **held.to_dict()}
+
+
+def print_holdings(held: Holdings) -> None:
+    several = len(held.accounts) > 1
+    for name, own in held.accounts.items() if several else ():
+        print_sheet(_positions(own, f"Account {name}"), _EVERY_ROW)
+    print_sheet(_positions(held, "All accounts" if several else "Holdings"), _EVERY_ROW)
+    lots = held.lots.set_index("symbol").dropna(axis=1, how="all")
+    lots = lots.drop(columns=[] if several else ["account"], errors="ignore").astype(object)
+    sheet = Sheet("lots", "Lots", lots.where(lots.notna(), None), looks={"cost": PRICE})
+    print_sheet(sheet, _EVERY_ROW)
+
+
+def _positions(held: Holdings, title: str) -> Sheet:
+    cash = {f"CASH {held.currency or ''}".strip(): held.cash}
+    cash |= {f"CASH {code}": amount for code, amount in held.foreign_cash.items()}
+    amounts = pd.concat([held.amounts, pd.Series(cash)])
+    table = pd.DataFrame({held.unit: amounts})
+    for name, figures in (("price", held.prices), ("value", held.values)):
+        if len(figures) and name != held.unit:
+            table[name] = figures.reindex(amounts.index).to_numpy()
+    looks = {"quantity": AMOUNT, "value": RATIO, "weight": PERCENT}
+    return Sheet("holdings", title, table.rename_axis("symbol"), looks=looks)
