@@ -14,7 +14,7 @@ from portfolio_qp.errors import (
 from portfolio_qp.version import VERSION
 
 if TYPE_CHECKING:
-    from portfolio_qp.market import fetch_prices, read_prices
+    from portfolio_qp.market import Holdings, fetch_prices, read_holdings, read_prices
     from portfolio_qp.reports import write_report
     from portfolio_qp.results import Allocation, Backtest, Comparison, Frontier, Rebalance
     from portfolio_qp.strategy.strategy import Strategy
@@ -30,6 +30,7 @@ __all__ = [
     "Backtest",
     "Comparison",
     "Frontier",
+    "Holdings",
     "InfeasibleError",
     "InputError",
     "PortfolioError",
@@ -44,6 +45,7 @@ __all__ = [
     "compare_backtest",
     "fetch_prices",
     "frontier",
+    "read_holdings",
     "read_prices",
     "rebalance",
     "write_report",
@@ -51,7 +53,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` and the solvers alone start without pandas.
 _HOMES = {
-    "market": ("fetch_prices", "read_prices"),
+    "market": ("Holdings", "fetch_prices", "read_holdings", "read_prices"),
     "strategy.strategy": ("Strategy",),
     "reports": ("write_report",),
     "results": ("Allocation", "Backtest", "Comparison", "Frontier", "Rebalance"),
