@@ -1,6 +1,6 @@
-"""Solve the dense Maros–Mészáros problems and compare with the published optima.
+"""Solve the Maros–Mészáros problems and compare with the published optima.
 
-python scripts/maros.py FOLDER [--method auto] [NAME ...]
+python scripts/maros.py FOLDER [--method auto] [--seconds 15] [NAME ...]
 
 FOLDER holds the .mat files and optimal_values.csv.
 """
@@ -16,6 +16,7 @@ from scipy.io import loadmat
 
 from portfolio_qp.errors import PortfolioError
 from portfolio_qp.qp import Problem
+from portfolio_qp.qp.hessian import IndefiniteError
 from portfolio_qp.solvers import solve
 
 TOLERANCE = 1e-6
@@ -37,15 +38,15 @@ def load(path):
     return problem, constant[0], (lower, A, upper)
 
 
-def check(path, published, method):
+def check(path, published, method, seconds):
     problem, constant, (lower, A, upper) = load(path)
     try:
-        solution = solve(problem, method, time_limit=120)
-    except PortfolioError:
+        solution = solve(problem, method, time_limit=seconds)
+    except IndefiniteError:
         if method != "auto":
             raise
         # A problem that is not convex gets a local minimum only when asked for by name.
-        solution = solve(problem, "moraru-shift", time_limit=120)
+        solution = solve(problem, "moraru-shift", time_limit=seconds)
     error = abs(solution.objective + constant - published) / max(1, abs(published))
     values = A @ solution.x
     violation = (np.maximum(lower - values, values - upper) / np.maximum(1, abs(values))).max()
@@ -59,6 +60,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--seconds", type=float, default=15.0, help="the limit for each problem")
     args = parser.parse_args()
     with (args.folder / "optimal_values.csv").open() as file:
         published = {row[0]: float(row[-1]) for row in list(csv.reader(file))[1:]}
@@ -66,7 +68,9 @@ def main():
     for name in args.names or sorted(path.stem for path in args.folder.glob("*.mat")):
         started = time.perf_counter()
         try:
-            verdict, detail = check(args.folder / f"{name}.mat", published[name], args.method)
+            verdict, detail = check(
+                args.folder / f"{name}.mat", published[name], args.method, args.seconds
+            )
         except PortfolioError as error:
             verdict, detail = "refused", str(error)
         verdicts.append(verdict)

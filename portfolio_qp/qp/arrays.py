@@ -89,6 +89,11 @@ def largest(matrix: Matrix, axis: int) -> Array:
     return dense(abs(matrix).max(axis=axis)).ravel()
 
 
+def count_entries(matrix: Matrix, axis: int) -> Indices:
+    """How many entries along an axis are not zero."""
+    return np.asarray((matrix != 0).sum(axis=axis))
+
+
 def peak(values: Array) -> float:
     """The infinity norm; zero for an empty vector."""
     return float(np.maximum.reduce(np.abs(values), axis=None, initial=0.0))

@@ -33,7 +33,7 @@ class Optimum:
     def multipliers(self) -> Array:
         """Exactly zero for the rows that have room."""
         form, (z, y) = self.split.form, self.point
-        slacks = (z - form.lower)[form.parts :]
+        slacks = np.minimum(z - form.lower, form.upper - z)[form.parts :]
         has_room = np.append(np.zeros(y.size - slacks.size), slacks) > SAME_POINT * form.size(z)
         return self.split.multipliers(np.where(has_room, 0.0, y))
 

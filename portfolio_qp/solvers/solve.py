@@ -18,6 +18,7 @@ from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.solvers.methods.active_set import active_set
 from portfolio_qp.solvers.methods.dual_newton import dual_newton
 from portfolio_qp.solvers.methods.huber import huber, huber_clipped
+from portfolio_qp.solvers.methods.interior_point import interior_point
 from portfolio_qp.solvers.optimum import Optimum, certified, find_optimum
 from portfolio_qp.solvers.reformulations.complementarity import through_lcp
 from portfolio_qp.solvers.reformulations.indefinite import local_minimum
@@ -27,6 +28,7 @@ from portfolio_qp.solvers.ties.preference import TIE_BREAKS, Preference, break_t
 _DIRECT: dict[str, Method] = {
     "auto": automatic,
     "active-set": active_set,
+    "interior-point": interior_point,
     "dual-newton": dual_newton,
     "huber": huber,
     "huber-clipped": huber_clipped,

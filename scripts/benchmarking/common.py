@@ -35,11 +35,21 @@ def best_time(run, budget=1.0):
     return min(times), result
 
 
-def report(name, ours, theirs, peer, target, note=""):
-    ratio = theirs / ours
-    verdict = "met" if ratio >= target else "MISSED"
-    print(
-        f"{name:34} ours {1e3 * ours:8.1f} ms   {peer} {1e3 * theirs:9.1f} ms   "
-        f"ratio {ratio:6.2f} (target {target:g}: {verdict})  {note}",
-        flush=True,
-    )
+def duration(seconds):
+    return f"{_rounded(seconds)} s" if seconds >= 0.9995 else f"{_rounded(1e3 * seconds)} ms"
+
+
+def ratio(theirs, ours):
+    """Above one, we are ahead."""
+    return _rounded(theirs / ours)
+
+
+def _rounded(value):
+    return f"{value:,.0f}" if value >= 9.95 else f"{value:#.2g}"
+
+
+def table(header, rows):
+    """Print a Markdown table, each row as soon as it is measured."""
+    print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

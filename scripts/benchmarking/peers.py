@@ -8,9 +8,13 @@ import numpy as np
 import osqp
 import piqp
 from scipy import sparse
+from scipy.optimize import linprog
 
-# Beyond this many variables a dense form takes minutes, and loses to the factored one.
-MOST_DENSE = 2500
+from benchmarking.common import best_time
+from portfolio_qp.qp import certify, expand
+
+# Beyond this many variables a dense form loses to the factored one.
+MOST_DENSE = 1500
 
 
 @dataclass
@@ -29,33 +33,45 @@ class Form:
 
 
 def forms(problem):
-    """The problem with x = x⁺ − x⁻ if it has absolute values, scaled to unit mean variance."""
-    n, rows = problem.q.size, problem.abs_rows
-    unit = (problem.P.F**2).sum() / n + problem.P.diagonal.mean()
-    F, diagonal = problem.P.F / np.sqrt(unit), problem.P.diagonal / unit
-    join, G, lb, ub = sparse.eye_array(n), np.zeros((0, n)), problem.lb, problem.ub
-    if rows.limits.size:
-        join, G = sparse.hstack([join, -join]), np.hstack([rows.weights, rows.weights])
-        lb, ub, diagonal = np.zeros(2 * n), np.append(ub, -lb), np.tile(diagonal, 2)
-    F, q, A, b, h = F @ join, problem.q @ join / unit, problem.A @ join, problem.b, rows.limits
-    if q.size <= MOST_DENSE:
-        yield "dense", Form(F.T @ F + np.diag(diagonal), q, A, b, G, h, lb, ub, join)
+    """The problem with its absolute values split into parts, scaled to unit mean variance."""
+    n, F, expanded = problem.q.size, problem.P.F, expand(problem)
+    plain, owner = expanded.problem, expanded._pieces.owner
+    unit = (F**2).sum() / n + problem.P.diagonal.mean() or np.abs(problem.q).max()
+    F, diagonal, q = F / np.sqrt(unit), plain.P.diagonal / unit, plain.q / unit
+    join = sparse.csr_array((np.ones(owner.size), (owner, np.arange(owner.size))))
+    rest = (plain.A, plain.b, plain.G, plain.h, plain.lb, plain.ub, join)
     if not len(F):
-        return
-    count = len(F)
-    zeros, free = np.zeros(count), np.full(count, np.inf)
-    factored = Form(
-        sparse.diags_array(np.append(diagonal, np.ones(count))).tocsc(),
-        np.append(q, zeros),
-        sparse.block_array([[A, None], [F, -sparse.eye_array(count)]], format="csc"),
-        np.append(b, zeros),
-        sparse.csc_array(np.pad(G, ((0, 0), (0, count)))),
-        h,
-        np.append(lb, -free),
-        np.append(ub, free),
-        sparse.hstack([join, sparse.csr_array((n, count))]),
+        yield "sparse", Form(sparse.diags_array(diagonal).tocsc(), q, *rest)
+    if q.size <= MOST_DENSE and (len(F) or diagonal.any()):
+        yield "dense", Form((F.T @ F)[np.ix_(owner, owner)] + np.diag(diagonal), q, *rest)
+    if len(F) and (q.size > MOST_DENSE or 3 * len(F) < q.size):  # else it is far the slower
+        yield "factored", _factored(F, diagonal, q, Form(None, q, *rest))
+
+
+def _factored(F, diagonal, q, form):
+    """With a variable for each row of Fx, and one for each x that is a sum of parts."""
+    join, count = form.to_weights, len(F)
+    one = sparse.eye_array
+    if join.shape[0] == q.size:
+        links = sparse.hstack([sparse.csr_array(F), -one(count)])
+    else:
+        links = sparse.block_array([[join, -one(join.shape[0]), None], [None, F, -one(count)]])
+    extra = links.shape[0]
+
+    def wider(matrix):
+        return sparse.hstack([sparse.csr_array(matrix), sparse.csr_array((matrix.shape[0], extra))])
+
+    return Form(
+        sparse.diags_array(np.concatenate([diagonal, np.zeros(extra - count), np.ones(count)])),
+        np.pad(q, (0, extra)),
+        sparse.vstack([wider(form.A), links]),
+        np.pad(form.b, (0, extra)),
+        wider(form.G),
+        form.h,
+        np.pad(form.lb, (0, extra), constant_values=-np.inf),
+        np.pad(form.ub, (0, extra), constant_values=np.inf),
+        wider(join),
     )
-    yield "factored", factored
 
 
 def _csc(matrix):
@@ -86,6 +102,8 @@ def with_piqp(form):
 
 
 def with_clarabel(form):
+    if not sparse.issparse(form.P) and form.q.size > 100:
+        return None
     one = sparse.eye_array(form.q.size, format="csr")
     limits = np.concatenate([form.b, form.h, form.ub, -form.lb])
     finite = np.flatnonzero(limits < np.inf)
@@ -112,4 +130,33 @@ def with_osqp(form):
     return run
 
 
-PEERS = {"DAQP": with_daqp, "PIQP": with_piqp, "Clarabel": with_clarabel, "OSQP": with_osqp}
+def with_highs(form):
+    A, G, bounds = _csc(form.A), _csc(form.G), np.column_stack([form.lb, form.ub])
+    return lambda: linprog(form.q, G, form.h, A, form.b, bounds).x
+
+
+PEERS = {
+    "DAQP": with_daqp,
+    "PIQP": with_piqp,
+    "Clarabel": with_clarabel,
+    "OSQP": with_osqp,
+    "HiGHS": with_highs,
+}
+
+
+def peer_times(problem, objective, names, budget=0.2):
+    """Each peer's time on its better form, counting only answers that agree with ours."""
+    size = max(abs(objective), 1e-3 * (problem.P.F**2).sum() / problem.q.size)
+    times = {}
+    for _, form in forms(problem):
+        for name in names:
+            if (run := PEERS[name](form)) is None:
+                continue
+            seconds, x = best_time(run, budget)
+            weights = form.to_weights @ np.nan_to_num(np.array(x, dtype=float))
+            feasible = certify(problem, weights).primal < 1e-3
+            if feasible and problem.objective(weights) < objective - 1e-4 * size:
+                raise SystemExit(f"{name} found a better objective than ours.")
+            if feasible and problem.objective(weights) <= objective + 1e-4 * size:
+                times[name] = min(seconds, times.get(name, np.inf))
+    return times

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from portfolio_qp.qp.arrays import (
-    DENSE_ENTRIES,
     Array,
+    Indices,
     Mask,
     Matrix,
     beside,
@@ -24,8 +24,12 @@ from portfolio_qp.qp.problem import (
     row_sizes,
 )
 from portfolio_qp.qp.tolerances import DUST, FLOOR, TIE
+from portfolio_qp.qp.transforms.bands import opposite_rows
 from portfolio_qp.qp.transforms.pieces import Pieces
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
+
+# Beyond this many rows, the zeros among their slacks would fill the memory.
+_MOST_DENSE_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,8 @@ class Split:
     problem: Problem
     form: StandardForm
     pieces: Pieces
-    kept: Mask  # the rows with a finite limit
+    kept: Mask  # the rows with a finite limit, but for the floors of bands
+    bands: tuple[Indices, Indices]  # rows that are kept, and their negatives
     row_scale: Array
     part_scale: Array  # a part is its scale times its variable in the form
     unit: float  # of the objective
@@ -58,6 +63,9 @@ class Split:
         """The multipliers of the problem's rows."""
         multipliers = np.zeros(self.kept.size)
         multipliers[self.kept] = y * self.row_scale * self.unit
+        caps, floors = self.bands
+        multipliers[floors] = np.maximum(-multipliers[caps], 0.0)
+        multipliers[caps] += multipliers[floors]
         return multipliers
 
     def lift(self, x: Array, multipliers: Array | None = None) -> Point:
@@ -65,12 +73,13 @@ class Split:
         form = self.form
         z = np.zeros(form.cost.size)
         z[: form.parts] = self.pieces.normal(x) / self.part_scale
-        z[form.parts :] = np.maximum(
-            (form.rhs - form.rows @ z)[self.problem.b.size :], form.lower[form.parts :]
-        )
+        z[form.parts :] = (form.rhs - form.rows @ z)[self.problem.b.size :]
+        z = form.inside(z)
         if multipliers is None:
             return Point(z, np.zeros(form.rhs.size))
-        return Point(z, multipliers[self.kept] / (self.row_scale * self.unit))
+        net = multipliers.copy()
+        net[self.bands[0]] -= multipliers[self.bands[1]]
+        return Point(z, net[self.kept] / (self.row_scale * self.unit))
 
     def on_parts(self, values: Array) -> Array:
         """Coefficients of the parts as coefficients of the form's variables."""
@@ -98,9 +107,11 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
     pieces = Pieces.cut(problem.lb, problem.ub, [problem.abs_rows, problem.abs_cost, *also_cut])
     owner = pieces.owner
     rows, rhs = pieces.rows(problem)
-    kept, sizes = rhs < np.inf, row_sizes(problem)
+    kept, sizes, floors = rhs < np.inf, row_sizes(problem), np.full(rhs.size, -np.inf)
+    bands = opposite_rows(problem)
+    kept[bands[1]], floors[bands[0]] = False, -rhs[bands[1]]
     if not kept.all():
-        rows, rhs, sizes = rows[np.flatnonzero(kept)], rhs[kept], sizes[kept]
+        rows, rhs, sizes, floors = rows[np.flatnonzero(kept)], rhs[kept], sizes[kept], floors[kept]
 
     squares, diagonal = factor_squares(hessian)[owner], hessian.diagonal[owner]
     cost = pieces.cost(problem, hessian.diagonal)
@@ -113,6 +124,7 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
     rhs, least = rhs * row_scale, least_size(problem) / peak(scale)
     # A far limit moves into its slack's bound, where its size costs the other rows no digits.
     far = np.where(rhs > least / FLOOR, rhs, 0.0) * (np.arange(rhs.size) >= problem.b.size)
+    widths = (rhs - far - floors * row_scale)[problem.b.size :]
     form = StandardForm(
         factor=hessian.F,
         owner=np.concatenate([owner, zeros.astype(np.intp)]),
@@ -123,18 +135,21 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
         rows=_with_slacks(rows, slacks),
         rhs=rhs - far,
         lower=np.concatenate([(pieces.left - pieces.start) / scale, 0.0 - far[problem.b.size :]]),
-        upper=np.concatenate([(pieces.right - pieces.start) / scale, zeros + np.inf]),
+        upper=np.concatenate([(pieces.right - pieces.start) / scale, widths]),
         parts=owner.size,
         least_size=least,
+        kinked=int(np.count_nonzero(problem.abs_rows.limits < np.inf)),
     )
-    return Split(problem, form, pieces, kept, row_scale, scale, unit)
+    return Split(problem, form, pieces, kept, bands, row_scale, scale, unit)
 
 
 def _with_slacks(rows: Matrix, slacks: int) -> Matrix:
     if not slacks:
         return rows
     count = rows.shape[0]
-    identity = np.eye if count * slacks <= DENSE_ENTRIES else sparse.eye_array
+    identity = (
+        np.eye if isinstance(rows, np.ndarray) and count <= _MOST_DENSE_ROWS else sparse.eye_array
+    )
     return beside(rows, identity(count, slacks, k=slacks - count))
 
 

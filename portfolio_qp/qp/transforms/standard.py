@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array, Indices, Matrix, dense, peak, scaled, stack
+from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, dense, peak, scaled, stack
 from portfolio_qp.qp.tolerances import FLOOR, RUNAWAY, TINY
 
 
@@ -23,7 +23,8 @@ class StandardForm:
     """min ½‖Fz‖² + ½z'diag(diagonal)z + cost'z  s.t.  rows·z = rhs, lower ≤ z ≤ upper.
 
     Column j of F is gain[j]·factor[:, owner[j]], so the parts of a split variable share one column
-    and the caller's factor is never copied. The variables from `parts` on are slacks.
+    and the caller's factor is never copied. The variables from `parts` on are slacks. Parts also
+    share their column of the rows, in proportion to `gain`, except in the last `kinked` rows.
     """
 
     factor: Matrix
@@ -38,14 +39,16 @@ class StandardForm:
     upper: Array
     parts: int
     least_size: float
+    kinked: int = 0
 
     @classmethod
     def of_constraints(
         cls, rows: Matrix, rhs: Array, lower: Array, upper: Array, parts: int, least_size: float
     ) -> "StandardForm":
         """A form whose objective is zero."""
-        zeros, owner = np.zeros(lower.size), np.zeros(lower.size, dtype=np.intp)
-        objective = (np.zeros((0, 1)), owner, zeros, zeros, zeros, zeros)
+        zeros, is_part = np.zeros(lower.size), np.arange(lower.size) < parts
+        owner, gain = np.arange(lower.size) * is_part, 1.0 * is_part
+        objective = (np.zeros((0, max(parts, 1))), owner, gain, zeros, zeros, zeros)
         return cls(*objective, rows, rhs, lower, upper, parts, least_size)
 
     def with_cost(self, cost: Array) -> "StandardForm":
@@ -74,6 +77,21 @@ class StandardForm:
     @cached_property
     def _magnitudes(self) -> "StandardForm":
         return replace(self, factor=abs(self.factor))
+
+    @cached_property
+    def _whole_gram(self) -> Array:
+        return dense(self.factor.T @ self.factor)
+
+    def gram(self, assets: Indices) -> Array:
+        """A new array with the inner products of those columns of `factor`, in rising order."""
+        count = self.factor.shape[1]
+        if not self.observations:
+            return np.zeros((assets.size, assets.size))
+        if "_whole_gram" not in vars(self) and 3 * assets.size < 2 * count:
+            columns = dense(self.factor[:, assets])
+            return columns.T @ columns
+        whole = self._whole_gram
+        return whole.copy() if assets.size == count else whole.take(assets, 0).take(assets, 1)
 
     def columns(self, which: Indices) -> Array:
         """Those columns of F."""
@@ -104,6 +122,10 @@ class StandardForm:
         """The nearest point within the bounds."""
         return np.minimum(np.maximum(z, self.lower), self.upper)
 
+    def between(self, z: Array) -> Mask:
+        """The variables that are on no bound."""
+        return (z > self.lower) & (z < self.upper)
+
     def size(self, z: Array) -> float:
         return max(peak(z[: self.parts]), self.least_size)
 
@@ -119,8 +141,12 @@ class StandardForm:
             self._magnitudes.curvature(sizes) if self.is_sparse else roots * (roots @ sizes)
         )
         terms += FLOOR * self.size(point.z) * roots**2
-        terms += np.abs(self.cost) + np.abs(point.y) @ self._row_magnitudes
+        terms += np.abs(self.cost) + self.price_terms(point.y)
         return terms + (FLOOR * float(terms.max()) + TINY)
+
+    def price_terms(self, y: Array) -> Array:
+        """The size of the terms in y'rows."""
+        return np.asarray(np.abs(y) @ self._row_magnitudes)
 
     def row_terms(self, z: Array) -> Array:
         """The size of the terms in each row."""

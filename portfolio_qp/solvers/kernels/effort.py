@@ -1,6 +1,9 @@
 """The limits that make every solve end, and the record of what ran."""
 
+import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from portfolio_qp.errors import SolverError
@@ -22,10 +25,21 @@ class Effort:
     iterations: int = 0
     methods: list[str] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
+    _hand_over_at: float = math.inf
 
     def begin(self, method: str) -> None:
         if method not in self.methods:
             self.methods.append(method)
+
+    @contextmanager
+    def allowing(self, steps: int) -> Iterator[None]:
+        """Within this, the method that runs stalls after so many more steps."""
+        outer = self._hand_over_at
+        self._hand_over_at = min(outer, self.iterations + steps)
+        try:
+            yield
+        finally:
+            self._hand_over_at = outer
 
     def tick(self) -> None:
         self.iterations += 1
@@ -34,6 +48,12 @@ class Effort:
                 f"No certified answer within {self.max_iterations} iterations. "
                 "Raise max_iterations, or try another method."
             )
+        self.check_time()
+        if self.iterations > self._hand_over_at:
+            raise StalledError("The method used up its steps.")
+
+    def check_time(self) -> None:
+        """For the loops whose rounds do not count as iterations."""
         if time.monotonic() - self.started > self.time_limit:
             raise SolverError(
                 f"No certified answer within {self.time_limit:g} s. "

@@ -21,32 +21,46 @@ def solve_upper(upper: Array, vector: Array, *, transposed: bool = False) -> Arr
 
 
 class Cholesky:
-    """U'U for a semidefinite matrix, lifted by rounding's worth where it is singular."""
+    """LL' for a semidefinite matrix, lifted by rounding's worth where it is singular."""
 
     def __init__(self, matrix: Array) -> None:
         for lift in (0.0, 1e-14, 1e-12, 1e-9):
             lifted = matrix + np.diag(lift * matrix.diagonal() + 1e-200) if lift else matrix
-            self.upper, failed = lapack.dpotrf(lifted.T)
+            self.lower, failed = lapack.dpotrf(lifted.T, lower=1)
             if not failed:
                 return
         raise StalledError("A Cholesky factorisation broke down.")
 
     def solve(self, vector: Array) -> Array:
-        return solve_upper(self.upper, solve_upper(self.upper, vector, transposed=True))
+        return self.backward(self.forward(vector))
+
+    def forward(self, vector: Array) -> Array:
+        """L⁻¹v."""
+        return np.asarray(blas.dtrsv(self.lower, vector, lower=1)) if vector.size else vector
+
+    def backward(self, vector: Array) -> Array:
+        """L'⁻¹v."""
+        return (
+            np.asarray(blas.dtrsv(self.lower, vector, lower=1, trans=1)) if vector.size else vector
+        )
+
+    def whiten(self, matrix: Array) -> Array:
+        """L⁻¹M."""
+        return np.asarray(blas.dtrsm(1.0, self.lower, matrix, lower=1)) if matrix.size else matrix
 
     def change(self, vector: Array, sign: float) -> bool:
         """Add sign·vv'. False, with nothing changed, if a downdate would be inaccurate.
 
-        With U'p = v, the factor of I + sign·pp' has a closed form (Gill, Golub, Murray, Saunders).
+        With Lp = v, the factor of I + sign·pp' has a closed form (Gill, Golub, Murray, Saunders).
         """
-        p = solve_upper(self.upper, vector, transposed=True)
+        p = self.forward(vector)
         sums = sign + np.concatenate([[0.0], np.cumsum(p * p)])
         if sums[-1] * sign < _SAFE_DOWNDATE:
             return False
-        columns = self.upper.T
+        columns = self.lower
         later = np.zeros_like(columns)
         np.cumsum((columns * p)[:, :0:-1], axis=1, out=later[:, -2::-1])
-        self.upper = ((columns + later * (p / sums[1:])) * np.sqrt(sums[1:] / sums[:-1])).T
+        self.lower = (columns + later * (p / sums[1:])) * np.sqrt(sums[1:] / sums[:-1])
         return True
 
 
@@ -82,7 +96,10 @@ class NormalEquations:
     def _refactorise(self, free: Mask) -> None:
         self.refactorisations += 1
         if not isinstance(self.columns, np.ndarray):
-            self._factor = _sparse_factor(self._product(free), self.ridge)
+            gram = self._product(free)
+            self._factor = sparse_factor(
+                gram + sparse.diags_array(self.ridge + 1e-14 * gram.diagonal())
+            )
             return
         if np.count_nonzero(free != self._summed) < np.count_nonzero(free) // 2:
             entered, left = free & ~self._summed, self._summed & ~free
@@ -102,12 +119,12 @@ class NormalEquations:
         return block.T @ block
 
 
-def _sparse_factor(gram: Matrix, ridge: Array) -> Any:
+def sparse_factor(matrix: Matrix) -> Any:
+    """For a definite or quasi-definite matrix, which needs no pivoting."""
     from scipy.sparse.linalg import splu
 
-    matrix = sparse.csc_array(gram + sparse.diags_array(ridge + 1e-14 * gram.diagonal()))
     try:
-        return splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError as error:
         raise StalledError("A sparse factorisation broke down.") from error
 
@@ -129,7 +146,10 @@ def clearly_independent(matrix: Array) -> bool:
         return True
     if matrix.shape[1] > matrix.shape[0]:
         return False
-    gram = matrix.T @ matrix
+    return clearly_definite(matrix.T @ matrix)
+
+
+def clearly_definite(gram: Array) -> bool:
     # Squares of columns carry rounding near 1e-14, so a pivot above 1e-9 is real.
-    _, _, rank, _ = lapack.dpstrf(gram.T, tol=1e-9 * max(1.0, gram.max()))
+    _, _, rank, _ = lapack.dpstrf(gram.T, lower=1, tol=1e-9 * max(1.0, gram.max()))
     return bool(rank == len(gram) and gram.max() > 1e-9)

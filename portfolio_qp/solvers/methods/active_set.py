@@ -209,6 +209,7 @@ def _feasible_walk(form: StandardForm, z: Array, effort: Effort) -> Walk:
     walk = Walk(extended, z, free, effort)
     between = (z > extended.lower) & (z < extended.upper) & (z != 0)
     for variable in np.setdiff1d(np.flatnonzero(between), free):
+        effort.check_time()
         walk.face.add(int(variable))
     return walk
 

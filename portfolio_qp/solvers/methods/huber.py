@@ -8,7 +8,7 @@ optimum, and extrapolating to γ = 0 gives the optimum exactly.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular, svd
+from scipy.linalg import svd
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.qp.arrays import Array, Mask, dense
@@ -90,7 +90,7 @@ def _extrapolated(form: StandardForm, columns: Array, z: Array, free: Mask) -> A
     curved, flat = free & (form.diagonal > 0), free & (form.diagonal == 0)
     spread = columns[curved] / form.diagonal[curved, None]
     coupling = Cholesky(np.eye(columns.shape[1]) + columns[curved].T @ spread)
-    whitened = solve_triangular(coupling.upper, columns[flat].T, trans="T")
+    whitened = coupling.whiten(columns[flat].T)
     _, values, vectors = svd(whitened, full_matrices=False, lapack_driver="gesvd")
     vectors = vectors[values > RANK] / values[values > RANK, None]
     z = z.copy()

@@ -5,6 +5,7 @@ import numpy as np
 from portfolio_qp.errors import InfeasibleError, InputError, NoAnswerError, SolverError
 from portfolio_qp.qp.arrays import Array, frozen, peak
 from portfolio_qp.qp.hessian import IndefiniteError
+from portfolio_qp.qp.problem import right_hand_sides
 from portfolio_qp.qp.tolerances import CERTIFIED, FLOOR, TINY
 from portfolio_qp.qp.transforms.expanded import expand
 from portfolio_qp.qp.transforms.lcp import Lcp, LcpForm
@@ -33,8 +34,9 @@ def through_lcp(transformed: Split, form: LcpForm, effort: Effort) -> Point:
         answer = _through_qp(Lcp.from_problem(expanded.problem), form, effort)
     except InfeasibleError as error:
         raise StalledError(str(error)) from None
-    multipliers = np.zeros(transformed.kept.size)
-    multipliers[transformed.kept] = answer[count : count + transformed.form.rhs.size]
+    limited = right_hand_sides(transformed.problem) < np.inf
+    multipliers = np.zeros(limited.size)
+    multipliers[limited] = answer[count : count + np.count_nonzero(limited)]
     return transformed.lift(expanded.recover(answer[:count]), multipliers)
 
 

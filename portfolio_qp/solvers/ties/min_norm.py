@@ -8,11 +8,15 @@ from portfolio_qp.qp.arrays import Array, largest, peak, scaled, stack
 from portfolio_qp.qp.tolerances import CERTIFIED, RANK, SAME_POINT
 from portfolio_qp.qp.transforms.split import Split
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
-from portfolio_qp.solvers.automatic import Method, automatic, first_to_succeed
+from portfolio_qp.solvers.automatic import Method, automatic, first_to_succeed, limited
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.methods.active_set import active_set
 from portfolio_qp.solvers.methods.dual_newton import dual_newton, proximal_newton
+from portfolio_qp.solvers.methods.interior_point import interior_point
 from portfolio_qp.solvers.ties.optimal_set import OptimalSet
+
+# A set without an interior can keep Newton's method at one bound a step.
+_NEWTON_STEPS = 100
 
 
 def nearest(optima: OptimalSet, center: Array, effort: Effort) -> Array:
@@ -26,7 +30,11 @@ def nearest(optima: OptimalSet, center: Array, effort: Effort) -> Array:
     def from_member(form: StandardForm, _: Point | None, effort: Effort) -> Point:
         return active_set(form, optima.member, effort)
 
-    methods: list[Method] = [alternative_newton, from_member]
+    methods: list[Method] = [
+        limited(alternative_newton, _NEWTON_STEPS),
+        interior_point,
+        from_member,
+    ]
     return optima.x(_checked(form, first_to_succeed(methods, form, None, effort)))
 
 

@@ -10,14 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from portfolio_qp.errors import UnboundedError
-from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, largest, stack
+from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, dense, largest, stack
 from portfolio_qp.qp.tolerances import TIE
 from portfolio_qp.qp.transforms.split import Split
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
+from portfolio_qp.solvers.automatic import automatic
 from portfolio_qp.solvers.kernels.effort import Effort
-from portfolio_qp.solvers.kernels.factorisation import clearly_independent, row_basis
-from portfolio_qp.solvers.methods.active_set import active_set
+from portfolio_qp.solvers.kernels.factorisation import clearly_definite, row_basis
 from portfolio_qp.solvers.optimum import unbounded
+
+# Beyond this many columns, a dense test of their independence takes longer than the tie-break.
+_MOST_DENSE = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +39,7 @@ class OptimalSet:
         # The parts of one variable have equal columns here, and trading one for another is no tie.
         distinct = parts[np.unique(form.owner[parts], return_index=True)[1]]
         tight = ~_loose_rows(form, movable)
-        if not form.is_sparse and distinct.size <= form.observations + np.count_nonzero(tight):
-            columns = np.concatenate([form.columns(distinct), form.rows[:, distinct][tight]])
-            if clearly_independent(columns):
-                return None
-        if not distinct.size:
+        if not distinct.size or _are_independent(form, distinct, tight):
             return None
         return cls(split, optimum.z, movable, _restricted(form, optimum.z, movable))
 
@@ -56,7 +55,7 @@ class OptimalSet:
         """The subset on which a linear cost, given on the whole standard form, is least."""
         program = replace(self.form, cost=cost[self.movable])
         try:
-            best = active_set(program, self.member, effort)
+            best = automatic(program, self.member, effort)
         except UnboundedError as error:
             ray = np.zeros(self.z.size)
             ray[self.movable] = error.proof[: self.movable.size]
@@ -76,7 +75,7 @@ class OptimalSet:
             lower=np.where(np.isfinite(form.lower), form.lower, member.z - reach),
             upper=np.where(np.isfinite(form.upper), form.upper, member.z + reach),
         )
-        return self.x(active_set(program, member, effort).z)
+        return self.x(automatic(program, member, effort).z)
 
     def _embedded(self, values: Array) -> Array:
         z = self.z.copy()
@@ -87,6 +86,14 @@ class OptimalSet:
 def _movable(form: StandardForm, optimum: Point) -> Indices:
     costless = np.abs(form.reduced_costs(optimum)) <= TIE * form.gradient_terms(optimum)
     return np.flatnonzero(costless & (form.diagonal == 0) & (form.lower < form.upper))
+
+
+def _are_independent(form: StandardForm, parts: Indices, tight: Mask) -> bool:
+    """Whether these parts' columns of F and of the tight rows are independent beyond doubt."""
+    if parts.size > min(form.observations + np.count_nonzero(tight), _MOST_DENSE):
+        return False
+    rows, gain = dense(form.rows[:, parts])[tight], form.gain[parts]
+    return clearly_definite(form.gram(form.owner[parts]) * gain * gain[:, None] + rows.T @ rows)
 
 
 def _loose_rows(form: StandardForm, movable: Indices) -> Mask:

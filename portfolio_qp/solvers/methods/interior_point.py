@@ -1,0 +1,163 @@
+"""Mehrotra's predictor-corrector method, whose number of steps hardly depends on the shape.
+
+Each finite bound has a gap s > 0 and a price λ > 0, and Newton's method drives all products sλ to
+zero together. Once it is plain which of each pair vanishes, the crossover makes the point exact.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.transforms.standard import Point, StandardForm
+from portfolio_qp.solvers.kernels.effort import Effort, StalledError
+from portfolio_qp.solvers.kernels.farkas import refute
+from portfolio_qp.solvers.kernels.kkt import kkt_of
+from portfolio_qp.solvers.methods.crossover import cross
+
+# Proximal terms on the variables and on the multipliers, so that no system is singular.
+_PROXIMAL, _RIDGE = 1e-10, 1e-10
+_STEPS, _PATIENCE, _CORRECTORS, _TO_BOUNDARY = 200, 15, 2, 0.995
+# The crossover is tried once this share of the first gap is left and few bounds change sides, and
+# whatever they do below the second share. Below the third, only rounding is left.
+_NEAR, _VERY_NEAR, _SPENT = 1e-3, 1e-9, 1e-24
+_FEW_CHANGES, _CROSSOVER_ROUNDS = 3, 4
+
+
+class _Move(NamedTuple):
+    """A direction, with the longest steps along it. Changes of gaps and prices are relative."""
+
+    z: Array
+    y: Array
+    gaps: Array
+    prices: Array
+    primal: float
+    dual: float
+
+    def growth(self, primal: float, dual: float) -> Array:
+        """The factor by which steps of these lengths change each product."""
+        return (1 + primal * self.gaps) * (1 + dual * self.prices)
+
+
+def interior_point(form: StandardForm, _: Point | None, effort: Effort) -> Point:
+    """A start is of no use: the path begins far from every bound."""
+    effort.begin("interior-point")
+    with np.errstate(all="ignore"):  # a path that overflows is given up
+        return _follow(_Path(form), effort)
+
+
+def _follow(path: "_Path", effort: Effort) -> Point:
+    form, holds, guess = path.form, np.zeros(path.at.size, dtype=bool), None
+    least, idle, threshold = np.inf, 0, _NEAR
+    for _ in range(_STEPS):
+        effort.tick()
+        move = path.advance()
+        if not np.isfinite(left := path.left()):
+            break
+        # Tapia's indicator: a bound holds if its gap shrinks faster than its price.
+        before, holds = holds, move.gaps < move.prices
+        settled = left < _VERY_NEAR or np.count_nonzero(holds != before) <= _FEW_CHANGES
+        if settled and left < threshold:
+            (guess, free), threshold = path.face(holds), left / 30
+            with suppress(StalledError):
+                return cross(form, path.kkt, guess, free, effort, _CROSSOVER_ROUNDS)
+        least, idle = (left, 0) if left < 0.8 * least else (least, idle + 1)
+        if idle:
+            refute(form, form.inside(path.z), move.y)
+        if idle > _PATIENCE or left < _SPENT:
+            break
+    raise StalledError("The interior-point method stalled.", guess)
+
+
+class _Path:
+    """The iterate. Bound k holds variable at[k] on the side sign[k], which is 1 for a floor."""
+
+    def __init__(self, form: StandardForm) -> None:
+        self.form, self.kkt, self.movable = form, kkt_of(form), form.lower < form.upper
+        floors = np.flatnonzero(self.movable & (form.lower > -np.inf))
+        caps = np.flatnonzero(self.movable & (form.upper < np.inf))
+        self.at = np.concatenate([floors, caps])
+        self.sign = np.repeat([1.0, -1.0], [floors.size, caps.size])
+        self.bounds = np.concatenate([form.lower[floors], form.upper[caps]])
+        self._begin(stiffness=3.0 if form.roots.any() else 0.3)
+        self._first_gap, self._infeasible = self.gaps @ self.prices, 1.0
+
+    def _begin(self, stiffness: float) -> None:
+        """A proximal step that ignores the bounds, then gaps and prices of equal products."""
+        form = self.form
+        z = form.inside(np.zeros(form.cost.size))
+        reduced, residual = self.kkt.residuals(Point(z, np.zeros(form.rhs.size)))
+        step = self.kkt.factorise(self.movable / (form.diagonal + stiffness), _RIDGE)
+        dz, self.y = step(-reduced, residual)
+        self.z = z + dz
+        room = self.sign * (self.z[self.at] - self.bounds)
+        product = 3 * (float(dz @ dz) / max(1, np.count_nonzero(dz)) or form.least_size**2)
+        larger = (np.abs(room) + np.sqrt(room**2 + 4 * product)) / 2
+        self.gaps = np.where(room > 0, larger, product / larger)
+        self.prices = stiffness * product / self.gaps
+
+    def left(self) -> float:
+        """The share of the first gap or infeasibility that is left."""
+        return max(float(self.gaps @ self.prices / (self._first_gap or 1.0)), self._infeasible)
+
+    def advance(self) -> _Move:
+        move = _corrected(self._newton(), self.gaps * self.prices)
+        self.z, self.gaps = self.z + move.primal * move.z, self.gaps * (1 + move.primal * move.gaps)
+        self.y = self.y + move.dual * move.y
+        self.prices = self.prices * (1 + move.dual * move.prices)
+        self._infeasible *= 1 - min(move.primal, move.dual)
+        return move
+
+    def face(self, holds: Mask) -> tuple[Point, Mask]:
+        """The point with these bounds holding, and the variables that are then free."""
+        held = np.flatnonzero(holds)
+        held = held[np.argsort(-self.gaps[held])]  # of two bounds, the nearer is set last
+        z, free = self.form.inside(self.z), self.movable.copy()
+        z[self.at[held]], free[self.at[held]] = self.bounds[held], False
+        return Point(z, self.y), free
+
+    def _newton(self) -> Callable[[Array | float], _Move]:
+        """Newton's step to where each product is a given share of what it is now."""
+        at, gaps, size = self.at, self.gaps, self.z.size
+        reduced, residual = self.kkt.residuals(Point(self.z, self.y))
+        astray = self.sign * (self.z[at] - self.bounds) / gaps - 1
+        stiffness = np.bincount(at, self.prices / gaps, size) + self.form.diagonal + _PROXIMAL
+        step = self.kkt.factorise(self.movable / stiffness, _RIDGE)
+        per_gap, pushes = self.sign / gaps, self.sign * self.prices
+
+        def towards(share: Array | float) -> _Move:
+            dz, dy = step(np.bincount(at, pushes * (share - astray), size) - reduced, residual)
+            of_gaps = per_gap * dz[at] + astray
+            of_prices = share - 1 - of_gaps
+            return _Move(dz, dy, of_gaps, of_prices, _reach(of_gaps), _reach(of_prices))
+
+        return towards
+
+
+def _corrected(towards: Callable[[Array | float], _Move], products: Array) -> _Move:
+    """Mehrotra's corrector, then Gondzio's, which pull outlying products towards the target."""
+    move = towards(0.0)
+    if not products.size:
+        return move
+    gap = products.sum()
+    target = (products @ move.growth(move.primal, move.dual) / gap) ** 3 * gap / products.size
+    share = target / products - move.gaps * move.prices
+    move = towards(share)
+    for _ in range(_CORRECTORS):
+        if min(move.primal, move.dual) > 0.8:
+            break
+        ahead = products * move.growth(min(1, 2 * move.primal + 0.1), min(1, 2 * move.dual + 0.1))
+        wanted = np.minimum(np.maximum(ahead, target / 10), 10 * target)
+        share = share + np.maximum(wanted - ahead, -10 * target) / products
+        other = towards(share)
+        if other.primal + other.dual < move.primal + move.dual + 0.02:
+            break
+        move = other
+    return move
+
+
+def _reach(changes: Array) -> float:
+    """The longest step up to one that leaves a little of every gap or price."""
+    return _TO_BOUNDARY / max(_TO_BOUNDARY, -float(np.minimum.reduce(changes, initial=0.0)))
