@@ -69,7 +69,7 @@ def _dependable(form: StandardForm) -> list[Method]:
 
 def _steps_worth_trying(form: StandardForm) -> int:
     """Block pivots in half an interior-point solve, which is mostly its factorisations."""
-    assets, height = form.factor.shape[1], form.observations + form.rhs.size
+    assets, height = int(form.factor.shape[1]), form.observations + form.rhs.size
     return 40 + min(assets**3 // 3, height**2 * assets) // 600_000
 
 

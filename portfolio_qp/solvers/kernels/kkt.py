@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from portfolio_qp.qp.arrays import Array, Indices, count_entries, dense
+from portfolio_qp.qp.arrays import Array, Indices, Mask, count_entries, dense
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
 from portfolio_qp.solvers.kernels.factorisation import Cholesky, sparse_factor
 
@@ -189,7 +189,7 @@ def _on_assets(
     rows: Array,
     ridges: Array,
     spread: Array,
-    folded: Array,
+    folded: Mask,
 ) -> _Reduced:
     """Factorises the Hessian with the `folded` rows added, then the others' Schur complement."""
     stiffness, soft = 1 / weight[moving], ridges[folded]

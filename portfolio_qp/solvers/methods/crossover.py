@@ -41,7 +41,7 @@ def cross(
         exact = Point(z, y)
         descent = form.descent(z, kkt.residuals(exact)[0])
         waking = ~free & (descent > 10 * CONVERGED * form.gradient_terms(exact))
-        faults = np.count_nonzero(outside | waking)
+        faults = int(np.count_nonzero(outside | waking))
         if not faults and error <= TIE / 4 and not form.runs_away(point.z):
             return point
         if not 0 < faults < fewest or error > _SOLVABLE:

@@ -93,7 +93,7 @@ class _Path:
         dz, self.y = step(-reduced, residual)
         self.z = z + dz
         room = self.sign * (self.z[self.at] - self.bounds)
-        product = 3 * (float(dz @ dz) / max(1, np.count_nonzero(dz)) or form.least_size**2)
+        product = 3 * (float(dz @ dz) / max(1, dz.nonzero()[0].size) or form.least_size**2)
         larger = (np.abs(room) + np.sqrt(room**2 + 4 * product)) / 2
         self.gaps = np.where(room > 0, larger, product / larger)
         self.prices = stiffness * product / self.gaps

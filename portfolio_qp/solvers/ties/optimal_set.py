@@ -90,7 +90,7 @@ def _movable(form: StandardForm, optimum: Point) -> Indices:
 
 def _are_independent(form: StandardForm, parts: Indices, tight: Mask) -> bool:
     """Whether these parts' columns of F and of the tight rows are independent beyond doubt."""
-    if parts.size > min(form.observations + np.count_nonzero(tight), _MOST_DENSE):
+    if parts.size > min(form.observations + int(tight.sum()), _MOST_DENSE):
         return False
     rows, gain = dense(form.rows[:, parts])[tight], form.gain[parts]
     return clearly_definite(form.gram(form.owner[parts]) * gain * gain[:, None] + rows.T @ rows)
