@@ -47,7 +47,7 @@ class StandardForm:
     ) -> "StandardForm":
         """A form whose objective is zero."""
         zeros, is_part = np.zeros(lower.size), np.arange(lower.size) < parts
-        owner, gain = np.arange(lower.size) * is_part, 1.0 * is_part
+        owner, gain = np.arange(lower.size) * is_part, is_part.astype(float)
         objective = (np.zeros((0, max(parts, 1))), owner, gain, zeros, zeros, zeros)
         return cls(*objective, rows, rhs, lower, upper, parts, least_size)
 
