@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.cleaning.calendar import on_one_calendar
+from portfolio_qp.market.cleaning.calendar import on_one_calendar, year_fractions
 from portfolio_qp.market.cleaning.checks import early_ends, suspicions
 from portfolio_qp.market.cleaning.conversion import in_deposit_currency
 from portfolio_qp.market.cleaning.returns import compounded
@@ -31,12 +31,17 @@ class Market:
     traded: pd.DataFrame
     last_prices: pd.Series
     last_dates: pd.Series
-    periods_per_year: int
+    periods_per_year: float
     currencies: dict[str, str]
     warnings: tuple[str, ...]
     sources: dict[str, str]
     available: tuple[str, ...]  # every column of the source, chosen or not
     _history: History = field(repr=False)
+
+    def year_fractions(self, first: int, last: int) -> np.ndarray:
+        """The years that each step from row `first` to row `last` lasts."""
+        per_year = self._history.periods_per_year(first, last)
+        return year_fractions(self.prices.index[first : last + 1], per_year)
 
     def window(self, length: int | None, row: int | None = None) -> Window:
         """The latest `length` returns (default: all) up to position `row` (default: the last)."""

@@ -1,6 +1,6 @@
 """One calendar for all assets. No step lets a later price change an earlier row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,14 @@ from portfolio_qp.strategy.data import Frequency
 
 @dataclass(frozen=True)
 class Period:
-    """A frequency: its pandas code, usual spacing in days, and longest gap that counts as short."""
+    """A frequency: its pandas code, usual spacing in days, and longest gap that counts as short.
+
+    Prices that come at some other spacing have no `code`, and the name of the next longer one.
+    """
 
     name: Frequency
     code: str
-    per_year: int
+    per_year: float
     days: tuple[int, int]
     max_gap: int
 
@@ -29,11 +32,25 @@ PERIODS = (
     Period("yearly", "Y", 1, (355, 375), 0),
 )
 DAILY = PERIODS[0]
+DAYS_A_YEAR = 365.25
+# A backtest's years may differ by this share from the calendar's before the calendar applies.
+YEAR_TOLERANCE = 0.01
+# The market with most holidays trades on 0.66 of all days; one open four days a week on 0.57.
+FIVE_DAY_DENSITY = 0.6
 
 
 def period_of(dates: pd.Index) -> Period:
-    """The frequency that these dates have, or the next longer one."""
-    return PERIODS[_rank(_spacing(day_numbers(dates)))]
+    """The frequency that these dates have."""
+    days = day_numbers(dates)
+    spacing = _spacing(days)
+    period = PERIODS[_rank(spacing)]
+    if period.days[0] <= spacing <= period.days[1]:
+        return period
+    steps = np.diff(days)
+    usual = steps[steps <= 2 * spacing]
+    per_year = DAYS_A_YEAR / usual.mean()
+    per_year = round(per_year) if per_year > 1.5 else round(per_year, 2)
+    return replace(period, code="", per_year=per_year, days=(int(usual.min()), int(usual.max())))
 
 
 def on_one_calendar(
@@ -61,10 +78,13 @@ def on_one_calendar(
         )
     spacing = float(np.median(spacings[ranks == rank]))
     if frequency is None and not native.days[0] <= spacing <= native.days[1]:
-        raise InputError(
-            f"The prices of {slowest} are about {spacing:g} days apart, which is no usual "
-            f'frequency. Check the dates, or set frequency = "{native.name}".'
-        )
+        if (own := period_of(prices.index)).code or _spacing(days) < 0.9 * spacing:
+            raise InputError(
+                f"The prices of {slowest} are about {spacing:g} days apart, on other dates than "
+                f'the rest. Check the dates, or set frequency = "{native.name}".'
+            )
+        counted = f"The prices are about {spacing:g} days apart, so a year has {own.per_year:g}."
+        return prices, own, [counted, *_holes(prices.index, own)]
     warnings = []
     if ranks.min() < rank:
         warnings.append(
@@ -86,16 +106,41 @@ def on_one_calendar(
     return prices, period, warnings + _holes(prices.index, period)
 
 
-def periods_per_year(days: np.ndarray, period: Period, first: int, last: int) -> int:
-    """The usual count for these rows, or more for daily prices that run into the weekends."""
-    # Over less than four weeks, a run of weekdays looks as dense as every day.
-    first = max(min(first, last - 28), 0)
-    density = (last - first) / max(int(days[last] - days[first]), 1)
-    if period is not DAILY or last - first < 7:
+def periods_per_year(days: np.ndarray, period: Period, first: int, last: int) -> float:
+    """The usual count for these rows. Daily prices count their own, but for a five-day week."""
+    if period is not DAILY:
         return period.per_year
-    if density > 0.93:
+    # Over less than four weeks, a run of weekdays looks as dense as every day.
+    start = max(min(first, last - 28), 0)
+    density = (last - start) / max(int(days[last] - days[start]), 1)
+    if density > 0.93 and last - start >= 7:
         return 365
-    return round(365 * density) if density > 0.78 and last - first >= 28 else period.per_year
+    if density > 0.78 and last - start >= 28:
+        return round(365 * density)
+    if density > 0.65:
+        return period.per_year
+    # Over less than a quarter, a month of holidays looks as thin as a shorter week.
+    recent = days[max(min(first, last - 63), 0) : last + 1]
+    steps = np.diff(recent)
+    steps = steps[steps <= 14]
+    return period.per_year if _is_five_day_week(recent, steps) else round(365 / steps.mean())
+
+
+def _is_five_day_week(days: np.ndarray, steps: np.ndarray) -> bool:
+    if len(steps) < 10:
+        return len(steps) < 3 or bool(np.mean(steps == 1) >= 0.5)
+    regular = np.count_nonzero(np.bincount(days % 7) >= 0.1 * len(days))
+    if regular < 5 or np.mean(steps == 1) < 0.6:
+        return False
+    return len(steps) < 63 or 1 / steps.mean() > FIVE_DAY_DENSITY
+
+
+def year_fractions(dates: pd.Index, per_year: float) -> np.ndarray:
+    """The years from each date to the next: 1 / `per_year`, unless the calendar disagrees."""
+    by_calendar = np.diff(day_numbers(dates)) / DAYS_A_YEAR
+    even = np.full(len(by_calendar), 1 / per_year)
+    agree = abs(even.sum() - by_calendar.sum()) <= YEAR_TOLERANCE * by_calendar.sum()
+    return even if agree else by_calendar
 
 
 def day_numbers(dates: pd.Index) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.cleaning.calendar import period_of
+from portfolio_qp.market.cleaning.calendar import DAYS_A_YEAR, period_of
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.strategy.data import DataSettings, ReturnUnits
 
@@ -39,7 +39,11 @@ def compounded(quotes: Quotes, settings: DataSettings) -> Quotes:
     """An index that is 1 in the period before each asset's first return."""
     returns = quotes.prices
     period = period_of(returns.index)
-    before = (returns.index[0].to_period(period.code) - 1).end_time.normalize()
+    first = returns.index[0]
+    if period.code:
+        before = (first.to_period(period.code) - 1).end_time.normalize()
+    else:
+        before = first - pd.Timedelta(days=round(DAYS_A_YEAR / period.per_year))
     dates = returns.index.insert(0, before).astype("datetime64[s]")
     growth = 1 + returns.reindex(dates)
     started = growth.notna().cummax()

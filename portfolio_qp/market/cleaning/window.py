@@ -55,7 +55,7 @@ class History:
     def _names(self) -> np.ndarray:
         return self.assets.to_numpy(dtype=object)
 
-    def periods_per_year(self, first: int, row: int) -> int:
+    def periods_per_year(self, first: int, row: int) -> float:
         """How often the rows from `first` to `row` come."""
         return periods_per_year(self._days, self.period, first, row)
 

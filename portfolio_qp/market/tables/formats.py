@@ -50,11 +50,15 @@ def markup_of(document: Document, encoding: str | None) -> str:
     return decode(document.content, document.name, encoding)[0]
 
 
+def grids_in(path: Path, encoding: str | None = None) -> list[Grid]:
+    """Every table that a file holds."""
+    documents = unpack(Document(str(path), read_bytes(path)))
+    return [grid for each in documents for grid in grids_of(each, encoding, None).values()]
+
+
 def only_grid(path: Path, encoding: str | None = None) -> tuple[Grid, str]:
     """The one table that a file must hold, and the file's SHA-256."""
-    content = read_bytes(path)
-    documents = unpack(Document(str(path), content))
-    grids = [grid for each in documents for grid in grids_of(each, encoding, None).values()]
+    content, grids = read_bytes(path), grids_in(path, encoding)
     if len(grids) > 1:
         names = listing(grid.name for grid in grids)
         raise InputError(f"{path}: holds several tables ({names}). Save the right one alone.")

@@ -128,7 +128,15 @@ def _refuse_swallowed_rows(
     """A stray quote turns the rows after it into one cell."""
     width = Counter(map(len, rows)).most_common(1)[0][0]
     for row, line in zip(rows, lines, strict=True):
+        # A notice of several lines is one closed cell, and has words where rows have figures.
+        if sum(map(bool, row)) == 1 and _is_notice(row[0]):
+            continue
         for cell in row:
             later = cell.partition("\n")[2]
             if later and later.count(separator) >= width - 1 and re.search(r"\d", later):
                 raise InputError(f"{name}, line {line}: a quote is not closed. Close or remove it.")
+
+
+def _is_notice(cell: str) -> bool:
+    words = cell.partition("\n")[0].split()
+    return len(words) >= 5 and 10 * sum(map(str.isdigit, cell)) < len(cell)

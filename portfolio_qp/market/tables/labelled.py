@@ -1,27 +1,61 @@
 """Small tables with a header row and labels in the first column."""
 
 import os
+import re
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
-from portfolio_qp.errors import InputError
-from portfolio_qp.market.tables.formats import only_grid
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.tables.formats import grids_in
+from portfolio_qp.market.tables.funds import fund_grid
 from portfolio_qp.market.tables.grid import Grid
-from portfolio_qp.market.tables.numbers import Numbers, is_missing, is_number
-from portfolio_qp.market.tables.words import is_total
+from portfolio_qp.market.tables.numbers import Numbers, figure, is_missing, is_number
+from portfolio_qp.market.tables.words import (
+    IDENTIFIER_WORDS,
+    SYMBOL_WORDS,
+    is_among,
+    is_total,
+    key,
+    vocabulary,
+)
 from portfolio_qp.strategy.data import DecimalMark
+
+_IN_PERCENT = re.compile(r"[(\[](in )?%[)\]]$|[^\d\s] ?%$")
+_COUNTERS = vocabulary("# no nr n° index row rank id unnamed:0")
+_CODES = vocabulary("founded cik")
 
 
 def read_labelled(
-    path: str | os.PathLike[str], *, encoding: str | None = None, decimal: DecimalMark | None = None
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
+    known: Collection[str] = (),
+    warnings: list[str] | None = None,
 ) -> pd.DataFrame:
-    """The table by label. Numeric columns are floats, with 5% as 0.05; the others are text."""
-    grid, _ = only_grid(Path(path), encoding)
-    header, rows = _header_and_rows(grid)
+    """The table by label. Numeric columns are floats, with 5% as 0.05; the others are text.
+
+    `known` names the assets, which tells the column of labels where no heading does. A fund's
+    holdings give their securities, with a column `weights`. Doubts are added to `warnings`.
+    """
+    grids = grids_in(Path(path), encoding)
+    funds = (fund_grid(grid, decimal, known) for grid in grids)
+    fund = next(filter(None, funds), None)
+    if fund is None and len(grids) > 1:
+        names = listing(grid.name for grid in grids)
+        raise InputError(f"{path}: holds several tables ({names}). Save the right one alone.")
+    grid = fund or grids[0]
+    header, rows = (grid.rows[0], [*range(1, len(grid.rows))]) if fund else _header_and_rows(grid)
+    if warnings is not None:
+        warnings += grid.warnings
     cells = {at: [grid.cell(row, at) for row in rows] for at in range(len(header))}
-    corner = _label_column(grid, cells)
+    named = any(not _is_numeric(cells[at], "") for at in cells)
+    if len(header) > 2 and named and _numbers_rows(header[0], cells[0], known):
+        del cells[0]
+    corner = 0 if fund else _label_column(grid, header, cells, known)
     labels = cells.pop(corner)
     seen: set[str] = set()
     for row, label in zip(rows, labels, strict=True):
@@ -36,26 +70,57 @@ def read_labelled(
             raise InputError(f"{grid.place(row)}: is a row of totals. Remove it.")
         seen.add(label)
 
-    numeric = [at for at, column in cells.items() if _is_numeric(column)]
+    numeric = [at for at, column in cells.items() if _is_numeric(column, header[at])]
+    if fund:  # Its other columns may be in any state, and must not stop the reading.
+        numeric = [at for at in numeric if all(map(figure, cells[at]))]
     values, _ = Numbers(grid, rows, decimal, ignored=(corner,)).read(numeric)
     columns: dict[int, object] = dict(cells)
     for at, column in zip(numeric, values.T, strict=True):
-        columns[at] = column / [100 if cell.rstrip(")")[-1:] == "%" else 1 for cell in cells[at]]
+        headed = bool(_IN_PERCENT.search(header[at]))
+        columns[at] = column / [100 if headed or "%" in cell else 1 for cell in cells[at]]
     table = pd.DataFrame(columns, index=pd.Index(labels, name=header[corner] or None))
     return table.set_axis([header[at] for at in columns], axis=1)
 
 
-def _label_column(grid: Grid, cells: dict[int, list[str]]) -> int:
-    """The first column that does not hold figures. A code such as 7203 is no figure."""
-    for at, column in cells.items():
-        if 2 * sum(is_number(cell) and not cell.isalnum() for cell in column) <= len(column):
-            return at
-    raise InputError(f"{grid.name}: has no column of labels. Put the names in the first column.")
+def _numbers_rows(heading: str, cells: list[str], known: Collection[str]) -> bool:
+    """Whether a column counts the rows, as the index that pandas writes does."""
+    if not all(map(str.isdecimal, cells)) or not set(cells).isdisjoint(known):
+        return False
+    counts = [int(cell[:18]) for cell in cells]
+    counting = counts in (list(range(len(cells))), list(range(1, len(cells) + 1)))
+    return counting and key(heading) in _COUNTERS
 
 
-def _is_numeric(cells: list[str]) -> bool:
+def _label_column(
+    grid: Grid, header: list[str], cells: dict[int, list[str]], known: Collection[str]
+) -> int:
+    """That of most known names, that of symbols, or the first that does not hold figures."""
+    # A code such as 7203 is no figure.
+    texts = [
+        at
+        for at, column in cells.items()
+        if 2 * sum(is_number(cell) and not cell.isalnum() for cell in column) <= len(column)
+    ]
+    if not texts:
+        raise InputError(
+            f"{grid.name}: has no column of labels. Put the names in the first column."
+        )
+
+    def merit(at: int) -> tuple[int, bool, bool]:
+        distinct = set(cells[at])
+        # SYM and TIC are tickers too, and may head a column of a matrix.
+        headed = is_among(header[at], SYMBOL_WORDS) and header[at] not in cells[texts[0]]
+        return len(distinct.intersection(known)), headed, at == texts[0]
+
+    return max(texts, key=merit)
+
+
+def _is_numeric(cells: list[str], heading: str) -> bool:
+    """Identifiers such as CUSIPs are digits in some rows only."""
     filled = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(is_number, filled)) >= len(filled)
+    numbers = sum(map(is_number, filled))
+    coded = is_among(heading, IDENTIFIER_WORDS | _CODES) and numbers < len(filled)
+    return 2 * numbers >= len(filled) and not coded
 
 
 def _header_and_rows(grid: Grid) -> tuple[list[str], list[int]]:

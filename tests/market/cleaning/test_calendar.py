@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from portfolio_qp.errors import InputError
@@ -46,7 +47,49 @@ def test_the_slowest_asset_sets_the_frequency():
         market_of(prices, frequency="daily")
 
 
-def test_odd_spacing_is_refused_and_a_hole_reported():
-    with pytest.raises(InputError, match="14 days apart"):
-        market_of(walk(freq="14D"))
+@pytest.mark.parametrize(
+    ("freq", "count"), [("14D", 26), ("SME", 24), ("2ME", 6), ("6ME", 2), ("2YE", 0.5), ("2B", 130)]
+)
+def test_any_spacing_counts_its_own_periods(freq, count):
+    market = market_of(walk(81, freq=freq))
+    assert (market.periods_per_year, len(market.prices)) == (count, 81)
+
+
+@pytest.mark.parametrize("rows", [13, 40, 400])
+@pytest.mark.parametrize(
+    ("week", "count"),
+    [
+        ("Mon Wed Fri", 156),
+        ("Tue Thu", 104),
+        ("Mon Tue Wed Thu", 209),
+        ("Sun Mon Tue Wed Thu", 252),
+    ],
+)
+def test_some_days_of_each_week(week, count, rows):
+    prices = walk(rows, freq=pd.offsets.CustomBusinessDay(weekmask=week))
+    assert market_of(prices).periods_per_year == pytest.approx(count, rel=0.01)
+
+
+def test_a_five_day_week_keeps_252_through_long_holidays():
+    prices = walk(300)
+    market = market_of(prices.drop(prices.index[np.r_[20:26, 63, 85:88, 190:196]]))
+    assert {market.window(10, row).periods_per_year for row in range(10, 284)} == {252}
+
+
+def test_years_follow_the_calendar_where_252_is_off():
+    prices = walk(1045)
+    assert market_of(prices).year_fractions(0, 1044).sum() == pytest.approx(4, rel=1e-3)
+    with_holidays = prices[np.arange(1045) % 29 != 5]
+    assert set(market_of(with_holidays).year_fractions(0, 1008)) == {1 / 252}
+
+
+def test_an_odd_spacing_beside_daily_prices_needs_a_frequency():
+    prices = walk(200)
+    prices.loc[np.arange(200) % 10 > 0, "A"] = np.nan
+    with pytest.raises(InputError, match=r'14 days apart.*frequency = "monthly"'):
+        market_of(prices)
+    assert market_of(prices, frequency="monthly").periods_per_year == 12
+
+
+def test_a_hole_is_reported():
     assert "No asset has a price between" in said(market_of(walk().iloc[np.r_[:20, 40:60]]))

@@ -51,3 +51,65 @@ def test_rows_and_columns_need_their_own_names(write):
         read_labelled(write("asset,A,A\nA,1,2"))
     with pytest.raises(InputError, match="no column of labels"):
         read_labelled(write("A,B\n0.1,0.2\n0.2,0.3"))
+
+
+@pytest.mark.parametrize(
+    ("text", "known"),
+    [
+        ("Sector,Ticker\noil,A\ngas,B", ()),
+        (",Symbol,Sector\n0,A,oil\n1,B,gas", ()),
+        (",Name,Sector\n0,A,oil\n1,B,gas", ()),
+        ("Sector,Firm,Kürzel der Börse\noil,Alpha,A\ngas,Beta,B", ("A", "B", "C")),
+    ],
+)
+def test_the_labels_need_not_come_first(write, text, known):
+    assert read_labelled(write(text), known=known)["Sector"].to_dict() == {"A": "oil", "B": "gas"}
+
+
+def test_a_heading_may_say_percent(write):
+    assert read_labelled(write("asset,mean (%),VaR 95%\nA,5,0.1")).iloc[0].tolist() == [0.05, 0.1]
+
+
+NOTICE = (
+    '"These figures come with no promise, and may change.\nOne, two, three, four, five, in 2024."'
+)
+FUNDS = {
+    "ishares": f"""Some ETF\nFund Holdings as of,"Jan 15, 2024"\nStock,"-"\n\xa0
+Ticker,Name,Sector,Asset Class,Market Value,Weight (%)
+"AAA","ALPHA","Oil","Equity","6,000.00","60.00"
+"BBBB","BETA B","Gas","Equity","3,900.00","39.00"
+"XTSLA","TREASURY FUND","Cash and/or Derivatives","Money Market","100.00","1.00"
+"ESH4","EMINI","Cash and/or Derivatives","Futures","0.00","0.00"\n\xa0\n{NOTICE}""",
+    "in German": """Fondsposition per,"15.Jan.2024"\n
+Emittententicker,Name,Sector,Anlageklasse,Marktwert,Gewichtung (%)
+"AAA","ALPHA","Oil","Aktien","6.000,00","60,00"\n"BBB B","BETA","Gas","Aktien","3.900,00","39,00"
+"EUR","EUR CASH","Cash und/oder Derivate","Cash","100,00","1,00"
+""",
+    "spdr": """Fund Name:,Some ETF\nTicker Symbol:,SOME\n
+Name,Ticker,Identifier,Weight,Sector,Shares Held\nALPHA,AAA,000000101,60,Oil,5
+BETA,BBB.B,00000A102,39,Gas,7\nUS DOLLAR,-,999USDZ92,1,-,100\n\nPast results prove nothing.""",
+    "invesco": """Fund Ticker,Security Identifier,Holding Ticker,MarketValue,Weight,Name,Sector
+SOME,000000101,AAA ,4000,40,Alpha,Oil\nSOME,000000102,BBB/B ,3900,39,Beta,Gas
+SOME,000000101,AAA ,2000,20,Alpha,Oil\nSOME,,,100,1,Cash,""",
+    "vanguard": """Holdings details\n\nEquity,as of 01/15/2024\n
+,SEDOL,HOLDINGS,TICKER,% OF FUNDS*,Sector,SHARES\n,2000001,Alpha,AAA,60%,Oil,"1,000"
+,B000002,Beta,BBB.B,39%,Gas,7\n,B000003,Rights,---,<0.01%,Gas,7\n
+,SEDOL,HOLDINGS,% OF FUNDS*,FACE AMOUNT\n,---,Reserves,1%,100""",
+}
+
+
+@pytest.mark.parametrize("fund", FUNDS)
+def test_a_funds_holdings_give_weights_and_groups(write, fund):
+    warnings = []
+    table = read_labelled(write(FUNDS[fund]), known=["AAA", "BBB-B"], warnings=warnings)
+    assert table["weights"].to_dict() == pytest.approx({"AAA": 0.6, "BBB-B": 0.39})
+    assert table["Sector"].tolist() == ["Oil", "Gas"]
+    assert "left out" in " ".join(warnings)
+
+
+def test_one_ticker_of_two_companies_is_not_added_up(write):
+    text = "Ticker,Name,Shares,Weight\nMRK,Merck & Co,5,0.75\nMRK,Merck KGaA,2,0.25"
+    assert read_labelled(write(text))["weights"].to_dict() == {
+        "MRK": 0.75,
+        "MRK (Merck KGaA)": 0.25,
+    }
