@@ -1,1 +1,1 @@
-"""Prices of two assets in; their spread, and how it reverts, out."""
+"""Prices in; screened pairs, hedges, z-scores and signals out."""

@@ -14,12 +14,14 @@ from portfolio_qp.strategy.values import (
     word_or_number,
 )
 
+HEDGES = ("cointegration", "cointegration-huber", "huber", "least-squares")
+
 
 class Pair(Table):
     long: str
     short: str
     margin: Annotated[Number, NotNegative] | None = None
-    hedge: Annotated[float | str, word_or_number("huber", "least-squares"), Finite] = 1.0
+    hedge: Annotated[float | str, word_or_number(*HEDGES), Finite] = 1.0
     min: Extended | None = None
     max: Extended | None = None
 

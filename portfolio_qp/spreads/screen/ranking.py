@@ -1,0 +1,58 @@
+"""The best pairs of a survey that meet the `[screen]` table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from portfolio_qp.spreads.mackinnon import LEVEL
+from portfolio_qp.spreads.reversion import Spread, fit_spreads
+from portfolio_qp.spreads.screen.survey import Survey
+from portfolio_qp.strategy.pairs import Pair
+from portfolio_qp.strategy.screen import HalfLife, ScreenSettings
+
+# Half-lives are fitted for this many pairs at a time, and only until the list is full.
+_BATCH = 256
+
+
+@dataclass(frozen=True)
+class Found:
+    pair: Pair
+    spread: Spread
+    index: int  # in the survey
+
+
+def for_trading(survey: Survey, settings: ScreenSettings) -> list[Found]:
+    """Only pairs with a short leg that hedges, and by cointegration only those that pass."""
+    unlimited = settings.max_p_value is None and settings.max_q_value is None
+    if unlimited and settings.method == "cointegration":
+        settings = settings.model_copy(update={"max_p_value": LEVEL})
+    return chosen(survey, settings, hedged=True)
+
+
+def chosen(survey: Survey, settings: ScreenSettings, hedged: bool = False) -> list[Found]:
+    """Best first. By distance the legs have equal values, as the method's authors trade them."""
+    by_distance = settings.method == "distance"
+    passes = (survey.p_value <= (settings.max_p_value or 1)) & (
+        survey.q_value <= (settings.max_q_value or 1)
+    )
+    if hedged and not by_distance:
+        passes &= survey.hedge > 0
+    ranked = np.flatnonzero(passes)
+    ranked = ranked[np.argsort(survey.rank_by[ranked], kind="stable")]
+    half_life = settings.half_life or HalfLife()
+    room = np.full(len(survey.assets), settings.max_per_asset or np.inf)
+    found: list[Found] = []
+    for start in range(0, len(ranked), _BATCH):
+        batch = ranked[start : start + _BATCH]
+        batch = batch[(room[survey.long[batch]] > 0) & (room[survey.short[batch]] > 0)]
+        hedges = np.ones(len(batch)) if by_distance else survey.hedge[batch]
+        for at, spread in zip(batch, fit_spreads(survey.legs(batch), hedges), strict=True):
+            legs = [survey.long[at], survey.short[at]]
+            if half_life.min <= spread.half_life <= half_life.max and room[legs].all():
+                room[legs] -= 1
+                long, short = (survey.assets[leg] for leg in legs)
+                pair = Pair(long=long, short=short, hedge=1.0 if by_distance else "cointegration")
+                found.append(Found(pair, spread, int(at)))
+                if len(found) == settings.top:
+                    return found
+    return found
