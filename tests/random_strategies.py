@@ -101,5 +101,7 @@ def random_case(seed):
             | {"hedge": pick(1.0, 1.0, 0.8)}
             for at in chosen
         ]
+        if len(chosen) % 2 == 0:  # these are charged on their net shares
+            settings["pairs"] = [pair | {"margin": None} for pair in settings["pairs"]]
         limits |= {"budget": "free", "min_weight": pick(-np.inf, -0.5)}
     return Case(names, mean, factor, settings, pick(1.0, 1.0, 1e-4, 1 / 252, 100.0))

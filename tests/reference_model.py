@@ -25,7 +25,9 @@ class Reference:
                 [(names == p["long"]) - p["hedge"] * (names == p["short"]) for p in pairs]
             )
             w, traded = legs.T @ self.x, legs.any(axis=0)
-            used = np.array([pair["margin"] for pair in pairs]) @ cp.abs(self.x)
+            used = (margin or {"short": 0.5})["short"] * cp.norm1(w)
+            if pairs[0]["margin"] is not None:
+                used = np.array([pair["margin"] for pair in pairs]) @ cp.abs(self.x)
             self.limits["margin"] = used <= (margin or {"limit": 1.0})["limit"]
         elif margin:
             used = margin["long"] * cp.sum(cp.pos(w)) + margin["short"] * cp.sum(cp.neg(w))

@@ -43,9 +43,21 @@ class Market:
         per_year = self._history.periods_per_year(first, last)
         return year_fractions(self.prices.index[first : last + 1], per_year)
 
-    def window(self, length: int | None, row: int | None = None) -> Window:
-        """The latest `length` returns (default: all) up to position `row` (default: the last)."""
-        return self._history.window(length, range(len(self.prices))[-1 if row is None else row])
+    def window(
+        self, length: int | None, row: int | None = None, assets: Sequence[str] | None = None
+    ) -> Window:
+        """The latest `length` returns (default: all) up to position `row` (default: the last).
+
+        With `assets`, the gaps of the others cost no dates.
+        """
+        row = range(len(self.prices))[-1 if row is None else row]
+        return self._history.of(assets).window(length, row)
+
+    def own_prices(
+        self, length: int | None, row: int, assets: Sequence[str] | None = None
+    ) -> tuple[pd.DataFrame, dict[str, str]]:
+        """That window's prices, each on its own dates and NaN on others, and who is left out."""
+        return self._history.of(assets).own_prices(length, row)
 
 
 def load_market(

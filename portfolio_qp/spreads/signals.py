@@ -6,7 +6,7 @@ beyond `entry`, and would otherwise open it again at once.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -61,14 +61,15 @@ class Close:
 
     row: int
     window: int  # periods
-    logs: Mapping[str, float]  # by asset; NaN where it did not trade, absent where it is left out
+    logs: Mapping[str, float]  # the latest log price of each asset that has a window
     fit: Fit  # the spreads over the window that ends here, of those pairs that have one
+    silent: Collection[str] = ()  # the assets that did not trade
 
     def lists(self, pair: Pair) -> bool:
         return pair.long in self.logs and pair.short in self.logs
 
     def prices(self, pair: Pair) -> bool:
-        return self.lists(pair) and not math.isnan(self.logs[pair.long] + self.logs[pair.short])
+        return self.lists(pair) and pair.long not in self.silent and pair.short not in self.silent
 
 
 def advance(

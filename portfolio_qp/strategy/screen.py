@@ -50,7 +50,7 @@ class ScreenSettings(Table):
     groups: Annotated[str | dict[str, str], PlainValidator(_groups)] | None = None
     group_column: str | None = None
     max_per_asset: Count | None = None
-    every: Count | None = None
+    every: Count = 126
 
     @model_validator(mode="after")
     def _column_needs_a_file(self) -> Self:

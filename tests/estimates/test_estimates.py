@@ -6,7 +6,6 @@ from sklearn.covariance import LedoitWolf
 import portfolio_qp as pq
 from portfolio_qp.estimates import covariances, means
 from portfolio_qp.estimates.regression import robust_slope, slopes
-from portfolio_qp.spreads.reversion import fit_spread
 from tests.books import independent, seeded_prices
 
 
@@ -105,14 +104,3 @@ def test_the_robust_slope_ignores_outliers():
     asset[np.argsort(market)[-5:]] -= 0.1
     assert slopes(asset, market, "market") < 0.5
     assert robust_slope(asset, market, "market") == pytest.approx(0.8, abs=0.03)
-
-
-def test_a_spread_with_a_planted_half_life():
-    shocks, spread = np.random.default_rng(0).normal(0, 0.01, 20_000), [0.0]
-    for shock in shocks:
-        spread.append(0.5 ** (1 / 10) * spread[-1] + shock)
-    found = fit_spread(np.expm1(np.diff(spread)), 0 * shocks, 1.0, horizon=10)
-    assert found.reverts and found.half_life == pytest.approx(10, rel=0.1)
-    assert found.z_score == pytest.approx(spread[-1] / np.std(spread), abs=0.05)
-    assert 10 * found.expected_return == pytest.approx(-spread[-1] / 2, rel=0.15)
-    assert not fit_spread(shocks, 0 * shocks, 1.0, horizon=10).reverts

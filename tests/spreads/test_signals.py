@@ -18,7 +18,7 @@ def story(path, means=None, window=100, pair=None, hedge=1.0, **levels):
         mean = means[row] if means else 0.0
         logs = {"B": 0.0} | ({} if level is None else {"A": level})
         fitted = {"A/B": Spread(hedge, mean, 1.0, 5.0, (level or 0) - mean)}
-        close = Close(row, window, logs, lambda _, fitted=fitted: fitted)
+        close = Close(row, window, logs, lambda _, fitted=fitted: fitted, ["A"] * (level is GAP))
         state = advance(state, [pair], close, SignalSettings(**levels))
         signs += ".+-"[state.open["A/B"].side] if state.open else "x" if state.shut else "."
         reasons += [closing.reason for closing in state.closed]

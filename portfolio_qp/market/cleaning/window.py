@@ -1,6 +1,7 @@
 """A table of returns without holes, cut from prices that have them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,8 +60,32 @@ class History:
         """How often the rows from `first` to `row` come."""
         return periods_per_year(self._days, self.period, first, row)
 
+    def of(self, assets: Sequence[str] | None) -> "History":
+        if assets is None:
+            return self
+        kept = np.asarray(self.assets.isin(assets))
+        values, traded = self.values[:, kept], self.traded[:, kept]
+        return replace(self, values=values, traded=traded, assets=self.assets[kept])
+
     def window(self, length: int | None, row: int) -> Window:
         """The latest `length` returns up to `row`, or all of them."""
+        first = self._first(length, row)
+        if not self.traded[first : row + 1].all():
+            return self._ragged_window(length, first, row)
+        returns = self._returns(slice(first, row + 1), None)
+        return Window(returns, {}, (), self.periods_per_year(first, row))
+
+    def own_prices(self, length: int | None, row: int) -> tuple[pd.DataFrame, dict[str, str]]:
+        rows = slice(self._first(length, row), row + 1)
+        prices, traded = self.values[rows], self.traded[rows]
+        if traded.all():
+            return pd.DataFrame(prices, self.dates[rows], self.assets, copy=False), {}
+        kept, _, excluded, _ = self._choose_assets(length, rows.start, row)
+        if self.settings.gaps != "fill":
+            prices = np.where(traded, prices, np.nan)
+        return pd.DataFrame(prices[:, kept], self.dates[rows], self.assets[kept]), excluded
+
+    def _first(self, length: int | None, row: int) -> int:
         first = 0 if length is None else row - length
         if first < 0 or row - first < 2:
             remedy = "Shorten window, widen" if length and row > 1 else "Widen"
@@ -68,10 +93,7 @@ class History:
                 f"[data]: {max(length or 2, 2)} returns are needed, but up to {self._date(row)} "
                 f"it gives {row}. {remedy} start and end, or supply a longer history."
             )
-        if not self.traded[first : row + 1].all():
-            return self._ragged_window(length, first, row)
-        returns = self._returns(slice(first, row + 1), None)
-        return Window(returns, {}, (), self.periods_per_year(first, row))
+        return first
 
     def _returns(self, rows: slice | np.ndarray, kept: np.ndarray | None) -> pd.DataFrame:
         prices, assets = self.values[rows], self.assets

@@ -5,7 +5,8 @@ from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.books.currency_pairs import currency_pairs
 from portfolio_qp.models.books.margin_rates import MarginRates
 from portfolio_qp.models.books.markowitz import markowitz
-from portfolio_qp.models.books.pairs import Pairs, is_currency_pair
+from portfolio_qp.models.books.pair_margin import is_currency_pair
+from portfolio_qp.models.books.pairs import Pairs
 from portfolio_qp.models.books.stock_pairs import stock_pairs
 from portfolio_qp.strategy.estimate import EstimateSettings
 from portfolio_qp.strategy.margin import MarginSettings

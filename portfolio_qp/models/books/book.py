@@ -42,6 +42,8 @@ class Book:
     pairs: tuple[Pair, ...] = ()
     drift: Array = field(default_factory=lambda: np.zeros(0))  # a pair's own yearly return
     pair_facts: dict[str, Array] = field(default_factory=dict)
+    sides: Array | None = None  # that signals allow each pair: 1, −1, 0 for neither, NaN for both
+    idle: tuple[str, ...] = ()  # assets that the strategy may hold, but not on this date
 
     @property
     def assets(self) -> list[str]:
@@ -112,7 +114,16 @@ class Book:
     def margin_rates(self) -> Array:
         """For each position: per unit long in the first row, and short in the second."""
         assert self.margin is not None
-        return self.margin.initial(np.array([self.amounts, -self.amounts]))
+        return np.asarray(self.margin.unnetted(np.array([self.amounts, -self.amounts])).sum(axis=1))
+
+    def margin_row(self) -> Array:
+        """The same over x, where legs that are netted count on their asset's weight."""
+        assert self.margin is not None
+        margin, netted = self.margin, self.margin.nets >= 0
+        own = margin.unnetted(np.array([self.amounts, -self.amounts]) * ~netted).sum(axis=-2)
+        rates = np.array([self.spread(self.decisions, side) for side in own])
+        rates[:, len(self.pairs) + self.where[netted]] = margin.long[netted], margin.short[netted]
+        return rates
 
     def margin_needed(self, points: Array) -> Array:
         """By position, for each x in `points`, whose weights need not be those of its pairs.

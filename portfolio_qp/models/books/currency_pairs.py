@@ -26,8 +26,8 @@ def currency_pairs(pairs: Pairs) -> BookKind:
 
 
 def _book(pairs: Pairs, sample: Sample, warnings: list[str]) -> Book:
-    book, estimate = pairs.book(sample, warnings), pairs.estimate
+    book, estimate = pairs.book(sample, warnings, contracts=True), pairs.estimate
     if estimate.rates is None and estimate.mean in ("sample", "exponential", "shrunk"):
         note = "Without estimate.rates, the interest that currencies earn or cost is left out."
         book = replace(book, cautions=(note,))
-    return replace(book, instruments=book.decisions)
+    return book

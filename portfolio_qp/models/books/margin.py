@@ -1,10 +1,12 @@
 """The equity that positions tie up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,13 +15,36 @@ class Margin:
 
     long: Array
     short: Array
+    nets: Indices  # legs with the same number are charged on their sum, and those with −1 alone
     limit: float  # as a share of equity
     maintenance: tuple[float, float]  # the share that must be kept, long and short
 
     def initial(self, legs: Array, shares: tuple[float, float] = (1.0, 1.0)) -> Array:
-        """By position, for the values of the legs."""
-        rates = np.where(legs > 0, shares[0] * self.long, shares[1] * self.short)
-        return np.asarray((rates * np.abs(legs)).sum(axis=-2))
+        """By position, for the values of the legs. Netted legs share their charge by size."""
+        if self._pools.size:
+            pools, netted, legs = self._pools, self.nets >= 0, legs.copy()
+            sizes = np.abs(legs[..., netted])
+            net, gross = legs[..., netted] @ pools, sizes @ pools
+            legs[..., netted] = sizes * ((net / np.where(gross > 0, gross, 1.0)) @ pools.T)
+        return np.asarray(self.unnetted(legs, shares).sum(axis=-2))
 
     def kept(self, legs: Array) -> Array:
         return self.initial(legs, self.maintenance)
+
+    def unnetted(self, legs: Array, shares: tuple[float, float] = (1.0, 1.0)) -> Array:
+        """By leg, as if each were held alone."""
+        rates = np.where(legs > 0, shares[0] * self.long, shares[1] * self.short)
+        return np.asarray(rates * np.abs(legs))
+
+    def placed(self, places: list[int], count: int) -> Self:
+        """With its positions at these places among `count`."""
+        long, short = np.zeros((2, len(self.long), count))
+        nets = np.full(long.shape, -1)
+        long[:, places], short[:, places], nets[:, places] = self.long, self.short, self.nets
+        return replace(self, long=long, short=short, nets=nets)
+
+    @cached_property
+    def _pools(self) -> Array:
+        """Netted legs × the sums that they make."""
+        numbers = self.nets[self.nets >= 0]
+        return np.asarray(numbers[:, None] == np.unique(numbers), dtype=float)

@@ -65,14 +65,17 @@ class MarginRates:
             )
         return self.long.at(places, self.preset[places]), self.short.at(places, self.preset[places])
 
-    def margin(self, long: Array, short: Array, usual: str | None) -> Margin:
+    def margin(
+        self, long: Array, short: Array, usual: str | None, nets: Indices | None = None
+    ) -> Margin:
         """`usual` is the preset whose maintenance applies where no rate is stated."""
         settings = self.settings
         stated = settings.long is not None or settings.short is not None
         kept = _MAINTENANCE[settings.preset or (None if stated else usual)]
         if settings.maintenance is not None:
             kept = (settings.maintenance, settings.maintenance)
-        return Margin(long, short, settings.limit, kept)
+        nets = np.full(long.shape, -1) if nets is None else nets
+        return Margin(long, short, nets, settings.limit, kept)
 
 
 def _preset_rate(settings: MarginSettings, asset: str, names: Names) -> float:

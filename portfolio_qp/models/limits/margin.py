@@ -15,6 +15,5 @@ def margin(_settings: LimitSettings, _names: Names) -> Rule:
 def _row(now: Situation) -> Iterator[Row]:
     """long·x⁺ + short·x⁻ = ½(long + short)|x| + ½(long − short)x."""
     if (book := now.book).margin is not None:
-        long, short = book.margin_rates()
-        linear, absolute = (book.spread(book.decisions, (long + s * short) / 2) for s in (-1, 1))
-        yield Row("margin", "max", book.margin.limit, linear, absolute)
+        long, short = book.margin_row()
+        yield Row("margin", "max", book.margin.limit, (long - short) / 2, (long + short) / 2)

@@ -1,6 +1,6 @@
 """What a walk-forward run holds: the strategy's optimum, another optimum, or fixed weights."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -70,8 +70,7 @@ class Policy:
     def _placed(self, book: Book, x: Array) -> Target:
         names, margin = book.names[book.decisions], book.margin
         if margin is not None:
-            long, short = (self._spread(names, rates) for rates in (margin.long, margin.short))
-            margin = replace(margin, long=long, short=short)
+            margin = margin.placed([self._place[name] for name in names], len(self._place))
         return Target(self._spread(names, x[book.decisions] * book.amounts), margin)
 
     def _fixed(self, priced: Mask) -> Target:

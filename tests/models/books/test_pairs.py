@@ -91,3 +91,30 @@ def test_black_litterman_counts_interest_once_and_takes_views_against_cash():
         return fx_book({"EUR": 0}, pairs=["EURUSD"], estimate=estimate).positions["EUR/USD"]
 
     assert [position(0.0), position(0.05)] == pytest.approx([-0.2, -0.2])
+
+
+def shared_leg(mean=(0.02, 0.1, 0.2), pairs=("A/B", "B/C"), model=None, **margin):
+    estimate = independent(dict(zip("ABC", mean, strict=True)), 0.01)
+    model = model or {"objective": "max-return"}
+    return pq.allocate(pq.Strategy(estimate=estimate, model=model, pairs=pairs, margin=margin))
+
+
+@pytest.mark.parametrize("margin", [{}, {"preset": "reg-t"}, {"long": 0.5, "short": 0.5}])
+def test_a_shared_leg_is_charged_on_net_shares(margin):
+    found = shared_leg(**margin)
+    assert found.weights[["A", "B", "C"]].tolist() == pytest.approx([-1, 0, 1])
+    assert found.margin_used == pytest.approx(1) and found.pairs["margin"].tolist() == [0.5, 0.5]
+    assert found.limits.loc["margin", "shadow_price"] == pytest.approx(0.18)
+
+
+def test_rates_by_pair_are_not_netted():
+    assert shared_leg(pair=1).positions.tolist() == pytest.approx([0, -1])
+    assert shared_leg(pair={"A/B": 1}).positions.tolist() == pytest.approx([0, -1])
+
+
+def test_legs_on_the_same_side_add_up_and_min_margin_sees_the_net():
+    assert shared_leg(mean=(0, 0.1, 0)).weights["B"] == pytest.approx(1)
+    model = UTILITY | {"tie_break": "min-margin"}
+    found = shared_leg((0.05, 0.0, -0.05), ["A/B", "B/C", "A/C"], model)
+    assert found.margin_used == pytest.approx(0.5)
+    assert found.positions.tolist() == pytest.approx([1 / 6, 1 / 6, 1 / 3])

@@ -1,0 +1,58 @@
+"""A `[screen]` table with its data, which screens the window that ends on any date."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market import Market
+from portfolio_qp.spreads.mackinnon import LEVEL
+from portfolio_qp.spreads.screen.ranking import chosen, for_trading
+from portfolio_qp.spreads.screen.survey import Progress, Survey, survey
+from portfolio_qp.strategy.pairs import Pair
+from portfolio_qp.strategy.screen import ScreenSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Screener:
+    market: Market
+    assets: list[str]
+    settings: ScreenSettings
+    groups: Mapping[str, str] | None
+
+    def survey(
+        self, length: int | None, row: int, progress: Progress | None = None
+    ) -> tuple[Survey, pd.DataFrame, dict[str, str]]:
+        """With the prices that it tested, and why assets were left out."""
+        prices, excluded = self.market.own_prices(length, row, self.assets)
+        found = survey(prices, self.settings, self.groups, progress)
+        if excluded:
+            reasons = listing((f"{name} ({reason})" for name, reason in excluded.items()), 5)
+            remedy = "Change start, end, window, min_history or gaps in [data] to keep them."
+            found = replace(found, warnings=(f"Left out: {reasons}. {remedy}", *found.warnings))
+        if not found.tested:
+            need = "A screen needs two assets in one group, with prices that move apart."
+            raise InputError(" ".join(["[screen]: no pair can be tested.", need, *found.warnings]))
+        return found, prices, excluded
+
+    def watchlist(
+        self, length: int | None, row: int, progress: Progress | None = None
+    ) -> tuple[tuple[Pair, ...], bool, tuple[str, ...]]:
+        """The pairs to trade, whether they passed, and warnings. If none did, the best one."""
+        found = self.survey(length, row, progress)[0]
+        counts = (
+            f"Of {found.tested:,} pairs tested, {found.significant:,} pass at 5%, and "
+            f"{found.expected_by_chance:,.1f} would by chance."
+        )
+        if picked := for_trading(found, self.settings):
+            notes = []
+            if lucky := sum(found.q_value[one.index] > LEVEL for one in picked):
+                notes.append(
+                    f"{counts} Of the {len(picked)} that the screen chose, {lucky} may well be "
+                    "chance (q-value above 0.05). `portfolio-qp pairs` shows more."
+                )
+            return tuple(one.pair for one in picked), True, (*found.warnings, *notes)
+        best = chosen(found, ScreenSettings(method=self.settings.method, top=1))[0].pair
+        note = f"No pair meets [screen] with a positive hedge, so none is opened. {counts}"
+        return (best,), False, (*found.warnings, note)
