@@ -37,6 +37,7 @@ DAYS_A_YEAR = 365.25
 YEAR_TOLERANCE = 0.01
 # The market with most holidays trades on 0.66 of all days; one open four days a week on 0.57.
 FIVE_DAY_DENSITY = 0.6
+_LONGEST_CLOSURE = 14
 
 
 def period_of(dates: pd.Index) -> Period:
@@ -122,8 +123,11 @@ def periods_per_year(days: np.ndarray, period: Period, first: int, last: int) ->
     # Over less than a quarter, a month of holidays looks as thin as a shorter week.
     recent = days[max(min(first, last - 63), 0) : last + 1]
     steps = np.diff(recent)
-    steps = steps[steps <= 14]
-    return period.per_year if _is_five_day_week(recent, steps) else round(365 / steps.mean())
+    if _is_five_day_week(recent, steps[steps <= _LONGEST_CLOSURE]):
+        return period.per_year
+    whole_weeks = steps[np.argmax((recent[:-1][:7] - recent[-1]) % 7 == 0) :]
+    usual = whole_weeks[whole_weeks <= _LONGEST_CLOSURE]
+    return round(365 / float(np.mean(usual if len(usual) else steps)))
 
 
 def _is_five_day_week(days: np.ndarray, steps: np.ndarray) -> bool:
@@ -183,7 +187,7 @@ def _partial_weekends(dates: pd.Index, present: np.ndarray) -> np.ndarray:
 
 
 def _holes(dates: pd.Index, period: Period) -> list[str]:
-    longest = 14 if period is DAILY else 1.5 * period.days[1]
+    longest = _LONGEST_CLOSURE if period is DAILY else 1.5 * period.days[1]
     holes = np.flatnonzero(np.diff(day_numbers(dates)) > longest).tolist()
     if not holes:
         return []
