@@ -7,7 +7,7 @@ import numpy as np
 
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.rows import Bound, Limit, Row, sign
-from portfolio_qp.qp import AbsRows, Problem
+from portfolio_qp.qp import AbsRows, Factored, Problem
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.transforms.soft import soften, with_auxiliaries
 
@@ -20,13 +20,16 @@ def assembled(model: Model, limits: Sequence[Limit]) -> tuple[Problem, Rows, Arr
     bounds = [limit for limit in hard if isinstance(limit, Bound)]
     rows, fees = _with_single_centers(_rows(model, [o for o in limits if o not in bounds]))
     rows = [*_links(model, bounds), *sorted(rows, key=lambda entry: _kind(entry[1]))]
-    problem = _problem(model, [row for _, row in rows], bounds)
+    hessian, linear, terms = model.risk.half_square(model.book.size)
+    problem = _problem(model, hessian, linear, [row for _, row in rows], bounds)
     penalties = np.array([model.penalty(limit) for limit, _ in rows])
     problem, penalties = soften(problem, penalties), penalties[penalties < np.inf]
     if fees:
         column = np.array([[fees.get(row, 0.0)] for _, row in rows])
-        return with_auxiliaries(problem, column, np.zeros(1)), rows, np.append(penalties, 0.0)
-    return problem, rows, penalties
+        problem = with_auxiliaries(problem, column, np.zeros(1))
+        penalties = np.append(penalties, 0.0)
+    terms += tuple(replace(row.term, row=at) for at, (_, row) in enumerate(rows) if row.term)
+    return problem.plus(*terms), rows, penalties
 
 
 def _rows(model: Model, limits: Sequence[Limit]) -> Rows:
@@ -56,7 +59,7 @@ def _kind(row: Row) -> int:
     return 2 if row.absolute is not None else int(row.side != "equal")
 
 
-def _problem(model: Model, rows: list[Row], bounds: list[Bound]) -> Problem:
+def _problem(model: Model, P: Factored, q: Array, rows: list[Row], bounds: list[Bound]) -> Problem:
     size = model.book.size
     lb, ub = np.full(size, -np.inf), np.full(size, np.inf)
     for limit in bounds:
@@ -66,7 +69,7 @@ def _problem(model: Model, rows: list[Row], bounds: list[Bound]) -> Problem:
     kinds = [[row for row in rows if _kind(row) == kind] for kind in range(3)]
     (A, b), (G, h), (linear, caps) = (_linear(part, size) for part in kinds)
     return Problem(
-        *(model.risk.hessian, model.risk.linear, G, h, A, b, lb, ub),
+        *(P, q, G, h, A, b, lb, ub),
         abs_rows=_abs_rows(kinds[2], linear, caps),
         auxiliary=size - model.book.decisions.stop,
     )

@@ -8,9 +8,10 @@ from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.gain import Costs, gain_row
 from portfolio_qp.models.limits import check_soft
+from portfolio_qp.models.limits.risk_caps import cap_row, capped
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
-from portfolio_qp.models.risks import Measure
+from portfolio_qp.models.risks.risk import Measure
 from portfolio_qp.models.situation import Current, Rule, Situation
 from portfolio_qp.strategy.limits import LimitSettings
 from portfolio_qp.strategy.model import ModelSettings
@@ -31,7 +32,10 @@ class Mandate:
 
     @property
     def needs_history(self) -> bool:
-        return self.estimator.needs_history or self.kind.needs_history or bool(self.limits.beta)
+        risks = [measure.needs_history for measure in (self.risk, *capped(self.limits))]
+        return any(
+            [self.estimator.needs_history, self.kind.needs_history, self.limits.beta, *risks]
+        )
 
     def model(self, sample: Sample, current: Current | None) -> Model:
         warnings: list[str] = []
@@ -42,12 +46,23 @@ class Mandate:
             book.covariance(of_assets),
         )
         now = Situation(
-            book, sample, mean, covariance, estimator, self.benchmark, current, warnings
+            book,
+            sample,
+            mean,
+            covariance,
+            estimator,
+            self.benchmark,
+            current,
+            warnings,
+            self.settings.confidence,
         )
-        risk, gain = self.risk(now), gain_row(self.costs, now)
+        risk, gain = self.risk.on(now), gain_row(self.costs, now)
         limits = [limit for rule in self.rules for limit in rule(now)]
         if self.objective.floor is not None:
             limits.append(replace(gain, bound=self.objective.floor))
+        if self.objective.ceiling is not None:
+            limits.append(cap_row(*self.objective.ceiling, risk, book.size))
+        warnings[:] = dict.fromkeys(warnings)
         check_soft(self.limits, limits)
         choices = self.settings.tie_break, self.settings.method
         return Model(now, risk, gain, tuple(limits), self.limits.soft, *choices)

@@ -6,7 +6,7 @@ import numpy as np
 
 from portfolio_qp.models.books.book import Book, size_of
 from portfolio_qp.models.risks.risk import Risk
-from portfolio_qp.models.risks.variance import variance
+from portfolio_qp.models.risks.variance import VARIANCE
 from portfolio_qp.models.rows import Limit, Row
 from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.arrays import Array, peak
@@ -49,13 +49,13 @@ class Model:
 
     def volatility(self, x: Array) -> float:
         """Exactly zero where it is only rounding."""
-        volatility = variance(self.now).value(x)
+        volatility = VARIANCE.on(self.now).value(x)
         return 0.0 if self.is_rounding(volatility, x) else volatility
 
     def figures(self, x: Array) -> dict[str, float]:
         """The expected return, the volatility and, if it is another, the model's risk."""
         figures = {"expected_return": self.gain.value(x), "volatility": self.volatility(x)}
-        figures.setdefault(self.risk.key, self.risk.value(x))
+        figures.setdefault(self.risk.measure.key, self.risk.value(x))
         return figures
 
     def margin_used(self, x: Array) -> float | None:

@@ -11,7 +11,10 @@ from portfolio_qp.models.rows import Limit, Row, sign
 from portfolio_qp.qp import AbsCost, Factored, Problem, Solution
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.solution import row_multipliers
+from portfolio_qp.qp.terms import Term
+from portfolio_qp.solvers.optimum import any_optimum
 from portfolio_qp.solvers.searches.parametric import Family
+from portfolio_qp.solvers.terms.optima import optimum, padded, with_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +29,32 @@ class Program:
 
     def at(self, t: float) -> Problem:
         """The problem for a risk tolerance. At infinity neither risk nor penalties count."""
-        return self.family.at(t) if t < np.inf else self.most_return(penalised=False)
+        if t == np.inf:
+            return self.most_return(penalised=False)
+        return self.family.at(t).plus(*(o for o in self.family.base.terms if o.row is None))
+
+    def linear_at(self, t: float) -> Problem:
+        """min risk + penalties − t·return, for a piecewise linear risk."""
+        return self._riskless(t, self._penalties).plus(Term(self.model.risk.function))
 
     def most_return(self, *, penalised: bool = True) -> Problem:
-        base = self.family.base
-        curvature = np.append(np.zeros(self.model.book.size), 2 * penalised * self._penalties)
+        return self._riskless(1.0, penalised * self._penalties)
+
+    def first(self, near: Array | None = None) -> Array:
+        """The frontier's first point: the most return among the portfolios of least risk."""
+        family = self.family
+        if not family.base.terms:
+            return family.first()
+        least = self.linear_at(0.0) if self.model.risk.measure.is_linear else self.at(0.0)
+        found, region = optimum(least, near, any_optimum)
+        best = any_optimum(with_cost(region, family.linear, family.term), padded(found.x, region))
+        return best.x[: found.x.size]
+
+    def _riskless(self, t: float, penalties: Array) -> Problem:
+        base, linear, term = self.family.base, self.family.linear, self.family.term
+        curvature = np.append(np.zeros(self.model.book.size), 2 * penalties)
         hessian = Factored(np.zeros((0, base.q.size)), curvature)
-        return base.with_objective(hessian, self.family.linear, self.family.term)
+        return base.with_objective(hessian, t * linear, AbsCost(t * term.weights, term.center))
 
     def decided(self, x: Array) -> Array:
         """The book's part of a solver's x."""

@@ -6,6 +6,7 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Indices
+from portfolio_qp.qp.terms import Term
 
 Side = Literal["min", "max", "equal"]
 _WORDS = {
@@ -16,14 +17,22 @@ _WORDS = {
     "target_return": "the return target",
     "target_volatility": "the volatility target",
     "target_tracking_error": "the tracking-error target",
+    "target_risk": "the risk target",
+    "tracking_error": "the cap on tracking error",
+    "semivariance": "the cap on semideviation",
+    "mad": "the cap on mean absolute deviation",
+    "cvar": "the cap on CVaR",
+    "worst_loss": "the cap on the worst loss",
+    "max_drawdown": "the cap on drawdown",
+    "cdar": "the cap on CDaR",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """linear·x + Σ absolute·|x − center| + offset, kept on one side of `bound`.
+    """linear·x + Σ absolute·|x − center| + term + offset, kept on one side of `bound`.
 
-    Absolute values appear with the sign that keeps the row convex: subtracted under a floor.
+    Absolute values and the term are subtracted under a floor, which keeps the row convex.
     """
 
     name: str
@@ -33,6 +42,7 @@ class Row:
     absolute: Array | None = None  # a vector, or a matrix with a row for each center
     center: Array | float = 0.0
     offset: float = 0.0
+    term: Term | None = None  # a risk
 
     @property
     def key(self) -> str:
@@ -41,6 +51,7 @@ class Row:
 
     def value(self, x: Array) -> float:
         total = float(self.linear @ x) + self.offset
+        total += sign(self) * float(self.term(x)) if self.term else 0.0
         if self.absolute is None:
             return total
         return total + sign(self) * float((self.absolute * np.abs(x - self.center)).sum())
@@ -105,4 +116,4 @@ def excesses(limit: Limit, points: Array) -> Array:
     beyond = sign(limit) * (points @ limit.linear + limit.offset - limit.bound)
     if limit.absolute is not None:
         beyond += np.abs(points - limit.center) @ limit.absolute
-    return np.asarray(np.maximum(beyond, 0.0))
+    return np.asarray(np.maximum(beyond + (limit.term(points) if limit.term else 0.0), 0.0))

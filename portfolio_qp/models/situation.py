@@ -34,6 +34,7 @@ class Situation:
     benchmark: Benchmark | None
     current: Current | None
     warnings: list[str]
+    confidence: float  # of the risks that look at a tail
 
     @cached_property
     def held(self) -> Array | None:

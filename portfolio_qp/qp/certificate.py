@@ -49,6 +49,7 @@ def by_kind(problem: Problem, stacked: Array) -> tuple[Array, Array, Array]:
 
 def audit(problem: Problem, x: Array, multipliers: Array) -> Audit:
     """Check x against the rows' multipliers; those of the bounds and kinks follow from them."""
+    assert not problem.terms, "terms are replaced by plain rows first"
     equalities = problem.b.size
     multipliers = multipliers.copy()
     multipliers[equalities:] = np.maximum(multipliers[equalities:], 0.0)

@@ -1,5 +1,7 @@
 """The quadratic program that the solvers take."""
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -18,6 +20,7 @@ from portfolio_qp.qp.arrays import (
     peak,
 )
 from portfolio_qp.qp.hessian import Factored, main_diagonal
+from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import SEMIDEFINITE
 
 
@@ -76,7 +79,8 @@ class Problem:
     """min ½x'Px + q'x + abs_cost  s.t.  Gx ≤ h, Ax = b, lb ≤ x ≤ ub, abs_rows.
 
     P is an array, a SciPy sparse matrix or `Factored`. The last `auxiliary` variables are helpers
-    of the model: tie-breaks and the test of uniqueness leave them out.
+    of the model: tie-breaks and the test of uniqueness leave them out. `terms` add hinges and
+    norms to the objective or to rows.
     """
 
     P: Factored | Matrix
@@ -90,6 +94,7 @@ class Problem:
     abs_rows: AbsRows
     abs_cost: AbsCost
     auxiliary: int
+    terms: tuple[Term, ...]
 
     def __init__(
         self,
@@ -105,6 +110,7 @@ class Problem:
         abs_rows: AbsRows | None = None,
         abs_cost: AbsCost | None = None,
         auxiliary: int = 0,
+        terms: Sequence[Term] = (),
     ) -> None:
         P = P if isinstance(P, Factored) else _symmetric(as_matrix(P, None, "P"))
         n = P.shape[0]
@@ -128,10 +134,17 @@ class Problem:
             abs_rows=abs_rows,
             abs_cost=abs_cost,
             auxiliary=auxiliary,
+            terms=tuple(terms),
         )
 
     def objective(self, x: Array) -> float:
-        return float(x @ (0.5 * (self.P @ x) + self.q)) + self.abs_cost.value(x)
+        terms = sum(float(term(x)) for term in self.terms if term.row is None)
+        return float(x @ (0.5 * (self.P @ x) + self.q)) + self.abs_cost.value(x) + terms
+
+    def plus(self, *terms: Term) -> "Problem":
+        other = copy(self)
+        vars(other)["terms"] = (*self.terms, *terms)
+        return other
 
     def with_objective(self, P: Any, q: Any, abs_cost: AbsCost | None = None) -> "Problem":
         """The same constraints under another objective. `abs_cost` is kept unless it is given."""
@@ -139,7 +152,7 @@ class Problem:
         abs_cost = abs_cost or self.abs_cost
         return Problem(
             P, q, *constraints, abs_rows=self.abs_rows, abs_cost=abs_cost, auxiliary=self.auxiliary
-        )
+        ).plus(*(term for term in self.terms if term.row is not None))
 
     @cached_property
     def _row_sizes(self) -> Array:

@@ -23,6 +23,27 @@ _TIE_BREAKS = {
 }
 
 
+@dataclass(frozen=True)
+class Within:
+    """What was given up, in the objective's `measure`, to choose within `share` of the best."""
+
+    share: float
+    measure: str
+    best: float
+    reached: float
+    given_up: float
+
+    def shown(self, value: float) -> str:
+        return f"{value:.4g}" if self.measure.endswith("ratio") else f"{100 * value:.4g}%"
+
+    def sentence(self, choice: str) -> str:
+        show = self.shown
+        return (
+            f"Of all portfolios within {100 * self.share:g}% of the best {self.measure}, this is "
+            f"{choice}; it has {show(self.reached)} where the best has {show(self.best)}."
+        )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation(Result):
     """An optimal portfolio. Weights are shares of equity, and all figures are yearly fractions."""
@@ -36,6 +57,9 @@ class Allocation(Result):
     volatility: float
     sharpe: float | None  # None at zero volatility
     tracking_error: float | None
+    risk_measure: str
+    risk: float  # in that measure; the piecewise linear ones are not yearly
+    within: Within | None
     margin_used: float | None
     norm: float
     unique: bool
@@ -44,18 +68,19 @@ class Allocation(Result):
     limits: pd.DataFrame
     certificate: Certificate
     excluded: dict[str, str]  # why assets were left out for lack of data
+    _risk_label: str
 
     def summary(self) -> str:
         risk = f"a volatility of {percent(self.volatility)}"
         if self.tracking_error is not None:
             risk += f" and a tracking error of {percent(self.tracking_error)}"
+        if self._risk_label not in risk:
+            risk += f" and a {self._risk_label} of {percent(self.risk)}"
         sentences = [
             self._what_to_hold(),
             f"On these estimates it returns {percent(self.expected_return)} a year, at {risk}.",
             *self._what_limits_it(),
-            "No other portfolio is as good."
-            if self.unique
-            else f"Other portfolios are just as good; this is {_TIE_BREAKS[self.tie_break]}.",
+            self._among_equals(),
         ]
         if self.excluded:
             sentences.append(f"For lack of data, it leaves out {listing(self.excluded, 3)}.")
@@ -74,6 +99,13 @@ class Allocation(Result):
         table = self.pairs if len(self.pairs) else self.assets
         used = held(table.get("margin", pd.Series(dtype=float)))
         return charts.bars(used, "Margin used (% of equity)", ax)
+
+    def _among_equals(self) -> str:
+        if self.within:
+            return self.within.sentence(_TIE_BREAKS[self.tie_break])
+        if self.unique:
+            return "No other portfolio is as good."
+        return f"Other portfolios are just as good; this is {_TIE_BREAKS[self.tie_break]}."
 
     def _what_to_hold(self) -> str:
         is_pairs = bool(len(self.positions))
@@ -114,10 +146,13 @@ class Allocation(Result):
             "positions",
             "cash",
             *figures,
+            "risk_measure",
+            "risk",
             "norm",
             "unique",
         )
         return {key: getattr(self, key) for key in keys} | {
+            "within": self.within and asdict(self.within),
             "excluded": self.excluded,
             "pairs": records(self.pairs),
             "limits": records(self.limits),

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """Optima of one model. `weights` holds pair positions where the model has pairs."""
+    """Optima or near-optima of one model. With pairs, `weights` holds their positions."""
 
     unique: bool
     allocation: Allocation  # the min-norm optimum
@@ -27,7 +27,9 @@ class Comparison(Result):
     def summary(self) -> str:
         if self.unique:
             return (
-                f"The optimum is unique, so there is no tie to break. {self.allocation.summary()}"
+                "The optimum is unique, so there is no tie to break. Very different portfolios may "
+                "be nearly as good: see them with compare --within 0.01 (within=0.01 in Python). "
+                f"{self.allocation.summary()}"
             )
         least = self.portfolios.iloc[0]
         others = self.portfolios[~self.portfolios.index.str.startswith("min-norm")]
@@ -39,8 +41,7 @@ class Comparison(Result):
             return " to ".join(ends)
 
         sentences = [
-            f"Many portfolios are optimal, and the {len(self.portfolios)} shown here reach the "
-            f"same objective at a volatility of {span('volatility', percent)}.",
+            self._opening(span("volatility", percent)),
             f"The min-norm one has a norm of {least['norm']:.3f} against "
             f"{span('norm', '{:.3f}'.format)} for the others, and spreads over "
             f"{least['effective_assets']:.1f} effective positions against "
@@ -49,11 +50,25 @@ class Comparison(Result):
         ]
         return " ".join(sentences)
 
+    def _opening(self, volatilities: str) -> str:
+        shown, within = len(self.portfolios), self.allocation.within
+        if within is None:
+            return (
+                f"Many portfolios are optimal, and the {shown} shown here reach the same objective "
+                f"at a volatility of {volatilities}."
+            )
+        return (
+            f"The {shown} portfolios shown here are all within {100 * within.share:g}% of the best "
+            f"{within.measure}, which is {within.shown(within.best)}; the min-norm one has "
+            f"{within.shown(within.reached)}."
+        )
+
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
         return charts.dots(self.weights, "Position (% of equity)", ax)
 
     def plot_ranges(self, ax: "Axes | None" = None) -> "Axes":
-        return charts.ranges(self.ranges, "Range among all optima (% of equity)", ax)
+        kind = "near-optima" if self.allocation.within else "optima"
+        return charts.ranges(self.ranges, f"Range among all {kind} (% of equity)", ax)
 
     def _contents(self) -> dict[str, Any]:
         portfolios = [
@@ -62,6 +77,7 @@ class Comparison(Result):
         ]
         return {
             "unique": self.unique,
+            "within": self.allocation._contents()["within"],
             "portfolios": portfolios,
             "ranges": records(self.ranges),
             "certificate": self.allocation._contents()["certificate"],

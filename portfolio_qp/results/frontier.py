@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 class Frontier(Result):
     """Corner portfolios by rising return. A mix of two neighbours is efficient too.
 
-    Risk is the tracking error if the strategy's objective tracks a benchmark, else the volatility.
+    Unless it is `exact`, they are efficient portfolios on a grid of returns, and a mix is only
+    nearly so. The last column of `corners` is the risk that the strategy's objective sees.
     """
 
     corners: pd.DataFrame
@@ -31,6 +32,8 @@ class Frontier(Result):
     positions: pd.DataFrame
     assets: pd.DataFrame
     endless: bool  # whether the frontier goes on beyond its last corner
+    exact: bool
+    _risk_label: str
     chosen: Allocation | None  # the strategy's own optimum
     _halfway: Array  # the squared risk midway between corners
     _solve: Callable[[float | None, float | None], Allocation]
@@ -44,7 +47,7 @@ class Frontier(Result):
         return self._solve(expected_return, risk)
 
     def risk_at(self, expected_returns: ArrayLike) -> Array:
-        """The exact risk at these returns: its square is a parabola between corners."""
+        """The risk at these returns: its square is a parabola between corners."""
         wanted = floats(expected_returns, "expected_returns")
         self._require_within("expected_return", wanted)
         gains, risks = self.corners[["expected_return", self._risk_name]].to_numpy().T
@@ -52,6 +55,8 @@ class Frontier(Result):
             return np.full(wanted.shape, risks[0])
         at = np.clip(np.searchsorted(gains, wanted) - 1, 0, gains.size - 2)
         s = (wanted - gains[at]) / (gains[at + 1] - gains[at])
+        if not self.exact:
+            return np.asarray(np.interp(wanted, gains, risks))
         ends = (1 - 2 * s) * ((1 - s) * risks[at] ** 2 - s * risks[at + 1] ** 2)
         return np.asarray(np.sqrt(np.maximum(ends + 4 * s * (1 - s) * self._halfway[at], 0.0)))
 
@@ -61,6 +66,11 @@ class Frontier(Result):
             return f"The frontier is a single portfolio, with {first}."
         end = f"passes {last} and has no end" if self.endless else f"ends at {last}"
         opening = f"The frontier has {counted(len(self.corners), 'corner')}."
+        if not self.exact:
+            opening = (
+                f"The frontier is a grid of {len(self.corners)} portfolios, not exact corners: "
+                "between them it may be slightly better than shown."
+            )
         own = f" The strategy's own choice: {self.chosen.summary()}" if self.chosen else ""
         return f"{opening} It starts at {first}, and {end}.{own}"
 
@@ -69,11 +79,11 @@ class Frontier(Result):
         grid = np.union1d(np.linspace(gains[0], gains[-1], 200), gains)
         marks = {}
         if self.chosen:
-            risk = getattr(self.chosen, self._risk_name)
+            risk = self.chosen.risk
             marks[f"Chosen ({self.chosen.objective})"] = (risk, self.chosen.expected_return)
         assets = self.assets if self._risk_name == "volatility" else self.assets.iloc[:0]
         curve, corners = (self.risk_at(grid), grid), (self.risk_at(gains), gains)
-        label = self._risk_name.replace("_", " ").capitalize()
+        label = self._risk_label[0].upper() + self._risk_label[1:]
         return charts.frontier(curve, corners, assets, marks, label, ax)
 
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
@@ -86,7 +96,7 @@ class Frontier(Result):
         return str(self.corners.columns[-1])
 
     def _point(self, corner: pd.Series) -> str:
-        risk = f"{self._risk_name.replace('_', ' ')} of {percent(corner[self._risk_name])}"
+        risk = f"{self._risk_label} of {percent(corner[self._risk_name])}"
         return f"a return of {percent(corner['expected_return'])} for a {risk}"
 
     def _require_within(self, column: str, values: Array) -> None:
@@ -108,7 +118,7 @@ class Frontier(Result):
             for at in self.corners.index
         ]
         chosen = self.chosen._contents() if self.chosen else None
-        return {"corners": corners, "endless": self.endless, "chosen": chosen}
+        return {"corners": corners, "endless": self.endless, "exact": self.exact, "chosen": chosen}
 
     def _main_table(self) -> pd.DataFrame:
         return self.corners

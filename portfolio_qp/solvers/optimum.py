@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from portfolio_qp.qp.transforms.split import Split, split
 from portfolio_qp.qp.transforms.standard import Point
 from portfolio_qp.solvers.automatic import Method, automatic
 from portfolio_qp.solvers.kernels.effort import Effort
+from portfolio_qp.solvers.terms.sequence import settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +68,8 @@ def any_optimum(
     problem: Problem, near: Array | None = None, effort: Effort | None = None
 ) -> Solution:
     """A certified optimum for the package's own subproblems, with no test of uniqueness."""
+    if problem.terms:
+        return settled(problem, near, partial(any_optimum, effort=effort or Effort()))[0]
     optimum = first_optimum(problem, near, effort)
     return certified(problem, optimum.x, optimum.multipliers, optimum.effort, unique=False)
 

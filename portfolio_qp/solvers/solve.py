@@ -19,10 +19,11 @@ from portfolio_qp.solvers.methods.active_set import active_set
 from portfolio_qp.solvers.methods.dual_newton import dual_newton
 from portfolio_qp.solvers.methods.huber import huber, huber_clipped
 from portfolio_qp.solvers.methods.interior_point import interior_point
-from portfolio_qp.solvers.optimum import Optimum, certified, find_optimum
+from portfolio_qp.solvers.optimum import Optimum, any_optimum, certified, find_optimum
 from portfolio_qp.solvers.reformulations.complementarity import through_lcp
 from portfolio_qp.solvers.reformulations.indefinite import local_minimum
 from portfolio_qp.solvers.reformulations.regularised import regularised_split
+from portfolio_qp.solvers.terms.optima import preferred_optimum
 from portfolio_qp.solvers.ties.preference import TIE_BREAKS, Preference, break_ties
 
 _DIRECT: dict[str, Method] = {
@@ -72,6 +73,8 @@ def solve(
         if method == "moraru-shift":
             return local_minimum(problem, start, effort)
         preference = Preference.named(tie_break, problem, holdings)
+        if problem.terms:
+            return _with_terms(problem, preference, method, start, effort)
         if (presolved := rows_as_bounds(problem)) is not None:
             # A proof of infeasibility must name the original rows, so it is sought again below.
             with suppress(InfeasibleError):
@@ -82,6 +85,20 @@ def solve(
         optimum = _first_optimum(problem, preference, method, start, effort)
         x, unique = break_ties(optimum, preference)
         return certified(problem, x, optimum.multipliers, effort, unique=unique)
+
+
+def _with_terms(
+    problem: Problem, preference: Preference, method: str, near: Array | None, effort: Effort
+) -> Solution:
+    def final(plain: Problem, start: Array) -> Solution:
+        optimum = _first_optimum(plain, Preference.named("arbitrary", plain), method, start, effort)
+        x, unique = break_ties(optimum, Preference.named("arbitrary", plain))
+        return certified(plain, x, optimum.multipliers, effort, unique=unique)
+
+    stages = [(preference.linear, term) for term in preference.terms]
+    center = None if preference.name == "arbitrary" else preference.center
+    plain = partial(any_optimum, effort=effort)
+    return preferred_optimum(problem, near, plain, final, stages, center)
 
 
 def _first_optimum(

@@ -14,6 +14,8 @@ from portfolio_qp.strategy.values import (
     word_or_number,
 )
 
+RiskCap = Annotated[Extended, Field(gt=0)]
+
 
 class Range(Table):
     """A floor, a cap or both. A plain number stands for both."""
@@ -68,6 +70,14 @@ class LimitSettings(Table):
     turnover: Size | None = None
     net: Annotated[Range, BeforeValidator(_as_range)] | None = None
     beta: Annotated[Range, BeforeValidator(_as_range)] | None = None
+    volatility: RiskCap | None = None
+    tracking_error: RiskCap | None = None
+    semivariance: RiskCap | None = None
+    mad: RiskCap | None = None
+    cvar: RiskCap | None = None
+    worst_loss: RiskCap | None = None
+    max_drawdown: RiskCap | None = None
+    cdar: RiskCap | None = None
     groups: tuple[Group, ...] = ()
     factors: tuple[Factor, ...] = ()
     soft: dict[str, Positive] = Field(default_factory=dict)

@@ -1,8 +1,8 @@
 """The `[model]` table of a strategy."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from portfolio_qp.errors import suggestion
 from portfolio_qp.solvers import METHODS
@@ -22,7 +22,11 @@ Objective = Literal[
     "max-return",
     "min-tracking-error",
     "target-tracking-error",
+    "min-risk",
+    "target-risk",
+    "max-ratio",
 ]
+Risk = Literal["variance", "semivariance", "mad", "cvar", "worst-loss", "max-drawdown", "cdar"]
 TieBreak = Literal["min-norm", "min-margin", "min-turnover", "arbitrary"]
 
 # The figure that each objective needs.
@@ -31,19 +35,47 @@ PARAMETERS = {
     "target-return": "target_return",
     "target-volatility": "target_volatility",
     "target-tracking-error": "target_tracking_error",
+    "target-risk": "target_risk",
+}
+# Objectives whose names say their risk, and the name of each for any risk.
+_FOR_ANY_RISK = {
+    "min-variance": "min-risk",
+    "min-tracking-error": "min-risk",
+    "target-volatility": "target-risk",
+    "target-tracking-error": "target-risk",
+    "max-sharpe": "max-ratio",
 }
 
 
 class ModelSettings(Table):
     kind: Annotated[Literal["markowitz", "pairs"], AnyCase] | None = None
     objective: Annotated[Objective, AnyCase] = "min-variance"
+    risk: Annotated[Risk, AnyCase] = "variance"
+    confidence: Number = 0.95
+    within: Number | None = None
     risk_aversion: Positive = 3.0
     target_return: Number | None = None
     target_volatility: Positive | None = None
     target_tracking_error: Positive | None = None
+    target_risk: Positive | None = None
     risk_free: Number | None = None
     tie_break: Annotated[TieBreak, AnyCase] = "min-norm"
     method: Annotated[str, AnyCase] = "auto"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _least_of_its_risk(cls, given: Any) -> Any:
+        is_alone = isinstance(given, dict) and "risk" in given and "objective" not in given
+        return {**given, "objective": "min-risk"} if is_alone else given
+
+    @field_validator("confidence", "within")
+    @classmethod
+    def _is_a_share(cls, share: float | None, info: ValidationInfo) -> float | None:
+        usual = 0.95 if info.field_name == "confidence" else 0.01
+        if share is not None and not (0 < share < 1 or (share == 0 and usual < 0.5)):
+            meant = share / 100 if 1 <= share < 100 else usual
+            raise ValueError(f"must be between 0 and 1. For {100 * meant:g}% write {meant:g}.")
+        return share
 
     @field_validator("method")
     @classmethod
@@ -59,6 +91,11 @@ class ModelSettings(Table):
         key = PARAMETERS.get(self.objective)
         if key and getattr(self, key) is None:
             raise ValueError(f'objective = "{self.objective}" needs {key}. Add it, as {key} = 0.1.')
+        if self.risk != "variance" and (other := _FOR_ANY_RISK.get(self.objective)):
+            raise ValueError(
+                f'objective = "{self.objective}" has a risk of its own. For risk = "{self.risk}" '
+                f'use objective = "{other}", or cap that risk in [limits].'
+            )
         return self
 
     @property
@@ -68,12 +105,16 @@ class ModelSettings(Table):
     @property
     def measure(self) -> str:
         """The risk that the objective sees."""
-        return "tracking-error" if self.is_tracking else "variance"
+        return "tracking-error" if self.is_tracking else self.risk
 
     def aiming_at(self, expected_return: float | None, risk: float | None) -> dict[str, object]:
         """The changes that ask for one point of the frontier of the same risk."""
-        if expected_return is not None:
-            objective = "min-tracking-error" if self.is_tracking else "target-return"
-            return {"model.objective": objective, "model.target_return": expected_return}
-        objective = "target-tracking-error" if self.is_tracking else "target-volatility"
-        return {"model.objective": objective, f"model.{PARAMETERS[objective]}": risk}
+        at_return, at_risk = "target-return", "target-volatility"
+        if self.is_tracking:
+            at_return, at_risk = "min-tracking-error", "target-tracking-error"
+        elif self.risk != "variance":
+            at_risk = "target-risk"
+        changes: dict[str, object] = {"model.objective": at_risk, "model.within": None}
+        if expected_return is None:
+            return changes | {f"model.{PARAMETERS[at_risk]}": risk}
+        return changes | {"model.objective": at_return, "model.target_return": expected_return}

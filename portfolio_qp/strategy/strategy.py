@@ -114,7 +114,9 @@ class Strategy(_Settings):
                 raise ValueError(f"pairs: {name} is there twice. Keep one.")
         if self.estimate.mean == "mean-reversion" and not traded_pairs(self):
             raise ValueError('mean = "mean-reversion" is for pairs. Add some, or use another mean.')
-        if self.benchmark is None and (self.model.is_tracking or self.limits.beta):
+        if self.benchmark is None and (
+            self.model.is_tracking or self.limits.tracking_error or self.limits.beta
+        ):
             raise ValueError("tracking error and beta need a [benchmark]. Add one.")
         return self
 

@@ -13,7 +13,7 @@ from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.hessian import main_diagonal
-from portfolio_qp.results.allocation import Allocation
+from portfolio_qp.results.allocation import Allocation, Within
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.study import StrategyLike, Study, prepare
 
@@ -46,7 +46,11 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         expected_return=gain,
         volatility=volatility,
         sharpe=(gain - model.risk_free) / volatility if volatility else None,
-        tracking_error=figures.get("tracking_error"),
+        tracking_error=figures.get("tracking_error", _value_of(model, "tracking_error", x)),
+        risk_measure=study.strategy.model.measure,
+        risk=figures[model.risk.measure.key],
+        within=_within(outcome),
+        _risk_label=model.risk.measure.label,
         margin_used=model.margin_used(x),
         norm=float(np.linalg.norm(x[book.decisions])),
         unique=outcome.unique,
@@ -86,6 +90,20 @@ def asset_table(model: Model, x: Array) -> pd.DataFrame:
         **model.book.asset_figures(x),
     }
     return pd.DataFrame(columns, pd.Index(model.book.assets, name="asset"))
+
+
+def _value_of(model: Model, name: str, x: Array) -> float | None:
+    return next((limit.standing(x)[0] for limit in model.limits if limit.name == name), None)
+
+
+def _within(outcome: Outcome) -> Within | None:
+    if outcome.nearness is None:
+        return None
+    objective, model = outcome.objective, outcome.model
+    best, reached = (objective.reported(model, x) for x in (outcome.best.x, outcome.x))
+    return Within(
+        outcome.nearness.share, objective.measure(model), best, reached, abs(reached - best)
+    )
 
 
 def _limit_table(reports: list[LimitReport]) -> pd.DataFrame:

@@ -8,11 +8,11 @@ import pandas as pd
 from portfolio_qp.errors import InputError
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.models.objectives.others import Others, others_beside
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.results.comparison import Comparison
 from portfolio_qp.solvers import solve
 from portfolio_qp.solvers.kernels.threads import one_thread
-from portfolio_qp.solvers.ties.vertices import OtherOptima
 from portfolio_qp.workflows.allocate import labelled
 from portfolio_qp.workflows.study import StrategyLike, prepare
 
@@ -29,29 +29,37 @@ def compare(
     seed: int = 0,
     ranges: int = 10,
     baselines: bool = False,
+    within: float | None = None,
     progress: bool = False,
 ) -> Comparison:
     """Set the min-norm optimum beside the solver's first answer and seeded vertices.
 
     `ranges` is how many of the largest positions get their range among all optima. `baselines`
-    adds the min-norm point as Tikhonov regularisation and direct projection find it.
+    adds the min-norm point as Tikhonov regularisation and direct projection find it. `within`
+    stands for `model.within`: the portfolios are then those within that share of the optimum.
     """
     if min(vertices, seed, ranges) < 0:
         raise InputError("vertices, seed and ranges must be zero or more.")
     study = prepare(strategy, prices, progress)
     own_choice = study.strategy.model.tie_break
-    study = study.changed({"model.tie_break": "min-norm"})
+    wider = {} if within is None else {"model.within": within}
+    study = study.changed({"model.tie_break": "min-norm", **wider})
     with one_thread():
         model, window = study.model()
         outcome = answer(study.mandate, model)
         optima = {"min-norm": outcome.x}
         table = pd.DataFrame(columns=["low", "min_norm", "high"], dtype=float)
         if not outcome.solution.unique:
-            others = OtherOptima(outcome.problem)
+            others = others_beside(outcome)
             if own_choice == "min-margin":
                 optima[own_choice] = answer(study.mandate, replace(model, tie_break=own_choice)).x
             optima |= _arbitrary(outcome, others, vertices, np.random.default_rng(seed))
             table = _ranges(outcome, others, ranges)
+        if baselines and (outcome.nearness or outcome.problem.terms):
+            raise InputError(
+                "The baselines find the min-norm point of a quadratic programme. Leave them out "
+                "with within, with a risk other than variance, and with caps on risk."
+            )
         for name in ("tikhonov", "projection") if baselines else ():
             found = solve(outcome.problem, tie_break=f"min-norm-{name}")
             optima[f"min-norm by {name}"] = outcome.program.decided(found.x)
@@ -76,7 +84,7 @@ def compare(
 
 
 def _arbitrary(
-    outcome: Outcome, others: OtherOptima, vertices: int, random: np.random.Generator
+    outcome: Outcome, others: Others, vertices: int, random: np.random.Generator
 ) -> dict[str, Array]:
     program = outcome.program
     found: dict[str, Array] = {}
@@ -85,8 +93,9 @@ def _arbitrary(
         distances = (peak(x - other) for other in [outcome.x, *found.values()])
         return min(distances) > _DISTINCT * peak(x) and outcome.objective.allows(outcome.model, x)
 
-    if is_new(first := program.decided(others.first().x)):
-        found["first answer"] = first
+    first = program.decided(others.first().x)
+    if outcome.nearness or is_new(first):
+        found["optimum" if outcome.nearness else "first answer"] = first
     count = 0
     for _ in range(_DRAWS_PER_VERTEX * vertices):
         if count < vertices and is_new(x := program.decided(others.vertex(random).x)):
@@ -95,7 +104,7 @@ def _arbitrary(
     return found
 
 
-def _ranges(outcome: Outcome, others: OtherOptima, count: int) -> pd.DataFrame:
+def _ranges(outcome: Outcome, others: Others, count: int) -> pd.DataFrame:
     book = outcome.model.book
     chosen = outcome.x[book.decisions]
     largest = np.argsort(-np.abs(chosen), kind="stable")[:count]
@@ -112,8 +121,7 @@ def _figures(outcome: Outcome, x: Array) -> dict[str, float]:
     decisions = x[model.book.decisions]
     figures = {
         "objective": outcome.objective.value(model, x),
-        "expected_return": model.gain.value(x),
-        "volatility": model.volatility(x),
+        **model.figures(x),
         "norm": float(np.linalg.norm(decisions)),
         "effective_assets": float(np.abs(decisions).sum() ** 2 / (decisions @ decisions or 1.0)),
         "largest_position": peak(decisions),

@@ -9,6 +9,7 @@ import pandas as pd
 from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.models.explain.answer import explaining
 from portfolio_qp.models.objectives.corners import corner_portfolios
+from portfolio_qp.models.objectives.grid import grid_portfolios
 from portfolio_qp.models.program import program_of
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.frontier import Frontier
@@ -28,15 +29,18 @@ def frontier(
     study = prepare(strategy, prices, progress)
     with one_thread():
         model, window = study.model()
-        program = program_of(model, [o for o in model.limits if o.name != "target_return"])
+        program = program_of(
+            model, [o for o in model.limits if o.name not in ("target_return", "target_risk")]
+        )
+        exact = not program.family.base.terms
         with explaining(study.mandate, program):
-            points, endless = corner_portfolios(program)
+            points, endless = (corner_portfolios if exact else grid_portfolios)(program)
     notes, chosen = study.notes(model, window), None
     try:
         chosen = allocation_of(study)
     except NoAnswerError as error:
         notes += (f"The strategy's own objective has no portfolio to mark. {error}",)
-    if chosen is not None and chosen.expected_return < model.gain.value(points[0]) - 1e-6:
+    if chosen and not chosen.within and chosen.expected_return < model.gain.value(points[0]) - 1e-6:
         notes += (
             "The chosen portfolio lies below the frontier: others of the same risk have a higher "
             "expected return, which its objective ignores.",
@@ -52,9 +56,11 @@ def frontier(
         positions=pd.DataFrame(np.array(positions), index, model.book.pair_names),
         assets=asset_table(model, points[0])[["expected_return", "volatility"]],
         endless=endless,
+        exact=exact,
+        _risk_label=model.risk.measure.label,
         chosen=chosen,
         warnings=tuple(dict.fromkeys([*notes, *(chosen.warnings if chosen else ())])),
-        provenance=study.provenance(window, "parametric"),
+        provenance=study.provenance(window, "parametric" if exact else "grid"),
         _halfway=np.array([model.risk.squared((a + b) / 2) for a, b in pairwise(points)]),
         _solve=partial(_point, study),
     )

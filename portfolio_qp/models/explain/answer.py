@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from portfolio_qp.errors import InfeasibleError, NoAnswerError, UnboundedError
-from portfolio_qp.models.explain.conflicts import infeasibility, unboundedness
+from portfolio_qp.errors import InfeasibleError, NoAnswerError, SolverError, UnboundedError
+from portfolio_qp.models.explain.conflicts import infeasibility, is_infeasible, unboundedness
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.model import Model
-from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.models.objectives.near import near_optimum
+from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.program import Program, program_of
 from portfolio_qp.qp.arrays import Array
 
@@ -16,14 +17,21 @@ def answer(mandate: Mandate, model: Model, near: Array | None = None) -> Outcome
     """`near` is a warm start on the book's variables."""
     program = program_of(model)
     with explaining(mandate, program):
-        return mandate.objective.optimise(program, None if near is None else program.padded(near))
+        best = _optimise(mandate.objective, program, None if near is None else program.padded(near))
+    share = mandate.settings.within
+    return near_optimum(best, share, _optimise) if share else best
+
+
+def _optimise(objective: Objective, program: Program, near: Array | None) -> Outcome:
+    return objective.optimise(program, near)
 
 
 @contextmanager
 def explaining(mandate: Mandate, program: Program) -> Iterator[None]:
     """Restate a solver's proof that there is no answer in the names of limits and assets."""
     try:
-        yield
+        with _infeasibility_told(program):
+            yield
     except NoAnswerError as error:
         explained = error
         if isinstance(error, UnboundedError) and error.proof:
@@ -32,3 +40,14 @@ def explaining(mandate: Mandate, program: Program) -> Iterator[None]:
             explained = infeasibility(mandate.objective, program)
         message = " ".join([str(explained), *mandate.slips])
         raise type(error)(message, explained.conflict) from None
+
+
+@contextmanager
+def _infeasibility_told(program: Program) -> Iterator[None]:
+    """Just below the least risk, a cap stalls the solver before its tangents prove anything."""
+    try:
+        yield
+    except SolverError as error:
+        if program.family.base.terms and is_infeasible(program):
+            raise InfeasibleError(str(error)) from None
+        raise

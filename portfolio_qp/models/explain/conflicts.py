@@ -9,12 +9,14 @@ from portfolio_qp.errors import InfeasibleError, UnboundedError, listing
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
 from portfolio_qp.models.program import Program, program_of
-from portfolio_qp.models.rows import Bound, Limit, sign
+from portfolio_qp.models.rows import Bound, Limit, Row, sign
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.solvers.optimum import any_optimum
 from portfolio_qp.solvers.searches.feasibility import is_feasible
 
 _MOST_REMEDIES, _DIGITS = 6, 4
+# A cap that is exactly the least risk leaves one portfolio, and no price for the cap.
+_ROOM = 1e-6
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,36 @@ class _Trial:
         return float(np.sqrt(program.squared_risk(any_optimum(program.at(0.0)).x)))
 
     def passes(self, limits: Sequence[Limit]) -> bool:
-        if not is_feasible(program_of(self.model, limits).at(0.0)):
+        """A cap on a risk is held against the least of it that the limits before it allow."""
+        if caps := [limit for limit in limits if _is_cap(limit)]:
+            others = [limit for limit in limits if limit is not caps[-1]]
+            if not replace(self, cap=None).passes(others):
+                return False
+            if self.model.penalty(caps[-1]) == np.inf and self.shortage(caps[-1], others) > 0:
+                return False
+        elif not is_feasible(program_of(self.model, limits).most_return()):
             return False
         try:
             return self.cap is None or self.least_risk(limits) <= self.cap * (1 + CERTIFIED)
         except InfeasibleError:
             return False
+
+    def shortage(self, cap: Limit, others: Sequence[Limit]) -> float:
+        """By how much a cap is below the least risk that the other limits allow."""
+        assert isinstance(cap, Row) and cap.term
+        risk = replace(self.model.risk, function=cap.term.function)
+        hard = [limit for limit in others if self.model.penalty(limit) == np.inf]
+        program = program_of(replace(self.model, risk=risk), hard)
+        least = risk.value(program.decided(any_optimum(program.at(0.0)).x))
+        return least - cap.bound - CERTIFIED * abs(least)
+
+
+def _is_cap(limit: Limit) -> bool:
+    return isinstance(limit, Row) and limit.term is not None
+
+
+def is_infeasible(program: Program) -> bool:
+    return not _Trial(program.model, None).passes(program.limits)
 
 
 def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
@@ -76,6 +102,10 @@ def _remedy(trial: _Trial, limits: list[Limit], limit: Limit) -> str | None:
     others = [other for other in limits if other is not limit]
     if not trial.passes(others):
         return None
+    if _is_cap(limit) and trial.cap is None:
+        bound = limit.standing(np.zeros(trial.model.book.size))[1]
+        needed = (bound + trial.shortage(limit, others)) * (1 + _ROOM)
+        return f"raise {limit.name} from {bound:g} to {_rounded(needed, 1)}"
     if limit.side == "equal":  # only one of its two sides can be at fault
         floor, cap = replace(limit, side="min"), replace(limit, side="max")
         limit = cap if trial.passes([*others, floor]) else floor

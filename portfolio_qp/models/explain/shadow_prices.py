@@ -9,7 +9,7 @@ from portfolio_qp.models.books.book import size_of
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.program import program_of
 from portfolio_qp.models.rows import Bound, Limit, excess, in_words, sign
-from portfolio_qp.qp.arrays import peak
+from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
 from portfolio_qp.solvers.ties.sensitivity import multipliers_are_unique
@@ -33,27 +33,30 @@ class LimitReport:
 
 
 def limit_reports(outcome: Outcome) -> list[LimitReport]:
-    """One report for each name: of a floor and a cap, the one with less room."""
-    program, x = outcome.program, outcome.x
+    """One report for each name: of a floor and a cap, the one with less room.
+
+    Prices are those of the best objective, also where a portfolio near to it is chosen.
+    """
+    program, x, outcome = outcome.program, outcome.x, outcome.best
     tightest: dict[str, Limit] = {}
     for limit in program.limits:
         if excess(limit, x) >= excess(tightest.setdefault(limit.name, limit), x):
             tightest[limit.name] = limit
     regular = multipliers_are_unique(outcome.problem, outcome.solution.x)
     reports = [
-        _report(outcome, limit, regular)
+        _report(outcome, limit, x, regular)
         for limit in tightest.values()
         if np.isfinite(limit.standing(x)[1])
     ]
-    return reports + _risk_cap_report(outcome)
+    return reports + _risk_cap_report(outcome, x)
 
 
-def _report(outcome: Outcome, limit: Limit, regular: bool) -> LimitReport:
-    program, x = outcome.program, outcome.x
-    value, bound = limit.standing(x)
+def _report(outcome: Outcome, limit: Limit, x: Array, regular: bool) -> LimitReport:
+    program, (value, bound) = outcome.program, limit.standing(x)
     near = SAME_POINT * size_of(x) * (1 if isinstance(limit, Bound) else peak(limit.linear) or 1)
-    if excess(limit, x) < -near:
-        return LimitReport(limit.name, limit.side, value, bound, False, 0.0, "")
+    binding = excess(limit, x) >= -near
+    if excess(limit, outcome.x) < -near:
+        return LimitReport(limit.name, limit.side, value, bound, binding, 0.0, "")
     price = outcome.worth * (
         program.multiplier(limit, outcome.solution) if regular else _eased(outcome, limit)
     )
@@ -62,7 +65,7 @@ def _report(outcome: Outcome, limit: Limit, regular: bool) -> LimitReport:
         meaning = "Locked positions stay as they are."
     elif program.model.penalty(limit) < np.inf and excess(limit, x) > near:
         meaning = f"The soft limit {limit.name} is passed by {100 * excess(limit, x):.3g} points."
-    return LimitReport(limit.name, limit.side, value, bound, True, price + 0.0, meaning)
+    return LimitReport(limit.name, limit.side, value, bound, binding, price + 0.0, meaning)
 
 
 def _eased(outcome: Outcome, limit: Limit) -> float:
@@ -96,10 +99,21 @@ def _meaning(outcome: Outcome, name: str, direction: float, price: float) -> str
     )
 
 
-def _risk_cap_report(outcome: Outcome) -> list[LimitReport]:
+def _risk_cap_report(outcome: Outcome, x: Array) -> list[LimitReport]:
     if outcome.objective.cap is None:
         return []
     (name, cap), price = outcome.objective.cap, outcome.cap_price
     meaning = _meaning(outcome, name, 1.0, price) if 0 < price < np.inf else ""
-    risk = outcome.model.risk.value(outcome.x)
-    return [LimitReport(name, "max", risk, cap, bool(price > 0), price, meaning)]
+    risk = outcome.model.risk.value(x)
+    binding = bool(price > 0) and (risk >= cap * (1 - SAME_POINT) or bool(outcome.model.soft))
+    return [
+        LimitReport(
+            name,
+            "max",
+            risk,
+            cap,
+            binding,
+            price,
+            meaning,
+        )
+    ]

@@ -4,12 +4,13 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.models.limits.exposures import exposures
 from portfolio_qp.models.limits.margin import margin
 from portfolio_qp.models.limits.positions import positions
+from portfolio_qp.models.limits.risk_caps import risk_caps
 from portfolio_qp.models.limits.trading import trading
 from portfolio_qp.models.rows import Limit
 from portfolio_qp.strategy.limits import LimitSettings
 
 # Margin is first, because the tie-break min-margin takes the first row with absolute values.
-LIMITS = (margin, exposures, positions, trading)
+LIMITS = (margin, exposures, positions, trading, risk_caps)
 
 
 def check_soft(settings: LimitSettings, limits: list[Limit]) -> None:

@@ -8,12 +8,14 @@ from portfolio_qp.models.objectives.most_return import MostReturn
 from portfolio_qp.models.objectives.objective import Cap, Objective
 from portfolio_qp.models.objectives.risk_target import RiskTarget
 from portfolio_qp.models.objectives.utility import Utility
+from portfolio_qp.models.risks import RISKS
 from portfolio_qp.strategy.model import PARAMETERS, ModelSettings
 
 
 def _risk_target(settings: ModelSettings) -> Objective:
     key = PARAMETERS[settings.objective]
-    return RiskTarget(cap=Cap(key, getattr(settings, key)))
+    cap = Cap(key, getattr(settings, key))
+    return MostReturn(ceiling=cap) if RISKS[settings.measure].is_linear else RiskTarget(cap=cap)
 
 
 OBJECTIVES: dict[str, Callable[[ModelSettings], Objective]] = {
@@ -24,5 +26,8 @@ OBJECTIVES: dict[str, Callable[[ModelSettings], Objective]] = {
     "target-volatility": _risk_target,
     "target-tracking-error": _risk_target,
     "max-sharpe": lambda _: MaxRatio(),
+    "min-risk": lambda _: LeastRisk(),
+    "target-risk": _risk_target,
+    "max-ratio": lambda _: MaxRatio(),
     "max-return": lambda _: MostReturn(),
 }

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from portfolio_qp.errors import InfeasibleError, UnboundedError
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome
@@ -14,7 +16,9 @@ from portfolio_qp.models.objectives.search import (
     natural_tolerance,
 )
 from portfolio_qp.models.program import Program
+from portfolio_qp.models.rows import Row, excess
 from portfolio_qp.qp.arrays import Array, peak
+from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED, RUNAWAY, SAME_POINT
 from portfolio_qp.solvers.searches.roots import rising_root
 
@@ -24,18 +28,31 @@ _FALLING = 1e-8
 
 class MaxRatio(Objective):
     def optimise(self, program: Program, near: Array | None) -> Outcome:
-        return _max_sharpe(Search(self, program, near))
+        return _most_ratio(Search(self, program, near))
 
     def measure(self, model: Model) -> str:
-        return "Sharpe ratio"
+        return model.risk.measure.ratio
 
     def value(self, model: Model, x: Array) -> float:
         return (model.gain.value(x) - model.risk_free) / model.risk.value(x)
 
+    def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
+        """Where cash alone meets the limits, a book of any smallness has the same ratio.
 
-def _max_sharpe(search: Search) -> Outcome:
+        The excess return must then stay within the share too.
+        """
+        gain, cash = replace(model.gain, name="within"), np.zeros(best.size)
+        charge = Term(model.risk.function, (1 - share) * self.value(model, best))
+        rows = [replace(gain, bound=model.risk_free, term=charge)]
+        if all(excess(limit, cash) <= 0 for limit in model.limits):
+            floor = gain.value(best) - share * (gain.value(best) - model.risk_free)
+            rows.append(replace(gain, bound=floor))
+        return rows
+
+
+def _most_ratio(search: Search) -> Outcome:
     """The ratio rises along the frontier while t·excess < risk², and falls once it is above."""
-    program = search.program
+    program, name = search.program, search.program.model.risk.measure.ratio
 
     def condition(t: float, allowance: float = 0.0) -> float:
         x = search.x(t)
@@ -50,12 +67,12 @@ def _max_sharpe(search: Search) -> Outcome:
         x = search.x(high)
         if peak(x) > RUNAWAY / 100:
             raise UnboundedError(
-                "No limit sets the size of the positions: the Sharpe ratio stays as high, or "
+                f"No limit sets the size of the positions: the {name} stays as high, or "
                 "rises, as they grow. Set limits.gross, a [margin], or bounds on the weights.",
                 ["gross"],
             )
-        excess = search.excess(x)
-        reach = program.squared_risk(x) / excess if excess > search.noise(x) else 0.0
+        premium = search.excess(x)
+        reach = program.squared_risk(x) / premium if premium > search.noise(x) else 0.0
         high = max(GROWTH * high, min(2 * reach, 100 * high))
     low = high / GROWTH
     for _ in range(MOST_STEPS):
@@ -78,7 +95,7 @@ def _max_sharpe(search: Search) -> Outcome:
     if abs(condition(0.99 * t)) <= 100 * CONVERGED * program.squared_risk(smaller) and (
         peak(smaller - x) > SAME_POINT * peak(x)
     ):
-        note = "A smaller book has the same Sharpe ratio; this is the largest within the limits."
+        note = f"A smaller book has the same {name}; this is the largest within the limits."
         outcome = replace(outcome, unique=False, notes=(note,))
     worth = outcome.worth / program.squared_risk(x) ** 0.5
     return checked(replace(outcome, worth=worth), dual=residual)
@@ -87,13 +104,14 @@ def _max_sharpe(search: Search) -> Outcome:
 def _require_a_ratio(search: Search) -> None:
     program = search.program
     if is_riskless(program, search.x(0.0)):
-        first = program.family.first()
+        first = program.first()
+        risk = program.model.risk.measure
         if search.excess(first) > search.noise(first):
             raise UnboundedError(
-                f"A portfolio with zero variance earns {search.excess(first):.2%} more than cash, "
-                "so the Sharpe ratio is infinite and means nothing. With few observations that is "
-                'an artefact: use a longer window or covariance = "ledoit-wolf". If an asset '
-                "really is riskless, set risk_free to its return.",
+                f"A portfolio with no {risk.label} earns {search.excess(first):.2%} "
+                f"more than cash, so the {risk.ratio} is infinite and means nothing. "
+                f"With few observations that is an artefact: {risk.against_zero}. If an "
+                "asset really is riskless, set risk_free to its return.",
                 ["risk_free"],
             )
     x = search.x(natural_tolerance(program))

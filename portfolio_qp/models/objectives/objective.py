@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from portfolio_qp.models.limits.risk_caps import cap_row
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.program import Program
+from portfolio_qp.models.rows import Row
 from portfolio_qp.qp import Certificate, Problem, Solution
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import SAME_POINT
@@ -25,7 +27,8 @@ class Cap(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Objective(ABC):
     floor: float | None = None  # on the expected return
-    cap: Cap | None = None
+    ceiling: Cap | None = None  # on the risk, as a row like any other limit
+    cap: Cap | None = None  # on the risk with its penalties, which the objective itself keeps
     weighs_risk = True
 
     @abstractmethod
@@ -39,6 +42,16 @@ class Objective(ABC):
     def value(self, model: Model, x: Array) -> float:
         """What is optimised, without penalties."""
         return model.gain.value(x)
+
+    def reported(self, model: Model, x: Array) -> float:
+        """The same in the unit of `measure`."""
+        return self.value(model, x)
+
+    def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
+        """Rows that only the portfolios within this share of the best one meet."""
+        gain = model.gain.value(best)
+        rows = [replace(model.gain, name="within", bound=gain - share * abs(gain))]
+        return rows + ([cap_row(*self.cap, model.risk, best.size)] if self.cap else [])
 
     def allows(self, model: Model, x: Array) -> bool:
         return self.cap is None or model.risk.value(x) <= self.cap.bound * (1 + SAME_POINT)
@@ -63,10 +76,15 @@ class Outcome:
     worth: float = 1.0  # the measure's change for a unit fall of the problem's objective
     cap_price: float = 0.0  # of a cap on risk; zero unless it binds
     notes: tuple[str, ...] = ()
+    nearness: "Nearness | None" = None
 
     @property
     def model(self) -> Model:
         return self.program.model
+
+    @property
+    def best(self) -> "Outcome":
+        return self.nearness.best if self.nearness else self
 
     @property
     def problem(self) -> Problem:
@@ -75,3 +93,11 @@ class Outcome:
     @property
     def x(self) -> Array:
         return self.program.decided(self.solution.x)
+
+
+class Nearness(NamedTuple):
+    """Of an answer that was chosen among the portfolios within a share of the best."""
+
+    share: float
+    best: Outcome
+    region: Problem  # whose feasible points those portfolios are

@@ -58,7 +58,7 @@ def _most_return_within(search: Search, cap: float) -> Outcome:
 def _at_least_risk(search: Search) -> Outcome:
     """The cap equals the least risk, so the answer is the frontier's first point."""
     program = search.program
-    floor = replace(program.model.gain, bound=program.gain(program.family.first()))
+    floor = replace(program.model.gain, bound=program.gain(program.first()))
     floored = program_of(program.model, [*program.limits, floor])
     return replace(Search(search.objective, floored, None).finish(0.0), cap_price=np.inf)
 
@@ -66,7 +66,10 @@ def _at_least_risk(search: Search) -> Outcome:
 def _below_the_cap(search: Search, t: float, cap: float) -> Outcome:
     """The highest return needs less risk than the cap allows."""
     program, outcome = search.program, search.finish(np.inf)
-    if program.squared_risk(outcome.solution.x) > cap**2:
+    if program.squared_risk(outcome.solution.x) > cap**2 and outcome.problem.terms:
+        x = search.finish(t).solution.x  # of the same return, and so as optimal
+        outcome = replace(outcome, solution=replace(outcome.solution, x=x))
+    elif program.squared_risk(outcome.solution.x) > cap**2:
         # The tie-break would pass the cap, so ties in return go to the least risk first.
         priced, x = outcome.solution, search.finish(t).solution.x
         multipliers = row_multipliers(priced)

@@ -15,7 +15,6 @@ from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.program import Program
 from portfolio_qp.qp import Certificate
 from portfolio_qp.qp.arrays import Array, peak
-from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.solvers.optimum import any_optimum
 
@@ -28,8 +27,7 @@ def is_riskless(program: Program, x: Array) -> bool:
 
 def natural_tolerance(program: Program) -> float:
     """A t at which risk and return weigh about the same."""
-    variances = main_diagonal(program.model.now.covariance)
-    return 0.1 * float(variances.mean() or 1.0) / (peak(program.family.linear) or 1.0)
+    return 0.1 * (program.model.risk.function.unit**2 or 1.0) / (peak(program.family.linear) or 1.0)
 
 
 @dataclass
@@ -59,6 +57,13 @@ class Search:
             return any_optimum(self.program.at(np.inf), self.near).x
         except UnboundedError:
             return None
+
+    def traded_off(self, t: float) -> Outcome:
+        """The optimum at t, where a piecewise linear risk counts as it is, and not squared."""
+        if not self.program.model.risk.measure.is_linear:
+            return self.finish(t)
+        outcome = self.objective.solved(self.program, partial(Program.linear_at, t=t), self.near)
+        return replace(outcome, worth=1 / t if t else -1.0)
 
     def finish(self, t: float) -> Outcome:
         """By the envelope theorem, a unit of the objective is worth 1/t of return."""

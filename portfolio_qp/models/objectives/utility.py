@@ -1,12 +1,14 @@
-"""The most  return − ½·aversion·risk²."""
+"""The most  return − ½·aversion·risk², or  return − aversion·risk  for a linear risk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.objectives.search import Search
 from portfolio_qp.models.program import Program
+from portfolio_qp.models.rows import Row
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.terms import Term
 
 
 @dataclass(frozen=True)
@@ -14,10 +16,20 @@ class Utility(Objective):
     aversion: float
 
     def optimise(self, program: Program, near: Array | None) -> Outcome:
-        return Search(self, program, near).finish(1 / self.aversion)
+        return Search(self, program, near).traded_off(1 / self.aversion)
 
     def measure(self, model: Model) -> str:
         return "risk-adjusted return"
 
     def value(self, model: Model, x: Array) -> float:
-        return model.gain.value(x) - self.aversion / 2 * model.risk.squared(x)
+        return model.gain.value(x) - float(self._charge(model)(x))
+
+    def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
+        value = self.value(model, best)
+        floor = value - share * abs(value)
+        return [replace(model.gain, name="within", bound=floor, term=self._charge(model))]
+
+    def _charge(self, model: Model) -> Term:
+        if model.risk.measure.is_linear:
+            return Term(model.risk.function, self.aversion)
+        return Term(model.risk.function, self.aversion / 2, squared=True)

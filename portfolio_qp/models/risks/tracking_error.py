@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.models.risks.risk import Risk
+from portfolio_qp.models.risks.risk import Measure
 from portfolio_qp.models.situation import Situation
+from portfolio_qp.qp.terms import Norm
 
 
-def tracking_error(now: Situation) -> Risk:
+def _tracking_error(now: Situation) -> Norm:
     """Σ runs over the assets and then the benchmark's own names."""
     book, benchmark, estimator = now.book, now.benchmark, now.estimator
     assert benchmark is not None, "the strategy has checked it"
@@ -24,6 +25,7 @@ def tracking_error(now: Situation) -> Risk:
         estimator = replace(estimator, settings=plain)
     covariance = estimator.covariance(now.sample.of(names), [])
     origin = np.array([shares.get(name, 0.0) for name in names])
-    pull = book.spread(book.weights, -(covariance @ origin)[: len(book.assets)])
-    hessian = book.covariance(covariance)
-    return Risk("tracking_error", covariance, origin, book.weights, hessian, pull)
+    return Norm(covariance, origin, book.weights)
+
+
+TRACKING_ERROR = Measure("tracking_error", "tracking error", _tracking_error, needs_history=False)

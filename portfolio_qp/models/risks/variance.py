@@ -2,10 +2,20 @@
 
 import numpy as np
 
-from portfolio_qp.models.risks.risk import Risk
+from portfolio_qp.models.risks.risk import Measure
 from portfolio_qp.models.situation import Situation
+from portfolio_qp.qp.terms import Norm
 
 
-def variance(now: Situation) -> Risk:
-    zeros = np.zeros(now.book.size)
-    return Risk("volatility", now.covariance, zeros, slice(None), now.covariance, zeros)
+def _volatility(now: Situation) -> Norm:
+    return Norm(now.covariance, np.zeros(now.book.size), slice(0, now.book.size))
+
+
+VARIANCE = Measure(
+    "volatility",
+    "volatility",
+    _volatility,
+    needs_history=False,
+    own_ratio="Sharpe ratio",
+    against_zero='use a longer window or covariance = "ledoit-wolf"',
+)

@@ -103,6 +103,7 @@ class Split:
 
 def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
     """Transform the problem. `also_cut` makes further absolute values linear, for a tie-break."""
+    assert not problem.terms, "terms are replaced by plain rows first"
     hessian = factorise(problem.P)
     pieces = Pieces.cut(problem.lb, problem.ub, [problem.abs_rows, problem.abs_cost, *also_cut])
     owner = pieces.owner

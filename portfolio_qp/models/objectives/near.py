@@ -1,0 +1,76 @@
+"""The tie-break's choice among all portfolios within a share of the best objective."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from portfolio_qp.models.books.book import size_of
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives.objective import Nearness, Objective, Outcome
+from portfolio_qp.models.program import Program, program_of
+from portfolio_qp.models.rows import Bound, Limit
+from portfolio_qp.qp import Problem
+from portfolio_qp.qp.arrays import Array, frozen
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.solvers.terms.optima import with_cost
+from portfolio_qp.solvers.terms.sequence import nearest_objective, worst
+from portfolio_qp.solvers.ties.preference import Preference
+
+Optimise = Callable[[Objective, Program, Array | None], Outcome]
+
+
+class _Preferred(Objective):
+    """What the tie-break makes least first, as an objective."""
+
+    def optimise(self, program: Program, near: Array | None) -> Outcome:
+        return replace(self.solved(program, _preference, near), worth=-1.0)
+
+    def value(self, model: Model, x: Array) -> float:
+        program = program_of(model)
+        return _preference(program).objective(program.padded(x))
+
+
+def near_optimum(best: Outcome, share: float, optimise: Optimise) -> Outcome:
+    """Soft limits may be passed as far as the best portfolio passes them, and no further."""
+    model, objective = best.model, best.objective
+    if abs(objective.reported(model, best.x)) <= CERTIFIED * 1e-3 * size_of(best.x):
+        measure = objective.measure(model)
+        note = f"model.within adds nothing: it is a share of the best {measure}, which is zero."
+        return replace(best, notes=(*best.notes, note))
+    limits = [*_hardened(model, best.x), *objective.as_good(model, best.x, share)]
+    program = program_of(replace(model, limits=tuple(limits), soft={}))
+    nearness = Nearness(share, best, program.at(0.0))
+    if model.tie_break == "arbitrary":
+        note = 'With tie_break = "arbitrary", model.within leaves the optimum as it is.'
+        return replace(best, unique=False, nearness=nearness, notes=(*best.notes, note))
+    chosen = optimise(_Preferred(), program, program.padded(best.x))
+    x = frozen(np.append(chosen.x, best.solution.x[chosen.x.size :]))
+    return replace(
+        best,
+        solution=replace(best.solution, x=x, unique=False),
+        certificate=worst(best.certificate, chosen.certificate),
+        unique=False,
+        nearness=nearness,
+    )
+
+
+def _preference(program: Program) -> Problem:
+    base, (name, holdings) = program.family.base, program.model.preference()
+    preference = Preference.named(name, base, holdings)
+    if preference.terms:
+        return with_cost(base, preference.linear, *preference.terms)
+    return nearest_objective(base, preference.center)
+
+
+def _hardened(model: Model, x: Array) -> Iterator[Limit]:
+    for limit in model.limits:
+        if model.penalty(limit) == np.inf:
+            yield limit
+            continue
+        for side in ("min", "max") if limit.side == "equal" else (limit.side,):
+            wider = np.minimum if side == "min" else np.maximum
+            if isinstance(limit, Bound):
+                yield replace(limit, side=side, bounds=wider(limit.bounds, x[limit.variables]))
+            else:
+                yield replace(limit, side=side, bound=float(wider(limit.bound, limit.value(x))))

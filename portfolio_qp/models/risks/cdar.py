@@ -1,0 +1,16 @@
+"""Conditional drawdown at risk: the CVaR of the falls of the running sum of returns."""
+
+import numpy as np
+
+from portfolio_qp.models.risks.risk import Measure
+from portfolio_qp.models.risks.scenarios import losses, tail
+from portfolio_qp.models.situation import Situation
+from portfolio_qp.qp.terms import Hinges
+
+
+def _cdar(now: Situation) -> Hinges:
+    sums = np.cumsum(losses(now, "CDaR"), axis=0)
+    return Hinges(sums, now.book.weights, tail(now, "CDaR", len(sums)), running=True)
+
+
+CDAR = Measure("cdar", "CDaR", _cdar, is_linear=True)

@@ -1,0 +1,16 @@
+"""The largest fall of the running sum of returns, which starts at zero."""
+
+import numpy as np
+
+from portfolio_qp.models.risks.risk import Measure
+from portfolio_qp.models.risks.scenarios import losses
+from portfolio_qp.models.situation import Situation
+from portfolio_qp.qp.terms import Hinges
+
+
+def _max_drawdown(now: Situation) -> Hinges:
+    sums = np.cumsum(losses(now, "maximum drawdown"), axis=0)
+    return Hinges(sums, now.book.weights, 1.0, running=True)
+
+
+MAX_DRAWDOWN = Measure("max_drawdown", "maximum drawdown", _max_drawdown, is_linear=True)

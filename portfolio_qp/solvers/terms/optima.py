@@ -1,0 +1,159 @@
+"""The set of optima of a problem with terms, as a problem of its own, and the choice within it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from portfolio_qp.qp.arrays import Array, Mask, dense, largest, peak, stack
+from portfolio_qp.qp.certificate import by_kind
+from portfolio_qp.qp.hessian import Factored, factorise
+from portfolio_qp.qp.problem import AbsCost, AbsRows, Problem, least_size, right_hand_sides
+from portfolio_qp.qp.solution import Solution
+from portfolio_qp.qp.terms import Hinges, Norm, Term
+from portfolio_qp.qp.tolerances import SAME_POINT
+from portfolio_qp.solvers.kernels.factorisation import row_basis
+from portfolio_qp.solvers.terms.sequence import (
+    Plain,
+    Relaxation,
+    nearest_objective,
+    settled,
+    worst,
+)
+
+# A linear cost and absolute values, whose sum a tie-break makes least.
+Stage = tuple[Array, AbsCost]
+
+
+def optimum(problem: Problem, near: Array | None, plain: Plain) -> tuple[Solution, Problem]:
+    """An optimum, and a problem whose feasible points are the optima; it may add variables."""
+    solution, relaxation = _settled(problem, near, plain)
+    return solution, _region(relaxation, solution.x)
+
+
+def preferred_optimum(
+    problem: Problem,
+    near: Array | None,
+    plain: Plain,
+    final: Callable[[Problem, Array], Solution],
+    stages: Sequence[Stage],
+    center: Array | None,
+) -> Solution:
+    """The optimum that is least in each stage, and then nearest to `center` if there is one.
+
+    `final` solves the last plain problem again, and says whether that has one optimum.
+    """
+    solution, relaxation = settled(problem, near, plain)
+    last = final(relaxation.plain(steered=True), relaxation.point(solution.x))
+    if last.unique:
+        again = relaxation.restated(last)
+        return again if again.certificate.holds else replace(solution, unique=True)
+    optima = region = _region(relaxation, solution.x)
+    steps, count = [solution], problem.q.size - problem.auxiliary
+    for linear, term in stages:
+        found, region = optimum(with_cost(region, linear, term), padded(steps[-1].x, region), plain)
+        steps.append(found)
+    if center is not None:
+        steps.append(_nearest(region, center, steps[-1].x, plain))
+    x, size = steps[-1].x[: problem.q.size], max(peak(solution.x), least_size(problem))
+    push = 0.01 * size * np.random.default_rng(0).standard_normal(count)
+    others = (_nearest(optima, x[:count] + sign * push, x, plain).x for sign in (1, -1))
+    unique = peak((x - solution.x)[:count]) <= 1e3 * SAME_POINT * size and all(
+        peak(other[:count] - x[:count]) <= 10 * SAME_POINT * size for other in others
+    )
+    certificate = worst(*(step.certificate for step in steps), solution.certificate)
+    return replace(solution, x=solution.x if unique else x, certificate=certificate, unique=unique)
+
+
+def with_cost(region: Problem, linear: Array, term: AbsCost) -> Problem:
+    """linear·x + term as the objective. They may cover only the first variables."""
+    hessian = Factored(np.zeros((0, region.q.size)))
+    absolute = AbsCost(padded(term.weights, region), padded(term.center, region))
+    return region.with_objective(hessian, padded(linear, region), absolute)
+
+
+def padded(values: Array, problem: Problem) -> Array:
+    """With zeros for the problem's further variables, or without those that it lacks."""
+    return _widened(values[..., : problem.q.size], problem.q.size)
+
+
+def _widened(values: Array, size: int) -> Array:
+    more = np.zeros((*values.shape[:-1], size - values.shape[-1]))
+    return np.concatenate([dense(values), more], axis=-1)
+
+
+def _settled(problem: Problem, near: Array | None, plain: Plain) -> tuple[Solution, Relaxation]:
+    if problem.terms:
+        return settled(problem, near, plain)
+    return plain(problem, near), Relaxation(problem, [])
+
+
+def _nearest(region: Problem, center: Array, near: Array, plain: Plain) -> Solution:
+    return _settled(nearest_objective(region, center), padded(near, region), plain)[0]
+
+
+def _region(relaxation: Relaxation, x: Array) -> Problem:
+    """All optima share whatever is strictly convex: Fx, and the exposures of a norm with a price.
+
+    What remains of the objective is piecewise linear, and is at most its value at x. Each row of
+    absolute values in it gets a variable.
+    """
+    problem, cost = relaxation.problem, relaxation.problem.abs_cost
+    count, size = x.size, x.size + len(cost.weights)
+    pinned = [each.term for each in relaxation.tangents if each.binds]
+    pinned += [t for t in problem.terms if t.row is None and isinstance(t.function, Norm)]
+    same, below, fixed = _shared(problem, [term.function for term in pinned], x)
+    limits = right_hand_sides(problem)
+    for term in pinned:
+        limits[term.row if term.row is not None else []] -= term(x)
+    b, h, caps = by_kind(problem, limits)
+
+    hinged = [t for t in problem.terms if t.row is None and t not in pinned]
+    value = problem.q @ x + cost.value(x) + sum(t(x) for t in hinged if not t.squared)
+    squared = [Term(term.function) for term in hinged if term.squared]
+    first = b.size + len(same) + h.size + len(below)  # the objective's row, and then `squared`
+    terms = [replace(term, row=first) for term in hinged if not term.squared]
+    terms += [replace(term, row=first + at) for at, term in enumerate(squared, 1)]
+    for term in problem.terms:
+        if term.row is not None and term not in pinned:
+            later = (len(below) + 1 + len(squared)) * (term.row >= b.size + h.size)
+            terms.append(replace(term, row=term.row + len(same) + later))
+
+    rows, own = problem.abs_rows, np.eye(len(cost.weights), size, count)
+    total = np.append(problem.q, np.ones(size - count))[None]
+    return Problem(
+        Factored(np.zeros((0, size))),
+        0.0,
+        G=stack(_widened(stack(problem.G, below), size), total, np.zeros((len(squared), size))),
+        h=np.concatenate([h, np.maximum(below @ x, 0), [value], [max(t(x), 0) for t in squared]]),
+        A=_widened(stack(problem.A, same), size),
+        b=np.append(b, same @ x),
+        lb=_widened(np.where(fixed, x, problem.lb), size),
+        ub=np.append(np.where(fixed, x, problem.ub), np.full(size - count, np.inf)),
+        abs_rows=AbsRows(
+            _widened(stack(rows.weights, cost.weights), size),
+            np.append(caps, np.zeros(size - count)),
+            stack(_widened(rows.linear, size), -own),
+            _widened(stack(rows.center, cost.center), size),
+        ),
+        auxiliary=problem.auxiliary + size - count,
+        terms=terms,
+    )
+
+
+def _shared(
+    problem: Problem, norms: Sequence[Norm | Hinges], x: Array
+) -> tuple[Array, Array, Mask]:
+    """Independent rows that keep their values, rows that stay below zero, and fixed variables."""
+    hessian = factorise(problem.P)
+    same, below, fixed = [dense(hessian.F)], [np.zeros((0, x.size))], hessian.diagonal > 0
+    for norm in norms:
+        assert isinstance(norm, Norm)
+        rows = np.zeros((norm.covariance.F.shape[0], x.size))
+        rows[:, norm.columns] = norm.covariance.F[:, : norm.count]
+        counted = (rows @ x > SAME_POINT * (np.abs(rows) @ np.abs(x))) | (not norm.one_sided)
+        same.append(rows[counted])
+        below.append(rows[~counted])
+        fixed[norm.columns] |= norm.covariance.diagonal[: norm.count] > 0
+    scaled = np.vstack([block / (peak(largest(block, 0)) or 1.0) for block in same])
+    return row_basis(scaled * ~fixed), np.vstack(below), fixed

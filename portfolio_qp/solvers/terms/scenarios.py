@@ -1,0 +1,116 @@
+"""Hinges on a working set of scenarios.
+
+Only a loss near its kink needs a row and a variable. Those well above it are summed into one linear
+part, and those well below are left out. Both give a lower bound, which is exact where no loss has
+crossed over; one that has gets its row. A running loss has a piece for each start, and a row for
+each piece that has mattered.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from portfolio_qp.qp.arrays import Array, Indices
+from portfolio_qp.qp.terms import Hinges, Term
+from portfolio_qp.qp.tolerances import CONVERGED, TINY
+from portfolio_qp.solvers.terms.draft import Draft
+from portfolio_qp.solvers.terms.stand_in import StandIn
+
+# Losses on each side of the kink that get a row at first: this share of all, within these counts.
+_SHARE, _FEWEST, _MOST = 0.1, 24, 160
+_ROUNDING = CONVERGED / 10
+
+
+class Scenarios(StandIn):
+    def __init__(self, term: Term, hinges: Hinges, guess: Array | None) -> None:
+        super().__init__(term)
+        self.hinges, self.count = hinges, len(hinges.rows)
+        self.width = int(np.clip(_SHARE * self.count, _FEWEST, _MOST))
+        self.largest_only = hinges.tail is not None and hinges.tail <= 1
+        self.pieces = np.zeros((2, 0), dtype=np.intp)  # the scenario, and where it starts from
+        x = np.ones(hinges.columns.stop) if guess is None else guess
+        losses, starts = self._losses(x)
+        order = np.argsort(-losses, kind="stable")
+        above = int(np.ceil(hinges.tail)) if hinges.tail else np.count_nonzero(losses > 0)
+        near = self._gaps(x, losses) <= 1e-9 * hinges.size(x)
+        near[order[max(above - self.width, 0) : above + self.width]] = True
+        summed = order[:above][~near[order[:above]]]
+        self.summed = np.array([summed, starts[summed]])
+        self._add(np.flatnonzero(near), starts)
+
+    def write(self, draft: Draft) -> None:
+        hinges, (scenarios, _) = self.hinges, self.pieces
+        self._add_top(draft, 0.0 if hinges.running or hinges.tail is None else -np.inf)
+        losses, ones = (hinges.columns, self._rows(self.pieces)), np.ones((scenarios.size, 1))
+        if self.largest_only:
+            draft.rows([losses, ([self.top], -ones)], 0.0)
+            return
+        weight, summed = 1 / (hinges.tail or self.count), self.summed.shape[1]
+        level = draft.variables(1 if hinges.tail else 0, 0.0 if hinges.running else -np.inf)
+        distinct, owner = np.unique(scenarios, return_inverse=True)
+        beyond = draft.variables(distinct.size, 0.0)
+        own = sparse.csr_array((-ones[:, 0], (np.arange(owner.size), owner)))
+        draft.rows([losses, (level, -ones[:, : level.size]), (beyond, own)], 0.0)
+        total = [
+            (hinges.columns, weight * self._rows(self.summed).sum(axis=0)[None]),
+            (level, np.full((1, level.size), 1 - weight * summed)),
+            (beyond, np.full((1, beyond.size), weight)),
+            ([self.top], -np.ones((1, 1))),
+        ]
+        draft.rows(total, 0.0)
+
+    def own_values(self, x: Array) -> Array:
+        hinges, losses = self.hinges, self.hinges.losses(x)
+        if self.largest_only:
+            return np.array([hinges(x)])
+        level = hinges.level(losses)
+        beyond = np.maximum(losses[np.unique(self.pieces[0])] - level, 0.0)
+        return np.concatenate([[hinges(x)], level[: bool(hinges.tail)], beyond])
+
+    def shortfall(self, point: Array) -> float:
+        return float(self.hinges(point) - point[self.top]) / (self.hinges.size(point) + TINY)
+
+    def learn(self, point: Array, multipliers: Array, scale: float) -> bool:
+        return self.block(point, scale)
+
+    def block(self, ray: Array, scale: float) -> bool:
+        """The term is homogeneous, so a ray teaches what a point does."""
+        if self.shortfall(ray) <= _ROUNDING:
+            return False
+        hinges, (losses, starts) = self.hinges, self._losses(ray)
+        level = ray[self.top + (not self.largest_only)] if hinges.tail else 0.0
+        modelled = np.zeros(self.count)
+        np.maximum.at(modelled, self.pieces[0], self._values(self.pieces, ray) - level)
+        modelled[self.summed[0]] = self._values(self.summed, ray) - level
+        errors = np.maximum(losses - level, 0.0) - modelled
+        if self.largest_only and hinges.running:  # of one fall, its troughs say all
+            errors *= (np.diff(losses, prepend=0.0) > 0) & (np.diff(losses, append=0.0) <= 0)
+        wrong = np.flatnonzero(errors > _ROUNDING * hinges.size(ray))
+        most = max(self.width, self.pieces.shape[1] // 2)
+        return self._add(wrong[np.argsort(-errors[wrong], kind="stable")[:most]], starts)
+
+    def _add(self, scenarios: Indices, starts: Indices) -> bool:
+        before, moved = self.pieces.shape[1], np.isin(self.summed[0], scenarios)
+        new = [self.pieces, self.summed[:, moved], np.array([scenarios, starts[scenarios]])]
+        self.pieces, self.summed = np.unique(np.hstack(new), axis=1), self.summed[:, ~moved]
+        return self.pieces.shape[1] > before
+
+    def _gaps(self, x: Array, losses: Array) -> Array:
+        return np.abs(losses - self.hinges.level(losses))
+
+    def _losses(self, x: Array) -> tuple[Array, Indices]:
+        """With the scenario that each is measured from; −1 stands for zero."""
+        losses, periods = self.hinges.losses(x), np.arange(self.count)
+        if not self.hinges.running:
+            return losses, np.full(self.count, -1)
+        lowest = np.maximum.accumulate(np.where(losses == 0, periods, -1))
+        return losses, np.append(-1, lowest[:-1])
+
+    def _rows(self, pieces: Indices) -> Array:
+        rows, (scenarios, starts) = self.hinges.rows, pieces
+        if not self.hinges.running:
+            return np.asarray(rows[scenarios])
+        return np.asarray(rows[scenarios] - rows[starts] * (starts >= 0)[:, None])
+
+    def _values(self, pieces: Indices, x: Array) -> Array:
+        sums = np.append(self.hinges.rows @ x[self.hinges.columns], 0.0)
+        return np.asarray(sums[pieces[0]] - sums[pieces[1]])

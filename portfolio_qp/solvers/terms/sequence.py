@@ -1,0 +1,161 @@
+"""Solve, let the stand-ins learn, and solve again, until the answer is that of the whole problem.
+
+The stand-ins are nowhere above their terms. So an answer is optimal if it is certified on the plain
+problem, without the curvature that steered it, and no stand-in falls short of its term there.
+"""
+
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from portfolio_qp.errors import SolverError, UnboundedError
+from portfolio_qp.qp.arrays import Array, frozen, peak
+from portfolio_qp.qp.certificate import Certificate, audit
+from portfolio_qp.qp.hessian import Factored, product_terms
+from portfolio_qp.qp.problem import AbsCost, Problem, right_hand_sides, row_sizes
+from portfolio_qp.qp.solution import Solution, row_multipliers
+from portfolio_qp.qp.terms import Hinges, Term
+from portfolio_qp.qp.tolerances import CONVERGED
+from portfolio_qp.solvers.terms.downside import Downside
+from portfolio_qp.solvers.terms.draft import Draft
+from portfolio_qp.solvers.terms.scenarios import Scenarios
+from portfolio_qp.solvers.terms.stand_in import StandIn
+from portfolio_qp.solvers.terms.tangents import Tangents
+
+Plain = Callable[[Problem, Array | None], Solution]  # solves a problem without terms, from a start
+
+_ROUNDS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    problem: Problem
+    stand_ins: list[StandIn]
+
+    @classmethod
+    def around(cls, problem: Problem, guess: Array | None) -> "Relaxation":
+        return cls(problem, [_stand_in(problem, term, guess) for term in problem.terms])
+
+    def plain(self, *, steered: bool = False, wherever_it_helps: bool = False) -> Problem:
+        draft = Draft(self.problem)
+        for each in self.stand_ins:
+            each.write(draft)
+            if steered:
+                each.steer(draft, wherever_it_helps=wherever_it_helps)
+        return draft.problem()
+
+    def point(self, x: Array) -> Array:
+        return np.concatenate([x, *(each.own_values(x) for each in self.stand_ins)])
+
+    @property
+    def tangents(self) -> list[Tangents]:
+        return [each for each in self.stand_ins if isinstance(each, Tangents)]
+
+    def scale(self, x: Array) -> float:
+        """The size of the objective's parts at x."""
+        problem, sizes = self.problem, np.abs(x)
+        slopes = product_terms(problem.P, sizes) + np.abs(problem.q)
+        total = (slopes + problem.abs_cost.weights.sum(axis=0)) @ sizes
+        total += sum(abs(float(term(x))) for term in problem.terms if term.row is None)
+        return float(total or peak(problem.q) or 1.0)
+
+    def restated(self, found: Solution) -> Solution:
+        """A plain problem's answer as one of the whole problem, whose certificate may not hold."""
+        problem, certificate, z_box = self.problem, found.certificate, found.z_box
+        x = found.x[: problem.q.size]
+        if any(each.price for each in self.tangents):
+            certificate, z_box, _ = audit(self.plain(), found.x, row_multipliers(found))
+        primal = max(certificate.primal, *(each.shortfall(found.x) for each in self.stand_ins))
+        return replace(
+            found,
+            x=x,
+            objective=problem.objective(x),
+            z=found.z[: problem.h.size],
+            z_box=frozen(z_box[: x.size]),
+            certificate=replace(certificate, primal=primal),
+        )
+
+
+def settled(problem: Problem, near: Array | None, plain: Plain) -> tuple[Solution, Relaxation]:
+    """A certified optimum, and the plain problem that it is one of."""
+    near = _guess(problem, plain) if near is None else near
+    relaxation, before = Relaxation.around(problem, near), np.inf
+    for _ in range(_ROUNDS):
+        try:
+            found = plain(
+                relaxation.plain(steered=True, wherever_it_helps=True),
+                None if near is None else relaxation.point(near),
+            )
+        except UnboundedError as error:
+            _block(relaxation, error, plain)
+            continue
+        solution = relaxation.restated(found)
+        near, error_now = solution.x, max(astuple(solution.certificate))
+        scale = relaxation.scale(near)
+        for each in relaxation.tangents:
+            each.note(found.x, found.z, scale)
+        if error_now <= 10 * CONVERGED or (solution.certificate.holds and error_now > before / 2):
+            return solution, relaxation
+        before = error_now
+        if not sum(each.learn(found.x, found.z, scale) for each in relaxation.stand_ins):
+            if solution.certificate.holds:
+                return solution, relaxation
+            break
+    raise SolverError(
+        f"The risk terms did not settle (residual {before:.1e}). A cap may be too near to the "
+        "least risk that the other limits allow: ease it a little."
+    )
+
+
+def plain_at(problem: Problem, x: Array) -> tuple[Problem, Array]:
+    """A plain problem whose rows are, around x, those of the whole; and its point for x."""
+    relaxation = Relaxation.around(problem, x)
+    for each in relaxation.tangents:
+        each.touch(each.norm.offset(x), 1.0)
+    return relaxation.plain(), relaxation.point(x)
+
+
+def nearest_objective(problem: Problem, center: Array) -> Problem:
+    """Least ½‖x − center‖² over the variables that `center` covers, under the same constraints."""
+    counted = np.arange(problem.q.size) < center.size
+    nothing, linear = np.zeros((0, counted.size)), np.zeros(counted.size)
+    linear[counted] = -center
+    return problem.with_objective(Factored(nothing, counted), linear, AbsCost(nothing))
+
+
+def worst(*certificates: Certificate) -> Certificate:
+    return Certificate(*map(max, zip(*map(astuple, certificates), strict=True)))
+
+
+def _stand_in(problem: Problem, term: Term, guess: Array | None) -> StandIn:
+    if isinstance(term.function, Hinges):
+        return Scenarios(term, term.function, guess)
+    if term.row is None:
+        assert term.squared and term.function.one_sided, "any other norm belongs in P"
+        return Downside(term, term.function, guess)
+    is_alone = not row_sizes(problem)[term.row] and not term.squared
+    cap = right_hand_sides(problem)[term.row] / term.weight if is_alone else None
+    return Tangents(term, term.function, cap)
+
+
+def _guess(problem: Problem, plain: Plain) -> Array | None:
+    """Where the losses in the objective vary least, which is near to where their tail is least."""
+    for term in problem.terms:
+        if term.row is None and isinstance(hinges := term.function, Hinges):
+            rows = np.diff(hinges.rows, axis=0, prepend=0.0) if hinges.running else hinges.rows
+            nothing = np.zeros((0, problem.q.size))
+            draft = Draft(problem.with_objective(Factored(nothing), 0.0, AbsCost(nothing)))
+            draft.squares([(hinges.columns, rows)])
+            return plain(draft.problem(), None).x
+    return None
+
+
+def _block(relaxation: Relaxation, error: UnboundedError, plain: Plain) -> None:
+    """Learn from a ray, or raise if the whole problem has it too."""
+    problem, ray = relaxation.problem, np.array(error.proof)
+    direction = ray[: problem.q.size]
+    if sum(each.block(ray, relaxation.scale(direction)) for each in relaxation.stand_ins):
+        return
+    settled(nearest_objective(problem, 0 * direction), None, plain)  # a ray needs a feasible point
+    raise UnboundedError(str(error), error.conflict, list(direction / peak(direction))) from None

@@ -1,0 +1,50 @@
+"""What stands for a term in a plain problem, and learns from each answer."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.terms import Term
+from portfolio_qp.solvers.terms.draft import Draft
+
+
+class StandIn(ABC):
+    """A `point` has the problem's x, and then the variables that the stand-ins have added."""
+
+    def __init__(self, term: Term) -> None:
+        self.term, self.top = term, 0
+
+    @abstractmethod
+    def write(self, draft: Draft) -> None:
+        """Add a function that is nowhere above the term."""
+
+    def steer(self, draft: Draft, *, wherever_it_helps: bool) -> bool:
+        """Add the curvature that `write` left out, if there is any."""
+        return False
+
+    @abstractmethod
+    def own_values(self, x: Array) -> Array:
+        """Of the variables that `write` adds."""
+
+    @abstractmethod
+    def shortfall(self, point: Array) -> float:
+        """How far it is below the term at this point, relative to the term's parts."""
+
+    @abstractmethod
+    def learn(self, point: Array, multipliers: Array, scale: float) -> bool:
+        """From an answer, its multipliers of G and its objective's size; whether it changed."""
+
+    @abstractmethod
+    def block(self, ray: Array, scale: float) -> bool:
+        """Learn from a ray of the plain problem; False if the term allows it too."""
+
+    def _add_top(self, draft: Draft, lower: float) -> None:
+        """A variable that takes the term's place, and is at least its value."""
+        term = self.term
+        squares = term.squared and term.row is None
+        self.top = int(draft.variables(1, max(lower, 0.0 if squares else -np.inf))[0])
+        if term.row is not None:
+            draft.enter(self.top, term.row, term.weight)
+        else:
+            draft.cost(self.top, term.weight * (not squares), 2 * term.weight * squares)
