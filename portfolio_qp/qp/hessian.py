@@ -8,7 +8,17 @@ from scipy import sparse
 from scipy.linalg import eigh, eigvalsh, lapack
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.qp.arrays import Array, Matrix, as_matrix, as_vector, dense, floats, peak
+from portfolio_qp.qp.arrays import (
+    Array,
+    Matrix,
+    as_matrix,
+    as_vector,
+    count_entries,
+    dense,
+    floats,
+    peak,
+)
+from portfolio_qp.qp.scales import coupled_terms, usual_length
 from portfolio_qp.qp.tolerances import SEMIDEFINITE
 
 # Pivots of a correlation matrix above the first are signal, and a remainder below the second is
@@ -69,14 +79,41 @@ def main_diagonal(hessian: Factored | Matrix) -> Array:
     return np.asarray(hessian.diagonal())
 
 
+@dataclass(frozen=True, eq=False)
+class HessianSizes:
+    """The magnitudes in a Hessian, with the variables that it couples apart from the others."""
+
+    hessian: Factored | Matrix
+    main: Array  # the diagonal
+    lengths: Array  # square roots of its share that is coupled
+    length: float  # a typical one
+
+    @classmethod
+    def of(cls, hessian: Factored | Matrix) -> "HessianSizes":
+        main = np.abs(main_diagonal(hessian))
+        if isinstance(hessian, Factored):
+            lengths = np.sqrt(hessian._squares)
+        else:
+            lengths = np.sqrt(main) * (count_entries(hessian, 0) > 1)
+        return cls(hessian, main, lengths, usual_length(lengths, main))
+
+    def terms(self, sizes: Array, size: float) -> Array:
+        """A bound on |P|·sizes, for a point of this size."""
+        hessian = self.hessian
+        if sparse.issparse(hessian.F if isinstance(hessian, Factored) else hessian):
+            return self._exactly(sizes)
+        coupled = coupled_terms(self.lengths, sizes, size * self.length, self._exactly)
+        return np.maximum(coupled, self.main * sizes)
+
+    def _exactly(self, sizes: Array) -> Array:
+        if not isinstance(self.hessian, Factored):
+            return np.asarray(abs(self.hessian) @ sizes)
+        return Factored(abs(self.hessian.F), self.hessian.diagonal) @ sizes
+
+
 def product_terms(hessian: Factored | Matrix, sizes: Array) -> Array:
-    """A bound on |P|·sizes. For dense P it uses |Pᵢⱼ| ≤ √(PᵢᵢPⱼⱼ), which needs no product."""
-    if not isinstance(hessian, Factored | np.ndarray):
-        return np.asarray(abs(hessian) @ sizes)
-    if isinstance(hessian, Factored) and sparse.issparse(hessian.F):
-        return Factored(abs(hessian.F), hessian.diagonal) @ sizes
-    roots = np.sqrt(np.abs(main_diagonal(hessian)))
-    return np.asarray(roots * (roots @ sizes))
+    """A bound on |P|·sizes."""
+    return HessianSizes.of(hessian).terms(sizes, peak(sizes))
 
 
 def factorise(matrix: Factored | Matrix) -> Factored:

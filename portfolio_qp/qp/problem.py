@@ -18,8 +18,10 @@ from portfolio_qp.qp.arrays import (
     floats,
     largest,
     peak,
+    stack,
 )
-from portfolio_qp.qp.hessian import Factored, main_diagonal
+from portfolio_qp.qp.hessian import Factored, HessianSizes
+from portfolio_qp.qp.scales import middle, ordinary, ordinary_entries, point_size
 from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import SEMIDEFINITE
 
@@ -155,20 +157,30 @@ class Problem:
         ).plus(*(term for term in self.terms if term.row is not None))
 
     @cached_property
-    def _row_sizes(self) -> Array:
+    def _row_magnitudes(self) -> Matrix:
         rows = self.abs_rows
-        blocks = (self.A, self.G, rows.weights + np.abs(rows.linear))
-        return np.concatenate([largest(block, 1) for block in blocks])
+        return abs(stack(self.A, self.G, rows.weights + np.abs(rows.linear)))
 
     @cached_property
-    def _least_size(self) -> float:
+    def _row_sizes(self) -> Array:
+        return ordinary_entries(self._row_magnitudes)
+
+    @cached_property
+    def _hessian_sizes(self) -> HessianSizes:
+        return HessianSizes.of(self.P)
+
+    @cached_property
+    def _stated_sizes(self) -> tuple[float, float]:
         sizes = self._row_sizes
         limits = right_hand_sides(self)[sizes > 0] / sizes[sizes > 0]
-        curvature = peak(main_diagonal(self.P))
-        pull = peak(self.q) / curvature if curvature else 0.0
-        stated = np.abs(np.concatenate([limits, self.lb, self.ub, [pull]]))
-        least = float(stated[stated > 0].min(initial=np.inf))
-        return least if least < np.inf else 1.0
+        stated = np.unique(np.abs(np.concatenate([limits, self.lb, self.ub, [0.0, np.inf]])))[1:-1]
+        curvature = self._hessian_sizes.length**2 or middle(self._hessian_sizes.main)
+        pull = peak(ordinary(np.abs(self.q), upper=True)) / curvature if curvature else 0.0
+        if not stated.size:
+            return pull or 1.0, pull or 1.0
+        # Of two medians far apart, one is rounding or a stand-in for infinity.
+        usual = min(max(1.0, stated[(stated.size - 1) // 2]), stated[stated.size // 2])
+        return min(float(stated[0]), pull or np.inf), float(usual)
 
 
 def right_hand_sides(problem: Problem) -> Array:
@@ -176,14 +188,32 @@ def right_hand_sides(problem: Problem) -> Array:
     return np.concatenate([problem.b, problem.h, problem.abs_rows.limits])
 
 
+def row_magnitudes(problem: Problem) -> Matrix:
+    """The most that each row changes with each variable."""
+    return problem._row_magnitudes
+
+
 def row_sizes(problem: Problem) -> Array:
-    """The largest coefficient of each row."""
+    """The largest coefficient of each row, unless that is an outlier."""
     return problem._row_sizes
 
 
 def least_size(problem: Problem) -> float:
     """The smallest size of x that the data mention: the yardstick when x itself is zero."""
-    return problem._least_size
+    return problem._stated_sizes[0]
+
+
+def usual_size(problem: Problem) -> float:
+    """The median of the sizes of x that the limits and bounds mention."""
+    return problem._stated_sizes[1]
+
+
+def size_of_point(problem: Problem, x: Array) -> float:
+    return point_size(x, problem.lb, problem.ub, *problem._stated_sizes)
+
+
+def hessian_sizes(problem: Problem) -> HessianSizes:
+    return problem._hessian_sizes
 
 
 @lru_cache(maxsize=8)

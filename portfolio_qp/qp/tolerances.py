@@ -12,6 +12,16 @@ CONVERGED = 1e-12
 # added to it, so that noise is never compared with noise.
 FLOOR = 1e-3
 
+# A number this many times the median of its kind sets no scale but its own.
+OUTLIER = 1e4
+
+# Terms that cancel, such as large multipliers, add this share of themselves to a scale, which
+# covers a solver's rounding. They add at most the second figure times a typical slope.
+CANCELLED, MOST_CANCELLED = 1e-4, 1e2
+
+# The error of one floating-point operation.
+ROUNDING = 2.2e-16
+
 # A reduced cost below this is zero, so the variable may differ between optima. It lies above what
 # solvers leave behind, and below CERTIFIED, so that moving along a tie keeps the certificate.
 TIE = 2e-10

@@ -9,6 +9,7 @@ import numpy as np
 from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError, listing
 from portfolio_qp.qp.arrays import Array, frozen, peak
 from portfolio_qp.qp.certificate import audit, by_kind
+from portfolio_qp.qp.outliers import likely_cause
 from portfolio_qp.qp.problem import AbsCost, Problem
 from portfolio_qp.qp.solution import Solution
 from portfolio_qp.qp.tolerances import RANK, SAME_POINT, TIE
@@ -88,8 +89,7 @@ def certified(
     if not certificate.holds:
         raise SolverError(
             f"The answer could not be certified (residuals: primal {certificate.primal:.1e}, "
-            f"dual {certificate.dual:.1e}, gap {certificate.gap:.1e}). "
-            "The data may be badly scaled or nearly singular."
+            f"dual {certificate.dual:.1e}, gap {certificate.gap:.1e}). " + likely_cause(problem)
         )
     y, z, z_abs = by_kind(problem, multipliers)
     return Solution(

@@ -7,6 +7,7 @@ from typing import Any
 
 from portfolio_qp.errors import InfeasibleError, InputError, suggestion
 from portfolio_qp.qp.arrays import Array, as_vector
+from portfolio_qp.qp.outliers import likely_cause
 from portfolio_qp.qp.problem import Problem
 from portfolio_qp.qp.solution import Solution
 from portfolio_qp.qp.transforms.presolve import rows_as_bounds
@@ -113,8 +114,8 @@ def _first_optimum(
         return find_optimum(
             transformed, None, effort, lambda *_: reformulate(transformed, effort=effort)
         )
-    except StalledError:
+    except StalledError as stalled:
         # Only the active-set method can prove that no answer exists. Any answer of its is dropped.
         if method not in ("auto", "active-set") and not transformed.form.is_sparse:
             find_optimum(transformed, None, effort, active_set)
-        raise
+        raise StalledError(f"{stalled} {likely_cause(problem)}") from None

@@ -30,12 +30,12 @@ TABLES = {
 }  # fmt: skip
 
 
-def planted(m, lcnd, ndeg, share, seed, base=10.0):
-    """The generator of section 4.1: a box QP of condition base^lcnd, and its optimum."""
+def planted(m, lcnd, ndeg, share, seed):
+    """The generator of section 4.1: a box QP of condition e^lcnd, and its optimum."""
     random = np.random.default_rng(seed)
     mirror = random.uniform(-1, 1, m)
     householder = np.eye(m) - 2 * np.outer(mirror, mirror) / (mirror @ mirror)
-    factor = base ** (np.linspace(0, lcnd, m) / 2)[:, None] * householder
+    factor = np.exp(np.linspace(0, lcnd, m) / 2)[:, None] * householder
     draws = random.uniform(-1, 1, m)
     signs = np.where(np.abs(draws) < share, (-1.0) ** np.arange(m), 0.0)
     optimum, residual = np.where(signs, -signs, draws), signs * 10 ** (-ndeg * random.random(m))

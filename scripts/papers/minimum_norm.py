@@ -2,6 +2,7 @@
 
 The paper's generators draw indefinite diagonals, so we take absolute values. Their answer is zero,
 which a broken solver would also give, so each problem is solved with a planted answer as well.
+AN is the paper's Algorithm 2, TR and MS are its baselines, and "default" is our own tie-break.
 """
 
 import time
@@ -13,7 +14,12 @@ import portfolio_qp as pq
 from portfolio_qp.qp import Factored, Problem
 from portfolio_qp.solvers import solve
 
-TIE_BREAKS = {"AN": "min-norm", "TR": "min-norm-tikhonov", "MS": "min-norm-projection"}
+TIE_BREAKS = {
+    "AN": "min-norm-alternatives",
+    "TR": "min-norm-tikhonov",
+    "MS": "min-norm-projection",
+    "default": "min-norm",
+}
 # m, n, ‖x₁‖, ‖x₂‖, seconds
 TABLE_1 = [
     (10, 50, 2.5e-07, 2.7e-20, 0.18),
@@ -80,7 +86,7 @@ def sparse_problem(n, planted):
     return problem, answer, answer + 20 * (entries.ravel() == 0)
 
 
-def error_and_time(problem, answer, start, tie_break="min-norm"):
+def error_and_time(problem, answer, start, tie_break=TIE_BREAKS["AN"]):
     started = time.perf_counter()
     x = solve(problem, tie_break=tie_break, warm_start=start).x
     return np.linalg.norm(x - answer), time.perf_counter() - started
@@ -108,11 +114,13 @@ def show(vanderbei):
         "\nTable 2: n, method, our ‖x‖, seconds, error when planted, seconds | their ‖x‖, seconds"
     )
     for n, *rows in TABLE_2:
-        for (name, tie_break), theirs in zip(TIE_BREAKS.items(), rows, strict=True):
+        for (name, tie_break), theirs in zip(TIE_BREAKS.items(), [*rows, ()], strict=True):
             runs = (error_and_time(*sparse_problem(n, k), tie_break) for k in (0, 1))
-            printed = "{:8.1e} {:7.2f}".format(*theirs) if theirs else "out of memory"
+            printed = (
+                "{:8.1e} {:7.2f}".format(*theirs) if theirs else "out of memory" * (theirs is None)
+            )
             print(
-                f"{n:6} {name}",
+                f"{n:6} {name:7}",
                 *("{:8.1e} {:6.2f}".format(*run) for run in runs),
                 "|",
                 printed,

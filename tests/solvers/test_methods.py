@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from portfolio_qp import InfeasibleError, InputError, SolverError, UnboundedError
 from portfolio_qp.qp import AbsRows, Factored, Problem
-from portfolio_qp.solvers import METHODS, solve
+from portfolio_qp.solvers import METHODS, TIE_BREAKS, solve
 from tests.random_problems import awkward_problem, rescaled
 from tests.reference import least_over_optima, reference
 
@@ -33,7 +33,7 @@ def test_agrees_with_the_reference(method):
             assert method == "auto" or found.method.startswith(method)
 
 
-@pytest.mark.parametrize("tie_break", ["min-norm", "min-norm-tikhonov", "min-norm-projection"])
+@pytest.mark.parametrize("tie_break", [name for name in TIE_BREAKS if name.startswith("min-norm")])
 def test_no_optimum_has_a_smaller_norm_and_ties_are_told(tie_break):
     tied = 0
     for seed in range(150):

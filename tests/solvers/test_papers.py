@@ -34,7 +34,9 @@ def test_the_minimum_norm_example():
     assert solve(minimum_norm.example()).x == pytest.approx([8, 7, 0])
 
 
-@pytest.mark.parametrize(("name", "within"), [("AN", 1e-9), ("MS", 1e-9), ("TR", 1e-4)])
+@pytest.mark.parametrize(
+    ("name", "within"), [("AN", 1e-9), ("default", 1e-9), ("MS", 1e-9), ("TR", 1e-4)]
+)
 def test_planted_minimum_norm_points(name, within):
     for planted in (minimum_norm.dense_problem(10, 50, 1), minimum_norm.sparse_problem(2000, 1)):
         assert np.linalg.norm(planted[1]) > 0.1
@@ -42,7 +44,7 @@ def test_planted_minimum_norm_points(name, within):
 
 
 @pytest.mark.parametrize("clipped", [False, True])
-@pytest.mark.parametrize(("lcnd", "ndeg", "most"), [(1, 1, 6), (1, 6, 15), (8, 1, 40)])
+@pytest.mark.parametrize(("lcnd", "ndeg", "most"), [(1, 1, 6), (1, 6, 15), (8, 1, 12)])
 def test_huber_continuation_reaches_the_papers_accuracy(lcnd, ndeg, most, clipped):
     problems = [huber.planted(100, lcnd, ndeg, 0.5, seed) for seed in range(10)]
     iterations, _, _, q1, q2 = np.array([huber.statistics(*p, clipped) for p in problems]).T

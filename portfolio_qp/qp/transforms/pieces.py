@@ -13,6 +13,7 @@ import numpy as np
 from portfolio_qp.errors import InfeasibleError
 from portfolio_qp.qp.arrays import Array, Indices, Matrix, stack
 from portfolio_qp.qp.problem import AbsCost, AbsRows, Problem, right_hand_sides
+from portfolio_qp.qp.tolerances import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,17 @@ class Pieces:
     def normal(self, x: Array) -> Array:
         """The parts of x filled in order: the paper's normal solution."""
         return np.minimum(np.maximum(x[self.owner], self.left), self.right) - self.start
+
+    def snapped(self, x: Array) -> Array:
+        """x, on the end of a piece wherever it misses one by the rounding of a sum of parts."""
+        if self.owner.size > x.size:
+            reach = np.bincount(self.owner, np.abs(self.start)) + np.abs(x)
+            for ends in (self.left, self.right):
+                close = np.abs(x[self.owner] - ends) <= 4 * ROUNDING * reach[self.owner] * (
+                    ends != 0
+                )
+                x[self.owner[close]] = ends[close]
+        return x
 
     def rows(self, problem: Problem) -> tuple[Matrix, Array]:
         """All rows of the problem as linear rows on the parts, with their right-hand sides."""

@@ -12,9 +12,7 @@ from portfolio_qp.qp.arrays import (
     Mask,
     Matrix,
     beside,
-    largest,
     peak,
-    scaled,
 )
 from portfolio_qp.qp.hessian import factor_squares, factorise
 from portfolio_qp.qp.problem import (
@@ -22,14 +20,18 @@ from portfolio_qp.qp.problem import (
     Problem,
     least_size,
     row_sizes,
+    size_of_point,
+    usual_size,
 )
-from portfolio_qp.qp.tolerances import DUST, FLOOR, TIE
+from portfolio_qp.qp.scales import middle
+from portfolio_qp.qp.tolerances import BOUND_SLACK, DUST, FLOOR, TIE
+from portfolio_qp.qp.transforms.balance import balance, objective_unit
 from portfolio_qp.qp.transforms.bands import opposite_rows
 from portfolio_qp.qp.transforms.pieces import Pieces
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
 
-# Beyond this many rows, the zeros among their slacks would fill the memory.
-_MOST_DENSE_ROWS = 2000
+# With many rows, the zeros among their slacks would take most of the time and memory.
+_MANY_ROWS, _DENSE_SHARE = 400, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +48,15 @@ class Split:
     unit: float  # of the objective
 
     def recover(self, z: Array) -> Array:
-        """The problem's x, with exact zeros in place of rounding."""
+        """The problem's x, with exact zeros, bounds and kinks in place of rounding."""
         problem, x = self.problem, self.direction(z)
         size = self.size(x)
-        x[np.abs(x) <= (TIE if peak(x) <= TIE * size else DUST) * size] = 0.0
-        return np.minimum(np.maximum(x, problem.lb), problem.ub)
+        dust = (TIE if peak(x) <= TIE * size else DUST) * size
+        x[np.abs(x) <= dust * np.minimum(self.part_scale[: x.size], 1.0)] = 0.0
+        return np.minimum(np.maximum(self.pieces.snapped(x), problem.lb), problem.ub)
 
     def size(self, x: Array) -> float:
-        return max(peak(x), least_size(self.problem))
+        return size_of_point(self.problem, x)
 
     def direction(self, z: Array) -> Array:
         """The change of x that a change z of the form's variables makes."""
@@ -74,6 +77,8 @@ class Split:
         z = np.zeros(form.cost.size)
         z[: form.parts] = self.pieces.normal(x) / self.part_scale
         z[form.parts :] = (form.rhs - form.rows @ z)[self.problem.b.size :]
+        for bound in (form.lower, form.upper):
+            z = np.where(np.abs(z - bound) <= BOUND_SLACK * form.size(z), bound, z)
         z = form.inside(z)
         if multipliers is None:
             return Point(z, np.zeros(form.rhs.size))
@@ -116,9 +121,10 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
 
     squares, diagonal = factor_squares(hessian)[owner], hessian.diagonal[owner]
     cost = pieces.cost(problem, hessian.diagonal)
-    curvature = squares + diagonal
-    rows, row_scale, scale = _balance(rows, sizes, curvature)
-    unit = _typical(curvature * scale**2) or peak(cost * scale) / least_size(problem) or 1.0
+    rows, row_scale, scale = balance(rows, sizes, squares, diagonal)
+    curvature = (squares * scale**2, diagonal * scale**2)
+    decided = owner < problem.q.size - problem.auxiliary
+    unit = objective_unit(*curvature, cost * scale / least_size(problem), decided)
 
     slacks = rhs.size - problem.b.size
     zeros, gain = np.zeros(slacks), scale / np.sqrt(unit)
@@ -139,42 +145,16 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
         upper=np.concatenate([(pieces.right - pieces.start) / scale, widths]),
         parts=owner.size,
         least_size=least,
+        usual_size=usual_size(problem) / middle(scale, upper=True),
         kinked=int(np.count_nonzero(problem.abs_rows.limits < np.inf)),
     )
     return Split(problem, form, pieces, kept, bands, row_scale, scale, unit)
 
 
 def _with_slacks(rows: Matrix, slacks: int) -> Matrix:
-    if not slacks:
-        return rows
-    count = rows.shape[0]
-    identity = (
-        np.eye if isinstance(rows, np.ndarray) and count <= _MOST_DENSE_ROWS else sparse.eye_array
-    )
-    return beside(rows, identity(count, slacks, k=slacks - count))
-
-
-def _typical(values: Array) -> float:
-    """The mean of the entries that are not zero."""
-    return float(values.sum() / max(1, np.count_nonzero(values)))
-
-
-def _balance(rows: Matrix, sizes: Array, curvature: Array) -> tuple[Matrix, Array, Array]:
-    """Ruiz's equilibration: the scaled rows, with the scales of the rows and of the columns.
-
-    Columns are scaled by powers of two, which keeps their bounds exact.
-    """
-    row_scale = 1 / np.where(sizes > 0, sizes, 1.0)
-    rows, scale = scaled(rows, row_scale[:, None]), np.ones(curvature.size)
-    for _ in range(12):
-        curved = curvature * scale**2
-        columns = np.maximum(largest(rows, 0), np.sqrt(curved / (peak(curved) or 1.0)))
-        columns[columns == 0] = 1.0
-        if columns.min() > 1 / 16:
-            break
-        step = np.exp2(np.round(-0.5 * np.log2(columns)))
-        rows, scale = scaled(rows, step), scale * step
-        sizes = largest(rows, 1)
-        sizes[sizes == 0] = 1.0
-        rows, row_scale = scaled(rows, 1 / sizes[:, None]), row_scale / sizes
-    return rows, row_scale, scale
+    count, columns = rows.shape
+    is_dense = isinstance(rows, np.ndarray)
+    if is_dense and count > _MANY_ROWS and slacks > count / 2:
+        is_dense = np.count_nonzero(rows) > _DENSE_SHARE * count * (columns + slacks)
+    identity = np.eye if is_dense else sparse.eye_array
+    return beside(rows, identity(count, slacks, k=slacks - count)) if slacks else rows

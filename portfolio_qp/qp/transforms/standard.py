@@ -1,14 +1,15 @@
 """The one form that the solvers work on: equality rows and bounds."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, dense, peak, scaled, stack
-from portfolio_qp.qp.tolerances import FLOOR, RUNAWAY, TINY
+from portfolio_qp.qp.scales import coupled_terms, middle, point_size, typical_slope, usual_length
+from portfolio_qp.qp.tolerances import FLOOR, OUTLIER, RUNAWAY, TINY
 
 
 class Point(NamedTuple):
@@ -39,6 +40,7 @@ class StandardForm:
     upper: Array
     parts: int
     least_size: float
+    usual_size: float
     kinked: int = 0
 
     @classmethod
@@ -49,7 +51,12 @@ class StandardForm:
         zeros, is_part = np.zeros(lower.size), np.arange(lower.size) < parts
         owner, gain = np.arange(lower.size) * is_part, is_part.astype(float)
         objective = (np.zeros((0, max(parts, 1))), owner, gain, zeros, zeros, zeros)
-        return cls(*objective, rows, rhs, lower, upper, parts, least_size)
+        return cls(*objective, rows, rhs, lower, upper, parts, least_size, least_size)
+
+    @property
+    def has_objective(self) -> bool:
+        """Without one, any multipliers but zero are pure noise."""
+        return bool(self.cost.any() or self.roots.any())
 
     def with_cost(self, cost: Array) -> "StandardForm":
         """A copy with another cost, which keeps what has been cached."""
@@ -75,8 +82,21 @@ class StandardForm:
         return abs(self.rows)
 
     @cached_property
-    def _magnitudes(self) -> "StandardForm":
-        return replace(self, factor=abs(self.factor))
+    def _magnitudes(self) -> Matrix:
+        return abs(self.factor)
+
+    @cached_property
+    def _length(self) -> float:
+        return usual_length(self.lengths, self.roots**2)
+
+    @cached_property
+    def shrunk(self) -> Array | float:
+        """How far each column was scaled down for an outlier, and its terms with it."""
+        gain = self.gain[: self.parts]
+        if not gain.size or gain.min() * OUTLIER >= gain.max():
+            return 1.0
+        shares = self.gain / middle(gain, upper=True)
+        return np.where((shares > 0) & (shares < 1 / OUTLIER), shares, 1.0)
 
     @cached_property
     def _whole_gram(self) -> Array:
@@ -127,22 +147,42 @@ class StandardForm:
         return (z > self.lower) & (z < self.upper)
 
     def size(self, z: Array) -> float:
-        return max(peak(z[: self.parts]), self.least_size)
+        parts = slice(self.parts)
+        sizes = self.least_size, self.usual_size
+        return point_size(z[parts], self.lower[parts], self.upper[parts], *sizes)
 
     def runs_away(self, z: Array) -> bool:
-        bounds = z[(z == self.lower) | (z == self.upper)]
-        stated = max(peak(self.rhs), peak(self.cost), peak(bounds), self.least_size)
+        free = self.between(z)
+        stated = max(peak(self.rhs), peak(self.cost[free]), peak(z[~free]), self.least_size)
         return not peak(z[: self.parts]) < RUNAWAY * stated
 
-    def gradient_terms(self, point: Point) -> Array:
-        """The size of the terms in each reduced cost."""
-        roots, sizes = self.roots, np.abs(point.z)
-        terms: Array = (
-            self._magnitudes.curvature(sizes) if self.is_sparse else roots * (roots @ sizes)
+    def gradient_terms(self, point: Point, cancelled: float = 1.0) -> Array:
+        """The size of the terms in each reduced cost.
+
+        Multipliers beyond a typical slope count with the share `cancelled`.
+        """
+        sizes, size, prices = np.abs(point.z), self.size(point.z), self.price_terms(point.y)
+        actual = np.abs(self.cost) + self.diagonal * sizes
+        if self.is_sparse:
+            actual += self._coupled(sizes)
+        elif self.observations:
+            actual += coupled_terms(self.lengths, sizes, size * self._length, self._coupled)
+        own, usual = actual + FLOOR * size * self.roots**2, FLOOR * size * self._length**2
+        deciding = actual if usual else own * (self.cost != 0)
+        typical = typical_slope(
+            own, deciding[self.between(point.z)], min(usual, middle(self.cost) or np.inf)
         )
-        terms += FLOOR * self.size(point.z) * roots**2
-        terms += np.abs(self.cost) + self.price_terms(point.y)
-        return terms + (FLOOR * float(terms.max()) + TINY)
+        terms = own + prices
+        floor = FLOOR * min(float(terms.max(initial=0.0)), OUTLIER * typical) + TINY
+        if cancelled < 1:
+            terms = own + np.minimum(prices, typical + cancelled * prices)
+        return np.asarray(terms + floor * self.shrunk)
+
+    def _coupled(self, sizes: Array) -> Array:
+        exposure = self._magnitudes @ np.bincount(
+            self.owner, self.gain * sizes, self.factor.shape[1]
+        )
+        return np.asarray((exposure @ self._magnitudes)[self.owner] * self.gain)
 
     def price_terms(self, y: Array) -> Array:
         """The size of the terms in y'rows."""

@@ -9,12 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.errors import InfeasibleError, UnboundedError
+from portfolio_qp.errors import UnboundedError
 from portfolio_qp.qp.arrays import Array, Indices, dense, peak
 from portfolio_qp.qp.tolerances import BOUND_SLACK, CERTIFIED, CONVERGED, PIVOT, TIE
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.kernels.face import Face
+from portfolio_qp.solvers.kernels.farkas import refute
 
 # After this many steps without progress, ties in the ratio test are broken as if the bounds were
 # moved by random, infinitely small amounts (Wolfe's method). No vertex is then degenerate.
@@ -189,7 +190,7 @@ def _feasible_walk(form: StandardForm, z: Array, effort: Effort) -> Walk:
     if residual.any():
         upper = np.append(form.upper, np.where(residual != 0, np.inf, 0.0))
         limits = StandardForm.of_constraints(
-            rows, form.rhs, padded(form.lower), upper, form.parts, form.least_size
+            rows, form.rhs, padded(form.lower), upper, form.parts, form.usual_size
         )
         cost = np.append(np.zeros(count), residual != 0)
         search = Walk(replace(limits, cost=cost), z, free, effort)
@@ -215,14 +216,7 @@ def _feasible_walk(form: StandardForm, z: Array, effort: Effort) -> Walk:
 
 
 def _prove_infeasible(form: StandardForm, nearest: Point) -> None:
-    """Raise if Farkas's lemma holds for y: y'(rows·z − rhs) is positive all over the bounds."""
     z, y = nearest
-    slopes = y @ form.rows
-    slopes[np.abs(slopes) <= TIE * peak(y)] = 0.0
-    lowest = np.where(slopes > 0, form.lower, np.where(slopes < 0, form.upper, z))
-    if np.isfinite(lowest).all():
-        margin = y @ (form.rows @ lowest - form.rhs)
-        if margin > CONVERGED * (np.abs(y) @ form.row_terms(lowest)):
-            raise InfeasibleError("No point meets all the constraints.", proof=list(y))
+    refute(form, z, y, CONVERGED)
     if form.row_error(z) > CERTIFIED:
         raise StalledError("Phase 1 found neither a feasible point nor proof that there is none.")

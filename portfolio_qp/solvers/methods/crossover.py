@@ -36,6 +36,7 @@ def cross(
     start, fewest = point, np.inf
     for _ in range(rounds):
         (z, y), error = _on_face(form, kkt, point, free, effort)
+        y = y * form.has_objective
         point = Point(form.inside(z), y)
         outside = np.abs(z - point.z) > BOUND_SLACK * form.size(point.z)
         exact = Point(z, y)

@@ -42,7 +42,6 @@ def proximal_newton(form: StandardForm, start: Point | None, effort: Effort) -> 
     curved = form.diagonal[: form.parts].min(initial=np.inf)
     if curved > 0:
         proximal = max(min(proximal, curved), _LAST_PROXIMAL)
-    has_objective = bool(form.roots.any() or form.cost.any())  # else multipliers are pure noise
     for _ in range(_ROUNDS):
         weight = 1 / np.maximum(form.diagonal, proximal)
         ridge = np.concatenate([np.ones(count), np.full(y.size, _MULTIPLIER_SHARE * proximal)])
@@ -60,7 +59,7 @@ def proximal_newton(form: StandardForm, start: Point | None, effort: Effort) -> 
         z, duals = form.inside(root.unclipped), duals + root.y
         if form.runs_away(z):
             raise StalledError("Newton's method on the dual ran away.")
-        point = Point(z, duals[count:] * has_objective)
+        point = Point(z, duals[count:] * form.has_objective)
         error = form.error(point)
         idle = 0 if error < least / 2 else idle + 1
         if error < least:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.scales import middle
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.kernels.farkas import refute
@@ -23,6 +24,7 @@ _STEPS, _PATIENCE, _CORRECTORS, _TO_BOUNDARY = 200, 15, 2, 0.995
 # The crossover is tried once this share of the first gap is left and few bounds change sides, and
 # whatever they do below the second share. Below the third, only rounding is left.
 _NEAR, _VERY_NEAR, _SPENT = 1e-3, 1e-9, 1e-24
+_PROHIBITIVE = 1e6
 _FEW_CHANGES, _CROSSOVER_ROUNDS = 3, 4
 
 
@@ -75,7 +77,13 @@ class _Path:
     """The iterate. Bound k holds variable at[k] on the side sign[k], which is 1 for a floor."""
 
     def __init__(self, form: StandardForm) -> None:
-        self.form, self.kkt, self.movable = form, kkt_of(form), form.lower < form.upper
+        self.form, self.kkt = form, kkt_of(form)
+        # A prohibitive cost would set the scale of the path, so its variable waits at its bound.
+        cheap = np.where(form.cost > 0, form.lower, form.upper)
+        most = _PROHIBITIVE * max(middle(form.cost), form.usual_size)
+        waits = (np.abs(form.cost) > most) & np.isfinite(cheap)
+        self.z = np.where(waits, cheap, form.inside(np.zeros(form.cost.size)))
+        self.movable = (form.lower < form.upper) & ~waits
         floors = np.flatnonzero(self.movable & (form.lower > -np.inf))
         caps = np.flatnonzero(self.movable & (form.upper < np.inf))
         self.at = np.concatenate([floors, caps])
@@ -86,8 +94,7 @@ class _Path:
 
     def _begin(self, stiffness: float) -> None:
         """A proximal step that ignores the bounds, then gaps and prices of equal products."""
-        form = self.form
-        z = form.inside(np.zeros(form.cost.size))
+        form, z = self.form, self.z
         reduced, residual = self.kkt.residuals(Point(z, np.zeros(form.rhs.size)))
         step = self.kkt.factorise(self.movable / (form.diagonal + stiffness), _RIDGE)
         dz, self.y = step(-reduced, residual)

@@ -55,7 +55,9 @@ def local_minimum(problem: Problem, start: Array | None, effort: Effort) -> Solu
         )
         if stationary.all():
             weak = ~free & (np.abs(reduced) <= TIE * terms) & (form.lower < form.upper)
-            direction = _escape(form, hessian, z, np.flatnonzero(free), np.flatnonzero(weak))
+            direction = _escape(
+                form, hessian, z, np.flatnonzero(free), np.flatnonzero(weak), effort
+            )
             if direction is None:
                 return certified(
                     problem, found.x, found.multipliers, effort, unique=False, local=True
@@ -100,13 +102,14 @@ def _curvatures(form: StandardForm, hessian: Array, moving: Indices) -> tuple[Ar
 
 
 def _escape(
-    form: StandardForm, hessian: Array, z: Array, free: Indices, weak: Indices
+    form: StandardForm, hessian: Array, z: Array, free: Indices, weak: Indices, effort: Effort
 ) -> Array | None:
     """A critical direction of negative curvature. None means that z is a local minimum."""
     if _curvatures(form, hessian, np.append(free, weak))[0].min(initial=0.0) >= -SEMIDEFINITE:
         return None
     inward = np.where(z - form.lower <= form.upper - z, 1.0, -1.0)[weak]
     for released in _subsets(weak):
+        effort.check_time()
         values, vectors = _curvatures(form, hessian, np.append(free, released))
         for vector in vectors.T[values < -SEMIDEFINITE]:
             for direction in (vector, -vector):

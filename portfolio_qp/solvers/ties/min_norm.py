@@ -1,5 +1,6 @@
-"""The optimum of least norm, by the alternative system and by the paper's two baselines."""
+"""The optimum of least norm, by Newton's method on the dual and by the paper's two baselines."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from portfolio_qp.qp.arrays import Array, largest, peak, scaled, stack
 from portfolio_qp.qp.tolerances import CERTIFIED, RANK, SAME_POINT
 from portfolio_qp.qp.transforms.split import Split
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
-from portfolio_qp.solvers.automatic import Method, automatic, first_to_succeed, limited
+from portfolio_qp.solvers.automatic import automatic, first_to_succeed, limited
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.methods.active_set import active_set
 from portfolio_qp.solvers.methods.dual_newton import dual_newton, proximal_newton
@@ -18,34 +19,34 @@ from portfolio_qp.solvers.ties.optimal_set import OptimalSet
 # A set without an interior can keep Newton's method at one bound a step.
 _NEWTON_STEPS = 100
 
+Projection = Callable[[StandardForm, Point, Effort], Point]
 
-def nearest(optima: OptimalSet, center: Array, effort: Effort) -> Array:
+
+def nearest(
+    optima: OptimalSet, center: Array, effort: Effort, method: Projection | None = None
+) -> Array:
     """The optimum x nearest to `center`."""
     if not optima.form.parts:
         return optima.x(optima.member.z)
     diagonal, cost = (values[optima.movable] for values in optima.split.distance(center))
     unit = peak(diagonal) or 1.0
     form = replace(optima.form, diagonal=diagonal / unit, cost=cost / unit)
+    return optima.x(_checked(form, (method or _project)(form, optima.member, effort)))
 
+
+def _project(form: StandardForm, member: Point, effort: Effort) -> Point:
     def from_member(form: StandardForm, _: Point | None, effort: Effort) -> Point:
-        return active_set(form, optima.member, effort)
+        return active_set(form, member, effort)
 
-    methods: list[Method] = [
-        limited(alternative_newton, _NEWTON_STEPS),
-        interior_point,
-        from_member,
-    ]
-    return optima.x(_checked(form, first_to_succeed(methods, form, None, effort)))
+    methods = [limited(dual_projection, _NEWTON_STEPS), interior_point, from_member]
+    return first_to_succeed(methods, form, None, effort)
 
 
-def alternative_newton(form: StandardForm, start: Point | None, effort: Effort) -> Point:
-    """Newton's method on the residual of Gale's alternative to the system Kz = k, z ≥ 0:
+def dual_projection(form: StandardForm, start: Point | None, effort: Effort) -> Point:
+    """Newton's method on the projection's dual: K·clip(K'u) = k, by the shared kernel.
 
-        min over u of  ½‖(K'u)₊‖² + ½(ρ − k'u)²,  whence  z = w/w₃ with w = (K'u)₊, w₃ = ρ − k'u.
-
-    Any ρ > 0 gives the same z. We take the one that makes w₃ = 1, so that no digits are lost in the
-    division. The residual is then least where K(K'u)₊ = k, which the shared kernel solves, with
-    clipping to the bounds in place of (·)₊. The returned multipliers are −u.
+    It is the stationarity condition of the paper's residual (see `alternatives`) for the ρ that
+    makes w₃ = 1, so there is no division to lose digits in. The returned multipliers are −u.
     """
     effort.begin("min-norm-newton")
     return proximal_newton(form, start, effort)

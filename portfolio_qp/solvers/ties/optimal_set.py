@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from portfolio_qp.errors import UnboundedError
-from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, dense, largest, stack
-from portfolio_qp.qp.tolerances import TIE
+from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, dense, largest, scaled, stack
+from portfolio_qp.qp.tolerances import CANCELLED, SAME_POINT, TIE
 from portfolio_qp.qp.transforms.split import Split
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
 from portfolio_qp.solvers.automatic import automatic
@@ -84,7 +84,15 @@ class OptimalSet:
 
 
 def _movable(form: StandardForm, optimum: Point) -> Indices:
-    costless = np.abs(form.reduced_costs(optimum)) <= TIE * form.gradient_terms(optimum)
+    terms = form.gradient_terms(optimum, CANCELLED)
+    costless = np.abs(form.reduced_costs(optimum)) <= TIE * terms
+    # A multiplier too small for its slack to notice may still be what holds a huge loading.
+    if np.ndim(form.shrunk) and (slacks := form.cost.size - form.parts):
+        shrunk = np.flatnonzero(form.shrunk < 1)
+        weights = largest(scaled(form.rows[:, shrunk], 1 / terms[shrunk]), 1)
+        costless[form.parts :] &= (np.abs(optimum.y) * weights <= TIE)[-slacks:]
+    room = np.minimum(optimum.z - form.lower, form.upper - optimum.z)
+    costless |= room > SAME_POINT * form.size(optimum.z)
     return np.flatnonzero(costless & (form.diagonal == 0) & (form.lower < form.upper))
 
 

@@ -12,6 +12,7 @@ from portfolio_qp.qp.problem import AbsCost, Problem
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import Optimum
 from portfolio_qp.solvers.ties import min_norm
+from portfolio_qp.solvers.ties.alternatives import by_alternatives
 from portfolio_qp.solvers.ties.optimal_set import OptimalSet
 
 TIE_BREAKS = (
@@ -21,6 +22,7 @@ TIE_BREAKS = (
     "arbitrary",
     "min-norm-tikhonov",
     "min-norm-projection",
+    "min-norm-alternatives",
 )
 
 
@@ -59,6 +61,8 @@ def preferred(
         return min_norm.tikhonov(transformed, center, effort)
     if preference.name == "min-norm-projection":
         return min_norm.direct_projection(transformed, optimum.point, center, effort)
+    if preference.name == "min-norm-alternatives":
+        return min_norm.nearest(optima, center, effort, by_alternatives)
     for cost in [*first, *(transformed.slope(preference.linear, t) for t in preference.terms)]:
         optima = optima.least(cost, effort)
     if preference.name == "arbitrary":

@@ -1,0 +1,78 @@
+"""Yardsticks that a few huge numbers cannot stretch.
+
+People forbid an asset with a prohibitive cost, or harden a limit with a huge penalty. A residual
+that was measured against the largest number of the problem would then pass anything.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from portfolio_qp.qp.arrays import Array, Matrix, count_entries, largest, peak, scaled
+from portfolio_qp.qp.tolerances import OUTLIER
+
+
+def middle(values: Array, *, upper: bool = False) -> float:
+    """The median of the magnitudes that are not zero, or zero. Of two it takes the smaller."""
+    sizes = np.abs(values[values != 0])
+    if not sizes.size:
+        return 0.0
+    place = (sizes.size - (not upper)) // 2
+    sizes.partition(place)
+    return float(sizes[place])
+
+
+def ordinary(sizes: Array, *, upper: bool = False) -> Array:
+    """The sizes that are not zero, without the outliers."""
+    return sizes[(sizes > 0) & (sizes <= OUTLIER * middle(sizes, upper=upper))]
+
+
+def point_size(x: Array, lower: Array, upper: Array, least: float, usual: float) -> float:
+    """The largest entry, unless it dwarfs the `usual` size and those that had to be computed."""
+    top = peak(x)
+    if top > OUTLIER * usual:
+        computed = (x != lower) & (x != upper)
+        most = OUTLIER * max(middle(np.append(x[computed], usual)), usual)
+        top = min(most, max(usual, peak(x[computed | (np.abs(x) <= most)])))
+    return max(top, least)
+
+
+def ordinary_entries(magnitudes: Matrix) -> Array:
+    """Each row's largest entry, or its median where the largest is an outlier."""
+    sizes = largest(magnitudes, 1)
+    large = scaled(magnitudes, 1 / np.where(sizes > 0, sizes, 1.0)[:, None]) > 1 / OUTLIER
+    counts = count_entries(magnitudes, 1)
+    for row in np.flatnonzero((2 * large.sum(axis=1) <= counts) & (counts > 0)):
+        entries = magnitudes[[row]]
+        sizes[row] = middle(entries.data if sparse.issparse(entries) else entries)
+    return sizes
+
+
+def coupled_terms(
+    lengths: Array, sizes: Array, usual: float, exactly: Callable[[Array], Array]
+) -> Array:
+    """A bound on |F'F|·sizes, from the lengths of F's columns.
+
+    It needs no product, but would spread one outlier over all variables, coupled to it or not. So
+    where a length times its size is far above `usual`, the terms are summed `exactly`.
+    """
+    shares = lengths * sizes
+    total = float(np.add.reduce(shares))
+    if total <= OUTLIER * usual or peak(shares) <= OUTLIER * usual:
+        return lengths * total
+    return exactly(sizes)
+
+
+def usual_length(lengths: Array, main: Array) -> float:
+    """That of a column of F, given the Hessian's `main` diagonal. Neither cash nor one outlier."""
+    return min(middle(lengths, upper=True), float(np.sqrt(middle(main, upper=True))))
+
+
+def typical_slope(own: Array, deciding: Array, least: float) -> float:
+    """The size of the objective's slopes on the variables that set the multipliers.
+
+    `own` has a size for every variable, and `deciding` for those that no bound holds firmly.
+    `least` keeps a riskless asset from setting the scale.
+    """
+    return max(middle(deciding), least) or float(own[own > 0].min(initial=np.inf))
