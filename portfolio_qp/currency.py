@@ -27,6 +27,7 @@ _MINOR_UNITS = {
     "GBX": ("GBP", 100),
     "ZAc": ("ZAR", 100),
     "ZAC": ("ZAR", 100),
+    "USX": ("USD", 100),
     "ILA": ("ILS", 100),
     "KWF": ("KWD", 1000),
 }
@@ -46,6 +47,11 @@ _PAIR_WITHIN = re.compile(r"(?<![A-Z])(?=([A-Z]{3}[/_.\- ]?[A-Z]{3})(?![A-Z]))")
 def is_currency(code: str) -> bool:
     """Whether `code` is an ISO currency code, in capitals."""
     return code in _CODES
+
+
+def is_unmistakable(code: str) -> bool:
+    """Whether a currency's code is widely known, and is no well-known share's ticker."""
+    return code in _UNMISTAKABLE
 
 
 def currencies_among(names: Collection[str], columns: Collection[str]) -> frozenset[str]:

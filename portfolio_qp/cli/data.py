@@ -12,6 +12,7 @@ from portfolio_qp.errors import InputError
 
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="Write one clean CSV table there.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")]
+Repair = Annotated[bool, Option("--repair", help="Mend faulty dividends and splits.")]
 Heading = Annotated[str | None, Option(metavar="HEADING", help="For a layout that is not known.")]
 
 
@@ -29,6 +30,10 @@ def prices(
     column: Annotated[
         str | None, Option(metavar="NAME", help="The column that holds the price.")
     ] = None,
+    repair: Repair = False,
+    fx_close: Annotated[
+        str | None, Option(metavar="WORD", help="A rate's close is its day's start or end.")
+    ] = None,
     start: Start = None,
     end: End = None,
     as_json: Json = False,
@@ -38,6 +43,8 @@ def prices(
     source = {
         "returns" if returns or return_units else "prices": files,
         "return_units": return_units,
+        "repair": repair,
+        "fx_close": fx_close,
     }
     reading = {"encoding": encoding, "decimal": decimal, "date_order": date_order, "sheet": sheet}
     _show({**source, **reading, "column": column, "start": start, "end": end}, as_json, out)
@@ -49,12 +56,15 @@ def fetch(
     start: Start = None,
     end: End = None,
     offline: Offline = False,
+    refresh: Annotated[bool, Option("--refresh", help="Do not reuse today's download.")] = False,
+    repair: Repair = False,
     as_json: Json = False,
     out: OutFile = None,
 ) -> None:
     """Download prices from Yahoo Finance."""
     names = " ".join(tickers).replace(",", " ").split()
-    _show({"tickers": names, "start": start, "end": end, "offline": offline}, as_json, out)
+    switches = {"offline": offline, "refresh": refresh, "repair": repair}
+    _show({"tickers": names, "start": start, "end": end, **switches}, as_json, out)
 
 
 @command("Portfolio_Positions.csv")

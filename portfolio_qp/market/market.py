@@ -11,10 +11,13 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market.cleaning.calendar import on_one_calendar, year_fractions
 from portfolio_qp.market.cleaning.checks import early_ends, suspicions
 from portfolio_qp.market.cleaning.conversion import in_deposit_currency
+from portfolio_qp.market.cleaning.findings import not_positive
 from portfolio_qp.market.cleaning.returns import compounded
 from portfolio_qp.market.cleaning.window import History, Window
-from portfolio_qp.market.quotes import Quotes, quotes_from_frame
-from portfolio_qp.market.sources import between, rate_source, source_quotes
+from portfolio_qp.market.idle import idle_keys
+from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.market.sources import RateSource, given_quotes, source_quotes
+from portfolio_qp.market.yahoo import Yahoo
 from portfolio_qp.strategy.data import DataSettings
 
 
@@ -75,20 +78,22 @@ def load_market(
     """
     wanted = list(dict.fromkeys(needed or settings.assets or ())) or None
     from_returns = prices is None and settings.returns is not None
-    if prices is None:
-        quotes = source_quotes(settings, folder, progress)
-    else:
-        quotes = between(quotes_from_frame(prices), settings)
-    if from_returns:
-        quotes = compounded(quotes, settings)
+    own, yahoo = prices is None, Yahoo(settings, progress)
+    source = (
+        source_quotes(settings, folder, yahoo) if prices is None else given_quotes(prices, settings)
+    )
+    quotes = compounded(source, settings) if from_returns else source
     if beside is not None:
         quotes = _joined(quotes, beside)
     available = tuple(quotes.prices.columns.tolist())
-    outside = rate_source(settings, folder, progress, use_tickers=prices is None)
+    outside = RateSource(settings, folder, yahoo, use_tickers=own)
     quotes = in_deposit_currency(quotes, wanted, settings, outside)
     last_prices, last_dates = _latest(quotes)
 
     table, period, calendar_warnings = on_one_calendar(quotes.prices, settings.frequency)
+    refusals = not_positive(table, source.findings)
+    if refusals:
+        table = table.where((table > 0) & (table < np.inf))
     max_gap = period.max_gap if settings.max_gap is None else settings.max_gap
     if from_returns and settings.gaps != "fill" and settings.max_gap is None:
         max_gap = 0  # A missing return, unlike a missing price, is not made up by the next.
@@ -96,8 +101,9 @@ def load_market(
     if max_gap and not traded.all():
         table = table.ffill(limit=max_gap)
     values = np.ascontiguousarray(table.to_numpy())
-    history = History(values, traded, table.index, table.columns, period, settings)
+    history = History(values, traded, table.index, table.columns, period, settings, refusals)
     last = len(table) - 1
+    history.require_positive(last - (settings.window or last), last)
     return Market(
         prices=pd.DataFrame(values, table.index, table.columns, copy=False),
         traded=pd.DataFrame(traded, table.index, table.columns, copy=False),
@@ -107,7 +113,12 @@ def load_market(
         currencies=quotes.currencies,
         warnings=(
             *quotes.warnings,
+            *idle_keys(settings, source, own, outside.asked),
             *calendar_warnings,
+            *(
+                f"Before the window, and taken as missing: {error}"
+                for error in [*refusals.values()][:1]
+            ),
             *suspicions(quotes.prices),
             *early_ends(last_dates, quotes.prices.index),
         ),
@@ -131,13 +142,19 @@ def _joined(quotes: Quotes, beside: Quotes) -> Quotes:
 def _latest(quotes: Quotes) -> tuple[pd.Series, pd.Series]:
     """The last price of each asset that has one, unadjusted where that is known, and its date."""
     values = quotes.prices.to_numpy()
-    present = ~np.isnan(values)
+    present = values > 0
     columns = np.flatnonzero(present.any(axis=0))
-    if not len(columns):
+    if np.isnan(values).all():
         raise InputError("The chosen assets have no prices. Check assets, start and end in [data].")
-    if quotes.closes is not None:
-        closes = quotes.closes.to_numpy()
-        values = np.where(np.isnan(closes), values, closes)
     rows = len(values) - 1 - present[::-1].argmax(axis=0)[columns]
-    assets = quotes.prices.columns[columns]
-    return pd.Series(values[rows, columns], assets), pd.Series(quotes.prices.index[rows], assets)
+    assets, dates = quotes.prices.columns[columns], quotes.prices.index[rows]
+    last = values[rows, columns]
+    if quotes.closes is not None:
+        closes = quotes.closes.to_numpy()[rows, columns]
+        last = np.where(np.isnan(closes), last, closes)
+    for at in np.flatnonzero(last <= 0).tolist():
+        raise InputError(
+            f"The plain close of {assets[at]} is {last[at]:g} on {dates[at]:%Y-%m-%d}, which is "
+            "not a positive price. Correct it, or leave the cell blank."
+        )
+    return pd.Series(last, assets), pd.Series(dates, assets)

@@ -1,12 +1,26 @@
 """Dated figures as a source has them."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
+
+# Of prices that are not positive, so many keep their line for the error.
+MOST_LINES = 500
+
+
+class Finding(NamedTuple):
+    """Something about one asset, perhaps on one date, that matters only if they are used."""
+
+    kind: str
+    asset: str
+    date: pd.Timestamp | None
+    text: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +29,8 @@ class Quotes:
 
     `closes` holds the prices that were really paid, for the assets whose source gives them beside
     adjusted ones. `currencies` holds codes, or signs such as $ where the source says no more.
-    `sources` maps each file or ticker to the SHA-256 of what was read.
+    `sources` maps each file or ticker to the SHA-256 of what was read. A price may be zero or less
+    here, which is an error only once it is used.
     """
 
     prices: pd.DataFrame
@@ -23,6 +38,17 @@ class Quotes:
     sources: dict[str, str] = field(default_factory=dict)
     currencies: dict[str, str] = field(default_factory=dict)
     closes: pd.DataFrame | None = None
+    findings: tuple[Finding, ...] = ()
+
+
+def side_by_side(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """Series on all their dates. pandas 2 miscounts the seconds of regular dates that it unites."""
+    days = [series.index.to_numpy().astype("datetime64[s]") for series in columns.values()]
+    every = np.unique(np.concatenate(days))
+    table = np.full((len(every), len(days)), np.nan)
+    for at, series in enumerate(columns.values()):
+        table[np.searchsorted(every, days[at]), at] = series.to_numpy()
+    return pd.DataFrame(table, pd.DatetimeIndex(every, name="Date"), list(columns), copy=False)
 
 
 def quotes_from_frame(frame: pd.DataFrame, place: str = "prices") -> Quotes:
@@ -40,7 +66,6 @@ def quotes_from_frame(frame: pd.DataFrame, place: str = "prices") -> Quotes:
         table = table.sort_index(kind="stable")
     if table.index.has_duplicates:
         table = _without_repeats(table, place)
-    require_positive(table, place)
     return Quotes(table, sources={place: fingerprint(table)})
 
 
@@ -50,19 +75,6 @@ def fingerprint(table: pd.DataFrame) -> str:
     digest.update(table.index.to_numpy().astype("datetime64[D]").tobytes())
     digest.update(np.ascontiguousarray(table.to_numpy()).data)
     return digest.hexdigest()
-
-
-def require_positive(table: pd.DataFrame, place: str) -> None:
-    """Refuse a price that is zero, negative or infinite."""
-    values = table.to_numpy()
-    wrong = (values <= 0) | (values == np.inf)
-    if wrong.any():
-        row, column = np.argwhere(wrong)[0]
-        raise InputError(
-            f"{place}: {table.columns[column]} is {values[row, column]:g} on "
-            f"{table.index[row]:%Y-%m-%d}, but a price must be positive and finite. "
-            "Correct it, or leave that asset or date out."
-        )
 
 
 def _dates(index: pd.Index, place: str) -> pd.DatetimeIndex:

@@ -4,23 +4,28 @@ import datetime as dt
 import os
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from pydantic import ValidationError
 
+from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError
+from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.cleaning.checks import suspicions
-from portfolio_qp.market.cleaning.conversion import RateSource
+from portfolio_qp.market.cleaning.findings import require_positive, warnings_about
+from portfolio_qp.market.idle import idle_keys
 from portfolio_qp.market.prices import read_files
-from portfolio_qp.market.quotes import Quotes, require_positive
+from portfolio_qp.market.quotes import Quotes, quotes_from_frame
 from portfolio_qp.market.yahoo import Yahoo
-from portfolio_qp.strategy.data import DataSettings, DateOrder, DecimalMark
+from portfolio_qp.strategy.data import DataSettings, DateOrder, DecimalMark, FxClose
 
 PathName = str | os.PathLike[str]
+# Marks a table whose exchange rates have been checked, so that they are not moved twice.
+_AT_DAY_END = "portfolio_qp.rates_at_day_end"
 
 
 def read_prices(
@@ -31,6 +36,8 @@ def read_prices(
     date_order: DateOrder | None = None,
     sheet: str | None = None,
     column: str | None = None,
+    repair: bool = False,
+    fx_close: FxClose | None = None,
 ) -> pd.DataFrame:
     """Prices from files, globs or folders: a row a date, a column an asset, NaN where none.
 
@@ -45,6 +52,8 @@ def read_prices(
         date_order=date_order,
         sheet=sheet,
         column=column,
+        repair=repair,
+        fx_close=fx_close,
     )
     return _announced(load_quotes(settings, Path()))
 
@@ -55,57 +64,75 @@ def fetch_prices(
     start: dt.date | str | None = None,
     end: dt.date | str | None = None,
     offline: bool = False,
+    refresh: bool = False,
+    repair: bool = False,
     progress: bool = False,
     session: object = None,
 ) -> pd.DataFrame:
     """Adjusted daily closes from Yahoo Finance, each in its listing currency; `end` is inclusive.
 
-    `offline` reads the cache instead. `session` is an HTTP session for yfinance to use.
+    Today's cache is used unless `refresh`, and any cache if `offline`. `repair` mends faulty
+    dividends and splits. `session` is an HTTP session for yfinance to use.
     """
     names = tickers.replace(",", " ").split() if isinstance(tickers, str) else list(tickers)
-    settings = checked_settings(tickers=names, start=start, end=end, offline=offline)
-    quotes = _usable(Yahoo(offline, progress, session).quotes(names), settings)
+    switches = {"offline": offline, "refresh": refresh, "repair": repair}
+    settings = checked_settings(tickers=names, start=start, end=end, **switches)
+    quotes = _downloaded(Yahoo(settings, progress, session).quotes(names), settings)
     return _announced(_checked(quotes))
 
 
 def load_quotes(settings: DataSettings, folder: Path, progress: bool = False) -> Quotes:
     """The source's figures from `start` to `end`, with warnings about any that look wrong."""
-    quotes = source_quotes(settings, folder, progress)
+    quotes = source_quotes(settings, folder, Yahoo(settings, progress))
+    quotes = replace(quotes, warnings=(*quotes.warnings, *idle_keys(settings, quotes, True, [])))
     return quotes if settings.returns else _checked(quotes)
 
 
-def source_quotes(settings: DataSettings, folder: Path, progress: bool) -> Quotes:
+def source_quotes(settings: DataSettings, folder: Path, yahoo: Yahoo) -> Quotes:
     """The source's prices, or its returns as fractions, from `start` to `end`."""
     if settings.tickers:
-        return _usable(Yahoo(settings.offline, progress).quotes(settings.tickers), settings)
+        return _downloaded(yahoo.quotes(settings.tickers), settings)
     if patterns := settings.prices or settings.returns:
         return between(read_files(patterns, Path(folder), settings), settings)
     raise InputError("No data is named. Set prices, returns or tickers in [data].")
 
 
-def rate_source(
-    settings: DataSettings, folder: Path, progress: bool, *, use_tickers: bool
-) -> RateSource:
-    """Where to find the exchange rates that the table of prices lacks."""
+def given_quotes(prices: pd.DataFrame, settings: DataSettings) -> Quotes:
+    """A caller's table from `start` to `end`."""
+    quotes = quotes_from_frame(prices)
+    if not prices.attrs.get(_AT_DAY_END):
+        quotes = replace(examined(Bars(quotes.prices), settings), sources=quotes.sources)
+    return between(quotes, settings)
 
-    @cache
-    def from_files() -> Quotes:
-        as_prices = settings.model_copy(update={"returns": None, "sheet": None, "column": None})
-        return read_files(settings.fx or (), Path(folder), as_prices)
 
-    def find(code: str, deposit: str) -> Quotes | None:
-        if settings.fx == ("yahoo",) or (not settings.fx and settings.tickers and use_tickers):
-            quotes = Yahoo(settings.offline, progress).rates(code, deposit)
+@dataclass
+class RateSource:
+    """Finds the exchange rates that the table of prices lacks, and notes which were `asked`."""
+
+    settings: DataSettings
+    folder: Path
+    yahoo: Yahoo
+    use_tickers: bool
+    asked: list[str] = field(default_factory=list)
+
+    def __call__(self, code: str, deposit: str) -> Quotes | None:
+        settings = self.settings
+        if settings.fx == ("yahoo",) or (not settings.fx and settings.tickers and self.use_tickers):
+            quotes = self.yahoo.rates(code, deposit)
         elif settings.fx:
-            quotes = from_files()
+            quotes = self._from_files
         else:
             return None
+        self.asked.append(code)
         # A rate from just before `start` may have to convert the first price.
         early = settings.start and max(settings.start, dt.date(1, 1, 8)) - dt.timedelta(days=7)
         dates = settings.model_copy(update={"start": early})
-        return _checked(_usable(quotes, dates, "Exchange rates"))
+        return _checked(_downloaded(quotes, dates, "Exchange rates"))
 
-    return find
+    @cached_property
+    def _from_files(self) -> Quotes:
+        as_prices = self.settings.model_copy(update=dict.fromkeys(["returns", "sheet", "column"]))
+        return read_files(self.settings.fx or (), Path(self.folder), as_prices)
 
 
 def between(quotes: Quotes, settings: DataSettings, place: str = "[data]") -> Quotes:
@@ -124,22 +151,25 @@ def between(quotes: Quotes, settings: DataSettings, place: str = "[data]") -> Qu
     return replace(quotes, prices=prices, closes=closes)
 
 
-def _usable(quotes: Quotes, settings: DataSettings, place: str = "Yahoo Finance") -> Quotes:
-    """Cut the dates first, so that `start` can leave faulty early prices behind."""
+def _downloaded(quotes: Quotes, settings: DataSettings, place: str = "Yahoo Finance") -> Quotes:
     quotes = between(quotes, settings, place)
-    require_positive(quotes.prices, place)
     empty = quotes.prices.columns[quotes.prices.isna().all()]
     notes = [f"{', '.join(empty)}: no prices between start and end."] if len(empty) else []
     return replace(quotes, warnings=(*quotes.warnings, *notes))
 
 
 def _checked(quotes: Quotes) -> Quotes:
-    return replace(quotes, warnings=(*quotes.warnings, *suspicions(quotes.prices)))
+    require_positive(quotes)
+    doubts = (*warnings_about(quotes), *suspicions(quotes.prices))
+    return replace(quotes, warnings=(*quotes.warnings, *doubts))
 
 
 def _announced(quotes: Quotes) -> pd.DataFrame:
     for message in quotes.warnings:
         warnings.warn(message, stacklevel=3)
+    kinds = {finding.kind for finding in quotes.findings}
+    if "unchecked rate" not in kinds and any(map(pair_within, quotes.prices.columns)):
+        quotes.prices.attrs[_AT_DAY_END] = True
     return quotes.prices
 
 

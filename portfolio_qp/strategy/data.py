@@ -13,7 +13,10 @@ Frequency = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal[".", ","]
 ReturnUnits = Literal["fraction", "percent", "gross"]
+FxClose = Literal["start", "end"]
 Names = Annotated[tuple[str, ...], Field(min_length=1)]
+# As `column`, it says that each column is an asset, however they are headed or move.
+EVERY_COLUMN = "all"
 
 
 class DataSettings(Table):
@@ -23,6 +26,8 @@ class DataSettings(Table):
     returns: Names | None = None
     tickers: Names | None = None
     offline: bool = False
+    refresh: bool = False
+    repair: bool = False
 
     assets: Names | None = None
     start: dt.date | None = None
@@ -38,6 +43,7 @@ class DataSettings(Table):
     currencies: dict[str, str] = Field(default_factory=dict)
     fx: Names | None = None
     fx_base: str | None = None
+    fx_close: FxClose | None = None
 
     encoding: str | None = None
     decimal: DecimalMark | None = None
@@ -54,7 +60,7 @@ class DataSettings(Table):
             return given
         return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in many]
 
-    @field_validator("frequency", "gaps", "date_order", "return_units", mode="before")
+    @field_validator("frequency", "gaps", "date_order", "return_units", "fx_close", mode="before")
     @classmethod
     def _any_letter_case(cls, given: Any) -> Any:
         return given.strip().lower() if isinstance(given, str) else given
@@ -93,6 +99,8 @@ class DataSettings(Table):
         sources = [key for key in ("prices", "returns", "tickers") if getattr(self, key)]
         if len(sources) > 1:
             raise ValueError(f"{' and '.join(sources)} are both given. Keep one source.")
+        if self.offline and self.refresh:
+            raise ValueError("offline and refresh are both set. Keep one.")
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"start {self.start} is after end {self.end}. Swap them.")
         return self

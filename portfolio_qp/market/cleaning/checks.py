@@ -25,6 +25,8 @@ def suspicions(prices: pd.DataFrame) -> list[str]:
     if len(prices) < 2:
         return []
     values = prices.to_numpy()
+    if (wrong := (values <= 0) | (values == np.inf)).any():
+        return suspicions(prices.mask(wrong))
     before = prices.ffill().to_numpy() if np.isnan(values).any() else values
     with np.errstate(over="ignore"):
         ratios = values[1:] / before[:-1]

@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.currency import is_currency, major_unit, meanings, pair_within
+from portfolio_qp.currency import is_currency, is_unmistakable, major_unit, meanings, pair_within
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market.cleaning import rates as fx
-from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.market.cleaning.findings import warnings_about
+from portfolio_qp.market.idle import idle
+from portfolio_qp.market.quotes import Quotes, side_by_side
 from portfolio_qp.strategy.data import DataSettings
 
 # Finds quotes that link a currency to the deposit currency, outside the table of prices.
@@ -22,25 +24,25 @@ def in_deposit_currency(
 ) -> Quotes:
     """Pick the wanted assets, derive those that are currencies, and convert the rest."""
     table = quotes.prices
-    base = fx.base_of(table, settings.fx_base)
+    shares = _shares_like_codes(quotes, settings)
+    rates = table.drop(columns=shares) if shares else table
+    base = fx.base_of(rates, settings.fx_base)
     listed = _listing_currencies(quotes, wanted, settings)
     deposit = settings.currency or base or _only_currency(listed)
     foreign = {name: code for name, code in listed.items() if code != deposit}
-    exchange = _Exchange(table, deposit, settings.fx_base, outside)
+    exchange = _Exchange(table, rates, deposit, settings.fx_base, outside)
     if base and not settings.fx_base:
         exchange.warnings.append(f"The table of currencies was read as units per {base}.")
     if deposit and not base:
-        fx.require_values(table, deposit)
+        fx.require_values(rates, deposit)
 
     columns = table.columns.tolist()
     names = list(wanted or exchange.default_assets(base, listed))
-    as_given = {name for name in columns if not (base and is_currency(name))}
+    as_given = {name for name in columns if not (base and is_currency(name))} | set(shares)
     derived = {name: exchange.asset(name) for name in names if name not in as_given}
     prices = table if names == columns else table.reindex(columns=names)
     if derived:
-        prices = pd.concat(
-            [prices.drop(columns=list(derived)), pd.DataFrame(derived)], axis=1, sort=True
-        )[names]
+        prices = side_by_side({name: derived.get(name, prices[name]) for name in names})
     closes = None
     if quotes.closes is not None:
         closes = quotes.closes.reindex(index=prices.index, columns=names)
@@ -49,8 +51,22 @@ def in_deposit_currency(
         prices, closes = prices * factors, None if closes is None else closes * factors
     unlisted = [name for name in names if name in as_given and name not in listed]
     assumed = _assumptions(unlisted, deposit, bool(listed) and not settings.currency)
-    warnings = (*quotes.warnings, *exchange.warnings, *assumed)
+    used = [*names, *filter(pair_within, columns if foreign or derived else [])]
+    warnings = (*quotes.warnings, *warnings_about(quotes, used), *exchange.warnings, *assumed)
+    if settings.fx_base and not base and not exchange.found_codes:
+        warnings += (idle("fx_base", "no table of currency codes is used"),)
     return Quotes(prices, warnings, quotes.sources | exchange.sources, listed, closes)
+
+
+def _shares_like_codes(quotes: Quotes, settings: DataSettings) -> list[str]:
+    """The columns, such as NOK, AMD and COP, that are companies with a currency's code."""
+    columns: list[str] = quotes.prices.columns.tolist()
+    codes = [name for name in columns if is_currency(name)]
+    doubtful = [code for code in codes if not is_unmistakable(code)]
+    stated_rates = settings.fx_base and not settings.fx and "default" not in settings.currencies
+    if len(doubtful) == len(codes) and not stated_rates:
+        return doubtful
+    return [code for code in doubtful if code in quotes.currencies | settings.currencies]
 
 
 def _assumptions(unlisted: list[str], deposit: str | None, inferred: bool) -> list[str]:
@@ -130,15 +146,17 @@ class _Exchange:
     """Looks up currencies, and keeps the warnings and sources that this brings."""
 
     table: pd.DataFrame
+    rates: pd.DataFrame  # the table without shares that are named like currencies
     deposit: str | None
     stated_base: str | None
     outside: RateSource
     warnings: list[str] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
+    found_codes: bool = False
 
     @cached_property
     def _rates(self) -> fx.Rates:
-        return fx.rates_in(self.table, self.deposit or "", self.stated_base)
+        return fx.rates_in(self.rates, self.deposit or "", self.stated_base)
 
     def default_assets(self, base: str | None, listed: dict[str, str]) -> list[str]:
         """Every column, apart from rates that only serve to convert the others."""
@@ -191,6 +209,12 @@ class _Exchange:
             self.sources |= quotes.sources
             more = fx.rates_in(quotes.prices, self.deposit, self.stated_base)
             value = fx.value_of(code, self.deposit, {**more, **self._rates})
+            self.found_codes |= fx.base_of(quotes.prices, self.stated_base) is not None
+        if value is not None and not (usable := (value > 0) & (value < np.inf)).all():
+            raise InputError(
+                f"A rate that links {code} to {self.deposit} is not a positive price on "
+                f"{usable.idxmin():%Y-%m-%d}. Correct it, leave the cell blank, or set start."
+            )
         return value
 
     def _report_holes(self, code: str, value: pd.Series, dates: pd.Index) -> None:

@@ -81,4 +81,5 @@ def as_of(value: pd.Series, dates: pd.Index) -> np.ndarray:
 
 
 def _all_currencies(table: pd.DataFrame) -> bool:
-    return all(is_currency(name) or pair_within(name) for name in table.columns)
+    names = table.columns
+    return len(names) > 0 and all(is_currency(name) or pair_within(name) for name in names)

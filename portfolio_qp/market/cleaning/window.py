@@ -1,7 +1,7 @@
 """A table of returns without holes, cut from prices that have them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,12 @@ MOST_MISSING = 0.2
 MOST_HOLIDAYS = 0.05
 # Without a set window, assets that list a little apart should all stay.
 DEFAULT_MIN_HISTORY = 0.9
+_REMEDIES = {
+    "ended": "set an earlier end",
+    "young": "lower min_history, or set a shorter window or a later start",
+    "broken": "raise max_gap or lower min_history",
+    "gappy": 'set gaps = "fill" or a lower frequency',
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,7 @@ class History:
     assets: pd.Index
     period: Period
     settings: DataSettings
+    refusals: dict[int, str] = field(default_factory=dict)  # for rows with a price of zero or less
 
     @cached_property
     def _days(self) -> np.ndarray:
@@ -93,7 +100,14 @@ class History:
                 f"[data]: {max(length or 2, 2)} returns are needed, but up to {self._date(row)} "
                 f"it gives {row}. {remedy} start and end, or supply a longer history."
             )
+        self.require_positive(first, row)
         return first
+
+    def require_positive(self, first: int, row: int) -> None:
+        """Refuse rows of which one had a price of zero or less."""
+        for at, error in self.refusals.items():
+            if first <= at <= row:
+                raise InputError(error)
 
     def _returns(self, rows: slice | np.ndarray, kept: np.ndarray | None) -> pd.DataFrame:
         prices, assets = self.values[rows], self.assets
@@ -169,22 +183,24 @@ class History:
         missing = _column_sums(carried[-recent:])
         gappy = missing > most * recent
 
-        excluded = {}
+        excluded, remedies = {}, []
         for column in np.flatnonzero(young | gappy):
             if run[column] == 0:
-                reason = f"no recent price on {self._date(row)}"
+                reason, cause = f"no recent price on {self._date(row)}", "ended"
             elif young[column]:
                 reason = f"unbroken prices only since {self._date(row + 1 - run[column])}"
+                cause = "broken" if priced[: -run[column], column].any() else "young"
             else:
-                reason = f"no price on {missing[column]} of {recent} dates"
+                reason, cause = f"no price on {missing[column]} of {recent} dates", "gappy"
             excluded[self._names[column]] = reason
+            remedies.append(_REMEDIES[cause])
         reasons = listing((f"{name} ({reason})" for name, reason in excluded.items()), 5)
-        remedy = "Change start, end, window, min_history or gaps in [data]"
+        remedy = f"In [data], {'; and '.join(dict.fromkeys(remedies))}"
         kept = ~(young | gappy)
         if not kept.any():
             raise InputError(f"No asset has enough prices: {reasons}. {remedy}.")
 
-        warnings = [f"Left out: {reasons}. {remedy} to keep them."] if excluded else []
+        warnings = [f"Left out: {reasons}. {remedy}, to keep them."] if excluded else []
         shortest = int(run[kept].min())
         if shortest < len(priced) and (length or shortest < run[kept].max()):
             warnings.append(

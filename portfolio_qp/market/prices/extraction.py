@@ -1,28 +1,32 @@
 """The quotes of one table, with every cell accounted for."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError
+from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.cleaning.returns import as_fractions
+from portfolio_qp.market.prices import crsp
 from portfolio_qp.market.prices.body import Body
+from portfolio_qp.market.prices.cells import Cells
 from portfolio_qp.market.prices.fields import Field
 from portfolio_qp.market.prices.headers import Headers
 from portfolio_qp.market.prices.layout import Layout, find_layout
-from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.market.prices.pivot import Pivot
+from portfolio_qp.market.prices.stamps import with_plain_dates
+from portfolio_qp.market.prices.units import AS_RETURNS, currencies_of, return_units
+from portfolio_qp.market.quotes import MOST_LINES, Finding, Quotes
 from portfolio_qp.market.tables.dates import parse_dates
-from portfolio_qp.market.tables.grid import require_shape
-from portfolio_qp.market.tables.numbers import Numbers, figure, stated_currency
-from portfolio_qp.market.tables.words import CURRENCY_WORDS
-from portfolio_qp.strategy.data import DataSettings, ReturnUnits
+from portfolio_qp.market.tables.grid import Grid
+from portfolio_qp.strategy.data import DataSettings
 
 _UTC = re.compile(r"(Z|UTC|GMT|\+00:?00|^\d{9,})$")
+_PLAIN = (Field.CLOSE, Field.LAST)
+_EVENTS = (Field.DIVIDEND, Field.GAIN, Field.SPLIT)
 
 
 @dataclass(frozen=True)
@@ -34,162 +38,140 @@ class Part:
     unadjusted: tuple[str, ...] = ()
 
 
-def extract(body: Body, name: str, settings: DataSettings) -> Part:
-    """Read a table. `name` names its series if the table does not."""
-    grid = body.grid
+@dataclass(frozen=True)
+class Plan:
+    """What the columns of a table mean."""
+
+    body: Body
+    headers: Headers
+    layout: Layout
+    settings: DataSettings
+
+    def columns(self) -> tuple[list[int], list[int]]:
+        """The columns of words and of figures that will be read for certain."""
+        texts = [self.body.date_column, self.layout.symbols, self.headers.currency_column()]
+        if crsp.is_crsp(header := self.body.grid.rows[0]):
+            texts += [at for at, cell in enumerate(header) if cell.lower() in ("permno", "ticker")]
+        figures = [each.column for each in self.layout.series]
+        for each in (each for each in self.layout.series if each.close is not None):
+            figures += [at for kind, at in each.beside.items() if kind in (*_PLAIN, *_EVENTS)]
+        return list({at for at in texts if at is not None}), figures
+
+
+def prepared(grid: Grid) -> Grid:
+    """With what only a vendor's own conventions explain made plain."""
+    if grid.cell(0, 0).upper() in ("<DATE>", "<TICKER>") and re.search(
+        r"\d\.", "".join(grid.rows[-1])
+    ):
+        grid = replace(grid, plain_commas=True)  # MetaTrader and Stooq never group thousands.
+    return with_plain_dates(crsp.without_codes(grid))
+
+
+def plan_of(body: Body, name: str, settings: DataSettings) -> Plan:
+    """`name` names the table's series if the table does not."""
     headers = Headers.of(body)
-    layout = find_layout(body, headers, name, settings)
+    return Plan(body, headers, find_layout(body, headers, name, settings), settings)
 
-    def place(position: int) -> str:
-        return grid.place(body.rows[position])
 
-    dates = parse_dates(_cells(body, body.date_column), settings.date_order, place)
-    numbers = Numbers(grid, body.rows, settings.decimal, (body.date_column,))
-    values, units = numbers.read([series.column for series in layout.series])
+def extract(plan: Plan, cells: Cells) -> Part:
+    """Read a table."""
+    body, layout, settings, grid = plan.body, plan.layout, plan.settings, plan.body.grid
+    pivot = _pivot(plan, cells)
+    values, units = cells.figures([series.column for series in layout.series])
     names = [series.name for series in layout.series]
-    symbols = None if layout.symbols is None else _cells(body, layout.symbols)
-    if symbols:
-        _require_symbols(symbols, dates, place)
-    percent = any("%" in seen for seen in units)
-    if not settings.returns:
-        _require_prices(values, percent, place)
-    prices = _table(values, dates, names, symbols, place)
-
-    closes = None
-    if paired := {each.name: each.close for each in layout.series if each.close is not None}:
-        paid = numbers.read(list(paired.values()))[0]
-        _require_prices(paid, False, place)
-        closes = _table(paid, dates, list(paired), symbols, place)
-    warnings = [*grid.warnings, *body.warnings, *headers.warnings(), *layout.warnings]
-    warnings += _shifted(_cells(body, body.date_column), dates, place)
-    if symbols is None:
-        warnings += _disorder(dates, place)
-    currencies = _currencies(body, headers, layout, units, symbols)
-    quotes = Quotes(prices, tuple(warnings), {}, currencies, closes)
+    warnings = [*grid.warnings, *body.warnings, *plan.headers.warnings(), *layout.warnings]
+    warnings += _shifted(pivot) + _disorder(pivot)
     if settings.returns:
-        stated = _stated_units(body, layout, values, percent, settings)
-        return Part(grid.name, as_fractions(replace(quotes, currencies={}), stated, grid.name))
-    plain = [each.name for each in layout.series if each.kind in (Field.CLOSE, Field.LAST)]
-    assets = prices.columns.tolist() if symbols and plain else plain
+        quotes = Quotes(pivot.table(values, names, latest=False), tuple(warnings))
+        stated = return_units(body, layout, cells, values, units, settings)
+        return Part(grid.name, as_fractions(quotes, stated, grid.name))
+    if any("%" in seen for seen in units):
+        raise InputError(f"{cells.place(0)}: the figures are percentages, not prices. {AS_RETURNS}")
+    if crsp.is_crsp(grid.rows[0]):
+        values = crsp.prices_of(values)
+    if pivot.is_intraday:
+        warnings.append(f"{grid.name}: has intraday prices, of which each day's last is used.")
+    prices = pivot.table(values, names)
+    quotes = examined(_bars(plan, pivot, prices), settings)
+    quotes = replace(
+        quotes,
+        warnings=tuple(warnings),
+        currencies=currencies_of(plan.headers, layout, cells, units, pivot.symbols),
+        findings=(*quotes.findings, *_not_positive(pivot, values, names)),
+    )
+    plain = [each.name for each in layout.series if each.kind in _PLAIN]
+    assets = prices.columns.tolist() if pivot.symbols and plain else plain
     return Part(grid.name, quotes, tuple(asset for asset in assets if not pair_within(asset)))
 
 
-def _cells(body: Body, column: int) -> list[str]:
-    return [body.grid.rows[row][column] for row in body.rows]
+def _pivot(plan: Plan, cells: Cells) -> Pivot:
+    stamps = cells.texts(plan.body.date_column)
+    order, column, header = plan.settings.date_order, plan.layout.symbols, plan.body.grid.rows[0]
+    dates = parse_dates(stamps.distinct, order, lambda code: cells.place(stamps.first_row(code)))
+    symbols = None if column is None else cells.texts(column)
+    pivot = Pivot(cells, stamps, dates, symbols, plan.headers.clock_column())
+    if symbols and crsp.is_crsp(header):
+        return replace(pivot, symbols=crsp.by_ticker(pivot, cells, header))
+    pivot.require_symbols()
+    return pivot
 
 
-def _require_symbols(symbols: list[str], dates: pd.Index, place: Callable[[int], str]) -> None:
-    """Two spellings of a symbol that never share a date are one asset, torn in two."""
-    spellings: dict[str, str] = {}
-    for symbol in dict.fromkeys(symbols):
-        if not symbol:
-            raise InputError(f"{place(symbols.index(symbol))}: the symbol is missing. Add it.")
-        other = spellings.setdefault(normalize("NFKC", symbol).casefold().rstrip("."), symbol)
-        if other != symbol and dates[np.isin(symbols, [symbol, other])].is_unique:
-            raise InputError(
-                f"{place(symbols.index(symbol))}: '{symbol}' is also written '{other}' "
-                f"({place(symbols.index(other))}). Write them alike."
-            )
+def _bars(plan: Plan, pivot: Pivot, prices: pd.DataFrame) -> Bars:
+    """The prices, with a way to the figures that stand beside them."""
+    series = plan.layout.series
+
+    def beside(*kinds: Field, needed: bool = False) -> pd.DataFrame | None:
+        columns = {s.name: s.beside[k] for s in series for k in kinds[::-1] if k in s.beside}
+        if not columns or (pivot.is_intraday and not needed):
+            return None
+        try:
+            return pivot.table(pivot.cells.figures(list(columns.values()))[0], list(columns))
+        except InputError:
+            if needed:
+                raise
+            return None  # A column that only serves a check must not stop the reading.
+
+    closing = all(each.kind in (None, Field.ADJUSTED, *_PLAIN) for each in series)
+    paired = any(each.close is not None for each in series)
+    closes = beside(*_PLAIN, needed=True) if paired else None
+    return Bars(prices, closes, lambda name: beside(Field[name.upper()]), closing)
 
 
-def _require_prices(values: np.ndarray, percent: bool, place: Callable[[int], str]) -> None:
-    advice = "If these are returns, name the file as [data] returns"
-    if percent:
-        raise InputError(f"{place(0)}: the figures are percentages, not prices. {advice}.")
-    for row, column in np.argwhere(values <= 0)[:1]:
-        raise InputError(
-            f"{place(row)}: {values[row, column]:g} is not a positive price. "
-            f"Correct it, or leave the cell blank if there was none. {advice}."
-        )
-
-
-def _table(
-    values: np.ndarray,
-    dates: pd.DatetimeIndex,
-    names: list[str],
-    symbols: list[str] | None,
-    place: Callable[[int], str],
-) -> pd.DataFrame:
-    """A row a date and a column an asset. Figures given twice must agree."""
-    rows, days = pd.factorize(dates, sort=True)
-    codes, assets = pd.factorize(np.array(symbols or names, dtype=object))
-    require_shape(place(0), len(days), len(assets), 200_000_000)
-    at = tuple(np.broadcast_arrays(rows[:, None], codes[:, None] if symbols else codes))
-    at, given = tuple(index[~np.isnan(values)] for index in at), values[~np.isnan(values)]
-    table = np.full((len(days), len(assets)), np.nan)
-    table[at] = given
-    for clash in np.flatnonzero(table[at] != given)[:1]:
-        row, column = at[0][clash], at[1][clash]
-        sources = np.nonzero(~np.isnan(values))[0][(at[0] == row) & (at[1] == column)]
-        first = np.nonzero(~np.isnan(values))[0][clash]
-        raise InputError(
-            f"{place(sources[-1])}: {assets[column]} is {table[row, column]:.10g} on "
-            f"{days[row]:%Y-%m-%d}, but also {given[clash]:.10g} ({place(first)}). "
-            "Keep one figure for each asset and day."
-        )
-    return pd.DataFrame(table, pd.DatetimeIndex(days, name="Date"), list(map(str, assets)))
-
-
-def _disorder(dates: pd.DatetimeIndex, place: Callable[[int], str]) -> list[str]:
-    steps = np.sign(np.diff(dates.to_numpy()).astype(np.int64))
-    against = np.flatnonzero(steps == (-1 if steps.sum() >= 0 else 1))
-    if not len(against):
-        return []
-    return [f"{place(against[0] + 1)}: the dates are out of order, and were sorted. Check them."]
-
-
-def _shifted(cells: list[str], dates: pd.DatetimeIndex, place: Callable[[int], str]) -> list[str]:
-    """East of Greenwich, Monday's midnight is still Sunday in UTC."""
-    sundays = np.flatnonzero(dates.day_of_week == 6)
-    if not len(sundays) or (dates.day_of_week == 5).any() or not _UTC.search(cells[sundays[0]]):
-        return []
+def _not_positive(pivot: Pivot, values: np.ndarray, names: list[str]) -> list[Finding]:
+    """Their lines, for the error that follows if they are used."""
+    rows, columns = (places[:MOST_LINES] for places in np.nonzero(values <= 0))
+    symbols = pivot.symbols
     return [
-        f"{place(sundays[0])}: is a Sunday in UTC, so the dates may be a day early. "
-        "Save them in the exchange's local time."
+        Finding(
+            "line",
+            symbols.distinct[symbols.codes[row]] if symbols else names[column],
+            pivot.days[pivot.rows[row]],
+            pivot.cells.place(row),
+        )
+        for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
     ]
 
 
-def _currencies(
-    body: Body, headers: Headers, layout: Layout, units: list[set[str]], symbols: list[str] | None
-) -> dict[str, str]:
-    """Each asset's currency or bare sign, from a column, a heading or the signs on its figures."""
-    column = headers.column_named(CURRENCY_WORDS, headers.textual)
-    stated: set[tuple[str, str]] = set()
-    for series, seen in zip(layout.series, units, strict=True):
-        owners = symbols or [series.name] * len(body.rows)
-        if column is not None:
-            stated |= set(zip(owners, _cells(body, column), strict=True))
-        elif seen:
-            figures = map(figure, _cells(body, series.column))
-            stated |= {(who, each.unit) for who, each in zip(owners, figures, strict=True) if each}
-        elif code := headers.currency(series.column):
-            stated |= {(owner, code) for owner in owners}
-    found: dict[str, str] = {}
-    for asset, text in sorted(stated):
-        unit = stated_currency(text.strip("%"))
-        if unit and found.setdefault(asset, unit) != unit:
-            raise InputError(
-                f"{body.grid.name}: {asset} is priced in both {found[asset]} and {unit}. "
-                "Give each asset's prices in one currency."
-            )
-    return found
+def _disorder(pivot: Pivot) -> list[str]:
+    if pivot.symbols is not None:
+        return []
+    steps = np.sign(np.diff(pivot.rows))
+    against = np.flatnonzero(steps == (-1 if steps.sum() >= 0 else 1))[:1]
+    places = (pivot.cells.place(row + 1) for row in against)
+    return [
+        f"{place}: the dates are out of order, and were sorted. Check them." for place in places
+    ]
 
 
-def _stated_units(
-    body: Body, layout: Layout, values: np.ndarray, percent: bool, settings: DataSettings
-) -> ReturnUnits | None:
-    if not percent:
-        headings = [
-            body.grid.cell(row, each.column) for row in body.headers for each in layout.series
-        ]
-        marked = sum("%" in heading for heading in headings) >= len(layout.series)
-        return settings.return_units or ("percent" if marked else None)
-    signed = np.array(
-        [["%" in cell for cell in _cells(body, each.column)] for each in layout.series]
-    )
-    for row, _ in np.argwhere(~signed.T & (np.abs(values) > 0))[:1]:
-        raise InputError(
-            f"{body.grid.place(body.rows[row])}: a return lacks the % sign that others have. "
-            "Write them all alike."
-        )
-    return "percent"
+def _shifted(pivot: Pivot) -> list[str]:
+    """East of Greenwich, Monday's midnight is still Sunday in UTC."""
+    weekdays = pivot.dates.day_of_week
+    sundays = np.flatnonzero(weekdays == 6)
+    if not len(sundays) or (weekdays == 5).any() or pivot.is_intraday:
+        return []
+    if not _UTC.search(pivot.stamps.distinct[sundays[0]]):
+        return []
+    return [
+        f"{pivot.cells.place(pivot.stamps.first_row(sundays[0]))}: is a Sunday in UTC, so the "
+        "dates may be a day early. Save them in the exchange's local time."
+    ]

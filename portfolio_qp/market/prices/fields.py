@@ -7,7 +7,7 @@ from portfolio_qp.market.tables.words import keys, vocabulary
 
 
 class Field(IntEnum):
-    """The kinds of column, the best price first."""
+    """The kinds of column, the best price first. From OTHER on they are no price."""
 
     ADJUSTED = 1
     CLOSE = 2
@@ -15,6 +15,13 @@ class Field(IntEnum):
     VALUE = 4
     RETURN = 5
     OTHER = 6
+    OPEN = 7
+    HIGH = 8
+    LOW = 9
+    VOLUME = 10
+    DIVIDEND = 11
+    GAIN = 12
+    SPLIT = 13
 
 
 PRICE_FIELDS = (Field.ADJUSTED, Field.CLOSE, Field.LAST, Field.VALUE)
@@ -23,7 +30,8 @@ _CLOSE = """
     close closing closeprice closingprice close/last priceclose officialclose schluss schlusskurs
     clôture coursdeclôture fermeture cierre preciodecierre chiusura fechamento fecho slot slotkoers
     zamknięcie kurszamknięcia stängning stängningskurs slutkurs sluttkurs lukkekurs
-    закрытие 終値 收盘
+    закрытие 終値 收盘 收盘价 收盤 收盤價 종가 kapanış päätös záró dlyclose closepx
+    ценазакрытия
 """
 _ADJUSTED = """
     adj adjusted ajustado ajustada ajusté ajustée aggiustata rettificata bereinigt bereinigter
@@ -31,7 +39,8 @@ _ADJUSTED = """
 """
 _WORDS = {
     Field.ADJUSTED: vocabulary(
-        "adjusted totalreturnindex tot_return_index_gross_dvds tot_return_index_net_dvds "
+        "adjusted 調整後終値 수정종가 复权收盘价 "
+        "totalreturnindex tot_return_index_gross_dvds tot_return_index_net_dvds "
         + " ".join(
             f"{adjective}{noun} {noun}{adjective}"
             for adjective in _ADJUSTED.split()
@@ -41,25 +50,42 @@ _WORDS = {
     Field.CLOSE: vocabulary(_CLOSE),
     Field.LAST: vocabulary("""
         last lastprice px_last price prices prc settle settlement kurs letzter zuletzt preis cours
-        dernier prix último precio preço prezzo koers laatste prijs ostatnio cena senaste цена
+        dernier prix último precio preço prezzo koers laatste
+        prijs ostatnio cena senaste цена şimdi viimeisin terakhir ultimo
+        lần_cuối τελευταία ล่าสุด prccd prccm dlyprc mthprc trdprc_1
     """),
     Field.VALUE: vocabulary("""
         value obs_value nav navpershare netassetvalue level rate mid wert valeur valor valore waarde
     """),
-    Field.RETURN: vocabulary("return returns ret totalreturn rendite rendement retorno rendimento"),
+    Field.RETURN: vocabulary(
+        "return returns ret totalreturn rendite rendement retorno rendimento dlyret mthret"
+    ),
+    Field.OPEN: vocabulary("""
+        open openprice px_open eröffnung eröffnungskurs erster ouverture ouv apertura abertura
+        opening otwarcie öppning открытие откр 始値 开盘 开盘价 開盤價 시가 açılış
+    """),
+    Field.HIGH: vocabulary("""
+        high highprice px_high hoch tageshoch höchst plushaut haut máximo massimo máxima hoog
+        hoogste najwyższy högsta максимум макс 高値 最高 最高价 最高價 고가 yüksek
+    """),
+    Field.LOW: vocabulary("""
+        low lowprice px_low tief tagestief tiefst plusbas bas mínimo mínima laag laagste najniższy
+        lägsta минимум мин 安値 最低 最低价 最低價 저가 düşük
+    """),
+    Field.VOLUME: vocabulary("""
+        volume vol px_volume volumen volumi wolumen volym объем 出来高 成交量 거래량 hacim hac
+    """),
+    Field.DIVIDEND: vocabulary("dividend dividends dividendamount divcash exdividend"),
+    Field.GAIN: vocabulary("capitalgains"),
+    Field.SPLIT: vocabulary("stocksplits split splits splitfactor splitcoefficient splitratio"),
     Field.OTHER: vocabulary("""
-        open high low volume vol openprice highprice lowprice px_open px_high px_low px_volume
         adjopen adjhigh adjlow adjvolume tickvol tickvolume realvolume spread openint openinterest
         bid ask vwap turnover trades change change% %change chg chg% var% variation variação
-        dividend dividends dividendamount divcash stocksplits split splits splitfactor
-        splitcoefficient capitalgains marketcap prevclose previousclose
-        eröffnung eröffnungskurs erster hoch tief tageshoch tagestief höchst tiefst volumen umsatz
-        stücke ouverture ouv plushaut plusbas haut bas apertura máximo mínimo massimo minimo volumi
-        abertura máxima mínima opening hoog laag hoogste laagste otwarcie najwyższy najniższy
-        wolumen öppning högsta lägsta volym открытие максимум минимум объем 始値 高値 安値 出来高
+        marketcap prevclose previousclose pre_close umsatz stücke изм% 변동% fark% 成交额 涨跌幅
     """),
 }
 _FIELDS = {word: field for field, words in _WORDS.items() for word in words}
+_COMPARED = re.compile(r"([^\s,·]+)(?: ?[·,] ?[^:]+)?: [Cc]lose")
 _JOINT = re.compile(r"[\s._:|,/-]+")
 
 
@@ -67,6 +93,12 @@ def field_of(heading: str) -> Field | None:
     """The kind of column that a heading such as "Adj. Close" or "4. close (USD)" names."""
     whole, bare = keys(re.sub(r"^\d\. ", "", heading))
     return _FIELDS.get(whole) or _FIELDS.get(bare)
+
+
+def compared_asset(heading: str) -> str | None:
+    """The symbol in a chart's heading for another asset's close, as "KO · NYSE: close"."""
+    match = _COMPARED.fullmatch(heading)
+    return match[1] if match else None
 
 
 def split_heading(heading: str) -> tuple[str, Field] | None:

@@ -79,6 +79,8 @@ class Headers:
         grid, rows = self.body.grid, self.body.rows
         dates = [grid.cell(row, self.body.date_column) for row in rows]
         repeats = 4 * len(set(dates)) < 3 * len(dates)
+        if (permno := self.column_named(frozenset({"permno"}), self.numeric)) is not None:
+            return permno  # CRSP's tickers change, and classes of shares may have the same.
         # SYM and TIC are tickers too. Figures below them are codes only where rows repeat.
         codes = [at for at in self.numeric if repeats or _holds_codes(self.body, at)]
         named = self.column_named(words.SYMBOL_WORDS, self.textual + codes)
@@ -97,6 +99,18 @@ class Headers:
         texts = [at for at in self.textual if not _CLOCK.fullmatch(grid.cell(rows[0], at))]
         best = max(texts, key=distinct, default=None)
         return best if best is not None and distinct(best) > len(set(dates)) else None
+
+    def clock_column(self) -> int | None:
+        """The column of times of day, where they stand apart from the dates."""
+        first = self.body.grid.rows[self.body.rows[0]]
+        written = (at for at in self.textual if _CLOCK.fullmatch(first[at]))
+        # TIME is a ticker too, but its prices are no runs of six digits.
+        bare = [at for at in self.numeric if re.fullmatch(r"\d{6}|0", first[at])]
+        return next(written, self.column_named(frozenset({"time"}), bare))
+
+    def currency_column(self) -> int | None:
+        """The column that gives each row's currency."""
+        return self.column_named(words.CURRENCY_WORDS, self.textual)
 
     def currency(self, column: int) -> str | None:
         """The currency that a row of units, or a heading such as "Close (EUR)", gives a column."""

@@ -2,26 +2,38 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.prices.body import Body
-from portfolio_qp.market.prices.fields import PRICE_FIELDS, Field, field_of, split_heading
+from portfolio_qp.market.prices.fields import (
+    PRICE_FIELDS,
+    Field,
+    compared_asset,
+    field_of,
+    split_heading,
+)
 from portfolio_qp.market.prices.headers import Headers
+from portfolio_qp.market.prices.unnamed import price_among
 from portfolio_qp.market.tables.numbers import Numbers
 from portfolio_qp.market.tables.words import key
-from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.data import EVERY_COLUMN, DataSettings
 
 
 @dataclass(frozen=True)
 class Series:
-    """The column of an asset's price, its kind, and the column of its unadjusted close."""
+    """The column of an asset's price, its kind, and its other columns, such as the plain close."""
 
     name: str
     column: int
     kind: Field | None = None
-    close: int | None = None
+    beside: dict[Field, int] = field(default_factory=dict)
+
+    @property
+    def close(self) -> int | None:
+        """The column of the plain close, where the price is an adjusted one."""
+        return self.beside.get(Field.CLOSE, self.beside.get(Field.LAST))
 
 
 @dataclass(frozen=True)
@@ -35,31 +47,49 @@ class Layout:
 
 def find_layout(body: Body, headers: Headers, name: str, settings: DataSettings) -> Layout:
     """Tell wide, long, OHLC and many-level tables apart. `name` names a lone series."""
-    symbols = headers.symbol_column()
-    columns = [column for column in headers.numeric if column != symbols]
+    symbols, clock = headers.symbol_column(), headers.clock_column()
+    columns = [column for column in headers.numeric if column not in (symbols, clock)]
     if not columns:
         raise InputError(f"{body.grid.name}: has no column of figures. Check the file.")
     if not headers.rows:
         return _headless(body, columns, symbols, name, settings)
+    names = headers.names(columns)
+    if settings.column == EVERY_COLUMN and symbols is None:
+        return replace(_wide(body, headers, names, columns), warnings=_unread(body, headers, names))
     picker = _Picker(body.grid.name, settings)
     fields = max(headers.rows, key=lambda row: sum(bool(field_of(row[at])) for at in columns))
     kinds = {at: picker.kind(fields[at]) for at in columns}
+    compared = {at: asset for at in columns if (asset := compared_asset(fields[at]))}
+    kinds |= dict.fromkeys(compared, Field.CLOSE)
+    priced = any(kind in (*PRICE_FIELDS, Field.RETURN) for kind in kinds.values())
+    by_fields = picker.names_fields(kinds)
 
-    if picker.names_fields(kinds) or (symbols is not None and len(columns) == 1):
+    if (by_fields and (priced or settings.column)) or (symbols is not None and len(columns) == 1):
         owners = _owners(headers, fields, columns, kinds) or dict.fromkeys(columns, name)
-        unknown = [fields[at] for at in columns if kinds[at] is None]
+        owners |= compared
+        unknown = [fields[at] for at in columns if kinds[at] is None and fields[at]]
         series = picker.series({at: (owners[at], kinds[at], fields[at]) for at in columns})
         few_known = 1 <= len(columns) - len(unknown) < 3
         note = f"{body.grid.name}: read as one price a row; {listing(unknown)} not used."
+        note += ' If each column is an asset, set column = "all" (--column).' * (symbols is None)
         return Layout(series, symbols, [note] if unknown and few_known else [])
-    names = headers.names(columns)
-    if symbols is not None or settings.column:
-        raise picker.no_price([names[at] for at in columns])
+    headings = [names[at] for at in columns]
     parts = {at: part for at in columns if (part := split_heading(names[at]))}
-    if _is_flattened(list(parts.values()), len(columns)):
+    if symbols is None and not settings.column and _is_flattened([*parts.values()], len(columns)):
         whole = {at: (names[at], None, names[at]) for at in columns}
         split = {at: (asset, kind, names[at]) for at, (asset, kind) in parts.items()}
         return Layout(picker.series({**whole, **split}))
+    if not settings.column and (found := price_among(body, columns, headings, symbols, settings)):
+        close, adjusted, note = found
+        plain = Series(name, close, Field.CLOSE)
+        best = (
+            plain
+            if adjusted is None
+            else Series(name, adjusted, Field.ADJUSTED, {Field.CLOSE: close})
+        )
+        return Layout([best], symbols, [note])
+    if symbols is not None or settings.column or by_fields:
+        raise picker.no_price(headings)
     return _wide(body, headers, names, columns)
 
 
@@ -86,7 +116,7 @@ class _Picker:
         known = list(filter(None, kinds.values()))
         if not known or self.settings.column or min(known) <= Field.CLOSE:
             return bool(known)
-        if min(known) is Field.OTHER:
+        if min(known) >= Field.OTHER:
             return len(known) >= 3 and 2 * len(known) > len(kinds)
         return 2 * len(known) > len(kinds) or len(known) >= 4 > len(kinds) / 10
 
@@ -112,8 +142,9 @@ class _Picker:
         if len(chosen) != 1:
             raise self.no_price([heading for _, heading in fields.values()])
         kind = fields[chosen[0]][0]
-        closes = having(Field.CLOSE, Field.LAST) if kind is Field.ADJUSTED else []
-        return Series(name, chosen[0], kind, closes[0] if closes else None)
+        plain = (Field.CLOSE, Field.LAST) if kind is Field.ADJUSTED else ()
+        others = (each for each in Field if each > Field.OTHER or each in plain)
+        return Series(name, chosen[0], kind, {k: at[0] for k in others if (at := having(k))})
 
     def no_price(self, headings: list[str]) -> InputError:
         wanted = "return" if self.settings.returns else "closing price"
@@ -150,19 +181,23 @@ def _wide(body: Body, headers: Headers, names: list[str], columns: list[int]) ->
     for at in columns:
         if not names[at]:
             raise InputError(f"{body.grid.name}: column {at + 1} has figures but no name. Name it.")
-    unread = [names[at] for at in headers.textual if names[at]]
-    warnings = (
-        [f"{body.grid.name}: text columns were not read: {listing(unread)}."] if unread else []
-    )
-    if empty := [names[at] for at in headers.empty if names[at]]:
-        warnings.append(f"{body.grid.name}: there are no figures for {listing(empty)}.")
+    warnings = _unread(body, headers, names)
     worded = [names[at] for at in columns if field_of(names[at]) and not names[at].isupper()]
     if worded:
         warnings.append(
             f"{body.grid.name}: each column was read as an asset, {listing(worded)} too. "
-            "If one column holds the price, name it with column (--column)."
+            'Name the one that holds the price with column (--column), or set column = "all".'
         )
     return Layout([Series(names[at], at) for at in columns], None, warnings)
+
+
+def _unread(body: Body, headers: Headers, names: list[str]) -> list[str]:
+    facts = {
+        "text columns were not read:": headers.textual,
+        "there are no figures for": headers.empty,
+    }
+    named = {fact: [names[at] for at in found if names[at]] for fact, found in facts.items()}
+    return [f"{body.grid.name}: {fact} {listing(each)}." for fact, each in named.items() if each]
 
 
 def _headless(
@@ -170,7 +205,7 @@ def _headless(
 ) -> Layout:
     if len(columns) == 1:
         return Layout([Series(name, columns[0])], symbols)
-    if 4 <= len(columns) <= 7 and not settings.returns:
+    if 4 <= len(columns) <= 11 and not settings.returns and settings.column != EVERY_COLUMN:
         numbers = Numbers(body.grid, body.rows, settings.decimal, (body.date_column,))
         bars = numbers.read(columns[:4])[0]
         outside = (bars.max(axis=1) > bars[:, 1]) | (bars.min(axis=1) < bars[:, 2])

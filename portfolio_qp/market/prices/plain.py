@@ -3,17 +3,20 @@
 import io
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import listing
 from portfolio_qp.files.documents import Document
+from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.prices.fields import Field, field_of, split_heading
-from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.market.prices.unnamed import may_hide_bars
+from portfolio_qp.market.quotes import MOST_LINES, Finding, Quotes
 from portfolio_qp.market.tables.grid import require_shape
 from portfolio_qp.market.tables.words import DATE_WORDS, SYMBOL_WORDS, key
-from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.data import EVERY_COLUMN, DataSettings
 
 _CELL_BYTES = b"0123456789.-+eE\rNAa"
 _NAME = re.compile(r'"([^"]+)"|([^"]+)')
@@ -23,7 +26,10 @@ def read_plain(document: Document, settings: DataSettings) -> Quotes | None:
     """Prices from commas, ISO dates in order, decimal points and one header row; else None."""
     content = document.content
     header = content[: content.find(b"\n") + 1]
-    if settings.returns or settings.column or settings.encoding or settings.decimal == ",":
+    every = settings.column == EVERY_COLUMN
+    if settings.returns or (settings.column and not every):
+        return None
+    if settings.encoding or settings.decimal == ",":
         return None
     # Without its figures, a plain table is the same run of commas on every line.
     skeleton = content.translate(None, _CELL_BYTES)[len(header.translate(None, _CELL_BYTES)) :]
@@ -53,22 +59,31 @@ def read_plain(document: Document, settings: DataSettings) -> Quotes | None:
         return None
     if values.shape != (rows, len(names)) or dates.hasnans or not dates.is_unique:
         return None
+    lines = range(2, rows + 2)
     if dates.is_monotonic_decreasing:
-        dates, values = dates[::-1], values[::-1]
+        dates, values, lines = dates[::-1], values[::-1], lines[::-1]
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     empty = np.isnan(lowest)
-    if empty.all() or (lowest <= 0).any() or (highest == np.inf).any():
+    if empty.all() or np.isinf([lowest, highest]).any():
         return None
     if not dates.is_monotonic_increasing or dates[0].year < 1700 or dates[-1].year >= 2200:
         return None
     codes = [at for at, name in enumerate(names) if key(name) in SYMBOL_WORDS]
     if any(not (values[:, at] % 1 > 0).any() for at in codes):
         return None
+    if not every and may_hide_bars(values, names):
+        return None
     table = pd.DataFrame(values, dates, names, copy=False)
-    if not empty.any():
-        return Quotes(table)
+    quotes = examined(Bars(table.loc[:, ~empty] if empty.any() else table), settings)
+    wrong = np.argwhere(values <= 0)[:MOST_LINES].tolist() if (lowest <= 0).any() else []
+    found = [
+        Finding("line", names[at], dates[row], f"{document.name}, line {lines[row]}")
+        for row, at in wrong
+    ]
     warning = f"{document.name}: there are no figures for {listing(table.columns[empty])}."
-    return Quotes(table.loc[:, ~empty], (warning,))
+    return replace(
+        quotes, warnings=(warning,) * int(empty.any()), findings=(*quotes.findings, *found)
+    )
 
 
 def _asset_names(header: bytes) -> list[str] | None:

@@ -10,11 +10,14 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.files.documents import Document, find_files, read_bytes, unpack
+from portfolio_qp.market.idle import idle
 from portfolio_qp.market.prices.body import NoTableError, find_bodies
-from portfolio_qp.market.prices.extraction import Part, extract
+from portfolio_qp.market.prices.cells import GridCells
+from portfolio_qp.market.prices.extraction import Part, extract, plan_of, prepared
+from portfolio_qp.market.prices.large import read_large
 from portfolio_qp.market.prices.plain import read_plain
-from portfolio_qp.market.quotes import Quotes
-from portfolio_qp.market.tables.formats import grids_of
+from portfolio_qp.market.quotes import Quotes, side_by_side
+from portfolio_qp.market.tables.formats import grids_of, markup_of
 from portfolio_qp.strategy.data import DataSettings
 
 
@@ -22,37 +25,46 @@ def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) ->
     """One table from files, globs and folders."""
     paths, warnings = find_files(patterns, folder)
     parts: list[Part] = []
-    sources = {}
+    sources, has_sheets = {}, False
     for path in paths:
         content = read_bytes(path)
         sources[str(path)] = hashlib.sha256(content).hexdigest()
         for document in unpack(Document(str(path), content)):
+            has_sheets |= document.is_workbook or bool(markup_of(document, settings.encoding))
             parts += _parts(document, settings, warnings)
     warnings += [warning for part in parts for warning in part.quotes.warnings]
+    if settings.sheet and not has_sheets:
+        warnings.append(idle("sheet", "no file of prices is a workbook"))
     if unadjusted := dict.fromkeys(name for part in parts for name in part.unadjusted):
         warnings.append(
             f"No adjusted close is given for {listing(unadjusted)}, so the plain close is used. "
             "If it is unadjusted, returns miss the dividends and jump at splits."
         )
     prices = _joined([(part.place, part.quotes.prices) for part in parts], warnings)
-    closes = [(part.place, part.quotes.closes) for part in parts if part.quotes.closes is not None]
+    paid = ((part.place, part.quotes.closes) for part in parts)
+    closes = [(place, table) for place, table in paid if table is not None and not table.empty]
     return Quotes(
         prices,
         tuple(dict.fromkeys(warnings)),
         sources,
         _currencies(parts),
         _joined(closes, []) if closes else None,
+        tuple(finding for part in parts for finding in part.quotes.findings),
     )
 
 
 def _parts(document: Document, settings: DataSettings, warnings: list[str]) -> list[Part]:
     if (plain := read_plain(document, settings)) is not None:
         return [Part(document.name, plain)]
+    if not document.is_workbook and (large := read_large(document, settings)):
+        return [large]
     parts: list[Part] = []
     failures = []
     for name, grid in grids_of(document, settings.encoding, settings.sheet).items():
         try:
-            parts += [extract(body, name, settings) for body in find_bodies(grid)]
+            for body in find_bodies(prepared(grid)):
+                plan = plan_of(body, name, settings)
+                parts.append(extract(plan, GridCells(body, settings.decimal)))
         except NoTableError as error:
             failures.append(str(error))
             warnings.append(f"{grid.name}: has no dated figures, and was not read.")
@@ -81,14 +93,14 @@ def _joined(tables: list[tuple[str, pd.DataFrame]], warnings: list[str]) -> pd.D
                     "rename one, or choose one sheet with sheet (--sheet)."
                 )
             spliced += [name] * shared.empty
-            series = series.combine_first(other)
+            series = pd.concat([series, other.drop(shared)]).sort_index()
         columns[name] = series
     if spliced:
         warnings.append(
             f"{listing(dict.fromkeys(spliced))}: joined from tables that share no date. If those "
             "were adjusted on different days, the return across the join is wrong."
         )
-    return pd.concat(columns, axis=1, sort=True).copy()
+    return side_by_side(columns)
 
 
 def _currencies(parts: list[Part]) -> dict[str, str]:

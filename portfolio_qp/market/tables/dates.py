@@ -128,7 +128,7 @@ def _readings(cell: str, bare: bool) -> Readings | None:
     if len(cell) > 60:
         return None
     if not cell.isascii():
-        cell = re.sub("[年月]", "-", unicodedata.normalize("NFKC", cell)).rstrip("-日")
+        cell = re.sub("[年月년월]", "-", unicodedata.normalize("NFKC", cell)).rstrip("-日일")
     text = _TIME.sub("", cell).removeprefix("'")
     if match := _NUMERIC.fullmatch(text):
         return _numeric(match[1], match[3], match[4])

@@ -15,7 +15,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.files.documents import Document, read_bytes, unpack
 from portfolio_qp.files.text import decode
-from portfolio_qp.market.tables.grid import Exact, Grid, require_shape, text_grid
+from portfolio_qp.market.tables.grid import MAX_CELLS, Exact, Grid, require_shape, text_grid
 from portfolio_qp.market.tables.markup import markup_tables
 from portfolio_qp.market.tables.workbooks import read_sheets
 
@@ -32,7 +32,7 @@ def grids_of(document: Document, encoding: str | None, sheet: str | None) -> dic
         unpack(document)  # Checks the unpacked size of one that came out of an archive.
         return _named(document, read_sheets(document, sheet), sheet)
     if document.is_parquet:
-        return {document.stem: frame_grid(_parquet(document), document.name)}
+        return {document.stem: frame_grid(parquet_frame(document), document.name)}
     if (text := markup_of(document, encoding)) and (tables := markup_tables(text, document.name)):
         return _named(document, tables, sheet)
     return {document.stem: text_grid(document.content, document.name, encoding)}
@@ -69,6 +69,7 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
     """A DataFrame as the table that it would be saved as."""
     if frame.index.name is not None or frame.index.inferred_type != "integer":
         frame = frame.reset_index(allow_duplicates=True)
+    require_shape(name, *frame.shape)
     header = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
     return _grid(name, [*header, *frame.itertuples(index=False, name=None)])
 
@@ -106,7 +107,8 @@ def _named(
     return grids if wanted or len(grids) > 1 else {document.stem: grids.popitem()[1]}
 
 
-def _parquet(document: Document) -> pd.DataFrame:
+def parquet_frame(document: Document) -> pd.DataFrame:
+    """The table in a Parquet file."""
     try:
         import pyarrow.parquet
     except ImportError:
@@ -115,7 +117,9 @@ def _parquet(document: Document) -> pd.DataFrame:
         ) from None
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(document.content))
-        require_shape(document.name, file.metadata.num_rows, file.metadata.num_columns)
+        require_shape(
+            document.name, file.metadata.num_rows, file.metadata.num_columns, 5 * MAX_CELLS
+        )
         frame: pd.DataFrame = file.read().to_pandas()
     except InputError:
         raise

@@ -13,16 +13,32 @@ from portfolio_qp.errors import UnavailableError
 from portfolio_qp.files.writing import write_files
 
 VERSION = 1
+# Files of this version may lack these lists, and `zone`, `repaired` and `opening`.
+OPTIONAL = ("open", "high", "low", "dividend", "gain", "split")
 
 
 @dataclass(frozen=True, eq=False)
 class Download:
-    """A ticker's whole history: a table by date with the columns `adjusted` and `close`."""
+    """A ticker's whole history: a table by date of `adjusted`, `close` and any of `OPTIONAL`.
+
+    `opening` is an exchange rate's open on the day of the download, which ends the day before.
+    """
 
     ticker: str
     currency: str | None
     fetched: dt.datetime
     bars: pd.DataFrame
+    zone: str = "UTC"
+    repaired: bool = False
+    opening: float | None = None
+
+    def day_of(self, moment: dt.datetime) -> pd.Timestamp:
+        """The date at the exchange."""
+        return pd.Timestamp(moment).tz_convert(self.zone).tz_localize(None).normalize()
+
+    def is_todays(self) -> bool:
+        """Whether no bar has been finished since."""
+        return self.day_of(self.fetched) == self.day_of(dt.datetime.now(dt.UTC))
 
 
 def cache_folder() -> Path:
@@ -39,36 +55,48 @@ def store(download: Download) -> None:
         "ticker": download.ticker,
         "currency": download.currency,
         "fetched": download.fetched.isoformat(),
-        "dates": [f"{date:%Y-%m-%d}" for date in download.bars.index],
-        "adjusted": download.bars["adjusted"].tolist(),
-        "close": download.bars["close"].tolist(),
+        "zone": download.zone,
+        "repaired": download.repaired,
+        "opening": download.opening,
+        "dates": pd.DatetimeIndex(download.bars.index).strftime("%Y-%m-%d").tolist(),
+        **{name: figures.tolist() for name, figures in download.bars.items()},
     }
-    write_files({_path(download.ticker): json.dumps(record).encode()})
+    write_files({cache_path(download.ticker): json.dumps(record).encode()})
 
 
 def recall(ticker: str) -> Download | None:
     """The cached series, or None if there is none."""
-    path = _path(ticker)
+    path = cache_path(ticker)
     try:
         record = json.loads(path.read_bytes())
         if record["version"] != VERSION or record["ticker"] != ticker:
             raise ValueError("it has another version or ticker")
         days = list(map(str, record["dates"]))
         dates = pd.to_datetime(days, format="%Y-%m-%d").as_unit("s").rename("Date")
-        bars = pd.DataFrame({key: record[key] for key in ("adjusted", "close")}, dtype=float)
+        names = ["adjusted", "close", *(name for name in OPTIONAL if name in record)]
+        bars = pd.DataFrame({name: record[name] for name in names}, dtype=float)
         bars.index = dates
         if bars.empty or not (dates.is_unique and dates.is_monotonic_increasing):
             raise ValueError("its dates are not in order")
-        fetched = dt.datetime.fromisoformat(record["fetched"]).astimezone(dt.UTC)
-        return Download(ticker, record["currency"] and str(record["currency"]), fetched, bars)
+        found = Download(
+            ticker,
+            record["currency"] and str(record["currency"]),
+            dt.datetime.fromisoformat(record["fetched"]).astimezone(dt.UTC),
+            bars,
+            str(record.get("zone", "UTC")),
+            bool(record.get("repaired")),
+            record.get("opening") and float(record["opening"]),
+        )
+        found.is_todays()  # Fails on a zone that is not known.
     except FileNotFoundError:
         return None
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise UnavailableError(
             f"{path}: the cached prices cannot be read ({error}). Fetch {ticker} again online."
         ) from error
+    return found
 
 
-def _path(ticker: str) -> Path:
-    # The prefix keeps tickers such as CON and AUX clear of names that Windows reserves.
+def cache_path(ticker: str) -> Path:
+    """The prefix keeps tickers such as CON and AUX clear of names that Windows reserves."""
     return cache_folder() / f"v{VERSION}" / f"yahoo-{quote(ticker, safe='')}.json"

@@ -37,7 +37,7 @@ def test_offline_asks_nothing_and_states_the_age(yahoo, cached):
 
 def test_a_series_is_replaced_whole(yahoo, cached):
     yahoo.charts["A"] = chart({"2024-07-02": 5.5, "2024-07-03": 6})
-    fetch_prices("A", session=yahoo)
+    fetch_prices("A", refresh=True, session=yahoo)
     assert recall("A").bars["adjusted"].tolist() == [5.5, 6]
 
 

@@ -1,0 +1,64 @@
+"""What is said of the findings that concern the assets and dates in use."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.quotes import Finding, Quotes
+
+_DISAGREES = "The adjusted close disagrees with the close and the dividends or distributions"
+_MESSAGES = {
+    "adjustment": f"{_DISAGREES}: {{}}. It is used as it is. Check it, or set repair = true in "
+    "[data] (--repair), which mends what is plain.",
+    "unrepaired": f"{_DISAGREES}: {{}}. Nothing tells which is right, so it is used as it is.",
+    "dividend": "A stated dividend seems wrong, as the price bears out the adjusted close, which "
+    "is used: {}.",
+    "repaired": "The adjusted close was repaired for a dividend, distribution or split: {}.",
+    "day end": "{}: Yahoo's close is the rate at the start of the day, so the next day's opening "
+    'rate is used, and a last bar without one is left out. fx_close = "end" in [data] keeps them.',
+    "unchecked rate": "{}: Yahoo's own close is the rate at the start of the day, which overstates "
+    'the risk of converted prices. If these are such closes, set fx_close = "start" in [data]; '
+    'if fetch wrote them or they are from elsewhere, set fx_close = "end".',
+}
+
+
+def warnings_about(quotes: Quotes, assets: Collection[str] | None = None) -> list[str]:
+    """One warning for each kind, with the latest cases first."""
+    wanted = set(quotes.prices.columns if assets is None else assets)
+    first, last = quotes.prices.index[[0, -1]]
+    texts = defaultdict(list)
+    for finding in sorted(quotes.findings, key=lambda each: each.date or last, reverse=True):
+        if finding.asset in wanted and (finding.date is None or first < finding.date <= last):
+            texts[finding.kind].append(finding.text)
+    said = {kind: listing(dict.fromkeys(texts[kind]), 5) for kind in _MESSAGES if kind in texts}
+    return [_MESSAGES[kind].format(cases) for kind, cases in said.items()]
+
+
+def not_positive(table: pd.DataFrame, findings: Collection[Finding]) -> dict[int, str]:
+    """The error for each row that has a price of zero or less, or an infinite one."""
+    values = table.to_numpy()
+    wrong = (values <= 0) | (values == np.inf)
+    lines = {(each.asset, each.date): each.text for each in findings if each.kind == "line"}
+    errors = {}
+    for row in np.flatnonzero(wrong.any(axis=1)).tolist():
+        column = int(wrong[row].argmax())
+        asset, day = table.columns[column], table.index[row]
+        line = lines.get((asset, day))
+        errors[row] = (
+            f"{line + ': ' if line else ''}{asset} is {values[row, column]:g} on {day:%Y-%m-%d}, "
+            "which is not a positive price. Correct it, leave the cell blank, or leave that asset "
+            "or date out with assets, start or window in [data]."
+        )
+    if 4 * len(errors) > len(table):
+        advice = " If these are returns, give them as [data] returns."
+        return {row: error + advice for row, error in errors.items()}
+    return errors
+
+
+def require_positive(quotes: Quotes) -> None:
+    """Refuse a price that is zero, negative or infinite."""
+    for error in not_positive(quotes.prices, quotes.findings).values():
+        raise InputError(error)

@@ -1,0 +1,37 @@
+"""The keys of [data] that are set but cannot act."""
+
+from portfolio_qp.currency import pair_within
+from portfolio_qp.errors import listing
+from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.strategy.data import DataSettings
+
+
+def idle_keys(settings: DataSettings, source: Quotes, own: bool, rates: list[str]) -> list[str]:
+    """`own` is False where a table has replaced the source. `rates` are those looked up outside."""
+    files = own and bool(settings.prices or settings.returns)
+    yahoo = own and bool(settings.tickers)
+    yahoo |= bool(rates) and settings.fx == ("yahoo",)
+    pairs = bool(rates) or any(map(pair_within, source.prices.columns))
+    reasons = {
+        "offline": not yahoo and "nothing comes from Yahoo Finance",
+        "refresh": not yahoo and "nothing comes from Yahoo Finance",
+        "repair": not yahoo
+        and source.closes is None
+        and "no adjusted close has a plain one beside it",
+        "fx": not rates and "no exchange rate is needed from there",
+        "fx_close": not pairs and "there is no exchange rate",
+        "sheet": not files and "no file of prices is read",
+        "column": not files and "no file of prices is read",
+        "return_units": not (own and settings.returns) and "no file of returns is read",
+    }
+    warnings = [idle(key, why) for key, why in reasons.items() if why and getattr(settings, key)]
+    if quoted := [name for name in settings.currencies if pair_within(name)]:
+        warnings.append(
+            idle(f"currencies for {listing(quoted)}", "a pair's name gives its currency")
+        )
+    return warnings
+
+
+def idle(key: str, reason: str) -> str:
+    """The warning for one key."""
+    return f"[data] {key} has no effect, as {reason}. Remove it."

@@ -1,0 +1,85 @@
+"""Columns of dates that only make sense as a whole, and the time of day."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from portfolio_qp.market.tables.grid import Grid
+from portfolio_qp.market.tables.words import DATE_WORDS, is_among
+
+_WHOLE = re.compile(r"(-?\d{1,19})(?:\.0*)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)?")
+_YEAR_DOT_MONTH = re.compile(r"([12]\d{3})[.,](0[1-9]|1[0-2]?)")
+_CLOCK = re.compile(
+    r"(?<![-+\d:])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?|[T; ](\d\d)(\d\d)(\d\d)\b", re.I
+)
+_EPOCH = dt.datetime(1970, 1, 1)
+
+
+def with_plain_dates(grid: Grid) -> Grid:
+    """The grid with any such column, under a heading for dates, rewritten by `plain_stamps`."""
+    for top, header in enumerate(grid.rows[:40]):
+        for at in (at for at, cell in enumerate(header[:20]) if is_among(cell, DATE_WORDS)):
+            rows = range(top + 1, len(grid.rows))
+            rows_with = [row for row in rows if re.match(r"-?\d", grid.cell(row, at))]
+            cells = [grid.rows[row][at] for row in rows_with]
+            if (plain := plain_stamps(cells)) is not cells:
+                copy = [list(row) for row in grid.rows]
+                for row, cell in zip(rows_with, plain, strict=True):
+                    copy[row][at] = cell
+                return replace(grid, rows=copy)
+    return grid
+
+
+def plain_stamps(cells: Sequence[str]) -> Sequence[str]:
+    """ISO dates for Unix times, 202401311530 and Shiller's 1871.1; else the cells themselves."""
+    if not cells:
+        return cells
+    return _months(cells) or _compact(cells) or _unix(cells) or cells
+
+
+def seconds_of(cell: str) -> float | None:
+    """The time of day in a date, in "3:55 PM", or in a column of times such as 155500."""
+    if cell.isdecimal() and len(cell) <= 6:
+        return int(cell) // 10_000 * 3600 + int(cell) // 100 % 100 * 60 + int(cell) % 100
+    if cell.isdecimal() and len(cell) in (10, 13):
+        return int(cell[:10]) % 86_400
+    if not (match := _CLOCK.search(cell)):
+        return None
+    hour, minute, second = (float(match[n] or match[n + 4] or 0) for n in (1, 2, 3))
+    if match[4]:
+        hour = hour % 12 + 12 * (match[4].upper() == "PM")
+    return 3600 * hour + 60 * minute + second
+
+
+def _all(pattern: re.Pattern[str], cells: Sequence[str]) -> list[re.Match[str]]:
+    matches = []
+    for cell in cells:
+        if not (match := pattern.fullmatch(cell)):
+            return []
+        matches.append(match)
+    return matches
+
+
+def _months(cells: Sequence[str]) -> list[str]:
+    """As a number, October's 1871.10 loses its zero. Fractions of a year do not run in months."""
+    months = [(int(m[1]), int(m[2].ljust(2, "0"))) for m in _all(_YEAR_DOT_MONTH, cells)]
+    steps = {b - a for a, b in pairwise(sorted({12 * year + month for year, month in months}))}
+    return [f"{year}-{month:02}" for year, month in months] if 1 in steps else []
+
+
+def _compact(cells: Sequence[str]) -> list[str]:
+    return [f"{m[1]}-{m[2]}-{m[3]} {m[4]}:{m[5]}:{m[6] or '00'}" for m in _all(_COMPACT, cells)]
+
+
+def _unix(cells: Sequence[str]) -> list[str]:
+    """Times around 1970 are negative or short, and so look like anything but dates."""
+    numbers = [int(match[1]) for match in _all(_WHOLE, cells)]
+    largest = max(map(abs, numbers), default=0)
+    if largest < 10**8 and not (largest > 86_400 and min(numbers) < 0):
+        return []
+    # Seconds reach 5e9 only in the year 2128, so more are thousandths, millionths or less.
+    unit = next(10**power for power in (0, 3, 6, 9, 12) if largest < 5 * 10 ** (9 + power))
+    return [f"{(_EPOCH + dt.timedelta(seconds=n / unit)).isoformat()}Z" for n in numbers]
