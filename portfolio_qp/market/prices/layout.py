@@ -62,7 +62,7 @@ def find_layout(body: Body, headers: Headers, name: str, settings: DataSettings)
     compared = {at: asset for at in columns if (asset := compared_asset(fields[at]))}
     kinds |= dict.fromkeys(compared, Field.CLOSE)
     priced = any(kind in (*PRICE_FIELDS, Field.RETURN) for kind in kinds.values())
-    by_fields = picker.names_fields(kinds)
+    by_fields = picker.names_fields(kinds) or (symbols is not None and priced)
 
     if (by_fields and (priced or settings.column)) or (symbols is not None and len(columns) == 1):
         owners = _owners(headers, fields, columns, kinds) or dict.fromkeys(columns, name)

@@ -85,7 +85,8 @@ def test_different_assets_are_not_taken_for_bars(write, names):
         "timestamp,close\n202401111530,9\n202401111600,10.5\n202401121600,10.75",
         "timestamp,close\n1704985200000000,9\n1704988800000000,10.5\n1705075200000000,10.75",
         "<DATE>\t<OPEN>\t<CLOSE>\n2024.01.11\t10.100\t10.500\n2024.01.12\t10.500\t10.750",
-        'time,close,"AAA, NYSE: Close",BBB · NYSE: close\n1704985200,1,10.5,2\n1705075200,1,10.75,2',
+        'time,close,"AAA, NYSE: Close",BBB · NYSE: close\n1704985200,1,10.5,2\n'
+        "1705075200,1,10.75,2",
         "PERMNO,date,TICKER,PRC,RET\n10001,20240110,,0,B\n10001,20240111,OLD,-10.5,C\n"
         "10001,20240112,AAA,10.75,0.0238",
         '<?xml version="1.0"?><ss:Workbook><ss:Worksheet ss:Name="NAV"><ss:Table><ss:Row>'
