@@ -16,12 +16,13 @@ from portfolio_qp.version import VERSION
 if TYPE_CHECKING:
     from portfolio_qp.market import Holdings, fetch_prices, read_holdings, read_prices
     from portfolio_qp.reports import write_report
-    from portfolio_qp.results import Allocation, Backtest, Comparison, Frontier, Rebalance
+    from portfolio_qp.results import Allocation, Backtest, Comparison, Frontier, Rebalance, Screen
     from portfolio_qp.strategy.strategy import Strategy
     from portfolio_qp.workflows.allocate import allocate
     from portfolio_qp.workflows.backtest import backtest, compare_backtest
     from portfolio_qp.workflows.compare import compare
     from portfolio_qp.workflows.frontier import frontier
+    from portfolio_qp.workflows.pairs import pairs
     from portfolio_qp.workflows.rebalance import rebalance
 
 __version__ = VERSION
@@ -35,6 +36,7 @@ __all__ = [
     "InputError",
     "PortfolioError",
     "Rebalance",
+    "Screen",
     "SolverError",
     "Strategy",
     "UnavailableError",
@@ -45,6 +47,7 @@ __all__ = [
     "compare_backtest",
     "fetch_prices",
     "frontier",
+    "pairs",
     "read_holdings",
     "read_prices",
     "rebalance",
@@ -56,11 +59,12 @@ _HOMES = {
     "market": ("Holdings", "fetch_prices", "read_holdings", "read_prices"),
     "strategy.strategy": ("Strategy",),
     "reports": ("write_report",),
-    "results": ("Allocation", "Backtest", "Comparison", "Frontier", "Rebalance"),
+    "results": ("Allocation", "Backtest", "Comparison", "Frontier", "Rebalance", "Screen"),
     "workflows.allocate": ("allocate",),
     "workflows.backtest": ("backtest", "compare_backtest"),
     "workflows.compare": ("compare",),
     "workflows.frontier": ("frontier",),
+    "workflows.pairs": ("pairs",),
     "workflows.rebalance": ("rebalance",),
 }
 

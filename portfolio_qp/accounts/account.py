@@ -95,6 +95,7 @@ def open_account(
     outside = sorted(quantities.keys() - set(names))
     locked = [name for name in outside if name in settings.locked]
     outside = [name for name in outside if name not in locked]
+    outside = [name for name in outside if name not in book.idle or name not in prices.unit]
     kept, warnings = _outside(outside, names, prices, settings, excluded)
     kept += locked
     warnings += [f"Locked, and left out of equity and limits: {listing(locked)}."] * bool(locked)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from portfolio_qp.accounts.fees import Fees
+from portfolio_qp.accounts.journal import Journal
 from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.books.margin import Margin
 from portfolio_qp.qp.arrays import Array, Indices, Mask
@@ -27,6 +28,10 @@ class Layout:
         place = {name: at for at, name in enumerate(assets)}
         where = [[place.get(leg, len(assets)) for leg in legs] for legs in kind.positions.values()]
         return cls(assets, list(kind.positions), np.array(where).T, kind.dealing.funded)
+
+    @property
+    def has_pairs(self) -> bool:
+        return len(self.where) > 1
 
     @property
     def instruments(self) -> list[str]:
@@ -53,6 +58,7 @@ class Terms:
     cash_rate: float
     debt_rate: float
     fees: Fees
+    swaps: Array | None = None  # by position, long and short, in place of carry; NaN for none
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +75,7 @@ class Ledger:
         self.costs = 0.0  # of trading
         self.financing = 0.0  # borrow fees and interest on debt
         self.aim = Target(np.zeros(layout.where.shape))
+        self.journal = Journal(layout.where, len(layout.assets)) if layout.has_pairs else None
         self._hold(self.aim.legs)
 
     @property
@@ -77,12 +84,32 @@ class Ledger:
 
     def advance(self, returns: Array) -> None:
         """One period: interest and fees on the opening book, and then the price moves."""
-        terms = self.terms
-        fees = float(terms.borrow @ np.maximum(-self.values, 0.0))
-        fees += terms.debt_rate * max(-self.cash, 0.0)
-        self.cash += terms.cash_rate * max(self.cash, 0.0) + float(terms.carry @ self.values) - fees
+        terms, after = self.terms, self.legs * np.append(1 + returns, 1.0)[self.layout.where]
+        borrow = terms.borrow * np.maximum(-self.values, 0.0)
+        interest = terms.cash_rate * max(self.cash, 0.0) + float(terms.carry @ self.values)
+        if self.journal:
+            carry, swapped = self._carry()
+            self.journal.advanced(self.legs, after, borrow, carry + swapped + self._debt_premium())
+            self.journal.interest += terms.cash_rate * self.equity
+            interest += float(swapped.sum())
+        fees = float(borrow.sum()) + terms.debt_rate * max(-self.cash, 0.0)
+        self.cash += interest - fees
         self.financing += fees
-        self._hold(self.legs * np.append(1 + returns, 1.0)[self.layout.where])
+        self._hold(after)
+
+    def _carry(self) -> tuple[Array, Array]:
+        """By position: its legs' interest over that of cash, and what its swap changes in that."""
+        terms, size = self.terms, self.legs[0]
+        carry = (np.append(terms.carry - terms.cash_rate, 0)[self.layout.where] * self.legs).sum(0)
+        if terms.swaps is None:
+            return carry, np.zeros(carry.size)
+        return carry, np.nan_to_num(np.where(size > 0, *terms.swaps) * np.abs(size) - carry)
+
+    def _debt_premium(self) -> Array:
+        """What debt costs beyond the rate on cash, borne by the positions that take cash."""
+        taken = np.maximum((self.legs * (self.layout.where < len(self.values))).sum(axis=0), 0.0)
+        premium = (self.terms.debt_rate - self.terms.cash_rate) * min(self.cash, 0.0)
+        return np.asarray(premium * taken / (taken.sum() or 1.0))
 
     def trade(self, target: Target) -> float:
         """Reach the target as shares of the equity left after fees. Returns the turnover."""
@@ -90,11 +117,15 @@ class Ledger:
         equity, fees = self.equity, 0.0
         for _ in range(50):
             traded = np.abs(shares * (equity - fees) - before)
-            due = float(self.terms.fees.on(traded * (traded > 1e-12 * equity)).sum())
-            fees, earlier = min(due, equity), fees
+            due = self.terms.fees.on(traded * (traded > 1e-12 * equity))
+            fees, earlier = min(float(due.sum()), equity), fees
             if abs(fees - earlier) <= 1e-15 * equity:
                 break
-        self._hold(target.legs * (equity - fees))
+        after = target.legs * (equity - fees)
+        if self.journal:
+            paid = due * fees / (due.sum() or 1.0)
+            self.journal.traded(self.legs, after, paid, self.layout.funded, equity)
+        self._hold(after)
         self.cash = equity - fees - float(self.values.sum())
         self.costs, self.aim = self.costs + fees, target
         return float(traded.sum() / equity)
@@ -102,6 +133,8 @@ class Ledger:
     def close(self, positions: Mask) -> None:
         """Turn positions into cash at their last value."""
         equity = self.equity
+        if self.journal:
+            self.journal.halted(self.legs, positions)
         self._hold(self.legs * ~positions)
         self.cash, self.aim = (
             equity - float(self.values.sum()),

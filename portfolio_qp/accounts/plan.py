@@ -8,6 +8,7 @@ from scipy import sparse
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.bands import due
 from portfolio_qp.accounts.fees import Fees
+from portfolio_qp.accounts.pair_rounding import PairRounding
 from portfolio_qp.accounts.rounding import Rounding
 from portfolio_qp.errors import InfeasibleError, InputError
 from portfolio_qp.estimates.names import Values
@@ -79,6 +80,9 @@ def make_plan(desk: Desk, account: Account, *, from_here: bool = False) -> Plan:
     instruments = book.names[book.instruments]
     wanted = dict(zip(instruments, outcome.x[book.instruments], strict=True))
     wanted = {name: weight for name, weight in wanted.items() if abs(weight) > CERTIFIED}
+    if in_legs := bool(book.pairs) and dealing.funded:  # legs that cancel may not after rounding
+        active = book.legs[:, np.abs(outcome.x[book.decisions]) > CERTIFIED].any(axis=1)
+        wanted = dict.fromkeys(np.array(book.assets)[active].tolist(), 0.0) | wanted
     names = [n for n in dict.fromkeys([*instruments, *weights]) if n in wanted or n in weights]
     target, present = (np.array([part.get(n, 0.0) for n in names]) for part in (wanted, weights))
     chosen = np.array(names, dtype=str)[:, None] == np.array(instruments)
@@ -110,6 +114,8 @@ def make_plan(desk: Desk, account: Account, *, from_here: bool = False) -> Plan:
         ),
         soft=lambda w: _over(inequalities, to_point(w)),
     )
+    if in_legs:
+        rounding = PairRounding.of(rounding, book, outcome.x, chosen, is_locked)
     quantities = rounding.nearest(from_here=from_here)
     if rounding.violation(quantities):  # cash and margin outrank the band
         rounding = replace(rounding, frozen=is_locked)

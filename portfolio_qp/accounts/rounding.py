@@ -5,7 +5,7 @@ squared distance from the target. A book that no single move improves needs no o
 why a second run gives none.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -73,6 +73,10 @@ class Rounding:
         return (
             here if near and not (self.violation(here) or self._sweep(here, self.lot)[1]) else fresh
         )
+
+    def notes(self, quantities: Array, names: list[str]) -> Iterable[str]:
+        """What there is to say about this rounded book."""
+        return ()
 
     def _distance(self, quantities: Array) -> float:
         """In money, and never less than the smallest lot."""

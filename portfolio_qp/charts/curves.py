@@ -23,7 +23,7 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
             "zorder": 9 - at / 10,
         }
         handles += ax.plot(series.dropna(), linewidth=1.1 if at else 1.5, **look)
-    _date_axis(ax)
+    date_axis(ax)
     style.legend(ax, handles, list(table.columns))
     return ax
 
@@ -50,7 +50,7 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     ax.axhline(0, color=style.INK, linewidth=0.7)
     ax.margins(x=0)
     if steps:
-        _date_axis(ax)
+        date_axis(ax)
     if handles:
         style.legend(ax, handles, [*named, *[f"{len(rest):,} others"] * bool(len(rest))])
     return ax
@@ -135,7 +135,7 @@ def _name_points(ax: "Axes", points: pd.DataFrame, curve: Any) -> None:
             text.remove()
 
 
-def _date_axis(ax: "Axes") -> None:
+def date_axis(ax: "Axes") -> None:
     from matplotlib import dates
 
     locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]

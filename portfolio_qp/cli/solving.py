@@ -90,6 +90,14 @@ def frontier(
     output.deliver(traced if whole else traced.at(expected_return=at_return, risk=at_risk))
 
 
+@command("--prices prices.csv --window 504 --set screen.top=10 --out screen")
+def pairs(flags: Overrides, output: Output, strategy: StrategyFile = None) -> None:
+    """Screen the assets for pairs to trade."""
+    from portfolio_qp.workflows.pairs import pairs
+
+    output.deliver(pairs(flags.strategy(strategy), progress=True))
+
+
 @command("strategy.toml --holdings holdings.csv --cash 5000 --out orders")
 def rebalance(
     flags: Overrides,

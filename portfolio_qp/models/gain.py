@@ -3,10 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from portfolio_qp.estimates.names import Names, Values
+from portfolio_qp.models.books.contract_costs import ContractCosts
 from portfolio_qp.models.rows import Row
 from portfolio_qp.models.situation import Situation
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.costs import CostSettings
 
 
@@ -17,24 +20,44 @@ class Costs:
     settings: CostSettings
     trade: Values
     borrow: Values
+    contracts: ContractCosts
 
     @classmethod
     def of(cls, settings: CostSettings, names: Names) -> "Costs":
         trade = names.match(settings.trade, "costs.trade")
-        return cls(settings, trade, names.match(settings.borrow, "costs.borrow"))
+        contracts = ContractCosts.of(settings, names)
+        return cls(settings, trade, names.match(settings.borrow, "costs.borrow"), contracts)
+
+    def at_prices(self, prices: pd.Series) -> "Costs":
+        """With spreads in pips counted in `trade`, and no longer apart."""
+        contracts, rates = self.contracts, np.nan_to_num(self.trade.values)
+        rates[contracts.places] += contracts.spread_rates(prices)
+        counted = replace(contracts, half_spreads=0 * contracts.half_spreads)
+        return replace(self, trade=replace(self.trade, values=rates), contracts=counted)
 
 
 def gain_row(costs: Costs, now: Situation) -> Row:
     """risk_free + (mean − risk_free)·w − borrow·w⁻ − trade·|x − held| / holding_period."""
     book, risk_free = now.book, now.estimator.risk_free
     borrow = book.spread(book.weights, costs.borrow.at(book.sample.places, 0.0))
-    terms = [(borrow / 2, np.zeros(book.size))]
+    swap, swap_cost = _swaps(costs, now)
+    terms = [(borrow / 2 + swap_cost, np.zeros(book.size))]
     if now.held is not None:
         trade = costs.trade.at(book.places[book.instruments], 0.0) / costs.settings.holding_period
         terms.append((book.spread(book.instruments, trade), now.held))
     excess = np.append(book.drift, now.mean - risk_free)
-    row = Row("target_return", "min", -np.inf, excess + borrow / 2, offset=risk_free)
+    row = Row("target_return", "min", -np.inf, excess + borrow / 2 + swap, offset=risk_free)
     if not (terms := [term for term in terms if term[0].any()]):
         return row
     absolute, center = (np.array(column) for column in zip(*terms, strict=True))
     return replace(row, absolute=absolute, center=center)
+
+
+def _swaps(costs: Costs, now: Situation) -> tuple[Array, Array]:
+    """In place of its legs' interest a pair earns ½(long − short)v, less −½(long + short)|v|."""
+    book = now.book
+    if (swaps := costs.contracts.swaps_of(book.pair_names)) is None:
+        return np.zeros(book.size), np.zeros(book.size)
+    interest = (now.estimator.carry.at(book.sample.places) - now.estimator.risk_free) @ book.legs
+    linear, absolute = np.nan_to_num([(swaps[0] - swaps[1]) / 2 - interest, -swaps.sum(0) / 2])
+    return book.spread(book.decisions, linear), book.spread(book.decisions, absolute)

@@ -13,6 +13,7 @@ _WORDS = {
     "budget": "the budget",
     "min_weight": "the floor on weights",
     "max_weight": "the cap on weights",
+    "signals": "the signals",
     "gross": "the limit on gross exposure",
     "target_return": "the return target",
     "target_volatility": "the volatility target",

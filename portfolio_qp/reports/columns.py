@@ -20,10 +20,13 @@ TEXT = Look("", "General")
 _LOOKS = {
     PERCENT: "weight expected_return volatility tracking_error risk_share margin margin_rate "
     "position margin_used largest_position distance low min_norm high weight_before weight_target "
-    "weight_after total_return yearly_return max_drawdown turnover costs financing max_margin cash",
-    RATIO: "sharpe z_score half_life effective_assets target_change fee fees equity cash_after",
-    FINE: "norm hedge bound shadow_price",
-    AMOUNT: "quantity quantity_before quantity_after rebalances margin_calls failures ties count",
+    "weight_after total_return yearly_return max_drawdown turnover costs financing max_margin cash "
+    "gain borrow carry profit win_rate",
+    RATIO: "sharpe z_score half_life effective_assets target_change fee fees equity cash_after "
+    "statistic critical_value entry_z exit_z holding_time",
+    FINE: "norm hedge bound shadow_price p_value q_value p_value_first p_value_rest",
+    AMOUNT: "quantity quantity_before quantity_after rebalances margin_calls failures ties count "
+    "lags tested significant expected_by_chance discoveries round_trips",
     PRICE: "price objective first_price last_price",
 }
 _BY_COLUMN = {column: look for look, columns in _LOOKS.items() for column in columns.split()}
@@ -32,6 +35,15 @@ _HEADINGS = {
     "risk_share": "Share of risk",
     "half_life": "Half-life (periods)",
     "z_score": "Z-score",
+    "entry_z": "Z at entry",
+    "exit_z": "Z at exit",
+    "p_value": "p-value",
+    "q_value": "q-value",
+    "p_value_first": "p-value in the first half",
+    "p_value_rest": "p-value in the rest",
+    "critical_value": "5% point",
+    "squares": "Distance",
+    "holding_time": "Holding time (periods)",
     "min_norm": "Min-norm",
     "distance": "Distance from min-norm",
     "target_change": "Mean change of target",
@@ -55,7 +67,7 @@ def shown(value: Any, look: Look) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dt.date):
-        return f"{value:%Y-%m-%d}"
+        return f"{value:%Y-%m-%d}" if value == value else ""  # a missing date is unequal to itself
     if value is None or isinstance(value, str):
         return value or ""
     if not math.isfinite(value):

@@ -9,7 +9,16 @@ from portfolio_qp.charts.rows import MOST_DOTS
 from portfolio_qp.errors import InputError
 from portfolio_qp.reports.columns import FINE, PERCENT, RATIO
 from portfolio_qp.reports.page import Chart, Page, Sheet
-from portfolio_qp.results import Allocation, Backtest, Comparison, Frontier, Rebalance, Result
+from portfolio_qp.reports.pairs import screen_page, signal_sheets, trade_charts, trade_sheets
+from portfolio_qp.results import (
+    Allocation,
+    Backtest,
+    Comparison,
+    Frontier,
+    Rebalance,
+    Result,
+    Screen,
+)
 from portfolio_qp.results.words import HELD, held
 
 _RISK_AND_RETURN = ("expected_return", "volatility", "sharpe", "tracking_error", "margin_used")
@@ -27,8 +36,10 @@ def page_of(result: Result) -> Page:
             return _rebalance(result)
         case Backtest():
             return _backtest(result)
+        case Screen():
+            return screen_page(result)
     raise InputError(
-        "A report needs the result of allocate, compare, frontier, rebalance or backtest."
+        "A report needs the result of allocate, compare, frontier, pairs, rebalance or backtest."
     )
 
 
@@ -52,7 +63,8 @@ def _allocation(result: Allocation) -> Page:
         count = len(held(result.positions))
         charts.insert(0, Chart("positions", "Pair positions", result.plot_positions, count))
         ordered = result.pairs.sort_values("position", key=abs, ascending=False, kind="stable")
-        reading = ordered.drop(columns="hedge") if (ordered["hedge"] == 1).all() else ordered
+        plain = ["hedge"] * bool((ordered["hedge"] == 1).all())
+        reading = ordered.drop(columns=[*plain, "lags"], errors="ignore")
         sheets.insert(
             0, Sheet("positions", "Pair positions", result.pairs, reading, in_terminal=True)
         )
@@ -148,6 +160,7 @@ def _rebalance(result: Rebalance) -> Page:
     note = "Sells come first, with a negative quantity. Prices are the last known, not limits."
     sheets = [
         Sheet("orders", "Orders", result.orders, None, note, {"value": RATIO}, in_terminal=True),
+        *signal_sheets(result),
         Sheet("book", "Before and after", book, in_terminal=True),
         Sheet(
             "limits",
@@ -169,12 +182,16 @@ def _backtest(result: Backtest) -> Page:
         Chart("drawdown", "Drawdown", result.plot_drawdown),
         Chart("weights", f"Targets of {lead}", result.plot_weights),
     ]
+    if result.margin.any(axis=None):
+        charts.append(Chart("margin", "Margin used", result.plot_margin))
+    charts += trade_charts(result)
     runs = pd.concat([result.strategies, result.references])
     telling = [c for c in runs if c == "total_return" or runs[c].dtype == object or runs[c].any()]
     note = "Turnover is the value bought and sold in a year. Costs are shares of the first equity."
     sheets = [
         Sheet("results", "Results", runs, runs[telling], note, sideways=True, in_terminal=True),
         Sheet("equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False),
+        *trade_sheets(result),
     ]
     for key, tables in (("weights", result.weights), ("positions", result.positions)):
         # Long form, so that no user's text has to go into a file name.

@@ -33,7 +33,7 @@ def _csv_cell(value: Any) -> Any:
     if isinstance(value, str):
         return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_SIGNS) else value
     if isinstance(value, dt.date):
-        return f"{value:%Y-%m-%d}"
+        return "" if value is pd.NaT else f"{value:%Y-%m-%d}"
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
     return value
@@ -71,7 +71,8 @@ def _table_sheet(book: Any, sheet: Sheet) -> None:
     tab, table = book.add_worksheet(heading(sheet.key)), sheet.table
     top = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1f4e79"})
     first = "yyyy-mm-dd" if isinstance(table.index, pd.DatetimeIndex) else "General"
-    formats = [first, *(sheet.look(column).excel for column in table)]
+    dated = table.select_dtypes("datetime").columns
+    formats = [first, *("yyyy-mm-dd" if c in dated else sheet.look(c).excel for c in table)]
     looks = {code: book.add_format({"num_format": code}) for code in set(formats)}
     for column, name in enumerate(sheet.headings(table)):
         tab.write_string(0, column, name, top)

@@ -6,5 +6,6 @@ from portfolio_qp.results.comparison import Comparison
 from portfolio_qp.results.frontier import Frontier
 from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.results.result import Result
+from portfolio_qp.results.screen import Screen
 
-__all__ = ["Allocation", "Backtest", "Comparison", "Frontier", "Rebalance", "Result"]
+__all__ = ["Allocation", "Backtest", "Comparison", "Frontier", "Rebalance", "Result", "Screen"]

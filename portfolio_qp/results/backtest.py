@@ -8,6 +8,7 @@ import pandas as pd
 from portfolio_qp import charts
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.results.result import Result, records
+from portfolio_qp.results.trades import PairLog, stacked
 from portfolio_qp.results.words import counted, percent
 
 if TYPE_CHECKING:
@@ -24,7 +25,20 @@ class Backtest(Result):
     weights: dict[str, pd.DataFrame]
     positions: dict[str, pd.DataFrame]
     events: pd.DataFrame
+    margin: pd.DataFrame  # the initial margin used, as a share of equity
+    _logs: dict[str, PairLog]  # of the strategies that trade pairs
     _compares_ties: bool
+
+    @property
+    def trades(self) -> pd.DataFrame:
+        """A row for each round trip of a pair, and for each that is still open."""
+        return stacked({name: log.trades for name, log in self._logs.items()})
+
+    @property
+    def profits(self) -> pd.DataFrame:
+        """By strategy and pair. A strategy's profits add up to the change in its equity."""
+        tables = {name: log.profits() for name, log in self._logs.items()}
+        return stacked(tables).set_index(["name", "pair"])
 
     def summary(self) -> str:
         ranked = self.strategies.sort_values("sharpe", ascending=False, kind="stable")
@@ -36,8 +50,11 @@ class Backtest(Result):
             f"From {run['start']} to {self.equity.index[-1]:%Y-%m-%d}, with "
             f"{counted(run['rebalances'], 'rebalance')}, {name} returned {_outcome(run)}, and "
             f"fell at most {percent(run['max_drawdown'])} from a peak.",
+            self._logs[name].summary() if name in self._logs else "",
             *(
-                f"The {str(n).replace(' ', '-')} portfolio returned {_outcome(r)}."
+                f"Cash returned {percent(r['total_return'])}."
+                if n == "cash"
+                else f"The {str(n).replace(' ', '-')} portfolio returned {_outcome(r)}."
                 for n, r in self.references.iterrows()
             ),
             self._ties() if self._compares_ties else "",
@@ -61,6 +78,26 @@ class Backtest(Result):
         until_end = table.reindex([*table.index, self.equity.index[-1]], method="ffill")
         return charts.stack(until_end, "", ax, steps=True)
 
+    def plot_margin(self, ax: "Axes | None" = None) -> "Axes":
+        drawn = self.margin.columns.intersection(self._drawn().columns)
+        return charts.lines(100 * self.margin[drawn], "Margin used (% of equity)", ax)
+
+    def plot_profits(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
+        profits = self._log(name).profits().set_index("pair")["profit"]
+        return charts.bars(profits, "Profit (% of the first equity)", ax)
+
+    def plot_spread(
+        self, ax: "Axes | None" = None, pair: str | None = None, name: str | None = None
+    ) -> "Axes":
+        """A traded pair's z-score with its bands, entries and exits. By default the first."""
+        return self._log(name).plot(pair, ax)
+
+    def _log(self, name: str | None) -> PairLog:
+        name = name or str(self.strategies.index[0])
+        if name not in self._logs:
+            raise InputError(f"No strategy named '{name}' trades pairs.")
+        return self._logs[name]
+
     def _drawn(self) -> pd.DataFrame:
         """The references, and the strategies of the highest Sharpe ratio if there are many."""
         best = self.strategies["sharpe"].fillna(-1e9).nlargest(charts.MOST_SERIES - 2).index
@@ -79,7 +116,9 @@ class Backtest(Result):
         )
 
     def _contents(self) -> dict[str, Any]:
-        return {key: records(getattr(self, key)) for key in ("strategies", "references", "events")}
+        keys = ("strategies", "references", "events", "profits")
+        trades = self.trades.to_dict("records")
+        return {key: records(getattr(self, key)) for key in keys} | {"trades": trades}
 
     def _main_table(self) -> pd.DataFrame:
         return pd.concat([self.strategies, self.references]).T

@@ -31,6 +31,8 @@ class Rebalance(Result):
     margin_used: float | None
     limits: pd.DataFrame
     target: Allocation
+    signals: pd.DataFrame  # the pairs that are open, just closed or shut; empty without signals
+    _holds: bool  # whether no signal was due
     _currencies: dict[str, str | None]
     _dealing: Dealing
 
@@ -46,6 +48,8 @@ class Rebalance(Result):
     def summary(self) -> str:
         sells = int((self.orders["quantity"] < 0).sum())
         opening = "No orders are needed: no allowed trade brings the book nearer to its target."
+        if self._holds:
+            opening = "No orders are needed: no signal has changed since the last were filled."
         if len(self.orders):
             opening = (
                 f"Place {counted(len(self.orders), 'order')} ({sells} to sell, "
@@ -78,6 +82,7 @@ class Rebalance(Result):
             "orders": orders,
             **{key: getattr(self, key) for key in figures},
             "book": records(self.book),
+            "signals": records(self.signals),
             "limits": records(self.limits),
             "target": self.target._contents(),
         }

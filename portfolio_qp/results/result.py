@@ -82,7 +82,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, dt.date):
-        return value.isoformat()[:10]
+        return None if value is pd.NaT else value.isoformat()[:10]
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):

@@ -1,6 +1,7 @@
 """Mean reversion of the spread log(long) − hedge·log(short)."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from portfolio_qp.spreads.legs import Legs, dot
 
 # A spread that varies less is rounding error in the logarithms.
 _FLAT = 1e-12
+Level = TypeVar("Level", float, Array)
 
 
 @dataclass(frozen=True)
@@ -21,9 +23,9 @@ class Spread:
     half_life: float  # periods; infinite without reversion
     z_score: float  # at the window's end
 
-    def z_at(self, long: float, short: float) -> float:
+    def z_at(self, long: Level, short: Level) -> Level:
         """The z-score at these log prices."""
-        return (long - self.hedge * short - self.mean) / self.deviation if self.deviation else 0.0
+        return (long - self.hedge * short - self.mean) / (self.deviation or np.inf)
 
     def expected_return(self, horizon: float) -> float:
         """A period's share of (s̄ − s)(1 − φ^horizon), where φ^half_life = ½."""

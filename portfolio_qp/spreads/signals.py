@@ -45,11 +45,12 @@ class Closing:
 
 @dataclass(frozen=True)
 class Signals:
-    """The state after one close. `closed` are the pairs that closed at it."""
+    """The state after one close, with the pairs that closed at it and the z-scores that it saw."""
 
     open: Mapping[str, Entry] = field(default_factory=dict)
     shut: Mapping[str, Entry] = field(default_factory=dict)
     closed: tuple[Closing, ...] = ()
+    z_scores: Mapping[str, float] = field(default_factory=dict)
 
     def changed_at(self, row: int) -> bool:
         return bool(self.closed) or any(entry.row == row for entry in self.open.values())
@@ -85,13 +86,15 @@ def advance(
         closed.append(closing)
         if -entry.side * closing.z_score >= levels.entry:
             shut[name] = replace(entry, shut_at=close.row)
-    busy = {*before.open, *before.shut}
+    busy = {**before.open, **before.shut}
     flat = [pair for pair in watched if pair.name not in busy and close.prices(pair)]
     spreads = close.fit(flat)
     for pair in flat:
         if pair.name in spreads and _opens(pair, spreads[pair.name], levels):
             still_open[pair.name] = Entry(pair, spreads[pair.name], close.row)
-    return Signals(still_open, shut, tuple(closed))
+    z_scores = {name: spread.z_score for name, spread in spreads.items()}
+    z_scores |= {name: e.z_score(close.logs) for name, e in busy.items() if close.lists(e.pair)}
+    return Signals(still_open, shut, tuple(closed), z_scores)
 
 
 def _opens(pair: Pair, spread: Spread, levels: SignalSettings) -> bool:

@@ -18,6 +18,7 @@ from portfolio_qp.spreads.hedges import fit_hedges
 from portfolio_qp.spreads.legs import Legs
 from portfolio_qp.spreads.reversion import Spread, fit_spreads
 from portfolio_qp.spreads.screen import Progress, Screener
+from portfolio_qp.spreads.screen.ranking import screened_pair
 from portfolio_qp.spreads.signals import Close, Signals, advance
 from portfolio_qp.strategy.pairs import Pair
 from portfolio_qp.strategy.signals import SignalSettings
@@ -47,9 +48,9 @@ class State:
 
     @property
     def pairs(self) -> list[Pair]:
-        """The watched, and those that are still open from an earlier list."""
+        """The open, oldest first and perhaps from an earlier list, and then the other watched."""
         still_open = {name: entry.pair for name, entry in self.signals.open.items()}
-        return list(({pair.name: pair for pair in self.watched} | still_open).values())
+        return list((still_open | {pair.name: pair for pair in self.watched}).values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +65,21 @@ class Watch:
     def step(self, before: State | None, row: int, progress: Progress | None = None) -> State:
         """`before` is the state at the close before `row`, or None to start flat."""
         state = replace(before, row=row) if before else State(row, row, self.listed)
-        if self.screener and (not before or row - state.screened >= self.screener.settings.every):
-            watched, passed, warnings = self.screener.watchlist(self.length, row, progress)
-            state = State(row, row, watched, passed, warnings, state.signals)
+        state = self.screened(state, progress)
         if self.levels is None:
             return state
         shut = [entry.pair for entry in state.signals.shut.values()]
         close = self.close(row, [*state.pairs, *shut])
         watched = state.watched if state.passed else ()
         return replace(state, signals=advance(state.signals, watched, close, self.levels))
+
+    def screened(self, state: State, progress: Progress | None = None) -> State:
+        """With a new list, if it has none or the old one is due."""
+        age = state.row - state.screened
+        if self.screener is None or (state.watched and age < self.screener.settings.every):
+            return state
+        watched, passed, warnings = self.screener.watchlist(self.length, state.row, progress)
+        return State(state.row, state.row, watched, passed, warnings, state.signals)
 
     def is_news(self, state: State) -> bool:
         """Whether this close changed what may be held."""
@@ -99,12 +106,23 @@ class Watch:
 
     def close(self, row: int, pairs: Sequence[Pair]) -> Close:
         legs = list({leg for pair in pairs for leg in (pair.long, pair.short)})
-        prices, _ = self.market.own_prices(self.length, row, legs)
+        try:
+            prices, _ = self.market.own_prices(self.length, row, legs)
+        except InputError:
+            if row < (self.length or 2):
+                raise
+            return Close(row, row, {}, lambda _: {})  # every leg is left out
         series = dict(zip(prices.columns.tolist(), np.log(prices.to_numpy().T), strict=True))
         series[self.deposit] = np.zeros(len(prices))
         latest = {name: float(logs[~np.isnan(logs)][-1]) for name, logs in series.items()}
         silent = frozenset(name for name, logs in series.items() if math.isnan(logs[-1]))
         return Close(row, len(prices) - 1, latest, partial(_fitted, series), silent)
+
+    def pair(self, long: str, short: str) -> Pair | None:
+        """The strategy's pair with these legs, if it has or could have one."""
+        if self.screener and long != short and {long, short} <= set(self.screener.assets):
+            return screened_pair(long, short, self.screener.settings)
+        return next((p for p in self.listed if (p.long, p.short) == (long, short)), None)
 
     @property
     def dates(self) -> pd.Index:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from portfolio_qp.strategy.model import PARAMETERS
-from portfolio_qp.strategy.strategy import Strategy, traded_pairs
+from portfolio_qp.strategy.strategy import Strategy, trades_pairs
 
 
 def percent_slips(strategy: Strategy) -> Iterator[str]:
@@ -14,6 +14,7 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
         for key in ("target_return", "target_volatility", "target_tracking_error", "risk_free")
     ]
     suspects += [("costs.trade", costs.trade, 0.05), ("costs.borrow", costs.borrow, 1.0)]
+    suspects += [(f"costs.{key}", getattr(costs, key), 0.5) for key in ("swap_long", "swap_short")]
     suspects += [("estimate.rates", strategy.estimate.rates, 1.0)]
     suspects += [("estimate.mean", strategy.estimate.mean, 1.5)]
     suspects += [("a view's return", view.expected_return, 1.0) for view in strategy.estimate.views]
@@ -22,7 +23,7 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
         ("limits.turnover", limits.turnover, 5.0),
         ("orders.band", strategy.orders.band, 0.4),
     ]
-    if not traded_pairs(strategy) and limits.budget in (None, 1):
+    if not trades_pairs(strategy) and limits.budget in (None, 1):
         suspects += [
             (f"the max of group '{group.name}'", group.max, 2.0) for group in limits.groups
         ]
@@ -52,5 +53,7 @@ def unused_settings(strategy: Strategy) -> Iterator[str]:
         floor = (key, model.objective) == ("target_return", "min-tracking-error")
         if key in model.model_fields_set and objective != model.objective and not floor:
             yield f'model.{key} is not used, because the objective is "{model.objective}".'
-    if model.kind == "markowitz" and (strategy.pairs or strategy.crosses):
+    if model.kind == "markowitz" and (strategy.pairs or strategy.crosses or strategy.screen):
         yield 'The pairs are not used, because kind is "markowitz".'
+    elif strategy.screen and (strategy.pairs or strategy.crosses):
+        yield "The listed pairs are not used: [screen] chooses in their place. Keep one."

@@ -23,6 +23,8 @@ from portfolio_qp.strategy.margin import MarginSettings
 from portfolio_qp.strategy.model import ModelSettings
 from portfolio_qp.strategy.orders import OrderSettings
 from portfolio_qp.strategy.pairs import Pair, as_pair
+from portfolio_qp.strategy.screen import ScreenSettings
+from portfolio_qp.strategy.signals import SignalSettings
 from portfolio_qp.strategy.values import Table
 
 _SOURCES = ("prices", "returns", "tickers")
@@ -39,6 +41,8 @@ class _Settings(Table):
     margin: MarginSettings | None = None
     pairs: tuple[Annotated[Pair, BeforeValidator(as_pair)], ...] = ()
     crosses: tuple[str, ...] = ()
+    screen: ScreenSettings | None = None
+    signals: SignalSettings | None = None
     costs: CostSettings = Field(default_factory=CostSettings)
     benchmark: BenchmarkSettings | None = None
     orders: OrderSettings = Field(default_factory=OrderSettings)
@@ -103,8 +107,10 @@ class Strategy(_Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.model.kind == "pairs" and not traded_pairs(self):
-            raise ValueError('kind = "pairs" needs pairs. Add [[pairs]] tables, or crosses.')
+        if self.model.kind == "pairs" and not trades_pairs(self):
+            raise ValueError('kind = "pairs" needs pairs. Add [[pairs]], crosses or a [screen].')
+        if self.signals and not (self.pairs or self.crosses or self.screen):
+            raise ValueError("[signals] time pairs. Add [[pairs]], crosses or a [screen].")
         if wrong := [code for code in self.crosses if not is_currency(code)]:
             raise ValueError(f"crosses: '{wrong[0]}' is not a currency. Use codes such as EUR.")
         if len(set(self.crosses)) < len(self.crosses) or len(self.crosses) == 1:
@@ -112,7 +118,7 @@ class Strategy(_Settings):
         for name, count in Counter(pair.name for pair in traded_pairs(self)).items():
             if count > 1:
                 raise ValueError(f"pairs: {name} is there twice. Keep one.")
-        if self.estimate.mean == "mean-reversion" and not traded_pairs(self):
+        if self.estimate.mean == "mean-reversion" and not trades_pairs(self):
             raise ValueError('mean = "mean-reversion" is for pairs. Add some, or use another mean.')
         if self.benchmark is None and (
             self.model.is_tracking or self.limits.tracking_error or self.limits.beta
@@ -126,9 +132,19 @@ def folder_of(strategy: Strategy) -> Path:
     return strategy._folder
 
 
+def trades_pairs(strategy: Strategy) -> bool:
+    given = strategy.pairs or strategy.crosses or strategy.screen
+    return bool(given) and strategy.model.kind != "markowitz"
+
+
+def is_watching(strategy: Strategy) -> bool:
+    """Whether the prices say from date to date which pairs may be held."""
+    return trades_pairs(strategy) and bool(strategy.screen or strategy.signals)
+
+
 def traded_pairs(strategy: Strategy) -> list[Pair]:
-    """The listed pairs, then the crosses that are not among them."""
-    if strategy.model.kind == "markowitz":
+    """The listed pairs, then the crosses that are not among them. A screen takes their place."""
+    if strategy.model.kind == "markowitz" or strategy.screen:
         return []
     ordered = sorted(strategy.crosses, key=quoting_rank)
     listed = [{pair.long, pair.short} for pair in strategy.pairs]

@@ -20,6 +20,7 @@ from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.strategy.strategy import folder_of
 from portfolio_qp.workflows.allocate import labelled
+from portfolio_qp.workflows.signalling import Session, open_session
 from portfolio_qp.workflows.study import StrategyLike, Study, as_strategy, prepare
 
 
@@ -44,7 +45,8 @@ def rebalance(
         strategy = strategy.replace({"data.end": min(today, strategy.data.end or today)})
     if not all(isinstance(v, Real) and math.isfinite(v) for v in (cash, equity or 0)):
         raise InputError("cash and equity are amounts of money. Give them as numbers.")
-    study = prepare(strategy, prices, progress)
+    session = open_session(prepare(strategy, prices, progress, timed=False).quoted(-1), progress)
+    study = session.study
     if (market := study.universe.market) is None:
         raise InputError("Orders need prices. Set prices or tickers in [data].")
     settings, names, kind = study.strategy.orders, study.universe.names, study.mandate.kind
@@ -70,8 +72,15 @@ def rebalance(
                     "accept them with --allow-stale (as_of= and allow_stale= in Python)."
                 )
             notes.append(stale)
-        plan = rehearsed(desk, plan, notes)
-        return _labelled(study, plan, window, today, (*held.warnings, *notes), held.sources)
+        if holds := session.holds(plan):
+            plan = replace(plan, quantities=plan.rounding.held)
+        else:
+            plan = rehearsed(desk, plan, notes)
+            notes += plan.rounding.notes(plan.quantities, plan.names)
+        warnings = (*held.warnings, *notes, *session.notes())
+        result = _labelled(session, plan, window, today, warnings, held.sources, holds=holds)
+    session.remember(plan, holds)
+    return result
 
 
 def _date(as_of: dt.date | str | None) -> dt.date:
@@ -98,13 +107,16 @@ def _latest_prices(
 
 
 def _labelled(
-    study: Study,
+    session: Session,
     plan: Plan,
     window: Window | None,
     today: dt.date,
     notes: tuple[str, ...],
     sources: dict[str, str],
+    *,
+    holds: bool,
 ) -> Rebalance:
+    study = session.study
     rounding, account, model = plan.rounding, plan.account, plan.outcome.model
     target, after, x = (
         labelled(study, plan.outcome, window),
@@ -146,7 +158,9 @@ def _labelled(
         margin_used=checked["value"].get("margin"),
         limits=checked,
         target=target,
-        warnings=(*target.warnings, *notes, *unmet(checked)),
+        signals=session.table(),
+        _holds=holds,
+        warnings=(*target.warnings, *notes, *([] if holds else unmet(checked))),
         provenance=replace(target.provenance, sources=target.provenance.sources | sources),
         _currencies={name: listed.get(name, study.strategy.data.currency) for name in plan.names},
         _dealing=account.dealing,

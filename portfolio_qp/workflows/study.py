@@ -12,7 +12,6 @@ from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market import Window
-from portfolio_qp.models.books import book_kind
 from portfolio_qp.models.gain import Costs
 from portfolio_qp.models.limits import LIMITS
 from portfolio_qp.models.mandate import Mandate
@@ -20,11 +19,13 @@ from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives import OBJECTIVES
 from portfolio_qp.models.risks import RISKS
 from portfolio_qp.results.result import Provenance
+from portfolio_qp.spreads.watch import Stance, State, Watch
 from portfolio_qp.strategy.cautions import percent_slips, unused_settings
-from portfolio_qp.strategy.strategy import Strategy, folder_of, traded_pairs
+from portfolio_qp.strategy.strategy import Strategy, folder_of, is_watching, traded_pairs
 from portfolio_qp.version import VERSION
 from portfolio_qp.workflows.tables import TableFiles
 from portfolio_qp.workflows.universe import Universe, load_universe
+from portfolio_qp.workflows.watching import catch_up, confined, kind_of, watch_of
 
 StrategyLike: TypeAlias = Strategy | str | os.PathLike[str] | None
 
@@ -39,11 +40,31 @@ class Study:
     mandate: Mandate
     warnings: tuple[str, ...]
     sources: dict[str, str]
+    watch: Watch | None = None  # its screen and signals
+    stances: tuple[Stance, ...] = ()  # what they allow, once a date is chosen
+
+    def at(self, state: State) -> "Study":
+        """With the pairs that may be held after that close."""
+        assert self.watch is not None
+        stances = tuple(self.watch.stances(state))
+        mandate = confined(self.mandate, stances, self.strategy, self.universe)
+        warnings = (*self.warnings, *state.warnings)
+        return replace(self, mandate=mandate, stances=stances, warnings=warnings)
+
+    def quoted(self, row: int) -> "Study":
+        """With spreads in pips as costs of trading at that row's prices."""
+        costs, market = self.mandate.costs, self.universe.market
+        if market is None or not costs.contracts.half_spreads.any():
+            return self
+        costs = costs.at_prices(market.prices.iloc[row])
+        return replace(self, mandate=replace(self.mandate, costs=costs))
 
     def changed(self, changes: dict[str, object]) -> "Study":
         """The same data under other settings of the model."""
         written, strategy = self.written.replace(changes), self.strategy.replace(changes)
         mandate = _mandate(strategy, self.universe)
+        if self.stances:
+            mandate = confined(mandate, self.stances, strategy, self.universe)
         return replace(self, written=written, strategy=strategy, mandate=mandate)
 
     def sample(
@@ -52,12 +73,19 @@ class Study:
         """`length` returns (default: the window) up to `row` (default: the last)."""
         market, names, columns = self.universe.market, self.universe.names, self.universe.columns
         if market is not None and self.mandate.needs_history:
-            window = market.window(length or self.strategy.data.window, row)
+            window = market.window(length or self.strategy.data.window, row, self._needed())
             columns, returns = window.returns.columns.tolist(), window.returns.to_numpy()
             return Sample(names, columns, returns, window.periods_per_year), window
         if market is not None and row is not None:
             columns = market.prices.columns[~np.isnan(market.prices.to_numpy()[row])].tolist()
         return Sample(names, columns), None
+
+    def _needed(self) -> list[str] | None:
+        """Of all that a screen looks at, only the legs and the benchmark set the window's dates."""
+        if not self.stances or (self.mandate.benchmark and not self.universe.index):
+            return None
+        legs = [leg for two in self.mandate.kind.positions.values() for leg in two]
+        return [*legs, *filter(None, [self.universe.index])]
 
     def model(self) -> tuple[Model, Window | None]:
         """On the latest data, with nothing held."""
@@ -81,8 +109,13 @@ def as_strategy(strategy: StrategyLike) -> Strategy:
 
 
 def prepare(
-    strategy: StrategyLike, prices: pd.DataFrame | None = None, progress: bool = False
+    strategy: StrategyLike,
+    prices: pd.DataFrame | None = None,
+    progress: bool = False,
+    *,
+    timed: bool = True,
 ) -> Study:
+    """Unless `timed` is off, a screen and signals are applied as of the last close."""
     written = as_strategy(strategy)
     files = TableFiles(folder_of(written), written.data)
     strategy = files.with_universe(written)
@@ -92,23 +125,29 @@ def prepare(
     if market is None and "mean" not in strategy.estimate.model_fields_set:
         strategy = strategy.replace({"estimate.mean": {"default": 0.0}})
         notes.append("No means are given, so every expected return is taken as zero.")
-    return Study(
+    if is_watching(strategy) and "mean" not in strategy.estimate.model_fields_set:
+        strategy = strategy.replace({"estimate.mean": "mean-reversion"})
+    study = Study(
         written=written,
         strategy=strategy,
         universe=universe,
         mandate=_mandate(strategy, universe),
         warnings=(*notes, *(market.warnings if market else ()), *dict.fromkeys(files.warnings)),
         sources={**(market.sources if market else {}), **files.sources},
+        watch=watch_of(strategy, universe),
     )
+    if not (timed and study.watch):
+        return study
+    return study.at(catch_up(study.watch, folder_of(written), progress).state)
 
 
 def _mandate(strategy: Strategy, universe: Universe) -> Mandate:
     """Each part gets its own table, and matches it to the names."""
-    names, model, pairs = universe.names, strategy.model, traded_pairs(strategy)
+    names, model = universe.names, strategy.model
     return Mandate(
         settings=model,
         limits=strategy.limits,
-        kind=book_kind(universe.columns, pairs, strategy.margin, strategy.estimate, names),
+        kind=kind_of(traded_pairs(strategy), strategy, universe),
         estimator=Estimator.of(strategy.estimate, model.risk_free, names),
         benchmark=Benchmark.of(strategy.benchmark, universe.index, names)
         if strategy.benchmark

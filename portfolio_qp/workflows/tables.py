@@ -13,6 +13,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.market import read_labelled
+from portfolio_qp.strategy.costs import FOR_CONTRACTS
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.strategy.values import is_file_name
@@ -28,6 +29,7 @@ _BY_NAME = (
     "margin.pair",
     "costs.trade",
     "costs.borrow",
+    *(f"costs.{key}" for key in FOR_CONTRACTS),
     "orders.lot",
 )
 
@@ -68,6 +70,10 @@ class TableFiles:
             changes["limits.groups"] = [g for e in limits["groups"] for g in self._groups(e, known)]
         if any(isinstance(factor.loadings, str) for factor in strategy.limits.factors):
             changes["limits.factors"] = [self._factor(entry, known) for entry in limits["factors"]]
+        if strategy.screen and isinstance(file := strategy.screen.groups, str):
+            groups = self._groups({"file": file, "column": strategy.screen.group_column}, known)
+            changes["screen.groups"] = {a: g["name"] for g in groups for a in g["assets"]}
+            changes["screen.group_column"] = None
         return strategy.replace(changes) if changes else strategy
 
     def _read(self, name: str) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names, require_known
 from portfolio_qp.market import Market, Quotes, load_market, load_quotes
 from portfolio_qp.strategy.data import DataSettings
-from portfolio_qp.strategy.strategy import Strategy, traded_pairs
+from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +56,13 @@ def load_universe(
     if pairs and set(legs) <= set(available):
         idle = data.assets or [name for name in available if not split_pair(name)]
         listed = [name for name in dict.fromkeys([*idle, *listed]) if name not in (deposit, index)]
+    if trades_pairs(strategy):
+        listed = [name for name in listed if name != deposit]
     pair_names = [pair.name for pair in pairs]
     known = list(dict.fromkeys([*columns, *available, *estimated, *pair_names]))
     currencies = currencies_among({*columns, deposit}, set(available) - {deposit})
     names = Names(known, deposit, currencies, pair_names, references)
-    return Universe(market, listed, [deposit] * bool(pairs), columns, index, names)
+    return Universe(market, listed, [deposit] * trades_pairs(strategy), columns, index, names)
 
 
 def _keys(table: object) -> list[str]:

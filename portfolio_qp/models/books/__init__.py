@@ -1,5 +1,8 @@
 """What a model's variables are. The kind of book is chosen here, and nowhere else."""
 
+from collections.abc import Sequence
+
+from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.books.currency_pairs import currency_pairs
@@ -8,6 +11,8 @@ from portfolio_qp.models.books.markowitz import markowitz
 from portfolio_qp.models.books.pair_margin import is_currency_pair
 from portfolio_qp.models.books.pairs import Pairs
 from portfolio_qp.models.books.stock_pairs import stock_pairs
+from portfolio_qp.spreads.watch import Stance
+from portfolio_qp.strategy.costs import FOR_CONTRACTS, CostSettings
 from portfolio_qp.strategy.estimate import EstimateSettings
 from portfolio_qp.strategy.margin import MarginSettings
 from portfolio_qp.strategy.pairs import Pair
@@ -15,14 +20,26 @@ from portfolio_qp.strategy.pairs import Pair
 
 def book_kind(
     assets: list[str],
-    pairs: list[Pair],
+    pairs: Sequence[Pair],
     margin: MarginSettings | None,
     estimate: EstimateSettings,
+    costs: CostSettings,
     names: Names,
+    stances: Sequence[Stance] = (),
 ) -> BookKind:
+    contracts = bool(names.pairs) and all(is_currency_pair(pair, names) for pair in pairs)
+    for key in FOR_CONTRACTS:
+        if getattr(costs, key) is not None and not contracts:
+            raise InputError(
+                f"costs.{key} is for a book of listed currency pairs with a hedge of 1. For other "
+                "books use costs.trade and costs.borrow."
+            )
     if not pairs:
         return markowitz(assets, MarginRates.of(margin, names) if margin else None)
     for pair in pairs:
         names.require({pair.long, pair.short} - {names.deposit}, f"pairs {pair.name}")
-    kind = currency_pairs if all(is_currency_pair(pair, names) for pair in pairs) else stock_pairs
-    return kind(Pairs(pairs, MarginRates.of(margin or MarginSettings(), names), estimate))
+    rates = MarginRates.of(margin or MarginSettings(), names)
+    given = Pairs(pairs, rates, estimate, {stance.pair.name: stance for stance in stances})
+    if contracts:
+        return currency_pairs(given, swapped=costs.swap_long is not None)
+    return stock_pairs(given, [] if names.pairs else assets)  # without names, a screen chose them

@@ -126,17 +126,21 @@ class Book:
         return rates
 
     def margin_needed(self, points: Array) -> Array:
-        """By position, for each x in `points`, whose weights need not be those of its pairs.
+        """By position, for each x in `points`."""
+        assert self.margin is not None
+        return self.margin.initial(self.leg_values(points))
+
+    def leg_values(self, points: Array) -> Array:
+        """For each x in `points`, whose weights need not be those of its pairs.
 
         Whatever an asset is off by is shared among the pairs that it is a leg of.
         """
-        assert self.margin is not None
         legs = points[..., None, self.decisions] * self.amounts
         if self.pairs:
             off = points[..., self.weights] - points[..., self.decisions] @ self.legs.T
             off = np.append(off, 0 * off[..., :1], axis=-1)
             legs = legs + off[..., self.where] / np.bincount(self.where.ravel())[self.where]
-        return self.margin.initial(legs)
+        return np.asarray(legs)
 
     def asset_figures(self, x: Array) -> dict[str, Array]:
         return {"margin": self.margin_needed(x)} if self.margin and not self.pairs else {}

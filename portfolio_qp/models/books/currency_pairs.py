@@ -5,10 +5,10 @@ from functools import partial
 
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import Book, BookKind, Dealing
+from portfolio_qp.models.books.contract_costs import METALS
 from portfolio_qp.models.books.pairs import Pairs
 
 _LOT = 1000.0
-_METALS = ("XAU", "XAG", "XPT", "XPD")
 
 
 class _Contracts(Dealing):
@@ -18,16 +18,17 @@ class _Contracts(Dealing):
         return name.split("/")
 
     def usual_lot(self, name: str) -> float:
-        return 1.0 if name.startswith(_METALS) else _LOT
+        return 1.0 if name.startswith(METALS) else _LOT
 
 
-def currency_pairs(pairs: Pairs) -> BookKind:
-    return BookKind(partial(_book, pairs), pairs.legs, _Contracts())
+def currency_pairs(pairs: Pairs, *, swapped: bool) -> BookKind:
+    return BookKind(partial(_book, pairs, swapped), pairs.legs, _Contracts(), pairs.needs_history)
 
 
-def _book(pairs: Pairs, sample: Sample, warnings: list[str]) -> Book:
+def _book(pairs: Pairs, swapped: bool, sample: Sample, warnings: list[str]) -> Book:
     book, estimate = pairs.book(sample, warnings, contracts=True), pairs.estimate
-    if estimate.rates is None and estimate.mean in ("sample", "exponential", "shrunk"):
+    no_carry = estimate.rates is None and not swapped
+    if no_carry and estimate.mean in ("sample", "exponential", "shrunk"):
         note = "Without estimate.rates, the interest that currencies earn or cost is left out."
         book = replace(book, cautions=(note,))
     return book

@@ -10,6 +10,7 @@ from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import Book, Habits
 from portfolio_qp.models.books.margin_rates import MarginRates
 from portfolio_qp.models.books.pair_margin import pair_margin
+from portfolio_qp.models.books.redundancy import without_circles
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.spreads.hedges import fit_hedges
 from portfolio_qp.spreads.legs import Legs
@@ -35,6 +36,10 @@ class Pairs:
     def legs(self) -> dict[str, tuple[str, ...]]:
         return {pair.name: (pair.long, pair.short) for pair in self.listed}
 
+    @property
+    def needs_history(self) -> bool:
+        return bool(self.stances) or any(isinstance(pair.hedge, str) for pair in self.listed)
+
     def book(self, sample: Sample, warnings: list[str], *, contracts: bool = False) -> Book:
         """What is traded is the legs, or with `contracts` the pairs themselves."""
         pairs = self._available(sample, warnings)
@@ -59,7 +64,8 @@ class Pairs:
         book = replace(book, pair_facts={"hedge": hedges})
         if self.stances or self.estimate.mean == "mean-reversion":
             book = self._with_spreads(book, warnings)
-        return replace(book, margin=pair_margin(book, self.rates, warnings))
+        book = replace(book, margin=pair_margin(book, self.rates, warnings))
+        return without_circles(book, warnings) if book.drift.any() else book
 
     def _available(self, sample: Sample, warnings: list[str]) -> list[Pair]:
         present = {*sample.names, sample.universe.deposit}

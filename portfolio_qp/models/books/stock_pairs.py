@@ -1,9 +1,19 @@
 """Pairs on margin that are traded as their legs: each is bought or sold short for cash."""
 
-from portfolio_qp.models.books.book import BookKind
+from dataclasses import replace
+from functools import partial
+
+from portfolio_qp.estimates.sample import Sample
+from portfolio_qp.models.books.book import Book, BookKind
 from portfolio_qp.models.books.pairs import Pairs
 
 
-def stock_pairs(pairs: Pairs) -> BookKind:
-    hedged = any(isinstance(pair.hedge, str) for pair in pairs.listed)
-    return BookKind(pairs.book, pairs.legs, needs_history=hedged)
+def stock_pairs(pairs: Pairs, assets: list[str]) -> BookKind:
+    """A screen may choose among all of `assets`, and drop any."""
+    return BookKind(partial(_book, pairs, assets), pairs.legs, needs_history=pairs.needs_history)
+
+
+def _book(pairs: Pairs, assets: list[str], sample: Sample, warnings: list[str]) -> Book:
+    legs = {leg for two in pairs.legs.values() for leg in two}
+    idle = tuple(name for name in assets if name not in legs)
+    return replace(pairs.book(sample, warnings), idle=idle)

@@ -16,7 +16,9 @@ def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | Non
     if model.now.held is None and mandate.limits.turnover is not None:
         yield "limits.turnover is not used: it needs holdings, as in rebalance."
     yield from model.book.cautions
-    if not peak(outcome.x):
+    if model.book.sides is not None and not model.book.sides.any():
+        yield "No pair may be open at this close, so the book holds only cash."
+    elif not peak(outcome.x):
         yield "The optimum holds nothing. An objective that values return, such as utility, would."
     elif (
         observations

@@ -36,11 +36,14 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
     """One report for each name: of a floor and a cap, the one with less room.
 
     Prices are those of the best objective, also where a portfolio near to it is chosen.
+    Signals are no figure that could be eased, and are left out.
     """
     program, x, outcome = outcome.program, outcome.x, outcome.best
     tightest: dict[str, Limit] = {}
     for limit in program.limits:
-        if excess(limit, x) >= excess(tightest.setdefault(limit.name, limit), x):
+        if limit.name != "signals" and excess(limit, x) >= excess(
+            tightest.setdefault(limit.name, limit), x
+        ):
             tightest[limit.name] = limit
     regular = multipliers_are_unique(outcome.problem, outcome.solution.x)
     reports = [

@@ -5,19 +5,20 @@ from portfolio_qp.models.limits.exposures import exposures
 from portfolio_qp.models.limits.margin import margin
 from portfolio_qp.models.limits.positions import positions
 from portfolio_qp.models.limits.risk_caps import risk_caps
+from portfolio_qp.models.limits.signals import signals
 from portfolio_qp.models.limits.trading import trading
 from portfolio_qp.models.rows import Limit
 from portfolio_qp.strategy.limits import LimitSettings
 
 # Margin is first, because the tie-break min-margin takes the first row with absolute values.
-LIMITS = (margin, exposures, positions, trading, risk_caps)
+LIMITS = (margin, exposures, positions, signals, trading, risk_caps)
 
 
 def check_soft(settings: LimitSettings, limits: list[Limit]) -> None:
     names = {limit.key for limit in limits}
     names |= {"turnover"} if settings.turnover is not None else set()
     for name in settings.soft:
-        if name in ("margin", "locked"):
+        if name in ("margin", "locked", "signals"):
             raise InputError(f"limits.soft: {name} cannot be soft. Remove it.")
         if name not in names:
             raise InputError(

@@ -32,15 +32,15 @@ def persistence(
     prices: pd.DataFrame,
     settings: ScreenSettings,
     groups: Mapping[str, str] | None = None,
-    progress: tuple[Progress | None, Progress | None] = (None, None),
+    progress: Progress = lambda done, total: None,
 ) -> Persistence | None:
     """None where the parts are too short to test."""
     half = len(prices) // 2
-    rest = survey(prices.iloc[half:], settings, groups, progress[0])
+    rest = survey(prices.iloc[half:], settings, groups, lambda n, of: progress(n, 2 * of))
     later = np.full((len(rest.assets),) * 2, np.nan)
     later[rest.long, rest.short] = rest.p_value
     del rest  # a survey of millions of pairs is large
-    first = survey(prices.iloc[:half], settings, groups, progress[1])
+    first = survey(prices.iloc[:half], settings, groups, lambda n, of: progress(of + n, 2 * of))
     again = later[first.long, first.short]
     both = ~np.isnan(again)
     if not both.any():

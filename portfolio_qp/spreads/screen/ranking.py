@@ -21,6 +21,12 @@ class Found:
     index: int  # in the survey
 
 
+def screened_pair(long: str, short: str, settings: ScreenSettings) -> Pair:
+    """By distance the legs have equal values, as the method's authors trade them."""
+    hedge = 1.0 if settings.method == "distance" else "cointegration"
+    return Pair(long=long, short=short, hedge=hedge)
+
+
 def for_trading(survey: Survey, settings: ScreenSettings) -> list[Found]:
     """Only pairs with a short leg that hedges, and by cointegration only those that pass."""
     unlimited = settings.max_p_value is None and settings.max_q_value is None
@@ -30,7 +36,7 @@ def for_trading(survey: Survey, settings: ScreenSettings) -> list[Found]:
 
 
 def chosen(survey: Survey, settings: ScreenSettings, hedged: bool = False) -> list[Found]:
-    """Best first. By distance the legs have equal values, as the method's authors trade them."""
+    """Best first."""
     by_distance = settings.method == "distance"
     passes = (survey.p_value <= (settings.max_p_value or 1)) & (
         survey.q_value <= (settings.max_q_value or 1)
@@ -51,8 +57,7 @@ def chosen(survey: Survey, settings: ScreenSettings, hedged: bool = False) -> li
             if half_life.min <= spread.half_life <= half_life.max and room[legs].all():
                 room[legs] -= 1
                 long, short = (survey.assets[leg] for leg in legs)
-                pair = Pair(long=long, short=short, hedge=1.0 if by_distance else "cointegration")
-                found.append(Found(pair, spread, int(at)))
+                found.append(Found(screened_pair(long, short, settings), spread, int(at)))
                 if len(found) == settings.top:
                     return found
     return found

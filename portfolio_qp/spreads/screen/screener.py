@@ -1,5 +1,6 @@
 """A `[screen]` table with its data, which screens the window that ends on any date."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,11 @@ class Screener:
     assets: list[str]
     settings: ScreenSettings
     groups: Mapping[str, str] | None
+
+    @property
+    def digest(self) -> str:
+        """It changes with the settings, and so tells when a list is out of date."""
+        return hashlib.sha256(self.settings.model_dump_json().encode()).hexdigest()[:16]
 
     def survey(
         self, length: int | None, row: int, progress: Progress | None = None

@@ -15,9 +15,11 @@ from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.situation import Current
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.solvers.ties.vertices import OtherOptima
+from portfolio_qp.workflows.backtest.schedule import scheduled
+from portfolio_qp.workflows.backtest.timetable import Timetable
 from portfolio_qp.workflows.study import Study
 
-REFERENCES = ("equal weight", "benchmark")
+REFERENCES = ("equal weight", "cash", "benchmark")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +27,18 @@ class Job:
     name: str
     study: Study
     market: Market
-    kind: Literal["optimum", "first answer", "vertex", "equal weight", "benchmark"]
+    kind: Literal["optimum", "first answer", "vertex", "equal weight", "cash", "benchmark"]
     first: int  # the row of the first decision
     seed: int = 0
+    timetable: Timetable | None = None
+
+    def schedule(self) -> Mask:
+        """Signals take the place of the usual calendar."""
+        strategy, dates = self.study.strategy, self.market.prices.index
+        if self.timetable is None or self.kind in REFERENCES:
+            return scheduled(strategy.backtest, dates, self.first)
+        usual = None if strategy.signals else "monthly"
+        return scheduled(strategy.backtest, dates, self.first, usual) | self.timetable.news()
 
     def layout(self) -> Layout:
         assets: list[str] = self.market.prices.columns.tolist()
@@ -45,9 +56,14 @@ class Policy:
     def target(self, row: int, current: Current, priced: Mask) -> Target:
         if self.job.kind in REFERENCES:
             return self._fixed(priced)
-        strategy = self.job.study.strategy
+        study, timetable = self.job.study.quoted(row), self.job.timetable
+        if timetable:
+            if timetable.is_flat(row):
+                return Target(np.zeros((2, len(self._place))))
+            study = study.at(timetable.states[row])
+        strategy = study.strategy
         length = row if strategy.backtest.expanding else strategy.data.window or row
-        mandate, (sample, window) = self.job.study.mandate, self.job.study.sample(row, length)
+        mandate, (sample, window) = study.mandate, study.sample(row, length)
         model = mandate.model(sample, current)
         names = model.book.names
         near = np.array([self._last.get(name, 0.0) for name in names]) if self._last else None
@@ -79,6 +95,8 @@ class Policy:
         listed = [name for name in universe.columns if priced[self._place[name]]]
         names = [name for name in listed if name not in universe.names.references]
         shares = dict.fromkeys(names, 1 / max(len(names), 1))
+        if self.job.kind == "cash":
+            return Target(np.zeros((1, len(self._place))))
         if self.job.kind == "benchmark" and benchmark:
             shares = benchmark.weights(Sample(universe.names, listed), names)
         return Target(self._spread(list(shares), np.array([list(shares.values())])))

@@ -9,12 +9,14 @@ from portfolio_qp.strategy.backtest import BacktestSettings
 _PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 
 
-def scheduled(settings: BacktestSettings, dates: pd.Index, first: int) -> Mask:
+def scheduled(
+    settings: BacktestSettings, dates: pd.Index, first: int, usual: str | None = "monthly"
+) -> Mask:
     """The rows that are due: the first of each period, since that needs no foresight.
 
     With a drift threshold and no calendar, only the first row.
     """
-    every = settings.every or (None if settings.drift else "monthly")
+    every = settings.every or (None if settings.drift else usual)
     due = np.zeros(len(dates), dtype=bool)
     if isinstance(every, int):
         due[first::every] = True

@@ -8,13 +8,17 @@ import pandas as pd
 
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
+from portfolio_qp.workflows.backtest.trades import pair_log
 from portfolio_qp.workflows.backtest.walk import Record
 
 
 def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest:
     lead, runs = done[0][0], [run for run in done if run[0].kind not in REFERENCES]
     equity = {j.name: pd.Series(r.equity, j.market.prices.index[j.first :]) for j, r in done}
-    figures = pd.DataFrame([_figures(*run) for run in done], pd.Index(equity, name="name"))
+    logs = {job.name: pair_log(job, record.journal) for job, record in runs if record.journal}
+    rows = [_figures(j, r) | (logs[j.name].figures() if j.name in logs else {}) for j, r in done]
+    figures = pd.DataFrame(rows, pd.Index(equity, name="name"))
+    margin = {job.name: pd.Series(record.margin, equity[job.name].index) for job, record in runs}
     events = [(date, job.name, *rest) for job, record in done for date, *rest in record.events]
     targets = {job.name: _targets(job, record) for job, record in runs}
     studies = list(dict.fromkeys(job.study for job, _ in runs))
@@ -34,6 +38,8 @@ def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest
         events=pd.DataFrame(events, columns=["date", "name", "event", "detail"]).set_index("date"),
         warnings=tuple(dict.fromkeys(_warnings(done, figures))),
         provenance=provenance.over(tested, lead.market.periods_per_year),
+        margin=pd.DataFrame(margin).sort_index(),
+        _logs=logs,
         _compares_ties=compares_ties,
     )
 
@@ -48,7 +54,7 @@ def _targets(job: Job, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
     positions = pd.DataFrame(sizes, dates, layout.positions)
     return (
         pd.DataFrame(weights, dates, layout.assets).drop(columns=unheld),
-        positions[list(job.study.universe.names.pairs)],
+        positions if layout.has_pairs else positions[[]],
     )
 
 
@@ -66,7 +72,7 @@ def _figures(job: Job, record: Record) -> dict[str, object]:
         yearly = float(np.maximum(equity[-1], 0.0) ** (1 / years) - 1)
     return {
         "start": f"{job.market.prices.index[job.first]:%Y-%m-%d}",
-        "rebalances": len(record.targets),
+        "rebalances": 0 if job.kind == "cash" else len(record.targets),
         "total_return": float(equity[-1] - 1),
         "yearly_return": yearly,
         "volatility": volatility,
@@ -93,7 +99,9 @@ def _warnings(done: list[tuple[Job, Record]], figures: pd.DataFrame) -> list[str
                 continue
             date, _, text = next(event for event in record.events if event[1] == kind)
             warnings.append(f"{job.name}: {count} × {kind}, the first on {date:%Y-%m-%d}: {text}")
-        if not record.targets:
+        if job.timetable and job.kind not in REFERENCES:
+            warnings += [f"{job.name}: {note}" for note in job.timetable.warnings()]
+        if not record.targets or (record.journal and not record.journal.trips):
             warnings.append(f"{job.name} never traded, and so stayed in cash.")
     if figures["start"].nunique() > 1:
         warnings.append("The strategies start on different dates, so their totals do not compare.")

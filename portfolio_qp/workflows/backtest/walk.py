@@ -8,12 +8,12 @@ import pandas as pd
 
 from portfolio_qp.accounts.bands import due
 from portfolio_qp.accounts.fees import Fees
+from portfolio_qp.accounts.journal import Journal
 from portfolio_qp.accounts.ledger import Layout, Ledger, Target, Terms
 from portfolio_qp.errors import InputError, NoAnswerError, PortfolioError, SolverError, listing
 from portfolio_qp.models.situation import Current
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.workflows.backtest.policies import REFERENCES, Job, Policy
-from portfolio_qp.workflows.backtest.schedule import scheduled
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Record:
     financing: float = 0.0
     ties: int = 0
     first_warning: str = ""
+    journal: Journal | None = None
 
 
 class Walk:
@@ -36,7 +37,9 @@ class Walk:
         self.job, self.record, self.layout = job, Record(), job.layout()
         self.settings, self.dates = job.study.strategy.backtest, job.market.prices.index
         self.prices, self.traded = job.market.prices.to_numpy(), job.market.traded.to_numpy()
-        self.ledger = Ledger(self.layout, _terms(job, self.layout), self.settings.capital)
+        self.ledger = Ledger(
+            self.layout, _terms(job, self.layout, job.first), self.settings.capital
+        )
         self.policy = Policy(job, self.layout)
         self.pending: list[tuple[int, Target]] = []  # with the row from which each may be traded
         # What was held of an asset when its prices ended, by asset: its units and that price.
@@ -44,9 +47,11 @@ class Walk:
 
     def run(self, tick: Callable[[], None]) -> Record:
         record, ledger, first, last = self.record, self.ledger, self.job.first, len(self.dates) - 1
-        planned, capital = scheduled(self.settings, self.dates, first), self.settings.capital
+        planned, capital = self.job.schedule(), self.settings.capital
         for row in range(first, last + 1):
             tick()
+            if ledger.journal:
+                ledger.journal.row = row
             if row > first and ledger.equity > 0:
                 self._advance(row)
             if ledger.equity > 0 and row < last:
@@ -58,6 +63,7 @@ class Walk:
             record.margin.append(ledger.margin()[0] / ledger.equity if ledger.equity > 0 else 0.0)
         record.costs, record.financing = ledger.costs / capital, ledger.financing / capital
         record.ties, record.first_warning = self.policy.ties, self.policy.first_warning
+        record.journal = ledger.journal
         return record
 
     def _advance(self, row: int) -> None:
@@ -71,7 +77,7 @@ class Walk:
             self._note(row, "ruin", "The equity is used up, and trading stops.")
         elif (share := ledger.margin()[1] / ledger.equity) > 1 + 1e-12:
             self._note(row, "margin call", f"Maintenance margin is {share:.1%} of equity.")
-            self.record.turnover.append(ledger.trade(ledger.shrunk_to_margin()))
+            self.record.turnover.append(self._traded(ledger.shrunk_to_margin(), row))
 
     def _halt(self, row: int, ended: Mask) -> None:
         if not ended.any():
@@ -88,6 +94,8 @@ class Walk:
         for at in [at for at in self.halted if self.traded[row, at]]:
             units, price = self.halted.pop(at)
             self.ledger.cash += units * (self.prices[row, at] - price)
+            if self.ledger.journal:
+                self.ledger.journal.resumed(at, self.prices[row, at] / price - 1)
             move = f"{self.prices[row, at] / price - 1:+.1%}"
             self._note(
                 row, "resumption", f"{self.layout.assets[at]} trades again; {move} is booked."
@@ -130,17 +138,21 @@ class Walk:
         for _ in ready[1:]:
             self._note(row, "skipped rebalance", "The markets were never all open before the next.")
         self.pending = self.pending[len(ready) :]
-        turnover = self.ledger.trade(target)
+        turnover = self._traded(target, row)
         if self.record.targets:
             self.record.turnover.append(turnover)
         self.record.targets[self.dates[row]] = target.legs
+
+    def _traded(self, target: Target, row: int) -> float:
+        self.ledger.terms = _terms(self.job, self.layout, row)  # a pip's worth follows the price
+        return self.ledger.trade(target)
 
     def _note(self, row: int, kind: str, text: str) -> None:
         self.record.events.append((self.dates[row], kind, text))
 
 
-def _terms(job: Job, layout: Layout) -> Terms:
-    mandate, names = job.study.mandate, job.study.universe.names
+def _terms(job: Job, layout: Layout, row: int) -> Terms:
+    mandate, names = job.study.quoted(row).mandate, job.study.universe.names
     costs, assets, per_year = (
         mandate.costs,
         names.places(layout.assets),
@@ -152,7 +164,9 @@ def _terms(job: Job, layout: Layout) -> Terms:
     )
     fees = Fees() if job.kind == "benchmark" else Fees.of(costs, names.places(layout.instruments))
     carry, borrow = mandate.estimator.carry.at(assets), costs.borrow.at(assets, 0.0)
-    return Terms(carry / per_year, borrow / per_year, cash, debt, fees)
+    swaps = costs.contracts.swaps_of(layout.positions) if layout.has_pairs else None
+    swaps = None if swaps is None else swaps / per_year
+    return Terms(carry / per_year, borrow / per_year, cash, debt, fees, swaps)
 
 
 def _dated(error: PortfolioError, name: str, date: pd.Timestamp) -> PortfolioError:

@@ -15,6 +15,7 @@ from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.backtest.parallel import run_all
 from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
 from portfolio_qp.workflows.backtest.scoring import labelled
+from portfolio_qp.workflows.backtest.timetable import timed
 from portfolio_qp.workflows.study import StrategyLike, Study, as_strategy, prepare
 
 
@@ -30,6 +31,8 @@ def backtest(
 ) -> Backtest:
     """Walk one or more strategies forward, beside equal weight and the first one's benchmark.
 
+    For pairs, cash stands in place of equal weight.
+
     `grid` maps dotted keys to values, and every combination is run. `jobs` is the number of
     processes (−1 for all cores), and `scheduler` the address of a Dask cluster.
     """
@@ -37,12 +40,12 @@ def backtest(
     variants = [v for one in given for v in _variants(_scheduled(one, every), grid or {})]
     if not variants:
         raise InputError("There is no strategy to test. Give one, and a value for each grid key.")
-    studies = [prepare(variant, prices, progress) for variant in variants]
+    studies = [prepare(variant, prices, progress, timed=False) for variant in variants]
     seen: Counter[str] = Counter(REFERENCES)
     runs = []
     for study in studies:
         seen[name := study.strategy.name] += 1
-        runs.append(_job(name if seen[name] == 1 else f"{name} {seen[name]}", study))
+        runs.append(_job(name if seen[name] == 1 else f"{name} {seen[name]}", study, progress))
     return _run(runs, jobs, scheduler, progress, compares_ties=False)
 
 
@@ -61,7 +64,7 @@ def compare_backtest(
     if min(vertices, seed) < 0:
         raise InputError("vertices and seed must be zero or more.")
     least = _scheduled(strategy, every).replace({"model.tie_break": "min-norm"})
-    job = _job("min-norm", prepare(least, prices, progress))
+    job = _job("min-norm", prepare(least, prices, progress, timed=False), progress)
     runs = [job, replace(job, name="first answer", kind="first answer")]
     runs += [
         replace(job, name=f"vertex {k + 1}", kind="vertex", seed=seed + k) for k in range(vertices)
@@ -85,11 +88,11 @@ def _variants(strategy: Strategy, grid: Mapping[str, Sequence[Any]]) -> list[Str
     return variants
 
 
-def _job(name: str, study: Study) -> Job:
+def _job(name: str, study: Study, progress: bool) -> Job:
     market, window = study.universe.market, study.strategy.data.window
     if market is None:
         raise InputError(f"{name}: a backtest needs prices. Set prices or tickers in [data].")
-    if window is None and study.mandate.needs_history:
+    if window is None and (study.mandate.needs_history or study.watch):
         raise InputError(
             f"{name}: a backtest needs the number of returns that each decision looks back on. "
             "Set window in [data], or give --window."
@@ -99,7 +102,8 @@ def _job(name: str, study: Study) -> Job:
             f"{name}: the data has {len(market.prices) - 1} returns, and the window leaves none to "
             "test on. Shorten window, or supply a longer history."
         )
-    return Job(name, study, market, "optimum", window or 0)
+    study, timetable = timed(study, window or 0, progress)
+    return Job(name, study, market, "optimum", window or 0, timetable=timetable)
 
 
 def _run(
@@ -107,7 +111,10 @@ def _run(
 ) -> Backtest:
     if not workers:
         raise InputError("jobs is 0. Give the number of processes, or -1 for all cores.")
-    jobs = [*runs, replace(runs[0], name="equal weight", kind="equal weight")]
+    plain: dict[Any, Job] = {}
+    for run in runs:
+        plain.setdefault("cash" if run.layout().has_pairs else "equal weight", run)
+    jobs = [*runs, *(replace(run, name=kind, kind=kind) for kind, run in plain.items())]
     if runs[0].study.strategy.benchmark is not None:
         jobs.append(replace(runs[0], name="benchmark", kind="benchmark"))
     done = list(zip(jobs, run_all(jobs, workers, scheduler, progress), strict=True))

@@ -118,3 +118,19 @@ def test_legs_on_the_same_side_add_up_and_min_margin_sees_the_net():
     found = shared_leg((0.05, 0.0, -0.05), ["A/B", "B/C", "A/C"], model)
     assert found.margin_used == pytest.approx(0.5)
     assert found.positions.tolist() == pytest.approx([1 / 6, 1 / 6, 1 / 3])
+
+
+@pytest.mark.parametrize("hedge", [1, "cointegration"])
+def test_a_circle_of_spreads_earns_nothing_from_legs_that_cancel(hedge):
+    random = np.random.default_rng(0)
+    logs = np.cumsum(random.normal(0, 0.02, 300)) + random.normal(
+        0, [[0.01], [0.02], [0.03]], (3, 300)
+    )
+    prices = table(**dict(zip("ABC", np.exp(logs), strict=True)))
+    pairs = [{"long": long, "short": short, "hedge": hedge} for long, short in ("AB", "BC", "AC")]
+    strategy = pq.Strategy(estimate={"mean": "mean-reversion"}, model=UTILITY, pairs=pairs)
+    three, two = (
+        pq.allocate(strategy.replace({"pairs": pairs[:n]}), prices=prices) for n in (3, 2)
+    )
+    assert three.weights.tolist() == pytest.approx(two.weights.tolist())
+    assert "Not traded: A/C" in " ".join(three.warnings)

@@ -1,0 +1,76 @@
+"""What a backtest knows of the round trips of one book of pairs."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from portfolio_qp.charts import spreads
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.results.words import counted, percent
+from portfolio_qp.strategy.signals import SignalSettings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AMOUNTS = ["gain", "costs", "borrow", "carry", "profit"]
+
+
+@dataclass(frozen=True, eq=False)
+class PairLog:
+    """Amounts are shares of the starting equity: profit = gain − costs − borrow + carry."""
+
+    trades: pd.DataFrame
+    cash: str  # its name
+    interest: float  # on the equity itself
+    z_scores: pd.DataFrame
+    levels: SignalSettings | None
+
+    @property
+    def closed(self) -> pd.DataFrame:
+        return self.trades[self.trades["exit"].notna()]
+
+    def figures(self) -> dict[str, float]:
+        """Of the trips that have closed."""
+        return {
+            "round_trips": len(self.closed),
+            "win_rate": (self.closed["profit"] > 0).mean(),
+            "holding_time": self.closed["periods"].mean(),
+        }
+
+    def profits(self) -> pd.DataFrame:
+        """By pair, the best first, and then any interest on the equity."""
+        by_pair = self.trades.groupby("pair")
+        table = by_pair[AMOUNTS].sum().sort_values("profit", ascending=False, kind="stable")
+        table.insert(0, "trades", by_pair.size())
+        if self.interest:
+            table.loc[self.cash] = [0, 0, 0, 0, self.interest, self.interest]
+        return table.astype({"trades": int}).reset_index()
+
+    def summary(self) -> str:
+        if self.closed.empty:
+            return ""
+        figures = self.figures()
+        return (
+            f"Of {counted(len(self.closed), 'round trip')}, {percent(figures['win_rate'])} made "
+            f"money after costs, and they lasted {figures['holding_time']:.1f} periods on average."
+        )
+
+    def plot(self, pair: str | None, ax: "Axes | None") -> "Axes":
+        names = self.z_scores.columns.tolist()
+        if not names or (pair is not None and pair not in names):
+            raise InputError(f"No such pair was traded. There are {listing(names) or 'none'}.")
+        pair, bands = pair or names[0], {}
+        if levels := self.levels:
+            given = {"Entry": levels.entry, "Exit": levels.exit, "Stop": levels.stop}
+            bands = {name: at for name, at in given.items() if at and at < float("inf")}
+        series = self.z_scores[pair]
+        watched = series.loc[series.first_valid_index() : series.last_valid_index()]
+        return spreads.z_scores(watched, ax, bands, self.trades[self.trades["pair"] == pair])
+
+
+def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """One below another, with the strategy's name in the first column."""
+    if not tables:
+        return pd.DataFrame(columns=["name", "pair", *AMOUNTS])
+    return pd.concat(tables, names=["name", None]).reset_index("name").reset_index(drop=True)

@@ -1,0 +1,83 @@
+import json
+
+import pandas as pd
+import pytest
+
+import portfolio_qp as pq
+from tests.spreads.simulated import universe
+
+PRICES = universe(6, 190, planted=2)
+
+
+@pytest.fixture
+def strategy(tmp_path):
+    return pq.Strategy(
+        data={"window": 150},
+        screen={"top": 3, "every": 15, "max_p_value": 0.5},
+        signals={"entry": 1.2, "stop": 2, "max_periods": 6, "file": tmp_path / "open.json"},
+        model={"objective": "utility", "risk_aversion": 20},
+        orders={"lot": 0},
+    )
+
+
+def daily(strategy, rows, prices=PRICES, holdings=None):
+    """Each run's result, with its orders filled."""
+    holdings = holdings or {"CASH": 1e6}
+    for row in rows:
+        done = pq.rebalance(strategy, holdings, prices=prices, as_of=prices.index[row])
+        holdings = {**done.book["quantity_after"], "CASH": done.cash_after}
+        yield done, holdings
+
+
+@pytest.mark.parametrize("schedule", [{}, {"every": 7}, {"every": "weekly"}])
+def test_a_daily_script_trades_what_the_backtest_tested(strategy, schedule):
+    strategy = strategy.replace({"backtest": schedule})
+    tested = pq.backtest(strategy, prices=PRICES)
+    runs = [done for done, _ in daily(strategy, range(150, 189))]
+    assert {"exit", "stop"} <= set(tested.trades["reason"])
+    assert [done.equity / 1e6 for done in runs] == pytest.approx(
+        tested.equity.iloc[:-1, 0], rel=1e-7
+    )
+    traded = {pd.Timestamp(done.as_of) for done in runs if len(done.orders)}
+    assert traded <= set(tested.weights["strategy"].index) and 5 < len(traded) < 35
+
+
+def test_missed_days_are_replayed_and_a_second_run_changes_nothing(strategy, tmp_path):
+    *_, (every_day, _) = daily(strategy.replace({"signals.file": tmp_path / "b"}), range(150, 172))
+    (_, before), (late, after) = daily(strategy, [150, 171])
+    still_open = [run.signals.query("status == 'open'") for run in (every_day, late)]
+    pd.testing.assert_frame_equal(*still_open)
+    assert len(still_open[0]) and len(late.orders)
+    written = (tmp_path / "open.json").read_text()
+    ((unfilled, _),), ((filled, _),) = (daily(strategy, [171], holdings=h) for h in (before, after))
+    pd.testing.assert_frame_equal(unfilled.orders, late.orders)
+    assert filled.orders.empty and "no signal has changed" in filled.summary()
+    assert json.loads(written)["open"][0]["entered"] in (tmp_path / "open.json").read_text()
+
+
+def test_a_dividend_that_rescales_past_prices_moves_no_open_spread(strategy):
+    *_, (before, holdings) = daily(strategy, range(150, 172))
+    rescaled = PRICES * [0.9, 0.5, 1, 0.8, 0.7, 1]
+    ((after, _),) = daily(strategy, [171], rescaled, holdings)
+    first, second = (run.signals.query("status == 'open'")["z_score"] for run in (before, after))
+    assert len(first) and first.to_dict() == pytest.approx(second.to_dict())
+
+
+def test_a_file_that_does_not_fit_is_refused_and_kept(strategy, tmp_path):
+    list(daily(strategy, [150, 171]))
+    written = (path := tmp_path / "open.json").read_text()
+    with pytest.raises(pq.InputError, match="after the last price"):
+        list(daily(strategy, [160]))
+    with pytest.raises(pq.InputError, match="no longer has that pair"):
+        list(daily(strategy.replace({"screen": None, "pairs": ["S05/S04"]}), [172]))
+    assert path.read_text() == written
+    for text in ("symbol,quantity", written.replace('"format": 1', '"format": 2')):
+        path.write_text(text)
+        with pytest.raises(pq.InputError, match="not a file of open pairs"):
+            list(daily(strategy, [172]))
+        assert path.read_text() == text
+
+
+def test_without_a_file_the_run_says_that_it_forgets(strategy):
+    ((done, _),) = daily(strategy.replace({"signals.file": None}), [160])
+    assert "every run starts flat" in " ".join(done.warnings)
