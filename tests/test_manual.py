@@ -27,6 +27,8 @@ HOMES = {
     "data": "data",
     "margin": "pairs-and-margin",
     "pairs": "pairs-and-margin",
+    "screen": "pair-trading",
+    "signals": "pair-trading",
     "orders": "rebalancing",
     "backtest": "backtesting",
 }

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from portfolio_qp import charts
+from portfolio_qp.charts import spreads
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.results.result import Result, records
-from portfolio_qp.results.trades import PairLog, stacked
+from portfolio_qp.results.trades import PairLog, picked, stacked
 from portfolio_qp.results.words import counted, percent
 
 if TYPE_CHECKING:
@@ -71,9 +72,7 @@ class Backtest(Result):
 
     def plot_weights(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
         """The targets of one strategy, by default the first."""
-        name = name or str(self.strategies.index[0])
-        if name not in self.weights:
-            raise InputError(f"No strategy is named '{name}'. There are {listing(self.weights)}.")
+        name = self._named(name)
         table = self.positions[name] if self.positions[name].shape[1] else self.weights[name]
         until_end = table.reindex([*table.index, self.equity.index[-1]], method="ffill")
         return charts.stack(until_end, "", ax, steps=True)
@@ -83,20 +82,23 @@ class Backtest(Result):
         return charts.lines(100 * self.margin[drawn], "Margin used (% of equity)", ax)
 
     def plot_profits(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
-        profits = self._log(name).profits().set_index("pair")["profit"]
+        log = self._logs.get(self._named(name))
+        profits = log.profits().set_index("pair")["profit"] if log else pd.Series(dtype=float)
         return charts.bars(profits, "Profit (% of the first equity)", ax)
 
     def plot_spread(
         self, ax: "Axes | None" = None, pair: str | None = None, name: str | None = None
     ) -> "Axes":
         """A traded pair's z-score with its bands, entries and exits. By default the first."""
-        return self._log(name).plot(pair, ax)
+        log = self._logs.get(self._named(name))
+        series = picked(log.z_scores if log else pd.DataFrame(), pair)
+        return log.plot(series, ax) if log else spreads.z_scores(series, ax)
 
-    def _log(self, name: str | None) -> PairLog:
+    def _named(self, name: str | None) -> str:
         name = name or str(self.strategies.index[0])
-        if name not in self._logs:
-            raise InputError(f"No strategy named '{name}' trades pairs.")
-        return self._logs[name]
+        if name not in self.weights:
+            raise InputError(f"No strategy is named '{name}'. There are {listing(self.weights)}.")
+        return name
 
     def _drawn(self) -> pd.DataFrame:
         """The references, and the strategies of the highest Sharpe ratio if there are many."""

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from portfolio_qp.charts import spreads
-from portfolio_qp.errors import InputError, listing
 from portfolio_qp.results.result import Result, records
+from portfolio_qp.results.trades import picked
 from portfolio_qp.results.words import counted, percent
 
 if TYPE_CHECKING:
@@ -52,10 +52,7 @@ class Screen(Result):
 
     def plot_spread(self, ax: "Axes | None" = None, pair: str | None = None) -> "Axes":
         """The z-score of one of the listed pairs, by default the best."""
-        names = self.pairs.index.tolist()
-        if not names or (pair is not None and pair not in names):
-            raise InputError(f"No such pair is listed. There are {listing(names) or 'none'}.")
-        return spreads.z_scores(self._z_scores[pair or names[0]].dropna(), ax)
+        return spreads.z_scores(picked(self._z_scores, pair).dropna(), ax)
 
     def _fared(self) -> str:
         if (counts := self.persistence) is None:

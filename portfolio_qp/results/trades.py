@@ -56,17 +56,23 @@ class PairLog:
             f"money after costs, and they lasted {figures['holding_time']:.1f} periods on average."
         )
 
-    def plot(self, pair: str | None, ax: "Axes | None") -> "Axes":
-        names = self.z_scores.columns.tolist()
-        if not names or (pair is not None and pair not in names):
-            raise InputError(f"No such pair was traded. There are {listing(names) or 'none'}.")
-        pair, bands = pair or names[0], {}
+    def plot(self, series: pd.Series, ax: "Axes | None") -> "Axes":
+        bands = {}
         if levels := self.levels:
             given = {"Entry": levels.entry, "Exit": levels.exit, "Stop": levels.stop}
             bands = {name: at for name, at in given.items() if at and at < float("inf")}
-        series = self.z_scores[pair]
-        watched = series.loc[series.first_valid_index() : series.last_valid_index()]
-        return spreads.z_scores(watched, ax, bands, self.trades[self.trades["pair"] == pair])
+        return spreads.z_scores(series, ax, bands, self.trades[self.trades["pair"] == series.name])
+
+
+def picked(z_scores: pd.DataFrame, pair: str | None) -> pd.Series:
+    """A pair's column, by default the first, over the dates on which it was watched."""
+    names = z_scores.columns.tolist()
+    if pair is not None and pair not in names:
+        raise InputError(f"There is no spread of '{pair}'. There are {listing(names) or 'none'}.")
+    if not names:
+        return pd.Series([], pd.DatetimeIndex([]), float, "No pair")
+    series = z_scores[pair or names[0]]
+    return series.loc[series.first_valid_index() : series.last_valid_index()]
 
 
 def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from portfolio_qp.accounts.account import Prices, open_account
 from portfolio_qp.accounts.checks import checked_limits, rehearsed, unmet
+from portfolio_qp.accounts.crosses import needless_orders
 from portfolio_qp.accounts.matching import HoldingsLike, doubts, matched_holdings
 from portfolio_qp.accounts.plan import Desk, Plan, make_plan
 from portfolio_qp.errors import InputError
@@ -77,6 +78,7 @@ def rebalance(
         else:
             plan = rehearsed(desk, plan, notes)
             notes += plan.rounding.notes(plan.quantities, plan.names)
+            notes += needless_orders(desk, plan)
         warnings = (*held.warnings, *notes, *session.notes())
         result = _labelled(session, plan, window, today, warnings, held.sources, holds=holds)
     session.remember(plan, holds)

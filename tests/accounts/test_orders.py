@@ -179,7 +179,7 @@ def test_an_fx_book_trades_lots_of_the_base_currency():
 )
 def test_bundled_books_keep_a_binding_margin(name, day):
     strategy = pq.Strategy.load(DATA / f"{name}.toml").replace(
-        {"margin.limit": 0.03 if name == "fx" else 0.55}
+        {"margin.limit": 0.03 if name == "fx" else 0.55, "signals": None}
     )
     found = pq.rebalance(strategy, {"CASH": 250_000}, as_of=day)
     assert 0.98 * strategy.margin.limit < found.margin_used <= strategy.margin.limit

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portfolio_qp.currency import split_pair
+from portfolio_qp.currency import is_currency, split_pair
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import Names, Values
 from portfolio_qp.models.books.margin import Margin
@@ -85,6 +85,9 @@ def _preset_rate(settings: MarginSettings, asset: str, names: Names) -> float:
         return currency_rate(settings.preset, *legs)
     if settings.preset == "nfa":
         return np.nan
+    coin, _, quote = asset.rpartition("-")
+    if not kind and coin and is_currency(quote):  # as Yahoo names them: BTC-USD
+        kind = "crypto"
     return _ESMA[kind or settings.underlying.get("default", "share")]
 
 
