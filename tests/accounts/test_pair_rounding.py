@@ -11,7 +11,7 @@ def rebalanced(prices, pairs, holdings, **settings):
     table = pd.DataFrame([prices] * 3, pd.bdate_range("2024-01-01", periods=3))
     strategy = pq.Strategy(
         estimate=independent(dict.fromkeys(prices, 0.0), 0.01),
-        pairs=[dict(long=a, short=b, hedge=h, min=v, max=v) for a, b, h, v in pairs],
+        pairs=[{"long": a, "short": b, "hedge": h, "min": v, "max": v} for a, b, h, v in pairs],
         **settings,
     )
     return pq.rebalance(strategy, holdings, prices=table, as_of="2024-01-03")
@@ -69,7 +69,8 @@ def test_any_rounded_book_is_hedged_within_margin_and_settled(seed):
     strategy = pq.Strategy(
         estimate=independent(dict(zip(names, random.normal(0, 0.1, 6), strict=True)), 0.01),
         pairs=[
-            dict(long=a, short=b, hedge=h) for a, b, h in zip("ACE", "BDF", hedges, strict=True)
+            {"long": a, "short": b, "hedge": h}
+            for a, b, h in zip("ACE", "BDF", hedges, strict=True)
         ],
         model={"objective": "utility"},
         costs={"fixed": seed % 2},
