@@ -1,0 +1,8 @@
+"""Print the oldest version of each dependency that pyproject.toml allows, as pip's constraints."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
+for requirement in [*project["dependencies"], *project["optional-dependencies"]["parquet"]]:
+    print(requirement.replace(">=", "=="))
