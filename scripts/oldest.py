@@ -3,6 +3,8 @@
 import tomllib
 from pathlib import Path
 
-project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
+    "project"
+]
 for requirement in [*project["dependencies"], *project["optional-dependencies"]["parquet"]]:
     print(requirement.replace(">=", "=="))

@@ -6,8 +6,12 @@ from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.strategy.data import DataSettings
 
 
-def idle_keys(settings: DataSettings, source: Quotes, own: bool, rates: list[str]) -> list[str]:
+def idle_keys(
+    settings: DataSettings, source: Quotes, rates: list[str], *, own: bool, returns: bool
+) -> list[str]:
     """`own` is False where a table has replaced the source. `rates` are those looked up outside."""
+    if not settings.model_fields_set:
+        return []
     files = own and bool(settings.prices or settings.returns)
     yahoo = own and bool(settings.tickers)
     yahoo |= bool(rates) and settings.fx == ("yahoo",)
@@ -22,7 +26,7 @@ def idle_keys(settings: DataSettings, source: Quotes, own: bool, rates: list[str
         "fx_close": not pairs and "there is no exchange rate",
         "sheet": not files and "no file of prices is read",
         "column": not files and "no file of prices is read",
-        "return_units": not (own and settings.returns) and "no file of returns is read",
+        "return_units": not returns and "no returns are read",
     }
     warnings = [idle(key, why) for key, why in reasons.items() if why and getattr(settings, key)]
     if quoted := [name for name in settings.currencies if pair_within(name)]:

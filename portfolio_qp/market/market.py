@@ -68,57 +68,44 @@ def load_market(
     folder: Path,
     *,
     prices: pd.DataFrame | None = None,
+    returns: pd.DataFrame | None = None,
     needed: Sequence[str] | None = None,
     beside: Quotes | None = None,
     progress: bool = False,
 ) -> Market:
-    """Read, convert and align the data. `prices` replaces the source, `needed` the assets.
+    """Read, convert and align the data. `needed` replaces the assets.
 
-    `beside` adds series, such as a benchmark, on the source's own dates.
+    `prices` or `returns` replaces the source. `beside` adds series, such as a benchmark, on the
+    source's own dates.
     """
-    wanted = list(dict.fromkeys(needed or settings.assets or ())) or None
-    from_returns = prices is None and settings.returns is not None
-    own, yahoo = prices is None, Yahoo(settings, progress)
+    own, yahoo = prices is None and returns is None, Yahoo(settings, progress)
+    from_returns = bool(settings.returns) if own else returns is not None
     source = (
-        source_quotes(settings, folder, yahoo) if prices is None else given_quotes(prices, settings)
+        source_quotes(settings, folder, yahoo) if own else given_quotes(prices, returns, settings)
     )
     quotes = compounded(source, settings) if from_returns else source
     if beside is not None:
         quotes = _joined(quotes, beside)
     available = tuple(quotes.prices.columns.tolist())
+    wanted = list(dict.fromkeys(needed or settings.assets or ())) or None
     outside = RateSource(settings, folder, yahoo, use_tickers=own)
     quotes = in_deposit_currency(quotes, wanted, settings, outside)
     last_prices, last_dates = _latest(quotes)
-
-    table, period, calendar_warnings = on_one_calendar(quotes.prices, settings.frequency)
-    refusals = not_positive(table, source.findings)
-    if refusals:
-        table = table.where((table > 0) & (table < np.inf))
-    max_gap = period.max_gap if settings.max_gap is None else settings.max_gap
-    if from_returns and settings.gaps != "fill" and settings.max_gap is None:
-        max_gap = 0  # A missing return, unlike a missing price, is not made up by the next.
-    traded = ~np.isnan(table.to_numpy())
-    if max_gap and not traded.all():
-        table = table.ffill(limit=max_gap)
-    values = np.ascontiguousarray(table.to_numpy())
-    history = History(values, traded, table.index, table.columns, period, settings, refusals)
-    last = len(table) - 1
-    history.require_positive(last - (settings.window or last), last)
+    history, calendar_warnings = _history(quotes.prices, source, settings, from_returns)
+    last = len(history.dates) - 1
+    first = last - (settings.window or last)
+    history.require_positive(first, last)
     return Market(
-        prices=pd.DataFrame(values, table.index, table.columns, copy=False),
-        traded=pd.DataFrame(traded, table.index, table.columns, copy=False),
+        prices=pd.DataFrame(history.values, history.dates, history.assets, copy=False),
+        traded=pd.DataFrame(history.traded, history.dates, history.assets, copy=False),
         last_prices=last_prices.iloc[:0] if from_returns else last_prices,
         last_dates=last_dates.iloc[:0] if from_returns else last_dates,
-        periods_per_year=history.periods_per_year(last - (settings.window or last), last),
+        periods_per_year=history.periods_per_year(first, last),
         currencies=quotes.currencies,
         warnings=(
             *quotes.warnings,
-            *idle_keys(settings, source, own, outside.asked),
+            *idle_keys(settings, source, outside.asked, own=own, returns=from_returns),
             *calendar_warnings,
-            *(
-                f"Before the window, and taken as missing: {error}"
-                for error in [*refusals.values()][:1]
-            ),
             *suspicions(quotes.prices),
             *early_ends(last_dates, quotes.prices.index),
         ),
@@ -126,6 +113,25 @@ def load_market(
         available=available,
         _history=history,
     )
+
+
+def _history(
+    prices: pd.DataFrame, source: Quotes, settings: DataSettings, from_returns: bool
+) -> tuple[History, list[str]]:
+    """The prices on one calendar, carried over short gaps; and warnings."""
+    table, period, warnings = on_one_calendar(prices, settings.frequency)
+    if refusals := not_positive(table, source.findings):
+        table = table.where((table > 0) & (table < np.inf))
+        warnings.append(f"Before the window, and taken as missing: {refusals[max(refusals)]}")
+    max_gap = period.max_gap if settings.max_gap is None else settings.max_gap
+    if from_returns and settings.gaps != "fill" and settings.max_gap is None:
+        max_gap = 0  # A missing return, unlike a missing price, is not made up by the next.
+    values = table.to_numpy()
+    traded = ~np.isnan(values)
+    if max_gap and not traded.all():
+        values = table.ffill(limit=max_gap).to_numpy()
+    values = np.ascontiguousarray(values)
+    return History(values, traded, table.index, table.columns, period, settings, refusals), warnings
 
 
 def _joined(quotes: Quotes, beside: Quotes) -> Quotes:

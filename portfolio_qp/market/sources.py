@@ -17,6 +17,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.cleaning.checks import suspicions
 from portfolio_qp.market.cleaning.findings import require_positive, warnings_about
+from portfolio_qp.market.cleaning.returns import as_fractions
 from portfolio_qp.market.idle import idle_keys
 from portfolio_qp.market.prices import read_files
 from portfolio_qp.market.quotes import Quotes, quotes_from_frame
@@ -84,7 +85,8 @@ def fetch_prices(
 def load_quotes(settings: DataSettings, folder: Path, progress: bool = False) -> Quotes:
     """The source's figures from `start` to `end`, with warnings about any that look wrong."""
     quotes = source_quotes(settings, folder, Yahoo(settings, progress))
-    quotes = replace(quotes, warnings=(*quotes.warnings, *idle_keys(settings, quotes, True, [])))
+    idle = idle_keys(settings, quotes, [], own=True, returns=bool(settings.returns))
+    quotes = replace(quotes, warnings=(*quotes.warnings, *idle))
     return quotes if settings.returns else _checked(quotes)
 
 
@@ -97,8 +99,13 @@ def source_quotes(settings: DataSettings, folder: Path, yahoo: Yahoo) -> Quotes:
     raise InputError("No data is named. Set prices, returns or tickers in [data].")
 
 
-def given_quotes(prices: pd.DataFrame, settings: DataSettings) -> Quotes:
-    """A caller's table from `start` to `end`."""
+def given_quotes(prices: Any, returns: Any, settings: DataSettings) -> Quotes:
+    """A caller's table of prices, or else of returns, from `start` to `end`."""
+    if prices is not None and returns is not None:
+        raise InputError("prices and returns are both given. Keep one.")
+    if prices is None:
+        quotes = quotes_from_frame(returns, "returns")
+        return between(as_fractions(quotes, settings.return_units, "returns"), settings)
     quotes = quotes_from_frame(prices)
     if not prices.attrs.get(_AT_DAY_END):
         quotes = replace(examined(Bars(quotes.prices), settings), sources=quotes.sources)

@@ -52,8 +52,8 @@ def compounded(quotes: Quotes, settings: DataSettings) -> Quotes:
         index = growth.cumprod()
     if index.isin([0, np.inf]).to_numpy().any():
         raise InputError(
-            f"{', '.join(settings.returns or ())}: the returns compound beyond all bounds. "
-            "Check return_units, and that the file holds returns, not prices."
+            f"{listing(quotes.sources)}: the returns compound beyond all bounds. "
+            "Check return_units, and that these are returns, not prices."
         )
     warnings = quotes.warnings
     holes = (returns.isna() & returns.ffill().notna() & returns.bfill().notna()).any()

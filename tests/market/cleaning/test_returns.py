@@ -1,7 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.market import load_market
+from portfolio_qp.strategy.data import DataSettings
 from tests.market.frames import market_of, said, walk
 
 RETURNS = np.array([[0.05, -0.02], [-0.03, 0.04], [0.01, 0.06]])
@@ -48,3 +52,11 @@ def test_a_missing_return_inside_a_longer_period_is_reported(write):
 def test_a_total_loss_is_refused(write):
     with pytest.raises(InputError, match="loses 100% or more"):
         market_of(returns=write(table(100 * RETURNS)), return_units="fraction")
+
+
+def test_a_table_of_returns_replaces_the_source():
+    returns = walk().pct_change()[1:]
+    for given, units in ((returns, None), (100 * returns, "percent")):
+        market = load_market(DataSettings(return_units=units), Path(), returns=given)
+        np.testing.assert_allclose(market.window(None).returns, returns, atol=1e-14)
+        assert (market.warnings, market.last_prices.empty) == ((), True)
