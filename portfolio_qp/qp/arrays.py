@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a caller's input into them."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -97,6 +98,23 @@ def count_entries(matrix: Matrix, axis: int) -> Indices:
 def peak(values: Array) -> float:
     """The infinity norm; zero for an empty vector."""
     return float(np.maximum.reduce(np.abs(values), axis=None, initial=0.0))
+
+
+def peaks(values: Array) -> Array:
+    """The largest entry of each point, and no less than zero."""
+    return np.asarray(np.maximum.reduce(values, axis=-1, initial=0.0))
+
+
+def by_point(function: Callable[..., float], *points: Array) -> Array:
+    """A figure for one point, or for the point in each row, shaped to broadcast against them."""
+    if points[0].ndim == 1:
+        return np.array(function(*points))
+    return np.array([function(*rows) for rows in zip(*points, strict=True)])[:, None]
+
+
+def times(matrix: Matrix, points: Array) -> Array:
+    """The matrix times one point, or times the point in each row."""
+    return np.asarray(matrix @ points.T).T
 
 
 def frozen(values: Array) -> Array:

@@ -17,6 +17,7 @@ from portfolio_qp.qp.arrays import (
     dense,
     floats,
     peak,
+    times,
 )
 from portfolio_qp.qp.scales import coupled_terms, usual_length
 from portfolio_qp.qp.tolerances import SEMIDEFINITE
@@ -61,7 +62,7 @@ class Factored:
         return self.diagonal.size, self.diagonal.size
 
     def __matmul__(self, x: Array) -> Array:
-        return np.asarray((self.F @ x) @ self.F + self.diagonal * x)
+        return np.asarray((self.F @ x).T @ self.F + self.diagonal * x.T).T
 
     def toarray(self) -> Array:
         """The full matrix, for small problems."""
@@ -97,8 +98,8 @@ class HessianSizes:
             lengths = np.sqrt(main) * (count_entries(hessian, 0) > 1)
         return cls(hessian, main, lengths, usual_length(lengths, main))
 
-    def terms(self, sizes: Array, size: float) -> Array:
-        """A bound on |P|·sizes, for a point of this size."""
+    def terms(self, sizes: Array, size: Array | float) -> Array:
+        """A bound on |P|·sizes, for points of this size."""
         hessian = self.hessian
         if sparse.issparse(hessian.F if isinstance(hessian, Factored) else hessian):
             return self._exactly(sizes)
@@ -107,8 +108,8 @@ class HessianSizes:
 
     def _exactly(self, sizes: Array) -> Array:
         if not isinstance(self.hessian, Factored):
-            return np.asarray(abs(self.hessian) @ sizes)
-        return Factored(abs(self.hessian.F), self.hessian.diagonal) @ sizes
+            return times(abs(self.hessian), sizes)
+        return times(Factored(abs(self.hessian.F), self.hessian.diagonal), sizes)
 
 
 def product_terms(hessian: Factored | Matrix, sizes: Array) -> Array:

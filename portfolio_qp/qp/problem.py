@@ -58,7 +58,8 @@ class AbsRows:
 
     def values(self, x: Array) -> Array:
         """The left-hand sides at x."""
-        return np.asarray((self.weights * np.abs(x - self.center)).sum(axis=1) + self.linear @ x)
+        distances = np.abs(x[..., None, :] - self.center)
+        return np.asarray(np.vecdot(distances, self.weights) + x @ self.linear.T)
 
 
 @dataclass(frozen=True, init=False, eq=False)

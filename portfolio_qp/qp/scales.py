@@ -50,17 +50,15 @@ def ordinary_entries(magnitudes: Matrix) -> Array:
 
 
 def coupled_terms(
-    lengths: Array, sizes: Array, usual: float, exactly: Callable[[Array], Array]
+    lengths: Array, sizes: Array, usual: Array | float, exactly: Callable[[Array], Array]
 ) -> Array:
     """A bound on |F'F|·sizes, from the lengths of F's columns.
 
     It needs no product, but would spread one outlier over all variables, coupled to it or not. So
     where a length times its size is far above `usual`, the terms are summed `exactly`.
     """
-    shares = lengths * sizes
-    total = float(np.add.reduce(shares))
-    if total <= OUTLIER * usual or peak(shares) <= OUTLIER * usual:
-        return lengths * total
+    if not (lengths * sizes > OUTLIER * usual).any():
+        return np.asarray(lengths * (sizes @ lengths)[..., None])
     return exactly(sizes)
 
 
@@ -69,10 +67,13 @@ def usual_length(lengths: Array, main: Array) -> float:
     return min(middle(lengths, upper=True), float(np.sqrt(middle(main, upper=True))))
 
 
-def typical_slope(own: Array, deciding: Array, least: float) -> float:
+def typical_slope(own: Array, deciding: Array, linear: Array, least: Array | float) -> float:
     """The size of the objective's slopes on the variables that set the multipliers.
 
     `own` has a size for every variable, and `deciding` for those that no bound holds firmly.
-    `least` keeps a riskless asset from setting the scale.
+    A riskless asset cannot bring the answer below `least`, or the median `linear` term if less.
     """
-    return max(middle(deciding), least) or float(own[own > 0].min(initial=np.inf))
+    typical = middle(deciding)
+    if typical < least:
+        typical = max(typical, min(float(np.min(least)), middle(linear) or np.inf))
+    return typical or float(own[own > 0].min(initial=np.inf))

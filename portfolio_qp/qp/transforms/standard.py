@@ -1,7 +1,7 @@
 """The one form that the solvers work on: equality rows and bounds."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,6 +42,7 @@ class StandardForm:
     least_size: float
     usual_size: float
     kinked: int = 0
+    _whole_gram: list[Array] = field(default_factory=list, init=False)  # once it has been needed
 
     @classmethod
     def of_constraints(
@@ -59,10 +60,17 @@ class StandardForm:
         return bool(self.cost.any() or self.roots.any())
 
     def with_cost(self, cost: Array) -> "StandardForm":
-        """A copy with another cost, which keeps what has been cached."""
+        """A copy with another cost, which shares what is cached."""
+        _ = self.roots, self.shrunk, self._length, self._row_magnitudes
         other = copy(self)
         vars(other)["cost"] = cost
         return other
+
+    def compressed(self) -> "StandardForm":
+        """The same form with no more rows in F than columns, for work that outlasts a QR."""
+        if self.is_sparse or self.observations < 1.5 * self.factor.shape[1]:
+            return self
+        return replace(self, factor=np.linalg.qr(self.factor, mode="r"))
 
     @property
     def observations(self) -> int:
@@ -98,19 +106,17 @@ class StandardForm:
         shares = self.gain / middle(gain, upper=True)
         return np.where((shares > 0) & (shares < 1 / OUTLIER), shares, 1.0)
 
-    @cached_property
-    def _whole_gram(self) -> Array:
-        return dense(self.factor.T @ self.factor)
-
     def gram(self, assets: Indices) -> Array:
         """A new array with the inner products of those columns of `factor`, in rising order."""
         count = self.factor.shape[1]
         if not self.observations:
             return np.zeros((assets.size, assets.size))
-        if "_whole_gram" not in vars(self) and 3 * assets.size < 2 * count:
+        if not self._whole_gram and 3 * assets.size < 2 * count:
             columns = dense(self.factor[:, assets])
             return columns.T @ columns
-        whole = self._whole_gram
+        if not self._whole_gram:
+            self._whole_gram.append(dense(self.factor.T @ self.factor))
+        whole = self._whole_gram[0]
         return whole.copy() if assets.size == count else whole.take(assets, 0).take(assets, 1)
 
     def columns(self, which: Indices) -> Array:
@@ -169,9 +175,7 @@ class StandardForm:
             actual += coupled_terms(self.lengths, sizes, size * self._length, self._coupled)
         own, usual = actual + FLOOR * size * self.roots**2, FLOOR * size * self._length**2
         deciding = actual if usual else own * (self.cost != 0)
-        typical = typical_slope(
-            own, deciding[self.between(point.z)], min(usual, middle(self.cost) or np.inf)
-        )
+        typical = typical_slope(own, deciding[self.between(point.z)], self.cost, usual)
         terms = own + prices
         floor = FLOOR * min(float(terms.max(initial=0.0)), OUTLIER * typical) + TINY
         if cancelled < 1:

@@ -5,6 +5,7 @@ test, and a rule against cycling. Each row has an artificial variable, fixed at 
 that of a dependent row simply stays free.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -49,9 +50,16 @@ class Walk:
     def __init__(self, form: StandardForm, z: Array, free: Indices, effort: Effort) -> None:
         self.form, self.z, self.effort = form, z, effort
         self.y = np.zeros(form.rhs.size)
-        self.face = Face(form, free)
+        self.face = Face(form, free, effort)
         self._no_residual = np.zeros(form.rhs.size)
         self._virtual: Array | None = None  # the infinitely small distances from the bounds
+
+    def copy(self) -> "Walk":
+        """One that can go its own way, and change its cost in place."""
+        other = copy(self)
+        other.form, other.z = self.form.with_cost(self.form.cost.copy()), self.z.copy()
+        other.face = self.face.copy(other.form)
+        return other
 
     def point(self, original: StandardForm) -> Point:
         return Point(original.inside(self.z[: original.cost.size]), self.y.copy())
@@ -173,11 +181,14 @@ def _feasible_walk(form: StandardForm, z: Array, effort: Effort) -> Walk:
     z, free = z.copy(), count + np.arange(len(rows))
     residual = form.rhs - rows @ z
     # A column with a single entry, such as a slack, can take its row's residual at once.
-    for column in np.flatnonzero(np.count_nonzero(rows, axis=0) == 1)[::-1]:
-        row = np.flatnonzero(rows[:, column])[0]
+    singles = np.flatnonzero(np.count_nonzero(rows, axis=0) == 1)
+    places = np.abs(rows[:, singles]).argmax(axis=0) if singles.size else singles
+    for column, row in zip(singles[::-1].tolist(), places[::-1].tolist(), strict=True):
+        if free[row] < count:
+            continue
         value = z[column] + residual[row] / rows[row, column]
         fits = form.lower[column] <= value <= form.upper[column] and abs(rows[row, column]) > 0.1
-        if fits and free[row] >= count:
+        if fits:
             z[column], residual[row], free[row] = value, 0.0, column
     residual[np.abs(residual) <= CONVERGED * form.row_terms(z)] = 0.0
 
@@ -209,9 +220,8 @@ def _feasible_walk(form: StandardForm, z: Array, effort: Effort) -> Walk:
     )
     walk = Walk(extended, z, free, effort)
     between = (z > extended.lower) & (z < extended.upper) & (z != 0)
-    for variable in np.setdiff1d(np.flatnonzero(between), free):
-        effort.check_time()
-        walk.face.add(int(variable))
+    between[free] = False
+    walk.face.add_all(np.flatnonzero(between))
     return walk
 
 
