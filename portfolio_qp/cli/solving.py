@@ -38,7 +38,9 @@ def compare(
     ranges: Annotated[
         int, Option(metavar="N", help="Find the range of the N largest positions.")
     ] = 10,
-    baselines: Annotated[bool, Option("--baselines", help="Add Tikhonov and projection.")] = False,
+    baselines: Annotated[
+        bool, Option("--baselines", help="Add three other min-norm methods.")
+    ] = False,
     backtest: Annotated[bool, Option("--backtest", help="Compare out of sample.")] = False,
     every: Every = None,
     jobs: Jobs = 1,

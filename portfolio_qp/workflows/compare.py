@@ -35,7 +35,7 @@ def compare(
     """Set the min-norm optimum beside the solver's first answer and seeded vertices.
 
     `ranges` is how many of the largest positions get their range among all optima. `baselines`
-    adds the min-norm point as Tikhonov regularisation and direct projection find it. `within`
+    adds the min-norm point as three other methods find it. `within`
     stands for `model.within`: the portfolios are then those within that share of the optimum.
     """
     if min(vertices, seed, ranges) < 0:
@@ -60,7 +60,7 @@ def compare(
                 "The baselines find the min-norm point of a quadratic programme. Leave them out "
                 "with within, with a risk other than variance, and with caps on risk."
             )
-        for name in ("tikhonov", "projection") if baselines else ():
+        for name in ("alternatives", "tikhonov", "projection") if baselines else ():
             found = solve(outcome.problem, tie_break=f"min-norm-{name}")
             optima[f"min-norm by {name}"] = outcome.program.decided(found.x)
         allocation = labelled(study, outcome, window)

@@ -12,7 +12,8 @@ from portfolio_qp.models.program import Program, program_of
 from portfolio_qp.models.rows import Bound, Limit, Row, sign
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.solvers.optimum import any_optimum
-from portfolio_qp.solvers.searches.feasibility import is_feasible
+from portfolio_qp.solvers.searches.feasibility import least_violation
+from portfolio_qp.solvers.searches.roots import first_zero
 
 _MOST_REMEDIES, _DIGITS = 6, 4
 # A cap that is exactly the least risk leaves one portfolio, and no price for the cap.
@@ -31,19 +32,26 @@ class _Trial:
         return float(np.sqrt(program.squared_risk(any_optimum(program.at(0.0)).x)))
 
     def passes(self, limits: Sequence[Limit]) -> bool:
-        """A cap on a risk is held against the least of it that the limits before it allow."""
+        return not self.shortfall(limits)
+
+    def shortfall(self, limits: Sequence[Limit]) -> float:
+        """How far the first test that the limits fail is from passing; zero if they fail none.
+
+        A cap on a risk is held against the least of it that the limits before it allow.
+        """
         if caps := [limit for limit in limits if _is_cap(limit)]:
             others = [limit for limit in limits if limit is not caps[-1]]
-            if not replace(self, cap=None).passes(others):
-                return False
-            if self.model.penalty(caps[-1]) == np.inf and self.shortage(caps[-1], others) > 0:
-                return False
-        elif not is_feasible(program_of(self.model, limits).most_return()):
-            return False
+            missing = replace(self, cap=None).shortfall(others)
+            if not missing and self.model.penalty(caps[-1]) == np.inf:
+                missing = max(self.shortage(caps[-1], others), 0.0)
+        else:
+            missing = least_violation(program_of(self.model, limits).most_return())
+        if missing or self.cap is None:
+            return missing
         try:
-            return self.cap is None or self.least_risk(limits) <= self.cap * (1 + CERTIFIED)
+            return max(self.least_risk(limits) - self.cap * (1 + CERTIFIED), 0.0)
         except InfeasibleError:
-            return False
+            return np.inf
 
     def shortage(self, cap: Limit, others: Sequence[Limit]) -> float:
         """By how much a cap is below the least risk that the other limits allow."""
@@ -109,13 +117,10 @@ def _remedy(trial: _Trial, limits: list[Limit], limit: Limit) -> str | None:
     if limit.side == "equal":  # only one of its two sides can be at fault
         floor, cap = replace(limit, side="min"), replace(limit, side="max")
         limit = cap if trial.passes([*others, floor]) else floor
-    low, high, direction = 0.0, 1e-3, sign(limit)
-    while not trial.passes([*others, limit.moved(direction * high)]):
-        low, high = high, 8 * high
-    while high - low > 1e-6 * high + 1e-12:
-        middle = (low + high) / 2
-        enough = trial.passes([*others, limit.moved(direction * middle)])
-        low, high = (low, middle) if enough else (middle, high)
+    direction = sign(limit)
+    low, high = first_zero(
+        lambda change: trial.shortfall([*others, limit.moved(direction * change)]), 1e-3, 1e-6
+    )
     verb = "raise" if direction > 0 else "lower"
     bounds = np.unique(limit.bounds if isinstance(limit, Bound) else limit.bound)
     if bounds.size > 1:

@@ -1,7 +1,7 @@
 """The corner portfolios of a model's efficient frontier."""
 
 from portfolio_qp.models.books.book import size_of
-from portfolio_qp.models.objectives.search import natural_tolerance
+from portfolio_qp.models.objectives.search import natural_tolerance, return_scale
 from portfolio_qp.models.program import Program
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.tolerances import CERTIFIED
@@ -16,9 +16,10 @@ def corner_portfolios(program: Program) -> tuple[list[Array], bool]:
     traced, endless = program.family.corners(natural_tolerance(program), preference)
     corners: list[Array] = []
     gains: list[float] = []
+    scale = return_scale(program)
     for x in (program.decided(point) for point in traced):
         gain, size = model.gain.value(x), size_of(x)
-        if gains and gain - gains[-1] <= CERTIFIED * size * peak(model.gain.linear):
+        if gains and gain - gains[-1] <= CERTIFIED * size * scale:
             continue
         # The solver also stops where a weight merely changes sign, or at its starting point.
         if len(corners) > 1:

@@ -1,6 +1,8 @@
 """The most  (return − risk_free) / risk."""
 
+import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -53,37 +55,12 @@ class MaxRatio(Objective):
 def _most_ratio(search: Search) -> Outcome:
     """The ratio rises along the frontier while t·excess < risk², and falls once it is above."""
     program, name = search.program, search.program.model.risk.measure.ratio
-
-    def condition(t: float, allowance: float = 0.0) -> float:
-        x = search.x(t)
-        return t * search.excess(x) - (1 + allowance) * program.squared_risk(x)
-
-    def falling(t: float) -> bool:
-        return condition(t, _FALLING) > t * search.noise(search.x(t)) * CERTIFIED
-
-    _require_a_ratio(search)
-    high = natural_tolerance(program)
-    while not falling(high):
-        x = search.x(high)
-        if peak(x) > RUNAWAY / 100:
-            raise UnboundedError(
-                f"No limit sets the size of the positions: the {name} stays as high, or "
-                "rises, as they grow. Set limits.gross, a [margin], or bounds on the weights.",
-                ["gross"],
-            )
-        premium = search.excess(x)
-        reach = program.squared_risk(x) / premium if premium > search.noise(x) else 0.0
-        high = max(GROWTH * high, min(2 * reach, 100 * high))
-    low = high / GROWTH
-    for _ in range(MOST_STEPS):
-        if not falling(low):
-            break
-        low, high = low / GROWTH, low
-    t = (
-        rising_root(lambda t: condition(t, _FALLING), low, high)
-        if condition(low, _FALLING) < 0
-        else low
-    )
+    condition = partial(_condition, search)
+    low, high = _bracket(search)
+    if condition(low, _FALLING) < 0:
+        t = rising_root(lambda t: condition(t, _FALLING), low, high)
+    else:
+        t = low
     # Just beyond the maximum the condition is linear, so one secant step lands on it.
     beyond = t * (1 + 1e-6)
     if (rise := condition(beyond) - condition(t)) > 0:
@@ -101,7 +78,53 @@ def _most_ratio(search: Search) -> Outcome:
     return checked(replace(outcome, worth=worth), dual=residual)
 
 
-def _require_a_ratio(search: Search) -> None:
+def _condition(search: Search, t: float, allowance: float = 0.0) -> float:
+    x = search.x(t)
+    return t * search.excess(x) - (1 + allowance) * search.program.squared_risk(x)
+
+
+def _bracket(search: Search) -> tuple[float, float]:
+    """A t at which the ratio does not fall yet, and a larger one at which it does."""
+    program, t = search.program, natural_tolerance(search.program)
+
+    def falling(t: float) -> bool:
+        return _condition(search, t, _FALLING) > t * search.noise(search.x(t)) * CERTIFIED
+
+    def stride(t: float) -> float:
+        """Towards the maximum, where t is risk²/excess, and a little beyond."""
+        x = search.x(t)
+        premium = search.excess(x)
+        return (program.squared_risk(x) / premium / t) ** 1.5 if premium > search.noise(x) else 0.0
+
+    try:
+        is_falling = falling(t)
+    except UnboundedError:
+        _require_risk(search)
+        raise
+    if is_falling:
+        for step in range(MOST_STEPS):
+            if step == 1:  # with a riskless gain, the ratio falls at every t
+                _require_risk(search)
+            high, t = t, t * max(min(stride(t), 0.8), GROWTH**-2) / (GROWTH if step else 1.0)
+            if not falling(t):
+                break
+        return t, high
+    _require_a_premium(search, t)
+    for step in itertools.count():
+        if peak(search.x(t)) > RUNAWAY / 100:
+            raise UnboundedError(
+                f"No limit sets the size of the positions: the {program.model.risk.measure.ratio} "
+                "stays as high, or rises, as they grow. Set limits.gross, a [margin], or bounds on "
+                "the weights.",
+                ["gross"],
+            )
+        low, t = t, t * min(max(stride(t), GROWTH if step else 1.25), 100.0)
+        if falling(t):
+            break
+    return low, t
+
+
+def _require_risk(search: Search) -> None:
     program = search.program
     if is_riskless(program, search.x(0.0)):
         first = program.first()
@@ -114,7 +137,10 @@ def _require_a_ratio(search: Search) -> None:
                 "asset really is riskless, set risk_free to its return.",
                 ["risk_free"],
             )
-    x = search.x(natural_tolerance(program))
+
+
+def _require_a_premium(search: Search, t: float) -> None:
+    program, x = search.program, search.x(t)
     if search.excess(x) <= search.noise(x):
         top = search.most_return()
         if top is not None and search.excess(top) <= search.noise(top):

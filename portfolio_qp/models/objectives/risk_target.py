@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.errors import InfeasibleError, SolverError
+from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError
 from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.objectives.search import (
     GROWTH,
@@ -34,9 +34,13 @@ def _most_return_within(search: Search, cap: float) -> Outcome:
     def over(t: float) -> float:
         return program.squared_risk(search.x(t)) / cap**2 - 1
 
-    if over(0.0) > CERTIFIED:
-        raise InfeasibleError("The least risk within the limits is above the target.")
     low, high, top = 0.0, natural_tolerance(program), None
+    try:
+        is_within = over(high) < 0
+    except UnboundedError:  # the return has no limit, which counts only if the cap can be met
+        is_within = False
+    if not is_within and over(0.0) > CERTIFIED:
+        raise InfeasibleError("The least risk within the limits is above the target.")
     for step in range(MOST_STEPS):
         if over(high) >= 0:
             break

@@ -5,7 +5,7 @@ bracketing secant method finds a point in a few warm solves.
 """
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.program import Program
 from portfolio_qp.qp import Certificate
 from portfolio_qp.qp.arrays import Array, peak
+from portfolio_qp.qp.scales import ordinary
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.solvers.optimum import any_optimum
+from portfolio_qp.solvers.searches.parametric import Path
 
 GROWTH, MOST_STEPS = 4.0, 40
 
@@ -25,9 +27,17 @@ def is_riskless(program: Program, x: Array) -> bool:
     return program.model.is_rounding(np.sqrt(program.squared_risk(x)), program.decided(x))
 
 
+def return_scale(program: Program) -> float:
+    """The largest expected return, leaving out those that a prohibitive cost has swollen."""
+    family = program.family
+    net = np.abs(np.abs(family.linear) - family.term.weights.sum(axis=0))
+    sizes = np.minimum(np.abs(family.linear), net)
+    return peak(ordinary(sizes, upper=True)) or peak(family.linear)
+
+
 def natural_tolerance(program: Program) -> float:
     """A t at which risk and return weigh about the same."""
-    return 0.1 * (program.model.risk.function.unit**2 or 1.0) / (peak(program.family.linear) or 1.0)
+    return 0.1 * (program.model.risk.function.unit**2 or 1.0) / (return_scale(program) or 1.0)
 
 
 @dataclass
@@ -41,15 +51,27 @@ class Search:
 
     def x(self, t: float) -> Array:
         if t not in self._found:
-            self.near = self._found[t] = any_optimum(self.program.at(t), self.near).x
-        return self._found[t]
+            if self.program.family.base.terms:
+                self._found[t] = any_optimum(self.program.at(t), self.near).x
+            else:
+                self._found[t] = self._path.optimum(t, self.near).x
+        self.near = self._found[t]
+        return self.near
+
+    @cached_property
+    def _path(self) -> Path:
+        return Path(self.program.family)
+
+    @cached_property
+    def _return_scale(self) -> float:
+        return return_scale(self.program)
 
     def excess(self, x: Array) -> float:
         return self.program.gain(x) - self.program.model.risk_free
 
     def noise(self, x: Array) -> float:
         """The size below which an excess return is rounding."""
-        return CERTIFIED * peak(self.program.family.linear) * size_of(x)
+        return CERTIFIED * self._return_scale * size_of(x)
 
     def most_return(self) -> Array | None:
         """A portfolio of the highest return, or None if there is no highest."""
@@ -67,7 +89,8 @@ class Search:
 
     def finish(self, t: float) -> Outcome:
         """By the envelope theorem, a unit of the objective is worth 1/t of return."""
-        outcome = self.objective.solved(self.program, partial(Program.at, t=t), self.near)
+        near = self._found.get(t, self.near)
+        outcome = self.objective.solved(self.program, partial(Program.at, t=t), near)
         if t > 0:
             return replace(outcome, worth=1 / t if t < np.inf else 1.0)
         x = outcome.solution.x
