@@ -70,9 +70,13 @@ class Program:
         violations = x[self.model.book.size :]
         return self.model.risk.squared(self.decided(x)) + float(self._penalties @ violations**2)
 
+    def rows_of(self, limit: Limit) -> list[int]:
+        """Where the limit stands among the problem's rows. A hard bound has none."""
+        return [at for at, (owner, _) in enumerate(self._rows) if owner is limit]
+
     def multiplier(self, limit: Limit, solution: Solution) -> float:
         """By how much the problem's objective falls when the limit's bound rises by one."""
-        own = [at for at, (owner, _) in enumerate(self._rows) if owner is limit]
+        own = self.rows_of(limit)
         if own or isinstance(limit, Row):
             return sign(limit) * float(row_multipliers(solution)[own].sum())
         reached = solution.x[limit.variables] == limit.bounds

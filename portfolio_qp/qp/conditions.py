@@ -65,7 +65,8 @@ def feasibility(problem: Problem, x: Array, size: Array) -> Feasibility:
 
 def _rows(problem: Problem, x: Array, size: Array) -> Feasibility:
     rows, magnitude, limits = problem.abs_rows, np.abs(x), right_hand_sides(problem)
-    entries, reach = row_magnitudes(problem), size * row_sizes(problem)
+    entries, sizes = row_magnitudes(problem), row_sizes(problem)
+    reach = size * (sizes + (sizes == 0))  # the limit of an empty row may be rounding too
     values, gross = [times(problem.A, x), times(problem.G, x)], times(entries, magnitude)
     if rows.limits.size:
         values.append(rows.values(x))

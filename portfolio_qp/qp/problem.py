@@ -21,7 +21,7 @@ from portfolio_qp.qp.arrays import (
     stack,
 )
 from portfolio_qp.qp.hessian import Factored, HessianSizes
-from portfolio_qp.qp.scales import middle, ordinary, ordinary_entries, point_size
+from portfolio_qp.qp.scales import middle, ordinary, ordinary_entries, point_size, real
 from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import SEMIDEFINITE
 
@@ -175,6 +175,7 @@ class Problem:
         sizes = self._row_sizes
         limits = right_hand_sides(self)[sizes > 0] / sizes[sizes > 0]
         stated = np.unique(np.abs(np.concatenate([limits, self.lb, self.ub, [0.0, np.inf]])))[1:-1]
+        stated = real(stated)
         curvature = self._hessian_sizes.length**2 or middle(self._hessian_sizes.main)
         pull = peak(ordinary(np.abs(self.q), upper=True)) / curvature if curvature else 0.0
         if not stated.size:

@@ -10,12 +10,20 @@ import numpy as np
 from scipy import sparse
 
 from portfolio_qp.qp.arrays import Array, Matrix, count_entries, largest, peak, scaled
-from portfolio_qp.qp.tolerances import OUTLIER
+from portfolio_qp.qp.tolerances import OUTLIER, RESIDUE
+
+
+def real(sizes: Array) -> Array:
+    """The sizes that are neither zero nor a residue of rounding."""
+    return sizes[sizes > RESIDUE * min(np.maximum.reduce(sizes, axis=None, initial=0.0), 1.0)]
 
 
 def middle(values: Array, *, upper: bool = False) -> float:
-    """The median of the magnitudes that are not zero, or zero. Of two it takes the smaller."""
-    sizes = np.abs(values[values != 0])
+    """The median of the real magnitudes, or zero. Of two it takes the smaller."""
+    return _median(real(np.abs(values)), upper)
+
+
+def _median(sizes: Array, upper: bool = False) -> float:
     if not sizes.size:
         return 0.0
     place = (sizes.size - (not upper)) // 2
@@ -67,13 +75,17 @@ def usual_length(lengths: Array, main: Array) -> float:
     return min(middle(lengths, upper=True), float(np.sqrt(middle(main, upper=True))))
 
 
-def typical_slope(own: Array, deciding: Array, linear: Array, least: Array | float) -> float:
+def typical_slope(
+    own: Array, deciding: Array, linear: Array, least: Array | float, one: float = 1.0
+) -> float:
     """The size of the objective's slopes on the variables that set the multipliers.
 
     `own` has a size for every variable, and `deciding` for those that no bound holds firmly.
     A riskless asset cannot bring the answer below `least`, or the median `linear` term if less.
     """
-    typical = middle(deciding)
+    residue = RESIDUE * min(np.maximum.reduce(own, initial=0.0), one)
+    typical = _median(deciding[deciding > residue])
     if typical < least:
-        typical = max(typical, min(float(np.min(least)), middle(linear) or np.inf))
-    return typical or float(own[own > 0].min(initial=np.inf))
+        lines = np.abs(linear)
+        typical = max(typical, min(float(np.min(least)), _median(lines[lines > residue]) or np.inf))
+    return typical or float(own[own > residue].min(initial=np.inf))

@@ -15,6 +15,11 @@ FLOOR = 1e-3
 # A number this many times the median of its kind sets no scale but its own.
 OUTLIER = 1e4
 
+# A number below this share of the largest of its kind, and of one, is what rounding left of a zero.
+# Here alone units matter: (10⁻¹⁷, 1) is taken for a zero and a one, and (1, 10¹⁷) for a one and a
+# prohibitive figure. If that is mistaken, an answer may be refused.
+RESIDUE = 1e-14
+
 # Terms that cancel, such as large multipliers, add this share of themselves to a scale, which
 # covers a solver's rounding. They add at most the second figure times a typical slope.
 CANCELLED, MOST_CANCELLED = 1e-4, 1e2

@@ -13,10 +13,10 @@ def test_the_others_are_really_optimal_and_really_different(stocks):
     assert (returns @ found.weights).std().max() < 1e-8
     assert found.weights.sum().to_numpy() == pytest.approx(1)
     assert found.weights.abs().sum().max() <= 2 + 1e-9
-    least, others = found.portfolios.iloc[0], found.portfolios.iloc[1:-2]
+    least, others = found.portfolios.iloc[0], found.portfolios.iloc[1:-3]
     assert len(others) == 5 and (others["norm"] > least["norm"]).all()
     assert (others["distance"] > 0.1).all() and (
-        found.portfolios["distance"].iloc[-2:] < 1e-4
+        found.portfolios["distance"].iloc[-3:] < 1e-4
     ).all()
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from portfolio_qp.errors import InfeasibleError, UnboundedError, listing
+from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError, listing
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
 from portfolio_qp.models.program import Program, program_of
@@ -79,6 +79,10 @@ def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
         name, cap = objective.cap
         trial, names = _Trial(model, cap), [name]
         remedies = [f"raise {name} from {cap:g} to {_rounded(trial.least_risk(limits), 1)}"]
+    if trial.passes(limits):
+        raise SolverError(
+            "The limits leave so little room that no answer could be certified. Ease one a little."
+        )
     hard = [limit for limit in limits if model.penalty(limit) == np.inf]
     soft = [limit for limit in limits if limit not in hard]
     conflict = _minimal(lambda chosen: trial.passes([*soft, *chosen]), [], hard)

@@ -12,7 +12,7 @@ from portfolio_qp.models.rows import Bound, Limit, excess, in_words, sign
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
-from portfolio_qp.solvers.ties.sensitivity import multipliers_are_unique
+from portfolio_qp.solvers.ties.sensitivity import Doubt, doubtful_multipliers
 
 # Where a limit has two prices, it is eased by this share of the largest position to find the one
 # that holds for easing.
@@ -45,21 +45,22 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
             tightest.setdefault(limit.name, limit), x
         ):
             tightest[limit.name] = limit
-    regular = multipliers_are_unique(outcome.problem, outcome.solution.x)
+    doubt = doubtful_multipliers(outcome.problem, outcome.solution.x)
     reports = [
-        _report(outcome, limit, x, regular)
+        _report(outcome, limit, x, doubt)
         for limit in tightest.values()
         if np.isfinite(limit.standing(x)[1])
     ]
     return reports + _risk_cap_report(outcome, x)
 
 
-def _report(outcome: Outcome, limit: Limit, x: Array, regular: bool) -> LimitReport:
+def _report(outcome: Outcome, limit: Limit, x: Array, doubt: Doubt) -> LimitReport:
     program, (value, bound) = outcome.program, limit.standing(x)
     near = SAME_POINT * size_of(x) * (1 if isinstance(limit, Bound) else peak(limit.linear) or 1)
     binding = excess(limit, x) >= -near
     if excess(limit, outcome.x) < -near:
         return LimitReport(limit.name, limit.side, value, bound, binding, 0.0, "")
+    regular = not _is_in_doubt(outcome, limit, doubt)
     price = outcome.worth * (
         program.multiplier(limit, outcome.solution) if regular else _eased(outcome, limit)
     )
@@ -69,6 +70,13 @@ def _report(outcome: Outcome, limit: Limit, x: Array, regular: bool) -> LimitRep
     elif program.model.penalty(limit) < np.inf and excess(limit, x) > near:
         meaning = f"The soft limit {limit.name} is passed by {100 * excess(limit, x):.3g} points."
     return LimitReport(limit.name, limit.side, value, bound, binding, price + 0.0, meaning)
+
+
+def _is_in_doubt(outcome: Outcome, limit: Limit, doubt: Doubt) -> bool:
+    if (rows := outcome.program.rows_of(limit)) or not isinstance(limit, Bound):
+        return bool(doubt.rows[rows].any())
+    reached = np.abs(outcome.x[limit.variables] - limit.bounds) <= SAME_POINT * size_of(outcome.x)
+    return bool(doubt.variables[limit.variables[reached]].any())
 
 
 def _eased(outcome: Outcome, limit: Limit) -> float:

@@ -45,7 +45,10 @@ class Split:
     bands: tuple[Indices, Indices]  # rows that are kept, and their negatives
     row_scale: Array
     part_scale: Array  # a part is its scale times its variable in the form
-    unit: float  # of the objective
+
+    @property
+    def unit(self) -> float:
+        return self.form.unit
 
     def recover(self, z: Array) -> Array:
         """The problem's x, with exact zeros, bounds and kinks in place of rounding."""
@@ -146,9 +149,10 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
         parts=owner.size,
         least_size=least,
         usual_size=usual_size(problem) / middle(scale, upper=True),
+        unit=unit,
         kinked=int(np.count_nonzero(problem.abs_rows.limits < np.inf)),
     )
-    return Split(problem, form, pieces, kept, bands, row_scale, scale, unit)
+    return Split(problem, form, pieces, kept, bands, row_scale, scale)
 
 
 def _with_slacks(rows: Matrix, slacks: int) -> Matrix:

@@ -42,6 +42,7 @@ class StandardForm:
     least_size: float
     usual_size: float
     kinked: int = 0
+    unit: float = 1.0  # of the objective, in the problem's own terms
     _whole_gram: list[Array] = field(default_factory=list, init=False)  # once it has been needed
 
     @classmethod
@@ -175,7 +176,9 @@ class StandardForm:
             actual += coupled_terms(self.lengths, sizes, size * self._length, self._coupled)
         own, usual = actual + FLOOR * size * self.roots**2, FLOOR * size * self._length**2
         deciding = actual if usual else own * (self.cost != 0)
-        typical = typical_slope(own, deciding[self.between(point.z)], self.cost, usual)
+        typical = typical_slope(
+            own, deciding[self.between(point.z)], self.cost, usual, 1 / self.unit
+        )
         terms = own + prices
         floor = FLOOR * min(float(terms.max(initial=0.0)), OUTLIER * typical) + TINY
         if cancelled < 1:

@@ -12,7 +12,7 @@ import numpy as np
 
 from portfolio_qp.errors import UnboundedError
 from portfolio_qp.qp.arrays import Array, Indices, dense, peak
-from portfolio_qp.qp.tolerances import BOUND_SLACK, CERTIFIED, CONVERGED, PIVOT, TIE
+from portfolio_qp.qp.tolerances import BOUND_SLACK, CANCELLED, CERTIFIED, CONVERGED, PIVOT, TIE
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.kernels.face import Face
@@ -70,7 +70,7 @@ class Walk:
         lengths = np.sqrt(form.roots**2 + (form.rows**2).sum(axis=0)) + CONVERGED
         idle, fresh, reduced = 0, False, self._settle()
         while True:
-            terms = form.gradient_terms(Point(self.z, self.y))
+            terms = form.gradient_terms(Point(self.z, self.y), 10 * CANCELLED)
             descent = form.descent(self.z, reduced)
             descent[self.face.free] = 0.0
             # A long stall can be a chase after rounding error, so the test then eases towards TIE.

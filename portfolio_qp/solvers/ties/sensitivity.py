@@ -1,21 +1,45 @@
 """Whether multipliers can be read as derivatives."""
 
-import numpy as np
+from typing import NamedTuple
 
-from portfolio_qp.qp.arrays import Array, dense
-from portfolio_qp.qp.problem import Problem
-from portfolio_qp.qp.tolerances import SAME_POINT
+import numpy as np
+from scipy.linalg import eigh
+
+from portfolio_qp.qp.arrays import Array, Mask, dense, peak
+from portfolio_qp.qp.problem import Problem, right_hand_sides
+from portfolio_qp.qp.tolerances import RANK, SAME_POINT
 from portfolio_qp.qp.transforms.split import split
-from portfolio_qp.solvers.kernels.factorisation import clearly_independent
+from portfolio_qp.solvers.kernels.factorisation import clearly_definite
 from portfolio_qp.solvers.terms.sequence import plain_at
 
 
-def multipliers_are_unique(problem: Problem, x: Array) -> bool:
-    """True if the variables between their bounds span all rows. Else limits have two prices."""
-    if problem.terms:
-        return multipliers_are_unique(*plain_at(problem, x))
-    transformed = split(problem)
+class Doubt(NamedTuple):
+    """The rows and the variables' bounds whose multipliers may not be the only ones."""
+
+    rows: Mask
+    variables: Mask
+
+
+def doubtful_multipliers(problem: Problem, x: Array) -> Doubt:
+    """Multipliers can change by any y that is orthogonal to the free variables' columns.
+
+    A limit that such a y touches has two prices: one for easing it, and one for tightening it.
+    """
+    counts = right_hand_sides(problem).size, problem.q.size
+    plain, x = plain_at(problem, x) if problem.terms else (problem, x)
+    transformed = split(plain)
     form, z = transformed.form, transformed.lift(x).z
     near = SAME_POINT * form.size(z)
-    free = np.flatnonzero((z > form.lower + near) & (z < form.upper - near))
-    return clearly_independent(dense(form.rows[:, free]).T)
+    columns = form.rows[:, np.flatnonzero((z > form.lower + near) & (z < form.upper - near))]
+    gram = dense(columns @ columns.T)
+    if not gram.size or clearly_definite(gram):
+        return Doubt(np.zeros(counts[0], dtype=bool), np.zeros(counts[1], dtype=bool))
+    if problem.terms:  # their rows stand in other places
+        return Doubt(np.ones(counts[0], dtype=bool), np.ones(counts[1], dtype=bool))
+    values, vectors = eigh(gram)
+    null = vectors[:, values <= max(values[0], 1e-8 * max(1.0, values[-1]))]
+    y = null @ np.random.default_rng(0).uniform(1, 2, null.shape[1])
+    y[np.abs(y) <= RANK * peak(y)] = 0.0
+    rows = (transformed.multipliers(y) != 0) | (transformed.multipliers(-y) != 0)
+    moved = np.abs(y @ form.rows)[: form.parts] > RANK * peak(y)
+    return Doubt(rows, np.bincount(transformed.pieces.owner, moved) > 0)
