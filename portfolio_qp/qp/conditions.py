@@ -78,7 +78,7 @@ def _rows(problem: Problem, x: Array, size: Array) -> Feasibility:
     scale = np.minimum(terms, OUTLIER * reach + TINY)
     if (magnitude > size).any():
         ordinary = np.minimum(scale, times(entries, np.minimum(magnitude, size)) + floor)
-        scale = np.where(times(entries, 1.0 * (magnitude <= size)) > 0, ordinary, terms)
+        scale = np.where(times(entries, (magnitude <= size).astype(float)) > 0, ordinary, terms)
     return Feasibility(peaks((violation + ROUNDING * gross) / scale), excess, terms)
 
 

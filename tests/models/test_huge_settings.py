@@ -67,7 +67,7 @@ def test_against_the_hard_limit(place):
         table = prices(seed)
         for model in OBJECTIVES:
             name = table.iloc[-1].sort_values().index[0 if place == "borrow" else -1]
-            if place == "trade" and model["objective"] == "min-variance":
+            if place in ("trade", "borrow") and model["objective"] == "min-variance":
                 continue  # it does not weigh costs
             extreme, hard = planted(place, name, huge)
             found, expected = target(extreme, model, table), target(hard, model, table)
@@ -79,5 +79,5 @@ def test_a_borrow_cost_that_swallows_the_mean_is_refused(model):
     table = prices(0)
     extreme, _ = planted("borrow", table.iloc[-1].idxmax(), 1e15)
     extreme["limits"] = SHORT | {"max_weight": 1.0}
-    with pytest.raises(pq.SolverError, match="The cost of .* hard limit"):
+    with pytest.raises(pq.SolverError, match=r"The cost of .* hard limit"):
         target(extreme, model, table)

@@ -147,7 +147,7 @@ class Face:
         upper = np.zeros((count + 1, count + 1), order="F")
         upper[:count, :count], upper[:count, count], upper[count, count] = self._r, inside, length
         self._q, self._r, self.free = basis, upper, np.concatenate([self.free, [variable]])
-        return basis[self._top :, count].copy()
+        return np.array(basis[self._top :, count])
 
     def _leaving(self, position: int) -> Array | None:
         """The last rows of the direction that Q loses with this column, if V is to be updated."""

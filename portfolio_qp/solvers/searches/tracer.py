@@ -32,6 +32,7 @@ class Tracer:
         self.slope = np.append(slope, np.zeros(form.rhs.size))
         self._cost_at_zero = np.append(form.cost, np.zeros(form.rhs.size))
         self._random = np.random.default_rng(0)
+        self._reduced: Array
         self._refresh()
 
     def trace(self, sign: float) -> Iterator[Corner]:
