@@ -18,6 +18,7 @@ from portfolio_qp import read_prices
 SECTIONS = [
     "family",
     "reading",
+    "risks",
     "solver",
     "workflows",
 ]

@@ -32,6 +32,7 @@ class Reference:
         elif margin:
             used = margin["long"] * cp.sum(cp.pos(w)) + margin["short"] * cp.sum(cp.neg(w))
             self.limits["margin"] = used <= margin["limit"]
+        self.weights = w
         self._add_limits(limits, w, names, traded)
         benchmark = list(settings.get("benchmark", {"weights": {}})["weights"].values())
         self.exposure = case.factor @ (w - (np.array(benchmark) if benchmark else 0))

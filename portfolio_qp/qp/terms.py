@@ -112,3 +112,7 @@ class Term:
     def __call__(self, x: Array) -> Array:
         values = self.function(x)
         return self.weight * (np.maximum(values, 0.0) ** 2 if self.squared else values)
+
+    def size(self, x: Array) -> float:
+        """Of the parts that make it up."""
+        return self.weight * self.function.size(x) ** (1 + self.squared)

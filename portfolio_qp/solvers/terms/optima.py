@@ -2,24 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Mask, dense, largest, peak, stack
 from portfolio_qp.qp.certificate import by_kind
 from portfolio_qp.qp.hessian import Factored, factorise
-from portfolio_qp.qp.problem import AbsCost, AbsRows, Problem, least_size, right_hand_sides
+from portfolio_qp.qp.problem import (
+    AbsCost,
+    AbsRows,
+    Problem,
+    least_size,
+    right_hand_sides,
+    row_sizes,
+)
 from portfolio_qp.qp.solution import Solution
 from portfolio_qp.qp.terms import Hinges, Norm, Term
-from portfolio_qp.qp.tolerances import SAME_POINT
+from portfolio_qp.qp.tolerances import BOUND_SLACK, SAME_POINT
 from portfolio_qp.solvers.kernels.factorisation import row_basis
 from portfolio_qp.solvers.terms.sequence import (
-    Plain,
     Relaxation,
     nearest_objective,
     settled,
     worst,
 )
+from portfolio_qp.solvers.terms.sifting import Plain
 
 # A linear cost and absolute values, whose sum a tie-break makes least.
 Stage = tuple[Array, AbsCost]
@@ -105,11 +113,16 @@ def _region(relaxation: Relaxation, x: Array) -> Problem:
     same, below, fixed = _shared(problem, [term.function for term in pinned], x)
     limits = right_hand_sides(problem)
     for term in pinned:
-        limits[term.row if term.row is not None else []] -= term(x)
+        if term.row is not None:
+            rest = _clean(limits[term.row] - term(x), term(x))
+            limits[term.row] = rest if row_sizes(problem)[term.row] else np.inf
     b, h, caps = by_kind(problem, limits)
 
     hinged = [t for t in problem.terms if t.row is None and t not in pinned]
     value = problem.q @ x + cost.value(x) + sum(t(x) for t in hinged if not t.squared)
+    value, sizes = _clean(value, relaxation.scale(x)), np.abs(x)
+    ceilings = [max(_clean(t.function(x), t.function.size(x)), 0) for t in hinged if t.squared]
+    room = np.maximum(_clean(below @ x, np.abs(below) @ sizes), 0)
     squared = [Term(term.function) for term in hinged if term.squared]
     first = b.size + len(same) + h.size + len(below)  # the objective's row, and then `squared`
     terms = [replace(term, row=first) for term in hinged if not term.squared]
@@ -125,9 +138,9 @@ def _region(relaxation: Relaxation, x: Array) -> Problem:
         Factored(np.zeros((0, size))),
         0.0,
         G=stack(_widened(stack(problem.G, below), size), total, np.zeros((len(squared), size))),
-        h=np.concatenate([h, np.maximum(below @ x, 0), [value], [max(t(x), 0) for t in squared]]),
+        h=np.concatenate([h, room, [value], ceilings]),
         A=_widened(stack(problem.A, same), size),
-        b=np.append(b, same @ x),
+        b=np.append(b, _clean(same @ x, np.abs(same) @ sizes)),
         lb=_widened(np.where(fixed, x, problem.lb), size),
         ub=np.append(np.where(fixed, x, problem.ub), np.full(size - count, np.inf)),
         abs_rows=AbsRows(
@@ -139,6 +152,11 @@ def _region(relaxation: Relaxation, x: Array) -> Problem:
         auxiliary=problem.auxiliary + size - count,
         terms=terms,
     )
+
+
+def _clean(values: Any, sizes: Any) -> Any:
+    """Zero in place of rounding, which as a limit would pass for the size of the variables."""
+    return values * (np.abs(values) > BOUND_SLACK * sizes)
 
 
 def _shared(
@@ -156,4 +174,5 @@ def _shared(
         below.append(rows[~counted])
         fixed[norm.columns] |= norm.covariance.diagonal[: norm.count] > 0
     scaled = np.vstack([block / (peak(largest(block, 0)) or 1.0) for block in same])
-    return row_basis(scaled * ~fixed), np.vstack(below), fixed
+    basis = row_basis(scaled * ~fixed)
+    return _clean(basis, 1.0), np.vstack(below), fixed

@@ -16,7 +16,7 @@ from portfolio_qp.solvers.terms.draft import Draft
 from portfolio_qp.solvers.terms.stand_in import StandIn
 
 # Losses on each side of the kink that get a row at first: this share of all, within these counts.
-_SHARE, _FEWEST, _MOST = 0.1, 24, 160
+_SHARE, _PER_VARIABLE, _FEWEST, _MOST = 0.06, 1.0, 24, 160
 _ROUNDING = CONVERGED / 10
 
 
@@ -24,14 +24,15 @@ class Scenarios(StandIn):
     def __init__(self, term: Term, hinges: Hinges, guess: Array | None) -> None:
         super().__init__(term)
         self.hinges, self.count = hinges, len(hinges.rows)
-        self.width = int(np.clip(_SHARE * self.count, _FEWEST, _MOST))
         self.largest_only = hinges.tail is not None and hinges.tail <= 1
         self.pieces = np.zeros((2, 0), dtype=np.intp)  # the scenario, and where it starts from
         x = np.ones(hinges.columns.stop) if guess is None else guess
+        held = 0 if guess is None else np.count_nonzero(guess[hinges.columns])
+        self.width = int(np.clip(max(_SHARE * self.count, _PER_VARIABLE * held), _FEWEST, _MOST))
         losses, starts = self._losses(x)
         order = np.argsort(-losses, kind="stable")
         above = int(np.ceil(hinges.tail)) if hinges.tail else np.count_nonzero(losses > 0)
-        near = self._gaps(x, losses) <= 1e-9 * hinges.size(x)
+        near = np.abs(losses - hinges.level(losses)) <= 1e-9 * hinges.size(x)
         near[order[max(above - self.width, 0) : above + self.width]] = True
         summed = order[:above][~near[order[:above]]]
         self.summed = np.array([summed, starts[summed]])
@@ -86,16 +87,19 @@ class Scenarios(StandIn):
             errors *= (np.diff(losses, prepend=0.0) > 0) & (np.diff(losses, append=0.0) <= 0)
         wrong = np.flatnonzero(errors > _ROUNDING * hinges.size(ray))
         most = max(self.width, self.pieces.shape[1] // 2)
-        return self._add(wrong[np.argsort(-errors[wrong], kind="stable")[:most]], starts)
+        if not self._add(wrong[np.argsort(-errors[wrong], kind="stable")[:most]], starts):
+            return False
+        # Those next to the kink would be wrong in the next round.
+        others = np.setdiff1d(np.arange(self.count), self.pieces[0])
+        nearest = np.argsort(np.abs(losses - level)[others], kind="stable")
+        self._add(others[nearest[: self.width // 4]], starts)
+        return True
 
     def _add(self, scenarios: Indices, starts: Indices) -> bool:
         before, moved = self.pieces.shape[1], np.isin(self.summed[0], scenarios)
         new = [self.pieces, self.summed[:, moved], np.array([scenarios, starts[scenarios]])]
         self.pieces, self.summed = np.unique(np.hstack(new), axis=1), self.summed[:, ~moved]
         return self.pieces.shape[1] > before
-
-    def _gaps(self, x: Array, losses: Array) -> Array:
-        return np.abs(losses - self.hinges.level(losses))
 
     def _losses(self, x: Array) -> tuple[Array, Indices]:
         """With the scenario that each is measured from; −1 stands for zero."""

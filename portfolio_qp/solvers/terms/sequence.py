@@ -4,7 +4,6 @@ The stand-ins are nowhere above their terms. So an answer is optimal if it is ce
 problem, without the curvature that steered it, and no stand-in falls short of its term there.
 """
 
-from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
@@ -20,10 +19,9 @@ from portfolio_qp.qp.tolerances import CONVERGED
 from portfolio_qp.solvers.terms.downside import Downside
 from portfolio_qp.solvers.terms.draft import Draft
 from portfolio_qp.solvers.terms.scenarios import Scenarios
+from portfolio_qp.solvers.terms.sifting import Plain, Sifting
 from portfolio_qp.solvers.terms.stand_in import StandIn
 from portfolio_qp.solvers.terms.tangents import Tangents
-
-Plain = Callable[[Problem, Array | None], Solution]  # solves a problem without terms, from a start
 
 _ROUNDS = 200
 
@@ -57,7 +55,7 @@ class Relaxation:
         problem, sizes = self.problem, np.abs(x)
         slopes = product_terms(problem.P, sizes) + np.abs(problem.q)
         total = (slopes + problem.abs_cost.weights.sum(axis=0)) @ sizes
-        total += sum(abs(float(term(x))) for term in problem.terms if term.row is None)
+        total += sum(term.size(x) for term in problem.terms if term.row is None)
         return float(total or peak(problem.q) or 1.0)
 
     def restated(self, found: Solution) -> Solution:
@@ -66,7 +64,7 @@ class Relaxation:
         x = found.x[: problem.q.size]
         if any(each.price for each in self.tangents):
             certificate, z_box, _ = audit(self.plain(), found.x, row_multipliers(found))
-        primal = max(certificate.primal, *(each.shortfall(found.x) for each in self.stand_ins))
+        primal = max([certificate.primal, *(each.shortfall(found.x) for each in self.stand_ins)])
         return replace(
             found,
             x=x,
@@ -81,9 +79,10 @@ def settled(problem: Problem, near: Array | None, plain: Plain) -> tuple[Solutio
     """A certified optimum, and the plain problem that it is one of."""
     near = _guess(problem, plain) if near is None else near
     relaxation, before = Relaxation.around(problem, near), np.inf
+    sifting = Sifting(problem, near, plain)
     for _ in range(_ROUNDS):
         try:
-            found = plain(
+            found = sifting.solve(
                 relaxation.plain(steered=True, wherever_it_helps=True),
                 None if near is None else relaxation.point(near),
             )
@@ -98,7 +97,8 @@ def settled(problem: Problem, near: Array | None, plain: Plain) -> tuple[Solutio
         if error_now <= 10 * CONVERGED or (solution.certificate.holds and error_now > before / 2):
             return solution, relaxation
         before = error_now
-        if not sum(each.learn(found.x, found.z, scale) for each in relaxation.stand_ins):
+        learnt = [each.learn(found.x, found.z, scale) for each in relaxation.stand_ins]
+        if not any(learnt) and not sifting.grew:
             if solution.certificate.holds:
                 return solution, relaxation
             break
