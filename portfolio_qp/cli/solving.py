@@ -35,6 +35,10 @@ def compare(
     strategy: StrategyFile = None,
     vertices: Annotated[int, Option(metavar="N", help="How many arbitrary optima to draw.")] = 3,
     seed: Annotated[int, Option(metavar="N", help="Which ones to draw.")] = 0,
+    within: Annotated[
+        float | None,
+        Option(metavar="SHARE", parser=figure, help="Take in portfolios this near to the best."),
+    ] = None,
     ranges: Annotated[
         int, Option(metavar="N", help="Find the range of the N largest positions.")
     ] = 10,
@@ -50,7 +54,8 @@ def compare(
     from portfolio_qp.workflows.backtest import compare_backtest
     from portfolio_qp.workflows.compare import compare
 
-    chosen = flags.strategy(strategy, {"backtest.every": every and literal(every)})
+    more = {"backtest.every": every and literal(every), "model.within": within}
+    chosen = flags.strategy(strategy, more)
     if backtest:
         output.deliver(
             compare_backtest(

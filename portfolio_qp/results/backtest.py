@@ -107,6 +107,16 @@ class Backtest(Result):
 
     def _ties(self) -> str:
         least, others = self.strategies.iloc[0], self.strategies.iloc[1:]
+        if "optimum" in others.index:
+            return " ".join(
+                f"{opening} traded {percent(run['turnover'])} of equity a year at a volatility of "
+                f"{percent(run['volatility'])}."
+                for opening, run in (
+                    ("The optimum", others.loc["optimum"].to_dict()),
+                    ("Near to it, the min-norm portfolio", least.to_dict()),
+                    ("The one nearest to the holdings", others.loc["min-turnover"].to_dict()),
+                )
+            )
         if not least["ties"]:
             return "The optimum was unique at every rebalance, so the tie-break made no difference."
         changes, risks = others["target_change"], others["volatility"]

@@ -12,9 +12,9 @@ from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.books.markowitz import markowitz
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.models.objectives.others import others_beside
 from portfolio_qp.models.situation import Current
 from portfolio_qp.qp.arrays import Array, Mask
-from portfolio_qp.solvers.ties.vertices import OtherOptima
 from portfolio_qp.workflows.backtest.schedule import scheduled
 from portfolio_qp.workflows.backtest.timetable import Timetable
 from portfolio_qp.workflows.study import Study
@@ -77,7 +77,7 @@ class Policy:
     def _chosen(self, outcome: Outcome, row: int) -> Array:
         if self.job.kind == "optimum" or outcome.solution.unique:
             return outcome.x
-        others = OtherOptima(outcome.problem)
+        others = others_beside(outcome)
         random = np.random.default_rng([self.job.seed, row])
         found = others.vertex(random) if self.job.kind == "vertex" else others.first()
         x = outcome.program.decided(found.x)

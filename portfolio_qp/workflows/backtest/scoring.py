@@ -29,7 +29,9 @@ def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest
     )
     tested = lead.market.prices.index[lead.first + 1 :]
     return Backtest(
-        name=lead.study.strategy.name if len(studies) == 1 else f"{len(studies)} strategies",
+        name=lead.study.strategy.name
+        if len(studies) == 1 or compares_ties
+        else f"{len(studies)} strategies",
         strategies=figures.iloc[: len(runs)],
         references=figures.iloc[len(runs) :],
         equity=pd.DataFrame(equity).sort_index(),

@@ -56,16 +56,28 @@ def compare_backtest(
     every: int | str | None = None,
     vertices: int = 3,
     seed: int = 0,
+    within: float | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Backtest:
-    """Walk forward with min-norm, with the solver's first answer, and with seeded vertices."""
+    """Walk forward with min-norm, with the solver's first answer, and with seeded vertices.
+
+    With `within`, or `model.within`, they are chosen within that share of the optimum. The optimum
+    and the portfolio nearest to the holdings then stand in place of the first answer.
+    """
     if min(vertices, seed) < 0:
         raise InputError("vertices and seed must be zero or more.")
-    least = _scheduled(strategy, every).replace({"model.tie_break": "min-norm"})
+    wider = {} if within is None else {"model.within": within}
+    least = _scheduled(strategy, every).replace({"model.tie_break": "min-norm", **wider})
     job = _job("min-norm", prepare(least, prices, progress, timed=False), progress)
     runs = [job, replace(job, name="first answer", kind="first answer")]
+    if least.model.within:
+        nearest = job.study.changed({"model.tie_break": "min-turnover"})
+        runs[1:] = [
+            replace(job, name="min-turnover", study=nearest),
+            replace(job, name="optimum", study=job.study.changed({"model.within": None})),
+        ]
     runs += [
         replace(job, name=f"vertex {k + 1}", kind="vertex", seed=seed + k) for k in range(vertices)
     ]
