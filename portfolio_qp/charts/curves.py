@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.charts import style
+from portfolio_qp.charts.readings import note_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +26,7 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
         handles += ax.plot(series.dropna(), linewidth=1.1 if at else 1.5, **look)
     date_axis(ax)
     style.legend(ax, handles, list(table.columns))
+    note_columns(ax, table, "{:z,.2f}" + "%" * ("%" in ylabel))
     return ax
 
 
@@ -52,7 +54,11 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     if steps:
         date_axis(ax)
     if handles:
-        style.legend(ax, handles, [*named, *[f"{len(rest):,} others"] * bool(len(rest))])
+        names = [*named, *[f"{len(rest):,} others"] * bool(len(rest))]
+        style.legend(ax, handles, names)
+        sums = 100 * pd.concat([group.sum(axis=1) for group in groups], axis=1, keys=names)
+        sums = sums if steps else sums.rename(index=lambda at: f"{xlabel}: {at:.2f}")
+        note_columns(ax, sums, "{:z,.2f}%", table.index.tolist(), steps=steps)
     return ax
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.charts import style
+from portfolio_qp.charts.readings import note_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +25,7 @@ def bars(shares: pd.Series, xlabel: str, ax: "Axes | None") -> "Axes":
         sums = [f"{part.sum():.1%}" for part in (rest[rest > 0], rest[rest < 0]) if len(part)]
         xlabel += f"\nNot shown: {len(rest):,} smaller, summing to {' and '.join(sums)}"
     ax = _with_rows(ax, shown.index, xlabel)
+    note_rows(ax, shown.to_frame(xlabel.partition(" (")[0]))
     drawn = ax.barh(range(len(shown)), shown.to_numpy(), height=0.68, color=style.COLOURS[0])
     for bar, value in zip(drawn, shown, strict=True):
         if value < 0:
@@ -63,6 +65,7 @@ def dots(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
             shown.iloc[:, at], rows + offset, ls="", color=style.COLOURS[at - 1], **marker
         )
     ax.use_sticky_edges = False
+    note_rows(ax, shown)
     if len(shown):
         style.legend(ax, handles, list(shown.columns))
     return ax
@@ -81,6 +84,7 @@ def ranges(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
         ax.plot(np.where(np.isinf(ends), place, np.nan), rows, marker, color=style.COLOURS[5])
     marks = ax.plot(chosen, rows, "o", color=style.COLOURS[0], markersize=5)
     style.legend(ax, [*marks, spans], ["Min-norm", "Any optimum"])
+    note_rows(ax, 100 * table.iloc[:MOST_BARS].set_axis(["Lowest", "Min-norm", "Highest"], axis=1))
     return ax
 
 

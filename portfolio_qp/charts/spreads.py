@@ -7,6 +7,7 @@ import pandas as pd
 
 from portfolio_qp.charts import style
 from portfolio_qp.charts.curves import date_axis
+from portfolio_qp.charts.readings import note_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +41,7 @@ def z_scores(
         ax.axvspan(trip["entry"], end, color=style.FILLS[6], alpha=0.35, linewidth=0)
     date_axis(ax)
     style.legend(ax, handles, names)
+    note_columns(ax, series.to_frame("Z-score"))
     return ax
 
 
@@ -62,4 +64,6 @@ def p_values(counts: pd.Series, ax: "Axes | None") -> "Axes":
     chance = ax.axhline(counts.mean(), color=style.INK, linewidth=1, linestyle="--")
     ax.set_xlim(0, 1)
     style.legend(ax, [bars[0], bars[1], chance], ["Pass at 5%", "Others", "By chance"])
+    labelled = counts.rename(lambda edge: f"p from {edge:.2f} to {edge + 1 / len(counts):.2f}")
+    note_columns(ax, labelled.to_frame("Pairs"), "{:,.0f}", counts.index.tolist(), steps=True)
     return ax

@@ -17,16 +17,31 @@ AMOUNT = Look("z,.10g", "General")
 PRICE = Look("z,.7g", "General")
 TEXT = Look("", "General")
 
+# A line for each subject.
 _LOOKS = {
-    PERCENT: "weight expected_return volatility tracking_error risk_share margin margin_rate "
-    "position margin_used largest_position distance low min_norm high weight_before weight_target "
-    "weight_after total_return yearly_return max_drawdown turnover costs financing max_margin cash "
-    "gain borrow carry profit win_rate",
-    RATIO: "sharpe z_score half_life effective_assets target_change fee fees equity cash_after "
-    "statistic critical_value entry_z exit_z holding_time",
-    FINE: "norm hedge bound shadow_price p_value q_value p_value_first p_value_rest",
-    AMOUNT: "quantity quantity_before quantity_after rebalances margin_calls failures ties count "
-    "lags tested significant expected_by_chance discoveries round_trips",
+    PERCENT: """
+        weight position cash largest_position distance low min_norm high
+        expected_return volatility tracking_error risk_share
+        semivariance mad cvar worst_loss max_drawdown cdar
+        margin margin_rate margin_used max_margin
+        weight_before weight_target weight_after band_low band_high
+        total_return yearly_return turnover costs financing
+        gain borrow carry profit win_rate
+    """,
+    RATIO: """
+        sharpe effective_assets target_change
+        fee fees equity cash_after tax realised_gain
+        z_score half_life statistic critical_value entry_z exit_z holding_time
+    """,
+    FINE: """
+        norm bound shadow_price
+        hedge p_value q_value p_value_first p_value_rest
+    """,
+    AMOUNT: """
+        quantity quantity_before quantity_after count positions
+        rebalances margin_calls failures ties
+        lags tested significant expected_by_chance discoveries round_trips
+    """,
     PRICE: "price objective first_price last_price",
 }
 _BY_COLUMN = {column: look for look, columns in _LOOKS.items() for column in columns.split()}
@@ -44,6 +59,10 @@ _HEADINGS = {
     "critical_value": "5% point",
     "squares": "Distance",
     "holding_time": "Holding time (periods)",
+    "semivariance": "Semideviation",
+    "mad": "Mean absolute deviation",
+    "cvar": "CVaR",
+    "cdar": "CDaR",
     "min_norm": "Min-norm",
     "distance": "Distance from min-norm",
     "target_change": "Mean change of target",

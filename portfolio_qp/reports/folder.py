@@ -21,7 +21,7 @@ def write_report(
     in the folder are renewed too. Either all files are written or none is.
     """
     from portfolio_qp.reports.html import html_page
-    from portfolio_qp.reports.pictures import pictures
+    from portfolio_qp.reports.pictures import picture_of
 
     folder, page = Path(folder), page_of(result)
     files = {f"{sheet.key}.csv": csv_bytes(sheet.table) for sheet in page.sheets}
@@ -33,11 +33,10 @@ def write_report(
         files["basket.csv"] = basket_file(result)
     if xlsx or "report.xlsx" in present:
         files["report.xlsx"] = workbook(result, page)
-    drawn = [pictures(chart) for chart in page.charts]
-    files |= {f"{chart.key}.png": png for chart, (_, png) in zip(page.charts, drawn, strict=True)}
-    files[f"{page.kind}.json"] = json.dumps(result.to_dict(), indent=2).encode()
-    html = html_page(result, page, [svg for svg, _ in drawn])
-    files["report.html"] = html.encode(errors="replace")
+    drawn = {chart.key: picture_of(chart) for chart in page.charts}
+    files |= {f"{key}.png": picture.png for key, picture in drawn.items()}
+    files[f"{page.lead.kind}.json"] = json.dumps(result.to_dict(), indent=2).encode()
+    files["report.html"] = html_page(result, page, drawn)
     write_outputs(
         {folder / name: content for name, content in files.items()}, result.provenance.sources
     )

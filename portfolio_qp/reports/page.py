@@ -1,16 +1,19 @@
-"""What a report holds, whatever the medium."""
+"""What a report holds, whatever the medium: a lead, and sections of charts, tables and words."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 
 import pandas as pd
 
-from portfolio_qp.qp import Certificate
 from portfolio_qp.reports.columns import Look, heading, look_of, shown
+from portfolio_qp.results import Allocation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+R = TypeVar("R")
+_MOST_SIDEWAYS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,17 @@ class Sheet:
     sideways: bool = False  # pages show it with a column for each row
     in_terminal: bool = False
     in_page: bool = True
+    whole: bool = False  # no row may be cut or folded away, as of orders
+    bars: str | None = None  # the column that the page also draws as bars
+    shades: float | None = None  # the size of a figure at which its cell has the deepest colour
+
+    @property
+    def read(self) -> pd.DataFrame:
+        return self.table if self.reading is None else self.reading
+
+    @property
+    def is_turned(self) -> bool:
+        return self.sideways and len(self.read) < _MOST_SIDEWAYS
 
     def look(self, column: object) -> Look:
         return self.by_name or self.looks.get(str(column)) or look_of(str(column))
@@ -38,24 +52,16 @@ class Sheet:
 
     def text(self, most_rows: int) -> tuple[list[list[str]], list[bool], int]:
         """Rows of text under a header, which columns hold figures, and how many rows are cut."""
-        table = self.table if self.reading is None else self.reading
+        table = self.read if self.whole else self.read.iloc[:most_rows]
         looks = [look_of(""), *map(self.look, table)]
         rows = [self.headings(table)] + [
             [shown(value, look) for value, look in zip(row, looks, strict=True)]
-            for row in table.iloc[:most_rows].itertuples(name=None)
+            for row in table.itertuples(name=None)
         ]
-        cut = max(len(table) - most_rows, 0)
-        if self.sideways and len(rows) <= _MOST_SIDEWAYS:
+        if self.is_turned:
             rows[0][0] = ""
-            return (
-                [list(row) for row in zip(*rows, strict=True)],
-                [False] + [True] * len(table),
-                cut,
-            )
-        return rows, [bool(look.python) for look in looks], cut
-
-
-_MOST_SIDEWAYS = 9
+            return [list(row) for row in zip(*rows, strict=True)], [False] + [True] * len(table), 0
+        return rows, [bool(look.python) for look in looks], len(self.read) - len(table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,17 +70,67 @@ class Chart:
     title: str
     draw: Callable[["Axes"], Any]
     rows: int | None = None  # of a chart with a row for each name, which sets its height
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """A few figures in large type, by column name. One that is None or NaN is left out."""
+
+    values: dict[str, Any]
+
+    @classmethod
+    def of(cls, source: Any, *names: str) -> "Figures":
+        return cls({name: getattr(source, name, None) for name in names})
+
+    def text(self) -> list[tuple[str, str]]:
+        texts = [(heading(key), shown(value, look_of(key))) for key, value in self.values.items()]
+        return [(name, text) for name, text in texts if text]
+
+
+Part: TypeAlias = Chart | Sheet | Figures | str  # text is a paragraph
+Parts: TypeAlias = Iterable[Part]
+
+
+@dataclass(frozen=True)
+class Section(Generic[R]):
+    title: str
+    parts: Callable[[R], Parts]
+    in_terminal: bool
+
+
+def section(
+    title: str, *, in_terminal: bool = True
+) -> Callable[[Callable[[R], Parts]], Section[R]]:
+    """Makes a section of a function that yields its parts.
+
+    One without parts is left out, and sections of one title are joined. With `in_terminal` off,
+    the function is called only when files are written.
+    """
+    return lambda parts: Section(title, parts, in_terminal)
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """What a report opens with."""
+
+    kind: str  # names the JSON file
+    title: str
+    words: str  # the decision; its first sentence stands out
+    figures: Figures
+    caution: str = ""  # what holds for every result of the kind
+    optimum: Allocation | None = None  # whose norm and certificate close the report
 
 
 @dataclass(frozen=True, eq=False)
 class Page:
-    kind: str  # names the JSON file
-    title: str
-    figures: dict[str, Any]  # by column name
-    charts: list[Chart]
-    sheets: list[Sheet]
-    certificate: Certificate | None = None
+    lead: Lead
+    sections: dict[str, list[Part]]  # by title
 
-    def headline(self) -> list[tuple[str, str]]:
-        texts = [(heading(key), shown(value, look_of(key))) for key, value in self.figures.items()]
-        return [(name, text) for name, text in texts if text]
+    @property
+    def charts(self) -> list[Chart]:
+        return [p for parts in self.sections.values() for p in parts if isinstance(p, Chart)]
+
+    @property
+    def sheets(self) -> list[Sheet]:
+        return [p for parts in self.sections.values() for p in parts if isinstance(p, Sheet)]

@@ -1,36 +1,65 @@
 """Charts as SVG for the page, where text stays text, and as PNG files."""
 
 import io
+import re
 import warnings
+from dataclasses import dataclass
+from typing import Any
 
 from matplotlib import style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
+from portfolio_qp.charts.readings import readings_of
 from portfolio_qp.charts.rows import MOST_BARS
 from portfolio_qp.charts.style import WIDTH
 from portfolio_qp.reports.page import Chart
 
-_ROW_HEIGHT, _AROUND_ROWS, _HEIGHT = 0.2, 0.85, 3.9  # inches
+_ROW_HEIGHT, _AROUND_ROWS, _HEIGHT = 0.19, 0.7, 3.2  # inches
+_DPI = 170
+# A name's "<" is escaped in the SVG, so these patterns find only Matplotlib's own markup.
+_NEEDLESS = re.compile(r'<style.*?</style>|<!--.*?-->|(?<=<g) id="[^"]*"|(?<=>)\n *(?=<)', re.S)
+_PATH, _FINE_DIGITS = re.compile(r'<path d="[^"]*"'), re.compile(r"(?<=\.\d\d)\d+| ?\n")
+
+
+@dataclass(frozen=True)
+class Picture:
+    svg: str  # an element, to stand in a page
+    png: bytes
+    readings: dict[str, Any] | None  # what the page shows under the pointer
 
 
 def drawn(chart: Chart) -> Figure:
     height = _HEIGHT
     if chart.rows is not None:
         height = _AROUND_ROWS + _ROW_HEIGHT * min(max(chart.rows, 3), MOST_BARS)
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    layout = TightLayoutEngine(pad=0.4)
+    figure = Figure(figsize=(WIDTH, height), dpi=_DPI, layout=layout)
+    FigureCanvasAgg(figure)
     chart.draw(figure.add_subplot())
+    # Laid out once: with an engine set, each format would be drawn twice.
+    layout.execute(figure)
+    figure.set_layout_engine(None)
     return figure
 
 
-def pictures(chart: Chart) -> tuple[bytes, bytes]:
-    """The SVG and the PNG, the same bytes on every run and whatever the user's own style is."""
-    svg, png = io.BytesIO(), io.BytesIO()
-    own = {"svg.fonttype": "none", "svg.hashsalt": chart.key}
+def picture_of(chart: Chart) -> Picture:
+    """The same bytes on every run, and whatever the user's own style is."""
+    svg, png = io.StringIO(), io.BytesIO()
+    own = {"svg.fonttype": "none", "svg.hashsalt": chart.key, "path.simplify_threshold": 0.3}
     with style.context(["default", own]), warnings.catch_warnings():
         # A glyph that the fonts here lack is missing only from the PNG: browsers bring their own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = drawn(chart)
-        figure.savefig(png, format="png", dpi=170)
-        figure.set_layout_engine("none")
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return svg.getvalue(), png.getvalue()
+        figure.savefig(png, format="png", pil_kwargs={"compress_level": 2})
+        unsigned = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        figure.savefig(svg, format="svg", metadata=unsigned)
+    return Picture(_element(svg.getvalue()), png.getvalue(), readings_of(figure.axes[0]))
+
+
+def _element(document: str) -> str:
+    """Without the prologue, the style and the ids, which would reach into the page."""
+    element = _NEEDLESS.sub("", document[document.index("<svg") :])
+    element = re.sub(r' xmlns(:xlink)?="[^"]*"', "", element, count=2)
+    return _PATH.sub(lambda path: _FINE_DIGITS.sub("", path[0]), element)

@@ -14,6 +14,8 @@ from portfolio_qp.reports.page import Page, Sheet
 from portfolio_qp.results import Result
 
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+# What Excel allows, less the header, the labels, and room for a number after a name.
+MOST_ROWS, MOST_COLUMNS, _LONGEST_NAME = 1_048_575, 16_383, 26
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -47,7 +49,9 @@ def workbook(result: Result, page: Page) -> bytes:
     with Workbook(content, options) as book:
         _summary_sheet(book, result, page)
         for sheet in page.sheets:
-            _table_sheet(book, sheet)
+            for number, part in enumerate(_fitting(sheet.table), 1):
+                name = heading(sheet.key)[:_LONGEST_NAME] + f" ({number})" * (number > 1)
+                _table_sheet(book, book.add_worksheet(name), sheet, part)
     return content.getvalue()
 
 
@@ -57,8 +61,8 @@ def _summary_sheet(book: Any, result: Result, page: Page) -> None:
     tab.set_column(
         1, 1, 100, book.add_format({"text_wrap": True, "align": "left", "valign": "top"})
     )
-    rows: list[tuple[str, Any]] = [(page.title, result.name), ("answer", result.summary())]
-    rows += [(key, value) for key, value in page.figures.items() if value is not None]
+    rows: list[tuple[str, Any]] = [(page.lead.title, result.name), ("answer", result.summary())]
+    rows += [(key, value) for key, value in page.lead.figures.values.items() if value is not None]
     rows += [("warning", warning) for warning in result.warnings]
     rows += [("first_return", made.first), ("last_return", made.last), ("version", made.version)]
     for at, (key, value) in enumerate(rows):
@@ -67,8 +71,16 @@ def _summary_sheet(book: Any, result: Result, page: Page) -> None:
         _write(tab, at, 1, value, None if isinstance(value, str) else look)
 
 
-def _table_sheet(book: Any, sheet: Sheet) -> None:
-    tab, table = book.add_worksheet(heading(sheet.key)), sheet.table
+def _fitting(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """A table that is too long or too wide for one sheet goes on over several."""
+    return [
+        table.iloc[row : row + MOST_ROWS, column : column + MOST_COLUMNS]
+        for row in range(0, len(table) or 1, MOST_ROWS)
+        for column in range(0, table.shape[1] or 1, MOST_COLUMNS)
+    ]
+
+
+def _table_sheet(book: Any, tab: Any, sheet: Sheet, table: pd.DataFrame) -> None:
     top = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1f4e79"})
     first = "yyyy-mm-dd" if isinstance(table.index, pd.DatetimeIndex) else "General"
     dated = table.select_dtypes("datetime").columns

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from portfolio_qp.errors import inert
-from portfolio_qp.reports.contents import page_of
+from portfolio_qp.reports.contents import lead_of, page_of
 from portfolio_qp.reports.page import Sheet
 from portfolio_qp.results import Result
 
@@ -29,14 +29,14 @@ def console() -> Console:
 
 
 def print_result(result: Result, *, tables: bool = True) -> None:
-    page, out = page_of(result), console()
-    out.print(Text(inert(f"{page.title}: {result.name}"), style="bold"))
+    lead, out = lead_of(result), console()
+    out.print(Text(inert(f"{lead.title}: {result.name}"), style="bold"))
     out.print(Text(inert(result.summary())), width=min(out.width, 100))
-    if figures := page.headline():
+    if figures := lead.figures.text():
         out.print("", Columns([Text(f"{name} {text}") for name, text in figures], (0, 3)), sep="\n")
-    for sheet in page.sheets:
-        if tables and sheet.in_terminal:
-            print_sheet(sheet, most_rows=10**9 if sheet.key == "orders" else _MOST_ROWS)
+    for sheet in page_of(result, for_terminal=True).sheets if tables else ():
+        if sheet.in_terminal:
+            print_sheet(sheet)
 
 
 def print_sheet(sheet: Sheet, most_rows: int = _MOST_ROWS) -> None:

@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook
 
 import portfolio_qp as pq
 from portfolio_qp.reports.contents import page_of
-from portfolio_qp.reports.pictures import drawn, pictures
+from portfolio_qp.reports.pictures import drawn, picture_of
 from portfolio_qp.reports.terminal import print_result
 from tests.books import AWKWARD_NAMES, fixed, independent, seeded_prices, table
 
@@ -37,7 +37,9 @@ def test_names_stay_text_in_csv_workbook_json_and_file_names(awkward, tmp_path):
 def test_names_stay_text_in_plots_terminal_and_notebook(awkward, capsys):
     for kind in ("allocation", "backtest"):
         chart = next(chart for chart in page_of(awkward[kind]).charts if chart.key == "weights")
-        assert set(AWKWARD_NAMES) <= set(ElementTree.fromstring(pictures(chart)[0]).itertext())
+        assert set(AWKWARD_NAMES) <= set(
+            ElementTree.fromstring(picture_of(chart).svg.replace("xlink:", "")).itertext()
+        )
     print_result(awkward["allocation"])
     printed = capsys.readouterr().out
     assert all(name in printed for name in [*AWKWARD_NAMES, "<i>=g</i>[/]"])

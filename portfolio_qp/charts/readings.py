@@ -1,0 +1,86 @@
+"""The values behind a chart, noted as it is drawn, for a page to show under the pointer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# About one for each pixel of a chart's width.
+_MOST_STOPS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class _Noted:
+    table: pd.DataFrame
+    along: str
+    places: Any
+    form: str
+    steps: bool
+
+
+_NOTED: "WeakKeyDictionary[Axes, _Noted]" = WeakKeyDictionary()
+
+
+def note_columns(
+    ax: "Axes",
+    table: pd.DataFrame,
+    form: str = "{:z,.2f}",
+    places: Sequence[float] | None = None,
+    *,
+    steps: bool = False,
+) -> None:
+    """Each row of the table is drawn at its label along x, or at its entry in `places`.
+
+    With `steps` it holds until the next.
+    """
+    _NOTED[ax] = _Noted(table, "x", table.index if places is None else places, form, steps)
+
+
+def note_rows(ax: "Axes", table: pd.DataFrame, form: str = "{:z,.2f}%") -> None:
+    """The rows of the table are drawn at y = 0, 1, 2 and so on."""
+    _NOTED[ax] = _Noted(table, "y", np.arange(len(table)), form, False)
+
+
+def readings_of(ax: "Axes") -> dict[str, Any] | None:
+    """For JSON. Places are shares of the picture's width and height, from its top left."""
+    noted = _NOTED.get(ax)
+    if noted is None or noted.table.empty:
+        return None
+    values = noted.table.to_numpy(dtype=float)
+    kept, is_x = _thinned(values), noted.along == "x"
+    axis: Any = ax.xaxis if is_x else ax.yaxis
+    places = np.asarray(axis.convert_units(noted.places), np.float64)[kept]
+    labels = noted.table.index[kept]
+    box = ax.get_position()
+    return {
+        "along": noted.along,
+        "steps": noted.steps,
+        "box": np.round([box.x0, 1 - box.y1, box.x1, 1 - box.y0], 4).tolist(),
+        "at": on_picture(ax, places, places)[:, 0 if is_x else 1].tolist(),
+        "titles": [f"{at:%Y-%m-%d}" if isinstance(at, pd.Timestamp) else str(at) for at in labels],
+        "names": [str(name) for name in noted.table],
+        "values": [
+            [noted.form.format(value) if value == value else "" for value in row]
+            for row in values[kept].tolist()
+        ],
+    }
+
+
+def on_picture(ax: "Axes", x: Any, y: Any) -> Any:
+    shares = (ax.transData - ax.figure.transSubfigure).transform(np.column_stack([x, y]))
+    return np.round(shares * [1, -1] + [0, 1], 4)
+
+
+def _thinned(values: Any) -> Any:
+    """Evenly spread rows, and those where a series is highest or lowest."""
+    if len(values) <= _MOST_STOPS:
+        return np.arange(len(values))
+    even = np.linspace(0, len(values) - 1, _MOST_STOPS).round().astype(int)
+    ends = [np.nan_to_num(side * values, nan=-np.inf).argmax(axis=0) for side in (1, -1)]
+    return np.unique(np.concatenate([even, *ends]))

@@ -1,0 +1,74 @@
+"""The report as one HTML file that needs nothing else. No user's text ever stands in a script."""
+
+import hashlib
+import re
+from base64 import b64encode
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.reports.html.tables import table_of
+from portfolio_qp.reports.page import Page, Part, Sheet
+from portfolio_qp.reports.pictures import Picture
+from portfolio_qp.results import Result
+
+_MOST_STRATEGY_LINES, _LONGEST_LINE = 400, 2000
+# The TOML writer gives each entry of a list its own line.
+_LIST, _BREAK = re.compile(r"\[\n +([^\]{]*?),\n\]"), re.compile(r"\n +")
+_SENTENCE_END = re.compile(r"(?<=[a-z\d%)]\.) (?=[A-Z])")
+
+
+def html_page(result: Result, page: Page, pictures: dict[str, Picture]) -> bytes:
+    script = (Path(__file__).parent / "report.js").read_text("utf-8")
+    sections = {title: list(filter(_shows, parts)) for title, parts in page.sections.items()}
+    return _rendered(
+        "report.html.jinja",
+        result=result,
+        lead=page.lead,
+        sections={title: parts for title, parts in sections.items() if parts},
+        pictures=pictures,
+        strategies=[_as_toml(strategy) for strategy in result.provenance.strategies],
+        sources=[(Path(name).name, digest) for name, digest in result.provenance.sources.items()],
+        certified=CERTIFIED,
+        script=script,
+        script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _shows(part: Part) -> bool:
+    return not isinstance(part, Sheet) or (part.in_page and len(part.read) > 0)
+
+
+def _rendered(template: str, **values: Any) -> bytes:
+    return _templates().get_template(template).render(values).encode(errors="replace")
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("portfolio_qp.reports", "html"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.filters |= {
+        "kind": lambda part: type(part).__name__,
+        "table": table_of,
+        "sentences": lambda words: _SENTENCE_END.split(words, 1),
+    }
+    return templates
+
+
+def _as_toml(strategy: dict[str, Any]) -> str:
+    text = _LIST.sub(lambda found: f"[{_BREAK.sub(' ', found[1])}]", tomli_w.dumps(strategy))
+    lines = [line for line in text.splitlines() if line]
+    kept = [line[:_LONGEST_LINE] for line in lines[:_MOST_STRATEGY_LINES]]
+    return "\n".join(
+        kept + ["# … The JSON file beside this report has the rest."] * (kept != lines)
+    )

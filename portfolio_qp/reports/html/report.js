@@ -1,0 +1,85 @@
+"use strict";
+// The page reads without this. Names come from attributes, and go only into text nodes.
+
+function element(tag, className = "", ...children) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...children);
+  return made;
+}
+
+const percent = (share) => `${100 * share}%`;
+const tip = document.body.appendChild(element("div", "tip"));
+tip.hidden = true;
+addEventListener("scroll", () => (tip.hidden = true));
+
+function showTip(x, y, title, rows) {
+  const lines = [[title], ...rows].map((row) => row.map((text) => element("span", "", text)));
+  tip.replaceChildren(...lines.map((spans) => element("p", "", ...spans)));
+  Object.assign(tip, { hidden: false }).style.left = 0;
+  const { offsetWidth: width, offsetHeight: height } = tip;
+  const fits = x + 16 + width < document.documentElement.clientWidth;
+  tip.style.left = `${Math.max(fits ? x + 16 : x - 16 - width, 4)}px`;
+  tip.style.top = `${Math.max(Math.min(y + 16, innerHeight - height - 4), 4)}px`;
+}
+
+// Calls back with the pointer's place, as shares of the picture's width and height.
+function follow(picture, callback) {
+  for (const kind of ["pointermove", "pointerdown"]) {
+    picture.addEventListener(kind, (event) => {
+      const { left, top, width, height } = picture.getBoundingClientRect();
+      callback((event.clientX - left) / width, (event.clientY - top) / height, event);
+    });
+  }
+}
+
+const nearest = (distances) => distances.indexOf(Math.min(...distances));
+
+function giveReadings(picture) {
+  const { along, steps, box, at, titles, names, values } = JSON.parse(picture.dataset.readings);
+  const [left, top, right, bottom] = box;
+  const guide = picture.appendChild(element("div", `guide ${along}`));
+  guide.hidden = true;
+  follow(picture, (x, y, event) => {
+    const place = along === "x" ? x : y;
+    const stop = nearest(at.map((own) => (steps && own > place ? 2 + own : Math.abs(own - place))));
+    const frame = along === "x"
+      ? { left: at[stop], top, height: bottom - top }
+      : { left, top: at[stop], width: right - left, height: (bottom - top) / at.length };
+    for (const side in frame) guide.style[side] = percent(frame[side]);
+    guide.hidden = false;
+    const rows = names.map((name, column) => [name, values[stop][column]]);
+    showTip(event.clientX, event.clientY, titles[stop], rows.filter(([, text]) => text));
+  });
+  picture.addEventListener("pointerleave", (event) => {
+    guide.hidden = true;
+    tip.hidden = event.pointerType !== "touch"; // a finger leaves as soon as it is lifted
+  });
+}
+
+// Figures go from the largest and text from A, then the other way, then as they were.
+function makeSortable(table) {
+  const body = table.tBodies[0], original = [...body.rows], heads = [...table.tHead.rows[0].cells];
+  const words = new Intl.Collator("en", { numeric: true });
+  const number = (text) => text === "no limit" ? Infinity : parseFloat(text.replace(/^[a-z ]+|,/g, ""));
+  heads.forEach((head, column) => {
+    if (!head.textContent) return;
+    const isFigure = head.classList.contains("figure");
+    const turns = isFigure ? ["descending", "ascending"] : ["ascending", "descending"];
+    head.replaceChildren(element("button", "", head.textContent));
+    head.addEventListener("click", () => {
+      const order = turns[turns.indexOf(head.getAttribute("aria-sort")) + 1];
+      heads.forEach((other) => other.removeAttribute("aria-sort"));
+      if (!order) return body.append(...original);
+      head.setAttribute("aria-sort", order);
+      const sign = order === "ascending" ? 1 : -1;
+      const keyed = original.map((row) => [row.cells[column].textContent, row]);
+      keyed.sort(([a], [b]) =>
+        !a || !b ? !a - !b : sign * (isFigure ? number(a) - number(b) : words.compare(a, b)));
+      body.append(...keyed.map(([, row]) => row));
+    });
+  });
+}
+
+document.querySelectorAll("[data-readings]").forEach(giveReadings);
+document.querySelectorAll("[data-sorts]").forEach(makeSortable);

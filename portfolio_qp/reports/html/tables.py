@@ -1,0 +1,70 @@
+"""A sheet as the cells of a page's table, with their bars and shades."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_qp.reports.page import Sheet
+
+# Enough for every position of a large book, at about 0.5 MB a table.
+_MOST_CELLS = 20_000
+_FOLDED, _LONGEST_OPEN = 20, 36  # rows; the style sheet folds at the same row
+_HALF_PAGE = 66  # characters
+_PROSE = 30  # characters, beyond which a cell may wrap
+
+
+class Cell(NamedTuple):
+    text: str
+    kind: str  # its class
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[Cell]
+    rows: list[list[Cell]]
+    cut: int  # rows that only the CSV file has
+    folded: int  # rows that show until the reader asks for all, or 0
+    is_wide: bool
+
+
+def table_of(sheet: Sheet) -> Table:
+    texts, figures, cut = sheet.text(_MOST_CELLS // (sheet.read.shape[1] + 1))
+    header, *rows = [
+        [
+            Cell(text, "figure" if is_figure else "prose" if len(text) > _PROSE else "")
+            for text, is_figure in zip(row, figures, strict=True)
+        ]
+        for row in texts
+    ]
+    width = sum(
+        3 + max([*map(len, name.split()), *map(len, cells)])
+        for name, *cells in zip(*texts, strict=True)
+    )
+    if sheet.shades:
+        _shade(rows, sheet)
+    if sheet.bars:
+        _add_bars(header, rows, sheet)
+    folded = _FOLDED * (len(rows) > _LONGEST_OPEN and not sheet.whole and not sheet.shades)
+    return Table(header, rows, cut, folded, width + 12 * bool(sheet.bars) > _HALF_PAGE)
+
+
+def _shade(rows: list[list[Cell]], sheet: Sheet) -> None:
+    depths = np.clip(np.nan_to_num(sheet.read.to_numpy(dtype=float) / sheet.shades), -1, 1)
+    for row, of_row in zip(rows, depths.tolist(), strict=False):
+        row[1:] = [
+            Cell(cell.text, "figure down" if depth < 0 else "figure up", f"--d:{abs(depth):.2f}")
+            for cell, depth in zip(row[1:], of_row, strict=True)
+        ]
+
+
+def _add_bars(header: list[Cell], rows: list[list[Cell]], sheet: Sheet) -> None:
+    """In a column of their own after the figures, from a common zero."""
+    values = np.nan_to_num(sheet.read[str(sheet.bars)].to_numpy(dtype=float))
+    low, high = min(values.min(), 0.0), max(values.max(), 0.0)
+    at, scale = list(sheet.read).index(sheet.bars) + 2, 100 / ((high - low) or 1)
+    header.insert(at, Cell("", "bar"))
+    for row, value in zip(rows, values.tolist(), strict=False):
+        style = f"--l:{scale * (min(value, 0) - low):.1f}%;--w:{scale * abs(value):.1f}%"
+        row.insert(at, Cell("", "bar down" if value < 0 else "bar", style))

@@ -1,0 +1,86 @@
+"""What each report opens with: the decision in plain words, and a few figures."""
+
+from portfolio_qp.reports.page import Figures, Lead
+from portfolio_qp.reports.sections.performance import leader
+from portfolio_qp.results import (
+    Allocation,
+    Backtest,
+    Comparison,
+    Frontier,
+    Rebalance,
+    Result,
+    Screen,
+)
+from portfolio_qp.results.screen import COUNTS
+from portfolio_qp.results.words import held, percent
+
+_ESTIMATES = ("expected_return", "volatility", "sharpe", "tracking_error")
+
+
+def allocation(result: Allocation) -> Lead:
+    words = _without_ties(result.summary(), result)
+    return Lead("allocation", "Allocation", words, _figures(result), _estimated(result), result)
+
+
+def comparison(result: Comparison) -> Lead:
+    least, title = result.allocation, "Min-norm beside other optima"
+    figures = Figures(_figures(least).values | {"norm": least.norm})
+    return Lead("comparison", title, result.summary(), figures, _estimated(result), least)
+
+
+def frontier(result: Frontier) -> Lead:
+    words, chosen = result.summary(), result.chosen
+    if len(result.corners) > 1:
+        gains, risks = (result.corners[c] for c in ("expected_return", result._risk_name))
+        words = (
+            f"Within the limits, the best portfolios run from an expected return of "
+            f"{percent(gains.iloc[0])} a year at a {result._risk_label} of "
+            f"{percent(risks.iloc[0])} to {percent(gains.iloc[-1])} at {percent(risks.iloc[-1])}"
+            f"{', and on without end' if result.endless else ''}."
+        )
+        if chosen:
+            words += f" The strategy's own choice, with the figures below: {chosen.summary()}"
+    words, figures = _without_ties(words, chosen), _figures(chosen) if chosen else Figures({})
+    return Lead("frontier", "Efficient frontier", words, figures, _estimated(result), chosen)
+
+
+def rebalance(result: Rebalance) -> Lead:
+    money = ("equity", "turnover", "fees", "tax", "cash_after")
+    figures = Figures.of(result, *money, *_ESTIMATES, "margin_used")
+    title = f"Orders for {result.as_of}"
+    return Lead("rebalance", title, result.summary(), figures, _estimated(result), result.target)
+
+
+def backtest(result: Backtest) -> Lead:
+    names = ("total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover")
+    figures = Figures.of(result.strategies.loc[leader(result)], *names)
+    caution = (
+        "The test trades at closing prices, with only the costs that the strategy sets. A list of "
+        "assets chosen today leaves out those that failed."
+    )
+    return Lead("backtest", "Walk-forward test", result.summary(), figures, caution)
+
+
+def screen(result: Screen) -> Lead:
+    return Lead("pairs", "Pair screen", result.summary(), Figures.of(result, *COUNTS))
+
+
+def _figures(result: Allocation) -> Figures:
+    values = Figures.of(result, *_ESTIMATES).values
+    if result.risk_measure != "variance":
+        values[result.risk_measure.replace("-", "_")] = result.risk
+    sizes = result.positions if len(result.positions) else result.weights
+    return Figures(values | {"margin_used": result.margin_used, "positions": len(held(sizes))})
+
+
+def _without_ties(words: str, optimum: Allocation | None) -> str:
+    """How it was chosen among equals is said at the close, with the norm."""
+    return words.replace(f" {optimum._among_equals()}", "") if optimum else words
+
+
+def _estimated(result: Result) -> str:
+    last = result.provenance.last
+    return (
+        f"Returns and risks are estimates{f' from data up to {last}' if last else ''}, not "
+        "promises. Expected returns are the least reliable of them."
+    )

@@ -1,0 +1,26 @@
+"""The portfolios of a comparison."""
+
+from portfolio_qp.charts.rows import MOST_DOTS
+from portfolio_qp.reports.columns import PERCENT
+from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.results import Comparison
+from portfolio_qp.results.words import held
+
+
+@section("The optima")
+def optima(result: Comparison) -> Parts:
+    weights, ranges = result.weights, result.ranges
+    used = weights.loc[held(weights.abs().max(axis=1)).index]
+    alike = "Nearly equally" if result.allocation.within else "Equally"
+    if weights.shape[1] > 1:
+        rows = min(len(used), MOST_DOTS) + 4
+        yield Chart("optima", f"{alike} good portfolios", result.plot_weights, rows)
+    title = "How far each position can range"
+    if len(ranges):
+        yield Chart("ranges", title, result.plot_ranges, len(ranges) + 1)
+    note = "Effective positions are (Σ|x|)² / Σx². The distance is Σ|x − min-norm|."
+    figures = result.portfolios
+    yield Sheet("portfolios", "Figures", figures, note=note, sideways=True, in_terminal=True)
+    if len(ranges):
+        yield Sheet("ranges", title, ranges, in_terminal=True)
+    yield Sheet("optima", "Positions of each", weights, used, by_name=PERCENT)

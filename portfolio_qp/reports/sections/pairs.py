@@ -1,0 +1,74 @@
+"""What pairs add to reports: the findings of a screen, the trade log, and the signals of a day."""
+
+from functools import partial
+
+from portfolio_qp.reports.columns import AMOUNT, FINE, PERCENT, RATIO
+from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.sections.performance import leader
+from portfolio_qp.results import Backtest, Rebalance, Screen
+
+# Each takes about a tenth of a second, and 40 kB of the page.
+_MOST_SPREADS = 40
+_LEADING_SPREADS = 6
+
+
+@section("The best pairs")
+def best(result: Screen) -> Parts:
+    note = (
+        "The q-value is the share of a list down to this pair that is expected to be chance. "
+        "Reverts is a second test, with as many lags as noise in the closes calls for."
+    )
+    reading = result.pairs.drop(columns=["long", "short"]).rename(columns={"distance": "squares"})
+    looks = {"distance": FINE, "squares": FINE}
+    yield Sheet("pairs", "The best pairs", result.pairs, reading, note, looks, in_terminal=True)
+    for rank, name in enumerate(result.pairs.index[:_LEADING_SPREADS], 1):
+        yield Chart(f"spread_{rank}", f"Spread of {name}", partial(result.plot_spread, pair=name))
+
+
+@section("How much is chance")
+def chance(result: Screen) -> Parts:
+    yield Chart("p_values", "The p-values of all pairs", result.plot_p_values)
+    if len(result.leaders):
+        yield Sheet("leaders", "The first half's best, and how they fared", result.leaders)
+
+
+@section("Trades in pairs")
+def trades(result: Backtest) -> Parts:
+    if result.trades.empty:
+        return
+    profits, trips = result.profits.reset_index("name"), result.trades.set_index("pair")
+    name, alone = leader(result), ["name"] * (len(result.strategies) == 1)
+    if count := int((profits["name"] == name).sum()):
+        draw = partial(result.plot_profits, name=name)
+        yield Chart("profits", f"Profit by pair of {name}", draw, count)
+    note = (
+        "Profit is the gain on prices, less costs and borrow fees, plus carry. All are shares of "
+        "the first equity."
+    )
+    looks = {"trades": AMOUNT, "size": PERCENT, "periods": AMOUNT, "entry_z": RATIO}
+    by_pair = profits.drop(columns=alone)
+    yield Sheet("profits", "Profit by pair", profits, by_pair, note, looks, in_terminal=True)
+    brief = trips.drop(columns=[*alone, "gain", "costs", "borrow", "carry", "hedge"])
+    yield Sheet("trades", "Round trips", trips, brief, "", looks)
+
+
+@section("Spreads", in_terminal=False)
+def spreads(result: Backtest) -> Parts:
+    """Those that made or lost the most come first."""
+    name, profits = leader(result), result.profits
+    if name not in profits.index.get_level_values("name"):
+        return
+    traded = profits.loc[name].query("trades > 0")["profit"]
+    if len(traded) > _MOST_SPREADS:
+        yield f"Of {len(traded):,} pairs, these {_MOST_SPREADS} made or lost the most."
+    for rank, pair in enumerate(traded.abs().nlargest(_MOST_SPREADS).index, 1):
+        draw = partial(result.plot_spread, pair=pair, name=name)
+        yield Chart(f"spread_{rank}", f"Spread of {pair}", draw)
+
+
+@section("Signals")
+def signals(result: Rebalance) -> Parts:
+    if len(result.signals):
+        note = "Hedge, mean and deviation are those of the entry. A shut pair may not open yet."
+        looks = {"mean": FINE, "deviation": FINE}
+        yield Sheet("signals", "Signals", result.signals, None, note, looks, in_terminal=True)

@@ -1,0 +1,49 @@
+"""How the runs of a backtest did, and what they held."""
+
+from functools import partial
+
+import pandas as pd
+
+from portfolio_qp.reports.columns import FINE
+from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.results import Backtest
+from portfolio_qp.results.words import HELD
+
+
+def leader(result: Backtest) -> str:
+    """The run that the summary is about: of several strategies, that of the best Sharpe ratio."""
+    ratios = result.strategies["sharpe"].fillna(-1e9)
+    return str(ratios.index[0] if result._compares_ties else ratios.idxmax())
+
+
+@section("Performance")
+def growth(result: Backtest) -> Parts:
+    yield Chart("equity", "Equity", result.plot_equity)
+    yield Chart("drawdown", "Drawdown", result.plot_drawdown)
+    runs = pd.concat([result.strategies, result.references])
+    telling = [c for c in runs if c == "total_return" or runs[c].dtype == object or runs[c].any()]
+    note = "Turnover is the value bought and sold in a year. Costs are shares of the first equity."
+    yield Sheet("results", "Results", runs, runs[telling], note, sideways=True, in_terminal=True)
+    yield Sheet("equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False)
+
+
+@section("Positions", in_terminal=False)
+def targets(result: Backtest) -> Parts:
+    name = leader(result)
+    yield Chart("weights", f"Targets of {name}", partial(result.plot_weights, name=name))
+    if result.margin.any(axis=None):
+        yield Chart("margin", "Margin used", result.plot_margin)
+    for key, tables in (("weights", result.weights), ("positions", result.positions)):
+        # Long form, so that no user's text has to go into a file name.
+        long = pd.concat(
+            {name: t.stack() for name, t in tables.items()}, names=["name", "date", "symbol"]
+        )
+        long = pd.DataFrame({"weight": long[long.abs() > HELD]}).reset_index().set_index("date")
+        if len(long):
+            yield Sheet(key, f"Target {key}", long, in_page=False)
+
+
+@section("Events", in_terminal=False)
+def events(result: Backtest) -> Parts:
+    if len(result.events):
+        yield Sheet("events", "Events", result.events)

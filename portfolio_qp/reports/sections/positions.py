@@ -1,0 +1,38 @@
+"""What an allocation holds."""
+
+from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.results import Allocation
+from portfolio_qp.results.words import held
+
+
+@section("Positions")
+def positions(result: Allocation) -> Parts:
+    count, is_pairs = len(held(result.assets["weight"])), len(result.pairs) > 0
+    title, sized = "Net exposures" if is_pairs else "Weights", len(held(result.positions)) or count
+    if is_pairs:
+        yield Chart("positions", "Pair positions", result.plot_positions, sized)
+    yield Chart("weights", title, result.plot_weights, count)
+    if result.volatility:
+        yield Chart("risk", "Where the risk comes from", result.plot_risk, count)
+    if result.margin_used:
+        yield Chart("margin", "Margin use", result.plot_margin, sized)
+    if is_pairs:
+        yield _pairs(result)
+    yield _weights(result, title)
+
+
+def _pairs(result: Allocation) -> Sheet:
+    ordered = result.pairs.sort_values("position", key=abs, ascending=False, kind="stable")
+    plain = ["hedge"] * bool((ordered["hedge"] == 1).all())
+    reading = ordered.drop(columns=[*plain, "lags"], errors="ignore")
+    return Sheet("positions", "Pair positions", result.pairs, reading, in_terminal=True)
+
+
+def _weights(result: Allocation, title: str) -> Sheet:
+    assets = result.assets
+    everything = assets.reindex(result.weights.index.rename("asset")).assign(weight=result.weights)
+    idle = len(assets) - len(held(assets["weight"]))
+    note = f"{idle:,} more of the assets {'has' if idle == 1 else 'have'} no weight." * (idle > 0)
+    telling = [column for column in assets if column == "weight" or assets[column].any()]
+    reading = everything.loc[held(result.weights).index.rename("asset"), telling]
+    return Sheet("weights", title, everything, reading, note, in_terminal=True, bars="weight")
