@@ -51,7 +51,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """What holding costs and earns in a period, by asset, and what trading costs, by instrument."""
+    """What holding costs and earns in a year, by asset, and what trading costs, by instrument."""
 
     carry: Array
     borrow: Array
@@ -82,17 +82,21 @@ class Ledger:
     def equity(self) -> float:
         return self.cash + float(self.values.sum())
 
-    def advance(self, returns: Array) -> None:
+    def advance(self, returns: Array, years: float) -> None:
         """One period: interest and fees on the opening book, and then the price moves."""
         terms, after = self.terms, self.legs * np.append(1 + returns, 1.0)[self.layout.where]
-        borrow = terms.borrow * np.maximum(-self.values, 0.0)
-        interest = terms.cash_rate * max(self.cash, 0.0) + float(terms.carry @ self.values)
+        borrow = years * terms.borrow * np.maximum(-self.values, 0.0)
+        interest = years * (
+            terms.cash_rate * max(self.cash, 0.0) + float(terms.carry @ self.values)
+        )
         if self.journal:
             carry, swapped = self._carry()
-            self.journal.advanced(self.legs, after, borrow, carry + swapped + self._debt_premium())
-            self.journal.interest += terms.cash_rate * self.equity
-            interest += float(swapped.sum())
-        fees = float(borrow.sum()) + terms.debt_rate * max(-self.cash, 0.0)
+            self.journal.advanced(
+                self.legs, after, borrow, years * (carry + swapped + self._debt_premium())
+            )
+            self.journal.interest += years * terms.cash_rate * self.equity
+            interest += years * float(swapped.sum())
+        fees = float(borrow.sum()) + years * terms.debt_rate * max(-self.cash, 0.0)
         self.cash += interest - fees
         self.financing += fees
         self._hold(after)

@@ -1,10 +1,11 @@
 """A benchmark, which is a portfolio of a sample's columns, and betas against it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.names import Names, Values
 from portfolio_qp.estimates.regression import robust_slope, slopes
@@ -23,7 +24,7 @@ class Benchmark:
     def of(cls, settings: BenchmarkSettings, index: str | None, names: Names) -> "Benchmark":
         given = {index: 1.0} if index else settings.weights
         members = frozenset(given if isinstance(given, dict) else ())
-        return cls(index, names.match(given, "benchmark.weights"), members)
+        return cls(index, names.match_weights(given, "benchmark.weights"), members)
 
     def weights(self, sample: Sample, assets: list[str]) -> dict[str, float]:
         """Scaled to sum to one. `default` stands for the other assets."""
@@ -33,14 +34,30 @@ class Benchmark:
                     f"The benchmark {self.index} lacks prices in the window. Extend them."
                 )
             return {self.index: 1.0}
-        members = self.members.union(assets)
+        members = self._members(sample).union(assets)
         names = [name for name in sample.names if name in members]
-        values = self.shares.at(sample.universe.places(names), 0.0)
+        values = self.shares.on(sample.date).at(sample.universe.places(names), 0.0)
         if not values.sum() > 0:
             raise InputError(
                 "benchmark.weights: they do not sum to a positive number. Correct them."
             )
         return dict(zip(names, values / values.sum(), strict=True))
+
+    def _members(self, sample: Sample) -> frozenset[str]:
+        dated = self.shares.dated
+        return frozenset(dated.held_on(sample.date, self.shares.key)) if dated else self.members
+
+    def cautions(self, sample: Sample) -> Iterator[str]:
+        """Members that the sample lacks."""
+        members = sorted(self._members(sample) - {"default"})
+        shares = np.abs(self.shares.on(sample.date).at(sample.universe.places(members), 0.0))
+        lost = ~np.isin(members, sample.names) & (shares > 0)
+        if lost.any() and self.index is None:
+            yield (
+                f"The benchmark is taken without {listing(np.array(members)[lost])}, for lack of "
+                f"data. That is {shares[lost].sum() / shares.sum():.1%} of its stated weights; "
+                "the rest is scaled to sum to one."
+            )
 
     def betas(self, estimator: Estimator, sample: Sample, assets: list[str]) -> Array:
         """From the returns if there are any, else from the given covariance."""

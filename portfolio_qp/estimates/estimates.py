@@ -1,14 +1,17 @@
 """The mean and covariance that a strategy asks for."""
 
-from dataclasses import dataclass
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates import covariances, means
 from portfolio_qp.estimates.given import GivenCovariance
-from portfolio_qp.estimates.names import Names, Values
+from portfolio_qp.estimates.names import Given, Names, Values
+from portfolio_qp.estimates.rates import CASH, carry_of, cash_rate_of
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
@@ -20,27 +23,45 @@ class Estimator:
     """An `[estimate]` table, matched to names. It gives yearly figures in a sample's order."""
 
     settings: EstimateSettings
-    risk_free: float
+    cash_rate: Values
     carry: Values  # the yearly interest on each name
     given_mean: Values | None
     given_covariance: GivenCovariance | None
     market_weights: Values
 
     @classmethod
-    def of(cls, settings: EstimateSettings, risk_free: float | None, names: Names) -> "Estimator":
+    def of(cls, settings: EstimateSettings, risk_free: Given, names: Names) -> "Estimator":
         mean, matrix = settings.mean, settings.covariance
         legs = {leg for view in settings.views for leg in (view.long, view.short) if leg}
         names.require(legs - {names.deposit}, "estimate.views")
         return cls(
             settings,
-            _cash_rate(risk_free, settings, names.deposit),
-            _carry(settings, names),
-            names.match(mean, "estimate.mean") if isinstance(mean, dict) else None,
+            cash_rate_of(risk_free, settings.rates, names),
+            carry_of(settings.rates, names),
+            None if isinstance(mean, str) else names.match(mean, "estimate.mean"),
             GivenCovariance.of(matrix, repair=settings.repair)
             if isinstance(matrix, dict)
             else None,
-            names.match(settings.market_weights, "estimate.market_weights"),
+            names.match_weights(settings.market_weights, "estimate.market_weights"),
         )
+
+    def on(self, date: dt.date) -> "Estimator":
+        """With the entries of dated tables that were known on that date."""
+        tables = {key: value for key, value in vars(self).items() if isinstance(value, Values)}
+        known: dict[str, Any] = {key: table.on(date) for key, table in tables.items()}
+        return replace(self, **known)
+
+    @property
+    def risk_free(self) -> float:
+        return float(self.cash_rate.at(CASH)[0])
+
+    @property
+    def has_dated_rates(self) -> bool:
+        return bool(self.cash_rate.dated or self.carry.dated)
+
+    def cash_rates(self, dates: Iterable[dt.date]) -> Array:
+        """`risk_free` on each date."""
+        return self.cash_rate.over(dates, CASH)[:, 0]
 
     @property
     def needs_history(self) -> bool:
@@ -98,28 +119,6 @@ class Estimator:
                 on = " and ".join(legs)
                 warnings.append(f"The view on {on} is not used: an asset is left out.")
         return means.black_litterman(self.risk_free + premium, covariance, views, sample.names)
-
-
-def _cash_rate(stated: float | None, settings: EstimateSettings, deposit: str) -> float:
-    """What the deposit currency earns."""
-    rates = settings.rates
-    rate = rates.get(deposit, rates.get("default")) if isinstance(rates, dict) else rates
-    if isinstance(rates, dict) and stated not in (None, rates.get(deposit, stated)):
-        raise InputError(f"model.risk_free and estimate.rates.{deposit} differ. Keep one.")
-    if rates is not None and stated is None and rate is None:
-        raise InputError(f"estimate.rates lacks the deposit currency {deposit}. Add its rate.")
-    return float(rate or 0.0) if stated is None else stated
-
-
-def _carry(settings: EstimateSettings, names: Names) -> Values:
-    """Every currency needs a rate once one has it."""
-    given = 0.0 if settings.rates is None else settings.rates
-    rates = dict(given) if isinstance(given, dict) else {"default": float(given)}
-    unstated = rates.pop("default", np.nan)
-    rates = dict.fromkeys(names.currencies, unstated) | rates
-    spare = {n for n in rates if n not in names.place and (is_currency(n) or n == names.deposit)}
-    used = {name: rate for name, rate in rates.items() if name not in spare}
-    return names.match(used | {"default": 0.0}, "estimate.rates")
 
 
 def _half_life(settings: EstimateSettings, sample: Sample) -> float:

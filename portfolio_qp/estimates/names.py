@@ -1,14 +1,19 @@
 """The names of a study, and values that are matched to them once."""
 
+import datetime as dt
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from portfolio_qp.currency import split_pair
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.qp.arrays import Array, Indices
+from portfolio_qp.strategy.sheets import Dated
+
+Given: TypeAlias = float | str | dict[str, float] | Dated | None
 
 
 def require_known(names: Iterable[str], known: Collection[str], key: str) -> None:
@@ -20,14 +25,32 @@ def require_known(names: Iterable[str], known: Collection[str], key: str) -> Non
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """A setting's value at each name's place, NaN where it has none. The last is for any other."""
+    """A setting's value at each name's place, NaN where it has none. The last is for any other.
+
+    With a `dated` table there is a row of values for each of its dates, and `on` picks one.
+    """
 
     key: str
     names: list[str]
     values: Array
+    dated: Dated | None = None
+
+    def on(self, date: dt.date) -> "Values":
+        """As they were known on that date."""
+        if self.dated is None:
+            return self
+        row = self.dated.row_on(date, self.key)
+        return Values(f"{self.key} on {date:%Y-%m-%d}", self.names, self.values[row])
+
+    def over(self, dates: Iterable[dt.date], places: Indices) -> Array:
+        """A row for each date."""
+        if self.dated is None:
+            return np.broadcast_to(self.at(places), (len(list(dates)), len(places)))
+        return np.array([self.on(date).at(places) for date in dates])
 
     def at(self, places: Indices, default: float | Array = np.nan) -> Array:
         """Only a name that is asked for must have a value."""
+        assert self.dated is None, "a date is chosen first"
         values = np.where(np.isnan(self.values[places]), default, self.values[places])
         if missing := [self.names[at] for at in places[np.isnan(values)]]:
             raise InputError(
@@ -54,13 +77,33 @@ class Names:
     def require(self, names: Iterable[str], key: str) -> None:
         require_known(names, self.place, key)
 
-    def match(self, given: float | str | dict[str, float] | None, key: str) -> Values:
+    def match(self, given: Given, key: str) -> Values:
+        """In a dated table, each name keeps its figure until it gets another."""
         assert not isinstance(given, str), "files are read before names are matched"
+        if isinstance(given, Dated):
+            return self._by_date(given.carried(), key)
         table = dict(given) if isinstance(given, dict) else {"default": given}
         values = np.full(len(self.known) + 1, table.pop("default", None), dtype=float)
         self.require(table, key)
         values[self.places(table)] = list(table.values())
         return Values(key, self.known, values)
+
+    def match_weights(self, given: Given, key: str) -> Values:
+        """In a dated table each date gives a whole portfolio, so a name that it lacks has none."""
+        if not isinstance(given, Dated):
+            return self.match(given, key)
+        matched = self._by_date(given, key)
+        return replace(matched, values=np.nan_to_num(matched.values))
+
+    def _by_date(self, given: Dated, key: str) -> Values:
+        named = given.renamed(lambda name: None if name == "default" else name)
+        self.require(named.columns, key)
+        values = np.full((len(given), len(self.known) + 1), np.nan)
+        values[:, self.places(named.columns)] = named.figures
+        if "default" in given.columns:
+            others = given.figures[:, [given.columns.index("default")]]
+            values = np.where(np.isnan(values), others, values)
+        return Values(key, self.known, values, given)
 
     def spelled(self, name: str) -> str:
         """Among pairs, EURUSD stands for EUR/USD."""

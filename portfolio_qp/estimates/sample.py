@@ -1,6 +1,7 @@
 """What is known on one date."""
 
-from dataclasses import dataclass, replace
+import datetime as dt
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from portfolio_qp.errors import InputError
@@ -16,6 +17,7 @@ class Sample:
     names: list[str]
     returns: Array | None = None
     periods_per_year: float = 1.0
+    date: dt.date = field(kw_only=True)  # of the decision; no later entry of a dated table is used
 
     @cached_property
     def places(self) -> Indices:

@@ -11,6 +11,7 @@ from portfolio_qp.market.holdings import (
 from portfolio_qp.market.market import Market, load_market
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.sources import fetch_prices, load_quotes, read_prices
+from portfolio_qp.market.tables.dated import read_dated, read_names
 from portfolio_qp.market.tables.labelled import read_labelled
 
 __all__ = [
@@ -24,7 +25,9 @@ __all__ = [
     "load_holdings",
     "load_market",
     "load_quotes",
+    "read_dated",
     "read_holdings",
     "read_labelled",
+    "read_names",
     "read_prices",
 ]

@@ -39,7 +39,8 @@ class Mandate:
 
     def model(self, sample: Sample, current: Current | None) -> Model:
         warnings: list[str] = []
-        book, estimator = self.kind.on(sample, warnings), self.estimator
+        book, estimator = self.kind.on(sample, warnings), self.estimator.on(sample.date)
+        warnings += self.benchmark.cautions(sample) if self.benchmark else ()
         of_assets = estimator.covariance(book.sample, warnings)
         mean, covariance = (
             estimator.mean(book.sample, of_assets, warnings),

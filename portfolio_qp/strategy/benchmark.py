@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from portfolio_qp.strategy.values import (
-    ByName,
+    ByDate,
     Finite,
     Table,
     choice,
@@ -17,7 +17,7 @@ def _weights(given: Any) -> Any:
 
 
 class BenchmarkSettings(Table):
-    weights: Annotated[ByName, BeforeValidator(_weights), Finite] | None = None
+    weights: Annotated[ByDate, BeforeValidator(_weights), Finite] | None = None
     asset: str | None = None
     prices: Annotated[str, BeforeValidator(str)] | None = None
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from portfolio_qp.strategy.model import PARAMETERS
 from portfolio_qp.strategy.strategy import Strategy, trades_pairs
+from portfolio_qp.strategy.values import entries
 
 
 def percent_slips(strategy: Strategy) -> Iterator[str]:
@@ -41,8 +42,9 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
         suspects += [("margin.limit", margin.limit, 1.0)]
     suspects += [(f"the margin of {pair.name}", pair.margin, 3.0) for pair in strategy.pairs]
     for key, given, usual in suspects:
-        values = given.values() if isinstance(given, dict) else [given]
-        for value in [v for v in values if isinstance(v, float) and usual < v < float("inf")][:1]:
+        for value in [
+            v for v in entries(given) if isinstance(v, float) and usual < v < float("inf")
+        ][:1]:
             meant = f"for {value:g}% write {value / 100:g}"
             yield f"Note that {key} = {value:g} means {value:.0%}; {meant}."
 

@@ -4,10 +4,10 @@ import datetime as dt
 import os
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, WrapValidator, field_validator, model_validator
 
 from portfolio_qp.currency import is_currency, major_unit
-from portfolio_qp.strategy.values import Table
+from portfolio_qp.strategy.values import Table, or_members
 
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
@@ -29,7 +29,7 @@ class DataSettings(Table):
     refresh: bool = False
     repair: bool = False
 
-    assets: Names | None = None
+    assets: Annotated[Names | None, WrapValidator(or_members)] = None
     start: dt.date | None = None
     end: dt.date | None = None
     frequency: Frequency | None = None

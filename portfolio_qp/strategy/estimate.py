@@ -7,13 +7,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from portfolio_qp.errors import suggestion
+from portfolio_qp.strategy.sheets import Dated, as_dated
 from portfolio_qp.strategy.values import (
     AnyCase,
-    ByName,
+    ByDate,
     Finite,
+    NotNegative,
     Number,
     Positive,
-    Rates,
     Table,
     choice,
     is_file_name,
@@ -34,8 +35,10 @@ def _method_or_file(given: Any, methods: Sequence[str]) -> str:
     raise ValueError(f"{given!r} is not a method.{hint}")
 
 
-def _mean(given: Any) -> str | dict[str, float]:
-    return table_of_numbers(given) if hasattr(given, "items") else _method_or_file(given, MEANS)
+def _mean(given: Any) -> str | dict[str, float] | Dated:
+    if hasattr(given, "items"):
+        return as_dated(given) or table_of_numbers(given)
+    return _method_or_file(given, MEANS)
 
 
 def _covariance(given: Any) -> str | GivenMatrix:
@@ -57,18 +60,18 @@ class View(Table):
 
 
 class EstimateSettings(Table):
-    mean: Annotated[str | dict[str, float], PlainValidator(_mean), Finite] = "sample"
+    mean: Annotated[str | dict[str, float] | Dated, PlainValidator(_mean), Finite] = "sample"
     covariance: Annotated[str | GivenMatrix, PlainValidator(_covariance)] = "sample"
     repair: bool = False
     half_life: Positive | None = None
     shrinkage: Annotated[Number, Field(ge=0, le=1)] | None = None
     factors: Annotated[int, Field(ge=1)] = 3
-    market_weights: Rates | None = None
+    market_weights: Annotated[ByDate, Finite, NotNegative] | None = None
     market_risk_aversion: Positive = 2.5
     views: tuple[View, ...] = ()
     horizon: Positive | None = None
     beta: Annotated[Literal["least-squares", "huber"], AnyCase] = "least-squares"
-    rates: Annotated[ByName, Finite] | None = None
+    rates: Annotated[ByDate, Finite] | None = None
 
     @model_validator(mode="after")
     def _views_need_their_method(self) -> Self:

@@ -9,6 +9,7 @@ from portfolio_qp.solvers import METHODS
 from portfolio_qp.strategy.values import (
     AnyCase,
     Number,
+    NumberByDate,
     Positive,
     Table,
 )
@@ -58,7 +59,7 @@ class ModelSettings(Table):
     target_volatility: Positive | None = None
     target_tracking_error: Positive | None = None
     target_risk: Positive | None = None
-    risk_free: Number | None = None
+    risk_free: NumberByDate | None = None
     tie_break: Annotated[TieBreak, AnyCase] = "min-norm"
     method: Annotated[str, AnyCase] = "auto"
 

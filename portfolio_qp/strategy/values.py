@@ -2,9 +2,10 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -16,6 +17,7 @@ from pydantic import (
 )
 
 from portfolio_qp.errors import suggestion
+from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated
 
 # Above any market value in any currency, and far below where squares overflow.
 _LARGEST = 1e18
@@ -24,7 +26,9 @@ _LARGEST = 1e18
 class Table(BaseModel):
     """A frozen table of settings in which an unknown key is an error."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", defer_build=True, arbitrary_types_allowed=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -53,24 +57,29 @@ def number(given: Any) -> float:
 
 
 def _finite(value: Any) -> Any:
-    if any(math.isinf(entry) for entry in _entries(value)):
+    if any(math.isinf(entry) for entry in entries(value)):
         raise ValueError("must be a finite number.")
     return value
 
 
 def _not_negative(value: Any) -> Any:
-    if any(entry < 0 for entry in _entries(value)):
+    if any(entry < 0 for entry in entries(value)):
         raise ValueError("must be zero or more.")
     return value
 
 
-def _entries(value: Any) -> list[float]:
+def entries(value: Any) -> list[float]:
+    """Of a large table, the extremes."""
+    if isinstance(value, Sheet):
+        return [float(end(value.figures, initial=0.0)) for end in (np.nanmin, np.nanmax)]
     if isinstance(value, dict):
         return list(value.values())
-    return [] if isinstance(value, str) else [value]
+    return [value] if isinstance(value, int | float) else []
 
 
 def table_of_numbers(given: Any) -> dict[str, float]:
+    if hasattr(given, "columns") and getattr(given, "shape", ())[1:] == (1,):
+        given = given.iloc[:, 0]
     if not isinstance(given, Mapping) and not _is_series(given):
         raise ValueError("must be a table such as { A = 0.1, B = 0.05 }.")
     table: dict[str, float] = {}
@@ -92,10 +101,28 @@ def _is_series(given: Any) -> bool:
 
 def _by_name(given: Any) -> float | str | dict[str, float]:
     if hasattr(given, "items"):
+        if as_dated(given):
+            raise ValueError("cannot change by date. Give one value for each name.")
         return table_of_numbers(given)
     if isinstance(given, os.PathLike) or (isinstance(given, str) and is_file_name(given)):
         return str(os.fspath(given))
     return number(given)
+
+
+def _by_date(given: Any) -> float | str | dict[str, float] | Dated:
+    return as_dated(given) or _by_name(given)
+
+
+def _one_by_date(given: Any) -> float | str | Dated:
+    value = _by_date(given)
+    if isinstance(value, dict) or (isinstance(value, Dated) and len(value.columns) > 1):
+        raise ValueError("must be one number, or one for each date.")
+    return value.renamed(lambda _: "default") if isinstance(value, Dated) else value
+
+
+def or_members(given: Any, otherwise: Callable[[Any], Any]) -> Any:
+    """A list of assets may be dated. Its names take its place before prices are read."""
+    return as_dated(given, needs_values=False) or otherwise(given)
 
 
 def is_file_name(text: str) -> bool:
@@ -127,4 +154,7 @@ Positive = Annotated[Number, Field(gt=0)]
 Size = Annotated[Extended, NotNegative]
 # One number for all, a table by name with an optional `default`, or the file that holds the table.
 ByName = Annotated[float | str | dict[str, float], PlainValidator(_by_name)]
+# The same, or a dated table.
+ByDate = Annotated[float | str | dict[str, float] | Dated, PlainValidator(_by_date)]
+NumberByDate = Annotated[float | str | Dated, PlainValidator(_one_by_date), Finite]
 Rates = Annotated[ByName, Finite, NotNegative]

@@ -1,7 +1,9 @@
 """A strategy with everything that it reads, from which a model is built for any date."""
 
+import datetime as dt
 import os
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -23,6 +25,7 @@ from portfolio_qp.spreads.watch import Stance, State, Watch
 from portfolio_qp.strategy.cautions import percent_slips, unused_settings
 from portfolio_qp.strategy.strategy import Strategy, folder_of, is_watching, traded_pairs
 from portfolio_qp.version import VERSION
+from portfolio_qp.workflows.dating import about_dates, decision_date, later_entries
 from portfolio_qp.workflows.tables import TableFiles
 from portfolio_qp.workflows.universe import Universe, load_universe
 from portfolio_qp.workflows.watching import catch_up, confined, kind_of, watch_of
@@ -40,6 +43,7 @@ class Study:
     mandate: Mandate
     warnings: tuple[str, ...]
     sources: dict[str, str]
+    today: dt.date  # of a decision on the latest data
     watch: Watch | None = None  # its screen and signals
     stances: tuple[Stance, ...] = ()  # what they allow, once a date is chosen
 
@@ -71,21 +75,34 @@ class Study:
         self, row: int | None = None, length: int | None = None
     ) -> tuple[Sample, Window | None]:
         """`length` returns (default: the window) up to `row` (default: the last)."""
-        market, names, columns = self.universe.market, self.universe.names, self.universe.columns
-        if market is not None and self.mandate.needs_history:
-            window = market.window(length or self.strategy.data.window, row, self._needed())
-            columns, returns = window.returns.columns.tolist(), window.returns.to_numpy()
-            return Sample(names, columns, returns, window.periods_per_year), window
-        if market is not None and row is not None:
-            columns = market.prices.columns[~np.isnan(market.prices.to_numpy()[row])].tolist()
-        return Sample(names, columns), None
+        market, known = self.universe.market, self.known(row)
+        if market is None or not self.mandate.needs_history:
+            return known, None
+        wanted = self._legs() or self.universe.on(known.date)[1]
+        some = wanted if len(wanted) < market.prices.shape[1] else None
+        window = market.window(length or self.strategy.data.window, row, some)
+        columns, returns = window.returns.columns.tolist(), window.returns.to_numpy()
+        sample = Sample(known.universe, columns, returns, window.periods_per_year, date=known.date)
+        return sample, window
 
-    def _needed(self) -> list[str] | None:
+    def known(self, row: int | None = None) -> Sample:
+        """Without returns: that row's date, and those of its assets that have a price then."""
+        market = self.universe.market
+        if market is None or row is None:
+            return Sample(*self.universe.on(self.today), date=self.today)
+        date = market.prices.index[row].date()
+        names, wanted = self.universe.on(date)
+        priced = ~np.isnan(market.prices.to_numpy()[row][names.places(wanted)])
+        return Sample(names, list(compress(wanted, priced)), date=date)
+
+    def _legs(self) -> list[str]:
         """Of all that a screen looks at, only the legs and the benchmark set the window's dates."""
         if not self.stances or (self.mandate.benchmark and not self.universe.index):
-            return None
-        legs = [leg for two in self.mandate.kind.positions.values() for leg in two]
-        return [*legs, *filter(None, [self.universe.index])]
+            return []
+        legs = {leg for two in self.mandate.kind.positions.values() for leg in two}
+        return [
+            name for name in self.universe.columns if name in legs or name == self.universe.index
+        ]
 
     def model(self) -> tuple[Model, Window | None]:
         """On the latest data, with nothing held."""
@@ -93,7 +110,14 @@ class Study:
         return self.mandate.model(sample, None), window
 
     def notes(self, model: Model, window: Window | None) -> tuple[str, ...]:
-        return (*self.warnings, *(window.warnings if window else ()), *model.now.warnings)
+        """About a decision on the latest data."""
+        later = later_entries(self.strategy, self.today)
+        return (*self.warnings, *later, *self.doubts(model, window))
+
+    def doubts(self, model: Model, window: Window | None) -> list[str]:
+        """About one date's data and estimates."""
+        dates = about_dates(self.strategy, model.now.sample.date, model.book.assets)
+        return [*(window.warnings if window else ()), *dates, *model.now.warnings]
 
     def provenance(self, window: Window | None, method: str) -> Provenance:
         made = Provenance(VERSION, (self.written.to_dict(),), self.sources, method)
@@ -132,8 +156,14 @@ def prepare(
         strategy=strategy,
         universe=universe,
         mandate=_mandate(strategy, universe),
-        warnings=(*notes, *(market.warnings if market else ()), *dict.fromkeys(files.warnings)),
+        warnings=(
+            *notes,
+            *(market.warnings if market else ()),
+            *universe.cautions(),
+            *dict.fromkeys(files.warnings),
+        ),
         sources={**(market.sources if market else {}), **files.sources},
+        today=decision_date(strategy, market),
         watch=watch_of(strategy, universe),
     )
     if not (timed and study.watch):

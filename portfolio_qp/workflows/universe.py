@@ -1,6 +1,8 @@
 """Which names a strategy trades, which only serve its benchmark, and their prices."""
 
-from dataclasses import dataclass
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +12,9 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names, require_known
 from portfolio_qp.market import Market, Quotes, load_market, load_quotes
 from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.sheets import Dated
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
+from portfolio_qp.workflows.dating import as_members
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +25,30 @@ class Universe:
     columns: list[str]  # the series that are read
     index: str | None  # the benchmark, where it is one series
     names: Names
+    members: Dated | None = None  # the list of assets, where it is dated
+    constituents: Dated | list[str] | None = None  # the benchmark's names
+
+    def on(self, date: dt.date) -> tuple[Names, list[str]]:
+        """The series that a decision on that date may look at, and the names as they then stand."""
+        names, constituents = self.names, self.constituents or []
+        if isinstance(constituents, Dated):
+            constituents = constituents.held_on(date, "benchmark.weights")
+        if self.members is None and not names.references:
+            return names, self.columns
+        assets = set(self.columns).difference(names.references)
+        if self.members is not None:
+            assets &= set(self.members.held_on(date, "data.assets"))
+            names = replace(names, references=set(self.columns) - assets)
+        wanted = assets.union(constituents)
+        return names, [name for name in self.columns if name in wanted]
+
+    def cautions(self) -> Iterator[str]:
+        lost = [n for n in self.members.columns if n not in self.columns] if self.members else []
+        if lost and self.market and not self.names.pairs:
+            yield (
+                f"data.assets lists {listing(lost)}, which the data lacks, so they are never held. "
+                "Leaving out members that later failed flatters a backtest: add their prices."
+            )
 
 
 def load_universe(
@@ -29,10 +57,16 @@ def load_universe(
     data, pairs, deposit = strategy.data, traded_pairs(strategy), _deposit(strategy)
     legs = [leg for pair in pairs for leg in (pair.long, pair.short) if leg != deposit]
     estimated = list(matrix) if isinstance(matrix := strategy.estimate.covariance, dict) else []
-    chosen = list(dict.fromkeys(legs)) or list(data.assets or ())
+    dated = as_members(data.assets) if isinstance(data.assets, Dated) else None
+    assets = _keys(data.assets) if dated else list(data.assets or ())
+    chosen = list(dict.fromkeys(legs)) or assets
+    weights = strategy.benchmark and strategy.benchmark.weights
     index, series = _benchmark_series(strategy, folder)
-    members = [index] if index else _keys(strategy.benchmark and strategy.benchmark.weights)
-    needed = list(dict.fromkeys([*(chosen or estimated), *members])) if chosen or estimated else []
+    members = [index] if index else _keys(weights)
+    # A dated list may name assets that have no data, so what there is of it is picked afterwards.
+    doubtful = {*(assets if dated else ()), *(members if isinstance(weights, Dated) else ())}
+    base = chosen or estimated
+    needed = list(dict.fromkeys([*base, *members])) if base and (pairs or not doubtful) else []
 
     market = None
     if prices is not None or data.prices or data.returns or data.tickers:
@@ -43,30 +77,47 @@ def load_universe(
         columns, available = market.prices.columns.tolist(), list(market.available)
     elif estimated:
         require_known(needed, estimated, "estimate.covariance")
-        columns, available = needed, estimated
+        columns, available = needed or estimated, estimated
     else:
         raise InputError(
             "There is no data. Set prices or tickers in [data], give --prices or --tickers, or "
             "give mean and covariance in [estimate]."
         )
 
-    require_known(members, columns, "benchmark")
+    require_known([name for name in members if name not in doubtful], columns, "benchmark")
     references = set(members) - set(chosen) if chosen or index else set()
+    if base and not needed:
+        require_known([name for name in base if name not in doubtful], columns, "data.assets")
+        references |= set(columns) - set(base)
     listed = [name for name in columns if name not in references]
     if pairs and set(legs) <= set(available):
-        idle = data.assets or [name for name in available if not split_pair(name)]
+        idle = assets or [name for name in available if not split_pair(name)]
         listed = [name for name in dict.fromkeys([*idle, *listed]) if name not in (deposit, index)]
     if trades_pairs(strategy):
         listed = [name for name in listed if name != deposit]
     pair_names = [pair.name for pair in pairs]
-    known = list(dict.fromkeys([*columns, *available, *estimated, *pair_names]))
+    known = list(
+        dict.fromkeys(
+            [*columns, *available, *estimated, *pair_names, *members, *assets * bool(dated)]
+        )
+    )
     currencies = currencies_among({*columns, deposit}, set(available) - {deposit})
     names = Names(known, deposit, currencies, pair_names, references)
-    return Universe(market, listed, [deposit] * trades_pairs(strategy), columns, index, names)
+    return Universe(
+        market,
+        listed,
+        [deposit] * trades_pairs(strategy),
+        columns,
+        index,
+        names,
+        dated,
+        weights if isinstance(weights, Dated) else members,
+    )
 
 
 def _keys(table: object) -> list[str]:
-    return [name for name in table if name != "default"] if isinstance(table, dict) else []
+    names = table.columns if isinstance(table, Dated) else table if isinstance(table, dict) else ()
+    return [name for name in names if name != "default"]
 
 
 def _deposit(strategy: Strategy) -> str:
@@ -83,6 +134,10 @@ def _deposit(strategy: Strategy) -> str:
 def _data_settings(strategy: Strategy, index: str | None) -> DataSettings:
     """A benchmark's ticker is fetched with the others."""
     data = strategy.data
+    if isinstance(strategy.benchmark and strategy.benchmark.weights, Dated) or isinstance(
+        data.assets, Dated
+    ):
+        data = data.model_copy(update={"assets": None})
     if data.tickers and index and index not in data.tickers:
         return data.model_copy(update={"tickers": (*data.tickers, index)})
     return data

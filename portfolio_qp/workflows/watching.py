@@ -29,7 +29,7 @@ def watch_of(strategy: Strategy, universe: Universe) -> Watch | None:
     if screen:
         assert not isinstance(screen.groups, str), "files are read first"
         universe.names.require(screen.groups or (), "screen.groups")
-        screener = Screener(market, universe.listed, screen, screen.groups)
+        screener = Screener(market, universe.listed, screen, screen.groups, universe.members)
     deposit = universe.names.deposit
     return Watch(market, strategy.data.window, deposit, listed, screener, strategy.signals)
 

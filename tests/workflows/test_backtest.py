@@ -29,9 +29,9 @@ def test_weights_drift_and_turnover_is_measured_from_there():
     [
         ({"A": 1.0}, {"trade": 0.01}, 1 / 1.01 - 1),
         (HALVES, {"fixed": 500}, -0.01),
-        ({"A": 1.5, "B": -0.5}, {"borrow": 0.252}, -0.0005),
-        ({"A": 2.0}, {"debt_rate": 0.252}, -0.001),
-        ({"A": 0.25}, {"cash_rate": 0.252}, 0.00075),
+        ({"A": 1.5, "B": -0.5}, {"borrow": 0.36525}, -0.0005),
+        ({"A": 2.0}, {"debt_rate": 0.36525}, -0.001),
+        ({"A": 0.25}, {"cash_rate": 0.36525}, 0.00075),
     ],
 )
 def test_costs_fees_and_interest_over_one_flat_day(weights, costs, change):

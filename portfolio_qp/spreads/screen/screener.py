@@ -13,6 +13,7 @@ from portfolio_qp.spreads.screen.ranking import chosen, for_trading
 from portfolio_qp.spreads.screen.survey import Progress, Survey, survey
 from portfolio_qp.strategy.pairs import Pair
 from portfolio_qp.strategy.screen import ScreenSettings
+from portfolio_qp.strategy.sheets import Dated
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Screener:
     assets: list[str]
     settings: ScreenSettings
     groups: Mapping[str, str] | None
+    members: Dated | None = None  # where only some of the assets may be chosen on a date
 
     @property
     def digest(self) -> str:
@@ -31,7 +33,9 @@ class Screener:
         self, length: int | None, row: int, progress: Progress | None = None
     ) -> tuple[Survey, pd.DataFrame, dict[str, str]]:
         """With the prices that it tested, and why assets were left out."""
-        prices, excluded = self.market.own_prices(length, row, self.assets)
+        date = self.market.prices.index[row]
+        assets = self.members.held_on(date, "data.assets") if self.members else self.assets
+        prices, excluded = self.market.own_prices(length, row, assets)
         found = survey(prices, self.settings, self.groups, progress)
         if excluded:
             reasons = listing((f"{name} ({reason})" for name, reason in excluded.items()), 5)

@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 
 from portfolio_qp.accounts.ledger import Layout, Target
-from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market import Market
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.books.markowitz import markowitz
@@ -53,9 +52,9 @@ class Policy:
         self._place = {name: at for at, name in enumerate(layout.positions)}
         self._last: dict[str, float] = {}
 
-    def target(self, row: int, current: Current, priced: Mask) -> Target:
+    def target(self, row: int, current: Current) -> Target:
         if self.job.kind in REFERENCES:
-            return self._fixed(priced)
+            return self._fixed(row)
         study, timetable = self.job.study.quoted(row), self.job.timetable
         if timetable:
             if timetable.is_flat(row):
@@ -70,8 +69,7 @@ class Policy:
         outcome = answer(mandate, model, near)
         self._last = dict(zip(names, outcome.x.tolist(), strict=True))
         self.ties += not outcome.solution.unique
-        warnings = [*(window.warnings if window else ()), *model.now.warnings]
-        self.first_warning = self.first_warning or " ".join(warnings)
+        self.first_warning = self.first_warning or " ".join(study.doubts(model, window))
         return self._placed(model.book, self._chosen(outcome, row))
 
     def _chosen(self, outcome: Outcome, row: int) -> Array:
@@ -89,16 +87,15 @@ class Policy:
             margin = margin.placed([self._place[name] for name in names], len(self._place))
         return Target(self._spread(names, x[book.decisions] * book.amounts), margin)
 
-    def _fixed(self, priced: Mask) -> Target:
+    def _fixed(self, row: int) -> Target:
         """Among the assets that are listed today."""
-        universe, benchmark = self.job.study.universe, self.job.study.mandate.benchmark
-        listed = [name for name in universe.columns if priced[self._place[name]]]
-        names = [name for name in listed if name not in universe.names.references]
+        known, benchmark = self.job.study.known(row), self.job.study.mandate.benchmark
+        names = [name for name in known.names if name not in known.universe.references]
         shares = dict.fromkeys(names, 1 / max(len(names), 1))
         if self.job.kind == "cash":
             return Target(np.zeros((1, len(self._place))))
         if self.job.kind == "benchmark" and benchmark:
-            shares = benchmark.weights(Sample(universe.names, listed), names)
+            shares = benchmark.weights(known, names)
         return Target(self._spread(list(shares), np.array([list(shares.values())])))
 
     def _spread(self, names: list[str], rows: Array) -> Array:

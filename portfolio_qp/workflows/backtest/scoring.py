@@ -66,7 +66,8 @@ def _figures(job: Job, record: Record) -> dict[str, object]:
     alive = equity[:-1] > 0
     returns, years = equity[1:][alive] / equity[:-1][alive] - 1, (equity.size - 1) / per_year
     volatility = float(returns.std(ddof=1) * np.sqrt(per_year)) if returns.size > 1 else np.nan
-    excess = returns.mean() * per_year - job.study.mandate.estimator.risk_free
+    rates = job.study.mandate.estimator.cash_rates(job.market.prices.index[job.first : -1])
+    excess = returns.mean() * per_year - rates[alive].mean()
     decisions = [legs[0] for legs in record.targets.values()]
     changes = np.abs(np.diff(decisions, axis=0)).sum(axis=1) if len(decisions) > 1 else [np.nan]
     events = Counter(kind for _, kind, _ in record.events)

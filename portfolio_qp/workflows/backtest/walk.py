@@ -40,6 +40,7 @@ class Walk:
         self.ledger = Ledger(
             self.layout, _terms(job, self.layout, job.first), self.settings.capital
         )
+        self.years = job.market.year_fractions(job.first, len(self.dates) - 1)
         self.policy = Policy(job, self.layout)
         self.pending: list[tuple[int, Target]] = []  # with the row from which each may be traded
         # What was held of an asset when its prices ended, by asset: its units and that price.
@@ -72,7 +73,9 @@ class Walk:
             returns[unknown] = 0.0
             self._halt(row, unknown & (ledger.values != 0))
             self._resume(row)
-        ledger.advance(returns)
+        if self.job.study.mandate.estimator.has_dated_rates:
+            ledger.terms = _terms(self.job, self.layout, row - 1)
+        ledger.advance(returns, self.years[row - 1 - self.job.first])
         if ledger.equity <= 0:
             self._note(row, "ruin", "The equity is used up, and trading stops.")
         elif (share := ledger.margin()[1] / ledger.equity) > 1 + 1e-12:
@@ -113,7 +116,7 @@ class Walk:
         held = {n: share for n, share in zip(self.layout.instruments, shares, strict=True) if share}
         current = Current(held, limit_turnover=bool(self.record.targets))
         try:
-            target = self.policy.target(row, current, ~np.isnan(self.prices[row]))
+            target = self.policy.target(row, current)
         except PortfolioError as error:
             if self.settings.on_failure == "stop" and self.job.kind not in REFERENCES:
                 raise _dated(error, self.job.name, self.dates[row]) from None
@@ -153,20 +156,17 @@ class Walk:
 
 def _terms(job: Job, layout: Layout, row: int) -> Terms:
     mandate, names = job.study.quoted(row).mandate, job.study.universe.names
-    costs, assets, per_year = (
-        mandate.costs,
-        names.places(layout.assets),
-        job.market.periods_per_year,
-    )
+    costs, assets = mandate.costs, names.places(layout.assets)
+    estimator = mandate.estimator.on(job.market.prices.index[row].date())
     cash, debt = (
-        (mandate.estimator.risk_free if rate is None else rate) / per_year
+        estimator.risk_free if rate is None else rate
         for rate in (costs.settings.cash_rate, costs.settings.debt_rate)
     )
     fees = Fees() if job.kind == "benchmark" else Fees.of(costs, names.places(layout.instruments))
-    carry, borrow = mandate.estimator.carry.at(assets), costs.borrow.at(assets, 0.0)
+    # A currency needs no rate before it has a price.
+    carry = estimator.carry.at(assets, np.where(job.market.traded.to_numpy()[row], np.nan, 0.0))
     swaps = costs.contracts.swaps_of(layout.positions) if layout.has_pairs else None
-    swaps = None if swaps is None else swaps / per_year
-    return Terms(carry / per_year, borrow / per_year, cash, debt, fees, swaps)
+    return Terms(carry, costs.borrow.at(assets, 0.0), cash, debt, fees, swaps)
 
 
 def _dated(error: PortfolioError, name: str, date: pd.Timestamp) -> PortfolioError:

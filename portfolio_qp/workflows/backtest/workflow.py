@@ -16,6 +16,7 @@ from portfolio_qp.workflows.backtest.parallel import run_all
 from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
 from portfolio_qp.workflows.backtest.scoring import labelled
 from portfolio_qp.workflows.backtest.timetable import timed
+from portfolio_qp.workflows.dating import first_row, hindsight
 from portfolio_qp.workflows.study import StrategyLike, Study, as_strategy, prepare
 
 
@@ -114,8 +115,10 @@ def _job(name: str, study: Study, progress: bool) -> Job:
             f"{name}: the data has {len(market.prices) - 1} returns, and the window leaves none to "
             "test on. Shorten window, or supply a longer history."
         )
-    study, timetable = timed(study, window or 0, progress)
-    return Job(name, study, market, "optimum", window or 0, timetable=timetable)
+    first, notes = first_row(study.strategy, market, window or 0)
+    study = replace(study, warnings=(*study.warnings, *notes, *hindsight(study.strategy)))
+    study, timetable = timed(study, first, progress)
+    return Job(name, study, market, "optimum", first, timetable=timetable)
 
 
 def _run(

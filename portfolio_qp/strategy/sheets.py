@@ -1,0 +1,180 @@
+"""Tables of numbers that are too large for dicts: by row and column, or by date and name."""
+
+import datetime as dt
+import re
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.qp.arrays import Array
+
+# Dates times names. Each takes 8 bytes, a few times over.
+MAX_ENTRIES = 60_000_000
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]00:00:00)?")
+_LABELS = ("asset", "id", "asset_id", "symbol", "ticker", "code", "permno", "gvkey", "security")
+
+
+class Sheet(Mapping[str, dict[str, float]]):
+    """It reads as a table of rows. NaN in `figures` marks an empty cell."""
+
+    def __init__(self, rows: Sequence[str], columns: Sequence[str], figures: Array) -> None:
+        self.rows, self.columns, self.figures = list(rows), list(columns), figures
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {row: at for at, row in enumerate(self.rows)}
+
+    def __getitem__(self, row: str) -> dict[str, float]:
+        cells = zip(self.columns, self.figures[self.row_of[row]].tolist(), strict=True)
+        return {column: figure for column, figure in cells if figure == figure}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        return f"<a table of {len(self.rows):,} rows and {len(self.columns):,} columns>"
+
+
+class Dated(Sheet):
+    """Its rows are dates like 2022-12-31, oldest first."""
+
+    def row_on(self, date: dt.date, key: str) -> int:
+        """The latest row on or before the date."""
+        if (row := bisect_right(self.rows, f"{date:%Y-%m-%d}") - 1) < 0:
+            raise InputError(
+                f"{key} has no entry on or before {date:%Y-%m-%d}: its first is of {self.rows[0]}. "
+                "Add an earlier one, or use later dates."
+            )
+        return row
+
+    def held_on(self, date: dt.date, key: str) -> list[str]:
+        """The names whose figure in that row is not zero."""
+        return [name for name, figure in self[self.rows[self.row_on(date, key)]].items() if figure]
+
+    def carried(self) -> "Dated":
+        """Each name keeps its figure until it gets another."""
+        return Dated(self.rows, self.columns, pd.DataFrame(self.figures).ffill().to_numpy())
+
+    def renamed(self, rename: Callable[[str], str | None]) -> "Dated":
+        """Without the names for which `rename` gives none."""
+        kept = {at: new for at, name in enumerate(self.columns) if (new := rename(name))}
+        return Dated(self.rows, _distinct(list(kept.values())), self.figures[:, list(kept)])
+
+
+def as_sheet(frame: pd.DataFrame) -> Sheet:
+    for column, kind in frame.infer_objects().dtypes.items():
+        if kind.kind not in "fiub":
+            raise ValueError(f"the column {column} does not hold numbers. Correct it.")
+    figures = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    return Sheet(_distinct(frame.index), _distinct(frame.columns), figures)
+
+
+def as_dated(given: Any, *, needs_values: bool = True) -> Dated | None:
+    """From a wide or a long DataFrame, a Series, or tables by date. None if it has no dates."""
+    if isinstance(given, Dated):
+        return given
+    if isinstance(given, Mapping) and given and _dates(pd.Index(list(given))) is not None:
+        rows = [_as_row(row) for row in given.values()]
+        given = pd.DataFrame(rows, index=list(given))
+    if not isinstance(given, pd.DataFrame | pd.Series) or (found := _by_date(given)) is None:
+        return None
+    frame, label = found
+    if frame.empty:
+        raise ValueError("has dates but no entries. Add them.")
+    wide = frame if label is None else _pivoted(frame, label, needs_values)
+    if wide.index.has_duplicates:
+        raise ValueError(
+            f"{wide.index[wide.index.duplicated()][0]} is there twice. Give one row a date, or "
+            "the columns date, asset and value."
+        )
+    sheet = as_sheet(wide.dropna(how="all").sort_index())
+    if not sheet.rows:
+        raise ValueError("has dates but no entries. Add them.")
+    return Dated(sheet.rows, sheet.columns, sheet.figures)
+
+
+def _as_row(row: Any) -> dict[Any, Any]:
+    if isinstance(row, list | tuple | set):
+        return dict.fromkeys(row, 1.0)
+    cells = dict(row) if isinstance(row, Mapping | pd.Series) else {"default": row}
+    return {name: _percent(cell) for name, cell in cells.items()}
+
+
+def _percent(cell: Any) -> Any:
+    is_percent = isinstance(cell, str) and re.fullmatch(r"[-+]?\d+(\.\d*)? ?%", cell)
+    return float(cell[:-1]) / 100 if is_percent else cell
+
+
+def _by_date(given: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, int | None] | None:
+    """The table with its dates as the index, and the column of names if it is long."""
+    frame = given.to_frame("default") if isinstance(given, pd.Series) else given
+    if (dates := _dates(frame.index)) is None and (across := _dates(frame.columns)) is not None:
+        return frame.T.set_axis(across).infer_objects(), None
+    levels = 0
+    if dates is None:
+        counts_rows = frame.index.name is None and frame.index.inferred_type == "integer"
+        levels = 0 if counts_rows else frame.index.nlevels - 1
+        frame = frame.reset_index(drop=counts_rows, allow_duplicates=True)
+        for at in range(min(frame.shape[1], 4)):
+            if (dates := _dates(pd.Index(frame.iloc[:, at]))) is not None:
+                frame = frame.iloc[:, [other for other in range(frame.shape[1]) if other != at]]
+                break
+        else:
+            return None
+    frame = frame.set_axis(dates).infer_objects()
+    texts = [at for at, kind in enumerate(frame.dtypes) if kind.kind not in "fiub"]
+    if texts and frame.shape[1] <= 2 + len(texts) and frame.iloc[:, texts[0]].notna().any():
+        return frame, texts[0]
+    is_long = levels or (frame.shape[1] in (1, 2) and str(frame.columns[0]).lower() in _LABELS)
+    return frame, 0 if is_long else None
+
+
+def _dates(labels: pd.Index) -> pd.Index | None:
+    """As text. A period counts from its last day, since its figure is not known before."""
+    codes, distinct = pd.factorize(labels.to_flat_index())
+    if isinstance(distinct, pd.PeriodIndex):
+        distinct = distinct.to_timestamp(how="end")
+    if not len(distinct) or not all(
+        isinstance(label, dt.date) or _ISO_DATE.fullmatch(str(label)) for label in distinct
+    ):
+        return None
+    if (codes < 0).any():
+        raise ValueError("a row has no date. Add it.")
+    days = [dt.date.fromisoformat(str(label)[:10]).isoformat() for label in distinct]
+    return pd.Index(days).take(codes)
+
+
+def _pivoted(frame: pd.DataFrame, label: int, needs_values: bool) -> pd.DataFrame:
+    names = frame.iloc[:, label]
+    others = frame.iloc[:, [at for at in range(frame.shape[1]) if at != label]]
+    values = others.select_dtypes(["number", "bool"])
+    if values.shape[1] > 1 or (needs_values and not values.shape[1]):
+        raise ValueError(
+            "a long table needs the columns date, asset and one of numbers. It has a date and "
+            f"{listing(frame.columns)}."
+        )
+    if names.isna().any():
+        raise ValueError(f"a row of {names.index[names.isna()][0]} names no asset. Add it.")
+    if frame.index.nunique() * names.nunique() > MAX_ENTRIES:
+        raise ValueError(f"its dates times its assets pass {MAX_ENTRIES:,}. Keep fewer dates.")
+    figures = values.iloc[:, 0].to_numpy(float, na_value=np.nan) if values.shape[1] else 1.0
+    long = pd.DataFrame({"date": frame.index, "name": names.to_numpy(), "value": figures})
+    long = long.drop_duplicates()
+    for date, name, _ in long[long.duplicated(["date", "name"])].to_numpy()[:1]:
+        raise ValueError(f"{name} has two different entries on {date}. Keep one.")
+    return long.pivot(index="date", columns="name", values="value")
+
+
+def _distinct(labels: Any) -> list[str]:
+    names = pd.Index([str(label).strip() for label in labels])
+    if names.has_duplicates:
+        raise ValueError(f"'{names[names.duplicated()][0]}' is there twice. Keep one.")
+    return list(names)

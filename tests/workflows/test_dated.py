@@ -1,0 +1,194 @@
+"""Dated tables: each decision uses the latest entry on or before its date, and no later one."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import portfolio_qp as pq
+from tests.books import seeded_prices
+
+PRICES = seeded_prices(5, 150)
+NAMES, DATES = list(PRICES), PRICES.index
+WHEN = DATES[[0, 50, 90, 140]]
+
+
+def figures(seed, low=0.02, high=0.2):
+    return pd.DataFrame(np.random.default_rng(seed).uniform(low, high, (4, 5)), WHEN, NAMES)
+
+
+def long(table):
+    return (
+        table.rename_axis(index="date", columns="asset").stack().dropna().reset_index(name="value")
+    )
+
+
+def allocate(changes, end=None, prices=PRICES):
+    base = pq.Strategy(data={"window": 30, "end": end}, model={"objective": "utility"})
+    return pq.allocate(base.replace(changes), prices=prices)
+
+
+def saved(table, path, **style):
+    table.to_csv(path, **style)
+    return path
+
+
+FORMS = {
+    "wide": lambda t, _: t,
+    "newest first": lambda t, _: t[::-1],
+    "dates in a column": lambda t, _: t.rename_axis("day").reset_index(),
+    "dates across": lambda t, _: t.T,
+    "long": lambda t, _: long(t).sample(frac=1, random_state=0),
+    "stacked": lambda t, _: t.stack(),
+    "by asset, then date": lambda t, _: t.unstack(),
+    "tables by date": lambda t, _: {f"{d:%Y-%m-%d}": dict(row) for d, row in t.iterrows()},
+    "wide file": saved,
+    "file with dates across": lambda t, p: saved(t.T, p),
+    "long file": lambda t, p: saved(long(t), p, index=False),
+    "long file with a counter": lambda t, p: saved(long(t), p),
+    "asset first": lambda t, p: saved(long(t)[["asset", "value", "date"]], p, index=False),
+    "German file": lambda t, p: saved(t, p, sep=";", decimal=",", date_format="%d.%m.%Y"),
+    "percent": lambda t, p: saved(t.map(lambda v: f"{100 * v!r}%"), p),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_latest_entry_on_or_before_the_date_is_used(form, tmp_path):
+    table = figures(0)
+    given = FORMS[form](table, tmp_path / "means.csv")
+    for end, row in ((DATES[89], 1), (DATES[90], 2), (None, 3)):
+        result = allocate({"estimate.mean": given}, end)
+        assert result.assets["expected_return"].tolist() == pytest.approx(table.iloc[row].tolist())
+
+
+def test_a_forecast_lasts_until_the_next_of_its_asset():
+    table = figures(0)
+    table.iloc[1:, 0] = np.nan
+    means = allocate({"estimate.mean": long(table)}).assets["expected_return"]
+    assert means.tolist() == pytest.approx([table.iloc[0, 0], *table.iloc[-1, 1:]])
+
+
+def test_a_name_that_a_date_lacks_has_left_the_benchmark():
+    table = figures(0)
+    table.iloc[-1, 0] = np.nan
+    changes = {"benchmark.weights": long(table), "model.objective": "min-tracking-error"}
+    wanted = table.iloc[-1].fillna(0) / table.iloc[-1].sum()
+    assert allocate(changes).weights.tolist() == pytest.approx(wanted.tolist(), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,asset\n{0},{a}\n{0},{b}\n{1},{b}\n{1},{c}\n",
+        'date,tickers\n{0},"{a},{b}"\n{1},"{b},{c}"\n',
+        "date,{a},{b},{c}\n{0},1,1,0\n{1},0,1,1\n",
+        "date,{a},{b},{c}\n{0},True,True,False\n{1},False,True,True\n",
+        "date,asset,member\n{0},{a},1\n{0},{b},1\n{1},{a},0\n{1},{c},1\n",
+    ],
+)
+def test_the_list_of_assets_may_be_dated(text, tmp_path):
+    a, b, c = NAMES[:3]
+    (path := tmp_path / "members.csv").write_text(text.format(*WHEN.date, a=a, b=b, c=c))
+    for end, held in ((DATES[49], [a, b]), (DATES[50], [b, c])):
+        result = allocate({"data.assets": path}, end)
+        assert result.assets.index.tolist() == held
+        assert result.weights[held].equals(allocate({"data.assets": held}, end).weights)
+
+
+def test_a_date_before_the_first_entry_is_refused():
+    with pytest.raises(pq.InputError, match=r"estimate\.mean has no entry on or before"):
+        allocate({"estimate.mean": figures(0)[1:]}, DATES[49])
+
+
+def test_entries_after_the_prices_are_named_and_the_remedy_uses_them():
+    table, short = figures(0), PRICES[:120]
+    (note,) = allocate({"estimate.mean": table}, prices=short).warnings
+    assert "set data.end" in note
+    later = allocate({"estimate.mean": table}, WHEN[-1], short)
+    assert not later.warnings
+    assert later.assets["expected_return"].tolist() == pytest.approx(table.iloc[-1].tolist())
+
+
+def test_two_different_entries_for_one_day_are_refused():
+    twice = pd.concat([long(figures(0)), long(figures(1))])
+    with pytest.raises(pq.InputError, match="two different entries"):
+        pq.Strategy(estimate={"mean": twice})
+
+
+def test_a_setting_that_cannot_be_dated_says_so():
+    with pytest.raises(pq.InputError, match="cannot change by date"):
+        pq.Strategy(limits={"max_weight": figures(0)})
+
+
+def test_a_saved_result_repeats_its_run():
+    first = allocate({"estimate.mean": figures(0), "data.assets": figures(1) > 0.05})
+    (settings,) = json.loads(json.dumps(first.to_dict()))["provenance"]["strategies"]
+    assert pq.allocate(pq.Strategy(**settings), prices=PRICES).weights.equals(first.weights)
+
+
+TABLES = {
+    "estimate.mean": lambda seed: figures(seed),
+    "benchmark.weights": lambda seed: figures(seed).mask(figures(seed + 9) < 0.06),
+    "estimate.market_weights": lambda seed: figures(seed),
+    "model.risk_free": lambda seed: figures(seed)[NAMES[0]],
+    "estimate.rates": lambda seed: figures(seed)[NAMES[:1]].set_axis(["CASH"], axis=1),
+    "data.assets": lambda seed: figures(seed).rank(axis=1) > 2,
+}
+
+
+def walk(key, table, **more):
+    changes = {key: table, "backtest.every": 10, **more}
+    if key == "benchmark.weights":
+        changes["model.objective"] = "min-tracking-error"
+    if key == "estimate.market_weights":
+        changes["estimate.mean"] = "black-litterman"
+    base = pq.Strategy(
+        data={"window": 30},
+        model={"objective": "utility", "risk_aversion": 20},
+        limits={"budget": 0.8},
+    )
+    return pq.backtest(base.replace(changes), prices=PRICES)
+
+
+@pytest.mark.parametrize("key", TABLES)
+def test_scrambling_later_entries_leaves_the_past_as_it_was(key):
+    table, other = TABLES[key](0), TABLES[key](1)
+    one, two = (walk(key, t).equity for t in (table, pd.concat([table[:2], other[2:]])))
+    assert one[: WHEN[2]].equals(two[: WHEN[2]])
+    assert abs(one.iloc[-1, 0] - two.iloc[-1, 0]) > 1e-6
+
+
+def test_cash_earns_the_rate_known_at_the_start_of_each_period():
+    rates = TABLES["model.risk_free"](0)
+    equity = walk("model.risk_free", rates, **{"limits.budget": 0}).equity.iloc[:, 0]
+    known = rates.reindex(equity.index[:-1], method="ffill").to_numpy()
+    years = np.diff(equity.index) / np.timedelta64(1, "D") / 365.25
+    assert equity.pct_change()[1:].to_numpy() == pytest.approx(known * years, rel=1e-9)
+
+
+def test_equal_weight_holds_the_members_of_the_day():
+    members = pd.DataFrame([[1, 0], [0, 1]], WHEN[:2], NAMES[:2])
+    equity = walk("data.assets", members).equity["equal weight"]
+    growth = PRICES.loc[DATES[50], NAMES[0]] / PRICES.loc[DATES[30], NAMES[0]]
+    growth *= PRICES[NAMES[1]].iloc[-1] / PRICES.loc[DATES[50], NAMES[1]]
+    assert equity.iloc[-1] == pytest.approx(growth)
+
+
+def test_a_backtest_starts_with_the_first_entry():
+    result = walk("estimate.mean", figures(0)[1:])
+    assert result.equity.index[0] == WHEN[1]
+    assert any("starts on" in note for note in result.warnings)
+
+
+def test_only_undated_forecasts_are_hindsight():
+    table = figures(0)
+    assert any("hindsight" in note for note in walk("estimate.mean", table.iloc[0]).warnings)
+    assert not walk("estimate.mean", table).warnings
+
+
+def test_members_without_prices_are_named():
+    table = figures(0).assign(GONE=0.1)
+    assert "GONE" in " ".join(allocate({"data.assets": table}).warnings)
+    tracking = {"benchmark.weights": table, "model.objective": "min-tracking-error"}
+    assert "without GONE" in " ".join(allocate(tracking).warnings)
