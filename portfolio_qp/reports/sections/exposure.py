@@ -1,0 +1,47 @@
+"""What an allocation is exposed to: groups, factors, common moves, and the user's own cases."""
+
+from portfolio_qp.reports.columns import CORRELATION, RATIO
+from portfolio_qp.reports.page import Parts, Sheet, section
+from portfolio_qp.results import Allocation
+from portfolio_qp.results.words import held
+
+
+@section("Exposure", in_terminal=False)
+def exposure(result: Allocation) -> Parts:
+    review = result._review
+    unknown = " The benchmark is one price series, so its own exposures are not known."
+    unknown *= review.benchmark_is_index
+    if review.limits.groups:
+        table = review.by_group().sort_values("exposure", key=abs, ascending=False, kind="stable")
+        note = f"A group's share of risk is its members' share of the variance.{unknown}"
+        yield Sheet("groups", "By group", table, note=note, bars="exposure")
+    if review.limits.factors:
+        note = (
+            "An exposure is the sum of loadings times weights. What the shares of risk leave of "
+            f"the variance is not due to these factors.{unknown}"
+        )
+        looks = dict.fromkeys(["exposure", "benchmark", "active"], RATIO)
+        table = review.by_factor()
+        yield Sheet("factor_exposures", "By factor", table, None, note, looks, bars="exposure")
+
+
+@section("Correlations", in_terminal=False)
+def correlations(result: Allocation) -> Parts:
+    table, count = result._review.correlations(), len(held(result.assets["weight"]))
+    if len(table):
+        which = f"the {len(table)} largest of {count:,}" if count > len(table) else "the"
+        note = f"As estimated for {which} positions. Those that move together are neighbours."
+        yield Sheet("correlations", "Correlations", table, None, note, by_name=CORRELATION, shades=1)
+
+
+@section("Shocks and past periods")
+def stress(result: Allocation) -> Parts:
+    if (table := result._review.stress) is None:
+        return
+    note = (
+        "Returns are shares of equity, from prices alone, with the positions left as they are. "
+        "What a shock does not name stays where it is."
+    )
+    reading, title = table.dropna(axis=1, how="all"), "Shocks and past periods"
+    bars = "portfolio" if "portfolio" in reading else None
+    yield Sheet("stress", title, table, reading, note, in_terminal=True, bars=bars)

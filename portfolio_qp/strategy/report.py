@@ -1,0 +1,56 @@
+"""The `[report]` table of a strategy."""
+
+import datetime as dt
+import os
+from collections import Counter
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, PlainValidator, model_validator
+
+from portfolio_qp.strategy.values import Finite, Table, table_of_numbers
+
+
+class Shock(Table):
+    """Sudden returns by asset or group, with an optional `default` for the other assets."""
+
+    name: str
+    returns: Annotated[dict[str, float], PlainValidator(table_of_numbers), Finite]
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        for name, value in self.returns.items():
+            if value < -1:
+                raise ValueError(
+                    f'{name}: a price cannot fall by {-value:.0%}. Write it like -0.2 or "-20%".'
+                )
+        return self
+
+
+class Period(Table):
+    name: str
+    start: dt.date
+    end: dt.date
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.start >= self.end:
+            raise ValueError(f"ends on {self.end}, which is not after its start. Correct it.")
+        return self
+
+
+def _path(given: object) -> object:
+    return os.fspath(given) if isinstance(given, os.PathLike) else given
+
+
+class ReportSettings(Table):
+    title: str | None = None
+    logo: Annotated[str, BeforeValidator(_path)] | None = None
+    shocks: tuple[Shock, ...] = ()
+    periods: tuple[Period, ...] = ()
+
+    @model_validator(mode="after")
+    def _named_once(self) -> Self:
+        names = Counter([shock.name for shock in self.shocks] + [p.name for p in self.periods])
+        if twice := [name for name, count in names.items() if count > 1]:
+            raise ValueError(f"two shocks or periods are named '{twice[0]}'. Rename one.")
+        return self

@@ -1,0 +1,65 @@
+"""What an allocation keeps for its report: a few small arrays, and none of the study."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.market import Window
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.situation import Situation
+from portfolio_qp.qp import Factored
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.results.review import Held, Review
+from portfolio_qp.results.words import HELD
+from portfolio_qp.workflows.stress import stress_table
+from portfolio_qp.workflows.study import Study
+
+# A larger map of correlations does not fit the width of a page.
+_MOST_MAPPED = 20
+
+
+def review(study: Study, model: Model, x: Array, window: Window | None) -> Review:
+    now, book, market = model.now, model.book, study.universe.market
+    weights, covariance = x[book.weights], now.covariance
+    portfolio = _held(now, book.assets, weights, has_risk=model.volatility(x) > 0)
+    benchmark = _benchmark(now)
+    largest = np.argsort(-np.abs(weights), kind="stable")[:_MOST_MAPPED]
+    largest = largest[np.abs(weights[largest]) > HELD]
+    among, dates, start = largest + book.weights.start, None, None
+    if window and market:
+        dates, closes = window.returns.index, market.prices.index
+        start = closes[closes.searchsorted(dates[0]) - 1]
+    return Review(
+        portfolio=portfolio,
+        benchmark=benchmark,
+        benchmark_is_index=study.universe.index is not None,
+        start=start,
+        dates=dates,
+        confidence=now.confidence,
+        limits=study.strategy.limits,
+        largest=[book.assets[at] for at in largest],
+        covariance=Factored(covariance.F[:, among], covariance.diagonal[among]),
+        stress=stress_table(study, portfolio, benchmark),
+    )
+
+
+def _benchmark(now: Situation) -> Held | None:
+    """None also where it lacks prices, which is no fault while no limit needs it."""
+    with suppress(InputError):
+        if now.benchmark:
+            shares = dict.fromkeys(now.book.assets, 0.0)
+            shares |= now.benchmark.weights(now.sample, now.book.assets)
+            weights = np.array(list(shares.values()))
+            return _held(now, list(shares), weights, has_risk=len(shares) == len(now.book.assets))
+    return None
+
+
+def _held(now: Situation, names: list[str], weights: Array, *, has_risk: bool) -> Held:
+    book, estimator = now.book, now.estimator
+    sample = book.sample if names is book.assets else now.sample.of(names)
+    pull = (now.covariance @ book.spread(book.weights, weights))[book.weights] if has_risk else None
+    carry = estimator.carry.at(sample.places, 0.0)
+    interest = float(carry @ weights + estimator.risk_free * (1 - weights.sum()))
+    returns = None if sample.returns is None else sample.returns @ weights
+    return Held(names, weights, pull, returns, interest)
