@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMED = 40
+_PIXELS = 600
 _FARTHEST = 1.9  # times the frontier's highest risk
 
 
-def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
+def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool = False) -> "Axes":
+    """`filled` shades the first series to zero."""
     ax, handles = style.styled(ax, ylabel=ylabel), []
     for at, (_, series) in enumerate(table.items()):
         look: dict[str, Any] = {
@@ -24,6 +26,11 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
             "zorder": 9 - at / 10,
         }
         handles += ax.plot(series.dropna(), linewidth=1.1 if at else 1.5, **look)
+        if filled and not at:
+            # At a pixel's width the outline is the same, and the file is far smaller.
+            rough = series.groupby(np.arange(len(series)) * _PIXELS // len(series))
+            ax.fill_between(rough.head(1).index, rough.min(), color=style.FILLS[6], alpha=0.5, lw=0)
+    ax.margins(x=0.01)
     date_axis(ax)
     style.legend(ax, handles, list(table.columns))
     note_columns(ax, table, "{:z,.2f}" + "%" * ("%" in ylabel))

@@ -15,6 +15,8 @@ RATIO = Look("z,.2f", "#,##0.00")
 FINE = Look("z,.4f", "#,##0.0000")
 AMOUNT = Look("z,.10g", "General")
 PRICE = Look("z,.7g", "General")
+CORRELATION = Look("z.2f", "0.00")
+MONTHLY = Look("z,.1%", "0.0%")
 TEXT = Look("", "General")
 
 # A line for each subject.
@@ -27,9 +29,11 @@ _LOOKS = {
         weight_before weight_target weight_after band_low band_high
         total_return yearly_return turnover costs financing
         gain borrow carry profit win_rate
+        portfolio benchmark active exposure benchmark_risk_share var fall its_loss
+        best_month worst_month rising_months contribution
     """,
     RATIO: """
-        sharpe effective_assets target_change
+        sharpe sortino calmar beta information_ratio effective_assets target_change
         fee fees equity cash_after tax realised_gain
         z_score half_life statistic critical_value entry_z exit_z holding_time
     """,
@@ -38,7 +42,7 @@ _LOOKS = {
         hedge p_value q_value p_value_first p_value_rest
     """,
     AMOUNT: """
-        quantity quantity_before quantity_after count positions
+        quantity quantity_before quantity_after count positions days
         rebalances margin_calls failures ties
         lags tested significant expected_by_chance discoveries round_trips
     """,
@@ -47,6 +51,9 @@ _LOOKS = {
 _BY_COLUMN = {column: look for look, columns in _LOOKS.items() for column in columns.split()}
 _HEADINGS = {
     "sharpe": "Sharpe ratio",
+    "sortino": "Sortino ratio",
+    "calmar": "Calmar ratio",
+    "benchmark_risk_share": "Its share of the benchmark's risk",
     "risk_share": "Share of risk",
     "half_life": "Half-life (periods)",
     "z_score": "Z-score",

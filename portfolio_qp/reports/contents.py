@@ -7,7 +7,9 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.reports import leads
 from portfolio_qp.reports.page import Lead, Page, Part, Section
 from portfolio_qp.reports.sections import (
+    exposure,
     frontier,
+    hindsight,
     limits,
     optima,
     orders,
@@ -29,9 +31,18 @@ from portfolio_qp.results import (
 # Of any optimal portfolio, also where another result rests on it.
 _PORTFOLIO = (
     positions.positions,
+    exposure.exposure,
+    exposure.stress,
     limits.limits,
 )
-_ALLOCATION = (*_PORTFOLIO,)
+_ALLOCATION = (
+    positions.positions,
+    hindsight.hindsight,
+    exposure.exposure,
+    exposure.correlations,
+    exposure.stress,
+    limits.limits,
+)
 _COMPARISON = (
     optima.optima,
     *behind("Min-norm", "allocation", _PORTFOLIO),

@@ -78,14 +78,15 @@ class Figures:
     """A few figures in large type, by column name. One that is None or NaN is left out."""
 
     values: dict[str, Any]
+    headings: dict[str, str] = field(default_factory=dict)  # in place of the usual ones
 
     @classmethod
     def of(cls, source: Any, *names: str) -> "Figures":
         return cls({name: getattr(source, name, None) for name in names})
 
     def text(self) -> list[tuple[str, str]]:
-        texts = [(heading(key), shown(value, look_of(key))) for key, value in self.values.items()]
-        return [(name, text) for name, text in texts if text]
+        texts = {key: shown(value, look_of(key)) for key, value in self.values.items()}
+        return [(self.headings.get(k) or heading(k), text) for k, text in texts.items() if text]
 
 
 Part: TypeAlias = Chart | Sheet | Figures | str  # text is a paragraph

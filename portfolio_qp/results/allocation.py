@@ -10,6 +10,7 @@ from portfolio_qp.errors import listing
 from portfolio_qp.models.rows import in_words
 from portfolio_qp.qp import Certificate
 from portfolio_qp.results.result import Result, records
+from portfolio_qp.results.review import Review
 from portfolio_qp.results.words import counted, held, joined, largest, percent
 
 if TYPE_CHECKING:
@@ -69,6 +70,7 @@ class Allocation(Result):
     certificate: Certificate
     excluded: dict[str, str]  # why assets were left out for lack of data
     _risk_label: str
+    _review: Review
 
     def summary(self) -> str:
         risk = f"a volatility of {percent(self.volatility)}"
@@ -156,6 +158,7 @@ class Allocation(Result):
             "excluded": self.excluded,
             "pairs": records(self.pairs),
             "limits": records(self.limits),
+            "stress": [] if self._review.stress is None else records(self._review.stress),
             "certificate": asdict(self.certificate),
         }
 

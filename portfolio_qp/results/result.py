@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -26,6 +26,7 @@ class Provenance:
     last: str | None = None
     observations: int | None = None
     periods_per_year: float | None = None
+    logo: str | None = field(default=None, repr=False)  # a data URI; JSON has only its SHA-256
 
     def over(self, dates: pd.Index, periods_per_year: float) -> "Provenance":
         first, last = (f"{date:%Y-%m-%d}" for date in dates[[0, -1]])
@@ -54,7 +55,8 @@ class Result(ABC):
         """What `--json` prints. A figure that does not exist, or has no bound, is None."""
         opening = {"status": "optimal", "format": JSON_FORMAT, "name": self.name}
         closing = {"summary": self.summary(), "warnings": self.warnings}
-        whole = opening | self._contents() | closing | {"provenance": asdict(self.provenance)}
+        made = {key: value for key, value in asdict(self.provenance).items() if key != "logo"}
+        whole = opening | self._contents() | closing | {"provenance": made}
         return dict(plain(whole))
 
     def __repr__(self) -> str:

@@ -1,6 +1,7 @@
 """What an allocation keeps for its report. The statistics are worked out only when asked for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,9 @@ class Held:
         exposure = self.weights @ matrix
         if self.pull is not None and (variance := self.weights @ self.pull) > 0:
             own = (self.weights * self.pull) @ matrix
-            shares = (exposure * (np.linalg.pinv(matrix) @ self.pull) if jointly else own) / variance
+            shares = (
+                exposure * (np.linalg.pinv(matrix) @ self.pull) if jointly else own
+            ) / variance
         return pd.DataFrame({"exposure": exposure, "risk_share": shares}, loadings.columns)
 
 
@@ -78,7 +81,7 @@ class Review:
         names = [self.largest[at] for at in risky[order]]
         return pd.DataFrame(matrix[np.ix_(order, order)], pd.Index(names, name="asset"), names)
 
-    def _exposures(self, tables: dict[str, dict[str, float]], *, jointly: bool) -> pd.DataFrame:
+    def _exposures(self, tables: dict[str, Any], *, jointly: bool) -> pd.DataFrame:
         def of(held: Held) -> pd.DataFrame:
             columns = {
                 label: [table.get(name, table.get("default", np.nan)) for name in held.names]

@@ -15,7 +15,8 @@ def ratio(reward: float, risk: float) -> float:
 
 def compounded(returns: pd.Series, start: pd.Timestamp) -> pd.Series:
     """Equity from one on `start`. What is lost whole stays lost."""
-    return pd.concat([pd.Series([1.0], [start]), (1 + returns).clip(lower=0).cumprod()])
+    growth = np.maximum(1 + returns.to_numpy(), 0.0).cumprod()
+    return pd.Series(np.append(1.0, growth), returns.index.insert(0, start))
 
 
 def returns_of(equity: pd.Series) -> pd.Series:

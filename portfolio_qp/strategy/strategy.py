@@ -23,6 +23,7 @@ from portfolio_qp.strategy.margin import MarginSettings
 from portfolio_qp.strategy.model import ModelSettings
 from portfolio_qp.strategy.orders import OrderSettings
 from portfolio_qp.strategy.pairs import Pair, as_pair
+from portfolio_qp.strategy.report import ReportSettings
 from portfolio_qp.strategy.screen import ScreenSettings
 from portfolio_qp.strategy.signals import SignalSettings
 from portfolio_qp.strategy.values import Table
@@ -47,6 +48,7 @@ class _Settings(Table):
     benchmark: BenchmarkSettings | None = None
     orders: OrderSettings = Field(default_factory=OrderSettings)
     backtest: BacktestSettings = Field(default_factory=BacktestSettings)
+    report: ReportSettings = Field(default_factory=ReportSettings)
 
 
 class Strategy(_Settings):

@@ -15,6 +15,8 @@ from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.results.allocation import Allocation, Within
 from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.workflows.review import review
+from portfolio_qp.workflows.stress import unanswered
 from portfolio_qp.workflows.study import StrategyLike, Study, prepare
 
 
@@ -36,6 +38,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
     book, observations = model.book, None if window is None else len(window.returns)
     figures = model.figures(x)
     volatility, gain = figures["volatility"], figures["expected_return"]
+    looked_at = review(study, model, x, window)
     return Allocation(
         name=study.strategy.name,
         objective=study.strategy.model.objective,
@@ -51,6 +54,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         risk=figures[model.risk.measure.key],
         within=_within(outcome),
         _risk_label=model.risk.measure.label,
+        _review=looked_at,
         margin_used=model.margin_used(x),
         norm=float(np.linalg.norm(x[book.decisions])),
         unique=outcome.unique,
@@ -65,6 +69,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         warnings=(
             *study.notes(model, window),
             *about_the_answer(study.mandate, outcome, observations),
+            *unanswered(looked_at.stress),
         ),
         provenance=study.provenance(window, outcome.solution.method),
     )

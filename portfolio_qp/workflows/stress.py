@@ -60,7 +60,9 @@ def _shocked(shock: Shock, study: Study) -> pd.Series:
     An index moves only if it is named: `default` says nothing of what it holds.
     """
     key, known = f"report.shocks '{shock.name}'", study.universe.names.known
-    groups = {group.name: group.assets or () for group in study.strategy.limits.groups if group.name}
+    groups = {
+        group.name: group.assets or () for group in study.strategy.limits.groups if group.name
+    }
     assets, given = set(known) - set(study.universe.names.pairs), dict(shock.returns)
     moves = dict.fromkeys(known, given.pop("default", 0.0))
     require_known(given, assets | groups.keys(), key)
@@ -83,7 +85,7 @@ def _lived(period: Period, market: Market | None) -> tuple[str, pd.Series]:
     if market is None:
         return f"{asked}: [data] has no prices", unknown
     dates, ends = market.prices.index, pd.DatetimeIndex([period.start, period.end])
-    first, last = dates.searchsorted(ends, side="right") - 1
+    first, last = (int(dates.searchsorted(end, side="right")) - 1 for end in ends)
     # A period may end on a weekend or a holiday just after the last close.
     if first < 0 or ends[1] > dates[-1] + pd.Timedelta(days=3):
         return f"{asked}: the prices run from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}", unknown

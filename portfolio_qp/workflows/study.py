@@ -13,6 +13,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.sample import Sample
+from portfolio_qp.files.images import read_image
 from portfolio_qp.market import Window
 from portfolio_qp.models.gain import Costs
 from portfolio_qp.models.limits import LIMITS
@@ -44,6 +45,7 @@ class Study:
     warnings: tuple[str, ...]
     sources: dict[str, str]
     today: dt.date  # of a decision on the latest data
+    logo: str | None  # as a data URI
     watch: Watch | None = None  # its screen and signals
     stances: tuple[Stance, ...] = ()  # what they allow, once a date is chosen
 
@@ -120,7 +122,7 @@ class Study:
         return [*(window.warnings if window else ()), *dates, *model.now.warnings]
 
     def provenance(self, window: Window | None, method: str) -> Provenance:
-        made = Provenance(VERSION, (self.written.to_dict(),), self.sources, method)
+        made = Provenance(VERSION, (self.written.to_dict(),), self.sources, method, logo=self.logo)
         return made if window is None else made.over(window.returns.index, window.periods_per_year)
 
 
@@ -151,6 +153,7 @@ def prepare(
         notes.append("No means are given, so every expected return is taken as zero.")
     if is_watching(strategy) and "mean" not in strategy.estimate.model_fields_set:
         strategy = strategy.replace({"estimate.mean": "mean-reversion"})
+    logo, logo_source = read_image(strategy.report.logo, files.folder, "report.logo")
     study = Study(
         written=written,
         strategy=strategy,
@@ -162,7 +165,8 @@ def prepare(
             *universe.cautions(),
             *dict.fromkeys(files.warnings),
         ),
-        sources={**(market.sources if market else {}), **files.sources},
+        sources={**(market.sources if market else {}), **files.sources, **logo_source},
+        logo=logo,
         today=decision_date(strategy, market),
         watch=watch_of(strategy, universe),
     )

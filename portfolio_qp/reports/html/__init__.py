@@ -29,6 +29,7 @@ def html_page(result: Result, page: Page, pictures: dict[str, Picture]) -> bytes
         "report.html.jinja",
         result=result,
         lead=page.lead,
+        title=result.provenance.strategies[0].get("report", {}).get("title") or result.name,
         sections={title: parts for title, parts in sections.items() if parts},
         pictures=pictures,
         strategies=[_as_toml(strategy) for strategy in result.provenance.strategies],

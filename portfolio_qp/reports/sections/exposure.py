@@ -31,7 +31,9 @@ def correlations(result: Allocation) -> Parts:
     if len(table):
         which = f"the {len(table)} largest of {count:,}" if count > len(table) else "the"
         note = f"As estimated for {which} positions. Those that move together are neighbours."
-        yield Sheet("correlations", "Correlations", table, None, note, by_name=CORRELATION, shades=1)
+        yield Sheet(
+            "correlations", "Correlations", table, None, note, by_name=CORRELATION, shades=1
+        )
 
 
 @section("Shocks and past periods")
