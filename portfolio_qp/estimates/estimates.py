@@ -69,6 +69,9 @@ class Estimator:
             self.given_covariance and (self.given_mean or self.settings.mean == "black-litterman")
         )
 
+    def serves(self, sample: Sample) -> bool:
+        return sample.returns is not None or not self.needs_history
+
     def covariance(self, sample: Sample, warnings: list[str]) -> Factored:
         if self.given_covariance:
             covariance, notes = self.given_covariance.among(sample.names)

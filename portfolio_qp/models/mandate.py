@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.sample import Sample
@@ -13,6 +15,7 @@ from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
 from portfolio_qp.models.risks.risk import Measure
 from portfolio_qp.models.situation import Current, Rule, Situation
+from portfolio_qp.qp import Factored
 from portfolio_qp.strategy.limits import LimitSettings
 from portfolio_qp.strategy.model import ModelSettings
 
@@ -32,20 +35,21 @@ class Mandate:
 
     @property
     def needs_history(self) -> bool:
-        risks = [measure.needs_history for measure in (self.risk, *capped(self.limits))]
-        return any(
-            [self.estimator.needs_history, self.kind.needs_history, self.limits.beta, *risks]
-        )
+        caps = capped(self.limits)
+        risks = [measure.needs_history for measure in (self.risk, *caps)]
+        estimates = self.estimator.needs_history and (self.objective.needs_estimates or caps)
+        return any([estimates, self.kind.needs_history, self.limits.beta, *risks])
 
     def model(self, sample: Sample, current: Current | None) -> Model:
         warnings: list[str] = []
         book, estimator = self.kind.on(sample, warnings), self.estimator.on(sample.date)
         warnings += self.benchmark.cautions(sample) if self.benchmark else ()
-        of_assets = estimator.covariance(book.sample, warnings)
-        mean, covariance = (
-            estimator.mean(book.sample, of_assets, warnings),
-            book.covariance(of_assets),
-        )
+        book = self.objective.suited(book, warnings)
+        mean, of_assets = np.zeros(len(book.assets)), Factored(np.zeros((0, len(book.assets))))
+        if estimator.serves(sample):
+            of_assets = estimator.covariance(book.sample, warnings)
+            mean = estimator.mean(book.sample, of_assets, warnings)
+        covariance = book.covariance(of_assets)
         now = Situation(
             book,
             sample,

@@ -58,6 +58,10 @@ class Model:
         figures.setdefault(self.risk.measure.key, self.risk.value(x))
         return figures
 
+    def estimate(self, x: Array) -> tuple[float | None, float | None]:
+        """The expected return and the volatility, if there are estimates."""
+        return (self.gain.value(x), self.volatility(x)) if self.now.estimated else (None, None)
+
     def margin_used(self, x: Array) -> float | None:
         return None if self.book.margin is None else float(self.book.margin_needed(x).sum())
 

@@ -1,7 +1,7 @@
 """A model as a family of Problems, with the way from multipliers back to the named limits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,16 @@ class Program:
     def most_return(self, *, penalised: bool = True) -> Problem:
         return self._riskless(1.0, penalised * self._penalties)
 
+    def nearest(self, wanted: Array) -> Problem:
+        """min ½`squared_distance`, but for a constant."""
+        nothing = np.zeros((0, self.family.base.q.size))
+        hessian = Factored(nothing, np.append(np.ones(wanted.size), self._penalties))
+        return self.family.base.with_objective(hessian, -self.padded(wanted))
+
+    def for_model(self, model: Model) -> "Program":
+        """The same limits and risk, under that model's expected return."""
+        return replace(self, model=model, family=_family(self.family.base, model.gain))
+
     def first(self, near: Array | None = None) -> Array:
         """The frontier's first point: the most return among the portfolios of least risk."""
         family = self.family
@@ -69,6 +79,10 @@ class Program:
     def squared_risk(self, x: Array) -> float:
         violations = x[self.model.book.size :]
         return self.model.risk.squared(self.decided(x)) + float(self._penalties @ violations**2)
+
+    def squared_distance(self, x: Array, wanted: Array) -> float:
+        gaps, violations = self.decided(x) - wanted, x[self.model.book.size :]
+        return float(gaps @ gaps + self._penalties @ violations**2)
 
     def rows_of(self, limit: Limit) -> list[int]:
         """Where the limit stands among the problem's rows. A hard bound has none."""

@@ -36,6 +36,11 @@ class Situation:
     warnings: list[str]
     confidence: float  # of the risks that look at a tail
 
+    @property
+    def estimated(self) -> bool:
+        """Otherwise the mean and the covariance are zeros that stand for nothing."""
+        return self.estimator.serves(self.sample)
+
     @cached_property
     def held(self) -> Array | None:
         """The x of the holdings."""

@@ -22,7 +22,7 @@ TEXT = Look("", "General")
 # A line for each subject.
 _LOOKS = {
     PERCENT: """
-        weight position cash largest_position distance low min_norm high
+        weight rule_weight position cash largest_position distance low min_norm high
         expected_return volatility tracking_error risk_share
         semivariance mad cvar worst_loss max_drawdown cdar
         margin margin_rate margin_used max_margin

@@ -54,13 +54,14 @@ class Allocation(Result):
     weights: pd.Series
     positions: pd.Series  # by pair; empty without pairs
     cash: float
-    expected_return: float
-    volatility: float
+    expected_return: float | None  # None for target weights without a history, like all risks
+    volatility: float | None
     sharpe: float | None  # None at zero volatility
     tracking_error: float | None
     risk_measure: str
-    risk: float  # in that measure; the piecewise linear ones are not yearly
+    risk: float | None  # in that measure; the piecewise linear ones are not yearly
     within: Within | None
+    distance: float | None  # Euclidean, from a rule's own weights
     margin_used: float | None
     norm: float
     unique: bool
@@ -73,14 +74,10 @@ class Allocation(Result):
     _review: Review
 
     def summary(self) -> str:
-        risk = f"a volatility of {percent(self.volatility)}"
-        if self.tracking_error is not None:
-            risk += f" and a tracking error of {percent(self.tracking_error)}"
-        if self._risk_label not in risk:
-            risk += f" and a {self._risk_label} of {percent(self.risk)}"
         sentences = [
             self._what_to_hold(),
-            f"On these estimates it returns {percent(self.expected_return)} a year, at {risk}.",
+            self._what_to_expect(),
+            *self._against_the_rule(),
             *self._what_limits_it(),
             self._among_equals(),
         ]
@@ -102,9 +99,32 @@ class Allocation(Result):
         used = held(table.get("margin", pd.Series(dtype=float)))
         return charts.bars(used, "Margin used (% of equity)", ax)
 
+    def _what_to_expect(self) -> str:
+        if self.expected_return is None or self.volatility is None or self.risk is None:
+            return "Without a history of every asset, return and risk are not estimated."
+        risk = f"a volatility of {percent(self.volatility)}"
+        if self.tracking_error is not None:
+            risk += f" and a tracking error of {percent(self.tracking_error)}"
+        if self._risk_label not in risk:
+            risk += f" and a {self._risk_label} of {percent(self.risk)}"
+        return f"On these estimates it returns {percent(self.expected_return)} a year, at {risk}."
+
+    def _against_the_rule(self) -> list[str]:
+        if self.distance is None:
+            return []
+        whose = "the target weights" if self.objective == "target-weights" else "the rule's weights"
+        if not self.distance:
+            return [f"These are {whose}, which meet every limit."]
+        return [
+            f"The limits do not allow {whose}; this is the nearest portfolio that they do, at a "
+            f"distance of {100 * self.distance:.3g} points."
+        ]
+
     def _among_equals(self) -> str:
         if self.within:
             return self.within.sentence(_TIE_BREAKS[self.tie_break])
+        if self.unique and self.distance is not None:
+            return "No other portfolio is as near to those weights."
         if self.unique:
             return "No other portfolio is as good."
         return f"Other portfolios are just as good; this is {_TIE_BREAKS[self.tie_break]}."
@@ -129,7 +149,7 @@ class Allocation(Result):
 
     def _what_limits_it(self) -> list[str]:
         binding = self.limits[self.limits["binding"] & (self.limits["side"] != "equal")]
-        if binding.empty:
+        if binding.empty or self.distance == 0:
             return []
         binding = binding.sort_values("shadow_price", key=abs, ascending=False, kind="stable")
         names = [in_words(str(name)) for name in binding.index[:4]]
@@ -150,6 +170,7 @@ class Allocation(Result):
             *figures,
             "risk_measure",
             "risk",
+            "distance",
             "norm",
             "unique",
         )

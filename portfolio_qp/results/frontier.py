@@ -78,7 +78,7 @@ class Frontier(Result):
         gains = self.corners["expected_return"].to_numpy()
         grid = np.union1d(np.linspace(gains[0], gains[-1], 200), gains)
         marks = {}
-        if self.chosen:
+        if self.chosen and self.chosen.risk is not None and self.chosen.expected_return is not None:
             risk = self.chosen.risk
             marks[f"Chosen ({self.chosen.objective})"] = (risk, self.chosen.expected_return)
         assets = self.assets if self._risk_name == "volatility" else self.assets.iloc[:0]

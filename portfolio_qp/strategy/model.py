@@ -1,6 +1,6 @@
 """The `[model]` table of a strategy."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
@@ -8,12 +8,23 @@ from portfolio_qp.errors import suggestion
 from portfolio_qp.solvers import METHODS
 from portfolio_qp.strategy.values import (
     AnyCase,
+    ByDate,
+    ByName,
+    Finite,
     Number,
     NumberByDate,
     Positive,
     Table,
 )
 
+Rule = Literal[
+    "risk-parity",
+    "hrp",
+    "max-diversification",
+    "inverse-volatility",
+    "equal-weight",
+    "target-weights",
+]
 Objective = Literal[
     "min-variance",
     "utility",
@@ -26,17 +37,20 @@ Objective = Literal[
     "min-risk",
     "target-risk",
     "max-ratio",
+    Rule,
 ]
 Risk = Literal["variance", "semivariance", "mad", "cvar", "worst-loss", "max-drawdown", "cdar"]
 TieBreak = Literal["min-norm", "min-margin", "min-turnover", "arbitrary"]
 
-# The figure that each objective needs.
+# The setting that belongs to each objective.
 PARAMETERS = {
     "utility": "risk_aversion",
     "target-return": "target_return",
     "target-volatility": "target_volatility",
     "target-tracking-error": "target_tracking_error",
     "target-risk": "target_risk",
+    "risk-parity": "risk_budget",
+    "target-weights": "weights",
 }
 # Objectives whose names say their risk, and the name of each for any risk.
 _FOR_ANY_RISK = {
@@ -59,6 +73,8 @@ class ModelSettings(Table):
     target_volatility: Positive | None = None
     target_tracking_error: Positive | None = None
     target_risk: Positive | None = None
+    risk_budget: Annotated[ByName, Finite] = 1.0
+    weights: Annotated[ByDate, Finite] | None = None
     risk_free: NumberByDate | None = None
     tie_break: Annotated[TieBreak, AnyCase] = "min-norm"
     method: Annotated[str, AnyCase] = "auto"
@@ -91,13 +107,35 @@ class ModelSettings(Table):
     def _has_its_figure(self) -> Self:
         key = PARAMETERS.get(self.objective)
         if key and getattr(self, key) is None:
-            raise ValueError(f'objective = "{self.objective}" needs {key}. Add it, as {key} = 0.1.')
+            like = "{ KO = 0.6, PG = 0.35, CASH = 0.05 }" if key == "weights" else 0.1
+            raise ValueError(
+                f'objective = "{self.objective}" needs {key}. Add it, as {key} = {like}.'
+            )
         if self.risk != "variance" and (other := _FOR_ANY_RISK.get(self.objective)):
             raise ValueError(
                 f'objective = "{self.objective}" has a risk of its own. For risk = "{self.risk}" '
                 f'use objective = "{other}", or cap that risk in [limits].'
             )
         return self
+
+    @model_validator(mode="after")
+    def _suits_a_rule(self) -> Self:
+        rule = f'objective = "{self.objective}"'
+        if self.is_rule and self.risk != "variance":
+            raise ValueError(
+                f'{rule} is a rule, which does not look at risk = "{self.risk}". Remove risk, or '
+                "cap that risk in [limits]."
+            )
+        if self.is_rule and self.within and self.objective != "max-diversification":
+            raise ValueError(
+                f"{rule} gives one portfolio, and has no optimum to stay within a share of. "
+                "Remove within; to trade less, set orders.band."
+            )
+        return self
+
+    @property
+    def is_rule(self) -> bool:
+        return self.objective in get_args(Rule)
 
     @property
     def is_tracking(self) -> bool:

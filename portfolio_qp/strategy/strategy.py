@@ -113,6 +113,11 @@ class Strategy(_Settings):
             raise ValueError('kind = "pairs" needs pairs. Add [[pairs]], crosses or a [screen].')
         if self.signals and not (self.pairs or self.crosses or self.screen):
             raise ValueError("[signals] time pairs. Add [[pairs]], crosses or a [screen].")
+        if self.model.is_rule and trades_pairs(self):
+            raise ValueError(
+                f'objective = "{self.model.objective}" weighs assets, and cannot size pairs. Use '
+                'an objective such as utility, or kind = "markowitz".'
+            )
         if wrong := [code for code in self.crosses if not is_currency(code)]:
             raise ValueError(f"crosses: '{wrong[0]}' is not a currency. Use codes such as EUR.")
         if len(set(self.crosses)) < len(self.crosses) or len(self.crosses) == 1:

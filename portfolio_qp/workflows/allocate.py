@@ -37,7 +37,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
     model, x = outcome.model, outcome.x
     book, observations = model.book, None if window is None else len(window.returns)
     figures = model.figures(x)
-    volatility, gain = figures["volatility"], figures["expected_return"]
+    gain, volatility = model.estimate(x)
     looked_at = review(study, model, x, window)
     return Allocation(
         name=study.strategy.name,
@@ -48,17 +48,18 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         cash=float(1 - x[book.weights].sum()),
         expected_return=gain,
         volatility=volatility,
-        sharpe=(gain - model.risk_free) / volatility if volatility else None,
+        sharpe=(gain - model.risk_free) / volatility if volatility and gain is not None else None,
         tracking_error=figures.get("tracking_error", _value_of(model, "tracking_error", x)),
         risk_measure=study.strategy.model.measure,
-        risk=figures[model.risk.measure.key],
+        risk=figures[model.risk.measure.key] if model.now.estimated else None,
+        distance=outcome.distance,
         within=_within(outcome),
         _risk_label=model.risk.measure.label,
         _review=looked_at,
         margin_used=model.margin_used(x),
         norm=float(np.linalg.norm(x[book.decisions])),
         unique=outcome.unique,
-        assets=asset_table(model, x),
+        assets=asset_table(model, x, outcome.wanted),
         pairs=pd.DataFrame(
             book.pair_figures(x, model.now.mean - model.risk_free),
             pd.Index(book.pair_names, name="pair"),
@@ -84,14 +85,18 @@ def listed_weights(study: Study, model: Model, points: Array) -> pd.DataFrame:
     return weights
 
 
-def asset_table(model: Model, x: Array) -> pd.DataFrame:
+def asset_table(model: Model, x: Array, wanted: Array | None = None) -> pd.DataFrame:
     """The share of risk is wᵢ(Σw)ᵢ / w'Σw."""
     where, volatility = model.book.weights, model.volatility(x)
-    columns = {
-        "weight": x[where],
+    estimates = {
         "expected_return": model.now.mean,
         "volatility": np.sqrt(main_diagonal(model.now.covariance)[where]),
         "risk_share": (x * (model.now.covariance @ x))[where] / (volatility**2 or np.inf) + 0.0,
+    }
+    columns = {
+        "weight": x[where],
+        **({} if wanted is None else {"rule_weight": wanted}),
+        **{key: np.where(model.now.estimated, each, np.nan) for key, each in estimates.items()},
         **model.book.asset_figures(x),
     }
     return pd.DataFrame(columns, pd.Index(model.book.assets, name="asset"))

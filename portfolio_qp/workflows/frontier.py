@@ -27,20 +27,32 @@ def frontier(
 ) -> Frontier:
     """The corner portfolios under the strategy's limits, from least risk to most return."""
     study = prepare(strategy, prices, progress)
+    # A rule has no frontier of its own. It is marked beside that of its limits.
+    is_rule = study.strategy.model.is_rule
+    traced = study.changed({"model.objective": "min-risk"}) if is_rule else study
     with one_thread():
-        model, window = study.model()
+        model, window = traced.model()
         program = program_of(
             model, [o for o in model.limits if o.name not in ("target_return", "target_risk")]
         )
         exact = not program.family.base.terms
-        with explaining(study.mandate, program):
+        with explaining(traced.mandate, program):
             points, endless = (corner_portfolios if exact else grid_portfolios)(program)
     notes, chosen = study.notes(model, window), None
     try:
         chosen = allocation_of(study)
     except NoAnswerError as error:
         notes += (f"The strategy's own objective has no portfolio to mark. {error}",)
-    if chosen and not chosen.within and chosen.expected_return < model.gain.value(points[0]) - 1e-6:
+    if chosen and chosen.expected_return is None:
+        notes += ("The target weights are not marked, because an asset lacks a history.",)
+        chosen = None
+    lowest = model.gain.value(points[0]) - 1e-6
+    if chosen and is_rule:
+        notes += (
+            f'The frontier is that of the limits. objective = "{chosen.objective}" does not seek '
+            "it, so its portfolio may lie below.",
+        )
+    elif chosen and not chosen.within and (chosen.expected_return or 0.0) < lowest:
         notes += (
             "The chosen portfolio lies below the frontier: others of the same risk have a higher "
             "expected return, which its objective ignores.",

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import TypeAlias
@@ -14,7 +15,7 @@ from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.files.images import read_image
-from portfolio_qp.market import Window
+from portfolio_qp.market import Market, Window
 from portfolio_qp.models.gain import Costs
 from portfolio_qp.models.limits import LIMITS
 from portfolio_qp.models.mandate import Mandate
@@ -78,8 +79,18 @@ class Study:
     ) -> tuple[Sample, Window | None]:
         """`length` returns (default: the window) up to `row` (default: the last)."""
         market, known = self.universe.market, self.known(row)
-        if market is None or not self.mandate.needs_history:
-            return known, None
+        if market is not None and self.mandate.needs_history:
+            return self._with_returns(market, known, row, length)
+        if market is not None and row is None and self.mandate.estimator.needs_history:
+            with suppress(InputError):  # the estimates would only describe the answer
+                sample, window = self._with_returns(market, known, row, length)
+                if not window.excluded:
+                    return sample, window
+        return known, None
+
+    def _with_returns(
+        self, market: Market, known: Sample, row: int | None, length: int | None
+    ) -> tuple[Sample, Window]:
         wanted = self._legs() or self.universe.on(known.date)[1]
         some = wanted if len(wanted) < market.prices.shape[1] else None
         window = market.window(length or self.strategy.data.window, row, some)
@@ -148,7 +159,8 @@ def prepare(
     universe = load_universe(strategy, files.folder, prices, progress)
     strategy = files.with_the_rest(strategy, universe.names)
     market, notes = universe.market, [*unused_settings(strategy), *percent_slips(strategy)]
-    if market is None and "mean" not in strategy.estimate.model_fields_set:
+    has_risks = "covariance" in strategy.estimate.model_fields_set
+    if market is None and has_risks and "mean" not in strategy.estimate.model_fields_set:
         strategy = strategy.replace({"estimate.mean": {"default": 0.0}})
         notes.append("No means are given, so every expected return is taken as zero.")
     if is_watching(strategy) and "mean" not in strategy.estimate.model_fields_set:
@@ -189,6 +201,6 @@ def _mandate(strategy: Strategy, universe: Universe) -> Mandate:
         costs=Costs.of(strategy.costs, names),
         risk=RISKS[model.measure],
         rules=tuple(rule(strategy.limits, names) for rule in LIMITS),
-        objective=OBJECTIVES[model.objective](model),
+        objective=OBJECTIVES[model.objective](model, names),
         slips=tuple(percent_slips(strategy)),
     )

@@ -26,6 +26,7 @@ _BY_NAME = (
     "estimate.market_weights",
     "estimate.rates",
     "model.risk_free",
+    "model.risk_budget",
     "limits.min_weight",
     "limits.max_weight",
     "margin.long",
@@ -36,7 +37,6 @@ _BY_NAME = (
     *(f"costs.{key}" for key in FOR_CONTRACTS),
     "orders.lot",
 )
-_WITH_CASH = ("estimate.rates", "model.weights")
 Read = TypeVar("Read")
 
 
@@ -56,7 +56,7 @@ class TableFiles:
         changes: dict[str, Any] = {}
         assets: Any = self.data.assets or ()
         self._names = [*(self.data.tickers or ()), *getattr(assets, "columns", assets)]
-        for key in (*_ESTIMATES, "benchmark.weights"):
+        for key in (*_ESTIMATES, "benchmark.weights", "model.weights"):
             if isinstance(name := setting(strategy, key), str) and is_file_name(name):
                 self._means = name if key == "estimate.mean" else self._means
                 is_matrix = key == "estimate.covariance"
@@ -76,7 +76,7 @@ class TableFiles:
                 changes |= {key: table} if isinstance(given, str) else {}
             elif isinstance(table, dict | Dated):
                 table = _renamed(table, names.spelled)
-                usable = {*known, names.deposit} if key in _WITH_CASH else known
+                usable = {*known, names.deposit} if key == "estimate.rates" else known
                 source = given if isinstance(given, str) else isinstance(table, Dated) and key
                 changes[key] = self._known(table, usable, source) if source else table
         means = strategy.estimate.mean

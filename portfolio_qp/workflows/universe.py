@@ -78,6 +78,10 @@ def load_universe(
     elif estimated:
         require_known(needed, estimated, "estimate.covariance")
         columns, available = needed or estimated, estimated
+    elif strategy.model.objective == "target-weights" and _keys(strategy.model.weights):
+        named = [name for name in _keys(strategy.model.weights) if name not in ("CASH", deposit)]
+        available = list(dict.fromkeys([*named, *needed, *members]))
+        columns = needed or available
     else:
         raise InputError(
             "There is no data. Set prices or tickers in [data], give --prices or --tickers, or "

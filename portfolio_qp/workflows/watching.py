@@ -8,12 +8,11 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.models.books import book_kind
 from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.mandate import Mandate
-from portfolio_qp.models.objectives import OBJECTIVES
+from portfolio_qp.models.objectives.least_risk import LeastRisk
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.spreads.memory import Memory
 from portfolio_qp.spreads.screen import Screener
 from portfolio_qp.spreads.watch import Stance, State, Watch
-from portfolio_qp.strategy.model import ModelSettings
 from portfolio_qp.strategy.pairs import Pair
 from portfolio_qp.strategy.strategy import Strategy, is_watching, traded_pairs
 from portfolio_qp.workflows.progress import bar
@@ -74,4 +73,4 @@ def confined(
     kind = kind_of([stance.pair for stance in stances], strategy, universe, stances)
     if any(stance.side for stance in stances):
         return replace(mandate, kind=kind)
-    return replace(mandate, kind=kind, objective=OBJECTIVES["min-variance"](ModelSettings()))
+    return replace(mandate, kind=kind, objective=LeastRisk())

@@ -11,6 +11,7 @@ from portfolio_qp.qp.arrays import peak
 def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | None) -> Iterator[str]:
     program, model = outcome.program, outcome.program.model
     yield from outcome.notes
+    yield from outcome.objective.cautions(outcome)
     if model.now.held is None and model.tie_break == "min-turnover":
         yield "There are no holdings for min-turnover to stay near, so min-norm breaks ties."
     if model.now.held is None and mandate.limits.turnover is not None:
@@ -18,7 +19,7 @@ def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | Non
     yield from model.book.cautions
     if model.book.sides is not None and not model.book.sides.any():
         yield "No pair may be open at this close, so the book holds only cash."
-    elif not peak(outcome.x):
+    elif not peak(outcome.x) and outcome.wanted is None:
         yield "The optimum holds nothing. An objective that values return, such as utility, would."
     elif (
         observations

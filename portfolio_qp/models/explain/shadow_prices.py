@@ -61,10 +61,12 @@ def _report(outcome: Outcome, limit: Limit, x: Array, doubt: Doubt) -> LimitRepo
     if excess(limit, outcome.x) < -near:
         return LimitReport(limit.name, limit.side, value, bound, binding, 0.0, "")
     regular = not _is_in_doubt(outcome, limit, doubt)
-    price = outcome.worth * (
+    slope = outcome.worth * (
         program.multiplier(limit, outcome.solution) if regular else _eased(outcome, limit)
     )
-    meaning = _meaning(outcome, limit.name, sign(limit), price)
+    own = outcome.objective.price(outcome, limit, slope)
+    price = own or 0.0
+    meaning = "" if own is None else _meaning(outcome, limit.name, sign(limit), price)
     if limit.name == "locked":
         meaning = "Locked positions stay as they are."
     elif program.model.penalty(limit) < np.inf and excess(limit, x) > near:

@@ -1,14 +1,17 @@
 """What every objective offers, and the certified optimum that it gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
+from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.limits.risk_caps import cap_row
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.program import Program
-from portfolio_qp.models.rows import Row
+from portfolio_qp.models.rows import Limit, Row
 from portfolio_qp.qp import Certificate, Problem, Solution
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import SAME_POINT
@@ -30,6 +33,7 @@ class Objective(ABC):
     ceiling: Cap | None = None  # on the risk, as a row like any other limit
     cap: Cap | None = None  # on the risk with its penalties, which the objective itself keeps
     weighs_risk = True
+    needs_estimates = True
 
     @abstractmethod
     def optimise(self, program: Program, near: Array | None) -> "Outcome":
@@ -52,6 +56,17 @@ class Objective(ABC):
         gain = model.gain.value(best)
         rows = [replace(model.gain, name="within", bound=gain - share * abs(gain))]
         return rows + ([cap_row(*self.cap, model.risk, best.size)] if self.cap else [])
+
+    def suited(self, book: Book, warnings: list[str]) -> Book:
+        """The book, with the habits that go with this objective."""
+        return book
+
+    def price(self, outcome: "Outcome", limit: Limit, price: float) -> float | None:
+        """A limit's shadow price, given that of its multiplier. None where it has none."""
+        return price
+
+    def cautions(self, outcome: "Outcome") -> Iterator[str]:
+        yield from ()
 
     def allows(self, model: Model, x: Array) -> bool:
         return self.cap is None or model.risk.value(x) <= self.cap.bound * (1 + SAME_POINT)
@@ -77,6 +92,7 @@ class Outcome:
     cap_price: float = 0.0  # of a cap on risk; zero unless it binds
     notes: tuple[str, ...] = ()
     nearness: "Nearness | None" = None
+    wanted: Array | None = None  # a rule's own weights, before the limits
 
     @property
     def model(self) -> Model:
@@ -93,6 +109,13 @@ class Outcome:
     @property
     def x(self) -> Array:
         return self.program.decided(self.solution.x)
+
+    @property
+    def distance(self) -> float | None:
+        """From a rule's own weights; exactly zero where they meet the limits."""
+        if self.wanted is None:
+            return None
+        return float(np.linalg.norm(self.x - self.wanted)) if self.worth else 0.0
 
 
 class Nearness(NamedTuple):

@@ -34,5 +34,6 @@ def _weights(result: Allocation, title: str) -> Sheet:
     idle = len(assets) - len(held(assets["weight"]))
     note = f"{idle:,} more of the assets {'has' if idle == 1 else 'have'} no weight." * (idle > 0)
     telling = [column for column in assets if column == "weight" or assets[column].any()]
+    telling = [column for column in telling if column != "rule_weight" or result.distance]
     reading = everything.loc[held(result.weights).index.rename("asset"), telling]
     return Sheet("weights", title, everything, reading, note, in_terminal=True, bars="weight")

@@ -1,0 +1,1 @@
+"""Rules that give weights without a forecast of returns, one a file."""

@@ -1,0 +1,112 @@
+"""A rule's weights, or else the nearest portfolio that meets the limits."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.models.books.book import size_of
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives.objective import Objective, Outcome
+from portfolio_qp.models.program import Program
+from portfolio_qp.models.rows import Limit, Row
+from portfolio_qp.models.situation import Situation
+from portfolio_qp.qp import Problem
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.qp.tolerances import CERTIFIED
+
+
+class Nearest(Objective):
+    """The least ‖w − wanted‖₂. Soft limits add penalty·violation² to its square."""
+
+    weighs_risk = False
+
+    @abstractmethod
+    def wanted(self, model: Model) -> Array:
+        """The rule's own weights."""
+
+    def optimise(self, program: Program, near: Array | None) -> Outcome:
+        wanted = self.wanted(program.model)
+        start = program.padded(wanted) if near is None else near
+        outcome = self.solved(program, partial(_projection, wanted), start)
+        length = np.sqrt(program.squared_distance(outcome.solution.x, wanted))
+        if length <= CERTIFIED * size_of(wanted):
+            return replace(outcome, worth=0.0, wanted=wanted)
+        return replace(outcome, worth=-1 / length, wanted=wanted)
+
+    def measure(self, model: Model) -> str:
+        return "distance from the rule"
+
+    def value(self, model: Model, x: Array) -> float:
+        return float(np.linalg.norm(x - self.wanted(model)))
+
+    def cautions(self, outcome: Outcome) -> Iterator[str]:
+        assert outcome.wanted is not None
+        model = outcome.model
+        held = np.zeros(model.book.size) if model.now.held is None else model.now.held
+        bought = (outcome.wanted == 0) & (np.abs(outcome.x) > np.abs(held) + CERTIFIED)
+        if bought.any():
+            yield (
+                f"To meet the limits, the nearest portfolio buys "
+                f"{listing(np.array(model.book.assets)[bought])}, to which the rule gives no "
+                "weight. To keep them out, list the assets in data.assets."
+            )
+        floors = {limit.key for limit in model.limits}
+        if "min_weight" in floors and (cut := (outcome.wanted < 0) & (outcome.x >= 0)).any():
+            yield (
+                f"The rule is short of {listing(np.array(model.book.assets)[cut])}, and the limits "
+                "prevent that. To allow short sales, set limits.min_weight below zero."
+            )
+
+    def price(self, outcome: Outcome, limit: Limit, price: float) -> float | None:
+        """At no distance, an equality that moves either way raises it: there is no one slope."""
+        return None if limit.side == "equal" and not outcome.worth else price
+
+
+@dataclass(frozen=True)
+class Proportional(Nearest):
+    """A rule that says how the budget is shared. Without a budget the weights sum to one."""
+
+    shares: Callable[[Situation], Array]
+
+    def wanted(self, model: Model) -> Array:
+        shares, budget = self.shares(model.now), _budget(model)
+        if budget is not None and budget <= 0:
+            raise InputError(
+                f"limits.budget is {budget:g}, but a rule shares out a positive budget. Raise it, "
+                "or use an objective such as min-variance."
+            )
+        return np.asarray((budget or 1.0) * shares / shares.sum())
+
+    def price(self, outcome: Outcome, limit: Limit, price: float) -> float | None:
+        """The rule's weights grow with the budget too."""
+        if limit.name != "budget":
+            return super().price(outcome, limit, price)
+        assert outcome.wanted is not None
+        growth = outcome.wanted / outcome.wanted.sum()
+        return price + outcome.worth * float((outcome.x - outcome.wanted) @ growth)
+
+
+def volatilities(now: Situation, rule: str) -> Array:
+    """For a rule that divides by them."""
+    sizes = np.sqrt(main_diagonal(now.covariance))
+    if (riskless := sizes <= CERTIFIED * sizes.max()).any():
+        raise InputError(
+            f'objective = "{rule}" cannot weigh an asset without risk, and the volatility of '
+            f"{listing(np.array(now.book.assets)[riskless])} is zero. Leave such assets out of "
+            "data.assets; to keep cash, lower limits.budget."
+        )
+    return np.asarray(sizes)
+
+
+def _projection(wanted: Array, program: Program) -> Problem:
+    return program.nearest(wanted)
+
+
+def _budget(model: Model) -> float | None:
+    rows = (limit for limit in model.limits if isinstance(limit, Row))
+    return next((row.bound for row in rows if row.name == "budget"), None)

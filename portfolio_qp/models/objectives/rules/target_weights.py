@@ -1,0 +1,74 @@
+"""The user's own weights, which are never rescaled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.names import Given, Names, Values
+from portfolio_qp.estimates.sample import Sample
+from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives.rules.nearest import Nearest
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.tolerances import CERTIFIED
+
+_KEY = "model.weights"
+# Published weights are rounded, so their sum may be this far from one.
+_ROUNDED = 0.002
+
+
+@dataclass(frozen=True)
+class TargetWeights(Nearest):
+    given: Values  # its last names are those of cash
+    needs_estimates = False
+
+    @classmethod
+    def of(cls, weights: Given, names: Names) -> "TargetWeights":
+        cash = [name for name in dict.fromkeys(["CASH", names.deposit]) if name not in names.place]
+        wider = replace(names, known=[*names.known, *cash])
+        if isinstance(weights, dict):  # `default` is for assets alone
+            weights = dict.fromkeys(cash, 0.0) | weights
+        return cls(wider.match_weights(weights, _KEY))
+
+    def wanted(self, model: Model) -> Array:
+        return self._of_assets(model.book.sample)
+
+    def suited(self, book: Book, warnings: list[str]) -> Book:
+        """The budget is what the weights leave after cash."""
+        sample = book.sample
+        given, weights = self.given.on(sample.date), self._of_assets(sample)
+        every = np.nan_to_num(given.values[:-1])
+        count = len(sample.universe.known)
+        cash, others = float(every[count:].sum()), every[:count].copy()
+        others[sample.places] = 0.0
+        others[others == given.values[-1]] = 0.0
+        total = float(weights.sum() + others.sum()) + cash
+        warnings += _about_the_sum(given.key, total, cash)
+        if others.any():
+            warnings.append(
+                f"{given.key}: {listing(np.array(sample.universe.known)[others != 0])} cannot be "
+                f"held on {sample.date}, for lack of a price or of a place in data.assets. "
+                f"That weight of {others.sum():.2%} stays in cash."
+            )
+        if "CASH" in sample.names and weights[sample.names.index("CASH")]:
+            warnings.append(f"{_KEY}: CASH is an asset of the data, and is bought as one.")
+        budget = float(weights.sum()) - max(total - 1, 0.0)
+        return replace(book, habits=replace(book.habits, budget=round(budget, 14)))
+
+    def _of_assets(self, sample: Sample) -> Array:
+        return self.given.on(sample.date).at(sample.places, 0.0)
+
+
+def _about_the_sum(key: str, total: float, cash: float) -> list[str]:
+    stated = f"{key}: the weights sum to {100 * total:.6g}%"
+    if total > 1 + _ROUNDED or (cash and total < 1 - _ROUNDED):
+        remedy = f"Correct them, or write CASH = {cash + 1 - total:.6g}"
+        if total > 10:
+            remedy = 'Write shares of equity, such as 0.4 or "40%"'
+        raise InputError(f"{stated}, and are never rescaled. {remedy}.")
+    if total > 1 + CERTIFIED:
+        return [f"{stated}. So as not to borrow, the excess is taken evenly from the assets."]
+    if total < 1 - CERTIFIED:
+        return [f"{stated}, and the rest stays in cash. If so meant, add it as CASH."]
+    return []
