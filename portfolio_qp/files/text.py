@@ -76,9 +76,14 @@ def _code_page(content: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
     telling = b"\n".join([line for line in content.splitlines() if not line.isascii()][:200])
+    # No language in Latin letters writes most of its accented words without a plain letter.
+    words = re.findall(rb"[A-Za-z\x80-\xff]{3,}", telling)
+    marked = [word for word in words if not word.isascii()]
+    latin = 2 * sum(min(word) > 127 for word in marked) <= len(marked)
+    pages = _CODE_PAGES if latin else _CODE_PAGES[2:]
     matches = [
         match
-        for match in from_bytes(telling, cp_isolation=_CODE_PAGES, threshold=0.5)
+        for match in from_bytes(telling, cp_isolation=pages, threshold=0.5)
         if "\ufffd" not in content.decode(match.encoding, errors="replace")
     ]
     scores = [match.coherence - match.chaos for match in matches]

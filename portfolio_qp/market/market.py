@@ -153,14 +153,15 @@ def _latest(quotes: Quotes) -> tuple[pd.Series, pd.Series]:
     if np.isnan(values).all():
         raise InputError("The chosen assets have no prices. Check assets, start and end in [data].")
     rows = len(values) - 1 - present[::-1].argmax(axis=0)[columns]
-    assets, dates = quotes.prices.columns[columns], quotes.prices.index[rows]
+    assets, dates = quotes.prices.columns, quotes.prices.index.to_numpy()[rows]
+    assets = assets if len(columns) == len(assets) else assets[columns]
     last = values[rows, columns]
     if quotes.closes is not None:
         closes = quotes.closes.to_numpy()[rows, columns]
         last = np.where(np.isnan(closes), last, closes)
     for at in np.flatnonzero(last <= 0).tolist():
         raise InputError(
-            f"The plain close of {assets[at]} is {last[at]:g} on {dates[at]:%Y-%m-%d}, which is "
+            f"The plain close of {assets[at]} is {last[at]:g} on {str(dates[at])[:10]}, which is "
             "not a positive price. Correct it, or leave the cell blank."
         )
     return pd.Series(last, assets), pd.Series(dates, assets)

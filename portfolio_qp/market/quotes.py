@@ -88,11 +88,14 @@ def _dates(index: pd.Index, place: str) -> pd.DatetimeIndex:
         raise InputError(
             f"{place}: every row needs a date as its index. Use set_index and pandas.to_datetime."
         )
-    days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+    local = index if index.tz is None else index.tz_localize(None)
+    days = local.to_numpy().astype("datetime64[D]")
     return pd.DatetimeIndex(days.astype("datetime64[s]"), name="Date")
 
 
 def _figures(frame: pd.DataFrame, place: str) -> np.ndarray:
+    if (values := frame.to_numpy()).dtype == np.float64:
+        return np.array(values, order="C")
     kinds = [dtype.kind for dtype in frame.dtypes.tolist()]
     others = [position for position, kind in enumerate(kinds) if kind not in "fiu"]
     for position in others:

@@ -1,6 +1,8 @@
 """One calendar for all assets. No step lets a later price change an earlier row."""
 
+import math
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -68,16 +70,16 @@ def on_one_calendar(
     spacings[~complete] = [_spacing(days[rows]) for rows in present.T[~complete]]
     ranks = _rank(spacings)
     # A few stragglers in a large table are assets with gaps, not a reason to slow the rest.
-    rank = int(np.quantile(ranks, 0.9, method="higher"))
+    rank = int(np.sort(ranks)[math.ceil(0.9 * (len(ranks) - 1))])
     native = PERIODS[rank]
     period = next((each for each in PERIODS if each.name == frequency), native)
-    slowest = listing(prices.columns[ranks == rank].tolist())
+    slowest = listing(np.asarray(prices.columns)[ranks == rank])
     if period.per_year > native.per_year:
         raise InputError(
             f'frequency = "{frequency}" needs more prices than there are: {slowest} have '
             f'{native.name} prices. Set frequency = "{native.name}" or leave them out.'
         )
-    spacing = float(np.median(spacings[ranks == rank]))
+    spacing = median(spacings[ranks == rank].tolist())
     if frequency is None and not native.days[0] <= spacing <= native.days[1]:
         if (own := period_of(prices.index)).code or _spacing(days) < 0.9 * spacing:
             raise InputError(
@@ -149,7 +151,7 @@ def year_fractions(dates: pd.Index, per_year: float) -> np.ndarray:
 
 def day_numbers(dates: pd.Index) -> np.ndarray:
     """Days since 1970."""
-    return dates.to_numpy().astype("datetime64[D]").astype(np.int64)
+    return dates.to_numpy().astype("datetime64[s]", copy=False).view(np.int64) // 86_400
 
 
 def _spacing(days: np.ndarray) -> float:
@@ -181,6 +183,8 @@ def _unfinished(last: pd.Timestamp, period: Period) -> list[str]:
 def _partial_weekends(dates: pd.Index, present: np.ndarray) -> np.ndarray:
     """Marks a Saturday or Sunday on which an asset that traded in the days before was closed."""
     partial = np.zeros(len(dates), dtype=bool)
+    if present.all():
+        return partial
     for row in np.flatnonzero(pd.DatetimeIndex(dates).day_of_week >= 5):
         partial[row] = (present[max(row - 7, 0) : row].any(axis=0) & ~present[row]).any()
     return partial

@@ -35,6 +35,8 @@ def suspicions(prices: pd.DataFrame) -> list[str]:
 
 def early_ends(last_dates: pd.Series, dates: pd.Index) -> list[str]:
     """Name the assets whose prices stop well before the others'."""
+    if (last_dates.to_numpy() == dates.to_numpy()[-1]).all():
+        return []
     period = period_of(dates)
     patience = pd.Timedelta(days=7 if period is DAILY else period.days[1])
     early = last_dates.to_numpy() < (dates[-1] - patience).to_datetime64()
@@ -46,6 +48,9 @@ def early_ends(last_dates: pd.Series, dates: pd.Index) -> list[str]:
 
 
 def _jumps(prices: pd.DataFrame, ratios: np.ndarray) -> list[str]:
+    least = min(WILD_RATIO.values())
+    if not ((ratios > least) | (ratios < 1 / least)).any():
+        return []
     wild = WILD_RATIO[period_of(prices.index).name]
     jumps = (ratios > wild) | (ratios < 1 / wild)
     if not jumps.any():
@@ -84,13 +89,15 @@ def _like_returns(values: np.ndarray) -> list[str]:
 
 
 def _stale(prices: pd.DataFrame, unchanged: np.ndarray) -> list[str]:
+    if np.count_nonzero(unchanged) < STALE_PERIODS:
+        return []
     suspects = np.flatnonzero(unchanged.any(axis=0))
     runs = unchanged[:, suspects]
     for _ in range(STALE_PERIODS - 1):
         runs = runs[1:] & runs[:-1]
-    stale = prices.columns[suspects[runs.any(axis=0)]]
-    if stale.empty:
+    if not runs.any():
         return []
+    stale = prices.columns[suspects[runs.any(axis=0)]]
     return [
         f"Stale prices: {listing(stale)} did not move for {STALE_PERIODS} periods or more, "
         "which understates risk. Check that they still trade."

@@ -27,6 +27,8 @@ _MESSAGES = {
 
 def warnings_about(quotes: Quotes, assets: Collection[str] | None = None) -> list[str]:
     """One warning for each kind, with the latest cases first."""
+    if not quotes.findings:
+        return []
     wanted = set(quotes.prices.columns if assets is None else assets)
     first, last = quotes.prices.index[[0, -1]]
     texts = defaultdict(list)

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from unicodedata import normalize
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.holdings.ledger import Ledger, Position
@@ -29,6 +31,19 @@ def combined(ledgers: list[Ledger]) -> Ledger:
                 f"as {homes[twice[0]]} does, and both count. Leave a file out if it is an old one."
             )
     return whole
+
+
+def unite_spellings(ledger: Ledger) -> None:
+    """Symbols that differ only in letter case or a final stop are one, spelled as most rows do."""
+    counts = Counter(position.symbol for position in ledger.positions)
+    usual: dict[str, str] = {}
+    names = {
+        symbol: usual.setdefault(normalize("NFKC", symbol).casefold().rstrip("."), symbol)
+        for symbol in sorted(counts, key=lambda each: (-counts[each], not each.isupper()))
+    }
+    if changed := [f"{symbol} as {name}" for symbol, name in names.items() if symbol != name]:
+        ledger.positions = [each._replace(symbol=names[each.symbol]) for each in ledger.positions]
+        ledger.warnings.append(f"{ledger.name}: read with {listing(changed)}.")
 
 
 def attach_lots(ledgers: list[Ledger]) -> None:

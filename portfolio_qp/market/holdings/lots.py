@@ -5,6 +5,7 @@ import math
 import re
 from collections import defaultdict
 from functools import cached_property
+from itertools import groupby
 from statistics import median
 
 from portfolio_qp.errors import InputError
@@ -31,6 +32,8 @@ class Lots:
         self.others: list[int] = []
         self.below: dict[int, list[int]] = defaultdict(list)
         self._sort()
+        if self.columns.acquired is not None and self.columns.unit == "quantity":
+            self._find_summaries()
 
     def of(self, row: int, quantity: float) -> tuple[Lot, ...]:
         """The lots of a position, which add up to it; none if nothing is known of them."""
@@ -60,6 +63,28 @@ class Lots:
                 self.below[self.others[-1]].append(row)
             else:
                 self.others.append(row)
+
+    def _find_summaries(self) -> None:
+        """An undated row may sum the dated rows of its symbol that stand next to it."""
+        table, lots = self.table, set[int]()
+        for _, group in groupby(self.others, self._holding):
+            rows = list(group)
+            dated = [row for row in rows if is_date(self._date_cell(row), bare=True)]
+            if not dated or len(dated) != len(rows) - 1:
+                continue
+            [summary] = set(rows) - set(dated)
+            if abs(sum(map(table.amount, dated)) - table.amount(summary)) > _SHARE_ROUNDING:
+                continue
+            costs = [table.amount(row) * self._cost(row, table.amount(row)).amount for row in dated]
+            own = table.amount(summary) * self._cost(summary, table.amount(summary)).amount
+            fact = "has as many shares as the dated rows of its symbol together"
+            if math.isclose(sum(costs), own, rel_tol=1e-3) and (dated[1:] or self.columns.value):
+                self.below[summary] = dated
+                lots.update(dated)
+                table.warn(summary, f"{fact}, at the same cost, so those were read as its lots")
+            elif math.isnan(sum(costs) + own) or math.isclose(sum(costs), own, rel_tol=1e-3):
+                table.warn(summary, f"{fact}, and all count. Remove it if it is their sum")
+        self.others = [row for row in self.others if row not in lots]
 
     def _holding(self, row: int) -> tuple[str, ...]:
         kinds = (self.table.cell(row, at) for at in (self.columns.category, self.columns.currency))

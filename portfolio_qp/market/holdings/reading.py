@@ -8,7 +8,7 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.holdings.adding import WEIGHT_ROUNDING, added_up
 from portfolio_qp.market.holdings.book import Holdings
 from portfolio_qp.market.holdings.brokers import ledger_of
-from portfolio_qp.market.holdings.combining import attach_lots, combined
+from portfolio_qp.market.holdings.combining import attach_lots, combined, unite_spellings
 from portfolio_qp.market.holdings.deposit import own_currency
 from portfolio_qp.market.holdings.ledger import Ledger, Options
 from portfolio_qp.market.holdings.source import HoldingsLike, Source, sources_of
@@ -115,6 +115,7 @@ def _ledger(source: Source) -> Ledger:
         )
     ledger.assign(source.account)
     _refuse_weights_as_quantities(ledger)
+    unite_spellings(ledger)
     return ledger
 
 

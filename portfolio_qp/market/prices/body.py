@@ -9,7 +9,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market.tables.dates import looks_like_date
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import is_missing, is_number
-from portfolio_qp.market.tables.words import DATE_WORDS, TOTAL_WORDS, is_among
+from portfolio_qp.market.tables.words import DATE_WORDS, TOTAL_WORDS, is_among, key
 
 _SAMPLE_ROWS = 200
 _STARTS_LIKE_DATA = re.compile(r"\W?(\d\d|\d[./-]\d)")
@@ -152,7 +152,13 @@ def _headers(grid: Grid, column: int, above: list[int]) -> list[int]:
     headers: list[int] = []
     for row in reversed(above[-20:]):
         label, figures = grid.cell(row, column), _figures(grid, row, column)
-        if headers and grid.lines[headers[-1]] - grid.lines[row] > 1:
+        apart = headers and grid.lines[headers[-1]] - grid.lines[row] > 1
+        # Neither "Date" alone nor a row of tickers below "Price" is a whole header.
+        if (
+            apart
+            and any(grid.rows[headers[-1]][1:])
+            and (key(label) != "price" or is_among(grid.cell(headers[-1], column), DATE_WORDS))
+        ):
             break
         # Tickers may be whole numbers, but a row of them is then the top one or has a heading.
         tickers = all(cell.isdigit() for cell in figures) and not re.search(r"\d", label)

@@ -60,9 +60,7 @@ class Plan:
 
 def prepared(grid: Grid) -> Grid:
     """With what only a vendor's own conventions explain made plain."""
-    if grid.cell(0, 0).upper() in ("<DATE>", "<TICKER>") and re.search(
-        r"\d\.", "".join(grid.rows[-1])
-    ):
+    if "<DATE>" in map(str.upper, grid.rows[0]) and "," not in "".join(grid.rows[-1]):
         grid = replace(grid, plain_commas=True)  # MetaTrader and Stooq never group thousands.
     return with_plain_dates(crsp.without_codes(grid))
 

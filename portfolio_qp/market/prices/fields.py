@@ -85,7 +85,7 @@ _WORDS = {
     """),
 }
 _FIELDS = {word: field for field, words in _WORDS.items() for word in words}
-_COMPARED = re.compile(r"([^\s,·]+)(?: ?[·,] ?[^:]+)?: [Cc]lose")
+_COMPARED = re.compile(r"([^\s,·]+)(?: ?[·,] ?[^:]+)?: close", re.IGNORECASE)
 _JOINT = re.compile(r"[\s._:|,/-]+")
 
 

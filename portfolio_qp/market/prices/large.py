@@ -23,7 +23,7 @@ from portfolio_qp.market.prices.extraction import Part, Plan, extract, plan_of, 
 from portfolio_qp.market.prices.fields import field_of
 from portfolio_qp.market.prices.stamps import plain_stamps
 from portfolio_qp.market.tables.dates import looks_like_date
-from portfolio_qp.market.tables.formats import frame_grid, parquet_frame
+from portfolio_qp.market.tables.formats import frame_grid, parquet_frame, plain_text
 from portfolio_qp.market.tables.grid import Grid, text_grid
 from portfolio_qp.strategy.data import DataSettings
 
@@ -107,7 +107,7 @@ def read_large(document: Document, settings: DataSettings) -> Part | None:
 def _text(cell: object) -> str:
     if isinstance(cell, pd.Timestamp):
         return cell.isoformat()
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else plain_text(str(cell))
 
 
 def _sampled(count: int) -> list[int]:

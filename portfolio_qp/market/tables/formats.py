@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -80,11 +81,16 @@ def _grid(name: str, records: Iterable[Iterable[object]]) -> Grid:
     return Grid(name, [rows[line] for line in lines], lines, "row")
 
 
+def plain_text(cell: str) -> str:
+    """Trimmed, and spelled as text files are once they are decoded."""
+    return cell.strip() if cell.isascii() else normalize("NFC", cell).replace("\xa0", " ").strip()
+
+
 def _text(cell: object) -> str:
     if isinstance(cell, Exact):
         return cell
     if isinstance(cell, str | bool):
-        return str(cell).strip()
+        return plain_text(str(cell))
     if cell is None or cell is pd.NA or cell != cell:
         return ""
     if isinstance(cell, numbers.Real | Decimal):

@@ -117,6 +117,8 @@ def _split(text: str, separator: str, name: str) -> tuple[list[list[str]], list[
         raise InputError(
             f"{name}, line {line}: cannot be split into cells ({error}). Check its quotes."
         ) from None
+    if "\xa0" in text:
+        rows = [[cell.replace("\xa0", " ") for cell in row] for row in rows]
     if '"' in text and rows:
         _refuse_swallowed_rows(rows, lines, separator, name)
     return rows, lines
@@ -129,7 +131,7 @@ def _refuse_swallowed_rows(
     width = Counter(map(len, rows)).most_common(1)[0][0]
     for row, line in zip(rows, lines, strict=True):
         # A notice of several lines is one closed cell, and has words where rows have figures.
-        if sum(map(bool, row)) == 1 and _is_notice(row[0]):
+        if sum(map(bool, row)) <= 2 and _is_notice(max(row, key=len)):
             continue
         for cell in row:
             later = cell.partition("\n")[2]

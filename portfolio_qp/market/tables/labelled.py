@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -23,7 +24,7 @@ from portfolio_qp.market.tables.words import (
 )
 from portfolio_qp.strategy.data import DecimalMark
 
-_IN_PERCENT = re.compile(r"[(\[](in )?%[)\]]$|[^\d\s] ?%$")
+_IN_PERCENT = re.compile(r"[(（\[](in )?%[)）\]]$|[^\d\s] ?%$")
 _COUNTERS = vocabulary("# no nr n° index row rank id unnamed:0")
 _CODES = vocabulary("founded cik")
 
@@ -47,14 +48,11 @@ def read_labelled(
     if fund is None and len(grids) > 1:
         names = listing(grid.name for grid in grids)
         raise InputError(f"{path}: holds several tables ({names}). Save the right one alone.")
-    grid = fund or grids[0]
+    grid = fund or _without_counter(grids[0], known)
     header, rows = (grid.rows[0], [*range(1, len(grid.rows))]) if fund else _header_and_rows(grid)
     if warnings is not None:
         warnings += grid.warnings
     cells = {at: [grid.cell(row, at) for row in rows] for at in range(len(header))}
-    named = any(not _is_numeric(cells[at], "") for at in cells)
-    if len(header) > 2 and named and _numbers_rows(header[0], cells[0], known):
-        del cells[0]
     corner = 0 if fund else _label_column(grid, header, cells, known)
     labels = cells.pop(corner)
     seen: set[str] = set()
@@ -82,13 +80,28 @@ def read_labelled(
     return table.set_axis([header[at] for at in columns], axis=1)
 
 
-def _numbers_rows(heading: str, cells: list[str], known: Collection[str]) -> bool:
-    """Whether a column counts the rows, as the index that pandas writes does."""
-    if not all(map(str.isdecimal, cells)) or not set(cells).isdisjoint(known):
-        return False
-    counts = [int(cell[:18]) for cell in cells]
-    counting = counts in (list(range(len(cells))), list(range(1, len(cells) + 1)))
-    return counting and key(heading) in _COUNTERS
+def _without_counter(grid: Grid, known: Collection[str]) -> Grid:
+    """Drop a column that counts the rows, as the index that pandas writes does, beside names."""
+    widths = Counter(map(len, grid.rows))
+    width = widths.most_common(1)[0][0]
+    rows = [row for row in grid.rows if len(row) == width and sum(map(bool, row)) > 1]
+    if width < 3 or len(rows) < 3 or all(map(figure, rows[-1])):
+        return grid
+    for at in (0, width - 1):
+        top = next((n for n, row in enumerate(rows) if is_number(row[at])), 0)
+        cells = [row[at] for row in rows[top:]]
+        counts = [found.with_point if (found := figure(cell)) else None for cell in cells]
+        counting = counts in ([*range(len(cells))], [*range(1, len(cells) + 1)])
+        if (
+            top
+            and counting
+            and key(rows[top - 1][at]) in _COUNTERS
+            and set(cells).isdisjoint(known)
+        ):
+            table = set(map(id, rows))
+            cut = [row[:at] + row[at + 1 :] if id(row) in table else row for row in grid.rows]
+            return replace(grid, rows=cut)
+    return grid
 
 
 def _label_column(

@@ -98,6 +98,8 @@ def figure(cell: str) -> Figure | None:
     if len(signs) > 1 or (len(unit) == 3 and unit.isalpha() and not currency_of(unit)):
         return None
     point, comma = (_value(signs, match["digits"], match["power"] or "", mark) for mark in ".,")
+    if match["power"]:  # No mark before an exponent parts thousands.
+        point = comma = comma if point is None else point
     return None if point is None and comma is None else Figure(point, comma, unit)
 
 

@@ -4,11 +4,11 @@ import re
 import unicodedata
 from functools import lru_cache
 
-_PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "%": " percent "})
+_PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "%": " percent ", "％": " percent "})
 _TICKER = re.compile(
     r"[$^/]?(?:[A-Z0-9&]{1,6}|[a-z]{1,4})(?:[ ./:=_-][A-Z0-9]{1,4}){0,2}\**|(?=.*\d)[A-Z0-9]{7,12}"
 )
-_BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_BRACKETED = re.compile(r"[(（][^()（）]*[)）]|\[[^\[\]]*\]")
 
 
 @lru_cache(maxsize=4096)

@@ -22,6 +22,8 @@ TWO_LOTS = [("AAA", 10, 4, "2019-03-04"), ("AAA", 20, 7, "2021-11-15")]
         "symbol,quantity,cost,value,acquired\nAAA,10,40,80,20190304\nAAA,20,140,160,20211115\n",
         "symbol,quantity,cost,acquired\nAAA,30,6,Various\n,10,4,2019-03-04\n,20,7,2021-11-15\n",
         "symbol,quantity,cost\nAAA,30,6\n2019-03-04,10,4\n2021-11-15,20,7\n",
+        "symbol,quantity,cost,acquired\nAAA,30,6,\nAAA,10,4,2019-03-04\nAAA,20,7,2021-11-15\n",
+        "symbol,quantity,cost,acquired\naaa,10,4,2019-03-04\nAAA,20,7,2021-11-15\n",
         samples.ETRADE,
         samples.SCHWAB_LOTS,
         samples.FLEX_XML,

@@ -39,7 +39,8 @@ def _with_symbols(grid: Grid, source: Source) -> Grid:
         if is_header(row, source.options):
             row = ["Symbol", *row]
         elif any(map(is_number, row)):
-            row = [row[0], "", *row[1:]] if is_total(row[0]) else [symbol, *row]
+            total = any(map(is_total, row))
+            row = ["Total", *("" if is_total(c) else c for c in row)] if total else [symbol, *row]
         rows.append(row)
         lines.append(line)
     return replace(grid, rows=rows, lines=lines) if rows else grid
