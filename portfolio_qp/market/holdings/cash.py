@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.market.holdings.columns import Priced
@@ -73,7 +74,11 @@ def captioned_cash(table: Table, notes: list[int]) -> tuple[int, Balance] | None
 
 def _named(table: Table, row: int) -> tuple[str, str | None, str]:
     """A row's symbol, the currency within it, and its other words."""
-    symbol = table.mapped(row) or next(iter(table.labels(row)), table.grid.cell(row, 0))
+    return _parts(table.mapped(row) or (table.labels(row) or table.grid.rows[row])[0])
+
+
+@lru_cache(maxsize=8192)
+def _parts(symbol: str) -> tuple[str, str | None, str]:
     codes = [code for code in CODE.findall(symbol.upper()) if is_currency(code)]
     code = codes[0] if len(codes) == 1 else None
     return symbol, code, key(symbol.upper().replace(code, "") if code else symbol)

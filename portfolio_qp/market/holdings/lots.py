@@ -31,12 +31,18 @@ class Lots:
         self.table, self.columns = table, table.columns
         self.others: list[int] = []
         self.below: dict[int, list[int]] = defaultdict(list)
+        columns = table.columns
+        self._described = columns.acquired is not None or bool(
+            columns.cost or columns.unit_cost or columns.whole_cost
+        )
         self._sort()
         if self.columns.acquired is not None and self.columns.unit == "quantity":
             self._find_summaries()
 
     def of(self, row: int, quantity: float) -> tuple[Lot, ...]:
         """The lots of a position, which add up to it; none if nothing is known of them."""
+        if row not in self.below and not self._described:
+            return ()
         lots = [self._lot(each, self.table.amount(each)) for each in self.below.get(row, [])]
         if quantity < 0 and all(lot.quantity > 0 for lot in lots):
             lots = [lot._replace(quantity=-lot.quantity) for lot in lots]
@@ -91,7 +97,8 @@ class Lots:
         return self.table.account(row), *self.table.labels(row)[:1], *kinds
 
     def _is_nameless(self, row: int) -> bool:
-        return all(is_date(label) or key(label) in _UNDATED for label in self.table.labels(row)[:1])
+        labels = self.table.labels(row)
+        return not labels or is_date(labels[0]) or key(labels[0]) in _UNDATED
 
     def _looks_like_lot(self, row: int) -> bool:
         """A row with no text at all may be a total, or a holding that has lost its symbol."""

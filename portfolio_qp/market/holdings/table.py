@@ -32,6 +32,7 @@ class Table:
     blocks: dict[int, int] = field(default_factory=dict)
     titles: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    _labels: dict[int, list[str]] = field(default_factory=dict)
     _optional: dict[int, dict[int, float]] = field(default_factory=dict)
 
     def cell(self, row: int, column: int | None) -> str:
@@ -40,11 +41,15 @@ class Table:
 
     def labels(self, row: int) -> list[str]:
         """What a row calls its holding: symbol, identifier and name. NA is a symbol too."""
-        cells = (self.grid.cell(row, at) for at in self.columns.labels)
-        return [cell for cell in cells if cell.isalpha() or not is_missing(cell)]
+        if row not in self._labels:
+            cells = (self.grid.cell(row, at) for at in self.columns.labels)
+            self._labels[row] = [cell for cell in cells if cell.isalpha() or not is_missing(cell)]
+        return self._labels[row]
 
     def mapped(self, row: int) -> str | None:
         """The name that the user gives a row's holding."""
+        if not self.options.symbols:
+            return None
         names = (self.options.symbols.get(label.upper()) for label in self.labels(row))
         return next(filter(None, names), None)
 
@@ -57,8 +62,9 @@ class Table:
     @cached_property
     def _figures(self) -> dict[int, list[float]]:
         """A row with a cell that is no number has NaN here, and `require_sound` refuses it."""
-        rows = [row for row in self.rows if self._unreadable(row) is None]
-        read = self._numbers(rows).read(self.columns.figures)[0].tolist() if rows else []
+        rows = [row for row in self.rows if row not in self._unreadable]
+        columns = list(dict.fromkeys(self.columns.figures))
+        read = self._numbers(rows).read(columns)[0][:, [0, -1]].tolist() if rows else []
         unread = {row: [math.nan, math.nan] for row in self.rows}
         return unread | dict(zip(rows, read, strict=True))
 
@@ -109,7 +115,8 @@ class Table:
 
     def sign(self, row: int, column: int) -> str:
         """The currency or percent sign on a figure."""
-        found = figure(self.cell(row, column))
+        cell = self.cell(row, column)
+        found = None if cell[:1].isdigit() and cell[-1].isdigit() else figure(cell)
         return found.unit if found else ""
 
     def require_sound(self, row: int, whole: bool) -> None:
@@ -121,8 +128,8 @@ class Table:
                 f"has {len(cells)} cells, but the header has {len(self.header)}. "
                 "Correct the row, and quote numbers that hold commas",
             )
-        if (column := self._unreadable(row)) is not None:
-            self._numbers([row]).read([column])
+        if row in self._unreadable:
+            self._numbers([row]).read([self._unreadable[row]])
 
     def warn(self, row: int, message: str) -> None:
         """Note something about a row."""
@@ -145,8 +152,10 @@ class Table:
         symbols = (self.cell(row, self.columns.labels[0]) for row in self.rows)
         return self.columns.value is not None and any(map(SETTLEMENT_FUND.fullmatch, symbols))
 
-    def _unreadable(self, row: int) -> int | None:
-        return next((at for at in self.columns.figures if not figure(self.cell(row, at))), None)
+    @cached_property
+    def _unreadable(self) -> dict[int, int]:
+        columns = set(self.columns.figures)
+        return {row: at for at in columns for row in self.rows if not figure(self.cell(row, at))}
 
     def _numbers(self, rows: list[int]) -> Numbers:
         return Numbers(self.grid, rows, self.options.decimal, tuple(self.columns.labels))

@@ -1,7 +1,6 @@
 """Rows that add up other rows, whether or not they say so."""
 
 import math
-import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -20,9 +19,13 @@ class _Sum:
     amount: float = 0.0
     count: int = 0
 
-    def add(self, table: Table, row: int, sign: int = 1) -> "_Sum":
-        size, amount = (0 if math.isnan(x) else x for x in (table.size(row), table.amount(row)))
-        return _Sum(self.size + sign * size, self.amount + sign * amount, self.count + sign)
+    def add(self, size: float, amount: float) -> None:
+        self.size += size
+        self.amount += amount
+        self.count += 1
+
+    def without(self, size: float, amount: float) -> "_Sum":
+        return _Sum(self.size - size, self.amount - amount, self.count - 1)
 
 
 @dataclass
@@ -36,11 +39,12 @@ class _Sums:
     accounts: dict[str, _Sum] = field(default_factory=lambda: defaultdict(_Sum))
 
     def add(self, row: int) -> None:
-        account = self.table.account(row)
-        self.run, self.whole = self.run.add(self.table, row), self.whole.add(self.table, row)
-        self.accounts[account] = self.accounts[account].add(self.table, row)
+        size, amount = _figures(self.table, row)
+        self.run.add(size, amount)
+        self.whole.add(size, amount)
+        self.accounts[self.table.account(row)].add(size, amount)
         if not is_cash(self.table, row):
-            self.invested = self.invested.add(self.table, row)
+            self.invested.add(size, amount)
 
     def above(self, row: int) -> list[_Sum]:
         found = self.run, self.accounts[self.table.account(row)], self.whole, self.invested
@@ -66,6 +70,11 @@ def without_totals(table: Table, rows: list[int]) -> list[int]:
             continue
         sums.run = _Sum()
     return kept
+
+
+def _figures(table: Table, row: int) -> tuple[float, float]:
+    size, amount = table.size(row), table.amount(row)
+    return 0.0 if math.isnan(size) else size, 0.0 if math.isnan(amount) else amount
 
 
 def _says_total(table: Table, row: int) -> bool:
@@ -98,8 +107,11 @@ def _check(table: Table, row: int, candidates: list[_Sum]) -> None:
 def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> bool:
     """A row that equals the sum of others is passed over if it cannot be a holding."""
     size, own = table.size(row), table.account(row)
-    others = [everything.whole.add(table, row, -1), everything.accounts[own].add(table, row, -1)]
     label = next(iter(table.labels(row)), "")
+    if is_ticker(label) and len(f"{abs(size):.2f}".replace(".", "").strip("0")) < _TELLING_DIGITS:
+        return False
+    around = everything.whole, everything.accounts[own]
+    others = [found.without(*_figures(table, row)) for found in around]
     if not is_ticker(label) and len(everything.accounts) <= 100:
         others += [found for name, found in everything.accounts.items() if name != own]
     uncounted = table.columns.unit == "quantity" and math.isnan(table.amount(row))
@@ -119,8 +131,7 @@ def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> 
     remedy = f'Remove it if it is a total; if it is a holding, map "{label}" in symbols (--symbol)'
     if not is_ticker(label) and _mostly_tickers(table, row):
         raise table.fault(row, f"{fact}. {remedy}")
-    if not is_ticker(label) or len(re.sub(r"\D", "", f"{size:.2f}").strip("0")) >= _TELLING_DIGITS:
-        table.warn(row, f"{fact}, but was read as a holding. {remedy}")
+    table.warn(row, f"{fact}, but was read as a holding. {remedy}")
     return False
 
 

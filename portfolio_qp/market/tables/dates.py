@@ -5,6 +5,7 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import pandas as pd
@@ -57,9 +58,10 @@ def looks_like_date(cell: str, bare: bool = False) -> bool:
     return _readings(cell, bare) is not None
 
 
+@lru_cache(maxsize=8192)
 def is_date(cell: str, bare: bool = False) -> bool:
     """Whether a cell can be a real date. 20240131 always counts; with `bare`, serials do too."""
-    if not any(map(str.isdigit, cell)):
+    if len(cell) < 5 or not any(map(str.isdigit, cell)):
         return False
     readings = _readings(cell, bare or len(cell) == len("20240131")) or {}
     return any(map(_date, readings.values()))

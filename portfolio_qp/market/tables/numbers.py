@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +74,7 @@ def currency_of(unit: str) -> str | None:
     return code if is_currency(major_unit(code)[0]) else None
 
 
+@lru_cache(maxsize=1024)
 def stated_currency(cell: str) -> str | None:
     """The code of the currency that a cell names; failing that its text, such as $, if any."""
     code = currency_of(cell) or currency_of(cell.upper())
@@ -82,12 +84,19 @@ def stated_currency(cell: str) -> str | None:
 def figure(cell: str) -> Figure | None:
     """Read one cell; None if it is neither a number nor missing."""
     if isinstance(cell, Exact):
-        return Figure(float(cell), float(cell)) if math.isfinite(float(cell)) else None
+        return Figure(value, value) if math.isfinite(value := float(cell)) else None
     if not cell:
         return _BLANK
+    if len(cell) < 30 and cell.isascii() and cell.isdigit():
+        return Figure(float(cell), float(cell))
     if _PLAIN.fullmatch(cell):
         value = float(cell.replace(",", "."))
         return Figure(None, value) if "," in cell else Figure(value, None)
+    return _styled(cell)
+
+
+@lru_cache(maxsize=8192)
+def _styled(cell: str) -> Figure | None:
     text = cell.translate(_LOOKALIKES).removeprefix("'")
     bracketed = text.startswith("(") and text.endswith(")")
     match = _NUMBER.fullmatch(text[1:-1] if bracketed else text)

@@ -18,6 +18,7 @@ def key(text: str) -> str:
     return "".join(filter(str.isalnum, letters))
 
 
+@lru_cache(maxsize=4096)
 def keys(text: str) -> tuple[str, str]:
     """The key of a heading, with and without what it adds in brackets."""
     return key(text), key(_BRACKETED.sub("", text))
@@ -33,6 +34,7 @@ def is_among(text: str, words: frozenset[str]) -> bool:
     return not words.isdisjoint(keys(text))
 
 
+@lru_cache(maxsize=8192)
 def is_total(label: str) -> bool:
     """Whether a row's label marks a total. SUM, in capitals, is a ticker."""
     return is_among(label, TOTAL_WORDS) and not (label.isupper() and len(label) <= 4)
@@ -43,6 +45,7 @@ def mentions_total(text: str) -> bool:
     return any(key(word) in TOTAL_WORDS for word in re.findall(r"\w+", text))
 
 
+@lru_cache(maxsize=8192)
 def is_ticker(text: str) -> bool:
     """Whether a text is spelled as a ticker, a currency pair, an ISIN or a CUSIP is."""
     return bool(_TICKER.fullmatch(text))

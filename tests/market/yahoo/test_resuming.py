@@ -97,6 +97,7 @@ def test_a_missed_dividend_is_reported_while_its_date_is_used(yahoo):
     yahoo.charts["A"] = chart(CLOSES, dividends={DAYS[1]: 0.2}, splits={DAYS[3]: 2})
     assert "A on 2024-07-02 (adjusted for 0.0%, paid 2.0%" in said(market_of(tickers="A"))
     assert market_of(tickers="A", start=DAYS[1]).warnings == ()
+    pytest.importorskip("sklearn")
     mended = market_of(tickers="A", repair=True)
     assert mended.prices["A"].iloc[0] / mended.prices["A"].iloc[1] == pytest.approx(9.8 / 11)
 
