@@ -6,14 +6,14 @@ Each step reads only the window that ends at its own close.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import Market
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.spreads.hedges import fit_hedges
 from portfolio_qp.spreads.legs import Legs
 from portfolio_qp.spreads.reversion import Spread, fit_spreads
@@ -86,37 +86,56 @@ class Watch:
         return state.signals.changed_at(state.row) if self.levels else state.screened == state.row
 
     def stances(self, state: State) -> list[Stance]:
-        """Of the pairs whose legs have a window."""
-        close, entries = self.close(state.row, state.pairs), state.signals.open
-        fitted = close.fit([pair for pair in state.pairs if pair.name not in entries])
-        stances = []
-        for pair in filter(close.lists, state.pairs):
-            if entry := entries.get(pair.name):
-                spread = replace(entry.spread, z_score=entry.z_score(close.logs))
-                stances.append(Stance(pair, spread, entry.side))
-            else:
-                free = self.levels is None and state.passed and fitted[pair.name].hedge > 0
-                stances.append(Stance(pair, fitted[pair.name], EITHER if free else 0))
-        if not stances:
+        """Of the open pairs. A model needs some, so if none is open, of the watched."""
+        close = self.close(state.row, state.pairs)
+        stances = [
+            Stance(e.pair, replace(e.spread, z_score=e.z_score(close.logs)), e.side)
+            for e in state.signals.open.values()
+            if close.lists(e.pair)
+        ]
+        if stances:
+            return stances
+        fitted, free = close.fit(state.watched), self.levels is None and state.passed
+        if not fitted:
             raise InputError(
                 f"No pair can be traded: a leg of {listing(p.name for p in state.pairs)} is left "
                 "out. Check assets and window in [data]."
             )
-        return stances
+        return [
+            Stance(pair, spread, EITHER if free and spread.hedge > 0 else 0)
+            for pair in state.watched
+            if (spread := fitted.get(pair.name))
+        ]
 
     def close(self, row: int, pairs: Sequence[Pair]) -> Close:
-        legs = list({leg for pair in pairs for leg in (pair.long, pair.short)})
+        legs = {leg for pair in pairs for leg in (pair.long, pair.short)} - {self.deposit}
+        size = (self.length or row) + 1
+        series = self._log_prices(row, sorted(legs)) | {self.deposit: np.zeros(size)}
+        latest = {name: float(logs[-1]) for name, logs in series.items()}
+        silent = [name for name, log in latest.items() if math.isnan(log)]
+        latest |= {name: float(series[name][~np.isnan(series[name])][-1]) for name in silent}
+        return Close(row, size - 1, latest, partial(_fitted, series), silent)
+
+    def _log_prices(self, row: int, assets: list[str]) -> dict[str, Array]:
+        """Over the window, of the assets that it keeps. Without gaps it keeps all."""
+        first, (logs, whole_since) = row - (self.length or row), self._table
+        if first < 0 or row < 2:
+            self.market.own_prices(self.length, row)  # which says that the data is too short
+        if all(whole_since[name][row] <= first for name in assets):
+            return {name: logs[name][first : row + 1] for name in assets}
         try:
-            prices, _ = self.market.own_prices(self.length, row, legs)
-        except InputError:
-            if row < (self.length or 2):
-                raise
-            return Close(row, row, {}, lambda _: {})  # every leg is left out
-        series = dict(zip(prices.columns.tolist(), np.log(prices.to_numpy().T), strict=True))
-        series[self.deposit] = np.zeros(len(prices))
-        latest = {name: float(logs[~np.isnan(logs)][-1]) for name, logs in series.items()}
-        silent = frozenset(name for name, logs in series.items() if math.isnan(logs[-1]))
-        return Close(row, len(prices) - 1, latest, partial(_fitted, series), silent)
+            prices, _ = self.market.own_prices(self.length, row, assets)
+        except InputError:  # every one is left out
+            return {}
+        return dict(zip(prices.columns.tolist(), np.log(prices.to_numpy().T), strict=True))
+
+    @cached_property
+    def _table(self) -> tuple[dict[str, Array], dict[str, Indices]]:
+        """By asset: its log prices, and for each row the first since which none is missing."""
+        names, traded = self.market.prices.columns.tolist(), self.market.traded.to_numpy().T
+        logs = np.log(np.ascontiguousarray(self.market.prices.to_numpy().T))
+        since = np.maximum.accumulate(~traded * np.arange(1, traded.shape[1] + 1), axis=1)
+        return dict(zip(names, logs, strict=True)), dict(zip(names, since, strict=True))
 
     def pair(self, long: str, short: str) -> Pair | None:
         """The strategy's pair with these legs, if it has or could have one."""

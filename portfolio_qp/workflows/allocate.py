@@ -18,6 +18,7 @@ from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.review import review
 from portfolio_qp.workflows.stress import unanswered
 from portfolio_qp.workflows.study import StrategyLike, Study, prepare
+from portfolio_qp.workflows.watching import with_flat_pairs
 
 
 def allocate(
@@ -39,12 +40,18 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
     figures = model.figures(x)
     gain, volatility = model.estimate(x)
     looked_at = review(study, model, x, window)
+    pairs = pd.DataFrame(
+        book.pair_figures(x, model.now.mean - model.risk_free),
+        pd.Index(book.pair_names, name="pair"),
+    )
+    pairs = with_flat_pairs(pairs, study.watch, study.state)
+    positions = pd.Series(x[: len(book.pairs)], book.pair_names, name="position")
     return Allocation(
         name=study.strategy.name,
         objective=study.strategy.model.objective,
         tie_break=study.strategy.model.tie_break,
         weights=listed_weights(study, model, x[None]).iloc[0].rename("weight"),
-        positions=pd.Series(x[: len(book.pairs)], book.pair_names, name="position"),
+        positions=positions.reindex(pairs.index.tolist(), fill_value=0.0),
         cash=float(1 - x[book.weights].sum()),
         expected_return=gain,
         volatility=volatility,
@@ -60,10 +67,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         norm=float(np.linalg.norm(x[book.decisions])),
         unique=outcome.unique,
         assets=asset_table(model, x, outcome.wanted),
-        pairs=pd.DataFrame(
-            book.pair_figures(x, model.now.mean - model.risk_free),
-            pd.Index(book.pair_names, name="pair"),
-        ),
+        pairs=pairs,
         limits=_limit_table(limit_reports(outcome)),
         certificate=outcome.certificate,
         excluded={} if window is None else window.excluded,

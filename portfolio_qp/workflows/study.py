@@ -48,7 +48,8 @@ class Study:
     today: dt.date  # of a decision on the latest data
     logo: str | None  # as a data URI
     watch: Watch | None = None  # its screen and signals
-    stances: tuple[Stance, ...] = ()  # what they allow, once a date is chosen
+    state: State | None = None  # theirs, once a date is chosen
+    stances: tuple[Stance, ...] = ()  # what they then allow
 
     def at(self, state: State) -> "Study":
         """With the pairs that may be held after that close."""
@@ -56,7 +57,7 @@ class Study:
         stances = tuple(self.watch.stances(state))
         mandate = confined(self.mandate, stances, self.strategy, self.universe)
         warnings = (*self.warnings, *state.warnings)
-        return replace(self, mandate=mandate, stances=stances, warnings=warnings)
+        return replace(self, mandate=mandate, state=state, stances=stances, warnings=warnings)
 
     def quoted(self, row: int) -> "Study":
         """With spreads in pips as costs of trading at that row's prices."""

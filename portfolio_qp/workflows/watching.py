@@ -1,8 +1,10 @@
 """A strategy's screen and signals, and the mandate that they leave on each date."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+
+import pandas as pd
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.models.books import book_kind
@@ -58,6 +60,19 @@ def catch_up(watch: Watch, folder: Path, progress: bool) -> Course:
         return Course(watch, watch.screened(state, show), steps, path, memory)
 
 
+def with_flat_pairs(table: pd.DataFrame, watch: Watch | None, state: State | None) -> pd.DataFrame:
+    """A model's table of pairs, and below it those that are only watched."""
+    if watch is None or state is None:
+        return table
+    flat = [pair for pair in state.pairs if pair.name not in table.index]
+    rows = {
+        name: {"position": 0.0, "margin": 0.0, **asdict(spread)}
+        for name, spread in watch.close(state.row, flat).fit(flat).items()
+    }
+    watched = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=table.columns)
+    return pd.concat([table, watched]).rename_axis("pair") if rows else table
+
+
 def kind_of(
     pairs: Sequence[Pair], strategy: Strategy, universe: Universe, stances: Sequence[Stance] = ()
 ) -> BookKind:
@@ -70,7 +85,7 @@ def confined(
     mandate: Mandate, stances: Sequence[Stance], strategy: Strategy, universe: Universe
 ) -> Mandate:
     """With every pair closed there is nothing to choose, and no target of return could be met."""
-    kind = kind_of([stance.pair for stance in stances], strategy, universe, stances)
+    kind = kind_of(traded_pairs(strategy) or [s.pair for s in stances], strategy, universe, stances)
     if any(stance.side for stance in stances):
         return replace(mandate, kind=kind)
     return replace(mandate, kind=kind, objective=LeastRisk())

@@ -70,7 +70,8 @@ class History:
     def of(self, assets: Sequence[str] | None) -> "History":
         if assets is None:
             return self
-        kept = np.asarray(self.assets.isin(assets))
+        wanted = set(assets)
+        kept = np.flatnonzero([name in wanted for name in self._names])
         values, traded = self.values[:, kept], self.traded[:, kept]
         return replace(self, values=values, traded=traded, assets=self.assets[kept])
 

@@ -27,6 +27,7 @@ def book_kind(
     names: Names,
     stances: Sequence[Stance] = (),
 ) -> BookKind:
+    """With `stances`, the book has only their pairs, and the rest is sold."""
     contracts = bool(names.pairs) and all(is_currency_pair(pair, names) for pair in pairs)
     for key in FOR_CONTRACTS:
         if getattr(costs, key) is not None and not contracts:
@@ -39,7 +40,8 @@ def book_kind(
     for pair in pairs:
         names.require({pair.long, pair.short} - {names.deposit}, f"pairs {pair.name}")
     rates = MarginRates.of(margin or MarginSettings(), names)
-    given = Pairs(pairs, rates, estimate, {stance.pair.name: stance for stance in stances})
+    by_name = {stance.pair.name: stance for stance in stances}
+    given = Pairs([stance.pair for stance in stances] or pairs, rates, estimate, by_name)
     if contracts:
         return currency_pairs(given, swapped=costs.swap_long is not None)
-    return stock_pairs(given, [] if names.pairs else assets)  # without names, a screen chose them
+    return stock_pairs(given, [name for name in assets if name not in names.references])

@@ -43,7 +43,7 @@ class Book:
     drift: Array = field(default_factory=lambda: np.zeros(0))  # a pair's own yearly return
     pair_facts: dict[str, Array] = field(default_factory=dict)
     sides: Array | None = None  # that signals allow each pair: 1, −1, 0 for neither, NaN for both
-    idle: tuple[str, ...] = ()  # assets that the strategy may hold, but not on this date
+    idle: tuple[str, ...] = ()  # instruments that the strategy may hold, but not on this date
 
     @property
     def assets(self) -> list[str]:

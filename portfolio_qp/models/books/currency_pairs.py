@@ -27,6 +27,8 @@ def currency_pairs(pairs: Pairs, *, swapped: bool) -> BookKind:
 
 def _book(pairs: Pairs, swapped: bool, sample: Sample, warnings: list[str]) -> Book:
     book, estimate = pairs.book(sample, warnings, contracts=True), pairs.estimate
+    listed = pairs.legs
+    book = replace(book, idle=tuple(name for name in sample.universe.pairs if name not in listed))
     no_carry = estimate.rates is None and not swapped
     if no_carry and estimate.mean in ("sample", "exponential", "shrunk"):
         note = "Without estimate.rates, the interest that currencies earn or cost is left out."

@@ -9,7 +9,7 @@ from portfolio_qp.models.books.pairs import Pairs
 
 
 def stock_pairs(pairs: Pairs, assets: list[str]) -> BookKind:
-    """A screen may choose among all of `assets`, and drop any."""
+    """`assets` are all that the strategy may hold on any date."""
     return BookKind(partial(_book, pairs, assets), pairs.legs, needs_history=pairs.needs_history)
 
 
