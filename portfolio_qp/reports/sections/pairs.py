@@ -46,7 +46,7 @@ def trades(result: Backtest) -> Parts:
         "the first equity."
     )
     looks = {"trades": AMOUNT, "size": PERCENT, "periods": AMOUNT, "entry_z": RATIO}
-    by_pair = profits.drop(columns=alone)
+    by_pair = profits.sort_values("profit", key=abs, ascending=False).drop(columns=alone)
     yield Sheet("profits", "Profit by pair", profits, by_pair, note, looks, in_terminal=True)
     brief = trips.drop(columns=[*alone, "gain", "costs", "borrow", "carry", "hedge"])
     yield Sheet("trades", "Round trips", trips, brief, "", looks)
