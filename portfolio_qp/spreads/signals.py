@@ -14,7 +14,7 @@ from portfolio_qp.spreads.reversion import Spread
 from portfolio_qp.strategy.pairs import Pair
 from portfolio_qp.strategy.signals import SignalSettings
 
-Reason = Literal["exit", "stop", "time", "no prices"]
+Reason = Literal["exit", "stop", "time", "left out"]
 Fit = Callable[[Sequence[Pair]], Mapping[str, Spread]]
 
 
@@ -107,7 +107,7 @@ def _opens(pair: Pair, spread: Spread, levels: SignalSettings) -> bool:
 
 def _closing(entry: Entry, close: Close, levels: SignalSettings) -> Closing | None:
     if not close.lists(entry.pair):
-        return Closing(entry, "no prices", math.nan)
+        return Closing(entry, "left out", math.nan)
     if not close.prices(entry.pair):
         return None
     z_score = entry.z_score(close.logs)

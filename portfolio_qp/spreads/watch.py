@@ -21,6 +21,7 @@ from portfolio_qp.spreads.screen import Progress, Screener
 from portfolio_qp.spreads.screen.ranking import screened_pair
 from portfolio_qp.spreads.signals import Close, Signals, advance
 from portfolio_qp.strategy.pairs import Pair
+from portfolio_qp.strategy.sheets import Dated
 from portfolio_qp.strategy.signals import SignalSettings
 
 EITHER = math.nan
@@ -61,6 +62,7 @@ class Watch:
     listed: tuple[Pair, ...]
     screener: Screener | None
     levels: SignalSettings | None
+    members: Dated | None = None  # the list of assets, where it is dated
 
     def step(self, before: State | None, row: int, progress: Progress | None = None) -> State:
         """`before` is the state at the close before `row`, or None to start flat."""
@@ -109,6 +111,8 @@ class Watch:
 
     def close(self, row: int, pairs: Sequence[Pair]) -> Close:
         legs = {leg for pair in pairs for leg in (pair.long, pair.short)} - {self.deposit}
+        if self.members:
+            legs &= set(self.members.held_on(self.dates[row], "data.assets"))
         size = (self.length or row) + 1
         series = self._log_prices(row, sorted(legs)) | {self.deposit: np.zeros(size)}
         latest = {name: float(logs[-1]) for name, logs in series.items()}

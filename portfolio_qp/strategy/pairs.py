@@ -29,6 +29,11 @@ class Pair(Table):
     def name(self) -> str:
         return f"{self.long}/{self.short}"
 
+    @property
+    def is_required(self) -> bool:
+        """Whether its bounds rule out a position of zero."""
+        return (self.min or 0) > 0 or (self.max or 0) < 0
+
     @model_validator(mode="after")
     def _two_legs(self) -> Self:
         if self.long == self.short:

@@ -118,6 +118,8 @@ class Strategy(_Settings):
                 f'objective = "{self.model.objective}" weighs assets, and cannot size pairs. Use '
                 'an objective such as utility, or kind = "markowitz".'
             )
+        if self.signals and (held := [pair.name for pair in self.pairs if pair.is_required]):
+            raise ValueError(f"pairs {held[0]}: [signals] may close it. Let its bounds include 0.")
         if wrong := [code for code in self.crosses if not is_currency(code)]:
             raise ValueError(f"crosses: '{wrong[0]}' is not a currency. Use codes such as EUR.")
         if len(set(self.crosses)) < len(self.crosses) or len(self.crosses) == 1:

@@ -31,8 +31,8 @@ def watch_of(strategy: Strategy, universe: Universe) -> Watch | None:
         assert not isinstance(screen.groups, str), "files are read first"
         universe.names.require(screen.groups or (), "screen.groups")
         screener = Screener(market, universe.listed, screen, screen.groups, universe.members)
-    deposit = universe.names.deposit
-    return Watch(market, strategy.data.window, deposit, listed, screener, strategy.signals)
+    window, deposit = strategy.data.window, universe.names.deposit
+    return Watch(market, window, deposit, listed, screener, strategy.signals, universe.members)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ def story(path, means=None, window=100, pair=None, hedge=1.0, **levels):
         ([3, 3, 3, 3, 1, 3], {"max_periods": 2}, "--xx.-", ["time"]),
         ([3, 1, 1, 3], {"max_periods": 2}, "--.-", ["time"]),
         ([GAP, 3, GAP, GAP, 3], {"max_periods": 2}, ".---x", ["time"]),
-        ([3, GAP, None, None], {}, "--..", ["no prices"]),
+        ([3, GAP, None, None], {}, "--..", ["left out"]),
     ],
 )
 def test_each_rule(path, levels, signs, reasons):

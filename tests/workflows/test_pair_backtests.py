@@ -139,3 +139,32 @@ def test_contract_costs_that_make_no_sense_are_refused(pair, costs, message):
     prices = universe(4, 9).set_axis(["A", "B", "EURUSD", "XAUUSD"], axis=1)
     with pytest.raises(pq.InputError, match=message):
         by_hand(prices, pair, costs=costs)
+
+
+def test_a_carry_trade_follows_the_rates_of_the_day():
+    random, days = np.random.default_rng(0), pd.bdate_range("2024-01-01", periods=61)
+    prices = pd.DataFrame({"EURUSD": 1.1 * np.exp(random.normal(0, 1e-3, 61))}, days)
+    rates = pd.DataFrame({"USD": [0.01, 0.06], "EUR": [0.04, 0.04]}, days[[0, 40]])
+    strategy = pq.Strategy(
+        data={"window": 20, "currency": "USD"},
+        estimate={"mean": {"EUR": 0}, "rates": rates},
+        model={"objective": "max-return"},
+        pairs=[{"long": "EUR", "short": "USD", "min": -1, "max": 1}],
+        backtest={"every": 20},
+    )
+    tested = pq.backtest(strategy, prices=prices)
+    assert tested.trades[["side", "entry"]].values.tolist() == [
+        ["long", days[20]],
+        ["short", days[40]],
+    ]
+    years = 28 / 365.25
+    assert tested.trades["carry"].tolist() == pytest.approx([0.03 * years, 0.02 * years], rel=0.05)
+    assert tested.profits["profit"].sum() == pytest.approx(tested.equity.iloc[-1, 0] - 1)
+
+
+def test_a_pair_closes_when_a_leg_leaves_the_list_of_assets():
+    prices = universe(4, 200)
+    strategy = SCREENED.replace({"screen.top": 1, "signals": {"entry": 0.1, "exit": -9}})
+    members = pd.DataFrame([[1, 1, 1, 1], [0, 1, 1, 1]], prices.index[[0, 170]], prices.columns)
+    trip = pq.backtest(strategy.replace({"data.assets": members}), prices=prices).trades.iloc[0]
+    assert trip[["pair", "exit", "reason"]].tolist() == ["S00/S01", prices.index[170], "left out"]

@@ -12,14 +12,16 @@ UTILITY = {"objective": "utility", "risk_aversion": 20}
 
 
 def test_a_screen_reports_its_pairs_beside_what_chance_would_give(tmp_path):
-    found = pq.pairs(prices=universe(12, 500))
+    prices = universe(12, 500)
+    found = pq.pairs(prices=prices)
     printed = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert [printed[key] for key in ("status", "tested", "expected_by_chance")] == ["ok", 66, 3.3]
     assert printed["pairs"][0]["long"] == "S00" and len(printed["pairs"]) == 20
     assert found.pairs["hedge"].iloc[0] == pytest.approx(1.2, abs=0.05)
     assert found.pairs["reverts"].iloc[0] and found.leaders.loc["S00/S01", "p_value_rest"] < 0.05
     assert "3.3 would by chance" in found.summary() and "rest of the window" in found.summary()
-    assert "S00/S01" in pq.write_report(found, tmp_path, xlsx=True).read_text("utf-8")
+    best = pq.pairs(pq.Strategy(screen={"top": 1}), prices=prices)
+    assert "S00/S01" in pq.write_report(best, tmp_path, xlsx=True).read_text("utf-8")
 
 
 def test_a_screen_and_allocate_agree_on_a_pair():

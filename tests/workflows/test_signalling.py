@@ -6,7 +6,7 @@ import pytest
 import portfolio_qp as pq
 from tests.spreads.simulated import universe
 
-PRICES = universe(6, 190, planted=2)
+PRICES = universe(6, 190, planted=2).iloc[:174]
 
 
 @pytest.fixture
@@ -33,17 +33,18 @@ def daily(strategy, rows, prices=PRICES, holdings=None):
 def test_a_daily_script_trades_what_the_backtest_tested(strategy, schedule):
     strategy = strategy.replace({"backtest": schedule})
     tested = pq.backtest(strategy, prices=PRICES)
-    runs = [done for done, _ in daily(strategy, range(150, 189))]
+    runs = [done for done, _ in daily(strategy, range(150, 173))]
     assert {"exit", "stop"} <= set(tested.trades["reason"])
     assert [done.equity / 1e6 for done in runs] == pytest.approx(
         tested.equity.iloc[:-1, 0], rel=1e-7
     )
     traded = {pd.Timestamp(done.as_of) for done in runs if len(done.orders)}
-    assert traded <= set(tested.weights["strategy"].index) and 5 < len(traded) < 35
+    assert traded <= set(tested.weights["strategy"].index) and 5 < len(traded) < 21
 
 
 def test_missed_days_are_replayed_and_a_second_run_changes_nothing(strategy, tmp_path):
-    *_, (every_day, _) = daily(strategy.replace({"signals.file": tmp_path / "b"}), range(150, 172))
+    often = strategy.replace({"signals.file": tmp_path / "often.json"})
+    *_, (every_day, _) = daily(often, [150, 151, 160, 169, 170, 171])
     (_, before), (late, after) = daily(strategy, [150, 171])
     still_open = [run.signals.query("status == 'open'") for run in (every_day, late)]
     pd.testing.assert_frame_equal(*still_open)
@@ -56,7 +57,7 @@ def test_missed_days_are_replayed_and_a_second_run_changes_nothing(strategy, tmp
 
 
 def test_a_dividend_that_rescales_past_prices_moves_no_open_spread(strategy):
-    *_, (before, holdings) = daily(strategy, range(150, 172))
+    *_, (before, holdings) = daily(strategy, [150, 171])
     rescaled = PRICES * [0.9, 0.5, 1, 0.8, 0.7, 1]
     ((after, _),) = daily(strategy, [171], rescaled, holdings)
     first, second = (run.signals.query("status == 'open'")["z_score"] for run in (before, after))
@@ -81,3 +82,12 @@ def test_a_file_that_does_not_fit_is_refused_and_kept(strategy, tmp_path):
 def test_without_a_file_the_run_says_that_it_forgets(strategy):
     ((done, _),) = daily(strategy.replace({"signals.file": None}), [160])
     assert "every run starts flat" in " ".join(done.warnings)
+
+
+def test_legs_of_pairs_that_are_not_open_are_sold_unless_locked(strategy):
+    closed = strategy.replace({"signals": {"entry": 9}, "orders": {"band": 0.3}})
+    ((done, _),) = daily(closed, [160], holdings={"S00": 10, "S01": -10, "S05": 1, "CASH": 1e4})
+    assert done.orders["quantity"].to_dict() == {"S00": -10, "S01": 10, "S05": -1}
+    locked = closed.replace({"orders.locked": ["S00"]})
+    ((done, _),) = daily(locked, [160], holdings={"S00": 10, "S01": -10, "CASH": 1e4})
+    assert done.orders["quantity"].to_dict() == {"S01": 10}

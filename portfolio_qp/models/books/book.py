@@ -109,7 +109,8 @@ class Book:
             return instruments
         if self.instruments == self.decisions:
             return np.concatenate([instruments, self.legs @ instruments])
-        return np.concatenate([np.linalg.lstsq(self.legs, instruments)[0], instruments])
+        legs = self.legs if self.sides is None else self.legs * (self.sides != 0)
+        return np.concatenate([np.linalg.lstsq(legs, instruments)[0], instruments])
 
     def margin_rates(self) -> Array:
         """For each position: per unit long in the first row, and short in the second."""

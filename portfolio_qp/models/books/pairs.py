@@ -70,6 +70,12 @@ class Pairs:
     def _available(self, sample: Sample, warnings: list[str]) -> list[Pair]:
         present = {*sample.names, sample.universe.deposit}
         kept = [pair for pair in self.listed if {pair.long, pair.short} <= present]
+        for pair in self.listed:
+            if pair.is_required and pair not in kept:
+                raise InputError(
+                    f"pairs {pair.name}: its min or max needs a position, but a leg is left out. "
+                    "Change window or min_history in [data], or remove that bound."
+                )
         if len(kept) < len(self.listed):
             lost = f"a leg of {listing(p.name for p in self.listed if p not in kept)} is left out"
             if not kept:

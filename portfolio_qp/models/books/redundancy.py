@@ -20,7 +20,7 @@ def without_circles(book: Book, warnings: list[str]) -> Book:
     if book.margin is None or not (book.margin.nets >= 0).any():
         return book
     sides = np.full(len(book.pairs), np.nan) if book.sides is None else book.sides.copy()
-    forced = [(pair.min or 0) > 0 or (pair.max or 0) < 0 for pair in book.pairs]
+    forced = [pair.is_required for pair in book.pairs]
     kept, redundant = list[int](), []
     for at in sorted(np.flatnonzero(sides != 0).tolist(), key=lambda at: not forced[at]):
         legs, others = book.legs[:, at], book.legs[:, kept]

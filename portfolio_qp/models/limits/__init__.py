@@ -12,11 +12,14 @@ from portfolio_qp.strategy.limits import LimitSettings
 
 # Margin is first, because the tie-break min-margin takes the first row with absolute values.
 LIMITS = (margin, exposures, positions, signals, trading, risk_caps)
+# These may bear on nothing that one date's book has.
+_AT_TIMES = ("turnover", "min_weight", "max_weight")
 
 
 def check_soft(settings: LimitSettings, limits: list[Limit]) -> None:
     names = {limit.key for limit in limits}
-    names |= {"turnover"} if settings.turnover is not None else set()
+    names |= {key for key in _AT_TIMES if getattr(settings, key) is not None}
+    names |= {"min_position", "max_position"} if "signals" in names else set()
     for name in settings.soft:
         if name in ("margin", "locked", "signals"):
             raise InputError(f"limits.soft: {name} cannot be soft. Remove it.")

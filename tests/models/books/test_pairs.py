@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import portfolio_qp as pq
-from tests.books import independent, table
+from tests.books import fixed, independent, table
 
 UTILITY = {"objective": "utility", "risk_aversion": 10}
 
@@ -134,3 +134,33 @@ def test_a_circle_of_spreads_earns_nothing_from_legs_that_cancel(hedge):
     )
     assert three.weights.tolist() == pytest.approx(two.weights.tolist())
     assert "Not traded: A/C" in " ".join(three.warnings)
+
+
+def test_a_pair_that_must_be_held_is_not_dropped_with_its_leg():
+    prices = table(A=[1, 2, 3, 2, 1], B=[2, 1, 2, 3, 3], C=[np.nan, np.nan, np.nan, 1, 2])
+    pairs = ["A/B", {"long": "A", "short": "C", "min": 0.1}]
+    with pytest.raises(pq.InputError, match="A/C: its min or max"):
+        pq.allocate(pq.Strategy(data={"window": 4}, pairs=pairs), prices=prices)
+
+
+def test_a_coin_under_esma_needs_half():
+    weights = {"BRK-B": 0.5, "BTC-USD": 0.5}
+    assert pq.allocate(fixed(weights, margin={"preset": "esma"})).margin_used == pytest.approx(0.35)
+
+
+def test_orders_for_redundant_crosses_name_the_remedy_that_makes_them_fewer():
+    random, currencies = np.random.default_rng(0), ["EUR", "GBP", "CHF", "CAD"]
+    prices = table(**{f"{c}USD": np.exp(random.normal(0, 0.01, 9)) for c in currencies})
+    mean = dict(zip(currencies, [0.03, 0.02, 0.01, 0.04], strict=True))
+    strategy = pq.Strategy(
+        data={"currency": "USD"},
+        estimate=independent(mean, 0.01),
+        model=UTILITY,
+        crosses=["USD", *currencies],
+    )
+    many, few = (
+        pq.rebalance(s, {"CASH": 1e6}, prices=prices, allow_stale=True)
+        for s in (strategy, strategy.replace({"model.tie_break": "min-margin"}))
+    )
+    assert "10 orders, where 4 would" in " ".join(many.warnings) and len(few.orders) == 4
+    assert "min-margin" not in " ".join(few.warnings)
