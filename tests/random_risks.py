@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+from sklearn.covariance import ledoit_wolf
 
 import portfolio_qp as pq
 from tests.random_strategies import Case, random_case
@@ -20,6 +21,7 @@ PER_YEAR, EQUITY = 52, 1e9
 class RiskCase(Case):
     returns: np.ndarray
     held: np.ndarray | None
+    covariance: str
 
     def prices(self):
         levels = np.cumprod(np.vstack([np.ones(len(self.names)), 1 + self.returns]), axis=0)
@@ -28,7 +30,7 @@ class RiskCase(Case):
 
     def strategy(self):
         mean = dict(zip(self.names, self.mean, strict=True))
-        return pq.Strategy(**self.settings, estimate={"mean": mean})
+        return pq.Strategy(**self.settings, estimate={"mean": mean, "covariance": self.covariance})
 
     def allocation(self):
         if self.held is None:
@@ -84,7 +86,11 @@ def random_risk_case(seed):
     if random.random() < 0.2:
         returns[:, 0] = returns[:, 1]
     factor = (returns - returns.mean(axis=0)) * np.sqrt(PER_YEAR / (len(returns) - 1))
-    case = RiskCase(plain.names, plain.mean, factor, settings, 1.0, returns, None)
+    covariance = pick("sample", "sample", "sample", "ledoit-wolf")
+    if covariance == "ledoit-wolf":
+        values, vectors = np.linalg.eigh(PER_YEAR * ledoit_wolf(returns)[0])
+        factor = (vectors * np.sqrt(np.maximum(values, 0.0))).T
+    case = RiskCase(plain.names, plain.mean, factor, settings, 1.0, returns, None, covariance)
 
     model = {"objective": pick(*OBJECTIVES), "risk": pick(*RISKS), "risk_free": pick(0.0, 0.02)}
     settings["model"] = model | {"confidence": pick(0.95, 0.8, 0.5)}

@@ -50,13 +50,12 @@ class Program:
         """The same limits and risk, under that model's expected return."""
         return replace(self, model=model, family=_family(self.family.base, model.gain))
 
-    def first(self, near: Array | None = None) -> Array:
-        """The frontier's first point: the most return among the portfolios of least risk."""
+    def first(self, least: Problem | None = None) -> Array:
+        """The most return among the optima of `least`: by default, at the least squared risk."""
         family = self.family
         if not family.base.terms:
             return family.first()
-        least = self.linear_at(0.0) if self.model.risk.measure.is_linear else self.at(0.0)
-        found, region = optimum(least, near, any_optimum)
+        found, region = optimum(least or self.at(0.0), None, any_optimum)
         best = any_optimum(with_cost(region, family.linear, family.term), padded(found.x, region))
         return best.x[: found.x.size]
 

@@ -49,7 +49,8 @@ class Norm:
 
     def size(self, x: Array) -> float:
         """Of the terms that make it up."""
-        return float(np.sqrt(main_diagonal(self.covariance)) @ np.abs(self.offset(x)))
+        sizes = np.abs(self.offset(x) + self.origin) + np.abs(self.origin)
+        return float(np.sqrt(main_diagonal(self.covariance)) @ sizes)
 
 
 @dataclass(frozen=True, eq=False)

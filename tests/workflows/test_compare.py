@@ -3,12 +3,17 @@ import pytest
 from scipy.optimize import linprog
 
 import portfolio_qp as pq
-from portfolio_qp.workflows.examples import DATA
 from tests.books import seeded_prices
+
+TWELVE_MONTHS = pq.Strategy(
+    data={"frequency": "monthly", "window": 12, "end": "2021-12-31"},
+    limits={"min_weight": -np.inf},
+    margin={"preset": "reg-t"},
+)
 
 
 def test_the_others_are_really_optimal_and_really_different(stocks):
-    found = pq.compare(DATA / "min-norm.toml", vertices=4, baselines=True)
+    found = pq.compare(TWELVE_MONTHS, prices=stocks, vertices=4, baselines=True)
     returns = stocks.resample("ME").last().pct_change().loc["2021"]
     assert (returns @ found.weights).std().max() < 1e-8
     assert found.weights.sum().to_numpy() == pytest.approx(1)

@@ -20,7 +20,7 @@ def grid_portfolios(program: Program) -> tuple[list[Array], bool]:
     """Certified portfolios at evenly spaced returns, and whether the frontier goes on."""
     least = LeastRisk()
     first = least.optimise(program, None)
-    low = program.gain(first.x if first.unique else program.first(first.solution.x))
+    low = program.gain(first.x if first.unique else program.first(first.problem))
     try:
         last = MostReturn().solved(program, lambda each: each.at(np.inf), None)
         high = program.gain(last.x)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from portfolio_qp.errors import InfeasibleError, SolverError
 from portfolio_qp.models.books.book import size_of
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Nearness, Objective, Outcome
@@ -44,7 +45,13 @@ def near_optimum(best: Outcome, share: float, optimise: Optimise) -> Outcome:
     if model.tie_break == "arbitrary":
         note = 'With tie_break = "arbitrary", model.within leaves the optimum as it is.'
         return replace(best, unique=False, nearness=nearness, notes=(*best.notes, note))
-    chosen = optimise(_Preferred(), program, program.padded(best.x))
+    try:
+        chosen = optimise(_Preferred(), program, program.padded(best.x))
+    except (InfeasibleError, SolverError) as error:  # the set is not empty, but may be too thin
+        raise SolverError(
+            f"The optimum was found, but not the choice within {share:g} of it. "
+            "Raise model.within, or leave it out."
+        ) from error
     x = frozen(np.append(chosen.x, best.solution.x[chosen.x.size :]))
     return replace(
         best,

@@ -95,7 +95,7 @@ class Tangents(StandIn):
 
     def touch(self, offset: Array, scale: float) -> None:
         length = float(self.norm.length(offset))
-        if length <= CONVERGED * self.norm.unit * peak(offset):
+        if length <= CONVERGED * self.norm.unit * max(peak(offset), peak(self.norm.origin)):
             return  # a norm has no tangent at zero, where the top's own bound serves
         if self.offsets:
             older = np.array(self.offsets)
