@@ -100,6 +100,8 @@ def _stated(table: Table, row: int, code: str | None, label: str) -> Balance:
         if math.isnan(local := table.lone_number(row, columns.local_value)):
             raise table.fault(row, "the cash has no amount. Add it, or remove the row")
         return Balance(Money(local, code), value)
+    if math.isnan(value.amount) and math.isnan(amount) and label.endswith("**"):
+        return Balance(Money(0.0, value.currency))  # A core position that is not funded.
     if math.isnan(value.amount):
         currency = code or table.currency(row, Priced(columns.amount))
         return Balance(Money(table.required_amount(row, label), currency))

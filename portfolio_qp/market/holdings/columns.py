@@ -180,6 +180,7 @@ class _Header:
 
 def _split(heading: str) -> tuple[str, str | None]:
     """The words and the currency of a heading such as "Value in EUR"."""
+    heading = heading.partition(" as of ")[0]
     match = _IN_CURRENCY.fullmatch(heading)
     if match and match[2].lower() in ("p", "pence"):
         return match[1], "GBp"

@@ -13,7 +13,7 @@ QUANTITY = (
         noofshares noofunits numberofunits numshares shares/units units/shares shares/par
         shares/parvalue quantity/nominal netqty netquantity openqty openquantity availunits
         stück/nominale stück/nom stk/nominale stück/nennwert nominale/stück anzahl/nominal stk
-        nominal nominale qté qtd qtde títulos participaciones volym antall beholdning määrä
+        quant nominal nominale qté qtd qtde títulos participaciones volym antall beholdning määrä
         počet množství adet количество 持有数量 持仓数量 股票余额 证券数量 股份余额 持股数 股數
         保有数量 保有株数 株数 수량 보유수량
     """),

@@ -129,8 +129,11 @@ def _is_note(table: Table, row: int, apart: bool, before_header: bool) -> bool:
         return True  # A row of units.
     if not any(rest) and (before_header or _PROSE.fullmatch(first) or (apart and " " in first)):
         return True
+    # In an export, the heading of a section or a line of the footer.
     if _is_export(table) and sum(map(bool, cells)) <= 2 and not any(map(is_ticker, labels[:1])):
-        return apart or not any(map(is_number, cells))  # The heading of a section, or a footer.
+        return apart or not any(map(is_number, cells))
+    if _is_export(table) and len(cells) <= 3:
+        return (apart and not is_ticker(first)) or (len(cells) == 1 and not table.rows)
     # The commas of a sentence that is not quoted split it into cells.
     return captioned or (apart and table.columns.labels[0] > 0 and bool(_PROSE.fullmatch(first)))
 

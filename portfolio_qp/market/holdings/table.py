@@ -40,10 +40,12 @@ class Table:
         return "" if column is None else self.grid.cell(row, column)
 
     def labels(self, row: int) -> list[str]:
-        """What a row calls its holding: symbol, identifier and name. NA is a symbol too."""
+        """What a row calls its holding: symbol, identifier and name."""
         if row not in self._labels:
             cells = (self.grid.cell(row, at) for at in self.columns.labels)
-            self._labels[row] = [cell for cell in cells if cell.isalpha() or not is_missing(cell)]
+            words = [cell for cell in cells if cell.isalpha() or not is_missing(cell)]
+            # In capitals NA is a bank, but "null" beside a name stands for no symbol.
+            self._labels[row] = [c for c in words if c.isupper() or not is_missing(c)] or words
         return self._labels[row]
 
     def mapped(self, row: int) -> str | None:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from portfolio_qp.currency import is_currency
 from portfolio_qp.market.holdings.cash import is_cash
 from portfolio_qp.market.holdings.table import Table
 from portfolio_qp.market.tables.numbers import is_number
@@ -108,28 +109,31 @@ def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> 
     """A row that equals the sum of others is passed over if it cannot be a holding."""
     size, own = table.size(row), table.account(row)
     label = next(iter(table.labels(row)), "")
-    if is_ticker(label) and len(f"{abs(size):.2f}".replace(".", "").strip("0")) < _TELLING_DIGITS:
+    uncounted = table.columns.unit == "quantity" and math.isnan(table.amount(row))
+    # Below a row that says Total, the total of each currency may follow under its code.
+    subtotal = uncounted and not sums.run.count and is_currency(label) and sums.whole.count > 0
+    named = is_ticker(label) and not subtotal
+    if named and len(f"{abs(size):.2f}".replace(".", "").strip("0")) < _TELLING_DIGITS:
         return False
     around = everything.whole, everything.accounts[own]
     others = [found.without(*_figures(table, row)) for found in around]
-    if not is_ticker(label) and len(everything.accounts) <= 100:
+    if not named and len(everything.accounts) <= 100:
         others += [found for name, found in everything.accounts.items() if name != own]
-    uncounted = table.columns.unit == "quantity" and math.isnan(table.amount(row))
-    least = 1 if uncounted and not is_ticker(label) else 2
+    least = 1 if uncounted and not named else 2
     found = next(
         (s for s in sums.above(row) + others if s.count >= least and _equals(table, row, s, 0.005)),
         None,
     )
-    if not size or found is None or table.mapped(row) or is_cash(table, row):
+    if not size or found is None or table.mapped(row) or (is_cash(table, row) and not subtotal):
         return False
     fact = f"'{label or size}' equals the sum of {found.count} other rows"
     valued = len(set(table.columns.figures)) > 1
     both = valued and math.isclose(table.amount(row), found.amount)
-    if not is_ticker(label) and (uncounted or both or not label or mentions_total(label)):
+    if not named and (uncounted or both or not label or mentions_total(label)):
         table.warn(row, f"{fact}, and was passed over as a total")
         return True
     remedy = f'Remove it if it is a total; if it is a holding, map "{label}" in symbols (--symbol)'
-    if not is_ticker(label) and _mostly_tickers(table, row):
+    if not named and _mostly_tickers(table, row):
         raise table.fault(row, f"{fact}. {remedy}")
     table.warn(row, f"{fact}, but was read as a holding. {remedy}")
     return False

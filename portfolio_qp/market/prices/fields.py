@@ -81,6 +81,7 @@ _WORDS = {
     Field.OTHER: vocabulary("""
         adjopen adjhigh adjlow adjvolume tickvol tickvolume realvolume spread openint openinterest
         bid ask vwap turnover trades change change% %change chg chg% var% variation variação
+        sharesoutstanding totalnetassets netassets aum totalvolume exdividends decimals unit_mult
         marketcap prevclose previousclose pre_close umsatz stücke изм% 변동% fark% 成交额 涨跌幅
     """),
 }

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from portfolio_qp.errors import InputError
@@ -45,6 +46,11 @@ class Grid:
     def warned(self, warning: str) -> "Grid":
         """The same, with one more warning."""
         return replace(self, warnings=(*self.warnings, warning))
+
+    def without(self, rows: Collection[int]) -> "Grid":
+        """The other rows, each still knowing its line."""
+        kept = sorted(set(range(len(self.rows))) - set(rows))
+        return replace(self, rows=[self.rows[r] for r in kept], lines=[self.lines[r] for r in kept])
 
     def cell(self, row: int, column: int) -> str:
         """A cell; empty beyond the end of its row."""

@@ -57,7 +57,7 @@ DATE_WORDS = vocabulary("""
     opentime datum tag zeit monat jahr handelstag data fecha dia mes año jour mois année séance
     giorno anno dag dato päivämäärä дата 日付 日期 dtyyyymmdd
     datadate dlycaldt mthcaldt 날짜 일자 tarih 交易日期 时间 年月日 日付け
-    unix unixtime ts_event
+    unix unixtime ts_event window_start
 """)
 SYMBOL_WORDS = vocabulary("""
     symbol symbols ticker tickers tickersymbol tic sym símbolo symbole symbool kürzel

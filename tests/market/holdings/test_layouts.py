@@ -81,6 +81,17 @@ EXPORTS = {
     ),
 }
 WITHOUT_CASH = {
+    "yahoo": "Symbol,Trade Date,Purchase Price,Quantity,High Limit,Transaction Type\n"
+    "AAA,20190304,4,10,,BUY\nAAA,20211115,7,20,,BUY\nBBB,,5,4,,\nCCC,,,,,\n",
+    "a total for each currency": "Symbol,Name,Qty,Price,Market Value\nAAA,A,30,800p,£240\n"
+    "BBB,B,4,1000p,£40\n,Totals,,,£280\n,GBP,,,£280\n",
+    "commsec": "Code,Avail Units,Purchase $,Last $,Mkt Value $\nCHESS\nAAA,30,6,8,240\n"
+    "BBB,4,5,10,40\nSubtotal,,,,280\nIssuer Sponsored Holdings\nTotal,,,,280\n",
+    "comdirect": "Stück / Nominale;Bezeichnung;WKN;Aktueller Kurs;Wert in EUR\n30;A;AAA;8;240,00\n"
+    "4;B;BBB;10;40,00\n\nDepotwert;EUR;280,00\nKaufwert;EUR;200,00\n\nKundennummer;123456\n",
+    "null for a symbol": "Investment Name,Symbol,Shares\nAAA,null,30\nBBB,null,4\n",
+    "degiro in polish": "Produkt,Symbol/ISIN,Suma,Kurs,Lokalna wartość,,Wartość w EUR\n"
+    'A,AAA,30,"8,00",EUR,"240,00","240,00"\nB,BBB,4,"11,00",USD,"44,00","40,00"\n',
     "trading 212": "Slice,Name,Invested value,Value,Owned quantity\nAAA,A,1,240,30\nBBB,B,1,40,4\n"
     "Total,My pie,2,280,-\n",
     "zerodha": "Instrument,Qty.,Avg. cost,LTP,Cur. val\nAAA,30,6,8,240\nBBB,4,5,10,40\n",

@@ -1,6 +1,7 @@
 """Layouts that need more than their headings. Each gives a ledger, or None if it is not its own."""
 
 from portfolio_qp.market.holdings.brokers import (
+    degiro,
     etrade,
     fidelity,
     ibkr_flex,
@@ -8,6 +9,7 @@ from portfolio_qp.market.holdings.brokers import (
     ofx,
     schwab,
     thinkorswim,
+    yahoo,
 )
 from portfolio_qp.market.holdings.entries import grid_ledger
 from portfolio_qp.market.holdings.ledger import Ledger
@@ -18,10 +20,12 @@ LAYOUTS = (
     ofx.read,
     ibkr_flex.read,
     ibkr_statement.read,
+    degiro.read,
     etrade.read,
     fidelity.read,
     schwab.read,
     thinkorswim.read,
+    yahoo.read,
 )
 
 

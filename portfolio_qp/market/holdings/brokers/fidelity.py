@@ -1,7 +1,5 @@
 """Fidelity's Portfolio Positions, where a retirement plan lists its linked account as one row."""
 
-from dataclasses import replace
-
 from portfolio_qp.market.holdings.entries import grid_ledger
 from portfolio_qp.market.holdings.ledger import Ledger
 from portfolio_qp.market.holdings.source import Source
@@ -21,9 +19,7 @@ def read(source: Source) -> Ledger | None:
     links = [row for row in rows if key(grid.cell(row, description)).startswith(_LINK)]
     if not links or not any(_LINK in key(grid.cell(row, name)) for row in set(rows) - set(links)):
         return None
-    kept = [row for row in rows if row not in links]
-    shorter = replace(grid, rows=[grid.rows[r] for r in kept], lines=[grid.lines[r] for r in kept])
     note = (
         f"{grid.place(links[0])}: BROKERAGELINK sums an account that is listed, and was left out."
     )
-    return grid_ledger(shorter.warned(note), source.options)
+    return grid_ledger(grid.without(links).warned(note), source.options)

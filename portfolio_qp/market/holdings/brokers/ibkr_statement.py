@@ -91,7 +91,10 @@ def _sections(grid: Grid) -> tuple[Sections, list[str]]:
         name, kind = key(row[0]), key(grid.cell(at, 1))
         if name not in _POSITIONS + _CASH:
             if kind == "data" and key(grid.cell(at, 2)) == "summary":
-                raise InputError(f"{grid.place(at)}: the section '{row[0]}' is not known. Mend it.")
+                raise InputError(
+                    f"{grid.place(at)}: the section '{row[0]}' is not known. Export the statement again, "
+                    "in English."
+                )
             others[row[0][:40]] = None
             continue
         if kind == "header":

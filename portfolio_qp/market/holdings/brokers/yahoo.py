@@ -1,0 +1,29 @@
+"""Yahoo Finance's portfolio: a row for each purchase, or for a symbol that is only watched."""
+
+from dataclasses import replace
+
+from portfolio_qp.errors import listing
+from portfolio_qp.market.holdings.entries import grid_ledger
+from portfolio_qp.market.holdings.ledger import Ledger
+from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.tables.words import key
+
+
+def read(source: Source) -> Ledger | None:
+    """With sales or deposits in it, it is a list of trades, and is refused as one."""
+    grid = source.grid
+    header = [key(cell) for cell in grid.rows[0]]
+    if not {"symbol", "quantity", "purchaseprice", "highlimit"} <= set(header):
+        return None
+    rows = range(1, len(grid.rows))
+    kind = header.index("transactiontype") if "transactiontype" in header else len(header)
+    if any(key(grid.cell(row, kind)) not in ("", "buy") for row in rows):
+        return None
+    watched = [row for row in rows if not grid.cell(row, header.index("quantity"))]
+    grid = replace(
+        grid, rows=[["" if at == kind else h for at, h in enumerate(header)], *grid.rows[1:]]
+    )
+    if watched:
+        symbols = listing(grid.cell(row, header.index("symbol")) for row in watched)
+        grid = grid.without(watched).warned(f"{grid.name}: no shares are given for {symbols}.")
+    return grid_ledger(grid, source.options)
