@@ -92,8 +92,8 @@ def _sections(grid: Grid) -> tuple[Sections, list[str]]:
         if name not in _POSITIONS + _CASH:
             if kind == "data" and key(grid.cell(at, 2)) == "summary":
                 raise InputError(
-                    f"{grid.place(at)}: the section '{row[0]}' is not known. Export the statement again, "
-                    "in English."
+                    f"{grid.place(at)}: the section '{row[0]}' is not known. Export the "
+                    "statement again, in English."
                 )
             others[row[0][:40]] = None
             continue
