@@ -141,7 +141,7 @@ def _entries(records: Iterable[_Entry], watch: Watch, path: Path) -> dict[str, E
         if pair is None and record.shut is None:
             raise InputError(
                 f"{path}: {record.long}/{record.short} is open, but the strategy no longer has "
-                "that pair. Put it back, or take it out of the file and close it yourself."
+                f"that pair. Put it back, or take it out of the file and close it. {_AFRESH}"
             )
         if pair is not None:
             shut_at = None if record.shut is None else _row(watch, record.shut)

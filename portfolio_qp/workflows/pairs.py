@@ -20,6 +20,8 @@ from portfolio_qp.workflows.study import StrategyLike, as_strategy, prepare
 _COLUMNS = "pair long short hedge statistic p_value q_value half_life z_score reverts distance"
 # The p-values are those of a long sample. Past this they are wrong by enough to say so.
 _MOST_SIZE_ERROR = 0.2
+# An asset that leads this many of the listed pairs is tested by itself.
+_HUB = 3
 
 
 def pairs(
@@ -36,7 +38,7 @@ def pairs(
         listed = chosen(found, settings)
         table, counts = _table(found, listed, settings.method), _p_value_counts(found)
         figures = {key: getattr(found, key) for key in COUNTS}
-        warnings = (*study.warnings, *found.warnings, *_cautions(table, len(window), settings.lags))
+        warnings = (*study.warnings, *found.warnings, *_cautions(table, window, settings.lags))
         del found  # a survey of millions of pairs is large
         with bar("Screening each half", progress) as show:
             fared = persistence(window, settings, screener.groups, show)
@@ -82,14 +84,23 @@ def _table(found: Survey, listed: list[Found], method: str) -> pd.DataFrame:
     return table if method == "distance" else table.drop(columns="distance")
 
 
-def _cautions(table: pd.DataFrame, prices: int, lags: int) -> Iterator[str]:
+def _cautions(table: pd.DataFrame, window: pd.DataFrame, lags: int) -> Iterator[str]:
     if len(unhedged := table.index[table["hedge"] <= 0]):
         yield f"The hedge of {listing(unhedged)} is not positive, so a screen never trades it."
-    critical = ENGLE_GRANGER.critical_value(prices - lags - 1)
+    uses = table["long"].value_counts()
+    hubs = uses.index[uses >= _HUB].tolist()
+    if alone := [
+        n for n in hubs if walk_test(np.log(window[n].dropna().to_numpy()), False).reverts
+    ]:
+        yield (
+            f"The price of {listing(alone)} reverts by itself in this window, so it passes with "
+            "almost any partner. Set max_per_asset in [screen] to see other pairs."
+        )
+    critical = ENGLE_GRANGER.critical_value(len(window) - lags - 1)
     p_value = ENGLE_GRANGER.p_values(np.array(critical))
     if p_value < (1 - _MOST_SIZE_ERROR) * LEVEL:
         yield (
-            f"With only {prices} prices, the p-values and q-values are too small: the true 5% "
+            f"With only {len(window)} prices, the p-values and q-values are too small: the true 5% "
             f"point is a statistic of {critical:.2f}, whose p-value reads {p_value:.3f}. Use a "
             "longer window."
         )

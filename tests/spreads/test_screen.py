@@ -63,6 +63,7 @@ def test_twins_multiples_and_constants_are_set_aside(gaps):
     prices = prices.assign(
         COPY=prices.S02, TENTH=(prices.S03 / 30).round(2), INVERSE=1 / prices.S04, PEG=1.0, X=stale
     )
+    prices.iloc[[30, 200], prices.columns.get_loc("COPY")] *= 1.05
     found = survey(with_gaps(prices) if gaps else prices, PLAIN)
     said = " ".join(found.warnings)
     assert all(name in said for name in ("COPY/S02", "S03/TENTH", "INVERSE/S04", "PEG, X"))

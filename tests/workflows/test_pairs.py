@@ -59,6 +59,11 @@ def test_groups_come_from_a_file(tmp_path, capsys):
     assert "S04" in " ".join(printed["warnings"])
 
 
+def test_a_price_that_reverts_by_itself_is_named():
+    prices = universe(6).assign(A=np.exp(np.random.default_rng(0).normal(0, 0.01, 300)))
+    assert "A reverts by itself" in " ".join(pq.pairs(prices=prices).warnings)
+
+
 def test_a_short_window_is_said_to_flatter_the_p_values():
     assert "too small" in " ".join(pq.pairs(prices=universe(4, 30)).warnings)
     assert "too small" not in " ".join(pq.pairs(prices=universe(4, 250)).warnings)

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Indices
+from portfolio_qp.spreads.screen.engle_granger import Figures
 
 # A traded price moves on most dates. One that seldom does is stationary beside any other.
 _MOST_UNCHANGED = 0.5
@@ -11,6 +12,8 @@ _MOST_UNCHANGED = 0.5
 _TWIN_SHARE = 0.03
 # A rounded multiple strays by its rounding error, which a sample overstates by less than this.
 _ROUNDING_ROOM = 1.5
+# A spread with a statistic below this is nearly noise, whose deviation its median step tells.
+_SUSPECT, _MOST_SUSPECTS, _STEP_TO_DEVIATION = -8.0, 1000, 1.05
 
 
 def are_constant(logs: Array) -> NDArray[np.bool_]:
@@ -20,7 +23,19 @@ def are_constant(logs: Array) -> NDArray[np.bool_]:
     return np.asarray((changes == 0).sum(axis=1) > _MOST_UNCHANGED * counted)
 
 
-def twin_widths(logs: Array) -> Array:
+def are_twins(logs: Array, long: Indices, short: Indices, figures: Figures) -> NDArray[np.bool_]:
+    """By pair. A few bad prices hide a copy, so the strongest are also judged by their median."""
+    used, widths = ~np.isnan(logs).all(axis=1), np.zeros(len(logs))
+    widths[used] = _twin_widths(logs[used])
+    deviation, suspects = figures.deviation.copy(), np.flatnonzero(figures.statistic < _SUSPECT)
+    for at in suspects[np.argsort(figures.statistic[suspects])[:_MOST_SUSPECTS]]:
+        spread = logs[long[at]] - figures.hedge[at] * logs[short[at]]
+        typical = np.median(np.abs(np.diff(spread[~np.isnan(spread)])))
+        deviation[at] = min(deviation[at], _STEP_TO_DEVIATION * typical)
+    return np.asarray(deviation**2 <= widths[long] ** 2 + (figures.hedge * widths[short]) ** 2)
+
+
+def _twin_widths(logs: Array) -> Array:
     """By row: the deviation of a spread that this leg's rounding or tracking would explain."""
     changes = np.diff(logs)
     counted = np.maximum((~np.isnan(changes)).sum(axis=1), 1)

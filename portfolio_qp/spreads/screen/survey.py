@@ -13,9 +13,9 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.spreads.legs import Legs
 from portfolio_qp.spreads.mackinnon import ENGLE_GRANGER, LEVEL
-from portfolio_qp.spreads.screen.degenerate import are_constant, twin_widths
+from portfolio_qp.spreads.screen.degenerate import are_constant, are_twins
 from portfolio_qp.spreads.screen.distance import all_distances, distances
-from portfolio_qp.spreads.screen.engle_granger import Gram, pair_by_pair
+from portfolio_qp.spreads.screen.engle_granger import Figures, Gram, pair_by_pair
 from portfolio_qp.strategy.screen import ScreenSettings
 
 Progress = Callable[[int, int], None]  # pairs done, and pairs in all
@@ -99,7 +99,7 @@ def survey(
     )
     blocks.clear()
 
-    twins = _are_twins(logs, long, short, hedge, deviation)
+    twins = are_twins(logs, long, short, Figures(hedge, statistic, deviation))
     untestable = ~twins & np.isnan(statistic)
     for aside, why in ((twins, _TWINS), (untestable, _UNTESTABLE)):
         if aside.any():
@@ -120,15 +120,6 @@ _TWINS = (
     "there is no spread to trade. Keep one of each in the data."
 )
 _UNTESTABLE = "Set aside, since the legs have too few prices on the same dates: {}."
-
-
-def _are_twins(
-    logs: Array, long: Positions, short: Positions, hedge: Array, deviation: Array
-) -> NDArray[np.bool_]:
-    used = np.flatnonzero(~np.isnan(logs).all(axis=1))
-    widths = np.zeros(len(logs))
-    widths[used] = twin_widths(logs[used])
-    return np.asarray(deviation**2 <= widths[long] ** 2 + (hedge * widths[short]) ** 2)
 
 
 def _grouped(
