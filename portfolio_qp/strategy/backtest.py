@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator
 
+from portfolio_qp.strategy.model import Rule
 from portfolio_qp.strategy.values import (
     AnyCase,
     Positive,
@@ -23,10 +24,20 @@ def _interval(given: Any) -> int | str:
     return int(given)
 
 
+def _rules(given: Any) -> Any:
+    rules = [given] if isinstance(given, str) else given
+    return (
+        list(dict.fromkeys(map(choice, map(str, rules))))
+        if isinstance(rules, list | tuple)
+        else rules
+    )
+
+
 class BacktestSettings(Table):
     every: Annotated[int | str, PlainValidator(_interval)] | None = None
     drift: Positive | None = None
     expanding: bool = False
     delay: Annotated[int, Field(ge=0)] = 0
     on_failure: Annotated[Literal["stop", "hold"], AnyCase] = "stop"
+    reference: Annotated[tuple[Rule, ...], BeforeValidator(_rules)] = ()
     capital: Positive = 100_000.0

@@ -53,7 +53,8 @@ def unused_settings(strategy: Strategy) -> Iterator[str]:
     model = strategy.model
     for objective, key in PARAMETERS.items():
         floor = (key, model.objective) == ("target_return", "min-tracking-error")
-        if key in model.model_fields_set and objective != model.objective and not floor:
+        used = floor or objective in (model.objective, *strategy.backtest.reference)
+        if key in model.model_fields_set and not used:
             yield f'model.{key} is not used, because the objective is "{model.objective}".'
     if model.kind == "markowitz" and (strategy.pairs or strategy.crosses or strategy.screen):
         yield 'The pairs are not used, because kind is "markowitz".'

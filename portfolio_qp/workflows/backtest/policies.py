@@ -26,10 +26,14 @@ class Job:
     name: str
     study: Study
     market: Market
-    kind: Literal["optimum", "first answer", "vertex", "equal weight", "cash", "benchmark"]
+    kind: Literal["optimum", "first answer", "vertex", "rule", "equal weight", "cash", "benchmark"]
     first: int  # the row of the first decision
     seed: int = 0
     timetable: Timetable | None = None
+
+    @property
+    def is_reference(self) -> bool:
+        return self.kind in (*REFERENCES, "rule")
 
     def schedule(self) -> Mask:
         """Signals take the place of the usual calendar."""
@@ -73,7 +77,7 @@ class Policy:
         return self._placed(model.book, self._chosen(outcome, row))
 
     def _chosen(self, outcome: Outcome, row: int) -> Array:
-        if self.job.kind == "optimum" or outcome.solution.unique:
+        if self.job.kind in ("optimum", "rule") or outcome.solution.unique:
             return outcome.x
         others = others_beside(outcome)
         random = np.random.default_rng([self.job.seed, row])

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.results.backtest import Backtest
-from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
+from portfolio_qp.workflows.backtest.policies import Job
 from portfolio_qp.workflows.backtest.trades import pair_log
 from portfolio_qp.workflows.backtest.walk import Record
 
 
 def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest:
-    lead, runs = done[0][0], [run for run in done if run[0].kind not in REFERENCES]
+    lead, runs = done[0][0], [run for run in done if not run[0].is_reference]
     equity = {j.name: pd.Series(r.equity, j.market.prices.index[j.first :]) for j, r in done}
     logs = {job.name: pair_log(job, record.journal) for job, record in runs if record.journal}
     rows = [_figures(j, r) | (logs[j.name].figures() if j.name in logs else {}) for j, r in done]
@@ -98,11 +98,11 @@ def _warnings(done: list[tuple[Job, Record]], figures: pd.DataFrame) -> list[str
         if record.first_warning:
             warnings.append(f"Some windows gave warnings, the first: {record.first_warning}")
         for kind, count in Counter(kind for _, kind, _ in record.events).items():
-            if job.kind in REFERENCES and kind != "failed rebalance":
+            if job.is_reference and kind != "failed rebalance":
                 continue
             date, _, text = next(event for event in record.events if event[1] == kind)
             warnings.append(f"{job.name}: {count} × {kind}, the first on {date:%Y-%m-%d}: {text}")
-        if job.timetable and job.kind not in REFERENCES:
+        if job.timetable and not job.is_reference:
             warnings += [f"{job.name}: {note}" for note in job.timetable.warnings()]
         if not record.targets or (record.journal and not record.journal.trips):
             warnings.append(f"{job.name} never traded, and so stayed in cash.")

@@ -13,7 +13,7 @@ from portfolio_qp.accounts.ledger import Layout, Ledger, Target, Terms
 from portfolio_qp.errors import InputError, NoAnswerError, PortfolioError, SolverError, listing
 from portfolio_qp.models.situation import Current
 from portfolio_qp.qp.arrays import Array, Mask
-from portfolio_qp.workflows.backtest.policies import REFERENCES, Job, Policy
+from portfolio_qp.workflows.backtest.policies import Job, Policy
 
 
 @dataclass
@@ -118,7 +118,7 @@ class Walk:
         try:
             target = self.policy.target(row, current)
         except PortfolioError as error:
-            if self.settings.on_failure == "stop" and self.job.kind not in REFERENCES:
+            if self.settings.on_failure == "stop" and not self.job.is_reference:
                 raise _dated(error, self.job.name, self.dates[row]) from None
             self._note(row, "failed rebalance", str(error))
         else:

@@ -1,7 +1,7 @@
 """`backtest` and `compare_backtest`: set up the runs."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -32,7 +32,7 @@ def backtest(
 ) -> Backtest:
     """Walk one or more strategies forward, beside equal weight and the first one's benchmark.
 
-    For pairs, cash stands in place of equal weight.
+    For pairs, cash stands in place of equal weight. `backtest.reference` adds rules.
 
     `grid` maps dotted keys to values, and every combination is run. `jobs` is the number of
     processes (−1 for all cores), and `scheduler` the address of a Dask cluster.
@@ -121,6 +121,21 @@ def _job(name: str, study: Study, progress: bool) -> Job:
     return Job(name, study, market, "optimum", first, timetable=timetable)
 
 
+def _rules(runs: list[Job], progress: bool) -> Iterator[Job]:
+    """Each on the data, costs and dates of the first run that names it, but without its limits."""
+    done, taken = {"equal-weight"}, {run.name for run in runs}  # that one is always there
+    plain: dict[str, object] = {"model.risk": "variance", "model.within": None, "limits": {}}
+    for run in runs:
+        for rule in [rule for rule in run.study.strategy.backtest.reference if rule not in done]:
+            done.add(rule)
+            name = f"{rule} reference" if rule in taken else rule
+            try:
+                study = run.study.changed({**plain, "margin": None, "model.objective": rule})
+            except InputError as error:
+                raise InputError(f"backtest.reference cannot be {rule}: {error}") from None
+            yield replace(_job(name, study, progress), kind="rule", first=run.first)
+
+
 def _run(
     runs: list[Job], workers: int, scheduler: str | None, progress: bool, *, compares_ties: bool
 ) -> Backtest:
@@ -130,6 +145,7 @@ def _run(
     for run in runs:
         plain.setdefault("cash" if run.layout().has_pairs else "equal weight", run)
     jobs = [*runs, *(replace(run, name=kind, kind=kind) for kind, run in plain.items())]
+    jobs += _rules(runs, progress)
     if runs[0].study.strategy.benchmark is not None:
         jobs.append(replace(runs[0], name="benchmark", kind="benchmark"))
     done = list(zip(jobs, run_all(jobs, workers, scheduler, progress), strict=True))
