@@ -42,7 +42,7 @@ class Quotes:
 
 
 def side_by_side(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
-    """Series on all their dates. pandas 2 miscounts the seconds of regular dates that it unites."""
+    """Series on all their dates."""
     days = [series.index.to_numpy().astype("datetime64[s]") for series in columns.values()]
     every = np.unique(np.concatenate(days))
     table = np.full((len(every), len(days)), np.nan)
