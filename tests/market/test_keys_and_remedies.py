@@ -57,6 +57,7 @@ SHEETS = {
 }
 OIL = csv(changed(10, "A", -37.6))
 GAPS = csv(changed(slice(5, None, 3), "A", np.nan, changed(slice(7, None, 90), "B", np.nan)))
+APART = csv(walk(100, "ABCDEFGHI").mask(np.arange(1, 101)[:, None] % 10 == np.arange(1, 10)))
 
 # The file, the settings, what is said, and the change that this names.
 REMEDIES = [
@@ -94,6 +95,9 @@ REMEDIES = [
     (GAPS, {}, 'Left out: A.*gaps = "fill"', {"gaps": "fill"}),
     (GAPS, {}, "Left out: A.*frequency", {"frequency": "weekly"}),
     (csv(changed(slice(-20, None), "A", np.nan)), {}, "Left out: A.*end", {"end": "2023-06-02"}),
+    (APART, {}, 'Only .* dates.*"fill"', {"gaps": "fill"}),
+    (APART, {}, "Only .* dates.*lower frequency", {"frequency": "monthly"}),
+    (APART, {"gaps": "exclude"}, 'No asset has enough.*gaps = "fill"', {"gaps": "fill"}),
     (WITH_RATE, POUNDS, "Name the deposit currency", {"currency": "USD"}),
     (WITH_RATE, POUNDS | {"currency": "USD"}, "List them in", {"assets": ["A", "GBPUSD"]}),
     (WITH_RATE, {"currency": "GBP"}, "list their codes", {"assets": ["A", "USD"]}),

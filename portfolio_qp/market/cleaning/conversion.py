@@ -7,10 +7,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.currency import is_currency, is_unmistakable, major_unit, meanings, pair_within
-from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.currency import is_currency, major_unit, pair_within
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning import rates as fx
 from portfolio_qp.market.cleaning.findings import warnings_about
+from portfolio_qp.market.cleaning.listings import (
+    assumptions,
+    hint,
+    listing_currencies,
+    only_currency,
+    shares_like_codes,
+)
 from portfolio_qp.market.idle import idle
 from portfolio_qp.market.quotes import Quotes, side_by_side
 from portfolio_qp.strategy.data import DataSettings
@@ -24,11 +31,11 @@ def in_deposit_currency(
 ) -> Quotes:
     """Pick the wanted assets, derive those that are currencies, and convert the rest."""
     table = quotes.prices
-    shares = _shares_like_codes(quotes, settings)
+    shares = shares_like_codes(quotes, settings)
     rates = table.drop(columns=shares) if shares else table
     base = fx.base_of(rates, settings.fx_base)
-    listed = _listing_currencies(quotes, wanted, settings)
-    deposit = settings.currency or base or _only_currency(listed)
+    listed = listing_currencies(quotes, wanted, settings)
+    deposit = settings.currency or base or only_currency(listed)
     foreign = {name: code for name, code in listed.items() if code != deposit}
     exchange = _Exchange(table, rates, deposit, settings.fx_base, outside)
     if base and not settings.fx_base:
@@ -50,95 +57,12 @@ def in_deposit_currency(
         factors = exchange.factors(prices, foreign)
         prices, closes = prices * factors, None if closes is None else closes * factors
     unlisted = [name for name in names if name in as_given and name not in listed]
-    assumed = _assumptions(unlisted, deposit, bool(listed) and not settings.currency)
+    assumed = assumptions(unlisted, deposit, bool(listed) and not settings.currency)
     used = [*names, *filter(pair_within, columns if foreign or derived else [])]
     warnings = (*quotes.warnings, *warnings_about(quotes, used), *exchange.warnings, *assumed)
     if settings.fx_base and not base and not exchange.found_codes:
         warnings += (idle("fx_base", "no table of currency codes is used"),)
     return Quotes(prices, warnings, quotes.sources | exchange.sources, listed, closes)
-
-
-def _shares_like_codes(quotes: Quotes, settings: DataSettings) -> list[str]:
-    """The columns, such as NOK, AMD and COP, that are companies with a currency's code."""
-    columns: list[str] = quotes.prices.columns.tolist()
-    codes = [name for name in columns if is_currency(name)]
-    doubtful = [code for code in codes if not is_unmistakable(code)]
-    stated_rates = settings.fx_base and not settings.fx and "default" not in settings.currencies
-    if len(doubtful) == len(codes) and not stated_rates:
-        return doubtful
-    return [code for code in doubtful if code in quotes.currencies | settings.currencies]
-
-
-def _assumptions(unlisted: list[str], deposit: str | None, inferred: bool) -> list[str]:
-    """Warnings about assets that are used as they are, though perhaps in another currency."""
-    if deposit is None:
-        return []
-    pairs = {name: pair for name in unlisted if (pair := pair_within(name))}
-    warnings = []
-    if foreign := [name for name, (_, quote) in pairs.items() if quote != deposit]:
-        warnings.append(
-            f"{listing(foreign)}: held as quoted, not in {deposit}. To hold the currencies "
-            "themselves, list their codes in [data] assets."
-        )
-    if inferred and (unknown := [name for name in unlisted if name not in pairs]):
-        warnings.append(
-            f"No currency is known for {listing(unknown)}; {deposit} is assumed, as for the "
-            "others. Set currency and currencies in [data] if that is wrong."
-        )
-    return warnings
-
-
-def _listing_currencies(
-    quotes: Quotes, wanted: Sequence[str] | None, settings: DataSettings
-) -> dict[str, str]:
-    if not quotes.currencies and not settings.currencies:
-        return {}
-    columns = quotes.prices.columns.tolist()
-    for name in sorted(settings.currencies.keys() - {"default", *columns}):
-        raise InputError(f"[data] currencies: there is no asset '{name}'.{_hint(name, columns)}")
-    known = quotes.currencies | settings.currencies
-    chosen = set(wanted or columns)
-    codes = {
-        name: known.get(name, known.get("default"))
-        for name in columns
-        if name in chosen and not pair_within(name)
-    }
-    given = {name: code for name, code in codes.items() if code}
-    return _without_signs(given, settings.currencies.get("default", settings.currency))
-
-
-def _without_signs(given: dict[str, str], stated: str | None) -> dict[str, str]:
-    """A sign such as $ stands for the stated currency or the other assets', if it can."""
-    codes = {name: code for name, code in given.items() if is_currency(major_unit(code)[0])}
-    signs = {name: sign for name, sign in given.items() if name not in codes}
-    if not signs:
-        return codes
-    code = stated or _only_currency(codes)
-    if code is None:
-        _only_currency(signs)
-        return {}
-    for name, sign in signs.items():
-        if code not in meanings(sign):
-            raise InputError(
-                f"{name} is priced in '{sign}', which is not {code}. Name its currency in [data], "
-                f'as currencies = {{ "{name}" = "{(*meanings(sign), "EUR")[0]}" }}.'
-            )
-    return dict.fromkeys(given, code) | codes
-
-
-def _only_currency(listed: dict[str, str]) -> str | None:
-    examples = {major_unit(code)[0]: name for name, code in listed.items()}
-    if len(examples) > 1:
-        mixed = listing(f"{name} in {code}" for code, name in examples.items())
-        raise InputError(
-            f"The assets are priced in different currencies ({mixed}). "
-            'Name the deposit currency in [data], as currency = "USD".'
-        )
-    return next(iter(examples), None)
-
-
-def _hint(name: str, columns: list[str]) -> str:
-    return suggestion(name, columns) or f" The data has {listing(columns)}."
 
 
 @dataclass
@@ -179,7 +103,7 @@ class _Exchange:
         value = self._value(name) if is_currency(name) else None
         if value is not None:
             return value
-        message = f"There are no prices for '{name}'.{_hint(name, self.table.columns.tolist())}"
+        message = f"There are no prices for '{name}'.{hint(name, self.table.columns.tolist())}"
         if is_currency(name):
             message += f" If it is the currency: {self._remedy(name)}"
         raise InputError(message)

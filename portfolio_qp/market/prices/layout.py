@@ -1,7 +1,6 @@
 """Which column holds which asset's price, judged from the headers and the cells below them."""
 
 import re
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
@@ -15,25 +14,10 @@ from portfolio_qp.market.prices.fields import (
     split_heading,
 )
 from portfolio_qp.market.prices.headers import Headers
+from portfolio_qp.market.prices.picking import Picker, Series
 from portfolio_qp.market.prices.unnamed import price_among
 from portfolio_qp.market.tables.numbers import Numbers
-from portfolio_qp.market.tables.words import key
 from portfolio_qp.strategy.data import EVERY_COLUMN, DataSettings
-
-
-@dataclass(frozen=True)
-class Series:
-    """The column of an asset's price, its kind, and its other columns, such as the plain close."""
-
-    name: str
-    column: int
-    kind: Field | None = None
-    beside: dict[Field, int] = field(default_factory=dict)
-
-    @property
-    def close(self) -> int | None:
-        """The column of the plain close, where the price is an adjusted one."""
-        return self.beside.get(Field.CLOSE, self.beside.get(Field.LAST))
 
 
 @dataclass(frozen=True)
@@ -56,102 +40,53 @@ def find_layout(body: Body, headers: Headers, name: str, settings: DataSettings)
     names = headers.names(columns)
     if settings.column == EVERY_COLUMN and symbols is None:
         return replace(_wide(body, headers, names, columns), warnings=_unread(body, headers, names))
-    picker = _Picker(body.grid.name, settings)
-    fields = max(headers.rows, key=lambda row: sum(bool(field_of(row[at])) for at in columns))
-    kinds = {at: picker.kind(fields[at]) for at in columns}
-    compared = {at: asset for at in columns if (asset := compared_asset(fields[at]))}
-    kinds |= dict.fromkeys(compared, Field.CLOSE)
-    priced = any(kind in (*PRICE_FIELDS, Field.RETURN) for kind in kinds.values())
-    by_fields = picker.names_fields(kinds) or (symbols is not None and priced)
-
-    if (by_fields and (priced or settings.column)) or (symbols is not None and len(columns) == 1):
-        owners = _owners(headers, fields, columns, kinds) or dict.fromkeys(columns, name)
-        owners |= compared
-        unknown = [fields[at] for at in columns if kinds[at] is None and fields[at]]
-        series = picker.series({at: (owners[at], kinds[at], fields[at]) for at in columns})
-        few_known = 1 <= len(columns) - len(unknown) < 3
-        note = f"{body.grid.name}: read as one price a row; {listing(unknown)} not used."
-        note += ' If each column is an asset, set column = "all" (--column).' * (symbols is None)
-        return Layout(series, symbols, [note] if unknown and few_known else [])
+    picker = Picker(body.grid.name, settings)
+    if layout := _by_fields(headers, picker, columns, symbols, name):
+        return layout
     headings = [names[at] for at in columns]
+    if settings.column:
+        raise picker.no_price(headings)
     parts = {at: part for at in columns if (part := split_heading(names[at]))}
-    if symbols is None and not settings.column and _is_flattened([*parts.values()], len(columns)):
+    if symbols is None and _is_flattened([*parts.values()], len(columns)):
         whole = {at: (names[at], None, names[at]) for at in columns}
         split = {at: (asset, kind, names[at]) for at, (asset, kind) in parts.items()}
         return Layout(picker.series({**whole, **split}))
-    if not settings.column and (found := price_among(body, columns, headings, symbols, settings)):
+    if found := price_among(body, columns, headings, symbols, settings):
         close, adjusted, note = found
-        plain = Series(name, close, Field.CLOSE)
-        best = (
-            plain
-            if adjusted is None
-            else Series(name, adjusted, Field.ADJUSTED, {Field.CLOSE: close})
+        if adjusted is None:
+            return Layout([Series(name, close, Field.CLOSE)], symbols, [note])
+        return Layout(
+            [Series(name, adjusted, Field.ADJUSTED, {Field.CLOSE: close})], symbols, [note]
         )
-        return Layout([best], symbols, [note])
-    if symbols is not None or settings.column or by_fields:
+    if symbols is not None or picker.names_fields({at: field_of(names[at]) for at in columns}):
         raise picker.no_price(headings)
     return _wide(body, headers, names, columns)
+
+
+def _by_fields(
+    headers: Headers, picker: Picker, columns: list[int], symbols: int | None, name: str
+) -> Layout | None:
+    """The layout of a table whose headings name a price among other fields; else None."""
+    fields = max(headers.rows, key=lambda row: sum(bool(field_of(row[at])) for at in columns))
+    compared = {at: asset for at in columns if (asset := compared_asset(fields[at]))}
+    kinds = {at: Field.CLOSE if at in compared else picker.kind(fields[at]) for at in columns}
+    priced = any(kind in (*PRICE_FIELDS, Field.RETURN) for kind in kinds.values())
+    named = picker.names_fields(kinds) and (priced or picker.settings.column)
+    if not named and (symbols is None or not (priced or len(columns) == 1)):
+        return None
+    owners = (_owners(headers, fields, columns, kinds) or dict.fromkeys(columns, name)) | compared
+    series = picker.series({at: (owners[at], kinds[at], fields[at]) for at in columns})
+    unknown = [fields[at] for at in columns if kinds[at] is None and fields[at]]
+    few_known = 1 <= len(columns) - len(unknown) < 3
+    note = f"{picker.place}: read as one price a row; {listing(unknown)} not used."
+    note += ' If each column is an asset, set column = "all" (--column).' * (symbols is None)
+    return Layout(series, symbols, [note] if unknown and few_known else [])
 
 
 def _is_flattened(parts: list[tuple[str, Field]], count: int) -> bool:
     """Whether the headings join assets and fields, as AAPL.Open and AAPL.Close do."""
     closes = any(kind <= Field.LAST for _, kind in parts)
     return closes and (len(parts) == count or len({name for name, _ in parts}) < len(parts))
-
-
-@dataclass(frozen=True)
-class _Picker:
-    """Chooses each asset's price among its fields."""
-
-    place: str
-    settings: DataSettings
-
-    def kind(self, heading: str) -> Field | None:
-        if self.settings.column and key(heading) == key(self.settings.column):
-            return field_of(heading) or Field.VALUE
-        return field_of(heading)
-
-    def names_fields(self, kinds: dict[int, Field | None]) -> bool:
-        """LOW, OPEN and NAV are tickers too, so a stray such word makes no table of fields."""
-        known = list(filter(None, kinds.values()))
-        if not known or self.settings.column or min(known) <= Field.CLOSE:
-            return bool(known)
-        if min(known) >= Field.OTHER:
-            return len(known) >= 3 and 2 * len(known) > len(kinds)
-        return 2 * len(known) > len(kinds) or len(known) >= 4 > len(kinds) / 10
-
-    def series(self, columns: dict[int, tuple[str, Field | None, str]]) -> list[Series]:
-        by_asset: dict[str, dict[int, tuple[Field | None, str]]] = defaultdict(dict)
-        for at, (name, kind, heading) in columns.items():
-            by_asset[name][at] = kind, heading
-        return [self._best(name, fields) for name, fields in by_asset.items()]
-
-    def _best(self, name: str, fields: dict[int, tuple[Field | None, str]]) -> Series:
-        def having(*kinds: Field | None) -> list[int]:
-            found = ([at for at in fields if fields[at][0] is kind] for kind in kinds)
-            return next(filter(None, found), [])
-
-        if self.settings.column:
-            chosen = [at for at in fields if key(fields[at][1]) == key(self.settings.column)]
-        elif self.settings.returns:
-            chosen = having(Field.RETURN, Field.VALUE)
-        else:
-            chosen = having(*PRICE_FIELDS)
-        if not chosen and len(fields) == 1 and not self.settings.column:
-            chosen = having(None)
-        if len(chosen) != 1:
-            raise self.no_price([heading for _, heading in fields.values()])
-        kind = fields[chosen[0]][0]
-        plain = (Field.CLOSE, Field.LAST) if kind is Field.ADJUSTED else ()
-        others = (each for each in Field if each > Field.OTHER or each in plain)
-        return Series(name, chosen[0], kind, {k: at[0] for k in others if (at := having(k))})
-
-    def no_price(self, headings: list[str]) -> InputError:
-        wanted = "return" if self.settings.returns else "closing price"
-        return InputError(
-            f"{self.place}: it is not plain which one of the columns {listing(headings)} holds the "
-            f"{wanted}. Name it with column (--column)."
-        )
 
 
 def _owners(

@@ -1,12 +1,15 @@
 import gzip
+import struct
 
 import pytest
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files import documents
+from portfolio_qp.files.documents import Document
 from portfolio_qp.files.text import read_text
 from portfolio_qp.market import read_prices
 from portfolio_qp.market.tables import grid
+from portfolio_qp.market.tables.workbooks import read_sheets
 from tests.market import samples
 from tests.market.respelling import workbook, zipped
 
@@ -70,3 +73,14 @@ def test_a_sheet_is_chosen_by_name(write):
     assert read_prices(path, sheet="new").columns.tolist() == ["New"]
     with pytest.raises(InputError, match="Choose from Old, New"):
         read_prices(path, sheet="Other")
+
+
+def test_an_xls_file_that_only_xlrd_opens():
+    def record(code, body):
+        return struct.pack("<HH", code, len(body)) + body
+
+    number = record(0x03, struct.pack("<HH3xd", 0, 0, 12.5))
+    sheet = record(0x09, struct.pack("<HH", 2, 0x10)) + number + record(0x0A, b"")
+    assert list(read_sheets(Document("a.xls", sheet), None).values()) == [[[12.5]]]
+    with pytest.raises(InputError, match="damaged or locked"):
+        read_sheets(Document("a.xls", b"\xd0\xcf\x11\xe0" + bytes(600)), None)
