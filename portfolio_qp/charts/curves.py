@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.charts import style
-from portfolio_qp.charts.readings import note_columns
+from portfolio_qp.charts.readings import note_columns, note_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool =
             "linestyle": style.DASHES[at],
             "zorder": 9 - at / 10,
         }
-        handles += ax.plot(series.dropna(), linewidth=1.1 if at else 1.5, **look)
+        handles += ax.plot(series.dropna(), linewidth=0.8 if at else 1.3, **look)
         if filled and not at:
             # At a pixel's width the outline is the same, and the file is far smaller.
             rough = series.groupby(np.arange(len(series)) * _PIXELS // len(series))
@@ -76,12 +76,15 @@ def frontier(
     marks: dict[str, tuple[float, float]],
     risk: str,
     ax: "Axes | None",
+    *,
+    yearly: bool = True,
+    exact: bool = True,
 ) -> "Axes":
     """All points are (risk, return) as fractions."""
-    ax = style.styled(ax, f"{risk} (% a year)", "Expected return (% a year)")
+    ax = style.styled(ax, f"{risk} (% {'a year' if yearly else 'of equity'})", "Expected return (% a year)")
     handles = ax.plot(*(100 * v for v in curve), color=style.COLOURS[0], linewidth=1.6)
     handles += ax.plot(*(100 * v for v in corners), "|", color=style.COLOURS[0], markersize=6)
-    names = ["Frontier", "Corners"]
+    names = ["Frontier", "Corners" if exact else "Grid"]
     assets = _near(assets, curve, ax)
     points = 100 * assets[["volatility", "expected_return"]]
     if len(points):
@@ -90,6 +93,7 @@ def frontier(
             *points.to_numpy().T, "o", color=style.COLOURS[5], ms=size, alpha=alpha, mew=0
         )
         names.append("Assets")
+        note_points(ax, points.set_axis(["Volatility", "Expected return"], axis=1))
     for name, (x, y) in marks.items():
         look: dict[str, Any] = {"color": style.COLOURS[1], "markeredgecolor": style.INK, "mew": 0.6}
         handles += ax.plot(100 * x, 100 * y, "*", markersize=11, zorder=5, **look)

@@ -47,22 +47,27 @@ def note_rows(ax: "Axes", table: pd.DataFrame, form: str = "{:z,.2f}%") -> None:
     _NOTED[ax] = _Noted(table, "y", np.arange(len(table)), form, False)
 
 
+def note_points(ax: "Axes", table: pd.DataFrame, form: str = "{:z,.2f}%") -> None:
+    """Each row of the table is a point, with its x and its y."""
+    _NOTED[ax] = _Noted(table, "xy", table.iloc[:, 0], form, False)
+
+
 def readings_of(ax: "Axes") -> dict[str, Any] | None:
     """For JSON. Places are shares of the picture's width and height, from its top left."""
     noted = _NOTED.get(ax)
     if noted is None or noted.table.empty:
         return None
     values = noted.table.to_numpy(dtype=float)
-    kept, is_x = _thinned(values), noted.along == "x"
-    axis: Any = ax.xaxis if is_x else ax.yaxis
+    kept = _thinned(values) if noted.along == "x" else np.arange(len(values))
+    axis: Any = ax.yaxis if noted.along == "y" else ax.xaxis
     places = np.asarray(axis.convert_units(noted.places), np.float64)[kept]
-    labels = noted.table.index[kept]
-    box = ax.get_position()
+    points = on_picture(ax, places, values[:, 1] if noted.along == "xy" else places)
+    labels, box = noted.table.index[kept], ax.get_position()
     return {
         "along": noted.along,
         "steps": noted.steps,
         "box": np.round([box.x0, 1 - box.y1, box.x1, 1 - box.y0], 4).tolist(),
-        "at": on_picture(ax, places, places)[:, 0 if is_x else 1].tolist(),
+        "at": points[:, {"x": 0, "y": 1, "xy": slice(None)}[noted.along]].tolist(),
         "titles": [f"{at:%Y-%m-%d}" if isinstance(at, pd.Timestamp) else str(at) for at in labels],
         "names": [str(name) for name in noted.table],
         "values": [

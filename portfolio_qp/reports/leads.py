@@ -18,7 +18,7 @@ _ESTIMATES = ("expected_return", "volatility", "sharpe", "tracking_error")
 
 
 def allocation(result: Allocation) -> Lead:
-    words = _without_ties(result.summary(), result)
+    words = _plain(result.summary(), result)
     return Lead("allocation", "Allocation", words, _figures(result), _estimated(result), result)
 
 
@@ -40,7 +40,7 @@ def frontier(result: Frontier) -> Lead:
         )
         if chosen:
             words += f" The strategy's own choice, with the figures below: {chosen.summary()}"
-    words, figures = _without_ties(words, chosen), _figures(chosen) if chosen else Figures({})
+    words, figures = _plain(words, chosen), _figures(chosen) if chosen else Figures({})
     return Lead("frontier", "Efficient frontier", words, figures, _estimated(result), chosen)
 
 
@@ -73,9 +73,12 @@ def _figures(result: Allocation) -> Figures:
     return Figures(values | {"margin_used": result.margin_used, "positions": len(held(sizes))})
 
 
-def _without_ties(words: str, optimum: Allocation | None) -> str:
-    """How it was chosen among equals is said at the close, with the norm."""
-    return words.replace(f" {optimum._among_equals()}", "") if optimum else words
+def _plain(words: str, optimum: Allocation | None) -> str:
+    """Without what later sections say: the limits' prices, and the choice among equals."""
+    later = [optimum._among_equals(), *optimum.limits["meaning"]] if optimum else []
+    for sentence in filter(None, later):
+        words = words.replace(f" {sentence}", "")
+    return words
 
 
 def _estimated(result: Result) -> str:

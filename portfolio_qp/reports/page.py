@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 R = TypeVar("R")
-_MOST_SIDEWAYS = 9
+MOST_SIDEWAYS = 7  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Sheet:
     in_page: bool = True
     whole: bool = False  # no row may be cut or folded away, as of orders
     bars: str | None = None  # the column that the page also draws as bars
-    shades: float | None = None  # the size of a figure at which its cell has the deepest colour
+    shades: Sequence[float] = ()  # for each column, the size at which a cell has the deepest colour
 
     @property
     def read(self) -> pd.DataFrame:
@@ -41,7 +41,7 @@ class Sheet:
 
     @property
     def is_turned(self) -> bool:
-        return self.sideways and len(self.read) < _MOST_SIDEWAYS
+        return self.sideways and len(self.read) <= MOST_SIDEWAYS
 
     def look(self, column: object) -> Look:
         return self.by_name or self.looks.get(str(column)) or look_of(str(column))
@@ -71,6 +71,25 @@ class Chart:
     draw: Callable[["Axes"], Any]
     rows: int | None = None  # of a chart with a row for each name, which sets its height
     note: str = ""
+
+
+class Stop(NamedTuple):
+    """A portfolio on a curve: its place in the chart's units, and what is shown of it."""
+
+    x: float
+    y: float
+    title: str
+    figures: list[tuple[str, str]]
+    positions: list[tuple[str, str, float]]  # the name, the size as text, and the size
+    rest: str  # what the list leaves out
+
+
+@dataclass(frozen=True, eq=False)
+class Explorer(Chart):
+    """A chart along which the reader moves from stop to stop, starting at `first`."""
+
+    stops: Sequence[Stop] = ()
+    first: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
-from portfolio_qp.charts.readings import readings_of
+from portfolio_qp.charts.readings import on_picture, readings_of
 from portfolio_qp.charts.rows import MOST_BARS
 from portfolio_qp.charts.style import WIDTH
-from portfolio_qp.reports.page import Chart
+from portfolio_qp.reports.page import Chart, Explorer
 
 _ROW_HEIGHT, _AROUND_ROWS, _HEIGHT = 0.19, 0.7, 3.2  # inches
 _DPI = 170
@@ -28,6 +28,7 @@ class Picture:
     svg: str  # an element, to stand in a page
     png: bytes
     readings: dict[str, Any] | None  # what the page shows under the pointer
+    stops: list[list[float]]  # an explorer's, as shares of the width and the height
 
 
 def drawn(chart: Chart) -> Figure:
@@ -55,7 +56,9 @@ def picture_of(chart: Chart) -> Picture:
         figure.savefig(png, format="png", pil_kwargs={"compress_level": 2})
         unsigned = dict.fromkeys(["Date", "Creator", "Format", "Type"])
         figure.savefig(svg, format="svg", metadata=unsigned)
-    return Picture(_element(svg.getvalue()), png.getvalue(), readings_of(figure.axes[0]))
+    ax, stops = figure.axes[0], chart.stops if isinstance(chart, Explorer) else ()
+    places = on_picture(ax, [stop.x for stop in stops], [stop.y for stop in stops]).tolist()
+    return Picture(_element(svg.getvalue()), png.getvalue(), readings_of(ax), places)
 
 
 def _element(document: str) -> str:

@@ -38,9 +38,17 @@ const nearest = (distances) => distances.indexOf(Math.min(...distances));
 function giveReadings(picture) {
   const { along, steps, box, at, titles, names, values } = JSON.parse(picture.dataset.readings);
   const [left, top, right, bottom] = box;
+  const rowsAt = (stop) => names.map((name, i) => [name, values[stop][i]]).filter(([, text]) => text);
   const guide = picture.appendChild(element("div", `guide ${along}`));
   guide.hidden = true;
   follow(picture, (x, y, event) => {
+    if (along === "xy") {
+      const distances = at.map(([ownX, ownY]) => Math.hypot(ownX - x, ownY - y));
+      const point = nearest(distances);
+      showTip(event.clientX, event.clientY, titles[point], rowsAt(point));
+      tip.hidden = distances[point] > 0.02;
+      return;
+    }
     const place = along === "x" ? x : y;
     const stop = nearest(at.map((own) => (steps && own > place ? 2 + own : Math.abs(own - place))));
     const frame = along === "x"
@@ -48,12 +56,39 @@ function giveReadings(picture) {
       : { left, top: at[stop], width: right - left, height: (bottom - top) / at.length };
     for (const side in frame) guide.style[side] = percent(frame[side]);
     guide.hidden = false;
-    const rows = names.map((name, column) => [name, values[stop][column]]);
-    showTip(event.clientX, event.clientY, titles[stop], rows.filter(([, text]) => text));
+    showTip(event.clientX, event.clientY, titles[stop], rowsAt(stop));
   });
   picture.addEventListener("pointerleave", (event) => {
     guide.hidden = true;
-    tip.hidden = event.pointerType !== "touch"; // a finger leaves as soon as it is lifted
+    if (event.pointerType !== "touch") tip.hidden = true; // a finger leaves as soon as it is lifted
+  });
+}
+
+function makeExplorer(slider) {
+  const places = JSON.parse(slider.dataset.places), stops = JSON.parse(slider.dataset.stops);
+  const figure = slider.closest("figure"), panel = figure.nextElementSibling;
+  const picture = figure.querySelector(".picture"), marker = figure.querySelector(".marker");
+  function show() {
+    const [x, y] = places[slider.value], [, , title, figures, positions, rest] = stops[slider.value];
+    Object.assign(marker.style, { left: percent(x), top: percent(y) });
+    slider.ariaValueText = figures.map((pair) => pair.join(" ")).join(", ");
+    panel.querySelector("h3").textContent = title;
+    panel.querySelector(".note").textContent = rest;
+    panel.querySelector("dl").replaceChildren(...figures.map(([name, text]) =>
+      element("div", "", element("dt", "", name), element("dd", "", text))));
+    panel.querySelector("tbody").replaceChildren(...positions.map(([name, text, size]) => {
+      const bar = element("td", size < 0 ? "bar down" : "bar");
+      bar.style.setProperty("--w", percent(Math.abs(size / positions[0][2])));
+      return element("tr", "", element("th", "", name), element("td", "figure", text), bar);
+    }));
+    panel.style.minHeight = `${panel.offsetHeight}px`; // so that the page below stays still
+  }
+  slider.parentElement.hidden = false;
+  slider.addEventListener("input", show);
+  picture.addEventListener("click", () => slider.focus({ preventScroll: true }));
+  follow(picture, (x, y) => {
+    slider.value = nearest(places.map(([ownX, ownY]) => Math.hypot(ownX - x, ownY - y)));
+    show();
   });
 }
 
@@ -83,3 +118,4 @@ function makeSortable(table) {
 
 document.querySelectorAll("[data-readings]").forEach(giveReadings);
 document.querySelectorAll("[data-sorts]").forEach(makeSortable);
+document.querySelectorAll("[data-stops]").forEach(makeExplorer);

@@ -11,7 +11,7 @@ from portfolio_qp.reports.page import Sheet
 _MOST_CELLS = 20_000
 _FOLDED, _LONGEST_OPEN = 20, 36  # rows; the style sheet folds at the same row
 _HALF_PAGE = 66  # characters
-_PROSE = 30  # characters, beyond which a cell may wrap
+_PROSE = 20  # characters, beyond which a cell may wrap
 
 
 class Cell(NamedTuple):
@@ -51,7 +51,8 @@ def table_of(sheet: Sheet) -> Table:
 
 
 def _shade(rows: list[list[Cell]], sheet: Sheet) -> None:
-    depths = np.clip(np.nan_to_num(sheet.read.to_numpy(dtype=float) / sheet.shades), -1, 1)
+    deepest = np.maximum(sheet.shades, 1e-9)
+    depths = np.clip(np.nan_to_num(sheet.read.to_numpy(dtype=float) / deepest), -1, 1)
     for row, of_row in zip(rows, depths.tolist(), strict=False):
         row[1:] = [
             Cell(cell.text, "figure down" if depth < 0 else "figure up", f"--d:{abs(depth):.2f}")

@@ -29,11 +29,10 @@ def exposure(result: Allocation) -> Parts:
 def correlations(result: Allocation) -> Parts:
     table, count = result._review.correlations(), len(held(result.assets["weight"]))
     if len(table):
-        which = f"the {len(table)} largest of {count:,}" if count > len(table) else "the"
-        note = f"As estimated for {which} positions. Those that move together are neighbours."
-        yield Sheet(
-            "correlations", "Correlations", table, None, note, by_name=CORRELATION, shades=1
-        )
+        which = f" for the {len(table)} largest of {count:,} positions" * (count > len(table))
+        note = f"As estimated{which}. Assets that move together are neighbours."
+        look, ones = CORRELATION, [1.0] * len(table)
+        yield Sheet("correlations", "Correlations", table, None, note, by_name=look, shades=ones)
 
 
 @section("Shocks and past periods")

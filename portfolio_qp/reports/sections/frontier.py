@@ -1,13 +1,35 @@
-"""The efficient frontier and its corners."""
+"""The efficient frontier, the portfolios along it, and its corners."""
 
-from portfolio_qp.reports.columns import PERCENT
-from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.reports.columns import PERCENT, shown
+from portfolio_qp.reports.page import Chart, Explorer, Figures, Parts, Sheet, Stop, section
 from portfolio_qp.results import Frontier
+from portfolio_qp.results.words import HELD
+
+# However many assets and corners there are, the stops then take under 0.2 MB.
+_STEPS, _MOST_POSITIONS = 100, 15
 
 
-@section("Risk and return")
+@section("Risk and return", in_terminal=False)
 def curve(result: Frontier) -> Parts:
-    yield Chart("frontier", "Efficient frontier", result.plot)
+    table = result.positions if result.positions.shape[1] else result.weights
+    corners, gains = result.corners["expected_return"].to_numpy(), _returns_to_stop_at(result)
+    sizes, stops = table.to_numpy(), []
+    places = np.interp(gains, corners, np.arange(len(corners)))
+    for gain, risk, place in zip(gains, result.risk_at(gains), places, strict=True):
+        share = place - int(place)
+        mix = (1 - share) * sizes[int(place)] + share * sizes[int(np.ceil(place))]
+        stops.append(_stop(result, "At the marked point", gain, risk, mix, table.columns))
+    first = 0
+    if chosen := result.chosen:
+        own = chosen.positions if len(chosen.positions) else chosen.weights
+        gain, first = chosen.expected_return, int(np.searchsorted(gains, chosen.expected_return))
+        title = "The strategy's own choice"
+        stops.insert(first, _stop(result, title, gain, chosen.risk, own.to_numpy(), own.index))
+    yield Explorer("frontier", "Efficient frontier", result.plot, stops=stops, first=first)
 
 
 @section("Along the frontier")
@@ -22,3 +44,23 @@ def corners(result: Frontier) -> Parts:
     for key, table in (("weights", result.weights), ("positions", result.positions)):
         if table.shape[1]:
             yield Sheet(f"corner_{key}", f"Corner {key}", table, by_name=PERCENT, in_page=False)
+
+
+def _returns_to_stop_at(result: Frontier) -> Array:
+    """A mix of two points of a grid is not quite efficient, so a grid has only its own."""
+    corners = result.corners["expected_return"].to_numpy()
+    if not result.exact:
+        return corners
+    even = np.linspace(corners[0], corners[-1], _STEPS + 1)
+    return np.union1d(even, corners if len(corners) <= _STEPS else corners[:1])
+
+
+def _stop(
+    result: Frontier, title: str, gain: float, risk: float, sizes: Array, names: pd.Index
+) -> Stop:
+    order = np.argsort(-np.abs(sizes).round(9), kind="stable")[: (np.abs(sizes) > HELD).sum()]
+    listed, others = order[:_MOST_POSITIONS], order[_MOST_POSITIONS:]
+    figures = Figures({"expected_return": gain, result._risk_name: risk, "positions": len(order)})
+    positions = [(str(names[at]), shown(sizes[at], PERCENT), round(sizes[at], 7)) for at in listed]
+    rest = f"{len(others):,} more sum to {shown(sizes[others].sum(), PERCENT)}." * (len(others) > 0)
+    return Stop(round(100 * risk, 6), round(100 * gain, 6), title, figures.text(), positions, rest)
