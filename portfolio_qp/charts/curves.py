@@ -81,7 +81,9 @@ def frontier(
     exact: bool = True,
 ) -> "Axes":
     """All points are (risk, return) as fractions."""
-    ax = style.styled(ax, f"{risk} (% {'a year' if yearly else 'of equity'})", "Expected return (% a year)")
+    ax = style.styled(
+        ax, f"{risk} (% {'a year' if yearly else 'of equity'})", "Expected return (% a year)"
+    )
     handles = ax.plot(*(100 * v for v in curve), color=style.COLOURS[0], linewidth=1.6)
     handles += ax.plot(*(100 * v for v in corners), "|", color=style.COLOURS[0], markersize=6)
     names = ["Frontier", "Corners" if exact else "Grid"]

@@ -7,30 +7,15 @@ from typer import Argument, Option
 
 from portfolio_qp.cli.command import command
 from portfolio_qp.cli.options import Json, Out, Xlsx
-from portfolio_qp.cli.output import Output, print_json, tell, warn
+from portfolio_qp.cli.output import Output, print_json
 
 
 @command("--out demo")
 def demo(as_json: Json = False, out: Out = None, xlsx: Xlsx = False) -> None:
     """Run the bundled real data through every command, offline."""
-    from portfolio_qp.reports import write_report
-    from portfolio_qp.reports.terminal import print_result
-    from portfolio_qp.workflows.examples import CAUTION, demonstrations
+    from portfolio_qp.cli.demonstration import demonstrate
 
-    output, shown = Output(as_json, out, xlsx), {}
-    for name, result in demonstrations():
-        report = output.out and write_report(result, output.out / name, xlsx=xlsx)
-        shown[name] = result.to_dict()
-        if not as_json:
-            print_result(result, tables=False)
-            warn(note for note in result.warnings if note != CAUTION)
-            print(f"Report: {report}\n" if report else "")
-    if as_json:
-        print_json({"status": "optimal", "demos": shown, "warnings": [CAUTION]})
-    warn([CAUTION])
-    tell(
-        "Next: portfolio-qp init" if out else "Add --out DIR for the reports, or: portfolio-qp init"
-    )
+    demonstrate(Output(as_json, out, xlsx))
 
 
 @command("fx --out my-book")

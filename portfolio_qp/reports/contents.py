@@ -16,6 +16,7 @@ from portfolio_qp.reports.sections import (
     pairs,
     performance,
     positions,
+    record,
 )
 from portfolio_qp.reports.sections.behind import behind
 from portfolio_qp.results import (
@@ -61,6 +62,9 @@ _REBALANCE = (
 )
 _BACKTEST = (
     performance.growth,
+    record.ratios,
+    record.by_month,
+    record.risk,
     performance.targets,
     pairs.trades,
     pairs.spreads,

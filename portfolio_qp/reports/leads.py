@@ -1,7 +1,6 @@
 """What each report opens with: the decision in plain words, and a few figures."""
 
 from portfolio_qp.reports.page import Figures, Lead
-from portfolio_qp.reports.sections.performance import leader
 from portfolio_qp.results import (
     Allocation,
     Backtest,
@@ -53,7 +52,7 @@ def rebalance(result: Rebalance) -> Lead:
 
 def backtest(result: Backtest) -> Lead:
     names = ("total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover")
-    figures = Figures.of(result.strategies.loc[leader(result)], *names)
+    figures = Figures.of(result.strategies.loc[result._leader], *names)
     caution = (
         "The test trades at closing prices, with only the costs that the strategy sets. A list of "
         "assets chosen today leaves out those that failed."

@@ -9,6 +9,7 @@ from portfolio_qp import charts
 from portfolio_qp.charts import spreads
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.results.result import Result, records
+from portfolio_qp.results.runs import Run, luck
 from portfolio_qp.results.trades import PairLog, picked, stacked
 from portfolio_qp.results.words import counted, percent
 
@@ -28,6 +29,7 @@ class Backtest(Result):
     events: pd.DataFrame
     margin: pd.DataFrame  # the initial margin used, as a share of equity
     _logs: dict[str, PairLog]  # of the strategies that trade pairs
+    _runs: dict[str, Run]  # the references too
     _compares_ties: bool
 
     @property
@@ -42,12 +44,11 @@ class Backtest(Result):
         return stacked(tables).set_index(["name", "pair"])
 
     def summary(self) -> str:
-        ranked = self.strategies.sort_values("sharpe", ascending=False, kind="stable")
-        several = len(ranked) > 1 and not self._compares_ties
-        name = str((ranked if several else self.strategies).index[0])
+        name, tries = self._leader, [self._runs[name] for name in self.strategies.index]
         run = self.strategies.loc[name].to_dict()
+        several = len(tries) > 1 and not self._compares_ties and not pd.isna(run["sharpe"])
         sentences = [
-            f"Of {len(ranked)} strategies, {name} had the highest Sharpe ratio." if several else "",
+            f"Of {len(tries)} strategies, {name} had the highest Sharpe ratio." if several else "",
             f"From {run['start']} to {self.equity.index[-1]:%Y-%m-%d}, with "
             f"{counted(run['rebalances'], 'rebalance')}, {name} returned {_outcome(run)}, and "
             f"fell at most {percent(run['max_drawdown'])} from a peak.",
@@ -58,6 +59,7 @@ class Backtest(Result):
                 else f"The {str(n).replace(' ', '-')} portfolio returned {_outcome(r)}."
                 for n, r in self.references.iterrows()
             ),
+            luck(tries, run["sharpe"]) if several else "",
             self._ties() if self._compares_ties else "",
             "Past results do not predict future ones.",
         ]
@@ -68,7 +70,8 @@ class Backtest(Result):
 
     def plot_drawdown(self, ax: "Axes | None" = None) -> "Axes":
         equity = self._drawn()
-        return charts.lines(100 * (equity / equity.cummax() - 1), "Fall from the peak (%)", ax)
+        falls = 100 * (equity / equity.cummax() - 1)
+        return charts.lines(falls, "Fall from the peak (%)", ax, filled=True)
 
     def plot_weights(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
         """The targets of one strategy, by default the first."""
@@ -78,7 +81,7 @@ class Backtest(Result):
         return charts.stack(until_end, "", ax, steps=True)
 
     def plot_margin(self, ax: "Axes | None" = None) -> "Axes":
-        drawn = self.margin.columns.intersection(self._drawn().columns)
+        drawn = self._drawn().columns.intersection(self.margin.columns)
         return charts.lines(100 * self.margin[drawn], "Margin used (% of equity)", ax)
 
     def plot_profits(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
@@ -94,6 +97,15 @@ class Backtest(Result):
         series = picked(log.z_scores if log else pd.DataFrame(), pair)
         return log.plot(series, ax) if log else spreads.z_scores(series, ax)
 
+    @property
+    def _leader(self) -> str:
+        return self._ranked()[0]
+
+    def _ranked(self) -> list[str]:
+        """The strategies, rivals by their Sharpe ratio, and then the references."""
+        ranked = self.strategies.sort_values("sharpe", ascending=False, kind="stable")
+        return [*(self.strategies if self._compares_ties else ranked).index, *self.references.index]
+
     def _named(self, name: str | None) -> str:
         name = name or str(self.strategies.index[0])
         if name not in self.weights:
@@ -102,8 +114,8 @@ class Backtest(Result):
 
     def _drawn(self) -> pd.DataFrame:
         """The references, and the strategies of the highest Sharpe ratio if there are many."""
-        best = self.strategies["sharpe"].fillna(-1e9).nlargest(charts.MOST_SERIES - 2).index
-        return self.equity.drop(columns=self.strategies.index.difference(best))
+        best = self._ranked()[: min(len(self.strategies), charts.MOST_SERIES - 2)]
+        return self.equity[[*best, *self.references.index]]
 
     def _ties(self) -> str:
         least, others = self.strategies.iloc[0], self.strategies.iloc[1:]

@@ -1,8 +1,10 @@
 """The bundled strategies and data: the demonstration, and templates to start from."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from portfolio_qp.errors import InputError, suggestion
 from portfolio_qp.files.writing import write_files
@@ -12,6 +14,7 @@ from portfolio_qp.workflows.allocate import allocate
 from portfolio_qp.workflows.backtest import backtest, compare_backtest
 from portfolio_qp.workflows.compare import compare
 from portfolio_qp.workflows.frontier import frontier
+from portfolio_qp.workflows.pairs import pairs
 from portfolio_qp.workflows.rebalance import rebalance
 
 CAUTION = "The bundled prices are stale and serve as examples only. Do not trade on them."
@@ -21,26 +24,48 @@ DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / 
 _OTHER_NAMES = {"markowitz": "stocks", "pairs": "fx"}
 
 
-def demonstrations() -> Iterator[tuple[str, Result]]:
-    stocks, fx, ties = (
-        Strategy.load(DATA / f"{name}.toml") for name in ("stocks", "fx", "min-norm")
-    )
-    runs: dict[str, Callable[[], Result]] = {
-        "stocks": lambda: allocate(stocks),
-        "fx": lambda: allocate(fx),
-        "min-norm": lambda: compare(ties),
-        "frontier": lambda: frontier(stocks),
-        "stocks-orders": lambda: rebalance(
-            stocks, DATA / "stocks-holdings.csv", as_of="2022-12-28"
-        ),
-        "fx-orders": lambda: rebalance(fx, DATA / "fx-holdings.csv", as_of="2024-12-31"),
-        "stocks-backtest": lambda: backtest(stocks),
-        "fx-backtest": lambda: backtest(fx),
-        "min-norm-backtest": lambda: compare_backtest(ties, vertices=2),
-    }
-    for name, run in runs.items():
-        result = run()
-        yield name, replace(result, warnings=(*result.warnings, CAUTION))
+class Demo(NamedTuple):
+    question: str
+    template: str
+    run: Callable[[Strategy], Result]
+    picture: str  # the chart that stands for it on the index page
+
+
+def _orders(holdings: str, as_of: str) -> Callable[[Strategy], Result]:
+    return partial(rebalance, holdings=DATA / holdings, as_of=as_of)
+
+
+DEMOS = {
+    "stocks": Demo("What should I hold?", "stocks", allocate, "weights"),
+    "fx": Demo("Which currency pairs, on margin?", "fx", allocate, "positions"),
+    "min-norm": Demo("What if many portfolios are optimal?", "min-norm", compare, "optima"),
+    "frontier": Demo("What does more risk earn?", "stocks", frontier, "frontier"),
+    "stocks-orders": Demo(
+        "Which orders get me there?", "stocks", _orders("stocks-holdings.csv", "2022-12-28"), "book"
+    ),
+    "fx-orders": Demo(
+        "Which orders, in lots of currency?", "fx", _orders("fx-holdings.csv", "2024-12-31"), "book"
+    ),
+    "stocks-backtest": Demo("How would it have done?", "stocks", backtest, "equity"),
+    "fx-backtest": Demo("How would the currencies have done?", "fx", backtest, "equity"),
+    "min-norm-backtest": Demo(
+        "Is the min-norm choice steadier?",
+        "min-norm",
+        partial(compare_backtest, vertices=2),
+        "equity",
+    ),
+    "pairs": Demo(
+        "Which stocks move as pairs?",
+        "stock-pairs",
+        lambda strategy: pairs(strategy.replace({"screen.top": 2})),
+        "spread_1",
+    ),
+}
+
+
+def demonstration(name: str) -> Result:
+    result = DEMOS[name].run(Strategy.load(DATA / f"{DEMOS[name].template}.toml"))
+    return replace(result, warnings=(*result.warnings, CAUTION))
 
 
 def write_template(name: str, out: Path) -> list[Path]:

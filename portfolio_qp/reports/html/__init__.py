@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.reports.html.tables import table_of
-from portfolio_qp.reports.page import Page, Part, Sheet
+from portfolio_qp.reports.page import Lead, Page, Part, Sheet
 from portfolio_qp.reports.pictures import Picture
 from portfolio_qp.results import Result
 
@@ -38,6 +38,11 @@ def html_page(result: Result, page: Page, pictures: dict[str, Picture]) -> bytes
         script=script,
         script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def index_page(entries: list[tuple[str, str, str, Lead]], caution: str) -> bytes:
+    """Each entry is a report's folder, its question, the chart that stands for it, and its lead."""
+    return _rendered("index.html.jinja", entries=entries, caution=caution)
 
 
 def _shows(part: Part) -> bool:

@@ -4,7 +4,6 @@ from functools import partial
 
 from portfolio_qp.reports.columns import AMOUNT, FINE, PERCENT, RATIO
 from portfolio_qp.reports.page import Chart, Parts, Sheet, section
-from portfolio_qp.reports.sections.performance import leader
 from portfolio_qp.results import Backtest, Rebalance, Screen
 
 # Each takes about a tenth of a second, and 40 kB of the page.
@@ -37,7 +36,7 @@ def trades(result: Backtest) -> Parts:
     if result.trades.empty:
         return
     profits, trips = result.profits.reset_index("name"), result.trades.set_index("pair")
-    name, alone = leader(result), ["name"] * (len(result.strategies) == 1)
+    name, alone = result._leader, ["name"] * (len(result.strategies) == 1)
     if count := int((profits["name"] == name).sum()):
         draw = partial(result.plot_profits, name=name)
         yield Chart("profits", f"Profit by pair of {name}", draw, count)
@@ -55,7 +54,7 @@ def trades(result: Backtest) -> Parts:
 @section("Spreads", in_terminal=False)
 def spreads(result: Backtest) -> Parts:
     """Those that made or lost the most come first."""
-    name, profits = leader(result), result.profits
+    name, profits = result._leader, result.profits
     if name not in profits.index.get_level_values("name"):
         return
     traded = profits.loc[name].query("trades > 0")["profit"]

@@ -5,15 +5,11 @@ from functools import partial
 import pandas as pd
 
 from portfolio_qp.reports.columns import FINE
-from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.page import MOST_SIDEWAYS, Chart, Parts, Sheet, section
 from portfolio_qp.results import Backtest
 from portfolio_qp.results.words import HELD
 
-
-def leader(result: Backtest) -> str:
-    """The run that the summary is about: of several strategies, that of the best Sharpe ratio."""
-    ratios = result.strategies["sharpe"].fillna(-1e9)
-    return str(ratios.index[0] if result._compares_ties else ratios.idxmax())
+_MAIN = ["total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover"]
 
 
 @section("Performance")
@@ -23,13 +19,16 @@ def growth(result: Backtest) -> Parts:
     runs = pd.concat([result.strategies, result.references])
     telling = [c for c in runs if c == "total_return" or runs[c].dtype == object or runs[c].any()]
     note = "Turnover is the value bought and sold in a year. Costs are shares of the first equity."
-    yield Sheet("results", "Results", runs, runs[telling], note, sideways=True, in_terminal=True)
+    if len(runs) > MOST_SIDEWAYS:
+        telling = [c for c in telling if c in (*_MAIN, "costs", "margin_calls", "failures")]
+    reading = runs.loc[result._ranked(), telling]
+    yield Sheet("results", "Results", runs, reading, note, sideways=True, in_terminal=True)
     yield Sheet("equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False)
 
 
 @section("Positions", in_terminal=False)
 def targets(result: Backtest) -> Parts:
-    name = leader(result)
+    name = result._leader
     yield Chart("weights", f"Targets of {name}", partial(result.plot_weights, name=name))
     if result.margin.any(axis=None):
         yield Chart("margin", "Margin used", result.plot_margin)

@@ -66,7 +66,9 @@ def risk(result: Backtest) -> Parts:
     years = min(max(1.0, 12 / leader.per_year), len(leader.returns) / leader.per_year / 3)
     if years * leader.per_year >= _FEWEST_ROLLED:
         rolled = {
-            n: statistics.rolling(r.returns, r.excess, max(round(years * r.per_year), 2), r.per_year)
+            n: statistics.rolling(
+                r.returns, r.excess, max(round(years * r.per_year), 2), r.per_year
+            )
             for n, r in runs.items()
         }
         span = "a year" if years == 1 else f"{round(years * leader.per_year)} periods"
