@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from portfolio_qp import charts
 from portfolio_qp.errors import InputError
+from portfolio_qp.models.risks import RISKS
 from portfolio_qp.qp.arrays import Array, floats
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.result import Result
@@ -84,7 +85,9 @@ class Frontier(Result):
         assets = self.assets if self._risk_name == "volatility" else self.assets.iloc[:0]
         curve, corners = (self.risk_at(grid), grid), (self.risk_at(gains), gains)
         label = self._risk_label[0].upper() + self._risk_label[1:]
-        return charts.frontier(curve, corners, assets, marks, label, ax)
+        yearly = not any(m.is_linear for m in RISKS.values() if m.key == self._risk_name)
+        look = {"yearly": yearly, "exact": self.exact}
+        return charts.frontier(curve, corners, assets, marks, label, ax, **look)
 
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
         table = self.positions if self.positions.shape[1] else self.weights

@@ -21,7 +21,7 @@ def growth(result: Backtest) -> Parts:
     note = "Turnover is the value bought and sold in a year. Costs are shares of the first equity."
     if len(runs) > MOST_SIDEWAYS:
         telling = [c for c in telling if c in (*_MAIN, "costs", "margin_calls", "failures")]
-    reading = runs.loc[result._ranked(), telling]
+    reading = runs[telling].loc[result._ranked()]
     yield Sheet("results", "Results", runs, reading, note, sideways=True, in_terminal=True)
     yield Sheet("equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False)
 

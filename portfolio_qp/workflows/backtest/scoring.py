@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.results.backtest import Backtest
+from portfolio_qp.results.runs import Run
 from portfolio_qp.workflows.backtest.policies import Job
 from portfolio_qp.workflows.backtest.trades import pair_log
 from portfolio_qp.workflows.backtest.walk import Record
@@ -42,8 +43,14 @@ def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest
         provenance=provenance.over(tested, lead.market.periods_per_year),
         margin=pd.DataFrame(margin).sort_index(),
         _logs=logs,
+        _runs={job.name: _run(job, equity[job.name]) for job, _ in done},
         _compares_ties=compares_ties,
     )
+
+
+def _run(job: Job, equity: pd.Series) -> Run:
+    per_year, rates = job.market.periods_per_year, job.study.mandate.estimator.cash_rates
+    return Run(equity, pd.Series(rates(equity.index[:-1]) / per_year, equity.index[1:]), per_year)
 
 
 def _targets(job: Job, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
