@@ -24,7 +24,7 @@ def curve(result: Frontier) -> Parts:
         mix = (1 - share) * sizes[int(place)] + share * sizes[int(np.ceil(place))]
         stops.append(_stop(result, "At the marked point", gain, risk, mix, table.columns))
     first = 0
-    if chosen := result.chosen:
+    if (chosen := result.chosen) and chosen.expected_return is not None and chosen.risk is not None:
         own = chosen.positions if len(chosen.positions) else chosen.weights
         gain, first = chosen.expected_return, int(np.searchsorted(gains, chosen.expected_return))
         title = "The strategy's own choice"
