@@ -14,9 +14,11 @@ from portfolio_qp.errors import (
 from portfolio_qp.version import VERSION
 
 if TYPE_CHECKING:
+    from portfolio_qp.learning import PortfolioEstimator as PortfolioEstimator
     from portfolio_qp.market import Holdings, fetch_prices, read_holdings, read_prices
     from portfolio_qp.reports import write_report
     from portfolio_qp.results import Allocation, Backtest, Comparison, Frontier, Rebalance, Screen
+    from portfolio_qp.results.saved import load_result
     from portfolio_qp.strategy.strategy import Strategy
     from portfolio_qp.workflows.allocate import allocate
     from portfolio_qp.workflows.backtest import backtest, compare_backtest
@@ -47,6 +49,7 @@ __all__ = [
     "compare_backtest",
     "fetch_prices",
     "frontier",
+    "load_result",
     "pairs",
     "read_holdings",
     "read_prices",
@@ -60,6 +63,8 @@ _HOMES = {
     "strategy.strategy": ("Strategy",),
     "reports": ("write_report",),
     "results": ("Allocation", "Backtest", "Comparison", "Frontier", "Rebalance", "Screen"),
+    "results.saved": ("load_result",),
+    "learning": ("PortfolioEstimator",),  # not in __all__, as it needs an extra
     "workflows.allocate": ("allocate",),
     "workflows.backtest": ("backtest", "compare_backtest"),
     "workflows.compare": ("compare",),

@@ -131,7 +131,9 @@ def figure(text: str) -> float:
 
 def literal(text: str) -> Any:
     """A TOML value, or else the text itself, so that words need no quotes."""
+    from portfolio_qp.strategy.raw import parsed
+
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parsed(f"value = {text}", "The command line")["value"]
     except tomllib.TOMLDecodeError:
         return text

@@ -7,6 +7,8 @@ from portfolio_qp.qp.arrays import Array
 
 # Returns that vary by less than this are constant: dividing two prices leaves about 1e-16.
 _CONSTANT = 1e-14
+# With more assets, a QR decomposition costs more than its fewer rows save in any solve.
+_MOST_COMPACTED = 100
 
 
 def decay_weights(count: int, half_life: float) -> Array:
@@ -34,7 +36,8 @@ def ledoit_wolf(returns: Array) -> Factored:
     count, assets = returns.shape
     centred = _centred(returns, returns.mean(axis=0))
     factor = _compact(centred) / np.sqrt(count)
-    gram, lengths = factor @ factor.T, (centred**2).sum(axis=1)
+    gram = factor @ factor.T if len(factor) <= assets else factor.T @ factor
+    lengths = (centred**2).sum(axis=1)
     target, squares = np.trace(gram) / assets, (gram**2).sum()
     distance = squares - assets * target**2
     noise = (lengths @ lengths / count - squares) / count
@@ -45,6 +48,8 @@ def ledoit_wolf(returns: Array) -> Factored:
 def factor_model(returns: Array, factors: int) -> Factored:
     """The largest principal components, plus the diagonal that keeps each sample variance."""
     factor = sample(returns).F
+    if len(factor) > factor.shape[1]:
+        factor = np.linalg.qr(factor, mode="r")
     rotated = np.linalg.eigh(factor @ factor.T)[1].T[::-1] @ factor
     rest = (rotated[factors:] ** 2).sum(axis=0)
     return Factored(rotated[:factors], rest * (rest > _CONSTANT * (factor**2).sum(axis=0)))
@@ -58,6 +63,6 @@ def _centred(returns: Array, mean: Array) -> Array:
 
 def _compact(factor: Array) -> Array:
     """The same F'F with no more rows than columns, where that saves much."""
-    if len(factor) <= 2 * factor.shape[1]:
+    if len(factor) <= 2 * factor.shape[1] or factor.shape[1] > _MOST_COMPACTED:
         return factor
     return np.asarray(np.linalg.qr(factor, mode="r"))

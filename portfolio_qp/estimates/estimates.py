@@ -9,10 +9,11 @@ import numpy as np
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates import covariances, means
-from portfolio_qp.estimates.given import GivenCovariance
+from portfolio_qp.estimates.given import GivenCovariance, given_covariance, unit_doubts
 from portfolio_qp.estimates.names import Given, Names, Values
 from portfolio_qp.estimates.rates import CASH, carry_of, cash_rate_of
 from portfolio_qp.estimates.sample import Sample
+from portfolio_qp.estimates.views import Views
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.estimate import EstimateSettings
@@ -31,17 +32,15 @@ class Estimator:
 
     @classmethod
     def of(cls, settings: EstimateSettings, risk_free: Given, names: Names) -> "Estimator":
-        mean, matrix = settings.mean, settings.covariance
-        legs = {leg for view in settings.views for leg in (view.long, view.short) if leg}
-        names.require(legs - {names.deposit}, "estimate.views")
+        mean = settings.mean
+        legs = [leg for view in settings.views for leg in view.basket if leg != names.deposit]
+        names.require(legs, "estimate.views")
         return cls(
             settings,
             cash_rate_of(risk_free, settings.rates, names),
             carry_of(settings.rates, names),
             None if isinstance(mean, str) else names.match(mean, "estimate.mean"),
-            GivenCovariance.of(matrix, repair=settings.repair)
-            if isinstance(matrix, dict)
-            else None,
+            given_covariance(settings, names),
             names.match_weights(settings.market_weights, "estimate.market_weights"),
         )
 
@@ -73,9 +72,20 @@ class Estimator:
         return sample.returns is not None or not self.needs_history
 
     def covariance(self, sample: Sample, warnings: list[str]) -> Factored:
+        prior = self._prior_covariance(sample, warnings)
+        if not self._has_posterior:
+            return prior
+        views = Views.of(self.settings.views, sample, self.risk_free, [])
+        return views.covariance(prior, self.settings.tau)
+
+    @property
+    def _has_posterior(self) -> bool:
+        return self.settings.posterior_covariance and self.settings.mean == "black-litterman"
+
+    def _prior_covariance(self, sample: Sample, warnings: list[str]) -> Factored:
         if self.given_covariance:
-            covariance, notes = self.given_covariance.among(sample.names)
-            warnings += notes
+            covariance = self.given_covariance.among(sample, warnings)
+            warnings += unit_doubts(self.given_covariance, covariance, sample)
             return covariance
         settings = self.settings
         returns = sample.history(f'covariance = "{settings.covariance}"')
@@ -92,36 +102,35 @@ class Estimator:
 
     def mean(self, sample: Sample, covariance: Factored, warnings: list[str]) -> Array:
         if self.settings.mean == "black-litterman":  # whose means are whole returns already
-            return self._black_litterman(sample, covariance, warnings)
+            covariance = self._prior_covariance(sample, []) if self._has_posterior else covariance
+            views = Views.of(self.settings.views, sample, self.risk_free, warnings)
+            return views.mean(self._equilibrium(sample, covariance, warnings), covariance)
         if self.given_mean:
             mean = self.given_mean.at(sample.places)
         elif self.settings.mean == "mean-reversion":
             mean = np.zeros(len(sample.names))  # the pairs carry the expected return
+        elif self.settings.mean == "geometric":
+            mean = means.geometric(sample.history('mean = "geometric"'), sample.periods_per_year)
         else:
             mean = sample.periods_per_year * _historical_mean(self.settings, sample)
         return mean + self.carry.at(sample.places)
 
-    def _black_litterman(self, sample: Sample, covariance: Factored, warnings: list[str]) -> Array:
-        """The prior is π = risk_free + δΣw for the market's weights w."""
-        settings, key, deposit = self.settings, self.market_weights.key, sample.universe.deposit
+    def prior_mean(self, sample: Sample) -> Array | None:
+        """Black and Litterman's means before the views; None under another method."""
+        if self.settings.mean != "black-litterman":
+            return None
+        return self._equilibrium(sample, self._prior_covariance(sample, []), [])
+
+    def _equilibrium(self, sample: Sample, covariance: Factored, warnings: list[str]) -> Array:
+        """π = risk_free + δΣw for the market's weights w."""
+        settings, key = self.settings, self.market_weights.key
         market = np.ones(len(sample.names))
         if settings.market_weights is None:
             warnings.append(f"{key} is not given, so Black–Litterman starts from equal weights.")
         elif not (market := self.market_weights.at(sample.places)).sum() > 0:
             raise InputError(f"{key} are all zero. Give weights or market values.")
         premium = settings.market_risk_aversion * (covariance @ (market / market.sum()))
-        views = []
-        for view in settings.views:
-            legs = [view.long, view.short] if view.short else [view.long]
-            if set(legs) <= {*sample.names, deposit}:
-                # A leg in the deposit currency earns risk_free for certain.
-                cash = self.risk_free * ((view.long == deposit) - (view.short == deposit))
-                risky = view.expected_return - cash
-                views.append(view.model_copy(update={"expected_return": risky}))
-            else:
-                on = " and ".join(legs)
-                warnings.append(f"The view on {on} is not used: an asset is left out.")
-        return means.black_litterman(self.risk_free + premium, covariance, views, sample.names)
+        return np.asarray(self.risk_free + premium)
 
 
 def _half_life(settings: EstimateSettings, sample: Sample) -> float:

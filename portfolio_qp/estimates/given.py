@@ -1,64 +1,132 @@
-"""A covariance that the user gives."""
+"""A covariance that the user gives: whole, as correlations, or as a factor model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.estimates.names import require_known
+from portfolio_qp.estimates.matrix import GivenMatrix
+from portfolio_qp.estimates.names import Names, Values, require_known
+from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.qp import Factored
-from portfolio_qp.qp.arrays import Array, peak
-from portfolio_qp.qp.hessian import IndefiniteError, factorise
-from portfolio_qp.qp.tolerances import SEMIDEFINITE
-from portfolio_qp.strategy.estimate import GivenMatrix
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.strategy.estimate import EstimateSettings, FactorModelSettings
+from portfolio_qp.strategy.sheets import Sheet
 
-_KEY = "estimate.covariance"
+# Stocks move by 1% to 3% a day, and few books are made of assets that move so little in a year.
+_DAILY_TYPICAL, _DAILY_MOST = 0.03, 0.06
+_PERCENT_TYPICAL = 3.0
+# Monthly figures are a twelfth of yearly ones, while honest forecasts stay well within this.
+_FAR_BELOW_HISTORY = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class GivenCovariance:
-    row_of: dict[str, int]
-    matrix: Array  # NaN where neither triangle has an entry
-    repair: bool
+class WholeCovariance:
+    matrix: GivenMatrix
+    key = "estimate.covariance"
+
+    def among(self, sample: Sample, warnings: list[str]) -> Factored:
+        return self.matrix.among(sample.names, warnings)
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    """Σᵢⱼ = σᵢσⱼρᵢⱼ."""
+
+    matrix: GivenMatrix
+    volatility: Values
+    key = "estimate.volatility"
+
+    def among(self, sample: Sample, warnings: list[str]) -> Factored:
+        correlation = self.matrix.among(sample.names, warnings)
+        # A repair lengthens the diagonal, and must not change the volatilities.
+        scale = self.volatility.at(sample.places) / np.sqrt(main_diagonal(correlation))
+        return Factored(correlation.F * scale, correlation.diagonal * scale**2)
+
+
+@dataclass(frozen=True, eq=False)
+class FactorModel:
+    """Σ = BΩB' + diag(s²), which is never formed."""
+
+    loadings: Sheet  # B, with a row for each asset
+    of_factors: Factored  # Ω
+    specific: Values  # s
+    notes: tuple[str, ...]
+    key = "estimate.factor_model"
 
     @classmethod
-    def of(cls, given: GivenMatrix, *, repair: bool) -> "GivenCovariance":
-        for name, row in given.items():
-            require_known(row, given, f"{_KEY}.{name}")
-        matrix = np.array([[row.get(name, np.nan) for name in given] for row in given.values()])
-        rows = {name: at for at, name in enumerate(given)}
-        return cls(rows, np.where(np.isnan(matrix), matrix.T, matrix), repair)
+    def of(cls, settings: FactorModelSettings, repair: bool, names: Names) -> "FactorModel":
+        given, notes = settings.loadings, list[str]()
+        assert isinstance(given, Sheet), "files are read before names are matched"
+        matrix = GivenMatrix.of(settings.covariance, f"{cls.key}.covariance", repair=repair)
+        require_known(given.columns, matrix.row_of, f"{cls.key}.loadings", "in the covariance")
+        if blanks := int(np.isnan(given.figures).sum()):
+            notes.append(f"{cls.key}.loadings: {blanks:,} blank cells are read as zero.")
+        loadings = Sheet(given.rows, given.columns, np.nan_to_num(given.figures))
+        specific = names.match(settings.specific_volatility, f"{cls.key}.specific_volatility")
+        return cls(loadings, matrix.among(given.columns, notes), specific, tuple(notes))
 
-    def among(self, names: list[str]) -> tuple[Factored, list[str]]:
-        """The factored matrix, and a warning if it was repaired."""
-        if missing := [name for name in names if name not in self.row_of]:
-            raise InputError(f"{_KEY} has no row for {listing(missing)}. Add it.")
-        rows = [self.row_of[name] for name in names]
-        return _factored(_symmetric(self.matrix[np.ix_(rows, rows)], names), self.repair)
+    @property
+    def factors(self) -> list[str]:
+        return self.loadings.columns
 
+    def exposures(self, assets: list[str]) -> Array:
+        """The rows of B."""
+        row_of = self.loadings.row_of
+        if missing := [name for name in assets if name not in row_of]:
+            raise InputError(f"{self.key}.loadings has no row for {listing(missing)}. Add it.")
+        return self.loadings.figures[[row_of[name] for name in assets]]
 
-def _factored(matrix: Array, repair: bool) -> tuple[Factored, list[str]]:
-    try:
-        return factorise(matrix), []
-    except IndefiniteError as error:
-        fault = f"{_KEY} is not positive semidefinite: it has the eigenvalue {error.eigenvalue:.3g}"
-        if not repair:
-            raise InputError(
-                f"{fault}, so some portfolio would have a negative variance. Correct it, or set "
-                "repair = true in [estimate] to use the nearest valid matrix."
-            ) from None
-    values, vectors = np.linalg.eigh(matrix)
-    repaired = Factored((vectors * np.sqrt(np.maximum(values, 0.0))).T[values > 0])
-    change = peak(repaired.toarray() - matrix)
-    return repaired, [f"{fault}. It was repaired, which changed entries by up to {change:.3g}."]
+    def among(self, sample: Sample, warnings: list[str]) -> Factored:
+        warnings += self.notes
+        own = self.of_factors.diagonal
+        root = np.vstack([self.of_factors.F, np.diag(np.sqrt(own))[own > 0]])
+        return Factored(root @ self.exposures(sample.names).T, self.specific.at(sample.places) ** 2)
 
 
-def _symmetric(matrix: Array, names: list[str]) -> Array:
-    for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
-        raise InputError(f"{_KEY} has no finite entry for {names[row]}, {names[column]}. Add it.")
-    for row, column in np.argwhere(abs(matrix - matrix.T) > SEMIDEFINITE * peak(matrix))[:1]:
-        raise InputError(
-            f"{_KEY} is not symmetric: {names[row]}, {names[column]} is {matrix[row, column]} "
-            f"one way and {matrix[column, row]} the other. Make them equal."
+GivenCovariance = WholeCovariance | Correlations | FactorModel
+
+
+def given_covariance(settings: EstimateSettings, names: Names) -> GivenCovariance | None:
+    """None where it is estimated from returns."""
+    repair = settings.repair
+    if settings.factor_model is not None:
+        return FactorModel.of(settings.factor_model, repair, names)
+    if settings.correlation is not None:
+        matrix = GivenMatrix.of(settings.correlation, "estimate.correlation", repair=repair)
+        volatility = names.match(settings.volatility, Correlations.key)
+        return Correlations(matrix.as_correlations(), volatility)
+    if isinstance(settings.covariance, str):
+        return None
+    return WholeCovariance(GivenMatrix.of(settings.covariance, WholeCovariance.key, repair=repair))
+
+
+def unit_doubts(given: GivenCovariance, covariance: Factored, sample: Sample) -> Iterator[str]:
+    """Whether the figures can be yearly fractions. Returns, where there are any, settle it."""
+    volatility = np.sqrt(main_diagonal(covariance))
+    if not (risky := volatility > 0).any():
+        return
+    typical = float(np.median(volatility[risky]))
+    opening = f"{given.key} gives a typical volatility of {typical:.1%} a year"
+    is_low, against = typical < _DAILY_TYPICAL and volatility.max() < _DAILY_MOST, ""
+    if sample.returns is not None:
+        seen = np.median(sample.returns[:, risky].std(axis=0)) * np.sqrt(sample.periods_per_year)
+        is_low, against = _FAR_BELOW_HISTORY * typical**2 < seen**2, f", and the prices {seen:.1%}"
+    if isinstance(given, WholeCovariance) and risky.sum() > 1 and np.allclose(volatility, 1):
+        yield (
+            f"{given.key} has ones on its diagonal, like a correlation matrix, which makes every "
+            "volatility 100%. If it is one, give it as estimate.correlation, with "
+            "estimate.volatility."
         )
-    return np.asarray((matrix + matrix.T) / 2)
+    elif typical > _PERCENT_TYPICAL:
+        yield (
+            f"{opening}. If its figures are percentages, divide volatilities by 100 and "
+            "covariances by 10,000."
+        )
+    elif is_low:
+        yield (
+            f"{opening}{against}. Its figures must be yearly: if they are daily, multiply "
+            "covariances by 252 and volatilities by 15.87; if monthly, by 12 and 3.46."
+        )

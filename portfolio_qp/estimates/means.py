@@ -1,13 +1,11 @@
 """Expected returns beyond the plain average."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
-from portfolio_qp.strategy.estimate import View
+
+_MOST_GROWTH = 1e18
 
 
 def shrunk(returns: Array, intensity: float | None) -> Array:
@@ -26,23 +24,13 @@ def shrunk(returns: Array, intensity: float | None) -> Array:
     return np.asarray(mean - intensity * deviation)
 
 
-def black_litterman(
-    prior: Array, covariance: Factored, views: Sequence[View], names: Sequence[str]
-) -> Array:
-    """π + ΣP'(PΣP' + Ω)⁻¹(q − Pπ), with Ω = diag(PΣP')·(1 − confidence)/confidence, yearly."""
-    if not views:
-        return prior
-    assets = np.array(names)
-    picks = np.array([(assets == v.long) * 1.0 - (assets == v.short) for v in views])
-    surprise = np.array([view.expected_return for view in views]) - picks @ prior
-    responses = np.array([covariance @ pick for pick in picks])
-    spread = picks @ responses.T
-    doubt = np.array([1 / view.confidence - 1 for view in views])
-    system = spread + np.diag(spread.diagonal() * doubt)
-    strengths = np.linalg.lstsq(system, surprise, rcond=1e-12)[0]
-    if not np.allclose(system @ strengths, surprise, rtol=1e-6, atol=1e-9):
+def geometric(returns: Array, periods_per_year: float) -> Array:
+    """Π(1 + r)^(periods a year / T) − 1: the compound yearly growth."""
+    with np.errstate(over="ignore"):
+        growth = np.expm1(periods_per_year * np.log1p(returns).mean(axis=0))
+    if not (growth < _MOST_GROWTH).all():
         raise InputError(
-            "estimate.views: views held with full confidence contradict each other, or a view is "
-            "on a position that has no risk. Lower the confidence, or remove the view."
+            'mean = "geometric": some returns compound beyond all bounds in a year. Check the '
+            "prices, or use a longer window."
         )
-    return np.asarray(prior + strengths @ responses)
+    return np.asarray(growth)

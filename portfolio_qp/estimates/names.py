@@ -16,11 +16,13 @@ from portfolio_qp.strategy.sheets import Dated
 Given: TypeAlias = float | str | dict[str, float] | Dated | None
 
 
-def require_known(names: Iterable[str], known: Collection[str], key: str) -> None:
+def require_known(
+    names: Iterable[str], known: Collection[str], key: str, where: str = "in the data"
+) -> None:
     for name in names:
         if name not in known:
             hint = suggestion(name, known) or f" The names are {listing(sorted(known))}."
-            raise InputError(f"{key}: '{name}' is not in the data.{hint}")
+            raise InputError(f"{key}: '{name}' is not {where}.{hint}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,8 @@ class Names:
     deposit: str  # the name of cash
     currencies: Collection[str]
     pairs: Collection[str] = ()
-    references: Collection[str] = ()  # names that only serve the benchmark
+    references: Collection[str] = ()  # names that only serve the benchmark, or are no members now
+    assets: Collection[str] = ()  # those that the strategy may ever hold
 
     @cached_property
     def place(self) -> dict[str, int]:

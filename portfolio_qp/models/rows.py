@@ -14,6 +14,7 @@ _WORDS = {
     "min_weight": "the floor on weights",
     "max_weight": "the cap on weights",
     "signals": "the signals",
+    "active_weight": "the cap on active weights",
     "gross": "the limit on gross exposure",
     "target_return": "the return target",
     "target_volatility": "the volatility target",
@@ -73,6 +74,7 @@ class Bound:
     side: Side
     bounds: Array
     variables: Indices
+    around: Array | None = None  # where one figure sets a floor and a cap at a distance from this
 
     @property
     def key(self) -> str:
@@ -81,7 +83,8 @@ class Bound:
     def standing(self, x: Array) -> tuple[float, float]:
         """The value and the bound of the variable that has least room."""
         tightest = np.argmax(sign(self) * (x[self.variables] - self.bounds))
-        return float(x[self.variables[tightest]]), float(self.bounds[tightest])
+        origin = 0.0 if self.around is None else self.around[tightest]
+        return float(x[self.variables[tightest]] - origin), float(self.bounds[tightest] - origin)
 
     def moved(self, change: float) -> Self:
         return replace(self, bounds=self.bounds + change)

@@ -23,7 +23,7 @@ TEXT = Look("", "General")
 _LOOKS = {
     PERCENT: """
         weight rule_weight position cash largest_position distance low min_norm high
-        expected_return volatility tracking_error risk_share
+        prior_return expected_return volatility tracking_error risk_share
         semivariance mad cvar worst_loss max_drawdown cdar
         margin margin_rate margin_used max_margin
         weight_before weight_target weight_after band_low band_high

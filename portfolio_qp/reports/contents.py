@@ -7,6 +7,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.reports import leads
 from portfolio_qp.reports.page import Lead, Page, Part, Section
 from portfolio_qp.reports.sections import (
+    estimates,
     exposure,
     frontier,
     hindsight,
@@ -35,9 +36,13 @@ _PORTFOLIO = (
     exposure.exposure,
     exposure.stress,
     limits.limits,
+    estimates.factor_risk,
+    estimates.views,
 )
 _ALLOCATION = (
     positions.positions,
+    estimates.factor_risk,
+    estimates.views,
     hindsight.hindsight,
     exposure.exposure,
     exposure.correlations,

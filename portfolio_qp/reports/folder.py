@@ -23,6 +23,7 @@ def write_report(
     from portfolio_qp.reports.html import html_page
     from portfolio_qp.reports.pictures import picture_of
 
+    result = result.as_text() if isinstance(result, Result) else result
     folder, page = Path(folder), page_of(result)
     files = {f"{sheet.key}.csv": csv_bytes(sheet.table) for sheet in page.sheets}
     if basket and not isinstance(result, Rebalance):

@@ -65,7 +65,9 @@ class Allocation(Result):
     margin_used: float | None
     norm: float
     unique: bool
+    risk_free: float
     assets: pd.DataFrame
+    factors: pd.DataFrame  # of a given factor model; empty without one
     pairs: pd.DataFrame
     limits: pd.DataFrame
     certificate: Certificate
@@ -90,6 +92,10 @@ class Allocation(Result):
 
     def plot_risk(self, ax: "Axes | None" = None) -> "Axes":
         return charts.bars(held(self.assets["risk_share"]), "Share of the variance (%)", ax)
+
+    def plot_factors(self, ax: "Axes | None" = None) -> "Axes":
+        shares = held(self.factors.get("risk_share", pd.Series(dtype=float)))
+        return charts.bars(shares, "Share of the variance (%)", ax)
 
     def plot_positions(self, ax: "Axes | None" = None) -> "Axes":
         return charts.bars(held(self.positions), "Pair position (% of equity)", ax)
@@ -171,12 +177,15 @@ class Allocation(Result):
             "risk_measure",
             "risk",
             "distance",
+            "risk_free",
             "norm",
             "unique",
         )
         return {key: getattr(self, key) for key in keys} | {
             "within": self.within and asdict(self.within),
             "excluded": self.excluded,
+            "assets": records(self.assets),
+            "factors": records(self.factors),
             "pairs": records(self.pairs),
             "limits": records(self.limits),
             "stress": [] if self._review.stress is None else records(self._review.stress),

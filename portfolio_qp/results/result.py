@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from html import escape
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -51,8 +51,14 @@ class Result(ABC):
     @abstractmethod
     def _main_table(self) -> pd.DataFrame: ...
 
+    def as_text(self) -> Self:
+        """The same with every label as text, which is how files and sentences have them."""
+        return cast(Self, vars(self).get("_as_text", self))
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. A figure that does not exist, or has no bound, is None."""
+        if (text := self.as_text()) is not self:
+            return text.to_dict()
         opening = {"status": "optimal", "format": JSON_FORMAT, "name": self.name}
         closing = {"summary": self.summary(), "warnings": self.warnings}
         made = {key: value for key, value in asdict(self.provenance).items() if key != "logo"}

@@ -63,6 +63,9 @@ class Review:
 
     def by_factor(self) -> pd.DataFrame:
         given = {factor.name: factor.loadings for factor in self.limits.factors}
+        given = {
+            name: table for name, table in given.items() if table is not None
+        }  # not the model's
         tables = {name: t if isinstance(t, dict) else {"default": t} for name, t in given.items()}
         return self._exposures(tables, jointly=True).rename_axis("factor")
 

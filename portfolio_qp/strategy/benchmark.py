@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, model_validator
 from portfolio_qp.strategy.values import (
     ByDate,
     Finite,
+    OrArray,
     Table,
     choice,
 )
@@ -17,7 +18,7 @@ def _weights(given: Any) -> Any:
 
 
 class BenchmarkSettings(Table):
-    weights: Annotated[ByDate, BeforeValidator(_weights), Finite] | None = None
+    weights: Annotated[ByDate, BeforeValidator(_weights), Finite, OrArray] | None = None
     asset: str | None = None
     prices: Annotated[str, BeforeValidator(str)] | None = None
 

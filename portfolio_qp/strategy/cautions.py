@@ -2,9 +2,19 @@
 
 from collections.abc import Iterator
 
-from portfolio_qp.strategy.model import PARAMETERS
 from portfolio_qp.strategy.strategy import Strategy, trades_pairs
 from portfolio_qp.strategy.values import entries
+
+_SHARES = (
+    "volatility",
+    "tracking_error",
+    "semivariance",
+    "mad",
+    "cvar",
+    "worst_loss",
+    "max_drawdown",
+    "cdar",
+)
 
 
 def percent_slips(strategy: Strategy) -> Iterator[str]:
@@ -14,6 +24,14 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
         (f"model.{key}", getattr(model, key), 1.0)
         for key in ("target_return", "target_volatility", "target_tracking_error", "risk_free")
     ]
+    suspects += [
+        ("model.target_risk", model.target_risk, 1.0),
+        ("model.within", model.within, 0.49),
+    ]
+    suspects += [(f"limits.{key}", getattr(limits, key), 1.0) for key in _SHARES]
+    suspects += [(f"the active of group '{g.name}'", g.active, 0.99) for g in limits.groups]
+    suspects += [("limits.active_weight", limits.active_weight, 0.99)]
+    suspects += [("estimate.tau", strategy.estimate.tau, 1.0)]
     suspects += [("costs.trade", costs.trade, 0.05), ("costs.borrow", costs.borrow, 1.0)]
     suspects += [(f"costs.{key}", getattr(costs, key), 0.5) for key in ("swap_long", "swap_short")]
     suspects += [("estimate.rates", strategy.estimate.rates, 1.0)]
@@ -47,16 +65,3 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
         ][:1]:
             meant = f"for {value:g}% write {value / 100:g}"
             yield f"Note that {key} = {value:g} means {value:.0%}; {meant}."
-
-
-def unused_settings(strategy: Strategy) -> Iterator[str]:
-    model = strategy.model
-    for objective, key in PARAMETERS.items():
-        floor = (key, model.objective) == ("target_return", "min-tracking-error")
-        used = floor or objective in (model.objective, *strategy.backtest.reference)
-        if key in model.model_fields_set and not used:
-            yield f'model.{key} is not used, because the objective is "{model.objective}".'
-    if model.kind == "markowitz" and (strategy.pairs or strategy.crosses or strategy.screen):
-        yield 'The pairs are not used, because kind is "markowitz".'
-    elif strategy.screen and (strategy.pairs or strategy.crosses):
-        yield "The listed pairs are not used: [screen] chooses in their place. Keep one."

@@ -4,26 +4,30 @@ import os
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
+import pandas as pd
 from pydantic import Field, PlainValidator, model_validator
 
 from portfolio_qp.errors import suggestion
-from portfolio_qp.strategy.sheets import Dated, as_dated
+from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_sheet, as_unnamed
 from portfolio_qp.strategy.values import (
     AnyCase,
     ByDate,
     Finite,
     NotNegative,
     Number,
+    OrArray,
     Positive,
+    Rates,
     Table,
     choice,
     is_file_name,
     table_of_numbers,
 )
 
-MEANS = ("sample", "exponential", "shrunk", "black-litterman", "mean-reversion")
+MEANS = ("sample", "geometric", "exponential", "shrunk", "black-litterman", "mean-reversion")
 COVARIANCES = ("sample", "exponential", "ledoit-wolf", "factor")
-GivenMatrix = dict[str, dict[str, float]]
+Rows = dict[str, dict[str, float]]
 
 
 def _method_or_file(given: Any, methods: Sequence[str]) -> str:
@@ -31,44 +35,100 @@ def _method_or_file(given: Any, methods: Sequence[str]) -> str:
         return str(choice(given))
     if isinstance(given, os.PathLike) or (isinstance(given, str) and is_file_name(given)):
         return str(os.fspath(given))
+    if not methods:
+        raise ValueError(f"{given!r} is not possible here. Give a CSV file or a table of rows.")
     hint = suggestion(str(given), methods) or f" Use {', '.join(methods)}, a CSV file or a table."
     raise ValueError(f"{given!r} is not a method.{hint}")
 
 
-def _mean(given: Any) -> str | dict[str, float] | Dated:
-    if hasattr(given, "items"):
+def _mean(given: Any) -> str | dict[str, float] | Sheet:
+    if hasattr(given, "items") and not isinstance(given, Sheet):
         return as_dated(given) or table_of_numbers(given)
-    return _method_or_file(given, MEANS)
+    return (
+        given if isinstance(given, Dated) else as_unnamed(given, 1) or _method_or_file(given, MEANS)
+    )
 
 
-def _covariance(given: Any) -> str | GivenMatrix:
+def _matrix(given: Any, methods: Sequence[str] = ()) -> str | Rows | Sheet:
+    if unnamed := as_unnamed(given, 2):
+        return unnamed
     if not hasattr(given, "items"):
-        return _method_or_file(given, COVARIANCES)
+        return _method_or_file(given, methods)
+    given = as_sheet(given) if isinstance(given, pd.DataFrame) else given
     rows = [(str(name), table_of_numbers(row)) for name, row in given.items()]
     if len(dict(rows)) < len(rows):
         raise ValueError("an asset is there twice. Keep one.")
+    if not rows:
+        raise ValueError("is empty. Add a row for each name.")
     return dict(rows)
 
 
-class View(Table):
-    """An expected return of one asset, or of `long` less `short`."""
+def _covariance(given: Any) -> str | Rows | Sheet:
+    return _matrix(given, COVARIANCES)
 
-    long: str
+
+def _loadings(given: Any) -> str | Sheet:
+    """A table of rows may leave out its zeros."""
+    if isinstance(given, Sheet | pd.DataFrame):
+        sheet = given if isinstance(given, Sheet) else as_sheet(given)
+    elif isinstance(rows := _matrix(given), dict):
+        sheet = as_sheet(pd.DataFrame(list(rows.values()), list(rows), dtype=float).fillna(0.0))
+    else:
+        return rows
+    if not np.size(sheet.figures):
+        raise ValueError("is empty. Add a row for each asset, and a column for each factor.")
+    return sheet
+
+
+Matrix = Annotated[str | Rows, PlainValidator(lambda given: _matrix(given))]
+
+
+class View(Table):
+    """An expected return: of one asset, of `long` less `short`, or of a basket's `weights`."""
+
+    long: str | None = None
     short: str | None = None
+    weights: Annotated[dict[str, float], PlainValidator(table_of_numbers), Finite] | None = None
     expected_return: Number
     confidence: Annotated[Number, Field(gt=0, le=1)] = 0.5
+
+    @property
+    def basket(self) -> dict[str, float]:
+        legs = self.weights or {self.long or "": 1.0} | ({self.short: -1.0} if self.short else {})
+        return {name: weight for name, weight in legs.items() if weight}
+
+    @model_validator(mode="after")
+    def _has_one_subject(self) -> Self:
+        if (self.long is None) == (self.weights is None) or (self.short and self.weights):
+            raise ValueError("needs either long, with an optional short, or weights.")
+        if self.long and self.long == self.short:
+            raise ValueError(f"long and short are both {self.long}. Name two assets.")
+        if self.weights is not None and not any(self.weights.values()):
+            raise ValueError("has no weight that is not zero. Give one, or remove the view.")
+        return self
+
+
+class FactorModelSettings(Table):
+    loadings: Annotated[str | Sheet, PlainValidator(_loadings), Finite]
+    covariance: Matrix
+    specific_volatility: Annotated[Rates, OrArray]
 
 
 class EstimateSettings(Table):
     mean: Annotated[str | dict[str, float] | Dated, PlainValidator(_mean), Finite] = "sample"
-    covariance: Annotated[str | GivenMatrix, PlainValidator(_covariance)] = "sample"
+    covariance: Annotated[str | Rows, PlainValidator(_covariance)] = "sample"
+    volatility: Annotated[Rates, OrArray] | None = None
+    correlation: Matrix | None = None
+    factor_model: FactorModelSettings | None = None
     repair: bool = False
     half_life: Positive | None = None
     shrinkage: Annotated[Number, Field(ge=0, le=1)] | None = None
     factors: Annotated[int, Field(ge=1)] = 3
-    market_weights: Annotated[ByDate, Finite, NotNegative] | None = None
+    market_weights: Annotated[ByDate, Finite, NotNegative, OrArray] | None = None
     market_risk_aversion: Positive = 2.5
     views: tuple[View, ...] = ()
+    tau: Positive = 0.05
+    posterior_covariance: bool = False
     horizon: Positive | None = None
     beta: Annotated[Literal["least-squares", "huber"], AnyCase] = "least-squares"
     rates: Annotated[ByDate, Finite] | None = None
@@ -78,3 +138,26 @@ class EstimateSettings(Table):
         if self.views and self.mean != "black-litterman":
             raise ValueError('views are used only with mean = "black-litterman". Set that.')
         return self
+
+    @model_validator(mode="after")
+    def _one_covariance(self) -> Self:
+        if (self.volatility is None) != (self.correlation is None):
+            raise ValueError("volatility and correlation go together. Give both.")
+        given = ["covariance"] * (self.covariance != "sample")
+        given += [key for key in ("correlation", "factor_model") if getattr(self, key)]
+        if len(given) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} both give the covariance. Keep one.")
+        return self
+
+    @property
+    def given_risk(self) -> str | None:
+        """The key that gives the covariance, unless it is estimated."""
+        keys = ("covariance", "correlation", "factor_model")
+        return next((k for k in keys if getattr(self, k) not in (None, *COVARIANCES)), None)
+
+    @property
+    def covered(self) -> list[str]:
+        """The assets of a given covariance, once its files are read."""
+        rows = self.factor_model.loadings if self.factor_model else self.correlation
+        rows = rows or self.covariance
+        return [] if isinstance(rows, str) else list(rows)

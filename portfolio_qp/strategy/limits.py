@@ -8,6 +8,7 @@ from portfolio_qp.strategy.values import (
     ByName,
     Extended,
     Finite,
+    NotNegative,
     Positive,
     Size,
     Table,
@@ -41,6 +42,13 @@ class Group(Range):
     assets: tuple[str, ...] | None = None
     file: Annotated[str, BeforeValidator(str)] | None = None
     column: str | None = None
+    active: Size | None = None
+
+    @model_validator(mode="after")
+    def _has_an_end(self) -> Self:
+        if self.min is None and self.max is None and self.active is None:
+            raise ValueError("needs min, max or active.")
+        return self
 
     @model_validator(mode="after")
     def _has_members(self) -> Self:
@@ -52,18 +60,20 @@ class Group(Range):
 
 
 class Factor(Table):
-    """A limit on Σ loading·weight. Without min and max it is held at zero."""
+    """A limit on Σ loading·weight. Without min, max and active it is held at zero."""
 
     name: str
-    loadings: Annotated[ByName, Finite]
+    loadings: Annotated[ByName, Finite] | None = None  # or else the factor model's of that name
     min: Extended | None = None
     max: Extended | None = None
+    active: Size | None = None
 
 
 class LimitSettings(Table):
     budget: Annotated[float | str, word_or_number("free"), Finite] | None = None
     min_weight: ByName | None = None
     max_weight: ByName | None = None
+    active_weight: Annotated[ByName, NotNegative] | None = None
     gross: Size | None = None
     long: Size | None = None
     short: Size | None = None
@@ -81,3 +91,9 @@ class LimitSettings(Table):
     groups: tuple[Group, ...] = ()
     factors: tuple[Factor, ...] = ()
     soft: dict[str, Positive] = Field(default_factory=dict)
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether a limit needs the benchmark's weights."""
+        entries: list[Group | Factor] = [*self.groups, *self.factors]
+        return self.active_weight is not None or any(e.active is not None for e in entries)

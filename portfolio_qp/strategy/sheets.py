@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.qp.arrays import Array
 
 # Dates times names. Each takes 8 bytes, a few times over.
 MAX_ENTRIES = 60_000_000
@@ -22,7 +21,7 @@ _LABELS = ("asset", "id", "asset_id", "symbol", "ticker", "code", "permno", "gvk
 class Sheet(Mapping[str, dict[str, float]]):
     """It reads as a table of rows. NaN in `figures` marks an empty cell."""
 
-    def __init__(self, rows: Sequence[str], columns: Sequence[str], figures: Array) -> None:
+    def __init__(self, rows: Sequence[str], columns: Sequence[str], figures: np.ndarray) -> None:
         self.rows, self.columns, self.figures = list(rows), list(columns), figures
 
     @cached_property
@@ -69,6 +68,25 @@ class Dated(Sheet):
         return Dated(self.rows, _distinct(list(kept.values())), self.figures[:, list(kept)])
 
 
+class Unnamed(Sheet):
+    """A vector or a matrix that came without names. Until it gets them, it counts from 0."""
+
+    def __getitem__(self, row: str) -> dict[str, float]:
+        cells = np.atleast_1d(self.figures[self.row_of[row]]).tolist()
+        return dict(zip(self.columns, cells, strict=True))
+
+
+def as_unnamed(given: Any, dimensions: int) -> Unnamed | None:
+    """None for anything but a NumPy array."""
+    if not isinstance(given, np.ndarray) or not given.ndim:
+        return given if isinstance(given, Unnamed) else None
+    if given.ndim != dimensions or given.dtype.kind not in "fiu" or not given.size:
+        kind = "a vector" if dimensions == 1 else "a matrix"
+        raise ValueError(f"must be {kind} of numbers, and is {given.dtype} of shape {given.shape}.")
+    rows, columns = ([str(at) for at in range(size)] for size in (*given.shape, 1)[:2])
+    return Unnamed(rows, columns, np.array(given, dtype=float))
+
+
 def as_sheet(frame: pd.DataFrame) -> Sheet:
     for column, kind in frame.infer_objects().dtypes.items():
         if kind.kind not in "fiub":
@@ -79,9 +97,9 @@ def as_sheet(frame: pd.DataFrame) -> Sheet:
 
 def as_dated(given: Any, *, needs_values: bool = True) -> Dated | None:
     """From a wide or a long DataFrame, a Series, or tables by date. None if it has no dates."""
-    if isinstance(given, Dated):
-        return given
-    if isinstance(given, Mapping) and given and _dates(pd.Index(list(given))) is not None:
+    if isinstance(given, Sheet):
+        return given if isinstance(given, Dated) else None
+    if isinstance(given, Mapping) and given and all(map(_is_date, given)):
         rows = [_as_row(row) for row in given.values()]
         given = pd.DataFrame(rows, index=list(given))
     if not isinstance(given, pd.DataFrame | pd.Series) or (found := _by_date(given)) is None:
@@ -137,14 +155,16 @@ def _by_date(given: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, int | None]
     return frame, 0 if is_long else None
 
 
+def _is_date(label: Any) -> bool:
+    return isinstance(label, dt.date) or bool(_ISO_DATE.fullmatch(str(label)))
+
+
 def _dates(labels: pd.Index) -> pd.Index | None:
     """As text. A period counts from its last day, since its figure is not known before."""
     codes, distinct = pd.factorize(labels.to_flat_index())
     if isinstance(distinct, pd.PeriodIndex):
         distinct = distinct.to_timestamp(how="end")
-    if not len(distinct) or not all(
-        isinstance(label, dt.date) or _ISO_DATE.fullmatch(str(label)) for label in distinct
-    ):
+    if not len(distinct) or not all(map(_is_date, distinct)):
         return None
     if (codes < 0).any():
         raise ValueError("a row has no date. Add it.")

@@ -23,6 +23,7 @@ from portfolio_qp.strategy.margin import MarginSettings
 from portfolio_qp.strategy.model import ModelSettings
 from portfolio_qp.strategy.orders import OrderSettings
 from portfolio_qp.strategy.pairs import Pair, as_pair
+from portfolio_qp.strategy.raw import Labels, parsed, require_shallow, with_text_names
 from portfolio_qp.strategy.report import ReportSettings
 from portfolio_qp.strategy.screen import ScreenSettings
 from portfolio_qp.strategy.signals import SignalSettings
@@ -58,20 +59,23 @@ class Strategy(_Settings):
     """
 
     _folder: Path = PrivateAttr(default=Path())
+    _labels: Labels = PrivateAttr(default_factory=dict)
 
     def __init__(self, /, **settings: Any) -> None:
+        labels: Labels = {}
         try:
-            super().__init__(**_with_pairs_on_top(settings))
+            super().__init__(**_with_pairs_on_top(with_text_names(settings, labels)))
         except ValidationError as error:
             raise InputError(_explained(error)) from None
+        self._labels = labels
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a TOML file. The files that it names are relative to it."""
         path = Path(path)
         try:
-            settings = tomllib.loads(read_text(path))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            settings = parsed(read_text(path), str(path))
+        except tomllib.TOMLDecodeError as error:
             raise InputError(
                 f"{path}: is not a valid strategy file: {error}. Write text in straight quotes, "
                 'numbers like 0.2 or "20%", dates like 2022-12-31, and paths with / for \\.'
@@ -90,6 +94,7 @@ class Strategy(_Settings):
         settings = self.to_dict()
         for key, value in changes.items():
             *path, last = (key.removeprefix("model.") if key in _ON_TOP else key).split(".")
+            require_shallow(path)
             table = settings
             for part in path:
                 if not isinstance(table.setdefault(part, {}), dict):
@@ -100,7 +105,7 @@ class Strategy(_Settings):
                     table.pop(source, None)
             table[last] = value
         strategy = type(self)(**settings)
-        strategy._folder = self._folder
+        strategy._folder, strategy._labels = self._folder, self._labels | strategy._labels
         return strategy
 
     def to_dict(self) -> dict[str, Any]:
@@ -133,12 +138,19 @@ class Strategy(_Settings):
             self.model.is_tracking or self.limits.tracking_error or self.limits.beta
         ):
             raise ValueError("tracking error and beta need a [benchmark]. Add one.")
+        if self.limits.is_relative and not (self.benchmark and self.benchmark.weights):
+            raise ValueError("active limits need the benchmark's weights. Set benchmark.weights.")
         return self
 
 
 def folder_of(strategy: Strategy) -> Path:
     """Where the files that it names are looked for."""
     return strategy._folder
+
+
+def labels_of(strategy: Strategy) -> Labels:
+    """The names that it was given as something other than text."""
+    return strategy._labels
 
 
 def trades_pairs(strategy: Strategy) -> bool:

@@ -13,11 +13,12 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    WrapValidator,
     model_validator,
 )
 
 from portfolio_qp.errors import suggestion
-from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated
+from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_unnamed
 
 # Above any market value in any currency, and far below where squares overflow.
 _LARGEST = 1e18
@@ -113,6 +114,10 @@ def _by_date(given: Any) -> float | str | dict[str, float] | Dated:
     return as_dated(given) or _by_name(given)
 
 
+def _or_array(given: Any, otherwise: Callable[[Any], Any]) -> Any:
+    return as_unnamed(given, 1) or otherwise(given)
+
+
 def _one_by_date(given: Any) -> float | str | Dated:
     value = _by_date(given)
     if isinstance(value, dict) or (isinstance(value, Dated) and len(value.columns) > 1):
@@ -147,6 +152,7 @@ def word_or_number(*words: str) -> PlainValidator:
 
 
 AnyCase = BeforeValidator(choice)
+OrArray = WrapValidator(_or_array)  # which gets its names before anything reads it
 Finite, NotNegative = AfterValidator(_finite), AfterValidator(_not_negative)
 Extended = Annotated[float, BeforeValidator(number)]  # may be infinite
 Number = Annotated[Extended, Finite]

@@ -15,17 +15,24 @@ from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.results.allocation import Allocation, Within
 from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.workflows.calling import keeps_labels
+from portfolio_qp.workflows.factors import factor_table
 from portfolio_qp.workflows.review import review
 from portfolio_qp.workflows.stress import unanswered
 from portfolio_qp.workflows.study import StrategyLike, Study, prepare
 from portfolio_qp.workflows.watching import with_flat_pairs
 
 
+@keeps_labels
 def allocate(
-    strategy: StrategyLike = None, *, prices: pd.DataFrame | None = None, progress: bool = False
+    strategy: StrategyLike = None,
+    *,
+    prices: pd.DataFrame | None = None,
+    returns: pd.DataFrame | None = None,
+    progress: bool = False,
 ) -> Allocation:
-    """The certified optimum of a strategy. `prices` replaces the source in its [data]."""
-    return allocation_of(prepare(strategy, prices, progress))
+    """The certified optimum of a strategy. `prices` or `returns` replaces its source of data."""
+    return allocation_of(prepare(strategy, prices, progress, returns=returns, command="allocate"))
 
 
 def allocation_of(study: Study) -> Allocation:
@@ -66,7 +73,9 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         margin_used=model.margin_used(x),
         norm=float(np.linalg.norm(x[book.decisions])),
         unique=outcome.unique,
+        risk_free=model.risk_free,
         assets=asset_table(model, x, outcome.wanted),
+        factors=factor_table(model.now, x),
         pairs=pairs,
         limits=_limit_table(limit_reports(outcome)),
         certificate=outcome.certificate,
@@ -97,8 +106,11 @@ def asset_table(model: Model, x: Array, wanted: Array | None = None) -> pd.DataF
         "volatility": np.sqrt(main_diagonal(model.now.covariance)[where]),
         "risk_share": (x * (model.now.covariance @ x))[where] / (volatility**2 or np.inf) + 0.0,
     }
+    estimator, sample = model.now.estimator, model.book.sample
+    prior = estimator.prior_mean(sample) if estimator.serves(sample) else None
     columns = {
         "weight": x[where],
+        **({} if prior is None else {"prior_return": prior}),
         **({} if wanted is None else {"rule_weight": wanted}),
         **{key: np.where(model.now.estimated, each, np.nan) for key, each in estimates.items()},
         **model.book.asset_figures(x),

@@ -14,6 +14,7 @@ from portfolio_qp.results.comparison import Comparison
 from portfolio_qp.solvers import solve
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.allocate import labelled
+from portfolio_qp.workflows.calling import keeps_labels
 from portfolio_qp.workflows.study import StrategyLike, prepare
 
 # Optima that differ by less than this share of the largest position are shown once.
@@ -21,10 +22,12 @@ _DISTINCT = 1e-6
 _DRAWS_PER_VERTEX = 4
 
 
+@keeps_labels
 def compare(
     strategy: StrategyLike = None,
     *,
     prices: pd.DataFrame | None = None,
+    returns: pd.DataFrame | None = None,
     vertices: int = 3,
     seed: int = 0,
     ranges: int = 10,
@@ -40,7 +43,7 @@ def compare(
     """
     if min(vertices, seed, ranges) < 0:
         raise InputError("vertices, seed and ranges must be zero or more.")
-    study = prepare(strategy, prices, progress)
+    study = prepare(strategy, prices, progress, returns=returns, command="compare")
     own_choice = study.strategy.model.tie_break
     wider = {} if within is None else {"model.within": within}
     study = study.changed({"model.tie_break": "min-norm", **wider})

@@ -19,8 +19,10 @@ _STALE = dt.timedelta(days=400)
 
 
 def setting(strategy: Strategy, key: str) -> Any:
-    table, name = key.split(".")
-    return getattr(getattr(strategy, table), name, None)
+    found: Any = strategy
+    for name in key.split("."):
+        found = getattr(found, name, None)
+    return found
 
 
 def dated_tables(strategy: Strategy) -> dict[str, Dated]:
@@ -102,7 +104,7 @@ def hindsight(strategy: Strategy) -> Iterator[str]:
             "hindsight. Give a dated table."
         )
     fixed = ["estimate.views"] * bool(estimate.views)
-    fixed += ["estimate.covariance"] * isinstance(estimate.covariance, dict)
+    fixed += [f"estimate.{estimate.given_risk}"] * bool(estimate.given_risk)
     for key in fixed:
         yield (
             f"Every past decision knows {key}, so the backtest may gain from hindsight. Trust "

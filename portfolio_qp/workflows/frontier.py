@@ -19,14 +19,20 @@ from portfolio_qp.workflows.allocate import (
     asset_table,
     listed_weights,
 )
+from portfolio_qp.workflows.calling import keeps_labels
 from portfolio_qp.workflows.study import StrategyLike, Study, prepare
 
 
+@keeps_labels
 def frontier(
-    strategy: StrategyLike = None, *, prices: pd.DataFrame | None = None, progress: bool = False
+    strategy: StrategyLike = None,
+    *,
+    prices: pd.DataFrame | None = None,
+    returns: pd.DataFrame | None = None,
+    progress: bool = False,
 ) -> Frontier:
     """The corner portfolios under the strategy's limits, from least risk to most return."""
-    study = prepare(strategy, prices, progress)
+    study = prepare(strategy, prices, progress, returns=returns, command="frontier")
     # A rule has no frontier of its own. It is marked beside that of its limits.
     is_rule = study.strategy.model.is_rule
     traced = study.changed({"model.objective": "min-risk"}) if is_rule else study

@@ -14,6 +14,7 @@ from portfolio_qp.spreads.screen import Found, Survey, chosen
 from portfolio_qp.spreads.screen.persistence import Persistence, persistence
 from portfolio_qp.spreads.unit_root import walk_test
 from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.workflows.calling import keeps_labels
 from portfolio_qp.workflows.progress import bar
 from portfolio_qp.workflows.study import StrategyLike, as_strategy, prepare
 
@@ -24,11 +25,23 @@ _MOST_SIZE_ERROR = 0.2
 _HUB = 3
 
 
+@keeps_labels
 def pairs(
-    strategy: StrategyLike = None, *, prices: pd.DataFrame | None = None, progress: bool = False
+    strategy: StrategyLike = None,
+    *,
+    prices: pd.DataFrame | None = None,
+    returns: pd.DataFrame | None = None,
+    progress: bool = False,
 ) -> Screen:
     """Test all pairs of the assets as [screen] says. Beside that, only [data] is used."""
-    study = prepare(_screen_alone(as_strategy(strategy)), prices, progress, timed=False)
+    study = prepare(
+        _screen_alone(as_strategy(strategy)),
+        prices,
+        progress,
+        returns=returns,
+        command="pairs",
+        timed=False,
+    )
     assert study.watch and study.watch.screener
     screener = study.watch.screener
     settings, last = screener.settings, len(screener.market.prices) - 1

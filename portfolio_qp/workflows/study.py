@@ -24,11 +24,15 @@ from portfolio_qp.models.objectives import OBJECTIVES
 from portfolio_qp.models.risks import RISKS
 from portfolio_qp.results.result import Provenance
 from portfolio_qp.spreads.watch import Stance, State, Watch
-from portfolio_qp.strategy.cautions import percent_slips, unused_settings
+from portfolio_qp.strategy.cautions import percent_slips
+from portfolio_qp.strategy.idle import Command, Run, unused_settings
 from portfolio_qp.strategy.strategy import Strategy, folder_of, is_watching, traded_pairs
 from portfolio_qp.version import VERSION
-from portfolio_qp.workflows.dating import about_dates, decision_date, later_entries
-from portfolio_qp.workflows.tables import TableFiles
+from portfolio_qp.workflows.arrays import with_names
+from portfolio_qp.workflows.calling import dated_returns
+from portfolio_qp.workflows.dating import about_dates, dated_tables, decision_date, later_entries
+from portfolio_qp.workflows.table_files import TableFiles
+from portfolio_qp.workflows.tables import with_the_rest, with_universe
 from portfolio_qp.workflows.universe import Universe, load_universe
 from portfolio_qp.workflows.watching import catch_up, confined, kind_of, watch_of
 
@@ -151,16 +155,21 @@ def prepare(
     prices: pd.DataFrame | None = None,
     progress: bool = False,
     *,
+    returns: pd.DataFrame | None = None,
+    command: Command = "rebalance",
     timed: bool = True,
 ) -> Study:
     """Unless `timed` is off, a screen and signals are applied as of the last close."""
-    written = as_strategy(strategy)
+    if prices is not None and returns is not None:
+        raise InputError("prices and returns are both given. Keep one.")
+    returns = dated_returns(returns, as_written := as_strategy(strategy))
+    written = with_names(as_written, returns if prices is None else prices)
     files = TableFiles(folder_of(written), written.data)
-    strategy = files.with_universe(written)
-    universe = load_universe(strategy, files.folder, prices, progress)
-    strategy = files.with_the_rest(strategy, universe.names)
-    market, notes = universe.market, [*unused_settings(strategy), *percent_slips(strategy)]
-    has_risks = "covariance" in strategy.estimate.model_fields_set
+    strategy = with_universe(written, files)
+    universe = load_universe(strategy, files.folder, prices, returns, progress)
+    strategy = with_the_rest(strategy, files, universe.names)
+    market, notes = universe.market, [*percent_slips(strategy)]
+    has_risks = strategy.estimate.given_risk
     if market is None and has_risks and "mean" not in strategy.estimate.model_fields_set:
         strategy = strategy.replace({"estimate.mean": {"default": 0.0}})
         notes.append("No means are given, so every expected return is taken as zero.")
@@ -175,7 +184,7 @@ def prepare(
         warnings=(
             *notes,
             *(market.warnings if market else ()),
-            *universe.cautions(),
+            *universe.cautions(strategy),
             *dict.fromkeys(files.warnings),
         ),
         sources={**(market.sources if market else {}), **files.sources, **logo_source},
@@ -183,9 +192,28 @@ def prepare(
         today=decision_date(strategy, market),
         watch=watch_of(strategy, universe),
     )
+    has_table = prices is not None or returns is not None
+    idle = unused_settings(written, _run(study, command, bool(files.sources), has_table))
+    study = replace(study, warnings=(*study.warnings, *idle))
     if not (timed and study.watch):
         return study
     return study.at(catch_up(study.watch, folder_of(written), progress).state)
+
+
+def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Run:
+    strategy, names, market = study.strategy, study.universe.names, study.universe.market
+    data, series = strategy.data, strategy.benchmark and strategy.benchmark.prices
+    mandate = study.mandate
+    price_files = not has_table and (data.prices or data.returns)
+    return Run(
+        strategy,
+        command,
+        has_prices=market is not None,
+        uses_returns=bool(mandate.needs_history or mandate.estimator.needs_history or study.watch),
+        reads_files=bool(has_read or price_files or series or data.fx),
+        has_currencies=any(name != names.deposit for name in names.currencies),
+        has_dates=bool(dated_tables(strategy)),
+    )
 
 
 def _mandate(strategy: Strategy, universe: Universe) -> Mandate:

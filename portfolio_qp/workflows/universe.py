@@ -42,7 +42,11 @@ class Universe:
         wanted = assets.union(constituents)
         return names, [name for name in self.columns if name in wanted]
 
-    def cautions(self) -> Iterator[str]:
+    def cautions(self, strategy: Strategy) -> Iterator[str]:
+        if strategy.estimate.factor_model and not (strategy.data.assets or self.names.pairs):
+            covered = {*strategy.estimate.covered, self.index}
+            if others := [name for name in self.columns if name not in covered]:
+                yield f"estimate.factor_model lacks {listing(others)}, so they are left out."
         lost = [n for n in self.members.columns if n not in self.columns] if self.members else []
         if lost and self.market and not self.names.pairs:
             yield (
@@ -52,11 +56,15 @@ class Universe:
 
 
 def load_universe(
-    strategy: Strategy, folder: Path, prices: pd.DataFrame | None, progress: bool
+    strategy: Strategy,
+    folder: Path,
+    prices: pd.DataFrame | None,
+    returns: pd.DataFrame | None,
+    progress: bool,
 ) -> Universe:
     data, pairs, deposit = strategy.data, traded_pairs(strategy), _deposit(strategy)
     legs = [leg for pair in pairs for leg in (pair.long, pair.short) if leg != deposit]
-    estimated = list(matrix) if isinstance(matrix := strategy.estimate.covariance, dict) else []
+    estimated = strategy.estimate.covered
     dated = as_members(data.assets) if isinstance(data.assets, Dated) else None
     assets = _keys(data.assets) if dated else list(data.assets or ())
     chosen = list(dict.fromkeys(legs)) or assets
@@ -65,18 +73,26 @@ def load_universe(
     members = [index] if index else _keys(weights)
     # A dated list may name assets that have no data, so what there is of it is picked afterwards.
     doubtful = {*(assets if dated else ()), *(members if isinstance(weights, Dated) else ())}
+    if strategy.estimate.factor_model and not chosen:
+        doubtful.update(estimated)  # a vendor's model covers far more than anyone has prices for
     base = chosen or estimated
     needed = list(dict.fromkeys([*base, *members])) if base and (pairs or not doubtful) else []
 
     market = None
-    if prices is not None or data.prices or data.returns or data.tickers:
+    if prices is not None or returns is not None or data.prices or data.returns or data.tickers:
         settings = _data_settings(strategy, index if series is None else None)
         market = load_market(
-            settings, folder, prices=prices, needed=needed, beside=series, progress=progress
+            settings,
+            folder,
+            prices=prices,
+            returns=returns,
+            needed=needed,
+            beside=series,
+            progress=progress,
         )
         columns, available = market.prices.columns.tolist(), list(market.available)
     elif estimated:
-        require_known(needed, estimated, "estimate.covariance")
+        require_known(needed, estimated, f"estimate.{strategy.estimate.given_risk}")
         columns, available = needed or estimated, estimated
     elif strategy.model.objective == "target-weights" and _keys(strategy.model.weights):
         named = [name for name in _keys(strategy.model.weights) if name not in ("CASH", deposit)]
@@ -106,7 +122,7 @@ def load_universe(
         )
     )
     currencies = currencies_among({*columns, deposit}, set(available) - {deposit})
-    names = Names(known, deposit, currencies, pair_names, references)
+    names = Names(known, deposit, currencies, pair_names, references, set(columns) - references)
     return Universe(
         market,
         listed,

@@ -2,35 +2,53 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from portfolio_qp.models.mandate import Mandate
+from portfolio_qp.models.objectives.least_risk import LeastRisk
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.objectives.search import is_riskless
 from portfolio_qp.qp.arrays import peak
+from portfolio_qp.qp.terms import Norm
+from portfolio_qp.qp.tolerances import SAME_POINT
 
 
 def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | None) -> Iterator[str]:
-    program, model = outcome.program, outcome.program.model
+    model = outcome.model
     yield from outcome.notes
     yield from outcome.objective.cautions(outcome)
     if model.now.held is None and model.tie_break == "min-turnover":
         yield "There are no holdings for min-turnover to stay near, so min-norm breaks ties."
-    if model.now.held is None and mandate.limits.turnover is not None:
-        yield "limits.turnover is not used: it needs holdings, as in rebalance."
     yield from model.book.cautions
     if model.book.sides is not None and not model.book.sides.any():
         yield "No pair may be open at this close, so the book holds only cash."
     elif not peak(outcome.x) and outcome.wanted is None:
-        yield "The optimum holds nothing. An objective that values return, such as utility, would."
-    elif (
-        observations
-        and is_riskless(program, outcome.solution.x)
-        and peak(outcome.x[model.book.weights])
-    ):
+        yield f"The optimum holds nothing. {_why_empty(outcome)}"
+    elif observations and _is_riskless_by_chance(outcome):
         if observations <= len(model.book.assets) + 1:
             yield (
                 f"Zero risk is an artefact of estimating {len(model.book.assets):,} assets from "
-                f"{observations} returns: the real risk is not zero. Use a longer window, or "
-                'covariance = "ledoit-wolf".'
+                f"{observations} returns: the real risk is not zero. To see it, "
+                f"{model.risk.measure.against_zero}."
             )
         else:
             yield "The risk is zero in this sample. Check for constant or duplicated prices."
+
+
+def _why_empty(outcome: Outcome) -> str:
+    if isinstance(outcome.objective, LeastRisk) and (outcome.model.gain.linear > 0).any():
+        return "An objective that values return, such as utility, would."
+    return "Within the limits, nothing is expected to earn more than cash."
+
+
+def _is_riskless_by_chance(outcome: Outcome) -> bool:
+    """Not by matching the benchmark, and not because the user's own covariance says so."""
+    model, risk = outcome.model, outcome.model.risk
+    if model.now.estimator.given_covariance and not risk.measure.needs_history:
+        return False
+    if isinstance(norm := risk.function, Norm) and norm.origin.any():
+        held = np.pad(outcome.x[norm.columns], (0, norm.origin.size - norm.count))
+        if peak(held - norm.origin) <= SAME_POINT:
+            return False
+    is_held = peak(outcome.x[model.book.weights]) > 0
+    return is_held and is_riskless(outcome.program, outcome.solution.x)

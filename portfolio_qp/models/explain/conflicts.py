@@ -111,6 +111,14 @@ def _minimal(
 
 
 def _remedy(trial: _Trial, limits: list[Limit], limit: Limit) -> str | None:
+    """None also where the search fails, as it may at a risk that is barely reachable."""
+    try:
+        return _sought_remedy(trial, limits, limit)
+    except SolverError:
+        return None
+
+
+def _sought_remedy(trial: _Trial, limits: list[Limit], limit: Limit) -> str | None:
     others = [other for other in limits if other is not limit]
     if not trial.passes(others):
         return None
@@ -125,8 +133,10 @@ def _remedy(trial: _Trial, limits: list[Limit], limit: Limit) -> str | None:
     low, high = first_zero(
         lambda change: trial.shortfall([*others, limit.moved(direction * change)]), 1e-3, 1e-6
     )
-    verb = "raise" if direction > 0 else "lower"
     bounds = np.unique(limit.bounds if isinstance(limit, Bound) else limit.bound)
+    if isinstance(limit, Bound) and limit.around is not None:
+        direction, bounds = 1.0, np.unique(np.abs(limit.bounds - limit.around).round(12))
+    verb = "raise" if direction > 0 else "lower"
     if bounds.size > 1:
         return f"{verb} every {limit.name} by {_rounded(low, 1)}"
     needed = bounds[0] + direction * low

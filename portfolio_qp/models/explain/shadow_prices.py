@@ -47,7 +47,9 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
             tightest[limit.name] = limit
     doubt = doubtful_multipliers(outcome.problem, outcome.solution.x)
     reports = [
-        _report(outcome, limit, x, doubt)
+        (_two_sided if getattr(limit, "around", None) is not None else _report)(
+            outcome, limit, x, doubt
+        )
         for limit in tightest.values()
         if np.isfinite(limit.standing(x)[1])
     ]
@@ -72,6 +74,17 @@ def _report(outcome: Outcome, limit: Limit, x: Array, doubt: Doubt) -> LimitRepo
     elif program.model.penalty(limit) < np.inf and excess(limit, x) > near:
         meaning = f"The soft limit {limit.name} is passed by {100 * excess(limit, x):.3g} points."
     return LimitReport(limit.name, limit.side, value, bound, binding, price + 0.0, meaning)
+
+
+def _two_sided(outcome: Outcome, tightest: Limit, x: Array, doubt: Doubt) -> LimitReport:
+    """One figure sets a floor and a cap, so raising it eases both."""
+    name, (value, bound) = tightest.name, np.abs(tightest.standing(x)).tolist()
+    sides = {o: _report(outcome, o, x, doubt) for o in outcome.program.limits if o.name == name}
+    price = sum(sign(side) * report.shadow_price for side, report in sides.items())
+    meaning = sides[tightest].meaning
+    if meaning and "soft" not in meaning:
+        meaning = _meaning(outcome, name, 1.0, price)
+    return LimitReport(name, "max", value, bound, sides[tightest].binding, price + 0.0, meaning)
 
 
 def _is_in_doubt(outcome: Outcome, limit: Limit, doubt: Doubt) -> bool:

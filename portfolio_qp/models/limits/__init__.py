@@ -1,6 +1,7 @@
 """The `[limits]` of a strategy as named rows and bounds, one kind a file."""
 
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.models.limits.active import active
 from portfolio_qp.models.limits.exposures import exposures
 from portfolio_qp.models.limits.margin import margin
 from portfolio_qp.models.limits.positions import positions
@@ -11,9 +12,9 @@ from portfolio_qp.models.rows import Limit
 from portfolio_qp.strategy.limits import LimitSettings
 
 # Margin is first, because the tie-break min-margin takes the first row with absolute values.
-LIMITS = (margin, exposures, positions, signals, trading, risk_caps)
+LIMITS = (margin, exposures, positions, active, signals, trading, risk_caps)
 # These may bear on nothing that one date's book has.
-_AT_TIMES = ("turnover", "min_weight", "max_weight")
+_AT_TIMES = ("turnover", "min_weight", "max_weight", "active_weight")
 
 
 def check_soft(settings: LimitSettings, limits: list[Limit]) -> None:

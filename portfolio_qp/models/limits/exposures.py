@@ -1,27 +1,29 @@
 """Limits on sums of weights: the budget, gross and net sizes, beta, groups and factors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from portfolio_qp.errors import InputError
-from portfolio_qp.estimates.names import Names, Values
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.given import FactorModel
+from portfolio_qp.estimates.names import Names, Values, require_known
+from portfolio_qp.models.limits.positions import TO_KEEP
 from portfolio_qp.models.rows import Row
 from portfolio_qp.models.situation import Rule, Situation
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.limits import Factor, Group, LimitSettings, Range
 
 _BUILT_IN = {*LimitSettings.model_fields, "margin", "target_return", "locked"}
+Loadings = Callable[[Situation, list[str]], Array]  # of these assets
+Named = dict[str, tuple[Group | Factor, Loadings]]
 
 
 def exposures(settings: LimitSettings, names: Names) -> Rule:
-    return partial(_rows, settings, _named(settings, names))
+    return partial(_rows, settings, named_loadings(settings, names))
 
 
-def _rows(
-    settings: LimitSettings, named: dict[str, tuple[Group | Factor, Values]], now: Situation
-) -> Iterator[Row]:
+def _rows(settings: LimitSettings, named: Named, now: Situation) -> Iterator[Row]:
     book = now.book
     ones, budget = book.spread(book.weights, 1.0), settings.budget
     if budget is None:
@@ -36,28 +38,73 @@ def _rows(
     if settings.beta and now.benchmark:
         betas = now.benchmark.betas(now.estimator, now.sample, book.assets)
         yield from _within("beta", settings.beta, book.spread(book.weights, betas))
-    for name, (ends, loadings) in named.items():
-        yield from _within(name, ends, book.spread(book.weights, loadings.at(book.sample.places)))
+    for name, (entry, loadings) in named.items():
+        yield from _named_rows(name, entry, loadings, now)
 
 
-def _named(settings: LimitSettings, names: Names) -> dict[str, tuple[Group | Factor, Values]]:
-    named: dict[str, tuple[Group | Factor, Values]] = {}
+def _named_rows(
+    name: str, entry: Group | Factor, loadings: Loadings, now: Situation
+) -> Iterator[Row]:
+    """Each side of an active limit is a cap on the distance, so that raising it gives room."""
+    book = now.book
+    linear = book.spread(book.weights, loadings(now, book.assets))
+    if isinstance(entry, Group) and not linear.any():
+        _check_empty(name, entry, now)
+    has_ends = entry.min is not None or entry.max is not None
+    if has_ends or entry.active is None:
+        yield from _within(name, entry, linear)
+    if entry.active is None or entry.active == np.inf:
+        return
+    assert now.benchmark is not None, "the strategy has checked it"
+    shares = {n: w for n, w in now.benchmark.weights(now.sample, book.assets).items() if w}
+    theirs = float(loadings(now, list(shares)) @ np.array(list(shares.values())))
+    name += ".active" * has_ends
+    for way in (1, -1):
+        yield Row(name, "max", entry.active, way * linear, offset=-way * theirs)
+
+
+def _check_empty(name: str, group: Group, now: Situation) -> None:
+    fault = f"limits.groups '{name}': none of {listing(group.assets or ())} can be held"
+    if (group.min or 0.0) > 0 or (group.max or 0.0) < 0:
+        raise InputError(
+            f"{fault}, so the limit cannot be met. Add them to data.assets, {TO_KEEP}, "
+            "or remove it."
+        )
+    if group.active is None and not now.book.pairs:
+        now.warnings.append(f"{fault}, so the limit does nothing.")
+
+
+def named_loadings(settings: LimitSettings, names: Names) -> Named:
+    """Groups and factors by the names of their limits."""
+    named: Named = {}
     entries: list[Group | Factor] = [*settings.groups, *settings.factors]
     for number, entry in enumerate(entries, 1):
         name = entry.name or f"group {number}"
-        if isinstance(entry, Factor):
-            loadings = names.match(entry.loadings, f"limits.factors '{name}'")
-        else:
+        key = f"limits.{'groups' if isinstance(entry, Group) else 'factors'} '{name}'"
+        loadings: Loadings = partial(_of_the_model, name, key)
+        if isinstance(entry, Group):
             members = dict.fromkeys(entry.assets or (), 1.0) | {"default": 0.0}
-            loadings = names.match(members, f"limits.groups '{name}'")
+            loadings = partial(_stated, names.match(members, key))
+        elif entry.loadings is not None:
+            loadings = partial(_stated, names.match(entry.loadings, key))
         if name in _BUILT_IN and getattr(settings, name, True) is not None:
             name += " (group)"
         if name in named:
-            raise InputError(
-                f"{loadings.key}: another limit has this name. Rename one, or merge them."
-            )
+            raise InputError(f"{key}: another limit has this name. Rename one, or merge them.")
         named[name] = entry, loadings
     return named
+
+
+def _stated(values: Values, now: Situation, assets: list[str]) -> Array:
+    is_book = assets is now.book.assets
+    return values.at(now.book.sample.places if is_book else now.sample.universe.places(assets))
+
+
+def _of_the_model(factor: str, key: str, now: Situation, assets: list[str]) -> Array:
+    if not isinstance(model := now.estimator.given_covariance, FactorModel):
+        raise InputError(f"{key} has no loadings. Add them, or an estimate.factor_model.")
+    require_known([factor], model.factors, key, "in the factor model")
+    return model.exposures(assets)[:, model.factors.index(factor)]
 
 
 def _within(name: str, ends: Range | Factor, linear: Array) -> Iterator[Row]:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names, Values
 from portfolio_qp.models.rows import Bound, Limit, Side
 from portfolio_qp.models.situation import Rule, Situation
@@ -14,31 +14,60 @@ from portfolio_qp.strategy.limits import LimitSettings
 
 # A table of bounds longer than this is explained as one limit, not asset by asset.
 _MOST_SINGLE_BOUNDS = 30
+TO_KEEP = "shorten window or lower min_history in [data]"
 
 
 def positions(settings: LimitSettings, names: Names) -> Rule:
     sides: dict[Side, tuple[Values, Indices]] = {}
     for side in ("min", "max"):
         given = getattr(settings, f"{side}_weight")
-        single = given if isinstance(given, dict) and len(given) <= _MOST_SINGLE_BOUNDS else ()
-        sides[side] = names.match(given, f"limits.{side}_weight"), names.places(single)
+        named = [name for name in given if name != "default"] if isinstance(given, dict) else []
+        sides[side] = names.match(given, f"limits.{side}_weight"), names.places(named)
     return partial(_bounds, sides)
 
 
 def _bounds(sides: dict[Side, tuple[Values, Indices]], now: Situation) -> Iterator[Limit]:
     book, locked = now.book, now.locked
     variables, places = np.arange(book.size)[book.weights], book.sample.places
-    for side, (given, single) in sides.items():
+    for side, (given, named) in sides.items():
         key, unlimited = f"{side}_weight", np.inf if side == "max" else -np.inf
         bounds = given.at(places, np.inf if side == "max" else book.habits.min_weight)
         if (bounds == -unlimited).any():
             raise InputError(f"limits.{key} is {-unlimited}. For no limit, write {unlimited}.")
+        _check_left_out(given, named, side, now)
         common = np.isfinite(bounds) & ~locked[variables]
-        for at in np.flatnonzero(common & np.isin(places, single)).tolist() if single.size else ():
-            common[at] = False
-            yield Bound(f"{key}.{book.assets[at]}", side, bounds[[at]], variables[[at]])
+        if 0 < named.size <= _MOST_SINGLE_BOUNDS:
+            for at in np.flatnonzero(common & np.isin(places, named)).tolist():
+                common[at] = False
+                yield Bound(f"{key}.{book.assets[at]}", side, bounds[[at]], variables[[at]])
         if common.any():
             yield Bound(key, side, bounds[common], variables[common])
         for at, pair in enumerate(book.pairs):
             if (end := getattr(pair, side)) is not None and np.isfinite(end) and not locked[at]:
                 yield Bound(f"{side}_position.{pair.name}", side, np.array([end]), np.array([at]))
+
+
+def _check_left_out(given: Values, named: Indices, side: Side, now: Situation) -> None:
+    """An asset outside the book has a weight of zero, which its bound may not allow."""
+    forces = given.values[:-1] > 0 if side == "min" else given.values[:-1] < 0
+    if not forces.any():
+        return
+    forces[now.book.sample.places] = False
+    universe, stated, lapsed = now.sample.universe, set(named.tolist()), []
+    for at in np.flatnonzero(forces).tolist():
+        name, asks = given.names[at], f"{given.key} asks for {given.values[at]:g} in"
+        is_asset, is_member = name in universe.assets, name not in universe.references
+        if at in stated and not is_asset:
+            raise InputError(
+                f"{asks} {name}, which the strategy cannot hold. Make it one of the assets or "
+                "legs, or remove that entry."
+            )
+        if at in stated and is_member and not now.book.pairs:
+            raise InputError(
+                f"{asks} {name}, which is left out for lack of prices. To keep it, {TO_KEEP}; or "
+                "remove that entry."
+            )
+        if at in stated or (is_asset and is_member and not now.book.pairs):
+            lapsed.append(name)
+    if lapsed:
+        now.warnings.append(f"{given.key} is not met for {listing(lapsed)}, which cannot be held.")

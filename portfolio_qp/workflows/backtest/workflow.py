@@ -16,14 +16,17 @@ from portfolio_qp.workflows.backtest.parallel import run_all
 from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
 from portfolio_qp.workflows.backtest.scoring import labelled
 from portfolio_qp.workflows.backtest.timetable import timed
+from portfolio_qp.workflows.calling import keeps_labels
 from portfolio_qp.workflows.dating import first_row, hindsight
 from portfolio_qp.workflows.study import StrategyLike, Study, as_strategy, prepare
 
 
+@keeps_labels
 def backtest(
     strategies: StrategyLike | Sequence[StrategyLike] = None,
     *,
     prices: pd.DataFrame | None = None,
+    returns: pd.DataFrame | None = None,
     every: int | str | None = None,
     grid: Mapping[str, Sequence[Any]] | None = None,
     jobs: int = 1,
@@ -41,7 +44,10 @@ def backtest(
     variants = [v for one in given for v in _variants(_scheduled(one, every), grid or {})]
     if not variants:
         raise InputError("There is no strategy to test. Give one, and a value for each grid key.")
-    studies = [prepare(variant, prices, progress, timed=False) for variant in variants]
+    studies = [
+        prepare(variant, prices, progress, returns=returns, command="backtest", timed=False)
+        for variant in variants
+    ]
     seen: Counter[str] = Counter(REFERENCES)
     runs = []
     for study in studies:
@@ -50,10 +56,12 @@ def backtest(
     return _run(runs, jobs, scheduler, progress, compares_ties=False)
 
 
+@keeps_labels
 def compare_backtest(
     strategy: StrategyLike = None,
     *,
     prices: pd.DataFrame | None = None,
+    returns: pd.DataFrame | None = None,
     every: int | str | None = None,
     vertices: int = 3,
     seed: int = 0,
@@ -71,7 +79,11 @@ def compare_backtest(
         raise InputError("vertices and seed must be zero or more.")
     wider = {} if within is None else {"model.within": within}
     least = _scheduled(strategy, every).replace({"model.tie_break": "min-norm", **wider})
-    job = _job("min-norm", prepare(least, prices, progress, timed=False), progress)
+    job = _job(
+        "min-norm",
+        prepare(least, prices, progress, returns=returns, command="backtest", timed=False),
+        progress,
+    )
     runs = [job, replace(job, name="first answer", kind="first answer")]
     if least.model.within:
         nearest = job.study.changed({"model.tie_break": "min-turnover"})

@@ -1,0 +1,115 @@
+"""A strategy as a scikit-learn estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.workflows.allocate import allocate
+from portfolio_qp.workflows.study import StrategyLike, as_strategy
+
+try:
+    from sklearn.base import BaseEstimator
+    from sklearn.utils.validation import check_is_fitted
+except ImportError:
+    raise ImportError(
+        "PortfolioEstimator needs scikit-learn. Run: pip install 'portfolio-qp[sklearn]'"
+    ) from None
+
+
+class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
+    """X holds simple returns as fractions, with a row for each period and a column for each asset.
+
+    `settings` changes dotted keys of the strategy. Each key is a parameter too, with two
+    underscores for the dot: `limits__max_weight`. Rows without dates count as daily, unless
+    `data.frequency` says otherwise.
+    """
+
+    def __init__(
+        self, strategy: StrategyLike = None, settings: dict[str, Any] | None = None
+    ) -> None:
+        self.strategy = strategy
+        self.settings = settings
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        changed = self.settings if deep and self.settings else {}
+        keys = {key.replace(".", "__"): value for key, value in changed.items()}
+        return {"strategy": self.strategy, "settings": self.settings, **keys}
+
+    def set_params(self, **params: Any) -> Self:
+        own = {name: params.pop(name) for name in ("strategy", "settings") if name in params}
+        super().set_params(**own)
+        changes = {key.removeprefix("strategy__").replace("__", "."): params[key] for key in params}
+        if unknown := [
+            key for key in changes if key.partition(".")[0] not in Strategy.model_fields
+        ]:
+            raise InputError(
+                f"{listing(unknown)} is no parameter. Name a key like limits__max_weight."
+            )
+        self.settings = {**(self.settings or {}), **changes} if changes else self.settings
+        return self
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Sets `weights_`, an array in the order of the columns, and `allocation_`."""
+        table, strategy = _table(X), as_strategy(self.strategy).replace(self.settings or {})
+        defaults: dict[str, Any] = {"data.return_units": "fraction"}
+        if table.index.inferred_type == "integer":
+            defaults["data.frequency"] = strategy.data.frequency or "daily"
+        self.allocation_ = allocate(strategy.replace(defaults), returns=table)
+        weights = self.allocation_.weights
+        if foreign := [n for n in self.allocation_.assets.index if n not in table and weights[n]]:
+            raise InputError(f"The portfolio holds {listing(foreign)}. Add them to X.")
+        self.weights_: Array = weights.reindex(table.columns, fill_value=0.0).to_numpy()
+        self.n_features_in_ = table.shape[1]
+        self._columns = table.columns if isinstance(X, pd.DataFrame) else None
+        if table.columns.inferred_type == "string":
+            self.feature_names_in_ = table.columns.to_numpy(dtype=object)
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """Each period's return at constant weights, before costs. Cash earns the risk-free rate."""
+        excess = self._excess(X)
+        returns = excess + self._cash_return
+        return returns.rename("return") if isinstance(X, pd.DataFrame) else returns.to_numpy()
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The yearly Sharpe ratio of those returns; zero where they do not vary."""
+        excess = self._excess(X)
+        if len(excess) < 2:
+            raise InputError("A score needs at least two rows of returns. Give more.")
+        ratio = excess.mean() / excess.std() if excess.std() > 0 else 0.0
+        return float(ratio * np.sqrt(self._periods_per_year))
+
+    @property
+    def _periods_per_year(self) -> float:
+        return self.allocation_.provenance.periods_per_year or 252.0
+
+    @property
+    def _cash_return(self) -> float:
+        return float(self.allocation_.risk_free / self._periods_per_year)
+
+    def _excess(self, X: Any) -> pd.Series:
+        check_is_fitted(self)
+        table = _table(X)
+        if isinstance(X, pd.DataFrame) and self._columns is not None:
+            if missing := [name for name in self._columns if name not in table]:
+                raise InputError(f"X lacks {listing(missing)}, which it had in fit. Add them.")
+            table = table[self._columns]
+        if table.shape[1] != self.n_features_in_:
+            raise InputError(
+                f"X has {table.shape[1]} columns, and had {self.n_features_in_} in fit. "
+                "Give the same assets."
+            )
+        held = table.loc[:, self.weights_ != 0]
+        if len(gaps := held.columns[held.isna().any()]):
+            raise InputError(f"X lacks returns of {listing(gaps)}. Fill or drop those rows.")
+        return pd.Series((held - self._cash_return).dot(self.weights_[self.weights_ != 0]))
+
+
+def _table(returns: Any) -> pd.DataFrame:
+    if np.ndim(returns) != 2:
+        raise InputError("X needs a row for each period and a column for each asset.")
+    return pd.DataFrame(returns)

@@ -1,0 +1,269 @@
+"""Keys that are set but cannot act. A new key with a condition gets one line in `IDLE`."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.estimate import EstimateSettings
+from portfolio_qp.strategy.model import PARAMETERS
+from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
+from portfolio_qp.strategy.values import entries
+
+Command = Literal["allocate", "compare", "frontier", "rebalance", "backtest", "pairs"]
+_SEEKING_RETURN = ("utility", "target-volatility", "target-tracking-error", "target-risk")
+_STYLES = ("encoding", "decimal", "date_order")
+_FOR_PRICES = [
+    k for k in DataSettings.model_fields if k not in ("assets", "currency", "end", *_STYLES)
+]
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a condition may look at. `s` is the strategy with its files read."""
+
+    s: Strategy
+    command: Command
+    has_prices: bool
+    uses_returns: bool
+    reads_files: bool
+    has_currencies: bool
+    has_dates: bool
+
+    @property
+    def values_return(self) -> bool:
+        """Whether expected returns can move the weights."""
+        objective = self.s.model.objective
+        seeks = objective in (*_SEEKING_RETURN, "max-sharpe", "max-ratio", "max-return")
+        floored = objective in ("target-return", "min-tracking-error")
+        has_floor = floored and self.s.model.target_return is not None
+        return seeks or has_floor or self.command == "frontier"
+
+    @property
+    def uses_covariance(self) -> bool:
+        model, limits = self.s.model, self.s.limits
+        weighs = model.risk == "variance" and model.objective not in _WITHOUT_RISK
+        by_frontier = model.risk == "variance" and self.command == "frontier"
+        by_limit = (
+            limits.volatility or limits.tracking_error or (limits.beta and not self.has_prices)
+        )
+        by_factor = any(factor.loadings is None for factor in limits.factors)
+        by_views = self.has_views_method and self.values_return
+        return bool(weighs or by_frontier or by_limit or by_factor or by_views)
+
+    @property
+    def has_views_method(self) -> bool:
+        return self.s.estimate.mean == "black-litterman"
+
+    @property
+    def is_long_only(self) -> bool:
+        return not trades_pairs(self.s) and min(entries(self.s.limits.min_weight), default=0) >= 0
+
+    @property
+    def budget(self) -> float | None:
+        """The sum of the weights, where that is fixed."""
+        limits = self.s.limits
+        usual = None if limits.net or trades_pairs(self.s) else 1.0
+        budget = usual if limits.budget is None else limits.budget
+        return None if isinstance(budget, str) or "budget" in limits.soft else budget
+
+    def leaves_room(self, cap: float | None) -> bool:
+        """Whether a cap on the long or the gross size can never be reached."""
+        return self.is_long_only and self.budget is not None and (cap or 0.0) > self.budget
+
+
+_WITHOUT_RISK = ("max-return", "equal-weight", "target-weights")
+
+
+class Idle(NamedTuple):
+    keys: str  # dotted, with spaces between them
+    when: Callable[[Run], object]
+    reason: str  # which may name {objective}
+    remedy: str = ""  # what would make it act
+    effect: str = "is not used"
+
+
+def _is_for_another_objective(objective: str, key: str) -> Callable[[Run], bool]:
+    users = (objective, "min-tracking-error") if key == "target_return" else (objective,)
+    return lambda run: (
+        run.s.model.objective not in users and objective not in run.s.backtest.reference
+    )
+
+
+def _is_usual(estimate: EstimateSettings) -> bool:
+    return estimate.covariance == "sample" and not estimate.given_risk
+
+
+def _is_mean_in_vain(run: Run) -> bool:
+    """Beside a given covariance, given means are there to be reported."""
+    estimate = run.s.estimate
+    is_reported = estimate.given_risk and not isinstance(estimate.mean, str)
+    is_plain = estimate.mean == "sample" or estimate.views
+    return not (run.values_return or is_plain or (is_reported and run.command != "backtest"))
+
+
+def _pairs_have_own_margin(run: Run) -> bool:
+    pairs, margin = traded_pairs(run.s), run.s.margin
+    if margin and isinstance(margin.pair, float) and trades_pairs(run.s):
+        return True
+    return bool(pairs) and all(pair.margin is not None for pair in pairs)
+
+
+_ONLY_REPORTED = "does not steer the weights"
+_IGNORES_RETURN = 'the objective "{objective}" ignores expected returns'
+_LONG_ONLY, _ALLOW_SHORTS = "no weight may be negative", "Set limits.min_weight below zero"
+IDLE = [
+    *(
+        Idle(
+            f"model.{key}",
+            _is_for_another_objective(objective, key),
+            'the objective is "{objective}"',
+            f'Set objective = "{objective}"',
+        )
+        for objective, key in PARAMETERS.items()
+    ),
+    Idle(
+        "model.confidence",
+        lambda r: (
+            r.s.model.risk not in ("cvar", "cdar") and not (r.s.limits.cvar or r.s.limits.cdar)
+        ),
+        "neither the risk nor a limit is CVaR or CDaR",
+    ),
+    Idle(
+        "model.tie_break",
+        lambda r: r.command == "compare" and r.s.model.tie_break in ("arbitrary", "min-turnover"),
+        "compare starts from the min-norm optimum",
+    ),
+    Idle(
+        "pairs crosses screen signals",
+        lambda r: r.s.model.kind == "markowitz",
+        'kind is "markowitz"',
+        'Set kind = "pairs"',
+    ),
+    Idle("pairs crosses", lambda r: r.s.screen, "[screen] chooses the pairs"),
+    Idle(
+        "estimate.half_life",
+        lambda r: "exponential" not in (r.s.estimate.mean, r.s.estimate.covariance),
+        'neither mean nor covariance is "exponential"',
+    ),
+    Idle("estimate.shrinkage", lambda r: r.s.estimate.mean != "shrunk", 'mean is not "shrunk"'),
+    Idle(
+        "estimate.factors",
+        lambda r: r.s.estimate.covariance != "factor",
+        'covariance is not "factor"',
+    ),
+    Idle("estimate.repair", lambda r: not r.s.estimate.given_risk, "no covariance is given"),
+    Idle(
+        "estimate.horizon",
+        lambda r: r.s.estimate.mean != "mean-reversion",
+        'mean is not "mean-reversion"',
+    ),
+    Idle("estimate.beta", lambda r: not r.s.limits.beta, "there is no limits.beta"),
+    Idle(
+        "estimate.market_weights estimate.market_risk_aversion estimate.tau "
+        "estimate.posterior_covariance",
+        lambda r: not r.has_views_method,
+        'mean is not "black-litterman"',
+    ),
+    Idle(
+        "estimate.tau",
+        lambda r: not r.s.estimate.posterior_covariance,
+        "it cancels in the means, where each view's confidence sets its weight",
+        "Set posterior_covariance = true",
+    ),
+    Idle(
+        "estimate.views",
+        lambda r: not r.values_return and not r.s.estimate.posterior_covariance,
+        _IGNORES_RETURN,
+        'Set objective = "utility"',
+        "do not steer the weights",
+    ),
+    Idle(
+        "estimate.views",
+        lambda r: not r.values_return,
+        _IGNORES_RETURN,
+        'Set objective = "utility"',
+        "act only through the covariance",
+    ),
+    Idle(
+        "estimate.mean",
+        _is_mean_in_vain,
+        _IGNORES_RETURN,
+        'Set objective = "utility"',
+        _ONLY_REPORTED,
+    ),
+    Idle(
+        "estimate.covariance estimate.correlation estimate.factor_model",
+        lambda r: r.has_prices and not r.uses_covariance and not _is_usual(r.s.estimate),
+        "neither the objective nor a limit measures risk by a covariance",
+        effect=_ONLY_REPORTED,
+    ),
+    Idle(
+        "estimate.rates",
+        lambda r: r.s.model.risk_free is not None and not r.has_currencies,
+        "no asset is a currency, and model.risk_free gives the rate on cash",
+    ),
+    Idle("limits.short margin.short", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
+    *(
+        Idle(
+            f"limits.{key}",
+            lambda r, key=key: r.leaves_room(getattr(r.s.limits, key)),  # type: ignore[misc]
+            f"{_LONG_ONLY} and the budget is smaller",
+            _ALLOW_SHORTS,
+        )
+        for key in ("long", "gross")
+    ),
+    Idle(
+        "limits.net",
+        lambda r: r.budget is not None,
+        "limits.budget fixes the sum of the weights",
+        'Set budget = "free"',
+    ),
+    Idle(
+        "limits.turnover",
+        lambda r: r.command not in ("rebalance", "backtest"),
+        "it needs holdings, as in rebalance",
+    ),
+    Idle("margin.pair", lambda r: not trades_pairs(r.s), "there are no pairs"),
+    Idle("margin.long margin.short", _pairs_have_own_margin, "every pair has a rate of its own"),
+    Idle(
+        "margin.underlying",
+        lambda r: r.s.margin and r.s.margin.preset != "esma",
+        'preset is not "esma"',
+    ),
+    Idle(
+        " ".join(f"data.{k}" for k in _FOR_PRICES),
+        lambda r: not r.has_prices,
+        "there are no prices",
+    ),
+    Idle(
+        "data.end",
+        lambda r: not (r.has_prices or r.has_dates),
+        "there are no prices or dated tables",
+    ),
+    Idle(
+        "data.window data.min_history",
+        lambda r: not r.uses_returns and r.command != "backtest",
+        "no estimate, risk or limit needs past returns",
+    ),
+    Idle(" ".join(f"data.{k}" for k in _STYLES), lambda r: not r.reads_files, "no file is read"),
+]
+
+
+def unused_settings(written: Strategy, run: Run) -> Iterator[str]:
+    """One warning for each key, from the first line that applies."""
+    given, told = written.model_dump(exclude_unset=True, exclude_none=True, warnings=False), set()
+    for keys, when, reason, remedy, effect in IDLE:
+        for key in keys.split():
+            if key not in told and _is_set(given, key) and when(run):
+                told.add(key)
+                ending = f"{remedy}, or remove it." if remedy else "Remove it."
+                cause = reason.replace("{objective}", run.s.model.objective)
+                yield f"{key} {effect}, because {cause}. {ending}"
+
+
+def _is_set(given: dict[str, Any], key: str) -> bool:
+    """Switching something off, or lifting a limit, asks for nothing."""
+    table, _, name = key.rpartition(".")
+    value = (given.get(table, {}) if table else given).get(name)
+    return value is not False and value not in (None, (), float("inf"))

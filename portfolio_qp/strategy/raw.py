@@ -1,0 +1,100 @@
+"""Settings before they are checked: TOML text, limits on their shape, and labels."""
+
+import re
+import tomllib
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError
+
+# The deepest real setting, a weight of a view, has five levels.
+MAX_DEPTH = 16
+# A covariance of 700 assets fits, and takes some seconds to parse.
+MAX_CHARACTERS = 16_000_000
+_TOO_DEEP = f"lists and tables are nested more than {MAX_DEPTH} deep. Remove the extra levels."
+# The parser's time grows with the square of a key's parts.
+_LONG_KEY = re.compile(rf"""(?:^|[\[{{,])[ \t]*+(?:[\w"'-]++ *+\. *+){{{2 * MAX_DEPTH}}}""", re.M)
+_NAME_LISTS, _NAMES = ("assets", "locked"), ("asset", "long", "short")
+
+Labels = dict[str, Hashable]  # what the caller wrote, by its text
+
+
+def parsed(text: str, place: str) -> dict[str, Any]:
+    """TOML within the limits. Other faults raise TOMLDecodeError."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(
+            f"{place}: passes {MAX_CHARACTERS:,} characters. Put large tables in CSV files."
+        )
+    if _LONG_KEY.search(text):
+        raise InputError(f"{place}: {_TOO_DEEP}")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{place}: {_TOO_DEEP}") from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:
+        raise InputError(f"{place}: a number has thousands of digits. Correct it.") from None
+
+
+def require_shallow(path: Sequence[str]) -> None:
+    if len(path) > MAX_DEPTH:
+        raise InputError(f"{'.'.join(filter(None, path[:2]))}: {_TOO_DEEP}")
+
+
+def labels_among(names: Iterable[Hashable]) -> Labels:
+    return {str(name).strip(): name for name in names if not isinstance(name, str)}
+
+
+def with_text_names(given: Any, labels: Labels, path: tuple[str, ...] = ()) -> Any:
+    """A copy in which assets are named by text. What else named them goes into `labels`."""
+    require_shallow(path)
+    if isinstance(given, np.ndarray) and given.ndim and not _lists_names(path, given):
+        labels |= labels_among(range(max(given.shape)))  # unless it gets other names
+        return given
+    if isinstance(given, dict):
+        labels |= labels_among(given)
+        return {
+            key if isinstance(key, str) or str(key) in given else str(key): (
+                item
+                if type(item) is float and key not in _NAMES
+                else with_text_names(item, labels, (*path, str(key)))
+            )
+            for key, item in given.items()
+        }
+    if isinstance(given, pd.Series | pd.DataFrame) and not _lists_names(path, given):
+        axes = given.axes[-1:] if _has_text(given) else given.axes
+        for axis in axes:
+            for level in getattr(axis, "levels", [axis]):
+                labels |= labels_among(level) if level.dtype.kind in "iufO" else {}
+        return given
+    if _lists_names(path, given):
+        names = given.tolist() if hasattr(given, "tolist") else list(given)
+        if all(isinstance(name, Hashable) for name in names):
+            labels |= labels_among(names)
+            return [str(name) for name in names]
+    if isinstance(given, list | tuple):
+        return [with_text_names(item, labels, (*path, "")) for item in given]
+    if _is_name(path) and given is not None and isinstance(given, Hashable):
+        labels |= labels_among([given])
+        return str(given)
+    return given
+
+
+def _lists_names(path: tuple[str, ...], given: Any) -> bool:
+    is_list = isinstance(given, list | tuple | range | pd.Index | np.ndarray)
+    return is_list and bool(path) and path[-1] in _NAME_LISTS
+
+
+def _is_name(path: tuple[str, ...]) -> bool:
+    """`long` and `short` are names in a view or a pair, and figures elsewhere."""
+    in_list = path[-3:-1] in (("views", ""), ("pairs", ""))
+    return (in_list and path[-1] in _NAMES) or path == ("benchmark", "asset")
+
+
+def _has_text(given: pd.Series | pd.DataFrame) -> bool:
+    """Then it is a long table, whose index only counts its rows."""
+    return isinstance(given, pd.DataFrame) and any(t.kind not in "fiub" for t in given.dtypes)

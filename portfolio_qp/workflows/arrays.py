@@ -1,0 +1,73 @@
+"""Names for the estimates that came as arrays."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.market import load_quotes
+from portfolio_qp.strategy.sheets import Sheet, Unnamed
+from portfolio_qp.strategy.strategy import Strategy, folder_of
+from portfolio_qp.workflows.dating import setting
+
+_LOADINGS, _OF_FACTORS = "estimate.factor_model.loadings", "estimate.factor_model.covariance"
+# The matrices come first, so that their names give the order where several tables have names.
+_BY_ASSET = (
+    "estimate.covariance",
+    "estimate.correlation",
+    _LOADINGS,
+    "estimate.mean",
+    "estimate.volatility",
+    "estimate.factor_model.specific_volatility",
+    "estimate.market_weights",
+    "benchmark.weights",
+)
+
+
+def with_names(strategy: Strategy, table: pd.DataFrame | None) -> Strategy:
+    """Arrays follow `data.assets`, else the data's columns, else a named estimate, else 0, 1, …"""
+    given = {key: setting(strategy, key) for key in (*_BY_ASSET, _OF_FACTORS)}
+    arrays = {key: value for key, value in given.items() if isinstance(value, Unnamed)}
+    if not arrays:
+        return strategy
+    assets = cache(lambda: _order(strategy, table, [given[key] for key in _BY_ASSET]))
+    changes = {
+        key: _named(key, array, assets, lambda: _factors(given)) for key, array in arrays.items()
+    }
+    return strategy.replace(changes)
+
+
+def _order(strategy: Strategy, table: pd.DataFrame | None, given: list[Any]) -> list[str]:
+    data = strategy.data
+    if isinstance(data.assets, tuple):
+        return list(data.assets)
+    if isinstance(table, pd.DataFrame):
+        return [str(name).strip() for name in table.columns]
+    if data.tickers or data.prices or data.returns:
+        return list(data.tickers or load_quotes(data, folder_of(strategy)).prices.columns)
+    tables = [value for value in given if isinstance(value, dict | Sheet)]
+    first = min(tables, key=lambda value: isinstance(value, Unnamed))
+    return [name for name in first if name != "default"]
+
+
+def _factors(given: dict[str, Any]) -> list[str]:
+    loadings, covariance = given[_LOADINGS], given[_OF_FACTORS]
+    return list(covariance if isinstance(covariance, dict) else loadings.columns)
+
+
+def _named(
+    key: str, array: Unnamed, assets: Callable[[], list[str]], factors: Callable[[], list[str]]
+) -> Sheet | dict[str, float]:
+    rows = factors() if key == _OF_FACTORS else assets()
+    columns = factors() if key == _LOADINGS else rows
+    wanted = (len(rows), len(columns))[: array.figures.ndim]
+    if array.figures.shape != wanted:
+        raise InputError(
+            f"{key} has the shape {array.figures.shape}, and {wanted} is needed. Correct it, or "
+            "list its assets in order in data.assets."
+        )
+    if array.figures.ndim == 1:
+        return dict(zip(rows, array.figures.tolist(), strict=True))
+    return Sheet(rows, columns, array.figures)

@@ -1,0 +1,77 @@
+"""What Python callers may hand over: returns for prices, and labels that are not text."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.results.labels import relabelled
+from portfolio_qp.strategy.raw import Labels, labels_among
+from portfolio_qp.strategy.strategy import Strategy, labels_of
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+_CALENDARS = {"daily": "B", "weekly": "W-FRI", "monthly": "ME", "quarterly": "QE", "yearly": "YE"}
+# Rows without dates get a calendar that ends here, early enough not to pass for real dates.
+_UNDATED_END = "1999-12-31"
+
+
+def keeps_labels(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Inside, every name is text. The result has the labels that the caller used."""
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        result = function(*arguments, **keywords)
+        return relabelled(result, _labels([*arguments, *keywords.values()], keywords))
+
+    return call
+
+
+def _labels(arguments: Iterable[Any], keywords: Mapping[str, Any]) -> Labels:
+    labels: Labels = {}
+    for given in arguments:
+        for one in given if isinstance(given, list | tuple) else [given]:
+            if isinstance(one, Strategy):
+                labels |= labels_of(one)
+            elif isinstance(one, dict | pd.Series):
+                labels |= labels_among(one.keys())
+    for table in (keywords.get("prices"), keywords.get("returns")):
+        if isinstance(table, pd.DataFrame | np.ndarray):
+            names: Sequence[Hashable] = pd.DataFrame(table).columns.tolist()
+            texts = {name for name in names if isinstance(name, str)}
+            labels = {text: label for text, label in labels.items() if text not in texts}
+            labels |= labels_among(names)
+    return labels
+
+
+def dated_returns(returns: Any, strategy: Strategy) -> pd.DataFrame | None:
+    """An array is named by `data.assets`, and rows without dates follow `data.frequency`."""
+    if not isinstance(returns, pd.DataFrame | np.ndarray) or returns.ndim != 2:
+        if returns is None:
+            return None
+        raise InputError("returns: give a table with a row a period and a column an asset.")
+    table, data = pd.DataFrame(returns), strategy.data
+    if isinstance(returns, np.ndarray) and isinstance(data.assets, tuple):
+        if len(data.assets) != table.shape[1]:
+            raise InputError(
+                f"returns has {table.shape[1]} columns, and data.assets names {len(data.assets)}. "
+                "Name each column, or give a DataFrame."
+            )
+        table.columns = pd.Index(data.assets)
+    if table.index.inferred_type != "integer" or table.empty:
+        return table
+    if data.frequency is None:
+        raise InputError(
+            "returns: the rows have no dates. Give them as the index, or say how far apart they "
+            'are, as frequency = "daily" in [data].'
+        )
+    try:
+        dates = pd.date_range(
+            end=_UNDATED_END, periods=len(table), freq=_CALENDARS[data.frequency], unit="s"
+        )
+    except (ValueError, OverflowError):
+        raise InputError("returns: the rows are too many for data.frequency. Check it.") from None
+    return table.set_axis(dates)
