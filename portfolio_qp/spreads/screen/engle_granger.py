@@ -1,10 +1,9 @@
 """Engle and Granger's test of many pairs at once.
 
-With y and x centred, the spread is y − hx. So the product of any two of its terms a and b is
-aᵧ·bᵧ − h(aᵧ·bₓ + aₓ·bᵧ) + h²aₓ·bₓ, and over all pairs these are entries of Gram matrices.
+With y and x centred, the spread is y − hx. So a sum of its squares is y·y − 2h y·x + h² x·x, and
+over all pairs these are entries of a Gram matrix. The test needs `lags` + 2 of them.
 """
 
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -27,25 +26,48 @@ class Gram:
 
     def __init__(self, logs: Array, lags: int) -> None:
         self._levels = logs - logs.mean(axis=1, keepdims=True)
-        self._terms = terms(self._levels, lags)
-        self._squares = dot(self._levels, self._levels)
-        self._own = {
-            (a, b): dot(self._terms[a], self._terms[b])
-            for a, b in combinations_with_replacement(range(lags + 2), 2)
-        }
+        *lagged, _, change = terms(self._levels, lags)
+        self._series = [self._levels, change, *(change + earlier for earlier in lagged)]
+        self._own = [dot(series, series) for series in self._series]
+        self._ends = self._levels[:, : lags + 1].T, self._levels[:, -lags - 1 :].T
 
     def figures(self, long: slice, short: slice) -> Figures:
         """Tables with a row for each long leg, and a column for each short leg."""
-        shared = self._levels[long] @ self._levels[short].T
-        hedge = shared / self._squares[short]
-        products = np.zeros((len(self._terms), len(self._terms), *hedge.shape))
-        for (a, b), own in self._own.items():
-            cross = self._terms[a][long] @ self._terms[b][short].T
-            cross += cross if a == b else self._terms[b][long] @ self._terms[a][short].T
-            products[a, b] = own[long, None] + hedge * (hedge * own[short] - cross)
-        squares = np.maximum(self._squares[long, None] - hedge * shared, 0.0)
-        deviation = np.sqrt(squares / (self._levels.shape[1] - 1))
-        return Figures(hedge, t_values(products, self._terms[0].shape[1]), deviation)
+        crosses = [series[long] @ series[short].T for series in self._series]
+        hedge, count = crosses[0] / self._own[0][short], self._levels.shape[1]
+        squares = [
+            own[long, None] + hedge * (hedge * own[short] - 2 * cross)
+            for own, cross in zip(self._own, crosses, strict=True)
+        ]
+        first, last = (end[:, long, None] - hedge * end[:, None, short] for end in self._ends)
+        statistic = t_values(_products(squares, first, last), count - len(first))
+        return Figures(hedge, statistic, np.sqrt(np.maximum(squares[0], 0.0) / (count - 1)))
+
+
+def _products(squares: list[Array], first: Array, last: Array) -> Array:
+    """Those of `terms`, from Σs², ΣΔ₀², each Σ(Δ₀ + Δⱼ)², and the spread's values at its ends.
+
+    Δⱼ is the change j periods before. One more lag on both factors of a sum only moves it by one
+    date, so it gains a product at the start, and loses one at the end.
+    """
+    lags = len(first) - 1
+    level, place = lags, [lags + 1, *range(lags)]  # among the terms; `place` is that of Δⱼ
+    gained, lost = (np.diff(end, axis=0)[::-1] for end in (first, last))
+    products = np.zeros((lags + 2, lags + 2, *first.shape[1:]))
+    for apart in range(lags + 1):
+        total = squares[1]
+        if apart:
+            total = (squares[1 + apart] - squares[1] - products[apart - 1, apart - 1]) / 2
+        products[place[apart], -1] = total
+        for lag in range(lags - apart):
+            total = total + gained[lag] * gained[lag + apart] - lost[lag] * lost[lag + apart]
+            products[lag, lag + apart] = total
+    products[level, level] = squares[0] - (first[:-1] ** 2).sum(axis=0) - last[-1] ** 2
+    products[level, -1] = total = (last[-1] ** 2 - first[-1] ** 2 - squares[1]) / 2  # it telescopes
+    for lag in range(lags):
+        total = total + first[-2] * gained[lag] - last[-2] * lost[lag] + products[0, lag]
+        products[lag, level] = total
+    return products
 
 
 def pair_by_pair(legs: Legs, lags: int) -> Figures:
