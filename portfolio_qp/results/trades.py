@@ -25,6 +25,7 @@ class PairLog:
     interest: float  # on the equity itself
     z_scores: pd.DataFrame
     levels: SignalSettings | None
+    on_spreads: bool  # False for currencies that are held for their trend or carry
 
     @property
     def closed(self) -> pd.DataFrame:

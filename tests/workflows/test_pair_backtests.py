@@ -132,6 +132,7 @@ def test_swaps_take_the_place_of_the_rates_in_the_model_and_in_the_account():
         (("EUR", "USD"), {"swap_long": -0.02}, "needs both"),
         (("EUR", "USD"), {"spread": {"EUR": 1}}, "not among the pairs"),
         (("XAU", "USD"), {"spread": 20}, "costs.pip"),
+        (("EUR", "USD"), {"pip": 0.01}, "unit of costs.spread"),
         (("A", "B"), {"spread": 1}, "currency pairs"),
     ],
 )

@@ -26,6 +26,8 @@ class ContractCosts:
 
     @classmethod
     def of(cls, settings: CostSettings, names: Names) -> Self:
+        if settings.pip is not None and settings.spread is None:
+            raise InputError("costs.pip is the unit of costs.spread. Add that, or remove it.")
         pairs, places = list(names.pairs), names.places(names.pairs)
 
         def by_pair(key: str) -> Array:

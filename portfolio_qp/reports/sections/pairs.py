@@ -55,7 +55,7 @@ def trades(result: Backtest) -> Parts:
 def spreads(result: Backtest) -> Parts:
     """Those that made or lost the most come first."""
     name, profits = result._leader, result.profits
-    if name not in profits.index.get_level_values("name"):
+    if not (log := result._logs.get(name)) or not log.on_spreads or log.trades.empty:
         return
     traded = profits.loc[name].query("trades > 0")["profit"]
     if len(traded) > _MOST_SPREADS:

@@ -26,6 +26,9 @@ def pair_log(job: Job, journal: Journal) -> PairLog:
         interest=journal.interest / capital,
         z_scores=z_scores.reindex(columns=trades["pair"].unique()),
         levels=job.study.strategy.signals,
+        on_spreads=job.layout().funded
+        or job.study.strategy.estimate.mean == "mean-reversion"
+        or job.timetable is not None,
     )
 
 
