@@ -21,6 +21,9 @@ _Reduced = Callable[[Array, Array], tuple[Array, Array]]
 
 # Sparse factors pay below this share of entries, once the dense ones have this many rows.
 _SPARSE_SHARE, _SPARSE_ORDER = 0.03, 250
+# A sparse factor is not pivoted, since that can fill it. This much on its diagonal keeps it stable,
+# and refinement takes that out again.
+_LEAST_PIVOT, _REFINEMENTS = 1e-8, 2
 # A row is added to the Hessian only while that costs it few digits.
 _LEAST_FOLDED_RIDGE = 1e-5
 # Lifts a Cholesky pivot that would be rounding, as those of dependent rows are.
@@ -64,12 +67,13 @@ class SparseKkt:
         below = sparse.diags_array(-np.repeat([1.0, ridge], [count, self.form.rhs.size]))
         blocks = [[sparse.diags_array(1 / weight[moving]), columns.T], [columns, below]]
         matrix = sparse.block_array(blocks, format="csc")
-        factor = sparse_factor(matrix)
+        factor = sparse_factor(matrix + sparse.diags_array(_LEAST_PIVOT * np.sign(matrix.diagonal())))
 
         def step(pull: Array, residual: Array) -> Point:
             target = np.concatenate([pull[moving], np.zeros(count), residual])
             found, dz = factor.solve(target), np.zeros(weight.size)
-            found += factor.solve(target - matrix @ found)  # the factor is not pivoted
+            for _ in range(_REFINEMENTS):
+                found += factor.solve(target - matrix @ found)
             dz[moving] = found[: moving.size]
             return Point(dz, found[moving.size + count :])
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.arrays import Array, Mask, peak
 from portfolio_qp.qp.scales import middle
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
@@ -24,8 +24,14 @@ _STEPS, _PATIENCE, _CORRECTORS, _TO_BOUNDARY = 200, 15, 2, 0.995
 # The crossover is tried once this share of the first gap is left and few bounds change sides, and
 # whatever they do below the second share. Below the third, only rounding is left.
 _NEAR, _VERY_NEAR, _SPENT = 1e-3, 1e-9, 1e-24
+# A gap that grows this many times calls for a wider start.
+_ASTRAY = 100.0
 _PROHIBITIVE = 1e6
 _FEW_CHANGES, _CROSSOVER_ROUNDS = 3, 4
+
+
+class _TooNearError(Exception):
+    """The path began far too near the bounds for the size of the answer."""
 
 
 class _Move(NamedTuple):
@@ -47,10 +53,14 @@ def interior_point(form: StandardForm, _: Point | None, effort: Effort) -> Point
     """A start is of no use: the path begins far from every bound."""
     effort.begin("interior-point")
     with np.errstate(all="ignore"):  # a path that overflows is given up
-        return _follow(_Path(form), effort)
+        path = _Path(form)
+        try:
+            return _follow(path, effort, _ASTRAY)
+        except _TooNearError:
+            return _follow(_Path(form, max(peak(path.z), form.usual_size)), effort, np.inf)
 
 
-def _follow(path: "_Path", effort: Effort) -> Point:
+def _follow(path: "_Path", effort: Effort, most: float) -> Point:
     form, holds, guess = path.form, np.zeros(path.at.size, dtype=bool), None
     least, idle, threshold = np.inf, 0, _NEAR
     for _ in range(_STEPS):
@@ -68,6 +78,8 @@ def _follow(path: "_Path", effort: Effort) -> Point:
         least, idle = (left, 0) if left < 0.8 * least else (least, idle + 1)
         if idle:
             refute(form, form.inside(path.z), move.y)
+        if left > most:
+            raise _TooNearError
         if idle > _PATIENCE or left < _SPENT:
             break
     raise StalledError("The interior-point method stalled.", guess)
@@ -76,7 +88,7 @@ def _follow(path: "_Path", effort: Effort) -> Point:
 class _Path:
     """The iterate. Bound k holds variable at[k] on the side sign[k], which is 1 for a floor."""
 
-    def __init__(self, form: StandardForm) -> None:
+    def __init__(self, form: StandardForm, size: float = 0.0) -> None:
         self.form, self.kkt = form, kkt_of(form)
         # A prohibitive cost would set the scale of the path, so its variable waits at its bound.
         cheap = np.where(form.cost > 0, form.lower, form.upper)
@@ -89,10 +101,10 @@ class _Path:
         self.at = np.concatenate([floors, caps])
         self.sign = np.repeat([1.0, -1.0], [floors.size, caps.size])
         self.bounds = np.concatenate([form.lower[floors], form.upper[caps]])
-        self._begin(stiffness=3.0 if form.roots.any() else 0.3)
+        self._begin(3.0 if form.roots.any() else 0.3, size)
         self._first_gap, self._infeasible = self.gaps @ self.prices, 1.0
 
-    def _begin(self, stiffness: float) -> None:
+    def _begin(self, stiffness: float, size: float) -> None:
         """A proximal step that ignores the bounds, then gaps and prices of equal products."""
         form, z = self.form, self.z
         reduced, residual = self.kkt.residuals(Point(z, np.zeros(form.rhs.size)))
@@ -101,6 +113,7 @@ class _Path:
         self.z = z + dz
         room = self.sign * (self.z[self.at] - self.bounds)
         product = 3 * (float(dz @ dz) / max(1, dz.nonzero()[0].size) or form.least_size**2)
+        product = max(product, size**2)
         larger = (np.abs(room) + np.sqrt(room**2 + 4 * product)) / 2
         self.gaps = np.where(room > 0, larger, product / larger)
         self.prices = stiffness * product / self.gaps

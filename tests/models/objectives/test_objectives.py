@@ -66,7 +66,7 @@ def test_limits_size_a_neutral_sharpe_book():
 def test_a_sharpe_ratio_that_does_not_exist_is_said_plainly():
     with pytest.raises(pq.InfeasibleError, match="Nothing beats cash"):
         allocate(objective="max-sharpe", risk_free=0.1)
-    with pytest.raises(pq.UnboundedError, match="zero variance"):
+    with pytest.raises(pq.UnboundedError, match="no volatility"):
         allocate(independent({"A": 0.1, "B": 0.05}, {"A": 0.04, "B": 0}), objective="max-sharpe")
 
 
