@@ -177,7 +177,11 @@ class Problem:
         stated = np.unique(np.abs(np.concatenate([limits, self.lb, self.ub, [0.0, np.inf]])))[1:-1]
         stated = real(stated)
         curvature = self._hessian_sizes.length**2 or middle(self._hessian_sizes.main)
-        pull = peak(ordinary(np.abs(self.q), upper=True)) / curvature if curvature else 0.0
+        pull = (
+            peak(ordinary(np.abs(self.q), upper=True)) / curvature
+            if curvature and self.q.any()
+            else 0.0
+        )
         if not stated.size:
             return pull or 1.0, pull or 1.0
         # Of two medians far apart, one is rounding or a stand-in for infinity.

@@ -20,19 +20,29 @@ def real(sizes: Array) -> Array:
 
 def middle(values: Array, *, upper: bool = False) -> float:
     """The median of the real magnitudes, or zero. Of two it takes the smaller."""
-    return _median(real(np.abs(values)), upper)
+    sizes = np.abs(values).ravel()
+    sizes.sort()
+    return _median(sizes, RESIDUE * min(sizes[-1], 1.0), upper) if sizes.size else 0.0
 
 
-def _median(sizes: Array, upper: bool = False) -> float:
-    if not sizes.size:
-        return 0.0
-    place = (sizes.size - (not upper)) // 2
-    sizes.partition(place)
-    return float(sizes[place])
+def _median(rising: Array, residue: float, upper: bool = False) -> float:
+    first = int(rising.searchsorted(residue, "right"))
+    return float(rising[(first + rising.size - (not upper)) // 2]) if first < rising.size else 0.0
+
+
+def is_even(sizes: Array, ratio: float = OUTLIER) -> bool:
+    """Whether all sizes are positive and none is an outlier, which spares finding their median."""
+    return bool(
+        0
+        < np.maximum.reduce(sizes, initial=0.0)
+        <= ratio * np.minimum.reduce(sizes, initial=np.inf)
+    )
 
 
 def ordinary(sizes: Array, *, upper: bool = False) -> Array:
     """The sizes that are not zero, without the outliers."""
+    if is_even(sizes):
+        return sizes
     return sizes[(sizes > 0) & (sizes <= OUTLIER * middle(sizes, upper=upper))]
 
 
@@ -49,6 +59,10 @@ def point_size(x: Array, lower: Array, upper: Array, least: float, usual: float)
 def ordinary_entries(magnitudes: Matrix) -> Array:
     """Each row's largest entry, or its median where the largest is an outlier."""
     sizes = largest(magnitudes, 1)
+    if isinstance(magnitudes, np.ndarray) and magnitudes.min(initial=np.inf) * OUTLIER > peak(
+        sizes
+    ):
+        return sizes
     large = scaled(magnitudes, 1 / np.where(sizes > 0, sizes, 1.0)[:, None]) > 1 / OUTLIER
     counts = count_entries(magnitudes, 1)
     for row in np.flatnonzero((2 * large.sum(axis=1) <= counts) & (counts > 0)):
@@ -65,14 +79,15 @@ def coupled_terms(
     It needs no product, but would spread one outlier over all variables, coupled to it or not. So
     where a length times its size is far above `usual`, the terms are summed `exactly`.
     """
-    if not (lengths * sizes > OUTLIER * usual).any():
-        return np.asarray(lengths * (sizes @ lengths)[..., None])
+    total = (sizes @ lengths)[..., None]
+    if (total <= OUTLIER * usual).all() or (lengths * sizes <= OUTLIER * usual).all():
+        return np.asarray(lengths * total)
     return exactly(sizes)
 
 
 def usual_length(lengths: Array, main: Array) -> float:
     """That of a column of F, given the Hessian's `main` diagonal. Neither cash nor one outlier."""
-    return min(middle(lengths, upper=True), float(np.sqrt(middle(main, upper=True))))
+    return min(middle(lengths, upper=True), middle(main, upper=True) ** 0.5)
 
 
 def typical_slope(
@@ -84,8 +99,8 @@ def typical_slope(
     A riskless asset cannot bring the answer below `least`, or the median `linear` term if less.
     """
     residue = RESIDUE * min(np.maximum.reduce(own, initial=0.0), one)
-    typical = _median(deciding[deciding > residue])
+    typical = _median(np.sort(deciding), residue)
     if typical < least:
-        lines = np.abs(linear)
-        typical = max(typical, min(float(np.min(least)), _median(lines[lines > residue]) or np.inf))
+        line = _median(np.sort(np.abs(linear)), residue)
+        typical = max(typical, min(float(np.min(least)), line or np.inf))
     return typical or float(own[own > residue].min(initial=np.inf))

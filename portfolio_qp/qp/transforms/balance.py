@@ -3,7 +3,7 @@
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Mask, Matrix, largest, peak, scaled
-from portfolio_qp.qp.scales import middle, ordinary
+from portfolio_qp.qp.scales import is_even, middle, ordinary
 from portfolio_qp.qp.tolerances import OUTLIER
 
 
@@ -22,8 +22,9 @@ def balance(
         sizes = np.where(tops * sizes < 1, np.maximum(tops, sizes), sizes)
     row_scale, scale = 1 / sizes, np.ones(squares.size)
     rows, curvature = scaled(rows, row_scale[:, None]), squares + diagonal
-    columns, usual = largest(rows, 0), middle(squares, upper=True)
-    if peak(columns) > 2 or peak(squares) > OUTLIER**2 * usual:
+    columns = largest(rows, 0)
+    usual = peak(squares) if is_even(squares, OUTLIER**2) else middle(squares, upper=True)
+    if columns.max() > 2 or peak(squares) > OUTLIER**2 * usual:
         lengths = np.sqrt(squares / (usual or 1.0))
         excess = np.maximum(columns, np.where(lengths > OUTLIER, lengths, 1.0))
         scale = np.exp2(-np.round(np.log2(excess)))
@@ -52,6 +53,8 @@ def objective_unit(squares: Array, diagonal: Array, slopes: Array, decided: Mask
 
     Penalties on auxiliary variables may be huge, so they count only where nothing else does.
     """
+    if is_even(squares, OUTLIER**2) and is_even(total := squares + diagonal, OUTLIER**2):
+        return float(total.sum()) / total.size
     if squares.any():
         return float(
             np.mean(ordinary(np.sqrt((squares + diagonal) * (squares > 0)), upper=True) ** 2)

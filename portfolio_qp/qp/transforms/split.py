@@ -18,6 +18,7 @@ from portfolio_qp.qp.hessian import factor_squares, factorise
 from portfolio_qp.qp.problem import (
     AbsCost,
     Problem,
+    hessian_sizes,
     least_size,
     row_sizes,
     size_of_point,
@@ -80,9 +81,10 @@ class Split:
         z = np.zeros(form.cost.size)
         z[: form.parts] = self.pieces.normal(x) / self.part_scale
         z[form.parts :] = (form.rhs - form.rows @ z)[self.problem.b.size :]
-        for bound in (form.lower, form.upper):
-            z = np.where(np.abs(z - bound) <= BOUND_SLACK * form.size(z), bound, z)
-        z = form.inside(z)
+        near = BOUND_SLACK * form.size(z)
+        z = np.where(
+            z <= form.lower + near, form.lower, np.where(z >= form.upper - near, form.upper, z)
+        )
         if multipliers is None:
             return Point(z, np.zeros(form.rhs.size))
         net = multipliers.copy()
@@ -134,6 +136,7 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
     rhs, least = rhs * row_scale, least_size(problem) / peak(scale)
     # A far limit moves into its slack's bound, where its size costs the other rows no digits.
     far = np.where(rhs > least / FLOOR, rhs, 0.0) * (np.arange(rhs.size) >= problem.b.size)
+    usual_scale = middle(scale, upper=True)
     widths = (rhs - far - floors * row_scale)[problem.b.size :]
     form = StandardForm(
         factor=hessian.F,
@@ -148,7 +151,8 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
         upper=np.concatenate([(pieces.right - pieces.start) / scale, widths]),
         parts=owner.size,
         least_size=least,
-        usual_size=usual_size(problem) / middle(scale, upper=True),
+        usual_size=usual_size(problem) / usual_scale,
+        usual_length=hessian_sizes(problem).length * usual_scale / unit**0.5,
         unit=unit,
         kinked=int(np.count_nonzero(problem.abs_rows.limits < np.inf)),
     )

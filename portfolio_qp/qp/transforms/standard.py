@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, dense, peak, scaled, stack
-from portfolio_qp.qp.scales import coupled_terms, middle, point_size, typical_slope, usual_length
+from portfolio_qp.qp.scales import coupled_terms, middle, point_size, typical_slope
 from portfolio_qp.qp.tolerances import FLOOR, OUTLIER, RUNAWAY, TINY
 
 
@@ -41,6 +41,7 @@ class StandardForm:
     parts: int
     least_size: float
     usual_size: float
+    usual_length: float = 0.0
     kinked: int = 0
     unit: float = 1.0  # of the objective, in the problem's own terms
     _whole_gram: list[Array] = field(default_factory=list, init=False)  # once it has been needed
@@ -62,7 +63,7 @@ class StandardForm:
 
     def with_cost(self, cost: Array) -> "StandardForm":
         """A copy with another cost, which shares what is cached."""
-        _ = self.roots, self.shrunk, self._length, self._row_magnitudes
+        _ = self.roots, self.shrunk, self._row_magnitudes
         other = copy(self)
         vars(other)["cost"] = cost
         return other
@@ -93,10 +94,6 @@ class StandardForm:
     @cached_property
     def _magnitudes(self) -> Matrix:
         return abs(self.factor)
-
-    @cached_property
-    def _length(self) -> float:
-        return usual_length(self.lengths, self.roots**2)
 
     @cached_property
     def shrunk(self) -> Array | float:
@@ -159,6 +156,8 @@ class StandardForm:
         return point_size(z[parts], self.lower[parts], self.upper[parts], *sizes)
 
     def runs_away(self, z: Array) -> bool:
+        if peak(z) < RUNAWAY * self.least_size:
+            return False
         free = self.between(z)
         stated = max(peak(self.rhs), peak(self.cost[free]), peak(z[~free]), self.least_size)
         return not peak(z[: self.parts]) < RUNAWAY * stated
@@ -173,17 +172,17 @@ class StandardForm:
         if self.is_sparse:
             actual += self._coupled(sizes)
         elif self.observations:
-            actual += coupled_terms(self.lengths, sizes, size * self._length, self._coupled)
-        own, usual = actual + FLOOR * size * self.roots**2, FLOOR * size * self._length**2
-        deciding = actual if usual else own * (self.cost != 0)
-        typical = typical_slope(
-            own, deciding[self.between(point.z)], self.cost, usual, 1 / self.unit
-        )
+            actual += coupled_terms(self.lengths, sizes, size * self.usual_length, self._coupled)
+        own = actual + FLOOR * size * self.roots**2
         terms = own + prices
-        floor = FLOOR * min(float(terms.max(initial=0.0)), OUTLIER * typical) + TINY
+        top, typical = np.maximum.reduce(terms), np.minimum.reduce(actual[: self.parts or None])
+        if top > OUTLIER * typical:  # else the least slope does as well as the median
+            least = FLOOR * size * self.usual_length**2
+            deciding = (actual if least else own * (self.cost != 0))[self.between(point.z)]
+            typical = typical_slope(own, deciding, self.cost, least, 1 / self.unit)
         if cancelled < 1:
             terms = own + np.minimum(prices, typical + cancelled * prices)
-        return np.asarray(terms + floor * self.shrunk)
+        return np.asarray(terms + (FLOOR * min(top, OUTLIER * typical) + TINY) * self.shrunk)
 
     def _coupled(self, sizes: Array) -> Array:
         exposure = self._magnitudes @ np.bincount(

@@ -67,7 +67,9 @@ class SparseKkt:
         below = sparse.diags_array(-np.repeat([1.0, ridge], [count, self.form.rhs.size]))
         blocks = [[sparse.diags_array(1 / weight[moving]), columns.T], [columns, below]]
         matrix = sparse.block_array(blocks, format="csc")
-        factor = sparse_factor(matrix + sparse.diags_array(_LEAST_PIVOT * np.sign(matrix.diagonal())))
+        factor = sparse_factor(
+            matrix + sparse.diags_array(_LEAST_PIVOT * np.sign(matrix.diagonal()))
+        )
 
         def step(pull: Array, residual: Array) -> Point:
             target = np.concatenate([pull[moving], np.zeros(count), residual])

@@ -6,20 +6,20 @@ spin against each other. One thread is faster, and gives the same digits on ever
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_limit = ExitStack()
+_before: dict[Any, int] = {}  # the libraries that had more threads
 _users = 0
 
 
 @cache
-def _controller() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextmanager
@@ -27,13 +27,16 @@ def one_thread() -> Iterator[None]:
     """The limit is process-wide, so the first to come sets it and the last to go lifts it."""
     global _users
     with _lock:
-        if not _users:
-            _limit.enter_context(_controller().limit(limits=1))
+        for library in () if _users else _libraries():
+            if (count := library.num_threads or 1) > 1:
+                _before[library] = count
+                library.set_num_threads(1)
         _users += 1
     try:
         yield
     finally:
         with _lock:
             _users -= 1
-            if not _users:
-                _limit.close()
+            while _before and not _users:
+                library, count = _before.popitem()
+                library.set_num_threads(count)
