@@ -25,35 +25,47 @@ _TINY = 16
 # Pivots pay while the rows and the free variables are few, and the dual of a linear objective
 # while the rows are very few.
 _FEW_ROWS, _FEW_FREE, _VERY_FEW_ROWS = 16, 100, 4
+# Block pivoting takes about this many factorisations for one of the interior-point method, and
+# Python's share of each is worth this much arithmetic.
+_PIVOTS, _WORK_PER_PIVOT = 10, 600_000
+_NEWTON_STEPS = 30
 
 Method = Callable[[StandardForm, Point | None, Effort], Point]
 
 
 def automatic(form: StandardForm, start: Point | None, effort: Effort) -> Point:
-    is_warm = start is not None
-    if start is None and form.rhs.size <= _FEW_ROWS:
+    if start is None and _has_few_rows(form):
         start = sketched_start(form, effort)
-    plan = [*_quick(form, start, is_warm), *_dependable(form)]
+    plan = [*_quick(form, start), *_dependable(form)]
     return first_to_succeed(plan, form, start, effort)
 
 
-def _quick(form: StandardForm, start: Point | None, is_warm: bool) -> list[Method]:
-    rows, curved, steps = form.rhs.size, np.count_nonzero(form.diagonal), _steps_worth_trying(form)
+def _has_few_rows(form: StandardForm) -> bool:
+    """A linear term pushes the optimum against the rows, and without one fewer of them bind."""
+    rows = form.rhs.size
+    return rows <= _FEW_ROWS or (
+        rows <= min(2 * _FEW_ROWS, form.observations / 8) and not form.cost.any()
+    )
+
+
+def _quick(form: StandardForm, start: Point | None) -> list[Method]:
+    rows, curved = form.rhs.size, np.count_nonzero(form.diagonal)
     from_face: list[Method] = [] if start is None else [crossover]
-    if form.is_sparse or rows > _FEW_ROWS:
+    if form.is_sparse or not _has_few_rows(form):
         return from_face
     if not form.observations and not curved:
         if form.cost.size <= _TINY:
             return []
-        return [limited(dual_newton, 25)] if rows <= _VERY_FEW_ROWS else from_face
-    free = 0 if start is None else np.count_nonzero(form.between(start.z))
-    if curved > 2 * (form.observations + rows) and not (is_warm and free <= _FEW_FREE):
-        return (
-            [limited(dual_newton, 40)]
-            if start is None or free > _FEW_FREE
-            else [limited(block_pivot, steps)]
-        )
-    return [limited(block_pivot, steps)] if free <= _FEW_FREE else from_face
+        return [limited(dual_newton, _NEWTON_STEPS)] if rows <= _VERY_FEW_ROWS else from_face
+    assets, height = int(form.factor.shape[1]), form.observations + rows
+    work = min(assets**3 // 3, height**2 * assets)  # of one interior-point step
+    free = 0 if start is None else int(np.count_nonzero(form.between(start.z)))
+    is_sparse_optimum = free <= _FEW_FREE or _PIVOTS * free**3 <= work
+    if curved > 2 * height and (start is None or free > _FEW_FREE):
+        return [limited(dual_newton, _NEWTON_STEPS)]
+    if is_sparse_optimum or (free > height + curved and _PIVOTS * height**3 <= 2 * work):
+        return [limited(block_pivot, 40 + work // _WORK_PER_PIVOT)]
+    return from_face
 
 
 def _dependable(form: StandardForm) -> list[Method]:
@@ -65,12 +77,6 @@ def _dependable(form: StandardForm) -> list[Method]:
         interior_point,
         *([dual_newton, active_set] if form.is_sparse else [active_set, dual_newton]),
     ]
-
-
-def _steps_worth_trying(form: StandardForm) -> int:
-    """Block pivots in half an interior-point solve, which is mostly its factorisations."""
-    assets, height = int(form.factor.shape[1]), form.observations + form.rhs.size
-    return 40 + min(assets**3 // 3, height**2 * assets) // 600_000
 
 
 def limited(method: Method, steps: int) -> Method:

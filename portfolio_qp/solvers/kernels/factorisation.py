@@ -26,7 +26,7 @@ class Cholesky:
     def __init__(self, matrix: Array) -> None:
         for lift in (0.0, 1e-14, 1e-12, 1e-9):
             lifted = matrix + np.diag(lift * matrix.diagonal() + 1e-200) if lift else matrix
-            self.lower, failed = lapack.dpotrf(lifted.T, lower=1)
+            self.lower, failed = lapack.dpotrf(lifted.T, lower=1, clean=0)
             if not failed:
                 return
         raise StalledError("A Cholesky factorisation broke down.")
@@ -57,10 +57,12 @@ class Cholesky:
         sums = sign + np.concatenate([[0.0], np.cumsum(p * p)])
         if sums[-1] * sign < _SAFE_DOWNDATE:
             return False
-        columns = self.lower
+        columns = np.tril(self.lower)
         later = np.zeros_like(columns)
         np.cumsum((columns * p)[:, :0:-1], axis=1, out=later[:, -2::-1])
-        self.lower = (columns + later * (p / sums[1:])) * np.sqrt(sums[1:] / sums[:-1])
+        self.lower = np.asfortranarray(
+            (columns + later * (p / sums[1:])) * np.sqrt(sums[1:] / sums[:-1])
+        )
         return True
 
 

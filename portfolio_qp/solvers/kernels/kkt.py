@@ -7,13 +7,16 @@ proximal term: it slows a step, and does not move the point that steps converge 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
-from portfolio_qp.qp.arrays import Array, Indices, Mask, count_entries, dense
+from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, count_entries, dense, peak
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
+from portfolio_qp.solvers.kernels.effort import StalledError
 from portfolio_qp.solvers.kernels.factorisation import Cholesky, sparse_factor
 
 Step = Callable[[Array, Array], Point]
@@ -21,11 +24,13 @@ _Reduced = Callable[[Array, Array], tuple[Array, Array]]
 
 # Sparse factors pay below this share of entries, once the dense ones have this many rows.
 _SPARSE_SHARE, _SPARSE_ORDER = 0.03, 250
-# A sparse factor is not pivoted, since that can fill it. This much on its diagonal keeps it stable,
-# and refinement takes that out again.
-_LEAST_PIVOT, _REFINEMENTS = 1e-8, 2
+# A sparse factor is not pivoted, since that can fill it. The least of these on its diagonal that
+# gives an accurate solve keeps it stable.
+_SPARSE_LIFTS, _ACCURATE = (0.0, 1e-9, 1e-8, 1e-7), 1e-12
 # A row is added to the Hessian only while that costs it few digits.
 _LEAST_FOLDED_RIDGE = 1e-5
+# Copying a matrix takes about as long as this many operations on each entry.
+_COPYING = 50
 # Lifts a Cholesky pivot that would be rounding, as those of dependent rows are.
 _LIFT = 1e-14
 
@@ -67,19 +72,33 @@ class SparseKkt:
         below = sparse.diags_array(-np.repeat([1.0, ridge], [count, self.form.rhs.size]))
         blocks = [[sparse.diags_array(1 / weight[moving]), columns.T], [columns, below]]
         matrix = sparse.block_array(blocks, format="csc")
-        factor = sparse_factor(
-            matrix + sparse.diags_array(_LEAST_PIVOT * np.sign(matrix.diagonal()))
-        )
+        solve = _stable_solver(matrix)
 
         def step(pull: Array, residual: Array) -> Point:
-            target = np.concatenate([pull[moving], np.zeros(count), residual])
-            found, dz = factor.solve(target), np.zeros(weight.size)
-            for _ in range(_REFINEMENTS):
-                found += factor.solve(target - matrix @ found)
+            found = solve(np.concatenate([pull[moving], np.zeros(count), residual]))
+            dz = np.zeros(weight.size)
             dz[moving] = found[: moving.size]
             return Point(dz, found[moving.size + count :])
 
         return step
+
+
+def _stable_solver(matrix: Matrix) -> Callable[[Array], Array]:
+    def solve(target: Array) -> Array:
+        found = factor.solve(target)
+        for _ in range(2):
+            found += factor.solve(target - matrix @ found)
+        return np.asarray(found)
+
+    probe = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
+    target, terms = matrix @ probe, abs(matrix) @ probe
+    for lift in _SPARSE_LIFTS:
+        with suppress(StalledError):
+            factor = sparse_factor(matrix + sparse.diags_array(lift * np.sign(matrix.diagonal())))
+            error = peak((matrix @ solve(target) - target) / (terms + 1))
+            if error <= _ACCURATE + 10 * lift or lift == _SPARSE_LIFTS[-1]:
+                return solve
+    raise StalledError("A sparse factorisation broke down.")
 
 
 class DenseKkt:
@@ -144,7 +163,7 @@ class DenseKkt:
         folded = ridges > _LEAST_FOLDED_RIDGE
         folded[self._plain :] = False
         n, m, border = moving.size, ridges.size, ridges.size - np.count_nonzero(folded)
-        on_assets = n**3 / 3 + n * n * m + border**2 * (n + border / 3)
+        on_assets = n * n * (n / 3 + _COPYING) + n * n * m + border**2 * (n + border / 3)
         if n and on_assets < (count + m) ** 2 * (n + (count + m) / 3):
             gram = self.form.gram(self._assets[moving])
             return _on_assets(gram, moving, weight, rows, ridges, spread, folded)
@@ -203,7 +222,7 @@ def _on_assets(
     loose = rows[folded]
     if soft.size:
         scaled = loose / np.sqrt(soft)[:, None]
-        hessian += scaled.T @ scaled
+        hessian = blas.dsyrk(1.0, scaled.T, 1.0, hessian.T, lower=1, overwrite_c=1).T
     cholesky = _lifted(hessian, stiffness, spread[:0, :0])
     border = cholesky.whiten(rows[~folded].T)
     schur = _lifted(border.T @ border, ridges[~folded], spread)

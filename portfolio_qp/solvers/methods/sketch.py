@@ -11,7 +11,7 @@ from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.kernels.factorisation import NormalEquations
 from portfolio_qp.solvers.kernels.newton import newton
 
-_DIRECTIONS, _STEPS = 8, 20
+_DIRECTIONS, _STEPS = 8, 60
 # The rest of the variance is not really independent, and half of it predicts sparsity best.
 _DIAGONAL_SHARE = 0.5
 # In the units of the standard form, where the mean variance is one. A guess needs no more.
