@@ -1,16 +1,18 @@
 """The exact efficient frontier."""
 
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.models.explain.answer import explaining
+from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.corners import corner_portfolios
 from portfolio_qp.models.objectives.grid import grid_portfolios
 from portfolio_qp.models.program import program_of
+from portfolio_qp.models.risks.variance import VARIANCE
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.frontier import Frontier
 from portfolio_qp.solvers.kernels.threads import one_thread
@@ -66,12 +68,12 @@ def frontier(
     if endless:
         notes += ("Nothing limits the return, so the frontier goes on beyond its last corner.",)
     index = pd.RangeIndex(1, len(points) + 1, name="corner")
-    positions = [x[: len(model.book.pairs)] for x in points]
+    corners = np.array(points)
     return Frontier(
         name=study.strategy.name,
-        corners=pd.DataFrame([model.figures(x) for x in points], index),
-        weights=listed_weights(study, model, np.array(points)).set_axis(index),
-        positions=pd.DataFrame(np.array(positions), index, model.book.pair_names),
+        corners=pd.DataFrame(_figures(model, corners), index),
+        weights=listed_weights(study, model, corners).set_axis(index),
+        positions=pd.DataFrame(corners[:, : len(model.book.pairs)], index, model.book.pair_names),
         assets=asset_table(model, points[0])[["expected_return", "volatility"]],
         endless=endless,
         exact=exact,
@@ -79,9 +81,20 @@ def frontier(
         chosen=chosen,
         warnings=tuple(dict.fromkeys([*notes, *(chosen.warnings if chosen else ())])),
         provenance=study.provenance(window, "parametric" if exact else "grid"),
-        _halfway=np.array([model.risk.squared((a + b) / 2) for a, b in pairwise(points)]),
+        _halfway=np.maximum(model.risk.function((corners[1:] + corners[:-1]) / 2), 0.0) ** 2,
         _solve=partial(_point, study),
     )
+
+
+def _figures(model: Model, corners: Array) -> dict[str, Array]:
+    """`model.figures` for a corner in each row, with one matrix product for them all."""
+    volatility = VARIANCE.on(model.now).function(corners)
+    volatility[[model.is_rounding(*corner) for corner in zip(volatility, corners, strict=True)]] = 0
+    gains = np.array([model.gain.value(x) for x in corners])
+    figures = {"expected_return": gains, "volatility": volatility}
+    if (key := model.risk.measure.key) not in figures:
+        figures[key] = model.risk.function(corners)
+    return figures
 
 
 def _point(study: Study, expected_return: float | None, risk: float | None) -> Allocation:

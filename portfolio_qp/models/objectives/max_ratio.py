@@ -118,7 +118,7 @@ def _bracket(search: Search) -> tuple[float, float]:
                 "the weights.",
                 ["gross"],
             )
-        low, t = t, t * min(max(stride(t), GROWTH if step else 1.25), 100.0)
+        low, t = t, t * min(max(stride(t), GROWTH if step else 1.25), 100.0 if step else 2 * GROWTH)
         if falling(t):
             break
     return low, t
