@@ -10,6 +10,7 @@ from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.gain import Costs, gain_row
 from portfolio_qp.models.limits import check_soft
+from portfolio_qp.models.limits.holdings import holdings
 from portfolio_qp.models.limits.risk_caps import cap_row, capped
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
@@ -70,4 +71,5 @@ class Mandate:
         warnings[:] = dict.fromkeys(warnings)
         check_soft(self.limits, limits)
         choices = self.settings.tie_break, self.settings.method
-        return Model(now, risk, gain, tuple(limits), self.limits.soft, *choices)
+        search = tuple(holdings(self.limits, now)), self.settings.max_nodes
+        return Model(now, risk, gain, tuple(limits), self.limits.soft, *choices, *search)

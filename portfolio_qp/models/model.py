@@ -7,7 +7,7 @@ import numpy as np
 from portfolio_qp.models.books.book import Book, size_of
 from portfolio_qp.models.risks.risk import Risk
 from portfolio_qp.models.risks.variance import VARIANCE
-from portfolio_qp.models.rows import Limit, Row
+from portfolio_qp.models.rows import Count, Limit, Row
 from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import main_diagonal
@@ -28,6 +28,8 @@ class Model:
     soft: dict[str, float]  # penalties by the key of a limit
     tie_break: str
     method: str
+    holdings: tuple[Count, ...] = ()  # the limits that a search keeps
+    max_nodes: int | None = None
 
     @property
     def book(self) -> Book:

@@ -50,6 +50,11 @@ class Program:
         """The same limits and risk, under that model's expected return."""
         return replace(self, model=model, family=_family(self.family.base, model.gain))
 
+    def on(self, base: Problem) -> "Program":
+        """With another problem of least risk, whose further rows and variables come last."""
+        penalties = np.pad(self._penalties, (0, base.q.size - self.family.base.q.size))
+        return replace(self, family=_family(base, self.model.gain), _penalties=penalties)
+
     def first(self, least: Problem | None = None) -> Array:
         """The most return among the optima of `least`: by default, at the least squared risk."""
         family = self.family

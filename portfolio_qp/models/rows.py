@@ -7,12 +7,15 @@ import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.qp.terms import Term
+from portfolio_qp.qp.tolerances import CERTIFIED
 
 Side = Literal["min", "max", "equal"]
 _WORDS = {
     "budget": "the budget",
     "min_weight": "the floor on weights",
     "max_weight": "the cap on weights",
+    "max_holdings": "the cap on the number of holdings",
+    "min_holding": "the least size of a holding",
     "signals": "the signals",
     "active_weight": "the cap on active weights",
     "gross": "the limit on gross exposure",
@@ -88,6 +91,21 @@ class Bound:
 
     def moved(self, change: float) -> Self:
         return replace(self, bounds=self.bounds + change)
+
+
+@dataclass(frozen=True, eq=False)
+class Count(Row):
+    """A cap on the number of positions, or a floor under their sizes. `linear` marks them.
+
+    It is not convex, and so no row of a program.
+    """
+
+    def value(self, x: Array) -> float:
+        sizes = np.abs(x * self.linear)
+        sizes = sizes[sizes > CERTIFIED]
+        if self.side == "max":
+            return sizes.size
+        return float(sizes.min()) if sizes.size else self.bound
 
 
 Limit: TypeAlias = Row | Bound

@@ -62,6 +62,7 @@ class Allocation(Result):
     risk: float | None  # in that measure; the piecewise linear ones are not yearly
     within: Within | None
     distance: float | None  # Euclidean, from a rule's own weights
+    gap: float | None  # under limits on holdings: no portfolio is better by more than this share
     margin_used: float | None
     norm: float
     unique: bool
@@ -73,6 +74,7 @@ class Allocation(Result):
     certificate: Certificate
     excluded: dict[str, str]  # why assets were left out for lack of data
     _risk_label: str
+    _measure: str  # of the objective
     _review: Review
 
     def summary(self) -> str:
@@ -81,6 +83,7 @@ class Allocation(Result):
             self._what_to_expect(),
             *self._against_the_rule(),
             *self._what_limits_it(),
+            *self._what_is_proved(),
             self._among_equals(),
         ]
         if self.excluded:
@@ -119,16 +122,30 @@ class Allocation(Result):
         if self.distance is None:
             return []
         whose = "the target weights" if self.objective == "target-weights" else "the rule's weights"
+        kind = "portfolio found" if self.gap else "portfolio"
         if not self.distance:
             return [f"These are {whose}, which meet every limit."]
         return [
-            f"The limits do not allow {whose}; this is the nearest portfolio that they do, at a "
+            f"The limits do not allow {whose}; this is the nearest {kind} that they do, at a "
             f"distance of {100 * self.distance:.3g} points."
         ]
+
+    def _what_is_proved(self) -> list[str]:
+        if self.gap is None:
+            return []
+        proved = "The choice of holdings is proved the best."
+        if self.gap:
+            proved = (
+                "The choice of holdings is the best found, and is not proved the best: another "
+                f"may better the {self._measure} by up to {100 * self.gap:.2g}% of it."
+            )
+        return [proved, "The effects of limits hold for this choice."]
 
     def _among_equals(self) -> str:
         if self.within:
             return self.within.sentence(_TIE_BREAKS[self.tie_break])
+        if self.gap:
+            return "Whether other portfolios are as good is not known."
         if self.unique and self.distance is not None:
             return "No other portfolio is as near to those weights."
         if self.unique:
@@ -177,6 +194,7 @@ class Allocation(Result):
             "risk_measure",
             "risk",
             "distance",
+            "gap",
             "risk_free",
             "norm",
             "unique",

@@ -53,6 +53,7 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
             ("limits.max_weight", limits.max_weight, 1.0 if not limits.min_weight else 3.0)
         ]
         suspects += [("limits.min_weight", limits.min_weight, 0.99)]
+        suspects += [("limits.min_holding", limits.min_holding, 0.99)]
     if margin:
         suspects += [
             (f"margin.{key}", getattr(margin, key), 1.5) for key in ("long", "short", "pair")

@@ -12,9 +12,20 @@ from portfolio_qp.strategy.values import (
     Positive,
     Size,
     Table,
+    number,
     word_or_number,
 )
 
+
+def _whole(given: Any) -> int:
+    if not (value := number(given)).is_integer() or value < 1:
+        raise ValueError(
+            f"must be a whole number of 1 or more, not {given!r}. Correct or remove it."
+        )
+    return int(value)
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
 RiskCap = Annotated[Extended, Field(gt=0)]
 
 
@@ -78,6 +89,8 @@ class LimitSettings(Table):
     long: Size | None = None
     short: Size | None = None
     turnover: Size | None = None
+    max_holdings: Whole | None = None
+    min_holding: Annotated[Size, Finite] | None = None
     net: Annotated[Range, BeforeValidator(_as_range)] | None = None
     beta: Annotated[Range, BeforeValidator(_as_range)] | None = None
     volatility: RiskCap | None = None

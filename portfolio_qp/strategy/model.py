@@ -6,6 +6,7 @@ from pydantic import ValidationInfo, field_validator, model_validator
 
 from portfolio_qp.errors import suggestion
 from portfolio_qp.solvers import METHODS
+from portfolio_qp.strategy.limits import Whole
 from portfolio_qp.strategy.values import (
     AnyCase,
     ByDate,
@@ -77,6 +78,7 @@ class ModelSettings(Table):
     weights: Annotated[ByDate, Finite] | None = None
     risk_free: NumberByDate | None = None
     tie_break: Annotated[TieBreak, AnyCase] = "min-norm"
+    max_nodes: Whole | None = None
     method: Annotated[str, AnyCase] = "auto"
 
     @model_validator(mode="before")

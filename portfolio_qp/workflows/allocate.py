@@ -67,6 +67,8 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         risk_measure=study.strategy.model.measure,
         risk=figures[model.risk.measure.key] if model.now.estimated else None,
         distance=outcome.distance,
+        gap=outcome.proof.gap if outcome.proof else None,
+        _measure=outcome.objective.measure(model),
         within=_within(outcome),
         _risk_label=model.risk.measure.label,
         _review=looked_at,

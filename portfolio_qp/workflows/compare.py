@@ -44,6 +44,7 @@ def compare(
     if min(vertices, seed, ranges) < 0:
         raise InputError("vertices, seed and ranges must be zero or more.")
     study = prepare(strategy, prices, progress, returns=returns, command="compare")
+    study.require_convex("compare", "use allocate, which says whether the optimum is unique")
     own_choice = study.strategy.model.tie_break
     wider = {} if within is None else {"model.within": within}
     study = study.changed({"model.tie_break": "min-norm", **wider})

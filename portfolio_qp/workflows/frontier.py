@@ -35,6 +35,7 @@ def frontier(
 ) -> Frontier:
     """The corner portfolios under the strategy's limits, from least risk to most return."""
     study = prepare(strategy, prices, progress, returns=returns, command="frontier")
+    study.require_convex("frontier", 'allocate with objective = "target-return" for each point')
     # A rule has no frontier of its own. It is marked beside that of its limits.
     is_rule = study.strategy.model.is_rule
     traced = study.changed({"model.objective": "min-risk"}) if is_rule else study

@@ -127,6 +127,14 @@ class Study:
         sample, window = self.sample()
         return self.mandate.model(sample, None), window
 
+    def require_convex(self, command: str, instead: str) -> None:
+        limits = self.strategy.limits
+        if keys := [key for key in ("max_holdings", "min_holding") if getattr(limits, key)]:
+            raise InputError(
+                f"{command} cannot keep limits.{' and limits.'.join(keys)}, because a mix of two "
+                f"portfolios need not meet such a limit. Remove it, or {instead}."
+            )
+
     def notes(self, model: Model, window: Window | None) -> tuple[str, ...]:
         """About a decision on the latest data."""
         later = later_entries(self.strategy, self.today)

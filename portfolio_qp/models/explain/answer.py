@@ -7,8 +7,9 @@ from portfolio_qp.errors import InfeasibleError, NoAnswerError, SolverError, Unb
 from portfolio_qp.models.explain.conflicts import infeasibility, is_infeasible, unboundedness
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives.few import optimum
 from portfolio_qp.models.objectives.near import near_optimum
-from portfolio_qp.models.objectives.objective import Objective, Outcome
+from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.program import Program, program_of
 from portfolio_qp.qp.arrays import Array
 
@@ -17,13 +18,9 @@ def answer(mandate: Mandate, model: Model, near: Array | None = None) -> Outcome
     """`near` is a warm start on the book's variables."""
     program = program_of(model)
     with explaining(mandate, program):
-        best = _optimise(mandate.objective, program, None if near is None else program.padded(near))
+        best = optimum(mandate.objective, program, None if near is None else program.padded(near))
     share = mandate.settings.within
-    return near_optimum(best, share, _optimise) if share else best
-
-
-def _optimise(objective: Objective, program: Program, near: Array | None) -> Outcome:
-    return objective.optimise(program, near)
+    return near_optimum(best, share, optimum) if share else best
 
 
 @contextmanager

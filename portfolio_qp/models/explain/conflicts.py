@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError, listing
+from portfolio_qp.models.explain.holdings import can_hold, convex, least_risky
+from portfolio_qp.models.limits.risk_caps import cap_row
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
 from portfolio_qp.models.program import Program, program_of
 from portfolio_qp.models.rows import Bound, Limit, Row, sign
 from portfolio_qp.qp.tolerances import CERTIFIED
-from portfolio_qp.solvers.optimum import any_optimum
 from portfolio_qp.solvers.searches.feasibility import least_violation
 from portfolio_qp.solvers.searches.roots import first_zero
 
@@ -26,10 +27,11 @@ class _Trial:
 
     model: Model
     cap: float | None
+    for_proof: bool = True  # then limits on holdings pass unless a search disproves them
 
     def least_risk(self, limits: Sequence[Limit]) -> float:
-        program = program_of(self.model, limits)
-        return float(np.sqrt(program.squared_risk(any_optimum(program.at(0.0)).x)))
+        program, x = least_risky(self.model, limits)
+        return np.inf if x is None else float(np.sqrt(program.squared_risk(x)))
 
     def passes(self, limits: Sequence[Limit]) -> bool:
         return not self.shortfall(limits)
@@ -39,6 +41,8 @@ class _Trial:
 
         A cap on a risk is held against the least of it that the limits before it allow.
         """
+        if len(plain := convex(limits)) < len(limits):
+            return self.shortfall(plain) or (0.0 if self._can_hold(limits) else np.inf)
         if caps := [limit for limit in limits if _is_cap(limit)]:
             others = [limit for limit in limits if limit is not caps[-1]]
             missing = replace(self, cap=None).shortfall(others)
@@ -53,13 +57,20 @@ class _Trial:
         except InfeasibleError:
             return np.inf
 
+    def _can_hold(self, limits: Sequence[Limit]) -> bool:
+        if self.cap is not None:
+            limits = [*limits, cap_row("", self.cap, self.model.risk, self.model.book.size)]
+        return can_hold(self.model, limits, unless_disproved=self.for_proof)
+
     def shortage(self, cap: Limit, others: Sequence[Limit]) -> float:
         """By how much a cap is below the least risk that the other limits allow."""
         assert isinstance(cap, Row) and cap.term
         risk = replace(self.model.risk, function=cap.term.function)
         hard = [limit for limit in others if self.model.penalty(limit) == np.inf]
-        program = program_of(replace(self.model, risk=risk), hard)
-        least = risk.value(program.decided(any_optimum(program.at(0.0)).x))
+        program, x = least_risky(replace(self.model, risk=risk), hard)
+        if x is None:
+            return np.inf
+        least = risk.value(program.decided(x))
         return least - cap.bound - CERTIFIED * abs(least)
 
 
@@ -73,7 +84,7 @@ def is_infeasible(program: Program) -> bool:
 
 def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
     """A minimal set of conflicting limits, and how far each alone would have to give."""
-    model, limits = program.model, list(program.limits)
+    model, limits = program.model, [*program.limits, *program.model.holdings]
     trial, names, remedies = _Trial(model, None), [], []
     if trial.passes(limits) and objective.cap:
         name, cap = objective.cap
@@ -87,6 +98,7 @@ def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
     soft = [limit for limit in limits if limit not in hard]
     conflict = _minimal(lambda chosen: trial.passes([*soft, *chosen]), [], hard)
     names = list(dict.fromkeys([*names, *(limit.name for limit in conflict)]))
+    trial = replace(trial, for_proof=False)
     movable = [limit for limit in conflict if limit.name != "locked"][:_MOST_REMEDIES]
     remedies += [remedy for limit in movable if (remedy := _remedy(trial, limits, limit))]
     closing = "Any one of these is enough"

@@ -8,7 +8,7 @@ from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.models.books.book import size_of
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.program import program_of
-from portfolio_qp.models.rows import Bound, Limit, excess, in_words, sign
+from portfolio_qp.models.rows import Bound, Count, Limit, excess, in_words, sign
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
@@ -40,8 +40,9 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
     """
     program, x, outcome = outcome.program, outcome.x, outcome.best
     tightest: dict[str, Limit] = {}
+    apart = ("signals", *(limit.name for limit in outcome.model.holdings), "max_holdings")
     for limit in program.limits:
-        if limit.name != "signals" and excess(limit, x) >= excess(
+        if limit.name not in apart and excess(limit, x) >= excess(
             tightest.setdefault(limit.name, limit), x
         ):
             tightest[limit.name] = limit
@@ -53,7 +54,18 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
         for limit in tightest.values()
         if np.isfinite(limit.standing(x)[1])
     ]
+    reports += [_holdings_report(outcome, limit, x, doubt) for limit in outcome.model.holdings]
     return reports + _risk_cap_report(outcome, x)
+
+
+def _holdings_report(outcome: Outcome, limit: Count, x: Array, doubt: Doubt) -> LimitReport:
+    """A count has no slope. The least size is a floor under longs and a cap on shorts."""
+    value, bound = limit.standing(x)
+    binding = excess(limit, x) >= -SAME_POINT * size_of(x) and bool(peak(x))
+    sides = [o for o in outcome.program.limits if o.name == limit.name and o.side != "equal"]
+    price = sum(-sign(o) * _report(outcome, o, outcome.x, doubt).shadow_price for o in sides) + 0.0
+    meaning = _meaning(outcome, limit.name, -1.0, price) if price else ""
+    return LimitReport(limit.name, limit.side, value, bound, binding, price, meaning)
 
 
 def _report(outcome: Outcome, limit: Limit, x: Array, doubt: Doubt) -> LimitReport:

@@ -22,7 +22,7 @@ def check_soft(settings: LimitSettings, limits: list[Limit]) -> None:
     names |= {key for key in _AT_TIMES if getattr(settings, key) is not None}
     names |= {"min_position", "max_position"} if "signals" in names else set()
     for name in settings.soft:
-        if name in ("margin", "locked", "signals"):
+        if name in ("margin", "locked", "signals", "max_holdings", "min_holding"):
             raise InputError(f"limits.soft: {name} cannot be soft. Remove it.")
         if name not in names:
             raise InputError(

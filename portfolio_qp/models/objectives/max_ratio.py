@@ -75,7 +75,8 @@ def _most_ratio(search: Search) -> Outcome:
         note = f"A smaller book has the same {name}; this is the largest within the limits."
         outcome = replace(outcome, unique=False, notes=(note,))
     worth = outcome.worth / program.squared_risk(x) ** 0.5
-    return checked(replace(outcome, worth=worth), dual=residual)
+    ratio = search.excess(x) / program.squared_risk(x) ** 0.5
+    return checked(replace(outcome, worth=worth, merit=ratio), dual=residual)
 
 
 def _condition(search: Search, t: float, allowance: float = 0.0) -> float:

@@ -53,8 +53,15 @@ def near_optimum(best: Outcome, share: float, optimise: Optimise) -> Outcome:
             "Raise model.within, or leave it out."
         ) from error
     x = frozen(np.append(chosen.x, best.solution.x[chosen.x.size :]))
+    notes = best.notes
+    if chosen.proof and chosen.proof.gap:
+        notes += (
+            "Among the near-optimal lists of holdings, the tie-break's choice is the best found, "
+            "and not proved. Raise model.max_nodes for a longer search.",
+        )
     return replace(
         best,
+        notes=notes,
         solution=replace(best.solution, x=x, unique=False),
         certificate=worst(best.certificate, chosen.certificate),
         unique=False,

@@ -93,6 +93,8 @@ class Outcome:
     notes: tuple[str, ...] = ()
     nearness: "Nearness | None" = None
     wanted: Array | None = None  # a rule's own weights, before the limits
+    merit: float | None = None  # what is made most, where no single problem's objective is that
+    proof: "Proof | None" = None
 
     @property
     def model(self) -> Model:
@@ -116,6 +118,13 @@ class Outcome:
         if self.wanted is None:
             return None
         return float(np.linalg.norm(self.x - self.wanted)) if self.worth else 0.0
+
+
+class Proof(NamedTuple):
+    """Of a search for holdings. No portfolio is better by more than the share `gap`."""
+
+    gap: float
+    nodes: int
 
 
 class Nearness(NamedTuple):

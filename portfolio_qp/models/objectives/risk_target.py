@@ -25,7 +25,8 @@ from portfolio_qp.solvers.searches.roots import rising_root
 class RiskTarget(Objective):
     def optimise(self, program: Program, near: Array | None) -> Outcome:
         assert self.cap is not None
-        return _most_return_within(Search(self, program, near), self.cap.bound)
+        outcome = _most_return_within(Search(self, program, near), self.cap.bound)
+        return replace(outcome, merit=program.gain(outcome.x))
 
 
 def _most_return_within(search: Search, cap: float) -> Outcome:

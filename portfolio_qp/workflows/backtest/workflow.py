@@ -84,6 +84,7 @@ def compare_backtest(
         prepare(least, prices, progress, returns=returns, command="backtest", timed=False),
         progress,
     )
+    job.study.require_convex("compare", "use backtest")
     runs = [job, replace(job, name="first answer", kind="first answer")]
     if least.model.within:
         nearest = job.study.changed({"model.tie_break": "min-turnover"})
