@@ -19,6 +19,7 @@ SECTIONS = [
     "family",
     "pairs",
     "reading",
+    "risk_model",
     "risks",
     "solver",
     "workflows",

@@ -62,6 +62,8 @@ class FactorModel:
         assert isinstance(given, Sheet), "files are read before names are matched"
         matrix = GivenMatrix.of(settings.covariance, f"{cls.key}.covariance", repair=repair)
         require_known(given.columns, matrix.row_of, f"{cls.key}.loadings", "in the covariance")
+        if spare := [factor for factor in matrix.row_of if factor not in given.columns]:
+            notes.append(f"{cls.key}.loadings lacks {listing(spare)}, so their risk is left out.")
         if blanks := int(np.isnan(given.figures).sum()):
             notes.append(f"{cls.key}.loadings: {blanks:,} blank cells are read as zero.")
         loadings = Sheet(given.rows, given.columns, np.nan_to_num(given.figures))

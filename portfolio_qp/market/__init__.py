@@ -11,8 +11,9 @@ from portfolio_qp.market.holdings import (
 from portfolio_qp.market.market import Market, load_market
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.sources import fetch_prices, load_quotes, read_prices
-from portfolio_qp.market.tables.dated import read_dated, read_names
+from portfolio_qp.market.tables.dated import read_dated
 from portfolio_qp.market.tables.labelled import read_labelled
+from portfolio_qp.market.tables.members import read_members
 
 __all__ = [
     "Holdings",
@@ -28,6 +29,6 @@ __all__ = [
     "read_dated",
     "read_holdings",
     "read_labelled",
-    "read_names",
+    "read_members",
     "read_prices",
 ]

@@ -97,8 +97,8 @@ def load_result(path: str | os.PathLike[str]) -> SavedResult:
     file = _file_at(Path(path).expanduser())
     try:
         contents = json.loads(read_text(file))
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(str(error).replace("Set encoding, or save", "Save")) from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file}: is not valid JSON ({error}). Save it again.") from None
     if not isinstance(contents, dict) or "status" not in contents or _is_too_deep(contents):

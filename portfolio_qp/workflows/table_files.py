@@ -13,7 +13,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.files.documents import read_bytes
-from portfolio_qp.market import read_dated, read_labelled, read_names
+from portfolio_qp.market import read_dated, read_labelled, read_members
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_sheet
 from portfolio_qp.workflows.dating import DATED
@@ -36,19 +36,17 @@ class TableFiles:
 
     def members(self, name: str) -> list[str] | Dated:
         """A dated list, one name a line, or the labels of a table."""
-        return (
-            self._dated(name, "data.assets")
-            or self._opened(name, lambda path, style: read_names(path, style.encoding))
-            or self._read(name).index.tolist()
-        )
+        listed = self._opened(name, read_members)
+        found = listed if isinstance(listed, list) else as_dated(listed)
+        return found or self._dated(name, "data.assets") or self._read(name).index.tolist()
 
-    def sheet(self, name: str) -> Sheet:
-        try:
-            return as_sheet(self._read(name))
-        except InputError:
-            raise
-        except ValueError as error:
-            raise InputError(f"{name}: {error}") from None
+    def sheet(self, name: str, *, may_have_words: bool) -> Sheet:
+        table = self._read(name)
+        if words := [column for column in table if table[column].dtype.kind != "f"]:
+            if not may_have_words:
+                raise InputError(f"{name}: column {words[0]} does not hold numbers. Correct it.")
+            self.warnings.append(f"{name}: not used, for want of figures: {listing(words)}.")
+        return as_sheet(table.drop(columns=words))
 
     def column(self, name: str, heading: str) -> dict[str, float]:
         """The only numeric column, or the one headed like the setting."""

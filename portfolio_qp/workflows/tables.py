@@ -45,8 +45,10 @@ def with_universe(strategy: Strategy, files: TableFiles) -> Strategy:
     files.names = [*(strategy.data.tickers or ()), *getattr(assets, "columns", assets)]
     for key in (*_MATRICES, _LOADINGS, "benchmark.weights", "model.weights", "model.risk_free"):
         if name := _file_of(strategy, key):
-            is_sheet = key.startswith("estimate")
-            changes[key] = files.sheet(name) if is_sheet else files.values(name, key)
+            if key.startswith("estimate"):
+                changes[key] = files.sheet(name, may_have_words=key == _LOADINGS)
+            else:
+                changes[key] = files.values(name, key)
     return _upright(strategy.replace(changes) if changes else strategy)
 
 

@@ -84,16 +84,58 @@ def test_a_name_that_a_date_lacks_has_left_the_benchmark():
         'date,tickers\n{0},"{a},{b}"\n{1},"{b},{c}"\n',
         "date,{a},{b},{c}\n{0},1,1,0\n{1},0,1,1\n",
         "date,{a},{b},{c}\n{0},True,True,False\n{1},False,True,True\n",
+        "ticker,start_date,end_date\n{a},{0},{last}\n{b},{0},\n{c},{1},\n",
         "date,asset,member\n{0},{a},1\n{0},{b},1\n{1},{a},0\n{1},{c},1\n",
     ],
 )
 def test_the_list_of_assets_may_be_dated(text, tmp_path):
     a, b, c = NAMES[:3]
-    (path := tmp_path / "members.csv").write_text(text.format(*WHEN.date, a=a, b=b, c=c))
+    (path := tmp_path / "members.csv").write_text(
+        text.format(*WHEN.date, a=a, b=b, c=c, last=DATES[49].date())
+    )
     for end, held in ((DATES[49], [a, b]), (DATES[50], [b, c])):
         result = allocate({"data.assets": path}, end)
         assert result.assets.index.tolist() == held
         assert result.weights[held].equals(allocate({"data.assets": held}, end).weights)
+
+
+@pytest.mark.parametrize("heading", ["date", "maturity date"])
+def test_a_date_beside_each_weight_makes_no_history(heading, tmp_path):
+    rows = [f"{name},{at + 1},{DATES[at].date()}" for at, name in enumerate(NAMES)]
+    (path := tmp_path / "index.csv").write_text("\n".join([f"asset,weight,{heading}", *rows]))
+    result = allocate({"benchmark.weights": path, "model.objective": "min-tracking-error"})
+    assert result.weights.tolist() == pytest.approx(np.arange(1, 6) / 15)
+
+
+def test_cells_without_figures_are_named(tmp_path):
+    table = figures(0).astype(object).assign(Remarks="checked")
+    table.iloc[-1, 0] = "#REF!"
+    result = allocate({"estimate.mean": saved(table, tmp_path / "means.csv")})
+    assert result.assets.loc["A", "expected_return"] == pytest.approx(table.iloc[-2, 0])
+    assert "line 5: has no figure" in result.warnings[0] and "Remarks" in result.warnings[1]
+
+
+def test_codes_in_a_long_file_keep_their_zeros(tmp_path):
+    codes = dict(zip(NAMES, ["005930", "7203", "0700", "10107", "14593"], strict=True))
+    path = saved(long(figures(0).rename(columns=codes)), tmp_path / "means.csv", index=False)
+    means = allocate({"estimate.mean": path}, prices=PRICES.rename(columns=codes)).assets
+    assert means["expected_return"].tolist() == pytest.approx(figures(0).iloc[-1].tolist())
+
+
+def test_a_currency_pair_earns_the_difference_of_the_rates_of_the_day():
+    rates = figures(0).iloc[:, :3].set_axis(["EUR", "USD", "JPY"], axis=1)
+    strategy = pq.Strategy(
+        data={"currency": "USD", "window": 30},
+        estimate={"mean": {"default": 0}, "rates": rates},
+        pairs=[{"long": "EUR", "short": "USD", "min": 1, "max": 1}],
+    )
+    flat = pd.DataFrame({"EURUSD": 1.1}, DATES)
+    equity = pq.backtest(strategy, prices=flat, every=1).equity.iloc[:, 0]
+    years = np.diff(equity.index) / np.timedelta64(1, "D") / 365.25
+    known = rates["EUR"].reindex(equity.index[:-1], method="ffill").to_numpy()
+    assert equity.pct_change()[1:].to_numpy() == pytest.approx(known * years, rel=1e-9)
+    carry = pq.allocate(strategy, prices=flat).pairs["expected_return"].iloc[0]
+    assert carry == pytest.approx(rates["EUR"].iloc[-1] - rates["USD"].iloc[-1])
 
 
 def test_a_date_before_the_first_entry_is_refused():

@@ -16,7 +16,8 @@ from portfolio_qp.market.tables.numbers import Numbers, is_missing, is_number
 from portfolio_qp.market.tables.words import is_among, key, vocabulary
 from portfolio_qp.strategy.data import DataSettings
 
-_LABELS = words.SYMBOL_WORDS | words.IDENTIFIER_WORDS | vocabulary("id assets currency")
+LABELS = words.SYMBOL_WORDS | words.IDENTIFIER_WORDS | vocabulary("id assets currency")
+_DATES = words.DATE_WORDS | vocabulary("effectivedate rebalancedate forecastdate datadate")
 _IN_PERCENT = re.compile(r" ?([(\[](in )?%[)\]]|%)$")
 _TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 # Rows looked at to find the header, and to tell what a column holds.
@@ -39,40 +40,46 @@ def read_dated(
     if len(set(cells)) == 1 and fund_grid(grid, settings.decimal, ()):
         return None  # a fund's holdings of one day
     header = _header(grid, top, corner, rows)
-    dates = parse_dates(cells, settings.date_order, lambda at: grid.place(rows[at]))
-    warnings += grid.warnings
     columns = [at for at, name in enumerate(header) if at != corner and name]
     texts = [at for at in columns if _is_text(grid, rows, at)]
-    labels = [at for at in columns if is_among(header[at], _LABELS)]
+    numeric, repeats = [at for at in columns if at not in texts], len(set(cells)) < len(cells)
     # ID, SYM and CODE are tickers too, and may head a column of a wide table.
-    labels = [at for at in labels if at in texts or dates.has_duplicates or len(columns) <= 2]
-    labels = [at for at in labels if at in texts or not _has_fractions(grid, rows, at)] or texts
-    if not labels:
-        return _figures(grid, rows, header, columns, corner, settings).set_axis(dates)
-    label = labels[0]
-    values = _value_column(
-        grid, header, [at for at in columns if at not in texts + labels], heading
-    )
-    table = _figures(grid, rows, header, values, corner, settings).set_axis(dates)
-    table.columns = pd.Index(["value"] * len(values))
-    names = [grid.cell(row, label) for row in rows]
+    coded = [
+        at for at in numeric * (repeats or len(columns) <= 2) if not _has_fractions(grid, rows, at)
+    ]
+    labels = [at for at in sorted(texts + coded) if is_among(header[at], LABELS)]
+    label = next(iter(labels or texts * (repeats or len(numeric) < 2)), None)
+    names = [] if label is None else [grid.cell(row, label) for row in rows]
+    if label is not None and label < corner and heading != "mean" and len(set(names)) == len(names):
+        return None  # one portfolio, with a date beside each asset
+    dates = parse_dates(cells, settings.date_order, lambda at: grid.place(rows[at]))
     if "" in names:
         raise InputError(f"{grid.place(rows[names.index('')])}: names no asset. Add it.")
-    if values:
-        return table.assign(asset=names)
-    return pd.Series(names, dates).str.split(r"\s*[,;]\s*").explode().to_frame("asset")
+    if label is not None:
+        numeric = _value_column(grid, header, [at for at in numeric if at not in labels], heading)
+    table = _figures(grid, rows, header, numeric, corner, settings).set_axis(dates)
+    warnings += [*grid.warnings, *_gaps(grid, rows, numeric, table, is_long=bool(names))]
+    if label is None:
+        if texts:
+            unread = listing(header[at] for at in texts)
+            warnings.append(f"{grid.name}: not used, for want of figures: {unread}.")
+        return table
+    if numeric:
+        return table.set_axis(["value"], axis=1).assign(asset=names)
+    listed = pd.Series(names, dates).str.strip(",; ").str.split(r"\s*[,;][,;\s]*")
+    return listed.explode().to_frame("asset")
 
 
-def read_names(path: Path, encoding: str | None) -> list[str] | None:
-    """A list with one name a line, under a heading or none. None for a wider table."""
-    grid, *others = grids_in(path, encoding)
-    if others or any(any(row[1:]) for row in grid.rows):
-        return None
-    first = grid.rows[0][0]
-    is_heading = is_among(first, _LABELS | vocabulary("name member members")) and not (
-        first.isupper() and len(first) <= 4
-    )
-    return [row[0] for row in grid.rows[is_heading:]]
+def _gaps(
+    grid: Grid, rows: list[int], columns: list[int], table: pd.DataFrame, *, is_long: bool
+) -> list[str]:
+    """A wide table has blanks by its nature, but no error marks."""
+    gaps = np.argwhere(table.isna().to_numpy()).tolist()
+    marked = [rows[row] for row, at in gaps if is_long or grid.cell(rows[row], columns[at])]
+    more = f", nor have {len(marked) - 1:,} more cells" * (len(marked) > 1)
+    return [
+        f"{grid.place(row)}: has no figure{more}. That counts as no entry." for row in marked[:1]
+    ]
 
 
 def _upright(grid: Grid) -> Grid:
@@ -91,7 +98,7 @@ def _date_column(grid: Grid) -> tuple[int, int] | None:
         if sum(map(bool, header[1:])) == 0 or any(map(is_date, header[:1])):
             continue
         for at, name in enumerate(header[:4]):
-            headed = is_among(name, words.DATE_WORDS) or key(name).endswith("date")
+            headed = is_among(name, _DATES) or (not at and key(name).endswith("date"))
             below = [grid.cell(row, at) for row in range(top + 1, len(grid.rows))[:_GLANCE]]
             dated = [is_date(cell, headed) and (headed or not is_number(cell)) for cell in below]
             if dated[0] and 2 * sum(dated) >= len(dated) and (headed or not at):
