@@ -125,7 +125,9 @@ def _name_points(ax: "Axes", points: pd.DataFrame, curve: Any) -> None:
     """Put each name on a free side of its point, or leave it out."""
     figure = ax.get_figure(root=True)
     assert figure is not None
-    figure.draw_without_rendering()
+    ax.autoscale_view()
+    if figure.get_layout_engine():
+        figure.draw_without_rendering()
     obstacles = ax.transData.transform(np.vstack([points.to_numpy(), curve]))
     frame = ax.get_window_extent()
     taken: list[Any] = []

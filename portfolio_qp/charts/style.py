@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from functools import cache
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -42,11 +43,11 @@ def styled(ax: "Axes | None", xlabel: str = "", ylabel: str = "", grid: Any = "b
     return ax
 
 
-def label(name: object) -> str:
+def label(name: object, longest: int = _LONGEST_LABEL) -> str:
     """A user's name on one short line."""
     text = "".join(" " if unicodedata.category(c)[0] == "C" else c for c in str(name))
-    half = _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[:half]}…{text[1 - half :]}"
 
 
 def as_text() -> dict[str, Any]:
@@ -56,8 +57,8 @@ def as_text() -> dict[str, Any]:
 
 def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[object]) -> None:
     """Above the axes, where it covers nothing."""
-    labels = [label(name) for name in names]
-    columns = max(2, min(4, 52 // (max(map(len, labels), default=0) + 5)))
+    labels = [label(name, _LONGEST_LABEL + 4) for name in _distinct(names)]
+    columns = max(2, min(4, 56 // (max(map(len, labels), default=0) + 5)))
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "borderaxespad": 0.2}
     box = ax.legend(
         handles,
@@ -65,12 +66,24 @@ def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[object]) -> None:
         ncols=columns,
         frameon=False,
         **place,
-        fontsize=FONT_SIZE,
-        columnspacing=1.2,
+        fontsize=FONT_SIZE - 1,
+        columnspacing=1.0,
+        handlelength=1.6,
+        labelspacing=0.3,
+        borderpad=0.2,
         handletextpad=0.5,
     )
     for text, words in zip(box.get_texts(), labels, strict=True):
-        text.set(text=words, **as_text())
+        text.set(text=words, **as_text() | {"fontsize": FONT_SIZE - 1})
+
+
+def _distinct(names: Sequence[object]) -> list[str]:
+    """Long names without the opening words that they share, as those of a grid's runs."""
+    texts = [str(name) for name in names]
+    long = [text for text in texts if len(text) > _LONGEST_LABEL]
+    words = zip(*(text.split(" ")[:-1] for text in long), strict=False)
+    shared = "".join(f"{same[0]} " for same in takewhile(lambda w: len(set(w)) == 1, words))
+    return [text.removeprefix(shared) if len(long) > 1 and text in long else text for text in texts]
 
 
 @cache

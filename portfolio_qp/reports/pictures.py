@@ -9,15 +9,18 @@ from typing import Any
 from matplotlib import style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import TightLayoutEngine
 
+from portfolio_qp.charts.margins import fit
 from portfolio_qp.charts.readings import on_picture, readings_of
 from portfolio_qp.charts.rows import MOST_BARS
 from portfolio_qp.charts.style import WIDTH
 from portfolio_qp.reports.page import Chart, Explorer
 
-_ROW_HEIGHT, _AROUND_ROWS, _HEIGHT = 0.19, 0.7, 3.2  # inches
-_DPI = 170
+_ROW_HEIGHT, _AROUND_ROWS, _HEIGHT = 0.19, 0.7, 3.3  # inches
+_DPI = 150
+# Hinting takes a fifth of the time, and points closer than a third of a pixel only add bytes.
+_QUICK = {"text.hinting": "no_hinting", "path.simplify_threshold": 0.3}
+_FIRST_GUESS = (0.11, 0.18, 0.86, 0.7)  # of the axes, which decides how many ticks they get
 # A name's "<" is escaped in the SVG, so these patterns find only Matplotlib's own markup.
 _NEEDLESS = re.compile(r'<style.*?</style>|<!--.*?-->|(?<=<g) id="[^"]*"|(?<=>)\n *(?=<)', re.S)
 _PATH, _FINE_DIGITS = re.compile(r'<path d="[^"]*"'), re.compile(r"(?<=\.\d\d)\d+| ?\n")
@@ -35,21 +38,19 @@ def drawn(chart: Chart) -> Figure:
     height = _HEIGHT
     if chart.rows is not None:
         height = _AROUND_ROWS + _ROW_HEIGHT * min(max(chart.rows, 3), MOST_BARS)
-    layout = TightLayoutEngine(pad=0.4)
-    figure = Figure(figsize=(WIDTH, height), dpi=_DPI, layout=layout)
+    figure = Figure(figsize=(WIDTH, height), dpi=_DPI)
     FigureCanvasAgg(figure)
-    chart.draw(figure.add_subplot())
-    # Laid out once: with an engine set, each format would be drawn twice.
-    layout.execute(figure)
-    figure.set_layout_engine(None)
+    ax = figure.add_axes(_FIRST_GUESS)
+    chart.draw(ax)
+    fit(ax)
     return figure
 
 
 def picture_of(chart: Chart) -> Picture:
     """The same bytes on every run, and whatever the user's own style is."""
     svg, png = io.StringIO(), io.BytesIO()
-    own = {"svg.fonttype": "none", "svg.hashsalt": chart.key, "path.simplify_threshold": 0.3}
-    with style.context(["default", own]), warnings.catch_warnings():
+    own = {"svg.fonttype": "none", "svg.hashsalt": chart.key}
+    with style.context(["default", own, _QUICK]), warnings.catch_warnings():
         # A glyph that the fonts here lack is missing only from the PNG: browsers bring their own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = drawn(chart)
