@@ -62,10 +62,9 @@ class Review:
         return self._exposures(tables, jointly=False).rename_axis("group")
 
     def by_factor(self) -> pd.DataFrame:
+        """Those with loadings of their own. A factor model's are in `Allocation.factors`."""
         given = {factor.name: factor.loadings for factor in self.limits.factors}
-        given = {
-            name: table for name, table in given.items() if table is not None
-        }  # not the model's
+        given = {name: table for name, table in given.items() if table is not None}
         tables = {name: t if isinstance(t, dict) else {"default": t} for name, t in given.items()}
         return self._exposures(tables, jointly=True).rename_axis("factor")
 

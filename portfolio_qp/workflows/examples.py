@@ -51,7 +51,9 @@ DEMOS = {
     "min-norm-backtest": Demo(
         "Is the min-norm choice steadier?",
         "min-norm",
-        partial(compare_backtest, vertices=2),
+        lambda strategy: compare_backtest(
+            strategy.replace({"data.start": "2018-01-01"}), vertices=0
+        ),
         "equity",
     ),
     "pairs": Demo(

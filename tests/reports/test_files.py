@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import zipfile
 from itertools import combinations
 from xml.etree import ElementTree
@@ -11,6 +12,7 @@ from matplotlib.text import Text
 from python_calamine import CalamineWorkbook
 
 import portfolio_qp as pq
+from portfolio_qp.reports import spreadsheets
 from portfolio_qp.reports.contents import page_of
 from portfolio_qp.reports.pictures import drawn, picture_of
 from portfolio_qp.reports.terminal import print_result
@@ -103,3 +105,24 @@ def test_the_basket_turns_a_pair_the_way_that_brokers_list_it(tmp_path):
     assert (tmp_path / "basket.csv").read_text().splitlines()[
         1
     ] == "SELL,10000,USD,CASH,IDEALPRO,JPY,DAY,MKT"
+
+
+def test_a_page_of_2000_positions_stays_small_and_lists_the_largest_first(tmp_path):
+    strategy = pq.Strategy(limits={"min_weight": 1e-4, "max_weight": 0.01})
+    result = pq.allocate(strategy, prices=seeded_prices(2000, 12))
+    page = pq.write_report(result, tmp_path).read_text()
+    names = re.findall(r'<th scope="row">(\w+)', page.partition("weights-table")[2])[:2000]
+    assert len(page) < 1_000_000 and result.weights[names].round(9).is_monotonic_decreasing
+    assert len(set(names)) == 2000
+
+
+def test_a_table_too_large_for_a_sheet_goes_on_over_others(awkward, monkeypatch):
+    monkeypatch.setattr(spreadsheets, "MOST_ROWS", 5)
+    monkeypatch.setattr(spreadsheets, "MOST_COLUMNS", 3)
+    result = awkward["allocation"]
+    book = CalamineWorkbook.from_filelike(
+        io.BytesIO(spreadsheets.workbook(result, page_of(result)))
+    )
+    tabs = [book.get_sheet_by_name(n).to_python() for n in book.sheet_names if "Weights" in n]
+    cells = {(row[0], name) for tab in tabs for row in tab[1:] for name in tab[0][1:]}
+    assert len(tabs) == 4 and len(cells) == result.assets.size

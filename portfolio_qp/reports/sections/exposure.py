@@ -15,13 +15,12 @@ def exposure(result: Allocation) -> Parts:
         table = review.by_group().sort_values("exposure", key=abs, ascending=False, kind="stable")
         note = f"A group's share of risk is its members' share of the variance.{unknown}"
         yield Sheet("groups", "By group", table, note=note, bars="exposure")
-    if review.limits.factors:
+    if len(table := review.by_factor()):
         note = (
             "An exposure is the sum of loadings times weights. What the shares of risk leave of "
             f"the variance is not due to these factors.{unknown}"
         )
         looks = dict.fromkeys(["exposure", "benchmark", "active"], RATIO)
-        table = review.by_factor()
         yield Sheet("factor_exposures", "By factor", table, None, note, looks, bars="exposure")
 
 

@@ -44,7 +44,7 @@ def by_month(result: Backtest) -> Parts:
     table = months.set_axis(pd.MultiIndex.from_arrays([periods.year, periods.month])).unstack()
     table = table.rename(columns=lambda month: calendar.month_abbr[month])
     shades = [months.abs().max()] * table.shape[1]
-    for heading, run in (("Year", name), (yardstick.capitalize(), yardstick)):
+    for heading, run in (("Whole year", name), (yardstick.capitalize(), yardstick)):
         own = result._runs[run].equity.loc[equity.index[0] : equity.index[-1]]
         if len(own) > 1:
             table[heading] = statistics.by_calendar(own, "Y").rename(lambda year: year.year)
