@@ -40,6 +40,8 @@ YEAR_TOLERANCE = 0.01
 # The market with most holidays trades on 0.66 of all days; one open four days a week on 0.57.
 FIVE_DAY_DENSITY = 0.6
 _LONGEST_CLOSURE = 14
+# Prices every four weeks, 13 a year, are this much too many to be called monthly.
+OWN_COUNT = 0.05
 
 
 def period_of(dates: pd.Index) -> Period:
@@ -47,11 +49,15 @@ def period_of(dates: pd.Index) -> Period:
     days = day_numbers(dates)
     spacing = _spacing(days)
     period = PERIODS[_rank(spacing)]
-    if period.days[0] <= spacing <= period.days[1]:
+    in_range = period.days[0] <= spacing <= period.days[1]
+    if period is DAILY or (in_range and len(days) < 12):
         return period
-    steps = np.diff(days)
-    usual = steps[steps <= 2 * spacing]
+    # The first and the last period may be cut short, and a hole is no period.
+    steps = np.diff(days[1:-1] if in_range else days)
+    usual = steps[steps <= 1.75 * spacing]
     per_year = DAYS_A_YEAR / usual.mean()
+    if in_range and abs(per_year / period.per_year - 1) <= OWN_COUNT:
+        return period
     per_year = round(per_year) if per_year > 1.5 else round(per_year, 2)
     return replace(period, code="", per_year=per_year, days=(int(usual.min()), int(usual.max())))
 
@@ -80,14 +86,20 @@ def on_one_calendar(
             f'{native.name} prices. Set frequency = "{native.name}" or leave them out.'
         )
     spacing = median(spacings[ranks == rank].tolist())
+    own = period_of(prices.index)
+    shared = not own.code and _fullest(present) > 0.98 and ranks.min() == rank
+    if shared and (frequency is None or own.per_year < period.per_year):
+        apart = f"The prices are about {DAYS_A_YEAR / own.per_year:.0f} days apart"
+        return (
+            prices,
+            own,
+            [f"{apart}, so a year has {own.per_year:g}.", *_holes(prices.index, own)],
+        )
     if frequency is None and not native.days[0] <= spacing <= native.days[1]:
-        if (own := period_of(prices.index)).code or _spacing(days) < 0.9 * spacing:
-            raise InputError(
-                f"The prices of {slowest} are about {spacing:g} days apart, on other dates than "
-                f'the rest. Check the dates, or set frequency = "{native.name}".'
-            )
-        counted = f"The prices are about {spacing:g} days apart, so a year has {own.per_year:g}."
-        return prices, own, [counted, *_holes(prices.index, own)]
+        raise InputError(
+            f"The prices of {slowest} are about {spacing:g} days apart, on other dates than the "
+            f'rest. Check the dates, or set frequency = "{native.name}".'
+        )
     warnings = []
     if ranks.min() < rank:
         warnings.append(
@@ -152,6 +164,12 @@ def year_fractions(dates: pd.Index, per_year: float) -> np.ndarray:
 def day_numbers(dates: pd.Index) -> np.ndarray:
     """Days since 1970."""
     return dates.to_numpy().astype("datetime64[s]", copy=False).view(np.int64) // 86_400
+
+
+def _fullest(present: np.ndarray) -> float:
+    """The largest share of the dates that an asset has, between its first and its last."""
+    spans = len(present) - present.argmax(axis=0) - present[::-1].argmax(axis=0)
+    return float((present.sum(axis=0) / spans).max())
 
 
 def _spacing(days: np.ndarray) -> float:

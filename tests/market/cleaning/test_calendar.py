@@ -48,7 +48,18 @@ def test_the_slowest_asset_sets_the_frequency():
 
 
 @pytest.mark.parametrize(
-    ("freq", "count"), [("14D", 26), ("SME", 24), ("2ME", 6), ("6ME", 2), ("2YE", 0.5), ("2B", 130)]
+    ("freq", "count"),
+    [
+        ("14D", 26),
+        ("SME", 24),
+        ("2ME", 6),
+        ("6ME", 2),
+        ("2YE", 0.5),
+        ("2B", 130),
+        ("3B", 87),
+        ("9D", 41),
+        ("28D", 13),
+    ],
 )
 def test_any_spacing_counts_its_own_periods(freq, count):
     market = market_of(walk(81, freq=freq))
