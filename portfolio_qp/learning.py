@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.cleaning.calendar import period_of
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.allocate import allocate
+from portfolio_qp.workflows.calling import dated_returns
 from portfolio_qp.workflows.study import StrategyLike, as_strategy
 
 try:
@@ -56,9 +58,13 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         """Sets `weights_`, an array in the order of the columns, and `allocation_`."""
         table, strategy = _table(X), as_strategy(self.strategy).replace(self.settings or {})
         defaults: dict[str, Any] = {"data.return_units": "fraction"}
+        if strategy.data.return_units not in (None, "fraction"):
+            raise InputError("X holds returns as fractions. Remove data.return_units.")
         if table.index.inferred_type == "integer":
             defaults["data.frequency"] = strategy.data.frequency or "daily"
-        self.allocation_ = allocate(strategy.replace(defaults), returns=table)
+        strategy = strategy.replace(defaults)
+        self.allocation_ = allocate(strategy, returns=table)
+        self._periods_per_year = _periods_per_year(dated_returns(table, strategy))
         weights = self.allocation_.weights
         if foreign := [n for n in self.allocation_.assets.index if n not in table and weights[n]]:
             raise InputError(f"The portfolio holds {listing(foreign)}. Add them to X.")
@@ -84,10 +90,6 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         return float(ratio * np.sqrt(self._periods_per_year))
 
     @property
-    def _periods_per_year(self) -> float:
-        return self.allocation_.provenance.periods_per_year or 252.0
-
-    @property
     def _cash_return(self) -> float:
         return float(self.allocation_.risk_free / self._periods_per_year)
 
@@ -107,6 +109,13 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         if len(gaps := held.columns[held.isna().any()]):
             raise InputError(f"X lacks returns of {listing(gaps)}. Fill or drop those rows.")
         return pd.Series((held - self._cash_return).dot(self.weights_[self.weights_ != 0]))
+
+
+def _periods_per_year(returns: Any) -> float:
+    """Of X itself, whatever frequency the estimates are made at."""
+    dates = returns.index
+    dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else pd.to_datetime(dates)
+    return float(period_of(dates.tz_localize(None).sort_values()).per_year)
 
 
 def _table(returns: Any) -> pd.DataFrame:

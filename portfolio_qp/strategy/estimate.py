@@ -88,7 +88,9 @@ class View(Table):
 
     long: str | None = None
     short: str | None = None
-    weights: Annotated[dict[str, float], PlainValidator(table_of_numbers), Finite] | None = None
+    weights: (
+        Annotated[dict[str, float], PlainValidator(table_of_numbers), Finite, OrArray] | None
+    ) = None
     expected_return: Number
     confidence: Annotated[Number, Field(gt=0, le=1)] = 0.5
 

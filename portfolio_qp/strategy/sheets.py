@@ -151,8 +151,10 @@ def _by_date(given: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, int | None]
     texts = [at for at, kind in enumerate(frame.dtypes) if kind.kind not in "fiub"]
     if texts and frame.shape[1] <= 2 + len(texts) and frame.iloc[:, texts[0]].notna().any():
         return frame, texts[0]
-    is_long = levels or (frame.shape[1] in (1, 2) and str(frame.columns[0]).lower() in _LABELS)
-    return frame, 0 if is_long else None
+    if levels or frame.shape[1] not in (1, 2):
+        return frame, 0 if levels else None
+    has_codes = frame.index.has_duplicates and frame.dtypes.iloc[0].kind in "iu"
+    return frame, 0 if has_codes or str(frame.columns[0]).lower() in _LABELS else None
 
 
 def _is_date(label: Any) -> bool:

@@ -30,12 +30,18 @@ def with_names(strategy: Strategy, table: pd.DataFrame | None) -> Strategy:
     """Arrays follow `data.assets`, else the data's columns, else a named estimate, else 0, 1, …"""
     given = {key: setting(strategy, key) for key in (*_BY_ASSET, _OF_FACTORS)}
     arrays = {key: value for key, value in given.items() if isinstance(value, Unnamed)}
-    if not arrays:
+    baskets = [view.weights for view in strategy.estimate.views]
+    if not arrays and not any(isinstance(basket, Unnamed) for basket in baskets):
         return strategy
     assets = cache(lambda: _order(strategy, table, [given[key] for key in _BY_ASSET]))
-    changes = {
+    changes: dict[str, Any] = {
         key: _named(key, array, assets, lambda: _factors(given)) for key, array in arrays.items()
     }
+    if baskets:
+        changes["estimate.views"] = views = strategy.to_dict()["estimate"]["views"]
+        for view in views:
+            if isinstance(basket := view.get("weights"), Unnamed):
+                view["weights"] = _named("estimate.views", basket, assets, list)
     return strategy.replace(changes)
 
 
@@ -48,7 +54,7 @@ def _order(strategy: Strategy, table: pd.DataFrame | None, given: list[Any]) -> 
     if data.tickers or data.prices or data.returns:
         return list(data.tickers or load_quotes(data, folder_of(strategy)).prices.columns)
     tables = [value for value in given if isinstance(value, dict | Sheet)]
-    first = min(tables, key=lambda value: isinstance(value, Unnamed))
+    first = min(tables, key=lambda value: isinstance(value, Unnamed), default=())
     return [name for name in first if name != "default"]
 
 

@@ -122,6 +122,13 @@ def test_codes_in_a_long_file_keep_their_zeros(tmp_path):
     assert means["expected_return"].tolist() == pytest.approx(figures(0).iloc[-1].tolist())
 
 
+def test_integer_codes_name_the_assets_of_a_long_frame():
+    codes = dict(zip(NAMES, range(11, 16), strict=True))
+    table = long(figures(0).rename(columns=codes)).rename(columns={"asset": "sid"})
+    means = allocate({"estimate.mean": table}, prices=PRICES.rename(columns=codes)).assets
+    assert means["expected_return"].to_dict() == figures(0).iloc[-1].rename(codes).to_dict()
+
+
 def test_a_currency_pair_earns_the_difference_of_the_rates_of_the_day():
     rates = figures(0).iloc[:, :3].set_axis(["EUR", "USD", "JPY"], axis=1)
     strategy = pq.Strategy(

@@ -169,6 +169,22 @@ def test_the_estimator_fits_predicts_and_scores():
     )
 
 
+def test_the_score_is_yearly_whatever_the_frequency_of_the_estimates():
+    settings = {"data.frequency": "weekly", "limits.max_weight": 0.25}
+    equal = RETURNS.mean(axis=1)
+    score = pq.PortfolioEstimator(settings=settings).fit(RETURNS).score(RETURNS)
+    assert score == pytest.approx(equal.mean() / equal.std() * 252**0.5)
+
+
+def test_a_view_may_be_an_array():
+    def means(weights):
+        views = [{"weights": weights, "expected_return": 0.1}]
+        strategy = pq.Strategy(estimate={"mean": "black-litterman", "views": views})
+        return pq.allocate(strategy, prices=PRICES).assets["expected_return"]
+
+    assert means(np.array([0, 1, 0, -1])).equals(means({"B": 1, "D": -1}))
+
+
 def test_the_estimator_is_tuned_within_a_pipeline():
     pipeline = Pipeline([("fill", SimpleImputer()), ("hold", pq.PortfolioEstimator())])
     caps, folds = [0.25, 0.3, 1], TimeSeriesSplit(2)
