@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from portfolio_qp import InfeasibleError, SolverError
+from portfolio_qp import InfeasibleError, SolverError, UnboundedError
 from portfolio_qp.qp import AbsCost, AbsRows, Factored, Problem, certify
 from portfolio_qp.qp.certificate import hold_along
 from portfolio_qp.qp.transforms.split import split
@@ -60,6 +60,15 @@ def test_a_conflict_in_a_mandate_is_proved_without_pivots():
         solve(problem, max_iterations=40)
     assert "abs_rows[1]" in caught.value.conflict and min(caught.value.proof[4:]) >= 0
     assert least_violation(problem) > 0 == least_violation(mandate(300, 60, shift=0.02))
+
+
+@pytest.mark.parametrize("start", [None, 1e12])
+def test_a_point_far_out_on_a_ray_is_no_optimum(start):
+    bounded = mandate(60, 10)
+    ray = np.linalg.svd(np.vstack([bounded.P.F, bounded.A, bounded.G]))[2][-1]
+    problem = Problem(bounded.P, bounded.q, bounded.G, bounded.h, bounded.A, bounded.b)
+    with pytest.raises(UnboundedError):
+        solve(problem, warm_start=start and -start * np.sign(bounded.q @ ray) * ray)
 
 
 def test_scenario_rows_with_variables_of_their_own():

@@ -33,7 +33,9 @@ def active_set(form: StandardForm, start: Point | None, effort: Effort) -> Point
 
 def optimal_walk(form: StandardForm, start: Point | None, effort: Effort) -> "Walk":
     """A walk that has reached the optimum. Its variables are the form's, then the artificials."""
-    z = form.inside(np.zeros(form.cost.size) if start is None else start.z)
+    # Far out on a ray every slope looks like rounding, so such a start could pass for an optimum.
+    is_usable = start is not None and not form.runs_away(form.inside(start.z))
+    z = form.inside(start.z if start and is_usable else np.zeros(form.cost.size))
     for _ in range(_RESTARTS):
         walk = _feasible_walk(form, z, effort)
         walk.descend()

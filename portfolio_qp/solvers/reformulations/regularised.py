@@ -20,7 +20,4 @@ def regularised_split(transformed: Split, kind: Regularisation, effort: Effort) 
         parts = inner.recover(active_set(inner.form, None, effort).z)
     except InfeasibleError as error:
         raise StalledError(str(error)) from None
-    near = transformed.lift(expanded.recover(parts))
-    return active_set(
-        transformed.form, None if transformed.form.runs_away(near.z) else near, effort
-    )
+    return active_set(transformed.form, transformed.lift(expanded.recover(parts)), effort)
