@@ -24,8 +24,9 @@ _STEPS, _PATIENCE, _CORRECTORS, _TO_BOUNDARY = 200, 15, 2, 0.995
 # The crossover is tried once this share of the first gap is left and few bounds change sides, and
 # whatever they do below the second share. Below the third, only rounding is left.
 _NEAR, _VERY_NEAR, _SPENT = 1e-3, 1e-9, 1e-24
-# A gap that grows this many times calls for a wider start.
-_ASTRAY = 100.0
+# So many idle steps before the gap has halved call for a wider start.
+_FALSE_START = 3
+# A cost this many times the median is a ban.
 _PROHIBITIVE = 1e6
 _FEW_CHANGES, _CROSSOVER_ROUNDS = 3, 4
 
@@ -55,12 +56,12 @@ def interior_point(form: StandardForm, _: Point | None, effort: Effort) -> Point
     with np.errstate(all="ignore"):  # a path that overflows is given up
         path = _Path(form)
         try:
-            return _follow(path, effort, _ASTRAY)
+            return _follow(path, effort, is_first=True)
         except _TooNearError:
-            return _follow(_Path(form, max(peak(path.z), form.usual_size)), effort, np.inf)
+            return _follow(_Path(form, max(peak(path.z), form.usual_size)), effort, is_first=False)
 
 
-def _follow(path: "_Path", effort: Effort, most: float) -> Point:
+def _follow(path: "_Path", effort: Effort, *, is_first: bool) -> Point:
     form, holds, guess = path.form, np.zeros(path.at.size, dtype=bool), None
     least, idle, threshold = np.inf, 0, _NEAR
     for _ in range(_STEPS):
@@ -78,7 +79,7 @@ def _follow(path: "_Path", effort: Effort, most: float) -> Point:
         least, idle = (left, 0) if left < 0.8 * least else (least, idle + 1)
         if idle:
             refute(form, form.inside(path.z), move.y)
-        if left > most:
+        if is_first and idle > _FALSE_START and least > 0.5:
             raise _TooNearError
         if idle > _PATIENCE or left < _SPENT:
             break
