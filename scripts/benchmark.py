@@ -17,6 +17,7 @@ from portfolio_qp import read_prices
 # Each is a module in benchmarking/ whose run(daily, weekly) prints Markdown tables.
 SECTIONS = [
     "family",
+    "large",
     "pairs",
     "reading",
     "risk_model",
