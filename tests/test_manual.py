@@ -30,6 +30,7 @@ HOMES = {
     "screen": "pair-trading",
     "signals": "pair-trading",
     "orders": "rebalancing",
+    "tax": "accounts",
     "report": "reports",
     "backtest": "backtesting",
 }

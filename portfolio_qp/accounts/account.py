@@ -1,14 +1,20 @@
 """What an account holds, priced in the deposit currency and matched to the strategy's names."""
 
 import datetime as dt
+import math
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
+from portfolio_qp.accounts.lots import Lots
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import Holdings, Market
 from portfolio_qp.models.books.book import Book, Dealing
 from portfolio_qp.models.books.margin_rates import REG_T
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.orders import OrderSettings
 
 
@@ -37,8 +43,14 @@ class Prices:
             {name: min(dates[base], dates[quote]) for name, (base, quote) in sides.items()},
         )
 
+    def beside(self, prices: dict[str, float], day: dt.date) -> "Prices":
+        """With these prices too, which take the place of any that it has."""
+        dates = self.dates | dict.fromkeys(prices, pd.Timestamp(day))
+        return Prices(self.unit | prices, self.quoted | prices, dates)
+
     def staleness(self, names: list[str], today: dt.date, most_days: int) -> str | None:
-        stale = [name for name in names if (today - self.dates[name].date()).days > most_days]
+        ages = {day: (today - day.date()).days for day in {self.dates[name] for name in names}}
+        stale = [name for name in names if ages[self.dates[name]] > most_days]
         if not stale:
             return None
         oldest = min(self.dates[name] for name in stale).date()
@@ -57,8 +69,10 @@ class Account:
     reserved: float  # cash that backs short positions outside the strategy
     prices: Prices
     dealing: Dealing
+    flow: float = 0.0  # the deposit or withdrawal that the cash includes
+    lots: Lots | None = None
 
-    @property
+    @cached_property
     def equity(self) -> float:
         values = (quantity * self.prices.unit[name] for name, quantity in self.quantities.items())
         return self.cash - self.reserved + self.dealing.funded * sum(values)
@@ -66,6 +80,31 @@ class Account:
     def weights(self) -> dict[str, float]:
         unit, equity = self.prices.unit, self.equity
         return {name: quantity * unit[name] / equity for name, quantity in self.quantities.items()}
+
+    def after(self, names: list[str], quantities: Array, fees: Array) -> "Account":
+        """Once it holds these quantities. Its lots are not carried on."""
+        held = dict(zip(names, quantities.tolist(), strict=True))
+        orders = (self.prices.unit[n] * (q - self.quantities.get(n, 0.0)) for n, q in held.items())
+        cash = self.cash - self.dealing.funded * math.fsum(orders) - float(fees.sum())
+        held = {name: quantity for name, quantity in held.items() if quantity}
+        return Account(held, round(cash, 8) + 0.0, self.reserved, self.prices, self.dealing)
+
+    def joined(self, others: Iterable["Account"]) -> "Account":
+        """As one account, without lots."""
+        parts, quantities = [self, *others], Counter[str]()
+        for part in parts:
+            quantities.update(part.quantities)
+        cash, reserved, flow = map(
+            sum, zip(*((p.cash, p.reserved, p.flow) for p in parts), strict=True)
+        )
+        return Account(dict(quantities), cash, reserved, self.prices, self.dealing, flow)
+
+    def require_equity(self) -> None:
+        if not 0 < self.equity < math.inf:
+            raise InputError(
+                f"The account's equity comes to {self.equity:,.2f}, so there is nothing to "
+                "allocate. Check the CASH row of the holdings, and any withdrawal."
+            )
 
 
 def open_account(
@@ -111,13 +150,7 @@ def open_account(
     )
     cash = holdings.cash * scale if dealing.funded or equity is None else scale
     inside = {name: quantity for name, quantity in quantities.items() if name not in kept}
-    account = Account(inside, cash + deposit, reserved, prices, dealing)
-    if not 0 < account.equity < float("inf"):
-        raise InputError(
-            f"The account's equity comes to {account.equity:,.2f}, so there is nothing to "
-            "allocate. Check the CASH row of the holdings, and any withdrawal."
-        )
-    return account, warnings
+    return Account(inside, cash + deposit, reserved, prices, dealing, deposit), warnings
 
 
 def _outside(
@@ -142,6 +175,8 @@ def _outside(
         )
     if settings.outside == "keep":
         return outside, [f"{held} They are kept, and count for neither equity nor limits."]
+    if settings.trade == "buy-only":
+        raise InputError(f'{held} Buy-only orders cannot sell them. Set orders.outside to "keep".')
     if unpriced := [name for name in outside if name not in prices.unit]:
         raise InputError(
             f"{listing(unpriced)} cannot be sold without a price. Add it to the price data, or "

@@ -1,73 +1,151 @@
 """A plan's rounded book: whether it meets the limits, and whether it would stay as it is."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from portfolio_qp.accounts.plan import Desk, Plan, make_plan
-from portfolio_qp.errors import listing
-from portfolio_qp.models.rows import excess
+from portfolio_qp.accounts.desk import Desk
+from portfolio_qp.accounts.guard import ON_ORDERS
+from portfolio_qp.accounts.plan import Plan, make_plan
+from portfolio_qp.errors import NoAnswerError, listing
+from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, excess
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 
 _REHEARSALS = 6
+# A larger book is solved once: a rehearsal would cost as much again.
+_LARGEST_REHEARSED = 200
 _SMALL_CHANGE = 0.01
+# No whole lots meet an equality exactly, so a hundredth of a point is near enough.
+_EQUAL = 1e-4
+
+
+class Checked(NamedTuple):
+    name: str
+    side: str
+    value: float
+    bound: float
+    met: bool
+
+    @property
+    def excess(self) -> float:
+        over = self.value - self.bound
+        return {"min": -over, "max": over}.get(self.side, abs(over))
 
 
 def rehearsed(desk: Desk, plan: Plan, notes: list[str]) -> Plan:
     """Run again on the resulting book, and fold in any further orders, until there are none."""
-    rows = {limit.name: limit for limit in plan.outcome.program.limits}
-    if "turnover" in rows and excess(rows["turnover"], plan.outcome.x) > -CERTIFIED:
-        notes.append("The turnover limit binds, so another run would trade further.")
+    rounding, trial, outcome = plan.rounding, plan, plan.outcome
+    if not plan.orders.any():
         return plan
-    rounding, trial = plan.rounding, plan
+    for limit in outcome.model.limits:
+        if limit.name in ON_ORDERS and excess(limit, outcome.x) > -1e-7 * max(
+            limit.standing(outcome.x)[1], 1
+        ):
+            notes.append(f"The {limit.name} limit binds, so another run may trade further.")
+            return plan
     # A target may follow the book by about its rounding error. Beyond that it is another target.
     allowance = _SMALL_CHANGE / 10 + 2 * np.abs(plan.weights() - rounding.target).sum()
-    for _ in range(_REHEARSALS):
-        if np.array_equal(trial.quantities, rounding.held):
+    is_cheap = not plan.decision.follows or outcome.x.size <= _LARGEST_REHEARSED
+    for _ in range(_REHEARSALS * is_cheap):
+        if not trial.orders.any():
             return trial
-        again = make_plan(desk, trial.after(), from_here=True)
-        if np.array_equal(again.quantities, again.rounding.held):
+        try:
+            again = make_plan(desk, trial.after(), earlier=plan)
+        except NoAnswerError:
+            break
+        if not again.orders.any():
             return trial
         final = again.after().quantities
         trial = replace(plan, quantities=np.array([final.get(name, 0.0) for name in plan.names]))
-        values = np.abs(trial.quantities - rounding.held) * rounding.unit
+        values = np.abs(trial.orders) * rounding.unit
         too_small = ((values > 0) & (values < rounding.min_order)).any()
+        barred = (
+            (trial.quantities < rounding.lowest) | (trial.quantities > rounding.highest)
+        ).any()
         strays = (
             final.keys() - set(plan.names)
             or np.abs(trial.weights() - plan.weights()).sum() > allowance
         )
-        if too_small or strays or rounding.violation(trial.quantities):
+        if too_small or barred or strays or rounding.violation(trial.quantities):
             break
     notes.append(
-        "The target depends on the holdings, through trading costs, locks or the tie-break, so "
-        "another run after these orders would give more."
+        "The target depends on the holdings, through trading costs, limits on orders or the "
+        "tie-break, so another run after these orders may give more."
+        if plan.decision.follows
+        else "Whole lots and the least order leave a book on which another run would give more."
     )
     return plan
 
 
-def checked_limits(plan: Plan) -> pd.DataFrame:
-    """Every hard limit, on the rounded book."""
-    model, x = plan.outcome.model, plan.to_point(plan.weights())
+def checked_limits(desk: Desk, plan: Plan, gains: float) -> list[Checked]:
+    """Every hard limit as it was stated, on the rounded book. `gains` are those it realises."""
+    model, to_point = plan.decision.stated, plan.steering.guard.to_point
+    x, ordered = (
+        to_point(plan.weights()),
+        to_point(plan.quantities * plan.rounding.unit / plan.account.equity),
+    )
+    limits = [o for o in (*model.limits, *model.holdings) if model.penalty(o) == np.inf]
     rows = [
-        (limit.name, limit.side, *limit.standing(x), excess(limit, x) <= CERTIFIED)
-        for limit in model.limits
-        if limit.name not in ("locked", "margin") and model.penalty(limit) == np.inf
+        _checked(limit, ordered if limit.name in ON_ORDERS else x, limits)
+        for limit in limits
+        if limit.name not in ("margin", *OF_THE_ACCOUNT)
     ]
     if model.book.margin is not None:
         used, most = model.margin_used(x) or 0.0, model.book.margin.limit
-        rows.insert(0, ("margin", "max", used, most, used <= most + CERTIFIED))
-    if plan.outcome.objective.cap is not None:
-        (name, cap), risk = plan.outcome.objective.cap, model.risk.value(x)
-        rows.append((name, "max", risk, cap, risk <= cap + CERTIFIED))
-    return pd.DataFrame(rows, columns=["name", "side", "value", "bound", "met"]).set_index("name")
+        rows.insert(0, Checked("margin", "max", used, most, used <= most + CERTIFIED))
+    if (cap := desk.decider.mandate.objective.cap) is not None:
+        risk = model.risk.value(x)
+        rows.append(Checked(cap.name, "max", risk, cap.bound, risk <= cap.bound * (1 + _EQUAL)))
+    if capped := plan.request.gains:
+        rows.append(Checked("realised_gain", "max", gains, capped.cap, gains < capped.cap + 0.005))
+    return rows
 
 
-def unmet(checked: pd.DataFrame) -> list[str]:
-    """Whole lots always leave a little cash, so the budget counts only when it is well off."""
+def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
+    """Whole lots and bands leave a little cash, so the budget counts only when it is well off."""
+    stated, x, way = plan.decision.stated, plan.outcome.x, plan.steering.settings.trade
+    stuck = {o.name for o in stated.limits if plan.request.way and excess(o, x) > 10 * CERTIFIED}
+    if plan.request.way and (cap := plan.outcome.objective.cap):
+        stuck |= {row.name for row in checked if row.name == cap.name and row.bound < cap.bound}
+    slack = max(_SMALL_CHANGE, plan.steering.cash_width)
     missed = [
-        f"{name} ({row['value']:.4g} for {row['bound']:.4g})"
-        for name, row in checked.iterrows()
-        if not row["met"] and (name != "budget" or abs(row["value"] - row["bound"]) > _SMALL_CHANGE)
+        row
+        for row in checked
+        if not row.met and (row.name != "budget" or abs(row.value - row.bound) > slack)
     ]
-    return [f"After rounding, these limits are not met: {listing(missed)}."] if missed else []
+    if broken := [_told(row) for row in missed if row.name in stuck]:
+        yield f"The holdings break limits that {way} orders cannot mend: {listing(broken)}."
+    if rough := [_told(row) for row in missed if row.name not in stuck]:
+        causes = "rounding and within the bands" if plan.steering.widths.any() else "rounding"
+        yield f"After {causes}, these limits are not met: {listing(rough)}."
+
+
+def _checked(limit: Limit, x: Array, limits: list[Limit]) -> Checked:
+    (value, bound), beyond = limit.standing(x), excess(limit, x)
+    met = beyond <= CERTIFIED or beyond <= _EQUAL * (
+        1.0 if limit.side == "equal" or _is_pinned(limit, x, limits) else abs(bound) / 100
+    )
+    return Checked(limit.name, limit.side, value, bound, bool(met))
+
+
+def _is_pinned(limit: Limit, x: Array, limits: list[Limit]) -> bool:
+    """Whether a floor and a cap leave no room between them, for all that passes this one."""
+    if not isinstance(limit, Bound):
+        return False
+    opposite = np.full(x.size, np.nan)
+    for other in limits:
+        if isinstance(other, Bound) and other.side != limit.side:
+            opposite[other.variables] = other.bounds
+    passed = (x[limit.variables] > limit.bounds) == (limit.side == "max")
+    passed &= x[limit.variables] != limit.bounds
+    return bool((opposite[limit.variables] == limit.bounds)[passed].all())
+
+
+def _told(row: Checked) -> str:
+    """With the digits that tell the two figures apart."""
+    digits = next(n for n in count(4) if f"{row.value:.{n}g}" != f"{row.bound:.{n}g}")
+    return f"{row.name} ({row.value:.{digits}g} for {row.bound:.{digits}g})"

@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.accounts.plan import Desk, Plan, make_plan
+from portfolio_qp.accounts.desk import Desk
+from portfolio_qp.accounts.plan import Plan, make_plan
 from portfolio_qp.errors import NoAnswerError
 
 
 def needless_orders(desk: Desk, plan: Plan) -> Iterator[str]:
     """It warns only where the remedy, tried, gives fewer."""
-    book, mandate = plan.outcome.model.book, desk.mandate
-    if plan.account.dealing.funded or mandate.settings.tie_break == "min-margin":
+    book = plan.outcome.model.book
+    if plan.account.dealing.funded or plan.outcome.model.tie_break == "min-margin":
         return
     ordered = np.isin(book.pair_names, _ordered(plan))
     if not ordered.any() or np.linalg.matrix_rank(book.legs[:, ordered]) == ordered.sum():
         return
-    settings = mandate.settings.model_copy(update={"tie_break": "min-margin"})
-    cheapest = replace(mandate, settings=settings)
+    cheapest = replace(plan.request, tie_break="min-margin")
     try:
-        fewer = len(_ordered(make_plan(replace(desk, mandate=cheapest), plan.account)))
+        fewer = len(_ordered(make_plan(desk, plan.account, cheapest)))
     except NoAnswerError:
         return
     if fewer < (count := len(_ordered(plan))):

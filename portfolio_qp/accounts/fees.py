@@ -10,13 +10,27 @@ from portfolio_qp.qp.arrays import Array, Indices
 
 @dataclass(frozen=True, eq=False)
 class Fees:
-    rates: Array | float = 0.0  # by instrument, as shares of the value traded
-    fixed: float = 0.0  # for an order
+    """An order of value v costs max(rate·v, least) + fixed."""
+
+    rates: Array | float = 0.0  # by instrument
+    fixed: float = 0.0
+    least: float = 0.0
 
     @classmethod
     def of(cls, costs: Costs, places: Indices) -> "Fees":
-        return cls(costs.trade.at(places, 0.0), costs.settings.fixed)
+        return cls(costs.trade.at(places, 0.0), costs.settings.fixed, costs.settings.min_commission)
 
-    def on(self, traded: Array) -> Array:
-        """By instrument, for the values bought or sold."""
-        return np.asarray(self.rates * np.abs(traded) + self.fixed * (traded != 0))
+    @property
+    def are_due(self) -> bool:
+        return bool(self.fixed or self.least or np.any(self.rates))
+
+    def on(self, traded: Array, which: Indices | int | slice = slice(None)) -> Array:
+        """For the values bought or sold of each instrument, or of those that `which` lists."""
+        rates = self.rates[which] if isinstance(self.rates, np.ndarray) else self.rates
+        fees: Array = (np.maximum(rates * np.abs(traded), self.least) + self.fixed) * (traded != 0)
+        return fees
+
+    def break_even(self) -> Array:
+        """The value below which an order is worth less than its fee."""
+        kept = np.where(np.less(self.rates, 1), np.subtract(1, self.rates), 1.0)
+        return np.asarray(np.maximum(self.fixed / kept, self.fixed + self.least))

@@ -74,6 +74,8 @@ class Ledger:
         self.layout, self.terms, self.cash = layout, terms, capital
         self.costs = 0.0  # of trading
         self.financing = 0.0  # borrow fees and interest on debt
+        self.orders = 0
+        self.gains = np.zeros(len(layout.assets))  # from prices and carry, before any costs
         self.aim = Target(np.zeros(layout.where.shape))
         self.journal = Journal(layout.where, len(layout.assets)) if layout.has_pairs else None
         self._hold(self.aim.legs)
@@ -97,6 +99,7 @@ class Ledger:
             self.journal.interest += years * terms.cash_rate * self.equity
             interest += years * float(swapped.sum())
         fees = float(borrow.sum()) + years * terms.debt_rate * max(-self.cash, 0.0)
+        self.gains += self.values * (returns + years * terms.carry)
         self.cash += interest - fees
         self.financing += fees
         self._hold(after)
@@ -115,24 +118,34 @@ class Ledger:
         premium = (self.terms.debt_rate - self.terms.cash_rate) * min(self.cash, 0.0)
         return np.asarray(premium * taken / (taken.sum() or 1.0))
 
-    def trade(self, target: Target) -> float:
-        """Reach the target as shares of the equity left after fees. Returns the turnover."""
-        shares, before = map(self.layout.by_instrument, (target.legs, self.legs))
+    def reached(self, target: Target, moving: Mask | bool = True) -> Array:
+        """The legs with these positions at their shares of the equity that is left after fees."""
         equity, fees = self.equity, 0.0
         for _ in range(50):
-            traded = np.abs(shares * (equity - fees) - before)
-            due = self.terms.fees.on(traded * (traded > 1e-12 * equity))
-            fees, earlier = min(float(due.sum()), equity), fees
+            legs = np.where(moving, target.legs * (equity - fees), self.legs)
+            fees, earlier = min(float(self._orders(legs)[1].sum()), equity), fees
             if abs(fees - earlier) <= 1e-15 * equity:
                 break
-        after = target.legs * (equity - fees)
+        return np.where(moving, target.legs * (equity - fees), self.legs)
+
+    def trade(self, target: Target, legs: Array) -> float:
+        """Hold these legs, on the way to the target. Returns the turnover."""
+        equity, (traded, due) = self.equity, self._orders(legs)
+        fees = min(float(due.sum()), equity)
         if self.journal:
             paid = due * fees / (due.sum() or 1.0)
-            self.journal.traded(self.legs, after, paid, self.layout.funded, equity)
-        self._hold(after)
+            self.journal.traded(self.legs, legs, paid, self.layout.funded, equity)
+        self._hold(legs)
         self.cash = equity - fees - float(self.values.sum())
         self.costs, self.aim = self.costs + fees, target
+        self.orders += int(np.count_nonzero(traded))
         return float(traded.sum() / equity)
+
+    def _orders(self, legs: Array) -> tuple[Array, Array]:
+        """By instrument: the value traded, and its fee."""
+        traded = np.abs(self.layout.by_instrument(legs) - self.layout.by_instrument(self.legs))
+        traded *= traded > 1e-12 * self.equity
+        return traded, self.terms.fees.on(traded)
 
     def close(self, positions: Mask) -> None:
         """Turn positions into cash at their last value."""

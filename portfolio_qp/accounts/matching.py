@@ -1,69 +1,78 @@
 """Holdings, read and matched to the names and prices of a strategy."""
 
-import os
 import re
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
-from typing import TypeAlias
-
-import pandas as pd
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from portfolio_qp.accounts.account import Prices
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names
-from portfolio_qp.market import Holdings, read_holdings
+from portfolio_qp.market import Holdings, HoldingsLike, load_accounts, load_holdings
+from portfolio_qp.market.holdings import Options
 from portfolio_qp.strategy.orders import OrderSettings
-
-HoldingsLike: TypeAlias = str | os.PathLike[str] | Mapping[str, float] | pd.Series | pd.DataFrame
 
 # A file from a few days ago is off by less than this.
 _PRICE_GAP = 0.1
+_STYLES = ("encoding", "decimal", "date_order", "sheet", "symbol_column", "quantity_column")
 
 
-def matched_holdings(
-    source: HoldingsLike, settings: OrderSettings, currency: str | None, universe: Names
-) -> Holdings:
-    """Symbols that differ from an asset only in case or punctuation, as BRK.B, take its name."""
-    known = universe.place
+def read_accounts(
+    source: HoldingsLike, settings: OrderSettings, currency: str | None
+) -> tuple[dict[str, Holdings | InputError], tuple[str, ...]]:
+    """By account, with the files' own warnings. Merged accounts are one, which has no name."""
+    options = Options(settings.symbols, currency, **{k: getattr(settings, k) for k in _STYLES})
     try:
-        held = read_holdings(
-            source,
-            symbols=settings.symbols,
-            currency=currency,
-            encoding=settings.encoding,
-            decimal=settings.decimal,
-        )
+        if settings.accounts == "separate":
+            accounts, warnings = load_accounts(source, options)
+        elif settings.accounts == "merged":
+            accounts, warnings = {"": load_holdings(source, options)}, ()
+        else:
+            whole = load_holdings(source, options, merging=False)
+            parts = whole.accounts.items()
+            accounts, warnings = {n: replace(own, warnings=()) for n, own in parts}, whole.warnings
     except InputError as error:
-        raise InputError(str(error).replace("(--decimal)", "in [orders]")) from None
-    spellings: dict[str, list[str]] = {}
-    for name in known:
-        spellings.setdefault(_spelling(name), []).append(name)
-    names = {symbol: universe.spelled(symbol) for symbol in held.amounts.index}
-    respelled = {
-        symbol: alike[0]
-        for symbol, name in names.items()
-        if name not in known and len(alike := spellings.get(_spelling(name), [])) == 1
-    }
-    names |= respelled
-    notes = [f"{symbol} as {name}" for symbol, name in respelled.items()]
-    return replace(
-        held,
-        amounts=held.amounts.groupby(names, sort=False).sum(),
-        values=held.values.groupby(names, sort=False).sum(),
-        listed_abroad={names[symbol]: code for symbol, code in held.listed_abroad.items()},
-        warnings=(
-            *held.warnings,
-            *[f"The holdings were read with {listing(notes)}."] * bool(notes),
-        ),
-    )
+        raise InputError(_as_keys(str(error))) from None
+    if not accounts:
+        raise InputError("Weights do not say how large each account is. Give quantities or values.")
+    return {name: _reworded(own) for name, own in accounts.items()}, tuple(map(_as_keys, warnings))
+
+
+@dataclass(frozen=True, eq=False)
+class Speller:
+    universe: Names
+
+    def matched(self, held: Holdings) -> Holdings:
+        """A symbol that differs from an asset only in case or punctuation takes its name."""
+        known, symbols = self.universe.place, held.amounts.index.tolist()
+        names = {
+            s: self.universe.spelled(s) for s in symbols if s not in known or self.universe.pairs
+        }
+        respelled = {
+            symbol: alike[0]
+            for symbol, name in names.items()
+            if name not in known and len(alike := self._spellings.get(_spelling(name), [])) == 1
+        }
+        held = held.renamed(names | respelled) if names else held
+        if not (notes := [f"{symbol} as {name}" for symbol, name in respelled.items()]):
+            return held
+        said = f"The holdings were read with {listing(notes)}."
+        return replace(held, warnings=(*held.warnings, said))
+
+    @cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        spellings: dict[str, list[str]] = {}
+        for name in self.universe.place:
+            spellings.setdefault(_spelling(name), []).append(name)
+        return spellings
 
 
 def doubts(held: Holdings, prices: Prices, converted: Collection[str]) -> Iterator[str]:
     """Where the broker's own figures disagree with the price data."""
-    quantities = held.amounts.to_dict() if held.unit == "quantity" else {}
+    quantities = held.amounts.to_dict() if held.unit == "quantity" and len(held.values) else {}
     differing = [
         f"{name} ({value / quantities[name]:,.6g} against {prices.unit[name]:,.6g})"
-        for name, value in held.values.to_dict().items()
+        for name, value in (held.values.to_dict() if quantities else {}).items()
         if quantities.get(name) and isinstance(name, str) and name in prices.unit
         if abs(value / (quantities[name] * prices.unit[name]) - 1) > _PRICE_GAP
     ]
@@ -86,3 +95,14 @@ def doubts(held: Holdings, prices: Prices, converted: Collection[str]) -> Iterat
 
 def _spelling(name: str) -> str:
     return re.sub(r"[ ./_-]", ".", name.upper())
+
+
+def _reworded(held: Holdings | InputError) -> Holdings | InputError:
+    if isinstance(held, InputError):
+        return InputError(_as_keys(str(held)))
+    return replace(held, warnings=tuple(map(_as_keys, held.warnings))) if held.warnings else held
+
+
+def _as_keys(text: str) -> str:
+    """The reader names flags of `holdings`, which here are keys."""
+    return re.sub(r"\(--[a-z-]+\)", "in [orders]", text)

@@ -5,7 +5,7 @@ share a leg form a bundle, which is traded as a whole or not at all.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self
 
@@ -39,7 +39,7 @@ class PairRounding(Rounding):
         """`chosen` marks each instrument among the book's assets."""
         positions = x[book.decisions] * (np.abs(x[book.decisions]) > CERTIFIED)
         return cls(
-            **vars(rounding),
+            **{field.name: getattr(rounding, field.name) for field in fields(rounding)},
             pairs=book.pair_names,
             legs=chosen @ book.legs,
             positions=positions,
@@ -100,7 +100,7 @@ class PairRounding(Rounding):
         values = np.linalg.norm(self._steps * self.unit[:, None], axis=0)
         while stride <= max(counts.max(initial=0), 1):
             trials = np.vstack([counts, self._usable(counts + stride * moves)])
-            hard, soft = self._standing(self._book(trials), self.equity)
+            hard, soft, _ = self._standing(self._book(trials), self.equity)
             near = (np.abs(trials - start) <= np.maximum(_LEEWAY, np.abs(counts - start))).all(1)
             relief = hard[0] - hard if hard[0] else (soft[0] - soft) * (near & (hard == 0))
             if (better := relief > NEGLIGIBLE).any():

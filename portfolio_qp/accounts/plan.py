@@ -3,38 +3,19 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from portfolio_qp.accounts.account import Account
-from portfolio_qp.accounts.bands import due
-from portfolio_qp.accounts.fees import Fees
+from portfolio_qp.accounts.bands import Aim, Steering, due
+from portfolio_qp.accounts.decision import Decision, Request
+from portfolio_qp.accounts.desk import Desk
+from portfolio_qp.accounts.guard import Guard
 from portfolio_qp.accounts.pair_rounding import PairRounding
 from portfolio_qp.accounts.rounding import Rounding
-from portfolio_qp.errors import InfeasibleError, InputError
-from portfolio_qp.estimates.names import Values
-from portfolio_qp.estimates.sample import Sample
-from portfolio_qp.models.explain.answer import answer
-from portfolio_qp.models.mandate import Mandate
-from portfolio_qp.models.model import Model
+from portfolio_qp.errors import InfeasibleError
 from portfolio_qp.models.objectives.objective import Outcome
-from portfolio_qp.models.rows import Limit, excesses
-from portfolio_qp.models.situation import Current
-from portfolio_qp.qp.arrays import Array, Matrix
+from portfolio_qp.models.rows import excess
+from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
-from portfolio_qp.strategy.orders import OrderSettings
-
-FRACTION = 1e-4  # the lot when `lot = 0` asks for fractions
-
-
-@dataclass(frozen=True, eq=False)
-class Desk:
-    """What a plan needs beside the account: one date's data, and `[orders]` matched to names."""
-
-    mandate: Mandate
-    sample: Sample
-    settings: OrderSettings
-    lots: Values
-    locked: frozenset[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,116 +23,154 @@ class Plan:
     """Vectors run over `names`: the instruments that are held or wanted."""
 
     account: Account
-    outcome: Outcome
+    request: Request
+    decision: Decision
     names: list[str]
+    steering: Steering
+    aim: Aim
     rounding: Rounding
-    to_point: "PointMap"
     quantities: Array
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.decision.outcome
+
+    @property
+    def target(self) -> Array:
+        return self.steering.guard.to_point.target
+
+    @property
+    def orders(self) -> Array:
+        return np.round(self.quantities - self.rounding.held, 9)
 
     def after(self) -> Account:
         """The account once the orders are filled."""
-        rounding, account = self.rounding, self.account
-        paid = account.dealing.funded * (self.quantities - rounding.held) @ rounding.unit
-        cash = round(float(account.cash - paid - rounding.fees(self.quantities).sum()), 8) + 0.0
-        held = {n: float(q) for n, q in zip(self.names, self.quantities, strict=True) if q}
-        return replace(account, quantities=held, cash=cash)
+        return self.account.after(self.names, self.quantities, self.rounding.fees(self.quantities))
 
     def weights(self) -> Array:
         return self.quantities * self.rounding.unit / self.rounding.equity_after(self.quantities)
 
 
-@dataclass(frozen=True, eq=False)
-class PointMap:
-    """The model's x for weights of the instruments, as a change from the optimum."""
-
-    optimum: Array
-    target: Array
-    slopes: Matrix  # instruments × x
-
-    def __call__(self, weights: Array) -> Array:
-        return np.asarray(self.optimum + (weights - self.target) @ self.slopes)
-
-
-def make_plan(desk: Desk, account: Account, *, from_here: bool = False) -> Plan:
-    """With `from_here`, prefer single moves from the present book to a fresh rounding."""
-    settings, locked, weights = desk.settings, desk.locked, account.weights()
-    model, dealing = desk.mandate.model(desk.sample, Current(weights, locked)), account.dealing
-    outcome, book = answer(desk.mandate, model), model.book
-    instruments = book.names[book.instruments]
-    wanted = dict(zip(instruments, outcome.x[book.instruments], strict=True))
-    wanted = {name: weight for name, weight in wanted.items() if abs(weight) > CERTIFIED}
-    if in_legs := bool(book.pairs) and dealing.funded:  # legs that cancel may not after rounding
-        active = book.legs[:, np.abs(outcome.x[book.decisions]) > CERTIFIED].any(axis=1)
-        wanted = dict.fromkeys(np.array(book.assets)[active].tolist(), 0.0) | wanted
-    names = [n for n in dict.fromkeys([*instruments, *weights]) if n in wanted or n in weights]
-    target, present = (np.array([part.get(n, 0.0) for n in names]) for part in (wanted, weights))
-    chosen = np.array(names, dtype=str)[:, None] == np.array(instruments)
-    to_point = PointMap(outcome.x, target, sparse.csr_array(book.point(1.0 * chosen.T).T))
-
-    is_locked, places = np.isin(names, list(locked)), desk.sample.universe.places(names)
-    band = max(settings.band, settings.min_order / account.equity)
-    lots = desk.lots.at(places, np.array([dealing.usual_lot(name) for name in names]))
-    sizes = np.abs([account.quantities.get(name, 0.0) for name in names])
-    if not dealing.funded and sizes.any() and (sizes < lots / 10).all() and not from_here:
-        raise InputError(
-            f"The largest holding is {sizes.max():g}, which looks like lots. Give units of the "
-            "base currency (one standard lot is 100,000), or lower orders.lot."
+def make_plan(
+    desk: Desk,
+    account: Account,
+    request: Request | None = None,
+    *,
+    earlier: Plan | None = None,
+) -> Plan:
+    """After an `earlier` plan, single moves from the present book come before a fresh rounding."""
+    request = request or desk.request(account)
+    if earlier and not earlier.decision.follows:
+        decision = earlier.decision
+    else:
+        decision = desk.decider.decide(request, earlier.outcome.x if earlier else None)
+    outcome, book = decision.outcome, decision.outcome.model.book
+    if request.way > 0 and max(request.flow, account.cash) < 0 and _is_over_budget(decision):
+        raise InfeasibleError(
+            f"The withdrawal is {-account.cash:,.2f} more than the cash, and buy-only orders raise "
+            "none. Withdraw less, or allow sales.",
+            ["cash", "buy_only"],
         )
-    ours = np.isin(names, instruments)  # the others are sold, however small
-    inequalities = _inequalities(outcome)
-    most_invested = max(1.0, target.sum()) if dealing.funded else np.inf
-    rounding = Rounding(
-        held=np.array([account.quantities.get(name, 0.0) for name in names]),
-        unit=np.array([account.prices.unit[name] for name in names]),
-        lot=np.where(lots > 0, lots, FRACTION),
-        target=target,
+    names, in_legs = _names(outcome, account), bool(book.pairs) and account.dealing.funded
+    held = np.array([account.quantities.get(name, 0.0) for name in names])
+    unit = np.array([account.prices.unit[name] for name in names])
+    lot, fees = desk.terms(names)
+    guard = Guard.of(outcome, outcome.x, names, funded=account.dealing.funded)
+    target, ours = guard.to_point.target, guard.to_point.variables >= 0
+
+    # Holdings outside the strategy are sold however small, and any may be closed below its fee.
+    least = np.maximum(desk.settings.min_order, fees.break_even() * (target != 0)) * ours
+    weight, locked = unit / account.equity, np.array([n in desk.locked for n in names], dtype=bool)
+    lowest = np.where(locked | ours & (request.way > 0), held, -np.inf)
+    highest = np.where(locked | ours & (request.way < 0), held, np.inf)
+    if request.ceilings:
+        most = np.array([request.ceilings.get(name, np.inf) for name in names]) / weight
+        highest = np.minimum(highest, np.round(most, 9))
+    steering = Steering(
+        settings=desk.settings,
+        guard=guard,
+        present=held * weight,
+        center=desk.center(names, target),
+        lowest=lowest * weight,
+        highest=highest * weight,
+        fees=fees,
         equity=account.equity,
-        charges=Fees.of(desk.mandate.costs, places),
-        min_order=np.where(ours, settings.min_order, 0.0),
-        frozen=is_locked | (ours & ~due(present, target, band)),
-        hard=lambda w: (
-            np.maximum(w.sum(axis=1) - _whole(most_invested), 0) + _over_margin(model, to_point(w))
-        ),
-        soft=lambda w: _over(inequalities, to_point(w)),
+        funded=account.dealing.funded and not in_legs,
+        lot=lot * weight,
+        least=least / account.equity,
+    )
+    aim = steering.aim()
+    staying = ~(aim.due | aim.helping)
+    calm = (staying | ~due(steering.present, aim.weights, steering.least)) & (held <= highest)
+    rounding = Rounding(
+        held=held,
+        unit=unit,
+        lot=lot,
+        target=target if in_legs else aim.weights / aim.left,
+        equity=account.equity,
+        charges=fees,
+        min_order=least,
+        lowest=lowest,
+        highest=highest,
+        frozen=locked | calm & (in_legs | staying & (steering.widths > 0)),
+        calm=calm,
+        hard=guard.hard,
+        soft=guard.soft,
+        idle=_idle(steering, lot * weight),
     )
     if in_legs:
-        rounding = PairRounding.of(rounding, book, outcome.x, chosen, is_locked)
+        chosen = guard.to_point.variables[:, None] == np.arange(book.size)[book.instruments]
+        rounding = PairRounding.of(rounding, book, outcome.x, chosen, locked)
+    plan = Plan(account, request, decision, names, steering, aim, rounding, held)
+    return _rounded(plan, locked, from_here=earlier is not None)
+
+
+def _is_over_budget(decision: Decision) -> bool:
+    limits = [o for o in decision.stated.limits if o.name in ("budget", "net")]
+    return any(excess(limit, decision.outcome.x) > CERTIFIED for limit in limits)
+
+
+def _names(outcome: Outcome, account: Account) -> list[str]:
+    book = outcome.model.book
+    instruments, wanted = book.names[book.instruments], np.abs(outcome.x) > CERTIFIED
+    if book.pairs and account.dealing.funded:  # legs that cancel may not after rounding
+        wanted[book.weights] |= book.legs[:, wanted[book.decisions]].any(axis=1)
+    marked = zip(instruments, wanted[book.instruments].tolist(), strict=True)
+    ours = [name for name, is_wanted in marked if is_wanted or name in account.quantities]
+    return list(dict.fromkeys([*ours, *account.quantities]))
+
+
+def _idle(steering: Steering, lots: Array) -> float:
+    """Cash may lie idle up to a typical lot, or the least order."""
+    if not steering.funded or not lots.size:
+        return np.inf
+    return float(np.sort(np.maximum(lots, steering.least))[lots.size // 2])
+
+
+def _rounded(plan: Plan, locked: Mask, *, from_here: bool) -> Plan:
+    rounding = plan.rounding
     quantities = rounding.nearest(from_here=from_here)
-    if rounding.violation(quantities):  # cash and margin outrank the band
-        rounding = replace(rounding, frozen=is_locked)
-        quantities = rounding.settled(quantities)
+    if not rounding.violation(quantities):
+        return replace(plan, quantities=quantities)
+    rounding = replace(rounding, frozen=locked)  # cash and margin outrank the band
+    quantities = rounding.settled(quantities)
     if rounding.violation(quantities):
-        raise InfeasibleError(
-            "No orders keep the cash above zero and the margin within its limit after fees. "
-            "Unlock a position, lower min_order or the lot, or add cash.",
-            ["cash", *["margin"] * bool(book.margin), *["locked"] * bool(locked)],
-        )
-    return Plan(account, outcome, names, rounding, to_point, quantities)
+        raise _no_orders(plan)
+    return replace(plan, rounding=rounding, quantities=quantities)
 
 
-def _whole(invested: float) -> float:
-    """A fully invested target must not borrow its own rounding error."""
-    return 1.0 if invested < 1 + CERTIFIED else invested
-
-
-def _inequalities(outcome: Outcome) -> list[Limit]:
-    """The limits that rounding tries to keep, beside cash and margin."""
-    model = outcome.model
-    return [
-        limit
-        for limit in model.limits
-        if limit.side != "equal"
-        and limit.name not in ("margin", "target_return")
-        and model.penalty(limit) == np.inf
-    ]
-
-
-def _over_margin(model: Model, points: Array) -> Array:
-    if (margin := model.book.margin) is None:
-        return np.zeros(len(points))
-    needed: Array = model.book.margin_needed(points).sum(axis=1)
-    return np.maximum(needed - margin.limit, 0.0)
-
-
-def _over(limits: list[Limit], points: Array) -> Array:
-    return sum((excesses(limit, points) for limit in limits), np.zeros(len(points)))
+def _no_orders(plan: Plan) -> InfeasibleError:
+    remedies = {
+        "locked": "unlock a position",
+        "realised_gain": "raise limits.realised_gain",
+        "buy_only": "allow sales",
+    }
+    names = [limit.name for limit in plan.outcome.model.limits]
+    conflict = ["cash", *(name for name in ("margin", *remedies) if name in names)]
+    advice = [remedies[name] for name in conflict if name in remedies]
+    advice += ["lower orders.min_order"] * bool(plan.steering.settings.min_order)
+    kept = "the cash above zero" + " and the margin within its limit" * ("margin" in names)
+    kept += " after fees" * plan.rounding.charges.are_due
+    return InfeasibleError(
+        f"No orders keep {kept}. {', or '.join(['Add cash', *advice])}.", conflict
+    )

@@ -1,36 +1,32 @@
 """Whole lots near a target: a local search in which cash and margin come first.
 
-Books are ranked by how far they break cash and margin, then the other limits, then by their
-squared distance from the target. A book that no single move improves needs no orders, which is
-why a second run gives none.
+Books are ranked by how far they break cash and margin, then the other limits, then by the cash
+that they leave idle, then by their squared distance from the target. A book that no single move
+improves needs no orders, which is why a second run gives none.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from portfolio_qp.accounts.fees import Fees
+from portfolio_qp.accounts.gauges import Gauge
 from portfolio_qp.qp.arrays import Array, Indices, Mask
 
 # Violations are shares of equity, and below this they are rounding.
 NEGLIGIBLE = 1e-12
 # A move must bring a position nearer by this share of its own size, so that near ties stay put.
 _HYSTERESIS = 0.02
-_MOST_SWEEPS, _BATCH = 400, 64
+_MOST_SWEEPS, _BATCH, _SIFTINGS = 400, 96, 2
 # The present book may stay if it is within this many times the distance of a fresh rounding.
 _NEAR_ENOUGH = 3
 
 
-class Standing(NamedTuple):
-    hard: Array
-    soft: Array
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Rounding:
-    """Vectors run over the instruments. `hard` and `soft` map rows of weights to violations."""
+    """Vectors run over the instruments. A standing has the rows hard, soft and idle."""
 
     held: Array  # quantities
     unit: Array  # the value of a quantity of one
@@ -39,19 +35,26 @@ class Rounding:
     equity: float
     charges: Fees
     min_order: Array
+    lowest: Array  # quantities, as locks and one-way orders allow
+    highest: Array
     frozen: Mask
-    hard: Callable[[Array], Array]
-    soft: Callable[[Array], Array]
+    calm: Mask  # no order is opened for these merely to come nearer
+    hard: tuple[Gauge, ...]
+    soft: tuple[Gauge, ...]
+    idle: float = np.inf  # the share of equity that may stay uninvested beyond the target's cash
+    eager: bool = False  # whether the other limits outrank cash, so that a sale can pay for one
 
     def fees(self, quantities: Array) -> Array:
         return self.charges.on((quantities - self.held) * self.unit)
 
     def equity_after(self, quantities: Array) -> Array:
+        if not self._is_charged:
+            return np.full(quantities.shape[:-1], self.equity)
         return np.asarray(self.equity - self.fees(quantities).sum(axis=-1))
 
     def violation(self, quantities: Array) -> float:
         """Of cash and margin."""
-        return float(self._standing(quantities[None], self.equity).hard[0])
+        return float(self._standing(quantities[None], self.equity)[0, 0])
 
     def nearest(self, *, from_here: bool = False) -> Array:
         """A settled book near the target: the present one, if that will do.
@@ -63,101 +66,149 @@ class Rounding:
         fresh = self.held
         for _ in range(8):  # the fees and the equity depend on each other
             wanted = self.target * max(float(self.equity_after(fresh)), 0.0) / self.unit
-            fresh = np.where(self.frozen, self.held, self._allowed(wanted, 0.0))
-        # First let the other limits outrank cash, which lets a purchase be paid for by a sale.
-        eager = replace(self, hard=lambda w: self.hard(w) + 2 * self.soft(w))
-        fresh = self.settled(eager.settled(fresh))
+            fresh, before = (
+                np.where(self.frozen | self.calm, self.held, self._allowed(wanted)),
+                fresh,
+            )
+            if not self._is_charged or np.array_equal(fresh, before):
+                break
         here = self.settled(self.held) if from_here else self.held
-        # A book far from the target can be settled too, if limits block each half of a swap.
-        near = self._distance(here) <= _NEAR_ENOUGH * self._distance(fresh)
-        return (
-            here if near and not (self.violation(here) or self._sweep(here, self.lot)[1]) else fresh
-        )
+        if self._will_do(here, fresh, is_settled=from_here):
+            return here
+        fresh = replace(self, eager=True).settled(fresh)
+        fresh = self.settled(fresh) if self.violation(fresh) else fresh
+        return here if self._will_do(here, fresh, is_settled=from_here) else fresh
 
     def notes(self, quantities: Array, names: list[str]) -> Iterable[str]:
         """What there is to say about this rounded book."""
         return ()
 
-    def _distance(self, quantities: Array) -> float:
-        """In money, and never less than the smallest lot."""
-        gaps = (quantities * self.unit - self.target * self.equity_after(quantities))[~self.frozen]
-        return float(np.linalg.norm(gaps) + (self.lot * self.unit).min())
-
     def settled(self, quantities: Array) -> Array:
         """Improve by single moves, from coarse steps down to one lot."""
-        weights = quantities * self.unit / self.equity
-        standing = self._standing(quantities[None], self.equity)
-        spread = float(standing.hard[0] + standing.soft[0]) / (2 * weights.size or 1)
-        step = self.equity * min(
-            1.0, max(spread, np.abs(weights - self.target)[~self.frozen].max(initial=0) / 4)
-        )
+        gaps = np.abs(quantities * self.unit / self.equity - self.target)[~self.frozen]
+        spread = self._standing(quantities[None], self.equity)[:2].sum() / (2 * gaps.size or 1)
+        step = self.equity * min(1.0, max(spread, gaps.max(initial=0) / 4))
         while True:
             lots = np.maximum(np.floor(step / (self.lot * self.unit)), 1.0)
             for _ in range(_MOST_SWEEPS):
-                quantities, moved = self._sweep(quantities, lots * self.lot)
-                if not moved:
+                if (better := self._sweep(quantities, lots * self.lot)) is None:
                     break
+                quantities = better
             if lots.max(initial=1) == 1:
                 return quantities
-            step /= 2
+            step = (lots * self.lot * self.unit)[lots > 1].max() / 4
 
-    def _allowed(self, wanted: Array, direction: float) -> Array:
+    @cached_property
+    def _is_charged(self) -> bool:
+        return self.charges.are_due
+
+    @cached_property
+    def _least(self) -> Array:
+        return np.asarray(np.ceil(self.min_order / (self.lot * self.unit) - 1e-9) * self.lot)
+
+    def _will_do(self, here: Array, fresh: Array, *, is_settled: bool) -> bool:
+        """A book far from the target can be settled too, if limits block each half of a swap."""
+        if self._distance(here) > _NEAR_ENOUGH * self._distance(fresh) or self.violation(here):
+            return False
+        return is_settled or self._sweep(here, self.lot) is None
+
+    def _distance(self, quantities: Array) -> float:
+        """In money, and never less than the smallest lot."""
+        gaps = (quantities * self.unit - self.target * self.equity_after(quantities))[~self.frozen]
+        return float(np.sqrt(gaps @ gaps) + (self.lot * self.unit).min())
+
+    def _allowed(self, wanted: Array, direction: Array | float = 0.0) -> Array:
         """Whole lots from the holdings, on the target's side of zero, and no order too small."""
-        order = np.round((wanted - self.held) / self.lot) * self.lot
-        least = np.ceil(self.min_order / (self.lot * self.unit) - 1e-9) * self.lot
+        order = np.rint((wanted - self.held) / self.lot) * self.lot
         outward = order * direction >= 0
-        order = np.where(np.abs(order) < least, outward * np.sign(order) * least, order)
-        quantities = np.round(self.held + order, 9)
+        order = np.where(np.abs(order) < self._least, outward * np.sign(order) * self._least, order)
+        quantities = np.rint((self.held + order) * 1e9) / 1e9
         quantities = np.where(quantities * self.target > 0, quantities, 0.0)
         small = np.abs(quantities - self.held) * self.unit < self.min_order * (1 - 1e-9)
-        return np.where(small | (order == 0) & (self.held * self.target > 0), self.held, quantities)
+        stays = small | (order == 0) & (self.held * self.target > 0)
+        quantities = np.where(stays, self.held, quantities)
+        return np.asarray(np.minimum(np.maximum(quantities, self.lowest), self.highest))
 
-    def _standing(self, books: Array, equity: float) -> Standing:
+    def _standing(self, books: Array, equity: float) -> Array:
         """Cash and margin count each book's own fees. Else burning fees could pass for progress."""
         values, left = books * self.unit, self.equity_after(books)
-        hard = self.hard(values / np.maximum(left, NEGLIGIBLE * self.equity)[:, None])
-        hard = hard + np.maximum(-left, 0.0)
-        return Standing(*(v * (v > NEGLIGIBLE) for v in (hard, self.soft(values / equity))))
+        own, weights = np.maximum(left, NEGLIGIBLE * self.equity)[:, None], values / equity
+        standing = np.zeros((3, len(books)))
+        standing[0] = np.maximum(-left, 0.0)
+        for gauge in self.hard:
+            standing[0] += gauge.of(values / (self.equity if gauge.before_fees else own))
+        for gauge in self.soft:
+            standing[1] += gauge.of(values / self.equity if gauge.before_fees else weights)
+        standing[2] = self.target.sum() - self.idle - weights.sum(axis=1)
+        return self._ranked(standing)
 
-    def _sweep(self, quantities: Array, steps: Array) -> tuple[Array, bool]:
-        """Try moves of one step, the cheapest first, and make the better half of a batch."""
-        equity = max(float(self.equity_after(quantities)), NEGLIGIBLE * self.equity)
-        ends = np.concatenate([self._allowed(quantities + way * steps, way) for way in (1, -1)])
-        which = np.tile(np.arange(quantities.size), 2)
-        real = (ends != quantities[which]) & ~self.frozen[which]
-        which, ends = which[real], ends[real]
-        wanted, unit = (self.target * equity / self.unit)[which], self.unit[which]
-        before, after = (np.abs(q - wanted) * unit for q in (quantities[which], ends))
-        size, damage = np.abs(ends - quantities[which]) * unit, after**2 - before**2
-        nearer = (after < before - _HYSTERESIS * size) | (wanted == 0)
-        now = self._standing(quantities[None], equity)
+    def _standing_after(self, book: Array, equity: float, which: Indices, ends: Array) -> Array:
+        """The same for single moves, with the effect of their fees to the first order."""
+        values, moved, fees = book * self.unit, ends * self.unit[which], np.zeros(which.size)
+        if self._is_charged:
+            fees = self.charges.on(moved - (self.held * self.unit)[which], which)
+            fees = (fees - self.fees(book)[which]) / equity
+        standing = np.zeros((3, which.size))
+        for rank, gauges in enumerate((self.hard, self.soft)):
+            for gauge in gauges:
+                scale = self.equity if gauge.before_fees else equity
+                paid = 0.0 if rank or gauge.before_fees else fees
+                standing[rank] += gauge.moved(values / scale, which, moved / scale, paid)
+        invested = (values.sum() + moved - values[which]) / equity
+        standing[2] = self.target.sum() - self.idle - invested
+        return self._ranked(standing)
 
-        def moved(book: Array, moves: Indices) -> tuple[Array, Standing, Array]:
-            books = np.tile(book, (moves.size, 1))
-            books[np.arange(moves.size), which[moves]] = ends[moves]
-            then = self._standing(books, equity)
-            return books, then, _relief(now, then, nearer[moves])
+    def _ranked(self, standing: Array) -> Array:
+        standing = np.where(standing > NEGLIGIBLE, standing, 0.0)
+        standing[0] += 2 * self.eager * standing[1]
+        return standing
 
-        worthwhile = np.flatnonzero(nearer | (now.hard + now.soft > 0))
-        ranked = worthwhile[np.argsort((damage / size)[worthwhile], kind="stable")]
-        for first in range(0, ranked.size, _BATCH):
-            moves = ranked[first : first + _BATCH]
-            relief = moved(quantities, moves)[2]
-            moves, relief = moves[relief > 0], relief[relief > 0]
-            book = quantities
-            for move in moves[np.argsort(damage[moves] / relief, kind="stable")][
-                : (moves.size + 1) // 2
-            ]:
-                books, then, helps = moved(book, np.array([move]))
-                if helps[0] > 0 and book[which[move]] == quantities[which[move]]:
-                    book, now = books[0], then
-            if book is not quantities:
-                return book, True
-        return quantities, False
+    def _sweep(self, book: Array, steps: Array) -> Array | None:
+        """Try moves of one step, and make the better half of those that help. None if none does."""
+        equity = max(float(self.equity_after(book)), NEGLIGIBLE * self.equity)
+        ways, now = np.array([[1.0], [-1.0]]), self._standing(book[None], equity)
+        ends, wanted = self._allowed(book + ways * steps, ways), self.target * equity / self.unit
+        before, after, size = (
+            np.abs(q) * self.unit for q in (book - wanted, ends - wanted, ends - book)
+        )
+        opens = self.calm & (book == self.held)
+        nearer = ((after < before - _HYSTERESIS * size) | (wanted == 0)) & ~opens
+        invests = (now[2] > 0) & (ends > book) & (before > 1e-9 * equity) & (wanted > book)
+        tried = (nearer | invests | (now[0] + now[1] > 0)) & (size > 0) & ~self.frozen
+        if not tried.any():
+            return None
+        which, ends, nearer, invests = (
+            np.nonzero(tried)[1],
+            ends[tried],
+            nearer[tried],
+            invests[tried],
+        )
+        then = self._standing_after(book, equity, which, ends)
+        relief = _relief(now, then, nearer, invests)
+        helps = np.flatnonzero(relief > 0)
+        damage = (after**2 - before**2)[tried][helps] / relief[helps]
+        moves = helps[np.lexsort((damage, opens[which[helps]]))]
+        moves = moves[np.sort(np.unique(which[moves], return_index=True)[1])]
+        while moves.size:
+            batch = moves[: min((moves.size + 1) // 2, _BATCH)]
+            for sifting in range(_SIFTINGS + 1):  # several moves may mend the same thing
+                books = np.tile(book, (batch.size + 1, 1))
+                made = np.tri(batch.size + 1, batch.size, -1, dtype=bool)
+                books[:, which[batch]] = np.where(made, ends[batch], book[which[batch]])
+                path = self._standing(books, equity)
+                good = _relief(path[:, :-1], path[:, 1:], nearer[batch], invests[batch]) > 0
+                if not good[0]:
+                    break
+                if good.all() or sifting == _SIFTINGS:
+                    return np.asarray(books[np.argmin(np.append(good, False))])
+                batch = batch[good]
+            moves = moves[1:]
+        return None
 
 
-def _relief(now: Standing, then: Standing, nearer: Mask) -> Array:
+def _relief(now: Array, then: Array, nearer: Mask, invests: Mask) -> Array:
     """Positive for an improvement: the violation removed, or one for merely coming nearer."""
-    hard, soft = now.hard - then.hard, now.soft - then.soft
-    harmless = np.where(np.abs(soft) > NEGLIGIBLE, soft, nearer * 1.0)
-    return np.where((np.abs(hard) > NEGLIGIBLE) | (then.hard > 0) & (hard < 0), hard, harmless)
+    hard, soft, idle = now - then
+    harmless = np.where(idle < -NEGLIGIBLE, idle, np.where(nearer, 1.0, idle * invests))
+    harmless = np.where(np.abs(soft) > NEGLIGIBLE, soft, harmless)
+    return np.where((np.abs(hard) > NEGLIGIBLE) | (then[0] > 0) & (hard < 0), hard, harmless)

@@ -129,6 +129,16 @@ def figure(text: str) -> float:
         raise BadParameter(f"'{text}' is not a number. Write it like 10000, 0.16 or 16%.") from None
 
 
+def amounts(texts: list[str]) -> float | dict[str, float]:
+    """Amounts of money, added up: plain ones, or by account as NAME=AMOUNT."""
+    sums: dict[str, float] = {}
+    for name, _, amount in (text.rpartition("=") for text in texts):
+        sums[name.strip()] = sums.get(name.strip(), 0.0) + figure(amount)
+    if "" in sums and len(sums) > 1:
+        raise InputError("--cash names an account for some amounts only. Name one for each.")
+    return sums.get("", sums) if sums else 0.0
+
+
 def literal(text: str) -> Any:
     """A TOML value, or else the text itself, so that words need no quotes."""
     from portfolio_qp.strategy.raw import parsed

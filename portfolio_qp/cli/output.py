@@ -27,8 +27,9 @@ class Output:
 
     def deliver(self, result: "Result", *, basket: bool = False) -> None:
         """Files come first: a closed pipe must not lose them, nor a failure follow the JSON."""
-        from portfolio_qp.reports import write_report
+        from portfolio_qp.reports.folder import as_written, write_report
 
+        result = as_written(result, self.out, basket=basket) if self.out else result
         report = self.out and write_report(result, self.out, xlsx=self.xlsx, basket=basket)
         if self.as_json:
             print_json(result.to_dict())

@@ -12,6 +12,7 @@ from portfolio_qp.cli.options import (
     Overrides,
     Scheduler,
     StrategyFile,
+    amounts,
     assignment,
     figure,
     literal,
@@ -109,40 +110,53 @@ def pairs(flags: Overrides, output: Output, strategy: StrategyFile = None) -> No
 def rebalance(
     flags: Overrides,
     output: Output,
-    holdings: Annotated[Path, Option(metavar="FILE", help="A plain table or a broker's export.")],
+    holdings: Annotated[
+        list[Path],
+        Option(metavar="FILE", help="A plain table or a broker's export; may be repeated."),
+    ],
     strategy: StrategyFile = None,
     cash: Annotated[
-        float, Option(metavar="AMOUNT", parser=figure, help="A deposit; negative to withdraw.")
-    ] = 0.0,
+        list[str] | None,
+        Option(metavar="AMOUNT", help="A deposit, negative to withdraw; or ACCOUNT=AMOUNT."),
+    ] = None,
     equity: Annotated[
         float | None, Option(metavar="AMOUNT", parser=figure, help="For holdings given as weights.")
     ] = None,
     as_of: Annotated[str | None, Option(metavar="DATE", help="Stands in for today.")] = None,
     allow_stale: Annotated[bool, Option("--allow-stale", help="Accept old prices.")] = False,
-    lock: Annotated[str | None, Option(metavar="A,B", help="Do not trade these.")] = None,
+    buy_only: Annotated[bool, Option("--buy-only", help="Sell nothing.")] = False,
+    sell_only: Annotated[bool, Option("--sell-only", help="Buy nothing.")] = False,
+    lock: Annotated[list[str] | None, Option(metavar="A,B", help="Do not trade these.")] = None,
     outside: Annotated[
         str | None, Option(metavar="WORD", help="keep or sell other holdings.")
     ] = None,
     basket: Annotated[
         bool, Option("--basket", help="With --out, write an IBKR basket file.")
     ] = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Turn holdings into orders. No order is placed."""
     from portfolio_qp.workflows.rebalance import rebalance
 
     if basket and output.out is None:
         raise InputError("--basket writes a file, so it needs --out DIR.")
-    chosen = flags.strategy(strategy, {"orders.outside": outside})
+    if buy_only and sell_only:
+        raise InputError("--buy-only and --sell-only together allow no order. Give one of them.")
+    trade = "buy-only" if buy_only else "sell-only" if sell_only else None
+    chosen = flags.strategy(strategy, {"orders.outside": outside, "orders.trade": trade})
     if lock:
-        names = [*chosen.orders.locked, *(name.strip() for name in lock.split(","))]
+        names = [*chosen.orders.locked, *(name.strip() for name in ",".join(lock).split(","))]
         chosen = chosen.replace({"orders.locked": names})
     result = rebalance(
         chosen,
         holdings,
-        cash=cash,
+        cash=amounts(cash or []),
         equity=equity,
         as_of=as_of,
         allow_stale=allow_stale,
+        jobs=jobs,
+        scheduler=scheduler,
         progress=True,
     )
     output.deliver(result, basket=basket)

@@ -18,16 +18,16 @@ def assembled(model: Model, limits: Sequence[Limit]) -> tuple[Problem, Rows, Arr
     """Least risk under the limits; its rows, and the penalties of the variables that it adds."""
     hard = [limit for limit in limits if model.penalty(limit) == np.inf]
     bounds = [limit for limit in hard if isinstance(limit, Bound)]
-    rows, fees = _with_single_centers(_rows(model, [o for o in limits if o not in bounds]))
+    rows, parts = _with_single_centers(_rows(model, [o for o in limits if o not in bounds]))
     rows = [*_links(model, bounds), *sorted(rows, key=lambda entry: _kind(entry[1]))]
     hessian, linear, terms = model.risk.half_square(model.book.size)
     problem = _problem(model, hessian, linear, [row for _, row in rows], bounds)
     penalties = np.array([model.penalty(limit) for limit, _ in rows])
     problem, penalties = soften(problem, penalties), penalties[penalties < np.inf]
-    if fees:
-        column = np.array([[fees.get(row, 0.0)] for _, row in rows])
-        problem = with_auxiliaries(problem, column, np.zeros(1))
-        penalties = np.append(penalties, 0.0)
+    if parts:
+        columns = [[(row is rest) - (row is part) for rest, part in parts] for _, row in rows]
+        problem = with_auxiliaries(problem, np.array(columns, dtype=float), np.zeros(len(parts)))
+        penalties = np.append(penalties, np.zeros(len(parts)))
     terms += tuple(replace(row.term, row=at) for at, (_, row) in enumerate(rows) if row.term)
     return problem.plus(*terms), rows, penalties
 
@@ -75,17 +75,21 @@ def _problem(model: Model, P: Factored, q: Array, rows: list[Row], bounds: list[
     )
 
 
-def _with_single_centers(rows: Rows) -> tuple[Rows, dict[Row, float]]:
-    """A return net of both fees and costs has two centers, so one more variable holds the fees.
+def _with_single_centers(rows: Rows) -> tuple[Rows, list[tuple[Row, Row]]]:
+    """A row may have only one center, so a further variable holds the sum about each other one.
 
-    Also returns that variable's coefficient in each row that has it.
+    Also returns, for each such variable, the row that it is added to and the row that sets it.
     """
-    for at, (limit, row) in enumerate(rows):
-        if row.absolute is not None and np.ndim(row.center) == 2 and len(row.absolute) == 2:
-            fees = Row("", "max", 0.0, 0 * row.linear, row.absolute[0], np.asarray(row.center)[0])
-            rest = replace(row, absolute=row.absolute[1], center=np.asarray(row.center)[1])
-            return [*rows[:at], (limit, rest), *rows[at + 1 :], (fees, fees)], {rest: 1, fees: -1}
-    return rows, {}
+    single, links = Rows(), list[tuple[Row, Row]]()
+    for limit, row in rows:
+        if row.absolute is None or np.ndim(row.center) < 2:
+            single.append((limit, row))
+            continue
+        *others, (absolute, center) = zip(row.absolute, np.asarray(row.center), strict=True)
+        rest = replace(row, absolute=absolute, center=center)
+        single.append((limit, rest))
+        links += [(rest, Row("", "max", 0.0, 0 * row.linear, *other)) for other in others]
+    return [*single, *((part, part) for _, part in links)], links
 
 
 def _each(limit: Bound, size: int) -> list[Row]:

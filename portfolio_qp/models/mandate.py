@@ -14,7 +14,7 @@ from portfolio_qp.models.limits.holdings import holdings
 from portfolio_qp.models.limits.risk_caps import cap_row, capped
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
-from portfolio_qp.models.risks.risk import Measure
+from portfolio_qp.models.risks.risk import Measure, Risk
 from portfolio_qp.models.situation import Current, Rule, Situation
 from portfolio_qp.qp import Factored
 from portfolio_qp.strategy.limits import LimitSettings
@@ -62,7 +62,15 @@ class Mandate:
             warnings,
             self.settings.confidence,
         )
-        risk, gain = self.risk.on(now), gain_row(self.costs, now)
+        return self._model(now, self.risk.on(now))
+
+    def holding(self, model: Model, current: Current | None) -> Model:
+        """The same date and estimates, from other holdings."""
+        now = replace(model.now, current=current, warnings=[*model.now.warnings])
+        return self._model(now, model.risk)
+
+    def _model(self, now: Situation, risk: Risk) -> Model:
+        book, warnings, gain = now.book, now.warnings, gain_row(self.costs, now)
         limits = [limit for rule in self.rules for limit in rule(now)]
         if self.objective.floor is not None:
             limits.append(replace(gain, bound=self.objective.floor))

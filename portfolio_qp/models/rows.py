@@ -10,6 +10,14 @@ from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import CERTIFIED
 
 Side = Literal["min", "max", "equal"]
+# What the account itself imposes. No figure in a strategy moves these.
+OF_THE_ACCOUNT = {
+    "locked": "Locked positions stay as they are.",
+    "buy_only": "Nothing is sold.",
+    "sell_only": "Nothing is bought.",
+    "signals": "Only the pairs that signals have opened may be held.",
+    "withdrawal": "Each account raises its own cash.",
+}
 _WORDS = {
     "budget": "the budget",
     "min_weight": "the floor on weights",
@@ -18,6 +26,7 @@ _WORDS = {
     "min_holding": "the least size of a holding",
     "signals": "the signals",
     "active_weight": "the cap on active weights",
+    "realised_gain": "the cap on realised gains",
     "gross": "the limit on gross exposure",
     "target_return": "the return target",
     "target_volatility": "the volatility target",
@@ -137,5 +146,6 @@ def excesses(limit: Limit, points: Array) -> Array:
         return np.asarray(np.maximum(beyond, 0.0).sum(axis=1))
     beyond = sign(limit) * (points @ limit.linear + limit.offset - limit.bound)
     if limit.absolute is not None:
-        beyond += np.abs(points - limit.center) @ limit.absolute
+        gaps = np.abs(points[:, None] - np.atleast_2d(limit.center))
+        beyond += (gaps * limit.absolute).sum(axis=(1, 2))
     return np.asarray(np.maximum(beyond + (limit.term(points) if limit.term else 0.0), 0.0))

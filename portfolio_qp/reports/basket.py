@@ -1,13 +1,14 @@
 """Orders in the layout of Interactive Brokers' BasketTrader."""
 
 import re
+from dataclasses import replace
 
-from portfolio_qp.currency import major_unit, quoting_rank
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.reports.contracts import Contract, contract_for
 from portfolio_qp.reports.spreadsheets import csv_rows
 from portfolio_qp.results import Rebalance
 
-_HEADER = [
+_HEADER = (
     "Action",
     "Quantity",
     "Symbol",
@@ -16,29 +17,35 @@ _HEADER = [
     "Currency",
     "TimeInForce",
     "OrderType",
-]
-_SYMBOL = re.compile(r"[A-Za-z0-9][A-Za-z0-9 ._&/-]*")
+)
+_ACCOUNT = re.compile(r"D?U[0-9]{5,}")
 
 
 def basket(result: Rebalance) -> bytes:
-    """Market orders for the day."""
-    rows: list[list[object]] = [list(_HEADER)]
-    for symbol, quantity, price in result.orders[["quantity", "price"]].itertuples(name=None):
-        if result._dealing.funded:
-            contract = [symbol, "STK", "SMART", _currency(result, symbol)]
-        else:
-            base, quote = symbol.split("/")
-            if quoting_rank(base) > quoting_rank(quote):  # brokers list each pair one way only
-                base, quote, quantity = quote, base, float(round(-quantity * price))
-            contract = [base, "CASH", "IDEALPRO", quote]
-        if not _SYMBOL.fullmatch(contract[0]):
-            raise InputError(f"'{symbol}' cannot be a symbol in a basket file. Rename the asset.")
-        rows.append(["BUY" if quantity > 0 else "SELL", abs(quantity), *contract, "DAY", "MKT"])
+    """Market orders for the day. Of several accounts each has its own, and this one is empty."""
+    account = result._naming.account or ""
+    owner = [account] if _ACCOUNT.fullmatch(account) else []
+    rows: list[list[object]] = [[*_HEADER, *["Account"] * len(owner)]]
+    for _, _, found in [] if len(result.accounts) else _contracts(result):
+        if isinstance(found, Contract):
+            action = "BUY" if found.quantity > 0 else "SELL"
+            rows.append([action, abs(found.quantity), *found[1:], "DAY", "MKT", *owner])
     return csv_rows(rows)
 
 
-def _currency(result: Rebalance, symbol: str) -> str:
-    code = result._currencies[symbol]
-    if code is None:
-        raise InputError('A basket file names each currency. Set currency = "USD" in [data].')
-    return major_unit(code)[0]
+def with_omissions(result: Rebalance) -> Rebalance:
+    """With a warning for each symbol whose orders the basket leaves out."""
+    omitted = {name: (size, why) for name, size, why in _contracts(result) if isinstance(why, str)}
+    notes = [f"The basket leaves out {name}: {why}." for name, (_, why) in omitted.items()]
+    if notes and result._naming.are_legs and not result._naming.are_contracts:
+        raise InputError(f"{notes[0]} That would leave the other leg of its pair alone.")
+    if sales := [name for name, (size, _) in omitted.items() if size < 0]:
+        notes.append(f"Sell {listing(sales)} before sending the basket, which counts on that.")
+    return replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *notes])))
+
+
+def _contracts(result: Rebalance) -> list[tuple[str, float, Contract | str]]:
+    return [
+        (name, quantity, contract_for(str(name), quantity, price, result._naming))
+        for name, quantity, price in result.orders[["quantity", "price"]].itertuples(name=None)
+    ]

@@ -28,13 +28,14 @@ _LOOKS = {
         margin margin_rate margin_used max_margin
         weight_before weight_target weight_after band_low band_high
         total_return yearly_return turnover costs financing
+        time_weighted_return money_weighted_return
         gain borrow carry profit win_rate
         portfolio benchmark active exposure benchmark_risk_share var fall its_loss
         best_month worst_month rising_months contribution
     """,
     RATIO: """
         sharpe sortino calmar beta information_ratio effective_assets target_change
-        fee fees equity cash_after tax realised_gain
+        fee fees equity cash_after tax realised_gain net_flows final_value
         z_score half_life statistic critical_value entry_z exit_z holding_time
     """,
     FINE: """
@@ -43,10 +44,10 @@ _LOOKS = {
     """,
     AMOUNT: """
         quantity quantity_before quantity_after count positions days
-        rebalances margin_calls failures ties
+        rebalances orders margin_calls failures ties
         lags tested significant expected_by_chance discoveries round_trips
     """,
-    PRICE: "price objective first_price last_price",
+    PRICE: "price cost objective first_price last_price",
 }
 _BY_COLUMN = {column: look for look, columns in _LOOKS.items() for column in columns.split()}
 _HEADINGS = {
@@ -55,6 +56,8 @@ _HEADINGS = {
     "calmar": "Calmar ratio",
     "benchmark_risk_share": "Its share of the benchmark's risk",
     "risk_share": "Share of risk",
+    "time_weighted_return": "Time-weighted return",
+    "money_weighted_return": "Money-weighted return",
     "half_life": "Half-life (periods)",
     "z_score": "Z-score",
     "entry_z": "Z at entry",

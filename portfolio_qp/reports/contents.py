@@ -7,6 +7,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.reports import leads
 from portfolio_qp.reports.page import Lead, Page, Part, Section
 from portfolio_qp.reports.sections import (
+    accounts,
     estimates,
     exposure,
     frontier,
@@ -59,7 +60,9 @@ _FRONTIER = (
     *behind("Chosen", "chosen", _PORTFOLIO),
 )
 _REBALANCE = (
+    accounts.accounts,
     orders.orders,
+    accounts.tax,
     pairs.signals,
     orders.book,
     limits.after_rounding,

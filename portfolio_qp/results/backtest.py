@@ -28,6 +28,9 @@ class Backtest(Result):
     positions: dict[str, pd.DataFrame]
     events: pd.DataFrame
     margin: pd.DataFrame  # the initial margin used, as a share of equity
+    value: pd.DataFrame  # the account in money, with its deposits and withdrawals
+    contributions: dict[str, pd.Series]  # each asset's gain before costs, over the first equity
+    trading: dict[str, pd.DataFrame]  # each date's turnover, costs and financing
     _logs: dict[str, PairLog]  # of the strategies that trade pairs
     _runs: dict[str, Run]  # the references too
     _compares_ties: bool
@@ -52,6 +55,7 @@ class Backtest(Result):
             f"From {run['start']} to {self.equity.index[-1]:%Y-%m-%d}, with "
             f"{counted(run['rebalances'], 'rebalance')}, {name} returned {_outcome(run)}, and "
             f"fell at most {percent(run['max_drawdown'])} from a peak.",
+            _with_flows(run),
             self._logs[name].summary() if name in self._logs else "",
             *(
                 f"Cash returned {percent(r['total_return'])}."
@@ -146,6 +150,16 @@ class Backtest(Result):
 
     def _main_table(self) -> pd.DataFrame:
         return pd.concat([self.strategies, self.references]).T
+
+
+def _with_flows(run: Any) -> str:
+    if pd.isna(flows := run.get("net_flows")):
+        return ""
+    return (
+        f"With {'deposits' if flows >= 0 else 'withdrawals'} of {abs(flows):,.2f} it ended at "
+        f"{run['final_value']:,.2f}: {percent(run['time_weighted_return'])} a year time-weighted, "
+        f"and {percent(run['money_weighted_return'])} money-weighted."
+    )
 
 
 def _outcome(run: Any) -> str:

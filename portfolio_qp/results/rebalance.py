@@ -1,13 +1,15 @@
 """The result of `rebalance`."""
 
 import datetime as dt
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from portfolio_qp import charts
-from portfolio_qp.models.books.book import Dealing
+from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.words import counted, percent
@@ -16,9 +18,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@dataclass(frozen=True)
+class Naming:
+    """What is known of the things that the symbols stand for."""
+
+    deposit: str | None
+    listed: Mapping[str, str]  # the currency that an asset is quoted in, where that is stated
+    currencies: Collection[str]  # the names that are currencies themselves
+    symbols: Mapping[str, str]  # from the broker's to the strategy's
+    are_contracts: bool
+    are_legs: bool
+    account: str | None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Rebalance(Result):
-    """Orders, sells first, and the book that they leave. Money is in the deposit currency."""
+    """Orders, in the order to place them, and the book that they leave.
+
+    Money is in the deposit currency. For several accounts the figures are their totals.
+    """
 
     as_of: dt.date
     orders: pd.DataFrame
@@ -26,15 +44,19 @@ class Rebalance(Result):
     equity: float  # before fees, and without the holdings that are kept outside
     cash_before: float  # after any deposit or withdrawal
     cash_after: float
-    expected_return: float
-    volatility: float
+    expected_return: float | None  # None without estimates
+    volatility: float | None
     margin_used: float | None
     limits: pd.DataFrame
     target: Allocation
     signals: pd.DataFrame  # the pairs that are open, just closed or shut; empty without signals
+    lots: pd.DataFrame | None  # those that the orders close; None without [tax] or a cap on gains
+    deposit_needed: float | None  # further, for buy-only orders to reach the optimum; inf if none
+    tie_break_turnover: float
     _holds: bool  # whether no signal was due
-    _currencies: dict[str, str | None]
-    _dealing: Dealing
+    _naming: Naming
+    accounts: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty where they are merged
+    _parts: dict[str, Callable[[], "Rebalance"]] = field(default_factory=dict)
 
     @property
     def fees(self) -> float:
@@ -43,49 +65,118 @@ class Rebalance(Result):
     @property
     def turnover(self) -> float:
         """The value bought and sold, as a share of equity."""
-        return float(self.orders["value"].abs().sum() / self.equity)
+        return float(self.orders["value"].abs().sum() / self.equity) if self.equity else 0.0
+
+    @property
+    def realised_gain(self) -> float | None:
+        """Gains less losses."""
+        return None if self.lots is None else float(self.lots["realised_gain"].sum())
+
+    @property
+    def tax(self) -> float | None:
+        """An estimate, which is not taken from the cash. It is negative where losses prevail."""
+        return None if self.lots is None else float(self.lots["tax"].sum())
+
+    @property
+    def by_term(self) -> pd.DataFrame | None:
+        """The realised gain and the tax, short-term and long-term."""
+        if self.lots is None:
+            return None
+        sums = self.lots.groupby("term")[["realised_gain", "tax"]].sum().astype(float)
+        return sums.reindex(pd.Index(["short", "long"], name="term"), fill_value=0.0)
+
+    def account(self, name: str) -> "Rebalance":
+        """One account's own result, of separate accounts or of a household."""
+        if name in self._parts:
+            return self._parts[name]()
+        if name in self.accounts.index:
+            raise InputError(f"{name} has no orders: {self.accounts['error'][name]}")
+        hint = suggestion(str(name), self._parts) or f" The accounts are {listing(self._parts)}."
+        merged = ' They are merged; set accounts = "separate" or "household" in [orders].'
+        raise InputError(f"No account is named '{name}'.{hint if self._parts else merged}")
 
     def summary(self) -> str:
-        sells = int((self.orders["quantity"] < 0).sum())
-        opening = "No orders are needed: no allowed trade brings the book nearer to its target."
-        if self._holds:
-            opening = "No orders are needed: no signal has changed since the last were filled."
-        if len(self.orders):
-            opening = (
-                f"Place {counted(len(self.orders), 'order')} ({sells} to sell, "
-                f"{len(self.orders) - sells} to buy), which trade {percent(self.turnover)} of an "
-                f"equity of {self.equity:,.2f} and cost {self.fees:,.2f} in fees."
-            )
-        margin = "" if self.margin_used is None else f", uses {percent(self.margin_used)} as margin"
-        return (
-            f"{opening} The book then has {self.cash_after:,.2f} in cash{margin}, and on these "
-            f"estimates returns {percent(self.expected_return)} a year at a volatility of "
-            f"{percent(self.volatility)}. Nothing has been sent to a broker."
-        )
+        return " ".join([self._opening(), *self._details(), "Nothing has been sent to a broker."])
 
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
         names = {"weight_after": "After", "weight_before": "Before", "weight_target": "Target"}
         table = self.book[list(names)].rename(columns=names)
+        table = table.dropna(axis=1, how="all") if len(table) else table
         return charts.dots(table, "Position (% of equity)", ax)
 
     def plot_orders(self, ax: "Axes | None" = None) -> "Axes":
-        return charts.bars(self.orders["value"] / self.equity, "Order (% of equity)", ax)
+        values = self.orders["value"].groupby(level=0, sort=False).sum()
+        return charts.bars(values / self.equity, "Order (% of equity)", ax)
+
+    def _opening(self) -> str:
+        sells = int((self.orders["quantity"] < 0).sum())
+        if self._holds:
+            return "No orders are needed: no signal has changed since the last were filled."
+        if self.orders.empty:
+            low, weights, high = (self.book[c] for c in ("band_low", "weight_before", "band_high"))
+            if len(weights) and weights.between(low, high).all():
+                return "No orders are needed: every position is within its band."
+            return "No orders are needed: no allowed trade brings the book nearer to its target."
+        where = f" in {counted(self.orders['account'].nunique(), 'account')}" if self._parts else ""
+        return (
+            f"Place {counted(len(self.orders), 'order')}{where} ({sells} to sell, "
+            f"{len(self.orders) - sells} to buy), which trade {percent(self.turnover)} of an "
+            f"equity of {self.equity:,.2f} and cost {self.fees:,.2f} in fees."
+        )
+
+    def _details(self) -> Iterator[str]:
+        if failed := len(self.accounts) - len(self._parts):
+            yield f"{counted(failed, 'account')} could not be rebalanced."
+        margin = "" if self.margin_used is None else f", uses {percent(self.margin_used)} as margin"
+        estimates = ""
+        if self.expected_return is not None and self.volatility is not None:
+            estimates = (
+                f", and on these estimates returns {percent(self.expected_return)} a year at a "
+                f"volatility of {percent(self.volatility)}"
+            )
+        yield f"The book then has {self.cash_after:,.2f} in cash{margin}{estimates}."
+        if (gain := self.realised_gain) and self.tax is not None:
+            yield (
+                f"The orders realise a {'gain' if gain > 0 else 'loss'} of {abs(gain):,.2f}, for "
+                f"an estimated tax {'saving ' * (self.tax < 0)}of {abs(self.tax):,.2f}."
+            )
+        if self.deposit_needed == math.inf:
+            yield "No deposit would reach the target without selling."
+        elif self.deposit_needed:
+            yield (
+                f"A further deposit of {self.deposit_needed:,.2f} would reach the target without "
+                "selling."
+            )
 
     def _contents(self) -> dict[str, Any]:
         money = ("as_of", "equity", "cash_before", "cash_after", "fees", "turnover")
-        figures = (*money, "expected_return", "volatility", "margin_used")
-        orders = [
-            order | {"quantity": int(size) if (size := order["quantity"]).is_integer() else size}
-            for order in records(self.orders)
-        ]
+        figures = (*money, "expected_return", "volatility", "margin_used", "realised_gain", "tax")
+        terms = self.by_term
         return {
-            "orders": orders,
-            **{key: getattr(self, key) for key in figures},
+            "orders": self._order_records(),
+            **{
+                key: getattr(self, key)
+                for key in (*figures, "deposit_needed", "tie_break_turnover")
+            },
+            "by_term": [] if terms is None else records(terms),
+            "accounts": records(self.accounts) if len(self.accounts) else [],
             "book": records(self.book),
             "signals": records(self.signals),
             "limits": records(self.limits),
             "target": self.target._contents(),
         }
+
+    def _order_records(self) -> list[dict[str, Any]]:
+        orders, closed = records(self.orders), dict[tuple[str, str | None], list[Any]]()
+        for lot in [] if self.lots is None else records(self.lots):
+            owner = lot["account"] if self._parts else None
+            closed.setdefault((lot.pop("symbol"), owner), []).append(lot)
+        for order in orders:
+            if order["quantity"].is_integer():
+                order["quantity"] = int(order["quantity"])
+            if lots := closed.get((order["symbol"], order.get("account"))):
+                order["lots"] = lots
+        return orders
 
     def _main_table(self) -> pd.DataFrame:
         return self.orders

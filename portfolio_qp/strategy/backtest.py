@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from portfolio_qp.strategy.model import Rule
 from portfolio_qp.strategy.values import (
     AnyCase,
+    Number,
     Positive,
     Table,
     choice,
@@ -41,3 +42,5 @@ class BacktestSettings(Table):
     on_failure: Annotated[Literal["stop", "hold"], AnyCase] = "stop"
     reference: Annotated[tuple[Rule, ...], BeforeValidator(_rules)] = ()
     capital: Positive = 100_000.0
+    cash_flow: Number = 0.0
+    cash_flow_every: Annotated[int | str, PlainValidator(_interval)] = "monthly"

@@ -18,6 +18,7 @@ FOR_CONTRACTS = ("spread", "pip", "swap_long", "swap_short")
 class CostSettings(Table):
     trade: Rates = 0.0
     fixed: Annotated[Number, NotNegative] = 0.0
+    min_commission: Annotated[Number, NotNegative] = 0.0
     borrow: Rates = 0.0
     spread: Rates | None = None
     pip: Rates | None = None

@@ -91,6 +91,7 @@ class LimitSettings(Table):
     turnover: Size | None = None
     max_holdings: Whole | None = None
     min_holding: Annotated[Size, Finite] | None = None
+    realised_gain: Size | None = None
     net: Annotated[Range, BeforeValidator(_as_range)] | None = None
     beta: Annotated[Range, BeforeValidator(_as_range)] | None = None
     volatility: RiskCap | None = None

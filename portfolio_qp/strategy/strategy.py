@@ -27,6 +27,7 @@ from portfolio_qp.strategy.raw import Labels, parsed, require_shallow, with_text
 from portfolio_qp.strategy.report import ReportSettings
 from portfolio_qp.strategy.screen import ScreenSettings
 from portfolio_qp.strategy.signals import SignalSettings
+from portfolio_qp.strategy.tax import TaxSettings
 from portfolio_qp.strategy.values import Table
 
 _SOURCES = ("prices", "returns", "tickers")
@@ -48,6 +49,7 @@ class _Settings(Table):
     costs: CostSettings = Field(default_factory=CostSettings)
     benchmark: BenchmarkSettings | None = None
     orders: OrderSettings = Field(default_factory=OrderSettings)
+    tax: TaxSettings | None = None
     backtest: BacktestSettings = Field(default_factory=BacktestSettings)
     report: ReportSettings = Field(default_factory=ReportSettings)
 
@@ -208,5 +210,7 @@ def _explained(error: ValidationError) -> str:
 def _home_of(key: str) -> str | None:
     if key in ("pairs", "crosses"):
         return "model"
+    if key in TaxSettings.model_fields:
+        return "tax"
     homes = {name: field.annotation for name, field in _Settings.model_fields.items()}
     return next((n for n, kind in homes.items() if key in getattr(kind, "model_fields", ())), None)

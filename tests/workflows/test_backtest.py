@@ -21,7 +21,7 @@ def test_weights_drift_and_turnover_is_measured_from_there():
     assert figures(fixed(HALVES), UP_AND_BACK)["total_return"] == pytest.approx(0)
     daily = figures(fixed(HALVES), UP_AND_BACK, every=1)
     assert daily["total_return"] == pytest.approx(0.125) and daily["rebalances"] == 2
-    assert daily["turnover"] == pytest.approx(1 / 3 * 252 / 2)
+    assert daily["turnover"] == pytest.approx(1 / 3 * 365.25 / 2)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from portfolio_qp.models.limits.risk_caps import cap_row
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
 from portfolio_qp.models.program import Program, program_of
-from portfolio_qp.models.rows import Bound, Limit, Row, sign
+from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, Row, sign
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.solvers.searches.feasibility import least_violation
 from portfolio_qp.solvers.searches.roots import first_zero
@@ -99,7 +99,7 @@ def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
     conflict = _minimal(lambda chosen: trial.passes([*soft, *chosen]), [], hard)
     names = list(dict.fromkeys([*names, *(limit.name for limit in conflict)]))
     trial = replace(trial, for_proof=False)
-    movable = [limit for limit in conflict if limit.name != "locked"][:_MOST_REMEDIES]
+    movable = [limit for limit in conflict if limit.name not in OF_THE_ACCOUNT][:_MOST_REMEDIES]
     remedies += [remedy for limit in movable if (remedy := _remedy(trial, limits, limit))]
     closing = "Any one of these is enough"
     if not remedies:

@@ -8,7 +8,7 @@ from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.models.books.book import size_of
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.program import program_of
-from portfolio_qp.models.rows import Bound, Count, Limit, excess, in_words, sign
+from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Count, Limit, excess, in_words, sign
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
@@ -81,8 +81,10 @@ def _report(outcome: Outcome, limit: Limit, x: Array, doubt: Doubt) -> LimitRepo
     own = outcome.objective.price(outcome, limit, slope)
     price = own or 0.0
     meaning = "" if own is None else _meaning(outcome, limit.name, sign(limit), price)
-    if limit.name == "locked":
-        meaning = "Locked positions stay as they are."
+    if limit.name in OF_THE_ACCOUNT:
+        meaning = OF_THE_ACCOUNT[limit.name]
+    elif limit.name == "realised_gain":  # in money, where the others are in points
+        meaning = f"Gains of {value:,.2f} are realised, under a cap of {bound:,.2f}."
     elif program.model.penalty(limit) < np.inf and excess(limit, x) > near:
         meaning = f"The soft limit {limit.name} is passed by {100 * excess(limit, x):.3g} points."
     return LimitReport(limit.name, limit.side, value, bound, binding, price + 0.0, meaning)

@@ -22,7 +22,8 @@ def _limits(cap: float | None, now: Situation) -> Iterator[Limit]:
     if now.locked.any():
         yield Bound("locked", "equal", held[now.locked], np.flatnonzero(now.locked))
     if cap is not None and cap < np.inf and current.limit_turnover:
-        # Holdings that the book no longer has are sold, and that is turnover too.
-        dropped = sum(abs(current.weights[n]) for n in current.weights.keys() - set(book.names))
+        # Holdings that the book no longer has are sold: turnover too, unless a signal closes them.
+        gone = current.weights.keys() - set(book.names) if book.sides is None else ()
+        dropped = sum(abs(current.weights[name]) for name in sorted(gone))
         ones = book.spread(book.instruments, 1.0)
         yield Row("turnover", "max", cap, 0 * ones, ones, held, dropped)

@@ -5,11 +5,15 @@ from typing import Literal
 
 import numpy as np
 
+from portfolio_qp.accounts.decision import Decider, Request
+from portfolio_qp.accounts.desk import band_center
+from portfolio_qp.accounts.filling import Instruction
+from portfolio_qp.accounts.guard import Guard
 from portfolio_qp.accounts.ledger import Layout, Target
+from portfolio_qp.accounts.one_way import WAYS
 from portfolio_qp.market import Market
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.books.markowitz import markowitz
-from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.objectives.others import others_beside
 from portfolio_qp.models.situation import Current
@@ -56,13 +60,13 @@ class Policy:
         self._place = {name: at for at, name in enumerate(layout.positions)}
         self._last: dict[str, float] = {}
 
-    def target(self, row: int, current: Current) -> Target:
+    def instruction(self, row: int, current: Current, flow: float) -> Instruction:
         if self.job.kind in REFERENCES:
-            return self._fixed(row)
+            return Instruction(self._fixed(row))
         study, timetable = self.job.study.quoted(row), self.job.timetable
         if timetable:
             if timetable.is_flat(row):
-                return Target(np.zeros((2, len(self._place))))
+                return Instruction(Target(np.zeros((2, len(self._place)))))
             study = study.at(timetable.states[row])
         strategy = study.strategy
         length = row if strategy.backtest.expanding else strategy.data.window or row
@@ -70,11 +74,25 @@ class Policy:
         model = mandate.model(sample, current)
         names = model.book.names
         near = np.array([self._last.get(name, 0.0) for name in names]) if self._last else None
-        outcome = answer(mandate, model, near)
+        way = WAYS[strategy.orders.trade] * current.limit_turnover  # the first purchase is free
+        decider = Decider(mandate, model)
+        outcome = decider.decide(Request(current, flow, way), near).outcome
         self._last = dict(zip(names, outcome.x.tolist(), strict=True))
         self.ties += not outcome.solution.unique
         self.first_warning = self.first_warning or " ".join(study.doubts(model, window))
-        return self._placed(model.book, self._chosen(outcome, row))
+        return self._instruction(decider, outcome, self._chosen(outcome, row), way)
+
+    def _instruction(self, decider: Decider, outcome: Outcome, x: Array, way: float) -> Instruction:
+        book, orders = outcome.model.book, self.job.study.strategy.orders
+        target = self._placed(book, x)
+        if not (orders.band or orders.relative_band or way):
+            return Instruction(target)
+        if len(target.legs) > 1:
+            return Instruction(target, orders, signalled=book.sides is not None)
+        names = list(self._place)
+        guard = Guard.of(outcome, x, names, funded=True)
+        center = band_center(decider, orders, names, guard.to_point.target)
+        return Instruction(target, orders, guard, center, way)
 
     def _chosen(self, outcome: Outcome, row: int) -> Array:
         if self.job.kind in ("optimum", "rule") or outcome.solution.unique:

@@ -16,12 +16,21 @@ def scheduled(
 
     With a drift threshold and no calendar, only the first row.
     """
-    every = settings.every or (None if settings.drift else usual)
+    due = _each(settings.every or (None if settings.drift else usual), dates, first)
+    due[first] = True
+    return due
+
+
+def flow_rows(settings: BacktestSettings, dates: pd.Index, first: int) -> Mask:
+    """Those of deposits or withdrawals, which begin one period after the start."""
+    return _each(settings.cash_flow_every if settings.cash_flow else None, dates, first)
+
+
+def _each(every: int | str | None, dates: pd.Index, first: int) -> Mask:
     due = np.zeros(len(dates), dtype=bool)
     if isinstance(every, int):
-        due[first::every] = True
+        due[first + every :: every] = True
     elif every:
         periods = pd.DatetimeIndex(dates).to_period(_PERIODS[every])
         due[first + 1 :] = periods[first + 1 :] != periods[first:-1]
-    due[first] = True
     return due

@@ -1,11 +1,14 @@
 """The records of walk-forward runs as one labelled result."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from portfolio_qp.accounts.flows import money_weighted
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.results.runs import Run
 from portfolio_qp.workflows.backtest.policies import Job
@@ -20,6 +23,10 @@ def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest
     rows = [_figures(j, r) | (logs[j.name].figures() if j.name in logs else {}) for j, r in done]
     figures = pd.DataFrame(rows, pd.Index(equity, name="name"))
     margin = {job.name: pd.Series(record.margin, equity[job.name].index) for job, record in runs}
+    values = {
+        j.name: j.study.strategy.backtest.capital * pd.Series(r.value, equity[j.name].index)
+        for j, r in done
+    }
     events = [(date, job.name, *rest) for job, record in done for date, *rest in record.events]
     targets = {job.name: _targets(job, record) for job, record in runs}
     studies = list(dict.fromkeys(job.study for job, _ in runs))
@@ -42,6 +49,9 @@ def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest
         warnings=tuple(dict.fromkeys(_warnings(done, figures))),
         provenance=provenance.over(tested, lead.market.periods_per_year),
         margin=pd.DataFrame(margin).sort_index(),
+        value=pd.DataFrame(values).sort_index(),
+        contributions={job.name: _contributions(job, record) for job, record in runs},
+        trading={job.name: _trading(record, equity[job.name].index) for job, record in runs},
         _logs=logs,
         _runs={job.name: _run(job, equity[job.name]) for job, _ in done},
         _compares_ties=compares_ties,
@@ -69,12 +79,13 @@ def _targets(job: Job, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _figures(job: Job, record: Record) -> dict[str, object]:
     """Turnover is Σ|traded| / equity a year, without the first purchase."""
-    equity, per_year = np.array(record.equity), job.market.periods_per_year
-    alive = equity[:-1] > 0
-    returns, years = equity[1:][alive] / equity[:-1][alive] - 1, (equity.size - 1) / per_year
+    equity, per_year = np.array(record.equity[: record.periods + 1]), job.market.periods_per_year
+    steps = job.market.year_fractions(job.first, len(job.market.prices) - 1)[: record.periods]
+    alive, (turnover, costs, financing) = equity[:-1] > 0, np.transpose(record.trading)
+    returns, years = equity[1:][alive] / equity[:-1][alive] - 1, math.fsum(steps)
     volatility = float(returns.std(ddof=1) * np.sqrt(per_year)) if returns.size > 1 else np.nan
     rates = job.study.mandate.estimator.cash_rates(job.market.prices.index[job.first : -1])
-    excess = returns.mean() * per_year - rates[alive].mean()
+    excess = (returns - (rates[: steps.size] * steps)[alive]).mean() * per_year
     decisions = [legs[0] for legs in record.targets.values()]
     changes = np.abs(np.diff(decisions, axis=0)).sum(axis=1) if len(decisions) > 1 else [np.nan]
     events = Counter(kind for _, kind, _ in record.events)
@@ -88,15 +99,41 @@ def _figures(job: Job, record: Record) -> dict[str, object]:
         "volatility": volatility,
         "sharpe": float(excess / volatility) if volatility > 1e-12 else np.nan,
         "max_drawdown": float((1 - equity / np.maximum.accumulate(equity)).max()),
-        "turnover": sum(record.turnover) / years,
+        "turnover": float(turnover.sum() / years),
         "target_change": float(np.mean(changes)),
-        "costs": record.costs,
-        "financing": record.financing,
+        "costs": float(costs[-1]),
+        "financing": float(financing[-1]),
         "max_margin": max(record.margin),
         "margin_calls": events["margin call"],
         "failures": events["failed rebalance"],
         "ties": record.ties,
+        "orders": record.orders,
+        **_with_flows(job, record, steps, yearly),
     }
+
+
+def _with_flows(job: Job, record: Record, steps: Array, yearly: float) -> dict[str, float]:
+    if not (settings := job.study.strategy.backtest).cash_flow:
+        return {}
+    paid, left = {0: 1.0} | record.flows, np.append(np.cumsum(steps[::-1])[::-1], 0.0)
+    amounts, final = np.array(list(paid.values())), record.value[-1]
+    return {
+        "time_weighted_return": yearly,
+        "money_weighted_return": money_weighted(amounts, left[list(paid)], final),
+        "net_flows": settings.capital * math.fsum(record.flows.values()),
+        "final_value": settings.capital * final,
+    }
+
+
+def _trading(record: Record, dates: pd.Index) -> pd.DataFrame:
+    figures = np.array(record.trading)
+    figures[:, 1:] = np.diff(figures[:, 1:], axis=0, prepend=0.0)
+    return pd.DataFrame(figures, dates, ["turnover", "costs", "financing"])
+
+
+def _contributions(job: Job, record: Record) -> pd.Series:
+    gains = pd.Series(record.gains, pd.Index(job.layout().assets, name="asset"), name="gain")
+    return gains[gains != 0]
 
 
 def _warnings(done: list[tuple[Job, Record]], figures: pd.DataFrame) -> list[str]:

@@ -8,25 +8,34 @@ import pandas as pd
 
 from portfolio_qp.accounts.bands import due
 from portfolio_qp.accounts.fees import Fees
+from portfolio_qp.accounts.filling import Instruction
+from portfolio_qp.accounts.flows import Units
 from portfolio_qp.accounts.journal import Journal
 from portfolio_qp.accounts.ledger import Layout, Ledger, Target, Terms
 from portfolio_qp.errors import InputError, NoAnswerError, PortfolioError, SolverError, listing
 from portfolio_qp.models.situation import Current
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.workflows.backtest.policies import Job, Policy
+from portfolio_qp.workflows.backtest.schedule import flow_rows
 
 
 @dataclass
 class Record:
     """What a run leaves behind. Amounts are shares of the starting capital."""
 
-    equity: list[float] = field(default_factory=list)
+    equity: list[float] = field(
+        default_factory=list
+    )  # the price of a unit, which flows leave alone
+    value: list[float] = field(default_factory=list)
+    flows: dict[int, float] = field(default_factory=dict)  # by period since the start
     margin: list[float] = field(default_factory=list)
-    turnover: list[float] = field(default_factory=list)  # of each trade after the first
+    # By date: the turnover without the first purchase, and the costs and the financing so far.
+    trading: list[tuple[float, float, float]] = field(default_factory=list)
     targets: dict[pd.Timestamp, Array] = field(default_factory=dict)  # their legs
     events: list[tuple[pd.Timestamp, str, str]] = field(default_factory=list)
-    costs: float = 0.0
-    financing: float = 0.0
+    gains: Array = field(default_factory=lambda: np.zeros(0))  # by asset
+    orders: int = 0
+    periods: int = 0  # until the end, or until withdrawals left nothing
     ties: int = 0
     first_warning: str = ""
     journal: Journal | None = None
@@ -42,27 +51,38 @@ class Walk:
         )
         self.years = job.market.year_fractions(job.first, len(self.dates) - 1)
         self.policy = Policy(job, self.layout)
-        self.pending: list[tuple[int, Target]] = []  # with the row from which each may be traded
+        self.pending: list[tuple[int, Instruction]] = []  # with the row from which each is due
+        self.units, self.turnover = Units(self.settings.capital), 0.0
         # What was held of an asset when its prices ended, by asset: its units and that price.
         self.halted: dict[int, tuple[float, float]] = {}
 
     def run(self, tick: Callable[[], None]) -> Record:
         record, ledger, first, last = self.record, self.ledger, self.job.first, len(self.dates) - 1
         planned, capital = self.job.schedule(), self.settings.capital
+        paid = flow_rows(self.settings, self.dates, first)
         for row in range(first, last + 1):
             tick()
+            self.turnover = 0.0
             if ledger.journal:
                 ledger.journal.row = row
             if row > first and ledger.equity > 0:
                 self._advance(row)
+            if ledger.equity > 0 and row + self.settings.delay < last:
+                flow = self._flow(row) if paid[row] else 0.0
+                if ledger.equity > 0 and (planned[row] or flow or self._drifted()):
+                    self._decide(row, flow)
             if ledger.equity > 0 and row < last:
-                if row + self.settings.delay < last and (planned[row] or self._drifted()):
-                    self._decide(row)
                 self._trade(row)
             # The first figure is the capital, so that the first trade's fees count as a loss.
-            record.equity.append(1.0 if row == first else ledger.equity / capital)
+            record.equity.append(1.0 if row == first else self.units.price(ledger.equity))
+            record.value.append(ledger.equity / capital)
             record.margin.append(ledger.margin()[0] / ledger.equity if ledger.equity > 0 else 0.0)
-        record.costs, record.financing = ledger.costs / capital, ledger.financing / capital
+            record.trading.append(
+                (self.turnover, ledger.costs / capital, ledger.financing / capital)
+            )
+        record.flows = {period: amount / capital for period, amount in self.units.flows.items()}
+        record.periods = last - first if self.units.count else max(record.flows)
+        record.gains, record.orders = ledger.gains / capital, ledger.orders
         record.ties, record.first_warning = self.policy.ties, self.policy.first_warning
         record.journal = ledger.journal
         return record
@@ -80,7 +100,19 @@ class Walk:
             self._note(row, "ruin", "The equity is used up, and trading stops.")
         elif (share := ledger.margin()[1] / ledger.equity) > 1 + 1e-12:
             self._note(row, "margin call", f"Maintenance margin is {share:.1%} of equity.")
-            self.record.turnover.append(self._traded(ledger.shrunk_to_margin(), row))
+            self.turnover += self._traded(Instruction(ledger.shrunk_to_margin()), row)
+
+    def _flow(self, row: int) -> float:
+        """Pay in or out at this close. Returns the amount as a share of the equity after it."""
+        ledger, amount = self.ledger, self.settings.cash_flow
+        if ledger.equity + amount <= 0:
+            self.turnover += self._traded(Instruction(Target(0 * ledger.legs)), row)
+            amount = -ledger.equity
+            self._note(row, "depletion", f"Only {-amount:,.2f} is left to withdraw; the run ends.")
+        if amount:
+            self.units.add(row - self.job.first, amount, ledger.equity)
+            ledger.cash += amount
+        return amount / ledger.equity if ledger.equity > 0 else 0.0
 
     def _halt(self, row: int, ended: Mask) -> None:
         if not ended.any():
@@ -96,7 +128,9 @@ class Walk:
         """Nobody could really have sold during a halt, so the move across it is booked."""
         for at in [at for at in self.halted if self.traded[row, at]]:
             units, price = self.halted.pop(at)
-            self.ledger.cash += units * (self.prices[row, at] - price)
+            gain = units * (self.prices[row, at] - price)
+            self.ledger.cash += gain
+            self.ledger.gains[at] += gain
             if self.ledger.journal:
                 self.ledger.journal.resumed(at, self.prices[row, at] / price - 1)
             move = f"{self.prices[row, at] / price - 1:+.1%}"
@@ -111,25 +145,25 @@ class Walk:
         held, wanted = map(self.layout.by_instrument, legs)
         return not self.record.targets or bool(due(held, wanted, self.settings.drift).any())
 
-    def _decide(self, row: int) -> None:
+    def _decide(self, row: int, flow: float = 0.0) -> None:
         shares = (self.layout.by_instrument(self.ledger.legs) / self.ledger.equity).tolist()
         held = {n: share for n, share in zip(self.layout.instruments, shares, strict=True) if share}
         current = Current(held, limit_turnover=bool(self.record.targets))
         try:
-            target = self.policy.target(row, current)
+            instruction = self.policy.instruction(row, current, flow)
         except PortfolioError as error:
             if self.settings.on_failure == "stop" and not self.job.is_reference:
                 raise _dated(error, self.job.name, self.dates[row]) from None
             self._note(row, "failed rebalance", str(error))
         else:
-            self.pending.append((row + self.settings.delay, target))
+            self.pending.append((row + self.settings.delay, instruction))
 
     def _trade(self, row: int) -> None:
         """The latest target that is due, once all that is held or wanted has a price of its own."""
-        ready = [target for first, target in self.pending if first <= row]
+        ready = [instruction for first, instruction in self.pending if first <= row]
         if not ready:
             return
-        target = ready[-1]
+        target = ready[-1].target
         if target.legs[:, self.layout.touching(np.isnan(self.prices[row]))].any():
             self.pending.clear()  # it wants an asset that has gone since
             self._decide(row)
@@ -141,14 +175,13 @@ class Walk:
         for _ in ready[1:]:
             self._note(row, "skipped rebalance", "The markets were never all open before the next.")
         self.pending = self.pending[len(ready) :]
-        turnover = self._traded(target, row)
-        if self.record.targets:
-            self.record.turnover.append(turnover)
+        turnover = self._traded(ready[-1], row)
+        self.turnover += turnover if self.record.targets else 0.0
         self.record.targets[self.dates[row]] = target.legs
 
-    def _traded(self, target: Target, row: int) -> float:
+    def _traded(self, instruction: Instruction, row: int) -> float:
         self.ledger.terms = _terms(self.job, self.layout, row)  # a pip's worth follows the price
-        return self.ledger.trade(target)
+        return self.ledger.trade(instruction.target, instruction.legs(self.ledger))
 
     def _note(self, row: int, kind: str, text: str) -> None:
         self.record.events.append((self.dates[row], kind, text))

@@ -1,8 +1,10 @@
 """`backtest` and `compare_backtest`: set up the runs."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -12,13 +14,18 @@ import pandas as pd
 from portfolio_qp.errors import InputError
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.strategy.strategy import Strategy
-from portfolio_qp.workflows.backtest.parallel import run_all
+from portfolio_qp.workflows.backtest.cautions import idle_keys
 from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
 from portfolio_qp.workflows.backtest.scoring import labelled
 from portfolio_qp.workflows.backtest.timetable import timed
+from portfolio_qp.workflows.backtest.walk import Record, Walk
 from portfolio_qp.workflows.calling import keeps_labels
 from portfolio_qp.workflows.dating import first_row, hindsight
+from portfolio_qp.workflows.parallel import Tick, Workers
 from portfolio_qp.workflows.study import StrategyLike, Study, as_strategy, prepare
+
+# A larger grid would take days, and its best run would be luck.
+MOST_RUNS = 10_000
 
 
 @keeps_labels
@@ -41,6 +48,7 @@ def backtest(
     processes (−1 for all cores), and `scheduler` the address of a Dask cluster.
     """
     given: Any = strategies if isinstance(strategies, list | tuple) else [strategies]
+    _check_size(len(given), grid or {})
     variants = [v for one in given for v in _variants(_scheduled(one, every), grid or {})]
     if not variants:
         raise InputError("There is no strategy to test. Give one, and a value for each grid key.")
@@ -75,8 +83,10 @@ def compare_backtest(
     With `within`, or `model.within`, they are chosen within that share of the optimum. The optimum
     and the portfolio nearest to the holdings then stand in place of the first answer.
     """
-    if min(vertices, seed) < 0:
-        raise InputError("vertices and seed must be zero or more.")
+    if min(vertices, seed) < 0 or vertices > MOST_RUNS:
+        raise InputError(
+            f"vertices and seed must be zero or more, and vertices {MOST_RUNS:,} at most."
+        )
     wider = {} if within is None else {"model.within": within}
     least = _scheduled(strategy, every).replace({"model.tie_break": "min-norm", **wider})
     job = _job(
@@ -103,10 +113,19 @@ def _scheduled(strategy: StrategyLike, every: int | str | None) -> Strategy:
     return strategy if every is None else strategy.replace({"backtest.every": every})
 
 
-def _variants(strategy: Strategy, grid: Mapping[str, Sequence[Any]]) -> list[Strategy]:
-    variants = []
+def _check_size(strategies: int, grid: Mapping[str, Sequence[Any]]) -> None:
     if not all(isinstance(values, list | tuple | range | np.ndarray) for values in grid.values()):
         raise InputError("grid needs a list of values for each key.")
+    sizes = [len(values[: MOST_RUNS + 1]) for values in grid.values()]
+    if strategies * math.prod(sizes) > MOST_RUNS:
+        raise InputError(
+            f"The grid and the strategies make more than {MOST_RUNS:,} runs, which is the most. "
+            "Give fewer values or keys."
+        )
+
+
+def _variants(strategy: Strategy, grid: Mapping[str, Sequence[Any]]) -> list[Strategy]:
+    variants = []
     for values in product(*grid.values()):
         changes = dict(zip(grid, values, strict=True))
         label = ", ".join(f"{key.rpartition('.')[2]}={value}" for key, value in changes.items())
@@ -129,7 +148,8 @@ def _job(name: str, study: Study, progress: bool) -> Job:
             "test on. Shorten window, or supply a longer history."
         )
     first, notes = first_row(study.strategy, market, window or 0)
-    study = replace(study, warnings=(*study.warnings, *notes, *hindsight(study.strategy)))
+    idle = idle_keys(study, has_pairs=bool(study.universe.names.pairs or study.watch))
+    study = replace(study, warnings=(*study.warnings, *notes, *idle, *hindsight(study.strategy)))
     study, timetable = timed(study, first, progress)
     return Job(name, study, market, "optimum", first, timetable=timetable)
 
@@ -152,8 +172,6 @@ def _rules(runs: list[Job], progress: bool) -> Iterator[Job]:
 def _run(
     runs: list[Job], workers: int, scheduler: str | None, progress: bool, *, compares_ties: bool
 ) -> Backtest:
-    if not workers:
-        raise InputError("jobs is 0. Give the number of processes, or -1 for all cores.")
     plain: dict[Any, Job] = {}
     for run in runs:
         plain.setdefault("cash" if run.layout().has_pairs else "equal weight", run)
@@ -161,5 +179,10 @@ def _run(
     jobs += _rules(runs, progress)
     if runs[0].study.strategy.benchmark is not None:
         jobs.append(replace(runs[0], name="benchmark", kind="benchmark"))
-    done = list(zip(jobs, run_all(jobs, workers, scheduler, progress), strict=True))
-    return labelled(done, compares_ties=compares_ties)
+    tasks, steps = [partial(_walk, j) for j in jobs], [len(j.market.prices) - j.first for j in jobs]
+    records = Workers(workers, scheduler, progress).run("Walking forward", tasks, steps)
+    return labelled(list(zip(jobs, records, strict=True)), compares_ties=compares_ties)
+
+
+def _walk(job: Job, tick: Tick) -> Record:
+    return Walk(job).run(tick)

@@ -1,0 +1,136 @@
+"""One plan's orders shared among a household's accounts, each of which pays for its own."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.bands import levelled
+from portfolio_qp.accounts.checks import rehearsed
+from portfolio_qp.accounts.desk import Desk
+from portfolio_qp.accounts.plan import Plan, make_plan
+from portfolio_qp.errors import InfeasibleError, InputError
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.tolerances import CERTIFIED
+
+_CENT, _DUST = 0.005, 1e-7
+
+
+def household_plan(
+    desk: Desk, whole: Account, accounts: dict[str, Account], notes: list[str]
+) -> tuple[Plan, Array]:
+    """The plan for all together, and each account's quantities after it, as accounts × names."""
+    plan, said = make_plan(desk, whole), list[str]()
+    plan = rehearsed(desk, plan, said)
+    sharing = _Sharing(plan, accounts)
+    if (sharing.held < 0).any() or (plan.target < 0).any() or plan.target.sum() > 1 + CERTIFIED:
+        raise InputError(
+            "A household cannot hold short positions or borrow, as each account would need its "
+            'own margin. Set accounts = "separate" in [orders].'
+        )
+    forced = sharing.sales_for_debts()
+    if forced.any():  # they come first, and no other account buys back what they sell
+        left = (sharing.held - forced).sum(axis=0) * plan.rounding.unit / whole.equity
+        ceilings = {n: left[at] for at, n in enumerate(plan.names) if forced[:, at].any()}
+        sales = {name: forced[:, at] for at, name in enumerate(plan.names)}
+        plan, said = make_plan(desk, whole, replace(plan.request, ceilings=ceilings)), []
+        sharing = _Sharing(plan, accounts)
+        sharing.books -= np.transpose([sales.get(n, np.zeros(len(accounts))) for n in plan.names])
+    sharing.sell()
+    sharing.buy()
+    books = np.round(sharing.books, 9)
+    notes += said
+    return replace(plan, quantities=np.round(books.sum(axis=0), 9)), books
+
+
+class _Sharing:
+    """Each symbol is only sold or only bought, so no account buys what another sells."""
+
+    def __init__(self, plan: Plan, accounts: dict[str, Account]) -> None:
+        self.plan, self.rounding, self.labels = plan, plan.rounding, list(accounts)
+        rows = [[own.quantities.get(name, 0.0) for name in plan.names] for own in accounts.values()]
+        self.held = np.array(rows)
+        self.books, self._cash = self.held.copy(), np.array([own.cash for own in accounts.values()])
+
+    def cash(self) -> Array:
+        traded = (self.books - self.held) * self.rounding.unit
+        return np.asarray(self._cash - (traded + self.rounding.charges.on(traded)).sum(axis=1))
+
+    def sales_for_debts(self) -> Array:
+        """An account in debt sells what the household has most in excess, until it is clear."""
+        rounding, sales = self.rounding, np.zeros(self.held.shape)
+        for row in np.flatnonzero(self._cash < -_CENT).tolist():
+            free = np.where(rounding.lowest < rounding.held, self.held[row], 0.0)
+            over = (
+                rounding.held - sales.sum(0)
+            ) * rounding.unit - self.plan.target * rounding.equity
+            raised = 0.0
+            while (short := -self._cash[row] - raised) > _DUST:
+                if np.array_equal(sales[row], free):
+                    raise InfeasibleError(
+                        f"The account {self.labels[row]} cannot raise {-self._cash[row]:,.2f} from "
+                        "what it may sell, and no cash moves between accounts. Withdraw less from "
+                        "it, unlock a position or allow sales.",
+                        ["cash"],
+                    )
+                total = sales[row] @ rounding.unit + short
+                values = levelled(total, over, sales[row] * rounding.unit, free * rounding.unit)
+                values = np.where(values > CERTIFIED, np.maximum(values, rounding.min_order), 0.0)
+                lots = np.ceil(values / (rounding.unit * rounding.lot) - 1e-9)
+                sales[row] = np.minimum(lots * rounding.lot, free)
+                values = sales[row] * rounding.unit
+                raised = (values - rounding.charges.on(values)).sum()
+                if not short > -self._cash[row] - raised:  # the fees take all of a small order
+                    sales[row] = np.minimum(2 * sales[row], free)
+        return sales
+
+    def sell(self) -> None:
+        """From the accounts of the lots that are next in line, or else from the largest holder."""
+        lots, rounding = self.plan.account.lots, self.rounding
+        for at in np.flatnonzero(self.plan.orders < 0).tolist():
+            shares, lot = np.zeros(len(self.labels)), rounding.lot[at]
+            for part in lots.closed(self.plan.names[at], -self._surplus(at)) if lots else ():
+                shares[self.labels.index(part.account)] += part.quantity
+            whole = np.floor(shares / lot + 1e-9) * lot
+            shares = np.where(shares >= self.books[:, at] - 1e-9, self.books[:, at], whole)
+            shares *= shares * rounding.unit[at] >= rounding.min_order[at]
+            self.books[:, at] -= shares
+            for row in np.lexsort((-self.books[:, at], self.books[:, at] == self.held[:, at])):
+                order = min(round(self._surplus(at) / lot) * lot, self.books[row, at])
+                order = self.books[row, at] if self.plan.quantities[at] == 0 else order
+                total = self.held[row, at] - self.books[row, at] + order
+                if order > 0 and (order == self.books[row, at] or self._is_worthwhile(at, total)):
+                    self.books[row, at] -= order
+        for row in np.flatnonzero(self.cash() < np.minimum(self._cash, 0.0)).tolist():
+            values = (self.held[row] - self.books[row]) * rounding.unit
+            unpaid = values < rounding.charges.on(values)  # closed below its fee, without the cash
+            self.books[row] = np.where(unpaid, self.held[row], self.books[row])
+
+    def buy(self) -> None:
+        """The largest first: whole where an account can pay, with a holder before any other."""
+        values = self.plan.orders * self.rounding.unit
+        for at in np.argsort(-values, kind="stable")[: np.count_nonzero(values > 0)].tolist():
+            for _ in self.labels:
+                cash, wanted = self.cash(), -self._surplus(at)
+                unused = self.books[:, at] == self.held[:, at]
+                most = np.array([self._affordable(at, spare) for spare in cash]) * unused
+                enough = most >= wanted - 1e-9
+                row = np.lexsort(
+                    (np.where(enough, cash, -cash), enough & (self.held[:, at] == 0), ~enough)
+                )[0]
+                if (order := min(most[row], wanted)) <= 1e-9 or not self._is_worthwhile(at, order):
+                    break
+                self.books[row, at] += order
+
+    def _surplus(self, at: int) -> float:
+        return float(round(self.books[:, at].sum() - self.plan.quantities[at], 9))
+
+    def _is_worthwhile(self, at: int, quantity: float) -> bool:
+        return bool(quantity * self.rounding.unit[at] >= self.rounding.min_order[at] * (1 - 1e-9))
+
+    def _affordable(self, at: int, cash: float) -> float:
+        fees, step = self.rounding.charges, self.rounding.lot[at] * self.rounding.unit[at]
+        rate, cash = np.broadcast_to(fees.rates, self.rounding.unit.shape)[at], cash - fees.fixed
+        value = min(cash / (1 + rate), cash - fees.least)
+        return float(max(math.floor((value + 1e-9) / step), 0) * self.rounding.lot[at])

@@ -1,0 +1,124 @@
+"""Which of Interactive Brokers' contracts an order is for. Where that is not certain, none."""
+
+import re
+from typing import NamedTuple
+
+from portfolio_qp.currency import major_unit, split_pair
+from portfolio_qp.errors import InputError
+from portfolio_qp.results.rebalance import Naming
+
+# Yahoo's suffixes: the primary exchange, and the currency that nearly all its shares trade in.
+_EXCHANGES = {
+    "AS": ("AEB", "EUR"),
+    "AX": ("ASX", "AUD"),
+    "BR": ("ENEXT.BE", "EUR"),
+    "CO": ("CPH", "DKK"),
+    "DE": ("IBIS", "EUR"),
+    "HE": ("HEX", "EUR"),
+    "HK": ("SEHK", "HKD"),
+    "L": ("LSE", "GBP"),
+    "MC": ("BM", "EUR"),
+    "MI": ("BVME", "EUR"),
+    "OL": ("OSE", "NOK"),
+    "PA": ("SBF", "EUR"),
+    "ST": ("SFB", "SEK"),
+    "SW": ("EBS", "CHF"),
+    "T": ("TSEJ", "JPY"),
+    "TO": ("TSE", "CAD"),
+    "VI": ("VSE", "EUR"),
+}
+# A pair is listed one way only, with the earlier currency as its base.
+_BASES = (
+    "EUR",
+    "GBP",
+    "AUD",
+    "NZD",
+    "USD",
+    "CAD",
+    "CHF",
+    "DKK",
+    "NOK",
+    "SEK",
+    "SGD",
+    "CNH",
+    "HKD",
+    "JPY",
+)
+_AGAINST_DOLLAR_OR_EURO = ("CZK", "HUF", "ILS", "MXN", "PLN", "TRY", "ZAR")
+# These are the tickers of funds too, so alone they say nothing.
+_COINS = ("BCH", "BTC", "DOGE", "ETH", "LTC", "SOL", "XRP")
+_TICKER = re.compile(r"[A-Z][A-Z0-9]{0,4}|[0-9][A-Z0-9]{0,3}")
+_LOCAL = re.compile(rf"({_TICKER.pattern})([ ./-][A-Z]{{0,3}})?")
+_CLASS_SHARE = re.compile(r"([A-Z]{1,4})[ ./-]([ABC])")
+_NOT_A_SHARE = re.compile(r"\^.*|.*=[FX]|.*-(USD|USDT|EUR|GBP|CAD|AUD|JPY|BTC|ETH)")
+_BY_HAND = "place it by hand"
+
+
+class Contract(NamedTuple):
+    quantity: float  # of its own base, and negative to sell
+    symbol: str
+    kind: str
+    exchange: str
+    currency: str
+
+
+def contract_for(name: str, quantity: float, price: float, naming: Naming) -> Contract | str:
+    """The contract, or why there is none and what to do."""
+    if naming.are_contracts:
+        base, quote = name.split("/")
+        return _currency_pair(base, quote, quantity, price)
+    if naming.deposit is None and name not in naming.listed:
+        raise InputError('A basket file names each currency. Set currency = "USD" in [data].')
+    if name in naming.currencies and naming.deposit:
+        return _currency_pair(name, naming.deposit, quantity, price)
+    code = naming.listed.get(name) or str(naming.deposit)
+    if code == "USX" or _NOT_A_SHARE.fullmatch(name) or split_pair(name):
+        return f"it is no share; {_BY_HAND}"
+    return _share(name, quantity, major_unit(code)[0], naming)
+
+
+def _currency_pair(base: str, quote: str, quantity: float, price: float) -> Contract | str:
+    majors = [code for code in _BASES if code in (base, quote)]
+    is_minor = majors in (["USD"], ["EUR"]) and {base, quote} & set(_AGAINST_DOLLAR_OR_EURO)
+    if len(majors) < 2 and not is_minor:
+        return f"no contract between {base} and {quote} is known; {_BY_HAND}"
+    if majors[0] != base:
+        base, quote, quantity = quote, base, -quantity * price
+    if not round(quantity):
+        return f"it is for less than one {base}"
+    return Contract(float(round(quantity)), base, "CASH", "IDEALPRO", quote)
+
+
+def _share(name: str, quantity: float, currency: str, naming: Naming) -> Contract | str:
+    # An ISIN, a CUSIP or a company's name may be mapped too, and is no symbol.
+    theirs = [old for old, new in naming.symbols.items() if new == name != old]
+    tickers = [old for old in theirs if _LOCAL.fullmatch(old) and not _suffix(old)]
+    spelled = name if _suffix(name) else next(filter(_suffix, theirs), name)
+    root, exchange = spelled, "SMART"
+    if suffix := _suffix(spelled):
+        root, (primary, usual) = spelled.removesuffix(f".{suffix}"), _EXCHANGES[suffix]
+        if currency != usual and name not in naming.listed:
+            return f"it trades in {usual}, as a rule; state its currency in data.currencies"
+        root, exchange = root.lstrip("0") if suffix == "HK" else root, f"SMART/{primary}"
+    is_american = currency == "USD" and not suffix
+    if is_american and (share := _CLASS_SHARE.fullmatch(root)):  # other brokers write BRK/B or BRKB
+        root = " ".join(share.groups())
+        tickers = [t for t in tickers if re.sub(r"\W", "", t) != "".join(share.groups())] or [root]
+    if len(tickers) > 1:
+        return f"orders.symbols gives it {len(tickers)} symbols; keep only the broker's"
+    symbol = tickers[0] if tickers else root
+    if is_american and re.fullmatch("[A-Z]{4}X", symbol):
+        return f"it looks like a mutual fund; {_BY_HAND}"
+    if symbol in _COINS and not suffix:
+        return f"it may be a coin or a fund; {_BY_HAND}"
+    # London's two-letter symbols end in a dot, which Yahoo drops.
+    if not tickers and (not _TICKER.fullmatch(symbol) or (suffix == "L" and len(symbol) < 3)):
+        return "its symbol at the broker is not known; give that in orders.symbols"
+    if is_american and (share := _CLASS_SHARE.fullmatch(symbol)):
+        symbol = " ".join(share.groups())
+    return Contract(quantity, symbol, "STK", exchange, currency)
+
+
+def _suffix(name: str) -> str | None:
+    root, _, suffix = name.rpartition(".")
+    return suffix if root and suffix in _EXCHANGES else None

@@ -1,0 +1,21 @@
+"""Several accounts side by side, and the tax lots that orders close."""
+
+from portfolio_qp.reports.page import Parts, Sheet, section
+from portfolio_qp.results import Rebalance
+
+
+@section("Accounts")
+def accounts(result: Rebalance) -> Parts:
+    if len(table := result.accounts.rename_axis("account")):
+        reading = table.drop(columns=["error"] * bool(table["error"].isna().all()))
+        note = "Each has its own orders, report and basket in the folder accounts."
+        yield Sheet("accounts", "Accounts", table, reading, note, in_terminal=True)
+
+
+@section("Tax")
+def tax(result: Rebalance) -> Parts:
+    if result.lots is not None and (terms := result.by_term) is not None:
+        note = "An estimate, not tax advice. It is not taken from the cash."
+        yield Sheet("tax", "Gains and tax", terms, None, note, in_terminal=True)
+        note = "Tell your broker which lots to close."
+        yield Sheet("lots", "Lots closed", result.lots, None, note, in_terminal=True)

@@ -1,0 +1,52 @@
+"""Keys of `[orders]`, `[costs]` and `[tax]` that cannot act in a rebalance."""
+
+from collections.abc import Iterator
+
+from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.market import Holdings
+from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.model import Model
+from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.workflows.signalling import Session
+
+
+def refuse_contradictions(session: Session, book: Book, accounts: list[Holdings]) -> None:
+    strategy, funded = session.study.strategy, session.study.mandate.kind.dealing.funded
+    orders, cap = strategy.orders, strategy.limits.realised_gain
+    if orders.trade != "both" and (session.course or (book.pairs and funded)):
+        raise InputError(
+            f"A pair is bought in one leg and sold in the other, so it cannot be {orders.trade}. "
+            "Remove orders.trade."
+        )
+    if orders.accounts == "household" and (book.pairs or session.course):
+        raise InputError(
+            'Pairs need one account for their margin. Set accounts = "merged" in [orders].'
+        )
+    if orders.accounts == "separate" and session.course and session.course.path:
+        raise InputError(
+            'signals.file remembers one account. Set accounts = "merged" in [orders], and run each '
+            "account with a file of its own."
+        )
+    is_held = any(held.amounts.any() for held in accounts) if cap is not None else False
+    if is_held and cap != float("inf") and not (funded and any(map(_has_costs, accounts))):
+        raise InputError(
+            "limits.realised_gain needs to know what shares cost. Give quantities with a column "
+            "cost in the holdings, or remove it."
+        )
+
+
+def idle_keys(strategy: Strategy, model: Model, accounts: list[Holdings]) -> Iterator[str]:
+    orders, tax = strategy.orders, strategy.tax
+    if tax and model.book.pairs and model.book.instruments == model.book.decisions:
+        yield "[tax] is not used: contracts on currency pairs have no lots."
+    elif tax and not (tax.short_term or tax.long_term):
+        yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."
+    if tax and tax.exempt and orders.accounts != "separate":
+        names = [name for held in accounts for name in held.accounts or held.lots["account"]]
+        if unknown := [name for name in tax.exempt if name not in names]:
+            hint = suggestion(unknown[0], names) or f" The accounts are {listing(names)}."
+            yield f"tax.exempt: no account is named {listing(unknown)}.{hint}"
+
+
+def _has_costs(held: Holdings) -> bool:
+    return held.unit == "quantity" and bool(held.lots["cost"].notna().any())

@@ -1,0 +1,102 @@
+"""`rebalance`: read the accounts, estimate once, plan, and label the orders."""
+
+import datetime as dt
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from numbers import Real
+
+import pandas as pd
+
+from portfolio_qp.accounts.matching import read_accounts
+from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.market import HoldingsLike
+from portfolio_qp.results.rebalance import Rebalance
+from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.workflows.calling import keeps_labels
+from portfolio_qp.workflows.parallel import Workers
+from portfolio_qp.workflows.rebalance.kinds import household, merged, separate
+from portfolio_qp.workflows.rebalance.office import Client, Office
+from portfolio_qp.workflows.signalling import open_session
+from portfolio_qp.workflows.study import StrategyLike, as_strategy, prepare
+
+
+@keeps_labels
+def rebalance(
+    strategy: StrategyLike,
+    holdings: HoldingsLike,
+    *,
+    prices: pd.DataFrame | None = None,
+    returns: pd.DataFrame | None = None,
+    cash: float | Mapping[str, float] = 0.0,
+    equity: float | None = None,
+    as_of: dt.date | str | None = None,
+    allow_stale: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Rebalance:
+    """The orders that take the holdings to the strategy's optimum. No order is placed.
+
+    `cash` is a deposit, or a withdrawal if negative; for several accounts, it maps their names to
+    amounts. `equity` sizes holdings given as weights. `as_of` stands in for today, and later prices
+    are not used. With `returns`, orders take their prices from the holdings.
+    `jobs` and `scheduler` share separate accounts out as they do backtests.
+    """
+    strategy, today, workers = (
+        as_strategy(strategy),
+        _date(as_of),
+        Workers(jobs, scheduler, progress),
+    )
+    kind, end = strategy.orders.accounts, min(today, strategy.data.end or today)
+    if as_of is not None:
+        strategy = strategy.replace({"data.end": end})
+    amounts = [*cash.values()] if isinstance(cash, Mapping) else [cash]
+    if not all(isinstance(v, Real) and math.isfinite(v) for v in (*amounts, equity or 0)):
+        raise InputError("cash and equity are amounts of money. Give them as numbers.")
+    if workers.are_elsewhere and kind != "separate":
+        raise InputError('jobs and scheduler need accounts = "separate" in [orders]. Set that.')
+    study = prepare(strategy, prices, progress, returns=returns, command="rebalance", timed=False)
+    study = replace(study.quoted(-1), today=end)
+    accounts, warnings = read_accounts(holdings, study.strategy.orders, strategy.data.currency)
+    deposits = _deposits(cash, accounts, kind)
+    clients = [
+        Client(name, held, deposits.get(name, 0.0), equity) for name, held in accounts.items()
+    ]
+    with one_thread():
+        session = open_session(study, progress)
+        office = Office.open(session, clients, prices, today, warnings, allow_stale=allow_stale)
+        if kind == "separate":
+            return separate(office, clients, workers)
+        return household(office, clients) if kind == "household" else merged(office, *clients)
+
+
+def _date(as_of: dt.date | str | None) -> dt.date:
+    try:
+        return dt.date.today() if as_of is None else dt.date.fromisoformat(str(as_of)[:10])
+    except ValueError:
+        raise InputError(
+            f"The as-of date '{as_of}' is no date. Write it like 2022-12-28."
+        ) from None
+
+
+def _deposits(
+    cash: float | Mapping[str, float], names: Collection[str], kind: str
+) -> dict[str, float]:
+    if not isinstance(cash, Mapping):
+        if cash and len(names) > 1:
+            raise InputError(
+                f"No cash moves between accounts, so say which one has the {cash:,.2f}: "
+                f"--cash {next(iter(names))}={cash:.15g} (a dict in Python)."
+            )
+        return dict.fromkeys(names, cash)
+    if kind == "merged" and cash:
+        raise InputError(
+            'Merged accounts have one sum of cash. Give an amount, or set accounts = "separate" '
+            'or "household" in [orders].'
+        )
+    for name in map(str, cash):
+        if name not in names:
+            hint = suggestion(name, names) or f" The accounts are {listing(names)}."
+            raise InputError(f"cash: no account is named '{name}'.{hint}")
+    return {str(name): amount for name, amount in cash.items()}
