@@ -14,8 +14,12 @@ from portfolio_qp.strategy.limits import LimitSettings
 
 def active(settings: LimitSettings, names: Names) -> Rule:
     if settings.active_weight is None:
-        return lambda _: ()
+        return _no_bounds
     return partial(_bounds, names.match(settings.active_weight, "limits.active_weight"))
+
+
+def _no_bounds(_now: Situation) -> list[Bound]:
+    return []
 
 
 def _bounds(widths: Values, now: Situation) -> Iterator[Bound]:

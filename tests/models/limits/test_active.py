@@ -1,5 +1,6 @@
 """Limits relative to the benchmark, against linear programmes solved apart."""
 
+import pickle
 import re
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 from scipy.optimize import linprog
 
 import portfolio_qp as pq
+from portfolio_qp.workflows.allocate import allocation_of
+from portfolio_qp.workflows.study import prepare
 from tests.books import independent, seeded_prices
 
 NAMES = list("ABCDEF")
@@ -75,6 +78,14 @@ def test_they_need_a_benchmark_of_weights(benchmark):
     with pytest.raises(pq.InputError, match="weights"):
         strategy = pq.Strategy(benchmark=benchmark, limits={"active_weight": 0.1})
         pq.allocate(strategy, prices=seeded_prices(3, 20))
+
+
+@pytest.mark.parametrize("limits", [{}, {"active_weight": 0.1}])
+def test_a_study_can_be_sent_to_another_process(limits):
+    group = {"assets": ["A"], "active": 0.1}
+    study = prepare(fund([0.1] * 6, [1] * 6, groups=[group], **limits))
+    copy = pickle.loads(pickle.dumps(study))
+    assert allocation_of(copy).limits.equals(allocation_of(study).limits)
 
 
 def test_a_backtest_follows_a_dated_benchmark():
