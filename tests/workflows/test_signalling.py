@@ -79,6 +79,11 @@ def test_a_file_that_does_not_fit_is_refused_and_kept(strategy, tmp_path):
         assert path.read_text() == text
 
 
+def test_stale_prices_are_refused_even_with_nothing_held(strategy):
+    with pytest.raises(pq.InputError, match="stale"):
+        pq.rebalance(strategy.replace({"signals": {"entry": 9}}), {"CASH": 1e4}, prices=PRICES)
+
+
 def test_without_a_file_the_run_says_that_it_forgets(strategy):
     ((done, _),) = daily(strategy.replace({"signals.file": None}), [160])
     assert "every run starts flat" in " ".join(done.warnings)
