@@ -11,7 +11,7 @@ from portfolio_qp.charts.readings import note_columns, note_points
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED = 40
+_MOST_NAMED, _MOST_MARKED = 40, 60
 _PIXELS = 600
 _FARTHEST = 1.9  # times the frontier's highest risk
 
@@ -46,6 +46,10 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     sizes = sizes[sizes > 1e-9].sort_values(ascending=False, kind="stable")
     named = sizes.index[: style.MOST_SERIES - (len(sizes) > style.MOST_SERIES)]
     rest = sizes.index.difference(named)
+    if table[rest].abs().sum(axis=None) > 3 * table[named].abs().sum(axis=None):
+        # Their sum would flatten the others to a line.
+        ax.xaxis.label.set_text(f"{xlabel}\nNot shown: {len(rest):,} smaller positions".strip())
+        rest = rest[:0]
     handles: list[object] = []
     groups = [table[[name]] for name in named] + [table[rest]] * bool(len(rest))
     for clipped in ({"lower": 0.0}, {"upper": 0.0}):
@@ -85,8 +89,10 @@ def frontier(
         ax, f"{risk} (% {'a year' if yearly else 'of equity'})", "Expected return (% a year)"
     )
     handles = ax.plot(*(100 * v for v in curve), color=style.COLOURS[0], linewidth=1.6)
-    handles += ax.plot(*(100 * v for v in corners), "|", color=style.COLOURS[0], markersize=6)
-    names = ["Frontier", "Corners" if exact else "Grid"]
+    names = ["Frontier"]
+    if len(corners[0]) <= _MOST_MARKED:
+        handles += ax.plot(*(100 * v for v in corners), "|", color=style.COLOURS[0], markersize=6)
+        names.append("Corners" if exact else "Grid")
     assets = _near(assets, curve, ax)
     points = 100 * assets[["volatility", "expected_return"]]
     if len(points):
@@ -112,8 +118,10 @@ def _near(assets: pd.DataFrame, curve: tuple[Any, Any], ax: "Axes") -> pd.DataFr
     least, most = curve[1][[0, -1]]
     reach = max(most - least, abs(most) / 3)
     near = assets["expected_return"].between(least - reach, most + reach)
-    near &= assets["volatility"] <= _FARTHEST * curve[0].max()
-    if near.all() or near.sum() < len(assets) / 4:
+    # A few named assets are worth some room, but a cloud of them is not.
+    is_cloud, (low, high) = len(assets) > _MOST_NAMED, curve[0][[0, -1]]
+    near &= assets["volatility"] <= (2 * high - low if is_cloud else _FARTHEST * high)
+    if near.all() or (near.sum() < len(assets) / 4 and not is_cloud):
         return assets
     ax.xaxis.label.set_text(
         f"{ax.get_xlabel()}\nOutside the picture: {(~near).sum():,} of the assets"

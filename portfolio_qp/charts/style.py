@@ -17,7 +17,7 @@ DASHES = ("-", "-", (0, (6, 1.5)), ":", "-.", (0, (3, 1, 1, 1, 1, 1)), "--", (0,
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "")
 MOST_SERIES = len(COLOURS)
-WIDTH, FONT_SIZE = 5.2, 9  # inches and points: small enough to read on a phone
+WIDTH, FONT_SIZE = 4.8, 9  # inches and points: small enough to read on a phone
 _LONGEST_LABEL = 22
 _WIDE_FONTS = (
     "Noto Sans CJK JP",

@@ -54,7 +54,7 @@ _HEADINGS = {
     "sharpe": "Sharpe ratio",
     "sortino": "Sortino ratio",
     "calmar": "Calmar ratio",
-    "benchmark_risk_share": "Its share of the benchmark's risk",
+    "benchmark_risk_share": "Benchmark's share of risk",
     "risk_share": "Share of risk",
     "time_weighted_return": "Time-weighted return",
     "money_weighted_return": "Money-weighted return",

@@ -32,13 +32,13 @@ def frontier(result: Frontier) -> Lead:
     if len(result.corners) > 1:
         gains, risks = (result.corners[c] for c in ("expected_return", result._risk_name))
         words = (
-            f"Within the limits, the best portfolios run from an expected return of "
-            f"{percent(gains.iloc[0])} a year at a {result._risk_label} of "
-            f"{percent(risks.iloc[0])} to {percent(gains.iloc[-1])} at {percent(risks.iloc[-1])}"
-            f"{', and on without end' if result.endless else ''}."
+            f"Within the limits, the expected return runs from {percent(gains.iloc[0])} to "
+            f"{percent(gains.iloc[-1])} a year{' and beyond' if result.endless else ''}, as the "
+            f"{result._risk_label} rises from {percent(risks.iloc[0])} to "
+            f"{percent(risks.iloc[-1])}."
         )
         if chosen:
-            words += f" The strategy's own choice, with the figures below: {chosen.summary()}"
+            words += f" The strategy makes its own choice among these, with the figures below. {chosen.summary()}"
     words, figures = _plain(words, chosen), _figures(chosen) if chosen else Figures({})
     return Lead("frontier", "Efficient frontier", words, figures, _estimated(result), chosen)
 

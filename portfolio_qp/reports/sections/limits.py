@@ -42,7 +42,7 @@ def _in_own_units(table: pd.DataFrame, result: Result) -> pd.DataFrame:
 
 
 def _unit(name: str, factors: list[str]) -> Look:
-    if any(name in (factor, f"{factor} (group)") for factor in factors):
+    if name.removesuffix(".active").removesuffix(" (group)") in factors:
         return FINE
     return _UNITS.get(name, PERCENT)
 
@@ -50,6 +50,8 @@ def _unit(name: str, factors: list[str]) -> Look:
 def _named(name: str) -> str:
     """The user's own names stay as they are written."""
     words = in_words(name).removeprefix("the ")
+    if name.endswith(".active"):
+        return f"{name.removesuffix('.active')}, from the benchmark"
     return name if words == f"{name} limit" else words[0].upper() + words[1:]
 
 

@@ -12,6 +12,11 @@ from portfolio_qp.results.words import HELD
 _MAIN = ["total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover"]
 
 
+def of_leader(result: Backtest) -> str:
+    """For a title, where there are several strategies and it is about the first in rank."""
+    return f" of {result._leader}" * (len(result.strategies) > 1)
+
+
 @section("Performance")
 def growth(result: Backtest) -> Parts:
     yield Chart("equity", "Equity", result.plot_equity)
@@ -19,6 +24,7 @@ def growth(result: Backtest) -> Parts:
     runs = pd.concat([result.strategies, result.references])
     telling = [c for c in runs if c == "total_return" or runs[c].dtype == object or runs[c].any()]
     note = "Turnover is the value bought and sold in a year. Costs are shares of the first equity."
+    telling = [c for c in telling if c != "start" or runs[c].nunique() > 1]
     if len(runs) > MOST_SIDEWAYS:
         telling = [c for c in telling if c in (*_MAIN, "costs", "margin_calls", "failures")]
     reading = runs[telling].loc[result._ranked()]
@@ -29,7 +35,7 @@ def growth(result: Backtest) -> Parts:
 @section("Positions", in_terminal=False)
 def targets(result: Backtest) -> Parts:
     name = result._leader
-    yield Chart("weights", f"Targets of {name}", partial(result.plot_weights, name=name))
+    yield Chart("weights", f"Targets{of_leader(result)}", partial(result.plot_weights, name=name))
     if result.margin.any(axis=None):
         yield Chart("margin", "Margin used", result.plot_margin)
     for key, tables in (("weights", result.weights), ("positions", result.positions)):

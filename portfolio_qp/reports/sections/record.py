@@ -8,10 +8,19 @@ import pandas as pd
 from portfolio_qp import charts
 from portfolio_qp.reports.columns import MONTHLY
 from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.sections.performance import of_leader
 from portfolio_qp.results import Backtest, statistics
 
 _DRAWDOWNS = 5
 _FEWEST_ROLLED = 6  # returns in a window
+# In years. The first is taken that has enough returns, and at most half of the test.
+_SPANS = {
+    "a year": 1,
+    "six months": 1 / 2,
+    "three months": 1 / 4,
+    "a month": 1 / 12,
+    "three years": 3,
+}
 
 
 @section("Performance", in_terminal=False)
@@ -30,7 +39,8 @@ def ratios(result: Backtest) -> Parts:
             rows[name] |= {"best_month": months.max(), "worst_month": months.min()}
             rows[name]["rising_months"] = (months > 0).mean()
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
-    note = f"Beta, tracking error and information ratio are against {yardstick}."
+    against = f"{'the ' * (yardstick == 'benchmark')}{yardstick}"
+    note = f"Beta, tracking error and information ratio are against {against}."
     reading = table.loc[result._ranked()].dropna(axis=1, how="all")
     yield Sheet("ratios", "Return for the risk", table, reading, note, sideways=True)
 
@@ -51,7 +61,7 @@ def by_month(result: Backtest) -> Parts:
     years = table.iloc[:, len(shades) :]
     shades += [years.abs().max(axis=None)] * years.shape[1]
     note = (
-        f"Of {name}, after costs. The first and the last month and year count only from "
+        f"Returns{of_leader(result)} after costs. The first and the last month and year count from "
         f"{equity.index[0]:%Y-%m-%d} and up to {equity.index[-1]:%Y-%m-%d}."
     )
     table, title = table.rename(index=str).rename_axis("year"), "Returns by month and year"
@@ -60,32 +70,33 @@ def by_month(result: Backtest) -> Parts:
 
 @section("Risk over time", in_terminal=False)
 def risk(result: Backtest) -> Parts:
-    """Over a year, or over a third of a test that is shorter than three."""
-    name = result._leader
-    runs, leader = {n: result._runs[n] for n in (name, _yardstick(result))}, result._runs[name]
-    years = min(max(1.0, 12 / leader.per_year), len(leader.returns) / leader.per_year / 3)
-    if years * leader.per_year >= _FEWEST_ROLLED:
-        rolled = {
-            n: statistics.rolling(
-                r.returns, r.excess, max(round(years * r.per_year), 2), r.per_year
-            )
-            for n, r in runs.items()
-        }
-        span = "a year" if years == 1 else f"{round(years * leader.per_year)} periods"
-        for at, (key, words, label, scale) in enumerate(_ROLLED):
-            table = scale * pd.DataFrame({n: both[at] for n, both in rolled.items()})
-            if len(table := table.dropna(how="all")):
-                yield Chart(key, f"{words} over {span}", partial(charts.lines, table, label))
+    leader = result._runs[result._leader]
+    lengths = {span: years * leader.per_year for span, years in _SPANS.items()}
+    fitting = [s for s, n in lengths.items() if _FEWEST_ROLLED <= n <= len(leader.returns) / 2]
+    for span in fitting[:1]:
+        volatility, sharpe = _rolled(result, _SPANS[span])
+        for key, title, table, label in (
+            ("rolling_volatility", "Volatility", 100 * volatility, "Volatility (% a year)"),
+            ("rolling_sharpe", "Sharpe ratio", sharpe, "Sharpe ratio"),
+        ):
+            if len(table := table.dropna(how="all").dropna(axis=1, how="all")):
+                yield Chart(key, f"{title} over {span}", partial(charts.lines, table, label))
     falls = statistics.drawdowns(leader.equity, _DRAWDOWNS)
     reading = falls.assign(recovery=falls["recovery"].astype(object).fillna("not yet"))
-    note = f"Of {name}. Days run from the peak to the recovery, or to the end of the test."
-    yield Sheet("drawdowns", "The worst drawdowns", falls, reading, note, bars="fall")
+    note = "Days run from the peak to the recovery, or to the end of the test."
+    yield Sheet(
+        "drawdowns", f"The worst drawdowns{of_leader(result)}", falls, reading, note, bars="fall"
+    )
 
 
-_ROLLED = (
-    ("rolling_volatility", "Volatility", "Volatility (% a year)", 100),
-    ("rolling_sharpe", "Sharpe ratio", "Sharpe ratio", 1),
-)
+def _rolled(result: Backtest, years: float) -> list[pd.DataFrame]:
+    """The volatilities and the Sharpe ratios, of the leading strategy and the references."""
+    runs = {name: result._runs[name] for name in (result._leader, *result.references.index)}
+    rolled = [
+        statistics.rolling(r.returns, r.excess, max(round(years * r.per_year), 2), r.per_year)
+        for r in runs.values()
+    ]
+    return [pd.DataFrame(dict(zip(runs, own, strict=True))) for own in zip(*rolled, strict=True)]
 
 
 def _yardstick(result: Backtest) -> str:
