@@ -38,7 +38,7 @@ def frontier(result: Frontier) -> Lead:
             f"{percent(risks.iloc[-1])}."
         )
         if chosen:
-            words += f" The strategy makes its own choice among these, with the figures below. {chosen.summary()}"
+            words += f" The figures below are of the strategy's own choice. {chosen.summary()}"
     words, figures = _plain(words, chosen), _figures(chosen) if chosen else Figures({})
     return Lead("frontier", "Efficient frontier", words, figures, _estimated(result), chosen)
 
