@@ -19,6 +19,7 @@ from portfolio_qp.reports.sections import (
     performance,
     positions,
     record,
+    trading,
 )
 from portfolio_qp.reports.sections.behind import behind
 from portfolio_qp.results import (
@@ -74,6 +75,8 @@ _BACKTEST = (
     record.by_month,
     record.risk,
     performance.targets,
+    trading.by_asset,
+    trading.over_time,
     pairs.trades,
     pairs.spreads,
     performance.events,

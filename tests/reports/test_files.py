@@ -126,3 +126,11 @@ def test_a_table_too_large_for_a_sheet_goes_on_over_others(awkward, monkeypatch)
     tabs = [book.get_sheet_by_name(n).to_python() for n in book.sheet_names if "Weights" in n]
     cells = {(row[0], name) for tab in tabs for row in tab[1:] for name in tab[0][1:]}
     assert len(tabs) == 4 and len(cells) == result.assets.size
+
+
+def test_a_rebalance_shows_bands_and_reasons():
+    strategy = fixed({"A": 0.75, "B": 0.25}, orders={"band": 0.05})
+    result = pq.rebalance(strategy, {"B": 100}, prices=table(A=[10], B=[10]), allow_stale=True)
+    shown = {sheet.key: sheet.text(9)[0] for sheet in page_of(result).sheets}
+    assert shown["book"][1] == ["B", "100", "25", "100.00%", "25.00%", "20.00% to 30.00%", "25.00%"]
+    assert [row[-1] for row in shown["orders"]] == ["Reason", "above its band", "new position"]

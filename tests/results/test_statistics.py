@@ -11,7 +11,8 @@ from portfolio_qp.reports.page import Figures
 from portfolio_qp.results import statistics
 from tests.books import seeded_prices
 
-PRICES = seeded_prices(4, 900)
+# With holidays, 252 of these dates make a year, as empyrical takes them to.
+PRICES = seeded_prices(4, 932).iloc[np.arange(933) % 29 != 28]
 SETTINGS = {"benchmark": {"asset": "D"}, "model": {"risk_free": 0.03}, "costs": {"trade": 0.001}}
 
 
@@ -120,3 +121,13 @@ def test_only_a_choice_among_tries_speaks_of_luck(tested):
     years = 840 / result.provenance.periods_per_year
     assert f"would reach about {1.5 / (np.pi * years) ** 0.5:.2f}" in result.summary()
     assert "luck" not in tested[0].summary()
+
+
+def test_return_by_asset_and_costs_by_year_add_up(tested):
+    result, found = tested[0], tables(tested[0])
+    run, by_year = result.strategies.loc["own"], found["trading"]
+    gains = found["contributions"]["contribution"].sum()
+    assert gains - run["costs"] == pytest.approx(run["total_return"], abs=1e-5)
+    assert list(by_year.index) == ["2024", "2025", "2026", "2027"]
+    assert by_year["costs"].sum() == pytest.approx(run["costs"])
+    assert by_year["turnover"].sum() == pytest.approx(run["turnover"] * 840 / 252)

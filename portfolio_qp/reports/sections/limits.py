@@ -28,7 +28,9 @@ def after_rounding(result: Rebalance) -> Parts:
     table = result.limits.rename_axis("limit")
     others = {str(c): table[c].to_numpy() for c in table if c not in ("side", "value", "bound")}
     reading = _in_own_units(table, result).assign(**others)
-    yield Sheet("limits", "Limits after rounding", table, reading, looks=_LOOKS)
+    note = "Whole lots leave a little cash, so the budget is seldom met exactly."
+    note *= "budget" in table.index
+    yield Sheet("limits", "Limits after rounding", table, reading, note, _LOOKS)
 
 
 def _in_own_units(table: pd.DataFrame, result: Result) -> pd.DataFrame:

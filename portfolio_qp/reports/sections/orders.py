@@ -1,9 +1,13 @@
 """The orders of a rebalance, and the book that they leave."""
 
+import pandas as pd
+
 from portfolio_qp.charts.rows import MOST_DOTS
-from portfolio_qp.reports.columns import RATIO
+from portfolio_qp.reports.columns import FINE, PERCENT, RATIO, shown
 from portfolio_qp.reports.page import Chart, Parts, Sheet, section
 from portfolio_qp.results import Rebalance
+
+_BAND = ["band_low", "band_high"]
 
 
 @section("Orders")
@@ -13,14 +17,34 @@ def orders(result: Rebalance) -> Parts:
         "quantity. Prices are the last known, not limits."
     )
     looks, table = {"value": RATIO}, result.orders
+    # Programs read orders.csv, so what explains an order has a file of its own.
     plain = table.drop(columns=["reason", "realised_gain", "tax"], errors="ignore")
-    yield Sheet("orders", "Orders", plain, table, note, looks, in_terminal=True, whole=True)
+    reading = table[[*table.columns.drop("reason"), "reason"]]
+    yield Sheet("orders", "Orders", plain, reading, note, looks, in_terminal=True, whole=True)
+    yield Sheet("order_reasons", "Orders with their reasons", table, looks=looks, in_page=False)
 
 
 @section("Before and after")
 def book(result: Rebalance) -> Parts:
     yield Chart("book", "Positions", result.plot_weights, min(len(result.book), MOST_DOTS) + 3)
-    yield Chart("orders", "Bought and sold", result.plot_orders, len(result.orders))
+    yield Chart("orders", "Bought and sold", result.plot_orders, result.orders.index.nunique())
     table = result.book.sort_values("weight_target", key=abs, ascending=False, kind="stable")
-    table = table.drop(columns=["band_low", "band_high"])
-    yield Sheet("book", "Before and after", table, in_terminal=True)
+    plain, has_bands = table.drop(columns=_BAND), table[_BAND].notna().any(axis=None)
+    note = "A position is due when it is outside its band." if has_bands else ""
+    reading, looks = _in_use(table), {"band": FINE}
+    yield Sheet("book", "Before and after", plain, reading, note, looks, in_terminal=True)
+    if has_bands:
+        yield Sheet("bands", "Bands", table[_BAND], in_page=False)
+
+
+def _in_use(book: pd.DataFrame) -> pd.DataFrame:
+    """What is held or wanted, the largest first, with each band as one entry."""
+    sizes = book[["weight_before", "weight_target", "weight_after"]].abs().max(axis=1).round(9)
+    book = book.loc[sizes[sizes > 0].sort_values(ascending=False, kind="stable").index]
+    bands = [
+        f"{shown(low, PERCENT)} to {shown(high, PERCENT)}" if low == low else None
+        for low, high in book[_BAND].itertuples(index=False)
+    ]
+    reading = book.drop(columns=_BAND)
+    reading.insert(list(reading).index("weight_after"), "band", bands)
+    return reading.dropna(axis=1, how="all")

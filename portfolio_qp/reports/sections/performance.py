@@ -22,11 +22,12 @@ def growth(result: Backtest) -> Parts:
     yield Chart("equity", "Equity", result.plot_equity)
     yield Chart("drawdown", "Drawdown", result.plot_drawdown)
     runs = pd.concat([result.strategies, result.references])
-    telling = [c for c in runs if c == "total_return" or runs[c].dtype == object or runs[c].any()]
+    figures = runs.drop(columns="start")
+    telling = [c for c in figures if c == "total_return" or figures[c].abs().max() > HELD]
     note = "Turnover is the value bought and sold in a year. Costs are shares of the first equity."
-    telling = [c for c in telling if c != "start" or runs[c].nunique() > 1]
     if len(runs) > MOST_SIDEWAYS:
         telling = [c for c in telling if c in (*_MAIN, "costs", "margin_calls", "failures")]
+    telling = ["start"] * (runs["start"].nunique() > 1) + telling
     reading = runs[telling].loc[result._ranked()]
     yield Sheet("results", "Results", runs, reading, note, sideways=True, in_terminal=True)
     yield Sheet("equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False)

@@ -59,8 +59,9 @@ def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest
 
 
 def _run(job: Job, equity: pd.Series) -> Run:
-    per_year, rates = job.market.periods_per_year, job.study.mandate.estimator.cash_rates
-    return Run(equity, pd.Series(rates(equity.index[:-1]) / per_year, equity.index[1:]), per_year)
+    rates = job.study.mandate.estimator.cash_rates(equity.index[:-1])
+    steps = job.market.year_fractions(job.first, len(job.market.prices) - 1)
+    return Run(equity, pd.Series(rates * steps, equity.index[1:]), job.market.periods_per_year)
 
 
 def _targets(job: Job, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,0 +1,54 @@
+"""Where a backtest's return came from, and what its trading cost."""
+
+from functools import partial
+
+import pandas as pd
+
+from portfolio_qp import charts
+from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.sections.performance import of_leader
+from portfolio_qp.results import Backtest
+from portfolio_qp.results.words import HELD, held, percent
+
+# The longest that gives a table a few rows.
+_CALENDAR = {"year": "Y", "quarter": "Q", "month": "M"}
+_FEWEST_ROWS = 4
+_PAID = {"costs": "Trading costs", "financing": "Borrow fees and interest"}
+
+
+@section("Positions", in_terminal=False)
+def by_asset(result: Backtest) -> Parts:
+    gains = held(result.contributions[result._leader])
+    run = result.strategies.loc[result._leader].to_dict()
+    note = f"Gains before costs, as shares of the first equity. They sum to {percent(gains.sum())}."
+    if pd.isna(run.get("net_flows")):  # with deposits, the total return is no sum of gains
+        rest = run["total_return"] - gains.sum() + run["costs"]
+        interest = f" and {percent(rest)} for interest and borrow fees" * bool(abs(rest) > HELD)
+        note += (
+            f" With {percent(-run['costs'])} for trading{interest}, that makes the total return "
+            f"of {percent(run['total_return'])}."
+        )
+    table, title = gains.to_frame("contribution"), f"Return by asset{of_leader(result)}"
+    yield Sheet("contributions", title, table, None, note, bars="contribution")
+
+
+@section("Turnover and costs", in_terminal=False)
+def over_time(result: Backtest) -> Parts:
+    daily = result.trading[result._leader]
+    dates = pd.DatetimeIndex(daily.index)
+    kinds = [kind for kind in _PAID if abs(daily[kind].sum()) > HELD]
+    if kinds:
+        paid = daily[kinds].cumsum().rename(columns=_PAID)
+        draw = partial(charts.lines, 100 * paid, "Paid so far (% of the first equity)")
+        yield Chart("costs", f"Costs{of_leader(result)}", draw)
+    enough = (u for u, code in _CALENDAR.items() if dates.to_period(code).nunique() >= _FEWEST_ROWS)
+    unit = next(enough, "month")
+    table = (
+        daily.groupby(dates.to_period(_CALENDAR[unit])).sum().rename(index=str).rename_axis(unit)
+    )
+    note = (
+        "Turnover is the value bought and sold as a share of equity, without the first purchase. "
+        "Costs are shares of the first equity."
+    )
+    reading = table[["turnover", *kinds]]
+    yield Sheet("trading", f"By {unit}{of_leader(result)}", table, reading, note, bars="turnover")
