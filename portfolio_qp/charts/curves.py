@@ -46,7 +46,7 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     sizes = sizes[sizes > 1e-9].sort_values(ascending=False, kind="stable")
     named = sizes.index[: style.MOST_SERIES - (len(sizes) > style.MOST_SERIES)]
     rest = sizes.index.difference(named)
-    if table[rest].abs().sum(axis=None) > 3 * table[named].abs().sum(axis=None):
+    if (means := table.abs().mean())[rest].sum() > 3 * means[named].sum():
         # Their sum would flatten the others to a line.
         ax.xaxis.label.set_text(f"{xlabel}\nNot shown: {len(rest):,} smaller positions".strip())
         rest = rest[:0]
