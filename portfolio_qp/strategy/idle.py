@@ -109,6 +109,15 @@ def _pairs_have_own_margin(run: Run) -> bool:
     return bool(pairs) and all(pair.margin is not None for pair in pairs)
 
 
+def _is_outweighed(run: Run, side: str, other: str) -> bool:
+    """A leg of a stock pair has the higher of its two rates, and Regulation T's is a half."""
+    margin = run.s.margin
+    if not margin or not trades_pairs(run.s) or run.has_currencies or margin.preset == "esma":
+        return False
+    return getattr(margin, other) is None and max(entries(getattr(margin, side)), default=0) < 0.5
+
+
+_HIGHER_RATE = "a pair's legs count at the higher of the long and the short rate"
 _ONLY_REPORTED = "does not steer the weights"
 _IGNORES_RETURN = 'the objective "{objective}" ignores expected returns'
 _LONG_ONLY, _ALLOW_SHORTS = "no weight may be negative", "Set limits.min_weight below zero"
@@ -128,6 +137,12 @@ IDLE = [
             r.s.model.risk not in ("cvar", "cdar") and not (r.s.limits.cvar or r.s.limits.cdar)
         ),
         "neither the risk nor a limit is CVaR or CDaR",
+        effect=_ONLY_REPORTED,
+    ),
+    Idle(
+        "model.max_nodes",
+        lambda r: not (r.s.limits.max_holdings or r.s.limits.min_holding),
+        "there is no limits.max_holdings or limits.min_holding to search for",
     ),
     Idle(
         "model.tie_break",
@@ -226,6 +241,29 @@ IDLE = [
     ),
     Idle("margin.pair", lambda r: not trades_pairs(r.s), "there are no pairs"),
     Idle("margin.long margin.short", _pairs_have_own_margin, "every pair has a rate of its own"),
+    Idle(
+        "margin.long",
+        lambda r: _is_outweighed(r, "long", "short"),
+        _HIGHER_RATE,
+        "Set margin.short too",
+    ),
+    Idle(
+        "margin.short",
+        lambda r: _is_outweighed(r, "short", "long"),
+        _HIGHER_RATE,
+        "Set margin.long too",
+    ),
+    Idle(
+        "margin.maintenance",
+        lambda r: r.command != "backtest" and "backtest" not in r.s.model_fields_set,
+        "only a backtest has margin calls",
+    ),
+    Idle(
+        "report.shocks report.periods",
+        lambda r: r.command == "backtest",
+        "a backtest has no single portfolio to stress",
+        "Run allocate",
+    ),
     Idle(
         "margin.underlying",
         lambda r: r.s.margin and r.s.margin.preset != "esma",

@@ -84,7 +84,7 @@ def about_dates(strategy: Strategy, date: dt.date, assets: list[str]) -> Iterato
 def later_entries(strategy: Strategy, date: dt.date) -> Iterator[str]:
     """Where the prices alone set the date, a newer entry may well have been meant."""
     later = [key for key, table in dated_tables(strategy).items() if table.rows[-1] > f"{date}"]
-    if later and strategy.data.end is None:
+    if later and strategy.data.end is None and date < dt.date.today():
         yield (
             f"The entries of {listing(later)} after {date} are not used. To decide on a later "
             "date, set data.end to it."

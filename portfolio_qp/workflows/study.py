@@ -164,7 +164,7 @@ def prepare(
     progress: bool = False,
     *,
     returns: pd.DataFrame | None = None,
-    command: Command = "rebalance",
+    command: Command = "allocate",
     timed: bool = True,
 ) -> Study:
     """Unless `timed` is off, a screen and signals are applied as of the last close."""

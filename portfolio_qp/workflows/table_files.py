@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
@@ -112,9 +113,12 @@ class TableFiles:
         heading = "weight" if key == "data.assets" else key.rpartition(".")[2]
         frame = self._opened(name, lambda path, s: read_dated(path, heading, s, self.warnings))
         try:
-            return as_dated(frame, needs_values=key != "data.assets")
+            table = as_dated(frame, needs_values=key != "data.assets")
         except ValueError as error:
             raise InputError(f"{name}: {error}") from None
+        if table:
+            _require_one_spelling(table, name)
+        return table
 
     def _opened(self, name: str, reader: Callable[[Path, DataSettings], Read]) -> Read:
         path = self.folder / Path(name).expanduser()
@@ -132,6 +136,18 @@ def renamed(table: dict[str, Any] | Dated, rename: Callable[[str], str | None]) 
     if isinstance(table, Dated):
         return table.renamed(rename)
     return {new: value for name, value in table.items() if (new := rename(name))}
+
+
+def _require_one_spelling(table: Dated, source: str) -> None:
+    """Names that look alike and never share a date are one asset, misspelt."""
+    filled, first = ~np.isnan(table.figures), dict[str, int]()
+    for at, name in enumerate(table.columns):
+        other = first.setdefault(_spelling(name), at)
+        if other != at and not (filled[:, at] & filled[:, other]).any():
+            raise InputError(
+                f"{source}: '{table.columns[other]}' and '{name}' look like one asset. Spell it "
+                "one way."
+            )
 
 
 def _is_unicode(content: bytes) -> bool:

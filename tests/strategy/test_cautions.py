@@ -57,6 +57,7 @@ CASES = [
         {"limits.budget": "free", "model.risk_aversion": 0.01, "limits.max_weight": 1},
     ),
     ("margin.short", 0.9, {"margin.long": 0.5}, LEVERED),
+    ("margin.long", 0.2, PAIRS, {"margin.short": 0.1}),
     ("margin.pair", 0.9, {"margin.limit": 1}, PAIRS),
     ("margin.long", 0.9, PAIRS | {"margin.pair": 0.5}, {"margin.pair": None}),
     (
@@ -91,6 +92,26 @@ def test_a_key_is_named_exactly_where_it_changes_nothing(key, value, idle, remed
     assert is_named(idle) and outcome(idle) == outcome(idle | {key: value})
     acting = idle | remedy
     assert not is_named(acting) and outcome(acting) != outcome(acting | {key: value})
+
+
+def test_a_benchmark_that_nothing_tracks_gives_the_tracking_error():
+    result = allocate({"benchmark.weights": "equal"})
+    active = PRICES.pct_change() @ (result.weights - 0.2)
+    assert result.tracking_error == pytest.approx(active.std() * 252**0.5)
+
+
+def test_keys_for_a_search_a_backtest_or_one_portfolio_are_named_elsewhere():
+    notes = allocate({"model.max_nodes": 5, "margin.maintenance": 0.3}).warnings
+    assert [note.split()[0] for note in notes] == ["model.max_nodes", "margin.maintenance"]
+    shocks = [{"name": "fall", "returns": {"default": -0.1}}]
+    strategy = pq.Strategy(
+        data={"window": 40}, margin={"maintenance": 0.3}, report={"shocks": shocks}
+    )
+    (note,) = pq.backtest(strategy, prices=PRICES).warnings
+    assert (
+        note.startswith("report.shocks")
+        and not pq.allocate(strategy.replace({"margin": None}), prices=PRICES).warnings
+    )
 
 
 def test_every_line_names_a_real_key():

@@ -115,6 +115,21 @@ def test_cells_without_figures_are_named(tmp_path):
     assert "line 5: has no figure" in result.warnings[0] and "Remarks" in result.warnings[1]
 
 
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("date,A,B\n-,%,%\n2024-01-01,5,6\n", "line 2: stands between"),
+        ("date,asset,mean\n2024-01-01,A,0.1\n2024-02-01,a,0.2\n", "look like one asset"),
+        ("date,asset,low,high\n2024-01-01,A,0.1,0.2\n", "head it 'mean'"),
+        ("date,A,B\n2024-01-01,0.1\n2024-02-01,0.1,0.2\n", "line 2: has 2 cells"),
+    ],
+)
+def test_a_doubtful_file_is_refused(text, complaint, tmp_path):
+    (path := tmp_path / "means.csv").write_text(text)
+    with pytest.raises(pq.InputError, match=complaint):
+        allocate({"estimate.mean": path})
+
+
 def test_codes_in_a_long_file_keep_their_zeros(tmp_path):
     codes = dict(zip(NAMES, ["005930", "7203", "0700", "10107", "14593"], strict=True))
     path = saved(long(figures(0).rename(columns=codes)), tmp_path / "means.csv", index=False)

@@ -72,8 +72,12 @@ def test_labels_come_back_as_they_went_in(call, labels):
 def test_orders_pairs_and_reports_take_such_labels(tmp_path):
     labels = LABELS[0]
     prices = PRICES.set_axis(labels, axis=1)
-    result = pq.allocate(STRATEGY, prices=prices)
-    assert pq.write_report(result, tmp_path).exists() and "10107" in repr(result)
+    result = pq.rebalance(
+        STRATEGY, {10107: 100, "CASH": 1e4}, prices=prices, as_of=prices.index[-1]
+    )
+    assert set(result.orders.index) == set(result.target.weights.index) == set(labels)
+    assert result.book.loc[10107, "quantity_before"] == 100
+    assert pq.write_report(result, tmp_path).exists() and "Place" in repr(result)
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
     screened = pq.pairs(prices=prices).pairs
     assert {*screened["long"], *screened["short"]} == set(labels)

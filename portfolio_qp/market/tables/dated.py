@@ -116,6 +116,8 @@ def _body(grid: Grid, top: int, corner: int) -> list[int]:
 
 def _header(grid: Grid, top: int, corner: int, rows: list[int]) -> list[str]:
     header = grid.rows[top]
+    if top and is_among(grid.cell(top - 1, corner), _DATES) and any(grid.rows[top - 1][1:]):
+        raise InputError(f"{grid.place(top)}: stands between the header and the dates. Remove it.")
     blank = [at for at, name in enumerate(header) if not name and at > corner]
     for row in rows:
         cells = grid.rows[row]
