@@ -25,7 +25,8 @@ from portfolio_qp.models.risks import RISKS
 from portfolio_qp.results.result import Provenance
 from portfolio_qp.spreads.watch import Stance, State, Watch
 from portfolio_qp.strategy.cautions import percent_slips
-from portfolio_qp.strategy.idle import Command, Run, unused_settings
+from portfolio_qp.strategy.idle import unused_settings
+from portfolio_qp.strategy.run import Command, Run
 from portfolio_qp.strategy.strategy import Strategy, folder_of, is_watching, traded_pairs
 from portfolio_qp.version import VERSION
 from portfolio_qp.workflows.arrays import with_names
