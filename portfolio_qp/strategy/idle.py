@@ -31,6 +31,13 @@ def _is_for_another_objective(objective: str, key: str) -> Callable[[Run], bool]
     )
 
 
+def _uses_benchmark(run: Run) -> bool:
+    limits = run.s.limits
+    is_reference = run.command in ("backtest", "pairs") or "backtest" in run.s.model_fields_set
+    named = limits.tracking_error or limits.beta or limits.is_relative
+    return bool(run.s.model.is_tracking or named or is_reference)
+
+
 def _is_usual(estimate: EstimateSettings) -> bool:
     return estimate.covariance == "sample" and not estimate.given_risk
 
@@ -198,6 +205,13 @@ IDLE = [
         "margin.maintenance",
         lambda r: r.command != "backtest" and "backtest" not in r.s.model_fields_set,
         "only a backtest has margin calls",
+    ),
+    Idle(
+        "benchmark",
+        lambda r: not _uses_benchmark(r),
+        "neither the objective nor a limit refers to it",
+        "Set limits.tracking_error",
+        "is only shown in the report",
     ),
     Idle(
         "report.shocks report.periods",

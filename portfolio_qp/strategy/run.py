@@ -3,12 +3,24 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from portfolio_qp.strategy.model import ModelSettings
 from portfolio_qp.strategy.strategy import Strategy, trades_pairs
 from portfolio_qp.strategy.values import entries
 
 Command = Literal["allocate", "compare", "frontier", "rebalance", "backtest", "pairs"]
 _SEEKING_RETURN = ("utility", "target-volatility", "target-tracking-error", "target-risk")
+_FLOORED = ("target-return", "min-tracking-error")
 _WITHOUT_RISK = ("max-return", "equal-weight", "target-weights")
+
+
+def seeks_return(model: ModelSettings) -> bool:
+    has_floor = model.objective in _FLOORED and model.target_return is not None
+    return has_floor or model.objective in (
+        *_SEEKING_RETURN,
+        "max-sharpe",
+        "max-ratio",
+        "max-return",
+    )
 
 
 @dataclass(frozen=True)
@@ -26,11 +38,7 @@ class Run:
     @property
     def values_return(self) -> bool:
         """Whether expected returns can move the weights."""
-        objective = self.s.model.objective
-        seeks = objective in (*_SEEKING_RETURN, "max-sharpe", "max-ratio", "max-return")
-        floored = objective in ("target-return", "min-tracking-error")
-        has_floor = floored and self.s.model.target_return is not None
-        return seeks or has_floor or self.command == "frontier"
+        return seeks_return(self.s.model) or self.command == "frontier"
 
     @property
     def uses_covariance(self) -> bool:

@@ -1,19 +1,16 @@
 """The optimal portfolio."""
 
-from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.errors import InputError
 from portfolio_qp.market import Window
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.explain.cautions import about_the_answer
 from portfolio_qp.models.explain.shadow_prices import LimitReport, limit_reports
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Outcome
-from portfolio_qp.models.risks.tracking_error import TRACKING_ERROR
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.results.allocation import Allocation, Within
@@ -66,9 +63,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         expected_return=gain,
         volatility=volatility,
         sharpe=(gain - model.risk_free) / volatility if volatility and gain is not None else None,
-        tracking_error=figures["tracking_error"]
-        if "tracking_error" in figures
-        else _tracking_error(model, x),
+        tracking_error=figures.get("tracking_error", _value_of(model, "tracking_error", x)),
         risk_measure=study.strategy.model.measure,
         risk=figures[model.risk.measure.key] if model.now.estimated else None,
         distance=outcome.distance,
@@ -125,16 +120,8 @@ def asset_table(model: Model, x: Array, wanted: Array | None = None) -> pd.DataF
     return pd.DataFrame(columns, pd.Index(model.book.assets, name="asset"))
 
 
-def _tracking_error(model: Model, x: Array) -> float | None:
-    """Beside any benchmark. One that lacks data is no fault while no limit needs it."""
-    now = model.now
-    for limit in model.limits:
-        if limit.name == "tracking_error":
-            return limit.standing(x)[0]
-    with suppress(InputError):
-        if now.benchmark and now.estimated and not now.book.pairs:
-            return TRACKING_ERROR.on(replace(now, warnings=[])).value(x)
-    return None
+def _value_of(model: Model, name: str, x: Array) -> float | None:
+    return next((limit.standing(x)[0] for limit in model.limits if limit.name == name), None)
 
 
 def _within(outcome: Outcome) -> Within | None:

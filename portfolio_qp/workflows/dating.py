@@ -8,6 +8,7 @@ import numpy as np
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import Market
+from portfolio_qp.strategy.run import seeks_return
 from portfolio_qp.strategy.sheets import Dated
 from portfolio_qp.strategy.strategy import Strategy
 
@@ -98,12 +99,13 @@ def hindsight(strategy: Strategy) -> Iterator[str]:
         forecasts.append("estimate.mean")
     if isinstance(estimate.market_weights, dict) and estimate.mean == "black-litterman":
         forecasts.append("estimate.market_weights")
-    for key in forecasts:
+    counts = seeks_return(strategy.model)
+    for key in forecasts * counts:
         yield (
             f"{key} is undated, so every past decision knows it, and the backtest may gain from "
             "hindsight. Give a dated table."
         )
-    fixed = ["estimate.views"] * bool(estimate.views)
+    fixed = ["estimate.views"] * bool(estimate.views and counts)
     fixed += [f"estimate.{estimate.given_risk}"] * bool(estimate.given_risk)
     for key in fixed:
         yield (

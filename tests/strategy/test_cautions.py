@@ -58,6 +58,12 @@ CASES = [
     ),
     ("margin.short", 0.9, {"margin.long": 0.5}, LEVERED),
     ("margin.long", 0.2, PAIRS, {"margin.short": 0.1}),
+    (
+        "benchmark",
+        {"weights": "equal"},
+        {},
+        {"benchmark.weights": {"A": 1}, "limits.tracking_error": 0.1},
+    ),
     ("margin.pair", 0.9, {"margin.limit": 1}, PAIRS),
     ("margin.long", 0.9, PAIRS | {"margin.pair": 0.5}, {"margin.pair": None}),
     (
@@ -92,12 +98,6 @@ def test_a_key_is_named_exactly_where_it_changes_nothing(key, value, idle, remed
     assert is_named(idle) and outcome(idle) == outcome(idle | {key: value})
     acting = idle | remedy
     assert not is_named(acting) and outcome(acting) != outcome(acting | {key: value})
-
-
-def test_a_benchmark_that_nothing_tracks_gives_the_tracking_error():
-    result = allocate({"benchmark.weights": "equal"})
-    active = PRICES.pct_change() @ (result.weights - 0.2)
-    assert result.tracking_error == pytest.approx(active.std() * 252**0.5)
 
 
 def test_keys_for_a_search_a_backtest_or_one_portfolio_are_named_elsewhere():

@@ -249,6 +249,8 @@ def test_only_undated_forecasts_are_hindsight():
     table = figures(0)
     assert any("hindsight" in note for note in walk("estimate.mean", table.iloc[0]).warnings)
     assert not walk("estimate.mean", table).warnings
+    ignored = walk("estimate.mean", table.iloc[0], **{"model.objective": "min-variance"})
+    assert "hindsight" not in str(ignored.warnings)
 
 
 def test_members_without_prices_are_named():
