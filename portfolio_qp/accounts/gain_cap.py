@@ -18,6 +18,7 @@ from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
 
 _MOST_ROUNDS = 6
+_DUST = 1e-6  # of money
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,27 @@ class GainCap:
             if is_same or excess(earlier, near) < -SAME_POINT * self.equity:
                 break
         return outcome
+
+    def closable(self, names: list[str], orders: Array) -> Array:
+        """How much of each may be closed: what these orders close, and an even share of the room.
+
+        It is infinite where that is all of it. Any rounding within these keeps the cap.
+        """
+        gains = [
+            sum(max(lot.realised, 0.0) for lot in self.lots.closed(name, order))
+            for name, order in zip(names, orders.tolist(), strict=True)
+        ]
+        room = max(self.cap - sum(gains), 0.0) / (np.count_nonzero(gains) or len(names))
+        shares = [gain + room * bool(gain or not any(gains)) for gain in gains]
+        return np.array([self._within(*each) for each in zip(names, shares, strict=True)])
+
+    def _within(self, symbol: str, allowed: float) -> float:
+        quantity = 0.0
+        for lot in self.lots.queues.get(symbol, ()):
+            if lot.realised > allowed + _DUST:
+                return quantity + max(allowed, 0.0) / lot.gain
+            quantity, allowed = quantity + abs(lot.quantity), allowed - max(lot.realised, 0.0)
+        return np.inf
 
     def _least(self, model: Model) -> Row:
         """The row, exact where the other limits allow the least gains."""

@@ -9,16 +9,13 @@ from portfolio_qp.accounts.gauges import Box, Gauge, Kinked, Linear, Whole
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, Row, excesses, sign
-from portfolio_qp.qp.arrays import Array, Indices, peak
+from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.qp.tolerances import CERTIFIED
 
 # These measure the orders, so the equity before fees is their yardstick.
 ON_ORDERS = ("turnover", "realised_gain")
-_STRICT = ("margin", "realised_gain")
-# A book may pass these by its rounding, or it keeps them by other means.
-_UNGUARDED = ("target_return", *OF_THE_ACCOUNT)
-# The cap on gains weighs this much more than cash, which smaller purchases can always mend.
-_PRECEDENCE, _ROUNDING = 1e3, 1e-11
+# A book may pass the first by its rounding, and keeps the others by bounds on its quantities.
+_UNGUARDED = ("target_return", "realised_gain", *OF_THE_ACCOUNT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +34,8 @@ class PointMap:
         place = dict(zip(book.names[book.instruments], numbers, strict=True))
         variables = np.array([place.get(name, -1) for name in names], dtype=np.intp)
         target = np.append(x * (np.abs(x) > CERTIFIED), 0.0)[variables]
+        if model.holdings and book.instruments != book.decisions:  # rounding opens no other pair
+            book = replace(book, amounts=book.amounts * (x[book.decisions] != 0))
         slopes = book.point(1.0 * np.equal.outer(numbers, variables)).T if book.pairs else None
         return cls(x, target, variables, slopes)
 
@@ -54,7 +53,7 @@ class PointMap:
 
 @dataclass(frozen=True, eq=False)
 class Guard:
-    """Cash, margin and the cap on gains are `hard`. `soft` has the other floors and caps."""
+    """Cash and margin are `hard`. `soft` has the other floors and caps."""
 
     to_point: PointMap
     hard: tuple[Gauge, ...]
@@ -69,12 +68,12 @@ class Guard:
         limits = [
             o for o in outcome.program.limits if model.penalty(o) == np.inf and o.side != "equal"
         ]
-        hard = [_gauge(model, to_point, limit) for limit in limits if limit.name in _STRICT]
+        hard = [_gauge(model, to_point, limit) for limit in limits if limit.name == "margin"]
         if funded:  # a fully invested target must not borrow its own rounding error
             invested = to_point.target.sum()
             most = 1.0 if invested < 1 + CERTIFIED else invested
             hard.append(Linear(np.ones((len(names), 1)), np.array([most])))
-        limits = [limit for limit in limits if limit.name not in (*_STRICT, *_UNGUARDED)]
+        limits = [limit for limit in limits if limit.name not in ("margin", *_UNGUARDED)]
         bounds = [o for o in limits if isinstance(o, Bound) and not model.book.pairs]
         rows = [o for o in limits if isinstance(o, Row) and o.absolute is None and not o.term]
         box, others = _box(to_point, bounds), [o for o in limits if o not in (*bounds, *rows)]
@@ -115,12 +114,11 @@ def _gauge(model: Model, to_point: PointMap, limit: Limit) -> Gauge:
     if model.book.pairs or not isinstance(limit, Row) or limit.absolute is None or limit.term:
         return Whole(partial(_over, limit, to_point), on_orders)
     absolute = np.atleast_2d(limit.absolute)
-    unit = (peak(absolute) or 1.0) / _PRECEDENCE if limit.name == "realised_gain" else 1.0
-    parts = sign(limit) * limit.linear / unit, absolute / unit, limit.center + 0 * absolute
+    parts = sign(limit) * limit.linear, absolute, limit.center + 0 * absolute
     linear, absolute, centers = map(to_point.gathered, parts)
     gauge, nothing = Kinked(linear, absolute, centers, 0.0, on_orders), 0 * to_point.target
-    room = sign(limit) * (limit.bound - limit.value(to_point(nothing))) / unit
-    return replace(gauge, bound=room + gauge.terms(nothing).sum() + _ROUNDING * on_orders)
+    room = sign(limit) * (limit.bound - limit.value(to_point(nothing)))
+    return replace(gauge, bound=room + gauge.terms(nothing).sum())
 
 
 def _over(limit: Limit, to_point: PointMap, books: Array) -> Array:

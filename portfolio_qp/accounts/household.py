@@ -41,7 +41,10 @@ def household_plan(
     sharing.buy()
     books = np.round(sharing.books, 9)
     notes += said
-    return replace(plan, quantities=np.round(books.sum(axis=0), 9)), books
+    rounding, quantities = plan.rounding, np.round(books.sum(axis=0), 9)
+    paid = rounding.charges.on((books - sharing.held) * rounding.unit).sum()
+    rounding = replace(rounding, equity=rounding.equity - paid + rounding.fees(quantities).sum())
+    return replace(plan, rounding=rounding, quantities=quantities), books
 
 
 class _Sharing:

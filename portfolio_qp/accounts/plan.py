@@ -81,11 +81,9 @@ def make_plan(
     # Holdings outside the strategy are sold however small, and any may be closed below its fee.
     least = np.maximum(desk.settings.min_order, fees.break_even() * (target != 0)) * ours
     weight, locked = unit / account.equity, np.array([n in desk.locked for n in names], dtype=bool)
-    lowest = np.where(locked | ours & (request.way > 0), held, -np.inf)
-    highest = np.where(locked | ours & (request.way < 0), held, np.inf)
-    if request.ceilings:
-        most = np.array([request.ceilings.get(name, np.inf) for name in names]) / weight
-        highest = np.minimum(highest, np.round(most, 9))
+    lowest, highest = _corridor(request, names, held, weight, lot, target)
+    lowest = np.where(locked | ours & (request.way > 0), held, lowest)
+    highest = np.where(locked | ours & (request.way < 0), np.minimum(held, highest), highest)
     steering = Steering(
         settings=desk.settings,
         guard=guard,
@@ -123,6 +121,25 @@ def make_plan(
         rounding = PairRounding.of(rounding, book, outcome.x, chosen, locked)
     plan = Plan(account, request, decision, names, steering, aim, rounding, held)
     return _rounded(plan, locked, from_here=earlier is not None)
+
+
+def _corridor(
+    request: Request, names: list[str], held: Array, weight: Array, lot: Array, target: Array
+) -> tuple[Array, Array]:
+    """The least and the most quantities that the cap on gains and the ceilings allow."""
+    lowest, highest = np.outer([-np.inf, np.inf], np.ones(held.size))
+    if request.gains:
+        most = request.gains.closable(names, target / weight - held)
+        most = np.floor(most / lot + 1e-6) * lot
+        lowest, highest = (
+            np.where(held > 0, held - most, lowest),
+            np.where(held < 0, held + most, highest),
+        )
+    if request.ceilings:
+        highest = np.minimum(highest, [request.ceilings.get(n, np.inf) for n in names] / weight)
+    return np.where(lowest == held, held, np.round(lowest, 9)), np.where(
+        highest == held, held, np.round(highest, 9)
+    )
 
 
 def _is_over_budget(decision: Decision) -> bool:

@@ -35,7 +35,7 @@ class Rounding:
     equity: float
     charges: Fees
     min_order: Array
-    lowest: Array  # quantities, as locks and one-way orders allow
+    lowest: Array  # quantities, as locks, one-way orders and the cap on gains allow
     highest: Array
     frozen: Mask
     calm: Mask  # no order is opened for these merely to come nearer
@@ -124,10 +124,10 @@ class Rounding:
         order = np.where(np.abs(order) < self._least, outward * np.sign(order) * self._least, order)
         quantities = np.rint((self.held + order) * 1e9) / 1e9
         quantities = np.where(quantities * self.target > 0, quantities, 0.0)
+        quantities = np.minimum(np.maximum(quantities, self.lowest), self.highest)
         small = np.abs(quantities - self.held) * self.unit < self.min_order * (1 - 1e-9)
         stays = small | (order == 0) & (self.held * self.target > 0)
-        quantities = np.where(stays, self.held, quantities)
-        return np.asarray(np.minimum(np.maximum(quantities, self.lowest), self.highest))
+        return np.where(stays & (self.held <= self.highest), self.held, quantities)
 
     def _standing(self, books: Array, equity: float) -> Array:
         """Cash and margin count each book's own fees. Else burning fees could pass for progress."""
