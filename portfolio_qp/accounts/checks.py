@@ -39,7 +39,7 @@ class Checked(NamedTuple):
 def rehearsed(desk: Desk, plan: Plan, notes: list[str]) -> Plan:
     """Run again on the resulting book, and fold in any further orders, until there are none."""
     rounding, trial, outcome = plan.rounding, plan, plan.outcome
-    if not plan.orders.any():
+    if not plan.orders.any() or _is_final(plan):
         return plan
     for limit in outcome.model.limits:
         if limit.name in ON_ORDERS and excess(limit, outcome.x) > -1e-7 * max(
@@ -79,6 +79,13 @@ def rehearsed(desk: Desk, plan: Plan, notes: list[str]) -> Plan:
         else "Whole lots and the least order leave a book on which another run would give more."
     )
     return plan
+
+
+def _is_final(plan: Plan) -> bool:
+    """Whether a second run would face the very search that has just settled."""
+    rounding = plan.rounding
+    thresholds = rounding.charges.are_due or rounding.min_order.any() or plan.steering.widths.any()
+    return not (plan.decision.follows or thresholds or plan.outcome.model.book.pairs)
 
 
 def checked_limits(desk: Desk, plan: Plan, gains: float) -> list[Checked]:

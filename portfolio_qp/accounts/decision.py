@@ -75,7 +75,7 @@ class Decider:
             return Decision(request.gains.answer(mandate, model, near), stated, True)
         follows = self._follows(model)
         if not follows and (common := self._common) and _serves(common, model):
-            program = common.program.for_model(model)
+            program = replace(common.program, model=model)  # its problem is the same
             return Decision(replace(common, program=program), stated, False)
         outcome = answer(mandate, model, near)
         follows = follows or not _serves(outcome, model)

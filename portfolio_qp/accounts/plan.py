@@ -112,6 +112,7 @@ def make_plan(
         highest=highest,
         frozen=locked | calm & (in_legs | staying & (steering.widths > 0)),
         calm=calm,
+        moving=~staying,
         hard=guard.hard,
         soft=guard.soft,
         idle=_idle(steering, lot * weight),

@@ -39,6 +39,7 @@ class Rounding:
     highest: Array
     frozen: Mask
     calm: Mask  # no order is opened for these merely to come nearer
+    moving: Mask  # those that the target moves at all, and that so may take idle cash
     hard: tuple[Gauge, ...]
     soft: tuple[Gauge, ...]
     idle: float = np.inf  # the share of equity that may stay uninvested beyond the target's cash
@@ -164,7 +165,7 @@ class Rounding:
         return standing
 
     def _sweep(self, book: Array, steps: Array) -> Array | None:
-        """Try moves of one step, and make the better half of those that help. None if none does."""
+        """Try moves of one step, and make the best of those that help. None if none does."""
         equity = max(float(self.equity_after(book)), NEGLIGIBLE * self.equity)
         ways, now = np.array([[1.0], [-1.0]]), self._standing(book[None], equity)
         ends, wanted = self._allowed(book + ways * steps, ways), self.target * equity / self.unit
@@ -173,7 +174,7 @@ class Rounding:
         )
         opens = self.calm & (book == self.held)
         nearer = ((after < before - _HYSTERESIS * size) | (wanted == 0)) & ~opens
-        invests = (now[2] > 0) & (ends > book) & (before > 1e-9 * equity) & (wanted > book)
+        invests = (now[2] > 0) & (ends > book) & (wanted > book) & self.moving
         tried = (nearer | invests | (now[0] + now[1] > 0)) & (size > 0) & ~self.frozen
         if not tried.any():
             return None
@@ -190,7 +191,7 @@ class Rounding:
         moves = helps[np.lexsort((damage, opens[which[helps]]))]
         moves = moves[np.sort(np.unique(which[moves], return_index=True)[1])]
         while moves.size:
-            batch = moves[: min((moves.size + 1) // 2, _BATCH)]
+            batch = moves[: _BATCH if moves.size < _BATCH / 3 else min(moves.size // 2, _BATCH)]
             for sifting in range(_SIFTINGS + 1):  # several moves may mend the same thing
                 books = np.tile(book, (batch.size + 1, 1))
                 made = np.tri(batch.size + 1, batch.size, -1, dtype=bool)
