@@ -24,6 +24,7 @@ SECTIONS = [
     "risks",
     "solver",
     "workflows",
+    "accounts",
 ]
 
 

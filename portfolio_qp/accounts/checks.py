@@ -20,7 +20,8 @@ _REHEARSALS = 6
 _LARGEST_REHEARSED = 200
 _SMALL_CHANGE = 0.01
 # No whole lots meet an equality exactly, so a hundredth of a point is near enough.
-_EQUAL = 1e-4
+# Where many limits on sums bind, they may pass one by a thousandth.
+_EQUAL, _SUM = 1e-4, 1e-5
 
 
 class Checked(NamedTuple):
@@ -133,9 +134,10 @@ def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
 
 def _checked(limit: Limit, x: Array, limits: list[Limit]) -> Checked:
     (value, bound), beyond = limit.standing(x), excess(limit, x)
-    met = beyond <= CERTIFIED or beyond <= _EQUAL * (
-        1.0 if limit.side == "equal" or _is_pinned(limit, x, limits) else abs(bound) / 100
-    )
+    if limit.side == "equal" or (beyond > CERTIFIED and _is_pinned(limit, x, limits)):
+        met = beyond <= _EQUAL
+    else:
+        met = beyond <= (CERTIFIED if isinstance(limit, Bound) else _SUM)
     return Checked(limit.name, limit.side, value, bound, bool(met))
 
 

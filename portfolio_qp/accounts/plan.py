@@ -160,9 +160,8 @@ def _names(outcome: Outcome, account: Account) -> list[str]:
 
 def _idle(steering: Steering, lots: Array) -> float:
     """Cash may lie idle up to a typical lot, or the least order."""
-    if not steering.funded or not lots.size:
-        return np.inf
-    return float(np.sort(np.maximum(lots, steering.least))[lots.size // 2])
+    steps = np.sort(np.maximum(lots, steering.least)[steering.guard.to_point.target != 0])
+    return float(steps[steps.size // 2]) if steering.funded and steps.size else np.inf
 
 
 def _rounded(plan: Plan, locked: Mask, *, from_here: bool) -> Plan:

@@ -41,6 +41,10 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
     suspects += [
         ("limits.turnover", limits.turnover, 5.0),
         ("orders.band", strategy.orders.band, 0.4),
+        ("orders.relative_band", strategy.orders.relative_band, 1.0),
+        ("backtest.drift", strategy.backtest.drift, 0.9),
+        ("costs.cash_rate", costs.cash_rate, 0.9),
+        ("costs.debt_rate", costs.debt_rate, 0.9),
     ]
     if not trades_pairs(strategy) and limits.budget in (None, 1):
         suspects += [

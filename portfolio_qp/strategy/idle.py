@@ -187,6 +187,49 @@ IDLE = [
         lambda r: r.command not in ("rebalance", "backtest"),
         "it needs holdings, as in rebalance",
     ),
+    Idle(
+        "limits.realised_gain",
+        lambda r: r.command != "rebalance",
+        "it needs tax lots, as in rebalance",
+    ),
+    Idle("costs.borrow", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
+    Idle(
+        "costs.holding_period",
+        lambda r: not (any(entries(r.s.costs.trade)) or r.s.costs.spread),
+        "there is no costs.trade to spread over it",
+    ),
+    Idle("costs.holding_period", lambda r: not r.values_return, _IGNORES_RETURN),
+    Idle(
+        "costs.cash_rate costs.debt_rate",
+        lambda r: r.command != "backtest",
+        "only a backtest pays it, and the optimiser takes model.risk_free for cash and debt",
+        effect=_ONLY_REPORTED,
+    ),
+    Idle(
+        "costs.debt_rate",
+        lambda r: (
+            r.is_long_only and r.budget is not None and r.budget <= 1 and not r.s.backtest.cash_flow
+        ),
+        "nothing is borrowed within the budget",
+    ),
+    Idle(
+        "orders.max_price_age",
+        lambda r: r.command == "rebalance" and not r.has_prices,
+        "the prices are those of the holdings, which have no date",
+    ),
+    Idle(
+        "backtest.cash_flow_every",
+        lambda r: not r.s.backtest.cash_flow,
+        "nothing is paid in or out",
+        "Set backtest.cash_flow",
+    ),
+    Idle(
+        "backtest.capital",
+        lambda r: not (r.s.costs.fixed or r.s.costs.min_commission or r.s.backtest.cash_flow),
+        "no fee or flow is an amount of money",
+        effect="changes no return",
+    ),
+    Idle("backtest.drift", lambda r: r.s.backtest.every == 1, "every period has its rebalance"),
     Idle("margin.pair", lambda r: not trades_pairs(r.s), "there are no pairs"),
     Idle("margin.long margin.short", _pairs_have_own_margin, "every pair has a rate of its own"),
     Idle(

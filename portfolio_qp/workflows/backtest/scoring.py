@@ -149,6 +149,8 @@ def _warnings(done: list[tuple[Job, Record]], figures: pd.DataFrame) -> list[str
             warnings.append(f"{job.name}: {count} × {kind}, the first on {date:%Y-%m-%d}: {text}")
         if job.timetable and not job.is_reference:
             warnings += [f"{job.name}: {note}" for note in job.timetable.warnings()]
+        if job.study.strategy.backtest.cash_flow and not record.flows and not job.is_reference:
+            warnings.append(f"{job.name}: the data ends before the first backtest.cash_flow.")
         if not record.targets or (record.journal and not record.journal.trips):
             warnings.append(f"{job.name} never traded, and so stayed in cash.")
     if figures["start"].nunique() > 1:
