@@ -1,14 +1,14 @@
 """Keys that are set but cannot act. A new key with a condition gets one line in `IDLE`."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.estimate import EstimateSettings
 from portfolio_qp.strategy.model import PARAMETERS
 from portfolio_qp.strategy.run import Run
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
-from portfolio_qp.strategy.values import entries
+from portfolio_qp.strategy.values import Table, entries
 
 _STYLES = ("encoding", "decimal", "date_order")
 _FOR_PRICES = [
@@ -288,18 +288,21 @@ IDLE = [
 
 def unused_settings(written: Strategy, run: Run) -> Iterator[str]:
     """One warning for each key, from the first line that applies."""
-    given, told = written.model_dump(exclude_unset=True, exclude_none=True, warnings=False), set()
+    untold = set(_set_keys(written))
     for keys, when, reason, remedy, effect in IDLE:
         for key in keys.split():
-            if key not in told and _is_set(given, key) and when(run):
-                told.add(key)
+            if key in untold and when(run):
+                untold.remove(key)
                 ending = f"{remedy}, or remove it." if remedy else "Remove it."
                 cause = reason.replace("{objective}", run.s.model.objective)
                 yield f"{key} {effect}, because {cause}. {ending}"
 
 
-def _is_set(given: dict[str, Any], key: str) -> bool:
+def _set_keys(table: Table, prefix: str = "") -> Iterator[str]:
     """Switching something off, or lifting a limit, asks for nothing."""
-    table, _, name = key.rpartition(".")
-    value = (given.get(table, {}) if table else given).get(name)
-    return value is not False and value not in (None, (), float("inf"))
+    for name in table.model_fields_set:
+        value = getattr(table, name)
+        if value is not False and value not in (None, (), float("inf")):
+            yield prefix + name
+        if isinstance(value, Table):
+            yield from _set_keys(value, f"{prefix}{name}.")

@@ -86,7 +86,7 @@ def with_text_names(given: Any, labels: Labels, path: tuple[str, ...] = ()) -> A
 
 def _lists_names(path: tuple[str, ...], given: Any) -> bool:
     is_list = isinstance(given, list | tuple | range | pd.Index | np.ndarray)
-    return is_list and bool(path) and path[-1] in _NAME_LISTS
+    return is_list and getattr(given, "ndim", 1) == 1 and bool(path) and path[-1] in _NAME_LISTS
 
 
 def _is_name(path: tuple[str, ...]) -> bool:

@@ -121,7 +121,7 @@ def as_dated(given: Any, *, needs_values: bool = True) -> Dated | None:
 
 def _as_row(row: Any) -> dict[Any, Any]:
     if isinstance(row, list | tuple | set):
-        return dict.fromkeys(row, 1.0)
+        return dict.fromkeys(map(str, row), 1.0)
     cells = dict(row) if isinstance(row, Mapping | pd.Series) else {"default": row}
     return {name: _percent(cell) for name, cell in cells.items()}
 

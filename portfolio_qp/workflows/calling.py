@@ -40,7 +40,9 @@ def _labels(arguments: Iterable[Any], keywords: Mapping[str, Any]) -> Labels:
                 labels |= labels_among(one.keys())
     for table in (keywords.get("prices"), keywords.get("returns")):
         if isinstance(table, pd.DataFrame | np.ndarray):
-            names: Sequence[Hashable] = pd.DataFrame(table).columns.tolist()
+            names: Sequence[Hashable] = (
+                range(table.shape[1]) if isinstance(table, np.ndarray) else table.columns.tolist()
+            )
             texts = {name for name in names if isinstance(name, str)}
             labels = {text: label for text, label in labels.items() if text not in texts}
             labels |= labels_among(names)

@@ -7,6 +7,8 @@ from portfolio_qp.estimates.given import FactorModel
 from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.arrays import Array
 
+_NONE = pd.DataFrame(index=pd.Index([], name="factor"))
+
 
 def factor_table(now: Situation, x: Array) -> pd.DataFrame:
     """With e = B'w, factor k has eₖ(Ωe)ₖ of the variance, and the last row has Σs²w².
@@ -15,7 +17,7 @@ def factor_table(now: Situation, x: Array) -> pd.DataFrame:
     """
     model, book = now.estimator.given_covariance, now.book
     if not isinstance(model, FactorModel) or not now.estimator.serves(now.sample):
-        return pd.DataFrame(index=pd.Index([], name="factor"))
+        return _NONE.copy()
     weights = pd.Series(x[book.weights], book.assets)
     exposure, shares = _split(model, weights, now)
     columns = {"exposure": exposure, "risk_share": shares}

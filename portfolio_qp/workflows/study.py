@@ -171,10 +171,9 @@ def prepare(
     """Unless `timed` is off, a screen and signals are applied as of the last close."""
     if prices is not None and returns is not None:
         raise InputError("prices and returns are both given. Keep one.")
-    returns = dated_returns(returns, as_written := as_strategy(strategy))
-    written = with_names(as_written, returns if prices is None else prices)
+    returns = dated_returns(returns, written := as_strategy(strategy))
     files = TableFiles(folder_of(written), written.data)
-    strategy = with_universe(written, files)
+    strategy = with_names(with_universe(written, files), returns if prices is None else prices)
     universe = load_universe(strategy, files.folder, prices, returns, progress)
     strategy = with_the_rest(strategy, files, universe.names)
     market, notes = universe.market, [*percent_slips(strategy)]

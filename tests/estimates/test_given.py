@@ -50,6 +50,13 @@ def test_files_are_matched_by_name_in_any_order(turned, tmp_path):
     assert weights[NAMES].to_numpy() == pytest.approx(np.linalg.solve(3 * DENSE, MEAN))
 
 
+def test_arrays_take_their_names_from_a_file(tmp_path):
+    LOADINGS.to_csv(path := tmp_path / "loadings.csv")
+    model = {key: table.to_numpy() for key, table in MODEL.items()} | {"loadings": path}
+    weights = unlimited({"mean": MEAN.to_numpy(), "factor_model": model}).weights
+    assert weights[NAMES].to_numpy() == pytest.approx(np.linalg.solve(3 * DENSE, MEAN))
+
+
 def test_risk_is_split_by_factor_beside_the_benchmark():
     result = unlimited({"mean": MEAN, "factor_model": MODEL}, **{"benchmark.weights": "equal"})
     for weights, prefix in ((result.weights, ""), (result.weights - 1 / 6, "active_")):
