@@ -89,8 +89,9 @@ def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
     if trial.passes(limits) and objective.cap:
         name, cap = objective.cap
         trial, names = _Trial(model, cap), [name]
-        remedies = [f"raise {name} from {cap:g} to {_rounded(trial.least_risk(limits), 1)}"]
-    if trial.passes(limits):
+        if (least := trial.least_risk(limits)) < np.inf:
+            remedies = [f"raise {name} from {cap:g} to {_rounded(least, 1)}"]
+    if not model.holdings and trial.passes(limits):
         raise SolverError(
             "The limits leave so little room that no answer could be certified. Ease one a little."
         )
@@ -137,7 +138,10 @@ def _sought_remedy(trial: _Trial, limits: list[Limit], limit: Limit) -> str | No
     if _is_cap(limit) and trial.cap is None:
         bound = limit.standing(np.zeros(trial.model.book.size))[1]
         needed = (bound + trial.shortage(limit, others)) * (1 + _ROOM)
+        if needed == np.inf:
+            return None
         return f"raise {limit.name} from {bound:g} to {_rounded(needed, 1)}"
+    given = limit
     if limit.side == "equal":  # only one of its two sides can be at fault
         floor, cap = replace(limit, side="min"), replace(limit, side="max")
         limit = cap if trial.passes([*others, floor]) else floor
@@ -153,7 +157,12 @@ def _sought_remedy(trial: _Trial, limits: list[Limit], limit: Limit) -> str | No
         return f"{verb} every {limit.name} by {_rounded(low, 1)}"
     needed = bounds[0] + direction * low
     needed = 0.0 if abs(needed) <= 2 * (high - low) else needed
-    return f"{verb} {limit.name} from {bounds[0]:g} to {_rounded(needed, direction)}"
+    figure = _rounded(needed, direction)
+    # Under limits on holdings, the values that an equality can take have holes.
+    has_holes = given.side == "equal" and trial.model.holdings
+    if has_holes and not trial.passes([*others, given.moved(float(figure) - bounds[0])]):
+        return None
+    return f"{verb} {limit.name} from {bounds[0]:g} to {figure}"
 
 
 def _rounded(value: float, direction: float) -> str:

@@ -110,7 +110,11 @@ def test_a_near_optimum_keeps_the_count():
             {},
             r"max_weight from 0.3 to 0.5; raise max_holdings from 2 to 4",
         ),
-        ({"min_holding": 0.4, "max_weight": 0.45}, {}, "lower min_holding from 0.4 to 0.3333"),
+        (
+            {"min_holding": 0.4, "max_weight": 0.45},
+            {},
+            "enough: raise max_weight from 0.45 to 0.5; lower min_holding from 0.4 to 0.3333",
+        ),
         ({"max_holdings": 1, "min_weight": {"A": 0.1, "B": 0.1}}, {}, "max_holdings from 1 to 2"),
         (
             {"max_holdings": 1},

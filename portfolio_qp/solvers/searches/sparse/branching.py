@@ -53,10 +53,10 @@ def sparse_optimum(
     root = Node.root(problem, sparsity)
     scale = max(abs(loose.value), FLOOR * Relaxation(problem, []).scale(loose.x))
     best = Incumbents(problem, root, relax, CERTIFIED * scale)
-    if root.is_empty:
-        return Found([], np.inf, 0, has_all_ties=True)
-    for guess in (loose.x, *guesses):
+    for guess in () if root.is_empty else (loose.x, *guesses):
         best.round(root, guess)
+    if not best.tied and best.solve(root, loose.x) is None:
+        return Found([], np.inf, best.solves, has_all_ties=True)
     if not (any_will_do and best.tied):
         best.thin(loose.x, nodes // 2)
     if any_will_do:

@@ -107,17 +107,20 @@ class Node:
     def restricted(self, problem: Problem) -> Problem:
         count, rows = self.lower.size, problem.abs_rows
         if (shares := self.shares_of_places()) is not None:
-            rows = with_row(rows, shares, self.places)
+            up, down = shares
+            rows = with_row(rows, (up + down) / 2, (up - down) / 2, self.places)
         lb, ub = (
             np.append(self.lower, problem.lb[count:]),
             np.append(self.upper, problem.ub[count:]),
         )
         return changed(problem, problem.P, (lb, ub), rows)
 
-    def shares_of_places(self) -> Array | None:
-        """An open variable takes at least |x| / its largest size of a place, if that can matter."""
-        reach = np.where(self.open, np.maximum(self.upper, -self.lower), np.inf)
-        return 1 / reach if np.isfinite(reach).sum() > self.places else None
+    def shares_of_places(self) -> tuple[Array, Array] | None:
+        """An open variable takes at least x / its bound of a place: for a unit above, and below."""
+        up, down = (
+            1 / np.where(self.open & (end > 0), end, np.inf) for end in (self.upper, -self.lower)
+        )
+        return (up, down) if np.count_nonzero(up + down) > self.places else None
 
     def _closed_if_full(self) -> "Node":
         return self if self.places > 0 else self.without(~self.held)
@@ -132,10 +135,10 @@ def changed(
     ).plus(*problem.terms)
 
 
-def with_row(rows: AbsRows, weights: Array, limit: float, last: float = 0.0) -> AbsRows:
-    """With weights·|x| + last·x[−1] ≤ limit after the others, whose numbers then stay."""
+def with_row(rows: AbsRows, weights: Array, linear: Array, limit: float) -> AbsRows:
+    """With weights·|x| + linear·x ≤ limit after the others, whose numbers then stay."""
     new = np.zeros((3, rows.weights.shape[1]))
-    new[0, : weights.size], new[1, -1] = weights, last
+    new[0, : weights.size], new[1, : linear.size] = weights, linear
     return AbsRows(
         np.vstack([rows.weights, new[0]]),
         np.append(rows.limits, limit),

@@ -72,7 +72,7 @@ class Perspective:
             return own
         unit = slopes.max() or 1.0
         wide = with_auxiliaries(own, np.zeros((right_hand_sides(own).size, 1)), np.array([unit**2]))
-        rows = with_row(wide.abs_rows, slopes / unit, 0.0, -1.0)
+        rows = with_row(wide.abs_rows, slopes / unit, np.append(0 * diagonal, -1.0), 0.0)
         return changed(wide, wide.P, (wide.lb, wide.ub), rows).plus(*problem.terms)
 
     def is_bound(self, node: Node, large: Mask, x: Array) -> bool:
