@@ -86,7 +86,7 @@ class _Tree:
         best = self.best
         if self.any_will_do and best.tied:
             return Found(best.tied, loose.value, best.solves, has_all_ties=False)
-        self._add(best.root, loose)
+        self._add(best.root, loose._replace(x=best.tied[0].found.x) if best.tied else loose)
         for step in count():
             if not self._open or best.solves >= self.nodes or (self.any_will_do and best.tied):
                 break
