@@ -2,7 +2,7 @@
 
 python scripts/benchmarking/holdings.py FOLDER [--points 3] [--patience 10]
 
-FOLDER holds port1.txt to port5.txt. It needs pip install pyscipopt.
+FOLDER holds port1.txt to port5.txt. It needs pip install ".[benchmark]".
 """
 
 import argparse

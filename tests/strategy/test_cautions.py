@@ -25,6 +25,7 @@ CASES = [
     ("model.risk_aversion", 30, {}, UTILITY),
     ("model.confidence", 0.7, {}, {"model.risk": "cvar", "model.objective": "min-risk"}),
     ("model.risk_budget", {"default": 1, "A": 3}, {}, {"model.objective": "risk-parity"}),
+    ("model.max_nodes", 1, {}, {"limits.max_holdings": 2}),
     ("estimate.half_life", 5, {}, {"estimate.covariance": "exponential"}),
     ("estimate.shrinkage", 0.1, UTILITY, {"estimate.mean": "shrunk", "model.risk_aversion": 30}),
     ("estimate.factors", 1, {}, {"estimate.covariance": "factor"}),

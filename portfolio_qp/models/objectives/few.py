@@ -20,8 +20,9 @@ from portfolio_qp.solvers.ties.preference import Preference
 
 # The default limit on nodes is this over the number of positions, within the range.
 _WORK, _FEWEST_NODES, _MOST_NODES = 400_000, 1_000, 20_000
-# A node of a frontier search, or with terms of risk, takes several solves.
-_COSTLY = 4
+# A node of a frontier search, or with terms of risk, takes several solves. One with very many
+# positions takes as long.
+_COSTLY, _WIDE = 4, 200
 
 
 def optimum(objective: Objective, program: Program, near: Array | None) -> Outcome:
@@ -30,7 +31,10 @@ def optimum(objective: Objective, program: Program, near: Array | None) -> Outco
         return objective.optimise(program, near)
     loose, sparsity = _loose(objective, program, near), sparsity_of(program, model.holdings)
     if sparsity.allows(loose.x):
-        return replace(loose, proof=Proof(0.0, 0))
+        signs = np.sign(loose.x[: sparsity.least.size]) * (sparsity.sizes(loose.x) > 0)
+        floors = [limit for limit in _fixed(sparsity, signs) if limit.side != "equal"]
+        stated = replace(loose.program, limits=[*loose.program.limits, *floors])  # for rounding
+        return replace(loose, program=stated, proof=Proof(0.0, 0))
     problem, value, refusals = loose.problem, loose.solution.objective, list[InfeasibleError]()
     relax: Relax = convex_optimum
     if loose.merit is not None:
@@ -39,7 +43,7 @@ def optimum(objective: Objective, program: Program, near: Array | None) -> Outco
     held = None if model.now.held is None else program.padded(model.now.held)
     found = sparse_optimum(
         *(problem, sparsity, Relaxed(value, loose.solution.x, loose.solution.z_box)),
-        node_limit(model, is_costly=loose.merit is not None or bool(problem.terms)),
+        _node_limit(loose),
         relax=relax,
         guesses=[guess for guess in (held, near) if guess is not None],
     )
@@ -55,7 +59,9 @@ def optimum(objective: Objective, program: Program, near: Array | None) -> Outco
     )
 
 
-def node_limit(model: Model, *, is_costly: bool) -> int:
+def _node_limit(loose: Outcome) -> int:
+    model, is_wide = loose.model, np.count_nonzero(loose.x) > _WIDE
+    is_costly = is_wide or loose.merit is not None or loose.problem.terms
     usual = min(max(_WORK // model.book.decisions.stop, _FEWEST_NODES), _MOST_NODES)
     return model.max_nodes or usual // (_COSTLY if is_costly else 1)
 

@@ -61,6 +61,9 @@ def near_optimum(best: Outcome, share: float, optimise: Optimise) -> Outcome:
         )
     return replace(
         best,
+        program=replace(
+            best.program, limits=[*model.limits, *chosen.program.limits[len(limits) :]]
+        ),
         notes=notes,
         solution=replace(best.solution, x=x, unique=False),
         certificate=worst(best.certificate, chosen.certificate),

@@ -125,7 +125,7 @@ def test_a_near_optimum_keeps_the_count():
 )
 def test_conflicts_name_these_limits(limits, model, words):
     with pytest.raises(pq.InfeasibleError, match=words):
-        allocated(limits, **model)
+        allocated(limits, PRICES.iloc[:, :4], **model)
 
 
 @pytest.mark.parametrize(
@@ -162,6 +162,25 @@ def rebalanced(limits, orders):
     strategy = pq.Strategy(model=model, limits=limits, orders=orders)
     holdings = pd.Series({"A": 38, "B": 42, "C": 5, "D": 40})
     return pq.rebalance(strategy, holdings.to_dict(), prices=prices, as_of="2024-01-01")
+
+
+def test_a_dropped_position_is_sold_even_inside_its_band():
+    assert rebalanced({"max_holdings": 3}, {"band": 0.1}).book.loc["D", "quantity_after"] == 0
+
+
+def test_whole_shares_are_rounded_up_to_the_least_size():
+    result = rebalanced({"max_holdings": 3, "min_holding": 0.21}, {})
+    weights = result.book["weight_after"]
+    assert weights["D"] == 0 and weights.drop("D").min() >= 0.21
+    assert result.limits.loc[["max_holdings", "min_holding"], "met"].all()
+
+
+def test_a_rounded_book_of_redundant_pairs_is_counted_in_pairs():
+    pairs, limits = ["A/B", "B/C", "A/C", "C/D", "D/E"], {"max_holdings": 2, "min_holding": 0.3}
+    strategy = pq.Strategy(pairs=pairs, limits=limits, model={"objective": "utility"})
+    result = pq.rebalance(strategy, {"CASH": 1e5}, prices=PRICES, as_of=PRICES.index[-1])
+    assert result.limits.loc["max_holdings", "value"] == 2
+    assert result.limits.loc[["max_holdings", "min_holding"], "met"].all()
 
 
 def test_a_locked_position_counts_but_may_be_small():
