@@ -9,6 +9,7 @@ from portfolio_qp.accounts.bands import Aim, Steering, due
 from portfolio_qp.accounts.decision import Decision, Request
 from portfolio_qp.accounts.desk import Desk
 from portfolio_qp.accounts.guard import Guard
+from portfolio_qp.accounts.least_size import at_least_size
 from portfolio_qp.accounts.pair_rounding import PairRounding
 from portfolio_qp.accounts.rounding import Rounding
 from portfolio_qp.errors import InfeasibleError
@@ -168,6 +169,7 @@ def _rounded(plan: Plan, locked: Mask, *, from_here: bool) -> Plan:
     rounding = plan.rounding
     quantities = rounding.nearest(from_here=from_here)
     if not rounding.violation(quantities):
+        quantities = at_least_size(plan.outcome.model, plan.steering.guard, rounding, quantities)
         return replace(plan, quantities=quantities)
     rounding = replace(rounding, frozen=locked)  # cash and margin outrank the band
     quantities = rounding.settled(quantities)

@@ -1,6 +1,6 @@
 """Ten holdings of at least 1% on the OR-Library sets, beside SCIP in the same time.
 
-python scripts/benchmarking/holdings.py FOLDER [--points 3] [--patience 10]
+python scripts/benchmarking/holdings.py FOLDER [--points 2] [--patience 5]
 
 FOLDER holds port1.txt to port5.txt. It needs pip install ".[benchmark]".
 """
@@ -25,15 +25,21 @@ MOST, LEAST = 10, 0.01
 def by_scip(mean, covariance, floor, seconds):
     """The volatility (infinite if it has no portfolio), its proved gap, and the time to solve.
 
-    The variance is written as a sum of squares, and scaled to be near one.
+    SCIP finds better portfolios in one form and better bounds in the other. Each gets the whole
+    time, and the better of each figure counts.
     """
-    model, scale = scip.Model(), np.sqrt(covariance.diagonal().min())
+    runs = [_solved(mean, covariance, floor, seconds, form) for form in (_dense, _squares)]
+    risks, bounds, times = zip(*runs, strict=True)
+    return min(risks), 1 - max(bounds) / min(risks), min(times)
+
+
+def _solved(mean, covariance, floor, seconds, form):
+    model, scale = scip.Model(), covariance.diagonal().min() / 4  # which puts the variance near one
     model.hideOutput()
     model.setParam("limits/time", seconds)
     weights, held = model.addMatrixVar(mean.size, ub=1), model.addMatrixVar(mean.size, vtype="B")
-    exposures, variance = model.addMatrixVar(mean.size, lb=None), model.addVar()
-    model.addMatrixCons(exposures == np.linalg.cholesky(covariance).T / scale @ weights)
-    model.addCons((exposures * exposures).sum() <= variance)
+    variance = model.addVar()
+    model.addCons(form(model, weights, covariance / scale) <= variance)
     model.addMatrixCons(weights <= held)
     model.addMatrixCons(weights >= LEAST * held)
     model.addCons(held.sum() <= MOST)
@@ -41,18 +47,29 @@ def by_scip(mean, covariance, floor, seconds):
     model.addCons((mean / mean.max() * weights).sum() >= floor / mean.max())
     model.setObjective(variance)
     model.optimize()
-    if not model.getNSols():
-        return np.inf, 1.0, model.getSolvingTime()
-    x = np.array(model.getVal(weights), dtype=float)
-    gap = 1 - np.sqrt(max(model.getDualbound(), 0.0) / model.getObjVal())
-    return np.sqrt(x @ covariance @ x), gap, model.getSolvingTime()
+    x = np.array(model.getVal(weights), dtype=float) if model.getNSols() else None
+    risk = np.inf if x is None else np.sqrt(x @ covariance @ x)
+    return risk, np.sqrt(scale * max(model.getDualbound(), 0.0)), model.getSolvingTime()
+
+
+def _dense(_, weights, covariance):
+    return scip.quicksum(
+        value * weights[i] * weights[j] for (i, j), value in np.ndenumerate(covariance)
+    )
+
+
+def _squares(model, weights, covariance):
+    exposures, squares = model.addMatrixVar(weights.size, lb=None), model.addMatrixVar(weights.size)
+    model.addMatrixCons(exposures == np.linalg.cholesky(covariance).T @ weights)
+    model.addMatrixCons(exposures * exposures <= squares)
+    return squares.sum()
 
 
 def against(ours, theirs):
     risk, gap, seconds = theirs
     if risk == np.inf:
         return "none found"
-    proof = f"proved in {duration(seconds)}" if gap < 1e-6 else f"gap {gap:.1%}"
+    proof = f"proved in {duration(seconds)}" if gap < 1e-5 else f"gap {gap:.1%}"
     return f"{risk / ours - 1:+z.2%}, {proof}"
 
 
@@ -77,7 +94,7 @@ def rows(folder, points, patience):
             peers = [by_scip(mean, covariance, floor, limit) for limit in (seconds, patience)]
             yield (
                 *(f"port{number}", mean.size, f"{share:.0%}", duration(seconds)),
-                f"{ours.gap:.1%}" if ours.gap else "proved",
+                f"{ours.gap:.2%}" if ours.gap else "proved",
                 *(against(ours.volatility, peer) for peer in peers),
             )
 
@@ -85,8 +102,8 @@ def rows(folder, points, patience):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--points", type=int, default=3, help="return targets for each set")
-    parser.add_argument("--patience", type=float, default=10, help="seconds for SCIP's second run")
+    parser.add_argument("--points", type=int, default=2, help="return targets for each set")
+    parser.add_argument("--patience", type=float, default=5, help="seconds for SCIP's second run")
     args = parser.parse_args()
     ours = ["Set", "Assets", "Way up the frontier", "Our time", "Our gap"]
     theirs = ["SCIP's volatility over ours, in that time", f"In {args.patience:g} s"]

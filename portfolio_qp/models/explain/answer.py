@@ -33,7 +33,7 @@ def explaining(mandate: Mandate, program: Program) -> Iterator[None]:
         explained = error
         if isinstance(error, UnboundedError) and error.proof:
             explained = unboundedness(mandate.objective, program, error)
-        elif isinstance(error, InfeasibleError) and error.conflict != ("risk_free",):
+        elif isinstance(error, InfeasibleError) and "risk_free" not in error.conflict:
             explained = infeasibility(mandate.objective, program)
         message = " ".join([str(explained), *mandate.slips])
         raise type(error)(message, explained.conflict) from None

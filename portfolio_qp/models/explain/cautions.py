@@ -13,15 +13,20 @@ from portfolio_qp.qp.terms import Norm
 from portfolio_qp.qp.tolerances import SAME_POINT
 
 
-def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | None) -> Iterator[str]:
-    model = outcome.model
-    yield from outcome.notes
+def about_the_choice(outcome: Outcome) -> Iterator[str]:
+    """What matters on any date of a backtest too."""
     if outcome.proof and outcome.proof.gap:
         yield (
             f"The search for holdings stopped after {outcome.proof.nodes:,} nodes, so this "
             "portfolio is not proved the best. Raise model.max_nodes for a longer search."
         )
     yield from outcome.objective.cautions(outcome)
+
+
+def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | None) -> Iterator[str]:
+    model = outcome.model
+    yield from outcome.notes
+    yield from about_the_choice(outcome)
     if model.now.held is None and model.tie_break == "min-turnover":
         yield "There are no holdings for min-turnover to stay near, so min-norm breaks ties."
     yield from model.book.cautions

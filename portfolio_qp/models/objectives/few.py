@@ -50,8 +50,11 @@ def optimum(objective: Objective, program: Program, near: Array | None) -> Outco
     if found.choices:
         return _sized(objective, program, sparsity, found)
     if found.bound == np.inf:
-        raise (
-            refusals[0] if refusals else InfeasibleError("No choice of holdings meets the limits.")
+        if not refusals:
+            raise InfeasibleError("No choice of holdings meets the limits.")
+        raise InfeasibleError(
+            f"Nothing that meets {_keys(model)} beats cash. Ease that, or use another objective.",
+            ["risk_free", *(limit.name for limit in model.holdings)],
         )
     raise SolverError(
         f"In {found.nodes:,} nodes the search found no portfolio that meets {_keys(model)} with "

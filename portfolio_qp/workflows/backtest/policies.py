@@ -14,6 +14,7 @@ from portfolio_qp.accounts.one_way import WAYS
 from portfolio_qp.market import Market
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.books.markowitz import markowitz
+from portfolio_qp.models.explain.cautions import about_the_choice
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.objectives.others import others_beside
 from portfolio_qp.models.situation import Current
@@ -79,7 +80,10 @@ class Policy:
         outcome = decider.decide(Request(current, flow, way), near).outcome
         self._last = dict(zip(names, outcome.x.tolist(), strict=True))
         self.ties += not outcome.solution.unique
-        self.first_warning = self.first_warning or " ".join(study.doubts(model, window))
+        if not self.first_warning:
+            self.first_warning = " ".join(
+                [*study.doubts(model, window), *about_the_choice(outcome)]
+            )
         return self._instruction(decider, outcome, self._chosen(outcome, row), way)
 
     def _instruction(self, decider: Decider, outcome: Outcome, x: Array, way: float) -> Instruction:

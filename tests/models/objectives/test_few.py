@@ -155,6 +155,20 @@ def test_a_backtest_keeps_the_limits_under_turnover():
     assert (weights != 0).sum(axis=1).max() == 3 and weights[weights != 0].min().min() > 0.2 - 1e-9
 
 
+def test_a_backtest_says_when_a_choice_is_not_proved():
+    strategy = pq.Strategy(limits={"max_holdings": 4}, model={"max_nodes": 2}, data={"window": 60})
+    warnings = pq.backtest(strategy, prices=seeded_prices(40, 63)).warnings
+    assert any("not proved the best" in warning for warning in warnings)
+
+
+def test_where_only_more_holdings_beat_cash_it_says_so():
+    limits, estimate = {"min_holding": 0.45, "max_weight": 0.9}, independent({"A": 0.02, "B": -0.1})
+    with pytest.raises(pq.InfeasibleError, match=r"Nothing that meets limits\.min_holding beats"):
+        pq.allocate(
+            pq.Strategy(model={"objective": "max-sharpe"}, limits=limits, estimate=estimate)
+        )
+
+
 def rebalanced(limits, orders):
     weights = {"A": 0.5, "B": 0.3, "C": 0.15, "D": 0.05}
     prices = table(A=[130], B=[70], C=[330], D=[10])
