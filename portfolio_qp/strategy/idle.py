@@ -38,6 +38,12 @@ def _uses_benchmark(run: Run) -> bool:
     return bool(run.s.model.is_tracking or named or is_reference)
 
 
+def _never_trades(run: Run) -> bool:
+    """A strategy with a table for trading is evidently run by those commands too."""
+    serves_them = {"orders", "backtest"} & run.s.model_fields_set
+    return run.command not in ("rebalance", "backtest") and not serves_them
+
+
 def _is_usual(estimate: EstimateSettings) -> bool:
     return estimate.covariance == "sample" and not estimate.given_risk
 
@@ -196,6 +202,12 @@ IDLE = [
         "limits.realised_gain",
         lambda r: r.command != "rebalance",
         "it needs tax lots, as in rebalance",
+    ),
+    Idle(
+        "costs.trade costs.fixed costs.min_commission costs.spread tax",
+        _never_trades,
+        "nothing is traded without holdings",
+        "Run rebalance",
     ),
     Idle("costs.borrow", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
     Idle(

@@ -115,6 +115,13 @@ def test_keys_for_a_search_a_backtest_or_one_portfolio_are_named_elsewhere():
     )
 
 
+def test_costs_of_trading_are_named_where_nothing_is_traded():
+    strategy = pq.Strategy(costs={"trade": 0.01})
+    (note,) = pq.allocate(strategy, prices=PRICES).warnings
+    traded = pq.rebalance(strategy, {"CASH": 1e5}, prices=PRICES, as_of=PRICES.index[-1])
+    assert note.startswith("costs.trade") and note not in traded.warnings and traded.fees > 0
+
+
 def test_every_line_names_a_real_key():
     tables = {"margin": {}, "screen": {}, "signals": {}, "benchmark": {"weights": "equal"}}
     whole = pq.Strategy(**tables)
