@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -95,11 +96,18 @@ def _positions(ledger: Ledger, deposit: Deposit) -> tuple[pd.Series, pd.Series]:
 
 
 def _series(figures: dict[str, float], name: str) -> pd.Series:
+    if not figures:
+        return _no_figures(name).copy(deep=False)
     return pd.Series(np.array(list(figures.values()), dtype=float), list(figures), name=name)
 
 
+@cache
+def _no_figures(name: str) -> pd.Series:
+    return pd.Series(np.empty(0), [], name=name)
+
+
 def _dated(position: Position) -> bool:
-    return any(lot.acquired for lot in position.lots)
+    return bool(position.lots) and any(lot.acquired for lot in position.lots)
 
 
 def _prices(ledger: Ledger, deposit: Deposit) -> pd.Series:
@@ -117,7 +125,16 @@ def _prices(ledger: Ledger, deposit: Deposit) -> pd.Series:
 
 
 def _lots(ledger: Ledger, deposit: Deposit) -> pd.DataFrame:
-    positions = ledger.positions if any(each.lots for each in ledger.positions) else []
+    known = any(each.lots for each in ledger.positions)
+    return _lot_table(ledger.positions, deposit) if known else _no_lots().copy(deep=False)
+
+
+@cache
+def _no_lots() -> pd.DataFrame:
+    return _lot_table([], Deposit("", None, []))
+
+
+def _lot_table(positions: list[Position], deposit: Deposit) -> pd.DataFrame:
     lots = [(each, lot) for each in positions for lot in each.lots or [Lot(each.amount)]]
     lots = [(each, lot) for each, lot in lots if lot.quantity]
     costs = [deposit.named(lot.cost) for _, lot in lots]

@@ -47,6 +47,12 @@ def is_cash(table: Table, row: int) -> bool:
     return bool(_SWEPT.search(text) or (spendable and described))
 
 
+def may_be_cash(symbol: str) -> bool:
+    """Whether a symbol is a currency or a word for cash."""
+    _, code, words = _parts(symbol)
+    return symbol == code or words in _CASH or words == _PENDING
+
+
 def balance_of(table: Table, row: int) -> Balance:
     """The cash of a row that `is_cash`."""
     symbol, code, words = _named(table, row)

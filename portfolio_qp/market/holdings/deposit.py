@@ -35,7 +35,9 @@ class Deposit:
 
     def worth(self, money: Money) -> float:
         """The amount if it is in the deposit currency, else NaN."""
-        amount, code = self.named(money)
+        amount, code = (
+            (money.amount, self.currency) if money.currency is None else self.named(money)
+        )
         return amount if code == self.currency else math.nan
 
 
@@ -64,7 +66,9 @@ def _stated(ledger: Ledger) -> Counter[str]:
     if ledger.currency:
         stated = [Money(0, ledger.currency)]
     unset = Deposit(ledger.name, None, [])
-    return Counter(filter(None, (unset.named(money).currency for money in stated)))
+    return Counter(
+        filter(None, (unset.named(money).currency for money in stated if money.currency))
+    )
 
 
 def _partly_marked(ledger: Ledger) -> bool:

@@ -12,6 +12,8 @@ from portfolio_qp.market.tables.words import is_ticker, is_total, mentions_total
 
 # Round figures often add up by chance, as 100 + 50 = 150. So many digits hardly do.
 _TELLING_DIGITS = 5
+# Rounding errors mostly cancel, so beyond so many rows the allowance for them stops growing.
+MOST_ROUNDED = 200
 
 
 @dataclass
@@ -73,6 +75,11 @@ def without_totals(table: Table, rows: list[int]) -> list[int]:
     return kept
 
 
+def is_telling(size: float) -> bool:
+    """Whether a figure has too many digits to equal a sum by chance."""
+    return len(f"{abs(size):.2f}".replace(".", "").strip("0")) >= _TELLING_DIGITS
+
+
 def _figures(table: Table, row: int) -> tuple[float, float]:
     size, amount = table.size(row), table.amount(row)
     return 0.0 if math.isnan(size) else size, 0.0 if math.isnan(amount) else amount
@@ -90,7 +97,11 @@ def _says_total(table: Table, row: int) -> bool:
 
 def _equals(table: Table, row: int, found: _Sum, slack: float) -> bool:
     size = table.size(row)
-    rounding = 1e-3 * abs(size) if table.columns.unit == "weight" else slack * found.count
+    rounding = (
+        1e-3 * abs(size)
+        if table.columns.unit == "weight"
+        else slack * min(found.count, MOST_ROUNDED)
+    )
     return abs(size - found.size) <= rounding + 1e-9
 
 
@@ -113,7 +124,7 @@ def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> 
     # Below a row that says Total, the total of each currency may follow under its code.
     subtotal = uncounted and not sums.run.count and is_currency(label) and sums.whole.count > 0
     named = is_ticker(label) and not subtotal
-    if named and len(f"{abs(size):.2f}".replace(".", "").strip("0")) < _TELLING_DIGITS:
+    if named and not is_telling(size):
         return False
     around = everything.whole, everything.accounts[own]
     others = [found.without(*_figures(table, row)) for found in around]

@@ -1,5 +1,6 @@
 """Layouts that need more than their headings. Each gives a ledger, or None if it is not its own."""
 
+from portfolio_qp.market.holdings import plain
 from portfolio_qp.market.holdings.brokers import (
     degiro,
     etrade,
@@ -19,6 +20,7 @@ from portfolio_qp.market.holdings.source import Source
 LAYOUTS = (
     ofx.read,
     ibkr_flex.read,
+    plain.read,
     ibkr_statement.read,
     degiro.read,
     etrade.read,

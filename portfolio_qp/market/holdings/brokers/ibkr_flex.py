@@ -87,8 +87,7 @@ def _from_xml(source: Source, warnings: list[str]) -> Iterator[Record]:
 
 
 def _has_sections(grid: Grid) -> bool:
-    headed = (row for row in grid.rows if not any(map(is_number, row)))
-    return grid.cell(0, 0) in ("BOF", "HEADER") or any("EndingCash" in row for row in headed)
+    return grid.cell(0, 0) in ("BOF", "HEADER") or any("EndingCash" in row for row in grid.rows)
 
 
 def _from_csv(grid: Grid) -> Iterator[tuple[int, Record]]:

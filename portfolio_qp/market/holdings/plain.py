@@ -1,0 +1,74 @@
+"""The quick way through a clean table of symbols and quantities. On any doubt it declines."""
+
+import re
+from collections import Counter, defaultdict
+
+from portfolio_qp.market.holdings.cash import may_be_cash
+from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money, Position
+from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.totals import MOST_ROUNDED, is_telling
+from portfolio_qp.market.tables.dates import is_date
+from portfolio_qp.market.tables.grid import Exact
+from portfolio_qp.market.tables.numbers import is_missing
+from portfolio_qp.market.tables.words import is_ticker, is_total
+
+_HEADERS = (["symbol", "quantity"], ["account", "symbol", "quantity"])
+_NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,20})?")
+_ACCOUNT = re.compile(r"\w[\w .-]*")
+
+
+def read(source: Source) -> Ledger | None:
+    """What the full reader would give: a book of clients has many thousands of such rows."""
+    grid, options = source.grid, source.options
+    header, *rows = grid.rows
+    if header not in _HEADERS or not rows or any(len(row) != len(header) for row in rows):
+        return None
+    if options.symbol_column or options.quantity_column or options.decimal == ",":
+        return None
+    *owners, symbols, cells = zip(*rows, strict=True)
+    accounts = owners[0] if owners else [""] * len(rows)
+    exact = grid.plain_commas or all(isinstance(cell, Exact) for cell in cells)
+    if not exact or not all(map(_NUMBER.fullmatch, cells)):
+        return None
+    if owners and not all(map(_ACCOUNT.fullmatch, set(accounts))):
+        return None
+    if any(name.upper() in options.symbols or not _is_plain(name) for name in set(symbols)):
+        return None
+    lines = list(zip(accounts, symbols, map(float, cells), strict=True))
+    if _may_hold_a_total(lines):
+        return None
+    ledger, unknown = Ledger(grid.name, "quantity", warnings=list(grid.warnings)), Money()
+    for row, (account, symbol, amount) in enumerate(lines, 1):
+        if symbol == "CASH":
+            ledger.balances.append(Balance(Money(amount), unknown, account))
+        else:
+            ledger.positions.append(
+                Position(grid.place(row), symbol, amount, unknown, None, account)
+            )
+    return ledger
+
+
+def _is_plain(symbol: str) -> bool:
+    doubtful = is_missing(symbol) or is_total(symbol) or is_date(symbol) or may_be_cash(symbol)
+    return symbol == "CASH" or (is_ticker(symbol) and not doubtful and ":" not in symbol)
+
+
+def _may_hold_a_total(lines: list[tuple[str, str, float]]) -> bool:
+    """Whether a row lies near the sum of those above it, or of all the others."""
+    totals: dict[str | None, float] = defaultdict(float)
+    for account, _, amount in lines:
+        totals[account] += amount
+        totals[None] += amount
+    above: dict[str, float] = defaultdict(float)
+    counts = Counter(account for account, _, _ in lines)
+    whole = invested = 0.0
+    for account, symbol, amount in lines:
+        own = min(abs(amount - above[account]), abs(2 * amount - totals[account]))
+        other = min(abs(amount - whole), abs(amount - invested), abs(2 * amount - totals[None]))
+        near = own <= 0.006 * counts[account] or other <= 0.006 * min(len(lines), MOST_ROUNDED)
+        if near and symbol != "CASH" and is_telling(amount):
+            return True
+        above[account] += amount
+        whole += amount
+        invested += amount * (symbol != "CASH")
+    return False
