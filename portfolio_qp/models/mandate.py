@@ -47,7 +47,7 @@ class Mandate:
         warnings += self.benchmark.cautions(sample) if self.benchmark else ()
         book = self.objective.suited(book, warnings)
         mean, of_assets = np.zeros(len(book.assets)), Factored(np.zeros((0, len(book.assets))))
-        if self.objective.needs_estimates or estimator.serves(sample):
+        if self.needs_history or estimator.serves(sample):
             of_assets = estimator.covariance(book.sample, warnings)
             mean = estimator.mean(book.sample, of_assets, warnings)
         covariance = book.covariance(of_assets)

@@ -25,6 +25,8 @@ class Comparison(Result):
     ranges: pd.DataFrame
 
     def summary(self) -> str:
+        if self.unique and self.allocation.distance is not None:
+            return f"A rule gives one portfolio, with no tie to break. {self.allocation.summary()}"
         if self.unique:
             return (
                 "The optimum is unique, so there is no tie to break. Very different portfolios may "

@@ -143,6 +143,15 @@ def test_target_weights_need_only_names(prices):
     assert [figures[key] for key in ("expected_return", "volatility", "risk")] == [None] * 3
 
 
+def test_one_weight_for_all_is_not_given_to_cash(prices):
+    assert pq.allocate(targets(0.1), prices=prices).cash == pytest.approx(0.4)
+
+
+def test_a_cap_on_risk_is_not_passed_for_lack_of_a_history():
+    with pytest.raises(pq.InputError, match="needs prices"):
+        pq.allocate(targets({"A": 1}, limits={"volatility": 0.1}))
+
+
 def test_target_weights_are_described_where_there_is_a_history(prices):
     result = pq.allocate(targets({"A": 0.5}), prices=prices)
     assert result.volatility == pytest.approx(0.5 * result.assets.loc["A", "volatility"])

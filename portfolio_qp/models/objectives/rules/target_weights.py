@@ -27,9 +27,11 @@ class TargetWeights(Nearest):
     def of(cls, weights: Given, names: Names) -> "TargetWeights":
         cash = [name for name in dict.fromkeys(["CASH", names.deposit]) if name not in names.place]
         wider = replace(names, known=[*names.known, *cash])
-        if isinstance(weights, dict):  # `default` is for assets alone
-            weights = dict.fromkeys(cash, 0.0) | weights
-        return cls(wider.match_weights(weights, _KEY))
+        matched = wider.match_weights(weights, _KEY)
+        named = weights if isinstance(weights, dict) else getattr(weights, "columns", ())
+        values = matched.values.copy()  # `default` is for assets alone
+        values[..., wider.places(name for name in cash if name not in named)] = 0.0
+        return cls(replace(matched, values=values))
 
     def wanted(self, model: Model) -> Array:
         return self._of_assets(model.book.sample)

@@ -10,6 +10,7 @@ from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError
 from portfolio_qp.qp.arrays import Array, Indices, peak
 from portfolio_qp.qp.hessian import factorise, main_diagonal
 from portfolio_qp.qp.problem import Problem
+from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.solvers.searches.sparse.nodes import Node, Relax, Relaxed
 
 # Each round of swaps tries so many newcomers, each in place of so many of the smallest.
@@ -70,10 +71,13 @@ class Incumbents:
         return False
 
     def round(self, node: Node, x: Array) -> bool:
-        """Keep the largest, unless they are nearer to zero than to their least size."""
+        """Keep the largest. Of those under half their least size, as many as their sum can fill."""
         sparsity = node.sparsity
         sizes = sparsity.sizes(x)
-        kept = sparsity.ranked(sizes, node.open & (sizes > sparsity.least / 2))[: node.places]
+        among = node.open & (sizes > 0)
+        small = among & (sizes <= sparsity.least / 2)
+        filled = int((sizes[small] / sparsity.least[small]).sum() + CERTIFIED)
+        kept = sparsity.ranked(sizes, among)[: min(node.places, (among & ~small).sum() + filled)]
         return self.offer(self.signs(np.append(np.flatnonzero(node.held), kept), x), x)
 
     def signs(self, which: Indices, x: Array) -> Array:
