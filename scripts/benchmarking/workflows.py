@@ -100,6 +100,7 @@ def max_sharpe(prices, cap=0.05):
 
 
 def backtest(prices):
+    prices = prices.iloc[-253 - 21 * 20 :]
     ours, run = best_time(lambda: pq.backtest(CAPPED, prices=prices, every=21), 2.0)
     returns, folds = prices.pct_change().iloc[1:], WalkForward(test_size=21, train_size=252)
     theirs, peer = best_time(lambda: cross_val_predict(skfolio_model(), returns, cv=folds))

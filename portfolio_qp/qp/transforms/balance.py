@@ -6,6 +6,9 @@ from portfolio_qp.qp.arrays import Array, Mask, Matrix, largest, peak, scaled
 from portfolio_qp.qp.scales import is_even, middle, ordinary
 from portfolio_qp.qp.tolerances import OUTLIER
 
+# An entry less than this many times its row's others leaves them enough digits as it is.
+_HUGE = 1e6
+
 
 def balance(
     rows: Matrix, sizes: Array, squares: Array, diagonal: Array
@@ -13,13 +16,13 @@ def balance(
     """Ruiz's equilibration: the scaled rows, with the scales of the rows and of the columns.
 
     Columns are scaled by powers of two, which keeps their bounds exact. `sizes` are the rows'
-    ordinary entries, and a column with an outlier is first scaled down to them. Where the outliers
+    ordinary entries, and a column with a huge one is first scaled down to them. Where the huge ones
     are nearer to one than the rest, it is the rest that is taken for rounding.
     """
-    sizes = np.where(sizes > 0, sizes, 1.0)
-    if (sizes < 1 / OUTLIER).any():
-        tops = largest(rows, 1)
-        sizes = np.where(tops * sizes < 1, np.maximum(tops, sizes), sizes)
+    sizes, tops = np.where(sizes > 0, sizes, 1.0), largest(rows, 1)
+    if (tops > 2 * sizes).any():
+        is_huge = (tops > _HUGE * sizes) & (tops * sizes >= 1)
+        sizes = np.where(is_huge, sizes, np.maximum(tops, sizes))
     row_scale, scale = 1 / sizes, np.ones(squares.size)
     rows, curvature = scaled(rows, row_scale[:, None]), squares + diagonal
     columns = largest(rows, 0)
