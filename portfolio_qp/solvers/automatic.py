@@ -27,7 +27,7 @@ _TINY = 16
 _FEW_ROWS, _FEW_FREE, _VERY_FEW_ROWS = 16, 100, 4
 # Block pivoting takes about this many factorisations for one of the interior-point method, and
 # Python's share of each is worth this much arithmetic.
-_PIVOTS, _WORK_PER_PIVOT = 10, 600_000
+_PIVOTS, _WORK_PER_PIVOT = 20, 600_000
 _NEWTON_STEPS = 30
 
 Method = Callable[[StandardForm, Point | None, Effort], Point]
@@ -63,7 +63,7 @@ def _quick(form: StandardForm, start: Point | None) -> list[Method]:
     is_sparse_optimum = free <= _FEW_FREE or _PIVOTS * free**3 <= work
     if curved > 2 * height and (start is None or free > _FEW_FREE):
         return [limited(dual_newton, _NEWTON_STEPS)]
-    if is_sparse_optimum or (free > height + curved and _PIVOTS * height**3 <= 2 * work):
+    if is_sparse_optimum or (free > height + curved and _PIVOTS * height**3 <= 4 * work):
         return [limited(block_pivot, 40 + work // _WORK_PER_PIVOT)]
     return from_face
 

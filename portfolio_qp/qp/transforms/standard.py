@@ -109,13 +109,21 @@ class StandardForm:
         count = self.factor.shape[1]
         if not self.observations:
             return np.zeros((assets.size, assets.size))
-        if not self._whole_gram and 3 * assets.size < 2 * count:
+        if not self._whole_gram and 3 * assets.size < count * (
+            1 if self.observations > count else 2
+        ):
             columns = dense(self.factor[:, assets])
             return columns.T @ columns
         if not self._whole_gram:
             self._whole_gram.append(dense(self.factor.T @ self.factor))
         whole = self._whole_gram[0]
         return whole.copy() if assets.size == count else whole.take(assets, 0).take(assets, 1)
+
+    def square(self, x: Array) -> Array:
+        """factor'·factor·x, from the inner products if they are at hand and fewer."""
+        if self._whole_gram and self.factor.shape[1] < 2 * self.observations:
+            return self._whole_gram[0] @ x
+        return np.asarray((self.factor @ x) @ self.factor)
 
     def columns(self, which: Indices) -> Array:
         """Those columns of F."""

@@ -74,7 +74,10 @@ class DenseKkt:
         residual = form.rhs - self._by_row(self._entry * z[self._single])
         residual[:plain] -= self._rows @ x
         residual[plain:] -= self._kinks @ parts
-        slopes = (self._factor @ x) @ self._factor + y[:plain] @ self._rows
+        curved = (
+            form.square(x) if self._factor is form.factor else (self._factor @ x) @ self._factor
+        )
+        slopes = curved + y[:plain] @ self._rows
         return form.cost + form.diagonal * z + self._spread(slopes, self._kinks, y), residual
 
     def factorise(self, weight: Array, ridge: float) -> Step:

@@ -7,7 +7,7 @@ the start, so the middle of a degenerate optimum needs no pivots (Mehrotra and Y
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Mask, peak
+from portfolio_qp.qp.arrays import Array, Mask, peak
 from portfolio_qp.qp.tolerances import BOUND_SLACK, CONVERGED, TIE
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
@@ -16,7 +16,7 @@ from portfolio_qp.solvers.kernels.kkt import Kkt, kkt_of
 # Proximal terms on the variables and on the multipliers. Refinement removes their effect.
 _PROXIMAL, _RIDGE = 1e-8, 1e-10
 # A face whose residual stays above this has no minimiser, and says nothing of the next one.
-_SOLVABLE = 1e-7
+_SOLVABLE, _FAR = 1e-7, 1e-4
 _ROUNDING = 4e-15
 _REFINEMENTS, _ROUNDS = 12, 12
 
@@ -35,13 +35,10 @@ def cross(
     effort.begin("crossover")
     start, fewest = point, np.inf
     for _ in range(rounds):
-        (z, y), error = _on_face(form, kkt, point, free, effort)
-        y = y * form.has_objective
-        point = Point(form.inside(z), y)
+        (z, y), reduced, terms, error = _on_face(form, kkt, point, free, effort)
+        point = Point(form.inside(z), y * form.has_objective)
         outside = np.abs(z - point.z) > BOUND_SLACK * form.size(point.z)
-        exact = Point(z, y)
-        descent = form.descent(z, kkt.residuals(exact)[0])
-        waking = ~free & (descent > 10 * CONVERGED * form.gradient_terms(exact))
+        waking = ~free & (form.descent(z, reduced * form.has_objective) > 10 * CONVERGED * terms)
         faults = int(np.count_nonzero(outside | waking))
         if not faults and error <= TIE / 4 and not form.runs_away(point.z):
             return point
@@ -53,8 +50,11 @@ def cross(
 
 def _on_face(
     form: StandardForm, kkt: Kkt, point: Point, free: Mask, effort: Effort
-) -> tuple[Point, float]:
-    """The minimiser over the free variables, whatever their bounds, and its relative residual."""
+) -> tuple[Point, Array, Array, float]:
+    """The minimiser over the free variables, whatever their bounds.
+
+    With it come the reduced costs, their terms and the relative residual.
+    """
     effort.tick()
     step = kkt.factorise(free / (form.diagonal + _PROXIMAL), _RIDGE)
     (reduced, residual), error = kkt.residuals(point), np.inf
@@ -65,8 +65,10 @@ def _on_face(
         point = Point(point.z + dz, point.y + dy)
         reduced, residual = kkt.residuals(point)
         if not count:
-            terms, row_terms = form.gradient_terms(point)[free], form.row_terms(point.z)
-        before, error = error, max(peak(reduced[free] / terms), peak(residual / row_terms))
+            terms, row_terms = form.gradient_terms(point), form.row_terms(point.z)
+        before, error = error, max(peak(reduced[free] / terms[free]), peak(residual / row_terms))
         if error <= 1e-2 * CONVERGED or not error < before / 2:
             break
-    return point, error
+        if error <= _SOLVABLE and peak(point.z - form.inside(point.z)) > _FAR * form.size(point.z):
+            break  # more digits would not make this the optimum
+    return point, reduced, terms, error
