@@ -1,7 +1,5 @@
 """The optimal portfolio."""
 
-from dataclasses import asdict
-
 import numpy as np
 import pandas as pd
 
@@ -52,13 +50,15 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         pd.Index(book.pair_names, name="pair"),
     )
     pairs = with_flat_pairs(pairs, study.watch, study.state)
-    positions = pd.Series(x[: len(book.pairs)], book.pair_names, name="position")
+    names, weights = _listed(study, model, x[None])
+    positions = np.zeros(len(pairs))  # watched pairs come last, and are flat
+    positions[: len(book.pairs)] = x[: len(book.pairs)]
     return Allocation(
         name=study.strategy.name,
         objective=study.strategy.model.objective,
         tie_break=study.strategy.model.tie_break,
-        weights=listed_weights(study, model, x[None]).iloc[0].rename("weight"),
-        positions=positions.reindex(pairs.index.tolist(), fill_value=0.0),
+        weights=pd.Series(weights[0], names, name="weight"),
+        positions=pd.Series(positions, pairs.index.rename(None), name="position"),
         cash=float(1 - x[book.weights].sum()),
         expected_return=gain,
         volatility=volatility,
@@ -93,11 +93,16 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
 
 def listed_weights(study: Study, model: Model, points: Array) -> pd.DataFrame:
     """A row for each x, with zeros for assets outside the book. Pair books list cash first."""
-    held = pd.DataFrame(points[:, model.book.weights], columns=model.book.assets)
-    weights = held.reindex(columns=study.universe.listed, fill_value=0.0)
-    for name in study.universe.cash:
-        weights.insert(0, name, 1 - held.sum(axis=1))
-    return weights
+    names, weights = _listed(study, model, points)
+    return pd.DataFrame(weights, columns=names)
+
+
+def _listed(study: Study, model: Model, points: Array) -> tuple[list[str], Array]:
+    held, cash, listed = points[:, model.book.weights], study.universe.cash, study.universe.listed
+    places = {name: place for place, name in enumerate(model.book.assets)}
+    padded = np.column_stack([held, 1 - held.sum(axis=1), np.zeros(len(held))])
+    columns = [-2] * len(cash) + [places.get(name, -1) for name in listed]
+    return [*cash, *listed], padded[:, columns]
 
 
 def asset_table(model: Model, x: Array, wanted: Array | None = None) -> pd.DataFrame:
@@ -135,5 +140,7 @@ def _within(outcome: Outcome) -> Within | None:
 
 
 def _limit_table(reports: list[LimitReport]) -> pd.DataFrame:
-    rows = [asdict(report) for report in reports]
-    return pd.DataFrame(rows, columns=list(LimitReport.__annotations__)).set_index("name")
+    columns = {key: [getattr(row, key) for row in reports] for key in LimitReport.__annotations__}
+    return pd.DataFrame(
+        columns, pd.Index(columns.pop("name"), name="name"), dtype=None if reports else object
+    )
