@@ -6,7 +6,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _GAP = 4  # points
-_TICK = 7  # from the axes to a tick's label
+_TICK = 3.5  # from the axes to a tick's label
 
 
 def fit(ax: "Axes") -> None:

@@ -92,7 +92,6 @@ def _with_rows(ax: "Axes | None", names: pd.Index, xlabel: str) -> "Axes":
     ax = style.styled(ax, xlabel, grid="x")
     ax.set_yticks(range(len(names)), [style.label(name) for name in names], **style.as_text())
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
     ax.axvline(0, color=style.INK, linewidth=0.7)
     if not len(names):
         ax.text(0.5, 0.5, "None", transform=ax.transAxes, ha="center", backgroundcolor="white")

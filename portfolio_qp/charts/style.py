@@ -33,9 +33,10 @@ def styled(ax: "Axes | None", xlabel: str = "", ylabel: str = "", grid: Any = "b
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=(WIDTH, 3.8), layout="constrained").add_subplot()
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.spines[["left", "bottom"]].set_color("#9aa5b1")
-    ax.tick_params(labelsize=FONT_SIZE, color="#9aa5b1", labelcolor=INK)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.spines["bottom"].set_color("#9aa5b1")
+    ax.tick_params(labelsize=FONT_SIZE, labelcolor=INK, left=False, bottom=False, length=0)
+    ax.locator_params(nbins=5)
     ax.grid(axis=grid, color=GRID, linewidth=0.6)
     ax.set_axisbelow(True)
     ax.set_xlabel(xlabel, fontsize=FONT_SIZE, color=INK)

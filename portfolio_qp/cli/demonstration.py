@@ -1,5 +1,6 @@
 """`demo`: the first answer at once, the others from every core, and a page that leads to all."""
 
+import gc
 import os
 import signal
 from collections.abc import Callable, Iterator
@@ -26,6 +27,7 @@ def demonstrate(output: Output) -> None:
     _show(results[first], output)
     if output.out:
         import_module("portfolio_qp.reports.html")  # once, for the workers that are forked
+    gc.freeze()  # or each worker's collector would copy all that is imported
     with _started(partial(_made, output)) as waiting:
         for name, wait in waiting.items():
             results[name] = wait()

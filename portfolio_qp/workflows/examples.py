@@ -1,6 +1,6 @@
 """The bundled strategies and data: the demonstration, and templates to start from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -29,16 +29,20 @@ class Demo(NamedTuple):
     template: str
     run: Callable[[Strategy], Result]
     picture: str  # the chart that stands for it on the index page
+    changes: Mapping[str, object] = {}  # to the template, which keep the demonstration short
 
 
 def _orders(holdings: str, as_of: str) -> Callable[[Strategy], Result]:
     return partial(rebalance, holdings=DATA / holdings, as_of=as_of)
 
 
+_RECENT = {"data.start": "2018-01-01"}
 DEMOS = {
     "stocks": Demo("What should I hold?", "stocks", allocate, "weights"),
     "fx": Demo("Which currency pairs, on margin?", "fx", allocate, "positions"),
-    "min-norm": Demo("What if many portfolios are optimal?", "min-norm", compare, "optima"),
+    "min-norm": Demo(
+        "What if many portfolios are as good?", "min-norm", partial(compare, ranges=6), "optima"
+    ),
     "frontier": Demo("What does more risk earn?", "stocks", frontier, "frontier"),
     "stocks-orders": Demo(
         "Which orders get me there?", "stocks", _orders("stocks-holdings.csv", "2022-12-28"), "book"
@@ -46,27 +50,24 @@ DEMOS = {
     "fx-orders": Demo(
         "Which orders, in lots of currency?", "fx", _orders("fx-holdings.csv", "2024-12-31"), "book"
     ),
-    "stocks-backtest": Demo("How would it have done?", "stocks", backtest, "equity"),
-    "fx-backtest": Demo("How would the currencies have done?", "fx", backtest, "equity"),
+    "stocks-backtest": Demo("How would it have done?", "stocks", backtest, "equity", _RECENT),
+    "fx-backtest": Demo("And the currencies?", "fx", backtest, "equity", _RECENT),
     "min-norm-backtest": Demo(
         "Is the min-norm choice steadier?",
         "min-norm",
-        lambda strategy: compare_backtest(
-            strategy.replace({"data.start": "2018-01-01"}), vertices=0
-        ),
+        partial(compare_backtest, vertices=0),
         "equity",
+        _RECENT,
     ),
     "pairs": Demo(
-        "Which stocks move as pairs?",
-        "stock-pairs",
-        lambda strategy: pairs(strategy.replace({"screen.top": 2})),
-        "spread_1",
+        "Which stocks move as pairs?", "stock-pairs", pairs, "spread_1", {"screen.top": 2}
     ),
 }
 
 
 def demonstration(name: str) -> Result:
-    result = DEMOS[name].run(Strategy.load(DATA / f"{DEMOS[name].template}.toml"))
+    demo = DEMOS[name]
+    result = demo.run(Strategy.load(DATA / f"{demo.template}.toml").replace(demo.changes))
     return replace(result, warnings=(*result.warnings, CAUTION))
 
 
