@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMED, _MOST_MARKED = 40, 60
-_PIXELS = 600
+_PIXELS = 600  # across a chart; more corners of a filled shape would only add bytes
 _FARTHEST = 1.9  # times the frontier's highest risk
 
 
@@ -27,7 +27,6 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool =
         }
         handles += ax.plot(series.dropna(), linewidth=0.8 if at else 1.3, **look)
         if filled and not at:
-            # At a pixel's width the outline is the same, and the file is far smaller.
             rough = series.groupby(np.arange(len(series)) * _PIXELS // len(series))
             ax.fill_between(rough.head(1).index, rough.min(), color=style.FILLS[6], alpha=0.5, lw=0)
     ax.margins(x=0.01)
@@ -39,6 +38,9 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool =
 
 def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -> "Axes":
     """Shares of equity, long above zero and short below. Small columns are summed."""
+    table = table.iloc[
+        np.unique(np.linspace(0, len(table) - 1, min(len(table), _PIXELS)).round()).astype(int)
+    ]
     ax, sizes = (
         style.styled(ax, xlabel, "Position (% of equity)"),
         table.abs().mean() + table.abs().max(),
@@ -52,7 +54,7 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
         rest = rest[:0]
     handles: list[object] = []
     groups = [table[[name]] for name in named] + [table[rest]] * bool(len(rest))
-    for clipped in ({"lower": 0.0}, {"upper": 0.0}):
+    for clipped in [{"lower": 0.0}] + [{"upper": 0.0}] * bool((table < -1e-9).any(axis=None)):
         base, handles = np.zeros(len(table)), []
         for at, group in enumerate(groups):
             top = base + 100 * group.clip(**clipped).sum(axis=1).to_numpy()  # type: ignore[call-overload]

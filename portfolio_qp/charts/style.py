@@ -36,7 +36,7 @@ def styled(ax: "Axes | None", xlabel: str = "", ylabel: str = "", grid: Any = "b
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.spines["bottom"].set_color("#9aa5b1")
     ax.tick_params(labelsize=FONT_SIZE, labelcolor=INK, left=False, bottom=False, length=0)
-    ax.locator_params(nbins=5)
+    ax.locator_params(nbins=7)
     ax.grid(axis=grid, color=GRID, linewidth=0.6)
     ax.set_axisbelow(True)
     ax.set_xlabel(xlabel, fontsize=FONT_SIZE, color=INK)
@@ -84,7 +84,9 @@ def _distinct(names: Sequence[object]) -> list[str]:
     long = [text for text in texts if len(text) > _LONGEST_LABEL]
     words = zip(*(text.split(" ")[:-1] for text in long), strict=False)
     shared = "".join(f"{same[0]} " for same in takewhile(lambda w: len(set(w)) == 1, words))
-    return [text.removeprefix(shared) if len(long) > 1 and text in long else text for text in texts]
+    if len(long) < 2 or not shared:
+        return texts
+    return [f"…{text.removeprefix(shared)}" if text in long else text for text in texts]
 
 
 @cache

@@ -101,6 +101,7 @@ function makeSortable(table) {
     if (!head.textContent) return;
     const isFigure = head.classList.contains("figure");
     const turns = isFigure ? ["descending", "ascending"] : ["ascending", "descending"];
+    head.dataset.name = head.textContent;
     head.replaceChildren(element("button", "", head.textContent));
     head.addEventListener("click", () => {
       const order = turns[turns.indexOf(head.getAttribute("aria-sort")) + 1];

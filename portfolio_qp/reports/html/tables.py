@@ -11,7 +11,7 @@ from portfolio_qp.reports.page import Sheet
 _MOST_CELLS = 20_000
 _FOLDED, _LONGEST_OPEN = 20, 36  # rows; the style sheet folds at the same row
 _UNBROKEN, _MOST_PRINTED = 12, 120  # rows that stay on one sheet of paper, and that print unasked
-_HALF_PAGE, _SHORT_NAME = 66, 5  # characters
+_HALF_PAGE = 66  # characters
 _PROSE = 20  # characters, beyond which a cell may wrap
 
 
@@ -48,13 +48,11 @@ def table_of(sheet: Sheet) -> Table:
     if sheet.bars:
         _add_bars(header, rows, sheet)
     folded = _FOLDED * (len(rows) > _LONGEST_OPEN and not sheet.whole and not sheet.shades)
-    long_headings = sum(len(cell.text) > _SHORT_NAME for cell in header)
     classes = {
         "wide": width + 12 * bool(sheet.bars) > _HALF_PAGE,
         "dense": len(header) > 10,
         "short": len(rows) <= (_FOLDED if sheet.shades else _UNBROKEN),
         "shaded": bool(sheet.shades),
-        "upright": bool(sheet.shades) and len(header) > 7 and long_headings > 2,
         "printed-whole": len(rows) <= _MOST_PRINTED,
     }
     return Table(header, rows, cut, folded, " ".join(name for name, on in classes.items() if on))

@@ -1,9 +1,14 @@
 """What an allocation is exposed to: groups, factors, common moves, and the user's own cases."""
 
+import pandas as pd
+
+from portfolio_qp.charts.style import label
 from portfolio_qp.reports.columns import CORRELATION, RATIO
 from portfolio_qp.reports.page import Parts, Sheet, section
 from portfolio_qp.results import Allocation
 from portfolio_qp.results.words import held
+
+_HEADER = 80  # characters that fit across a page
 
 
 @section("Exposure", in_terminal=False)
@@ -30,8 +35,17 @@ def correlations(result: Allocation) -> Parts:
     if len(table):
         which = f" for the {len(table)} largest of {count:,} positions" * (count > len(table))
         note = f"As estimated{which}. Assets that move together are neighbours."
-        look, ones = CORRELATION, [1.0] * len(table)
-        yield Sheet("correlations", "Correlations", table, None, note, by_name=look, shades=ones)
+        look, ones, short = CORRELATION, [1.0] * len(table), _numbered(table)
+        yield Sheet("correlations", "Correlations", table, short, note, by_name=look, shades=ones)
+
+
+def _numbered(table: pd.DataFrame) -> pd.DataFrame | None:
+    """Where the names would not fit over the columns, numbers stand for them."""
+    if len(table) * max(map(len, table.index)) <= _HEADER:
+        return None
+    numbers = range(1, len(table) + 1)
+    rows = [f"{at}. {label(name, 16)}" for at, name in zip(numbers, table.index, strict=True)]
+    return pd.DataFrame(table.to_numpy(), pd.Index(rows, name="asset"), numbers)
 
 
 @section("Shocks and past periods")
