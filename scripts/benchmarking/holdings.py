@@ -36,6 +36,7 @@ def by_scip(mean, covariance, floor, seconds):
 def _solved(mean, covariance, floor, seconds, form):
     model, scale = scip.Model(), covariance.diagonal().min() / 4  # which puts the variance near one
     model.hideOutput()
+    model.setParam("timing/clocktype", 1)  # processor time, as ours is
     model.setParam("limits/time", seconds)
     weights, held = model.addMatrixVar(mean.size, ub=1), model.addMatrixVar(mean.size, vtype="B")
     variance = model.addVar()
@@ -88,9 +89,9 @@ def rows(folder, points, patience):
             limited = loose.replace(
                 {"model": model, "limits": {"max_holdings": MOST, "min_holding": LEAST}}
             )
-            started = time.perf_counter()
+            started = time.process_time()
             ours = pq.allocate(limited)
-            seconds = time.perf_counter() - started
+            seconds = time.process_time() - started
             peers = [by_scip(mean, covariance, floor, limit) for limit in (seconds, patience)]
             yield (
                 *(f"port{number}", mean.size, f"{share:.0%}", duration(seconds)),
