@@ -116,7 +116,11 @@ def checked_limits(desk: Desk, plan: Plan, gains: float) -> list[Checked]:
 def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
     """Whole lots and bands leave a little cash, so the budget counts only when it is well off."""
     stated, x, way = plan.decision.stated, plan.outcome.x, plan.steering.settings.trade
-    stuck = {o.name for o in stated.limits if plan.request.way and excess(o, x) > 10 * CERTIFIED}
+    stuck = {
+        o.name
+        for o in (*stated.limits, *stated.holdings)
+        if plan.request.way and excess(o, x) > 10 * CERTIFIED
+    }
     if plan.request.way and (cap := plan.outcome.objective.cap):
         stuck |= {row.name for row in checked if row.name == cap.name and row.bound < cap.bound}
     slack = max(_SMALL_CHANGE, plan.steering.cash_width)
@@ -135,7 +139,7 @@ def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
 def _checked(limit: Limit, x: Array, limits: list[Limit]) -> Checked:
     (value, bound), beyond = limit.standing(x), excess(limit, x)
     if limit.side == "equal" or (beyond > CERTIFIED and _is_pinned(limit, x, limits)):
-        met = beyond <= _EQUAL
+        met = beyond <= (CERTIFIED if limit.name == "budget" else _EQUAL)
     else:
         met = beyond <= (CERTIFIED if isinstance(limit, Bound) else _SUM)
     return Checked(limit.name, limit.side, value, bound, bool(met))

@@ -8,7 +8,7 @@ import numpy as np
 from portfolio_qp.accounts.fees import Fees
 from portfolio_qp.accounts.gain_cap import GainCap
 from portfolio_qp.accounts.guard import ON_ORDERS
-from portfolio_qp.accounts.one_way import mended, one_way, within_reach
+from portfolio_qp.accounts.one_way import as_counted, mended, one_way, within_reach
 from portfolio_qp.errors import InfeasibleError, NoAnswerError
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.mandate import Mandate
@@ -71,13 +71,11 @@ class Decider:
             is_eased = model is not plainly or mandate.objective.cap != self.mandate.objective.cap
             if is_eased and isinstance(self.ideal, InfeasibleError):
                 raise self.ideal  # the orders are not at fault
-        if request.gains:
-            return Decision(request.gains.answer(mandate, model, near), stated, True)
-        follows = self._follows(model)
+        follows = bool(request.gains) or self._follows(model)
         if not follows and (common := self._common) and _serves(common, model):
             program = replace(common.program, model=model)  # its problem is the same
             return Decision(replace(common, program=program), stated, False)
-        outcome = answer(mandate, model, near)
+        outcome = _solved(mandate, model, request, near)
         follows = follows or not _serves(outcome, model)
         self._common = self._common or (None if follows else outcome)
         return Decision(outcome, stated, follows)
@@ -96,6 +94,16 @@ class Decider:
         return (sees_costs and bool(np.nan_to_num(trade.values).any())) or any(
             limit.name in OF_THE_ACCOUNT or limit.name in ON_ORDERS for limit in model.limits
         )
+
+
+def _solved(mandate: Mandate, model: Model, request: Request, near: Array | None) -> Outcome:
+    solve = request.gains.answer if request.gains else answer
+    try:
+        return solve(mandate, model, near)
+    except InfeasibleError as error:
+        if not request.way or not {limit.name for limit in model.holdings} & set(error.conflict):
+            raise
+    return solve(mandate, as_counted(model), near)
 
 
 def _serves(outcome: Outcome, model: Model) -> bool:

@@ -17,7 +17,7 @@ from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS, _MOST_HINGES = 12, 16
 _DUST = 1e-6  # of money
 
 
@@ -39,7 +39,7 @@ class GainCap:
         for _ in range(_MOST_ROUNDS):
             outcome = answer(mandate, replace(model, limits=(*model.limits, row)), near)
             near, earlier, row = outcome.x, row, self.row(model, outcome.x)
-            is_same = np.array_equal(row.linear, earlier.linear) and row.offset == earlier.offset
+            is_same = np.array_equal(row.center, earlier.center) and row.offset == earlier.offset
             if is_same or excess(earlier, near) < -SAME_POINT * self.equity:
                 break
         return outcome
@@ -76,9 +76,9 @@ class GainCap:
             return row
 
     def row(self, model: Model, exact_at: Array) -> Row:
-        """In money. It is exact where the lots' gains rise in the order of sale.
+        """In money. It is exact where the lots are few, and their gains rise in the order of sale.
 
-        Elsewhere it is the least convex bound from above that is exact at the given x.
+        Elsewhere it is a convex bound from above that is exact around the given x.
         """
         book, held = model.book, model.now.held
         assert held is not None
@@ -116,5 +116,11 @@ def _hinges(sizes: Array, slopes: Array, sold: float) -> tuple[Array, Array, flo
     at = max(int(np.searchsorted(starts, sold + SAME_POINT, "right")) - 1, 0)
     before = np.minimum.accumulate(slopes[at::-1])[:0:-1]
     rising = np.append(before, np.maximum.accumulate(slopes[at:]))
+    base = float((slopes - rising)[:at] @ sizes[:at])
+    if np.unique(rising).size > _MOST_HINGES:  # chords, ever longer away from the lot in question
+        steps = 3 ** np.arange(12)
+        kept = np.unique(np.clip([0, at, at + 2, *(at - steps), *(at + steps)], 0, sizes.size - 1))
+        starts = starts[kept]
+        rising = np.add.reduceat(rising * sizes, kept) / np.add.reduceat(sizes, kept)
     rises = np.diff(rising, prepend=0.0)
-    return starts[rises > 0], rises[rises > 0], float((slopes - rising)[:at] @ sizes[:at])
+    return starts[rises > 0], rises[rises > 0], base

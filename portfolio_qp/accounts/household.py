@@ -55,6 +55,7 @@ class _Sharing:
         rows = [[own.quantities.get(name, 0.0) for name in plan.names] for own in accounts.values()]
         self.held = np.array(rows)
         self.books, self._cash = self.held.copy(), np.array([own.cash for own in accounts.values()])
+        self._withdraws = [own.flow < 0 for own in accounts.values()]
 
     def cash(self) -> Array:
         traded = (self.books - self.held) * self.rounding.unit
@@ -71,6 +72,8 @@ class _Sharing:
             raised = 0.0
             while (short := -self._cash[row] - raised) > _DUST:
                 if np.array_equal(sales[row], free):
+                    if not self._withdraws[row]:
+                        break  # an old debt stays
                     raise InfeasibleError(
                         f"The account {self.labels[row]} cannot raise {-self._cash[row]:,.2f} from "
                         "what it may sell, and no cash moves between accounts. Withdraw less from "

@@ -31,6 +31,14 @@ def one_way(model: Model, way: float) -> Model:
     return replace(model, limits=tuple(limits))
 
 
+def as_counted(model: Model) -> Model:
+    """With the limits on the number and size of holdings eased to what is held."""
+    held = model.now.held
+    assert held is not None
+    counts = [replace(o, bound=o.value(held)) if excess(o, held) > 0 else o for o in model.holdings]
+    return replace(model, holdings=tuple(counts))
+
+
 def mended(model: Model) -> Model:
     """Limits that the holdings break are eased to the least squares of what must stay broken."""
     held = model.now.held

@@ -8,6 +8,7 @@ improves needs no orders, which is why a second run gives none.
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -86,8 +87,9 @@ class Rounding:
 
     def settled(self, quantities: Array) -> Array:
         """Improve by single moves, from coarse steps down to one lot."""
-        gaps = np.abs(quantities * self.unit / self.equity - self.target)[~self.frozen]
-        spread = self._standing(quantities[None], self.equity)[:2].sum() / (2 * gaps.size or 1)
+        equity = max(float(self.equity_after(quantities)), NEGLIGIBLE * self.equity)
+        gaps = np.abs(quantities * self.unit / equity - self.target)[~self.frozen]
+        spread = self._standing(quantities[None], equity)[:2].sum() / (2 * gaps.size or 1)
         step = self.equity * min(1.0, max(spread, gaps.max(initial=0) / 4))
         while True:
             lots = np.maximum(np.floor(step / (self.lot * self.unit)), 1.0)
@@ -170,7 +172,7 @@ class Rounding:
         ways, now = np.array([[1.0], [-1.0]]), self._standing(book[None], equity)
         ends, wanted = self._allowed(book + ways * steps, ways), self.target * equity / self.unit
         before, after, size = (
-            np.abs(q) * self.unit for q in (book - wanted, ends - wanted, ends - book)
+            np.abs([book - wanted + 0 * ends, ends - wanted, ends - book]) * self.unit
         )
         opens = self.calm & (book == self.held)
         nearer = ((after < before - _HYSTERESIS * size) | (wanted == 0)) & ~opens
@@ -178,38 +180,44 @@ class Rounding:
         tried = (nearer | invests | (now[0] + now[1] > 0)) & (size > 0) & ~self.frozen
         if not tried.any():
             return None
-        which, ends, nearer, invests = (
-            np.nonzero(tried)[1],
-            ends[tried],
-            nearer[tried],
-            invests[tried],
-        )
-        then = self._standing_after(book, equity, which, ends)
-        relief = _relief(now, then, nearer, invests)
+        merits = np.array([nearer & (size <= before), nearer, invests])[:, tried]
+        which, ends = np.nonzero(tried)[1], ends[tried]
+        relief = _relief(now, self._standing_after(book, equity, which, ends), merits)
         helps = np.flatnonzero(relief > 0)
         damage = (after**2 - before**2)[tried][helps] / relief[helps]
         moves = helps[np.lexsort((damage, opens[which[helps]]))]
         moves = moves[np.sort(np.unique(which[moves], return_index=True)[1])]
         while moves.size:
-            batch = moves[: _BATCH if moves.size < _BATCH / 3 else min(moves.size // 2, _BATCH)]
-            for sifting in range(_SIFTINGS + 1):  # several moves may mend the same thing
-                books = np.tile(book, (batch.size + 1, 1))
-                made = np.tri(batch.size + 1, batch.size, -1, dtype=bool)
-                books[:, which[batch]] = np.where(made, ends[batch], book[which[batch]])
-                path = self._standing(books, equity)
-                good = _relief(path[:, :-1], path[:, 1:], nearer[batch], invests[batch]) > 0
-                if not good[0]:
-                    break
-                if good.all() or sifting == _SIFTINGS:
-                    return np.asarray(books[np.argmin(np.append(good, False))])
-                batch = batch[good]
+            best = moves[: _BATCH if moves.size < _BATCH / 3 else min(moves.size // 2, _BATCH)]
+            if (
+                made := self._made(book, equity, which[best], ends[best], merits[:, best])
+            ) is not None:
+                return made
             moves = moves[1:]
         return None
 
+    def _made(
+        self, book: Array, equity: float, which: Indices, ends: Array, merits: Mask
+    ) -> Array | None:
+        """The moves in turn, but for those that no longer help. None if the first does not."""
+        for sifting in count():
+            books = np.tile(book, (which.size + 1, 1))
+            done = np.tri(which.size + 1, which.size, -1, dtype=bool)
+            books[:, which] = np.where(done, ends, book[which])
+            path = self._standing(books, equity)
+            good = _relief(path[:, :-1], path[:, 1:], merits) > 0
+            if not good[0] or good.all() or sifting == _SIFTINGS:
+                break
+            which, ends, merits = which[good], ends[good], merits[:, good]
+        return np.asarray(books[np.argmin(np.append(good, False))]) if good[0] else None
 
-def _relief(now: Array, then: Array, nearer: Mask, invests: Mask) -> Array:
-    """Positive for an improvement: the violation removed, or one for merely coming nearer."""
-    hard, soft, idle = now - then
-    harmless = np.where(idle < -NEGLIGIBLE, idle, np.where(nearer, 1.0, idle * invests))
+
+def _relief(now: Array, then: Array, merits: Mask) -> Array:
+    """Positive for an improvement: the violation removed, or one for merely coming nearer.
+
+    Idle cash may push a position one step past its target, and only that step is not taken back.
+    """
+    (hard, soft, idle), (short_of_target, nearer, invests) = now - then, merits
+    harmless = np.where(short_of_target | nearer & (idle >= -NEGLIGIBLE), 1.0, idle * invests)
     harmless = np.where(np.abs(soft) > NEGLIGIBLE, soft, harmless)
     return np.where((np.abs(hard) > NEGLIGIBLE) | (then[0] > 0) & (hard < 0), hard, harmless)

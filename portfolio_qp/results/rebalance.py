@@ -87,11 +87,12 @@ class Rebalance(Result):
 
     def account(self, name: str) -> "Rebalance":
         """One account's own result, of separate accounts or of a household."""
-        if name in self._parts:
-            return self._parts[name]()
-        if name in self.accounts.index:
-            raise InputError(f"{name} has no orders: {self.accounts['error'][name]}")
-        hint = suggestion(str(name), self._parts) or f" The accounts are {listing(self._parts)}."
+        parts, name = {str(own): part for own, part in self._parts.items()}, str(name)
+        if name in parts:
+            return parts[name]()
+        if name in (table := self.accounts.rename(index=str)).index:
+            raise InputError(f"{name} has no orders: {table['error'][name]}")
+        hint = suggestion(name, parts) or f" The accounts are {listing(parts)}."
         merged = ' They are merged; set accounts = "separate" or "household" in [orders].'
         raise InputError(f"No account is named '{name}'.{hint if self._parts else merged}")
 

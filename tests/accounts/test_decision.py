@@ -83,6 +83,13 @@ def test_a_floor_is_mended_as_far_as_the_cash_goes():
     assert "cannot mend" not in said(rebalance(strategy, {"A": 80}, AT_100, cash=8000))
 
 
+def test_more_holdings_than_allowed_do_not_stop_a_deposit():
+    strategy = THREE.replace({"limits.max_holdings": 2, "orders": BUY})
+    found = rebalance(strategy, {"A": 10, "B": 10, "C": 5}, AT_100, cash=500)
+    assert found.orders["quantity"].to_dict() == {"C": 5}
+    assert "cannot mend: max_holdings (3 for 2)" in said(found)
+
+
 def test_one_way_orders_hide_no_conflict_and_borrow_nothing():
     with pytest.raises(pq.InfeasibleError, match="min_weight"):
         rebalance(THREE.replace({"limits.min_weight": 0.4, "orders": BUY}), {"A": 9}, AT_100)

@@ -98,6 +98,15 @@ def test_the_capped_target_is_that_of_a_model_with_a_variable_for_each_lot(seed)
     assert 0.85 * cap < found.lots["realised_gain"].clip(lower=0).sum() <= cap + 1e-6
 
 
+def test_chords_over_many_lots_lose_nothing(monkeypatch):
+    random = np.random.default_rng(0)
+    rows = [(name, 10, cost, "2020-01-02") for name in "BC" for cost in random.uniform(20, 99, 60)]
+    found = sold(rows, {"A": 1.0}, limits={"realised_gain": 25_000}).target.weights
+    monkeypatch.setattr("portfolio_qp.accounts.gain_cap._MOST_HINGES", 99)
+    exact = sold(rows, {"A": 1.0}, limits={"realised_gain": 25_000}).target.weights
+    assert found.tolist() == pytest.approx(exact.tolist(), abs=1e-9)
+
+
 def test_a_bound_on_the_gains_makes_no_false_conflict():
     limits = {"realised_gain": 17_000, "max_weight": {"B": 0.4}}
     found = sold(LOTS, {"A": 0.5, "B": 0.5}, tax=RATES | {"lots": "fifo"}, limits=limits)
