@@ -6,10 +6,11 @@ beyond `entry`, and would otherwise open it again at once.
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.spreads.reversion import Spread
 from portfolio_qp.strategy.pairs import Pair
 from portfolio_qp.strategy.signals import SignalSettings
@@ -32,8 +33,10 @@ class Entry:
         """1 buys the spread, and −1 sells it."""
         return -1 if self.spread.z_score > 0 else 1
 
-    def z_score(self, logs: Mapping[str, float]) -> float:
-        return self.spread.z_at(logs[self.pair.long], logs[self.pair.short])
+    def z_score(self, logs: Mapping[str, Array]) -> float:
+        """At the last close on which both legs traded: one leg's move alone is no spread's."""
+        z_scores = self.spread.z_at(logs[self.pair.long], logs[self.pair.short])
+        return next((float(z) for z in z_scores[::-1] if not math.isnan(z)), self.spread.z_score)
 
 
 @dataclass(frozen=True)
@@ -62,15 +65,16 @@ class Close:
 
     row: int
     window: int  # periods
-    logs: Mapping[str, float]  # the latest log price of each asset that has a window
+    logs: Mapping[str, Array]  # the window of each asset that has one; NaN where it did not trade
     fit: Fit  # the spreads over the window that ends here, of those pairs that have one
-    silent: Collection[str] = ()  # the assets that did not trade
 
     def lists(self, pair: Pair) -> bool:
         return pair.long in self.logs and pair.short in self.logs
 
     def prices(self, pair: Pair) -> bool:
-        return self.lists(pair) and pair.long not in self.silent and pair.short not in self.silent
+        return self.lists(pair) and not math.isnan(
+            self.logs[pair.long][-1] + self.logs[pair.short][-1]
+        )
 
 
 def advance(

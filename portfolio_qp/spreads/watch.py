@@ -115,10 +115,7 @@ class Watch:
             legs &= set(self.members.held_on(self.dates[row], "data.assets"))
         size = (self.length or row) + 1
         series = self._log_prices(row, sorted(legs)) | {self.deposit: np.zeros(size)}
-        latest = {name: float(logs[-1]) for name, logs in series.items()}
-        silent = [name for name, log in latest.items() if math.isnan(log)]
-        latest |= {name: float(series[name][~np.isnan(series[name])][-1]) for name in silent}
-        return Close(row, size - 1, latest, partial(_fitted, series), silent)
+        return Close(row, size - 1, series, partial(_fitted, series))
 
     def _log_prices(self, row: int, assets: list[str]) -> dict[str, Array]:
         """Over the window, of the assets that it keeps. Without gaps it keeps all."""

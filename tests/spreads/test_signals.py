@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from portfolio_qp.spreads.reversion import Spread
@@ -16,9 +17,9 @@ def story(path, means=None, window=100, pair=None, hedge=1.0, **levels):
     state, signs, reasons = Signals(), "", []
     for row, level in enumerate(path):
         mean = means[row] if means else 0.0
-        logs = {"B": 0.0} | ({} if level is None else {"A": level})
+        logs = {"B": np.zeros(1)} | ({} if level is None else {"A": np.array([level])})
         fitted = {"A/B": Spread(hedge, mean, 1.0, 5.0, (level or 0) - mean)}
-        close = Close(row, window, logs, lambda _, fitted=fitted: fitted, ["A"] * (level is GAP))
+        close = Close(row, window, logs, lambda _, fitted=fitted: fitted)
         state = advance(state, [pair], close, SignalSettings(**levels))
         signs += ".+-"[state.open["A/B"].side] if state.open else "x" if state.shut else "."
         reasons += [closing.reason for closing in state.closed]

@@ -131,6 +131,8 @@ def test_swaps_take_the_place_of_the_rates_in_the_model_and_in_the_account():
         (("EUR", "USD"), {"swap_long": 0.02, "swap_short": 0.03}, "negative number"),
         (("EUR", "USD"), {"swap_long": -0.02}, "needs both"),
         (("EUR", "USD"), {"spread": {"EUR": 1}}, "not among the pairs"),
+        (("EUR", "USD"), {"spread": {"USD/EUR": 1}}, "Give it for EUR/USD"),
+        (("EUR", "USD"), {"spread": 0.0002}, "looks like a price"),
         (("XAU", "USD"), {"spread": 20}, "costs.pip"),
         (("EUR", "USD"), {"pip": 0.01}, "unit of costs.spread"),
         (("A", "B"), {"spread": 1}, "currency pairs"),
@@ -169,3 +171,14 @@ def test_a_pair_closes_when_a_leg_leaves_the_list_of_assets():
     members = pd.DataFrame([[1, 1, 1, 1], [0, 1, 1, 1]], prices.index[[0, 170]], prices.columns)
     trip = pq.backtest(strategy.replace({"data.assets": members}), prices=prices).trades.iloc[0]
     assert trip[["pair", "exit", "reason"]].tolist() == ["S00/S01", prices.index[170], "left out"]
+
+
+def test_a_shut_pair_is_drawn_only_while_the_screen_keeps_it():
+    prices = universe(4, 260, planted=2)
+    tested = pq.backtest(SCREENED, prices=prices)
+    first = tested.trades.iloc[0]
+    runaway = np.maximum(np.arange(260) - prices.index.get_loc(first["entry"]), 0)
+    prices[first["pair"].split("/")[0]] *= np.exp(0.05 * runaway * np.sign(first["entry_z"]))
+    tested = pq.backtest(SCREENED, prices=prices)
+    line = tested.plot_spread(pair=first["pair"]).lines[0]
+    assert tested.trades["reason"].iloc[0] == "stop" and len(line.get_ydata()) <= 40

@@ -96,3 +96,13 @@ def test_legs_of_pairs_that_are_not_open_are_sold_unless_locked(strategy):
     locked = closed.replace({"orders.locked": ["S00"]})
     ((done, _),) = daily(locked, [160], holdings={"S00": 10, "S01": -10, "CASH": 1e4})
     assert done.orders["quantity"].to_dict() == {"S01": 10}
+
+
+def test_a_leg_without_a_price_leaves_the_z_score_where_it_was(strategy):
+    *_, (before, holdings) = daily(strategy, [150, 171])
+    pair = before.signals.query("status == 'open'").iloc[0]
+    long, short = pair.name.split("/")
+    prices = PRICES.copy()
+    prices.loc[prices.index[172], [long, short]] = None, 1.2 * prices[short].iloc[171]
+    ((after, _),) = daily(strategy, [172], prices, holdings)
+    assert after.signals.loc[pair.name, "z_score"] == pytest.approx(pair["z_score"])

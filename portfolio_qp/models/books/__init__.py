@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.models.books.book import BookKind
+from portfolio_qp.models.books.contract_costs import ContractCosts
 from portfolio_qp.models.books.currency_pairs import currency_pairs
 from portfolio_qp.models.books.margin_rates import MarginRates
 from portfolio_qp.models.books.markowitz import markowitz
@@ -43,5 +44,5 @@ def book_kind(
     by_name = {stance.pair.name: stance for stance in stances}
     given = Pairs([stance.pair for stance in stances] or pairs, rates, estimate, by_name)
     if contracts:
-        return currency_pairs(given, swapped=costs.swap_long is not None)
+        return currency_pairs(given, ContractCosts.of(costs, names).swapped)
     return stock_pairs(given, [name for name in assets if name not in names.references])

@@ -1,6 +1,7 @@
 """What a broker charges for currency pairs: a spread in pips, and swaps in place of interest."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from portfolio_qp.strategy.costs import CostSettings
 
 METALS = ("XAU", "XAG", "XPT", "XPD")
 _USUAL_PIP, _PIPS = 0.0001, {"JPY": 0.01, "HUF": 0.01}  # by the quote currency
+_LEAST_PIPS = 0.01  # brokers quote in tenths of a pip
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +35,20 @@ class ContractCosts:
         def by_pair(key: str) -> Array:
             if isinstance(given := getattr(settings, key), dict):
                 for name in given.keys() - {"default", *pairs}:
-                    raise InputError(f"costs.{key}: '{name}' is not among the pairs. Remove it.")
+                    turned = "/".join(name.split("/")[::-1])
+                    remedy = f"Give it for {turned}" if turned in pairs else "Remove it"
+                    raise InputError(f"costs.{key}: '{name}' is not among the pairs. {remedy}.")
             return names.match(given, f"costs.{key}").values[places]
 
         spreads, pips = np.nan_to_num(by_pair("spread")), by_pair("pip")
         swaps = np.array([by_pair("swap_long"), by_pair("swap_short")])
         for at, name in enumerate(pairs):
             _check_swaps(name, *swaps[:, at])
+            if 0 < spreads[at] < _LEAST_PIPS and np.isnan(pips[at]):
+                raise InputError(
+                    f"costs.spread is in pips, and {spreads[at]:g} for {name} looks like a price. "
+                    "Write 2 for 2 pips, or set costs.pip = 1 to give spreads as prices."
+                )
             pips[at] = _usual_pip(name) if spreads[at] and np.isnan(pips[at]) else pips[at]
         return cls(pairs, places, np.nan_to_num(spreads * pips / 2), swaps)
 
@@ -50,8 +59,12 @@ class ContractCosts:
         quotes = np.array([value.get(base, 1.0) / value.get(quote, 1.0) for base, quote in sides])
         return np.asarray(np.nan_to_num(self.half_spreads / quotes))
 
+    @property
+    def swapped(self) -> list[str]:
+        return list(compress(self.pairs, ~np.isnan(self.swaps[0])))
+
     def swaps_of(self, pairs: list[str]) -> Array | None:
-        if np.isnan(self.swaps).all():
+        if not self.swapped:
             return None
         return self.swaps[:, [self.pairs.index(name) for name in pairs]]
 

@@ -1,8 +1,10 @@
 """Currency pairs on margin. Each is a contract, traded as such, that costs nothing to open."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
+from portfolio_qp.errors import listing
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import Book, BookKind, Dealing
 from portfolio_qp.models.books.contract_costs import METALS
@@ -21,16 +23,24 @@ class _Contracts(Dealing):
         return 1.0 if name.startswith(METALS) else _LOT
 
 
-def currency_pairs(pairs: Pairs, *, swapped: bool) -> BookKind:
+def currency_pairs(pairs: Pairs, swapped: Collection[str]) -> BookKind:
+    """`swapped` are the pairs whose swap rates are given."""
     return BookKind(partial(_book, pairs, swapped), pairs.legs, _Contracts(), pairs.needs_history)
 
 
-def _book(pairs: Pairs, swapped: bool, sample: Sample, warnings: list[str]) -> Book:
+def _book(pairs: Pairs, swapped: Collection[str], sample: Sample, warnings: list[str]) -> Book:
     book, estimate = pairs.book(sample, warnings, contracts=True), pairs.estimate
     listed = pairs.legs
     book = replace(book, idle=tuple(name for name in sample.universe.pairs if name not in listed))
-    no_carry = estimate.rates is None and not swapped
-    if no_carry and estimate.mean in ("sample", "exponential", "shrunk"):
+    bare = [name for name in book.pair_names if name not in swapped]
+    if estimate.rates is not None or not bare:
+        return book
+    if swapped:  # in every backtest too: the optimiser routes round the swaps that it knows
+        warnings.append(
+            f"No swap is given for {listing(bare)}, which therefore earn and pay no interest. "
+            "Add their swap_long and swap_short in [costs], or set estimate.rates."
+        )
+    elif estimate.mean in ("sample", "exponential", "shrunk"):
         note = "Without estimate.rates, the interest that currencies earn or cost is left out."
-        book = replace(book, cautions=(note,))
+        return replace(book, cautions=(note,))
     return book

@@ -94,8 +94,13 @@ class _Story:
 
 
 def _signalled(job: Job) -> pd.DataFrame:
+    """Without the shut pairs that the screen has dropped, which may run away for years."""
     assert job.timetable is not None
-    rows = [state.signals.z_scores for state in job.timetable.states.values()]
+    rows = []
+    for state in job.timetable.states.values():
+        signals = state.signals
+        followed = {p.name for p in (*state.pairs, *(c.entry.pair for c in signals.closed))}
+        rows.append({name: z for name, z in signals.z_scores.items() if name in followed})
     return pd.DataFrame(rows, job.market.prices.index[job.first :], dtype=float)
 
 
@@ -111,7 +116,6 @@ def _rolling(job: Job, trips: list[Trip]) -> pd.DataFrame:
         window = spread.rolling(length, min_periods=3)
         z_scores = ((spread - window.mean()) / window.std()).to_numpy()
         start = trip.entry - strategy.backtest.delay
-        columns.setdefault(layout.positions[trip.position], z_scores.copy())[start:] = z_scores[
-            start:
-        ]
+        column = columns.setdefault(layout.positions[trip.position], z_scores.copy())
+        column[start:] = z_scores[start:]
     return pd.DataFrame(columns, job.market.prices.index, dtype=float).iloc[job.first :]

@@ -164,3 +164,12 @@ def test_orders_for_redundant_crosses_name_the_remedy_that_makes_them_fewer():
     )
     assert "10 orders, where 4 would" in " ".join(many.warnings) and len(few.orders) == 4
     assert "min-margin" not in " ".join(few.warnings)
+
+
+def test_swaps_for_some_pairs_leave_the_others_named():
+    costs = {"swap_long": {"EURUSD": -0.02}, "swap_short": {"EURUSD": 0.01}}
+    mean, pairs = {"EUR": 0.01, "GBP": 0.02}, ["EURUSD", "GBPUSD"]
+    bare = fx_book(mean, pairs=pairs, costs=costs)
+    assert "No swap is given for GBP/USD," in " ".join(bare.warnings)
+    rates = {"rates": {"USD": 0.03, "EUR": 0.02, "GBP": 0.04}}
+    assert "swap" not in " ".join(fx_book(mean, pairs=pairs, costs=costs, estimate=rates).warnings)
