@@ -160,9 +160,17 @@ LATE = PRICES.assign(E=PRICES["E"].iloc[40:])
 )
 @pytest.mark.parametrize("remedy", [{"data.window": 30}, {"data.min_history": 0.5}])
 def test_a_floor_on_an_asset_that_is_left_out_is_refused_and_the_remedies_work(limit, remedy):
-    with pytest.raises(pq.InputError, match=r" E\b.*shorten window or lower min_history"):
+    with pytest.raises(
+        (pq.InputError, pq.InfeasibleError), match=r" E\b.*shorten window or lower min_history"
+    ):
         allocate(limit | {"data.window": 60}, LATE)
     assert abs(allocate(limit | {"data.window": 60} | remedy, LATE).weights["E"]) >= 0.1 - 1e-9
+
+
+def test_a_soft_group_that_is_left_out_is_only_passed():
+    group = {"name": "late", "assets": ["E"], "min": 0.1}
+    result = allocate({"limits.groups": [group], "limits.soft.late": 1, "data.window": 60}, LATE)
+    assert "passed by 10 points" in result.limits.loc["late", "meaning"]
 
 
 def test_a_floor_for_all_names_the_assets_that_miss_it():

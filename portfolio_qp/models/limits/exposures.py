@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from portfolio_qp.errors import InputError, listing
+from portfolio_qp.errors import InfeasibleError, InputError, listing
 from portfolio_qp.estimates.given import FactorModel
 from portfolio_qp.estimates.names import Names, Values, require_known
 from portfolio_qp.models.limits.positions import TO_KEEP
@@ -39,16 +39,16 @@ def _rows(settings: LimitSettings, named: Named, now: Situation) -> Iterator[Row
         betas = now.benchmark.betas(now.estimator, now.sample, book.assets)
         yield from _within("beta", settings.beta, book.spread(book.weights, betas))
     for name, (entry, loadings) in named.items():
-        yield from _named_rows(name, entry, loadings, now)
+        yield from _named_rows(name, entry, loadings, now, name in settings.soft)
 
 
 def _named_rows(
-    name: str, entry: Group | Factor, loadings: Loadings, now: Situation
+    name: str, entry: Group | Factor, loadings: Loadings, now: Situation, is_soft: bool
 ) -> Iterator[Row]:
     """Each side of an active limit is a cap on the distance, so that raising it gives room."""
     book = now.book
     linear = book.spread(book.weights, loadings(now, book.assets))
-    if isinstance(entry, Group) and not linear.any():
+    if isinstance(entry, Group) and not (linear.any() or is_soft):
         _check_empty(name, entry, now)
     has_ends = entry.min is not None or entry.max is not None
     if has_ends or entry.active is None:
@@ -66,9 +66,10 @@ def _named_rows(
 def _check_empty(name: str, group: Group, now: Situation) -> None:
     fault = f"limits.groups '{name}': none of {listing(group.assets or ())} can be held"
     if (group.min or 0.0) > 0 or (group.max or 0.0) < 0:
-        raise InputError(
+        raise InfeasibleError(
             f"{fault}, so the limit cannot be met. Add them to data.assets, {TO_KEEP}, "
-            "or remove it."
+            "or remove it.",
+            [name],
         )
     if group.active is None and not now.book.pairs:
         now.warnings.append(f"{fault}, so the limit does nothing.")
