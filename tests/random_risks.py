@@ -130,7 +130,7 @@ class RiskReference(Reference):
         settings = {key: table for key, table in case.settings.items() if key != "benchmark"}
         super().__init__(Case(case.names, case.mean, case.factor, settings, 1.0))
         self.case, limits, w = case, settings["limits"], self.weights
-        self.risk = measured(key_of(self.model["risk"]), case, w)
+        self.risk = measured(key_of(self.model.get("risk", "variance")), case, w)
         self.limits |= {key: measured(key, case, w) <= limits[key] for key in CAPS if key in limits}
         if "target_risk" in self.model:
             self.limits["target_risk"] = self.risk <= self.model["target_risk"]
@@ -172,9 +172,7 @@ def check_risk_case(case):
     try:
         found = case.allocation()
     except pq.InfeasibleError as error:
-        if "cash" in error.conflict:  # of the orders, which are not the subject here
-            raise NoVerdictError from None
-        _check_conflict(truth, error.conflict)
+        check_conflict(truth, error.conflict)
         return "infeasible"
     except pq.UnboundedError as error:
         _check_unbounded(truth, error.conflict)
@@ -238,7 +236,9 @@ def _check_preferred(truth, x, region, unique):
     assert least >= (x - center) @ x - (1e-4 if first is None else 2e-3) * size**2
 
 
-def _check_conflict(truth, names):
+def check_conflict(truth, names):
+    if "cash" in names:  # of the orders, which are not the subject here
+        raise NoVerdictError
     if names == ("risk_free",):
         assert -np.inf < truth.most(truth.excess) <= TOLERANCE
         return
