@@ -97,7 +97,7 @@ def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
         )
     hard = [limit for limit in limits if model.penalty(limit) == np.inf]
     soft = [limit for limit in limits if limit not in hard]
-    conflict = _minimal(lambda chosen: trial.passes([*soft, *chosen]), [], hard)
+    conflict = _fewest_names(lambda chosen: trial.passes([*soft, *chosen]), hard)
     names = list(dict.fromkeys([*names, *(limit.name for limit in conflict)]))
     trial = replace(trial, for_proof=False)
     movable = [limit for limit in conflict if limit.name not in OF_THE_ACCOUNT][:_MOST_REMEDIES]
@@ -108,6 +108,16 @@ def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
         closing = "Other limits conflict too, but any one of these settles this conflict"
     advice = f"{closing}: {'; '.join(remedies)}." if remedies else "Ease one of them."
     return InfeasibleError(f"These limits cannot hold together: {listing(names)}. {advice}", names)
+
+
+def _fewest_names(passes: Callable[[list[Limit]], bool], limits: list[Limit]) -> list[Limit]:
+    """A name may stand for a floor and a cap, and both together can make another name needless."""
+    conflict = _minimal(passes, [], limits)
+    named = [limit for limit in limits if limit.name in {each.name for each in conflict}]
+    for name in dict.fromkeys(each.name for each in conflict) if len(named) > len(conflict) else ():
+        if not passes(others := [limit for limit in named if limit.name != name]):
+            return _fewest_names(passes, others)
+    return conflict
 
 
 def _minimal(
