@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from portfolio_qp.accounts.lots import Lots
-from portfolio_qp.errors import NoAnswerError
+from portfolio_qp.errors import NoAnswerError, SolverError
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.explain.conflicts import is_infeasible
 from portfolio_qp.models.mandate import Mandate
@@ -69,10 +69,12 @@ class GainCap:
         """The row, exact where the other limits allow the least gains."""
         assert model.now.held is not None
         row = self.row(model, model.now.held)
-        program = program_of(replace(model, gain=replace(row, side="min", linear=-row.linear)))
+        linear, absolute = -row.linear / self.equity, np.asarray(row.absolute) / self.equity
+        saving = replace(row, side="min", linear=linear, absolute=absolute)
+        program = program_of(replace(model, gain=saving))
         try:
             return self.row(model, program.decided(any_optimum(program.at(np.inf)).x))
-        except NoAnswerError:
+        except (NoAnswerError, SolverError):  # the bound from the holdings still holds
             return row
 
     def row(self, model: Model, exact_at: Array) -> Row:

@@ -38,6 +38,7 @@ def household_plan(
         sharing = _Sharing(plan, accounts)
         sharing.books -= np.transpose([sales.get(n, np.zeros(len(accounts))) for n in plan.names])
     sharing.sell()
+    sharing.keep_cap()
     sharing.buy()
     books = np.round(sharing.books, 9)
     notes += said
@@ -55,6 +56,7 @@ class _Sharing:
         rows = [[own.quantities.get(name, 0.0) for name in plan.names] for own in accounts.values()]
         self.held = np.array(rows)
         self.books, self._cash = self.held.copy(), np.array([own.cash for own in accounts.values()])
+        self._lots = [own.lots for own in accounts.values()]
         self._withdraws = [own.flow < 0 for own in accounts.values()]
 
     def cash(self) -> Array:
@@ -112,6 +114,31 @@ class _Sharing:
             values = (self.held[row] - self.books[row]) * rounding.unit
             unpaid = values < rounding.charges.on(values)  # closed below its fee, without the cash
             self.books[row] = np.where(unpaid, self.held[row], self.books[row])
+
+    def keep_cap(self) -> None:
+        """Whole lots in each account may close other tax lots than the plan did. Sell less then."""
+        cap = self.plan.request.gains.cap if self.plan.request.gains else math.inf
+        while cap < math.inf:
+            sales = {
+                (row, at): lots.closed(
+                    self.plan.names[at], self.books[row, at] - self.held[row, at]
+                )
+                for row, at in np.argwhere(self.books < self.held).tolist()
+                if (lots := self._lots[row])
+            }
+            over = sum(max(lot.realised, 0.0) for each in sales.values() for lot in each) - cap
+            gaining = {
+                (row, at): max(lot.gain for lot in each)
+                for (row, at), each in sales.items()
+                if self._cash[row] >= 0 and any(lot.gain > 0 for lot in each)
+            }
+            if over < _CENT or not gaining:
+                return
+            row, at = max(gaining, key=lambda key: gaining[key] / self.rounding.unit[key[1]])
+            sold, lot = self.held[row, at] - self.books[row, at], self.rounding.lot[at]
+            sold = math.floor((sold - over / gaining[row, at]) / lot) * lot
+            is_kept = sold > 0 and self._is_worthwhile(at, sold)
+            self.books[row, at] = self.held[row, at] - sold * is_kept
 
     def buy(self) -> None:
         """The largest first: whole where an account can pay, with a holder before any other."""

@@ -20,7 +20,7 @@ from portfolio_qp.qp.arrays import Array, Indices, Mask
 NEGLIGIBLE = 1e-12
 # A move must bring a position nearer by this share of its own size, so that near ties stay put.
 _HYSTERESIS = 0.02
-_MOST_SWEEPS, _BATCH, _SIFTINGS = 400, 96, 2
+_MOST_SWEEPS, _BATCH, _SIFTINGS = 400, 32, 2
 # The present book may stay if it is within this many times the distance of a fresh rounding.
 _NEAR_ENOUGH = 3
 
@@ -188,7 +188,7 @@ class Rounding:
         moves = helps[np.lexsort((damage, opens[which[helps]]))]
         moves = moves[np.sort(np.unique(which[moves], return_index=True)[1])]
         while moves.size:
-            best = moves[: _BATCH if moves.size < _BATCH / 3 else min(moves.size // 2, _BATCH)]
+            best = moves[: _BATCH if moves.size < _BATCH else min(moves.size // 2, _BATCH)]
             if (
                 made := self._made(book, equity, which[best], ends[best], merits[:, best])
             ) is not None:

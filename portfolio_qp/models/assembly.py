@@ -25,8 +25,10 @@ def assembled(model: Model, limits: Sequence[Limit]) -> tuple[Problem, Rows, Arr
     penalties = np.array([model.penalty(limit) for limit, _ in rows])
     problem, penalties = soften(problem, penalties), penalties[penalties < np.inf]
     if parts:
-        columns = [[(row is rest) - (row is part) for rest, part in parts] for _, row in rows]
-        problem = with_auxiliaries(problem, np.array(columns, dtype=float), np.zeros(len(parts)))
+        columns = np.array([[(r is rest) - (r is part) for rest, part in parts] for _, r in rows])
+        # A row may be in money, and the variable must still be about as large as a weight.
+        units = [np.asarray(part.absolute).max(initial=1.0) for _, part in parts]
+        problem = with_auxiliaries(problem, columns * np.array(units), np.zeros(len(parts)))
         penalties = np.append(penalties, np.zeros(len(parts)))
     terms += tuple(replace(row.term, row=at) for at, (_, row) in enumerate(rows) if row.term)
     return problem.plus(*terms), rows, penalties

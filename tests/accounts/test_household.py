@@ -75,6 +75,14 @@ def test_a_household_sells_where_the_tax_is_least():
     assert found.accounts["tax"].to_dict() == {"own": 800, "pension": 0}
 
 
+def test_whole_lots_in_each_account_keep_the_cap_on_gains():
+    costs = [("x", 15, 110), ("x", 50, 50), ("y", 15, 110), ("y", 50, 50)]
+    held = frame(f"{COLUMNS} cost", *((name, "B", size, cost) for name, size, cost in costs))
+    strategy = model({"A": 1.0}, orders=HOUSEHOLD | {"lot": 10}, limits={"realised_gain": 0})
+    found = rebalance(strategy, held)
+    assert found.lots["quantity"].tolist() == [10, 10] and found.realised_gain == -200
+
+
 def test_a_household_that_would_need_margin_is_refused_and_the_remedy_works():
     with pytest.raises(pq.InputError, match='"separate"'):
         rebalance(fixed({"A": 1.3, "B": -0.3}, orders=HOUSEHOLD), TWO)

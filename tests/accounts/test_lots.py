@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 import portfolio_qp as pq
 from tests.accounts.common import frame, model, rebalance, said
-from tests.books import fixed
+from tests.books import fixed, independent
 
 COLUMNS, RATES = "symbol quantity cost acquired", {"short_term": 0.4, "long_term": 0.15}
 # B is at 100 on 2024-01-01.
@@ -105,6 +105,17 @@ def test_chords_over_many_lots_lose_nothing(monkeypatch):
     monkeypatch.setattr("portfolio_qp.accounts.gain_cap._MOST_HINGES", 99)
     exact = sold(rows, {"A": 1.0}, limits={"realised_gain": 25_000}).target.weights
     assert found.tolist() == pytest.approx(exact.tolist(), abs=1e-9)
+
+
+def test_the_cap_in_money_stands_beside_a_cap_on_risk():
+    rows = [(name, 4000, cost, "2020-01-02") for name in "BC" for cost in (40, 70, 95)]
+    strategy = pq.Strategy(
+        estimate=independent({"A": 0.2, "B": 0.05, "C": 0.05}),
+        model={"objective": "max-return"},
+        limits={"realised_gain": 30_000, "volatility": 0.128},
+    )
+    found = rebalance(strategy, frame(COLUMNS, *rows))
+    assert 29_900 < found.realised_gain <= 30_000 and found.volatility <= 0.128
 
 
 def test_a_bound_on_the_gains_makes_no_false_conflict():
