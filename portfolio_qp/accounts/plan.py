@@ -8,11 +8,13 @@ from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.bands import Aim, Steering, due
 from portfolio_qp.accounts.decision import Decision, Request
 from portfolio_qp.accounts.desk import Desk
+from portfolio_qp.accounts.fewest_orders import with_fewest_orders
 from portfolio_qp.accounts.guard import Guard
 from portfolio_qp.accounts.least_size import at_least_size
 from portfolio_qp.accounts.pair_rounding import PairRounding
 from portfolio_qp.accounts.rounding import Rounding
 from portfolio_qp.errors import InfeasibleError
+from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.rows import excess
 from portfolio_qp.qp.arrays import Array, Mask
@@ -72,11 +74,12 @@ def make_plan(
             "none. Withdraw less, or allow sales.",
             ["cash", "buy_only"],
         )
-    names, in_legs = _names(outcome, account), bool(book.pairs) and account.dealing.funded
+    x = with_fewest_orders(outcome)
+    names, in_legs = _names(book, x, account), bool(book.pairs) and account.dealing.funded
     held = np.array([account.quantities.get(name, 0.0) for name in names])
     unit = np.array([account.prices.unit[name] for name in names])
     lot, fees = desk.terms(names)
-    guard = Guard.of(outcome, outcome.x, names, funded=account.dealing.funded)
+    guard = Guard.of(outcome, x, names, funded=account.dealing.funded)
     target, ours = guard.to_point.target, guard.to_point.variables >= 0
 
     # Holdings outside the strategy are sold however small, and any may be closed below its fee.
@@ -120,7 +123,7 @@ def make_plan(
     )
     if in_legs:
         chosen = guard.to_point.variables[:, None] == np.arange(book.size)[book.instruments]
-        rounding = PairRounding.of(rounding, book, outcome.x, chosen, locked)
+        rounding = PairRounding.of(rounding, book, x, chosen, locked)
     plan = Plan(account, request, decision, names, steering, aim, rounding, held)
     return _rounded(plan, locked, from_here=earlier is not None)
 
@@ -149,9 +152,8 @@ def _is_over_budget(decision: Decision) -> bool:
     return any(excess(limit, decision.outcome.x) > CERTIFIED for limit in limits)
 
 
-def _names(outcome: Outcome, account: Account) -> list[str]:
-    book = outcome.model.book
-    instruments, wanted = book.names[book.instruments], np.abs(outcome.x) > CERTIFIED
+def _names(book: Book, x: Array, account: Account) -> list[str]:
+    instruments, wanted = book.names[book.instruments], np.abs(x) > CERTIFIED
     if book.pairs and account.dealing.funded:  # legs that cancel may not after rounding
         wanted[book.weights] |= book.legs[:, wanted[book.decisions]].any(axis=1)
     marked = zip(instruments, wanted[book.instruments].tolist(), strict=True)

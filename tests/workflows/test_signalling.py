@@ -106,3 +106,25 @@ def test_a_leg_without_a_price_leaves_the_z_score_where_it_was(strategy):
     prices.loc[prices.index[172], [long, short]] = None, 1.2 * prices[short].iloc[171]
     ((after, _),) = daily(strategy, [172], prices, holdings)
     assert after.signals.loc[pair.name, "z_score"] == pytest.approx(pair["z_score"])
+
+
+def test_a_cap_on_turnover_holds_up_no_stop_and_counts_as_in_the_backtest(strategy):
+    strategy = strategy.replace({"limits.turnover": 0.05})
+    tested = pq.backtest(strategy, prices=PRICES)
+    equity = [done.equity / 1e6 for done, _ in daily(strategy, range(150, 173))]
+    assert "stop" in set(tested.trades["reason"])
+    # The backtest trims one leg alone by 0.3% of equity, which orders never do.
+    assert equity == pytest.approx(tested.equity.iloc[:-1, 0], abs=3e-4)
+
+
+def test_a_delisted_leg_blocks_no_run_unless_it_is_held(strategy):
+    listed = strategy.replace({"screen": None, "pairs": ["S00/S01"], "signals.entry": 1.99})
+    prices = PRICES.copy()
+    prices.loc[prices.index[152] :, "S00"] = None
+    ((done, _),) = daily(listed, [160], prices)
+    assert done.orders.empty and "S00" in " ".join(done.warnings)
+    held = {"S00": 10, "S01": -10, "CASH": 1e4}
+    with pytest.raises(pq.InputError, match="S00 are stale"):
+        list(daily(listed, [160], prices, held))
+    ((done, _),) = daily(listed.replace({"signals.file": None}), [153], prices, held)
+    assert "S00 had no price on" in " ".join(done.warnings)

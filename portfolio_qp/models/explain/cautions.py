@@ -46,7 +46,9 @@ def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | Non
 
 
 def _why_empty(outcome: Outcome) -> str:
-    if isinstance(outcome.objective, LeastRisk) and (outcome.model.gain.linear > 0).any():
+    gains = outcome.model.gain.linear
+    pays = gains != 0 if outcome.model.book.pairs else gains > 0  # a pair may be sold as well
+    if isinstance(outcome.objective, LeastRisk) and pays.any():
         return "An objective that values return, such as utility, would."
     return "Within the limits, nothing is expected to earn more than cash."
 

@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 
 from portfolio_qp.estimates.names import Names
+from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.rows import Bound, Limit, Row
 from portfolio_qp.models.situation import Rule, Situation
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.limits import LimitSettings
 
 
@@ -22,8 +24,18 @@ def _limits(cap: float | None, now: Situation) -> Iterator[Limit]:
     if now.locked.any():
         yield Bound("locked", "equal", held[now.locked], np.flatnonzero(now.locked))
     if cap is not None and cap < np.inf and current.limit_turnover:
-        # Holdings that the book no longer has are sold: turnover too, unless a signal closes them.
-        gone = current.weights.keys() - set(book.names) if book.sides is None else ()
-        dropped = sum(abs(current.weights[name]) for name in sorted(gone))
+        if book.sides is None:  # holdings that the book no longer has are sold: turnover too
+            gone = current.weights.keys() - set(book.names)
+            offset = sum(abs(current.weights[name]) for name in sorted(gone))
+        else:
+            offset = -_signalled(book, book.sides, held)
         ones = book.spread(book.instruments, 1.0)
-        yield Row("turnover", "max", cap, 0 * ones, ones, held, dropped)
+        yield Row("turnover", "max", cap, 0 * ones, ones, held, offset)
+
+
+def _signalled(book: Book, sides: Array, held: Array) -> float:
+    """What closes the pairs that may not stay, and hedges the rest. No cap holds up a stop."""
+    positions = held[book.decisions]
+    positions = positions * (np.isnan(sides) | (sides * positions > 0))
+    allowed = np.append(positions, book.legs @ positions)
+    return float(np.abs(allowed - held)[book.instruments].sum())

@@ -1,12 +1,13 @@
 """What a walk-forward run holds: the strategy's optimum, another optimum, or fixed weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from portfolio_qp.accounts.decision import Decider, Request
 from portfolio_qp.accounts.desk import band_center
+from portfolio_qp.accounts.fewest_orders import with_fewest_orders
 from portfolio_qp.accounts.filling import Instruction
 from portfolio_qp.accounts.guard import Guard
 from portfolio_qp.accounts.ledger import Layout, Target
@@ -69,6 +70,8 @@ class Policy:
             if timetable.is_flat(row):
                 return Instruction(Target(np.zeros((2, len(self._place)))))
             study = study.at(timetable.states[row])
+            # As in `rebalance`, what opens on a flat book is a first purchase.
+            current = replace(current, limit_turnover=bool(current.weights))
         strategy = study.strategy
         length = row if strategy.backtest.expanding else strategy.data.window or row
         mandate, (sample, window) = study.mandate, study.sample(row, length)
@@ -100,7 +103,7 @@ class Policy:
 
     def _chosen(self, outcome: Outcome, row: int) -> Array:
         if self.job.kind in ("optimum", "rule") or outcome.solution.unique:
-            return outcome.x
+            return with_fewest_orders(outcome)
         others = others_beside(outcome)
         random = np.random.default_rng([self.job.seed, row])
         found = others.vertex(random) if self.job.kind == "vertex" else others.first()

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from portfolio_qp.accounts.lots import Lot, Lots, valued_lots
 from portfolio_qp.accounts.matching import Speller, doubts
 from portfolio_qp.accounts.plan import Plan, make_plan
 from portfolio_qp.accounts.statement import Statement, Trades, statement_of
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import require_known
 from portfolio_qp.market import Holdings, Window
 from portfolio_qp.models.books.book import Book
@@ -137,19 +138,31 @@ class Office:
             plan = rehearsed(desk, plan, notes)
             notes += plan.rounding.notes(plan.quantities, plan.names)
             notes += needless_orders(desk, plan)
+            notes += _silent_legs(plan)
         trades = {client.name: Trades.of(plan, account, plan.quantities)}
         return plan, statement_of(desk, plan, trades, notes, holds=holds), holds
 
     def staleness(self, account: Account, plan: Plan) -> Iterator[str]:
-        """Of what is held or wanted, and of the pairs that signals watch."""
-        course, prices = self.session.course, account.prices
-        legs = (
-            [leg for pair in course.state.pairs for leg in (pair.long, pair.short)]
-            if course
-            else []
-        )
-        names = list(dict.fromkeys([*plan.names, *(leg for leg in legs if leg in prices.dates)]))
+        """Of what is held or wanted, and of the data that signals watch.
+
+        There the freshest price counts, so that one delisted leg does not hold up every order.
+        """
+        prices, names = account.prices, plan.names
+        if self.session.course and prices.dates:
+            names = list(dict.fromkeys([*names, max(prices.dates, key=prices.dates.__getitem__)]))
         yield from self.pricing.staleness(prices, names, self.desk.settings.max_price_age)
+
+
+def _silent_legs(plan: Plan) -> Iterator[str]:
+    dates, book = plan.account.prices.dates, plan.outcome.model.book
+    if not (book.pairs and plan.account.dealing.funded and plan.orders.any()):
+        return
+    last = max(dates[name] for name in plan.names)
+    if silent := [name for name in compress(plan.names, plan.orders) if dates[name] < last]:
+        yield (
+            f"{listing(silent)} had no price on {last:%Y-%m-%d}, so an older one is used. If an "
+            "order cannot be filled, hold back the other leg of its pair too, as a backtest does."
+        )
 
 
 def _check_lots(desk: Desk, account: Account) -> None:

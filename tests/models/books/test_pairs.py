@@ -173,3 +173,9 @@ def test_swaps_for_some_pairs_leave_the_others_named():
     assert "No swap is given for GBP/USD," in " ".join(bare.warnings)
     rates = {"rates": {"USD": 0.03, "EUR": 0.02, "GBP": 0.04}}
     assert "swap" not in " ".join(fx_book(mean, pairs=pairs, costs=costs, estimate=rates).warnings)
+
+
+def test_least_risk_does_not_deny_that_selling_a_pair_would_pay():
+    estimate = independent({"EUR": -0.02}, 0.01)
+    found = pq.allocate(pq.Strategy(data={"currency": "USD"}, estimate=estimate, pairs=["EURUSD"]))
+    assert "An objective that values return" in " ".join(found.warnings)
