@@ -81,3 +81,17 @@ def test_a_borrow_cost_that_swallows_the_mean_is_refused(model):
     extreme["limits"] = SHORT | {"max_weight": 1.0}
     with pytest.raises(pq.SolverError, match=r"The cost of .* hard limit"):
         target(extreme, model, table)
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e12, 1e15])
+def test_a_frontier_under_a_huge_penalty_is_the_hard_one_or_refused(huge):
+    hard = pq.frontier(pq.Strategy(limits=CAPPED), prices=prices(0))
+    try:
+        soft = pq.frontier(
+            pq.Strategy(limits=CAPPED | {"soft": {"max_weight": huge}}), prices=prices(0)
+        )
+    except pq.SolverError as error:
+        assert huge > 1e9 and "penalty of" in str(error)
+        return
+    gains = hard.corners["expected_return"].to_numpy()[1:-1]
+    assert soft.risk_at(gains) == pytest.approx(hard.risk_at(gains), abs=1e-8)

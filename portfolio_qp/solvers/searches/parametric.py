@@ -5,20 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from portfolio_qp.errors import SolverError
 from portfolio_qp.qp.arrays import Array
-from portfolio_qp.qp.certificate import hold_along
+from portfolio_qp.qp.certificate import audit, hold_along
+from portfolio_qp.qp.outliers import likely_cause
 from portfolio_qp.qp.problem import AbsCost, Problem
 from portfolio_qp.qp.transforms.split import Split, split
 from portfolio_qp.qp.transforms.standard import Point
-from portfolio_qp.solvers.kernels.effort import Effort
+from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.methods.active_set import optimal_walk
-from portfolio_qp.solvers.optimum import Optimum, certified, find_optimum, first_optimum
+from portfolio_qp.solvers.optimum import Optimum, find_optimum, first_optimum
 from portfolio_qp.solvers.searches.tracer import Corner, Tracer
 from portfolio_qp.solvers.ties.optimal_set import OptimalSet
 from portfolio_qp.solvers.ties.preference import Preference, preferred
 
 # A batch of corners has about this many entries, so that it stays in the cache.
 _BATCH_ENTRIES, _LEAST_BATCH = 16_000, 16
+# A trace takes a few steps for each variable. One that takes this many is going in circles.
+_STEPS_PER_VARIABLE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,11 @@ class Family:
         form = path.at_zero.form.compressed()
         walk = optimal_walk(form.with_cost(form.cost + start * path.slope), found, path.effort)
         falling, rising = (Tracer(form, path.slope, start, walk.copy()) for _ in range(2))
-        below, above = list(falling.trace(-1.0)), list(rising.trace(1.0))
+        try:
+            with path.effort.allowing(_STEPS_PER_VARIABLE * (form.cost.size + 10)):
+                below, above = list(falling.trace(-1.0)), list(rising.trace(1.0))
+        except StalledError:
+            raise self._untraceable(start) from None
         traced, optima = [*reversed(above), Corner(start, found), *below], None
         corners, multipliers = [], []
         for t, point, is_alone in traced:
@@ -60,21 +68,27 @@ class Family:
                 optima = None if is_alone else OptimalSet.around(optimum.split, point)
             corners.append(self._chosen(optimum, optima, preference, t))
             multipliers.append(optimum.multipliers)
-        self._certify(np.array([corner.t for corner in traced]), corners, multipliers, path.effort)
+        if not self._all_hold(np.array([corner.t for corner in traced]), corners, multipliers):
+            raise self._untraceable(start)
         return corners[::-1], rising.endless
 
-    def _certify(self, t: Array, x: list[Array], multipliers: list[Array], effort: Effort) -> None:
-        """In batches, which makes matrix products of the many products with P."""
+    def _all_hold(self, t: Array, x: list[Array], multipliers: list[Array]) -> bool:
+        """Certificates in batches, which makes matrix products of the many products with P."""
         problem = self.base.with_objective(self.base.P, self.base.q, self.term)
         count = max(_LEAST_BATCH, _BATCH_ENTRIES // self.linear.size)
         for first in range(0, t.size, count):
-            effort.check_time()
             batch = slice(first, first + count)
-            holds = hold_along(
-                problem, self.linear, t[batch], np.array(x[batch]), np.array(multipliers[batch])
-            )
-            for at in first + np.flatnonzero(~holds):
-                certified(self.at(t[at]), x[at], multipliers[at], effort, unique=False)
+            points, prices = np.array(x[batch]), np.array(multipliers[batch])
+            for at in first + np.flatnonzero(
+                ~hold_along(problem, self.linear, t[batch], points, prices)
+            ):
+                # Alone, a corner has the yardsticks of its own t.
+                if not audit(self.at(t[at]), x[at], multipliers[at]).certificate.holds:
+                    return False
+        return True
+
+    def _untraceable(self, t: float) -> SolverError:
+        return SolverError(f"The frontier could not be certified. {likely_cause(self.at(t))}")
 
     def _chosen(
         self, optimum: Optimum, optima: OptimalSet | None, preference: Preference, t: float
