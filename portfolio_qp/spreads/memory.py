@@ -1,7 +1,8 @@
 """The file of open pairs, through which one day's run continues the last one's signals.
 
-Dividends and splits rescale past prices, and so move the mean of a log spread. An entry is
-therefore placed again from its z-score and today's version of the prices on its date.
+Dividends and splits rescale past prices, and so move the mean of a log spread. An entry therefore
+notes the spread at an earlier close, and its mean moves as far as that has since. Its own close
+would not do: in a run before the day or the week is over, that price does not last.
 """
 
 import datetime as dt
@@ -11,6 +12,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -38,6 +40,7 @@ class _Entry(_Record):
     mean: float
     deviation: Annotated[float, Field(gt=0)]
     half_life: Annotated[float, Field(ge=0)] | None  # None without reversion
+    anchor: tuple[dt.date, float] | None  # an earlier close, and the spread then
     shut: dt.date | None = None
 
 
@@ -79,30 +82,28 @@ class Memory(_Record):
 
     @classmethod
     def of(cls, state: State, watch: Watch, periods: int, sizing: Sizing) -> Self:
-        def day(row: int) -> dt.date:
-            return _day(watch, max(row, 0))
-
         def written(entry: Entry) -> _Entry:
             figures = asdict(entry.spread)
-            figures["half_life"] = (
-                None if math.isinf(figures["half_life"]) else figures["half_life"]
-            )
+            if math.isinf(entry.spread.half_life):
+                figures["half_life"] = None
+            levels = _levels(entry.pair, entry.spread.hedge, watch).iloc[: entry.row].dropna()
             return _Entry(
                 long=entry.pair.long,
                 short=entry.pair.short,
-                entered=day(entry.row),
-                shut=None if entry.shut_at is None else day(entry.shut_at),
+                entered=_day(watch, entry.row),
+                anchor=(levels.index[-1].date(), levels.iloc[-1]) if len(levels) else None,
+                shut=None if entry.shut_at is None else _day(watch, entry.shut_at),
                 **figures,
             )
 
         return cls(
             format=1,
-            date=day(state.row),
+            date=_day(watch, state.row),
             periods=periods,
             open=list(map(written, state.signals.open.values())),
             shut=list(map(written, state.signals.shut.values())),
             screen=watch.screener.digest if watch.screener else None,
-            screened=day(state.screened),
+            screened=_day(watch, state.screened),
             watched=[(pair.long, pair.short) for pair in state.watched],
             passed=state.passed,
             sizing=sizing,
@@ -122,7 +123,7 @@ class Memory(_Record):
         if watch.screener.digest != self.screen:
             return State(row, row, (), signals=signals)
         watched = tuple(filter(None, (watch.pair(*legs) for legs in self.watched)))
-        return State(row, _row(watch, self.screened), watched, self.passed, signals=signals)
+        return State(row, _period(watch, self.screened), watched, self.passed, signals=signals)
 
 
 def _day(watch: Watch, row: int) -> dt.date:
@@ -134,17 +135,30 @@ def _row(watch: Watch, date: dt.date) -> int:
     return int(watch.dates.searchsorted(pd.Timestamp(date) + pd.Timedelta(days=1))) - 1
 
 
+def _period(watch: Watch, date: dt.date) -> int:
+    """The row whose period holds the date."""
+    return min(int(watch.dates.searchsorted(pd.Timestamp(date))), len(watch.dates) - 1)
+
+
+def _levels(pair: Pair, hedge: float, watch: Watch) -> pd.Series:
+    """The spread by date; NaN where a leg did not trade."""
+    legs = [leg for leg in (pair.long, pair.short) if leg != watch.deposit]
+    logs = watch.market.prices[legs].where(watch.market.traded[legs]).apply(np.log)
+    logs[watch.deposit] = 0.0
+    return logs[pair.long] - hedge * logs[pair.short]
+
+
 def _entries(records: Iterable[_Entry], watch: Watch, path: Path) -> dict[str, Entry]:
     entries = {}
     for record in records:
-        pair, row = watch.pair(record.long, record.short), _row(watch, record.entered)
+        pair, row = watch.pair(record.long, record.short), _period(watch, record.entered)
         if pair is None and record.shut is None:
             raise InputError(
                 f"{path}: {record.long}/{record.short} is open, but the strategy no longer has "
                 f"that pair. Put it back, or take it out of the file and close it. {_AFRESH}"
             )
         if pair is not None:
-            shut_at = None if record.shut is None else _row(watch, record.shut)
+            shut_at = None if record.shut is None else _period(watch, record.shut)
             entries[pair.name] = Entry(pair, _placed(record, pair, watch, path), row, shut_at)
     return entries
 
@@ -152,16 +166,14 @@ def _entries(records: Iterable[_Entry], watch: Watch, path: Path) -> dict[str, E
 def _placed(record: _Entry, pair: Pair, watch: Watch, path: Path) -> Spread:
     half_life = math.inf if record.half_life is None else record.half_life
     spread = Spread(record.hedge, record.mean, record.deviation, half_life, record.z_score)
-    row = _row(watch, record.entered)
-    if row >= 0 and _day(watch, row) == record.entered:
-        prices = watch.market.prices.iloc[row]
-        long, short = (math.log(prices.get(leg, 1.0)) for leg in (pair.long, pair.short))
-        mean = long - spread.hedge * short - spread.z_score * spread.deviation
-        if not math.isnan(mean):
-            return replace(spread, mean=mean)
-    if record.shut is None:
-        raise InputError(
-            f"{path}: {pair.name} opened on {record.entered}, and the data has no prices for it "
-            f"on that date. Supply them, or run only after a period's last close. {_AFRESH}"
-        )
+    if record.anchor:
+        date, then = record.anchor
+        row, levels = _row(watch, date), _levels(pair, spread.hedge, watch)
+        if row >= 0 and _day(watch, row) == date and not math.isnan(now := levels.iloc[row]):
+            return replace(spread, mean=spread.mean + now - then)
+        if record.shut is None:
+            raise InputError(
+                f"{path}: {pair.name} is open, and needs the prices of {date}, which the data no "
+                f"longer has. Supply them, at the same frequency. {_AFRESH}"
+            )
     return spread

@@ -101,7 +101,8 @@ class Watch:
         if not fitted:
             raise InputError(
                 f"No pair can be traded: a leg of {listing(p.name for p in state.pairs)} is left "
-                "out. Check assets and window in [data]."
+                "out. Check assets and window in [data]. If its prices have ended, close the "
+                "other leg by hand."
             )
         return [
             Stance(pair, spread, EITHER if free and spread.hedge > 0 else 0)

@@ -93,7 +93,7 @@ class Session:
         assert self.course is not None
         spread, side = entry.spread, "long" if entry.side > 0 else "short"
         figures = spread.z_score, z_score, spread.hedge, spread.mean, spread.deviation
-        return entry.pair.name, status, side, self.course.watch.dates[max(entry.row, 0)], *figures
+        return entry.pair.name, status, side, self.course.watch.dates[entry.row], *figures
 
     def _is_scheduled(self, course: Course, memory: Memory) -> bool:
         every, steps = self.study.strategy.backtest.every, len(course.steps)

@@ -1,4 +1,5 @@
 import json
+import math
 
 import pandas as pd
 import pytest
@@ -128,3 +129,24 @@ def test_a_delisted_leg_blocks_no_run_unless_it_is_held(strategy):
         list(daily(listed, [160], prices, held))
     ((done, _),) = daily(listed.replace({"signals.file": None}), [153], prices, held)
     assert "S00 had no price on" in " ".join(done.warnings)
+
+
+def test_an_entry_outlasts_the_unfinished_period_in_which_it_was_made(strategy):
+    weekly = strategy.replace(
+        {
+            "data": {"frequency": "weekly", "window": 25},
+            "screen": None,
+            "pairs": ["S00/S01"],
+            "signals.entry": 0.01,
+            "signals.exit": -9,
+            "signals.stop": None,
+        }
+    )
+    tuesday = next(row for row in range(150, 160) if PRICES.index[row].day_name() == "Tuesday")
+    runs = [done.signals for done, _ in daily(weekly, [tuesday, tuesday + 1, tuesday + 8])]
+    entry, later = runs[0].iloc[0], runs[-1].iloc[0]
+    long, short = PRICES[["S00", "S01"]].iloc[tuesday + 8]
+    assert later["status"] == "open" and later["mean"] == pytest.approx(entry["mean"])
+    assert later["z_score"] == pytest.approx(
+        (math.log(long / short) - entry["mean"]) / entry["deviation"]
+    )
