@@ -78,6 +78,8 @@ class Study:
         mandate = _mandate(strategy, self.universe)
         if self.stances:
             mandate = confined(mandate, self.stances, strategy, self.universe)
+        elif self.watch:  # its book has the pairs of all the screens of a backtest
+            mandate = replace(mandate, kind=self.mandate.kind)
         return replace(self, written=written, strategy=strategy, mandate=mandate)
 
     def sample(

@@ -182,3 +182,11 @@ def test_a_shut_pair_is_drawn_only_while_the_screen_keeps_it():
     tested = pq.backtest(SCREENED, prices=prices)
     line = tested.plot_spread(pair=first["pair"]).lines[0]
     assert tested.trades["reason"].iloc[0] == "stop" and len(line.get_ydata()) <= 40
+
+
+def test_near_optima_of_screened_pairs_walk_beside_the_plain_backtest():
+    prices = universe(6, 170, planted=2)
+    compared = pq.compare_backtest(SCREENED, prices=prices, within=0.05, vertices=1)
+    plain = pq.backtest(SCREENED, prices=prices)
+    assert len(plain.trades)
+    assert compared.equity["optimum"].tolist() == pytest.approx(plain.equity.iloc[:, 0].tolist())
