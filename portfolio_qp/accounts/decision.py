@@ -8,7 +8,7 @@ import numpy as np
 from portfolio_qp.accounts.fees import Fees
 from portfolio_qp.accounts.gain_cap import GainCap
 from portfolio_qp.accounts.guard import ON_ORDERS
-from portfolio_qp.accounts.one_way import as_counted, mended, one_way, within_reach
+from portfolio_qp.accounts.one_way import as_counted, mended, one_way, under_ceilings, within_reach
 from portfolio_qp.errors import InfeasibleError, NoAnswerError
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.mandate import Mandate
@@ -64,8 +64,8 @@ class Decider:
         limits = (*_flow_allowed(model, request), *_ceilings(model, request.ceilings))
         stated = model = replace(model, limits=limits, tie_break=self._tie_break(model, request))
         mandate = self.mandate
+        plainly = model = under_ceilings(one_way(model, request.way) if request.way else model)
         if request.way:
-            plainly = one_way(model, request.way)
             model = mended(plainly)
             mandate = replace(mandate, objective=within_reach(mandate.objective, model))
             is_eased = model is not plainly or mandate.objective.cap != self.mandate.objective.cap

@@ -1,6 +1,7 @@
 """One plan's orders shared among a household's accounts, each of which pays for its own."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,12 @@ from portfolio_qp.accounts.bands import levelled
 from portfolio_qp.accounts.checks import rehearsed
 from portfolio_qp.accounts.desk import Desk
 from portfolio_qp.accounts.plan import Plan, make_plan
-from portfolio_qp.errors import InfeasibleError, InputError
+from portfolio_qp.errors import InfeasibleError, InputError, listing
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 
 _CENT, _DUST = 0.005, 1e-7
+_WORTH_A_WORD = 0.005  # of equity
 
 
 def household_plan(
@@ -34,7 +36,9 @@ def household_plan(
         left = (sharing.held - forced).sum(axis=0) * plan.rounding.unit / whole.equity
         ceilings = {n: left[at] for at, n in enumerate(plan.names) if forced[:, at].any()}
         sales = {name: forced[:, at] for at, name in enumerate(plan.names)}
-        plan, said = make_plan(desk, whole, replace(plan.request, ceilings=ceilings)), []
+        wanted = dict(zip(plan.names, plan.target, strict=True))
+        plan = make_plan(desk, whole, replace(plan.request, ceilings=ceilings))
+        said = [*_held_down(wanted, ceilings)]
         sharing = _Sharing(plan, accounts)
         sharing.books -= np.transpose([sales.get(n, np.zeros(len(accounts))) for n in plan.names])
     sharing.sell()
@@ -46,6 +50,19 @@ def household_plan(
     paid = rounding.charges.on((books - sharing.held) * rounding.unit).sum()
     rounding = replace(rounding, equity=rounding.equity - paid + rounding.fees(quantities).sum())
     return replace(plan, rounding=rounding, quantities=quantities), books
+
+
+def _held_down(wanted: dict[str, float], ceilings: dict[str, float]) -> Iterator[str]:
+    short = [
+        f"{name} ({most:.1%} for {wanted[name]:.1%})"
+        for name, most in ceilings.items()
+        if wanted[name] - most > _WORTH_A_WORD
+    ]
+    if short:
+        yield (
+            "An account must raise its own cash, and no other buys back what it sells. That lowers "
+            f"the target of {listing(short)}. To restore it, rebalance again after the withdrawal."
+        )
 
 
 class _Sharing:

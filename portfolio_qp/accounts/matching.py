@@ -13,7 +13,7 @@ from portfolio_qp.market.holdings import Options
 from portfolio_qp.strategy.orders import OrderSettings
 
 # A file from a few days ago is off by less than this.
-_PRICE_GAP = 0.1
+PRICE_GAP = 0.1
 _STYLES = ("encoding", "decimal", "date_order", "sheet", "symbol_column", "quantity_column")
 
 
@@ -74,7 +74,7 @@ def doubts(held: Holdings, prices: Prices, converted: Collection[str]) -> Iterat
         f"{name} ({value / quantities[name]:,.6g} against {prices.unit[name]:,.6g})"
         for name, value in (held.values.to_dict() if quantities else {}).items()
         if quantities.get(name) and isinstance(name, str) and name in prices.unit
-        if abs(value / (quantities[name] * prices.unit[name]) - 1) > _PRICE_GAP
+        if abs(value / (quantities[name] * prices.unit[name]) - 1) > PRICE_GAP
     ]
     if differing:
         yield (

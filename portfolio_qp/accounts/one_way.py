@@ -31,6 +31,31 @@ def one_way(model: Model, way: float) -> Model:
     return replace(model, limits=tuple(limits))
 
 
+def under_ceilings(model: Model) -> Model:
+    """Floors and the budget give way to what an account must sell for its own withdrawal."""
+    caps = [o for o in model.limits if isinstance(o, Bound) and o.side != "min"]
+    if not any(cap.name == "withdrawal" for cap in caps):
+        return model
+    most, left = np.full((2, model.book.size), np.inf)
+    for cap in (cap for cap in caps if model.penalty(cap) == np.inf):
+        np.minimum.at(most, cap.variables, cap.bounds)
+        if cap.name == "withdrawal":
+            left[cap.variables] = cap.bounds
+
+    def eased(limit: Limit) -> Limit:
+        if isinstance(limit, Bound):
+            lower = np.minimum(limit.bounds, left[limit.variables])
+            return replace(limit, bounds=lower) if limit.side == "min" else limit
+        is_sum = limit.absolute is None and not limit.term and (limit.linear >= 0).all()
+        if limit.side == "max" or not is_sum:
+            return limit
+        counted = limit.linear > 0
+        reach = float(limit.linear[counted] @ most[counted]) + limit.offset
+        return replace(limit, bound=min(limit.bound, reach))
+
+    return replace(model, limits=tuple(map(eased, model.limits)))
+
+
 def as_counted(model: Model) -> Model:
     """With the limits on the number and size of holdings eased to what is held."""
     held = model.now.held

@@ -17,6 +17,12 @@ _SHARES = (
 )
 
 
+def _usual(by_asset: object) -> float:
+    """One named asset may well have the whole equity, but several cannot."""
+    whole = [n for n, v in by_asset.items() if v > 0.99] if isinstance(by_asset, dict) else []
+    return 1.0 if len(whole) == 1 and whole != ["default"] else 0.99
+
+
 def percent_slips(strategy: Strategy) -> Iterator[str]:
     """Figures that look like percentages written without their sign."""
     model, limits, costs, margin = strategy.model, strategy.limits, strategy.costs, strategy.margin
@@ -30,7 +36,7 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
     ]
     suspects += [(f"limits.{key}", getattr(limits, key), 1.0) for key in _SHARES]
     suspects += [(f"the active of group '{g.name}'", g.active, 0.99) for g in limits.groups]
-    suspects += [("limits.active_weight", limits.active_weight, 0.99)]
+    suspects += [("limits.active_weight", limits.active_weight, _usual(limits.active_weight))]
     suspects += [("estimate.tau", strategy.estimate.tau, 1.0)]
     suspects += [("costs.trade", costs.trade, 0.05), ("costs.borrow", costs.borrow, 1.0)]
     suspects += [(f"costs.{key}", getattr(costs, key), 0.5) for key in ("swap_long", "swap_short")]
@@ -56,7 +62,7 @@ def percent_slips(strategy: Strategy) -> Iterator[str]:
         suspects += [
             ("limits.max_weight", limits.max_weight, 1.0 if not limits.min_weight else 3.0)
         ]
-        suspects += [("limits.min_weight", limits.min_weight, 0.99)]
+        suspects += [("limits.min_weight", limits.min_weight, _usual(limits.min_weight))]
         suspects += [("limits.min_holding", limits.min_holding, 0.99)]
     if margin:
         suspects += [

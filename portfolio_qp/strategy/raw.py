@@ -17,7 +17,7 @@ MAX_CHARACTERS = 16_000_000
 _TOO_DEEP = f"lists and tables are nested more than {MAX_DEPTH} deep. Remove the extra levels."
 # The parser's time grows with the square of a key's parts.
 _LONG_KEY = re.compile(rf"""(?:^|[\[{{,])[ \t]*+(?:[\w"'-]++ *+\. *+){{{2 * MAX_DEPTH}}}""", re.M)
-_NAME_LISTS, _NAMES = ("assets", "locked"), ("asset", "long", "short")
+_NAME_LISTS, _NAMES = ("assets", "locked", "exempt"), ("asset", "long", "short")
 
 Labels = dict[str, Hashable]  # what the caller wrote, by its text
 

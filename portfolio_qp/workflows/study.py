@@ -169,11 +169,16 @@ def prepare(
     returns: pd.DataFrame | None = None,
     command: Command = "allocate",
     timed: bool = True,
+    end: dt.date | None = None,
 ) -> Study:
-    """Unless `timed` is off, a screen and signals are applied as of the last close."""
+    """Unless `timed` is off, a screen and signals are applied as of the last close.
+
+    `end` stands in for `data.end`, without counting as a key that the user set.
+    """
     if prices is not None and returns is not None:
         raise InputError("prices and returns are both given. Keep one.")
-    returns = dated_returns(returns, written := as_strategy(strategy))
+    written = _until(stated := as_strategy(strategy), end)
+    returns = dated_returns(returns, written)
     files = TableFiles(folder_of(written), written.data)
     strategy = with_names(with_universe(written, files), returns if prices is None else prices)
     universe = load_universe(strategy, files.folder, prices, returns, progress)
@@ -203,11 +208,18 @@ def prepare(
         watch=watch_of(strategy, universe),
     )
     has_table = prices is not None or returns is not None
-    idle = unused_settings(written, _run(study, command, bool(files.sources), has_table))
+    idle = unused_settings(stated, _run(study, command, bool(files.sources), has_table))
     study = replace(study, warnings=(*study.warnings, *idle))
     if not (timed and study.watch):
         return study
     return study.at(catch_up(study.watch, folder_of(written), progress).state)
+
+
+def _until(strategy: Strategy, end: dt.date | None) -> Strategy:
+    if end is None:
+        return strategy
+    data = strategy.data.model_dump(exclude_unset=True, warnings=False) | {"end": end}
+    return strategy.model_copy(update={"data": Strategy(data=data).data})  # the rest is checked
 
 
 def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Run:

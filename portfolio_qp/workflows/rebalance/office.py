@@ -63,11 +63,11 @@ class Office:
         strategy, names, mandate = study.strategy, study.universe.names, study.mandate
         (sample, window), settings, speller = study.sample(), strategy.orders, Speller(names)
         model, locked = mandate.model(sample, None), frozenset(map(names.spelled, settings.locked))
-        read = [client.held for client in clients if isinstance(client.held, Holdings)]
-        spelled = [speller.matched(held) for held in read]
+        named = {c.name: c.held for c in clients if isinstance(c.held, Holdings)}
+        read, spelled = [*named.values()], {n: speller.matched(held) for n, held in named.items()}
         known = names.place if mandate.kind.dealing.funded else names.pairs
         require_known(
-            locked - {n for held in spelled * bool(locked) for n in held.amounts.index},
+            locked - {n for held in spelled.values() if locked for n in held.amounts.index},
             known,
             "orders.locked",
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from portfolio_qp.accounts.account import Prices
+from portfolio_qp.accounts.quotes import Quotes
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import Holdings, Market, load_market
 from portfolio_qp.models.books.book import Book
@@ -22,13 +23,14 @@ class Pricing:
     allow_stale: bool
     has_data: bool
     sells_outside: bool
+    quotes: Quotes  # empty where there is data
 
     @classmethod
     def of(
         cls,
         session: Session,
         book: Book,
-        accounts: list[Holdings],
+        accounts: dict[str, Holdings],
         frame: pd.DataFrame | None,
         today: dt.date,
         *,
@@ -36,15 +38,16 @@ class Pricing:
     ) -> "Pricing":
         study, market = session.study, session.study.universe.market
         market = None if market is None or market.last_prices.empty else market  # returns alone
+        sells = study.strategy.orders.outside == "sell" and study.mandate.kind.dealing.funded
+        quotes = Quotes.of({} if market else accounts, study.strategy.orders, book.assets)
         if market is None:
-            prices = _of_holdings(study, book, accounts, today)
+            prices = _of_holdings(study, book, quotes, today)
         else:
             symbols = list(
-                dict.fromkeys(n for held in accounts for n in held.amounts.index.tolist())
+                dict.fromkeys(n for held in accounts.values() for n in held.amounts.index.tolist())
             )
             prices = _of_data(study, market, book, symbols, frame)
-        sells = study.strategy.orders.outside == "sell" and study.mandate.kind.dealing.funded
-        return cls(prices, today, allow_stale, market is not None, sells)
+        return cls(prices, today, allow_stale, market is not None, sells, quotes)
 
     @property
     def warnings(self) -> list[str]:
@@ -56,6 +59,7 @@ class Pricing:
         if self.has_data and not self.sells_outside:
             return self.shared
         own: dict[str, float] = dict(zip(held.prices.index, held.prices.tolist(), strict=True))
+        self.quotes.require_agreed(own)
         if self.has_data and (own := {n: p for n, p in own.items() if n not in self.shared.unit}):
             notes.append(f"The data lacks {listing(own)}, so the price in the holdings is used.")
         return self.shared.beside(own, self.today) if own else self.shared
@@ -84,13 +88,13 @@ def _of_data(
     return Prices.latest(wider, book, dealing, [])
 
 
-def _of_holdings(study: Study, book: Book, accounts: list[Holdings], today: dt.date) -> Prices:
-    found = {str(n): price for held in accounts[::-1] for n, price in held.prices.items()}
+def _of_holdings(study: Study, book: Book, quotes: Quotes, today: dt.date) -> Prices:
     if not study.mandate.kind.dealing.funded:
         raise InputError("Orders for currency pairs need prices. Set prices or tickers in [data].")
-    if missing := [name for name in book.assets if name not in found]:
+    if missing := [name for name in book.assets if name not in quotes.agreed]:
         raise InputError(
             f"Orders need prices, and {listing(missing)} has none. Set prices or tickers in "
-            "[data], or give the holdings a column price, with quantity 0 for what is not held."
+            "[data], or give the holdings a column price, with quantity 0 for what is not held "
+            "and the same price on all rows of a symbol."
         )
-    return Prices({}, {}, {}).beside(found, today)
+    return Prices({}, {}, {}).beside(quotes.agreed, today)

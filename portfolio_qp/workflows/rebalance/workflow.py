@@ -13,7 +13,6 @@ from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import HoldingsLike
 from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.solvers.kernels.threads import one_thread
-from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.calling import keeps_labels
 from portfolio_qp.workflows.parallel import Workers
 from portfolio_qp.workflows.rebalance.kinds import household, merged, separate
@@ -50,17 +49,15 @@ def rebalance(
         Workers(jobs, scheduler, progress),
     )
     kind, end = strategy.orders.accounts, min(today, strategy.data.end or today)
-    if as_of is not None:
-        data = Strategy(
-            data=strategy.data.model_dump(exclude_unset=True, warnings=False) | {"end": end}
-        ).data
-        strategy = strategy.model_copy(update={"data": data})  # long tables are not checked again
     amounts = [*cash.values()] if isinstance(cash, Mapping) else [cash]
     if not all(isinstance(v, Real) and math.isfinite(v) for v in (*amounts, equity or 0)):
         raise InputError("cash and equity are amounts of money. Give them as numbers.")
     if workers.are_elsewhere and kind != "separate":
         raise InputError('jobs and scheduler need accounts = "separate" in [orders]. Set that.')
-    study = prepare(strategy, prices, progress, returns=returns, command="rebalance", timed=False)
+    until = None if as_of is None else end
+    study = prepare(
+        strategy, prices, progress, returns=returns, command="rebalance", timed=False, end=until
+    )
     study = replace(study.quoted(-1), today=end)
     accounts, warnings = read_accounts(holdings, study.strategy.orders, strategy.data.currency)
     deposits = _deposits(cash, accounts, kind)

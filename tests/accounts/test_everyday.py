@@ -1,0 +1,65 @@
+"""Faults that an adviser's ordinary runs have met."""
+
+import pytest
+
+import portfolio_qp as pq
+from tests.accounts.common import PRICES, frame, model, rebalance, said
+
+HALVES, TWO = {"A": 0.5, "B": 0.5}, PRICES[["A", "B"]]
+
+
+def priced(*prices):
+    rows = [(f"n{at}", "A", 100, price) for at, price in enumerate(prices)]
+    return frame("account symbol quantity price", *rows, ("n0", "B", 0, 10))
+
+
+def test_an_as_of_date_is_not_taken_for_an_idle_key():
+    assert "data.end" not in said(pq.rebalance(model(HALVES), priced(50), as_of="2024-06-28"))
+    ended = model(HALVES, data={"end": "2024-06-28"})
+    assert "data.end is not used" in said(pq.rebalance(ended, priced(50), as_of="2024-06-28"))
+
+
+@pytest.mark.parametrize("prices", [(0.5, 50, 51), (50, 5000, 51), (50, 51, 0.5)])
+def test_an_account_whose_price_the_others_contradict_gets_no_orders(prices):
+    found = pq.rebalance(model(HALVES, orders={"accounts": "separate"}), priced(*prices))
+    (odd,) = [f"n{at}" for at, price in enumerate(prices) if price not in (50, 51)]
+    assert found.accounts["error"].dropna().index.tolist() == [odd]
+    assert sorted(found.orders.loc["A", "price"]) == [50, 51]
+
+
+@pytest.mark.parametrize(("kind", "prices"), [("separate", (50, 0.5)), ("household", (50, 50, 53))])
+def test_prices_that_nothing_settles_are_refused(kind, prices):
+    with pytest.raises(pq.InputError, match=r"price of A is .* in n\d, but .* in n\d"):
+        pq.rebalance(model(HALVES, orders={"accounts": kind}), priced(*prices))
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [{}, {"min_weight": 0.45}, {"groups": [{"name": "g", "assets": ["A"], "min": 0.45}]}],
+)
+def test_a_withdrawal_is_paid_although_the_other_account_has_nothing_left_to_buy(limits):
+    rows = [("own", "A", 200), ("own", "B", 100), ("pension", "CASH", 4000)]
+    strategy = model(HALVES, orders={"accounts": "household"}, limits=limits)
+    found = rebalance(strategy, frame("account symbol quantity", *rows), TWO, cash={"own": -10_000})
+    assert found.orders["quantity"].to_dict() == {"A": -100, "B": -50}
+    assert "A (35.7% for 50.0%), B (35.7% for 50.0%)" in said(found)
+    rows = [("own", "A", 100), ("own", "B", 50), ("pension", "CASH", 4000)]
+    again = rebalance(strategy, frame("account symbol quantity", *rows), TWO)
+    assert again.book["weight_after"].tolist() == [0.5, 0.5]
+
+
+def test_an_exempt_account_may_be_named_by_its_number():
+    held = frame("account symbol quantity cost", (1, "A", 100, 10), (2, "A", 100, 10))
+    strategy = model(HALVES, orders={"accounts": "separate"}, tax={"exempt": [2]})
+    assert rebalance(strategy, held).realised_gain == 50 * 40
+
+
+@pytest.mark.parametrize(
+    ("floor", "is_slip"), [({"A": 1}, False), ({"A": 1, "B": 1}, True), (1, True), ({"A": 5}, True)]
+)
+def test_a_floor_of_one_is_no_slip_for_a_single_asset(floor, is_slip):
+    try:
+        text = said(pq.allocate(model(HALVES, limits={"min_weight": floor})))
+    except pq.InfeasibleError as error:
+        text = str(error)
+    assert ("% write" in text) == is_slip
