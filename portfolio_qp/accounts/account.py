@@ -81,13 +81,9 @@ class Account:
         unit, equity = self.prices.unit, self.equity
         return {name: quantity * unit[name] / equity for name, quantity in self.quantities.items()}
 
-    def after(self, names: list[str], quantities: Array, fees: Array) -> "Account":
-        """Once it holds these quantities. Its lots are not carried on."""
-        held = dict(zip(names, quantities.tolist(), strict=True))
-        orders = (self.prices.unit[n] * (q - self.quantities.get(n, 0.0)) for n, q in held.items())
-        cash = self.cash - self.dealing.funded * math.fsum(orders) - float(fees.sum())
-        held = {name: quantity for name, quantity in held.items() if quantity}
-        return Account(held, round(cash, 8) + 0.0, self.reserved, self.prices, self.dealing)
+    def cash_after(self, bought: Array, fees: Array) -> float:
+        paid = self.dealing.funded * math.fsum(bought.tolist()) + float(fees.sum())
+        return round(self.cash - paid, 8) + 0.0
 
     def joined(self, others: Iterable["Account"]) -> "Account":
         """As one account, without lots."""

@@ -63,6 +63,10 @@ class Steering:
         size = max(abs(1 - self._target.sum()), sizes.min() if sizes.size else 0.0)
         return float(widths(self.settings, np.array([size]))[0])
 
+    def is_cash_settled(self, invested: float) -> bool:
+        gap = self._target.sum() - invested
+        return bool(abs(gap) <= self._cash_allowed(gap))
+
     def aim(self) -> Aim:
         """Due positions go to their targets, and as few others as possible settle the cash.
 
@@ -113,9 +117,7 @@ class Steering:
     ) -> tuple[Array, Mask]:
         """The weights once the cash is within its band, and the positions that bring it there."""
         gap = self._target.sum() * left - weights.sum()  # positive if cash is left over
-        way, allowed = np.sign(gap), _CASH_INSIDE * self.cash_width * left
-        if gap < 0:  # the band is no licence to borrow
-            allowed = min(allowed, max(1 - self._target.sum(), 0.0) * left)
+        way, allowed = np.sign(gap), self._cash_allowed(gap) * left
         if abs(gap) <= allowed + 1e-15 and not helping.any():
             return weights, helping
         room = self._room(way, left, overshoot) * ~moving
@@ -130,6 +132,11 @@ class Steering:
             spare = np.maximum(weights - floor, 0.0) * moving
             weights = weights - spare * min(short / (spare.sum() or 1.0), 1.0)
         return weights, helping
+
+    def _cash_allowed(self, gap: float) -> float:
+        """The band is no licence to borrow."""
+        band = _CASH_INSIDE * self.cash_width
+        return band if gap >= 0 else min(band, max(1 - float(self._target.sum()), 0.0))
 
     def _room(self, way: float, left: float, overshoot: bool) -> Array:
         """How far each position can go that way within its band and bounds, and keep its side."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_qp.accounts.bands import due
 from portfolio_qp.accounts.desk import Desk
 from portfolio_qp.accounts.guard import ON_ORDERS
 from portfolio_qp.accounts.plan import Plan, make_plan
@@ -83,10 +84,15 @@ def rehearsed(desk: Desk, plan: Plan, notes: list[str]) -> Plan:
 
 
 def _is_final(plan: Plan) -> bool:
-    """Whether a second run would face the very search that has just settled."""
-    rounding = plan.rounding
-    thresholds = rounding.charges.are_due or rounding.min_order.any() or plan.steering.widths.any()
-    return not (plan.decision.follows or thresholds or plan.outcome.model.book.pairs)
+    """Whether a second run would find nothing due, or face the search that has just settled."""
+    rounding, steering = plan.rounding, plan.steering
+    if plan.decision.follows or plan.outcome.model.book.pairs:
+        return False
+    if not steering.widths.any():
+        return not (rounding.charges.are_due or rounding.min_order.any())
+    weights = plan.weights()
+    is_inside = ~due(weights, steering.center, steering.widths) | (weights == steering.center)
+    return bool(is_inside.all()) and steering.is_cash_settled(weights.sum())
 
 
 def checked_limits(desk: Desk, plan: Plan, gains: float) -> list[Checked]:

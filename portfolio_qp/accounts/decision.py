@@ -58,6 +58,8 @@ class Decider:
         return self._common
 
     def decide(self, request: Request, near: Array | None = None) -> Decision:
+        if (common := self._common) and common.unique and self._is_plain(request):
+            return Decision(common, common.model, False)
         model = self.model
         if model.now.current is not request.current:
             model = self.mandate.holding(model, request.current)
@@ -79,6 +81,12 @@ class Decider:
         follows = follows or not _serves(outcome, model)
         self._common = self._common or (None if follows else outcome)
         return Decision(outcome, stated, follows)
+
+    def _is_plain(self, request: Request) -> bool:
+        """Whether the holdings enter neither a limit nor the expected return."""
+        asked = request.way or request.gains or request.ceilings or request.current.locked
+        is_free = not np.nan_to_num(self.mandate.costs.trade.values).any()
+        return not asked and is_free and self.mandate.limits.turnover is None
 
     def _tie_break(self, model: Model, request: Request) -> str:
         """Where trading costs, nobody wants to pay for a move to an equally good portfolio."""

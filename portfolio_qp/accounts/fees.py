@@ -1,6 +1,7 @@
 """What orders cost."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,12 +21,14 @@ class Fees:
     def of(cls, costs: Costs, places: Indices) -> "Fees":
         return cls(costs.trade.at(places, 0.0), costs.settings.fixed, costs.settings.min_commission)
 
-    @property
+    @cached_property
     def are_due(self) -> bool:
         return bool(self.fixed or self.least or np.any(self.rates))
 
     def on(self, traded: Array, which: Indices | int | slice = slice(None)) -> Array:
         """For the values bought or sold of each instrument, or of those that `which` lists."""
+        if not self.are_due:
+            return np.zeros(traded.shape)
         rates = self.rates[which] if isinstance(self.rates, np.ndarray) else self.rates
         fees: Array = (np.maximum(rates * np.abs(traded), self.least) + self.fixed) * (traded != 0)
         return fees

@@ -47,8 +47,12 @@ class Plan:
         return np.round(self.quantities - self.rounding.held, 9)
 
     def after(self) -> Account:
-        """The account once the orders are filled."""
-        return self.account.after(self.names, self.quantities, self.rounding.fees(self.quantities))
+        """The account once the orders are filled. Its lots are not carried on."""
+        rounding, quantities = self.rounding, self.quantities
+        bought = (quantities - rounding.held) * rounding.unit
+        cash = self.account.cash_after(bought, rounding.fees(quantities))
+        held = {n: q for n, q in zip(self.names, quantities.tolist(), strict=True) if q}
+        return replace(self.account, quantities=held, cash=cash, flow=0.0, lots=None)
 
     def weights(self) -> Array:
         return self.quantities * self.rounding.unit / self.rounding.equity_after(self.quantities)

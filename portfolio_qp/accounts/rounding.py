@@ -50,7 +50,7 @@ class Rounding:
         return self.charges.on((quantities - self.held) * self.unit)
 
     def equity_after(self, quantities: Array) -> Array:
-        if not self._is_charged:
+        if not self.charges.are_due:
             return np.full(quantities.shape[:-1], self.equity)
         return np.asarray(self.equity - self.fees(quantities).sum(axis=-1))
 
@@ -72,7 +72,7 @@ class Rounding:
                 np.where(self.frozen | self.calm, self.held, self._allowed(wanted)),
                 fresh,
             )
-            if not self._is_charged or np.array_equal(fresh, before):
+            if not self.charges.are_due or np.array_equal(fresh, before):
                 break
         here = self.settled(self.held) if from_here else self.held
         if self._will_do(here, fresh, is_settled=from_here):
@@ -100,10 +100,6 @@ class Rounding:
             if lots.max(initial=1) == 1:
                 return quantities
             step = (lots * self.lot * self.unit)[lots > 1].max() / 4
-
-    @cached_property
-    def _is_charged(self) -> bool:
-        return self.charges.are_due
 
     @cached_property
     def _least(self) -> Array:
@@ -148,7 +144,7 @@ class Rounding:
     def _standing_after(self, book: Array, equity: float, which: Indices, ends: Array) -> Array:
         """The same for single moves, with the effect of their fees to the first order."""
         values, moved, fees = book * self.unit, ends * self.unit[which], np.zeros(which.size)
-        if self._is_charged:
+        if self.charges.are_due:
             fees = self.charges.on(moved - (self.held * self.unit)[which], which)
             fees = (fees - self.fees(book)[which]) / equity
         standing = np.zeros((3, which.size))

@@ -57,7 +57,7 @@ class Trades:
             closed=[lot for n, size in listed for lot in lots.closed(n, size)] if lots else None,
             equity=account.equity,
             cash_before=account.cash,
-            cash_after=account.after(names, quantities, fees).cash,
+            cash_after=account.cash_after((quantities - held) * unit, fees),
         )
 
     @property

@@ -57,8 +57,12 @@ def _book(name, settings, prices, folder):
     together, day, times = alone.replace({"orders.accounts": "separate"}), prices.index[-1], []
     for count in (FEW, MANY):
         (clients := _clients(prices, count)).to_csv(file := folder / "book.csv", index=False)
-        seconds, result = best_time(lambda f=file: pq.rebalance(together, f, as_of=day), 2.0)
-        times.append(seconds)
+        runs = range(MANY // count)  # as many accounts in all, so that luck favours neither
+        seconds, results = best_time(
+            lambda runs=runs, f=file: [pq.rebalance(together, f, as_of=day) for _ in runs]
+        )
+        times.append(seconds / len(runs))
+    result = results[0]
     files = {account: folder / f"{account}.csv" for account in result.accounts.index[:SAMPLED]}
     for account, file in files.items():
         clients[clients["account"] == account].to_csv(file, index=False)
