@@ -35,8 +35,8 @@ class Entry:
 
     def z_score(self, logs: Mapping[str, Array]) -> float:
         """At the last close on which both legs traded: one leg's move alone is no spread's."""
-        z_scores = self.spread.z_at(logs[self.pair.long], logs[self.pair.short])
-        return next((float(z) for z in z_scores[::-1] if not math.isnan(z)), self.spread.z_score)
+        z_scores = map(self.spread.z_at, logs[self.pair.long][::-1], logs[self.pair.short][::-1])
+        return next((float(z) for z in z_scores if not math.isnan(z)), self.spread.z_score)
 
 
 @dataclass(frozen=True)

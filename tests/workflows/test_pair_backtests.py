@@ -190,3 +190,11 @@ def test_near_optima_of_screened_pairs_walk_beside_the_plain_backtest():
     plain = pq.backtest(SCREENED, prices=prices)
     assert len(plain.trades)
     assert compared.equity["optimum"].tolist() == pytest.approx(plain.equity.iloc[:, 0].tolist())
+
+
+def test_equal_weight_is_a_reference_for_pairs_only_when_it_is_asked_for():
+    prices, asked = universe(4, 160, planted=1), {"backtest.reference": ["equal-weight"]}
+    tested = pq.backtest(SCREENED.replace(asked), prices=prices)
+    assert tested.references.index.tolist() == ["cash", "equal weight"]
+    growth = (prices.iloc[151] / prices.iloc[150]).mean()
+    assert tested.equity["equal weight"].iloc[1] == pytest.approx(growth)

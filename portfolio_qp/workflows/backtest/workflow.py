@@ -156,7 +156,7 @@ def _job(name: str, study: Study, progress: bool) -> Job:
 
 def _rules(runs: list[Job], progress: bool) -> Iterator[Job]:
     """Each on the data, costs and dates of the first run that names it, but without its limits."""
-    done, taken = {"equal-weight"}, {run.name for run in runs}  # that one is always there
+    done, taken = {"equal-weight"}, {run.name for run in runs}  # that one is a plain reference
     plain: dict[str, object] = {"model.risk": "variance", "model.within": None, "limits": {}}
     for run in runs:
         for rule in [rule for rule in run.study.strategy.backtest.reference if rule not in done]:
@@ -175,6 +175,8 @@ def _run(
     plain: dict[Any, Job] = {}
     for run in runs:
         plain.setdefault("cash" if run.layout().has_pairs else "equal weight", run)
+        if "equal-weight" in run.study.strategy.backtest.reference:
+            plain.setdefault("equal weight", run)
     jobs = [*runs, *(replace(run, name=kind, kind=kind) for kind, run in plain.items())]
     jobs += _rules(runs, progress)
     if runs[0].study.strategy.benchmark is not None:
