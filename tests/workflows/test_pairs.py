@@ -101,7 +101,7 @@ def test_a_screen_that_passes_nothing_holds_cash_and_says_so():
     strategy = pq.Strategy(screen={"max_q_value": 0.01}, model=UTILITY, pairs=["S02/S03"])
     found = pq.allocate(strategy, prices=universe(6, planted=0))
     assert found.cash == 1 and "No pair meets [screen]" in " ".join(found.warnings)
-    assert "listed pairs are not used" in " ".join(found.warnings)
+    assert "[screen] chooses the pairs" in " ".join(found.warnings)
 
 
 def test_a_screen_serves_frontiers_and_comparisons_too():
