@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from portfolio_qp.accounts.account import Account
-from portfolio_qp.accounts.bands import levelled
 from portfolio_qp.accounts.checks import rehearsed
+from portfolio_qp.accounts.debts import CENT, sales_for_debts
 from portfolio_qp.accounts.desk import Desk
 from portfolio_qp.accounts.plan import Plan, make_plan
-from portfolio_qp.errors import InfeasibleError, InputError, listing
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 
-_CENT, _DUST = 0.005, 1e-7
 _WORTH_A_WORD = 0.005  # of equity
 
 
@@ -31,13 +30,14 @@ def household_plan(
             "A household cannot hold short positions or borrow, as each account would need its "
             'own margin. Set accounts = "separate" in [orders].'
         )
-    forced = sharing.sales_for_debts()
+    forced, closed = sales_for_debts(plan, accounts)
     if forced.any():  # they come first, and no other account buys back what they sell
         left = (sharing.held - forced).sum(axis=0) * plan.rounding.unit / whole.equity
         ceilings = {n: left[at] for at, n in enumerate(plan.names) if forced[:, at].any()}
         sales = {name: forced[:, at] for at, name in enumerate(plan.names)}
         wanted = dict(zip(plan.names, plan.target, strict=True))
-        plan = make_plan(desk, whole, replace(plan.request, ceilings=ceilings))
+        whole = replace(whole, lots=whole.lots and whole.lots.led_by(closed))
+        plan = make_plan(desk, whole, replace(desk.request(whole), ceilings=ceilings))
         said = [*_held_down(wanted, ceilings)]
         sharing = _Sharing(plan, accounts)
         sharing.books -= np.transpose([sales.get(n, np.zeros(len(accounts))) for n in plan.names])
@@ -74,49 +74,19 @@ class _Sharing:
         self.held = np.array(rows)
         self.books, self._cash = self.held.copy(), np.array([own.cash for own in accounts.values()])
         self._lots = [own.lots for own in accounts.values()]
-        self._withdraws = [own.flow < 0 for own in accounts.values()]
 
     def cash(self) -> Array:
         traded = (self.books - self.held) * self.rounding.unit
         return np.asarray(self._cash - (traded + self.rounding.charges.on(traded)).sum(axis=1))
-
-    def sales_for_debts(self) -> Array:
-        """An account in debt sells what the household has most in excess, until it is clear."""
-        rounding, sales = self.rounding, np.zeros(self.held.shape)
-        for row in np.flatnonzero(self._cash < -_CENT).tolist():
-            free = np.where(rounding.lowest < rounding.held, self.held[row], 0.0)
-            over = (
-                rounding.held - sales.sum(0)
-            ) * rounding.unit - self.plan.target * rounding.equity
-            raised = 0.0
-            while (short := -self._cash[row] - raised) > _DUST:
-                if np.array_equal(sales[row], free):
-                    if not self._withdraws[row]:
-                        break  # an old debt stays
-                    raise InfeasibleError(
-                        f"The account {self.labels[row]} cannot raise {-self._cash[row]:,.2f} from "
-                        "what it may sell, and no cash moves between accounts. Withdraw less from "
-                        "it, unlock a position or allow sales.",
-                        ["cash"],
-                    )
-                total = sales[row] @ rounding.unit + short
-                values = levelled(total, over, sales[row] * rounding.unit, free * rounding.unit)
-                values = np.where(values > CERTIFIED, np.maximum(values, rounding.min_order), 0.0)
-                lots = np.ceil(values / (rounding.unit * rounding.lot) - 1e-9)
-                sales[row] = np.minimum(lots * rounding.lot, free)
-                values = sales[row] * rounding.unit
-                raised = (values - rounding.charges.on(values)).sum()
-                if not short > -self._cash[row] - raised:  # the fees take all of a small order
-                    sales[row] = np.minimum(2 * sales[row], free)
-        return sales
 
     def sell(self) -> None:
         """From the accounts of the lots that are next in line, or else from the largest holder."""
         lots, rounding = self.plan.account.lots, self.rounding
         for at in np.flatnonzero(self.plan.orders < 0).tolist():
             shares, lot = np.zeros(len(self.labels)), rounding.lot[at]
-            for part in lots.closed(self.plan.names[at], -self._surplus(at)) if lots else ():
+            for part in lots.closed(self.plan.names[at], self.plan.orders[at]) if lots else ():
                 shares[self.labels.index(part.account)] += part.quantity
+            shares = np.maximum(shares - (self.held - self.books)[:, at], 0.0)  # sold for debts
             whole = np.floor(shares / lot + 1e-9) * lot
             shares = np.where(shares >= self.books[:, at] - 1e-9, self.books[:, at], whole)
             shares *= shares * rounding.unit[at] >= rounding.min_order[at]
@@ -149,7 +119,7 @@ class _Sharing:
                 for (row, at), each in sales.items()
                 if self._cash[row] >= 0 and any(lot.gain > 0 for lot in each)
             }
-            if over < _CENT or not gaining:
+            if over < CENT or not gaining:
                 return
             row, at = max(gaining, key=lambda key: gaining[key] / self.rounding.unit[key[1]])
             sold, lot = self.held[row, at] - self.books[row, at], self.rounding.lot[at]

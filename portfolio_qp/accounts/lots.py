@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -57,6 +58,20 @@ class Lots:
                 parts.append(lot._replace(quantity=math.copysign(size, lot.quantity)))
                 left -= size
         return parts
+
+    def led_by(self, parts: list[Lot]) -> "Lots":
+        """With these parts first in line. They are the first of their own accounts' lots."""
+        queues: dict[str, list[Lot]] = {symbol: [] for symbol in self.queues}
+        taken: dict[tuple[str, str], float] = defaultdict(float)
+        for part in parts:
+            queues[part.symbol].append(part)
+            taken[part.symbol, part.account] += part.quantity
+        for lot in self.every():
+            size = min(taken[lot.symbol, lot.account], lot.quantity)
+            taken[lot.symbol, lot.account] -= size
+            if lot.quantity - size > _DUST:
+                queues[lot.symbol].append(lot._replace(quantity=lot.quantity - size))
+        return Lots(queues)
 
     def notes(self, closed: list[Lot], today: dt.date) -> Iterator[str]:
         taxed = [lot for lot in closed if lot.term != "exempt"]

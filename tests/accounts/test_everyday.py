@@ -63,3 +63,25 @@ def test_a_floor_of_one_is_no_slip_for_a_single_asset(floor, is_slip):
     except pq.InfeasibleError as error:
         text = str(error)
     assert ("% write" in text) == is_slip
+
+
+def test_the_sales_for_a_withdrawal_keep_the_cap_on_gains():
+    rows = [("own", "A", 100, 10), ("own", "B", 20, 120), ("pension", "A", 1000, 10)]
+    held = frame("account symbol quantity cost", *rows)
+
+    def run(cap, withdrawal):
+        settings = {"orders": {"accounts": "household"}, "tax": {"exempt": ["pension"]}}
+        strategy = model(HALVES, limits={"realised_gain": cap}, **settings)
+        return rebalance(strategy, held, TWO, cash={"own": -withdrawal})
+
+    assert run(0, 1000).account("own").orders["quantity"].to_dict() == {"B": -10}
+    with pytest.raises(pq.InfeasibleError, match="raise realised_gain from 0 to 800"):
+        run(0, 3000)
+    assert run(800, 3000).account("own").orders["quantity"].to_dict() == {"A": -20, "B": -20}
+
+
+def test_a_client_who_buys_what_the_model_lacks_is_warned():
+    held = frame("account symbol quantity", ("ada", "A", 10), ("ada", "CASH", 50_000))
+    found = rebalance(model(HALVES, orders={"accounts": "separate", "locked": ["A"]}), held)
+    assert "C" in found.orders.index
+    assert "ada: To meet the limits, the nearest portfolio buys C, D" in said(found)

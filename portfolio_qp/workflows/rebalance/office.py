@@ -132,6 +132,8 @@ class Office:
         _check_lots(desk, account)
         plan = make_plan(desk, account)
         notes += self.staleness(account, plan)
+        if plan.decision.follows:  # the target that is shown for many accounts lacks these
+            notes += plan.outcome.objective.cautions(plan.outcome)
         if holds := not client.deposit and self.session.holds(plan):
             plan = replace(plan, quantities=plan.rounding.held)
         else:
