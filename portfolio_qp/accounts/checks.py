@@ -125,7 +125,7 @@ def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
     stuck = {
         o.name
         for o in (*stated.limits, *stated.holdings)
-        if plan.request.way and excess(o, x) > 10 * CERTIFIED
+        if (plan.request.way or plan.request.ceilings) and excess(o, x) > 10 * CERTIFIED
     }
     if plan.request.way and (cap := plan.outcome.objective.cap):
         stuck |= {row.name for row in checked if row.name == cap.name and row.bound < cap.bound}
@@ -136,7 +136,9 @@ def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
         if not row.met and (row.name != "budget" or abs(row.value - row.bound) > slack)
     ]
     if broken := [_told(row) for row in missed if row.name in stuck]:
-        yield f"The holdings break limits that {way} orders cannot mend: {listing(broken)}."
+        cause = f"The holdings break limits that {way} orders cannot mend"
+        cause = cause if plan.request.way else "An account's sales for its cash break these limits"
+        yield f"{cause}: {listing(broken)}."
     if rough := [_told(row) for row in missed if row.name not in stuck]:
         causes = "rounding and within the bands" if plan.steering.widths.any() else "rounding"
         yield f"After {causes}, these limits are not met: {listing(rough)}."

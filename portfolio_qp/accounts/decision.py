@@ -136,16 +136,18 @@ def _forced(model: Model, request: Request) -> float:
     held, weights, flow = model.now.held, request.current.weights.values(), request.flow
     assert held is not None
     invested = held[model.book.weights].sum() if model.book.pairs else sum(weights)
+    present = request.current.weights  # a household's account sells this much for its own cash
+    sold = sum(max(present.get(name, 0.0) - most, 0.0) for name, most in request.ceilings.items())
     gap, is_broken = 0.0, False
     for limit in model.limits:
         if limit.name in ("budget", "net") and isinstance(limit, Row):
-            short = limit.bound - invested
+            short = limit.bound - invested + sold
             if limit.side == "equal" or (limit.side == "min") == (short > 0):
                 gap, flow = max(gap, abs(short)), flow or (limit.bound and short / limit.bound)
         elif limit.name not in ON_ORDERS and model.penalty(limit) == np.inf:
             is_broken = is_broken or excess(limit, held) > CERTIFIED
     scaling = sum(map(abs, weights)) * abs(flow) / (1 - flow) if is_broken and flow < 1 else 0.0
-    return forced if (forced := max(gap, scaling)) > CERTIFIED else 0.0
+    return forced if (forced := max(gap + sold, scaling)) > CERTIFIED else 0.0
 
 
 def _ceilings(model: Model, ceilings: dict[str, float]) -> list[Limit]:

@@ -32,13 +32,17 @@ def household_plan(
         )
     forced, closed = sales_for_debts(plan, accounts)
     if forced.any():  # they come first, and no other account buys back what they sell
-        left = (sharing.held - forced).sum(axis=0) * plan.rounding.unit / whole.equity
+        weight = plan.rounding.unit / whole.equity
+        left = (sharing.held - forced).sum(axis=0) * weight
         ceilings = {n: left[at] for at, n in enumerate(plan.names) if forced[:, at].any()}
         sales = {name: forced[:, at] for at, name in enumerate(plan.names)}
         wanted = dict(zip(plan.names, plan.target, strict=True))
+        if said := [*_held_down(wanted, ceilings)]:  # the money waits, and is not spent on others
+            most = np.maximum(plan.quantities, plan.rounding.held) * weight
+            unwanted = dict.fromkeys(plan.outcome.model.book.assets, 0.0)
+            ceilings = unwanted | dict(zip(plan.names, most, strict=True)) | ceilings
         whole = replace(whole, lots=whole.lots and whole.lots.led_by(closed))
         plan = make_plan(desk, whole, replace(desk.request(whole), ceilings=ceilings))
-        said = [*_held_down(wanted, ceilings)]
         sharing = _Sharing(plan, accounts)
         sharing.books -= np.transpose([sales.get(n, np.zeros(len(accounts))) for n in plan.names])
     sharing.sell()

@@ -54,6 +54,13 @@ def test_an_exempt_account_may_be_named_by_its_number():
     assert rebalance(strategy, held).realised_gain == 50 * 40
 
 
+@pytest.mark.parametrize("kind", ["merged", "separate", "household"])
+def test_an_exempt_account_is_known_although_it_holds_only_cash(kind):
+    held = frame("account symbol quantity", ("own", "A", 100), ("pension", "CASH", 1000))
+    strategy = model(HALVES, orders={"accounts": kind}, tax={"exempt": ["pension", "onw"]})
+    assert "no account is named onw." in said(rebalance(strategy, held))
+
+
 @pytest.mark.parametrize(
     ("floor", "is_slip"), [({"A": 1}, False), ({"A": 1, "B": 1}, True), (1, True), ({"A": 5}, True)]
 )
@@ -85,3 +92,17 @@ def test_a_client_who_buys_what_the_model_lacks_is_warned():
     found = rebalance(model(HALVES, orders={"accounts": "separate", "locked": ["A"]}), held)
     assert "C" in found.orders.index
     assert "ada: To meet the limits, the nearest portfolio buys C, D" in said(found)
+
+
+def test_what_a_withdrawal_keeps_from_being_bought_waits_in_cash():
+    held = frame("account symbol quantity", ("own", "A", 10), ("pension", "CASH", 99_600))
+    found = rebalance(model(HALVES, orders={"accounts": "household"}), held, cash={"own": -100})
+    assert found.orders["quantity"].to_dict() == {"A": -2, "B": 500}
+    assert "sales for its cash break these limits: budget" in said(found)
+
+
+def test_the_sales_for_a_withdrawal_are_no_turnover_although_another_account_has_a_deposit():
+    held = frame("account symbol quantity", ("own", "A", 400), ("pension", "B", 100))
+    strategy = model(HALVES, orders={"accounts": "household"}, limits={"turnover": 0.01})
+    found = rebalance(strategy, held, TWO, cash={"own": -5000, "pension": 5000})
+    assert found.account("own").orders["quantity"].to_dict() == {"A": -100}

@@ -58,7 +58,7 @@ def test_an_account_raises_its_own_withdrawal():
     held = frame(COLUMNS, ("own", "A", 200), ("pension", "B", 100), ("pension", "CASH", 4000))
     strategy = model({"A": 0.5, "B": 0.5}, orders=HOUSEHOLD, data={"assets": ["A", "B"]})
     found = rebalance(strategy, held, cash={"own": -4000})
-    assert found.orders["quantity"].to_dict() == {"A": -80, "B": 40}
+    assert found.orders["quantity"].to_dict() == {"A": -80}  # B is at its target already
     with pytest.raises(pq.InfeasibleError, match="own cannot raise"):
         rebalance(strategy, held, cash={"own": -10_001})
     with pytest.raises(pq.InputError, match="--cash own=500"):

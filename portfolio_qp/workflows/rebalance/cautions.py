@@ -35,17 +35,15 @@ def refuse_contradictions(session: Session, book: Book, accounts: list[Holdings]
         )
 
 
-def idle_keys(strategy: Strategy, model: Model, accounts: list[Holdings]) -> Iterator[str]:
-    orders, tax = strategy.orders, strategy.tax
+def idle_keys(strategy: Strategy, model: Model, accounts: list[str]) -> Iterator[str]:
+    tax = strategy.tax
     if tax and model.book.pairs and model.book.instruments == model.book.decisions:
         yield "[tax] is not used: contracts on currency pairs have no lots."
     elif tax and not (tax.short_term or tax.long_term):
         yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."
-    if tax and tax.exempt and orders.accounts != "separate":
-        names = [name for held in accounts for name in held.accounts or held.lots["account"]]
-        if unknown := [name for name in tax.exempt if name not in names]:
-            hint = suggestion(unknown[0], names) or f" The accounts are {listing(names)}."
-            yield f"tax.exempt: no account is named {listing(unknown)}.{hint}"
+    if tax and (unknown := [name for name in tax.exempt if name not in accounts]):
+        hint = suggestion(unknown[0], accounts) or f" The accounts are {listing(accounts)}."
+        yield f"tax.exempt: no account is named {listing(unknown)}.{hint}"
 
 
 def _has_costs(held: Holdings) -> bool:

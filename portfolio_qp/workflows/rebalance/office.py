@@ -80,6 +80,7 @@ class Office:
         tax = strategy.tax or (None if strategy.limits.realised_gain is None else TaxSettings())
         lots = names.match(settings.lot, "orders.lot")
         pricing = Pricing.of(session, book, spelled, frame, today, allow_stale=allow_stale)
+        accounts = [c.name for c in clients if c.name] or [n for h in read for n in h.accounts]
         return cls(
             session=session,
             window=window,
@@ -90,7 +91,7 @@ class Office:
             warnings=(
                 *warnings,
                 *pricing.warnings,
-                *idle_keys(strategy, model, read),
+                *idle_keys(strategy, model, accounts),
                 *session.notes(),
             ),
             sources={name: digest for held in read for name, digest in held.sources.items()},
