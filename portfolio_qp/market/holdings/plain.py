@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 
+from portfolio_qp.currency import is_currency
 from portfolio_qp.market.holdings.cash import may_be_cash
 from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money, Position
 from portfolio_qp.market.holdings.source import Source
@@ -32,7 +33,8 @@ def read(source: Source) -> Ledger | None:
         return None
     if owners and not all(map(_ACCOUNT.fullmatch, set(accounts))):
         return None
-    if any(name.upper() in options.symbols or not _is_plain(name) for name in set(symbols)):
+    doubtful = {*options.symbols, options.currency}
+    if any(name.upper() in doubtful or not _is_plain(name) for name in set(symbols)):
         return None
     lines = list(zip(accounts, symbols, map(float, cells), strict=True))
     if _may_hold_a_total(lines):
@@ -50,7 +52,11 @@ def read(source: Source) -> Ledger | None:
 
 def _is_plain(symbol: str) -> bool:
     doubtful = is_missing(symbol) or is_total(symbol) or is_date(symbol) or may_be_cash(symbol)
-    return symbol == "CASH" or (is_ticker(symbol) and not doubtful and ":" not in symbol)
+    if symbol == "CASH" or is_currency(
+        symbol
+    ):  # only the deposit currency is cash, and AMD a share
+        return True
+    return is_ticker(symbol) and not doubtful and ":" not in symbol
 
 
 def _may_hold_a_total(lines: list[tuple[str, str, float]]) -> bool:
