@@ -85,6 +85,11 @@ class Lots:
                 f"The date on which {undated} was bought is not known, so its gain counts as "
                 "short-term. Give it in a column acquired of the holdings."
             )
+        if later := _symbols(lot for lot in taxed if lot.acquired and lot.acquired > today):
+            yield (
+                f"A lot of {later} is dated after {today}, and counts as short-term. Check its "
+                "date, orders.date_order and --as-of."
+            )
         for symbol in dict.fromkeys(lot.symbol for lot in taxed if lot.gain < 0):
             days = [lot.acquired for lot in self.queues[symbol] if lot.acquired]
             if recent := [day for day in days if abs((today - day).days) <= WASH_DAYS]:

@@ -70,11 +70,13 @@ class Speller:
 def doubts(held: Holdings, prices: Prices, converted: Collection[str]) -> Iterator[str]:
     """Where the broker's own figures disagree with the price data."""
     quantities = held.amounts.to_dict() if held.unit == "quantity" and len(held.values) else {}
+    values = held.values.to_dict() if quantities else {}
+    own = dict(zip(held.prices.index.tolist(), held.prices.tolist(), strict=True))
+    own |= {n: value / quantities[n] for n, value in values.items() if quantities.get(n)}
     differing = [
-        f"{name} ({value / quantities[name]:,.6g} against {prices.unit[name]:,.6g})"
-        for name, value in (held.values.to_dict() if quantities else {}).items()
-        if quantities.get(name) and isinstance(name, str) and name in prices.unit
-        if abs(value / (quantities[name] * prices.unit[name]) - 1) > PRICE_GAP
+        f"{name} ({price:,.6g} against {prices.unit[name]:,.6g})"
+        for name, price in own.items()
+        if name in prices.unit and abs(price / prices.unit[name] - 1) > PRICE_GAP
     ]
     if differing:
         yield (

@@ -52,7 +52,7 @@ class Backtest(Result):
         several = len(tries) > 1 and not self._compares_ties and not pd.isna(run["sharpe"])
         sentences = [
             f"Of {len(tries)} strategies, {name} had the highest Sharpe ratio." if several else "",
-            f"From {run['start']} to {self.equity.index[-1]:%Y-%m-%d}, with "
+            f"From {run['start']} to {self._end(name):%Y-%m-%d}, with "
             f"{counted(run['rebalances'], 'rebalance')}, {name} returned {_outcome(run)}, and "
             f"fell at most {percent(run['max_drawdown'])} from a peak.",
             _with_flows(run),
@@ -60,7 +60,8 @@ class Backtest(Result):
             *(
                 f"Cash returned {percent(r['total_return'])}."
                 if n == "cash"
-                else f"The {str(n).replace(' ', '-')} portfolio returned {_outcome(r)}."
+                else f"The {str(n).replace(' ', '-')} portfolio returned {_outcome(r)}"
+                + self._until(str(n), name)
                 for n, r in self.references.iterrows()
             ),
             luck(tries, run["sharpe"]) if several else "",
@@ -104,6 +105,15 @@ class Backtest(Result):
     @property
     def _leader(self) -> str:
         return self._ranked()[0]
+
+    def _end(self, name: str) -> pd.Timestamp:
+        """The last date, or that on which withdrawals left nothing."""
+        spent = self.value.index[self.value[name] <= 0] if name in self.value else ()
+        return pd.Timestamp(spent[0] if len(spent) else self.equity.index[-1])
+
+    def _until(self, name: str, leader: str) -> str:
+        end = self._end(name)
+        return "." if end == self._end(leader) else f", until {end:%Y-%m-%d}."
 
     def _ranked(self) -> list[str]:
         """The strategies, rivals by their Sharpe ratio, and then the references."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from portfolio_qp.results.result import Result
 
-_NAMING_COLUMNS = ("asset", "symbol", "long", "short")
+_NAMING_COLUMNS = ("asset", "symbol", "account", "long", "short")
 Any_ = TypeVar("Any_")
 
 

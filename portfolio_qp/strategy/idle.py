@@ -99,11 +99,6 @@ IDLE = [
         "there is no limits.max_holdings or limits.min_holding to search for",
     ),
     Idle(
-        "model.max_nodes",
-        lambda r: not (r.s.limits.max_holdings or r.s.limits.min_holding),
-        "neither limits.max_holdings nor limits.min_holding is set",
-    ),
-    Idle(
         "model.tie_break",
         lambda r: r.command == "compare" and r.s.model.tie_break in ("arbitrary", "min-turnover"),
         "compare starts from the min-norm optimum",

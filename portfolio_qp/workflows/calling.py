@@ -38,6 +38,9 @@ def _labels(arguments: Iterable[Any], keywords: Mapping[str, Any]) -> Labels:
                 labels |= labels_of(one)
             elif isinstance(one, dict | pd.Series):
                 labels |= labels_among(one.keys())
+            elif isinstance(one, pd.DataFrame) and list(one.columns).count("account") == 1:
+                accounts = one["account"]
+                labels |= labels_among(set(accounts.tolist()) if accounts.dtype.kind == "i" else ())
     for table in (keywords.get("prices"), keywords.get("returns")):
         if isinstance(table, pd.DataFrame | np.ndarray):
             names: Sequence[Hashable] = (

@@ -1,5 +1,7 @@
 """Faults that an adviser's ordinary runs have met."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import portfolio_qp as pq
@@ -106,3 +108,28 @@ def test_the_sales_for_a_withdrawal_are_no_turnover_although_another_account_has
     strategy = model(HALVES, orders={"accounts": "household"}, limits={"turnover": 0.01})
     found = rebalance(strategy, held, TWO, cash={"own": -5000, "pension": 5000})
     assert found.account("own").orders["quantity"].to_dict() == {"A": -100}
+
+
+def test_numbered_accounts_keep_their_numbers_and_share_a_warning():
+    held = frame("account symbol quantity", (11, "A", 100), (12, "B", 100))
+    found = rebalance(model(HALVES, orders={"accounts": "separate"}), held)
+    assert set(found.orders["account"]) == set(found.accounts.index) == {11, 12}
+    assert "11, 12: has no row CASH, so the cash is zero." in found.warnings
+
+
+def test_a_price_column_is_checked_against_the_data():
+    assert "A (500 against 50)" in said(rebalance(model(HALVES), priced(500)))
+    assert "A (" not in said(rebalance(model(HALVES), priced(52)))
+
+
+def test_a_lot_from_the_future_is_named():
+    held = frame("symbol quantity cost acquired", ("A", 100, 10, "2091-01-05"))
+    assert "A lot of A is dated after" in said(rebalance(model(HALVES, tax={}), held))
+
+
+def test_a_backtest_that_runs_dry_gives_the_date_on_which_it_did():
+    days = pd.bdate_range("2020-01-01", "2020-12-31")
+    prices = pd.DataFrame({"A": 100 * 0.99 ** np.arange(days.size), "B": 100.0}, days)
+    strategy = model({"B": 1}, backtest={"capital": 1000, "cash_flow": -180})
+    text = pq.backtest(strategy, prices=prices).summary()
+    assert "to 2020-07-01," in text and ", until 2020-06-01." in text

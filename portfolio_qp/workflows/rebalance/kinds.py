@@ -94,5 +94,5 @@ def _warnings(outcomes: Outcomes) -> list[str]:
     names: dict[str, list[str]] = {}
     for name, outcome in outcomes.items():
         for warning in outcome.warnings if isinstance(outcome, Statement) else ():
-            names.setdefault(warning, []).append(name)
+            names.setdefault(warning.removeprefix(f"{name}: "), []).append(name)
     return [*failed, *(f"{listing(who)}: {warning}" for warning, who in names.items())]
