@@ -9,7 +9,7 @@ from portfolio_qp.accounts.fees import Fees
 from portfolio_qp.accounts.gain_cap import GainCap
 from portfolio_qp.accounts.guard import ON_ORDERS
 from portfolio_qp.accounts.one_way import as_counted, mended, one_way, under_ceilings, within_reach
-from portfolio_qp.errors import InfeasibleError, NoAnswerError
+from portfolio_qp.errors import InfeasibleError, NoAnswerError, listing
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.model import Model
@@ -109,6 +109,9 @@ def _solved(mandate: Mandate, model: Model, request: Request, near: Array | None
     try:
         return solve(mandate, model, near)
     except InfeasibleError as error:
+        outside = sorted(request.current.weights.keys() - set(model.book.names))
+        if outside and {"turnover", "realised_gain"} & set(error.conflict):
+            error.args = (f"{error} Closing {listing(outside)}, outside the strategy, counts too.",)
         if not request.way or not {limit.name for limit in model.holdings} & set(error.conflict):
             raise
     return solve(mandate, as_counted(model), near)

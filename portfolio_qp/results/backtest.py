@@ -108,8 +108,9 @@ class Backtest(Result):
 
     def _end(self, name: str) -> pd.Timestamp:
         """The last date, or that on which withdrawals left nothing."""
-        spent = self.value.index[self.value[name] <= 0] if name in self.value else ()
-        return pd.Timestamp(spent[0] if len(spent) else self.equity.index[-1])
+        spent = list(self.value.index[self.value[name] <= 0]) if name in self.value else []
+        end: pd.Timestamp = min([*spent, self.equity.index[-1]])
+        return end
 
     def _until(self, name: str, leader: str) -> str:
         end = self._end(name)

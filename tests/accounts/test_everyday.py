@@ -133,3 +133,11 @@ def test_a_backtest_that_runs_dry_gives_the_date_on_which_it_did():
     strategy = model({"B": 1}, backtest={"capital": 1000, "cash_flow": -180})
     text = pq.backtest(strategy, prices=prices).summary()
     assert "to 2020-07-01," in text and ", until 2020-06-01." in text
+
+
+def test_a_conflict_names_the_outside_holding_that_causes_it():
+    strategy = model(
+        HALVES, data={"assets": ["A", "B"]}, orders={"outside": "sell"}, limits={"realised_gain": 0}
+    )
+    with pytest.raises(pq.InfeasibleError, match=r"from 0 to 250\. Closing C, outside the"):
+        rebalance(strategy, frame("symbol quantity cost", ("C", 10, 100)))
