@@ -107,7 +107,7 @@ def _share(name: str, quantity: float, currency: str, naming: Naming) -> Contrac
     if len(tickers) > 1:
         return f"orders.symbols gives it {len(tickers)} symbols; keep only the broker's"
     symbol = tickers[0] if tickers else root
-    if is_american and re.fullmatch("[A-Z]{4}X", symbol):
+    if not suffix and re.fullmatch("[A-Z]{4}X", symbol):
         return f"it looks like a mutual fund; {_BY_HAND}"
     if symbol in _COINS and not suffix:
         return f"it may be a coin or a fund; {_BY_HAND}"

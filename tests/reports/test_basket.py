@@ -40,6 +40,7 @@ def contract(name, listed=None, symbols=(), deposit="USD", currencies=(), contra
         ("Coca-Cola", {"symbols": ["KO"]}, "1000,KO,STK,SMART,USD"),
         ("KO", {"symbols": ["CCC3", "COKE"]}, None),
         ("CORN", {"listed": "USX"}, None),
+        ("VFIAX", {"deposit": "EUR"}, None),
         *(
             (n, {}, None)
             for n in ("BTC-USD", "BTC", "^GSPC", "CL=F", "VFIAX", "BAC-PL", "X.NS", "=1")
