@@ -10,8 +10,8 @@ from portfolio_qp.market.cleaning.calendar import period_of
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.allocate import allocate
-from portfolio_qp.workflows.calling import dated_returns
-from portfolio_qp.workflows.study import StrategyLike, as_strategy
+from portfolio_qp.workflows.preparing.calling import dated_returns
+from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy
 
 try:
     from sklearn.base import BaseEstimator

@@ -83,7 +83,7 @@ def ranges(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
     for ends, marker, place in ((low, "<", -edge), (high, ">", edge)):
         ax.plot(np.where(np.isinf(ends), place, np.nan), rows, marker, color=style.COLOURS[5])
     marks = ax.plot(chosen, rows, "o", color=style.COLOURS[0], markersize=5)
-    style.legend(ax, [*marks, spans], ["Min-norm", "Any optimum"])
+    style.legend(ax, [*marks, spans], ["Min-norm", "Range"])
     note_rows(ax, 100 * table.iloc[:MOST_BARS].set_axis(["Lowest", "Min-norm", "Highest"], axis=1))
     return ax
 

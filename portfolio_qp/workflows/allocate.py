@@ -13,12 +13,13 @@ from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.results.allocation import Allocation, Within
 from portfolio_qp.solvers.kernels.threads import one_thread
-from portfolio_qp.workflows.calling import keeps_labels
-from portfolio_qp.workflows.factors import factor_table
-from portfolio_qp.workflows.review import review
-from portfolio_qp.workflows.stress import unanswered
-from portfolio_qp.workflows.study import StrategyLike, Study, prepare
-from portfolio_qp.workflows.watching import with_flat_pairs
+from portfolio_qp.workflows.preparing.calling import keeps_labels
+from portfolio_qp.workflows.preparing.prepare import StrategyLike, prepare
+from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.preparing.watching import with_flat_pairs
+from portfolio_qp.workflows.reviewing.factors import factor_table
+from portfolio_qp.workflows.reviewing.review import review
+from portfolio_qp.workflows.reviewing.stress import unanswered
 
 
 @keeps_labels

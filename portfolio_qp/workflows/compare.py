@@ -14,8 +14,8 @@ from portfolio_qp.results.comparison import Comparison
 from portfolio_qp.solvers import solve
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.allocate import labelled
-from portfolio_qp.workflows.calling import keeps_labels
-from portfolio_qp.workflows.study import StrategyLike, prepare
+from portfolio_qp.workflows.preparing.calling import keeps_labels
+from portfolio_qp.workflows.preparing.prepare import StrategyLike, prepare
 
 # Optima that differ by less than this share of the largest position are shown once.
 _DISTINCT = 1e-6

@@ -21,8 +21,9 @@ from portfolio_qp.workflows.allocate import (
     asset_table,
     listed_weights,
 )
-from portfolio_qp.workflows.calling import keeps_labels
-from portfolio_qp.workflows.study import StrategyLike, Study, prepare
+from portfolio_qp.workflows.preparing.calling import keeps_labels
+from portfolio_qp.workflows.preparing.prepare import StrategyLike, prepare
+from portfolio_qp.workflows.preparing.study import Study
 
 
 @keeps_labels

@@ -14,9 +14,9 @@ from portfolio_qp.spreads.screen import Found, Survey, chosen
 from portfolio_qp.spreads.screen.persistence import Persistence, persistence
 from portfolio_qp.spreads.unit_root import walk_test
 from portfolio_qp.strategy.strategy import Strategy
-from portfolio_qp.workflows.calling import keeps_labels
-from portfolio_qp.workflows.progress import bar
-from portfolio_qp.workflows.study import StrategyLike, as_strategy, prepare
+from portfolio_qp.workflows.preparing.calling import keeps_labels
+from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
+from portfolio_qp.workflows.running.progress import bar
 
 _COLUMNS = "pair long short hedge statistic p_value q_value half_life z_score reverts distance"
 # The p-values are those of a long sample. Past this they are wrong by enough to say so.

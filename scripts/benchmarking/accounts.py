@@ -10,7 +10,7 @@ import portfolio_qp as pq
 from benchmarking.common import best_time, duration, ratio, table
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.situation import Current
-from portfolio_qp.workflows.study import prepare
+from portfolio_qp.workflows.preparing.prepare import prepare
 
 HOLDINGS, FEW, MANY = 50, 100, 1000
 # Separate calls all take about as long, so this many of them are timed.

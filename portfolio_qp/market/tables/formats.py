@@ -1,7 +1,6 @@
 """Grids from every format: text, workbooks, Parquet and DataFrames."""
 
 import datetime as dt
-import hashlib
 import io
 import numbers
 import re
@@ -55,15 +54,6 @@ def grids_in(path: Path, encoding: str | None = None) -> list[Grid]:
     """Every table that a file holds."""
     documents = unpack(Document(str(path), read_bytes(path)))
     return [grid for each in documents for grid in grids_of(each, encoding, None).values()]
-
-
-def only_grid(path: Path, encoding: str | None = None) -> tuple[Grid, str]:
-    """The one table that a file must hold, and the file's SHA-256."""
-    content, grids = read_bytes(path), grids_in(path, encoding)
-    if len(grids) > 1:
-        names = listing(grid.name for grid in grids)
-        raise InputError(f"{path}: holds several tables ({names}). Save the right one alone.")
-    return grids[0], hashlib.sha256(content).hexdigest()
 
 
 def frame_grid(frame: pd.DataFrame, name: str) -> Grid:

@@ -142,15 +142,6 @@ def row_basis(matrix: Array) -> Array:
     return np.asarray((basis if rank == sizes.size else basis @ rotation[:, :rank]).T)
 
 
-def clearly_independent(matrix: Array) -> bool:
-    """Whether the columns are independent beyond doubt. Cheaper than a rank, and errs to False."""
-    if not matrix.shape[1]:
-        return True
-    if matrix.shape[1] > matrix.shape[0]:
-        return False
-    return clearly_definite(matrix.T @ matrix)
-
-
 def clearly_definite(gram: Array) -> bool:
     # Squares of columns carry rounding near 1e-14, so a pivot above 1e-9 is real.
     _, _, rank, _ = lapack.dpstrf(gram.T, lower=1, tol=1e-9 * max(1.0, gram.max()))

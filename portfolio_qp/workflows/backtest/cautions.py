@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.workflows.study import Study
+from portfolio_qp.workflows.preparing.study import Study
 
 
 def idle_keys(study: Study, has_pairs: bool) -> Iterator[str]:

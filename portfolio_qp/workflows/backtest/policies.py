@@ -22,7 +22,7 @@ from portfolio_qp.models.situation import Current
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.workflows.backtest.schedule import scheduled
 from portfolio_qp.workflows.backtest.timetable import Timetable
-from portfolio_qp.workflows.study import Study
+from portfolio_qp.workflows.preparing.study import Study
 
 REFERENCES = ("equal weight", "cash", "benchmark")
 

@@ -8,9 +8,9 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.qp.arrays import Mask
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.spreads.watch import State, Watch
-from portfolio_qp.workflows.progress import bar
-from portfolio_qp.workflows.study import Study
-from portfolio_qp.workflows.watching import kind_of
+from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.preparing.watching import kind_of
+from portfolio_qp.workflows.running.progress import bar
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,10 +19,11 @@ from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
 from portfolio_qp.workflows.backtest.scoring import labelled
 from portfolio_qp.workflows.backtest.timetable import timed
 from portfolio_qp.workflows.backtest.walk import Record, Walk
-from portfolio_qp.workflows.calling import keeps_labels
-from portfolio_qp.workflows.dating import first_row, hindsight
-from portfolio_qp.workflows.parallel import Tick, Workers
-from portfolio_qp.workflows.study import StrategyLike, Study, as_strategy, prepare
+from portfolio_qp.workflows.preparing.calling import keeps_labels
+from portfolio_qp.workflows.preparing.dating import first_row, hindsight
+from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
+from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.running.parallel import Tick, Workers
 
 # A larger grid would take days, and its best run would be luck.
 MOST_RUNS = 10_000

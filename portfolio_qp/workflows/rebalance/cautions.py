@@ -7,7 +7,7 @@ from portfolio_qp.market import Holdings
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.model import Model
 from portfolio_qp.strategy.strategy import Strategy
-from portfolio_qp.workflows.signalling import Session
+from portfolio_qp.workflows.rebalance.signalling import Session
 
 
 def refuse_contradictions(session: Session, book: Book, accounts: list[Holdings]) -> None:

@@ -8,10 +8,10 @@ from portfolio_qp.accounts.statement import Statement, Trades, statement_of
 from portfolio_qp.errors import NoAnswerError, PortfolioError, listing
 from portfolio_qp.market import Holdings
 from portfolio_qp.results.rebalance import Rebalance
-from portfolio_qp.workflows.parallel import Tick, Workers
 from portfolio_qp.workflows.rebalance.labelling import labelled, target_of
 from portfolio_qp.workflows.rebalance.office import Client, Office
 from portfolio_qp.workflows.rebalance.totals import Outcomes, account_table, added_up, one_of
+from portfolio_qp.workflows.running.parallel import Tick, Workers
 
 # Enough parcels of accounts to keep many workers busy, and few enough to be sent cheaply.
 _PARCELS = 16

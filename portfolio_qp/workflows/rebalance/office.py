@@ -25,7 +25,7 @@ from portfolio_qp.models.books.book import Book
 from portfolio_qp.strategy.tax import TaxSettings
 from portfolio_qp.workflows.rebalance.cautions import idle_keys, refuse_contradictions
 from portfolio_qp.workflows.rebalance.pricing import Pricing
-from portfolio_qp.workflows.signalling import Session
+from portfolio_qp.workflows.rebalance.signalling import Session
 
 
 class Client(NamedTuple):

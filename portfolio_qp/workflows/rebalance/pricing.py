@@ -12,8 +12,8 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import Holdings, Market, load_market
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.strategy.strategy import folder_of
-from portfolio_qp.workflows.signalling import Session
-from portfolio_qp.workflows.study import Study
+from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.rebalance.signalling import Session
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,12 +13,12 @@ from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import HoldingsLike
 from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.solvers.kernels.threads import one_thread
-from portfolio_qp.workflows.calling import keeps_labels
-from portfolio_qp.workflows.parallel import Workers
+from portfolio_qp.workflows.preparing.calling import keeps_labels
+from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
 from portfolio_qp.workflows.rebalance.kinds import household, merged, separate
 from portfolio_qp.workflows.rebalance.office import Client, Office
-from portfolio_qp.workflows.signalling import open_session
-from portfolio_qp.workflows.study import StrategyLike, as_strategy, prepare
+from portfolio_qp.workflows.rebalance.signalling import open_session
+from portfolio_qp.workflows.running.parallel import Workers
 
 
 @keeps_labels

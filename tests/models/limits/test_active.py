@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import portfolio_qp as pq
 from portfolio_qp.workflows.allocate import allocation_of
-from portfolio_qp.workflows.study import prepare
+from portfolio_qp.workflows.preparing.prepare import prepare
 from tests.books import independent, seeded_prices
 
 NAMES = list("ABCDEF")

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from portfolio_qp.errors import InputError, UnavailableError
 from portfolio_qp.solvers.kernels.threads import one_thread
-from portfolio_qp.workflows.progress import bar
+from portfolio_qp.workflows.running.progress import bar
 
 Done = TypeVar("Done")
 Tick = Callable[[], None]

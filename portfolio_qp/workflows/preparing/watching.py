@@ -17,8 +17,8 @@ from portfolio_qp.spreads.screen import Screener
 from portfolio_qp.spreads.watch import Stance, State, Watch
 from portfolio_qp.strategy.pairs import Pair
 from portfolio_qp.strategy.strategy import Strategy, is_watching, traded_pairs
-from portfolio_qp.workflows.progress import bar
-from portfolio_qp.workflows.universe import Universe
+from portfolio_qp.workflows.preparing.universe import Universe
+from portfolio_qp.workflows.running.progress import bar
 
 
 def watch_of(strategy: Strategy, universe: Universe) -> Watch | None:

@@ -8,8 +8,8 @@ from portfolio_qp.strategy.costs import FOR_CONTRACTS
 from portfolio_qp.strategy.sheets import Dated, Sheet
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.strategy.values import is_file_name
-from portfolio_qp.workflows.dating import setting
-from portfolio_qp.workflows.table_files import TableFiles, renamed
+from portfolio_qp.workflows.preparing.dating import setting
+from portfolio_qp.workflows.preparing.table_files import TableFiles, renamed
 
 _TABLE_FILE = re.compile(r".+\.(csv|tsv|txt|xlsx?|ods|parquet|gz|zip)", re.IGNORECASE)
 _MATRICES = ("estimate.covariance", "estimate.correlation", "estimate.factor_model.covariance")

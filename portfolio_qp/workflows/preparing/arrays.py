@@ -10,7 +10,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market import load_quotes
 from portfolio_qp.strategy.sheets import Sheet, Unnamed
 from portfolio_qp.strategy.strategy import Strategy, folder_of
-from portfolio_qp.workflows.dating import setting
+from portfolio_qp.workflows.preparing.dating import setting
 
 _LOADINGS, _OF_FACTORS = "estimate.factor_model.loadings", "estimate.factor_model.covariance"
 # The matrices come first, so that their names give the order where several tables have names.

@@ -14,8 +14,8 @@ from portfolio_qp.spreads.memory import Memory, Sizing
 from portfolio_qp.spreads.signals import Entry, Signals
 from portfolio_qp.strategy.strategy import folder_of
 from portfolio_qp.workflows.backtest.schedule import scheduled
-from portfolio_qp.workflows.study import Study
-from portfolio_qp.workflows.watching import Course, catch_up
+from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.preparing.watching import Course, catch_up
 
 # Holdings within this share of what was ordered count as filled.
 _FILLED = 0.01

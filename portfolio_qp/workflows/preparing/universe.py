@@ -14,7 +14,7 @@ from portfolio_qp.market import Market, Quotes, load_market, load_quotes
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.sheets import Dated
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
-from portfolio_qp.workflows.dating import as_members
+from portfolio_qp.workflows.preparing.dating import as_members
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.results.review import Held, Review
 from portfolio_qp.results.words import HELD
-from portfolio_qp.workflows.stress import stress_table
-from portfolio_qp.workflows.study import Study
+from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.reviewing.stress import stress_table
 
 # A larger map of correlations does not fit the width of a page.
 _MOST_MAPPED = 20

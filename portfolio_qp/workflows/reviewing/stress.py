@@ -11,7 +11,7 @@ from portfolio_qp.market import Market
 from portfolio_qp.results.review import Held
 from portfolio_qp.results.words import HELD
 from portfolio_qp.strategy.report import Period, Shock
-from portfolio_qp.workflows.study import Study
+from portfolio_qp.workflows.preparing.study import Study
 
 
 def stress_table(study: Study, portfolio: Held, benchmark: Held | None) -> pd.DataFrame | None:

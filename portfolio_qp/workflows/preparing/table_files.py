@@ -17,7 +17,7 @@ from portfolio_qp.files.documents import read_bytes
 from portfolio_qp.market import read_dated, read_labelled, read_members
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_sheet
-from portfolio_qp.workflows.dating import DATED
+from portfolio_qp.workflows.preparing.dating import DATED
 
 Read = TypeVar("Read")
 

@@ -1,0 +1,32 @@
+"""Where a strategy's kind of book, risk, limits and objective become objects."""
+
+from portfolio_qp.estimates.benchmark import Benchmark
+from portfolio_qp.estimates.estimates import Estimator
+from portfolio_qp.models.gain import Costs
+from portfolio_qp.models.limits import LIMITS
+from portfolio_qp.models.mandate import Mandate
+from portfolio_qp.models.objectives import OBJECTIVES
+from portfolio_qp.models.risks import RISKS
+from portfolio_qp.strategy.cautions import percent_slips
+from portfolio_qp.strategy.strategy import Strategy, traded_pairs
+from portfolio_qp.workflows.preparing.universe import Universe
+from portfolio_qp.workflows.preparing.watching import kind_of
+
+
+def mandate_of(strategy: Strategy, universe: Universe) -> Mandate:
+    """Each part gets its own table, and matches it to the names."""
+    names, model = universe.names, strategy.model
+    return Mandate(
+        settings=model,
+        limits=strategy.limits,
+        kind=kind_of(traded_pairs(strategy), strategy, universe),
+        estimator=Estimator.of(strategy.estimate, model.risk_free, names),
+        benchmark=Benchmark.of(strategy.benchmark, universe.index, names)
+        if strategy.benchmark
+        else None,
+        costs=Costs.of(strategy.costs, names),
+        risk=RISKS[model.measure],
+        rules=tuple(rule(strategy.limits, names) for rule in LIMITS),
+        objective=OBJECTIVES[model.objective](model, names),
+        slips=tuple(percent_slips(strategy)),
+    )

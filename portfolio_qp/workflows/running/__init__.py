@@ -1,0 +1,1 @@
+"""Long jobs: on several cores or a cluster, and with a bar that shows their progress."""
