@@ -133,6 +133,8 @@ def _near(assets: pd.DataFrame, curve: tuple[Any, Any], ax: "Axes") -> pd.DataFr
 
 def _name_points(ax: "Axes", points: pd.DataFrame, curve: Any) -> None:
     """Put each name on a free side of its point, or leave it out."""
+    from matplotlib.transforms import offset_copy
+
     figure = ax.get_figure(root=True)
     assert figure is not None
     ax.autoscale_view()
@@ -141,22 +143,13 @@ def _name_points(ax: "Axes", points: pd.DataFrame, curve: Any) -> None:
     obstacles = ax.transData.transform(np.vstack([points.to_numpy(), curve]))
     frame = ax.get_window_extent()
     taken: list[Any] = []
-    sides = (
-        (4, 0, "left", "center"),
-        (-4, 0, "right", "center"),
-        (0, 4, "center", "bottom"),
-        (0, -4, "center", "top"),
-    )
-    for name, place in zip(points.index, points.itertuples(False, None), strict=True):
-        for dx, dy, ha, va in sides:
-            look: dict[str, Any] = style.as_text() | {
-                "fontsize": style.FONT_SIZE - 2,
-                "ha": ha,
-                "va": va,
-            }
-            text = ax.annotate(
-                style.label(name), place, (dx, dy), textcoords="offset points", **look
-            )
+    sides = ((4, 0, "left"), (-4, 0, "right"), (0, 8, "center"), (0, -8, "center"))  # in points
+    for name, (x, y) in zip(points.index, points.itertuples(False, None), strict=True):
+        for dx, dy, ha in sides:
+            look = style.as_text()
+            look.update(fontsize=style.FONT_SIZE - 2, ha=ha, va="center")
+            beside = offset_copy(ax.transData, figure, dx, dy, "points")
+            text = ax.text(x, y, style.label(name), transform=beside, **look)
             text.set_in_layout(False)
             box = text.get_window_extent().padded(2.2 * figure.dpi / 72)
             inside = frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)

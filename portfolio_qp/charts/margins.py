@@ -1,49 +1,90 @@
-"""Fitting one chart to its figure. Matplotlib's own layouts take longer than the drawing does."""
+"""Fitting one chart to its figure, with plain lines and words for its ticks, labels and legend.
 
-from typing import TYPE_CHECKING, Any
+Matplotlib's own take several times as long to lay out and draw as the data does.
+"""
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from collections.abc import Iterable
+from typing import Any
 
-_GAP = 4  # points
-_TICK = 3.5  # from the axes to a tick's label
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.transforms import Affine2D
+
+from portfolio_qp.charts import style
+from portfolio_qp.charts.lettering import Lettering, Words, width_of
+
+_GAP, _LINE, _SAMPLE = 4, 12, 17  # points: between parts, of a line of text, of a legend's sample
+_SMALL = style.FONT_SIZE - 1
 
 
-def fit(ax: "Axes") -> None:
-    """Measures each text once, and pins the ticks and labels so that no drawing does it again."""
-    from matplotlib.ticker import FixedLocator
-
+def fit(ax: Axes) -> None:
     figure: Any = ax.figure
-    (width, height), point = figure.bbox.size, figure.dpi / 72
-    gap, ticks = _GAP * point, []
-    for axis in (ax.xaxis, ax.yaxis):
-        low, high = sorted(axis.get_view_interval())
-        slack = 1e-9 * (high - low)
-        shown = [at for at in axis.get_majorticklocs() if low - slack <= at <= high + slack]
-        if not isinstance(axis.get_major_locator(), FixedLocator):
-            axis.set_major_locator(FixedLocator(shown))
-        ticks.append([text.get_window_extent() for text in axis.get_majorticklabels()])
-    under = _TICK * point + max((box.height for box in ticks[0]), default=0) + gap
-    beside = _TICK * point + max((box.width for box in ticks[1]), default=0) + gap
-    dated = ax.xaxis.get_major_formatter().get_offset()  # the year, under a few dates
-    names = [axis.label.get_window_extent() for axis in (ax.xaxis, ax.yaxis)]
-    key = legend.get_window_extent() if (legend := ax.get_legend()) else None
+    width, height = 72 * figure.get_size_inches()
+    across, up, under = _ticks(ax.xaxis), _ticks(ax.yaxis), ax.get_xlabel().splitlines()
+    year = ax.xaxis.get_major_formatter().get_offset()  # under a few dates
 
-    left = gap + names[1].width * bool(ax.get_ylabel()) + beside
-    bottom = gap + max(names[0].height * bool(ax.get_xlabel()), 11 * point * bool(dated)) + under
-    right = width - gap - max((box.width for box in ticks[0][-1:]), default=0) / 2
-    top = height - 2 * gap - (key.height if key else 0)
-    ax.set_position(
-        (left / width, bottom / height, (right - left) / width, (top - bottom) / height)
-    )
+    left = 2 * _GAP + (_LINE + _GAP) * bool(ax.get_ylabel()) + _widest(up.values())
+    bottom = 2 * _GAP + _LINE * (1 + max(len(under), bool(year)))
+    words = _legend(ax, left, width - _GAP, height - _GAP)
+    wide = width - _GAP - _widest([*across.values()][-1:]) / 2 - left
+    high = min([height, *(entry.y for entry in words)]) - 2 * _GAP - bottom
+    ax.set_position((left / width, bottom / height, wide / width, high / height))
 
+    first = bottom - 2 * _GAP
+    words += [Words(text, left + at * wide, first, "center") for at, text in across.items()]
+    words += [Words(text, left - _GAP, bottom + at * high, "right") for at, text in up.items()]
+    words.append(Words(year, left + wide, first - _LINE, "right"))
     # What is wider than the axes moves left, into the margin.
-    middle = min((left + right) / 2, width - gap - names[0].width / 2)
-    ax.xaxis.set_label_coords(middle / width, (bottom - under) / height, figure.transFigure)
-    ax.yaxis.set_label_coords(
-        (left - beside) / width, (bottom + top) / 2 / height, figure.transFigure
-    )
-    if legend and key:
-        start = max(min(left, width - gap - key.width), 0)
-        legend.set_bbox_to_anchor((start / width, top / height), figure.transFigure)
-    ax.set_title("", y=1)
+    middle = min(left + wide / 2, width - _GAP - _widest(under) / 2)
+    words += [Words(t, middle, first - 2 - _LINE * n, "center") for n, t in enumerate(under, 1)]
+    words.append(Words(ax.get_ylabel(), 2 * _GAP, bottom + high / 2, "center", upwards=True))
+    words += map(_taken, [*ax.texts])
+    figure.add_artist(Lettering([entry for entry in words if entry.text]))
+
+    grid = [[(at, 0.0), (at, 1.0)] for at in across if ax.xaxis.get_tick_params()["gridOn"]]
+    grid += [[(0, at), (1, at)] for at in up if ax.yaxis.get_tick_params()["gridOn"]]
+    colours = [style.GRID] * len(grid) + [style.BASE]
+    look: dict[str, Any] = {"colors": colours, "lw": 0.6, "zorder": -1, "transform": ax.transAxes}
+    figure.add_artist(LineCollection([*grid, [(0, 0), (1, 0)]], **look))
+    ax.set_axis_off()
+    ax.set_title("", y=1)  # or each drawing would look for a place for it
+
+
+def _widest(texts: Iterable[str]) -> float:
+    return max(map(width_of, texts), default=0)
+
+
+def _taken(text: Any) -> Words:
+    """Off its axes. It is centred in height, as are all that the charts write."""
+    x, y = text.get_transform().transform(text.get_position()) * 72 / text.figure.dpi
+    text.remove()
+    return Words(text.get_text(), x, y, text.get_horizontalalignment(), text.get_fontsize())
+
+
+def _ticks(axis: Any) -> dict[float, str]:
+    """The labels, by their share of the way along the axis."""
+    start, end = axis.get_view_interval()
+    shares = {at: (at - start) / (end - start) for at in axis.get_majorticklocs()}
+    shown = [at for at, share in shares.items() if -1e-9 <= share <= 1 + 1e-9]
+    labels = map(style.unescaped, axis.get_major_formatter().format_ticks(shown))
+    return dict(zip(map(shares.__getitem__, shown), labels, strict=True))
+
+
+def _legend(ax: Axes, left: float, right: float, top: float) -> list[Words]:
+    """In lines from the top. Each sample moves to its place, and the names are returned."""
+    if not (legend := ax.get_legend()):
+        return []
+    figure: Any = ax.figure
+    names, words = [text.get_text() for text in legend.get_texts()], []
+    widths = [_SAMPLE + width_of(name, _SMALL) + 2 * _GAP for name in names]
+    x = left = left if left + sum(widths) < right else _GAP
+    y = top - _LINE / 2
+    samples: list[Any] = legend.legend_handles
+    for sample, name, width in zip(samples, names, widths, strict=True):
+        x, y = (left, y - _LINE) if x + width - 2 * _GAP > right else (x, y)
+        sample.set_transform(Affine2D().translate(x, y - 3).scale(1 / 72) + figure.dpi_scale_trans)
+        figure.add_artist(sample)
+        words.append(Words(name, x + _SAMPLE, y, "left", _SMALL))
+        x += width
+    legend.remove()
+    return words

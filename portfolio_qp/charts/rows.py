@@ -27,14 +27,14 @@ def bars(shares: pd.Series, xlabel: str, ax: "Axes | None") -> "Axes":
     ax = _with_rows(ax, shown.index, xlabel)
     note_rows(ax, shown.to_frame(xlabel.partition(" (")[0]))
     drawn = ax.barh(range(len(shown)), shown.to_numpy(), height=0.68, color=style.COLOURS[0])
-    for bar, value in zip(drawn, shown, strict=True):
+    digits = 1 if shown.abs().max() >= 3 else 2
+    low, high = min(shown.min(), 0.0), max(shown.max(), 0.0)
+    for row, (bar, value) in enumerate(zip(drawn, shown, strict=True)):
         if value < 0:
             bar.set(facecolor="white", edgecolor=style.COLOURS[1], hatch="/////", linewidth=0.8)
-    digits = 1 if shown.abs().max() >= 3 else 2
-    ax.bar_label(
-        drawn, [f"{v:z.{digits}f}" for v in shown], padding=3, fontsize=style.FONT_SIZE - 1
-    )
-    low, high = min(shown.min(), 0.0), max(shown.max(), 0.0)
+        beside = value + np.copysign(0.015 * (high - low), value)
+        look: dict[str, Any] = {"ha": "right" if value < 0 else "left", "va": "center"}
+        ax.text(beside, row, f"{value:z.{digits}f}", size=style.FONT_SIZE - 1, **look)
     if high > low:
         ax.set_xlim(low - 0.17 * (high - low) * (low < 0), high + 0.15 * (high - low) * (high > 0))
     return ax
@@ -90,9 +90,9 @@ def ranges(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
 
 def _with_rows(ax: "Axes | None", names: pd.Index, xlabel: str) -> "Axes":
     ax = style.styled(ax, xlabel, grid="x")
-    ax.set_yticks(range(len(names)), [style.label(name) for name in names], **style.as_text())
+    style.name_rows(ax, list(names))
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
     ax.axvline(0, color=style.INK, linewidth=0.7)
     if not len(names):
-        ax.text(0.5, 0.5, "None", transform=ax.transAxes, ha="center", backgroundcolor="white")
+        ax.text(0.5, 0.5, "None", transform=ax.transAxes, ha="center", va="center")
     return ax

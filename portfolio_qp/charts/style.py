@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-INK, GRID = "#1d2733", "#dde2e8"
+INK, GRID, BASE = "#1d2733", "#dde2e8", "#9aa5b1"
 COLOURS = ("#1f4e79", "#d9822b", "#2a9d8f", "#8c4a8f", "#a33b3b", "#6b7785", "#7a8b1f", "#3c8dd0")
 FILLS = ("#2f6597", "#f0b877", "#7cc7bd", "#c9a5cb", "#d98c8c", "#c9d3a0", "#a9cdec", "#dfe3e8")
 # Dashes blur a line of daily figures, so the first two differ in weight and lightness instead.
@@ -34,7 +34,7 @@ def styled(ax: "Axes | None", xlabel: str = "", ylabel: str = "", grid: Any = "b
 
         ax = pyplot.figure(figsize=(WIDTH, 3.8), layout="constrained").add_subplot()
     ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.spines["bottom"].set_color("#9aa5b1")
+    ax.spines["bottom"].set_color(BASE)
     ax.tick_params(labelsize=FONT_SIZE, labelcolor=INK, left=False, bottom=False, length=0)
     ax.locator_params(nbins=7)
     ax.grid(axis=grid, color=GRID, linewidth=0.6)
@@ -51,9 +51,22 @@ def label(name: object, longest: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= longest else f"{text[:half]}…{text[1 - half :]}"
 
 
+def name_rows(ax: "Axes", names: Sequence[object]) -> None:
+    """At y = 0, 1, 2 and so on. No tick is made until it is drawn, and each copies the first."""
+    from matplotlib.ticker import FixedFormatter, FixedLocator
+
+    ax.yaxis.set_major_locator(FixedLocator(range(len(names))))
+    ax.yaxis.set_major_formatter(FixedFormatter([label(n).replace("$", r"\$") for n in names]))
+    ax.yaxis.majorTicks[0].label1.set(usetex=False, fontfamily=families())
+
+
+def unescaped(tick: str) -> str:
+    return tick.replace(r"\$", "$")
+
+
 def as_text() -> dict[str, Any]:
     """Properties that keep a name from being read as mathematics, and find its glyphs."""
-    return {"parse_math": False, "usetex": False, "fontfamily": _families(), "fontsize": FONT_SIZE}
+    return {"parse_math": False, "usetex": False, "fontfamily": families(), "fontsize": FONT_SIZE}
 
 
 def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[object]) -> None:
@@ -90,7 +103,7 @@ def _distinct(names: Sequence[object]) -> list[str]:
 
 
 @cache
-def _families() -> list[str]:
+def families() -> list[str]:
     from matplotlib.font_manager import fontManager
 
     installed = {font.name for font in fontManager.ttflist}

@@ -54,7 +54,7 @@ def _files(
     result: Result, folder: Path, *, xlsx: bool = False, basket: bool, plots: bool = True
 ) -> dict[Path, bytes]:
     from portfolio_qp.reports.html import html_page
-    from portfolio_qp.reports.pictures import picture_of
+    from portfolio_qp.reports.pictures import pictures_of
 
     page, present = page_of(result), {path.name for path in folder.glob("*")}
     if not plots and not any(name.endswith(".png") for name in present):
@@ -68,7 +68,7 @@ def _files(
         files["basket.csv"] = basket_file(result)
     if xlsx or "report.xlsx" in present:
         files["report.xlsx"] = workbook(result, page)
-    drawn = {chart.key: picture_of(chart) for chart in page.charts}
+    drawn = pictures_of(page.charts)
     files |= {f"{key}.png": picture.png for key, picture in drawn.items()}
     files[f"{page.lead.kind}.json"] = json.dumps(result.to_dict(), indent=2).encode()
     files["report.html"] = html_page(result, page, drawn)

@@ -6,7 +6,7 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from matplotlib import style
+from matplotlib import rcParams, style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -46,17 +46,19 @@ def drawn(chart: Chart) -> Figure:
     return figure
 
 
-def picture_of(chart: Chart) -> Picture:
-    """The same bytes on every run, and whatever the user's own style is."""
-    svg, png = io.StringIO(), io.BytesIO()
-    own = {"svg.fonttype": "none", "svg.hashsalt": chart.key}
-    with style.context(["default", own, _QUICK]), warnings.catch_warnings():
+def pictures_of(charts: list[Chart]) -> dict[str, Picture]:
+    """By key. The same bytes on every run, and whatever the user's own style is."""
+    with style.context(["default", {"svg.fonttype": "none"}, _QUICK]), warnings.catch_warnings():
         # A glyph that the fonts here lack is missing only from the PNG: browsers bring their own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = drawn(chart)
-        figure.savefig(png, format="png", pil_kwargs={"compress_level": 2})
-        unsigned = dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        figure.savefig(svg, format="svg", metadata=unsigned)
+        return {chart.key: _picture(chart) for chart in charts}
+
+
+def _picture(chart: Chart) -> Picture:
+    figure, svg, png = drawn(chart), io.StringIO(), io.BytesIO()
+    rcParams["svg.hashsalt"] = chart.key
+    figure.savefig(png, format="png", pil_kwargs={"compress_level": 2})
+    figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     ax, stops = figure.axes[0], chart.stops if isinstance(chart, Explorer) else ()
     places = on_picture(ax, [stop.x for stop in stops], [stop.y for stop in stops]).tolist()
     return Picture(_element(svg.getvalue()), png.getvalue(), readings_of(ax), places)

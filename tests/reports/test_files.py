@@ -3,18 +3,20 @@ import io
 import json
 import re
 import zipfile
+from functools import partial
 from itertools import combinations
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from matplotlib.text import Text
+from matplotlib.transforms import Affine2D, Bbox
 from python_calamine import CalamineWorkbook
 
 import portfolio_qp as pq
 from portfolio_qp.reports import spreadsheets
 from portfolio_qp.reports.contents import page_of
-from portfolio_qp.reports.pictures import drawn, picture_of
+from portfolio_qp.reports.pictures import drawn, pictures_of
 from portfolio_qp.reports.terminal import print_result
 from tests.books import AWKWARD_NAMES, fixed, independent, seeded_prices, table
 
@@ -40,7 +42,9 @@ def test_names_stay_text_in_plots_terminal_and_notebook(awkward, capsys):
     for kind in ("allocation", "backtest"):
         chart = next(chart for chart in page_of(awkward[kind]).charts if chart.key == "weights")
         assert set(AWKWARD_NAMES) <= set(
-            ElementTree.fromstring(picture_of(chart).svg.replace("xlink:", "")).itertext()
+            ElementTree.fromstring(
+                pictures_of([chart])["weights"].svg.replace("xlink:", "")
+            ).itertext()
         )
     print_result(awkward["allocation"])
     printed = capsys.readouterr().out
@@ -55,7 +59,19 @@ def test_plot_methods_draw_on_given_axes_and_return_them(awkward):
         for name in (name for name in dir(result) if name.startswith("plot")):
             ax = Figure().add_subplot()
             assert getattr(result, name)(ax) is ax and (ax.get_xlabel() or ax.get_ylabel())
-    assert awkward["allocation"].plot_weights().patches
+    ax = awkward["allocation"].plot_weights()
+    written = []
+    ax.figure.canvas.get_renderer().draw_text = lambda *given, **_: written.append(given[3])
+    ax.figure.canvas.draw()
+    assert len(ax.patches) == len(AWKWARD_NAMES) and set(AWKWARD_NAMES) <= set(written)
+
+
+def note_box(boxes, figure, _, x, y, text, font, angle, **__):
+    measure = figure.canvas.get_renderer().get_text_width_height_descent
+    width, height, descent = measure(text, font, False)
+    place = Affine2D().rotate_deg(angle).translate(x, figure.bbox.height - y)
+    corners = place.transform([(1, 1 - descent), (width - 1, height - descent - 1)])
+    boxes.append(Bbox(np.sort(corners, axis=0)))
 
 
 @pytest.mark.parametrize("assets", [2, 20, 2000])
@@ -65,18 +81,10 @@ def test_no_labels_overlap_or_leave_the_picture(assets):
     results = [run(strategy, prices=prices) for run in (pq.frontier, pq.backtest)]
     results.append(pq.compare(strategy, prices=prices, ranges=2, vertices=1))
     for chart in (chart for result in results for chart in page_of(result).charts):
-        figure = drawn(chart)
-        figure.draw_without_rendering()
-        (ax,) = figure.axes
-        ticks = [tick.label1 for axis in (ax.xaxis, ax.yaxis) for tick in axis._update_ticks()]
-        texts = [
-            *ticks,
-            *ax.texts,
-            ax.xaxis.label,
-            ax.yaxis.label,
-            *(ax.get_legend() or Text()).findobj(Text),
-        ]
-        boxes = [text.get_window_extent().padded(-1) for text in texts if text.get_text()]
+        figure, boxes = drawn(chart), []
+        figure.canvas.get_renderer().draw_text = partial(note_box, boxes, figure)
+        figure.canvas.draw()
+        assert len(boxes) > 4
         assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), chart.key
         assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes), chart.key
 
