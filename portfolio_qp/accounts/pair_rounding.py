@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from portfolio_qp.accounts.bands import due
 from portfolio_qp.accounts.rounding import NEGLIGIBLE, Rounding
 from portfolio_qp.errors import listing
 from portfolio_qp.models.books.book import Book
@@ -19,7 +20,7 @@ from portfolio_qp.qp.arrays import Array, Indices, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
 
 # Legs whose ratio is off by more than the first are no hedge; by more than the second, a poor one.
-_NO_HEDGE, _POOR_HEDGE = 0.25, 0.05
+NO_HEDGE, _POOR_HEDGE = 0.25, 0.05
 # Limits other than cash and margin may move a pair this many lots from its nearest size.
 _LEEWAY = 2
 
@@ -120,7 +121,7 @@ class PairRounding(Rounding):
         lots = np.abs(self._steps) / self.lot[:, None] * counts[..., None, :]
         values = np.round(lots) * (self.lot * self.unit)[:, None]
         small = (values < self.min_order[:, None] * (1 - 1e-9)) & (self.held == 0)[:, None]
-        rough = np.abs(np.round(lots) - lots) > _NO_HEDGE * lots
+        rough = np.abs(np.round(lots) - lots) > NO_HEDGE * lots
         return np.asarray(counts * ~((small | rough) & tradable).any(axis=-2))
 
     def _book(self, counts: Array) -> Array:
@@ -131,7 +132,7 @@ class PairRounding(Rounding):
         quantities = np.round(self.held + order, 9)
         quantities = np.where((quantities * wanted > 0) & ~cancelled, quantities, 0.0)
         small = np.abs(quantities - self.held) * self.unit < self.min_order * (1 - 1e-9)
-        small &= (quantities * self.held > 0) & (np.abs(order) <= _NO_HEDGE * np.abs(wanted))
+        small &= (quantities * self.held > 0) & (np.abs(order) <= NO_HEDGE * np.abs(wanted))
         return np.where(
             self.locked | small | (order == 0) & (quantities != 0), self.held, quantities
         )
@@ -140,8 +141,10 @@ class PairRounding(Rounding):
         """The bundles within their band, and those in which one leg alone would be adjusted."""
         turning = self._in_bundle(np.sign(fresh) != np.sign(self.held)) > 0
         within = (self._in_bundle(~self.frozen) == 0) & ~(turning & self.signalled)
-        unhedged = (self.legs != 0) @ (self._mismatch(self.held, fresh) > _NO_HEDGE)
-        alone = (self._in_bundle(fresh != self.held) == 1) & (self._in_bundle(~self.locked) > 1)
+        unhedged = (self.legs != 0) @ (self._mismatch(self.held, fresh) > NO_HEDGE)
+        moved = due(self.held * self.unit / self.equity, self.target, CERTIFIED)  # not just by fees
+        moved &= fresh != self.held
+        alone = (self._in_bundle(moved) == 1) & (self._in_bundle(~self.locked) > 1)
         return np.asarray(within | alone & ~turning & (self._in_bundle(unhedged) == 0))
 
     def _mismatch(self, quantities: Array, wanted: Array) -> Array:
@@ -160,5 +163,9 @@ class PairRounding(Rounding):
     def _bundles(self) -> Indices:
         """A pair binds its legs while it is wanted, or they are held on its two sides."""
         sides = np.sign(self.held) @ np.sign(self.legs)
-        linked = (self.legs != 0) & ((self.positions != 0) | (np.abs(sides) == 2))
-        return np.asarray(connected_components(linked @ linked.T, directed=False)[1])
+        return bundles((self.legs != 0) & ((self.positions != 0) | (np.abs(sides) == 2)))
+
+
+def bundles(marks: Mask) -> Indices:
+    """A number for each row, the same for those that marks in common columns link."""
+    return np.asarray(connected_components(marks @ marks.T, directed=False)[1])

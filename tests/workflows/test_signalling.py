@@ -1,10 +1,12 @@
 import json
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import portfolio_qp as pq
+from tests.books import table
 from tests.spreads.simulated import universe
 
 PRICES = universe(6, 190, planted=2).iloc[:174]
@@ -109,13 +111,36 @@ def test_a_leg_without_a_price_leaves_the_z_score_where_it_was(strategy):
     assert after.signals.loc[pair.name, "z_score"] == pytest.approx(pair["z_score"])
 
 
-def test_a_cap_on_turnover_holds_up_no_stop_and_counts_as_in_the_backtest(strategy):
-    strategy = strategy.replace({"limits.turnover": 0.05})
+@pytest.mark.parametrize("costs", [{}, {"trade": 0.002, "holding_period": 0.02}])
+def test_a_cap_on_turnover_holds_up_no_stop_and_counts_as_in_the_backtest(strategy, costs):
+    strategy = strategy.replace({"limits.turnover": 0.05, "costs": costs})
     tested = pq.backtest(strategy, prices=PRICES)
     equity = [done.equity / 1e6 for done, _ in daily(strategy, range(150, 173))]
     assert "stop" in set(tested.trades["reason"])
-    # The backtest trims one leg alone by 0.3% of equity, which orders never do.
-    assert equity == pytest.approx(tested.equity.iloc[:-1, 0], abs=3e-4)
+    fees = tested.trading["strategy"]["costs"]  # a run's equity is that before its orders
+    before = (tested.value["strategy"] / 1e5 + fees).iloc[:-1]
+    assert equity == pytest.approx(before.tolist(), abs=1e-7)
+
+
+def test_a_leg_without_a_price_holds_up_only_its_own_pair():
+    a = np.exp(np.append(0.01 * np.sin(np.arange(40)), [0.03] * 3 + [0.0] * 5))
+    c = np.exp(np.append(0.01 * np.cos(np.arange(40)), [0.03] * 8))
+    prices = table(A=50 * a, B=np.full(48, 50), C=50 * c, D=np.full(48, 50))
+    prices = prices.mul(np.exp(0.02 * np.sin(2 * np.arange(48))), axis=0)
+    prices.iloc[42:45, 2] = np.nan
+    strategy = pq.Strategy(
+        data={"window": 39},
+        pairs=["A/B", "C/D"],
+        signals={"entry": 2},
+        model={"objective": "utility", "risk_aversion": 2000},
+    )
+    tested = pq.backtest(strategy, prices=prices)
+    trades = tested.trades.set_index("pair")
+    assert trades["entry"].tolist() == [prices.index[40]] * 2
+    assert trades.loc["A/B", "exit"] == prices.index[43] and trades.loc["C/D", "reason"] == "open"
+    traded = tested.trading["strategy"]["turnover"].loc[lambda turnover: turnover > 0]
+    assert traded.index.tolist() == prices.index[[40, 43, 45]].tolist()
+    assert tested.profits["profit"].sum() == pytest.approx(tested.equity.iloc[-1, 0] - 1)
 
 
 def test_a_delisted_leg_blocks_no_run_unless_it_is_held(strategy):

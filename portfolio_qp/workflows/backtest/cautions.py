@@ -19,6 +19,8 @@ def idle_keys(study: Study, has_pairs: bool) -> Iterator[str]:
             "Buy-only orders cannot pay for the withdrawals of backtest.cash_flow. Set trade = "
             '"sell-only" or "both" in [orders].'
         )
+    if orders.trade == "buy-only" and study.universe.members:
+        yield "What leaves data.assets is sold, although the orders are buy-only."
     unused = {
         "orders.lot": orders.lot,
         "orders.min_order": orders.min_order,

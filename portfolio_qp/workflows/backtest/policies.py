@@ -92,7 +92,7 @@ class Policy:
     def _instruction(self, decider: Decider, outcome: Outcome, x: Array, way: float) -> Instruction:
         book, orders = outcome.model.book, self.job.study.strategy.orders
         target = self._placed(book, x)
-        if not (orders.band or orders.relative_band or way):
+        if not (orders.band or orders.relative_band or way or book.sides is not None):
             return Instruction(target)
         if len(target.legs) > 1:
             return Instruction(target, orders, signalled=book.sides is not None)

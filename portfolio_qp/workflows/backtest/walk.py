@@ -23,9 +23,7 @@ from portfolio_qp.workflows.backtest.schedule import flow_rows
 class Record:
     """What a run leaves behind. Amounts are shares of the starting capital."""
 
-    equity: list[float] = field(
-        default_factory=list
-    )  # the price of a unit, which flows leave alone
+    equity: list[float] = field(default_factory=list)  # a unit's price, which flows leave alone
     value: list[float] = field(default_factory=list)
     flows: dict[int, float] = field(default_factory=dict)  # by period since the start
     margin: list[float] = field(default_factory=list)
@@ -159,7 +157,7 @@ class Walk:
             self.pending.append((row + self.settings.delay, instruction))
 
     def _trade(self, row: int) -> None:
-        """The latest target that is due, once all that is held or wanted has a price of its own."""
+        """The latest target that is due, as far as what it trades has prices of its own."""
         ready = [instruction for first, instruction in self.pending if first <= row]
         if not ready:
             return
@@ -169,13 +167,13 @@ class Walk:
             self._decide(row)
             self._trade(row)
             return
-        involved = target.legs.any(axis=0) | self.ledger.legs.any(axis=0)
-        if (involved & self.layout.touching(~self.traded[row])).any():
+        now, later = ready[-1].split(self.ledger, self.layout.touching(~self.traded[row]))
+        if now is None:
             return
         for _ in ready[1:]:
             self._note(row, "skipped rebalance", "The markets were never all open before the next.")
-        self.pending = self.pending[len(ready) :]
-        turnover = self._traded(ready[-1], row)
+        self.pending[: len(ready)] = [(row, later)] if later else []
+        turnover = self._traded(now, row)
         self.turnover += turnover if self.record.targets else 0.0
         self.record.targets[self.dates[row]] = target.legs
 
