@@ -109,8 +109,9 @@ def _solved(mandate: Mandate, model: Model, request: Request, near: Array | None
     try:
         return solve(mandate, model, near)
     except InfeasibleError as error:
-        outside = sorted(request.current.weights.keys() - set(model.book.names))
-        if outside and {"turnover", "realised_gain"} & set(error.conflict):
+        gone = sorted(request.current.weights.keys() - set(model.book.names))
+        outside = [*model.now.outside] if "turnover" in error.conflict else []
+        if outside := gone if "realised_gain" in error.conflict else outside:
             error.args = (f"{error} Closing {listing(outside)}, outside the strategy, counts too.",)
         if not request.way or not {limit.name for limit in model.holdings} & set(error.conflict):
             raise
@@ -138,7 +139,8 @@ def _forced(model: Model, request: Request) -> float:
     """
     held, weights, flow = model.now.held, request.current.weights.values(), request.flow
     assert held is not None
-    invested = held[model.book.weights].sum() if model.book.pairs else sum(weights)
+    outside = 0.0 if model.book.pairs else sum(model.now.outside.values())
+    invested = held[model.book.weights].sum() + outside
     present = request.current.weights  # a household's account sells this much for its own cash
     sold = sum(max(present.get(name, 0.0) - most, 0.0) for name, most in request.ceilings.items())
     gap, is_broken = 0.0, False

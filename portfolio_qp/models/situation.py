@@ -50,6 +50,13 @@ class Situation:
         return self.book.point(np.array([self.current.weights.get(name, 0.0) for name in names]))
 
     @cached_property
+    def outside(self) -> dict[str, float]:
+        """The weights of holdings that the strategy never has, unlike those that it has dropped."""
+        weights = self.current.weights if self.current else {}
+        others = weights.keys() - {*self.book.names, *self.sample.universe.assets}
+        return {name: weights[name] for name in sorted(others)}
+
+    @cached_property
     def locked(self) -> Mask:
         """The variables that may not be traded."""
         locked, where = np.zeros(self.book.size, dtype=bool), self.book.instruments

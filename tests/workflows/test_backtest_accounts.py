@@ -138,3 +138,34 @@ def test_a_pair_within_its_band_stays_whole():
     found = pq.backtest(strategy, prices=prices, every=1)
     assert (found.trading["strategy"]["turnover"] > 0).tolist() == [False, False, True, False]
     assert found.strategies["orders"].iloc[0] == 4
+
+
+@pytest.mark.parametrize("band", [0, 0.001])
+def test_a_small_deposit_buys_nothing_that_is_worth_less_than_its_fee(band):
+    weights = dict.fromkeys("ABCDEFGH", 1 / 8)
+    strategy = model(
+        weights,
+        orders={"trade": "buy-only", "band": band},
+        costs={"fixed": 10},
+        backtest={"capital": 1080, "cash_flow": 45, "cash_flow_every": 1},
+    )
+    found = pq.backtest(strategy, prices=table(**{name: [10] * 12 for name in weights}))
+    trading = found.trading["strategy"].iloc[1:]
+    fees, bought = 1080 * trading["costs"], trading["turnover"] * found.value["strategy"].iloc[1:]
+    assert (bought * 1.05 >= fees).all()  # turnover is a share of the equity before the fees
+    assert 450 - 8 * 20 < (bought + fees).sum() <= 450  # cash waits until it pays for an order
+
+
+def test_what_leaves_the_list_is_replaced_beyond_the_cap_on_turnover_and_buy_only_says_so():
+    prices = table(A=[10, 11] * 5, B=[10, 11] * 5, C=[10, 11] * 5)
+    members = pd.DataFrame({"A": [1, 0], "B": [1, 1], "C": [0, 1]}, prices.index[[0, 6]])
+    strategy = pq.Strategy(
+        data={"assets": members, "window": 4},
+        model={"objective": "equal-weight"},
+        limits={"turnover": 0.01},
+        backtest={"every": 2},
+    )
+    found = pq.backtest(strategy, prices=prices)
+    assert found.weights["strategy"].iloc[1].tolist() == pytest.approx([0, 0.5, 0.5])
+    one_way = pq.backtest(strategy.replace({"orders.trade": "buy-only"}), prices=prices)
+    assert "is sold, although the orders are buy-only" in said(one_way)

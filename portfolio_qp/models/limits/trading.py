@@ -24,9 +24,8 @@ def _limits(cap: float | None, now: Situation) -> Iterator[Limit]:
     if now.locked.any():
         yield Bound("locked", "equal", held[now.locked], np.flatnonzero(now.locked))
     if cap is not None and cap < np.inf and current.limit_turnover:
-        if book.sides is None:  # holdings that the book no longer has are sold: turnover too
-            gone = current.weights.keys() - set(book.names)
-            offset = sum(abs(current.weights[name]) for name in sorted(gone))
+        if book.sides is None:
+            offset = sum(map(abs, now.outside.values()))
         else:
             offset = -_signalled(book, book.sides, held)
         ones = book.spread(book.instruments, 1.0)
