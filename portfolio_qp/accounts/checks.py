@@ -1,6 +1,6 @@
 """A plan's rounded book: whether it meets the limits, and whether it would stay as it is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from portfolio_qp.accounts.desk import Desk
 from portfolio_qp.accounts.guard import ON_ORDERS
 from portfolio_qp.accounts.plan import Plan, make_plan
 from portfolio_qp.errors import NoAnswerError, listing
-from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, excess
+from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, excess, sign
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 
@@ -36,6 +36,15 @@ class Checked(NamedTuple):
     def excess(self) -> float:
         over = self.value - self.bound
         return {"min": -over, "max": over}.get(self.side, abs(over))
+
+
+def tightest(rows: Iterable[Checked]) -> list[Checked]:
+    """Each side of each limit, where it has least room."""
+    found: dict[tuple[str, str], Checked] = {}
+    for row in rows:
+        if row.excess >= found.setdefault((row.name, row.side), row).excess:
+            found[row.name, row.side] = row
+    return list(found.values())
 
 
 def rehearsed(desk: Desk, plan: Plan, notes: list[str]) -> Plan:
@@ -103,11 +112,11 @@ def checked_limits(desk: Desk, plan: Plan, gains: float) -> list[Checked]:
         to_point(plan.quantities * plan.rounding.unit / plan.account.equity),
     )
     limits = [o for o in (*model.limits, *model.holdings) if model.penalty(o) == np.inf]
-    rows = [
+    rows = tightest(
         _checked(limit, ordered if limit.name in ON_ORDERS else x, limits)
         for limit in limits
         if limit.name not in ("margin", *OF_THE_ACCOUNT)
-    ]
+    )
     if model.book.margin is not None:
         used, most = model.margin_used(x) or 0.0, model.book.margin.limit
         rows.insert(0, Checked("margin", "max", used, most, used <= most + CERTIFIED))
@@ -150,6 +159,8 @@ def _checked(limit: Limit, x: Array, limits: list[Limit]) -> Checked:
         met = beyond <= (CERTIFIED if limit.name == "budget" else _EQUAL)
     else:
         met = beyond <= (CERTIFIED if isinstance(limit, Bound) else _SUM)
+    if isinstance(limit, Bound) and limit.around is not None:  # one cap on the distance
+        return Checked(limit.name, "max", sign(limit) * value, abs(bound), bool(met))
     return Checked(limit.name, limit.side, value, bound, bool(met))
 
 

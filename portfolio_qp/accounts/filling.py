@@ -39,7 +39,7 @@ class Instruction:
         Pairs under signals do not wait for each other, unless they share a leg or need the margin.
         """
         held, margin = ledger.legs.any(axis=0), self.target.margin
-        active = (held | self.target.legs.any(axis=0)) & self.among
+        active = np.asarray((held | self.target.legs.any(axis=0)) & self.among)
         if not (silent & active).any():
             return self, None
         if self.signalled and margin:

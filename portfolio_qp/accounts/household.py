@@ -11,7 +11,8 @@ from portfolio_qp.accounts.checks import rehearsed
 from portfolio_qp.accounts.debts import CENT, sales_for_debts
 from portfolio_qp.accounts.desk import Desk
 from portfolio_qp.accounts.plan import Plan, make_plan
-from portfolio_qp.errors import InputError, listing
+from portfolio_qp.accounts.statement import Trades
+from portfolio_qp.errors import InputError, NoAnswerError, listing
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 
@@ -20,8 +21,36 @@ _WORTH_A_WORD = 0.005  # of equity
 
 def household_plan(
     desk: Desk, whole: Account, accounts: dict[str, Account], notes: list[str]
-) -> tuple[Plan, Array]:
-    """The plan for all together, and each account's quantities after it, as accounts × names."""
+) -> tuple[Plan, dict[str, Trades]]:
+    """The plan for all together, and each account's part in it."""
+    said = list[str]()
+    plan, trades = _shared(desk, whole, accounts, said)
+    if plan.orders.any() and not said and _trades_again(desk, plan, trades):
+        said.append("Each account pays for its own orders, so another run may give more.")
+    notes += said
+    return plan, {name: trades[name] for name in accounts}
+
+
+def _trades_again(desk: Desk, plan: Plan, trades: dict[str, Trades]) -> bool:
+    after = {
+        name: replace(
+            plan.after(),
+            quantities={n: q for n, q in zip(own.names, own.quantities, strict=True) if q},
+            cash=own.cash_after,
+        )
+        for name, own in trades.items()
+    }
+    whole = replace(plan.after(), cash=sum(own.cash for own in after.values()))
+    try:
+        return bool(_shared(desk, whole, after, [])[0].orders.any())
+    except NoAnswerError:
+        return False
+
+
+def _shared(
+    desk: Desk, whole: Account, accounts: dict[str, Account], notes: list[str]
+) -> tuple[Plan, dict[str, Trades]]:
+    accounts = dict(sorted(accounts.items()))  # ties go by name, whatever the order of the files
     plan, said = make_plan(desk, whole), list[str]()
     plan = rehearsed(desk, plan, said)
     sharing = _Sharing(plan, accounts)
@@ -37,7 +66,8 @@ def household_plan(
         ceilings = {n: left[at] for at, n in enumerate(plan.names) if forced[:, at].any()}
         sales = {name: forced[:, at] for at, name in enumerate(plan.names)}
         wanted = dict(zip(plan.names, plan.target, strict=True))
-        if said := [*_held_down(wanted, ceilings)]:  # the money waits, and is not spent on others
+        said = [*_held_down(wanted, ceilings)]
+        if any(wanted[n] > most for n, most in ceilings.items()):  # that money waits in cash
             most = np.maximum(plan.quantities, plan.rounding.held) * weight
             unwanted = dict.fromkeys(plan.outcome.model.book.assets, 0.0)
             ceilings = unwanted | dict(zip(plan.names, most, strict=True)) | ceilings
@@ -53,7 +83,9 @@ def household_plan(
     rounding, quantities = plan.rounding, np.round(books.sum(axis=0), 9)
     paid = rounding.charges.on((books - sharing.held) * rounding.unit).sum()
     rounding = replace(rounding, equity=rounding.equity - paid + rounding.fees(quantities).sum())
-    return replace(plan, rounding=rounding, quantities=quantities), books
+    plan = replace(plan, rounding=rounding, quantities=quantities)
+    parts = zip(accounts.items(), books, strict=True)
+    return plan, {name: Trades.of(plan, own, book) for (name, own), book in parts}
 
 
 def _held_down(wanted: dict[str, float], ceilings: dict[str, float]) -> Iterator[str]:

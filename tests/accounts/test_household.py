@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import portfolio_qp as pq
-from tests.accounts.common import MODEL, PRICES, frame, model, rebalance, said
+from tests.accounts.common import MODEL, PRICES, after, frame, model, rebalance, said
 from tests.books import fixed
 
 HOUSEHOLD, SEPARATE = {"accounts": "household"}, {"accounts": "separate"}
@@ -125,3 +125,25 @@ def test_each_account_gets_its_own_files_and_a_failed_one_loses_its_old_orders(
     pq.write_report(rebalance(strategy, held.replace({"B": "XYZ"})), tmp_path)
     assert not (own / "basket.csv").read_text() and not (own / "orders.csv").read_text()
     assert json.loads((own / "rebalance.json").read_text())["status"] == "failed"
+
+
+def test_money_that_an_account_must_raise_buys_nothing_that_the_model_leaves_out():
+    held = frame(COLUMNS, ("a", "A", 1000), ("a", "CASH", 50_900), ("b", "B", 1000))
+    strategy = model({"A": 0.25, "B": 0.5, "C": 0, "CASH": 0.25}, orders=HOUSEHOLD | {"lot": 0})
+    found = rebalance(strategy, held, PRICES[["A", "B", "C"]], cash={"b": -900})
+    assert found.orders["quantity"].to_dict() == {"B": -9}
+
+
+def test_the_order_of_a_households_accounts_changes_no_order():
+    held = frame(COLUMNS, ("x", "CASH", 30_000), ("y", "CASH", 30_000), ("z", "D", 20))
+    first, second = (rebalance(model(orders=HOUSEHOLD), rows).orders for rows in (held, held[::-1]))
+    assert {*first.itertuples()} == {*second.itertuples()}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_household_says_when_another_run_would_trade(seed):
+    strategy = model(orders=HOUSEHOLD | {"lot": 10}, costs={"fixed": 40})
+    found = rebalance(strategy, random_accounts(seed, 4))
+    parts = {name: after(found.account(name)) for name in found.accounts.index}
+    held = frame(COLUMNS, *((name, *entry) for name in parts for entry in parts[name].items()))
+    assert rebalance(strategy, held).orders.empty or "another run" in said(found)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from portfolio_qp.accounts.household import household_plan
-from portfolio_qp.accounts.statement import Statement, Trades, statement_of
+from portfolio_qp.accounts.statement import Statement, statement_of
 from portfolio_qp.errors import NoAnswerError, PortfolioError, listing
 from portfolio_qp.market import Holdings
 from portfolio_qp.results.rebalance import Rebalance
@@ -32,14 +32,11 @@ def household(office: Office, clients: list[Client]) -> Rebalance:
             prices = pricing.for_account(office.speller.matched(client.held), notes)
     accounts = {client.name: office.opened(client, notes, prices) for client in clients}
     first, *others = accounts.values()
-    lots = [lot for own in accounts.values() if own.lots for lot in own.lots.every()]
+    lots = [lot for _, own in sorted(accounts.items()) if own.lots for lot in own.lots.every()]
     whole = office.with_lots(first.joined(others), lots)
     whole.require_equity()
-    plan, books = household_plan(office.desk, whole, accounts, notes)
+    plan, trades = household_plan(office.desk, whole, accounts, notes)
     notes += office.staleness(whole, plan)
-    trades = {
-        n: Trades.of(plan, accounts[n], book) for n, book in zip(accounts, books, strict=True)
-    }
     statement = statement_of(office.desk, plan, trades, list(dict.fromkeys(notes)))
     target = target_of(office, plan.outcome)
     parts = {

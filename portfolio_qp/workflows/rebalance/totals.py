@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.accounts.checks import Checked
+from portfolio_qp.accounts.checks import tightest
 from portfolio_qp.accounts.guard import PointMap
 from portfolio_qp.accounts.statement import Statement
 from portfolio_qp.errors import PortfolioError
@@ -20,16 +20,13 @@ def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statem
     statements = [each for each in outcomes.values() if isinstance(each, Statement)]
     names = list(dict.fromkeys(name for each in statements for name in each.names))
     place, (target, after) = {n: at for at, n in enumerate(names)}, np.zeros((2, len(names)))
-    trades, left, limits = {}, 0.0, dict[tuple[str, str], Checked]()
+    trades, left = {}, 0.0
     for each in statements:
         ((name, own),), at = each.trades.items(), [place[name] for name in each.names]
         trades[name], equity = own, own.equity - own.fees.sum()
         target[at] += each.target * equity
         after[at] += own.quantities * own.unit
         left += equity
-        for row in each.limits:
-            if row.excess >= limits.setdefault((row.name, row.side), row).excess:
-                limits[row.name, row.side] = row
     gain, volatility = common.model.estimate(
         PointMap.of(common.model, common.x, names)(after / left)
     )
@@ -39,7 +36,7 @@ def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statem
         names=names,
         target=target / left,
         bands=np.full((2, len(names)), np.nan),
-        limits=list(limits.values()),
+        limits=tightest(row for each in statements for row in each.limits),
         expected_return=gain,
         volatility=volatility,
         deposit_needed=None,

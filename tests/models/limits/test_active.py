@@ -51,6 +51,9 @@ def test_assets_groups_and_factors_stay_near_the_benchmark(seed):
     distances = [abs(best.x - index).max(), *abs(rows @ (best.x - index))]
     assert active["value"].tolist() == pytest.approx(distances, abs=1e-9)
     assert active["bound"].tolist() == pytest.approx([0.05, *room])
+    held = pd.DataFrame({"symbol": NAMES, "quantity": 1e6, "price": 1.0})
+    rounded = pq.rebalance(strategy, held).limits.loc[active.index]
+    assert rounded["value"].tolist() == pytest.approx(distances, abs=1e-5)
     eased = pq.allocate(strategy.replace({"limits.active_weight": 0.05001})).expected_return
     slope = (eased - result.expected_return) / 1e-5
     assert active.loc["active_weight", "shadow_price"] == pytest.approx(slope, abs=1e-6)
