@@ -1,5 +1,6 @@
 """Charts along time or along the frontier."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 _MOST_NAMED, _MOST_MARKED = 40, 60
 _PIXELS = 600  # across a chart; more corners of a filled shape would only add bytes
+_RANKS = (0, 10, 25, 50, 100, 250)
 _FARTHEST = 1.9  # times the frontier's highest risk
 
 
@@ -48,12 +50,11 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     sizes = sizes[sizes > 1e-9].sort_values(ascending=False, kind="stable")
     named = sizes.index[: style.MOST_SERIES - (len(sizes) > style.MOST_SERIES)]
     rest = sizes.index.difference(named)
-    if (means := table.abs().mean())[rest].sum() > 3 * means[named].sum():
-        # Their sum would flatten the others to a line.
-        ax.xaxis.label.set_text(f"{xlabel}\nNot shown: {len(rest):,} smaller positions".strip())
-        rest = rest[:0]
-    handles: list[object] = []
     groups = [table[[name]] for name in named] + [table[rest]] * bool(len(rest))
+    names = [*named, *[f"{len(rest):,} others"] * bool(len(rest))]
+    if (means := table.abs().mean())[rest].sum() > 3 * means[named].sum():
+        names, groups = _by_rank(table)  # a few names would say little of so many
+    handles: list[object] = []
     for clipped in [{"lower": 0.0}] + [{"upper": 0.0}] * bool((table < -1e-9).any(axis=None)):
         base, handles = np.zeros(len(table)), []
         for at, group in enumerate(groups):
@@ -67,12 +68,21 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     if steps:
         date_axis(ax)
     if handles:
-        names = [*named, *[f"{len(rest):,} others"] * bool(len(rest))]
         style.legend(ax, handles, names)
         sums = 100 * pd.concat([group.sum(axis=1) for group in groups], axis=1, keys=names)
         sums = sums if steps else sums.rename(index=lambda at: f"{xlabel}: {at:.2f}")
         note_columns(ax, sums, "{:z,.2f}%", table.index.tolist(), steps=steps)
     return ax
+
+
+def _by_rank(table: pd.DataFrame) -> tuple[list[Any], list[pd.DataFrame]]:
+    """The largest positions of each row, the next largest, and so on."""
+    values = table.to_numpy()
+    ranked = pd.DataFrame(np.take_along_axis(values, np.argsort(-np.abs(values)), 1), table.index)
+    most = int((np.abs(values) > 1e-9).sum(axis=1).max())
+    spans = list(pairwise([*(rank for rank in _RANKS if rank < most), most]))
+    names = [f"{'Next' if first else 'Largest'} {last - first:,}" for first, last in spans]
+    return names, [ranked.iloc[:, first:last] for first, last in spans]
 
 
 def frontier(

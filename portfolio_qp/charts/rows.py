@@ -23,7 +23,7 @@ def bars(shares: pd.Series, xlabel: str, ax: "Axes | None") -> "Axes":
     )
     if len(rest):
         sums = [f"{part.sum():.1%}" for part in (rest[rest > 0], rest[rest < 0]) if len(part)]
-        xlabel += f"\nNot shown: {len(rest):,} smaller, summing to {' and '.join(sums)}"
+        xlabel += f"\nNot shown: {len(rest):,} more, summing to {' and '.join(sums)}"
     ax = _with_rows(ax, shown.index, xlabel)
     note_rows(ax, shown.to_frame(xlabel.partition(" (")[0]))
     drawn = ax.barh(range(len(shown)), shown.to_numpy(), height=0.68, color=style.COLOURS[0])

@@ -1,5 +1,6 @@
 """One look for all charts. Series differ in line, marker or hatch, so colour is never needed."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from functools import cache
@@ -18,7 +19,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "")
 MOST_SERIES = len(COLOURS)
 WIDTH, FONT_SIZE = 4.8, 9  # inches and points: small enough to read on a phone
-_LONGEST_LABEL = 22
+_LONGEST_LABEL, _LONGEST_KEY = 22, 44  # characters, beside an axis and in a legend
 _WIDE_FONTS = (
     "Noto Sans CJK JP",
     "Hiragino Sans",
@@ -71,8 +72,8 @@ def as_text() -> dict[str, Any]:
 
 def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[object]) -> None:
     """Above the axes, where it covers nothing."""
-    labels = [label(name, _LONGEST_LABEL + 4) for name in _distinct(names)]
-    columns = max(2, min(4, 56 // (max(map(len, labels), default=0) + 5)))
+    labels = [label(name, _LONGEST_KEY) for name in _distinct(names)]
+    columns = max(1, min(4, 56 // (max(map(len, labels), default=0) + 5)))
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "borderaxespad": 0.2}
     box = ax.legend(
         handles,
@@ -92,14 +93,17 @@ def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[object]) -> None:
 
 
 def _distinct(names: Sequence[object]) -> list[str]:
-    """Long names without the opening words that they share, as those of a grid's runs."""
+    """Long names, as of a grid's runs, without the opening that they share, or even their keys."""
     texts = [str(name) for name in names]
     long = [text for text in texts if len(text) > _LONGEST_LABEL]
     words = zip(*(text.split(" ")[:-1] for text in long), strict=False)
     shared = "".join(f"{same[0]} " for same in takewhile(lambda w: len(set(w)) == 1, words))
     if len(long) < 2 or not shared:
         return texts
-    return [f"…{text.removeprefix(shared)}" if text in long else text for text in texts]
+    ends = {text: text.removeprefix(shared) for text in long}
+    if max(map(len, ends.values())) >= _LONGEST_KEY:
+        ends = {text: re.sub(r"[\w.]+=", "", end) for text, end in ends.items()}
+    return [f"…{ends[text]}" if text in ends else text for text in texts]
 
 
 @cache

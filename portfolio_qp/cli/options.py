@@ -82,6 +82,11 @@ class Overrides:
             raise InputError("--prices and --tickers are both given. Keep one source.")
         if file is not None and file.suffix.lower() in (".csv", ".gz", ".xlsx", ".zip", ".parquet"):
             raise InputError(f"{file}: is not a strategy file. Give prices as --prices {file}.")
+        if not (file or self.prices or self.tickers or self.settings or self.objective):
+            raise InputError(
+                "There is no data. Name a strategy file, or give --prices or --tickers. "
+                "portfolio-qp init writes a strategy to start from."
+            )
         # A strategy's own files are relative to it, and those on the command line to here.
         here = Path.cwd() if file else Path()
         prices = [here / Path(name).expanduser() for name in self.prices or ()]

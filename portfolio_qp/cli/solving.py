@@ -29,16 +29,16 @@ def allocate(flags: Overrides, output: Output, strategy: StrategyFile = None) ->
     output.deliver(allocate(flags.strategy(strategy), progress=True))
 
 
-@command("strategy.toml --vertices 5 --out comparison")
+@command("strategy.toml --within 1% --out comparison")
 def compare(
     flags: Overrides,
     output: Output,
     strategy: StrategyFile = None,
-    vertices: Annotated[int, Option(metavar="N", help="How many arbitrary optima to draw.")] = 3,
-    seed: Annotated[int, Option(metavar="N", help="Which ones to draw.")] = 0,
+    vertices: Annotated[int, Option(metavar="N", help="How many extreme optima to show.")] = 3,
+    seed: Annotated[int, Option(metavar="N", help="For the random choice of those.")] = 0,
     within: Annotated[
         float | None,
-        Option(metavar="SHARE", parser=figure, help="Take in portfolios this near to the best."),
+        Option(metavar="SHARE", parser=figure, help="Count all this near to the best, as 1%."),
     ] = None,
     ranges: Annotated[
         int, Option(metavar="N", help="Find the range of the N largest positions.")
@@ -46,12 +46,12 @@ def compare(
     baselines: Annotated[
         bool, Option("--baselines", help="Add three other min-norm methods.")
     ] = False,
-    backtest: Annotated[bool, Option("--backtest", help="Compare out of sample.")] = False,
+    backtest: Annotated[bool, Option("--backtest", help="Compare them in a backtest.")] = False,
     every: Every = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Set the min-norm optimum beside arbitrary optima."""
+    """Set the min-norm portfolio beside others that are as good."""
     from portfolio_qp.workflows.backtest import compare_backtest
     from portfolio_qp.workflows.compare import compare
 
@@ -84,13 +84,15 @@ def frontier(
     output: Output,
     strategy: StrategyFile = None,
     at_return: Annotated[
-        float | None, Option(metavar="R", parser=figure, help="Give the portfolio at this return.")
+        float | None,
+        Option(metavar="R", parser=figure, help="Only the portfolio with this return, as 12%."),
     ] = None,
     at_risk: Annotated[
-        float | None, Option(metavar="V", parser=figure, help="Give the portfolio at this risk.")
+        float | None,
+        Option(metavar="V", parser=figure, help="Only the portfolio with this risk, as 15%."),
     ] = None,
 ) -> None:
-    """Trace the exact efficient frontier."""
+    """Trace the efficient frontier."""
     from portfolio_qp.workflows.frontier import frontier
 
     traced = frontier(flags.strategy(strategy), progress=True)
@@ -120,15 +122,16 @@ def rebalance(
         Option(metavar="AMOUNT", help="A deposit, negative to withdraw; or ACCOUNT=AMOUNT."),
     ] = None,
     equity: Annotated[
-        float | None, Option(metavar="AMOUNT", parser=figure, help="For holdings given as weights.")
+        float | None,
+        Option(metavar="AMOUNT", parser=figure, help="Their value, if holdings are weights."),
     ] = None,
-    as_of: Annotated[str | None, Option(metavar="DATE", help="Stands in for today.")] = None,
+    as_of: Annotated[str | None, Option(metavar="DATE", help="Trade as if on this date.")] = None,
     allow_stale: Annotated[bool, Option("--allow-stale", help="Accept old prices.")] = False,
     buy_only: Annotated[bool, Option("--buy-only", help="Sell nothing.")] = False,
     sell_only: Annotated[bool, Option("--sell-only", help="Buy nothing.")] = False,
     lock: Annotated[list[str] | None, Option(metavar="A,B", help="Do not trade these.")] = None,
     outside: Annotated[
-        str | None, Option(metavar="WORD", help="keep or sell other holdings.")
+        str | None, Option(metavar="WORD", help="keep or sell what the strategy does not cover.")
     ] = None,
     basket: Annotated[
         bool, Option("--basket", help="With --out, write an IBKR basket file.")
@@ -176,7 +179,7 @@ def backtest(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Test strategies walking forward."""
+    """Test strategies on past prices, walking forward."""
     from portfolio_qp.workflows.backtest import backtest
 
     schedule = {"backtest.every": every and literal(every)}

@@ -18,10 +18,13 @@ def demo(as_json: Json = False, out: Out = None, xlsx: Xlsx = False) -> None:
     demonstrate(Output(as_json, out, xlsx))
 
 
-@command("fx --out my-book")
+@command("fx --out my-strategy")
 def init(
     template: Annotated[
-        str, Argument(help="stocks, margin, min-norm, fx, stock-pairs or estimates.")
+        str,
+        Argument(
+            metavar="TEMPLATE", help="stocks, margin, min-norm, fx, stock-pairs or estimates."
+        ),
     ] = "stocks",
     out: Annotated[Path, Option(metavar="DIR", help="The folder, or a .toml file.")] = Path(),
     as_json: Json = False,

@@ -15,6 +15,7 @@ RATIO = Look("z,.2f", "#,##0.00")
 FINE = Look("z,.4f", "#,##0.0000")
 AMOUNT = Look("z,.10g", "General")
 PRICE = Look("z,.7g", "General")
+CHANCE = Look(".2g", "General")
 CORRELATION = Look("z.2f", "0.00")
 MONTHLY = Look("z,.1%", "0.0%")
 TEXT = Look("", "General")
@@ -27,21 +28,19 @@ _LOOKS = {
         semivariance mad cvar worst_loss max_drawdown cdar
         margin margin_rate margin_used max_margin
         weight_before weight_target weight_after band_low band_high
-        total_return yearly_return turnover costs financing
+        total_return yearly_return turnover target_change costs financing
         time_weighted_return money_weighted_return
         gain borrow carry profit win_rate
         portfolio benchmark active exposure benchmark_risk_share var fall its_loss
         best_month worst_month rising_months contribution
     """,
     RATIO: """
-        sharpe sortino calmar beta information_ratio effective_assets target_change
+        sharpe sortino calmar beta information_ratio effective_assets
         fee fees equity cash_after tax realised_gain net_flows final_value
         z_score half_life statistic critical_value entry_z exit_z holding_time
     """,
-    FINE: """
-        norm bound shadow_price
-        hedge p_value q_value p_value_first p_value_rest
-    """,
+    FINE: "norm bound shadow_price hedge",
+    CHANCE: "p_value q_value p_value_first p_value_rest",
     AMOUNT: """
         quantity quantity_before quantity_after count positions days
         rebalances orders margin_calls failures ties
@@ -52,6 +51,8 @@ _LOOKS = {
 _BY_COLUMN = {column: look for look, columns in _LOOKS.items() for column in columns.split()}
 _HEADINGS = {
     "sharpe": "Sharpe ratio",
+    "weight_target": "Target weight",
+    "max_margin": "Most margin used",
     "sortino": "Sortino ratio",
     "calmar": "Calmar ratio",
     "benchmark_risk_share": "Benchmark's share of risk",
@@ -101,4 +102,6 @@ def shown(value: Any, look: Look) -> str:
         return value or ""
     if not math.isfinite(value):
         return "" if math.isnan(value) else "no limit"
-    return format(float(value), look.python or "g")
+    text = format(float(value), look.python or "g")
+    has_cents = look is not PRICE or "e" in text or len(text.partition(".")[2]) > 1
+    return text if has_cents else f"{value:z,.2f}"

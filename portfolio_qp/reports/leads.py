@@ -52,12 +52,13 @@ def rebalance(result: Rebalance) -> Lead:
 
 def backtest(result: Backtest) -> Lead:
     names = ("total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover")
-    figures = Figures.of(result.strategies.loc[result._leader], *names)
+    values = Figures.of(result.strategies.loc[result._leader], *names).values
+    figures = Figures(values, {"turnover": "Yearly turnover"})
     caution = (
         "The test trades at closing prices, with only the costs that the strategy sets. A list of "
         "assets chosen today leaves out those that failed."
     )
-    return Lead("backtest", "Walk-forward test", result.summary(), figures, caution)
+    return Lead("backtest", "Backtest", result.summary(), figures, caution)
 
 
 def screen(result: Screen) -> Lead:

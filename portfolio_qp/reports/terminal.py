@@ -15,7 +15,7 @@ from portfolio_qp.results import Result
 
 _MOST_ROWS = 30
 # Without a terminal to fit, tables may be wide, so that no figure is cut.
-_PIPE_WIDTH = 110
+_PIPE_WIDTH, _PROSE_WIDTH = 110, 100
 
 
 class _Terminal(Console):
@@ -31,9 +31,10 @@ def console() -> Console:
 def print_result(result: Result, *, tables: bool = True) -> None:
     lead, out = lead_of(result), console()
     out.print(Text(inert(f"{lead.title}: {result.name}"), style="bold"))
-    out.print(Text(inert(result.summary())), width=min(out.width, 100))
+    out.print(Text(inert(result.summary())), width=(width := min(out.width, _PROSE_WIDTH)))
     if figures := lead.figures.text():
-        out.print("", Columns([Text(f"{name} {text}") for name, text in figures], (0, 3)), sep="\n")
+        entries = Columns([Text(f"{name} {text}") for name, text in figures], (0, 3))
+        out.print("", entries, sep="\n", width=width)
     for sheet in page_of(result, for_terminal=True).sheets if tables else ():
         if sheet.in_terminal:
             print_sheet(sheet)
@@ -56,3 +57,5 @@ def print_sheet(sheet: Sheet, most_rows: int = _MOST_ROWS) -> None:
         out.print(Text(inert(remark)))
     if cut:
         out.print(Text(f"… and {cut:,} more rows; --out and --json give all."))
+    if sheet.note:
+        out.print(Text(inert(sheet.note), style="dim"), width=min(out.width, _PROSE_WIDTH))

@@ -111,11 +111,9 @@ class Allocation(Result):
     def _what_to_expect(self) -> str:
         if self.expected_return is None or self.volatility is None or self.risk is None:
             return "Without a history of every asset, return and risk are not estimated."
-        risk = f"a volatility of {percent(self.volatility)}"
-        if self.tracking_error is not None:
-            risk += f" and a tracking error of {percent(self.tracking_error)}"
-        if self._risk_label not in risk:
-            risk += f" and a {self._risk_label} of {percent(self.risk)}"
+        risks = {"volatility": self.volatility, "tracking error": self.tracking_error}
+        risks.setdefault(self._risk_label, self.risk)
+        risk = joined([f"a {name} of {percent(r)}" for name, r in risks.items() if r is not None])
         return f"On these estimates it returns {percent(self.expected_return)} a year, at {risk}."
 
     def _against_the_rule(self) -> list[str]:
@@ -161,9 +159,8 @@ class Allocation(Result):
         shorts = int((chosen < 0).sum())
         split = f" ({len(chosen) - shorts:,} long, {shorts:,} short)" if shorts else ""
         lead = ", led by" if len(chosen) > 3 else ":"
-        sentence = (
-            f"Hold {len(chosen):,} of {counted(len(sizes), noun)}{split}{lead} {largest(chosen)}"
-        )
+        some = "all" if len(chosen) == len(sizes) > 2 else f"{len(chosen):,} of"
+        sentence = f"Hold {some} {counted(len(sizes), noun)}{split}{lead} {largest(chosen)}"
         if is_pairs or abs(self.cash) < 5e-5:
             return f"{sentence}."
         if self.cash > 0:
@@ -175,7 +172,8 @@ class Allocation(Result):
         if binding.empty or self.distance == 0:
             return []
         binding = binding.sort_values("shadow_price", key=abs, ascending=False, kind="stable")
-        names = [in_words(str(name)) for name in binding.index[:4]]
+        own = {} if self._review.limits.min_weight else {"min_weight": "the ban on short sales"}
+        names = [own.get(name) or in_words(name) for name in binding.index[:4]]
         names += [counted(len(binding) - 4, "other limit")] * (len(binding) > 4)
         # The floor under all weights sums many prices, so a named limit says more.
         named = binding[binding.index != "min_weight"]

@@ -29,7 +29,7 @@ class Backtest(Result):
     events: pd.DataFrame
     margin: pd.DataFrame  # the initial margin used, as a share of equity
     value: pd.DataFrame  # the account in money, with its deposits and withdrawals
-    contributions: dict[str, pd.Series]  # each asset's gain before costs, over the first equity
+    contributions: dict[str, pd.Series]  # each asset's gain before costs, over the starting equity
     trading: dict[str, pd.DataFrame]  # each date's turnover, costs and financing
     _logs: dict[str, PairLog]  # of the strategies that trade pairs
     _runs: dict[str, Run]  # the references too
@@ -53,14 +53,15 @@ class Backtest(Result):
         sentences = [
             f"Of {len(tries)} strategies, {name} had the highest Sharpe ratio." if several else "",
             f"From {run['start']} to {self._end(name):%Y-%m-%d}, with "
-            f"{counted(run['rebalances'], 'rebalance')}, {name} returned {_outcome(run)}, and "
-            f"fell at most {percent(run['max_drawdown'])} from a peak.",
+            f"{counted(run['rebalances'], 'rebalance')}, {'it' if several else name} returned "
+            f"{_outcome(run)}, and fell at most {percent(run['max_drawdown'])} from a peak.",
             _with_flows(run),
             self._logs[name].summary() if name in self._logs else "",
             *(
                 f"Cash returned {percent(r['total_return'])}."
                 if n == "cash"
-                else f"The {str(n).replace(' ', '-')} portfolio returned {_outcome(r)}"
+                else f"The {str(n).replace(' ', '-')}{' portfolio' * (n != 'benchmark')} returned "
+                + _outcome(r)
                 + self._until(str(n), name)
                 for n, r in self.references.iterrows()
             ),
@@ -92,7 +93,7 @@ class Backtest(Result):
     def plot_profits(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
         log = self._logs.get(self._named(name))
         profits = log.profits().set_index("pair")["profit"] if log else pd.Series(dtype=float)
-        return charts.bars(profits, "Profit (% of the first equity)", ax)
+        return charts.bars(profits, "Profit (% of the starting equity)", ax)
 
     def plot_spread(
         self, ax: "Axes | None" = None, pair: str | None = None, name: str | None = None

@@ -117,13 +117,18 @@ class Rebalance(Result):
             low, weights, high = (self.book[c] for c in ("band_low", "weight_before", "band_high"))
             if len(weights) and weights.between(low, high).all():
                 return "No orders are needed: every position is within its band."
-            return "No orders are needed: no allowed trade brings the book nearer to its target."
+            return (
+                "No orders are needed: no allowed trade brings the portfolio nearer to its target."
+            )
         where = f" in {counted(self.orders['account'].nunique(), 'account')}" if self._parts else ""
         return (
             f"Place {counted(len(self.orders), 'order')}{where} ({sells} to sell, "
             f"{len(self.orders) - sells} to buy), which trade {percent(self.turnover)} of an "
-            f"equity of {self.equity:,.2f} and cost {self.fees:,.2f} in fees."
+            f"equity of {self._money(self.equity)} and cost {self._money(self.fees)} in fees."
         )
+
+    def _money(self, amount: float) -> str:
+        return f"{amount:,.2f} {self._naming.deposit or ''}".strip()
 
     def _details(self) -> Iterator[str]:
         if failed := len(self.accounts) - len(self._parts):
@@ -135,7 +140,7 @@ class Rebalance(Result):
                 f", and on these estimates returns {percent(self.expected_return)} a year at a "
                 f"volatility of {percent(self.volatility)}"
             )
-        yield f"The book then has {self.cash_after:,.2f} in cash{margin}{estimates}."
+        yield f"The portfolio then has {self._money(self.cash_after)} in cash{margin}{estimates}."
         if (gain := self.realised_gain) and self.tax is not None:
             yield (
                 f"The orders realise a {'gain' if gain > 0 else 'loss'} of {abs(gain):,.2f}, for "

@@ -48,10 +48,10 @@ DEMOS = {
         "Which orders get me there?", "stocks", _orders("stocks-holdings.csv", "2022-12-28"), "book"
     ),
     "fx-orders": Demo(
-        "Which orders, in lots of currency?", "fx", _orders("fx-holdings.csv", "2024-12-31"), "book"
+        "And for currency pairs?", "fx", _orders("fx-holdings.csv", "2024-12-31"), "book"
     ),
     "stocks-backtest": Demo("How would it have done?", "stocks", backtest, "equity", _RECENT),
-    "fx-backtest": Demo("And the currencies?", "fx", backtest, "equity", _RECENT),
+    "fx-backtest": Demo("And the currency pairs?", "fx", backtest, "equity", _RECENT),
     "min-norm-backtest": Demo(
         "Is the min-norm choice steadier?",
         "min-norm",

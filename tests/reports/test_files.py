@@ -8,12 +8,15 @@ from itertools import combinations
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D, Bbox
 from python_calamine import CalamineWorkbook
 
 import portfolio_qp as pq
+from portfolio_qp import charts
+from portfolio_qp.charts.readings import readings_of
 from portfolio_qp.reports import spreadsheets
 from portfolio_qp.reports.contents import page_of
 from portfolio_qp.reports.pictures import drawn, pictures_of
@@ -142,3 +145,31 @@ def test_a_rebalance_shows_bands_and_reasons():
     shown = {sheet.key: sheet.text(9)[0] for sheet in page_of(result).sheets}
     assert shown["book"][1] == ["B", "100", "25", "100.00%", "25.00%", "20.00% to 30.00%", "25.00%"]
     assert [row[-1] for row in shown["orders"]] == ["Reason", "above its band", "new position"]
+
+
+def test_a_limit_on_the_distance_from_the_benchmark_says_so():
+    groups = [{"name": "g", "assets": ["A"], "active": 0.1}, {"assets": ["B"], "max": 0.9}]
+    strategy = pq.Strategy(
+        estimate=independent({"A": 0.1, "B": 0.02}),
+        model={"objective": "max-return"},
+        benchmark={"weights": "equal"},
+        limits={"groups": groups},
+    )
+    shown = {sheet.key: sheet.text(9)[0] for sheet in page_of(pq.allocate(strategy)).sheets}
+    assert ["g, distance from the benchmark", "at most 10%", "10%", "yes"] in shown["limits"]
+    assert ["group 2", "at most 90%", "40%", "no"] in shown["limits"]
+
+
+@pytest.mark.parametrize("more", ["", ", covariance=ledoit-wolf, window=252"])
+def test_a_legend_tells_the_runs_of_a_grid_apart(more):
+    names = [f"Twenty US stocks max_weight={cap}, shrinkage=0.2{more}" for cap in (0.1, 0.3)]
+    equity = seeded_prices(2, 3).set_axis(names, axis=1)
+    first, second = charts.lines(equity, "", Figure().add_subplot()).get_legend().get_texts()
+    assert "0.1, " in first.get_text() and "0.3, " in second.get_text()
+
+
+def test_many_small_positions_are_stacked_by_rank():
+    weights = pd.DataFrame([[0.009] * 100 + [0.01] * 10] * 2)
+    found = readings_of(charts.stack(weights, "", Figure().add_subplot(), steps=False))
+    assert found["names"] == ["Largest 10", "Next 15", "Next 25", "Next 50", "Next 10"]
+    assert found["values"][0] == ["10.00%", "13.50%", "22.50%", "45.00%", "9.00%"]

@@ -79,7 +79,7 @@ def test_an_allocations_figures_in_sample():
         {
             "yearly_return": empyrical.annual_return(own, **yearly),
             "volatility": empyrical.annual_volatility(own, **yearly),
-            "fall": -empyrical.max_drawdown(own),
+            "max_drawdown": -empyrical.max_drawdown(own),
             "var": -empyrical.value_at_risk(own),
             "cvar": -empyrical.conditional_value_at_risk(own),
         }

@@ -8,7 +8,7 @@ from portfolio_qp.results import Rebalance
 def accounts(result: Rebalance) -> Parts:
     if len(table := result.accounts.rename_axis("account")):
         reading = table.drop(columns=["error"] * bool(table["error"].isna().all()))
-        note = "Each has its own orders, report and basket in the folder accounts."
+        note = "Beside a written report, the folder accounts has the orders and the report of each."
         yield Sheet("accounts", "Accounts", table, reading, note, in_terminal=True)
 
 

@@ -22,8 +22,8 @@ def exposure(result: Allocation) -> Parts:
         yield Sheet("groups", "By group", table, note=note, bars="exposure")
     if len(table := review.by_factor()):
         note = (
-            "An exposure is the sum of loadings times weights. What the shares of risk leave of "
-            f"the variance is not due to these factors.{unknown}"
+            "An exposure is the sum of loadings times weights. The rest of the risk is not due to "
+            f"these factors.{unknown}"
         )
         looks = dict.fromkeys(["exposure", "benchmark", "active"], RATIO)
         yield Sheet("factor_exposures", "By factor", table, None, note, looks, bars="exposure")
@@ -53,8 +53,8 @@ def stress(result: Allocation) -> Parts:
     if (table := result._review.stress) is None:
         return
     note = (
-        "Returns are shares of equity, from prices alone, with the positions left as they are. "
-        "What a shock does not name stays where it is."
+        "Returns are from prices alone, with no trading. Prices that a shock does not cover stay "
+        "unchanged."
     )
     reading, title = table.dropna(axis=1, how="all"), "Shocks and past periods"
     bars = "portfolio" if "portfolio" in reading else None

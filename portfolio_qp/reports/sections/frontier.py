@@ -11,6 +11,7 @@ from portfolio_qp.results.words import HELD
 
 # However many assets and corners there are, the stops then take under 0.2 MB.
 _STEPS, _MOST_POSITIONS = 100, 15
+_MOST_CORNERS, _FEW_CORNERS = 30, 15  # in a table, and in its place where there are more
 
 
 @section("Risk and return", in_terminal=False)
@@ -36,11 +37,16 @@ def curve(result: Frontier) -> Parts:
 def corners(result: Frontier) -> Parts:
     if len(result.corners) > 1:
         yield Chart("corner_weights", "Positions", result.plot_weights)
-    title, note = "Corner portfolios", "A mix of two neighbours is efficient too."
+    title = "Corner portfolios"
+    note = "At a corner, an asset or a limit enters or leaves. Mixes of neighbours are efficient."
     if not result.exact:
         title = "Portfolios on a grid of returns"
         note = "Between them the frontier may be slightly better than it is drawn."
-    yield Sheet("corners", title, result.corners, note=note, in_terminal=True)
+    reading = result.corners
+    if len(reading) > _MOST_CORNERS:
+        reading = reading.iloc[np.linspace(0, len(reading) - 1, _FEW_CORNERS).round().astype(int)]
+        note = f"{_FEW_CORNERS} of {len(result.corners):,} corners. The CSV and the JSON have all."
+    yield Sheet("corners", title, result.corners, reading, note, in_terminal=True)
     for key, table in (("weights", result.weights), ("positions", result.positions)):
         if table.shape[1]:
             yield Sheet(f"corner_{key}", f"Corner {key}", table, by_name=PERCENT, in_page=False)

@@ -27,7 +27,7 @@ def hindsight(result: Allocation) -> Parts:
     totals = equity.iloc[-1] - 1
     beside = f", and the benchmark {percent(totals.iloc[1])}" if review.benchmark else ""
     yield (
-        f"Restored every {unit} from {review.start:%Y-%m-%d} on, these weights would have returned "
+        f"Rebalanced every {unit} since {review.start:%Y-%m-%d}, these weights would have returned "
         f"{percent(totals.iloc[0])} before costs{beside}. This is in sample: the weights were "
         "chosen with this period known, so the figures flatter them. A backtest is the fairer test."
     )
@@ -36,19 +36,19 @@ def hindsight(result: Allocation) -> Parts:
         {
             "yearly_return": (1 + totals.iloc[0]) ** (per_year / len(own)) - 1,
             "volatility": statistics.volatility(own, per_year),
-            "fall": -falls["Portfolio"].min(),
+            "max_drawdown": -falls["Portfolio"].min(),
             "var": statistics.value_at_risk(own, review.confidence),
             "cvar": statistics.conditional_value_at_risk(own, review.confidence),
         },
-        {"fall": "Largest fall", "var": f"VaR ({level})", "cvar": f"CVaR ({level})"},
+        {"var": f"VaR ({level})", "cvar": f"CVaR ({level})"},
     )
     growth = partial(charts.lines, 100 * equity, "Equity (start = 100)")
     yield Chart("in_sample_equity", "Equity, in sample", growth)
     drawdown = partial(charts.lines, 100 * falls, "Fall from the peak (%)", filled=True)
     yield Chart("in_sample_drawdown", "Drawdown, in sample", drawdown)
     note = (
-        f"VaR is the loss that the worst {100 * (1 - review.confidence):.6g}% of {unit}s passed, "
-        "and CVaR their mean loss. Like this table, they leave out interest."
+        f"The worst {100 * (1 - review.confidence):.6g}% of {unit}s lost more than the VaR, and "
+        "the CVaR is their average loss. Like this table, both leave out interest."
     )
     yield Sheet("worst_periods", f"The worst {unit}s", _worst(moves, "date"), note=note)
     if per_year > _PERIODS["week"]:

@@ -5,7 +5,8 @@ import pandas as pd
 from portfolio_qp.models.rows import in_words
 from portfolio_qp.reports.columns import AMOUNT, FINE, PERCENT, RATIO, Look, shown
 from portfolio_qp.reports.page import Parts, Sheet, section
-from portfolio_qp.results import Allocation, Rebalance, Result
+from portfolio_qp.results import Allocation, Rebalance
+from portfolio_qp.strategy.limits import Factor, Group, LimitSettings
 
 # Any other limit is a share of equity or a rate, unless it is on a factor.
 _UNITS = {"beta": RATIO, "realised_gain": RATIO, "max_holdings": AMOUNT}
@@ -17,9 +18,12 @@ _LOOKS = {"value": FINE, "allowed": FINE}
 def limits(result: Allocation) -> Parts:
     table = result.limits.rename_axis("limit")
     ordered = table.sort_values("binding", ascending=False, kind="stable")
-    remarks = [meaning for meaning in ordered["meaning"] if meaning]
-    note = "One point is 1%, or 0.01. The effects hold for small changes." if remarks else ""
-    reading = _in_own_units(ordered, result).assign(reached=ordered["binding"].to_numpy())
+    settings = result._review.limits
+    # Few would give up full investment or the ban on short sales, unless they set these themselves.
+    implied = {"budget", "min_weight"} - settings.model_fields_set
+    remarks = [words for name, words in ordered["meaning"].items() if words and name not in implied]
+    note = "A point is 1%, or 0.01. These rates hold only for small changes." if remarks else ""
+    reading = _in_own_units(ordered, settings).assign(reached=ordered["binding"].to_numpy())
     yield Sheet("limits", "Limits", table, reading, note, _LOOKS, remarks, in_terminal=True)
 
 
@@ -27,34 +31,31 @@ def limits(result: Allocation) -> Parts:
 def after_rounding(result: Rebalance) -> Parts:
     table = result.limits.rename_axis("limit")
     others = {str(c): table[c].to_numpy() for c in table if c not in ("side", "value", "bound")}
-    reading = _in_own_units(table, result).assign(**others)
-    note = "Whole lots leave a little cash, so the budget is seldom met exactly."
+    reading = _in_own_units(table, result.target._review.limits).assign(**others)
+    note = "Whole lots and bands leave some cash, so the budget is seldom met exactly."
     note *= "budget" in table.index
     yield Sheet("limits", "Limits after rounding", table, reading, note, _LOOKS)
 
 
-def _in_own_units(table: pd.DataFrame, result: Result) -> pd.DataFrame:
-    settings = result.provenance.strategies[0].get("limits", {})
-    factors = [factor["name"] for factor in settings.get("factors", ())]
+def _in_own_units(table: pd.DataFrame, settings: LimitSettings) -> pd.DataFrame:
+    factors = [factor.name for factor in settings.factors]
+    groups = {group.name or f"group {at}": group for at, group in enumerate(settings.groups, 1)}
+    entries: list[tuple[str, Group | Factor]] = [*groups.items()]
+    entries += [(factor.name, factor) for factor in settings.factors]
+    relative = [n for n, e in entries if e.active is not None and e.min is None and e.max is None]
     rows = []
     for name, side, value, bound in table[["side", "value", "bound"]].itertuples(name=None):
-        look = _unit(name, factors)
-        rows.append((_named(name), f"{_SIDES[side]} {_round(bound, look)}", _round(value, look)))
+        own = name.removesuffix(".active").removesuffix(" (group)")
+        look = FINE if own in factors else _UNITS.get(name, PERCENT)
+        words = in_words(name).removeprefix("the ")
+        if name.endswith(".active") or own in relative:
+            words = f"{own}, distance from the benchmark"
+        elif own in factors or own in groups:
+            words = name  # as the user wrote it
+        else:
+            words = words[0].upper() + words[1:]
+        rows.append((words, f"{_SIDES[side]} {_round(bound, look)}", _round(value, look)))
     return pd.DataFrame(rows, columns=["limit", "allowed", "value"]).set_index("limit")
-
-
-def _unit(name: str, factors: list[str]) -> Look:
-    if name.removesuffix(".active").removesuffix(" (group)") in factors:
-        return FINE
-    return _UNITS.get(name, PERCENT)
-
-
-def _named(name: str) -> str:
-    """The user's own names stay as they are written."""
-    words = in_words(name).removeprefix("the ")
-    if name.endswith(".active"):
-        return f"{name.removesuffix('.active')}, from the benchmark"
-    return name if words == f"{name} limit" else words[0].upper() + words[1:]
 
 
 def _round(value: float, look: Look) -> str:

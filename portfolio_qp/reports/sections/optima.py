@@ -18,9 +18,14 @@ def optima(result: Comparison) -> Parts:
     title = "How far each position can range"
     if len(ranges):
         yield Chart("ranges", title, result.plot_ranges, len(ranges) + 1)
-    note = "Effective positions are (Σ|x|)² / Σx². The distance is Σ|x − min-norm|."
-    figures = result.portfolios
-    yield Sheet("portfolios", "Figures", figures, note=note, sideways=True, in_terminal=True)
+    note = (
+        "The norm is the root of the summed squared weights: the lower, the more evenly spread. A "
+        "vertex is an extreme choice, as another solver might make. Effective positions are the "
+        "number of equal ones that would be as concentrated. The distance is the turnover from "
+        "min-norm."
+    )
+    figures, several = result.portfolios, weights.shape[1] > 1
+    yield Sheet("portfolios", "Figures", figures, note=note, sideways=True, in_terminal=several)
     if len(ranges):
         yield Sheet("ranges", title, ranges, in_terminal=True)
     yield Sheet("optima", "Positions of each", weights, used, by_name=PERCENT)

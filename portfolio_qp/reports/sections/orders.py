@@ -19,7 +19,7 @@ def orders(result: Rebalance) -> Parts:
     looks, table = {"value": RATIO}, result.orders
     # Programs read orders.csv, so what explains an order has a file of its own.
     plain = table.drop(columns=["reason", "realised_gain", "tax"], errors="ignore")
-    reading = table[[*table.columns.drop("reason"), "reason"]]
+    reading = table[sorted(table, key=lambda column: (column != "account", column == "reason"))]
     yield Sheet("orders", "Orders", plain, reading, note, looks, in_terminal=True, whole=True)
     yield Sheet("order_reasons", "Orders with their reasons", table, looks=looks, in_page=False)
 
@@ -30,7 +30,9 @@ def book(result: Rebalance) -> Parts:
     yield Chart("orders", "Bought and sold", result.plot_orders, result.orders.index.nunique())
     table = result.book.sort_values("weight_target", key=abs, ascending=False, kind="stable")
     plain, has_bands = table.drop(columns=_BAND), table[_BAND].notna().any(axis=None)
-    note = "A position is due when it is outside its band." if has_bands else ""
+    note = (
+        "A position is traded when it leaves its band, or to settle the cash." if has_bands else ""
+    )
     reading, looks = _in_use(table), {"band": FINE}
     yield Sheet("book", "Before and after", plain, reading, note, looks, in_terminal=True)
     if has_bands:

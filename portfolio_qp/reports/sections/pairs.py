@@ -4,6 +4,7 @@ from functools import partial
 
 from portfolio_qp.reports.columns import AMOUNT, FINE, PERCENT, RATIO
 from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.sections.performance import of_leader
 from portfolio_qp.results import Backtest, Rebalance, Screen
 
 # Each takes about a tenth of a second, and 40 kB of the page.
@@ -14,8 +15,9 @@ _LEADING_SPREADS = 6
 @section("The best pairs")
 def best(result: Screen) -> Parts:
     note = (
-        "The q-value is the share of a list down to this pair that is expected to be chance. "
-        "Reverts is a second test, with as many lags as noise in the closes calls for."
+        "The hedge is the value sold short for each unit bought. The q-value is the expected share "
+        "of chance findings among this pair and all with a lower p-value. Reverts is the verdict "
+        "of a second test, which allows for noise in the closing prices."
     )
     reading = result.pairs.drop(columns=["long", "short"]).rename(columns={"distance": "squares"})
     looks = {"distance": FINE, "squares": FINE}
@@ -39,10 +41,10 @@ def trades(result: Backtest) -> Parts:
     name, alone = result._leader, ["name"] * (len(result.strategies) == 1)
     if count := int((profits["name"] == name).sum()):
         draw = partial(result.plot_profits, name=name)
-        yield Chart("profits", f"Profit by pair of {name}", draw, count)
+        yield Chart("profits", f"Profit by pair{of_leader(result)}", draw, count)
     note = (
         "Profit is the gain on prices, less costs and borrow fees, plus carry. All are shares of "
-        "the first equity."
+        "the starting equity."
     )
     looks = {"trades": AMOUNT, "size": PERCENT, "periods": AMOUNT, "entry_z": RATIO}
     by_pair = profits.sort_values("profit", key=abs, ascending=False).drop(columns=alone)
@@ -68,6 +70,9 @@ def spreads(result: Backtest) -> Parts:
 @section("Signals")
 def signals(result: Rebalance) -> Parts:
     if len(result.signals):
-        note = "Hedge, mean and deviation are those of the entry. A shut pair may not open yet."
+        note = (
+            "Hedge, mean and deviation are those of the entry. A shut pair may not reopen until "
+            "its spread has been back inside the entry level."
+        )
         looks = {"mean": FINE, "deviation": FINE}
         yield Sheet("signals", "Signals", result.signals, None, note, looks, in_terminal=True)

@@ -9,12 +9,14 @@ from portfolio_qp.reports.page import MOST_SIDEWAYS, Chart, Parts, Sheet, sectio
 from portfolio_qp.results import Backtest
 from portfolio_qp.results.words import HELD
 
+_LONGEST_NAME = 24  # in a title
 _MAIN = ["total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover"]
 
 
 def of_leader(result: Backtest) -> str:
     """For a title, where there are several strategies and it is about the first in rank."""
-    return f" of {result._leader}" * (len(result.strategies) > 1)
+    name = result._leader if len(result._leader) <= _LONGEST_NAME else "the best strategy"
+    return f" of {name}" * (len(result.strategies) > 1)
 
 
 @section("Performance")
@@ -24,7 +26,9 @@ def growth(result: Backtest) -> Parts:
     runs = pd.concat([result.strategies, result.references])
     figures = runs.drop(columns="start")
     telling = [c for c in figures if c == "total_return" or figures[c].abs().max() > HELD]
-    note = "Turnover is the value bought and sold in a year. Costs are shares of the first equity."
+    note = (
+        "Turnover is the value bought and sold in a year. Costs are shares of the starting equity."
+    )
     if len(runs) > MOST_SIDEWAYS:
         telling = [c for c in telling if c in (*_MAIN, "costs", "margin_calls", "failures")]
     telling = ["start"] * (runs["start"].nunique() > 1) + telling
@@ -36,7 +40,9 @@ def growth(result: Backtest) -> Parts:
 @section("Positions", in_terminal=False)
 def targets(result: Backtest) -> Parts:
     name = result._leader
-    yield Chart("weights", f"Targets{of_leader(result)}", partial(result.plot_weights, name=name))
+    yield Chart(
+        "weights", f"Target positions{of_leader(result)}", partial(result.plot_weights, name=name)
+    )
     if result.margin.any(axis=None):
         yield Chart("margin", "Margin used", result.plot_margin)
     for key, tables in (("weights", result.weights), ("positions", result.positions)):

@@ -2,22 +2,20 @@
 
 from portfolio_qp.reports.page import Chart, Parts, Sheet, section
 from portfolio_qp.results import Allocation
-from portfolio_qp.results.words import held
+from portfolio_qp.results.words import counted, held
 
 
 @section("Positions")
 def positions(result: Allocation) -> Parts:
     count, is_pairs = len(held(result.assets["weight"])), len(result.pairs) > 0
     title, sized = "Net exposures" if is_pairs else "Weights", len(held(result.positions)) or count
-    if is_pairs:
-        yield Chart("positions", "Pair positions", result.plot_positions, sized)
+    margin = [Chart("margin", "Margin use", result.plot_margin, sized)] * bool(result.margin_used)
+    if is_pairs:  # charts of the same height stand side by side
+        yield from [Chart("positions", "Pair positions", result.plot_positions, sized), *margin]
     yield Chart("weights", title, result.plot_weights, count)
     if result.volatility:
         yield Chart("risk", "Where the risk comes from", result.plot_risk, count)
-    if result.margin_used:
-        yield Chart("margin", "Margin use", result.plot_margin, sized)
-    if is_pairs:
-        yield _pairs(result)
+    yield from [_pairs(result)] if is_pairs else margin
     yield _weights(result, title)
 
 
@@ -32,7 +30,7 @@ def _weights(result: Allocation, title: str) -> Sheet:
     assets = result.assets
     everything = assets.reindex(result.weights.index.rename("asset")).assign(weight=result.weights)
     idle = len(assets) - len(held(assets["weight"]))
-    note = f"{idle:,} more of the assets {'has' if idle == 1 else 'have'} no weight." * (idle > 0)
+    note = f"{counted(idle, 'other asset')} {'is' if idle == 1 else 'are'} not held." * (idle > 0)
     telling = [column for column in assets if column == "weight" or assets[column].any()]
     telling = [column for column in telling if column != "rule_weight" or result.distance]
     reading = everything.loc[held(result.weights).index.rename("asset"), telling]

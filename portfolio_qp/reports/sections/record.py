@@ -32,7 +32,7 @@ def ratios(result: Backtest) -> Parts:
         rows[name] = {
             "sortino": statistics.sortino(run.excess, run.per_year),
             "calmar": statistics.ratio(yearly, fall),  # type: ignore[arg-type]
-            **(run.against(result._runs[yardstick]) if name != yardstick else {}),
+            **(run.against(result._runs[yardstick]) if yardstick not in (name, "cash") else {}),
         }
         if run.per_year > 10:
             months = statistics.by_calendar(run.equity, "M")
@@ -41,6 +41,7 @@ def ratios(result: Backtest) -> Parts:
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
     against = f"{'the ' * (yardstick == 'benchmark')}{yardstick}"
     note = f"Beta, tracking error and information ratio are against {against}."
+    note *= "beta" in table
     reading = table.loc[result._ranked()].dropna(axis=1, how="all")
     yield Sheet("ratios", "Return for the risk", table, reading, note, sideways=True)
 

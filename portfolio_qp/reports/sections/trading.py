@@ -20,7 +20,9 @@ _PAID = {"costs": "Trading costs", "financing": "Borrow fees and interest"}
 def by_asset(result: Backtest) -> Parts:
     gains = held(result.contributions[result._leader])
     run = result.strategies.loc[result._leader].to_dict()
-    note = f"Gains before costs, as shares of the first equity. They sum to {percent(gains.sum())}."
+    note = (
+        f"Gains before costs, as shares of the starting equity. They sum to {percent(gains.sum())}."
+    )
     if pd.isna(run.get("net_flows")):  # with deposits, the total return is no sum of gains
         rest = run["total_return"] - gains.sum() + run["costs"]
         interest = f" and {percent(rest)} for interest and borrow fees" * bool(abs(rest) > HELD)
@@ -39,7 +41,7 @@ def over_time(result: Backtest) -> Parts:
     kinds = [kind for kind in _PAID if abs(daily[kind].sum()) > HELD]
     if kinds:
         paid = daily[kinds].cumsum().rename(columns=_PAID)
-        draw = partial(charts.lines, 100 * paid, "Paid so far (% of the first equity)")
+        draw = partial(charts.lines, 100 * paid, "Paid so far (% of the starting equity)")
         yield Chart("costs", f"Costs{of_leader(result)}", draw)
     enough = (u for u, code in _CALENDAR.items() if dates.to_period(code).nunique() >= _FEWEST_ROWS)
     unit = next(enough, "month")
@@ -48,7 +50,7 @@ def over_time(result: Backtest) -> Parts:
     )
     note = (
         "Turnover is the value bought and sold as a share of equity, without the first purchase. "
-        "Costs are shares of the first equity."
+        "Costs are shares of the starting equity."
     )
     reading = table[["turnover", *kinds]]
-    yield Sheet("trading", f"By {unit}{of_leader(result)}", table, reading, note, bars="turnover")
+    yield Sheet("trading", f"Each {unit}{of_leader(result)}", table, reading, note, bars="turnover")
