@@ -12,7 +12,7 @@ from portfolio_qp.accounts.desk import Desk
 from portfolio_qp.accounts.guard import ON_ORDERS
 from portfolio_qp.accounts.plan import Plan, make_plan
 from portfolio_qp.errors import NoAnswerError, listing
-from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, excess, sign
+from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, Row, excess, sign
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 
@@ -20,6 +20,7 @@ _REHEARSALS = 6
 # A larger book is solved once: a rehearsal would cost as much again.
 _LARGEST_REHEARSED = 200
 _SMALL_CHANGE = 0.01
+_NO_SHARES = ("beta", "max_holdings", "realised_gain")
 # No whole lots meet an equality exactly, so a hundredth of a point is near enough.
 # Where many limits on sums bind, they may pass one by a thousandth.
 _EQUAL, _SUM = 1e-4, 1e-5
@@ -144,11 +145,12 @@ def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
         for row in checked
         if not row.met and (row.name != "budget" or abs(row.value - row.bound) > slack)
     ]
-    if broken := [_told(row) for row in missed if row.name in stuck]:
+    plain = {*_NO_SHARES, *(o.name for o in stated.limits if isinstance(o, Row) and o.is_factor)}
+    if broken := [_told(row, plain) for row in missed if row.name in stuck]:
         cause = f"The holdings break limits that {way} orders cannot mend"
         cause = cause if plan.request.way else "An account's sales for its cash break these limits"
         yield f"{cause}: {listing(broken)}."
-    if rough := [_told(row) for row in missed if row.name not in stuck]:
+    if rough := [_told(row, plain) for row in missed if row.name not in stuck]:
         causes = "rounding and within the bands" if plan.steering.widths.any() else "rounding"
         yield f"After {causes}, these limits are not met: {listing(rough)}."
 
@@ -177,7 +179,9 @@ def _is_pinned(limit: Limit, x: Array, limits: list[Limit]) -> bool:
     return bool((opposite[limit.variables] == limit.bounds)[passed].all())
 
 
-def _told(row: Checked) -> str:
+def _told(row: Checked, plain: set[str]) -> str:
     """With the digits that tell the two figures apart."""
-    digits = next(n for n in count(4) if f"{row.value:.{n}g}" != f"{row.bound:.{n}g}")
-    return f"{row.name} ({row.value:.{digits}g} for {row.bound:.{digits}g})"
+    scale, unit = (1, "") if row.name in plain else (100, "%")
+    value, bound = scale * row.value, scale * row.bound
+    digits = next(n for n in count(4) if f"{value:.{n}g}" != f"{bound:.{n}g}")
+    return f"{row.name} ({value:.{digits}g}{unit} for {bound:.{digits}g}{unit})"

@@ -57,6 +57,7 @@ class Row:
     center: Array | float = 0.0
     offset: float = 0.0
     term: Term | None = None  # a risk
+    is_factor: bool = False  # its value is then no share of equity
 
     @property
     def key(self) -> str:

@@ -79,7 +79,7 @@ def test_a_floor_is_mended_as_far_as_the_cash_goes():
     limits = {"groups": [{"name": "rest", "assets": ["C"], "min": 0.5}]}
     strategy = THREE.replace({"limits": limits, "orders": BUY})
     found = rebalance(strategy, {"A": 80}, AT_100, cash=2000)
-    assert found.orders["quantity"].to_dict() == {"C": 20} and "rest (0.2 for 0.5)" in said(found)
+    assert found.orders["quantity"].to_dict() == {"C": 20} and "rest (20% for 50%)" in said(found)
     assert "cannot mend" not in said(rebalance(strategy, {"A": 80}, AT_100, cash=8000))
 
 

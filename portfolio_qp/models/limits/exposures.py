@@ -1,6 +1,7 @@
 """Limits on sums of weights: the budget, gross and net sizes, beta, groups and factors."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -39,7 +40,8 @@ def _rows(settings: LimitSettings, named: Named, now: Situation) -> Iterator[Row
         betas = now.benchmark.betas(now.estimator, now.sample, book.assets)
         yield from _within("beta", settings.beta, book.spread(book.weights, betas))
     for name, (entry, loadings) in named.items():
-        yield from _named_rows(name, entry, loadings, now, name in settings.soft)
+        for row in _named_rows(name, entry, loadings, now, name in settings.soft):
+            yield replace(row, is_factor=isinstance(entry, Factor))
 
 
 def _named_rows(
