@@ -21,7 +21,7 @@ _CASH = vocabulary("""
 """)
 _CAPTIONS = _CASH | vocabulary("totalcash totalcash&equivalents totalcashbalance")
 _PENDING = "pendingactivity"
-_SWEPT = re.compile(r"\bsweep\b|\bbank deposit\b|\bdeposit account\b|^money accounts?\b", re.I)
+_SWEPT = re.compile(r"\b(sweep|bank ?(deposit|account)|deposit account)\b|^money accounts?\b", re.I)
 _CASH_LIKE = re.compile(r"\bcash\b|\bmoney market\b|\bmargin (balance|debit|credit)\b", re.I)
 
 
@@ -43,7 +43,8 @@ def is_cash(table: Table, row: int) -> bool:
     text = " ".join(table.labels(row))
     # A money fund with a ticker and a quantity has to be sold before it can be spent.
     spendable = uncounted or not is_ticker(symbol)
-    described = _CASH_LIKE.search(text) or _category(table, row) in _CASH
+    category = table.cell(row, table.columns.category)
+    described = _CASH_LIKE.search(f"{text}, {category}") or key(category) in _CASH
     return bool(_SWEPT.search(text) or (spendable and described))
 
 
@@ -106,8 +107,9 @@ def _stated(table: Table, row: int, code: str | None, label: str) -> Balance:
         if math.isnan(local := table.lone_number(row, columns.local_value)):
             raise table.fault(row, "the cash has no amount. Add it, or remove the row")
         return Balance(Money(local, code), value)
-    if math.isnan(value.amount) and math.isnan(amount) and label.endswith("**"):
-        return Balance(Money(0.0, value.currency))  # A core position that is not funded.
+    unfunded = label.endswith("**") or table.cell(row, columns.figures[1]) == "--"
+    if math.isnan(value.amount) and math.isnan(amount) and unfunded:
+        return Balance(Money(0.0, value.currency))  # As brokers write an empty account's cash.
     if math.isnan(value.amount):
         currency = code or table.currency(row, Priced(columns.amount))
         return Balance(Money(table.required_amount(row, label), currency))
@@ -125,8 +127,9 @@ def _stated(table: Table, row: int, code: str | None, label: str) -> Balance:
 def _pending(table: Table, row: int) -> Money:
     """The row may be short, with its one figure under another heading, or have none."""
     cells, value = table.grid.rows[row], table.columns.value
-    after = range(table.columns.labels[0] + 1, len(cells))
-    figures = [at for at in after if is_number(cells[at]) and "%" not in cells[at]]
+    numbers = (at for at, cell in enumerate(cells) if is_number(cell) and "%" not in cell)
+    # What stands before the symbol in bare digits is the account's number.
+    figures = [at for at in numbers if at > table.columns.labels[0] or not cells[at].isdigit()]
     if value and (value.at in figures or not figures):
         return Money(table.size(row) if figures else 0.0, table.currency(row, value))
     if len(figures) != 1:

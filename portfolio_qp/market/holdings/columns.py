@@ -17,6 +17,7 @@ NAME_QUANTITIES = "quantity_column (--quantity-column)"
 _IN_CURRENCY = re.compile(
     r"(.+?)[ _]+(?:(?:in|en|em|w|i|v)[ _])?[(\[]?([A-Z]{3}|[€£$]|pence|p(?=\)))[)\]]?", re.I
 )
+_SCALED = re.compile(r"(?<!\d)000s?\b|thousands?|millions?|\b(tsd|mio)\b", re.I)
 _AMOUNTS = known.MARKET_VALUE.union(known.VALUE, known.WEIGHT, known.AMOUNT, *known.QUANTITY)
 
 
@@ -44,7 +45,7 @@ class Columns:
     currency: int | None = None
     acquired: int | None = None
     side: int | None = None
-    kind: int | None = None
+    kinds: tuple[int, ...] = ()
     date: int | None = None
     detail: int | None = None
     category: int | None = None
@@ -81,6 +82,8 @@ def columns_of(header: list[str], place: str, options: Options) -> Columns:
     found = _Header(header, place)
     values = sorted(found.values(), key=lambda at: found.codes[at] is None)
     unit, amount = found.amount(values, options.quantity_column)
+    if _SCALED.search(header[amount]):
+        raise InputError(f"{place}: '{header[amount]}' is scaled. Give the figures in full.")
     labels = found.all(words.SYMBOL_WORDS, words.IDENTIFIER_WORDS, words.NAME_WORDS)
     labels = found.stated(options.symbol_column, "symbol_column") + labels
     labels = [at for at in dict.fromkeys(labels) if at != amount]
@@ -110,7 +113,7 @@ def columns_of(header: list[str], place: str, options: Options) -> Columns:
         currency=currency,
         acquired=found.first(known.ACQUIRED),
         side=found.first(known.SIDE),
-        kind=found.first(known.KIND),
+        kinds=tuple(found.all(known.KIND)),
         date=found.first(known.DATE),
         detail=found.first(known.DETAIL),
         category=found.first(known.CATEGORY),

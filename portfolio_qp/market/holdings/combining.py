@@ -3,10 +3,11 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable
 from unicodedata import normalize
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.ledger import Ledger, Position
+from portfolio_qp.market.holdings.ledger import Balance, Ledger, Position
 
 # Brokers mask all but the last three or four digits of an account's number.
 _LAST_DIGITS = re.compile(r"(\d{3})\D*$")
@@ -34,16 +35,35 @@ def combined(ledgers: list[Ledger]) -> Ledger:
 
 
 def unite_spellings(ledger: Ledger) -> None:
-    """Symbols that differ only in letter case or a final stop are one, spelled as most rows do."""
-    counts = Counter(position.symbol for position in ledger.positions)
+    """Names that differ only in letter case or a final stop are one, spelled as most rows do."""
+    lines: list[Position | Balance] = [*ledger.positions, *ledger.balances]
+    symbols = _respelled(position.symbol for position in ledger.positions)
+    accounts = _respelled(line.account for line in lines)
+    if not (changed := [f"{old} as {new}" for old, new in (symbols | accounts).items()]):
+        return
+    ledger.positions = [
+        p._replace(
+            symbol=symbols.get(p.symbol, p.symbol), account=accounts.get(p.account, p.account)
+        )
+        for p in ledger.positions
+    ]
+    ledger.balances = [
+        b._replace(account=accounts.get(b.account, b.account)) for b in ledger.balances
+    ]
+    ledger.faults = {accounts.get(name, name): fault for name, fault in ledger.faults.items()}
+    ledger.warnings.append(f"{ledger.name}: read with {listing(changed)}.")
+
+
+def _respelled(names: Iterable[str]) -> dict[str, str]:
+    counts = Counter(names)
     usual: dict[str, str] = {}
-    names = {
-        symbol: usual.setdefault(normalize("NFKC", symbol).casefold().rstrip("."), symbol)
-        for symbol in sorted(counts, key=lambda each: (-counts[each], not each.isupper()))
+    spelled = {
+        name: usual.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
+        for name in sorted(
+            counts, key=lambda n: (-counts[n], not n.isascii(), not n.isupper(), len(n))
+        )
     }
-    if changed := [f"{symbol} as {name}" for symbol, name in names.items() if symbol != name]:
-        ledger.positions = [each._replace(symbol=names[each.symbol]) for each in ledger.positions]
-        ledger.warnings.append(f"{ledger.name}: read with {listing(changed)}.")
+    return {old: new for old, new in spelled.items() if old != new}
 
 
 def attach_lots(ledgers: list[Ledger]) -> None:

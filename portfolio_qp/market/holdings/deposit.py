@@ -72,5 +72,5 @@ def _stated(ledger: Ledger) -> Counter[str]:
 
 
 def _partly_marked(ledger: Ledger) -> bool:
-    marked = {bool(balance.cash.currency) for balance in ledger.balances}
+    marked = {bool(balance.cash.currency) for balance in ledger.balances if balance.cash.amount}
     return len(marked) > 1 and not ledger.currency

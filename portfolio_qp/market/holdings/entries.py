@@ -14,9 +14,10 @@ from portfolio_qp.market.holdings.table import Table
 from portfolio_qp.market.holdings.totals import without_totals
 from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.market.tables.grid import Grid
+from portfolio_qp.market.tables.numbers import figure
 from portfolio_qp.market.tables.words import is_ticker, key, vocabulary
 
-_NOTIONAL = vocabulary("futures future fut cfd cfds")
+_NOTIONAL = vocabulary("futures future fut cfd cfds futuros terminkontrakte contratsàterme")
 _LONG, _SHORT = {"", "long", "buy", "l", "b"}, {"short", "sell", "s"}
 _EVENTS = vocabulary("dividend deposit withdrawal interest fee reinvestment transfer")
 _SUMMARIES = vocabulary("futurespositionsmarketvalue")
@@ -109,6 +110,7 @@ def _position(table: Table, row: int, lots: Lots) -> Position:
             row, f"a quantity of {symbol} is given in {sign}. Name the column value or weight"
         )
     amount = table.required_amount(row, symbol)
+    _require_plain_quantity(table, row, symbol)
     if _is_short(table, row):
         amount, value = -abs(amount), value._replace(amount=-abs(value.amount))
     category, place = table.cell(row, columns.category), table.grid.place(row)
@@ -117,6 +119,9 @@ def _position(table: Table, row: int, lots: Lots) -> Position:
         symbol, amount = f"{symbol} ({category})", amount if columns.unit == "quantity" else 0.0
         table.warn(row, f"{symbol} counts with a value of zero; its exposure is not modelled")
         return Position(place, symbol, amount, Money(0.0), None, table.account(row))
+    if value.amount < 0 < amount:
+        table.warn(row, f"{symbol} has a negative value, and was read as short")
+        amount = -amount
     listed_in = _listed_in(table, row) or value.currency
     price = _price(table, row, amount, value)
     owned = lots.of(row, amount)
@@ -139,13 +144,31 @@ def _symbol(table: Table, row: int) -> str:
 
 
 def _is_short(table: Table, row: int) -> bool:
-    side, kind = (table.cell(row, at) for at in (table.columns.side, table.columns.kind))
+    side = table.cell(row, table.columns.side)
+    kinds = {key(table.cell(row, at)) for at in table.columns.kinds}
     if key(side) not in _LONG | _SHORT:
         raise table.fault(row, f"the side '{side}' is not known. Write long or short")
     dated = table.columns.date is not None or table.columns.acquired is not None
-    if dated and key(kind) in _EVENTS:
-        raise table.fault(row, f"'{kind}' belongs to a list of trades. Export the positions")
-    return key(side) in _SHORT or key(kind) in ("short", "sell")
+    if dated and (events := kinds & _EVENTS):
+        raise table.fault(row, f"'{min(events)}' belongs to a list of trades. Export the positions")
+    return key(side) in _SHORT or bool(kinds & {"short", "sell"}) or row in table.shorts
+
+
+def _require_plain_quantity(table: Table, row: int, symbol: str) -> None:
+    """The price and the value may prove that 1.200 is written in another style than the table's."""
+    cell = table.cell(row, table.columns.amount)
+    if table.columns.unit != "quantity" or not (table.columns.price and table.columns.value):
+        return
+    point, comma, _ = figure(cell) or (None, None, "")
+    if point and comma and point != comma:
+        other = point + comma - table.amount(row)
+        worth = other * table.optional(row, table.columns.price).amount
+        if math.isclose(abs(worth), abs(table.size(row)), rel_tol=0.01):
+            raise table.fault(
+                row,
+                f"'{cell}' reads as {table.amount(row):g}, but the price and the value of {symbol} "
+                f"make it {other:g}. Write it in the style of the other figures",
+            )
 
 
 def _price(table: Table, row: int, amount: float, value: Money) -> Money:

@@ -38,6 +38,7 @@ PRICE = (
     vocabulary("""
         lastprice currentprice marketprice mktprice markprice shareprice closeprice closingprice
         latestprice last ltp mark bewertungskurs aktuellerkurs schlusskurs slotkoers closing clôture
+        coursdeclôture preciodecierre
         derniercours último senastekurs sistekurs 现价 最新价 市价 現在値 현재가
     """),
     vocabulary("price close nav unitprice kurs koers cours precio preciode prezzo preço cena цена"),
@@ -49,12 +50,12 @@ UNIT_COST = vocabulary("""
     avgbuyprice avgcostprice averagecostprice costprice costbasisprice pricepaid purchaseprice
     buyprice buyingprice acquisitionprice entryprice avgentryprice tradeprice einstandskurs
     kaufkurs einstandspreis aankoopkoers pru prixderevient preciomedio prezzomediodicarico
-    preçomédio gav gak 成本价 平均成本价 取得単価 平均取得価額 매입단가
+    preciodecoste preçomédio gav gak 成本价 平均成本价 取得単価 平均取得価額 매입단가
 """)
 WHOLE_COST = vocabulary("""
     costbasis costbasistotal totalcostbasis totalcost costbasismoney basis adjustedcost bookcost
     adjustedcostbasis bookvalue costvalue invested investedvalue amountinvested buyvalue
-    purchasevalue einstandswert kaufwert anschaffungskosten
+    purchasevalue einstandswert kaufwert anschaffungskosten kostenbasis basedecoût basedecoste
 """)
 COST = vocabulary("cost")
 ACQUIRED = vocabulary("""
@@ -62,8 +63,8 @@ ACQUIRED = vocabulary("""
     opened purchasedate datepurchased purchased bought buydate lotdate tradedate kaufdatum
     anschaffungsdatum aankoopdatum datedachat fechadecompra
 """)
-SIDE = vocabulary("side direction long/short positiondirection")
-KIND = vocabulary("type positiontype")
+SIDE = vocabulary("side direction long/short l/s positiondirection positionside")
+KIND = vocabulary("type positiontype accounttype position")
 DATE = vocabulary("date asof asofdate reportdate cobdate datum data fecha")
 DETAIL = vocabulary("datadiscriminator levelofdetail")
 CATEGORY = vocabulary("assetcategory assetclass assettype securitytype sectype producttype")

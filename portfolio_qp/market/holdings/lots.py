@@ -17,6 +17,12 @@ from portfolio_qp.market.tables.numbers import is_missing
 from portfolio_qp.market.tables.words import key, vocabulary
 
 _UNDATED = vocabulary("various multiple unknown")
+# What may stand beside a lot's date or number, in place of a symbol.
+_LOT_WORDS = re.compile(
+    r"^((tax )?lot|acquired|bought|purchased|opened)\b[ #:]*| \(?(long|short|w)([ -]term)?\)?$",
+    re.IGNORECASE,
+)
+_NUMBERED = re.compile(r"(Tax [Ll]ot|Lot) #?\d+|[Ll]ot")
 _SLASHED_DATE = re.compile(r"(?<!\d)\d\d?/\d\d?/\d{4}(?!\d)")
 # Brokers round fractions of a share to three or four places.
 _SHARE_ROUNDING = 5e-4
@@ -36,6 +42,7 @@ class Lots:
             columns.cost or columns.unit_cost or columns.whole_cost
         )
         self._sort()
+        self._continue_symbols()
         if self.columns.acquired is not None and self.columns.unit == "quantity":
             self._find_summaries()
 
@@ -70,6 +77,27 @@ class Lots:
             else:
                 self.others.append(row)
 
+    def _continue_symbols(self) -> None:
+        """A symbol may be written once: above its lots, or on the first of them."""
+        table, others = self.table, set(self.others)
+        for row, lots in list(self.below.items()):
+            date, is_heading = self._date_cell(row), math.isnan(table.amount(row))
+            is_lot = is_date(date, bare=True) and date not in map(self._date_cell, lots)
+            labels = table.labels(row)
+            if not (is_heading or is_lot) or not labels or self.columns.detail is not None:
+                continue
+            if abs(sum(map(table.amount, lots)) - table.amount(row)) <= _SHARE_ROUNDING:
+                raise table.fault(
+                    row,
+                    f"{labels[0]} has as many shares as the rows below it. Remove its date if it "
+                    "is their sum; if it is a lot, give each row its symbol",
+                )
+            table.warn(lots[0], f"has no symbol, and was read as a lot of {labels[0]}")
+            table.share_labels(row, lots)
+            others |= set(self.below.pop(row))
+            others -= {row} if is_heading else set()
+        self.others = sorted(others)
+
     def _find_summaries(self) -> None:
         """An undated row may sum the dated rows of its symbol that stand next to it."""
         table, lots = self.table, set[int]()
@@ -98,7 +126,9 @@ class Lots:
 
     def _is_nameless(self, row: int) -> bool:
         labels = self.table.labels(row)
-        return not labels or is_date(labels[0]) or key(labels[0]) in _UNDATED
+        if not labels or key(labels[0]) in _UNDATED or _NUMBERED.fullmatch(labels[0]):
+            return True
+        return is_date(_LOT_WORDS.sub("", labels[0]))
 
     def _looks_like_lot(self, row: int) -> bool:
         """A row with no text at all may be a total, or a holding that has lost its symbol."""
@@ -147,7 +177,7 @@ class Lots:
         return True
 
     def _date_cell(self, row: int) -> str:
-        label = self.table.cell(row, self.columns.labels[0])
+        label = _LOT_WORDS.sub("", self.table.cell(row, self.columns.labels[0]))
         return label if is_date(label) else self.table.cell(row, self.columns.acquired)
 
     @cached_property

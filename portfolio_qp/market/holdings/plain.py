@@ -11,7 +11,7 @@ from portfolio_qp.market.holdings.totals import MOST_ROUNDED, is_telling
 from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.market.tables.grid import Exact
 from portfolio_qp.market.tables.numbers import is_missing
-from portfolio_qp.market.tables.words import is_ticker, is_total
+from portfolio_qp.market.tables.words import is_ticker, mentions_total
 
 _HEADERS = (["symbol", "quantity"], ["account", "symbol", "quantity"])
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,20})?")
@@ -51,11 +51,10 @@ def read(source: Source) -> Ledger | None:
 
 
 def _is_plain(symbol: str) -> bool:
-    doubtful = is_missing(symbol) or is_total(symbol) or is_date(symbol) or may_be_cash(symbol)
-    if symbol == "CASH" or is_currency(
-        symbol
-    ):  # only the deposit currency is cash, and AMD a share
+    # Only the deposit currency is cash, and AMD is a share.
+    if symbol == "CASH" or is_currency(symbol):
         return True
+    doubtful = any(test(symbol) for test in (is_missing, mentions_total, is_date, may_be_cash))
     return is_ticker(symbol) and not doubtful and ":" not in symbol
 
 

@@ -11,7 +11,7 @@ from portfolio_qp.market.holdings.brokers import ledger_of
 from portfolio_qp.market.holdings.combining import attach_lots, combined, unite_spellings
 from portfolio_qp.market.holdings.deposit import own_currency
 from portfolio_qp.market.holdings.ledger import Ledger, Options
-from portfolio_qp.market.holdings.source import HoldingsLike, Source, sources_of
+from portfolio_qp.market.holdings.source import HoldingsLike, Source, labels_in, sources_of
 from portfolio_qp.market.sources import checked_settings
 from portfolio_qp.strategy.data import DateOrder, DecimalMark
 
@@ -37,7 +37,13 @@ def read_holdings(
     data = checked_settings(currency=currency, decimal=decimal, date_order=date_order)
     styles = data.currency, encoding, data.decimal, data.date_order, sheet
     options = Options(symbols or {}, *styles, symbol_column, quantity_column)
-    return load_holdings(source, options, guess_currency=True)
+    held = load_holdings(source, options, guess_currency=True)
+    names = {*held.amounts.index, *held.accounts}
+    if not (labels := {text: own for text, own in labels_in(source).items() if text in names}):
+        return held
+    held = held.renamed(labels)
+    accounts = {labels.get(name, name): own for name, own in held.accounts.items()}
+    return replace(held, accounts=accounts, lots=held.lots.replace({"account": labels}))
 
 
 def load_holdings(

@@ -24,6 +24,7 @@ _PROSE = re.compile(r"#.*|.*:( .*)?|(?=.*[a-z])(\S+\s+){2,}\S+", re.DOTALL)
 _ACCOUNT_TITLE = re.compile(
     r"\d|\b(account|individual|joint|brokerage|trust|ira|roth|isa|sipp|depot|konto)\b", re.I
 )
+_SHORT_TITLE = re.compile(r"shorts?( (open )?(positions?|stocks?|equities|holdings))?:?", re.I)
 # People type two or three columns, and may forget a figure. Wider tables are exports, with notes.
 _EXPORT_WIDTH = 5
 
@@ -96,15 +97,22 @@ def _fill(table: Table, header: int, end: int) -> list[int]:
     notes: list[int] = []
     rows, lines = range(header + 1, end), table.grid.lines
     last = next((row for row in reversed(rows) if _has_figures(table, row)), header)
+    short = header > 0 and _is_short_title(table, header - 1)
     for row in rows:
         footer = row > last and bool(notes) and notes[-1] > last and _is_export(table)
         apart = lines[row] > lines[row - 1] + 1 or notes[-1:] == [row - 1]
         if footer or _is_note(table, row, apart, before_header=row + 1 == end < len(lines)):
             notes.append(row)
+            short = _is_short_title(table, row)
         else:
+            table.shorts.update([row] * short)
             table.rows.append(row)
             table.blocks[row] = header
     return notes
+
+
+def _is_short_title(table: Table, row: int) -> bool:
+    return bool(_SHORT_TITLE.fullmatch("".join(table.grid.rows[row])))
 
 
 def _is_export(table: Table) -> bool:

@@ -3,11 +3,11 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ from portfolio_qp.market.holdings.columns import is_header
 from portfolio_qp.market.holdings.ledger import Options
 from portfolio_qp.market.tables.formats import frame_grid, grids_of, markup_of
 from portfolio_qp.market.tables.grid import Grid
+from portfolio_qp.strategy.raw import labels_among
 
 OneSource: TypeAlias = str | os.PathLike[str] | Mapping[str, float] | pd.Series | pd.DataFrame
 HoldingsLike: TypeAlias = OneSource | Sequence[OneSource]
@@ -92,6 +93,19 @@ def sources_of(given: HoldingsLike, options: Options) -> tuple[list[Source], lis
     stems = Counter(stem for _, stem, _ in sources)
     named = [(name, stem if stems[stem] == 1 else name, each) for name, stem, each in sources]
     return [Source(*each, options) for each in named], warnings
+
+
+def labels_in(given: HoldingsLike) -> dict[str, Any]:
+    """By their text, the entries of callers' tables that may be names and are not text."""
+    entries: set[Hashable] = set()
+    for item in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(item, pd.DataFrame):
+            columns = [item.index, *(column for _, column in item.items())]
+            cells = (cell for own in columns if own.dtype.kind in "iuO" for cell in own.tolist())
+            entries.update(cell for cell in cells if isinstance(cell, Hashable))
+        elif isinstance(item, Mapping | pd.Series):
+            entries.update(item.keys())
+    return {text: label for text, label in labels_among(entries).items() if text not in entries}
 
 
 def _paths(pattern: str) -> tuple[list[Path], list[str]]:

@@ -22,6 +22,7 @@ class Table:
     """A header and the rows below it that have figures: holdings, their lots, cash and totals.
 
     `blocks` gives each row the row of its own copy of the header, and `titles` what stands above.
+    `shorts` are the rows under a line such as "Short positions".
     """
 
     grid: Grid
@@ -31,6 +32,7 @@ class Table:
     rows: list[int] = field(default_factory=list)
     blocks: dict[int, int] = field(default_factory=dict)
     titles: dict[int, str] = field(default_factory=dict)
+    shorts: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
     _labels: dict[int, list[str]] = field(default_factory=dict)
     _optional: dict[int, dict[int, float]] = field(default_factory=dict)
@@ -47,6 +49,10 @@ class Table:
             # In capitals NA is a bank, but "null" beside a name stands for no symbol.
             self._labels[row] = [c for c in words if c.isupper() or not is_missing(c)] or words
         return self._labels[row]
+
+    def share_labels(self, row: int, others: list[int]) -> None:
+        """Let rows without labels have those of another."""
+        self._labels |= dict.fromkeys(others, self.labels(row))
 
     def mapped(self, row: int) -> str | None:
         """The name that the user gives a row's holding."""

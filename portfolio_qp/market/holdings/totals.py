@@ -40,9 +40,14 @@ class _Sums:
     whole: _Sum = field(default_factory=_Sum)
     invested: _Sum = field(default_factory=_Sum)
     accounts: dict[str, _Sum] = field(default_factory=lambda: defaultdict(_Sum))
+    last: str = ""  # the label of the latest row
+    alike: _Sum = field(default_factory=_Sum)  # the latest rows that have it
 
     def add(self, row: int) -> None:
         size, amount = _figures(self.table, row)
+        if (label := _label(self.table, row)) != self.last:
+            self.last, self.alike = label, _Sum()
+        self.alike.add(size, amount)
         self.run.add(size, amount)
         self.whole.add(size, amount)
         self.accounts[self.table.account(row)].add(size, amount)
@@ -51,12 +56,15 @@ class _Sums:
 
     def above(self, row: int) -> list[_Sum]:
         found = self.run, self.accounts[self.table.account(row)], self.whole, self.invested
-        return [each for each in found if each.count]
+        own = self.last and self.last in _label(self.table, row).split()
+        return [each for each in (*found, *[self.alike] * bool(own)) if each.count]
 
 
 def without_totals(table: Table, rows: list[int]) -> list[int]:
     """The rows that are holdings or cash. A total that they do not reach betrays a lost row."""
     stated = {row for row in rows if _says_total(table, row)}
+    headings = _section_headings(table, rows, stated)
+    rows = [row for row in rows if row not in headings]
     everything, sums = _Sums(table), _Sums(table)
     kept: list[int] = []
     for row in rows:
@@ -87,12 +95,44 @@ def _figures(table: Table, row: int) -> tuple[float, float]:
 
 def _says_total(table: Table, row: int) -> bool:
     """Funds are named "Total Stock Market" too, but they have a quantity."""
-    label = next(iter(table.labels(row)), table.grid.cell(row, 0))
+    label = _label(table, row) or table.grid.cell(row, 0)
     if table.mapped(row) or is_total(label):
         return not table.mapped(row)
-    uncounted = table.columns.unit == "quantity" and math.isnan(table.amount(row))
-    cells = table.grid.rows[row]
-    return uncounted and not is_ticker(label) and any(map(mentions_total, cells))
+    no_holding = _is_uncounted(table, row) or not table.labels(row)
+    return no_holding and not is_ticker(label) and any(map(mentions_total, table.grid.rows[row]))
+
+
+def _label(table: Table, row: int) -> str:
+    return next(iter(table.labels(row)), "")
+
+
+def _is_uncounted(table: Table, row: int) -> bool:
+    return table.columns.unit == "quantity" and math.isnan(table.amount(row))
+
+
+def _section_headings(table: Table, rows: list[int], stated: set[int]) -> set[int]:
+    """Rows such as "Equities" that sum those below them, as far as the next such row or cash."""
+    headings, below = set(), _Sum()
+    for row in reversed(rows):
+        label, uncounted = _label(table, row), _is_uncounted(table, row)
+        wordy = label and not is_ticker(label) and not table.mapped(row)
+        if row in stated or is_cash(table, row):
+            below = _Sum()
+        elif wordy and (uncounted or table.columns.unit != "quantity"):
+            if below.count > (not uncounted) and _equals(table, row, below, 0.005):
+                fact = f"'{label}' equals the sum of {below.count} other rows"
+                if not uncounted and not mentions_total(label):
+                    raise table.fault(row, f"{fact}. {_remedy(label)}")
+                table.warn(row, f"{fact}, and was passed over as a total")
+                headings.add(row)
+            below = _Sum()
+        else:
+            below.add(*_figures(table, row))
+    return headings
+
+
+def _remedy(label: str) -> str:
+    return f'Remove it if it is a total; if it is a holding, map "{label}" in symbols (--symbol)'
 
 
 def _equals(table: Table, row: int, found: _Sum, slack: float) -> bool:
@@ -119,18 +159,20 @@ def _check(table: Table, row: int, candidates: list[_Sum]) -> None:
 def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> bool:
     """A row that equals the sum of others is passed over if it cannot be a holding."""
     size, own = table.size(row), table.account(row)
-    label = next(iter(table.labels(row)), "")
-    uncounted = table.columns.unit == "quantity" and math.isnan(table.amount(row))
+    label, uncounted = _label(table, row), _is_uncounted(table, row)
     # Below a row that says Total, the total of each currency may follow under its code.
     subtotal = uncounted and not sums.run.count and is_currency(label) and sums.whole.count > 0
     named = is_ticker(label) and not subtotal
-    if named and not is_telling(size):
+    if named and not is_telling(size) and not mentions_total(label):
         return False
     around = everything.whole, everything.accounts[own]
     others = [found.without(*_figures(table, row)) for found in around]
     if not named and len(everything.accounts) <= 100:
         others += [found for name, found in everything.accounts.items() if name != own]
-    least = 1 if uncounted and not named else 2
+    # Two funds named "Total ..." may have one size, but "KO Total" below KO is no fund.
+    follows = is_ticker(sums.last) or label.startswith(f"{sums.last} ")
+    summing = mentions_total(label) and follows
+    least = 1 if not named and (uncounted or summing) else 2
     found = next(
         (s for s in sums.above(row) + others if s.count >= least and _equals(table, row, s, 0.005)),
         None,
@@ -143,7 +185,7 @@ def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> 
     if not named and (uncounted or both or not label or mentions_total(label)):
         table.warn(row, f"{fact}, and was passed over as a total")
         return True
-    remedy = f'Remove it if it is a total; if it is a holding, map "{label}" in symbols (--symbol)'
+    remedy = _remedy(label)
     if not named and _mostly_tickers(table, row):
         raise table.fault(row, f"{fact}. {remedy}")
     table.warn(row, f"{fact}, but was read as a holding. {remedy}")

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from portfolio_qp.errors import InputError
@@ -14,6 +14,9 @@ MAX_COLUMNS = 100_000
 # Cell by cell, a table takes about 100 bytes of memory a cell. Plain wide CSV is read otherwise.
 MAX_CELLS = 60_000_000
 
+_MOST_TITLES = 40
+# Exports keep a spreadsheet from dropping the zeros of 000001 by writing ="000001".
+_KEPT_AS_TEXT = re.compile(r'(?<![^,;\t\n])=("[^"\n]*")(?![^,;\t\n])')
 _QUOTED = re.compile(r'"[^"\n]*"')
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _DECORATION = re.compile(r"^[ \t]*```.*$|[\u200b\u200e\u200f\u2060]", re.MULTILINE)
@@ -52,6 +55,14 @@ class Grid:
         kept = sorted(set(range(len(self.rows))) - set(rows))
         return replace(self, rows=[self.rows[r] for r in kept], lines=[self.lines[r] for r in kept])
 
+    def from_header(self, is_header: Callable[[list[str]], object]) -> "Grid | None":
+        """Without the titles above the first row that passes the test; None if none does."""
+        top = next((at for at, row in enumerate(self.rows[:_MOST_TITLES]) if is_header(row)), None)
+        if not top:
+            return None if top is None else self
+        rest = self.without(range(top))
+        return rest.warned(f"{rest.place(0)}: is the header; what stands above was passed over.")
+
     def cell(self, row: int, column: int) -> str:
         """A cell; empty beyond the end of its row."""
         cells = self.rows[row]
@@ -72,6 +83,8 @@ def text_grid(content: bytes, name: str, encoding: str | None) -> Grid:
     text, warnings = decode(content, name, encoding)
     if "```" in text or not text.isascii():
         text = _DECORATION.sub("", text)
+    if '="' in text:
+        text = _KEPT_AS_TEXT.sub(r"\1", text)
     if text.lstrip().lower().startswith(("<!doctype", "<html", "<?xml", '{"', "[{")):
         raise InputError(f"{name}: is a web page, XML or JSON, not a table. Export it as CSV.")
     declared = _DECLARED.match(text)

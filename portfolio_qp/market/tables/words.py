@@ -8,7 +8,7 @@ _PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "%": " percent
 _TICKER = re.compile(
     r"[$^/]?(?:[A-Z0-9&]{1,6}|[a-z]{1,4})(?:[ ./:=_-][A-Z0-9]{1,4}){0,2}\**|(?=.*\d)[A-Z0-9]{7,12}"
 )
-_BRACKETED = re.compile(r"[(（][^()（）]*[)）]|\[[^\[\]]*\]")
+_BRACKETED = re.compile(r"[(（][^()（）]*[)）]|[\[［][^\[\]［］]*[\]］]")
 
 
 @lru_cache(maxsize=4096)
@@ -85,4 +85,5 @@ TOTAL_WORDS = vocabulary("""
     total totals subtotal grandtotal accounttotal positionstotal portfoliototal sum summe gesamt
     totale totaal totalt suma razem somme totaux totali totales gesamtwert gesamtsumme gesamtbestand
     zwischensumme summa yhteensä celkem toplam итого всего 合计 总计 合計 總計 小计 합계
+    ergebnis gesamtergebnis eindtotaal
 """)

@@ -13,6 +13,7 @@ from tests.market.respelling import workbook
 
 BOOK = [["Symbol", "Qty"], ["A", 1], ["CASH", 0]]
 HISTORY = "date,symbol,quantity\n2024-01-11,A,1\n2024-01-12,A,2"
+TWO_LOTS = "symbol,acquired,quantity\nA,2019-03-04,10\n,2021-11-15,10"
 BLOCKS = "Ann\nsymbol,quantity\nA,1\n\nBob\nsymbol,quantity\nB,2"
 
 # The file, what is said, and the remedy: options, or text to replace in the file.
@@ -33,6 +34,13 @@ REMEDIES = [
     ("symbol,quantity\nA,1,000", "quote numbers", ("1,000", '"1,000.0"')),
     ("symbol,quantity,side\nA,1,up", "Write long or short", ("up", "long")),
     (BLOCKS, "add a column account", (BLOCKS, "account,symbol,quantity\nAnn,A,1\nBob,B,2")),
+    (TWO_LOTS, "give each row its symbol", ("\n,", "\nA,")),
+    (TWO_LOTS, "Remove its date", ("2019-03-04", "")),
+    ("symbol,quantity,acquired\nA,1,03/04/2019", "Set date_order", {"date_order": "day-first"}),
+    ("symbol,quantity,price,value\nA,1.200,10,12000", "style of the other", ("1.200", "1200")),
+    ("symbol,value (000s)\nA,12", "in full", (" (000s)\nA,12", "\nA,12000")),
+    ("symbol,value\nShares,30\nA,10\nB,20", 'map "Shares"', {"symbols": {"Shares": "C"}}),
+    ("symbol,value\nA,10\nB,20\nSUM,30", 'map "SUM"', {"symbols": {"SUM": "SUM"}}),
     (workbook({"Old": BOOK, "New": BOOK}), "Choose one with sheet", {"sheet": "new"}),
 ]
 

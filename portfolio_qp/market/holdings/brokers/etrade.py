@@ -5,13 +5,13 @@ from dataclasses import replace
 from portfolio_qp.market.holdings.entries import grid_ledger
 from portfolio_qp.market.holdings.ledger import Ledger, Lot, Money
 from portfolio_qp.market.holdings.source import Source
-from portfolio_qp.market.tables.words import key
 
 
 def read(source: Source) -> Ledger | None:
     """Its dates are American, and a price paid of zero stands for one that is unknown."""
-    headers = ({key(cell) for cell in row} for row in source.grid.rows[:40])
-    if not any({"symbol", "pricepaid", "daysgain"} <= header for header in headers):
+    if not source.grid.from_header(
+        lambda row: {"symbol", "price paid $"} <= set(map(str.lower, row))
+    ):
         return None
     options = replace(source.options, date_order=source.options.date_order or "month-first")
     ledger = grid_ledger(source.grid, options)

@@ -1,25 +1,38 @@
 """Fidelity's Portfolio Positions, where a retirement plan lists its linked account as one row."""
 
+import math
+
 from portfolio_qp.market.holdings.entries import grid_ledger
 from portfolio_qp.market.holdings.ledger import Ledger
 from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.tables.numbers import Numbers
 from portfolio_qp.market.tables.words import key
 
 _LINK = "brokeragelink"
+# The plan's row may be a day older than the account, so their figures need not agree.
+_A_DAYS_MOVE = 0.03
 
 
 def read(source: Source) -> Ledger | None:
-    """The plan's row may be a day older than the account, so their figures need not agree."""
-    grid = source.grid
-    header = [key(cell) for cell in grid.rows[0]]
-    if not {"accountname", "description"} <= set(header):
+    """The linked account is the one of that name, or else one of about that value."""
+    own = "description", "currentvalue"
+    if not (grid := source.grid.from_header(lambda row: set(own) <= set(map(key, row)))):
         return None
-    name, description = header.index("accountname"), header.index("description")
+    description, value = map([key(cell) for cell in grid.rows[0]].index, own)
     rows = range(len(grid.rows))
     links = [row for row in rows if key(grid.cell(row, description)).startswith(_LINK)]
-    if not links or not any(_LINK in key(grid.cell(row, name)) for row in set(rows) - set(links)):
+    if not links:
         return None
-    note = (
-        f"{grid.place(links[0])}: BROKERAGELINK sums an account that is listed, and was left out."
-    )
-    return grid_ledger(grid.without(links).warned(note), source.options)
+    note = "BROKERAGELINK sums an account that is listed, and was left out."
+    rest = grid.without(links).warned(f"{grid.place(links[0])}: {note}")
+    ledger = grid_ledger(rest, source.options)
+    if any(_LINK in key(cell) for row in rest.rows if any(row[1:]) for cell in row):
+        return ledger
+    linked = Numbers(grid, links, source.options.decimal).read([value])[0][0, 0]
+    sizes = map(_size, ledger.by_account().values())
+    return ledger if any(math.isclose(linked, s, rel_tol=_A_DAYS_MOVE) for s in sizes) else None
+
+
+def _size(account: Ledger) -> float:
+    invested = sum(position.value.amount for position in account.positions)
+    return invested + sum(balance.cash.amount for balance in account.balances)

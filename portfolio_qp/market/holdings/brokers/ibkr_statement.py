@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError, listing
@@ -11,11 +12,35 @@ from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money, Options
 from portfolio_qp.market.holdings.source import Source
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import Numbers
-from portfolio_qp.market.tables.words import key
+from portfolio_qp.market.tables.words import key, vocabulary
 
 _POSITIONS = ("openpositions", "longopenpositions", "shortopenpositions", "forexbalances")
 _CASH = ("accountinformation", "netassetvalue", "cashreport")
 _KINDS = ("header", "data", "subtotal", "total", "notes")
+_SEVERAL = "holds several statements that may overlap. Export each account once."
+# What is read of a statement in another language, under its English name.
+_TRANSLATIONS = {
+    "Open Positions": "offenepositionen positionsouvertes posicionesabiertas posizioniaperte "
+    "posiçõesabertas posiçõesemaberto openposities",
+    "Net Asset Value": "nettovermögenswert nettoinventarwert actifnet valeurliquidative "
+    "valorliquidativo valorepatrimonialenetto valorlíquidodoativo valorpatrimoniallíquido",
+    "Account Information": "kontoinformation kontoinformationen informationsducompte "
+    "informationssurlecompte informacióndelacuenta informaciónsobrelacuenta informazionisulconto "
+    "informaçõesdaconta",
+    "Cash": "barmittel bargeld espèces trésorerie liquidités efectivo liquidità contanti caixa",
+    "Account": "konto compte cuenta conto conta",
+    "Base Currency": "basiswährung devisedebase divisabase valutadibase monedabase moedabase",
+}
+_ENGLISH = {word: name for name, words in _TRANSLATIONS.items() for word in vocabulary(words)}
+# These columns keep their places, whatever they are called.
+_NET_ASSETS = [
+    "Asset Class",
+    "Prior Total",
+    "Current Long",
+    "Current Short",
+    "Current Total",
+    "Change",
+]
 
 # The tables of each section. A table is a header and its data rows.
 Sections = dict[str, list[Grid]]
@@ -28,20 +53,39 @@ def _is_statement(grid: Grid) -> bool:
 
 
 def read(source: Source) -> Ledger | None:
-    """The open positions, and the cash counted once."""
-    grid, options = source.grid, source.options
+    """The statements of several accounts may follow each other."""
+    grid = source.grid
     if not _is_statement(grid):
         return None
+    starts = [at for at, row in enumerate(grid.rows) if row[:2] == ["Statement", "Header"]]
+    ledger, *others = (
+        _statement(replace(grid, rows=grid.rows[a:b], lines=grid.lines[a:b]), source.options)
+        for a, b in pairwise([0, *starts[1:], len(grid.rows)])
+    )
+    accounts = [name for each in (ledger, *others) for name in each.accounts()]
+    # A consolidated statement, which says so beside the account's number, repeats the others.
+    if others and (len(set(accounts)) < len(accounts) or not all(map(str.isalnum, accounts))):
+        raise InputError(f"{grid.name}: {_SEVERAL}")
+    for other in others:
+        ledger.absorb(other)
+        ledger.currency = ledger.currency if other.currency == ledger.currency else None
+    return ledger
+
+
+def _statement(grid: Grid, options: Options) -> Ledger:
+    """The open positions, and the cash counted once."""
     sections, others = _sections(grid)
     stated = _figures(sections["netassetvalue"], "cash", "currenttotal", options)
     if len(stated) > 1:
-        raise InputError(f"{grid.name}: holds several statements. Export one account alone.")
+        raise InputError(f"{grid.name}: {_SEVERAL}")
     bases = {row[1] for row in _rows(sections["accountinformation"], "basecurrency")}
     base = next(filter(is_currency, bases), None)
     ledger = Ledger(grid.name, "quantity", base, warnings=list(grid.warnings))
     tables = [table for name in _POSITIONS for table in sections[name]]
     if not tables and not stated:
         raise InputError(f"{grid.name}: has no section Open Positions. Export it with that one.")
+    if not stated and any(key(row[0]) in _ENGLISH for row in grid.rows):
+        raise InputError(f"{grid.name}: its cash was not found. Export the statement in English.")
     for table in tables:
         # Forex rows are cash by their category; a share may be named like a currency.
         part = grid_ledger(table, replace(options, currency=None))
@@ -88,7 +132,9 @@ def _sections(grid: Grid) -> tuple[Sections, list[str]]:
     sections: Sections = defaultdict(list)
     others: dict[str, None] = {}
     for at, row in enumerate(grid.rows):
-        name, kind = key(row[0]), key(grid.cell(at, 1))
+        name, kind = key(_ENGLISH.get(key(row[0]), row[0])), key(grid.cell(at, 1))
+        if name != key(row[0]):
+            row = _in_english(row, name, kind)
         if name not in _POSITIONS + _CASH:
             if kind == "data" and key(grid.cell(at, 2)) == "summary":
                 raise InputError(
@@ -106,6 +152,16 @@ def _sections(grid: Grid) -> tuple[Sections, list[str]]:
             sections[name][-1].rows.append(row[2:])
             sections[name][-1].lines.append(grid.lines[at])
     return sections, list(others)
+
+
+def _in_english(row: list[str], section: str, kind: str) -> list[str]:
+    """The other headings of the positions are known in these languages anyway."""
+    if kind != "header":
+        return [*row[:2], *(_ENGLISH.get(key(cell), cell) for cell in row[2:3]), *row[3:]]
+    if section == "openpositions" and row[2:3] == ["DataDiscriminator"]:
+        return [*row[:3], "Asset Category", *row[4:]]
+    is_sums = section == "netassetvalue" and len(row[2:]) == len(_NET_ASSETS)
+    return [*row[:2], *_NET_ASSETS] if is_sums else row
 
 
 def _rows(tables: list[Grid], label: str) -> list[list[str]]:

@@ -11,10 +11,10 @@ from portfolio_qp.market.tables.words import key
 
 def read(source: Source) -> Ledger | None:
     """With sales or deposits in it, it is a list of trades, and is refused as one."""
-    grid = source.grid
-    header = [key(cell) for cell in grid.rows[0]]
-    if not {"symbol", "quantity", "purchaseprice", "highlimit"} <= set(header):
+    own = {"symbol", "quantity", "purchaseprice", "highlimit"}
+    if not (grid := source.grid.from_header(lambda row: own <= set(map(key, row)))):
         return None
+    header = [key(cell) for cell in grid.rows[0]]
     rows = range(1, len(grid.rows))
     kind = header.index("transactiontype") if "transactiontype" in header else len(header)
     if any(key(grid.cell(row, kind)) not in ("", "buy") for row in rows):
