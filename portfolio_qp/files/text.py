@@ -4,6 +4,8 @@ import codecs
 import os
 import re
 import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from portfolio_qp.errors import InputError, listing
@@ -22,6 +24,9 @@ _CLEAR_LEAD = 0.1
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 # In a Western language, accented letters stand among plain ones, not three in a row.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0€£]{3}|[a-zA-Z][³¹¿¥¯]|[³¹¥¯][a-z]")
+_FOREIGN_WORD = re.compile(r"[^\W\x00-\u036f]{2,}")
+
+WordTest = Callable[[str], bool]
 
 
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
@@ -29,8 +34,10 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
     return decode(read_bytes(Path(path)), str(path), encoding)[0]
 
 
-def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The text, and a warning if its encoding had to be guessed."""
+def decode(
+    content: bytes, name: str, encoding: str | None = None, is_word: WordTest | None = None
+) -> tuple[str, list[str]]:
+    """The text, and a warning if its encoding had to be guessed. Known words may settle that."""
     marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
     codec = marked or encoding or _unmarked_utf16(content)
     warnings = []
@@ -43,7 +50,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
             raise InputError(
                 f"{name}: is not {codec} text ({error}). Set encoding, or save it as UTF-8."
             ) from None
-        codec = _code_page(content, name)
+        codec = (is_word and _by_words(content, is_word)) or _code_page(content, name)
         text = content.decode(codec)
         warnings.append(f"{name}: is not UTF-8, and was read as {codec}; set encoding if not so.")
     if found := _BINARY.search(text):
@@ -60,6 +67,16 @@ def _unmarked_utf16(content: bytes) -> str | None:
     if abs(even - odd) <= len(start) / 4:
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _by_words(content: bytes, is_word: WordTest) -> str | None:
+    """The one code page in which the first lines hold a known word of another script."""
+    pages = []
+    for page in _CODE_PAGES:
+        with suppress(ValueError):
+            words = _FOREIGN_WORD.findall(content.decode(page)[:5000])
+            pages += [page] * any(map(is_word, words))
+    return pages[0] if len(pages) == 1 else None
 
 
 def _code_page(content: bytes, name: str) -> str:

@@ -100,7 +100,7 @@ def labels_in(given: HoldingsLike) -> dict[str, Any]:
     entries: set[Hashable] = set()
     for item in given if isinstance(given, list | tuple) else [given]:
         if isinstance(item, pd.DataFrame):
-            columns = [item.index, *(column for _, column in item.items())]
+            columns = [item.index.to_series(), *(column for _, column in item.items())]
             cells = (cell for own in columns if own.dtype.kind in "iuO" for cell in own.tolist())
             entries.update(cell for cell in cells if isinstance(cell, Hashable))
         elif isinstance(item, Mapping | pd.Series):

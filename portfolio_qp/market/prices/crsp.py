@@ -17,8 +17,9 @@ _RETURN = re.compile(r"(dly|mth|dl)?retx?")
 
 
 def is_crsp(header: list[str]) -> bool:
-    """Whether a table has CRSP's own identifier."""
-    return "permno" in map(key, header)
+    """Whether a table has CRSP's own identifier, or its price beside its ticker."""
+    headings = set(map(key, header[:200]))
+    return "permno" in headings or {"prc", "ticker", "date"} <= headings
 
 
 def without_codes(grid: Grid) -> Grid:

@@ -22,9 +22,11 @@ from portfolio_qp.market.prices.units import AS_RETURNS, currencies_of, return_u
 from portfolio_qp.market.quotes import MOST_LINES, Finding, Quotes
 from portfolio_qp.market.tables.dates import parse_dates
 from portfolio_qp.market.tables.grid import Grid
+from portfolio_qp.market.tables.words import key
 from portfolio_qp.strategy.data import DataSettings
 
 _UTC = re.compile(r"(Z|UTC|GMT|\+00:?00|^\d{9,})$")
+_EVENT = re.compile(r"[\d.:/]+ (Dividend|Stock Splits?|Capital Gain)")
 _PLAIN = (Field.CLOSE, Field.LAST)
 _EVENTS = (Field.DIVIDEND, Field.GAIN, Field.SPLIT)
 
@@ -60,9 +62,14 @@ class Plan:
 
 def prepared(grid: Grid) -> Grid:
     """With what only a vendor's own conventions explain made plain."""
-    if "<DATE>" in map(str.upper, grid.rows[0]) and "," not in "".join(grid.rows[-1]):
+    bracketed = grid.from_header(lambda row: "<DATE>" in map(str.upper, row))
+    if bracketed and "," not in "".join(grid.rows[-1]):
         grid = replace(grid, plain_commas=True)  # MetaTrader and Stooq never group thousands.
-    return with_plain_dates(crsp.without_codes(grid))
+    # Yahoo's page has a row for each dividend among those of the prices.
+    if events := [at for at in range(len(grid.rows)) if _EVENT.fullmatch(grid.cell(at, 1))]:
+        note = f"{grid.place(events[0])}: rows of dividends and splits were passed over."
+        grid = grid.without(events).warned(note)
+    return with_plain_dates(crsp.without_codes(grid.from_header(crsp.is_crsp) or grid))
 
 
 def plan_of(body: Body, name: str, settings: DataSettings) -> Plan:
@@ -108,7 +115,7 @@ def _pivot(plan: Plan, cells: Cells) -> Pivot:
     dates = parse_dates(stamps.distinct, order, lambda code: cells.place(stamps.first_row(code)))
     symbols = None if column is None else cells.texts(column)
     pivot = Pivot(cells, stamps, dates, symbols, plan.headers.clock_column())
-    if symbols and crsp.is_crsp(header):
+    if symbols and "permno" in map(key, header):
         return replace(pivot, symbols=crsp.by_ticker(pivot, cells, header))
     pivot.require_symbols()
     return pivot

@@ -31,7 +31,7 @@ _CLOSE = """
     clôture coursdeclôture fermeture cierre preciodecierre chiusura fechamento fecho slot slotkoers
     zamknięcie kurszamknięcia stängning stängningskurs slutkurs sluttkurs lukkekurs
     закрытие 終値 收盘 收盘价 收盤 收盤價 종가 kapanış päätös záró dlyclose closepx
-    ценазакрытия
+    ценазакрытия 收市 收市價 giáđóngcửa penutupan ราคาปิด κλείσιμο סגירה إغلاق závěr
 """
 _ADJUSTED = """
     adj adjusted ajustado ajustada ajusté ajustée aggiustata rettificata bereinigt bereinigter
@@ -39,7 +39,7 @@ _ADJUSTED = """
 """
 _WORDS = {
     Field.ADJUSTED: vocabulary(
-        "adjusted 調整後終値 수정종가 复权收盘价 "
+        "adjusted 調整後終値 수정종가 复权收盘价 前复权收盘价 后复权收盘价 复权单位净值 "
         "totalreturnindex tot_return_index_gross_dvds tot_return_index_net_dvds "
         + " ".join(
             f"{adjective}{noun} {noun}{adjective}"
@@ -56,6 +56,7 @@ _WORDS = {
     """),
     Field.VALUE: vocabulary("""
         value obs_value nav navpershare netassetvalue level rate mid wert valeur valor valore waarde
+        单位净值 基準価額 기준가
     """),
     Field.RETURN: vocabulary(
         "return returns ret totalreturn rendite rendement retorno rendimento dlyret mthret"
@@ -63,17 +64,20 @@ _WORDS = {
     Field.OPEN: vocabulary("""
         open openprice px_open eröffnung eröffnungskurs erster ouverture ouv apertura abertura
         opening otwarcie öppning открытие откр 始値 开盘 开盘价 開盤價 시가 açılış
+        pembukaan mở 開市 avaus
     """),
     Field.HIGH: vocabulary("""
         high highprice px_high hoch tageshoch höchst plushaut haut máximo massimo máxima hoog
         hoogste najwyższy högsta максимум макс 高値 最高 最高价 最高價 고가 yüksek
+        tertinggi cao 高 ylin
     """),
     Field.LOW: vocabulary("""
         low lowprice px_low tief tagestief tiefst plusbas bas mínimo mínima laag laagste najniższy
-        lägsta минимум мин 安値 最低 最低价 最低價 저가 düşük
+        lägsta минимум мин 安値 最低 最低价 最低價 저가 düşük terendah thấp 低 alin
     """),
     Field.VOLUME: vocabulary("""
         volume vol px_volume volumen volumi wolumen volym объем 出来高 成交量 거래량 hacim hac
+        交易量 khốilượng
     """),
     Field.DIVIDEND: vocabulary("dividend dividends dividendamount divcash exdividend"),
     Field.GAIN: vocabulary("capitalgains"),
@@ -83,10 +87,11 @@ _WORDS = {
         bid ask vwap turnover trades change change% %change chg chg% var% variation variação
         sharesoutstanding totalnetassets netassets aum totalvolume exdividends decimals unit_mult
         marketcap prevclose previousclose pre_close umsatz stücke изм% 변동% fark% 成交额 涨跌幅
+        累计净值 日增长率 純資産総額
     """),
 }
 _FIELDS = {word: field for field, words in _WORDS.items() for word in words}
-_COMPARED = re.compile(r"([^\s,·]+)(?: ?[·,] ?[^:]+)?: close", re.IGNORECASE)
+_COMPARED = re.compile(r"([^\s,·]+|[^,·]+?(?= ?·))(?: ?[·,] ?[^:]+)?: close", re.IGNORECASE)
 _JOINT = re.compile(r"[\s._:|,/-]+")
 
 

@@ -104,8 +104,10 @@ class Headers:
         """The column of times of day, where they stand apart from the dates."""
         first = self.body.grid.rows[self.body.rows[0]]
         written = (at for at in self.textual if _CLOCK.fullmatch(first[at]))
-        # TIME is a ticker too, but its prices are no runs of six digits.
-        bare = [at for at in self.numeric if re.fullmatch(r"\d{6}|0", first[at])]
+        # TIME is a ticker too, but its prices are no runs of six digits, and its dates differ.
+        dates = {self.body.grid.cell(row, self.body.date_column) for row in self.body.rows[:3]}
+        digits = r"\d{6}|0" if len(dates) == len(self.body.rows[:3]) else r"\d{3,6}|0"
+        bare = [at for at in self.numeric if re.fullmatch(digits, first[at])]
         return next(written, self.column_named(frozenset({"time"}), bare))
 
     def currency_column(self) -> int | None:
@@ -137,7 +139,8 @@ def _content(body: Body, column: int) -> str:
     if len(filled) > 2 and filled[0] in ("0", "1"):
         start = int(filled[0])
         counts = filled == [str(start + step) for step in range(len(body.rows))]
-        if counts and column < body.date_column:
+        unnamed = any(body.grid.cell(row, column) == "Unnamed: 0" for row in body.headers)
+        if counts and (column < body.date_column or unnamed):
             return "row numbers"
     distinct = set(filled)
     if any(map(is_number, distinct)):

@@ -84,7 +84,9 @@ def read_large(document: Document, settings: DataSettings) -> Part | None:
         sample, fetch = (
             _parquet(document) if document.is_parquet else _delimited(document, settings)
         )
-        bodies = find_bodies(prepared(sample))
+        bodies = find_bodies(plain := prepared(sample))
+        if plain.rows[0] != sample.rows[0] or len(plain.rows) < len(sample.rows):
+            return None
         if len(bodies) > 1 or bodies[0].rows != list(range(1, len(sample.rows))):
             return None
         plan = plan_of(bodies[0], document.stem, settings)

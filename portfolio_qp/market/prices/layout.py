@@ -17,6 +17,7 @@ from portfolio_qp.market.prices.headers import Headers
 from portfolio_qp.market.prices.picking import Picker, Series
 from portfolio_qp.market.prices.unnamed import price_among
 from portfolio_qp.market.tables.numbers import Numbers
+from portfolio_qp.market.tables.words import is_ticker
 from portfolio_qp.strategy.data import EVERY_COLUMN, DataSettings
 
 
@@ -74,13 +75,20 @@ def _by_fields(
     named = picker.names_fields(kinds) and (priced or picker.settings.column)
     if not named and (symbols is None or not (priced or len(columns) == 1)):
         return None
-    owners = (_owners(headers, fields, columns, kinds) or dict.fromkeys(columns, name)) | compared
+    own = {at: kind for at, kind in kinds.items() if at not in compared}
+    owners = (_owners(headers, fields, columns, own) or dict.fromkeys(columns, name)) | compared
     series = picker.series({at: (owners[at], kinds[at], fields[at]) for at in columns})
     unknown = [fields[at] for at in columns if kinds[at] is None and fields[at]]
     few_known = 1 <= len(columns) - len(unknown) < 3
+    # Beside one asset's bars, such a heading may be an indicator's or another asset's.
+    doubtful = few_known or (symbols is None and any(map(_is_symbol, unknown)))
     note = f"{picker.place}: read as one price a row; {listing(unknown)} not used."
     note += ' If each column is an asset, set column = "all" (--column).' * (symbols is None)
-    return Layout(series, symbols, [note] if unknown and few_known else [])
+    return Layout(series, symbols, [note] if unknown and doubtful else [])
+
+
+def _is_symbol(heading: str) -> bool:
+    return heading.isupper() and is_ticker(heading)
 
 
 def _is_flattened(parts: list[tuple[str, Field]], count: int) -> bool:
@@ -117,7 +125,7 @@ def _wide(body: Body, headers: Headers, names: list[str], columns: list[int]) ->
         if not names[at]:
             raise InputError(f"{body.grid.name}: column {at + 1} has figures but no name. Name it.")
     warnings = _unread(body, headers, names)
-    worded = [names[at] for at in columns if field_of(names[at]) and not names[at].isupper()]
+    worded = [names[at] for at in columns if field_of(names[at]) and not _is_symbol(names[at])]
     if worded:
         warnings.append(
             f"{body.grid.name}: each column was read as an asset, {listing(worded)} too. "

@@ -112,7 +112,7 @@ class Pivot:
     def _seconds(self) -> np.ndarray | None:
         times = self.stamps if self.clock is None else self.cells.texts(self.clock)
         # Bare digits under the dates are a month or a serial number, not a time.
-        timed = (self.clock is not None or len(cell) > 8 for cell in times.distinct)
+        timed = (self.clock is not None or len(cell) > 8 or "." in cell for cell in times.distinct)
         found = [seconds_of(c) if ok else None for c, ok in zip(times.distinct, timed, strict=True)]
         if not any(found):
             return None

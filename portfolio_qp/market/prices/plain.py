@@ -96,6 +96,8 @@ def _asset_names(header: bytes) -> list[str] | None:
         return None
     if len(set(names) - {""}) != len(cells) or any("(" in name or "[" in name for name in names):
         return None
+    if {"year", "month", "unnamed0"} & set(map(key, names)):
+        return None
     worded = [name for name in names if field_of(name) or split_heading(name)]
     # A few tickers, such as LOW and OPEN, are words too.
     tickers = all(name.isupper() and (field_of(name) or 0) > Field.CLOSE for name in worded)

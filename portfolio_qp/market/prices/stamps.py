@@ -7,19 +7,23 @@ from dataclasses import replace
 from itertools import pairwise
 
 from portfolio_qp.market.tables.grid import Grid
-from portfolio_qp.market.tables.words import DATE_WORDS, is_among
+from portfolio_qp.market.tables.words import DATE_WORDS, is_among, key
 
 _WHOLE = re.compile(r"(-?\d{1,19})(?:\.0*)?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)?")
 _YEAR_DOT_MONTH = re.compile(r"([12]\d{3})[.,](0[1-9]|1[0-2]?)")
+_TAIWANESE = re.compile(r"(1?\d\d)[/年.](\d\d?)[/月.](\d\d?)日?")
+_SERIAL = re.compile(r"\d{5}(\.\d+)")
+_HALF_OF_DAY = re.compile(r"(?<![A-Z/])[AP]M\b|오[전후]|[上下]午|午[前後]", re.I)
 _CLOCK = re.compile(
-    r"(?<![-+\d:])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?|[T; ](\d\d)(\d\d)(\d\d)\b", re.I
+    r"(?<![-+\d:])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?|[T; ](\d\d)(\d\d)(\d\d)\b", re.I
 )
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
 def with_plain_dates(grid: Grid) -> Grid:
     """The grid with any such column, under a heading for dates, rewritten by `plain_stamps`."""
+    grid = _with_parts_joined(grid)
     for top, header in enumerate(grid.rows[:40]):
         for at in (at for at, cell in enumerate(header[:20]) if is_among(cell, DATE_WORDS)):
             rows = range(top + 1, len(grid.rows))
@@ -34,10 +38,10 @@ def with_plain_dates(grid: Grid) -> Grid:
 
 
 def plain_stamps(cells: Sequence[str]) -> Sequence[str]:
-    """ISO dates for Unix times, 202401311530 and Shiller's 1871.1; else the cells themselves."""
+    """ISO dates for Unix times, 202401311530, 113/01/31 and 1871.1; else the cells themselves."""
     if not cells:
         return cells
-    return _months(cells) or _compact(cells) or _unix(cells) or cells
+    return _months(cells) or _compact(cells) or _taiwanese(cells) or _unix(cells) or cells
 
 
 def seconds_of(cell: str) -> float | None:
@@ -46,12 +50,27 @@ def seconds_of(cell: str) -> float | None:
         return int(cell) // 10_000 * 3600 + int(cell) // 100 % 100 * 60 + int(cell) % 100
     if cell.isdecimal() and len(cell) in (10, 13):
         return int(cell[:10]) % 86_400
+    if match := _SERIAL.fullmatch(cell):
+        return 86_400 * float(match[1])
     if not (match := _CLOCK.search(cell)):
         return None
-    hour, minute, second = (float(match[n] or match[n + 4] or 0) for n in (1, 2, 3))
-    if match[4]:
-        hour = hour % 12 + 12 * (match[4].upper() == "PM")
+    hour, minute, second = (float(match[n] or match[n + 3] or 0) for n in (1, 2, 3))
+    if half := _HALF_OF_DAY.search(cell):
+        hour = hour % 12 + 12 * (half[0].upper() in ("PM", "오후", "下午", "午後"))
     return 3600 * hour + 60 * minute + second
+
+
+def _with_parts_joined(grid: Grid) -> Grid:
+    """Columns of the year, the month and perhaps the day are no assets, but one of dates."""
+    header = [key(cell) for cell in grid.rows[0]]
+    if not {"year", "month"} <= set(header):
+        return grid
+    parts = [header.index(name) for name in ("year", "month", "day") if name in header]
+    rows = [[cell for at, cell in enumerate(row) if at not in parts] for row in grid.rows]
+    if "date" not in header:
+        dates = ("-".join(row[at] for at in parts if at < len(row)) for row in grid.rows[1:])
+        rows = [[date, *row] for date, row in zip(["date", *dates], rows, strict=True)]
+    return replace(grid, rows=rows)
 
 
 def _all(pattern: re.Pattern[str], cells: Sequence[str]) -> list[re.Match[str]]:
@@ -67,11 +86,18 @@ def _months(cells: Sequence[str]) -> list[str]:
     """As a number, October's 1871.10 loses its zero. Fractions of a year do not run in months."""
     months = [(int(m[1]), int(m[2].ljust(2, "0"))) for m in _all(_YEAR_DOT_MONTH, cells)]
     steps = {b - a for a, b in pairwise(sorted({12 * year + month for year, month in months}))}
-    return [f"{year}-{month:02}" for year, month in months] if 1 in steps else []
+    return [f"{year}-{month:02}" for year, month in months] if steps & {1, 3} else []
 
 
 def _compact(cells: Sequence[str]) -> list[str]:
     return [f"{m[1]}-{m[2]}-{m[3]} {m[4]}:{m[5]}:{m[6] or '00'}" for m in _all(_COMPACT, cells)]
+
+
+def _taiwanese(cells: Sequence[str]) -> list[str]:
+    """Years count from 1912. Only those of three digits show it."""
+    matches = _all(_TAIWANESE, cells)
+    is_plain = any(len(match[1]) == 3 for match in matches)
+    return [f"{int(m[1]) + 1911}-{m[2]}-{m[3]}" for m in matches if is_plain]
 
 
 def _unix(cells: Sequence[str]) -> list[str]:

@@ -28,18 +28,22 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro listopad listopada ноябрь ноября",
     "december dezember décembre diciembre dicembre dezembro desember grudzień grudnia декабря",
 )
+_TURKISH_MONTHS = "ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık"
 _MONTHS = {
     key(name)[:length]: month
     for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
+    for name in [*names.split(), _TURKISH_MONTHS.split()[month - 1]]
     for length in range(3, len(name) + 1)
     if key(name)[:length] != "jui"
 }
 _TIME = re.compile(
-    r"(?:(?:[T;]|,? +|,)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?|[T;, ]\d{6})"
+    r"(?:(?:[T;]|,? +|,)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?|[T;, ]\d{6}"
+    r"|(?<=\d{4}) \d\d?\.\d\d\.\d\d)"
     r" ?(?:[AP]M)? ?(?:[A-Z]{1,4}|[A-Z]+/[A-Z_]+)? ?(?:[-+][\d:]+)?$",
     re.IGNORECASE,
 )
+# A weekday after the date, and the half of the day before the time.
+_ASIAN_WORDS = re.compile(r" ?(\(\w\)|星期\w|周\w|\w曜日)| ?(오[전후]|[上下]午|午[前後])(?= ?\d)")
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/. ]) ?(\d{1,2}) ?\2 ?(\d{1,4})\.?")
 _YEAR_MONTH = re.compile(r"(\d{4})[-/M](\d\d?)|(\d\d?)[-/](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- ](\d{4})")
@@ -48,6 +52,7 @@ _FILLERS = {"de", "of", "st", "nd", "rd", "th", "er", "r"}
 _WEEKDAYS = {"mo", "tu", "we", "th", "fr", "sa", "su", "di", "mi", "do", "so"}
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 _YEARS = range(1700, 2200)
+_BUDDHIST_YEARS = range(2530, 2600)  # as in Thailand, 543 ahead
 
 # A cell's year, month and day under each order that its spelling allows. Day -1 is the last.
 Readings = dict[DateOrder, tuple[int, int, int]]
@@ -130,7 +135,8 @@ def _readings(cell: str, bare: bool) -> Readings | None:
     if len(cell) > 60:
         return None
     if not cell.isascii():
-        cell = re.sub("[年月년월]", "-", unicodedata.normalize("NFKC", cell)).rstrip("-日일")
+        cell = _ASIAN_WORDS.sub(" ", unicodedata.normalize("NFKC", cell))
+        cell = re.sub("[年月년월]", "-", re.sub("[日일]", "", cell)).rstrip("- ")
     text = _TIME.sub("", cell).removeprefix("'")
     if match := _NUMERIC.fullmatch(text):
         return _numeric(match[1], match[3], match[4])
@@ -151,7 +157,7 @@ def _whatever_order(parts: tuple[int, int, int] | None) -> Readings | None:
 
 def _numeric(first: str, second: str, third: str) -> Readings | None:
     if len(first) == 4:
-        return _whatever_order((int(first), int(second), int(third)))
+        return _whatever_order((_year(first), int(second), int(third)))
     if len(first) > 2 or len(third) not in (2, 4):
         return None
     readings: Readings = {
@@ -166,7 +172,7 @@ def _numeric(first: str, second: str, third: str) -> Readings | None:
 def _year(digits: str) -> int:
     """Prices lie in the past, so a year of two digits is the latest that has begun."""
     if len(digits) != 2:
-        return int(digits)
+        return int(digits) - 543 * (int(digits) in _BUDDHIST_YEARS)
     this_year = dt.date.today().year
     return this_year - (this_year - int(digits)) % 100
 

@@ -11,10 +11,16 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.tables import words
 from portfolio_qp.market.tables.grid import Exact, Grid
 from portfolio_qp.market.tables.numbers import Numbers, is_missing, is_number
-from portfolio_qp.market.tables.words import is_among, is_total, key, vocabulary
+from portfolio_qp.market.tables.words import (
+    is_among,
+    is_total,
+    key,
+    mentions_total,
+    vocabulary,
+)
 from portfolio_qp.strategy.data import DecimalMark
 
-_WEIGHT = vocabulary("""
+WEIGHT_WORDS = vocabulary("""
     weight weights weighting weightings indexweight portfolioweight fundweight %weight %offund
     %offunds %ofnetassets %netassets netassets% %ofassets %ofportfolio %ofmarketvalue %ofnav
     portfolio% percentofassets percentageofnetassets holdingpercent marketvalueweight gewichtung
@@ -26,11 +32,11 @@ _SIZE = vocabulary("""
 """)
 _CLASS = vocabulary("""
     assetclass assettype securitytype classofshares sector sektor secteur settore anlageklasse
-    classedactifs beleggingscategorie
+    classedactifs beleggingscategorie clasedeactivo clasedeactivos classediattivo
 """)
 _NO_SECURITY = re.compile(
     r"cash\b.*|money market|futures?|fx|forwards?|swaps?|(index|equity) futures?|currency"
-    r"|geldmarkt|barmittel.*|liquidités.*|liquidità.*",
+    r"|geldmarkt|barmittel.*|liquidités.*|liquidità.*|efectivo.*|futuros",
     re.IGNORECASE,
 )
 _CASH_NAME = re.compile(r"cash( .*)?|u\.?s\.? dollars?|net other assets.*|.* money market.*", re.I)
@@ -45,7 +51,7 @@ def fund_grid(grid: Grid, decimal: DecimalMark | None, known: Collection[str]) -
         return None
     header = grid.rows[top]
     ticker = _find(header, words.SYMBOL_WORDS) + _find(header, words.IDENTIFIER_WORDS)
-    label, weight = ticker[0], _find(header, _WEIGHT)[0]
+    label, weight = ticker[0], _find(header, WEIGHT_WORDS)[0]
     cells = [[Exact("0") if _TINY.fullmatch(cell) else cell for cell in row] for row in grid.rows]
     grid = replace(grid, rows=cells)
     rows, notes = _rows(grid, top, label, weight)
@@ -60,8 +66,9 @@ def fund_grid(grid: Grid, decimal: DecimalMark | None, known: Collection[str]) -
             f"{grid.name}: cash, derivatives and rows without a ticker were left out, "
             f"{sum(shares.pop(row) for row in others):.2%} of the fund: {named}."
         )
-    for row in (row for row in shares if not grid.cell(row, weight)):
-        raise InputError(f"{grid.place(row)}: has no weight. Add it, or remove the row.")
+    for row in shares:  # Funds write a dash for a weight of nothing.
+        if is_missing(cell := grid.cell(row, weight)) and set(cell) != {"-"}:
+            raise InputError(f"{grid.place(row)}: has no weight. Add it, or remove the row.")
     kept = [at for at, cell in enumerate(header) if cell and at not in (label, weight)]
     merged = _by_ticker(grid, header, label, shares, known, notes)
     table = [
@@ -81,7 +88,7 @@ def _find(header: list[str], headings: frozenset[str]) -> list[int]:
 
 
 def _is_header(row: list[str]) -> bool:
-    needed = words.SYMBOL_WORDS | words.IDENTIFIER_WORDS, _WEIGHT, _SIZE
+    needed = words.SYMBOL_WORDS | words.IDENTIFIER_WORDS, WEIGHT_WORDS, _SIZE
     return sum(map(bool, row)) >= 4 and all(_find(row, headings) for headings in needed)
 
 
@@ -92,10 +99,12 @@ def _rows(grid: Grid, top: int, label: int, weight: int) -> tuple[list[int], lis
     header = grid.rows[top]
     for row in range(top + 1, len(grid.rows)):
         cells = grid.rows[row]
-        if _is_header(cells) or (_find(cells, _WEIGHT) and _find(cells, _SIZE)):
+        if _is_header(cells) or (_find(cells, WEIGHT_WORDS) and _find(cells, _SIZE)):
             notes.append(f"{grid.place(row)}: another table starts; only the first was read.")
             break
-        if not any(map(is_number, cells[1:])) or any(map(is_total, [cells[0], *cells[label:][:1]])):
+        ticker = grid.cell(row, label)
+        sums = is_total(cells[0]) or is_total(ticker) or (" " in ticker and mentions_total(ticker))
+        if sums or not any(map(is_number, cells[1:])):
             continue
         if len(cells) <= max(label, weight) or any(cells[len(header) :]):
             raise InputError(

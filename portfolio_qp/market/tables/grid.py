@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.text import decode
+from portfolio_qp.market.tables.words import is_heading
 
 MAX_COLUMNS = 100_000
 # Cell by cell, a table takes about 100 bytes of memory a cell. Plain wide CSV is read otherwise.
@@ -80,7 +81,7 @@ def require_shape(name: str, rows: int, columns: int, most_cells: int = MAX_CELL
 
 def text_grid(content: bytes, name: str, encoding: str | None) -> Grid:
     """Split delimited text."""
-    text, warnings = decode(content, name, encoding)
+    text, warnings = decode(content, name, encoding, is_heading)
     if "```" in text or not text.isascii():
         text = _DECORATION.sub("", text)
     if '="' in text:

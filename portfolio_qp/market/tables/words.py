@@ -34,6 +34,11 @@ def is_among(text: str, words: frozenset[str]) -> bool:
     return not words.isdisjoint(keys(text))
 
 
+def is_heading(word: str) -> bool:
+    """Whether a word heads the dates or the names of a table, as one in any table does."""
+    return any(key(word) in words for words in (DATE_WORDS, SYMBOL_WORDS, NAME_WORDS))
+
+
 @lru_cache(maxsize=8192)
 def is_total(label: str) -> bool:
     """Whether a row's label marks a total. SUM, in capitals, is a ticker."""
@@ -57,7 +62,7 @@ DATE_WORDS = vocabulary("""
     opentime datum tag zeit monat jahr handelstag data fecha dia mes año jour mois année séance
     giorno anno dag dato päivämäärä дата 日付 日期 dtyyyymmdd
     datadate dlycaldt mthcaldt 날짜 일자 tarih 交易日期 时间 年月日 日付け
-    unix unixtime ts_event window_start
+    unix unixtime ts_event window_start 净值日期 tanggal ngày ημερομηνία תאריך التاريخ วันที่
 """)
 SYMBOL_WORDS = vocabulary("""
     symbol symbols ticker tickers tickersymbol tic sym símbolo symbole symbool kürzel

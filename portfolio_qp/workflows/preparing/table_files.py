@@ -15,6 +15,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.files.documents import read_bytes
 from portfolio_qp.market import read_dated, read_labelled, read_members
+from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_sheet
 from portfolio_qp.workflows.preparing.dating import DATED
@@ -33,35 +34,42 @@ class TableFiles:
     warnings: list[str] = field(default_factory=list)
 
     def values(self, name: str, key: str) -> dict[str, float] | Dated:
-        return (key in DATED and self._dated(name, key)) or self.column(name, key)
+        return (key in DATED and self._dated(name, key)) or self.column(name, key.split(".")[-1])
 
     def members(self, name: str) -> list[str] | Dated:
         """A dated list, one name a line, or the labels of a table."""
         listed = self._opened(name, read_members)
         found = listed if isinstance(listed, list) else as_dated(listed)
-        return found or self._dated(name, "data.assets") or self._read(name).index.tolist()
+        if found := found or self._dated(name, "data.assets"):
+            return found
+        table = self._read(name)
+        words = table.select_dtypes(exclude="number")
+        if dated := [column for column in words if sum(map(is_date, set(words[column]))) > 1]:
+            self.warnings.append(
+                f"{name}: the dates under {listing(dated)} were not used, so every asset is a "
+                "member at all times. To date the list, give the columns ticker, start and end."
+            )
+        return table.index.tolist()
 
-    def sheet(self, name: str, *, may_have_words: bool) -> Sheet:
+    def sheet(self, name: str) -> Sheet:
         table = self._read(name)
         if words := [column for column in table if table[column].dtype.kind != "f"]:
-            if not may_have_words:
-                raise InputError(f"{name}: column {words[0]} does not hold numbers. Correct it.")
+            if wrong := [column for column in words if column in table.index]:
+                raise InputError(f"{name}: column {wrong[0]} does not hold numbers. Correct it.")
             self.warnings.append(f"{name}: not used, for want of figures: {listing(words)}.")
         return as_sheet(table.drop(columns=words))
 
     def column(self, name: str, heading: str) -> dict[str, float]:
         """The only numeric column, or the one headed like the setting."""
-        table, heading = self._read(name).select_dtypes("number"), heading.rpartition(".")[2]
+        table = self._read(name, heading).select_dtypes("number")
         if len(table) == 1 and table.shape[1] > 1 and heading not in table:
             table = table.T
-        headings = [heading.lower(), *["weights", "weight"] * heading.endswith("weights")]
-        named = [c for wanted in headings for c in table if str(c).lower() == wanted]
-        if table.shape[1] != 1 and not named:
+        if table.shape[1] != 1:
             raise InputError(f"{name}: needs one column of numbers, or one headed '{heading}'.")
-        values = table[named[0]] if named else table.iloc[:, 0]
+        values = table.iloc[:, 0]
         if values.isna().any():
             raise InputError(
-                f"{name}: has no {heading} for {listing(values.index[values.isna()])}."
+                f"{name}: has no {heading} for {listing(values.index[values.isna()])}. Add it."
             )
         return {str(label): float(value) for label, value in values.items()}
 
@@ -70,7 +78,7 @@ class TableFiles:
         name, heading = entry.pop("file", None), entry.pop("column", None)
         if name is None:
             return [entry]
-        table = self._read(name)
+        table = self._read(name, heading)
         if heading not in table and (heading or table.shape[1] > 1):
             raise InputError(f"{name}: set the group's column to one of {listing(table.columns)}.")
         labels = table[heading or table.columns[0]].dropna()
@@ -97,7 +105,7 @@ class TableFiles:
             self.warnings.append(f"{source}: not in the data, and so not used: {listing(extra)}.")
         return renamed(table, lambda label: label if label in known or label == "default" else None)
 
-    def _read(self, name: str) -> pd.DataFrame:
+    def _read(self, name: str, wanted: str | None = None) -> pd.DataFrame:
         return self._opened(
             name,
             lambda path, style: read_labelled(
@@ -105,6 +113,7 @@ class TableFiles:
                 encoding=style.encoding,
                 decimal=style.decimal,
                 known=self.names,
+                wanted=wanted,
                 warnings=self.warnings,
             ),
         )

@@ -46,7 +46,7 @@ def with_universe(strategy: Strategy, files: TableFiles) -> Strategy:
     for key in (*_MATRICES, _LOADINGS, "benchmark.weights", "model.weights", "model.risk_free"):
         if name := _file_of(strategy, key):
             if key.startswith("estimate"):
-                changes[key] = files.sheet(name, may_have_words=key == _LOADINGS)
+                changes[key] = files.sheet(name)
             else:
                 changes[key] = files.values(name, key)
     return _upright(strategy.replace(changes) if changes else strategy)

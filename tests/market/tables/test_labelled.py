@@ -107,6 +107,42 @@ def test_a_funds_holdings_give_weights_and_groups(write, fund):
     assert "left out" in " ".join(warnings)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ticker,Weight\nA,40%\nB,20%\nOil Total,60%\nC,40%\nTotal,100%",
+        "#,Symbol,Weight (%),Change\n1,A,40,(-0.3%)\n2,B,20,1%\n3,C,40,2%",
+        "Ticker,Name,Weight,Shares\nA,a,40,1\nB,b,20,1\nOil Total,,60,2\nC,c,40,1",
+        "Ticker;Clase de activo;Valor de mercado;Peso (%)\nA;Acciones;4.000;40,0\nB;Acciones;2;20"
+        "\nC;Acciones;4;40\nESH4;Futuros;0;0",
+    ],
+)
+def test_weights_among_totals_and_other_figures(write, text):
+    table = read_labelled(write(text), wanted="weights")
+    assert table.to_dict() == {"weights": pytest.approx({"A": 0.4, "B": 0.2, "C": 0.4})}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SECTOR,TICKER\noil,A\ngas,B",
+        "By,Ann\nFrom,a list\n\nSector,Ticker\noil,A\ngas,B",
+        "A,oil\nB,gas",
+    ],
+)
+def test_groups_under_any_header(write, text):
+    table = read_labelled(write(text), known=["A", "B"], wanted="Sector")
+    assert table.iloc[:, 0].to_dict() == {"A": "oil", "B": "gas"}
+
+
+def test_a_funds_missing_weight_is_not_zero_and_its_weights_are_no_means(write):
+    text = "Ticker,Name,Shares,Weight\nA,a,5,{}\nB,b,2,25"
+    assert read_labelled(write(text.format("-")))["weights"]["A"] == 0
+    assert read_labelled(write(text.format(75)), wanted="mean").select_dtypes("number").empty
+    with pytest.raises(InputError, match="line 2: has no weight"):
+        read_labelled(write(text.format("n/a")))
+
+
 def test_one_ticker_of_two_companies_is_not_added_up(write):
     text = "Ticker,Name,Shares,Weight\nMRK,Merck & Co,5,0.75\nMRK,Merck KGaA,2,0.25"
     assert read_labelled(write(text))["weights"].to_dict() == {
