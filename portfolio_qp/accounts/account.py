@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-import pandas as pd
-
 from portfolio_qp.accounts.lots import Lots
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import Holdings, Market
@@ -24,17 +22,17 @@ class Prices:
 
     unit: dict[str, float]
     quoted: dict[str, float]
-    dates: dict[str, pd.Timestamp]
+    dates: dict[str, dt.date]
 
     @classmethod
     def latest(cls, market: Market, book: Book, dealing: Dealing, held: list[str]) -> "Prices":
         value = {str(name): float(price) for name, price in market.last_prices.items()}
-        dates = {str(name): day for name, day in market.last_dates.items()}
+        dates = {str(name): day.date() for name, day in market.last_dates.items()}
         if missing := [name for name in book.assets if name not in value]:
             raise InputError(f"Orders need prices, and {listing(missing)} has none. Add them.")
         deposit, names = book.sample.universe.deposit, [*value, *book.pair_names, *held]
         names = [name for name in names if name != deposit]
-        value[deposit], dates[deposit] = 1.0, pd.Timestamp.max
+        value[deposit], dates[deposit] = 1.0, dt.date.max
         sides = {name: dealing.sides(name, deposit) for name in names}
         sides = {n: two for n, two in sides.items() if len(two) == 2 and set(two) <= value.keys()}
         return cls(
@@ -45,15 +43,14 @@ class Prices:
 
     def beside(self, prices: dict[str, float], day: dt.date) -> "Prices":
         """With these prices too, which take the place of any that it has."""
-        dates = self.dates | dict.fromkeys(prices, pd.Timestamp(day))
+        dates = self.dates | dict.fromkeys(prices, day)
         return Prices(self.unit | prices, self.quoted | prices, dates)
 
     def staleness(self, names: list[str], today: dt.date, most_days: int) -> str | None:
-        ages = {day: (today - day.date()).days for day in {self.dates[name] for name in names}}
-        stale = [name for name in names if ages[self.dates[name]] > most_days]
+        stale = [name for name in names if (today - self.dates[name]).days > most_days]
         if not stale:
             return None
-        oldest = min(self.dates[name] for name in stale).date()
+        oldest = min(self.dates[name] for name in stale)
         return (
             f"The prices of {listing(stale)} are stale: the oldest is from {oldest}, "
             f"{(today - oldest).days} days before {today}."
@@ -119,10 +116,11 @@ def open_account(
         fault = "Give --equity" if equity is None else "They need no --equity; leave it out"
         raise InputError(f"The holdings are given by {holdings.unit}. {fault} (equity= in Python).")
     scale, names = 1.0 if equity is None else equity, book.names[book.instruments]
+    amounts = zip(holdings.amounts.index.tolist(), holdings.amounts.tolist(), strict=True)
     quantities = {
         str(name): amount
         * (1.0 if holdings.unit == "quantity" else scale / prices.unit.get(str(name), 1.0))
-        for name, amount in holdings.amounts.to_dict().items()
+        for name, amount in amounts
     }
     for currency, balance in holdings.foreign_cash.items():
         quantities[currency] = quantities.get(currency, 0.0) + balance

@@ -43,8 +43,8 @@ def tightest(rows: Iterable[Checked]) -> list[Checked]:
     """Each side of each limit, where it has least room."""
     found: dict[tuple[str, str], Checked] = {}
     for row in rows:
-        if row.excess >= found.setdefault((row.name, row.side), row).excess:
-            found[row.name, row.side] = row
+        if (key := (row.name, row.side)) not in found or row.excess >= found[key].excess:
+            found[key] = row
     return list(found.values())
 
 

@@ -47,6 +47,7 @@ class Decider:
     def __init__(self, mandate: Mandate, model: Model) -> None:
         self.mandate, self.model = mandate, model
         self._common: Outcome | None = None
+        self._has_rates = bool(np.nan_to_num(mandate.costs.trade.values).any())
 
     @cached_property
     def ideal(self) -> Outcome | NoAnswerError:
@@ -85,8 +86,7 @@ class Decider:
     def _is_plain(self, request: Request) -> bool:
         """Whether the holdings enter neither a limit nor the expected return."""
         asked = request.way or request.gains or request.ceilings or request.current.locked
-        is_free = not np.nan_to_num(self.mandate.costs.trade.values).any()
-        return not asked and is_free and self.mandate.limits.turnover is None
+        return not (asked or self._has_rates) and self.mandate.limits.turnover is None
 
     def _tie_break(self, model: Model, request: Request) -> str:
         """Where trading costs, nobody wants to pay for a move to an equally good portfolio."""
@@ -97,9 +97,9 @@ class Decider:
         return "min-turnover" if is_charged else model.tie_break
 
     def _follows(self, model: Model) -> bool:
-        objective, trade = self.mandate.objective, self.mandate.costs.trade
+        objective = self.mandate.objective
         sees_costs = not isinstance(objective, LeastRisk | Nearest) or objective.floor is not None
-        return (sees_costs and bool(np.nan_to_num(trade.values).any())) or any(
+        return (sees_costs and self._has_rates) or any(
             limit.name in OF_THE_ACCOUNT or limit.name in ON_ORDERS for limit in model.limits
         )
 

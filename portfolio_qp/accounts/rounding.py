@@ -23,6 +23,7 @@ _HYSTERESIS = 0.02
 _MOST_SWEEPS, _BATCH, _SIFTINGS = 400, 32, 2
 # The present book may stay if it is within this many times the distance of a fresh rounding.
 _NEAR_ENOUGH = 3
+_WAYS = np.array([[1.0], [-1.0]])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +57,7 @@ class Rounding:
 
     def violation(self, quantities: Array) -> float:
         """Of cash and margin."""
-        return float(self._standing(quantities[None], self.equity)[0, 0])
+        return float(self._state(quantities)[1][0, 0])
 
     def nearest(self, *, from_here: bool = False) -> Array:
         """A settled book near the target: the present one, if that will do.
@@ -87,23 +88,42 @@ class Rounding:
 
     def settled(self, quantities: Array) -> Array:
         """Improve by single moves, from coarse steps down to one lot."""
-        equity = max(float(self.equity_after(quantities)), NEGLIGIBLE * self.equity)
+        equity, standing = self._state(quantities)
         gaps = np.abs(quantities * self.unit / equity - self.target)[~self.frozen]
-        spread = self._standing(quantities[None], equity)[:2].sum() / (2 * gaps.size or 1)
+        spread = standing[:2].sum() / (2 * gaps.size or 1)
         step = self.equity * min(1.0, max(spread, gaps.max(initial=0) / 4))
         while True:
             lots = np.maximum(np.floor(step / (self.lot * self.unit)), 1.0)
-            for _ in range(_MOST_SWEEPS):
-                if (better := self._sweep(quantities, lots * self.lot)) is None:
-                    break
-                quantities = better
+            quantities = self._descended(quantities, lots * self.lot)
             if lots.max(initial=1) == 1:
                 return quantities
             step = (lots * self.lot * self.unit)[lots > 1].max() / 4
 
+    def _descended(self, book: Array, steps: Array) -> Array:
+        """Fees move the equity and so all weights, which can lead in a circle. Its best stays."""
+        path: dict[bytes, Array] = {}
+        while len(path) < _MOST_SWEEPS and (better := self._sweep(book, steps)) is not None:
+            path[book.tobytes()], book = book, better
+            if book.tobytes() in path:
+                circle = [*path.values()][[*path].index(book.tobytes()) :]
+                return min(circle, key=lambda each: self._state(each)[1].tolist())
+        return book
+
     @cached_property
     def _least(self) -> Array:
         return np.asarray(np.ceil(self.min_order / (self.lot * self.unit) - 1e-9) * self.lot)
+
+    @cached_property
+    def _states(self) -> dict[bytes, tuple[float, Array]]:
+        return {}
+
+    def _state(self, book: Array) -> tuple[float, Array]:
+        """The equity after a book's fees, and its standing. A search asks for them many times."""
+        if (key := book.tobytes()) not in self._states:
+            self._states.clear()
+            equity = max(float(self.equity_after(book)), NEGLIGIBLE * self.equity)
+            self._states[key] = equity, self._standing(book[None], equity)
+        return self._states[key]
 
     def _will_do(self, here: Array, fresh: Array, *, is_settled: bool) -> bool:
         """A book far from the target can be settled too, if limits block each half of a swap."""
@@ -119,8 +139,8 @@ class Rounding:
     def _allowed(self, wanted: Array, direction: Array | float = 0.0) -> Array:
         """Whole lots from the holdings, on the target's side of zero, and no order too small."""
         order = np.rint((wanted - self.held) / self.lot) * self.lot
-        outward = order * direction >= 0
-        order = np.where(np.abs(order) < self._least, outward * np.sign(order) * self._least, order)
+        if (short := np.abs(order) < self._least).any():
+            order = np.where(short, (order * direction >= 0) * np.sign(order) * self._least, order)
         quantities = np.rint((self.held + order) * 1e9) / 1e9
         quantities = np.where(quantities * self.target > 0, quantities, 0.0)
         quantities = np.minimum(np.maximum(quantities, self.lowest), self.highest)
@@ -159,17 +179,16 @@ class Rounding:
 
     def _ranked(self, standing: Array) -> Array:
         standing = np.where(standing > NEGLIGIBLE, standing, 0.0)
-        standing[0] += 2 * self.eager * standing[1]
+        if self.eager:
+            standing[0] += 2 * standing[1]
         return standing
 
     def _sweep(self, book: Array, steps: Array) -> Array | None:
         """Try moves of one step, and make the best of those that help. None if none does."""
-        equity = max(float(self.equity_after(book)), NEGLIGIBLE * self.equity)
-        ways, now = np.array([[1.0], [-1.0]]), self._standing(book[None], equity)
-        ends, wanted = self._allowed(book + ways * steps, ways), self.target * equity / self.unit
-        before, after, size = (
-            np.abs([book - wanted + 0 * ends, ends - wanted, ends - book]) * self.unit
-        )
+        equity, now = self._state(book)
+        ends, wanted = self._allowed(book + _WAYS * steps, _WAYS), self.target * equity / self.unit
+        before, after = np.abs(book - wanted) * self.unit, np.abs(ends - wanted) * self.unit
+        size = np.abs(ends - book) * self.unit
         opens = self.calm & (book == self.held)
         nearer = ((after < before - _HYSTERESIS * size) | (wanted == 0)) & ~opens
         invests = (now[2] > 0) & (ends > book) & (wanted > book) & self.moving
@@ -179,7 +198,8 @@ class Rounding:
         merits = np.array([nearer & (size <= before), nearer, invests])[:, tried]
         which, ends = np.nonzero(tried)[1], ends[tried]
         relief = _relief(now, self._standing_after(book, equity, which, ends), merits)
-        helps = np.flatnonzero(relief > 0)
+        if not (helps := np.flatnonzero(relief > 0)).size:
+            return None
         damage = (after**2 - before**2)[tried][helps] / relief[helps]
         moves = helps[np.lexsort((damage, opens[which[helps]]))]
         moves = moves[np.sort(np.unique(which[moves], return_index=True)[1])]
@@ -197,9 +217,8 @@ class Rounding:
     ) -> Array | None:
         """The moves in turn, but for those that no longer help. None if the first does not."""
         for sifting in count():
-            books = np.tile(book, (which.size + 1, 1))
-            done = np.tri(which.size + 1, which.size, -1, dtype=bool)
-            books[:, which] = np.where(done, ends, book[which])
+            books, turns = book[None].repeat(which.size + 1, 0), np.arange(which.size + 1)
+            books[:, which] = np.where(turns[:, None] > turns[:-1], ends, book[which])
             path = self._standing(books, equity)
             good = _relief(path[:, :-1], path[:, 1:], merits) > 0
             if not good[0] or good.all() or sifting == _SIFTINGS:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import portfolio_qp as pq
+from portfolio_qp.accounts.rounding import Rounding
 from tests.accounts.common import PRICES, frame, model, rebalance, said
 
 HALVES, TWO = {"A": 0.5, "B": 0.5}, PRICES[["A", "B"]]
@@ -141,3 +142,12 @@ def test_a_conflict_names_the_outside_holding_that_causes_it():
     )
     with pytest.raises(pq.InfeasibleError, match=r"from 0 to 250\. Closing C, outside the"):
         rebalance(strategy, frame("symbol quantity cost", ("C", 10, 100)))
+
+
+def test_fees_that_lift_a_weight_over_its_cap_lead_the_rounding_in_no_circle(monkeypatch):
+    sweeps, sweep = [], Rounding._sweep
+    monkeypatch.setattr(Rounding, "_sweep", lambda *given: sweeps.append(1) or sweep(*given))
+    weights = {"A": 0.3, "B": 0.3, "C": 0.3, "D": 0.1}
+    strategy = model(weights, limits={"max_weight": 0.3}, costs={"trade": 0.01})
+    found = rebalance(strategy, {"A": 174, "B": 139, "C": 184, "D": 86, "CASH": 0})
+    assert found.book["weight_after"].max() <= 0.3 and len(sweeps) < 30
