@@ -160,7 +160,8 @@ class Problem:
     @cached_property
     def _row_magnitudes(self) -> Matrix:
         rows = self.abs_rows
-        return abs(stack(self.A, self.G, rows.weights + np.abs(rows.linear)))
+        whole = stack(self.A, self.G, rows.weights + np.abs(rows.linear))
+        return np.abs(whole, out=whole) if isinstance(whole, np.ndarray) else abs(whole)
 
     @cached_property
     def _row_sizes(self) -> Array:

@@ -63,7 +63,10 @@ def ordinary_entries(magnitudes: Matrix) -> Array:
         sizes
     ):
         return sizes
-    large = scaled(magnitudes, 1 / np.where(sizes > 0, sizes, 1.0)[:, None]) > 1 / OUTLIER
+    if isinstance(magnitudes, np.ndarray):
+        large = magnitudes > sizes[:, None] / OUTLIER
+    else:
+        large = scaled(magnitudes, 1 / np.where(sizes > 0, sizes, 1.0)[:, None]) > 1 / OUTLIER
     counts = count_entries(magnitudes, 1)
     for row in np.flatnonzero((2 * large.sum(axis=1) <= counts) & (counts > 0)):
         entries = magnitudes[[row]]

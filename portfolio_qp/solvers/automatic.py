@@ -28,16 +28,25 @@ _FEW_ROWS, _FEW_FREE, _VERY_FEW_ROWS = 16, 100, 4
 # Block pivoting takes about this many factorisations for one of the interior-point method, and
 # Python's share of each is worth this much arithmetic.
 _PIVOTS, _WORK_PER_PIVOT = 20, 600_000
+# Without a start, each further row costs the sketch and the pivots as much as this adds to a step.
+_WORK_PER_ROW = 4_000_000
 _NEWTON_STEPS = 30
 
 Method = Callable[[StandardForm, Point | None, Effort], Point]
 
 
 def automatic(form: StandardForm, start: Point | None, effort: Effort) -> Point:
-    if start is None and _has_few_rows(form):
+    if start is None:
+        if form.rhs.size > min(_VERY_FEW_ROWS + _work(form) // _WORK_PER_ROW, _FEW_ROWS):
+            return first_to_succeed(_dependable(form), form, None, effort)
         start = sketched_start(form, effort)
-    plan = [*_quick(form, start), *_dependable(form)]
-    return first_to_succeed(plan, form, start, effort)
+    return first_to_succeed([*_quick(form, start), *_dependable(form)], form, start, effort)
+
+
+def _work(form: StandardForm) -> int:
+    """The operations of one interior-point step."""
+    assets, height = int(form.factor.shape[1]), form.observations + form.rhs.size
+    return min(assets**3 // 3, height**2 * assets)
 
 
 def _has_few_rows(form: StandardForm) -> bool:
@@ -57,14 +66,13 @@ def _quick(form: StandardForm, start: Point | None) -> list[Method]:
         if form.cost.size <= _TINY:
             return []
         return [limited(dual_newton, _NEWTON_STEPS)] if rows <= _VERY_FEW_ROWS else from_face
-    assets, height = int(form.factor.shape[1]), form.observations + rows
-    work = min(assets**3 // 3, height**2 * assets)  # of one interior-point step
+    height, work = form.observations + rows, _work(form)
     free = 0 if start is None else int(np.count_nonzero(form.between(start.z)))
     is_sparse_optimum = free <= _FEW_FREE or _PIVOTS * free**3 <= work
     if curved > 2 * height and (start is None or free > _FEW_FREE):
         return [limited(dual_newton, _NEWTON_STEPS)]
     if is_sparse_optimum or (free > height + curved and _PIVOTS * height**3 <= 4 * work):
-        return [limited(block_pivot, 40 + work // _WORK_PER_PIVOT)]
+        return [limited(block_pivot, 60 + work // _WORK_PER_PIVOT)]
     return from_face
 
 

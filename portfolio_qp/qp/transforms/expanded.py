@@ -9,7 +9,7 @@ from scipy import sparse
 from portfolio_qp.errors import InputError
 from portfolio_qp.qp.arrays import Array, as_matrix, stack
 from portfolio_qp.qp.hessian import Factored, factorise
-from portfolio_qp.qp.problem import Problem
+from portfolio_qp.qp.problem import Problem, right_hand_sides
 from portfolio_qp.qp.transforms.pieces import Pieces
 
 Regularisation = Literal["identity", "coupled"]
@@ -49,7 +49,7 @@ def expand(
     elif regularisation == "coupled":
         magnitudes = sparse.csr_array((np.where(index < n, -1.0, 1.0), (owner, index)))
         factor = stack(factor, as_matrix(np.sqrt(alpha) * magnitudes, None, "F"))
-    rows, rhs = pieces.rows(problem)
+    rows, rhs = pieces.rows(problem, np.ones(right_hand_sides(problem).size, dtype=bool))
     equalities = problem.b.size
     plain = Problem(
         Factored(factor, diagonal),

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError
-from portfolio_qp.qp.arrays import Array, Indices, Matrix, stack
+from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, stack
+from portfolio_qp.qp.certificate import by_kind
 from portfolio_qp.qp.problem import AbsCost, AbsRows, Problem, right_hand_sides
 from portfolio_qp.qp.tolerances import ROUNDING
 
@@ -67,16 +68,18 @@ class Pieces:
                 x[self.owner[close]] = ends[close]
         return x
 
-    def rows(self, problem: Problem) -> tuple[Matrix, Array]:
-        """All rows of the problem as linear rows on the parts, with their right-hand sides."""
-        rows, rhs = stack(problem.A, problem.G), right_hand_sides(problem)
+    def rows(self, problem: Problem, kept: Mask) -> tuple[Matrix, Array]:
+        """Those rows of the problem as linear rows on the parts, with their right-hand sides."""
+        _, of_g, of_abs = map(np.flatnonzero, by_kind(problem, kept))
+        G = problem.G if of_g.size == problem.h.size else problem.G[of_g]
+        rows, rhs = stack(problem.A, G), right_hand_sides(problem)
         if self.owner.size > problem.q.size:
             rows = rows[:, self.owner]
         if problem.abs_rows.limits.size:
             slopes, constants = self.linearise(problem.abs_rows)
-            rows = stack(rows, slopes + problem.abs_rows.linear[:, self.owner])
+            rows = stack(rows, (slopes + problem.abs_rows.linear[:, self.owner])[of_abs])
             rhs[-constants.size :] -= constants
-        return rows, rhs
+        return rows, rhs[kept]
 
     def cost(self, problem: Problem, diagonal: Array) -> Array:
         """The linear cost of the parts, when each carries its variable's `diagonal` curvature."""

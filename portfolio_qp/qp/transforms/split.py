@@ -20,6 +20,7 @@ from portfolio_qp.qp.problem import (
     Problem,
     hessian_sizes,
     least_size,
+    right_hand_sides,
     row_sizes,
     size_of_point,
     usual_size,
@@ -117,12 +118,10 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
     hessian = factorise(problem.P)
     pieces = Pieces.cut(problem.lb, problem.ub, [problem.abs_rows, problem.abs_cost, *also_cut])
     owner = pieces.owner
-    rows, rhs = pieces.rows(problem)
-    kept, sizes, floors = rhs < np.inf, row_sizes(problem), np.full(rhs.size, -np.inf)
-    bands = opposite_rows(problem)
-    kept[bands[1]], floors[bands[0]] = False, -rhs[bands[1]]
-    if not kept.all():
-        rows, rhs, sizes, floors = rows[np.flatnonzero(kept)], rhs[kept], sizes[kept], floors[kept]
+    limits, bands = right_hand_sides(problem), opposite_rows(problem)
+    kept, floors = limits < np.inf, np.full(limits.size, -np.inf)
+    kept[bands[1]], floors[bands[0]] = False, -limits[bands[1]]
+    (rows, rhs), sizes, floors = pieces.rows(problem, kept), row_sizes(problem)[kept], floors[kept]
 
     squares, diagonal = factor_squares(hessian)[owner], hessian.diagonal[owner]
     cost = pieces.cost(problem, hessian.diagonal)

@@ -7,7 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, dense, peak, scaled, stack
+from portfolio_qp.qp.arrays import (
+    Array,
+    Indices,
+    Mask,
+    Matrix,
+    count_entries,
+    dense,
+    peak,
+    scaled,
+    stack,
+)
 from portfolio_qp.qp.scales import coupled_terms, middle, point_size, typical_slope
 from portfolio_qp.qp.tolerances import FLOOR, OUTLIER, RUNAWAY, TINY
 
@@ -86,6 +96,11 @@ class StandardForm:
     def roots(self) -> Array:
         """Square roots of the Hessian's diagonal."""
         return np.sqrt(self.lengths**2 + self.diagonal)
+
+    @cached_property
+    def entries(self) -> Indices:
+        """How many rows each variable is in."""
+        return count_entries(self.rows, 0)
 
     @cached_property
     def _row_magnitudes(self) -> Matrix:

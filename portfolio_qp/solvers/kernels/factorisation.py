@@ -143,6 +143,7 @@ def row_basis(matrix: Array) -> Array:
 
 
 def clearly_definite(gram: Array) -> bool:
-    # Squares of columns carry rounding near 1e-14, so a pivot above 1e-9 is real.
-    _, _, rank, _ = lapack.dpstrf(gram.T, lower=1, tol=1e-9 * max(1.0, gram.max()))
-    return bool(rank == len(gram) and gram.max() > 1e-9)
+    # Squares of columns carry rounding near 1e-14, so an eigenvalue above 1e-10 is real.
+    lowered = gram.copy()
+    lowered.flat[:: len(gram) + 1] -= 1e-10 * max(1.0, gram.diagonal().max())
+    return not lapack.dpotrf(lowered.T, lower=1, clean=0, overwrite_a=1)[1]

@@ -13,6 +13,7 @@ import numpy as np
 
 from portfolio_qp.qp.arrays import Array, count_entries, dense
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
+from portfolio_qp.solvers.kernels.row_kkt import RowKkt
 from portfolio_qp.solvers.kernels.sides import Reduced, on_assets, on_observations
 from portfolio_qp.solvers.kernels.sparse_kkt import SparseKkt
 
@@ -24,6 +25,9 @@ _SPARSE_SHARE, _SPARSE_ORDER = 0.03, 250
 _LEAST_FOLDED_RIDGE = 1e-5
 # Copying a matrix takes about as long as this many operations on each entry.
 _COPYING = 50
+# So many operations of a dense product take as long as one on scattered entries, and as Python's
+# share of the dense reduction.
+_SCATTERING, _CALLS = 40, 2_000_000
 
 
 class Kkt(Protocol):
@@ -34,14 +38,18 @@ class Kkt(Protocol):
 
 
 def kkt_of(form: StandardForm) -> Kkt:
-    height = form.observations + form.rhs.size
-    if min(height, form.parts) < _SPARSE_ORDER:
-        return DenseKkt(form)
-    entries = count_entries(form.rows, 0)[: form.parts]
-    shared = np.count_nonzero((entries > 1) | (form.lengths[: form.parts] > 0))
-    room = _SPARSE_SHARE * height * shared
-    is_sparse = entries.sum() < room and entries.sum() + count_entries(form.factor, 0).sum() < room
-    return SparseKkt(form) if is_sparse else DenseKkt(form)
+    height, entries = form.observations + form.rhs.size, form.entries
+    if min(height, form.parts) >= _SPARSE_ORDER:
+        own = entries[: form.parts]
+        shared = np.count_nonzero((own > 1) | (form.lengths[: form.parts] > 0))
+        room = _SPARSE_SHARE * height * shared - own.sum()
+        if room > 0 and count_entries(form.factor, 0).sum() < room:
+            return SparseKkt(form)
+    if not form.observations and not form.is_sparse:
+        dense_work = _CALLS + height**2 * form.factor.shape[1]
+        if height and _SCATTERING * (entries @ entries) < dense_work:
+            return RowKkt(form)
+    return DenseKkt(form)
 
 
 class DenseKkt:
@@ -55,7 +63,7 @@ class DenseKkt:
     def __init__(self, form: StandardForm) -> None:
         self.form, rows = form, form.rows
         self._plain = plain = form.rhs.size - form.kinked
-        is_single = (count_entries(rows, 0) <= 1) & (form.lengths == 0)
+        is_single = (form.entries <= 1) & (form.lengths == 0)
         self._single, self._parts = np.flatnonzero(is_single), np.flatnonzero(~is_single)
         self._entry = (np.ones(form.rhs.size) @ rows)[self._single]
         places = (np.arange(form.rhs.size, dtype=float) @ rows)[self._single]

@@ -28,7 +28,7 @@ def on_observations(
     block = np.empty((count + len(rows), moving.size))
     np.multiply(factor, root, out=block[:count])
     np.multiply(rows, root, out=block[count:])
-    cholesky = _lifted(block @ block.T, np.concatenate([np.ones(count), ridges]), spread)
+    cholesky = lifted(block @ block.T, np.concatenate([np.ones(count), ridges]), spread)
 
     def solve(pull: Array, residual: Array) -> tuple[Array, Array]:
         target = block @ (root * pull[moving])
@@ -56,9 +56,9 @@ def on_assets(
     if soft.size:
         scaled = loose / np.sqrt(soft)[:, None]
         hessian = blas.dsyrk(1.0, scaled.T, 1.0, hessian.T, lower=1, overwrite_c=1).T
-    cholesky = _lifted(hessian, stiffness, spread[:0, :0])
+    cholesky = lifted(hessian, stiffness)
     border = cholesky.whiten(rows[~folded].T)
-    schur = _lifted(border.T @ border, ridges[~folded], spread)
+    schur = lifted(border.T @ border, ridges[~folded], spread)
 
     def solve(pull: Array, residual: Array) -> tuple[Array, Array]:
         dy, slopes, given = np.empty(ridges.size), np.zeros(weight.size), residual[folded]
@@ -72,8 +72,12 @@ def on_assets(
     return solve
 
 
-def _lifted(gram: Array, diagonal: Array, corner: Array) -> Cholesky:
-    """The factor of gram + diag(diagonal), with `corner` added to its last rows and columns."""
-    gram[len(gram) - len(corner) :, len(gram) - len(corner) :] += corner
-    np.fill_diagonal(gram, gram.diagonal() * (1 + _LIFT) + diagonal)
+def lifted(gram: Array, diagonal: Array | float, corner: Array | None = None) -> Cholesky:
+    """The factor of gram + diag(diagonal), with `corner` added to its last rows and columns.
+
+    Only the upper triangle is read.
+    """
+    if corner is not None and corner.size:
+        gram[-len(corner) :, -len(corner) :] += corner
+    gram.flat[:: len(gram) + 1] = gram.diagonal() * (1 + _LIFT) + diagonal
     return Cholesky(gram)

@@ -1,7 +1,7 @@
 """A starting point from a sketch of the Hessian: its few largest directions, plus a diagonal.
 
-The sketch's dual has a dozen variables, so Newton's method places all bounds in a millisecond. On
-covariances, which a few factors dominate, most of them are then already right.
+The sketch's dual has under twenty variables, so Newton's method places all bounds in a millisecond.
+On covariances, which a few factors dominate, most of them are then already right.
 """
 
 import numpy as np
@@ -11,9 +11,7 @@ from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.kernels.factorisation import NormalEquations
 from portfolio_qp.solvers.kernels.newton import newton
 
-_DIRECTIONS, _STEPS = 8, 60
-# The rest of the variance is not really independent, and half of it predicts sparsity best.
-_DIAGONAL_SHARE = 0.5
+_DIRECTIONS, _STEPS = 12, 40
 # In the units of the standard form, where the mean variance is one. A guess needs no more.
 _LEAST_DIAGONAL, _ROW_RIDGE, _TOLERANCE = 1e-3, 1e-4, 1e-2
 
@@ -21,13 +19,13 @@ _LEAST_DIAGONAL, _ROW_RIDGE, _TOLERANCE = 1e-3, 1e-4, 1e-2
 def sketched_start(form: StandardForm, effort: Effort) -> Point | None:
     """None where the problem is too small or too sparse to gain from it."""
     factor, variables = form.factor, form.factor.shape[1]
-    if form.is_sparse or min(factor.shape) < 4 * _DIRECTIONS or form.rhs.size > form.observations:
+    if form.is_sparse or min(factor.shape) < 3 * _DIRECTIONS or form.rhs.size > form.observations:
         return None
     probes = factor[:, :: variables // _DIRECTIONS][:, :_DIRECTIONS]
     basis = np.linalg.qr(factor @ (probes.T @ factor).T)[0]
     leading = (factor.T @ basis)[form.owner] * form.gain[:, None]
     rest = form.lengths**2 - np.einsum("ij,ij->i", leading, leading)
-    weight = 1 / np.maximum(form.diagonal + _DIAGONAL_SHARE * rest, _LEAST_DIAGONAL)
+    weight = 1 / np.maximum(form.diagonal + rest, _LEAST_DIAGONAL)
     ridge = np.repeat([1.0, _ROW_RIDGE], [_DIRECTIONS, form.rhs.size])
     equations = NormalEquations(np.hstack([leading, form.rows.T]), weight, ridge)
     target = np.append(np.zeros(_DIRECTIONS), form.rhs)
