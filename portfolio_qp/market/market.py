@@ -11,7 +11,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market.cleaning.calendar import on_one_calendar, year_fractions
 from portfolio_qp.market.cleaning.checks import early_ends, suspicions
 from portfolio_qp.market.cleaning.conversion import in_deposit_currency
-from portfolio_qp.market.cleaning.findings import not_positive
+from portfolio_qp.market.cleaning.findings import all_positive, not_positive
 from portfolio_qp.market.cleaning.returns import compounded
 from portfolio_qp.market.cleaning.window import History, Window
 from portfolio_qp.market.idle import idle_keys
@@ -148,9 +148,9 @@ def _joined(quotes: Quotes, beside: Quotes) -> Quotes:
 def _latest(quotes: Quotes) -> tuple[pd.Series, pd.Series]:
     """The last price of each asset that has one, unadjusted where that is known, and its date."""
     values = quotes.prices.to_numpy()
-    present = values > 0
+    present = values[-1:] > 0 if all_positive(values[-1:]) else values > 0
     columns = np.flatnonzero(present.any(axis=0))
-    if np.isnan(values).all():
+    if not columns.size and np.isnan(values).all():
         raise InputError("The chosen assets have no prices. Check assets, start and end in [data].")
     rows = len(values) - 1 - present[::-1].argmax(axis=0)[columns]
     assets, dates = quotes.prices.columns, quotes.prices.index.to_numpy()[rows]

@@ -57,8 +57,11 @@ def quotes_from_frame(frame: pd.DataFrame, place: str = "prices") -> Quotes:
         raise InputError(f"{place}: give a DataFrame with a row a date and a column an asset.")
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError(f"{place}: the columns have several levels. Pick one, as frame['Close'].")
-    names = pd.Index([str(name).strip() for name in frame.columns.tolist()])
-    if names.has_duplicates:
+    labels = frame.columns.tolist()
+    texts = [str(name).strip() for name in labels]
+    is_clean = texts == labels and frame.columns.dtype == "str" and frame.columns.name is None
+    names = frame.columns.view() if is_clean else pd.Index(texts)
+    if len(set(texts)) < len(texts):
         twice = listing(names[names.duplicated()].unique())
         raise InputError(f"{place}: more than one column is named {twice}. Keep one of each.")
     table = pd.DataFrame(_figures(frame, place), _dates(frame.index, place), names, copy=False)

@@ -57,8 +57,8 @@ class Model:
     def figures(self, x: Array) -> dict[str, float]:
         """The expected return, the volatility and, if it is another, the model's risk."""
         figures = {"expected_return": self.gain.value(x), "volatility": self.volatility(x)}
-        figures.setdefault(self.risk.measure.key, self.risk.value(x))
-        return figures
+        key = self.risk.measure.key
+        return figures if key in figures else figures | {key: self.risk.value(x)}
 
     def estimate(self, x: Array) -> tuple[float | None, float | None]:
         """The expected return and the volatility, if there are estimates."""

@@ -29,7 +29,7 @@ class Provenance:
     logo: str | None = field(default=None, repr=False)  # a data URI; JSON has only its SHA-256
 
     def over(self, dates: pd.Index, periods_per_year: float) -> "Provenance":
-        first, last = (f"{date:%Y-%m-%d}" for date in dates[[0, -1]])
+        first, last = (str(day) for day in dates.to_numpy()[[0, -1]].astype("datetime64[D]"))
         return replace(
             self, first=first, last=last, observations=len(dates), periods_per_year=periods_per_year
         )

@@ -44,21 +44,24 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
     model, x = outcome.model, outcome.x
     book, observations = model.book, None if window is None else len(window.returns)
     figures = model.figures(x)
-    gain, volatility = model.estimate(x)
-    looked_at = review(study, model, x, window)
+    estimates = figures if model.now.estimated else {}
+    gain, volatility = estimates.get("expected_return"), estimates.get("volatility")
+    looked_at = review(study, model, x, window, has_risk=figures["volatility"] > 0)
+    assets = asset_table(model, x, looked_at.portfolio.pull, outcome.wanted)
     pairs = pd.DataFrame(
         book.pair_figures(x, model.now.mean - model.risk_free),
         pd.Index(book.pair_names, name="pair"),
     )
     pairs = with_flat_pairs(pairs, study.watch, study.state)
     names, weights = _listed(study, model, x[None])
+    listed = assets.index.rename(None) if names == book.assets else names  # an index is dear
     positions = np.zeros(len(pairs))  # watched pairs come last, and are flat
     positions[: len(book.pairs)] = x[: len(book.pairs)]
     return Allocation(
         name=study.strategy.name,
         objective=study.strategy.model.objective,
         tie_break=study.strategy.model.tie_break,
-        weights=pd.Series(weights[0], names, name="weight"),
+        weights=pd.Series(weights[0], listed, name="weight"),
         positions=pd.Series(positions, pairs.index.rename(None), name="position"),
         cash=float(1 - x[book.weights].sum()),
         expected_return=gain,
@@ -66,7 +69,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         sharpe=(gain - model.risk_free) / volatility if volatility and gain is not None else None,
         tracking_error=figures.get("tracking_error", _value_of(model, "tracking_error", x)),
         risk_measure=study.strategy.model.measure,
-        risk=figures[model.risk.measure.key] if model.now.estimated else None,
+        risk=estimates.get(model.risk.measure.key),
         distance=outcome.distance,
         gap=outcome.proof.gap if outcome.proof else None,
         _measure=outcome.objective.measure(model),
@@ -77,7 +80,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         norm=float(np.linalg.norm(x[book.decisions])),
         unique=outcome.unique,
         risk_free=model.risk_free,
-        assets=asset_table(model, x, outcome.wanted),
+        assets=assets,
         factors=factor_table(model.now, x),
         pairs=pairs,
         limits=_limit_table(limit_reports(outcome)),
@@ -106,13 +109,15 @@ def _listed(study: Study, model: Model, points: Array) -> tuple[list[str], Array
     return [*cash, *listed], padded[:, columns]
 
 
-def asset_table(model: Model, x: Array, wanted: Array | None = None) -> pd.DataFrame:
-    """The share of risk is wᵢ(Σw)ᵢ / w'Σw."""
-    where, volatility = model.book.weights, model.volatility(x)
+def asset_table(
+    model: Model, x: Array, pull: Array | None = None, wanted: Array | None = None
+) -> pd.DataFrame:
+    """The share of risk is wᵢ(Σw)ᵢ / w'Σw, and `pull` is Σw unless there is no risk."""
+    where = model.book.weights
     estimates = {
         "expected_return": model.now.mean,
         "volatility": np.sqrt(main_diagonal(model.now.covariance)[where]),
-        "risk_share": (x * (model.now.covariance @ x))[where] / (volatility**2 or np.inf) + 0.0,
+        "risk_share": (0 * x[where] if pull is None else x[where] * pull / (x[where] @ pull)) + 0.0,
     }
     estimator, sample = model.now.estimator, model.book.sample
     prior = estimator.prior_mean(sample) if estimator.serves(sample) else None
@@ -123,7 +128,8 @@ def asset_table(model: Model, x: Array, wanted: Array | None = None) -> pd.DataF
         **{key: np.where(model.now.estimated, each, np.nan) for key, each in estimates.items()},
         **model.book.asset_figures(x),
     }
-    return pd.DataFrame(columns, pd.Index(model.book.assets, name="asset"))
+    index = pd.Index(model.book.assets, name="asset")
+    return pd.DataFrame(np.column_stack([*columns.values()]), index, list(columns), copy=False)
 
 
 def _value_of(model: Model, name: str, x: Array) -> float | None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import NoAnswerError
-from portfolio_qp.models.explain.answer import explaining
+from portfolio_qp.models.explain.answer import answer, explaining
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.corners import corner_portfolios
 from portfolio_qp.models.objectives.grid import grid_portfolios
@@ -19,6 +19,7 @@ from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.allocate import (
     allocation_of,
     asset_table,
+    labelled,
     listed_weights,
 )
 from portfolio_qp.workflows.preparing.calling import keeps_labels
@@ -50,7 +51,9 @@ def frontier(
             points, endless = (corner_portfolios if exact else grid_portfolios)(program)
     notes, chosen = study.notes(model, window), None
     try:
-        chosen = allocation_of(study)
+        with one_thread():
+            own, seen = study.model() if is_rule else (model, window)
+            chosen = labelled(study, answer(study.mandate, own), seen)
     except NoAnswerError as error:
         notes += (f"The strategy's own objective has no portfolio to mark. {error}",)
     if chosen and chosen.expected_return is None:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from portfolio_qp.errors import listing
 from portfolio_qp.market.cleaning.calendar import DAILY, period_of
+from portfolio_qp.market.cleaning.findings import all_positive
 
 SPLIT_RATIOS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 # The market also moves on the day of a split.
@@ -25,12 +26,13 @@ def suspicions(prices: pd.DataFrame) -> list[str]:
     if len(prices) < 2:
         return []
     values = prices.to_numpy()
-    if (wrong := (values <= 0) | (values == np.inf)).any():
-        return suspicions(prices.mask(wrong))
-    before = prices.ffill().to_numpy() if np.isnan(values).any() else values
+    before = values
+    if not all_positive(values):
+        prices = prices.mask((values <= 0) | (values == np.inf))
+        values, before = prices.to_numpy(), prices.ffill().to_numpy()
     with np.errstate(over="ignore"):
         ratios = values[1:] / before[:-1]
-    return _jumps(prices, ratios) + _stale(prices, ratios == 1) + _like_returns(values)
+    return _jumps(prices, ratios) + _stale(prices, ratios) + _like_returns(values)
 
 
 def early_ends(last_dates: pd.Series, dates: pd.Index) -> list[str]:
@@ -49,14 +51,12 @@ def early_ends(last_dates: pd.Series, dates: pd.Index) -> list[str]:
 
 def _jumps(prices: pd.DataFrame, ratios: np.ndarray) -> list[str]:
     least = min(WILD_RATIO.values())
-    if not ((ratios > least) | (ratios < 1 / least)).any():
+    places = np.flatnonzero((ratios > least) | (ratios < 1 / least))[::-1]
+    if not places.size:
         return []
-    wild = WILD_RATIO[period_of(prices.index).name]
-    jumps = (ratios > wild) | (ratios < 1 / wild)
-    if not jumps.any():
-        return []
-    rows, columns = (places[::-1] for places in np.nonzero(jumps))
-    moves = ratios[rows, columns]
+    wild, moves = WILD_RATIO[period_of(prices.index).name], ratios.flat[places]
+    jumps = (moves > wild) | (moves < 1 / wild)
+    (rows, columns), moves = np.divmod(places[jumps], ratios.shape[1]), moves[jumps]
     sizes = np.abs(np.log(np.maximum(moves, 1e-300)))
     like_split = np.abs(sizes[:, None] - np.log(SPLIT_RATIOS)).min(axis=1) < SPLIT_TOLERANCE
     like_unit = np.abs(sizes - np.log(100)) < 0.2
@@ -88,11 +88,12 @@ def _like_returns(values: np.ndarray) -> list[str]:
     ]
 
 
-def _stale(prices: pd.DataFrame, unchanged: np.ndarray) -> list[str]:
-    if np.count_nonzero(unchanged) < STALE_PERIODS:
+def _stale(prices: pd.DataFrame, ratios: np.ndarray) -> list[str]:
+    sampled = ratios[:: STALE_PERIODS // 2] == 1  # any such run covers two of these rows
+    suspects = np.flatnonzero((sampled[1:] & sampled[:-1]).any(axis=0))
+    if not suspects.size:
         return []
-    suspects = np.flatnonzero(unchanged.any(axis=0))
-    runs = unchanged[:, suspects]
+    runs = ratios[:, suspects] == 1
     for _ in range(STALE_PERIODS - 1):
         runs = runs[1:] & runs[:-1]
     if not runs.any():

@@ -39,9 +39,15 @@ def warnings_about(quotes: Quotes, assets: Collection[str] | None = None) -> lis
     return [_MESSAGES[kind].format(cases) for kind, cases in said.items()]
 
 
+def all_positive(values: np.ndarray) -> bool:
+    """Whether every figure is there, and is a price. It spares most tables a closer look."""
+    return bool(values.min(initial=1.0) > 0 and values.max(initial=1.0) < np.inf)
+
+
 def not_positive(table: pd.DataFrame, findings: Collection[Finding]) -> dict[int, str]:
     """The error for each row that has a price of zero or less, or an infinite one."""
-    values = table.to_numpy()
+    if all_positive(values := table.to_numpy()):
+        return {}
     wrong = (values <= 0) | (values == np.inf)
     lines = {(each.asset, each.date): each.text for each in findings if each.kind == "line"}
     errors = {}

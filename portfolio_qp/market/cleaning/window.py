@@ -114,9 +114,10 @@ class History:
         prices, assets = self.values[rows], self.assets
         returns = prices[1:] / prices[:-1]
         returns -= 1
+        later = slice(rows.start + 1, rows.stop) if isinstance(rows, slice) else rows[1:]
         if kept is not None and not kept.all():
             returns, assets = returns[:, kept], assets[kept]
-        return pd.DataFrame(returns, self.dates[rows][1:], assets, copy=False)
+        return pd.DataFrame(returns, self.dates[later], assets, copy=False)
 
     def _ragged_window(self, length: int | None, first: int, row: int) -> Window:
         kept, start, excluded, warnings = self._choose_assets(length, first, row)

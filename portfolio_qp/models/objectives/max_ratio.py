@@ -68,25 +68,23 @@ def _most_ratio(search: Search) -> Outcome:
 
     outcome = search.finish(t)
     x, smaller = outcome.solution.x, search.x(0.99 * t)
-    residual = abs(t * search.excess(x) / program.squared_risk(x) - 1)
-    if abs(condition(0.99 * t)) <= 100 * CONVERGED * program.squared_risk(smaller) and (
+    excess, square = search.excess(x), program.squared_risk(x)
+    if abs(condition(0.99 * t)) <= 100 * CONVERGED * search.squared_risk(0.99 * t) and (
         peak(smaller - x) > SAME_POINT * peak(x)
     ):
         note = f"A smaller book has the same {name}; this is the largest within the limits."
         outcome = replace(outcome, unique=False, notes=(note,))
-    worth = outcome.worth / program.squared_risk(x) ** 0.5
-    ratio = search.excess(x) / program.squared_risk(x) ** 0.5
-    return checked(replace(outcome, worth=worth, merit=ratio), dual=residual)
+    outcome = replace(outcome, worth=outcome.worth / square**0.5, merit=excess / square**0.5)
+    return checked(outcome, dual=abs(t * excess / square - 1))
 
 
 def _condition(search: Search, t: float, allowance: float = 0.0) -> float:
-    x = search.x(t)
-    return t * search.excess(x) - (1 + allowance) * search.program.squared_risk(x)
+    return t * search.excess(search.x(t)) - (1 + allowance) * search.squared_risk(t)
 
 
 def _bracket(search: Search) -> tuple[float, float]:
     """A t at which the ratio does not fall yet, and a larger one at which it does."""
-    program, t = search.program, natural_tolerance(search.program)
+    program, t = search.program, GROWTH * natural_tolerance(search.program)
 
     def falling(t: float) -> bool:
         return _condition(search, t, _FALLING) > t * search.noise(search.x(t)) * CERTIFIED
@@ -95,7 +93,7 @@ def _bracket(search: Search) -> tuple[float, float]:
         """Towards the maximum, where t is risk²/excess, and a little beyond."""
         x = search.x(t)
         premium = search.excess(x)
-        return (program.squared_risk(x) / premium / t) ** 1.5 if premium > search.noise(x) else 0.0
+        return (search.squared_risk(t) / premium / t) ** 1.5 if premium > search.noise(x) else 0.0
 
     try:
         is_falling = falling(t)

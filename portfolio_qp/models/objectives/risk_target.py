@@ -33,7 +33,7 @@ def _most_return_within(search: Search, cap: float) -> Outcome:
     program = search.program
 
     def over(t: float) -> float:
-        return program.squared_risk(search.x(t)) / cap**2 - 1
+        return search.squared_risk(t) / cap**2 - 1
 
     low, high, top = 0.0, natural_tolerance(program), None
     try:

@@ -48,6 +48,7 @@ class Search:
     program: Program
     near: Array | None
     _found: dict[float, Array] = field(default_factory=dict)
+    _squares: dict[float, float] = field(default_factory=dict)
 
     def x(self, t: float) -> Array:
         if t not in self._found:
@@ -57,6 +58,11 @@ class Search:
                 self._found[t] = self._path.optimum(t, self.near).x
         self.near = self._found[t]
         return self.near
+
+    def squared_risk(self, t: float) -> float:
+        if t not in self._squares:
+            self._squares[t] = self.program.squared_risk(self.x(t))
+        return self._squares[t]
 
     @cached_property
     def _path(self) -> Path:
@@ -93,9 +99,9 @@ class Search:
         outcome = self.objective.solved(self.program, partial(Program.at, t=t), near)
         if t > 0:
             return replace(outcome, worth=1 / t if t < np.inf else 1.0)
-        x = outcome.solution.x
-        risk = np.inf if is_riskless(self.program, x) else self.program.squared_risk(x) ** 0.5
-        return replace(outcome, worth=-1 / risk)
+        risk = self.program.squared_risk(outcome.solution.x) ** 0.5
+        is_zero = self.program.model.is_rounding(risk, outcome.x)
+        return replace(outcome, worth=-1 / (np.inf if is_zero else risk))
 
 
 def checked(outcome: Outcome, *, primal: float = 0.0, dual: float = 0.0) -> Outcome:

@@ -19,17 +19,19 @@ from portfolio_qp.workflows.reviewing.stress import stress_table
 _MOST_MAPPED = 20
 
 
-def review(study: Study, model: Model, x: Array, window: Window | None) -> Review:
+def review(
+    study: Study, model: Model, x: Array, window: Window | None, *, has_risk: bool
+) -> Review:
     now, book, market = model.now, model.book, study.universe.market
     weights, covariance = x[book.weights], now.covariance
-    portfolio = _held(now, book.assets, weights, has_risk=model.volatility(x) > 0)
+    portfolio = _held(now, book.assets, weights, has_risk=has_risk)
     benchmark = _benchmark(now)
     largest = np.argsort(-np.abs(weights), kind="stable")[:_MOST_MAPPED]
     largest = largest[np.abs(weights[largest]) > HELD]
     among, dates, start = largest + book.weights.start, None, None
     if window and market:
         dates, closes = window.returns.index, market.prices.index
-        start = closes[closes.searchsorted(dates[0]) - 1]
+        start = closes[closes.to_numpy().searchsorted(dates.to_numpy()[0]) - 1]
     return Review(
         portfolio=portfolio,
         benchmark=benchmark,
