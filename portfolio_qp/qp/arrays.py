@@ -84,7 +84,7 @@ def scaled(matrix: Matrix, factors: Array) -> Matrix:
 def largest(matrix: Matrix, axis: int) -> Array:
     """The largest magnitude along an axis; zero where there is none."""
     if isinstance(matrix, np.ndarray):
-        return np.maximum(matrix.max(axis, initial=0.0), -matrix.min(axis, initial=0.0))
+        return np.asarray(np.maximum(matrix.max(axis, initial=0.0), -matrix.min(axis, initial=0.0)))
     if 0 in matrix.shape:
         return np.zeros(matrix.shape[1 - axis])
     return dense(abs(matrix).max(axis=axis)).ravel()

@@ -12,7 +12,6 @@ import numpy as np
 
 from portfolio_qp.errors import InfeasibleError
 from portfolio_qp.qp.arrays import Array, Indices, Mask, Matrix, stack
-from portfolio_qp.qp.certificate import by_kind
 from portfolio_qp.qp.problem import AbsCost, AbsRows, Problem, right_hand_sides
 from portfolio_qp.qp.tolerances import ROUNDING
 
@@ -70,7 +69,7 @@ class Pieces:
 
     def rows(self, problem: Problem, kept: Mask) -> tuple[Matrix, Array]:
         """Those rows of the problem as linear rows on the parts, with their right-hand sides."""
-        _, of_g, of_abs = map(np.flatnonzero, by_kind(problem, kept))
+        of_g, of_abs = map(np.flatnonzero, np.split(kept[problem.b.size :], [problem.h.size]))
         G = problem.G if of_g.size == problem.h.size else problem.G[of_g]
         rows, rhs = stack(problem.A, G), right_hand_sides(problem)
         if self.owner.size > problem.q.size:
