@@ -50,17 +50,22 @@ def test_an_example_runs(kind, text, tmp_path, monkeypatch):
         return
     Path("example.toml").write_text(text, "utf-8")
     strategy = pq.Strategy.load("example.toml")
-    if strategy.data.prices and Path(strategy.data.prices[0]).exists():
+    if strategy.estimate.given_risk or any(Path(p).exists() for p in strategy.data.prices or ()):
         assert pq.allocate(strategy).certificate.holds
 
 
-def keys_within(annotation):
+def tables_in(annotation):
     if isinstance(annotation, type) and issubclass(annotation, Table):
-        for key, field in annotation.model_fields.items():
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from tables_in(argument)
+
+
+def keys_within(annotation):
+    for table in tables_in(annotation):
+        for key, field in table.model_fields.items():
             yield key
             yield from keys_within(field.annotation)
-    for argument in typing.get_args(annotation):
-        yield from keys_within(argument)
 
 
 @pytest.mark.parametrize("table", pq.Strategy.model_fields)
@@ -69,6 +74,28 @@ def test_the_reference_covers_every_key(table):
     keys = keys_within(pq.Strategy.model_fields[table].annotation)
     assert [key for key in keys if f"`{key}`" not in page] == []
     assert f"`{table}`" in (ROOT / "docs/strategy.md").read_text("utf-8")
+
+
+def defined_keys():
+    """The first cells of every table of keys, under the `[table]` last named in a heading."""
+    for page in PAGES:
+        table, is_of_keys = None, False
+        for line in page.read_text("utf-8").splitlines():
+            if line.startswith(("#", "| Key ")):
+                table = [table, *re.findall(r"`\[+(\w+)\]+`", line)][-1]
+            is_of_keys = line.startswith("| Key ") or (is_of_keys and line.startswith("|"))
+            if is_of_keys and table:
+                yield from ((table, key) for key in re.findall(r"`(\w+)`", line.split("|")[1]))
+
+
+def test_each_key_is_defined_exactly_once():
+    keys = [
+        (table, key)
+        for table, field in pq.Strategy.model_fields.items()
+        for model in tables_in(field.annotation)
+        for key in model.model_fields
+    ]
+    assert sorted(defined_keys()) == sorted(keys)
 
 
 @pytest.mark.parametrize("module", [pq, qp, solvers])

@@ -33,7 +33,8 @@ def _is_for_another_objective(objective: str, key: str) -> Callable[[Run], bool]
 
 def _uses_benchmark(run: Run) -> bool:
     limits = run.s.limits
-    is_reference = run.command in ("backtest", "pairs") or "backtest" in run.s.model_fields_set
+    is_shown = bool({"backtest", "report"} & run.s.model_fields_set)
+    is_reference = run.command in ("backtest", "pairs") or is_shown
     named = limits.tracking_error or limits.beta or limits.is_relative
     return bool(run.s.model.is_tracking or named or is_reference)
 
@@ -265,7 +266,7 @@ IDLE = [
         "benchmark",
         lambda r: not _uses_benchmark(r),
         "neither the objective nor a limit refers to it",
-        "Set limits.tracking_error",
+        "Add a [report] table if that is meant, set limits.tracking_error",
         "is only shown in the report",
     ),
     Idle(

@@ -94,5 +94,5 @@ def run(daily, weekly):
         header = ["`pairs`, with both halves", "Time", "Peak memory (target 1 GB)"]
         table(header, [pool.apply(whole_command, [weekly])])
     header = ["Walk", "Time", "Screens + monthly Markowitz", "Times that (target 10)"]
-    header += ["Yearly return", "Volatility", "Largest fall", "Round trips", "Won"]
+    header += ["Yearly return", "Volatility", "Max drawdown", "Round trips", "Won"]
     table(header, walks(daily))

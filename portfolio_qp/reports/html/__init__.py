@@ -32,7 +32,7 @@ def html_page(result: Result, page: Page, pictures: dict[str, Picture]) -> bytes
         title=result.provenance.strategies[0].get("report", {}).get("title") or result.name,
         sections={title: parts for title, parts in sections.items() if parts},
         pictures=pictures,
-        strategies=[_as_toml(strategy) for strategy in result.provenance.strategies],
+        strategies=[(own.get("name"), _as_toml(own)) for own in result.provenance.strategies],
         sources=[(Path(name).name, digest) for name, digest in result.provenance.sources.items()],
         certified=CERTIFIED,
         script=script,

@@ -8,7 +8,7 @@ from portfolio_qp.results import Rebalance
 def accounts(result: Rebalance) -> Parts:
     if len(table := result.accounts.rename_axis("account")):
         reading = table.drop(columns=["error"] * bool(table["error"].isna().all()))
-        note = "Beside a written report, the folder accounts has the orders and the report of each."
+        note = "Where files are written, each account has its own orders and report in accounts/."
         yield Sheet("accounts", "Accounts", table, reading, note, in_terminal=True)
 
 

@@ -53,4 +53,6 @@ def over_time(result: Backtest) -> Parts:
         "Costs are shares of the starting equity."
     )
     reading = table[["turnover", *kinds]]
-    yield Sheet("trading", f"Each {unit}{of_leader(result)}", table, reading, note, bars="turnover")
+    yield Sheet(
+        "trading", f"Trading by {unit}{of_leader(result)}", table, reading, note, bars="turnover"
+    )
