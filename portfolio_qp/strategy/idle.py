@@ -1,13 +1,13 @@
 """Keys that are set but cannot act. A new key with a condition gets one line in `IDLE`."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from portfolio_qp.strategy.data import DataSettings
-from portfolio_qp.strategy.estimate import EstimateSettings
 from portfolio_qp.strategy.model import PARAMETERS
 from portfolio_qp.strategy.run import Run
-from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
+from portfolio_qp.strategy.strategy import Strategy, trades_pairs
 from portfolio_qp.strategy.values import Table, entries
 
 _STYLES = ("encoding", "decimal", "date_order")
@@ -24,54 +24,6 @@ class Idle(NamedTuple):
     effect: str = "is not used"
 
 
-def _is_for_another_objective(objective: str, key: str) -> Callable[[Run], bool]:
-    users = (objective, "min-tracking-error") if key == "target_return" else (objective,)
-    return lambda run: (
-        run.s.model.objective not in users and objective not in run.s.backtest.reference
-    )
-
-
-def _uses_benchmark(run: Run) -> bool:
-    limits = run.s.limits
-    is_shown = bool({"backtest", "report"} & run.s.model_fields_set)
-    is_reference = run.command in ("backtest", "pairs") or is_shown
-    named = limits.tracking_error or limits.beta or limits.is_relative
-    return bool(run.s.model.is_tracking or named or is_reference)
-
-
-def _never_trades(run: Run) -> bool:
-    """A strategy with a table for trading is evidently run by those commands too."""
-    serves_them = {"orders", "backtest"} & run.s.model_fields_set
-    return run.command not in ("rebalance", "backtest") and not serves_them
-
-
-def _is_usual(estimate: EstimateSettings) -> bool:
-    return estimate.covariance == "sample" and not estimate.given_risk
-
-
-def _is_mean_in_vain(run: Run) -> bool:
-    """Beside a given covariance, given means are there to be reported."""
-    estimate = run.s.estimate
-    is_reported = estimate.given_risk and not isinstance(estimate.mean, str)
-    is_plain = estimate.mean == "sample" or estimate.views
-    return not (run.values_return or is_plain or (is_reported and run.command != "backtest"))
-
-
-def _pairs_have_own_margin(run: Run) -> bool:
-    pairs, margin = traded_pairs(run.s), run.s.margin
-    if margin and isinstance(margin.pair, float) and trades_pairs(run.s):
-        return True
-    return bool(pairs) and all(pair.margin is not None for pair in pairs)
-
-
-def _is_outweighed(run: Run, side: str, other: str) -> bool:
-    """A leg of a stock pair has the higher of its two rates, and Regulation T's is a half."""
-    margin = run.s.margin
-    if not margin or not trades_pairs(run.s) or run.has_currencies or margin.preset == "esma":
-        return False
-    return getattr(margin, other) is None and max(entries(getattr(margin, side)), default=0) < 0.5
-
-
 _HIGHER_RATE = "a pair's legs count at the higher of the long and the short rate"
 _ONLY_REPORTED = "does not steer the weights"
 _IGNORES_RETURN = 'the objective "{objective}" ignores expected returns'
@@ -80,7 +32,7 @@ IDLE = [
     *(
         Idle(
             f"model.{key}",
-            _is_for_another_objective(objective, key),
+            partial(Run.has_no_use_for, objective=objective),
             'the objective is "{objective}"',
             f'Set objective = "{objective}"',
         )
@@ -111,6 +63,18 @@ IDLE = [
         'Set kind = "pairs"',
     ),
     Idle("pairs crosses", lambda r: r.s.screen, "[screen] chooses the pairs"),
+    Idle(
+        "screen.every",
+        lambda r: not r.is_backtested and not (r.s.signals and r.s.signals.file),
+        "every run screens afresh",
+        "Run backtest",
+    ),
+    Idle(
+        "signals.file",
+        lambda r: r.command == "backtest",
+        "a backtest keeps its own open pairs",
+        "Run rebalance",
+    ),
     Idle(
         "estimate.half_life",
         lambda r: "exponential" not in (r.s.estimate.mean, r.s.estimate.covariance),
@@ -157,14 +121,14 @@ IDLE = [
     ),
     Idle(
         "estimate.mean",
-        _is_mean_in_vain,
+        lambda r: r.is_mean_in_vain,
         _IGNORES_RETURN,
         'Set objective = "utility"',
         _ONLY_REPORTED,
     ),
     Idle(
         "estimate.covariance estimate.correlation estimate.factor_model",
-        lambda r: r.has_prices and not r.uses_covariance and not _is_usual(r.s.estimate),
+        lambda r: r.has_prices and not r.uses_covariance and r.has_chosen_covariance,
         "neither the objective nor a limit measures risk by a covariance",
         effect=_ONLY_REPORTED,
     ),
@@ -177,7 +141,7 @@ IDLE = [
     *(
         Idle(
             f"limits.{key}",
-            lambda r, key=key: r.leaves_room(getattr(r.s.limits, key)),  # type: ignore[misc]
+            partial(Run.leaves_room, key=key),
             f"{_LONG_ONLY} and the budget is smaller",
             _ALLOW_SHORTS,
         )
@@ -200,8 +164,8 @@ IDLE = [
         "it needs tax lots, as in rebalance",
     ),
     Idle(
-        "costs.trade costs.fixed costs.min_commission costs.spread tax",
-        _never_trades,
+        "costs.trade costs.fixed costs.min_commission costs.spread costs.holding_period tax",
+        lambda r: not r.trades,
         "nothing is traded without holdings",
         "Run rebalance",
     ),
@@ -244,27 +208,32 @@ IDLE = [
     ),
     Idle("backtest.drift", lambda r: r.s.backtest.every == 1, "every period has its rebalance"),
     Idle("margin.pair", lambda r: not trades_pairs(r.s), "there are no pairs"),
-    Idle("margin.long margin.short", _pairs_have_own_margin, "every pair has a rate of its own"),
+    Idle(
+        "margin.long margin.short",
+        lambda r: r.pairs_have_own_margin,
+        "every pair has a rate of its own",
+    ),
     Idle(
         "margin.long",
-        lambda r: _is_outweighed(r, "long", "short"),
+        lambda r: r.is_outweighed("long", "short"),
         _HIGHER_RATE,
         "Set margin.short too",
     ),
     Idle(
         "margin.short",
-        lambda r: _is_outweighed(r, "short", "long"),
+        lambda r: r.is_outweighed("short", "long"),
         _HIGHER_RATE,
         "Set margin.long too",
     ),
+    Idle("margin.preset", lambda r: r.has_own_margin, "long and short give every rate"),
     Idle(
         "margin.maintenance",
-        lambda r: r.command != "backtest" and "backtest" not in r.s.model_fields_set,
+        lambda r: not r.is_backtested,
         "only a backtest has margin calls",
     ),
     Idle(
         "benchmark",
-        lambda r: not _uses_benchmark(r),
+        lambda r: not r.uses_benchmark,
         "neither the objective nor a limit refers to it",
         "Add a [report] table if that is meant, set limits.tracking_error",
         "is only shown in the report",

@@ -1,10 +1,10 @@
-"""What is known of a run when its keys are looked over."""
+"""What is known of a run when its keys are looked over, and what follows from that."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from portfolio_qp.strategy.model import ModelSettings
-from portfolio_qp.strategy.strategy import Strategy, trades_pairs
+from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
 from portfolio_qp.strategy.values import entries
 
 Command = Literal["allocate", "compare", "frontier", "rebalance", "backtest", "pairs"]
@@ -68,6 +68,64 @@ class Run:
         budget = usual if limits.budget is None else limits.budget
         return None if isinstance(budget, str) or "budget" in limits.soft else budget
 
-    def leaves_room(self, cap: float | None) -> bool:
-        """Whether a cap on the long or the gross size can never be reached."""
-        return self.is_long_only and self.budget is not None and (cap or 0.0) > self.budget
+    @property
+    def is_backtested(self) -> bool:
+        """A strategy with a table for a command is evidently run by that command too."""
+        return self.command == "backtest" or "backtest" in self.s.model_fields_set
+
+    @property
+    def trades(self) -> bool:
+        has_orders = self.command == "rebalance" or "orders" in self.s.model_fields_set
+        return has_orders or self.is_backtested
+
+    @property
+    def uses_benchmark(self) -> bool:
+        limits = self.s.limits
+        named = limits.tracking_error or limits.beta or limits.is_relative
+        is_reference = self.command == "pairs" or self.is_backtested
+        return bool(self.s.model.is_tracking or named or is_reference)
+
+    @property
+    def has_chosen_covariance(self) -> bool:
+        return self.s.estimate.covariance != "sample" or bool(self.s.estimate.given_risk)
+
+    @property
+    def is_mean_in_vain(self) -> bool:
+        """Beside a given covariance, given means are there to be reported."""
+        estimate = self.s.estimate
+        is_reported = estimate.given_risk and not isinstance(estimate.mean, str)
+        is_plain = estimate.mean == "sample" or estimate.views
+        return not (self.values_return or is_plain or (is_reported and self.command != "backtest"))
+
+    @property
+    def pairs_have_own_margin(self) -> bool:
+        pairs, margin = traded_pairs(self.s), self.s.margin
+        if margin and isinstance(margin.pair, float) and trades_pairs(self.s):
+            return True
+        return bool(pairs) and all(pair.margin is not None for pair in pairs)
+
+    @property
+    def has_own_margin(self) -> bool:
+        """A preset also gives currency pairs their rates, and a backtest its margin calls."""
+        margin = self.s.margin
+        if not margin or self.has_currencies or self.is_backtested:
+            return False
+        return isinstance(margin.long, float) and isinstance(margin.short, float)
+
+    def is_outweighed(self, side: str, other: str) -> bool:
+        """A leg of a stock pair has the higher of its two rates, and Regulation T's is a half."""
+        margin = self.s.margin
+        if not margin or not trades_pairs(self.s) or self.has_currencies or margin.preset == "esma":
+            return False
+        highest = max(entries(getattr(margin, side)), default=0)
+        return getattr(margin, other) is None and highest < 0.5
+
+    def has_no_use_for(self, objective: str) -> bool:
+        """Whether nothing reads the setting that belongs to that objective."""
+        users = _FLOORED if objective == "target-return" else (objective,)
+        return self.s.model.objective not in users and objective not in self.s.backtest.reference
+
+    def leaves_room(self, key: str) -> bool:
+        """Whether the cap on the long or the gross size can never be reached."""
+        cap = getattr(self.s.limits, key) or 0.0
+        return self.is_long_only and self.budget is not None and cap > self.budget

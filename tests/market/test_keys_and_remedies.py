@@ -50,6 +50,8 @@ def test_keys_for_files_are_idle_beside_a_table():
 RETURNS = csv(walk().pct_change()[1:])
 POUNDS = {"currencies": {"A": "GBP", "default": "USD"}}
 WITH_RATE = csv(walk().assign(GBPUSD=1.25 + np.arange(60) / 1000))
+NO_RATE = csv(walk().assign(GBPUSD=np.where(np.arange(60) == 2, -1, 1.25 + np.arange(60) / 1000)))
+ACCENTED = samples.WIDE.replace("AAA", "Société").encode("cp1252")
 PER_DOLLAR = csv(walk(names=["JPY", "SEK"]))
 SHEETS = {
     name: [["Date", "A"], *([f"2024-01-1{day}", price + day] for day in range(3))]
@@ -63,12 +65,7 @@ APART = csv(walk(100, "ABCDEFGHI").mask(np.arange(1, 101)[:, None] % 10 == np.ar
 REMEDIES = [
     ("Date,A\n01/02/2024,1.5\n02/02/2024,1.6", {}, "date_order", {"date_order": "day-first"}),
     ("Date;A\n2024-01-11;1.234\n2024-01-12;1.235", {}, "Set decimal", {"decimal": "."}),
-    (
-        samples.WIDE.replace("AAA", "Société").encode("cp1252"),
-        {},
-        "encoding",
-        {"encoding": "cp1252"},
-    ),
+    (ACCENTED, {}, "encoding", {"encoding": "cp1252"}),
     (samples.WIDE.replace("AAA,BBB", "Close,Closing"), {}, "--column", {"column": "Close"}),
     (samples.WIDE.replace("AAA", "Value"), {}, "read as an asset.*column", {"column": "BBB"}),
     (samples.WIDE.replace("AAA", "Value"), {}, 'column = "all"', {"column": "all"}),
@@ -85,6 +82,15 @@ REMEDIES = [
     (OIL, {}, "line 12: A is -37.6", {"start": "2023-01-17"}),
     (OIL, {}, "A is -37.6.*assets", {"assets": ["B", "C"]}),
     (OIL, {"window": 125}, "^[^:]*: A is -37.6.*window", {"window": 100}),
+    (
+        "Date,A\n2024-01-11,1%\n2024-01-12,2%",
+        {"prices": None, "returns": "FILE", "return_units": "gross"},
+        "Remove that key",
+        {"return_units": None},
+    ),
+    (samples.WIDE, {"encoding": "ansi-x"}, "Try utf-8", {"encoding": "utf-8"}),
+    (ACCENTED, {"encoding": "utf-8"}, "not utf-8.*Set encoding", {"encoding": "cp1252"}),
+    (NO_RATE, POUNDS | {"currency": "USD"}, "links GBP.*set start", {"start": "2023-01-10"}),
     (csv(walk()), {"window": 60}, "Shorten window", {"window": 59}),
     (csv(walk()), {"start": "2030-01-01"}, "Change start or end", {"start": None}),
     (csv(walk(freq="W")), {"frequency": "daily"}, 'frequency = "weekly"', {"frequency": "weekly"}),

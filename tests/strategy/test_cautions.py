@@ -1,6 +1,7 @@
 """A key that cannot act says so, one that acts does not, and following a remedy works."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -99,6 +100,63 @@ def test_a_key_is_named_exactly_where_it_changes_nothing(key, value, idle, remed
     assert is_named(idle) and outcome(idle) == outcome(idle | {key: value})
     acting = idle | remedy
     assert not is_named(acting) and outcome(acting) != outcome(acting | {key: value})
+
+
+HELD = pd.DataFrame({"symbol": ["A", "CASH"], "quantity": [100, 5000], "cost": [1, None]})
+COMMANDS = {
+    "allocate": pq.allocate,
+    "compare": pq.compare,
+    "backtest": pq.backtest,
+    "rebalance": partial(pq.rebalance, holdings=HELD, as_of=PRICES.index[-1]),
+}
+TESTED, TRADED = {"command": "backtest", "data.window": 70}, {"command": "rebalance"}
+SCREENED = UTILITY | {"screen.max_p_value": 1, "data.window": 70}
+FEES = {"costs.trade": 0.01}
+# The same for keys that change figures other than the weights, or need another command.
+ELSEWHERE = [
+    ("model.tie_break", "arbitrary", {"command": "compare"}, {"command": "allocate"}),
+    ("pairs", ["A/B"], SCREENED, {"screen": None}),
+    ("screen.every", 2, SCREENED, TESTED | {"backtest.every": 2}),
+    (
+        "estimate.rates",
+        {"USD": 0.1},
+        {"data.currency": "USD", "model.risk_free": 0.1},
+        {"model.risk_free": None},
+    ),
+    ("limits.realised_gain", 0, {}, TRADED),
+    ("limits.turnover", 0.1, {}, TRADED),
+    ("costs.borrow", 0.5, UTILITY, LEVERED),
+    ("costs.holding_period", 0.01, UTILITY | FEES, TRADED),
+    ("costs.holding_period", 0.01, UTILITY | TRADED, FEES),
+    ("costs.holding_period", 0.01, FEES | TRADED, UTILITY),
+    ("costs.cash_rate", 0.1, {"limits.budget": 0.5}, TESTED),
+    ("costs.debt_rate", 0.1, TESTED, {"limits.budget": 1.5}),
+    ("backtest.cash_flow_every", 2, TESTED, {"backtest.cash_flow": 1000}),
+    ("backtest.drift", 0.001, TESTED | {"backtest.every": 1}, {"backtest.every": 5}),
+    ("margin.short", 0.2, PAIRS, {"margin.long": 0.1}),
+    ("margin.preset", "esma", {"margin.long": 0.6, "margin.short": 0.6}, {"margin.long": None}),
+]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "idle", "remedy"), ELSEWHERE, ids=[c[0] for c in ELSEWHERE]
+)
+def test_a_key_is_named_only_until_it_acts(key, value, idle, remedy):
+    def run_with(settings):
+        command = COMMANDS[(settings := dict(settings)).pop("command", "allocate")]
+        said = command(pq.Strategy().replace(settings), prices=PRICES).to_dict()
+        is_named = any(note.startswith(f"{key} ") for note in said.pop("warnings"))
+        return is_named, said | {"provenance": None}
+
+    assert run_with(idle | {key: value})[0]
+    is_named, result = run_with(idle | remedy | {key: value})
+    assert not is_named and result != run_with(idle | remedy)[1]
+
+
+def test_a_backtest_names_the_file_of_open_pairs_and_leaves_it_alone(tmp_path):
+    settings = PAIRS | {"data.window": 70, "signals.file": tmp_path / "open.json"}
+    notes = pq.backtest(pq.Strategy().replace(settings), prices=PRICES).warnings
+    assert "signals.file is not used" in " ".join(notes) and not list(tmp_path.iterdir())
 
 
 def test_keys_for_a_search_a_backtest_or_one_portfolio_are_named_elsewhere():

@@ -61,7 +61,7 @@ def load_holdings(
     attach_lots(ledgers)
     whole, currency = _whole(ledgers, options, guess_currency)
     digests = {source.name: source.digest for source in sources}
-    whole.warnings += warnings + _copies(digests)
+    whole.warnings += warnings + _copies(digests) + _idle(sources, options)
     parts = whole.by_account()
     if whole.unit == "weight" and len(ledgers) > 1:
         raise InputError(
@@ -94,6 +94,7 @@ def load_accounts(
         except InputError as fault:
             accounts[source.account] = fault
     attach_lots([ledger for _, ledger in read])
+    warnings += _idle([source for source, _ in read], options)
     parts: dict[str, list[tuple[Source, Ledger]]] = {}
     for source, ledger in read:
         warnings += ledger.warnings
@@ -132,6 +133,15 @@ def _whole(ledgers: list[Ledger], options: Options, guess: bool) -> tuple[Ledger
     currency, warnings = own_currency(ledgers, guess)
     whole.warnings += warnings
     return whole, currency
+
+
+def _idle(sources: list[Source], options: Options) -> list[str]:
+    given = [name for name, value in vars(options).items() if value and sources]
+    return [
+        f"{name} is not used, because no source of holdings is of a kind that needs it. Remove it."
+        for name in given
+        if all(name in source.idle_options for source in sources)
+    ]
 
 
 def _copies(digests: dict[str, str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -61,6 +62,17 @@ class Source:
             )
         others = listing(grid.name for grid in grids if grid is not headed[0])
         return headed[0].warned(f"Not read, as no column is a quantity or a value: {others}.")
+
+    @property
+    def idle_options(self) -> set[str]:
+        """Those that cannot act on this kind of source."""
+        if isinstance(self.given, Grid):
+            return {"sheet", "encoding"}
+        if self._document.is_workbook:
+            return {"encoding"}
+        if re.search("<OFX|<FlexQueryResponse", self.markup[:2000], re.IGNORECASE):
+            return {"sheet", "decimal", "symbol_column", "quantity_column"}
+        return set() if self.markup else {"sheet"}
 
     @cached_property
     def _file(self) -> Document:

@@ -66,7 +66,7 @@ def with_the_rest(strategy: Strategy, files: TableFiles, names: Names) -> Strate
                 usable = {*usable, names.deposit} if key == "estimate.rates" else usable
                 changes[key] = files.only(table, usable, name or key)
     limits = strategy.limits.model_dump(include={"groups", "factors"}, exclude_none=True)
-    if any(group.file for group in strategy.limits.groups):
+    if any(group.file or group.column for group in strategy.limits.groups):
         changes["limits.groups"] = [g for e in limits["groups"] for g in files.groups(e, known)]
     for factor in limits["factors"]:
         if isinstance(name := factor.get("loadings"), str):

@@ -14,6 +14,9 @@ from tests.market.respelling import workbook
 BOOK = [["Symbol", "Qty"], ["A", 1], ["CASH", 0]]
 HISTORY = "date,symbol,quantity\n2024-01-11,A,1\n2024-01-12,A,2"
 TWO_LOTS = "symbol,acquired,quantity\nA,2019-03-04,10\n,2021-11-15,10"
+SUMMED = "symbol,quantity,acquired\nA,30,\nA,10,2019-03-04\nA,20,2021-11-15"
+DAY = '<FlexStatement accountId="U1"></FlexStatement>'
+TWO_DAYS = samples.FLEX_XML.replace("</FlexStatements>", f"{DAY}</FlexStatements>")
 BLOCKS = "Ann\nsymbol,quantity\nA,1\n\nBob\nsymbol,quantity\nB,2"
 
 # The file, what is said, and the remedy: options, or text to replace in the file.
@@ -41,6 +44,13 @@ REMEDIES = [
     ("symbol,value (000s)\nA,12", "in full", (" (000s)\nA,12", "\nA,12000")),
     ("symbol,value\nShares,30\nA,10\nB,20", 'map "Shares"', {"symbols": {"Shares": "C"}}),
     ("symbol,value\nA,10\nB,20\nSUM,30", 'map "SUM"', {"symbols": {"SUM": "SUM"}}),
+    (SUMMED, "Remove it if it is their sum", ("A,30,\n", "")),
+    ("symbol,quantity,type,date\nA,1,Dividend,2024-01-02", "Export the pos", ("Dividend", "")),
+    ("symbol,value,currency\nA,1,Taler", "Use its ISO code", ("Taler", "EUR")),
+    ("symbol,quantity,price,gain,value\nPending Activity,,5,6,", "row's value", ("5,6,", ",,5")),
+    (samples.DEGIRO.replace('"110,00"', ""), "cash has no amount", ("USD,,", "USD,110,")),
+    (samples.IBKR.replace("Quantity,Mult", "Held,Mult"), "with one", ("Held", "Quantity")),
+    (TWO_DAYS, "the last day alone", (DAY, "")),
     (workbook({"Old": BOOK, "New": BOOK}), "Choose one with sheet", {"sheet": "new"}),
 ]
 
@@ -63,6 +73,25 @@ def test_a_remedy_works(write, content, message, remedy):
         assert message not in outcome(write(content.replace(*remedy)), **fixed)
 
 
+@pytest.mark.parametrize(
+    ("content", "option"),
+    [
+        (samples.HOLDINGS, {"sheet": "Book"}),
+        (workbook({"Book": BOOK}), {"encoding": "cp1252"}),
+        (samples.OFX, {"symbol_column": "Ticker"}),
+        (samples.FLEX_XML, {"decimal": ","}),
+    ],
+    ids=["sheet", "encoding", "symbol_column", "decimal"],
+)
+def test_an_option_that_cannot_act_says_so(write, content, option):
+    assert f"{next(iter(option))} is not used" in outcome(write(content), **option)
+
+
+def test_an_option_need_act_on_one_file_only(write):
+    files = [write(samples.HOLDINGS), write(workbook({"Book": BOOK}), "book.xlsx")]
+    assert "is not used" not in outcome(files, sheet="Book", encoding="utf-8")
+
+
 def test_the_command_shows_what_was_understood(write, capsys):
     files = [str(write(samples.ETRADE, "ann.csv")), str(write(samples.SCHWAB, "bob.csv"))]
     assert run(["holdings", *files, "--symbol", "SWVXX=CASH", "--json"]) == 0
@@ -70,4 +99,4 @@ def test_the_command_shows_what_was_understood(write, capsys):
     assert (shown["status"], shown["positions"]["AAA"], shown["cash"]) == ("ok", 1240, 2650.5)
     assert [account["name"] for account in shown["accounts"]][:2] == ["ann", "Joint ...111"]
     assert run(["holdings", *files]) == 0
-    assert re.search(r"AAA +10 +4 +2019-03-04 +ann", capsys.readouterr().out)
+    assert re.search(r"AAA +10 +4.00 +2019-03-04 +ann", capsys.readouterr().out)
