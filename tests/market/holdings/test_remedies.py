@@ -50,7 +50,12 @@ REMEDIES = [
     ("symbol,quantity,price,gain,value\nPending Activity,,5,6,", "row's value", ("5,6,", ",,5")),
     (samples.DEGIRO.replace('"110,00"', ""), "cash has no amount", ("USD,,", "USD,110,")),
     (samples.IBKR.replace("Quantity,Mult", "Held,Mult"), "with one", ("Held", "Quantity")),
-    (TWO_DAYS, "the last day alone", (DAY, "")),
+    (TWO_DAYS, "its last day alone", (DAY, "")),
+    (
+        samples.FLEX_XML.replace("EUR", "USD"),
+        "more than once",
+        ('"USD" endingCash="1', '"EUR" endingCash="1'),
+    ),
     (workbook({"Old": BOOK, "New": BOOK}), "Choose one with sheet", {"sheet": "new"}),
 ]
 

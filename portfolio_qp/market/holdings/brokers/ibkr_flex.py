@@ -55,7 +55,9 @@ def read(source: Source) -> Ledger | None:
             f"{source.name}: has no open positions. Add the sections Open Positions, with Symbol "
             "and Quantity, and Cash Report, with Ending Cash, to the query."
         )
-    ledger = records_ledger(source.name, [*held, *_balances(cash)], source.options, unit)
+    ledger = records_ledger(
+        source.name, [*held, *_balances(cash, source.name)], source.options, unit
+    )
     bases = {record["base"] for _, record in found if record.get("base")}
     bases = bases or {r.get("currency", "") for _, r in held if r.get("rate") in ("1", "1.0")}
     ledger.currency = bases.pop() if len(bases) == 1 and is_currency(min(bases)) else None
@@ -74,8 +76,11 @@ def _from_xml(source: Source, warnings: list[str]) -> Iterator[Record]:
     by_day = sorted(statements, key=lambda each: each.get("toDate", ""))
     latest = {each.get("accountId", ""): each for each in by_day}
     if len(latest) < len(statements):
-        if not all(each.get("toDate", "")[:4].isdigit() for each in statements):
-            raise InputError(f"{source.name}: holds several days. Export the last day alone.")
+        days = {(each.get("accountId"), each.get("toDate", "")) for each in statements}
+        if len(days) < len(statements) or not all(day[:4].isdigit() for _, day in days):
+            raise InputError(
+                f"{source.name}: repeats an account. Export its last day alone, as a whole."
+            )
         warnings.append(f"{source.name}: holds several days, of which the last was read.")
     for account, statement in latest.items():
         for element in statement.iter():
@@ -105,8 +110,13 @@ def _from_csv(grid: Grid) -> Iterator[tuple[int, Record]]:
                 yield grid.lines[at], record
 
 
-def _balances(report: list[tuple[int, Record]]) -> Iterator[tuple[int, Record]]:
+def _balances(report: list[tuple[int, Record]], name: str) -> Iterator[tuple[int, Record]]:
     """BASE_SUMMARY sums an account's currencies, and counts only where they are not listed."""
+    if len({(r.get("account"), r.get("currency")) for _, r in report}) < len(report):
+        raise InputError(
+            f"{name}: gives an account's cash more than once. Export one day, with Account ID and "
+            "Currency in the Cash Report."
+        )
     detailed = {r.get("account") for _, r in report if is_currency(r.get("currency", ""))}
     for number, record in report:
         code, account = record.get("currency", ""), record.get("account")
