@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,7 +58,7 @@ def pictures_of(charts: list[Chart]) -> dict[str, Picture]:
 def _picture(chart: Chart) -> Picture:
     figure, svg, png = drawn(chart), io.StringIO(), io.BytesIO()
     rcParams["svg.hashsalt"] = chart.key
-    figure.savefig(png, format="png", pil_kwargs={"compress_level": 2})
+    figure.savefig(png, format="png", pil_kwargs={"compress_type": zlib.Z_RLE})
     figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     ax, stops = figure.axes[0], chart.stops if isinstance(chart, Explorer) else ()
     places = on_picture(ax, [stop.x for stop in stops], [stop.y for stop in stops]).tolist()

@@ -51,7 +51,9 @@ DEMOS = {
         "And for currency pairs?", "fx", _orders("fx-holdings.csv", "2024-12-31"), "book"
     ),
     "stocks-backtest": Demo("How would it have done?", "stocks", backtest, "equity", _RECENT),
-    "fx-backtest": Demo("And the currency pairs?", "fx", backtest, "equity", _RECENT),
+    "fx-backtest": Demo(
+        "And the currency pairs?", "fx", backtest, "equity", {"data.start": "2020-01-01"}
+    ),
     "min-norm-backtest": Demo(
         "Is the min-norm choice steadier?",
         "min-norm",

@@ -68,6 +68,14 @@ def fewest_prices(lags: int) -> int:
     return 18 + 2 * lags
 
 
+def _q_values(p_values: Array) -> Array:
+    """Benjamini and Hochberg's. Importing scipy.stats for them takes longer than most screens."""
+    order, q_values = np.argsort(-p_values), np.empty_like(p_values)
+    ranks = np.arange(order.size, 0, -1)
+    q_values[order] = np.minimum.accumulate(p_values[order] * (order.size / ranks))
+    return q_values
+
+
 def survey(
     prices: pd.DataFrame,
     settings: ScreenSettings,
@@ -75,8 +83,6 @@ def survey(
     progress: Progress | None = None,
 ) -> Survey:
     """Regress the log price of the first by name on the other's. NaN marks a missing price."""
-    from scipy.stats import false_discovery_control  # slow to import, and needed only here
-
     assets = sorted(prices.columns)
     logs = np.log(np.ascontiguousarray(prices[assets].to_numpy().T))
     members, warnings = _grouped(assets, logs, groups, settings.lags)
@@ -108,7 +114,7 @@ def survey(
     kept = ~(twins | untestable)
     long, short, hedge, statistic = long[kept], short[kept], hedge[kept], statistic[kept]
     p_value = ENGLE_GRANGER.p_values(statistic)
-    q_value = false_discovery_control(p_value) if p_value.size > 1 else p_value
+    q_value = _q_values(p_value)
     rank_by = distance[kept] if settings.method == "distance" else statistic
     return Survey(
         assets, logs, long, short, hedge, statistic, p_value, q_value, rank_by, tuple(warnings)
