@@ -75,13 +75,13 @@ def _legend(ax: Axes, left: float, right: float, top: float) -> list[Words]:
     if not (legend := ax.get_legend()):
         return []
     figure: Any = ax.figure
-    names, words = [text.get_text() for text in legend.get_texts()], []
+    names, words = [text.get_text() for text in legend.get_texts()], list[Words]()
     widths = [_SAMPLE + width_of(name, _SMALL) + 2 * _GAP for name in names]
     x = left = left if left + sum(widths) < right else _GAP
     y = top - _LINE / 2
     samples: list[Any] = legend.legend_handles
     for sample, name, width in zip(samples, names, widths, strict=True):
-        x, y = (left, y - _LINE) if x + width - 2 * _GAP > right else (x, y)
+        x, y = (left, y - _LINE) if words and x + width - 2 * _GAP > right else (x, y)
         sample.set_transform(Affine2D().translate(x, y - 3).scale(1 / 72) + figure.dpi_scale_trans)
         figure.add_artist(sample)
         words.append(Words(name, x + _SAMPLE, y, "left", _SMALL))

@@ -19,6 +19,7 @@ from portfolio_qp.workflows.examples import CAUTION, DEMOS, demonstration
 
 # The longest of the runs takes about this share of the work, so more would only wait.
 _MOST_WORKERS = 5
+_LONGEST = "min-norm-backtest"  # starts first, or the other cores would wait for it at the end
 
 
 def demonstrate(output: Output) -> None:
@@ -73,6 +74,7 @@ def _started(make: Callable[[str], Result]) -> Iterator[dict[str, Callable[[], R
         yield {name: partial(make, name) for name in DEMOS}
         return
     try:
-        yield {name: pool.submit(make, name).result for name in DEMOS}
+        started = {name: pool.submit(make, name) for name in sorted(DEMOS, key=_LONGEST.__ne__)}
+        yield {name: started[name].result for name in DEMOS}
     finally:
         pool.shutdown(cancel_futures=True)

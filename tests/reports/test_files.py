@@ -173,3 +173,8 @@ def test_many_small_positions_are_stacked_by_rank():
     found = readings_of(charts.stack(weights, "", Figure().add_subplot(), steps=False))
     assert found["names"] == ["Largest 10", "Next 15", "Next 25", "Next 50", "Next 10"]
     assert found["values"][0] == ["10.00%", "13.50%", "22.50%", "45.00%", "9.00%"]
+
+
+def test_a_name_cannot_turn_round_the_text_of_a_page(tmp_path):
+    page = pq.write_report(pq.allocate(fixed({"\u202eA": 1.0})), tmp_path).read_text("utf-8")
+    assert "A (100.0%)" in page and "\u202e" not in page

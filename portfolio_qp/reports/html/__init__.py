@@ -19,6 +19,8 @@ from portfolio_qp.results import Result
 _MOST_STRATEGY_LINES, _LONGEST_LINE = 400, 2000
 # The TOML writer gives each entry of a list its own line.
 _LIST, _BREAK = re.compile(r"\[\n +([^\]{]*?),\n\]"), re.compile(r"\n +")
+# In a name, these would turn round the figures that follow it.
+_OVERRIDES = re.compile("[\u202a-\u202e\u2066-\u2069]")
 _SENTENCE_END = re.compile(r"(?<=[a-z\d%)]\.) (?=[A-Z])")
 
 
@@ -50,7 +52,8 @@ def _shows(part: Part) -> bool:
 
 
 def _rendered(template: str, **values: Any) -> bytes:
-    return _templates().get_template(template).render(values).encode(errors="replace")
+    page = _templates().get_template(template).render(values)
+    return _OVERRIDES.sub("", page).encode(errors="replace")
 
 
 @cache
