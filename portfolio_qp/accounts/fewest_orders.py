@@ -18,8 +18,7 @@ def with_fewest_orders(outcome: Outcome) -> Array:
     n − 1 orders.
     """
     model, x, book = outcome.model, outcome.x, outcome.model.book
-    is_contracts = book.pairs and book.instruments == book.decisions
-    if not is_contracts or model.tie_break != "min-margin" or outcome.unique or model.holdings:
+    if not book.in_contracts or model.tie_break != "min-margin" or outcome.unique or model.holdings:
         return x
     while True:
         fewer = next((y for y in _shorter(model, x) if _is_as_good(model, y, outcome.x)), None)

@@ -34,7 +34,7 @@ class PointMap:
         place = dict(zip(book.names[book.instruments], numbers, strict=True))
         variables = np.array([place.get(name, -1) for name in names], dtype=np.intp)
         target = np.append(x * (np.abs(x) > CERTIFIED), 0.0)[variables]
-        if model.holdings and book.instruments != book.decisions:  # rounding opens no other pair
+        if model.holdings and book.in_legs:  # rounding opens no other pair
             book = replace(book, amounts=book.amounts * (x[book.decisions] != 0))
         slopes = book.point(1.0 * np.equal.outer(numbers, variables)).T if book.pairs else None
         return cls(x, target, variables, slopes)

@@ -78,7 +78,8 @@ class Lots:
         if costless := _symbols(lot for lot in taxed if math.isnan(lot.cost)):
             yield (
                 f"The cost of what is closed of {costless} is not known, so the whole of a sale "
-                "counts as gain, and a cover as none. Give it in a column cost of the holdings."
+                "counts as gain, and a cover as none. Give it in a column cost of the holdings, in "
+                "the deposit currency."
             )
         if undated := _symbols(lot for lot in taxed if not lot.acquired and lot.quantity > 0):
             yield (

@@ -67,7 +67,9 @@ def make_plan(
 ) -> Plan:
     """After an `earlier` plan, single moves from the present book come before a fresh rounding."""
     request = request or desk.request(account)
-    if earlier and not earlier.decision.follows:
+    # After a first purchase, fees may change the tie-break.
+    is_settled = earlier and (earlier.outcome.unique or earlier.request.current.weights)
+    if earlier and is_settled and not earlier.decision.follows:
         decision = earlier.decision
     else:
         decision = desk.decider.decide(request, earlier.outcome.x if earlier else None)
@@ -79,7 +81,7 @@ def make_plan(
             ["cash", "buy_only"],
         )
     x = with_fewest_orders(outcome)
-    names, in_legs = _names(book, x, account), bool(book.pairs) and account.dealing.funded
+    names, in_legs = _names(book, x, account), book.in_legs
     held = np.array([account.quantities.get(name, 0.0) for name in names])
     unit = np.array([account.prices.unit[name] for name in names])
     lot, fees = desk.terms(names)
@@ -158,7 +160,7 @@ def _is_over_budget(decision: Decision) -> bool:
 
 def _names(book: Book, x: Array, account: Account) -> list[str]:
     instruments, wanted = book.names[book.instruments], np.abs(x) > CERTIFIED
-    if book.pairs and account.dealing.funded:  # legs that cancel may not after rounding
+    if book.in_legs:  # legs that cancel may not after rounding
         wanted[book.weights] |= book.legs[:, wanted[book.decisions]].any(axis=1)
     marked = zip(instruments, wanted[book.instruments].tolist(), strict=True)
     ours = [name for name, is_wanted in marked if is_wanted or name in account.quantities]

@@ -7,6 +7,7 @@ import pytest
 import portfolio_qp as pq
 from portfolio_qp.accounts.rounding import Rounding
 from tests.accounts.common import PRICES, frame, model, rebalance, said
+from tests.books import table
 
 HALVES, TWO = {"A": 0.5, "B": 0.5}, PRICES[["A", "B"]]
 
@@ -151,3 +152,12 @@ def test_fees_that_lift_a_weight_over_its_cap_lead_the_rounding_in_no_circle(mon
     strategy = model(weights, limits={"max_weight": 0.3}, costs={"trade": 0.01})
     found = rebalance(strategy, {"A": 174, "B": 139, "C": 184, "D": 86, "CASH": 0})
     assert found.book["weight_after"].max() <= 0.3 and len(sweeps) < 30
+
+
+def test_the_cost_of_a_foreign_share_is_said_to_count_in_the_deposit_currency(tmp_path):
+    table(EURUSD=[2.0]).to_csv(tmp_path / "fx.csv")
+    data = {"currency": "USD", "currencies": {"A": "EUR"}, "fx": tmp_path / "fx.csv"}
+    strategy = model({"CASH": 1}, data=data, tax={"short_term": 0.3})
+    held = frame("symbol quantity cost", ("A", 10, 40), ("B", 10, 40))
+    found = rebalance(strategy, held, TWO)
+    assert found.realised_gain == 1200 and "cost of A is taken to be in USD" in said(found)

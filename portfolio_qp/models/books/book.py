@@ -69,6 +69,15 @@ class Book:
     def decisions(self) -> slice:
         return slice(0, len(self.pairs) or self.size)
 
+    @property
+    def in_legs(self) -> bool:
+        """Whether it has pairs that are traded as their legs."""
+        return self.instruments != self.decisions
+
+    @property
+    def in_contracts(self) -> bool:
+        return bool(self.pairs) and not self.in_legs
+
     @cached_property
     def places(self) -> Indices:
         """Of the names of x."""
@@ -107,7 +116,7 @@ class Book:
         """The x of a book that holds these instruments; for legs, the least positions that fit."""
         if not self.pairs:
             return instruments
-        if self.instruments == self.decisions:
+        if self.in_contracts:
             return np.concatenate([instruments, self.legs @ instruments])
         legs = self.legs if self.sides is None else self.legs * (self.sides != 0)
         return np.concatenate([np.linalg.lstsq(legs, instruments)[0], instruments])

@@ -43,7 +43,7 @@ def is_currency_pair(pair: Pair, names: Names) -> bool:
 
 def _nets(book: Book, by_leg: Mask) -> Indices:
     """A broker sees only the net shares, unless a pair is a contract or has a rate of its own."""
-    if book.instruments == book.decisions:
+    if book.in_contracts:
         return np.full(book.where.shape, -1)
     uses, charged = (
         np.bincount(legs, minlength=len(book.assets) + 1)

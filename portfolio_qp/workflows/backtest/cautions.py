@@ -6,14 +6,19 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.workflows.preparing.study import Study
 
 
-def idle_keys(study: Study, has_pairs: bool) -> Iterator[str]:
-    strategy = study.strategy
-    orders, backtest = strategy.orders, strategy.backtest
-    if orders.trade != "both" and has_pairs and (study.mandate.kind.dealing.funded or study.watch):
+def refuse_one_way_pairs(study: Study) -> None:
+    in_legs = study.universe.names.pairs and study.mandate.kind.dealing.funded
+    if (trade := study.strategy.orders.trade) != "both" and (in_legs or study.watch):
         raise InputError(
-            f"A pair is bought in one leg and sold in the other, so it cannot be {orders.trade}. "
+            f"A pair is bought in one leg and sold in the other, so it cannot be {trade}. "
             "Remove orders.trade."
         )
+
+
+def idle_keys(study: Study) -> Iterator[str]:
+    strategy = study.strategy
+    orders, backtest = strategy.orders, strategy.backtest
+    refuse_one_way_pairs(study)
     if orders.trade == "buy-only" and backtest.cash_flow < 0:
         raise InputError(
             "Buy-only orders cannot pay for the withdrawals of backtest.cash_flow. Set trade = "

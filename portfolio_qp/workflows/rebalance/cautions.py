@@ -7,17 +7,14 @@ from portfolio_qp.market import Holdings
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.model import Model
 from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.workflows.backtest.cautions import refuse_one_way_pairs
 from portfolio_qp.workflows.rebalance.signalling import Session
 
 
 def refuse_contradictions(session: Session, book: Book, accounts: list[Holdings]) -> None:
     strategy, funded = session.study.strategy, session.study.mandate.kind.dealing.funded
     orders, cap = strategy.orders, strategy.limits.realised_gain
-    if orders.trade != "both" and (session.course or (book.pairs and funded)):
-        raise InputError(
-            f"A pair is bought in one leg and sold in the other, so it cannot be {orders.trade}. "
-            "Remove orders.trade."
-        )
+    refuse_one_way_pairs(session.study)
     if orders.accounts == "household" and (book.pairs or session.course):
         raise InputError(
             'Pairs need one account for their margin. Set accounts = "merged" in [orders].'
@@ -37,7 +34,7 @@ def refuse_contradictions(session: Session, book: Book, accounts: list[Holdings]
 
 def idle_keys(strategy: Strategy, model: Model, accounts: list[str]) -> Iterator[str]:
     tax = strategy.tax
-    if tax and model.book.pairs and model.book.instruments == model.book.decisions:
+    if tax and model.book.in_contracts:
         yield "[tax] is not used: contracts on currency pairs have no lots."
     elif tax and not (tax.short_term or tax.long_term):
         yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."

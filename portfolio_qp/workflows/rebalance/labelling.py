@@ -1,5 +1,6 @@
 """A statement as the labelled result."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from portfolio_qp.accounts.checks import Checked
 from portfolio_qp.accounts.statement import Statement, Trades
+from portfolio_qp.errors import listing
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.rebalance import Naming, Rebalance
@@ -38,6 +40,8 @@ def labelled(
     is_several = account is None and office.desk.settings.accounts != "merged"
     limits = pd.DataFrame(statement.limits, columns=list(Checked._fields)).set_index("name")
     market, names = study.universe.market, study.universe.names
+    lots, listed = _lots(parts), market.currencies if market else {}
+    notes = [*office.warnings, *statement.warnings, *_costs_abroad(lots, listed, names.deposit)]
     return Rebalance(
         name=target.name if account is None else f"{target.name}, {account}",
         as_of=office.desk.today,
@@ -52,15 +56,15 @@ def labelled(
         limits=limits,
         target=target,
         signals=office.session.table(),
-        lots=_lots(parts),
+        lots=lots,
         deposit_needed=statement.deposit_needed,
         tie_break_turnover=statement.tie_break_turnover,
         _holds=holds,
-        warnings=tuple(dict.fromkeys([*target.warnings, *office.warnings, *statement.warnings])),
+        warnings=tuple(dict.fromkeys([*target.warnings, *notes])),
         provenance=replace(target.provenance, sources=target.provenance.sources | office.sources),
         _naming=Naming(
             deposit=study.strategy.data.currency,
-            listed=market.currencies if market else {},
+            listed=listed,
             currencies=frozenset(names.currencies),
             symbols=office.desk.settings.symbols,
             are_contracts=not study.mandate.kind.dealing.funded,
@@ -68,6 +72,17 @@ def labelled(
             account=account,
         ),
     )
+
+
+def _costs_abroad(
+    lots: pd.DataFrame | None, listed: Mapping[str, str], deposit: str
+) -> Iterator[str]:
+    costed = () if lots is None else lots["cost"].dropna().index.unique()
+    if abroad := [name for name in costed if listed.get(name, deposit) != deposit]:
+        yield (
+            f"The cost of {listing(abroad)} is taken to be in {deposit}, though the shares are "
+            "quoted in another currency. If it is not, convert it at the rate of the purchase."
+        )
 
 
 def _orders(parts: dict[str, Trades], is_several: bool) -> pd.DataFrame:

@@ -158,7 +158,7 @@ class Office:
 
 def _silent_legs(plan: Plan) -> Iterator[str]:
     dates, book = plan.account.prices.dates, plan.outcome.model.book
-    if not (book.pairs and plan.account.dealing.funded and plan.orders.any()):
+    if not (book.in_legs and plan.orders.any()):
         return
     last = max(dates[name] for name in plan.names)
     if silent := [name for name in compress(plan.names, plan.orders) if dates[name] < last]:
