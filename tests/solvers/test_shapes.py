@@ -153,3 +153,8 @@ def test_the_first_zero_of_a_convex_shortfall(blind_until):
 
     low, high = first_zero(shortfall, 1e-3, 1e-6)
     assert low < 0.37 <= high < low + 1e-6 and len(calls) <= (12 if blind_until else 7)
+
+
+def test_the_search_for_a_zero_ends_where_there_is_none():
+    with pytest.raises(SolverError):
+        first_zero(lambda _: np.inf, 1e-3, 1e-6)

@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Callable
 
+from portfolio_qp.errors import SolverError
 from portfolio_qp.qp.tolerances import CONVERGED
 
 # The functions come from solves, and steps below this share of the root only chase their noise.
 _NOISE = 10 * CONVERGED
-_GROWTH, _MOST_SECANTS = 8.0, 20
+_GROWTH, _MOST_SECANTS, _FARTHEST = 8.0, 20, 1e15
 
 
 def rising_root(function: Callable[[float], float], low: float, high: float) -> float:
@@ -43,6 +44,8 @@ def first_zero(
     for attempt in itertools.count():
         if high < math.inf and high - low <= share * high + CONVERGED:
             break
+        if low > _FARTHEST:
+            raise SolverError("The search found no end.")
         guess = max(step, _GROWTH * low) if high == math.inf else (low + high) / 2
         (older, before), (newer, now) = points[-2:] if len(points) > 1 else points * 2
         if now < before < math.inf and attempt < _MOST_SECANTS:
