@@ -9,7 +9,7 @@ from itertools import groupby
 from statistics import median
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.holdings.columns import NAME_SYMBOLS
+from portfolio_qp.market.holdings.columns import NAME_SYMBOLS, Priced
 from portfolio_qp.market.holdings.ledger import Lot, Money
 from portfolio_qp.market.holdings.table import Table
 from portfolio_qp.market.tables.dates import is_date, parse_dates
@@ -43,6 +43,7 @@ class Lots:
         )
         self._sort()
         self._continue_symbols()
+        self._doubt_whole_cost()
         if self.columns.acquired is not None and self.columns.unit == "quantity":
             self._find_summaries()
 
@@ -161,20 +162,34 @@ class Lots:
     @cached_property
     def _cost_is_whole(self) -> bool:
         """Whether a column "cost" lies nearer to the values than to the prices."""
-        table, leanings = self.table, []
-        if not self.columns.cost or self.columns.unit_cost or not self.columns.value:
+        costs = self._costs_in_prices(self.columns.cost)
+        if not costs or median(cost / math.sqrt(quantity) for cost, quantity in costs) <= 1:
             return False
-        for row in table.rows:
-            cost, quantity = table.optional(row, self.columns.cost).amount, abs(table.amount(row))
-            if quantity >= _TELLING_QUANTITY and abs(cost) > 0 and abs(table.size(row)) > 0:
-                leanings.append(abs(cost / table.size(row)) * math.sqrt(quantity))
-        if not leanings or median(leanings) <= 1:
-            return False
-        table.warnings.append(
-            f"{table.grid.name}: judging by its size, the column cost holds each row's whole "
+        self.table.warnings.append(
+            f"{self.table.grid.name}: judging by its size, the column cost holds each row's whole "
             "cost. If it is the cost of one share, name it 'unit cost'."
         )
         return True
+
+    def _doubt_whole_cost(self) -> None:
+        """Some brokers head the cost of one share "Cost Basis". Great gains look the same."""
+        costs = self._costs_in_prices(self.columns.whole_cost)
+        if costs and all(cost < 2 for cost, _ in costs):
+            self.table.warnings.append(
+                f"{self.table.grid.name}: the cost basis was read as each row's whole cost, but is "
+                "as small as one share's. If it is that, name it 'unit cost'."
+            )
+
+    def _costs_in_prices(self, column: Priced | None) -> list[tuple[float, float]]:
+        """Each cost over the price of one share, with the quantity, where that is large enough."""
+        table, found = self.table, []
+        if not column or self.columns.unit_cost or len(set(self.columns.figures)) < 2:
+            return []
+        for row in table.rows:
+            cost, quantity = table.optional(row, column).amount, abs(table.amount(row))
+            if quantity >= _TELLING_QUANTITY and abs(cost) > 0 and abs(table.size(row)) > 0:
+                found.append((abs(cost / table.size(row)) * quantity, quantity))
+        return found
 
     def _date_cell(self, row: int) -> str:
         label = _LOT_WORDS.sub("", self.table.cell(row, self.columns.labels[0]))

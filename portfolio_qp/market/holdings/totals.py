@@ -118,7 +118,8 @@ def _section_headings(table: Table, rows: list[int], stated: set[int]) -> set[in
         wordy = label and not is_ticker(label) and not table.mapped(row)
         if row in stated or is_cash(table, row):
             below = _Sum()
-        elif wordy and (uncounted or table.columns.unit != "quantity"):
+        # Round weights often add up by chance, and any that count twice show in their sum.
+        elif wordy and (uncounted or table.columns.unit == "value"):
             if below.count > (not uncounted) and _equals(table, row, below, 0.005):
                 fact = f"'{label}' equals the sum of {below.count} other rows"
                 if not uncounted and not mentions_total(label):

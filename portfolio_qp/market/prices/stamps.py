@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from portfolio_qp.market.prices.fields import PRICE_FIELDS, field_of
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.words import DATE_WORDS, is_among, key
 
@@ -66,8 +67,11 @@ def _with_parts_joined(grid: Grid) -> Grid:
     if not {"year", "month"} <= set(header):
         return grid
     parts = [header.index(name) for name in ("year", "month", "day") if name in header]
+    is_dated = any(name in DATE_WORDS for at, name in enumerate(header) if at not in parts)
+    if is_dated and any(field_of(name) in PRICE_FIELDS for name in header):
+        return grid  # Only the price is read of such a table, and the quick way can take it.
     rows = [[cell for at, cell in enumerate(row) if at not in parts] for row in grid.rows]
-    if "date" not in header:
+    if not is_dated:
         dates = ("-".join(row[at] for at in parts if at < len(row)) for row in grid.rows[1:])
         rows = [[date, *row] for date, row in zip(["date", *dates], rows, strict=True)]
     return replace(grid, rows=rows)

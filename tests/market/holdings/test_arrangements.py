@@ -46,6 +46,10 @@ def test_funds_named_total_may_have_one_size(write):
     assert held.amounts.tolist() == [0.5, 0.5]
 
 
+def test_a_weight_may_equal_those_below_it(write):
+    assert len(read_holdings(write("name,weight\nGold,50%\nAAA,25%\nBBB,25%")).amounts) == 3
+
+
 def test_a_linked_account_that_is_not_listed_counts(write):
     text = THIRTY_AND_FOUR["a linked account under another name"].replace("277", "900")
     assert read_holdings(write(text)).amounts["BLNK"] == 900

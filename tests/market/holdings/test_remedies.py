@@ -30,6 +30,7 @@ REMEDIES = [
     (HISTORY, "'acquired'", ("date", "acquired")),
     ("symbol,quantity,price\nA,1,2\nA,1,3", "name the column cost", ("price", "cost")),
     ("symbol,quantity,cost,value\nA,100,90,200", "name it 'unit cost'", ("cost", "unit cost")),
+    ("symbol,quantity,basis,value\nA,100,30,3500", "as one share's", ("basis", "unit cost")),
     ("symbol,quantity,value\nCASH,10,700", "another name in symbols", {"symbols": {"CASH": "PW"}}),
     ("symbol,quantity\nCASH,5\nCASH EUR,5", "deposit currency", {"currency": "USD"}),
     ("symbol,weight\nA,0.6\nCASH,0.1", "give the rest", ("0.1", "0.4")),

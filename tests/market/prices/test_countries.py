@@ -22,6 +22,8 @@ FILES = {
     "serial times": "Date,Close\n45364.625,10.5\n45364.5,9\n45365.625,10.75",
     "parts of dates": "Year,Month,Day,share\n2024,3,13,10.5\n2024,3,14,10.75",
     "parts beside dates": "Date,Year,Month,share\n2024-03-13,2024,3,10.5\n2024-03-14,2024,3,10.75",
+    "parts beside a close": "Datum,Year,Month,Close\n2024-03-13,2024,3,10.5\n"
+    "2024-03-14,2024,3,10.75",
     "a fund's values": "净值日期,单位净值,累计净值,日增长率\n2024-03-13,10.5,20,0.5%\n"
     "2024-03-14,10.75,21,2.4%",
     "a page of Yahoo's": "Date,Close*,Volume\n2024-03-14,0.48 Dividend\n2024-03-14,10.75,5\n"
