@@ -31,6 +31,11 @@ class Prices:
         if missing := [name for name in book.assets if name not in value]:
             raise InputError(f"Orders need prices, and {listing(missing)} has none. Add them.")
         deposit, names = book.sample.universe.deposit, [*value, *book.pair_names, *held]
+        if deposit in book.assets:
+            raise InputError(
+                f"The data has an asset named {deposit}, which in holdings means the cash. Rename "
+                "its column, or leave it out of data.assets."
+            )
         names = [name for name in names if name != deposit]
         value[deposit], dates[deposit] = 1.0, dt.date.max
         sides = {name: dealing.sides(name, deposit) for name in names}
