@@ -166,6 +166,9 @@ def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> 
     named = is_ticker(label) and not subtotal
     if named and not is_telling(size) and not mentions_total(label):
         return False
+    is_whole = any(math.isclose(everything.whole.size, whole) for whole in (1, 100))
+    if table.columns.unit == "weight" and is_whole and not mentions_total(label):
+        return False  # The weights need this row to make up the account.
     around = everything.whole, everything.accounts[own]
     others = [found.without(*_figures(table, row)) for found in around]
     if not named and len(everything.accounts) <= 100:

@@ -74,7 +74,7 @@ def _with_parts_joined(grid: Grid) -> Grid:
     if not is_dated:
         dates = ("-".join(row[at] for at in parts if at < len(row)) for row in grid.rows[1:])
         rows = [[date, *row] for date, row in zip(["date", *dates], rows, strict=True)]
-    return replace(grid, rows=rows)
+    return replace(grid, rows=rows) if all(map(any, rows)) else grid
 
 
 def _all(pattern: re.Pattern[str], cells: Sequence[str]) -> list[re.Match[str]]:
