@@ -3,7 +3,7 @@
 Only a loss near its kink needs a row and a variable. Those well above it are summed into one linear
 part, and those well below are left out. Both give a lower bound, which is exact where no loss has
 crossed over; one that has gets its row. A running loss has a piece for each start, and a row for
-each piece that has mattered.
+each piece that has mattered. Rows that have gained much room are dropped again.
 """
 
 import numpy as np
@@ -17,6 +17,10 @@ from portfolio_qp.solvers.terms.stand_in import StandIn
 
 # Losses on each side of the kink that get a row at first: this share of all, within these counts.
 _SHARE, _PER_VARIABLE, _FEWEST, _MOST = 0.06, 1.0, 24, 160
+# Without a tail the kink is in the middle of the losses, where they crowd.
+_CROWDED = 1.7
+# So many times that count keep their rows when others are dropped, as do all with next to no room.
+_KEPT, _ROOM, _TRIMS = 1.5, 1e-6, 3
 _ROUNDING = CONVERGED / 10
 
 
@@ -26,9 +30,11 @@ class Scenarios(StandIn):
         self.hinges, self.count = hinges, len(hinges.rows)
         self.largest_only = hinges.tail is not None and hinges.tail <= 1
         self.pieces = np.zeros((2, 0), dtype=np.intp)  # the scenario, and where it starts from
+        self._trims = np.zeros(self.count, dtype=int)
         x = np.ones(hinges.columns.stop) if guess is None else guess
         held = 0 if guess is None else np.count_nonzero(guess[hinges.columns])
-        self.width = int(np.clip(max(_SHARE * self.count, _PER_VARIABLE * held), _FEWEST, _MOST))
+        width = max(_SHARE * self.count, _PER_VARIABLE * held) * (1 if hinges.tail else _CROWDED)
+        self.width = int(np.clip(width, _FEWEST, _MOST))
         losses, starts = self._losses(x)
         order = np.argsort(-losses, kind="stable")
         above = int(np.ceil(hinges.tail)) if hinges.tail else np.count_nonzero(losses > 0)
@@ -71,14 +77,15 @@ class Scenarios(StandIn):
         return float(self.hinges(point) - point[self.top]) / (self.hinges.size(point) + TINY)
 
     def learn(self, point: Array, multipliers: Array, scale: float) -> bool:
+        if self.shortfall(point) > _ROUNDING:
+            self._trim(point)
         return self.block(point, scale)
 
     def block(self, ray: Array, scale: float) -> bool:
         """The term is homogeneous, so a ray teaches what a point does."""
         if self.shortfall(ray) <= _ROUNDING:
             return False
-        hinges, (losses, starts) = self.hinges, self._losses(ray)
-        level = ray[self.top + (not self.largest_only)] if hinges.tail else 0.0
+        hinges, (losses, starts), level = self.hinges, self._losses(ray), self._level(ray)
         modelled = np.zeros(self.count)
         np.maximum.at(modelled, self.pieces[0], self._values(self.pieces, ray) - level)
         modelled[self.summed[0]] = self._values(self.summed, ray) - level
@@ -94,6 +101,20 @@ class Scenarios(StandIn):
         nearest = np.argsort(np.abs(losses - level)[others], kind="stable")
         self._add(others[nearest[: self.width // 4]], starts)
         return True
+
+    def _trim(self, point: Array) -> None:
+        """Drop the rows with most room. Each scenario's go only a few times, so this ends."""
+        scenarios, values = self.pieces[0], self._values(self.pieces, point) - self._level(point)
+        highest = np.zeros(self.count)
+        np.maximum.at(highest, scenarios, values)
+        room = highest[scenarios] - values
+        last = np.sort(room)[: int(_KEPT * self.width)][-1]
+        idle = (room > last + _ROOM * self.hinges.size(point)) & (self._trims[scenarios] < _TRIMS)
+        self._trims[scenarios[idle]] += 1
+        self.pieces = self.pieces[:, ~idle]
+
+    def _level(self, point: Array) -> float:
+        return float(point[self.top + (not self.largest_only)]) if self.hinges.tail else 0.0
 
     def _add(self, scenarios: Indices, starts: Indices) -> bool:
         before, moved = self.pieces.shape[1], np.isin(self.summed[0], scenarios)
