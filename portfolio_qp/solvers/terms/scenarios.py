@@ -11,7 +11,7 @@ from scipy import sparse
 
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.qp.terms import Hinges, Term
-from portfolio_qp.qp.tolerances import CONVERGED, TINY
+from portfolio_qp.qp.tolerances import CONVERGED, FLOOR, TINY
 from portfolio_qp.solvers.terms.draft import Draft
 from portfolio_qp.solvers.terms.stand_in import StandIn
 
@@ -25,11 +25,14 @@ _ROUNDING = CONVERGED / 10
 
 
 class Scenarios(StandIn):
-    def __init__(self, term: Term, hinges: Hinges, guess: Array | None) -> None:
+    """`least` is the size of x by which an answer of zero is measured."""
+
+    def __init__(self, term: Term, hinges: Hinges, guess: Array | None, least: float) -> None:
         super().__init__(term)
         self.hinges, self.count = hinges, len(hinges.rows)
         self.largest_only = hinges.tail is not None and hinges.tail <= 1
         self.pieces = np.zeros((2, 0), dtype=np.intp)  # the scenario, and where it starts from
+        self._floor = FLOOR * hinges.unit * least + TINY
         self._trims = np.zeros(self.count, dtype=int)
         x = np.ones(hinges.columns.stop) if guess is None else guess
         held = 0 if guess is None else np.count_nonzero(guess[hinges.columns])
@@ -74,7 +77,7 @@ class Scenarios(StandIn):
         return np.concatenate([[hinges(x)], level[: bool(hinges.tail)], beyond])
 
     def shortfall(self, point: Array) -> float:
-        return float(self.hinges(point) - point[self.top]) / (self.hinges.size(point) + TINY)
+        return float(self.hinges(point) - point[self.top]) / (self.hinges.size(point) + self._floor)
 
     def learn(self, point: Array, multipliers: Array, scale: float) -> bool:
         if self.shortfall(point) > _ROUNDING:

@@ -12,7 +12,7 @@ from portfolio_qp.errors import SolverError, UnboundedError
 from portfolio_qp.qp.arrays import Array, frozen, peak
 from portfolio_qp.qp.certificate import Certificate, audit
 from portfolio_qp.qp.hessian import Factored, product_terms
-from portfolio_qp.qp.problem import AbsCost, Problem, right_hand_sides, row_sizes
+from portfolio_qp.qp.problem import AbsCost, Problem, least_size, right_hand_sides, row_sizes
 from portfolio_qp.qp.solution import Solution, row_multipliers
 from portfolio_qp.qp.terms import Hinges, Term
 from portfolio_qp.qp.tolerances import CONVERGED
@@ -130,7 +130,7 @@ def worst(*certificates: Certificate) -> Certificate:
 
 def _stand_in(problem: Problem, term: Term, guess: Array | None) -> StandIn:
     if isinstance(term.function, Hinges):
-        return Scenarios(term, term.function, guess)
+        return Scenarios(term, term.function, guess, least_size(problem))
     if term.row is None:
         assert term.squared and term.function.one_sided, "any other norm belongs in P"
         return Downside(term, term.function, guess)

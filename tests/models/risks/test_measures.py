@@ -44,6 +44,11 @@ def test_random_strategies_agree_with_the_reference(first):
     assert len(verdicts) >= 13
 
 
+@pytest.mark.parametrize("seed", [1446, 1503])
+def test_an_empty_book_is_not_measured_against_its_own_rounding(seed):
+    assert check_risk_case(random_risk_case(seed)) == "tied"
+
+
 @given(st.integers(0, 10**6), st.sampled_from(SCENARIO_RISKS))
 def test_the_order_of_assets_changes_nothing_and_twins_share(seed, risk):
     prices = seeded_prices(4, 30, seed).assign(Twin=lambda frame: 2 * frame["A"])
