@@ -84,7 +84,7 @@ def _condition(search: Search, t: float, allowance: float = 0.0) -> float:
 
 def _bracket(search: Search) -> tuple[float, float]:
     """A t at which the ratio does not fall yet, and a larger one at which it does."""
-    program, t = search.program, GROWTH * natural_tolerance(search.program)
+    program, t = search.program, _first_guess(search)
 
     def falling(t: float) -> bool:
         return _condition(search, t, _FALLING) > t * search.noise(search.x(t)) * CERTIFIED
@@ -121,6 +121,15 @@ def _bracket(search: Search) -> tuple[float, float]:
         if falling(t):
             break
     return low, t
+
+
+def _first_guess(search: Search) -> float:
+    """At the maximum t is risk²/excess, so a warm start that is not far off knows it."""
+    program, near = search.program, search.near
+    usual = natural_tolerance(program) * (1 if program.model.risk.measure.is_linear else GROWTH)
+    if near is None or (premium := search.excess(near)) <= search.noise(near):
+        return usual
+    return float(np.clip(program.squared_risk(near) / premium, usual / 100, usual * 100))
 
 
 def _require_risk(search: Search) -> None:

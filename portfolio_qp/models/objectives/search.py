@@ -19,6 +19,7 @@ from portfolio_qp.qp.scales import ordinary
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.solvers.optimum import any_optimum
 from portfolio_qp.solvers.searches.parametric import Path
+from portfolio_qp.solvers.terms.sequence import Relaxation, settled
 
 GROWTH, MOST_STEPS = 4.0, 40
 
@@ -48,16 +49,25 @@ class Search:
     program: Program
     near: Array | None
     _found: dict[float, Array] = field(default_factory=dict)
+    _learnt: tuple[float, Relaxation] | None = None
     _squares: dict[float, float] = field(default_factory=dict)
 
     def x(self, t: float) -> Array:
         if t not in self._found:
             if self.program.family.base.terms:
-                self._found[t] = any_optimum(self.program.at(t), self.near).x
+                self._found[t] = self._with_terms(t)
             else:
                 self._found[t] = self._path.optimum(t, self.near).x
         self.near = self._found[t]
         return self.near
+
+    def _with_terms(self, t: float) -> Array:
+        """What the stand-ins have learnt serves again, unless t has moved far."""
+        last, learnt = self._learnt or (t, None)
+        earlier = learnt if t / GROWTH < last < t * GROWTH else None
+        found, learnt = settled(self.program.at(t), self.near, any_optimum, earlier)
+        self._learnt = t, learnt
+        return found.x
 
     def squared_risk(self, t: float) -> float:
         if t not in self._squares:

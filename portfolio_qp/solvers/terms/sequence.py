@@ -35,6 +35,12 @@ class Relaxation:
     def around(cls, problem: Problem, guess: Array | None) -> "Relaxation":
         return cls(problem, [_stand_in(problem, term, guess) for term in problem.terms])
 
+    def moved(self, problem: Problem) -> "Relaxation":
+        """For another objective. A norm that did not bind starts anew, as its price has faded."""
+        idle = [each for each in self.tangents if not each.binds]
+        kept = [_stand_in(problem, o.term, None) if o in idle else o for o in self.stand_ins]
+        return Relaxation(problem, kept)
+
     def plain(self, *, steered: bool = False, wherever_it_helps: bool = False) -> Problem:
         draft = Draft(self.problem)
         for each in self.stand_ins:
@@ -75,11 +81,16 @@ class Relaxation:
         )
 
 
-def settled(problem: Problem, near: Array | None, plain: Plain) -> tuple[Solution, Relaxation]:
-    """A certified optimum, and the plain problem that it is one of."""
+def settled(
+    problem: Problem, near: Array | None, plain: Plain, earlier: Relaxation | None = None
+) -> tuple[Solution, Relaxation]:
+    """A certified optimum, and the plain problem that it is one of.
+
+    An `earlier` relaxation, of the same terms and limits, hands over its stand-ins.
+    """
     near = _guess(problem, plain) if near is None else near
-    relaxation, before = Relaxation.around(problem, near), np.inf
-    sifting = Sifting(problem, near, plain)
+    relaxation = earlier.moved(problem) if earlier else Relaxation.around(problem, near)
+    sifting, before = Sifting(problem, near, plain), np.inf
     for _ in range(_ROUNDS):
         try:
             found = sifting.solve(
