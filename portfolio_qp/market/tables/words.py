@@ -8,6 +8,7 @@ _PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "%": " percent
 _TICKER = re.compile(
     r"[$^/]?(?:[A-Z0-9&]{1,6}|[a-z]{1,4})(?:[ ./:=_-][A-Z0-9]{1,4}){0,2}\**|(?=.*\d)[A-Z0-9]{7,12}"
 )
+_ABBREVIATED_TOTALS = ("NAV", "NLV", "AUM", "NET", "TOT")  # some are tickers too
 _BRACKETED = re.compile(r"[(（][^()（）]*[)）]|[\[［][^\[\]［］]*[\]］]")
 
 
@@ -47,7 +48,8 @@ def is_total(label: str) -> bool:
 
 def mentions_total(text: str) -> bool:
     """Whether any word of a text marks a total, as in "Total Equities" or "Depot-Gesamtwert"."""
-    return any(key(word) in TOTAL_WORDS for word in re.findall(r"\w+", text))
+    words = re.findall(r"\w+", text)
+    return text in _ABBREVIATED_TOTALS or any(key(word) in TOTAL_WORDS for word in words)
 
 
 @lru_cache(maxsize=8192)

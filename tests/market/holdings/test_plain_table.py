@@ -88,6 +88,13 @@ def test_symbols_that_look_like_something_else(write):
     assert "cash is zero" in held.warnings[0]
 
 
+def test_a_round_total_that_is_spelled_like_a_ticker_is_doubted(write):
+    rows = "symbol,quantity\nCASH,0\nKO,4000\nPEP,3000\nNAV,{}\n"
+    (warning,) = read_holdings(write(rows.format(7000))).warnings
+    assert "'NAV' equals the sum" in warning
+    assert not read_holdings(write(rows.format(700))).warnings
+
+
 def test_an_account_of_cash_alone(write):
     held = read_holdings(write("symbol,quantity\nCASH,100"))
     assert (held.amounts.empty, held.cash) == (True, 100)
