@@ -20,7 +20,7 @@ from portfolio_qp.qp.arrays import Array, Indices, Mask
 NEGLIGIBLE = 1e-12
 # A move must bring a position nearer by this share of its own size, so that near ties stay put.
 _HYSTERESIS = 0.02
-_MOST_SWEEPS, _BATCH, _SIFTINGS = 400, 32, 2
+_MOST_SWEEPS, _BATCH, _SIFTINGS, _SWAPS = 400, 32, 2, 8
 # The present book may stay if it is within this many times the distance of a fresh rounding.
 _NEAR_ENOUGH = 3
 _WAYS = np.array([[1.0], [-1.0]])
@@ -79,7 +79,7 @@ class Rounding:
         if self._will_do(here, fresh, is_settled=from_here):
             return here
         fresh = replace(self, eager=True).settled(fresh)
-        fresh = self.settled(fresh) if self.violation(fresh) else fresh
+        fresh = self._swapped(self.settled(fresh) if self.violation(fresh) else fresh)
         return here if self._will_do(here, fresh, is_settled=from_here) else fresh
 
     def notes(self, quantities: Array, names: list[str]) -> Iterable[str]:
@@ -98,6 +98,32 @@ class Rounding:
             if lots.max(initial=1) == 1:
                 return quantities
             step = (lots * self.lot * self.unit)[lots > 1].max() / 4
+
+    def _swapped(self, book: Array) -> Array:
+        """Mend limits by moves that break others, where further moves then mend those."""
+        for gauge in self.soft:
+            for _ in range(_SWAPS):
+                now = self._state(book)[1][:, 0]
+                if now[0] or not now[1] or (forced := self._forced(book, gauge)) is None:
+                    break
+                others = replace(self, frozen=self.frozen | (forced != book), eager=True)
+                other = self.settled(others.settled(forced))
+                if self.violation(other) or self._state(other)[1][1, 0] >= now[1] - NEGLIGIBLE:
+                    break
+                book = other
+        return book
+
+    def _forced(self, book: Array, gauge: Gauge) -> Array | None:
+        """The book after the move of one lot that does most for this gauge, if any helps."""
+        equity, which = self._state(book)[0], np.tile(np.flatnonzero(~self.frozen), 2)
+        scale = self.unit / (self.equity if gauge.before_fees else equity)
+        ends = self._allowed(book + _WAYS * self.lot, _WAYS)[:, ~self.frozen].ravel()
+        left = gauge.moved(book * scale, which, ends * scale[which], 0.0)
+        if not (left < gauge.of((book * scale)[None]) - NEGLIGIBLE).any():
+            return None
+        gaps = np.abs(ends * scale[which] - self.target[which])
+        best = np.lexsort((gaps, np.maximum(left, NEGLIGIBLE)))[0]
+        return np.where(np.arange(book.size) == which[best], ends[best], book)
 
     def _descended(self, book: Array, steps: Array) -> Array:
         """Fees move the equity and so all weights, which can lead in a circle. Its best stays."""

@@ -84,6 +84,26 @@ def test_rounding_keeps_a_cap_where_it_can():
     assert orders(strategy, {"CASH": 1000}) == {"A": 3, "C": 12}
 
 
+def test_a_sale_pays_for_the_share_that_meets_a_floor():
+    floor = {"name": "dear", "assets": ["A"], "min": 0.32}
+    strategy = pq.Strategy(
+        model={"objective": "target-weights", "weights": {"A": 0.32, "C": 0.68}},
+        limits={"groups": [floor]},
+    )
+    prices = table(A=[100], C=[10])
+    result = pq.rebalance(strategy, {"CASH": 1000}, prices=prices, as_of=prices.index[-1])
+    assert result.orders["quantity"].to_dict() == {"A": 4, "C": 60} and not result.warnings
+
+
+def test_a_share_named_cash_is_not_passed_off_as_held():
+    strategy = pq.Strategy(data={"currency": "USD"}, model={"objective": "equal-weight"})
+    prices = seeded_prices(2, 30, 0)
+    for name, count in (("CASH", 1), ("CASH.US", 0)):
+        named = prices.set_axis(["A", name], axis=1)
+        result = pq.rebalance(strategy, {"CASH": 1e5}, prices=named, as_of=prices.index[-1])
+        assert sum("asset named CASH" in warning for warning in result.warnings) == count
+
+
 def test_values_weights_deposits_and_withdrawals():
     as_weights = pd.Series({"A": 1.0}, name="weight")
     assert orders(fixed(HALVES), as_weights, equity=2000) == {"A": -10, "B": 10}

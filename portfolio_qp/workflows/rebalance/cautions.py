@@ -1,4 +1,4 @@
-"""Keys of `[orders]`, `[costs]` and `[tax]` that cannot act in a rebalance."""
+"""Keys and names that cannot act in a rebalance."""
 
 from collections.abc import Iterator
 
@@ -34,6 +34,11 @@ def refuse_contradictions(session: Session, book: Book, accounts: list[Holdings]
 
 def idle_keys(strategy: Strategy, model: Model, accounts: list[str]) -> Iterator[str]:
     tax = strategy.tax
+    if "CASH" in model.book.assets:
+        yield (
+            "The data has an asset named CASH, but in holdings that row is the cash, so none of "
+            "the asset counts as held. Rename its column, and its row in the holdings."
+        )
     if tax and model.book.in_contracts:
         yield "[tax] is not used: contracts on currency pairs have no lots."
     elif tax and not (tax.short_term or tax.long_term):
