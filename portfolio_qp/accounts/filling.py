@@ -38,14 +38,14 @@ class Instruction:
 
         Pairs under signals do not wait for each other, unless they share a leg or need the margin.
         """
-        held, margin = ledger.legs.any(axis=0), self.target.margin
+        held = ledger.legs.any(axis=0)
         active = np.asarray((held | self.target.legs.any(axis=0)) & self.among)
         if not (silent & active).any():
             return self, None
-        if self.signalled and margin:
+        if self.signalled:
             waiting = _with_partners(_bundles(ledger, active), silent)
             now = replace(self, among=active & ~waiting)
-            is_charged = margin.long[:, held & waiting].any(axis=0).all()
+            is_charged = self.target.charged[held & waiting].all()
             if np.any(now.among) and is_charged and self._fits(ledger, now.legs(ledger)):
                 return now, replace(self, among=waiting)
         return None, self
@@ -89,7 +89,9 @@ class Instruction:
         forced = turning & (self.signalled | (target.legs[0] == 0))
         if not layout.funded:
             return np.asarray(beyond | forced)
-        bundle = _bundles(ledger, turning | (target.legs[0] != 0))
+        # Orders see only the net shares, so a pair binds any legs that are held on its two sides.
+        opposed = np.append(held, 0.0)[layout.where].prod(axis=0) < 0
+        bundle = _bundles(ledger, turning | (target.legs[0] != 0) | opposed & target.charged)
         of_asset = np.zeros(held.size + 1, dtype=np.intp)
         of_asset[layout.where[:, bundle > 0]] = bundle[bundle > 0]
         of_asset, changed = of_asset[:-1], due(held, wanted, CERTIFIED)

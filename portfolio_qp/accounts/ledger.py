@@ -68,6 +68,11 @@ class Target:
     legs: Array
     margin: Margin | None = None
 
+    @property
+    def charged(self) -> Mask:
+        """The positions that the decision's book has, even if it gives them nothing."""
+        return np.asarray((self.margin.long if self.margin else self.legs).any(axis=0))
+
 
 class Ledger:
     def __init__(self, layout: Layout, terms: Terms, capital: float) -> None:
