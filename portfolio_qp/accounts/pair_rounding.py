@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from portfolio_qp.accounts.bands import due
 from portfolio_qp.accounts.rounding import NEGLIGIBLE, Rounding
@@ -168,4 +167,6 @@ class PairRounding(Rounding):
 
 def bundles(marks: Mask) -> Indices:
     """A number for each row, the same for those that marks in common columns link."""
+    from scipy.sparse.csgraph import connected_components
+
     return np.asarray(connected_components(marks @ marks.T, directed=False)[1])

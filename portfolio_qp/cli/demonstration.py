@@ -19,7 +19,6 @@ from portfolio_qp.workflows.examples import CAUTION, DEMOS, demonstration
 
 # The longest of the runs takes about this share of the work, so more would only wait.
 _MOST_WORKERS = 5
-_LONGEST = "min-norm-backtest"  # starts first, or the other cores would wait for it at the end
 
 
 def demonstrate(output: Output) -> None:
@@ -74,7 +73,9 @@ def _started(make: Callable[[str], Result]) -> Iterator[dict[str, Callable[[], R
         yield {name: partial(make, name) for name in DEMOS}
         return
     try:
-        started = {name: pool.submit(make, name) for name in sorted(DEMOS, key=_LONGEST.__ne__)}
+        # The long runs start first, or the other cores would wait for one of them at the end.
+        order = sorted(DEMOS, key=lambda name: "backtest" not in name)
+        started = {name: pool.submit(make, name) for name in order}
         yield {name: started[name].result for name in DEMOS}
     finally:
         pool.shutdown(cancel_futures=True)

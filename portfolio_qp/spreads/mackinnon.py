@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from scipy.special import ndtr
 
 from portfolio_qp.qp.arrays import Array
 
@@ -27,6 +26,8 @@ class Distribution:
 
     def p_values(self, statistics: Array) -> Array:
         """For a long sample."""
+        from scipy.special import ndtr  # a tenth of a second, which most commands can spare
+
         within = np.clip(statistics, self.lowest, self.highest)
         normal = np.where(
             within <= self.joint, polyval(within, self.tail), polyval(within, self.body)

@@ -81,18 +81,11 @@ def walks(daily):
 
 
 def run(daily, weekly):
-    header = [
-        "Screen",
-        "Pairs",
-        "Ours",
-        "statsmodels",
-        "Ratio (target 1,000)",
-        "Largest difference",
-    ]
+    header = ["Screen", "Pairs", "Ours", "statsmodels", "Ratio", "Largest difference"]
     table(header, screens(daily, weekly))
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        header = ["`pairs`, with both halves", "Time", "Peak memory (target 1 GB)"]
+        header = ["`pairs`, with both halves", "Time", "Peak memory"]
         table(header, [pool.apply(whole_command, [weekly])])
-    header = ["Walk", "Time", "Screens + monthly Markowitz", "Times that (target 10)"]
+    header = ["Walk", "Time", "Screens + monthly Markowitz", "Times that"]
     header += ["Yearly return", "Volatility", "Max drawdown", "Round trips", "Won"]
     table(header, walks(daily))

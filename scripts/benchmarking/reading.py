@@ -7,10 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarking.common import seeded_prices
+from benchmarking.common import duration, ratio, seeded_prices, table
 from portfolio_qp import read_prices
-
-TARGET = 3
 
 
 def _long(assets, days):
@@ -19,16 +17,16 @@ def _long(assets, days):
     return prices.rename_axis(index="date", columns="symbol").stack().rename("close").reset_index()
 
 
-def _bars(table):
-    close = table["close"]
+def _bars(long):
+    close = long["close"]
     prices = dict.fromkeys(["open", "high", "low", "adj_close"], close)
-    return table.assign(**prices, volume=1000).sort_values(["symbol", "date"])
+    return long.assign(**prices, volume=1000).sort_values(["symbol", "date"])
 
 
 def _pivoted(values, **style):
     def read(path):
-        table = pd.read_csv(path, parse_dates=["date"], **style)
-        return table.pivot(index="date", columns="symbol", values=values)
+        long = pd.read_csv(path, parse_dates=["date"], **style)
+        return long.pivot(index="date", columns="symbol", values=values)
 
     return read
 
@@ -64,19 +62,20 @@ def _timed(read, path):
     times = []
     for _ in range(3):
         started = time.process_time()
-        table = read(path)
+        found = read(path)
         times.append(time.process_time() - started)
-    return min(times), table
+    return min(times), found
 
 
 def run(*_):
-    print(
-        f"\n| Table | `read_prices` | pandas | Ratio (target {TARGET} or less) |\n|---|---|---|---|"
-    )
+    table(["Table", "`read_prices`", "pandas", "Ratio"], _rows())
+
+
+def _rows():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "prices.csv"
         for name, write, by_pandas in _cases():
             write(path)
-            (ours, table), (theirs, expected) = _timed(read_prices, path), _timed(by_pandas, path)
-            np.testing.assert_array_equal(table[expected.columns], expected)
-            print(f"| {name} | {ours:.3g} s | {theirs:.3g} s | {ours / theirs:.1f} |", flush=True)
+            (ours, found), (theirs, expected) = _timed(read_prices, path), _timed(by_pandas, path)
+            np.testing.assert_array_equal(found[expected.columns], expected)
+            yield name, duration(ours), duration(theirs), ratio(theirs, ours)

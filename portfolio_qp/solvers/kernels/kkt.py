@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array, count_entries, dense
+from portfolio_qp.qp.arrays import DENSE_ENTRIES, Array, count_entries, dense
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
 from portfolio_qp.solvers.kernels.row_kkt import RowKkt
 from portfolio_qp.solvers.kernels.sides import Reduced, on_assets, on_observations
@@ -46,8 +46,9 @@ def kkt_of(form: StandardForm) -> Kkt:
         if room > 0 and count_entries(form.factor, 0).sum() < room:
             return SparseKkt(form)
     if not form.observations and not form.is_sparse:
-        dense_work = _CALLS + height**2 * form.factor.shape[1]
-        if height and _SCATTERING * (entries @ entries) < dense_work:
+        products, dense_work = entries @ entries, _CALLS + height**2 * form.factor.shape[1]
+        fits = products < DENSE_ENTRIES + form.rows.size  # in memory that is linear in the data
+        if height and fits and _SCATTERING * products < dense_work:
             return RowKkt(form)
     return DenseKkt(form)
 
