@@ -41,6 +41,10 @@ class Market:
     available: tuple[str, ...]  # every column of the source, chosen or not
     _history: History = field(repr=False)
 
+    def per_year_from(self, first: int) -> float:
+        """How often the rows from that one on come. `periods_per_year` is of the last window."""
+        return self._history.periods_per_year(first, len(self.prices) - 1)
+
     def year_fractions(self, first: int, last: int) -> np.ndarray:
         """The years that each step from row `first` to row `last` lasts."""
         per_year = self._history.periods_per_year(first, last)

@@ -169,3 +169,23 @@ def test_what_leaves_the_list_is_replaced_beyond_the_cap_on_turnover_and_buy_onl
     assert found.weights["strategy"].iloc[1].tolist() == pytest.approx([0, 0.5, 0.5])
     one_way = pq.backtest(strategy.replace({"orders.trade": "buy-only"}), prices=prices)
     assert "is sold, although the orders are buy-only" in said(one_way)
+
+
+def test_volatility_counts_the_dates_tested_not_those_of_the_last_window():
+    days = pd.date_range("2020-01-01", periods=100, freq="B")
+    dates = days.append(pd.date_range(days[-1], periods=51, freq="7D")[1:])
+    found = pq.backtest(model(MODEL, data={"window": 30}), prices=PRICES.set_axis(dates))
+    equity = found.equity["strategy"]
+    per_year = 365 * (len(equity) - 1) / (equity.index[-1] - equity.index[0]).days
+    expected = equity.pct_change().std() * per_year**0.5
+    assert found.strategies.at["strategy", "volatility"] == pytest.approx(expected, rel=0.01)
+
+
+def test_monthly_deposits_on_quarterly_prices_are_not_cut_in_silence():
+    prices = PRICES[:9].set_axis(pd.date_range("2020-03-31", periods=9, freq="QE"))
+    monthly = model(MODEL, backtest={"cash_flow": 100})
+    assert "16 of the monthly payments are left out" in said(pq.backtest(monthly, prices=prices))
+    mended = monthly.replace({"backtest.cash_flow": 300, "backtest.cash_flow_every": 1})
+    found = pq.backtest(mended, prices=prices)
+    assert not found.warnings
+    assert found.strategies.at["strategy", "net_flows"] == pytest.approx(7 * 300)

@@ -56,10 +56,17 @@ def period_of(dates: pd.Index) -> Period:
     steps = np.diff(days[1:-1] if in_range else days)
     usual = steps[steps <= 1.75 * spacing]
     per_year = DAYS_A_YEAR / usual.mean()
-    if in_range and abs(per_year / period.per_year - 1) <= OWN_COUNT:
+    if in_range and abs(per_year / period.per_year - 1) <= OWN_COUNT and not _drifts(dates, period):
         return period
     per_year = round(per_year) if per_year > 1.5 else round(per_year, 2)
     return replace(period, code="", per_year=per_year, days=(int(usual.min()), int(usual.max())))
+
+
+def _drifts(dates: pd.Index, period: Period) -> bool:
+    """Whether whole steps, such as 21 trading days, can fit inside the calendar's periods."""
+    inner = pd.DatetimeIndex(dates[1:-1])
+    is_whole = np.diff(day_numbers(inner)).min() >= period.days[0]
+    return bool(is_whole and inner.to_period(period.code).has_duplicates)
 
 
 def on_one_calendar(
@@ -88,7 +95,7 @@ def on_one_calendar(
     spacing = median(spacings[ranks == rank].tolist())
     own = period_of(prices.index)
     shared = not own.code and _fullest(present) > 0.98 and ranks.min() == rank
-    if shared and (frequency is None or own.per_year < period.per_year):
+    if shared and (frequency is None or own.per_year <= period.per_year):
         apart = f"The prices are about {DAYS_A_YEAR / own.per_year:.0f} days apart"
         return (
             prices,

@@ -12,6 +12,7 @@ from portfolio_qp.reports.sections.performance import of_leader
 from portfolio_qp.results import Backtest, statistics
 
 _DRAWDOWNS = 5
+_MONTHLY = 10  # more periods a year than this tell the months apart
 _FEWEST_ROLLED = 6  # returns in a window
 # In years. The first is taken that has enough returns, and at most half of the test.
 _SPANS = {
@@ -34,7 +35,7 @@ def ratios(result: Backtest) -> Parts:
             "calmar": statistics.ratio(yearly, fall),  # type: ignore[arg-type]
             **(run.against(result._runs[yardstick]) if yardstick not in (name, "cash") else {}),
         }
-        if run.per_year > 10:
+        if run.per_year > _MONTHLY:
             months = statistics.by_calendar(run.equity, "M")
             rows[name] |= {"best_month": months.max(), "worst_month": months.min()}
             rows[name]["rising_months"] = (months > 0).mean()
@@ -53,7 +54,9 @@ def by_month(result: Backtest) -> Parts:
     months = statistics.by_calendar(equity, "M")
     periods = pd.PeriodIndex(months.index)
     table = months.set_axis(pd.MultiIndex.from_arrays([periods.year, periods.month])).unstack()
-    table = table.rename(columns=lambda month: calendar.month_abbr[month])
+    # From slower prices, a figure is not that of the month alone.
+    ending = "To " * (result._runs[name].per_year <= _MONTHLY)
+    table = table.rename(columns=lambda month: ending + calendar.month_abbr[month])
     shades = [months.abs().max()] * table.shape[1]
     for heading, run in (("Whole year", name), (yardstick.capitalize(), yardstick)):
         own = result._runs[run].equity.loc[equity.index[0] : equity.index[-1]]

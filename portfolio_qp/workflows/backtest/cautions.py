@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.workflows.backtest.schedule import missed_flows
 from portfolio_qp.workflows.preparing.study import Study
 
 
@@ -15,7 +18,7 @@ def refuse_one_way_pairs(study: Study) -> None:
         )
 
 
-def idle_keys(study: Study) -> Iterator[str]:
+def idle_keys(study: Study, dates: pd.Index) -> Iterator[str]:
     strategy = study.strategy
     orders, backtest = strategy.orders, strategy.backtest
     refuse_one_way_pairs(study)
@@ -42,6 +45,12 @@ def idle_keys(study: Study) -> Iterator[str]:
         yield (
             "backtest.drift is below orders.band, so it calls for rebalances that trade nothing. "
             f"Set drift = {orders.band:g}."
+        )
+    if missed := missed_flows(backtest, dates):
+        yield (
+            f"backtest.cash_flow is paid only on dates with prices, so {missed:,} of the "
+            f"{backtest.cash_flow_every} payments are left out. Set cash_flow_every = 1, with the "
+            "amount for one period of the prices."
         )
     if backtest.expanding and not (
         study.mandate.needs_history or study.watch or backtest.reference

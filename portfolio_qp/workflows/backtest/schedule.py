@@ -26,6 +26,14 @@ def flow_rows(settings: BacktestSettings, dates: pd.Index, first: int) -> Mask:
     return _each(settings.cash_flow_every if settings.cash_flow else None, dates, first)
 
 
+def missed_flows(settings: BacktestSettings, dates: pd.Index) -> int:
+    """How many of the calendar's periods of `cash_flow_every` hold none of these dates."""
+    if not settings.cash_flow or isinstance(settings.cash_flow_every, int):
+        return 0
+    periods = pd.DatetimeIndex(dates).to_period(_PERIODS[settings.cash_flow_every])
+    return len(pd.period_range(periods[0], periods[-1])) - periods.nunique()
+
+
 def _each(every: int | str | None, dates: pd.Index, first: int) -> Mask:
     due = np.zeros(len(dates), dtype=bool)
     if isinstance(every, int):

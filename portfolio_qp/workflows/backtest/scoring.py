@@ -47,7 +47,7 @@ def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest
         positions={name: positions for name, (_, positions) in targets.items()},
         events=pd.DataFrame(events, columns=["date", "name", "event", "detail"]).set_index("date"),
         warnings=tuple(dict.fromkeys(_warnings(done, figures))),
-        provenance=provenance.over(tested, lead.market.periods_per_year),
+        provenance=provenance.over(tested, lead.market.per_year_from(lead.first)),
         margin=pd.DataFrame(margin).sort_index(),
         value=pd.DataFrame(values).sort_index(),
         contributions={job.name: _contributions(job, record) for job, record in runs},
@@ -61,7 +61,8 @@ def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest
 def _run(job: Job, equity: pd.Series) -> Run:
     rates = job.study.mandate.estimator.cash_rates(equity.index[:-1])
     steps = job.market.year_fractions(job.first, len(job.market.prices) - 1)
-    return Run(equity, pd.Series(rates * steps, equity.index[1:]), job.market.periods_per_year)
+    cash = pd.Series(rates * steps, equity.index[1:])
+    return Run(equity, cash, job.market.per_year_from(job.first))
 
 
 def _targets(job: Job, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -80,7 +81,8 @@ def _targets(job: Job, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _figures(job: Job, record: Record) -> dict[str, object]:
     """Turnover is Σ|traded| / equity a year, without the first purchase."""
-    equity, per_year = np.array(record.equity[: record.periods + 1]), job.market.periods_per_year
+    equity = np.array(record.equity[: record.periods + 1])
+    per_year = job.market.per_year_from(job.first)
     steps = job.market.year_fractions(job.first, len(job.market.prices) - 1)[: record.periods]
     alive, (turnover, costs, financing) = equity[:-1] > 0, np.transpose(record.trading)
     returns, years = equity[1:][alive] / equity[:-1][alive] - 1, math.fsum(steps)

@@ -149,7 +149,7 @@ def _job(name: str, study: Study, progress: bool) -> Job:
             "test on. Shorten window, or supply a longer history."
         )
     first, notes = first_row(study.strategy, market, window or 0)
-    idle = idle_keys(study)
+    idle = idle_keys(study, market.prices.index[first:])
     study = replace(study, warnings=(*study.warnings, *notes, *idle, *hindsight(study.strategy)))
     study, timetable = timed(study, first, progress)
     return Job(name, study, market, "optimum", first, timetable=timetable)

@@ -104,3 +104,12 @@ def test_an_odd_spacing_beside_daily_prices_needs_a_frequency():
 
 def test_a_hole_is_reported():
     assert "No asset has a price between" in said(market_of(walk().iloc[np.r_[:20, 40:60]]))
+
+
+@pytest.mark.parametrize("frequency", [None, "monthly"])
+def test_every_21st_day_keeps_both_prices_of_a_month(frequency):
+    prices = walk(1300)[::21]
+    assert prices.index.to_period("M").has_duplicates
+    market = market_of(prices, frequency=frequency)
+    np.testing.assert_array_equal(market.prices, prices)
+    assert market.periods_per_year == 12 and "No asset has a price" not in said(market)
