@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.cleaning.calendar import period_of
+from portfolio_qp.market.cleaning.calendar import day_numbers, period_of, periods_per_year
+from portfolio_qp.market.quotes import quotes_from_frame
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.allocate import allocate
@@ -57,20 +58,22 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any = None) -> Self:
         """Sets `weights_`, an array in the order of the columns, and `allocation_`."""
         table, strategy = _table(X), as_strategy(self.strategy).replace(self.settings or {})
-        defaults: dict[str, Any] = {"data.return_units": "fraction"}
         if strategy.data.return_units not in (None, "fraction"):
             raise InputError("X holds returns as fractions. Remove data.return_units.")
-        if table.index.inferred_type == "integer":
-            defaults["data.frequency"] = strategy.data.frequency or "daily"
-        strategy = strategy.replace(defaults)
-        self.allocation_ = allocate(strategy, returns=table)
-        self._periods_per_year = _periods_per_year(dated_returns(table, strategy))
-        weights = self.allocation_.weights
-        if foreign := [n for n in self.allocation_.assets.index if n not in table and weights[n]]:
+        strategy = strategy.replace({"data.return_units": "fraction"})
+        is_frame, assets = isinstance(X, pd.DataFrame), strategy.data.assets
+        is_listed = not is_frame and isinstance(assets, tuple) and len(assets) == table.shape[1]
+        returns = dated_returns(table.to_numpy() if is_listed else table, strategy, "daily")
+        assert returns is not None
+        self.allocation_ = allocate(strategy, returns=returns)
+        self._periods_per_year = _periods_per_year(returns)
+        found, names = self.allocation_.as_text(), [str(name).strip() for name in returns]
+        if foreign := [n for n in found.assets.index.difference(names) if found.weights[n]]:
             raise InputError(f"The portfolio holds {listing(foreign)}. Add them to X.")
-        self.weights_: Array = weights.reindex(table.columns, fill_value=0.0).to_numpy()
+        self.weights_: Array = found.weights.reindex(names, fill_value=0.0).to_numpy()
         self.n_features_in_ = table.shape[1]
-        self._columns = table.columns if isinstance(X, pd.DataFrame) else None
+        self._columns = table.columns if is_frame else None
+        self.__dict__.pop("feature_names_in_", None)
         if table.columns.inferred_type == "string":
             self.feature_names_in_ = table.columns.to_numpy(dtype=object)
         return self
@@ -111,11 +114,10 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         return pd.Series((held - self._cash_return).dot(self.weights_[self.weights_ != 0]))
 
 
-def _periods_per_year(returns: Any) -> float:
+def _periods_per_year(returns: pd.DataFrame) -> float:
     """Of X itself, whatever frequency the estimates are made at."""
-    dates = returns.index
-    dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else pd.to_datetime(dates)
-    return float(period_of(dates.tz_localize(None).sort_values()).per_year)
+    dates = quotes_from_frame(returns, "returns").prices.index
+    return float(periods_per_year(day_numbers(dates), period_of(dates), 0, len(dates) - 1))
 
 
 def _table(returns: Any) -> pd.DataFrame:

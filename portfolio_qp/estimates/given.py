@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class FactorModel:
     of_factors: Factored  # Ω
     specific: Values  # s
     notes: tuple[str, ...]
+    bare: frozenset[str]  # the assets whose loadings were all blank
     key = "estimate.factor_model"
 
     @classmethod
@@ -68,7 +70,8 @@ class FactorModel:
             notes.append(f"{cls.key}.loadings: {blanks:,} blank cells are read as zero.")
         loadings = Sheet(given.rows, given.columns, np.nan_to_num(given.figures))
         specific = names.match(settings.specific_volatility, f"{cls.key}.specific_volatility")
-        return cls(loadings, matrix.among(given.columns, notes), specific, tuple(notes))
+        bare = frozenset(compress(given.rows, np.isnan(given.figures).all(axis=1)))
+        return cls(loadings, matrix.among(given.columns, notes), specific, tuple(notes), bare)
 
     @property
     def factors(self) -> list[str]:
@@ -83,6 +86,11 @@ class FactorModel:
 
     def among(self, sample: Sample, warnings: list[str]) -> Factored:
         warnings += self.notes
+        if bare := [name for name in sample.names if name in self.bare]:
+            warnings.append(
+                f"{self.key}.loadings has no figure at all for {listing(bare)}, which understates "
+                "their risk. Fill in their rows, or remove them."
+            )
         own = self.of_factors.diagonal
         root = np.vstack([self.of_factors.F, np.diag(np.sqrt(own))[own > 0]])
         return Factored(root @ self.exposures(sample.names).T, self.specific.at(sample.places) ** 2)

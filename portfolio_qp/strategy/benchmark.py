@@ -1,5 +1,6 @@
 """The `[benchmark]` table of a strategy."""
 
+import os
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -17,10 +18,16 @@ def _weights(given: Any) -> Any:
     return {"default": 1.0} if isinstance(given, str) and choice(given) == "equal" else given
 
 
+def _file(given: Any) -> str:
+    if not isinstance(given, str | os.PathLike):
+        raise ValueError("must name a file. Or add the series to the prices, and set asset to it.")
+    return str(given)
+
+
 class BenchmarkSettings(Table):
     weights: Annotated[ByDate, BeforeValidator(_weights), Finite, OrArray] | None = None
     asset: str | None = None
-    prices: Annotated[str, BeforeValidator(str)] | None = None
+    prices: Annotated[str, BeforeValidator(_file)] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -76,11 +76,11 @@ def with_text_names(given: Any, labels: Labels, path: tuple[str, ...] = ()) -> A
         if all(isinstance(name, Hashable) for name in names):
             labels |= labels_among(names)
             return [str(name) for name in names]
-    if isinstance(given, list | tuple):
-        return [with_text_names(item, labels, (*path, "")) for item in given]
     if _is_name(path) and given is not None and isinstance(given, Hashable):
         labels |= labels_among([given])
         return str(given)
+    if isinstance(given, list | tuple):
+        return [with_text_names(item, labels, (*path, "")) for item in given]
     return given
 
 

@@ -14,7 +14,7 @@ from portfolio_qp.errors import InputError, listing
 
 # Dates times names. Each takes 8 bytes, a few times over.
 MAX_ENTRIES = 60_000_000
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]00:00:00)?")
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d\S*)?)?")
 _LABELS = ("asset", "id", "asset_id", "symbol", "ticker", "code", "permno", "gvkey", "security")
 
 
@@ -80,6 +80,8 @@ def as_unnamed(given: Any, dimensions: int) -> Unnamed | None:
     """None for anything but a NumPy array."""
     if not isinstance(given, np.ndarray) or not given.ndim:
         return given if isinstance(given, Unnamed) else None
+    if dimensions == 1 and given.shape[1:] == (1,):
+        given = np.asarray(given)[:, 0]
     if given.ndim != dimensions or given.dtype.kind not in "fiu" or not given.size:
         kind = "a vector" if dimensions == 1 else "a matrix"
         raise ValueError(f"must be {kind} of numbers, and is {given.dtype} of shape {given.shape}.")
@@ -95,7 +97,7 @@ def as_sheet(frame: pd.DataFrame) -> Sheet:
     return Sheet(_distinct(frame.index), _distinct(frame.columns), figures)
 
 
-def as_dated(given: Any, *, needs_values: bool = True) -> Dated | None:
+def as_dated(given: Any, *, needs_values: bool = True, by_asset: bool = True) -> Dated | None:
     """From a wide or a long DataFrame, a Series, or tables by date. None if it has no dates."""
     if isinstance(given, Sheet):
         return given if isinstance(given, Dated) else None
@@ -105,6 +107,9 @@ def as_dated(given: Any, *, needs_values: bool = True) -> Dated | None:
     if not isinstance(given, pd.DataFrame | pd.Series) or (found := _by_date(given)) is None:
         return None
     frame, label = found
+    is_flat = label is None and frame.shape[1] == 1
+    if by_asset and is_flat and all(map(_is_month, given.index)):
+        return None  # futures may be named so
     if frame.empty:
         raise ValueError("has dates but no entries. Add them.")
     wide = frame if label is None else _pivoted(frame, label, needs_values)
@@ -149,6 +154,12 @@ def _by_date(given: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, int | None]
             return None
     frame = frame.set_axis(dates).infer_objects()
     texts = [at for at, kind in enumerate(frame.dtypes) if kind.kind not in "fiub"]
+    # ID and CODE are tickers too, so a column of numbers names assets only where dates repeat.
+    coded = [
+        at for at, kind in enumerate(frame.dtypes) if kind.kind in "iu" and dates.has_duplicates
+    ]
+    if headed := [at for at in texts + coded if str(frame.columns[at]).lower() in _LABELS]:
+        return frame, headed[0]
     if texts and frame.shape[1] <= 2 + len(texts) and frame.iloc[:, texts[0]].notna().any():
         return frame, texts[0]
     if levels or frame.shape[1] not in (1, 2):
@@ -161,6 +172,10 @@ def _is_date(label: Any) -> bool:
     return isinstance(label, dt.date) or bool(_ISO_DATE.fullmatch(str(label)))
 
 
+def _is_month(label: Any) -> bool:
+    return isinstance(label, str) and len(label) == len("2024-03") and _is_date(label)
+
+
 def _dates(labels: pd.Index) -> pd.Index | None:
     """As text. A period counts from its last day, since its figure is not known before."""
     codes, distinct = pd.factorize(labels.to_flat_index())
@@ -170,8 +185,12 @@ def _dates(labels: pd.Index) -> pd.Index | None:
         return None
     if (codes < 0).any():
         raise ValueError("a row has no date. Add it.")
-    days = [dt.date.fromisoformat(str(label)[:10]).isoformat() for label in distinct]
-    return pd.Index(days).take(codes)
+    return pd.Index([_day(str(label)[:10]) for label in distinct]).take(codes)
+
+
+def _day(text: str) -> str:
+    day = pd.Period(text, "M").end_time if _is_month(text) else dt.date.fromisoformat(text)
+    return f"{day:%Y-%m-%d}"
 
 
 def _pivoted(frame: pd.DataFrame, label: int, needs_values: bool) -> pd.DataFrame:

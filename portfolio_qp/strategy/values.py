@@ -107,6 +107,8 @@ def _by_name(given: Any) -> float | str | dict[str, float]:
         return table_of_numbers(given)
     if isinstance(given, os.PathLike) or (isinstance(given, str) and is_file_name(given)):
         return str(os.fspath(given))
+    if isinstance(given, np.ndarray) and given.ndim:
+        raise ValueError("an array does not name its assets. Give a Series or a dict.")
     return number(given)
 
 
@@ -119,7 +121,7 @@ def _or_array(given: Any, otherwise: Callable[[Any], Any]) -> Any:
 
 
 def _one_by_date(given: Any) -> float | str | Dated:
-    value = _by_date(given)
+    value = as_dated(given, by_asset=False) or _by_name(given)
     if isinstance(value, dict) or (isinstance(value, Dated) and len(value.columns) > 1):
         raise ValueError("must be one number, or one for each date.")
     return value.renamed(lambda _: "default") if isinstance(value, Dated) else value

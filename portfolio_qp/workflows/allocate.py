@@ -1,14 +1,18 @@
 """The optimal portfolio."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
+from portfolio_qp.errors import InputError
 from portfolio_qp.market import Window
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.explain.cautions import about_the_answer
 from portfolio_qp.models.explain.shadow_prices import LimitReport, limit_reports
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.models.risks.tracking_error import TRACKING_ERROR
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.results.allocation import Allocation, Within
@@ -67,7 +71,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         expected_return=gain,
         volatility=volatility,
         sharpe=(gain - model.risk_free) / volatility if volatility and gain is not None else None,
-        tracking_error=figures.get("tracking_error", _value_of(model, "tracking_error", x)),
+        tracking_error=_tracking_error(study, model, x),
         risk_measure=study.strategy.model.measure,
         risk=estimates.get(model.risk.measure.key),
         distance=outcome.distance,
@@ -132,8 +136,17 @@ def asset_table(
     return pd.DataFrame(np.column_stack([*columns.values()]), index, list(columns), copy=False)
 
 
-def _value_of(model: Model, name: str, x: Array) -> float | None:
-    return next((limit.standing(x)[0] for limit in model.limits if limit.name == name), None)
+def _tracking_error(study: Study, model: Model, x: Array) -> float | None:
+    """Where the objective or a limit is relative to the benchmark."""
+    if model.risk.measure is TRACKING_ERROR:
+        return model.risk.value(x)
+    for limit in model.limits:
+        if limit.name == "tracking_error":
+            return limit.standing(x)[0]
+    if study.strategy.limits.is_relative and model.now.estimated:
+        with suppress(InputError):  # active limits need no risks of the benchmark's other members
+            return float(TRACKING_ERROR.function(model.now)(x))
+    return None
 
 
 def _within(outcome: Outcome) -> Within | None:

@@ -173,7 +173,7 @@ def test_what_leaves_the_list_is_replaced_beyond_the_cap_on_turnover_and_buy_onl
 
 def test_volatility_counts_the_dates_tested_not_those_of_the_last_window():
     days = pd.date_range("2020-01-01", periods=100, freq="B")
-    dates = days.append(pd.date_range(days[-1], periods=51, freq="7D")[1:])
+    dates = days.append(pd.date_range(days[-1], periods=52, freq="7D")[1:])
     found = pq.backtest(model(MODEL, data={"window": 30}), prices=PRICES.set_axis(dates))
     equity = found.equity["strategy"]
     per_year = 365 * (len(equity) - 1) / (equity.index[-1] - equity.index[0]).days

@@ -37,6 +37,10 @@ def saved(table, path, **style):
 FORMS = {
     "wide": lambda t, _: t,
     "newest first": lambda t, _: t[::-1],
+    "times as text": lambda t, _: t.set_axis(t.index.strftime("%Y-%m-%d 16:00:00")),
+    "long, among other columns": lambda t, _: long(t).assign(sector="x")[
+        ["date", "sector", "asset", "value"]
+    ],
     "dates in a column": lambda t, _: t.rename_axis("day").reset_index(),
     "dates across": lambda t, _: t.T,
     "long": lambda t, _: long(t).sample(frac=1, random_state=0),
@@ -258,3 +262,31 @@ def test_members_without_prices_are_named():
     assert "GONE" in " ".join(allocate({"data.assets": table}).warnings)
     tracking = {"benchmark.weights": table, "model.objective": "min-tracking-error"}
     assert "without GONE" in " ".join(allocate(tracking).warnings)
+
+
+def test_a_month_in_text_counts_from_its_last_day():
+    month = DATES[60].to_period("M")
+    rates = {"model.risk_free": {f"{month - 1}": 0.01, f"{month}": 0.02}}
+    last = month.end_time.normalize()
+    assert allocate(rates, (last - pd.Timedelta(days=1)).date()).risk_free == 0.01
+    assert allocate(rates, last.date()).risk_free == 0.02
+
+
+def test_a_dated_file_for_a_key_that_takes_none_is_refused(tmp_path):
+    with pytest.raises(pq.InputError, match="max_weight cannot change by date"):
+        allocate({"limits.max_weight": saved(figures(0), tmp_path / "caps.csv")})
+
+
+def test_active_limits_alone_bring_the_tracking_error():
+    index = figures(3)
+    found = allocate({"benchmark.weights": index, "limits.active_weight": 0.05})
+    active = found.weights - index.iloc[-1] / index.iloc[-1].sum()
+    expected = (PRICES.pct_change()[-30:] @ active).std() * 252**0.5
+    assert found.tracking_error == pytest.approx(expected)
+
+
+def test_assets_may_be_named_like_months():
+    contracts = [f"2024-0{month}" for month in range(1, 6)]
+    means = dict(zip(contracts, [0.1, 0.2, 0.3, 0.4, 0.5], strict=True))
+    found = allocate({"estimate.mean": means}, prices=PRICES.set_axis(contracts, axis=1))
+    assert found.assets["expected_return"].to_dict() == means

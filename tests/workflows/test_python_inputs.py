@@ -199,3 +199,60 @@ def test_the_estimator_is_tuned_within_a_pipeline():
     equal = [RETURNS.iloc[test].mean(axis=1) for _, test in folds.split(RETURNS)]
     assert scores[0] == pytest.approx(np.mean([r.mean() / r.std() * 252**0.5 for r in equal]))
     assert len(set(scores)) == 3 and search.best_estimator_[-1].weights_.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("step", "per_year"), [("D", 365), ("2B", 130), ("W", 52)])
+def test_the_score_counts_the_periods_of_any_calendar(step, per_year):
+    returns = RETURNS.set_axis(pd.date_range("2020-01-01", periods=len(RETURNS), freq=step))
+    fitted = pq.PortfolioEstimator().fit(returns)
+    own = returns @ fitted.weights_
+    assert fitted.score(returns) == pytest.approx(own.mean() / own.std() * per_year**0.5)
+
+
+@pytest.mark.parametrize("form", ["%Y%m", "%Y%m%d"])
+def test_whole_numbers_that_spell_dates_are_dates(form):
+    dated = RETURNS.set_axis(pd.date_range("2010-01-31", periods=len(RETURNS), freq="ME"))
+    numbered = dated.set_axis(dated.index.strftime(form).astype(int))
+    assert pq.allocate(returns=numbered).to_dict() == pq.allocate(returns=dated).to_dict()
+    assert pq.PortfolioEstimator().fit(numbered).allocation_.provenance.periods_per_year == 12
+
+
+def test_the_estimator_names_an_array_by_the_assets():
+    capped = pq.Strategy(data={"assets": list("DCBA")}, limits={"max_weight": {"D": 0}})
+    fitted = pq.PortfolioEstimator(capped).fit(RETURNS).fit(RETURNS[list("DCBA")].to_numpy())
+    assert fitted.weights_ == pytest.approx(pq.allocate(capped, returns=RETURNS).weights.to_numpy())
+    assert not hasattr(fitted, "feature_names_in_")
+
+
+def test_an_array_between_two_orders_is_doubted():
+    covariance, means = 252 * RETURNS.cov().iloc[::-1, ::-1], np.array([[0.1], [0.2], [0.3], [0.4]])
+    given = pq.Strategy(
+        estimate={"mean": means, "covariance": covariance}, model={"objective": "max-return"}
+    )
+    found = pq.allocate(given, prices=PRICES)
+    assert found.weights.idxmax() == "D"
+    assert "order A, B, C, D, and estimate.covariance has another" in " ".join(found.warnings)
+    stated = pq.allocate(given.replace({"data.assets": list(covariance)}), prices=PRICES)
+    assert stated.weights.idxmax() == "A" and "Arrays" not in " ".join(stated.warnings)
+
+
+def test_a_view_may_name_a_tuple():
+    labels = pd.Index([("US", name) for name in PRICES], tupleize_cols=False)
+    view = {"long": ("US", "B"), "expected_return": 0.3, "confidence": 1}
+    viewed = pq.Strategy(estimate={"mean": "black-litterman", "views": [view]})
+    found = pq.allocate(viewed, prices=PRICES.set_axis(labels, axis=1))
+    assert found.assets["expected_return"].iloc[1] == pytest.approx(0.3)
+
+
+def test_what_python_cannot_give_is_refused_with_a_remedy():
+    with pytest.raises(pq.InputError, match="Give a Series or a dict"):
+        pq.Strategy(limits={"max_weight": np.ones(4)})
+    with pytest.raises(pq.InputError, match="add the series to the prices"):
+        pq.Strategy(benchmark={"prices": PRICES["A"]})
+
+
+def test_an_asset_without_any_loading_is_named():
+    loadings = pd.DataFrame({"market": [1, np.nan, 0]}, list("ABC"))
+    model = {"loadings": loadings, "covariance": np.eye(1) / 25, "specific_volatility": 0.2}
+    found = pq.allocate(pq.Strategy(estimate={"factor_model": model}))
+    assert "no figure at all for B, which" in " ".join(found.warnings)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import load_quotes
 from portfolio_qp.strategy.sheets import Sheet, Unnamed
 from portfolio_qp.strategy.strategy import Strategy, folder_of
@@ -26,7 +26,7 @@ _BY_ASSET = (
 )
 
 
-def with_names(strategy: Strategy, table: pd.DataFrame | None) -> Strategy:
+def with_names(strategy: Strategy, table: pd.DataFrame | None, warnings: list[str]) -> Strategy:
     """Arrays follow `data.assets`, else the data's columns, else a named estimate, else 0, 1, …"""
     given = {key: setting(strategy, key) for key in (*_BY_ASSET, _OF_FACTORS)}
     arrays = {key: value for key, value in given.items() if isinstance(value, Unnamed)}
@@ -42,7 +42,24 @@ def with_names(strategy: Strategy, table: pd.DataFrame | None) -> Strategy:
         for view in views:
             if isinstance(basket := view.get("weights"), Unnamed):
                 view["weights"] = _named("estimate.views", basket, assets, list)
+    if assets.cache_info().currsize and not strategy.data.assets:
+        warnings += _other_orders(assets(), given)
     return strategy.replace(changes)
+
+
+def _other_orders(assets: list[str], given: dict[str, Any]) -> list[str]:
+    """An array may as well have been made from a named estimate."""
+    named = {
+        key: list(value)
+        for key, value in given.items()
+        if isinstance(value, dict | Sheet) and not isinstance(value, Unnamed)
+    }
+    return [
+        f"Arrays are taken in the order {listing(assets)}, and {key} has another. State theirs in "
+        "data.assets, or give them names."
+        for key, names in named.items()
+        if names != assets and set(names) == set(assets)
+    ][:1]
 
 
 def _order(strategy: Strategy, table: pd.DataFrame | None, given: list[Any]) -> list[str]:

@@ -52,8 +52,13 @@ def _labels(arguments: Iterable[Any], keywords: Mapping[str, Any]) -> Labels:
     return labels
 
 
-def dated_returns(returns: Any, strategy: Strategy) -> pd.DataFrame | None:
-    """An array is named by `data.assets`, and rows without dates follow `data.frequency`."""
+def dated_returns(
+    returns: Any, strategy: Strategy, frequency: str | None = None
+) -> pd.DataFrame | None:
+    """An array is named by `data.assets`, and rows without dates follow `data.frequency`.
+
+    `frequency` stands in where that is not set.
+    """
     if not isinstance(returns, pd.DataFrame | np.ndarray) or returns.ndim != 2:
         if returns is None:
             return None
@@ -66,17 +71,29 @@ def dated_returns(returns: Any, strategy: Strategy) -> pd.DataFrame | None:
                 "Name each column, or give a DataFrame."
             )
         table.columns = pd.Index(data.assets)
+    table = table.set_axis(_numbers_as_dates(table.index))
     if table.index.inferred_type != "integer" or table.empty:
         return table
-    if data.frequency is None:
+    frequency = data.frequency or frequency
+    if frequency is None:
         raise InputError(
             "returns: the rows have no dates. Give them as the index, or say how far apart they "
             'are, as frequency = "daily" in [data].'
         )
     try:
         dates = pd.date_range(
-            end=_UNDATED_END, periods=len(table), freq=_CALENDARS[data.frequency], unit="s"
+            end=_UNDATED_END, periods=len(table), freq=_CALENDARS[frequency], unit="s"
         )
     except (ValueError, OverflowError):
         raise InputError("returns: the rows are too many for data.frequency. Check it.") from None
     return table.set_axis(dates)
+
+
+def _numbers_as_dates(index: pd.Index) -> pd.Index:
+    """202401 and 20240131, as in French's and CRSP's tables, do not count rows."""
+    if index.inferred_type != "integer" or index.empty or index.min() < 100_000:
+        return index
+    is_month = index.min() < 10**6
+    form = "%Y%m" if is_month else "%Y%m%d"
+    dates = pd.to_datetime(index.astype(str), format=form, errors="coerce")
+    return index if dates.hasnans else dates + pd.offsets.MonthEnd(0) if is_month else dates

@@ -56,7 +56,8 @@ def prepare(
     written = _until(stated := as_strategy(strategy), end)
     returns = dated_returns(returns, written)
     files = TableFiles(folder_of(written), written.data)
-    strategy = with_names(with_universe(written, files), returns if prices is None else prices)
+    table = returns if prices is None else prices
+    strategy = with_names(with_universe(written, files), table, files.warnings)
     universe = load_universe(strategy, files.folder, prices, returns, progress)
     strategy = with_the_rest(strategy, files, universe.names)
     market, notes = universe.market, [*percent_slips(strategy)]
@@ -83,8 +84,7 @@ def prepare(
         today=decision_date(strategy, market),
         watch=watch_of(strategy, universe),
     )
-    has_table = prices is not None or returns is not None
-    idle = unused_settings(stated, _run(study, command, bool(files.sources), has_table))
+    idle = unused_settings(stated, _run(study, command, bool(files.sources), table is not None))
     study = replace(study, warnings=(*study.warnings, *idle))
     if not (timed and study.watch):
         return study

@@ -62,6 +62,8 @@ class TableFiles:
     def column(self, name: str, heading: str) -> dict[str, float]:
         """The only numeric column, or the one headed like the setting."""
         table = self._read(name, heading).select_dtypes("number")
+        if len(table) > 1 and all(is_date(label) and not label.isdigit() for label in table.index):
+            raise InputError(f"{name}: {heading} cannot change by date. Give one row an asset.")
         if len(table) == 1 and table.shape[1] > 1 and heading not in table:
             table = table.T
         if table.shape[1] != 1:
