@@ -16,6 +16,8 @@ from portfolio_qp.market.quotes import Finding
 GAP = 0.002
 # A payment above this share stands out from a day's move, so the fall in price can confirm it.
 LARGE = 0.06
+# In typical daily moves; about five standard deviations.
+WILD = 7
 # Yahoo may date a split a few days from the jump in price.
 SPLIT_REACH = 5
 
@@ -90,7 +92,10 @@ def _faults(
     # Prices that are rounded to cents blur the adjustment.
     in_cents = np.allclose(100 * adjusted[:50], np.round(100 * adjusted[:50]), 0, 1e-6)
     disagrees = (stated > 0) & (np.abs(implied - stated) > GAP + 0.01 * in_cents / adjusted[1:])
-    unconfirmed = (implied > LARGE) & (fall < implied / 4)
+    # Where no payment is stated, one that is counted twice shows as a fall of half the size.
+    wild = implied - fall > WILD * np.median(np.abs(fall)) if len(fall) else False
+    halved = (stated == 0) & (fall < 0.65 * implied) & wild
+    unconfirmed = (implied > LARGE) & ((fall < implied / 4) | halved)
     no_split = np.isclose(splits, 0) | np.isclose(splits, 1)
     faults = []
     for row in np.flatnonzero((disagrees | unconfirmed) & no_split).tolist():

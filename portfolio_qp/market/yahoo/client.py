@@ -3,7 +3,8 @@
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Event
@@ -24,8 +25,19 @@ from portfolio_qp.strategy.data import DataSettings
 AT_ONCE = 4
 # Downloads that the cache could not take, so that this process at least need not repeat them.
 _unsaved: dict[Path, Download] = {}
+_refreshed: ContextVar[set[str]] = ContextVar("refreshed")
 
 Item = TypeVar("Item")
+
+
+@contextmanager
+def refreshing_once() -> Iterator[None]:
+    """Within it, `refresh` fetches a ticker only for the first strategy that names it."""
+    token = _refreshed.set(set())
+    try:
+        yield
+    finally:
+        _refreshed.reset(token)
 
 
 @dataclass
@@ -57,10 +69,13 @@ class Yahoo:
 
     def _series(self, names: Sequence[str]) -> dict[str, Download]:
         tickers = list(dict.fromkeys(name.upper() for name in names))
+        fresh = _refreshed.get(set())
         for ticker in (ticker for ticker in tickers if ticker not in self._seen):
             if self.settings.offline:
                 self._seen[ticker] = recall(ticker)
-            elif not self.settings.refresh and (series := self._todays(ticker)):
+            elif (ticker in fresh or not self.settings.refresh) and (
+                series := self._todays(ticker)
+            ):
                 self._seen[ticker] = series
         if needed := [ticker for ticker in tickers if ticker not in self._seen]:
             try:
@@ -71,6 +86,7 @@ class Yahoo:
                     raise
                 rest = f"{kept} of {len(tickers)} tickers are cached, so a run today resumes there."
                 raise UnavailableError(f"{error} {rest}") from error
+            fresh.update(needed)
         return {name: series for name in names if (series := self._seen[name.upper()])}
 
     def _todays(self, ticker: str) -> Download | None:

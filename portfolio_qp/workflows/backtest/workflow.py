@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.market.yahoo.client import refreshing_once
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.backtest.cautions import idle_keys
@@ -53,10 +54,11 @@ def backtest(
     variants = [v for one in given for v in _variants(_scheduled(one, every), grid or {})]
     if not variants:
         raise InputError("There is no strategy to test. Give one, and a value for each grid key.")
-    studies = [
-        prepare(variant, prices, progress, returns=returns, command="backtest", timed=False)
-        for variant in variants
-    ]
+    with refreshing_once():
+        studies = [
+            prepare(variant, prices, progress, returns=returns, command="backtest", timed=False)
+            for variant in variants
+        ]
     seen: Counter[str] = Counter(REFERENCES)
     runs = []
     for study in studies:

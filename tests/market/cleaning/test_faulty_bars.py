@@ -115,3 +115,9 @@ def test_repair_applies_a_split_that_is_dated_a_day_late(write):
     )
     market = market_of(prices=write(bars.rename_axis("Date").to_csv(), "A.csv"), repair=True)
     np.testing.assert_allclose(market.prices["A"], close)
+
+
+@pytest.mark.parametrize(("adjusted_for", "is_faulty"), [(0.2, True), (0.1, False)])
+def test_a_double_count_shows_without_the_dividends(write, adjusted_for, is_faulty):
+    text = "\n".join(row.rsplit(",", 2)[0] for row in share(0.1, adjusted_for, 0)[1].splitlines())
+    assert ("A on 2023-02-13" in said(market_of(prices=write(text, "A.csv")))) == is_faulty

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from curl_cffi.requests import exceptions
 
+from portfolio_qp import Strategy, backtest
 from portfolio_qp.errors import UnavailableError
 from portfolio_qp.market import fetch_prices, load_market
 from portfolio_qp.market.yahoo.cache import cache_path
@@ -107,3 +108,14 @@ def test_series_of_every_day_that_start_apart_keep_their_dates(yahoo):
     for name, first in (("A", 0), ("B", 3)):
         yahoo.charts[name] = chart({f"{d:%Y-%m-%d}": 50 + d.day for d in days[first:]}, zone="UTC")
     assert load_market(DataSettings(tickers=["A", "B"]), Path()).prices.index.tolist() == list(days)
+
+
+def test_a_grid_refreshes_each_ticker_once(yahoo):
+    yahoo.charts = dict.fromkeys("AB", chart(CLOSES))
+    fetch_prices(["A", "B"])
+    fresh = Strategy(
+        data={"tickers": ["A", "B"], "refresh": True},
+        model={"objective": "target-weights", "weights": {"A": 0.5, "B": 0.5}},
+    )
+    backtest(fresh, grid={"costs.trade": [0, 0.001, 0.002]})
+    assert sorted(yahoo.histories) == ["A", "A", "B", "B"]
