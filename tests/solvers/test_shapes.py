@@ -17,7 +17,7 @@ from portfolio_qp.solvers.kernels.kkt import DenseKkt
 from portfolio_qp.solvers.kernels.row_kkt import RowKkt
 from portfolio_qp.solvers.kernels.sparse_kkt import SparseKkt
 from portfolio_qp.solvers.searches.feasibility import least_violation
-from portfolio_qp.solvers.searches.roots import first_zero
+from portfolio_qp.solvers.searches.roots import first_zero, rising_root
 from portfolio_qp.solvers.ties.sensitivity import doubtful_multipliers
 from tests.random_problems import awkward_problem
 from tests.reference import reference
@@ -158,3 +158,14 @@ def test_the_first_zero_of_a_convex_shortfall(blind_until):
 def test_the_search_for_a_zero_ends_where_there_is_none():
     with pytest.raises(SolverError):
         first_zero(lambda _: np.inf, 1e-3, 1e-6)
+
+
+def test_a_root_at_the_end_of_a_flat_stretch_takes_few_steps():
+    tried = []
+
+    def function(t):
+        tried.append(t)
+        return max(t - 0.3, 0.0) - 1e-8 * t
+
+    assert rising_root(function, 0.1, 1.0) == pytest.approx(0.3 / (1 - 1e-8), rel=1e-11)
+    assert len(tried) <= 8

@@ -9,6 +9,7 @@ from portfolio_qp.qp.tolerances import CONVERGED
 
 # The functions come from solves, and steps below this share of the root only chase their noise.
 _NOISE = 10 * CONVERGED
+_FLAT = 1e-6  # the value at the low end, as a share of that at the high one
 _GROWTH, _MOST_SECANTS, _FARTHEST = 8.0, 20, 1e15
 
 
@@ -16,14 +17,17 @@ def rising_root(function: Callable[[float], float], low: float, high: float) -> 
     """Where the function passes from negative at `low` to positive at `high`.
 
     A secant through the last two points is exact once both lie on the root's piece. Bisection
-    takes over where it leaves the bracket, or has not halved it in three steps.
+    takes over where it leaves the bracket, or has not halved it in three steps. A function that
+    is all but zero up to its root tells nothing there, so then only the points above it count.
     """
     points, widths = [(low, function(low)), (high, function(high))], [2 * (high - low)] * 3
     while high - low > CONVERGED * high:
-        (older, before), (newer, now) = points[-2:]
+        above, (newest, value) = [point for point in points if point[1] >= 0], points[-1]
+        is_flat = len(above) > 1 and abs(points[0][1]) < _FLAT * points[1][1]
+        (older, before), (newer, now) = (above if is_flat else points)[-2:]
         guess = newer - now * (newer - older) / (now - before) if now != before else low
-        if abs(guess - newer) <= _NOISE * newer and now != before:
-            return newer
+        if abs(value * (newer - older)) < _NOISE * newest * abs(now - before):
+            return newest
         if not low < guess < high or high - low > widths[-3] / 2:
             guess = (low + high) / 2
         widths.append(high - low)
