@@ -86,6 +86,9 @@ def certified(
 ) -> Solution:
     """The only place where a Solution is made: it needs a certificate on the original problem."""
     certificate, z_box, objective = audit(problem, x, multipliers)
+    if not certificate.holds and (unpriced := audit(problem, x, 0 * multipliers)).certificate.holds:
+        # Where the objective has no slope, the multipliers were rounding and nothing else.
+        (certificate, z_box, objective), multipliers = unpriced, np.zeros(multipliers.size)
     if not certificate.holds:
         raise SolverError(
             f"The answer could not be certified (residuals: primal {certificate.primal:.1e}, "

@@ -24,6 +24,7 @@ from portfolio_qp.solvers.terms.stand_in import StandIn
 from portfolio_qp.solvers.terms.tangents import Tangents
 
 _ROUNDS = 200
+_NOISE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +91,12 @@ def settled(
     """
     near = _guess(problem, plain) if near is None else near
     relaxation = earlier.moved(problem) if earlier else Relaxation.around(problem, near)
-    sifting, before = Sifting(problem, near, plain), np.inf
+    sifting, before, is_noisy = Sifting(problem, near, plain), np.inf, False
     for _ in range(_ROUNDS):
         try:
             found = sifting.solve(
                 relaxation.plain(steered=True, wherever_it_helps=True),
-                None if near is None else relaxation.point(near),
+                None if near is None or is_noisy else relaxation.point(near),
             )
         except UnboundedError as error:
             _block(relaxation, error, plain)
@@ -107,7 +108,8 @@ def settled(
             each.note(found.x, found.z, scale)
         if error_now <= 10 * CONVERGED or (solution.certificate.holds and error_now > before / 2):
             return solution, relaxation
-        before = error_now
+        # A warm start is accepted a little off its rows, which can keep two answers apart for ever.
+        is_noisy, before = is_noisy or before / 2 < error_now < _NOISE, error_now
         learnt = [each.learn(found.x, found.z, scale) for each in relaxation.stand_ins]
         if not any(learnt) and not sifting.grew:
             if solution.certificate.holds:

@@ -49,6 +49,11 @@ def test_an_empty_book_is_not_measured_against_its_own_rounding(seed):
     assert check_risk_case(random_risk_case(seed)) == "tied"
 
 
+@pytest.mark.parametrize(("seed", "verdict"), [(945, "tied"), (1313, "near")])
+def test_rounding_in_the_multipliers_or_a_warm_start_causes_no_refusal(seed, verdict):
+    assert check_risk_case(random_risk_case(seed)) == verdict
+
+
 @given(st.integers(0, 10**6), st.sampled_from(SCENARIO_RISKS))
 def test_the_order_of_assets_changes_nothing_and_twins_share(seed, risk):
     prices = seeded_prices(4, 30, seed).assign(Twin=lambda frame: 2 * frame["A"])
