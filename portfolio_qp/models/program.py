@@ -7,7 +7,7 @@ import numpy as np
 
 from portfolio_qp.models.assembly import Rows, assembled
 from portfolio_qp.models.model import Model
-from portfolio_qp.models.rows import Limit, Row, sign
+from portfolio_qp.models.rows import Bound, Limit, Row, sign
 from portfolio_qp.qp import AbsCost, Factored, Problem, Solution
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.solution import row_multipliers
@@ -97,9 +97,15 @@ class Program:
         own = self.rows_of(limit)
         if own or isinstance(limit, Row):
             return sign(limit) * float(row_multipliers(solution)[own].sum())
-        reached = solution.x[limit.variables] == limit.bounds
-        box = solution.z_box[limit.variables][reached | (limit.side == "equal")]
-        return float(box.sum() if limit.side == "equal" else box[box * sign(limit) > 0].sum())
+        x, box = solution.x, solution.z_box.copy()
+        if limit.side == "equal":
+            return float(box[limit.variables].sum())
+        for other in self.limits:  # a variable that another bound holds as well would not move
+            is_rival = other is not limit and other.side in (limit.side, "equal")
+            if is_rival and isinstance(other, Bound) and self.model.penalty(other) == np.inf:
+                box[other.reached(x)] = 0.0
+        box = box[limit.reached(x)]
+        return float(box[box * sign(limit) > 0].sum())
 
 
 def program_of(model: Model, limits: Sequence[Limit] | None = None) -> Program:

@@ -7,7 +7,7 @@ import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.qp.terms import Term
-from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED
 
 Side = Literal["min", "max", "equal"]
 # What the account itself imposes. No figure in a strategy moves these.
@@ -98,6 +98,11 @@ class Bound:
         tightest = np.argmax(sign(self) * (x[self.variables] - self.bounds))
         origin = 0.0 if self.around is None else self.around[tightest]
         return float(x[self.variables[tightest]] - origin), float(self.bounds[tightest] - origin)
+
+    def reached(self, x: Array) -> Indices:
+        """The variables that are on their bounds, but for rounding."""
+        own = x[self.variables]
+        return self.variables[np.abs(own - self.bounds) <= CONVERGED * np.abs(own)]
 
     def moved(self, change: float) -> Self:
         return replace(self, bounds=self.bounds + change)

@@ -100,8 +100,9 @@ def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
     conflict = _fewest_names(lambda chosen: trial.passes([*soft, *chosen]), hard)
     names = list(dict.fromkeys([*names, *(limit.name for limit in conflict)]))
     trial = replace(trial, for_proof=False)
+    whole = replace(trial, cap=objective.cap.bound if objective.cap else None)
     movable = [limit for limit in conflict if limit.name not in OF_THE_ACCOUNT][:_MOST_REMEDIES]
-    remedies += [remedy for limit in movable if (remedy := _remedy(trial, limits, limit))]
+    remedies += [remedy for limit in movable if (remedy := _remedy(whole, limits, limit))]
     closing = "Any one of these is enough"
     if not remedies:
         remedies = [remedy for limit in movable if (remedy := _remedy(trial, conflict, limit))]

@@ -57,6 +57,52 @@ def test_a_repeated_limit_has_no_price_of_its_own():
     assert found.limits.loc[["one", "two"], "shadow_price"].tolist() == [0, 0]
 
 
+def test_a_weight_that_two_bounds_hold_adds_to_the_price_of_neither():
+    """A is capped at 0.2 + 0.1 twice over, and C is held up by its active weight alone."""
+    strategy = pq.Strategy(
+        estimate=independent({"A": 0.1, "B": 0.06, "C": 0.01}),
+        model={"objective": "max-return"},
+        benchmark={"weights": {"A": 0.2, "B": 0.4, "C": 0.4}},
+        limits={"max_weight": {"A": 0.3}, "active_weight": {"default": 0.1, "B": 1}},
+    )
+    prices = pq.allocate(strategy).limits["shadow_price"]
+    assert prices["active_weight"] == pytest.approx(0.06 - 0.01)
+    assert not prices.filter(like="max_weight").any()
+
+
+def test_the_floor_has_no_price_for_assets_that_a_limit_on_holdings_keeps_out(stocks):
+    strategy = pq.Strategy(data={"window": 252}, limits={"max_holdings": 2})
+    found = pq.allocate(strategy, prices=stocks)
+    eased = pq.allocate(strategy.replace({"limits.min_weight": -1e-4}), prices=stocks)
+    assert eased.volatility == pytest.approx(found.volatility, abs=1e-12)
+    assert found.limits.loc["min_weight", "shadow_price"] == 0
+
+
+def test_the_budget_is_not_called_free_of_cost_where_the_benchmark_is_held():
+    strategy = pq.Strategy(
+        estimate=independent({"A": 0.1, "B": 0.1}),
+        model={"objective": "min-tracking-error"},
+        benchmark={"weights": "equal"},
+    )
+    assert pq.allocate(strategy).limits.loc["budget", "meaning"] == ""
+
+
+def test_a_remedy_that_is_called_enough_meets_the_risk_target_too():
+    """Caps of 1/3 settle the conflict with the budget, but hold too much of C."""
+    strategy = pq.Strategy(
+        estimate=independent(dict.fromkeys("ABC", 0.1), {"A": 0.01, "B": 0.01, "C": 1.0}),
+        model={"objective": "target-volatility", "target_volatility": 0.2},
+        limits={"max_weight": 0.3},
+    )
+    with pytest.raises(pq.InfeasibleError, match="is enough") as caught:
+        pq.allocate(strategy)
+    remedies = re.findall(r"(\w+) from \S+ to ([\d.]*\d)", str(caught.value))
+    assert len(remedies) == 2
+    for name, figure in remedies:
+        found = pq.allocate(strategy.replace({f"limits.{name}": float(figure)}))
+        assert found.volatility == pytest.approx(0.2, rel=2e-3)
+
+
 @pytest.mark.parametrize(
     ("settings", "conflict"),
     [
