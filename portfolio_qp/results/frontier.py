@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from portfolio_qp import charts
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, SolverError
 from portfolio_qp.models.risks import RISKS
 from portfolio_qp.qp.arrays import Array, floats
 from portfolio_qp.results.allocation import Allocation
@@ -44,8 +44,19 @@ class Frontier(Result):
         if (expected_return is None) == (risk is None):
             raise InputError("Give either expected_return or risk.")
         column = "expected_return" if risk is None else self._risk_name
-        self._require_within(column, floats(expected_return if risk is None else risk, column))
-        return self._solve(expected_return, risk)
+        wanted = floats(expected_return if risk is None else risk, column)
+        self._require_within(column, wanted)
+        try:
+            return self._solve(expected_return, risk)
+        except (InputError, SolverError):
+            # The least risk or the most return, as a target, leaves no room. The other figure does.
+            end = self.corners.iloc[-1 if risk is None else 0]
+            gain, own = end[["expected_return", self._risk_name]].tolist()
+            if np.isclose(wanted, end[column], rtol=1e-6, atol=0):
+                found = self._solve(None, own) if risk is None else self._solve(gain, None)
+                if np.isclose(found.expected_return or 0.0, gain, rtol=1e-6):
+                    return found
+            raise
 
     def risk_at(self, expected_returns: ArrayLike) -> Array:
         """The risk at these returns: its square is a parabola between corners."""

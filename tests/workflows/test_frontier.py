@@ -72,3 +72,19 @@ def test_a_corner_at_the_start_of_the_trace_is_kept():
     family = Family(Problem(np.eye(2), 0, ub=[1, 2]), -np.ones(2), AbsCost(np.zeros((0, 2))))
     corners, _ = family.corners(1.0, Preference.named("min-norm", family.base))
     assert np.unique(corners, axis=0) == pytest.approx(np.array([[0, 0], [1, 1], [1, 2]]))
+
+
+def test_the_riskless_end_can_be_asked_for_by_its_risk():
+    strategy = pq.Strategy(estimate=independent({"A": 0.1}), limits={"budget": "free", "gross": 1})
+    assert pq.frontier(strategy).at(risk=0).weights["A"] == 0
+
+
+def test_both_ends_can_be_asked_for_under_a_cap_on_another_risk(monkeypatch):
+    monkeypatch.setattr("portfolio_qp.solvers.terms.sequence._ROUNDS", 25)  # fail sooner
+    prices = seeded_prices(3, 12, 2)
+    least = pq.allocate(prices=prices).volatility
+    strategy = pq.Strategy(model={"risk": "worst-loss"}, limits={"volatility": 1.01 * least})
+    found = pq.frontier(strategy, prices=prices)
+    (low, risk), (high, _) = found.corners[["expected_return", "worst_loss"]].to_numpy()[[0, -1]]
+    assert found.at(risk=risk).expected_return == pytest.approx(low, rel=1e-4)
+    assert found.at(expected_return=high).expected_return == pytest.approx(high)
