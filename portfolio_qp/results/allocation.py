@@ -74,6 +74,7 @@ class Allocation(Result):
     certificate: Certificate
     excluded: dict[str, str]  # why assets were left out for lack of data
     _risk_label: str
+    _choice: str  # which of the optima it is, where the tie-break did not choose
     _measure: str  # of the objective
     _review: Review
 
@@ -148,7 +149,8 @@ class Allocation(Result):
             return "No other portfolio is as near to those weights."
         if self.unique:
             return "No other portfolio is as good."
-        return f"Other portfolios are just as good; this is {_TIE_BREAKS[self.tie_break]}."
+        choice = self._choice or _TIE_BREAKS[self.tie_break]
+        return f"Other portfolios are just as good; this is {choice}."
 
     def _what_to_hold(self) -> str:
         is_pairs = bool(len(self.positions))

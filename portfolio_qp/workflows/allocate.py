@@ -77,6 +77,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         distance=outcome.distance,
         gap=outcome.proof.gap if outcome.proof else None,
         _measure=outcome.objective.measure(model),
+        _choice=outcome.choice,
         within=_within(outcome),
         _risk_label=model.risk.measure.label,
         _review=looked_at,

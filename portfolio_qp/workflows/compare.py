@@ -71,7 +71,7 @@ def compare(
     decisions = model.book.decisions
     return Comparison(
         name=allocation.name,
-        unique=outcome.solution.unique,
+        unique=outcome.unique,
         allocation=allocation,
         portfolios=pd.DataFrame(
             [_figures(outcome, x) for x in optima.values()],
@@ -95,7 +95,7 @@ def _arbitrary(
 
     def is_new(x: Array) -> bool:
         distances = (peak(x - other) for other in [outcome.x, *found.values()])
-        return min(distances) > _DISTINCT * peak(x) and outcome.objective.allows(outcome.model, x)
+        return min(distances) > _DISTINCT * peak(x)
 
     first = program.decided(others.first().x)
     if outcome.nearness or is_new(first):

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 import portfolio_qp as pq
-from tests.books import seeded_prices
+from tests.books import independent, seeded_prices
 
 TWELVE_MONTHS = pq.Strategy(
     data={"frequency": "monthly", "window": 12, "end": "2021-12-31"},
@@ -51,3 +51,23 @@ def test_optima_without_bounds_have_open_ranges():
 def test_a_unique_optimum_gets_no_invented_rivals(prices):
     found = pq.compare(prices=prices)
     assert found.unique and list(found.weights) == ["min-norm"] and "unique" in found.summary()
+
+
+def test_tied_optima_range_only_as_far_as_the_risk_target_allows():
+    """0.04·(a² + (1 − a)²) = 0.15² at a = ½ ± √2/8."""
+    model = {"objective": "target-volatility", "target_volatility": 0.15}
+    estimate = independent({"A": 0.1, "B": 0.1, "C": 0.02})
+    found = pq.compare(pq.Strategy(estimate=estimate, model=model))
+    ends = 0.5 - 2**0.5 / 8, 0.5 + 2**0.5 / 8
+    assert found.ranges.loc["A", ["low", "high"]].tolist() == pytest.approx(ends)
+    assert found.portfolios.loc["vertex 1", "volatility"] == pytest.approx(0.15)
+
+
+def test_a_ratio_that_any_size_reaches_is_not_called_unique_or_of_least_norm():
+    strategy = pq.Strategy(
+        estimate=independent({"A": 0.1, "B": 0.05}),
+        model={"objective": "max-sharpe"},
+        limits={"budget": "free", "gross": 1},
+    )
+    found = pq.compare(strategy)
+    assert not found.unique and found.summary().endswith("this is the largest.")

@@ -73,7 +73,7 @@ def _most_ratio(search: Search) -> Outcome:
         peak(smaller - x) > SAME_POINT * peak(x)
     ):
         note = f"A smaller book has the same {name}; this is the largest within the limits."
-        outcome = replace(outcome, unique=False, notes=(note,))
+        outcome = replace(outcome, unique=False, notes=(note,), choice="the largest")
     outcome = replace(outcome, worth=outcome.worth / square**0.5, merit=excess / square**0.5)
     return checked(outcome, dual=abs(t * excess / square - 1))
 

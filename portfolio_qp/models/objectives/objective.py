@@ -14,7 +14,6 @@ from portfolio_qp.models.program import Program
 from portfolio_qp.models.rows import Limit, Row
 from portfolio_qp.qp import Certificate, Problem, Solution
 from portfolio_qp.qp.arrays import Array
-from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers import solve
 
 Pose = Callable[[Program], Problem]  # the problem that is solved, under any program's limits
@@ -62,14 +61,14 @@ class Objective(ABC):
         return book
 
     def price(self, outcome: "Outcome", limit: Limit, price: float) -> float | None:
-        """A limit's shadow price, given that of its multiplier. None where it has none."""
-        return price
+        """A limit's shadow price, given that of its multiplier. None where it has none.
+
+        At no risk or distance, moving an equality either way may raise it: there is no one slope.
+        """
+        return None if limit.side == "equal" and not outcome.worth else price
 
     def cautions(self, outcome: "Outcome") -> Iterator[str]:
         yield from ()
-
-    def allows(self, model: Model, x: Array) -> bool:
-        return self.cap is None or model.risk.value(x) <= self.cap.bound * (1 + SAME_POINT)
 
     def solved(self, program: Program, pose: Pose, near: Array | None) -> "Outcome":
         """The certified solve, with the strategy's method and tie-break."""
@@ -91,6 +90,7 @@ class Outcome:
     worth: float = 1.0  # the measure's change for a unit fall of the problem's objective
     cap_price: float = 0.0  # of a cap on risk; zero unless it binds
     notes: tuple[str, ...] = ()
+    choice: str = ""  # in words, which of the optima this is, where the tie-break did not choose
     nearness: "Nearness | None" = None
     wanted: Array | None = None  # a rule's own weights, before the limits
     merit: float | None = None  # what is made most, where no single problem's objective is that

@@ -21,6 +21,8 @@ from portfolio_qp.solvers.kernels.effort import Effort
 from portfolio_qp.solvers.optimum import certified
 from portfolio_qp.solvers.searches.roots import rising_root
 
+_SAFEST = "the least risky"
+
 
 class RiskTarget(Objective):
     def optimise(self, program: Program, near: Array | None) -> Outcome:
@@ -73,13 +75,15 @@ def _below_the_cap(search: Search, t: float, cap: float) -> Outcome:
     program, outcome = search.program, search.finish(np.inf)
     if program.squared_risk(outcome.solution.x) > cap**2 and outcome.problem.terms:
         x = search.finish(t).solution.x  # of the same return, and so as optimal
-        outcome = replace(outcome, solution=replace(outcome.solution, x=x))
+        outcome = replace(outcome, solution=replace(outcome.solution, x=x), choice=_SAFEST)
     elif program.squared_risk(outcome.solution.x) > cap**2:
         # The tie-break would pass the cap, so ties in return go to the least risk first.
         priced, x = outcome.solution, search.finish(t).solution.x
         multipliers = row_multipliers(priced)
         effort = Effort(iterations=priced.iterations, methods=priced.method.split(" + "))
         solution = certified(program.at(np.inf), x, multipliers, effort, unique=priced.unique)
-        outcome = replace(outcome, solution=solution, certificate=solution.certificate)
+        outcome = replace(
+            outcome, solution=solution, certificate=solution.certificate, choice=_SAFEST
+        )
     note = "The highest return within the limits needs less risk than the target allows."
     return replace(outcome, notes=(note,))

@@ -107,8 +107,7 @@ class Policy:
         others = others_beside(outcome)
         random = np.random.default_rng([self.job.seed, row])
         found = others.vertex(random) if self.job.kind == "vertex" else others.first()
-        x = outcome.program.decided(found.x)
-        return x if outcome.objective.allows(outcome.model, x) else outcome.x
+        return outcome.program.decided(found.x)
 
     def _placed(self, book: Book, x: Array) -> Target:
         names, margin = book.names[book.decisions], book.margin

@@ -62,10 +62,6 @@ class Nearest(Objective):
                 "prevent that. To allow short sales, set limits.min_weight below zero."
             )
 
-    def price(self, outcome: Outcome, limit: Limit, price: float) -> float | None:
-        """At no distance, an equality that moves either way raises it: there is no one slope."""
-        return None if limit.side == "equal" and not outcome.worth else price
-
 
 @dataclass(frozen=True)
 class Proportional(Nearest):
