@@ -11,6 +11,7 @@ from portfolio_qp.models.rows import Count, Limit, Row
 from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.qp.scales import ordinary
 from portfolio_qp.qp.tolerances import FLOOR
 
 # A volatility below this share of the sum of the positions' volatilities is rounding.
@@ -69,4 +70,5 @@ class Model:
 
     def is_rounding(self, risk: float, x: Array) -> bool:
         sizes = np.sqrt(main_diagonal(self.now.covariance))
-        return bool(risk <= _NO_RISK * (sizes @ np.abs(x) + FLOOR * peak(sizes) * size_of(x)))
+        floor = FLOOR * peak(ordinary(sizes, upper=True)) * size_of(x)
+        return bool(risk <= _NO_RISK * (sizes @ np.abs(x) + floor))

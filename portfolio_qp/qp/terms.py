@@ -7,6 +7,7 @@ import numpy as np
 
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import Factored, main_diagonal
+from portfolio_qp.qp.scales import ordinary
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +28,9 @@ class Norm:
 
     @cached_property
     def unit(self) -> float:
-        """Its typical size at a unit vector."""
-        return float(np.sqrt(main_diagonal(self.covariance).mean()))
+        """Its typical size at a unit vector, whatever an outlier adds."""
+        sizes = np.sqrt(main_diagonal(self.covariance))
+        return float(np.linalg.norm(ordinary(sizes, upper=True)) / np.sqrt(sizes.size))
 
     def offset(self, x: Array) -> Array:
         """a, for one x or for each row."""
@@ -71,9 +73,9 @@ class Hinges:
     def _sizes(self) -> Array:
         return np.asarray(np.sqrt(np.einsum("ij,ij->j", self.rows, self.rows) / len(self.rows)))
 
-    @property
+    @cached_property
     def unit(self) -> float:
-        return float(self._sizes.mean())
+        return float(ordinary(self._sizes, upper=True).sum() / self._sizes.size)
 
     def losses(self, x: Array) -> Array:
         losses: Array = x[..., self.columns] @ self.rows.T

@@ -95,3 +95,17 @@ def test_a_frontier_under_a_huge_penalty_is_the_hard_one_or_refused(huge):
         return
     gains = hard.corners["expected_return"].to_numpy()[1:-1]
     assert soft.risk_at(gains) == pytest.approx(hard.risk_at(gains), abs=1e-8)
+
+
+@pytest.mark.parametrize("risk", ["variance", "semivariance", "cdar", "max-drawdown"])
+@pytest.mark.parametrize("huge", [1e12, 1e15])
+def test_one_huge_return_sets_no_scale_for_the_other_assets(risk, huge):
+    """An asset more can only lower the least risk, and not to zero."""
+    returns = prices(0).pct_change().iloc[1:100]
+    returns.iloc[50, 3] = huge
+    strategy = pq.Strategy(data={"return_units": "fraction"}, model={"risk": risk})
+    without = pq.allocate(strategy, returns=returns.drop(columns="S3")).risk
+    try:
+        assert 0 < pq.allocate(strategy, returns=returns).risk <= without * (1 + 1e-7)
+    except pq.SolverError as error:
+        assert huge > 1e12 and "times the usual size" in str(error)

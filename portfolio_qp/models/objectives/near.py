@@ -13,6 +13,7 @@ from portfolio_qp.models.program import Program, program_of
 from portfolio_qp.models.rows import Bound, Limit
 from portfolio_qp.qp import Problem
 from portfolio_qp.qp.arrays import Array, frozen
+from portfolio_qp.qp.outliers import likely_cause
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.solvers.terms.optima import with_cost
 from portfolio_qp.solvers.terms.sequence import nearest_objective, worst
@@ -50,7 +51,7 @@ def near_optimum(best: Outcome, share: float, optimise: Optimise) -> Outcome:
     except (InfeasibleError, SolverError) as error:  # the set is not empty, but may be too thin
         raise SolverError(
             f"The optimum was found, but not the choice within {share:g} of it. "
-            "Raise model.within, or leave it out."
+            f"Raise model.within, or leave it out. {likely_cause(best.problem)}"
         ) from error
     x = frozen(np.append(chosen.x, best.solution.x[chosen.x.size :]))
     notes = best.notes

@@ -12,10 +12,11 @@ from portfolio_qp.errors import SolverError, UnboundedError
 from portfolio_qp.qp.arrays import Array, frozen, peak
 from portfolio_qp.qp.certificate import Certificate, audit
 from portfolio_qp.qp.hessian import Factored, product_terms
+from portfolio_qp.qp.outliers import likely_cause
 from portfolio_qp.qp.problem import AbsCost, Problem, least_size, right_hand_sides, row_sizes
 from portfolio_qp.qp.solution import Solution, row_multipliers
 from portfolio_qp.qp.terms import Hinges, Term
-from portfolio_qp.qp.tolerances import CONVERGED
+from portfolio_qp.qp.tolerances import CONVERGED, SAME_POINT
 from portfolio_qp.solvers.terms.downside import Downside
 from portfolio_qp.solvers.terms.draft import Draft
 from portfolio_qp.solvers.terms.scenarios import Scenarios
@@ -170,5 +171,8 @@ def _block(relaxation: Relaxation, error: UnboundedError, plain: Plain) -> None:
     direction = ray[: problem.q.size]
     if sum(each.block(ray, relaxation.scale(direction)) for each in relaxation.stand_ins):
         return
+    is_barred = np.isfinite(np.where(direction > 0, problem.ub, problem.lb))
+    if peak(direction[is_barred]) > SAME_POINT * peak(direction):  # rounding made this ray
+        raise SolverError(f"The risk terms did not settle. {likely_cause(relaxation.plain())}")
     settled(nearest_objective(problem, 0 * direction), None, plain)  # a ray needs a feasible point
     raise UnboundedError(str(error), error.conflict, list(direction / peak(direction))) from None
