@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portfolio_qp.errors import NoAnswerError
+from portfolio_qp.errors import NoAnswerError, SolverError
 from portfolio_qp.models.books.book import size_of
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.program import program_of
@@ -118,6 +118,8 @@ def _eased(outcome: Outcome, limit: Limit) -> float:
             return eased.multiplier(moved, any_optimum(outcome.pose(eased), outcome.solution.x))
         except NoAnswerError:
             continue
+        except SolverError:  # the answer stands, and its own multiplier is one of the prices
+            return program.multiplier(limit, outcome.solution)
     return 0.0  # other equalities hold it in place
 
 

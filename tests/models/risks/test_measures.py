@@ -49,8 +49,8 @@ def test_an_empty_book_is_not_measured_against_its_own_rounding(seed):
     assert check_risk_case(random_risk_case(seed)) == "tied"
 
 
-@pytest.mark.parametrize(("seed", "verdict"), [(945, "tied"), (1313, "near")])
-def test_rounding_in_the_multipliers_or_a_warm_start_causes_no_refusal(seed, verdict):
+@pytest.mark.parametrize(("seed", "verdict"), [(945, "tied"), (1313, "near"), (5680, "unique")])
+def test_rounding_in_multipliers_warm_starts_or_prices_causes_no_refusal(seed, verdict):
     assert check_risk_case(random_risk_case(seed)) == verdict
 
 
