@@ -41,8 +41,11 @@ def through_lcp(transformed: Split, form: LcpForm, effort: Effort) -> Point:
 
 
 def _through_qp(lcp: Lcp, form: LcpForm, effort: Effort) -> Array:
+    effort.check_time()
     try:
-        return lcp.recover(any_optimum(lcp.to_problem(form), effort=effort), form)
+        problem = lcp.to_problem(form)
+        effort.check_time()
+        return lcp.recover(any_optimum(problem, effort=effort), form)
     except NoAnswerError:
         raise InfeasibleError("The LCP has no solution.") from None
     except IndefiniteError:

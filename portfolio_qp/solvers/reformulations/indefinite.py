@@ -32,12 +32,14 @@ def local_minimum(problem: Problem, start: Array | None, effort: Effort) -> Solu
     effort.begin("moraru-shift")
     full = problem.P.toarray() if isinstance(problem.P, Factored) else dense(problem.P)
     lift = max(0.0, -1.01 * eigvalsh(full, subset_by_index=(0, 0))[0]) * np.eye(len(full))
+    effort.check_time()
     root = eigh(full + lift)
+    effort.check_time()
     convex = Factored((root[1] * np.sqrt(np.maximum(root[0], 0.0))).T)
     transformed = split(problem.with_objective(convex, problem.q))
     form = transformed.form
-    to_x = np.array([transformed.direction(unit) for unit in np.eye(form.cost.size)])
-    hessian, excess = (to_x @ matrix @ to_x.T / transformed.unit for matrix in (full, lift))
+    owners, gains = np.ix_(form.owner, form.owner), np.outer(form.gain, form.gain)
+    hessian, excess = full[owners] * gains, lift[owners] * gains
 
     z = transformed.lift(np.zeros(len(full)) if start is None else start).z
     while True:
