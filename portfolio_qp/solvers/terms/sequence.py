@@ -24,6 +24,8 @@ from portfolio_qp.solvers.terms.sifting import Plain, Sifting
 from portfolio_qp.solvers.terms.stand_in import StandIn
 from portfolio_qp.solvers.terms.tangents import Tangents
 
+# A tail is guessed from the periods in which the average variable loses most.
+_BAD_SHARE, _FEWEST_BAD = 0.3, 100
 _ROUNDS = 200
 _NOISE = 1e-7
 
@@ -158,6 +160,9 @@ def _guess(problem: Problem, plain: Plain) -> Array | None:
     for term in problem.terms:
         if term.row is None and isinstance(hinges := term.function, Hinges):
             rows = np.diff(hinges.rows, axis=0, prepend=0.0) if hinges.running else hinges.rows
+            if hinges.tail and not hinges.running:
+                count = max(_FEWEST_BAD, int(_BAD_SHARE * len(rows)))
+                rows = rows[np.argsort(-rows.mean(axis=1), kind="stable")[:count]]
             nothing = np.zeros((0, problem.q.size))
             draft = Draft(problem.with_objective(Factored(nothing), 0.0, AbsCost(nothing)))
             draft.squares([(hinges.columns, rows)])
