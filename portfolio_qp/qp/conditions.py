@@ -24,6 +24,7 @@ from portfolio_qp.qp.tolerances import (
     FLOOR,
     MOST_CANCELLED,
     OUTLIER,
+    RESIDUE,
     ROUNDING,
     TINY,
 )
@@ -132,7 +133,8 @@ def _slopes(
     if costs.size:
         own = np.s_[..., rows.limits.size :, :]
         net = np.abs(np.abs(q + turned[own].sum(axis=-2)) - jumps[own].sum(axis=-2))
-        linear = np.minimum(linear, net) if linear.any() or curvature.any() else net
+        has_line = linear.max() > RESIDUE * min(costs.max(), 1.0)  # and not just its rounding
+        linear = np.minimum(linear, net) if has_line or curvature.any() else net
     return _Slopes(slope - jump, slope + jump, linear, np.vecdot(jumps, distance).sum(axis=-1))
 
 

@@ -28,6 +28,10 @@ def test_random_strategies_agree_with_the_reference(first):
     assert len(verdicts) >= 18
 
 
+def test_a_borrow_fee_that_cancels_every_excess_return_leaves_no_false_scale():
+    assert check_allocation(random_case(4601)) == "infeasible"
+
+
 @given(
     st.integers(0, 1000),
     st.sampled_from(["min-variance", "max-return", "utility"]),
