@@ -1,7 +1,7 @@
 """The mean and covariance that a strategy asks for."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,7 +58,7 @@ class Estimator:
     def has_dated_rates(self) -> bool:
         return bool(self.cash_rate.dated or self.carry.dated)
 
-    def cash_rates(self, dates: Iterable[dt.date]) -> Array:
+    def cash_rates(self, dates: Collection[dt.date]) -> Array:
         """`risk_free` on each date."""
         return self.cash_rate.over(dates, CASH)[:, 0]
 

@@ -44,10 +44,10 @@ class Values:
         row = self.dated.row_on(date, self.key)
         return Values(f"{self.key} on {date:%Y-%m-%d}", self.names, self.values[row])
 
-    def over(self, dates: Iterable[dt.date], places: Indices) -> Array:
+    def over(self, dates: Collection[dt.date], places: Indices) -> Array:
         """A row for each date."""
         if self.dated is None:
-            return np.broadcast_to(self.at(places), (len(list(dates)), len(places)))
+            return np.broadcast_to(self.at(places), (len(dates), len(places)))
         return np.array([self.on(date).at(places) for date in dates])
 
     def at(self, places: Indices, default: float | Array = np.nan) -> Array:

@@ -65,16 +65,17 @@ class Walk:
                 ledger.journal.row = row
             if row > first and ledger.equity > 0:
                 self._advance(row)
-            if ledger.equity > 0 and row + self.settings.delay < last:
-                flow = self._flow(row) if paid[row] else 0.0
+            if row + self.settings.delay < last:
+                flow = self._flow(row) if paid[row] and ledger.equity > 0 else 0.0
                 if ledger.equity > 0 and (planned[row] or flow or self._drifted()):
                     self._decide(row, flow)
-            if ledger.equity > 0 and row < last:
+            if self.pending and ledger.equity > 0 and row < last:
                 self._trade(row)
             # The first figure is the capital, so that the first trade's fees count as a loss.
-            record.equity.append(1.0 if row == first else self.units.price(ledger.equity))
-            record.value.append(ledger.equity / capital)
-            record.margin.append(ledger.margin()[0] / ledger.equity if ledger.equity > 0 else 0.0)
+            equity = ledger.equity
+            record.equity.append(1.0 if row == first else self.units.price(equity))
+            record.value.append(equity / capital)
+            record.margin.append(ledger.margin()[0] / equity if equity > 0 else 0.0)
             record.trading.append(
                 (self.turnover, ledger.costs / capital, ledger.financing / capital)
             )
@@ -178,7 +179,10 @@ class Walk:
         self.record.targets[self.dates[row]] = target.legs
 
     def _traded(self, instruction: Instruction, row: int) -> float:
-        self.ledger.terms = _terms(self.job, self.layout, row)  # a pip's worth follows the price
+        # Terms change with a pip's worth, with dated rates, and when a currency gets a price.
+        study, is_late = self.job.study, not self.traded[self.job.first].all()
+        if is_late or study.mandate.estimator.has_dated_rates or study.quoted(row) is not study:
+            self.ledger.terms = _terms(self.job, self.layout, row)
         return self.ledger.trade(instruction.target, instruction.legs(self.ledger))
 
     def _note(self, row: int, kind: str, text: str) -> None:
