@@ -1,7 +1,7 @@
 """A starting point from a sketch of the Hessian: its few largest directions, plus a diagonal.
 
-The sketch's dual has under twenty variables, so Newton's method places all bounds in a millisecond.
-On covariances, which a few factors dominate, most of them are then already right.
+The sketch's dual has a variable for each direction and row, so Newton's method places all bounds
+in a few milliseconds. On covariances, which a few factors dominate, most are then already right.
 """
 
 import numpy as np
