@@ -10,7 +10,7 @@ from functools import cached_property
 from portfolio_qp.accounts.lots import Lots
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import Holdings, Market
-from portfolio_qp.models.books.book import Book, Dealing
+from portfolio_qp.models.books.book import Book, Settlement
 from portfolio_qp.models.books.margin_rates import REG_T
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.orders import OrderSettings
@@ -25,7 +25,9 @@ class Prices:
     dates: dict[str, dt.date]
 
     @classmethod
-    def latest(cls, market: Market, book: Book, dealing: Dealing, held: list[str]) -> "Prices":
+    def latest(
+        cls, market: Market, book: Book, settlement: Settlement, held: list[str]
+    ) -> "Prices":
         value = {str(name): float(price) for name, price in market.last_prices.items()}
         dates = {str(name): day.date() for name, day in market.last_dates.items()}
         if missing := [name for name in book.assets if name not in value]:
@@ -38,7 +40,7 @@ class Prices:
             )
         names = [name for name in names if name != deposit]
         value[deposit], dates[deposit] = 1.0, dt.date.max
-        sides = {name: dealing.sides(name, deposit) for name in names}
+        sides = {name: settlement.sides(name, deposit) for name in names}
         sides = {n: two for n, two in sides.items() if len(two) == 2 and set(two) <= value.keys()}
         return cls(
             {name: value[base] for name, (base, _) in sides.items()},
@@ -70,21 +72,21 @@ class Account:
     cash: float
     reserved: float  # cash that backs short positions outside the strategy
     prices: Prices
-    dealing: Dealing
+    settlement: Settlement
     flow: float = 0.0  # the deposit or withdrawal that the cash includes
     lots: Lots | None = None
 
     @cached_property
     def equity(self) -> float:
         values = (quantity * self.prices.unit[name] for name, quantity in self.quantities.items())
-        return self.cash - self.reserved + self.dealing.funded * sum(values)
+        return self.cash - self.reserved + self.settlement.funded * sum(values)
 
     def weights(self) -> dict[str, float]:
         unit, equity = self.prices.unit, self.equity
         return {name: quantity * unit[name] / equity for name, quantity in self.quantities.items()}
 
     def cash_after(self, bought: Array, fees: Array) -> float:
-        paid = self.dealing.funded * math.fsum(bought.tolist()) + float(fees.sum())
+        paid = self.settlement.funded * math.fsum(bought.tolist()) + float(fees.sum())
         return round(self.cash - paid, 8) + 0.0
 
     def joined(self, others: Iterable["Account"]) -> "Account":
@@ -95,7 +97,7 @@ class Account:
         cash, reserved, flow = map(
             sum, zip(*((p.cash, p.reserved, p.flow) for p in parts), strict=True)
         )
-        return Account(dict(quantities), cash, reserved, self.prices, self.dealing, flow)
+        return Account(dict(quantities), cash, reserved, self.prices, self.settlement, flow)
 
     def require_equity(self) -> None:
         if not 0 < self.equity < math.inf:
@@ -108,7 +110,7 @@ class Account:
 def open_account(
     holdings: Holdings,
     book: Book,
-    dealing: Dealing,
+    settlement: Settlement,
     prices: Prices,
     settings: OrderSettings,
     excluded: dict[str, str],
@@ -133,7 +135,7 @@ def open_account(
     outside = sorted(quantities.keys() - set(names))
     locked = [name for name in outside if name in settings.locked]
     outside = [name for name in outside if name not in locked]
-    outside = [name for name in outside if name not in book.idle or name not in prices.unit]
+    outside = [name for name in outside if name not in book.inactive or name not in prices.unit]
     kept, warnings = _outside(outside, names, prices, settings, excluded)
     kept += locked
     warnings += [f"Locked, and left out of equity and limits: {listing(locked)}."] * bool(locked)
@@ -145,11 +147,11 @@ def open_account(
     reserved = sum(
         _backing(name, quantities[name], holdings, prices)
         for name in kept
-        if quantities[name] < 0 and (dealing.funded or "/" not in name)
+        if quantities[name] < 0 and (settlement.funded or "/" not in name)
     )
-    cash = holdings.cash * scale if dealing.funded or equity is None else scale
+    cash = holdings.cash * scale if settlement.funded or equity is None else scale
     inside = {name: quantity for name, quantity in quantities.items() if name not in kept}
-    return Account(inside, cash + deposit, reserved, prices, dealing, deposit), warnings
+    return Account(inside, cash + deposit, reserved, prices, settlement, deposit), warnings
 
 
 def _outside(

@@ -12,7 +12,14 @@ from portfolio_qp.accounts.desk import Desk
 from portfolio_qp.accounts.guard import ON_ORDERS
 from portfolio_qp.accounts.plan import Plan, make_plan
 from portfolio_qp.errors import NoAnswerError, listing
-from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, Row, excess, sign
+from portfolio_qp.models.constraints.constraint import (
+    OF_THE_ACCOUNT,
+    Bound,
+    Constraint,
+    Row,
+    excess,
+    sign,
+)
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 
@@ -53,7 +60,7 @@ def rehearsed(desk: Desk, plan: Plan, notes: list[str]) -> Plan:
     rounding, trial, outcome = plan.rounding, plan, plan.outcome
     if not plan.orders.any() or _is_final(plan):
         return plan
-    for limit in outcome.model.limits:
+    for limit in outcome.model.constraints:
         if limit.name in ON_ORDERS and excess(limit, outcome.x) > -1e-7 * max(
             limit.standing(outcome.x)[1], 1
         ):
@@ -112,7 +119,7 @@ def checked_limits(desk: Desk, plan: Plan, gains: float) -> list[Checked]:
         to_point(plan.weights()),
         to_point(plan.quantities * plan.rounding.unit / plan.account.equity),
     )
-    limits = [o for o in (*model.limits, *model.holdings) if model.penalty(o) == np.inf]
+    limits = [o for o in (*model.constraints, *model.cardinality) if model.penalty(o) == np.inf]
     rows = tightest(
         _checked(limit, ordered if limit.name in ON_ORDERS else x, limits)
         for limit in limits
@@ -134,7 +141,7 @@ def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
     stated, x, way = plan.decision.stated, plan.outcome.x, plan.steering.settings.trade
     stuck = {
         o.name
-        for o in (*stated.limits, *stated.holdings)
+        for o in (*stated.constraints, *stated.cardinality)
         if (plan.request.way or plan.request.ceilings) and excess(o, x) > 10 * CERTIFIED
     }
     if plan.request.way and (cap := plan.outcome.objective.cap):
@@ -145,7 +152,10 @@ def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
         for row in checked
         if not row.met and (row.name != "budget" or abs(row.value - row.bound) > slack)
     ]
-    plain = {*_NO_SHARES, *(o.name for o in stated.limits if isinstance(o, Row) and o.is_factor)}
+    plain = {
+        *_NO_SHARES,
+        *(o.name for o in stated.constraints if isinstance(o, Row) and o.is_factor),
+    }
     if broken := [_told(row, plain) for row in missed if row.name in stuck]:
         cause = f"The holdings break limits that {way} orders cannot mend"
         cause = cause if plan.request.way else "An account's sales for its cash break these limits"
@@ -155,7 +165,7 @@ def unmet(plan: Plan, checked: list[Checked]) -> Iterator[str]:
         yield f"After {causes}, these limits are not met: {listing(rough)}."
 
 
-def _checked(limit: Limit, x: Array, limits: list[Limit]) -> Checked:
+def _checked(limit: Constraint, x: Array, limits: list[Constraint]) -> Checked:
     (value, bound), beyond = limit.standing(x), excess(limit, x)
     if limit.side == "equal" or (beyond > CERTIFIED and _is_pinned(limit, x, limits)):
         met = beyond <= (CERTIFIED if limit.name == "budget" else _EQUAL)
@@ -166,7 +176,7 @@ def _checked(limit: Limit, x: Array, limits: list[Limit]) -> Checked:
     return Checked(limit.name, limit.side, value, bound, bool(met))
 
 
-def _is_pinned(limit: Limit, x: Array, limits: list[Limit]) -> bool:
+def _is_pinned(limit: Constraint, x: Array, limits: list[Constraint]) -> bool:
     """Whether a floor and a cap leave no room between them, for all that passes this one."""
     if not isinstance(limit, Bound):
         return False

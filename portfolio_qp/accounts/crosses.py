@@ -13,7 +13,7 @@ from portfolio_qp.errors import NoAnswerError
 def needless_orders(desk: Desk, plan: Plan) -> Iterator[str]:
     """It warns only where the remedy, tried, gives fewer."""
     book = plan.outcome.model.book
-    if plan.account.dealing.funded or plan.outcome.model.tie_break == "min-margin":
+    if plan.account.settlement.funded or plan.outcome.model.tie_break == "min-margin":
         return
     ordered = np.isin(book.pair_names, _ordered(plan))
     if not ordered.any() or np.linalg.matrix_rank(book.legs[:, ordered]) == ordered.sum():

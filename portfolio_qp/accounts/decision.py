@@ -10,14 +10,20 @@ from portfolio_qp.accounts.gain_cap import GainCap
 from portfolio_qp.accounts.guard import ON_ORDERS
 from portfolio_qp.accounts.one_way import as_counted, mended, one_way, under_ceilings, within_reach
 from portfolio_qp.errors import InfeasibleError, NoAnswerError, listing
+from portfolio_qp.models.constraints.constraint import (
+    OF_THE_ACCOUNT,
+    Bound,
+    Constraint,
+    Row,
+    excess,
+)
 from portfolio_qp.models.explain.answer import answer
+from portfolio_qp.models.inputs import CurrentPortfolio
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.least_risk import LeastRisk
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.objectives.rules.nearest import Nearest
-from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, Row, excess
-from portfolio_qp.models.situation import Current
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 
@@ -26,7 +32,7 @@ from portfolio_qp.qp.tolerances import CERTIFIED
 class Request:
     """What an account asks of the optimiser. Weights and the flow are shares of its equity."""
 
-    current: Current
+    current: CurrentPortfolio
     flow: float = 0.0  # a deposit, or a withdrawal if negative, which the weights already reflect
     way: float = 0.0  # 1 to buy only, and −1 to sell only
     gains: GainCap | None = None
@@ -62,10 +68,12 @@ class Decider:
         if (common := self._common) and common.unique and self._is_plain(request):
             return Decision(common, common.model, False)
         model = self.model
-        if model.now.current is not request.current:
+        if model.inputs.current is not request.current:
             model = self.mandate.holding(model, request.current)
         limits = (*_flow_allowed(model, request), *_ceilings(model, request.ceilings))
-        stated = model = replace(model, limits=limits, tie_break=self._tie_break(model, request))
+        stated = model = replace(
+            model, constraints=limits, tie_break=self._tie_break(model, request)
+        )
         mandate = self.mandate
         plainly = model = under_ceilings(one_way(model, request.way) if request.way else model)
         if request.way:
@@ -100,7 +108,7 @@ class Decider:
         objective = self.mandate.objective
         sees_costs = not isinstance(objective, LeastRisk | Nearest) or objective.floor is not None
         return (sees_costs and self._has_rates) or any(
-            limit.name in OF_THE_ACCOUNT or limit.name in ON_ORDERS for limit in model.limits
+            limit.name in OF_THE_ACCOUNT or limit.name in ON_ORDERS for limit in model.constraints
         )
 
 
@@ -110,10 +118,10 @@ def _solved(mandate: Mandate, model: Model, request: Request, near: Array | None
         return solve(mandate, model, near)
     except InfeasibleError as error:
         gone = sorted(request.current.weights.keys() - set(model.book.names))
-        outside = [*model.now.outside] if "turnover" in error.conflict else []
+        outside = [*model.inputs.outside] if "turnover" in error.conflict else []
         if outside := gone if "realised_gain" in error.conflict else outside:
             error.args = (f"{error} Closing {listing(outside)}, outside the strategy, counts too.",)
-        if not request.way or not {limit.name for limit in model.holdings} & set(error.conflict):
+        if not request.way or not {limit.name for limit in model.cardinality} & set(error.conflict):
             raise
     return solve(mandate, as_counted(model), near)
 
@@ -122,13 +130,13 @@ def _serves(outcome: Outcome, model: Model) -> bool:
     return outcome.unique or outcome.model.tie_break == model.tie_break != "min-turnover"
 
 
-def _flow_allowed(model: Model, request: Request) -> list[Limit]:
+def _flow_allowed(model: Model, request: Request) -> list[Constraint]:
     """Turnover is counted without the trading that cash coming in or going out forces."""
     return [
         replace(limit, offset=limit.offset - _forced(model, request))
         if limit.name == "turnover" and isinstance(limit, Row)
         else limit
-        for limit in model.limits
+        for limit in model.constraints
     ]
 
 
@@ -137,14 +145,14 @@ def _forced(model: Model, request: Request) -> float:
 
     If the flow leaves other limits broken too, it is what scales every position with the equity.
     """
-    held, weights, flow = model.now.held, request.current.weights.values(), request.flow
+    held, weights, flow = model.inputs.held, request.current.weights.values(), request.flow
     assert held is not None
-    outside = 0.0 if model.book.pairs else sum(model.now.outside.values())
+    outside = 0.0 if model.book.pairs else sum(model.inputs.outside.values())
     invested = held[model.book.weights].sum() + outside
     present = request.current.weights  # a household's account sells this much for its own cash
     sold = sum(max(present.get(name, 0.0) - most, 0.0) for name, most in request.ceilings.items())
     gap, is_broken = 0.0, False
-    for limit in model.limits:
+    for limit in model.constraints:
         if limit.name in ("budget", "net") and isinstance(limit, Row):
             short = limit.bound - invested + sold
             if limit.side == "equal" or (limit.side == "min") == (short > 0):
@@ -155,7 +163,7 @@ def _forced(model: Model, request: Request) -> float:
     return forced if (forced := max(gap + sold, scaling)) > CERTIFIED else 0.0
 
 
-def _ceilings(model: Model, ceilings: dict[str, float]) -> list[Limit]:
+def _ceilings(model: Model, ceilings: dict[str, float]) -> list[Constraint]:
     at = [k for k, name in enumerate(model.book.names) if name in ceilings] if ceilings else []
     bounds = np.array([ceilings[model.book.names[k]] for k in at])
     return [Bound("withdrawal", "max", bounds, np.array(at))] if at else []

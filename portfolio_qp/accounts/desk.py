@@ -12,8 +12,8 @@ from portfolio_qp.accounts.gain_cap import GainCap
 from portfolio_qp.accounts.guard import PointMap
 from portfolio_qp.accounts.one_way import WAYS
 from portfolio_qp.estimates.names import Values
+from portfolio_qp.models.inputs import CurrentPortfolio
 from portfolio_qp.models.objectives.objective import Outcome
-from portfolio_qp.models.situation import Current
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.orders import OrderSettings
 from portfolio_qp.strategy.tax import TaxSettings
@@ -35,13 +35,16 @@ class Desk:
         weights, cap, gains = account.weights(), self.decider.mandate.limits.realised_gain, None
         if account.lots and cap is not None and cap < np.inf:
             gains = GainCap(cap, account.lots, account.prices.unit, account.equity)
-        current = Current(weights, self.locked, limit_turnover=bool(weights))
+        current = CurrentPortfolio(weights, self.locked, limit_turnover=bool(weights))
         return Request(current, account.flow / account.equity, WAYS[self.settings.trade], gains)
 
     def terms(self, names: list[str]) -> tuple[Array, Fees]:
         """The lot of each instrument, and the fees."""
-        mandate, places = self.decider.mandate, self.decider.model.now.sample.universe.places(names)
-        lots = self.lots.at(places, np.array([mandate.kind.dealing.usual_lot(n) for n in names]))
+        mandate, places = (
+            self.decider.mandate,
+            self.decider.model.inputs.sample.universe.places(names),
+        )
+        lots = self.lots.at(places, np.array([mandate.kind.settlement.usual_lot(n) for n in names]))
         return np.where(lots > 0, lots, FRACTION), Fees.of(mandate.costs, places)
 
     def center(self, names: list[str], target: Array) -> Array:

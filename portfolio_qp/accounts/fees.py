@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from portfolio_qp.models.gain import Costs
+from portfolio_qp.models.expected_return import Costs
 from portfolio_qp.qp.arrays import Array, Indices
 
 

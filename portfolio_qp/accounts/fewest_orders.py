@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from portfolio_qp.models.constraints.constraint import excess
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Outcome
-from portfolio_qp.models.rows import excess
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 
@@ -18,7 +18,12 @@ def with_fewest_orders(outcome: Outcome) -> Array:
     n − 1 orders.
     """
     model, x, book = outcome.model, outcome.x, outcome.model.book
-    if not book.in_contracts or model.tie_break != "min-margin" or outcome.unique or model.holdings:
+    if (
+        not book.in_contracts
+        or model.tie_break != "min-margin"
+        or outcome.unique
+        or model.cardinality
+    ):
         return x
     while True:
         fewer = next((y for y in _shorter(model, x) if _is_as_good(model, y, outcome.x)), None)
@@ -29,8 +34,8 @@ def with_fewest_orders(outcome: Outcome) -> Array:
 
 def _shorter(model: Model, x: Array) -> Iterator[Array]:
     """Moves along the circles through each order, smallest first, until some order vanishes."""
-    book, held = model.book, model.now.held
-    if held is None or not np.any(model.gain.center):
+    book, held = model.book, model.inputs.held
+    if held is None or not np.any(model.expected_return.center):
         held = 0 * x  # without trading costs the target ignores the holdings, so that it stays put
     orders = (x - held)[book.decisions]
     # A position that is closed would need margin again whichever way it moved.
@@ -47,6 +52,6 @@ def _shorter(model: Model, x: Array) -> Iterator[Array]:
 
 def _is_as_good(model: Model, x: Array, best: Array) -> bool:
     needed, least = model.book.margin_needed(np.array([x, best])).sum(axis=1)
-    losses = [needed - least, model.gain.value(best) - model.gain.value(x)]
-    losses += [excess(limit, x) - max(excess(limit, best), 0.0) for limit in model.limits]
+    losses = [needed - least, model.expected_return.value(best) - model.expected_return.value(x)]
+    losses += [excess(limit, x) - max(excess(limit, best), 0.0) for limit in model.constraints]
     return bool(max(losses) <= CERTIFIED)

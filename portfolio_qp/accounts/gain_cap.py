@@ -6,13 +6,13 @@ import numpy as np
 
 from portfolio_qp.accounts.lots import Lots
 from portfolio_qp.errors import NoAnswerError, SolverError
+from portfolio_qp.models.constraints.constraint import Row, excess
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.explain.conflicts import is_infeasible
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.program import program_of
-from portfolio_qp.models.rows import Row, excess
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
@@ -31,13 +31,15 @@ class GainCap:
 
     def answer(self, mandate: Mandate, model: Model, near: Array | None) -> Outcome:
         """Where the row only bounds the gains, it is made exact at each answer, until it stays."""
-        assert model.now.held is not None
-        row = self.row(model, model.now.held)
-        must_trade = any(excess(limit, model.now.held) > SAME_POINT for limit in model.limits)
-        if must_trade and is_infeasible(program_of(model, (*model.limits, row))):
+        assert model.inputs.held is not None
+        row = self.row(model, model.inputs.held)
+        must_trade = any(
+            excess(limit, model.inputs.held) > SAME_POINT for limit in model.constraints
+        )
+        if must_trade and is_infeasible(program_of(model, (*model.constraints, row))):
             row = replace(self, reach=np.inf)._least(model)
         for _ in range(_MOST_ROUNDS):
-            outcome = answer(mandate, replace(model, limits=(*model.limits, row)), near)
+            outcome = answer(mandate, replace(model, constraints=(*model.constraints, row)), near)
             near, earlier, row = outcome.x, row, self.row(model, outcome.x)
             is_same = np.array_equal(row.center, earlier.center) and row.offset == earlier.offset
             if is_same or excess(earlier, near) < -SAME_POINT * self.equity:
@@ -67,11 +69,11 @@ class GainCap:
 
     def _least(self, model: Model) -> Row:
         """The row, exact where the other limits allow the least gains."""
-        assert model.now.held is not None
-        row = self.row(model, model.now.held)
+        assert model.inputs.held is not None
+        row = self.row(model, model.inputs.held)
         linear, absolute = -row.linear / self.equity, np.asarray(row.absolute) / self.equity
         saving = replace(row, side="min", linear=linear, absolute=absolute)
-        program = program_of(replace(model, gain=saving))
+        program = program_of(replace(model, expected_return=saving))
         try:
             return self.row(model, program.decided(any_optimum(program.at(np.inf)).x))
         except (NoAnswerError, SolverError):  # the bound from the holdings still holds
@@ -82,7 +84,7 @@ class GainCap:
 
         Elsewhere it is a convex bound from above that is exact around the given x.
         """
-        book, held = model.book, model.now.held
+        book, held = model.book, model.inputs.held
         assert held is not None
         place = {name: at for at, name in enumerate(book.names)}
         depth = max(map(len, self.lots.queues.values()), default=1)

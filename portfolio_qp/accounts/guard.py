@@ -6,9 +6,16 @@ from functools import partial
 import numpy as np
 
 from portfolio_qp.accounts.gauges import Box, Gauge, Kinked, Linear, Whole
+from portfolio_qp.models.constraints.constraint import (
+    OF_THE_ACCOUNT,
+    Bound,
+    Constraint,
+    Row,
+    excesses,
+    sign,
+)
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Outcome
-from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Limit, Row, excesses, sign
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.qp.tolerances import CERTIFIED
 
@@ -34,7 +41,7 @@ class PointMap:
         place = dict(zip(book.names[book.instruments], numbers, strict=True))
         variables = np.array([place.get(name, -1) for name in names], dtype=np.intp)
         target = np.append(x * (np.abs(x) > CERTIFIED), 0.0)[variables]
-        if model.holdings and book.in_legs:  # rounding opens no other pair
+        if model.cardinality and book.in_legs:  # rounding opens no other pair
             book = replace(book, amounts=book.amounts * (x[book.decisions] != 0))
         slopes = book.point(1.0 * np.equal.outer(numbers, variables)).T if book.pairs else None
         return cls(x, target, variables, slopes)
@@ -66,7 +73,9 @@ class Guard:
         model = outcome.model
         to_point = PointMap.of(model, x, names)
         limits = [
-            o for o in outcome.program.limits if model.penalty(o) == np.inf and o.side != "equal"
+            o
+            for o in outcome.program.constraints
+            if model.penalty(o) == np.inf and o.side != "equal"
         ]
         hard = [_gauge(model, to_point, limit) for limit in limits if limit.name == "margin"]
         if funded:  # a fully invested target must not borrow its own rounding error
@@ -78,7 +87,7 @@ class Guard:
         rows = [o for o in limits if isinstance(o, Row) and o.absolute is None and not o.term]
         box, others = _box(to_point, bounds), [o for o in limits if o not in (*bounds, *rows)]
         soft = [box, *_stacked(to_point, rows), *(_gauge(model, to_point, o) for o in others)]
-        return cls(to_point, tuple(hard), tuple(soft), box, bool(model.holdings))
+        return cls(to_point, tuple(hard), tuple(soft), box, bool(model.cardinality))
 
     def harm(self, weights: Array, left: float = 1.0) -> tuple[float, float]:
         """The hard and the soft, where `left` is the share of equity that the fees leave."""
@@ -107,7 +116,7 @@ def _stacked(to_point: PointMap, rows: list[Row]) -> list[Gauge]:
     return [Linear(np.ascontiguousarray(columns), room)]
 
 
-def _gauge(model: Model, to_point: PointMap, limit: Limit) -> Gauge:
+def _gauge(model: Model, to_point: PointMap, limit: Constraint) -> Gauge:
     on_orders = limit.name in ON_ORDERS
     if limit.name == "margin" and model.book.pairs:
         return Whole(partial(_over_margin, model, to_point))
@@ -121,7 +130,7 @@ def _gauge(model: Model, to_point: PointMap, limit: Limit) -> Gauge:
     return replace(gauge, bound=room + gauge.terms(nothing).sum())
 
 
-def _over(limit: Limit, to_point: PointMap, books: Array) -> Array:
+def _over(limit: Constraint, to_point: PointMap, books: Array) -> Array:
     return excesses(limit, to_point(books))
 
 

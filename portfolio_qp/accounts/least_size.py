@@ -17,7 +17,8 @@ def at_least_size(model: Model, guard: Guard, rounding: Rounding, quantities: Ar
     The given quantities stay if cash, margin or another limit would suffer more.
     """
     least = sum(
-        (o.bound * o.linear for o in model.holdings if o.side == "min"), 0 * model.gain.linear
+        (o.bound * o.linear for o in model.cardinality if o.side == "min"),
+        0 * model.expected_return.linear,
     )
     signs = np.sign(guard.to_point.target) * ~rounding.frozen
     sizes = guard.to_point.gathered(least) * rounding.equity / rounding.unit * np.abs(signs)

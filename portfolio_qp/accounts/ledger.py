@@ -27,7 +27,7 @@ class Layout:
     def of(cls, kind: BookKind, assets: list[str]) -> "Layout":
         place = {name: at for at, name in enumerate(assets)}
         where = [[place.get(leg, len(assets)) for leg in legs] for legs in kind.positions.values()]
-        return cls(assets, list(kind.positions), np.array(where).T, kind.dealing.funded)
+        return cls(assets, list(kind.positions), np.array(where).T, kind.settlement.funded)
 
     @property
     def has_pairs(self) -> bool:

@@ -15,8 +15,8 @@ from portfolio_qp.accounts.pair_rounding import PairRounding
 from portfolio_qp.accounts.rounding import Rounding
 from portfolio_qp.errors import InfeasibleError
 from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.constraints.constraint import excess
 from portfolio_qp.models.objectives.objective import Outcome
-from portfolio_qp.models.rows import excess
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
 
@@ -85,7 +85,7 @@ def make_plan(
     held = np.array([account.quantities.get(name, 0.0) for name in names])
     unit = np.array([account.prices.unit[name] for name in names])
     lot, fees = desk.terms(names)
-    guard = Guard.of(outcome, x, names, funded=account.dealing.funded)
+    guard = Guard.of(outcome, x, names, funded=account.settlement.funded)
     target, ours = guard.to_point.target, guard.to_point.variables >= 0
 
     # Holdings outside the strategy are sold however small, and any may be closed below its fee.
@@ -103,7 +103,7 @@ def make_plan(
         highest=highest * weight,
         fees=fees,
         equity=account.equity,
-        funded=account.dealing.funded and not in_legs,
+        funded=account.settlement.funded and not in_legs,
         lot=lot * weight,
         least=least / account.equity,
     )
@@ -154,7 +154,7 @@ def _corridor(
 
 
 def _is_over_budget(decision: Decision) -> bool:
-    limits = [o for o in decision.stated.limits if o.name in ("budget", "net")]
+    limits = [o for o in decision.stated.constraints if o.name in ("budget", "net")]
     return any(excess(limit, decision.outcome.x) > CERTIFIED for limit in limits)
 
 
@@ -192,7 +192,7 @@ def _no_orders(plan: Plan) -> InfeasibleError:
         "realised_gain": "raise limits.realised_gain",
         "buy_only": "allow sales",
     }
-    names = [limit.name for limit in plan.outcome.model.limits]
+    names = [limit.name for limit in plan.outcome.model.constraints]
     conflict = ["cash", *(name for name in ("margin", *remedies) if name in names)]
     advice = [remedies[name] for name in conflict if name in remedies]
     advice += ["lower orders.min_order"] * bool(plan.steering.settings.min_order)

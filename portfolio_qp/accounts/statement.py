@@ -157,7 +157,7 @@ def _tie_break_turnover(desk: Desk, plan: Plan) -> float:
         return 0.0
     request = replace(plan.request, tie_break="min-turnover")
     nearest = desk.decider.decide(request, outcome.x).outcome.x
-    held = desk.decider.mandate.holding(outcome.model, request.current).now.held
+    held = desk.decider.mandate.holding(outcome.model, request.current).inputs.held
     assert held is not None
     least = np.abs(nearest - held)[book.instruments].sum()
     ordered = np.abs(plan.orders) @ plan.rounding.unit / plan.account.equity

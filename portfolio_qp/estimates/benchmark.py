@@ -47,7 +47,7 @@ class Benchmark:
         dated = self.shares.dated
         return frozenset(dated.held_on(sample.date, self.shares.key)) if dated else self.members
 
-    def cautions(self, sample: Sample) -> Iterator[str]:
+    def warnings(self, sample: Sample) -> Iterator[str]:
         """Members that the sample lacks."""
         members = sorted(self._members(sample) - {"default"})
         shares = np.abs(self.shares.on(sample.date).at(sample.universe.places(members), 0.0))

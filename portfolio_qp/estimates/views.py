@@ -22,7 +22,7 @@ class Views:
 
     picks: Array  # P
     returns: Array  # q
-    doubts: Array  # (1 − confidence)/confidence
+    warnings_on: Array  # (1 − confidence)/confidence
 
     @classmethod
     def of(
@@ -83,4 +83,4 @@ class Views:
         return Factored(whole * root + (basis * change) @ (basis.T @ root), (1 + tau) * diagonal)
 
     def _system(self, spread: Array) -> Array:
-        return np.asarray(spread + np.diag(spread.diagonal() * self.doubts))
+        return np.asarray(spread + np.diag(spread.diagonal() * self.warnings_on))

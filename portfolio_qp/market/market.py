@@ -14,9 +14,9 @@ from portfolio_qp.market.cleaning.conversion import in_deposit_currency
 from portfolio_qp.market.cleaning.findings import all_positive, not_positive
 from portfolio_qp.market.cleaning.returns import compounded
 from portfolio_qp.market.cleaning.window import History, Window
-from portfolio_qp.market.idle import idle_keys
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.sources import RateSource, given_quotes, source_quotes
+from portfolio_qp.market.unused import idle_keys
 from portfolio_qp.market.yahoo import Yahoo
 from portfolio_qp.strategy.data import DataSettings
 

@@ -18,9 +18,9 @@ from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.cleaning.checks import suspicions
 from portfolio_qp.market.cleaning.findings import require_positive, warnings_about
 from portfolio_qp.market.cleaning.returns import as_fractions
-from portfolio_qp.market.idle import idle_keys
 from portfolio_qp.market.prices import read_files
 from portfolio_qp.market.quotes import Quotes, quotes_from_frame
+from portfolio_qp.market.unused import idle_keys
 from portfolio_qp.market.yahoo import Yahoo
 from portfolio_qp.strategy.data import DataSettings, DateOrder, DecimalMark, FxClose
 

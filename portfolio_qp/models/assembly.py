@@ -5,24 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, sign
 from portfolio_qp.models.model import Model
-from portfolio_qp.models.rows import Bound, Limit, Row, sign
 from portfolio_qp.qp import AbsRows, Factored, Problem
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.transforms.soft import soften, with_auxiliaries
 
-Rows = list[tuple[Limit, Row]]  # each row, after the limit that it stands for
+Rows = list[tuple[Constraint, Row]]  # each row, after the limit that it stands for
 
 
-def assembled(model: Model, limits: Sequence[Limit]) -> tuple[Problem, Rows, Array]:
+def assembled(model: Model, constraints: Sequence[Constraint]) -> tuple[Problem, Rows, Array]:
     """Least risk under the limits; its rows, and the penalties of the variables that it adds."""
-    hard = [limit for limit in limits if model.penalty(limit) == np.inf]
-    bounds = [limit for limit in hard if isinstance(limit, Bound)]
-    rows, parts = _with_single_centers(_rows(model, [o for o in limits if o not in bounds]))
+    hard = [constraint for constraint in constraints if model.penalty(constraint) == np.inf]
+    bounds = [constraint for constraint in hard if isinstance(constraint, Bound)]
+    rows, parts = _with_single_centers(_rows(model, [o for o in constraints if o not in bounds]))
     rows = [*_links(model, bounds), *sorted(rows, key=lambda entry: _kind(entry[1]))]
     hessian, linear, terms = model.risk.half_square(model.book.size)
     problem = _problem(model, hessian, linear, [row for _, row in rows], bounds)
-    penalties = np.array([model.penalty(limit) for limit, _ in rows])
+    penalties = np.array([model.penalty(constraint) for constraint, _ in rows])
     problem, penalties = soften(problem, penalties), penalties[penalties < np.inf]
     if parts:
         columns = np.array([[(r is rest) - (r is part) for rest, part in parts] for _, r in rows])
@@ -34,24 +34,25 @@ def assembled(model: Model, limits: Sequence[Limit]) -> tuple[Problem, Rows, Arr
     return problem.plus(*terms), rows, penalties
 
 
-def _rows(model: Model, limits: Sequence[Limit]) -> Rows:
+def _rows(model: Model, constraints: Sequence[Constraint]) -> Rows:
     size, rows = model.book.size, Rows()
     if model.tie_break == "min-margin" and model.book.margin is None:
         gross = Row("gross", "max", np.inf, np.zeros(size), np.ones(size))
         rows.append((gross, gross))  # the solver takes the first such row for the margin
-    for limit in limits:
+    for constraint in constraints:
         rows += [
-            (limit, row) for row in ([limit] if isinstance(limit, Row) else _each(limit, size))
+            (constraint, row)
+            for row in ([constraint] if isinstance(constraint, Row) else _each(constraint, size))
         ]
     return rows
 
 
 def _links(model: Model, bounds: list[Bound]) -> Rows:
     """Locked legs may keep their drift from what their pairs make."""
-    links, held = model.book.links, model.now.held
+    links, held = model.book.links, model.inputs.held
     apart = np.zeros(len(links))
     if held is not None and len(links) and any(bound.name == "locked" for bound in bounds):
-        apart = np.where(model.now.locked[model.book.weights], links @ held, 0.0)
+        apart = np.where(model.inputs.locked[model.book.weights], links @ held, 0.0)
     rows = [Row("", "equal", bound, link) for link, bound in zip(links, apart, strict=True)]
     return [(row, row) for row in rows]
 
@@ -64,10 +65,10 @@ def _kind(row: Row) -> int:
 def _problem(model: Model, P: Factored, q: Array, rows: list[Row], bounds: list[Bound]) -> Problem:
     size = model.book.size
     lb, ub = np.full(size, -np.inf), np.full(size, np.inf)
-    for limit in bounds:
-        at = limit.variables
-        lb[at] = lb[at] if limit.side == "max" else np.maximum(lb[at], limit.bounds)
-        ub[at] = ub[at] if limit.side == "min" else np.minimum(ub[at], limit.bounds)
+    for constraint in bounds:
+        at = constraint.variables
+        lb[at] = lb[at] if constraint.side == "max" else np.maximum(lb[at], constraint.bounds)
+        ub[at] = ub[at] if constraint.side == "min" else np.minimum(ub[at], constraint.bounds)
     kinds = [[row for row in rows if _kind(row) == kind] for kind in range(3)]
     (A, b), (G, h), (linear, caps) = (_linear(part, size) for part in kinds)
     return Problem(
@@ -83,21 +84,21 @@ def _with_single_centers(rows: Rows) -> tuple[Rows, list[tuple[Row, Row]]]:
     Also returns, for each such variable, the row that it is added to and the row that sets it.
     """
     single, links = Rows(), list[tuple[Row, Row]]()
-    for limit, row in rows:
+    for constraint, row in rows:
         if row.absolute is None or np.ndim(row.center) < 2:
-            single.append((limit, row))
+            single.append((constraint, row))
             continue
         *others, (absolute, center) = zip(row.absolute, np.asarray(row.center), strict=True)
         rest = replace(row, absolute=absolute, center=center)
-        single.append((limit, rest))
+        single.append((constraint, rest))
         links += [(rest, Row("", "max", 0.0, 0 * row.linear, *other)) for other in others]
     return [*single, *((part, part) for _, part in links)], links
 
 
-def _each(limit: Bound, size: int) -> list[Row]:
+def _each(constraint: Bound, size: int) -> list[Row]:
     return [
-        Row(limit.name, limit.side, bound, (np.arange(size) == variable) * 1.0)
-        for variable, bound in zip(limit.variables, limit.bounds, strict=True)
+        Row(constraint.name, constraint.side, bound, (np.arange(size) == variable) * 1.0)
+        for variable, bound in zip(constraint.variables, constraint.bounds, strict=True)
     ]
 
 

@@ -8,14 +8,15 @@ from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import BookKind
-from portfolio_qp.models.gain import Costs, gain_row
-from portfolio_qp.models.limits import check_soft
-from portfolio_qp.models.limits.holdings import holdings
-from portfolio_qp.models.limits.risk_caps import cap_row, capped
+from portfolio_qp.models.constraints import check_soft
+from portfolio_qp.models.constraints.cardinality import cardinality
+from portfolio_qp.models.constraints.constraint import ConstraintBuilder
+from portfolio_qp.models.constraints.risk_caps import cap_row, capped
+from portfolio_qp.models.expected_return import Costs, expected_return_row
+from portfolio_qp.models.inputs import CurrentPortfolio, ModelInputs
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
 from portfolio_qp.models.risks.risk import Measure, Risk
-from portfolio_qp.models.situation import Current, Rule, Situation
 from portfolio_qp.qp import Factored
 from portfolio_qp.strategy.limits import LimitSettings
 from portfolio_qp.strategy.model import ModelSettings
@@ -30,9 +31,11 @@ class Mandate:
     benchmark: Benchmark | None
     costs: Costs
     risk: Measure
-    rules: tuple[Rule, ...]
+    rules: tuple[ConstraintBuilder, ...]
     objective: Objective
-    slips: tuple[str, ...]  # figures that were perhaps not meant, which may explain a failure
+    unit_warnings: tuple[
+        str, ...
+    ]  # figures that were perhaps not meant, which may explain a failure
 
     @property
     def needs_history(self) -> bool:
@@ -41,17 +44,17 @@ class Mandate:
         estimates = self.estimator.needs_history and (self.objective.needs_estimates or caps)
         return any([estimates, self.kind.needs_history, self.limits.beta, *risks])
 
-    def model(self, sample: Sample, current: Current | None) -> Model:
+    def model(self, sample: Sample, current: CurrentPortfolio | None) -> Model:
         warnings: list[str] = []
         book, estimator = self.kind.on(sample, warnings), self.estimator.on(sample.date)
-        warnings += self.benchmark.cautions(sample) if self.benchmark else ()
+        warnings += self.benchmark.warnings(sample) if self.benchmark else ()
         book = self.objective.suited(book, warnings)
         mean, of_assets = np.zeros(len(book.assets)), Factored(np.zeros((0, len(book.assets))))
         if self.needs_history or estimator.serves(sample):
             of_assets = estimator.covariance(book.sample, warnings)
             mean = estimator.mean(book.sample, of_assets, warnings)
         covariance = book.covariance(of_assets)
-        now = Situation(
+        inputs = ModelInputs(
             book,
             sample,
             mean,
@@ -62,22 +65,28 @@ class Mandate:
             warnings,
             self.settings.confidence,
         )
-        return self._model(now, self.risk.on(now))
+        return self._model(inputs, self.risk.on(inputs))
 
-    def holding(self, model: Model, current: Current | None) -> Model:
+    def holding(self, model: Model, current: CurrentPortfolio | None) -> Model:
         """The same date and estimates, from other holdings."""
-        now = replace(model.now, current=current, warnings=[*model.now.warnings])
-        return self._model(now, model.risk)
+        inputs = replace(model.inputs, current=current, warnings=[*model.inputs.warnings])
+        return self._model(inputs, model.risk)
 
-    def _model(self, now: Situation, risk: Risk) -> Model:
-        book, warnings, gain = now.book, now.warnings, gain_row(self.costs, now)
-        limits = [limit for rule in self.rules for limit in rule(now)]
+    def _model(self, inputs: ModelInputs, risk: Risk) -> Model:
+        book, warnings, expected_return = (
+            inputs.book,
+            inputs.warnings,
+            expected_return_row(self.costs, inputs),
+        )
+        limits = [limit for rule in self.rules for limit in rule(inputs)]
         if self.objective.floor is not None:
-            limits.append(replace(gain, bound=self.objective.floor))
+            limits.append(replace(expected_return, bound=self.objective.floor))
         if self.objective.ceiling is not None:
             limits.append(cap_row(*self.objective.ceiling, risk, book.size))
         warnings[:] = dict.fromkeys(warnings)
         check_soft(self.limits, limits)
         choices = self.settings.tie_break, self.settings.method
-        search = tuple(holdings(self.limits, now)), self.settings.max_nodes
-        return Model(now, risk, gain, tuple(limits), self.limits.soft, *choices, *search)
+        search = tuple(cardinality(self.limits, inputs)), self.settings.max_nodes
+        return Model(
+            inputs, risk, expected_return, tuple(limits), self.limits.soft, *choices, *search
+        )

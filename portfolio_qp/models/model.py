@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from portfolio_qp.models.books.book import Book, size_of
+from portfolio_qp.models.constraints.constraint import Cardinality, Constraint, Row
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks.risk import Risk
 from portfolio_qp.models.risks.variance import VARIANCE
-from portfolio_qp.models.rows import Count, Limit, Row
-from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.qp.scales import ordinary
@@ -22,53 +22,60 @@ _NO_RISK = 1e-9
 class Model:
     """All vectors run over the book's x, and all figures are yearly."""
 
-    now: Situation
+    inputs: ModelInputs
     risk: Risk
-    gain: Row  # the expected return, net of fees and costs
-    limits: tuple[Limit, ...]
+    expected_return: Row  # the expected return, net of fees and costs
+    constraints: tuple[Constraint, ...]
     soft: dict[str, float]  # penalties by the key of a limit
     tie_break: str
     method: str
-    holdings: tuple[Count, ...] = ()  # the limits that a search keeps
+    cardinality: tuple[Cardinality, ...] = ()  # the limits that a search keeps
     max_nodes: int | None = None
 
     @property
     def book(self) -> Book:
-        return self.now.book
+        return self.inputs.book
 
     @property
     def risk_free(self) -> float:
-        return self.gain.offset
+        return self.expected_return.offset
 
     def preference(self) -> tuple[str, Array | None]:
         """The tie-break's name for the solver, and the holdings that it needs."""
-        if self.now.held is None:
+        if self.inputs.held is None:
             return "min-norm" if self.tie_break == "min-turnover" else self.tie_break, None
-        return self.tie_break, self.now.held[self.book.decisions]
+        return self.tie_break, self.inputs.held[self.book.decisions]
 
-    def penalty(self, limit: Limit) -> float:
+    def penalty(self, constraint: Constraint) -> float:
         """Infinite for a hard limit."""
-        return self.soft.get(limit.key, np.inf)
+        return self.soft.get(constraint.key, np.inf)
 
     def volatility(self, x: Array) -> float:
         """Exactly zero where it is only rounding."""
-        volatility = VARIANCE.on(self.now).value(x)
+        volatility = VARIANCE.on(self.inputs).value(x)
         return 0.0 if self.is_rounding(volatility, x) else volatility
 
     def figures(self, x: Array) -> dict[str, float]:
         """The expected return, the volatility and, if it is another, the model's risk."""
-        figures = {"expected_return": self.gain.value(x), "volatility": self.volatility(x)}
+        figures = {
+            "expected_return": self.expected_return.value(x),
+            "volatility": self.volatility(x),
+        }
         key = self.risk.measure.key
         return figures if key in figures else figures | {key: self.risk.value(x)}
 
     def estimate(self, x: Array) -> tuple[float | None, float | None]:
         """The expected return and the volatility, if there are estimates."""
-        return (self.gain.value(x), self.volatility(x)) if self.now.estimated else (None, None)
+        return (
+            (self.expected_return.value(x), self.volatility(x))
+            if self.inputs.estimated
+            else (None, None)
+        )
 
     def margin_used(self, x: Array) -> float | None:
         return None if self.book.margin is None else float(self.book.margin_needed(x).sum())
 
     def is_rounding(self, risk: float, x: Array) -> bool:
-        sizes = np.sqrt(main_diagonal(self.now.covariance))
+        sizes = np.sqrt(main_diagonal(self.inputs.covariance))
         floor = FLOOR * peak(ordinary(sizes, upper=True)) * size_of(x)
         return bool(risk <= _NO_RISK * (sizes @ np.abs(x) + floor))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from portfolio_qp.models.assembly import Rows, assembled
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, sign
 from portfolio_qp.models.model import Model
-from portfolio_qp.models.rows import Bound, Limit, Row, sign
 from portfolio_qp.qp import AbsCost, Factored, Problem, Solution
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.solution import row_multipliers
@@ -22,7 +22,7 @@ class Program:
     """min ½risk² − t·return under the limits. Soft limits add penalty·violation² to risk²."""
 
     model: Model
-    limits: Sequence[Limit]
+    constraints: Sequence[Constraint]
     family: Family
     _rows: Rows  # in the order of the multipliers
     _penalties: Array  # of the variables beyond the book's
@@ -48,12 +48,12 @@ class Program:
 
     def for_model(self, model: Model) -> "Program":
         """The same limits and risk, under that model's expected return."""
-        return replace(self, model=model, family=_family(self.family.base, model.gain))
+        return replace(self, model=model, family=_family(self.family.base, model.expected_return))
 
     def on(self, base: Problem) -> "Program":
         """With another problem of least risk, whose further rows and variables come last."""
         penalties = np.pad(self._penalties, (0, base.q.size - self.family.base.q.size))
-        return replace(self, family=_family(base, self.model.gain), _penalties=penalties)
+        return replace(self, family=_family(base, self.model.expected_return), _penalties=penalties)
 
     def first(self, least: Problem | None = None) -> Array:
         """The most return among the optima of `least`: by default, at the least squared risk."""
@@ -77,8 +77,8 @@ class Program:
     def padded(self, x: Array) -> Array:
         return np.append(x, np.zeros(self._penalties.size))
 
-    def gain(self, x: Array) -> float:
-        return self.model.gain.value(self.decided(x))
+    def expected_return(self, x: Array) -> float:
+        return self.model.expected_return.value(self.decided(x))
 
     def squared_risk(self, x: Array) -> float:
         violations = x[self.model.book.size :]
@@ -88,37 +88,43 @@ class Program:
         gaps, violations = self.decided(x) - wanted, x[self.model.book.size :]
         return float(gaps @ gaps + self._penalties @ violations**2)
 
-    def rows_of(self, limit: Limit) -> list[int]:
+    def rows_of(self, constraint: Constraint) -> list[int]:
         """Where the limit stands among the problem's rows. A hard bound has none."""
-        return [at for at, (owner, _) in enumerate(self._rows) if owner is limit]
+        return [at for at, (owner, _) in enumerate(self._rows) if owner is constraint]
 
-    def multiplier(self, limit: Limit, solution: Solution) -> float:
+    def multiplier(self, constraint: Constraint, solution: Solution) -> float:
         """By how much the problem's objective falls when the limit's bound rises by one."""
-        own = self.rows_of(limit)
-        if own or isinstance(limit, Row):
-            return sign(limit) * float(row_multipliers(solution)[own].sum())
+        own = self.rows_of(constraint)
+        if own or isinstance(constraint, Row):
+            return sign(constraint) * float(row_multipliers(solution)[own].sum())
         x, box = solution.x, solution.z_box.copy()
-        if limit.side == "equal":
-            return float(box[limit.variables].sum())
-        for other in self.limits:  # a variable that another bound holds as well would not move
-            is_rival = other is not limit and other.side in (limit.side, "equal")
+        if constraint.side == "equal":
+            return float(box[constraint.variables].sum())
+        for other in self.constraints:  # a variable that another bound holds as well would not move
+            is_rival = other is not constraint and other.side in (constraint.side, "equal")
             if is_rival and isinstance(other, Bound) and self.model.penalty(other) == np.inf:
                 box[other.reached(x)] = 0.0
-        box = box[limit.reached(x)]
-        return float(box[box * sign(limit) > 0].sum())
+        box = box[constraint.reached(x)]
+        return float(box[box * sign(constraint) > 0].sum())
 
 
-def program_of(model: Model, limits: Sequence[Limit] | None = None) -> Program:
-    limits = model.limits if limits is None else limits
-    problem, rows, penalties = assembled(model, limits)
-    return Program(model, limits, _family(problem, model.gain), rows, penalties)
+def program_of(model: Model, constraints: Sequence[Constraint] | None = None) -> Program:
+    constraints = model.constraints if constraints is None else constraints
+    problem, rows, penalties = assembled(model, constraints)
+    return Program(model, constraints, _family(problem, model.expected_return), rows, penalties)
 
 
-def _family(problem: Problem, gain: Row) -> Family:
-    extra = problem.q.size - gain.linear.size
-    absolute = np.zeros((0, gain.linear.size)) if gain.absolute is None else gain.absolute
+def _family(problem: Problem, expected_return: Row) -> Family:
+    extra = problem.q.size - expected_return.linear.size
+    absolute = (
+        np.zeros((0, expected_return.linear.size))
+        if expected_return.absolute is None
+        else expected_return.absolute
+    )
     weights, center = (
         np.hstack([values, np.zeros((len(absolute), extra))])
-        for values in (absolute, gain.center + 0 * absolute)
+        for values in (absolute, expected_return.center + 0 * absolute)
     )
-    return Family(problem, np.append(-gain.linear, np.zeros(extra)), AbsCost(weights, center))
+    return Family(
+        problem, np.append(-expected_return.linear, np.zeros(extra)), AbsCost(weights, center)
+    )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from portfolio_qp import charts
 from portfolio_qp.errors import listing
-from portfolio_qp.models.rows import in_words
+from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.qp import Certificate
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.review import Review

@@ -160,7 +160,7 @@ def trades_pairs(strategy: Strategy) -> bool:
     return bool(given) and strategy.model.kind != "markowitz"
 
 
-def is_watching(strategy: Strategy) -> bool:
+def has_signal_engine(strategy: Strategy) -> bool:
     """Whether the prices say from date to date which pairs may be held."""
     return trades_pairs(strategy) and bool(strategy.screen or strategy.signals)
 

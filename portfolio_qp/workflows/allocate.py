@@ -8,8 +8,8 @@ import pandas as pd
 from portfolio_qp.errors import InputError
 from portfolio_qp.market import Window
 from portfolio_qp.models.explain.answer import answer
-from portfolio_qp.models.explain.cautions import about_the_answer
 from portfolio_qp.models.explain.shadow_prices import LimitReport, limit_reports
+from portfolio_qp.models.explain.warnings import about_the_answer
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.risks.tracking_error import TRACKING_ERROR
@@ -19,8 +19,8 @@ from portfolio_qp.results.allocation import Allocation, Within
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, prepare
+from portfolio_qp.workflows.preparing.signals import with_flat_pairs
 from portfolio_qp.workflows.preparing.study import Study
-from portfolio_qp.workflows.preparing.watching import with_flat_pairs
 from portfolio_qp.workflows.reviewing.factors import factor_table
 from portfolio_qp.workflows.reviewing.review import review
 from portfolio_qp.workflows.reviewing.stress import unanswered
@@ -48,15 +48,15 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
     model, x = outcome.model, outcome.x
     book, observations = model.book, None if window is None else len(window.returns)
     figures = model.figures(x)
-    estimates = figures if model.now.estimated else {}
+    estimates = figures if model.inputs.estimated else {}
     gain, volatility = estimates.get("expected_return"), estimates.get("volatility")
     looked_at = review(study, model, x, window, has_risk=figures["volatility"] > 0)
     assets = asset_table(model, x, looked_at.portfolio.pull, outcome.wanted)
     pairs = pd.DataFrame(
-        book.pair_figures(x, model.now.mean - model.risk_free),
+        book.pair_figures(x, model.inputs.mean - model.risk_free),
         pd.Index(book.pair_names, name="pair"),
     )
-    pairs = with_flat_pairs(pairs, study.watch, study.state)
+    pairs = with_flat_pairs(pairs, study.engine, study.state)
     names, weights = _listed(study, model, x[None])
     listed = assets.index.rename(None) if names == book.assets else names  # an index is dear
     positions = np.zeros(len(pairs))  # watched pairs come last, and are flat
@@ -86,7 +86,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         unique=outcome.unique,
         risk_free=model.risk_free,
         assets=assets,
-        factors=factor_table(model.now, x),
+        factors=factor_table(model.inputs, x),
         pairs=pairs,
         limits=_limit_table(limit_reports(outcome)),
         certificate=outcome.certificate,
@@ -120,17 +120,17 @@ def asset_table(
     """The share of risk is wᵢ(Σw)ᵢ / w'Σw, and `pull` is Σw unless there is no risk."""
     where = model.book.weights
     estimates = {
-        "expected_return": model.now.mean,
-        "volatility": np.sqrt(main_diagonal(model.now.covariance)[where]),
+        "expected_return": model.inputs.mean,
+        "volatility": np.sqrt(main_diagonal(model.inputs.covariance)[where]),
         "risk_share": (0 * x[where] if pull is None else x[where] * pull / (x[where] @ pull)) + 0.0,
     }
-    estimator, sample = model.now.estimator, model.book.sample
+    estimator, sample = model.inputs.estimator, model.book.sample
     prior = estimator.prior_mean(sample) if estimator.serves(sample) else None
     columns = {
         "weight": x[where],
         **({} if prior is None else {"prior_return": prior}),
         **({} if wanted is None else {"rule_weight": wanted}),
-        **{key: np.where(model.now.estimated, each, np.nan) for key, each in estimates.items()},
+        **{key: np.where(model.inputs.estimated, each, np.nan) for key, each in estimates.items()},
         **model.book.asset_figures(x),
     }
     index = pd.Index(model.book.assets, name="asset")
@@ -141,12 +141,12 @@ def _tracking_error(study: Study, model: Model, x: Array) -> float | None:
     """Where the objective or a limit is relative to the benchmark."""
     if model.risk.measure is TRACKING_ERROR:
         return model.risk.value(x)
-    for limit in model.limits:
+    for limit in model.constraints:
         if limit.name == "tracking_error":
             return limit.standing(x)[0]
-    if study.strategy.limits.is_relative and model.now.estimated:
+    if study.strategy.limits.is_relative and model.inputs.estimated:
         with suppress(InputError):  # active limits need no risks of the benchmark's other members
-            return float(TRACKING_ERROR.function(model.now)(x))
+            return float(TRACKING_ERROR.function(model.inputs)(x))
     return None
 
 

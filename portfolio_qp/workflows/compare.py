@@ -131,6 +131,6 @@ def _figures(outcome: Outcome, x: Array) -> dict[str, float]:
         "largest_position": peak(decisions),
         "distance": float(np.abs(decisions - least[model.book.decisions]).sum()),
     }
-    if not model.now.estimated:
+    if not model.inputs.estimated:
         figures |= {"expected_return": np.nan, "volatility": np.nan}
     return figures | ({} if (used := model.margin_used(x)) is None else {"margin_used": used})

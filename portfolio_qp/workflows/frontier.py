@@ -44,7 +44,7 @@ def frontier(
     with one_thread():
         model, window = traced.model()
         program = program_of(
-            model, [o for o in model.limits if o.name not in ("target_return", "target_risk")]
+            model, [o for o in model.constraints if o.name not in ("target_return", "target_risk")]
         )
         exact = not program.family.base.terms
         with explaining(traced.mandate, program):
@@ -59,7 +59,7 @@ def frontier(
     if chosen and chosen.expected_return is None:
         notes += ("The target weights are not marked, because an asset lacks a history.",)
         chosen = None
-    lowest = model.gain.value(points[0]) - 1e-6
+    lowest = model.expected_return.value(points[0]) - 1e-6
     if chosen and is_rule:
         notes += (
             f'The frontier is that of the limits. objective = "{chosen.objective}" does not seek '
@@ -93,9 +93,9 @@ def frontier(
 
 def _figures(model: Model, corners: Array) -> dict[str, Array]:
     """`model.figures` for a corner in each row, with one matrix product for them all."""
-    volatility = VARIANCE.on(model.now).function(corners)
+    volatility = VARIANCE.on(model.inputs).function(corners)
     volatility[[model.is_rounding(*corner) for corner in zip(volatility, corners, strict=True)]] = 0
-    gains = np.array([model.gain.value(x) for x in corners])
+    gains = np.array([model.expected_return.value(x) for x in corners])
     figures = {"expected_return": gains, "volatility": volatility}
     if (key := model.risk.measure.key) not in figures:
         figures[key] = model.risk.function(corners)

@@ -42,16 +42,16 @@ def pairs(
         command="pairs",
         timed=False,
     )
-    assert study.watch and study.watch.screener
-    screener = study.watch.screener
+    assert study.engine and study.engine.screener
+    screener = study.engine.screener
     settings, last = screener.settings, len(screener.market.prices) - 1
     with one_thread():
         with bar("Screening pairs", progress) as show:
-            found, window, excluded = screener.survey(study.watch.length, last, show)
+            found, window, excluded = screener.survey(study.engine.length, last, show)
         listed = chosen(found, settings)
         table, counts = _table(found, listed, settings.method), _p_value_counts(found)
         figures = {key: getattr(found, key) for key in COUNTS}
-        warnings = (*study.warnings, *found.warnings, *_cautions(table, window, settings.lags))
+        warnings = (*study.warnings, *found.warnings, *_warnings(table, window, settings.lags))
         del found  # a survey of millions of pairs is large
         with bar("Screening each half", progress) as show:
             fared = persistence(window, settings, screener.groups, show)
@@ -97,7 +97,7 @@ def _table(found: Survey, listed: list[Found], method: str) -> pd.DataFrame:
     return table if method == "distance" else table.drop(columns="distance")
 
 
-def _cautions(table: pd.DataFrame, window: pd.DataFrame, lags: int) -> Iterator[str]:
+def _warnings(table: pd.DataFrame, window: pd.DataFrame, lags: int) -> Iterator[str]:
     if len(unhedged := table.index[table["hedge"] <= 0]):
         yield f"The hedge of {listing(unhedged)} is not positive, so a screen never trades it."
     uses = table["long"].value_counts()

@@ -9,7 +9,7 @@ import pandas as pd
 import portfolio_qp as pq
 from benchmarking.common import best_time, duration, ratio, table
 from portfolio_qp.models.explain.answer import answer
-from portfolio_qp.models.situation import Current
+from portfolio_qp.models.inputs import CurrentPortfolio
 from portfolio_qp.workflows.preparing.prepare import prepare
 
 HOLDINGS, FEW, MANY = 50, 100, 1000
@@ -98,7 +98,7 @@ def _mandate(prices, turnover):
     )
     shares, study = (held * 1e8 / prices.iloc[-1]).round(), prepare(strategy, prices)
     weights = shares * prices.iloc[-1] / (shares @ prices.iloc[-1])
-    model = study.mandate.model(study.sample()[0], Current(weights.to_dict()))
+    model = study.mandate.model(study.sample()[0], CurrentPortfolio(weights.to_dict()))
     solve = best_time(lambda: answer(study.mandate, model))[0]
     whole = best_time(
         lambda: pq.rebalance(strategy, shares.to_dict(), prices=prices, as_of=prices.index[-1])

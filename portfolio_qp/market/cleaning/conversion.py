@@ -18,8 +18,8 @@ from portfolio_qp.market.cleaning.listings import (
     only_currency,
     shares_like_codes,
 )
-from portfolio_qp.market.idle import idle
 from portfolio_qp.market.quotes import Quotes, side_by_side
+from portfolio_qp.market.unused import idle
 from portfolio_qp.strategy.data import DataSettings
 
 # Finds quotes that link a currency to the deposit currency, outside the table of prices.

@@ -10,7 +10,6 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.files.documents import Document, find_files, read_bytes, unpack
-from portfolio_qp.market.idle import idle
 from portfolio_qp.market.prices.body import NoTableError, find_bodies
 from portfolio_qp.market.prices.cells import GridCells
 from portfolio_qp.market.prices.extraction import Part, extract, plan_of, prepared
@@ -18,6 +17,7 @@ from portfolio_qp.market.prices.large import read_large
 from portfolio_qp.market.prices.plain import read_plain
 from portfolio_qp.market.quotes import Quotes, side_by_side
 from portfolio_qp.market.tables.formats import grids_of, markup_of
+from portfolio_qp.market.unused import idle
 from portfolio_qp.strategy.data import DataSettings
 
 

@@ -12,7 +12,7 @@ from portfolio_qp.models.books.markowitz import markowitz
 from portfolio_qp.models.books.pair_margin import is_currency_pair
 from portfolio_qp.models.books.pairs import Pairs
 from portfolio_qp.models.books.stock_pairs import stock_pairs
-from portfolio_qp.spreads.watch import Stance
+from portfolio_qp.spreads.engine import PairSignal
 from portfolio_qp.strategy.costs import FOR_CONTRACTS, CostSettings
 from portfolio_qp.strategy.estimate import EstimateSettings
 from portfolio_qp.strategy.margin import MarginSettings
@@ -26,7 +26,7 @@ def book_kind(
     estimate: EstimateSettings,
     costs: CostSettings,
     names: Names,
-    stances: Sequence[Stance] = (),
+    pair_signals: Sequence[PairSignal] = (),
 ) -> BookKind:
     """With `stances`, the book has only their pairs, and the rest is sold."""
     contracts = bool(names.pairs) and all(is_currency_pair(pair, names) for pair in pairs)
@@ -41,8 +41,8 @@ def book_kind(
     for pair in pairs:
         names.require({pair.long, pair.short} - {names.deposit}, f"pairs {pair.name}")
     rates = MarginRates.of(margin or MarginSettings(), names)
-    by_name = {stance.pair.name: stance for stance in stances}
-    given = Pairs([stance.pair for stance in stances] or pairs, rates, estimate, by_name)
+    by_name = {signal.pair.name: signal for signal in pair_signals}
+    given = Pairs([signal.pair for signal in pair_signals] or pairs, rates, estimate, by_name)
     if contracts:
         return currency_pairs(given, ContractCosts.of(costs, names).swapped)
     return stock_pairs(given, [name for name in assets if name not in names.references])

@@ -14,7 +14,7 @@ from portfolio_qp.strategy.pairs import Pair
 
 
 @dataclass(frozen=True)
-class Habits:
+class Defaults:
     """What holds for a kind of book where the strategy does not say."""
 
     budget: float | str
@@ -37,13 +37,13 @@ class Book:
     amounts: Array  # of each leg, for a position of one
     instruments: slice  # what is bought and sold
     margin: Margin | None
-    habits: Habits
-    cautions: tuple[str, ...] = ()  # about any answer on this book
+    defaults: Defaults
+    warnings: tuple[str, ...] = ()  # about any answer on this book
     pairs: tuple[Pair, ...] = ()
     drift: Array = field(default_factory=lambda: np.zeros(0))  # a pair's own yearly return
     pair_facts: dict[str, Array] = field(default_factory=dict)
     sides: Array | None = None  # that signals allow each pair: 1, −1, 0 for neither, NaN for both
-    idle: tuple[str, ...] = ()  # instruments that the strategy may hold, but not on this date
+    inactive: tuple[str, ...] = ()  # instruments that the strategy may hold, but not on this date
 
     @property
     def assets(self) -> list[str]:
@@ -169,7 +169,7 @@ class Book:
 
 
 @dataclass(frozen=True)
-class Dealing:
+class Settlement:
     """How a book's instruments are bought: as shares, for cash."""
 
     funded = True  # whether a purchase takes cash, and the holding then counts as equity
@@ -188,7 +188,7 @@ class BookKind:
 
     on: Callable[[Sample, list[str]], Book]
     positions: dict[str, tuple[str, ...]]  # the legs of each
-    dealing: Dealing = Dealing()
+    settlement: Settlement = Settlement()
     needs_history: bool = False
 
 

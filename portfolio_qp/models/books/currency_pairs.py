@@ -6,14 +6,14 @@ from functools import partial
 
 from portfolio_qp.errors import listing
 from portfolio_qp.estimates.sample import Sample
-from portfolio_qp.models.books.book import Book, BookKind, Dealing
+from portfolio_qp.models.books.book import Book, BookKind, Settlement
 from portfolio_qp.models.books.contract_costs import METALS
 from portfolio_qp.models.books.pairs import Pairs
 
 _LOT = 1000.0
 
 
-class _Contracts(Dealing):
+class _Contracts(Settlement):
     funded = False
 
     def sides(self, name: str, deposit: str) -> list[str]:
@@ -31,7 +31,9 @@ def currency_pairs(pairs: Pairs, swapped: Collection[str]) -> BookKind:
 def _book(pairs: Pairs, swapped: Collection[str], sample: Sample, warnings: list[str]) -> Book:
     book, estimate = pairs.book(sample, warnings, contracts=True), pairs.estimate
     listed = pairs.legs
-    book = replace(book, idle=tuple(name for name in sample.universe.pairs if name not in listed))
+    book = replace(
+        book, inactive=tuple(name for name in sample.universe.pairs if name not in listed)
+    )
     bare = [name for name in book.pair_names if name not in swapped]
     if estimate.rates is not None or not bare:
         return book
@@ -42,5 +44,5 @@ def _book(pairs: Pairs, swapped: Collection[str], sample: Sample, warnings: list
         )
     elif estimate.mean in ("sample", "exponential", "shrunk"):
         note = "Without estimate.rates, the interest that currencies earn or cost is left out."
-        return replace(book, cautions=(note,))
+        return replace(book, warnings=(note,))
     return book

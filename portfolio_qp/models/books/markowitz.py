@@ -6,10 +6,10 @@ import numpy as np
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.sample import Sample
-from portfolio_qp.models.books.book import Book, BookKind, Habits
+from portfolio_qp.models.books.book import Book, BookKind, Defaults
 from portfolio_qp.models.books.margin_rates import MarginRates
 
-_HABITS = Habits(1.0, 0.0, "gross", "limits.gross, a [margin] or weight bounds")
+_DEFAULTS = Defaults(1.0, 0.0, "gross", "limits.gross, a [margin] or weight bounds")
 
 
 def markowitz(assets: list[str], rates: MarginRates | None) -> BookKind:
@@ -26,4 +26,4 @@ def _book(rates: MarginRates | None, sample: Sample, _: list[str]) -> Book:
         long, short = rates.of_assets(sample.places)
         margin = rates.margin(long[None], short[None], "reg-t")
     where = np.arange(count)[None]
-    return Book(sample, where, np.ones((1, count)), slice(0, count), margin, _HABITS)
+    return Book(sample, where, np.ones((1, count)), slice(0, count), margin, _DEFAULTS)

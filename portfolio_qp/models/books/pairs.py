@@ -7,20 +7,20 @@ import numpy as np
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.sample import Sample
-from portfolio_qp.models.books.book import Book, Habits
+from portfolio_qp.models.books.book import Book, Defaults
 from portfolio_qp.models.books.margin_rates import MarginRates
 from portfolio_qp.models.books.pair_margin import pair_margin
 from portfolio_qp.models.books.redundancy import without_circles
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.spreads.engine import PairSignal
 from portfolio_qp.spreads.hedges import fit_hedges
 from portfolio_qp.spreads.legs import Legs
 from portfolio_qp.spreads.reversion import fit_spreads
 from portfolio_qp.spreads.unit_root import walk_test
-from portfolio_qp.spreads.watch import Stance
 from portfolio_qp.strategy.estimate import EstimateSettings
 from portfolio_qp.strategy.pairs import Pair
 
-_HABITS = Habits("free", -np.inf, "margin", "a margin on each pair")
+_DEFAULTS = Defaults("free", -np.inf, "margin", "a margin on each pair")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Pairs:
     listed: Sequence[Pair]
     rates: MarginRates
     estimate: EstimateSettings
-    stances: Mapping[str, Stance] = field(default_factory=dict)
+    pair_signals: Mapping[str, PairSignal] = field(default_factory=dict)
 
     @property
     def legs(self) -> dict[str, tuple[str, ...]]:
@@ -38,7 +38,7 @@ class Pairs:
 
     @property
     def needs_history(self) -> bool:
-        return bool(self.stances) or any(isinstance(pair.hedge, str) for pair in self.listed)
+        return bool(self.pair_signals) or any(isinstance(pair.hedge, str) for pair in self.listed)
 
     def book(self, sample: Sample, warnings: list[str], *, contracts: bool = False) -> Book:
         """What is traded is the legs, or with `contracts` the pairs themselves."""
@@ -54,15 +54,17 @@ class Pairs:
             amounts=np.ones(where.shape),
             instruments=slice(0, count) if contracts else slice(count, count + len(place)),
             margin=None,
-            habits=_HABITS,
+            defaults=_DEFAULTS,
             pairs=tuple(pairs),
             drift=np.zeros(count),
-            sides=np.array([self.stances[p.name].side for p in pairs]) if self.stances else None,
+            sides=np.array([self.pair_signals[p.name].side for p in pairs])
+            if self.pair_signals
+            else None,
         )
         hedges = self._hedges(book)
         book = replace(book, amounts=np.array([np.ones(count), -hedges]))
         book = replace(book, pair_facts={"hedge": hedges})
-        if self.stances or self.estimate.mean == "mean-reversion":
+        if self.pair_signals or self.estimate.mean == "mean-reversion":
             book = self._with_spreads(book, warnings)
         book = replace(book, margin=pair_margin(book, self.rates, warnings))
         return without_circles(book, warnings) if book.drift.any() else book
@@ -86,8 +88,8 @@ class Pairs:
         return kept
 
     def _hedges(self, book: Book) -> Array:
-        if self.stances:
-            return np.array([self.stances[name].spread.hedge for name in book.pair_names])
+        if self.pair_signals:
+            return np.array([self.pair_signals[name].spread.hedge for name in book.pair_names])
         if fitted := [pair.name for pair in book.pairs if isinstance(pair.hedge, str)]:
             return fit_hedges(book.pairs, _log_prices(book, f"The hedge ratio of {fitted[0]}"))
         return np.array([pair.hedge for pair in book.pairs])
@@ -95,7 +97,7 @@ class Pairs:
     def _with_spreads(self, book: Book, warnings: list[str]) -> Book:
         """The book with its spreads' figures, and each pair's yearly return from reversion."""
         legs, hedges = _log_prices(book, 'mean = "mean-reversion"'), book.pair_facts["hedge"]
-        spreads = [self.stances[name].spread for name in book.pair_names if self.stances]
+        spreads = [self.pair_signals[name].spread for name in book.pair_names if self.pair_signals]
         spreads = spreads or fit_spreads(legs, hedges)
         tests = [
             walk_test(spread, isinstance(pair.hedge, str))

@@ -15,5 +15,5 @@ def stock_pairs(pairs: Pairs, assets: list[str]) -> BookKind:
 
 def _book(pairs: Pairs, assets: list[str], sample: Sample, warnings: list[str]) -> Book:
     legs = {leg for two in pairs.legs.values() for leg in two}
-    idle = tuple(name for name in assets if name not in legs)
-    return replace(pairs.book(sample, warnings), idle=idle)
+    inactive = tuple(name for name in assets if name not in legs)
+    return replace(pairs.book(sample, warnings), inactive=inactive)

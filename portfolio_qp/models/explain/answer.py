@@ -7,7 +7,7 @@ from portfolio_qp.errors import InfeasibleError, NoAnswerError, SolverError, Unb
 from portfolio_qp.models.explain.conflicts import infeasibility, is_infeasible, unboundedness
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.model import Model
-from portfolio_qp.models.objectives.few import optimum
+from portfolio_qp.models.objectives.cardinality import optimum
 from portfolio_qp.models.objectives.near import near_optimum
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.program import Program, program_of
@@ -35,7 +35,7 @@ def explaining(mandate: Mandate, program: Program) -> Iterator[None]:
             explained = unboundedness(mandate.objective, program, error)
         elif isinstance(error, InfeasibleError) and "risk_free" not in error.conflict:
             explained = infeasibility(mandate.objective, program)
-        message = " ".join([str(explained), *mandate.slips])
+        message = " ".join([str(explained), *mandate.unit_warnings])
         raise type(error)(message, explained.conflict) from None
 
 

@@ -6,9 +6,17 @@ import numpy as np
 
 from portfolio_qp.errors import NoAnswerError, SolverError
 from portfolio_qp.models.books.book import size_of
+from portfolio_qp.models.constraints.constraint import (
+    OF_THE_ACCOUNT,
+    Bound,
+    Cardinality,
+    Constraint,
+    excess,
+    in_words,
+    sign,
+)
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.program import program_of
-from portfolio_qp.models.rows import OF_THE_ACCOUNT, Bound, Count, Limit, excess, in_words, sign
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
@@ -39,61 +47,80 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
     Signals are no figure that could be eased, and are left out.
     """
     program, x, outcome = outcome.program, outcome.x, outcome.best
-    tightest: dict[str, Limit] = {}
-    apart = ("signals", *(limit.name for limit in outcome.model.holdings), "max_holdings")
-    for limit in program.limits:
-        if limit.name not in apart and excess(limit, x) >= excess(
-            tightest.setdefault(limit.name, limit), x
+    tightest: dict[str, Constraint] = {}
+    apart = (
+        "signals",
+        *(constraint.name for constraint in outcome.model.cardinality),
+        "max_holdings",
+    )
+    for constraint in program.constraints:
+        if constraint.name not in apart and excess(constraint, x) >= excess(
+            tightest.setdefault(constraint.name, constraint), x
         ):
-            tightest[limit.name] = limit
+            tightest[constraint.name] = constraint
     doubt = doubtful_multipliers(outcome.problem, outcome.solution.x)
     reports = [
-        (_two_sided if getattr(limit, "around", None) is not None else _report)(
-            outcome, limit, x, doubt
+        (_two_sided if getattr(constraint, "around", None) is not None else _report)(
+            outcome, constraint, x, doubt
         )
-        for limit in tightest.values()
-        if np.isfinite(limit.standing(x)[1])
+        for constraint in tightest.values()
+        if np.isfinite(constraint.standing(x)[1])
     ]
-    reports += [_holdings_report(outcome, limit, x, doubt) for limit in outcome.model.holdings]
+    reports += [
+        _holdings_report(outcome, constraint, x, doubt) for constraint in outcome.model.cardinality
+    ]
     return reports + _risk_cap_report(outcome, x)
 
 
-def _holdings_report(outcome: Outcome, limit: Count, x: Array, doubt: Doubt) -> LimitReport:
+def _holdings_report(
+    outcome: Outcome, constraint: Cardinality, x: Array, doubt: Doubt
+) -> LimitReport:
     """A count has no slope. The least size is a floor under longs and a cap on shorts."""
-    value, bound = limit.standing(x)
-    binding = excess(limit, x) >= -SAME_POINT * size_of(x) and bool(peak(x))
-    sides = [o for o in outcome.program.limits if o.name == limit.name and o.side != "equal"]
+    value, bound = constraint.standing(x)
+    binding = excess(constraint, x) >= -SAME_POINT * size_of(x) and bool(peak(x))
+    sides = [
+        o for o in outcome.program.constraints if o.name == constraint.name and o.side != "equal"
+    ]
     price = sum(-sign(o) * _report(outcome, o, outcome.x, doubt).shadow_price for o in sides) + 0.0
-    meaning = _meaning(outcome, limit.name, -1.0, price) if price else ""
-    return LimitReport(limit.name, limit.side, value, bound, binding, price, meaning)
+    meaning = _meaning(outcome, constraint.name, -1.0, price) if price else ""
+    return LimitReport(constraint.name, constraint.side, value, bound, binding, price, meaning)
 
 
-def _report(outcome: Outcome, limit: Limit, x: Array, doubt: Doubt) -> LimitReport:
-    program, (value, bound) = outcome.program, limit.standing(x)
-    near = SAME_POINT * size_of(x) * (1 if isinstance(limit, Bound) else peak(limit.linear) or 1)
-    binding = excess(limit, x) >= -near
-    if excess(limit, outcome.x) < -near:
-        return LimitReport(limit.name, limit.side, value, bound, binding, 0.0, "")
-    regular = not _is_in_doubt(outcome, limit, doubt)
-    slope = outcome.worth * (
-        program.multiplier(limit, outcome.solution) if regular else _eased(outcome, limit)
+def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Doubt) -> LimitReport:
+    program, (value, bound) = outcome.program, constraint.standing(x)
+    near = (
+        SAME_POINT
+        * size_of(x)
+        * (1 if isinstance(constraint, Bound) else peak(constraint.linear) or 1)
     )
-    own = outcome.objective.price(outcome, limit, slope)
+    binding = excess(constraint, x) >= -near
+    if excess(constraint, outcome.x) < -near:
+        return LimitReport(constraint.name, constraint.side, value, bound, binding, 0.0, "")
+    regular = not _is_in_doubt(outcome, constraint, doubt)
+    slope = outcome.worth * (
+        program.multiplier(constraint, outcome.solution) if regular else _eased(outcome, constraint)
+    )
+    own = outcome.objective.price(outcome, constraint, slope)
     price = own or 0.0
-    meaning = "" if own is None else _meaning(outcome, limit.name, sign(limit), price)
-    if limit.name in OF_THE_ACCOUNT:
-        meaning = OF_THE_ACCOUNT[limit.name]
-    elif limit.name == "realised_gain":  # in money, where the others are in points
+    meaning = "" if own is None else _meaning(outcome, constraint.name, sign(constraint), price)
+    if constraint.name in OF_THE_ACCOUNT:
+        meaning = OF_THE_ACCOUNT[constraint.name]
+    elif constraint.name == "realised_gain":  # in money, where the others are in points
         meaning = f"Gains of {value:,.2f} are realised, under a cap of {bound:,.2f}."
-    elif program.model.penalty(limit) < np.inf and excess(limit, x) > near:
-        meaning = f"The soft limit {limit.name} is passed by {100 * excess(limit, x):.3g} points."
-    return LimitReport(limit.name, limit.side, value, bound, binding, price + 0.0, meaning)
+    elif program.model.penalty(constraint) < np.inf and excess(constraint, x) > near:
+        points = 100 * excess(constraint, x)
+        meaning = f"The soft limit {constraint.name} is passed by {points:.3g} points."
+    return LimitReport(
+        constraint.name, constraint.side, value, bound, binding, price + 0.0, meaning
+    )
 
 
-def _two_sided(outcome: Outcome, tightest: Limit, x: Array, doubt: Doubt) -> LimitReport:
+def _two_sided(outcome: Outcome, tightest: Constraint, x: Array, doubt: Doubt) -> LimitReport:
     """One figure sets a floor and a cap, so raising it eases both."""
     name, (value, bound) = tightest.name, np.abs(tightest.standing(x)).tolist()
-    sides = {o: _report(outcome, o, x, doubt) for o in outcome.program.limits if o.name == name}
+    sides = {
+        o: _report(outcome, o, x, doubt) for o in outcome.program.constraints if o.name == name
+    }
     price = sum(sign(side) * report.shadow_price for side, report in sides.items())
     meaning = sides[tightest].meaning
     if meaning and "soft" not in meaning:
@@ -101,25 +128,29 @@ def _two_sided(outcome: Outcome, tightest: Limit, x: Array, doubt: Doubt) -> Lim
     return LimitReport(name, "max", value, bound, sides[tightest].binding, price + 0.0, meaning)
 
 
-def _is_in_doubt(outcome: Outcome, limit: Limit, doubt: Doubt) -> bool:
-    if (rows := outcome.program.rows_of(limit)) or not isinstance(limit, Bound):
+def _is_in_doubt(outcome: Outcome, constraint: Constraint, doubt: Doubt) -> bool:
+    if (rows := outcome.program.rows_of(constraint)) or not isinstance(constraint, Bound):
         return bool(doubt.rows[rows].any())
-    reached = np.abs(outcome.x[limit.variables] - limit.bounds) <= SAME_POINT * size_of(outcome.x)
-    return bool(doubt.variables[limit.variables[reached]].any())
+    reached = np.abs(outcome.x[constraint.variables] - constraint.bounds) <= SAME_POINT * size_of(
+        outcome.x
+    )
+    return bool(doubt.variables[constraint.variables[reached]].any())
 
 
-def _eased(outcome: Outcome, limit: Limit) -> float:
+def _eased(outcome: Outcome, constraint: Constraint) -> float:
     """The multiplier just after easing. An equality that cannot rise is lowered."""
-    program, step = outcome.program, _NUDGE * size_of(outcome.x) * sign(limit)
+    program, step = outcome.program, _NUDGE * size_of(outcome.x) * sign(constraint)
     for change in (step, -step):
-        moved = limit.moved(change)
-        eased = program_of(program.model, [moved if o is limit else o for o in program.limits])
+        moved = constraint.moved(change)
+        eased = program_of(
+            program.model, [moved if o is constraint else o for o in program.constraints]
+        )
         try:
             return eased.multiplier(moved, any_optimum(outcome.pose(eased), outcome.solution.x))
         except NoAnswerError:
             continue
         except SolverError:  # the answer stands, and its own multiplier is one of the prices
-            return program.multiplier(limit, outcome.solution)
+            return program.multiplier(constraint, outcome.solution)
     return 0.0  # other equalities hold it in place
 
 

@@ -15,17 +15,17 @@ def corner_portfolios(program: Program) -> tuple[list[Array], bool]:
     preference = Preference.named(name, program.family.base, holdings)
     traced, endless = program.family.corners(natural_tolerance(program), preference)
     corners: list[Array] = []
-    gains: list[float] = []
+    returns: list[float] = []
     scale = return_scale(program)
     for x in (program.decided(point) for point in traced):
-        gain, size = model.gain.value(x), size_of(x)
-        if gains and gain - gains[-1] <= CERTIFIED * size * scale:
+        expected_return, size = model.expected_return.value(x), size_of(x)
+        if returns and expected_return - returns[-1] <= CERTIFIED * size * scale:
             continue
         # The solver also stops where a weight merely changes sign, or at its starting point.
         if len(corners) > 1:
-            share = (gains[-1] - gains[-2]) / (gain - gains[-2])
+            share = (returns[-1] - returns[-2]) / (expected_return - returns[-2])
             if peak(corners[-2] + share * (x - corners[-2]) - corners[-1]) <= CERTIFIED * size:
-                del corners[-1], gains[-1]
+                del corners[-1], returns[-1]
         corners.append(x)
-        gains.append(gain)
+        returns.append(expected_return)
     return corners, endless

@@ -20,13 +20,13 @@ def grid_portfolios(program: Program) -> tuple[list[Array], bool]:
     """Certified portfolios at evenly spaced returns, and whether the frontier goes on."""
     least = LeastRisk()
     first = least.optimise(program, None)
-    low = program.gain(first.x if first.unique else program.first(first.problem))
+    low = program.expected_return(first.x if first.unique else program.first(first.problem))
     try:
         last = MostReturn().solved(program, lambda each: each.at(np.inf), None)
-        high = program.gain(last.x)
+        high = program.expected_return(last.x)
     except UnboundedError:
         far = Search(least, program, None).x(_REACH * natural_tolerance(program))
-        last, high = None, max(program.gain(far), low + abs(low))
+        last, high = None, max(program.expected_return(far), low + abs(low))
     if high - low <= Search(least, program, None).noise(first.x):
         return [_at(program, low, first.x)], False
     targets = np.linspace(low, high, POINTS)
@@ -40,5 +40,5 @@ def grid_portfolios(program: Program) -> tuple[list[Array], bool]:
 
 def _at(program: Program, floor: float, near: Array) -> Array:
     model = program.model
-    floored = program_of(model, [*program.limits, replace(model.gain, bound=floor)])
+    floored = program_of(model, [*program.constraints, replace(model.expected_return, bound=floor)])
     return LeastRisk().optimise(floored, floored.padded(near)).x

@@ -1,11 +1,11 @@
 """The least risk, perhaps at a floor on the expected return."""
 
-from portfolio_qp.models.limits.risk_caps import cap_row
+from portfolio_qp.models.constraints.constraint import Row
+from portfolio_qp.models.constraints.risk_caps import cap_row
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.objectives.search import Search
 from portfolio_qp.models.program import Program
-from portfolio_qp.models.rows import Row
 from portfolio_qp.qp.arrays import Array
 
 

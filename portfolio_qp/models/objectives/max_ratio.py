@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, UnboundedError
+from portfolio_qp.models.constraints.constraint import Row, excess
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.objectives.search import (
@@ -18,7 +19,6 @@ from portfolio_qp.models.objectives.search import (
     natural_tolerance,
 )
 from portfolio_qp.models.program import Program
-from portfolio_qp.models.rows import Row, excess
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED, RUNAWAY, SAME_POINT
@@ -36,19 +36,21 @@ class MaxRatio(Objective):
         return model.risk.measure.ratio
 
     def value(self, model: Model, x: Array) -> float:
-        return (model.gain.value(x) - model.risk_free) / model.risk.value(x)
+        return (model.expected_return.value(x) - model.risk_free) / model.risk.value(x)
 
     def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
         """Where cash alone meets the limits, a book of any smallness has the same ratio.
 
         The excess return must then stay within the share too.
         """
-        gain, cash = replace(model.gain, name="within"), np.zeros(best.size)
+        expected_return, cash = replace(model.expected_return, name="within"), np.zeros(best.size)
         charge = Term(model.risk.function, (1 - share) * self.value(model, best))
-        rows = [replace(gain, bound=model.risk_free, term=charge)]
-        if all(excess(limit, cash) <= 0 for limit in model.limits):
-            floor = gain.value(best) - share * (gain.value(best) - model.risk_free)
-            rows.append(replace(gain, bound=floor))
+        rows = [replace(expected_return, bound=model.risk_free, term=charge)]
+        if all(excess(constraint, cash) <= 0 for constraint in model.constraints):
+            floor = expected_return.value(best) - share * (
+                expected_return.value(best) - model.risk_free
+            )
+            rows.append(replace(expected_return, bound=floor))
         return rows
 
 
@@ -154,7 +156,7 @@ def _require_a_premium(search: Search, t: float) -> None:
         if top is not None and search.excess(top) <= search.noise(top):
             raise InfeasibleError(
                 f"Nothing beats cash: the highest expected return within the limits is "
-                f"{program.gain(top):.2%}, and risk_free is {program.model.risk_free:.2%}. "
-                "Hold cash, or use another objective.",
+                f"{program.expected_return(top):.2%}, and risk_free is "
+                f"{program.model.risk_free:.2%}. Hold cash, or use another objective.",
                 ["risk_free"],
             )

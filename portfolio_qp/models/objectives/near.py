@@ -7,10 +7,10 @@ import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, SolverError
 from portfolio_qp.models.books.book import size_of
+from portfolio_qp.models.constraints.constraint import Bound, Constraint
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Nearness, Objective, Outcome
 from portfolio_qp.models.program import Program, program_of
-from portfolio_qp.models.rows import Bound, Limit
 from portfolio_qp.qp import Problem
 from portfolio_qp.qp.arrays import Array, frozen
 from portfolio_qp.qp.outliers import likely_cause
@@ -40,8 +40,8 @@ def near_optimum(best: Outcome, share: float, optimise: Optimise) -> Outcome:
         measure = objective.measure(model)
         note = f"model.within adds nothing: it is a share of the best {measure}, which is zero."
         return replace(best, notes=(*best.notes, note))
-    limits = [*_hardened(model, best.x), *objective.as_good(model, best.x, share)]
-    program = program_of(replace(model, limits=tuple(limits), soft={}))
+    constraints = [*_hardened(model, best.x), *objective.as_good(model, best.x, share)]
+    program = program_of(replace(model, constraints=tuple(constraints), soft={}))
     nearness = Nearness(share, best, program.at(0.0))
     if model.tie_break == "arbitrary":
         note = 'With tie_break = "arbitrary", model.within leaves the optimum as it is.'
@@ -63,7 +63,8 @@ def near_optimum(best: Outcome, share: float, optimise: Optimise) -> Outcome:
     return replace(
         best,
         program=replace(
-            best.program, limits=[*model.limits, *chosen.program.limits[len(limits) :]]
+            best.program,
+            constraints=[*model.constraints, *chosen.program.constraints[len(constraints) :]],
         ),
         notes=notes,
         solution=replace(best.solution, x=x, unique=False),
@@ -81,14 +82,18 @@ def _preference(program: Program) -> Problem:
     return nearest_objective(base, preference.center)
 
 
-def _hardened(model: Model, x: Array) -> Iterator[Limit]:
-    for limit in model.limits:
-        if model.penalty(limit) == np.inf:
-            yield limit
+def _hardened(model: Model, x: Array) -> Iterator[Constraint]:
+    for constraint in model.constraints:
+        if model.penalty(constraint) == np.inf:
+            yield constraint
             continue
-        for side in ("min", "max") if limit.side == "equal" else (limit.side,):
+        for side in ("min", "max") if constraint.side == "equal" else (constraint.side,):
             wider = np.minimum if side == "min" else np.maximum
-            if isinstance(limit, Bound):
-                yield replace(limit, side=side, bounds=wider(limit.bounds, x[limit.variables]))
+            if isinstance(constraint, Bound):
+                yield replace(
+                    constraint, side=side, bounds=wider(constraint.bounds, x[constraint.variables])
+                )
             else:
-                yield replace(limit, side=side, bound=float(wider(limit.bound, limit.value(x))))
+                yield replace(
+                    constraint, side=side, bound=float(wider(constraint.bound, constraint.value(x)))
+                )

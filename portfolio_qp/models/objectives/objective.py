@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_qp.models.books.book import Book
-from portfolio_qp.models.limits.risk_caps import cap_row
+from portfolio_qp.models.constraints.constraint import Constraint, Row
+from portfolio_qp.models.constraints.risk_caps import cap_row
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.program import Program
-from portfolio_qp.models.rows import Limit, Row
 from portfolio_qp.qp import Certificate, Problem, Solution
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.solvers import solve
@@ -44,7 +44,7 @@ class Objective(ABC):
 
     def value(self, model: Model, x: Array) -> float:
         """What is optimised, without penalties."""
-        return model.gain.value(x)
+        return model.expected_return.value(x)
 
     def reported(self, model: Model, x: Array) -> float:
         """The same in the unit of `measure`."""
@@ -52,22 +52,28 @@ class Objective(ABC):
 
     def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
         """Rows that only the portfolios within this share of the best one meet."""
-        gain = model.gain.value(best)
-        rows = [replace(model.gain, name="within", bound=gain - share * abs(gain))]
+        expected_return = model.expected_return.value(best)
+        rows = [
+            replace(
+                model.expected_return,
+                name="within",
+                bound=expected_return - share * abs(expected_return),
+            )
+        ]
         return rows + ([cap_row(*self.cap, model.risk, best.size)] if self.cap else [])
 
     def suited(self, book: Book, warnings: list[str]) -> Book:
         """The book, with the habits that go with this objective."""
         return book
 
-    def price(self, outcome: "Outcome", limit: Limit, price: float) -> float | None:
+    def price(self, outcome: "Outcome", constraint: Constraint, price: float) -> float | None:
         """A limit's shadow price, given that of its multiplier. None where it has none.
 
         At no risk or distance, moving an equality either way may raise it: there is no one slope.
         """
-        return None if limit.side == "equal" and not outcome.worth else price
+        return None if constraint.side == "equal" and not outcome.worth else price
 
-    def cautions(self, outcome: "Outcome") -> Iterator[str]:
+    def warnings(self, outcome: "Outcome") -> Iterator[str]:
         yield from ()
 
     def solved(self, program: Program, pose: Pose, near: Array | None) -> "Outcome":

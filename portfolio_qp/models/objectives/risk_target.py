@@ -28,7 +28,7 @@ class RiskTarget(Objective):
     def optimise(self, program: Program, near: Array | None) -> Outcome:
         assert self.cap is not None
         outcome = _most_return_within(Search(self, program, near), self.cap.bound)
-        return replace(outcome, merit=program.gain(outcome.x))
+        return replace(outcome, merit=program.expected_return(outcome.x))
 
 
 def _most_return_within(search: Search, cap: float) -> Outcome:
@@ -48,9 +48,9 @@ def _most_return_within(search: Search, cap: float) -> Outcome:
         if over(high) >= 0:
             break
         top = search.most_return() if step == 2 else top
-        if top is not None and program.gain(search.x(high)) >= program.gain(top) - search.noise(
+        if top is not None and program.expected_return(search.x(high)) >= program.expected_return(
             top
-        ):
+        ) - search.noise(top):
             return _below_the_cap(search, high, cap)
         low, high = high, GROWTH * high
     else:
@@ -65,8 +65,8 @@ def _most_return_within(search: Search, cap: float) -> Outcome:
 def _at_least_risk(search: Search) -> Outcome:
     """The cap equals the least risk, so the answer is the frontier's first point."""
     program = search.program
-    floor = replace(program.model.gain, bound=program.gain(program.first()))
-    floored = program_of(program.model, [*program.limits, floor])
+    floor = replace(program.model.expected_return, bound=program.expected_return(program.first()))
+    floored = program_of(program.model, [*program.constraints, floor])
     return replace(Search(search.objective, floored, None).finish(0.0), cap_price=np.inf)
 
 

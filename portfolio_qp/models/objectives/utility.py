@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+from portfolio_qp.models.constraints.constraint import Row
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.objectives.search import Search
 from portfolio_qp.models.program import Program
-from portfolio_qp.models.rows import Row
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.terms import Term
 
@@ -22,12 +22,14 @@ class Utility(Objective):
         return "risk-adjusted return"
 
     def value(self, model: Model, x: Array) -> float:
-        return model.gain.value(x) - float(self._charge(model)(x))
+        return model.expected_return.value(x) - float(self._charge(model)(x))
 
     def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
         value = self.value(model, best)
         floor = value - share * abs(value)
-        return [replace(model.gain, name="within", bound=floor, term=self._charge(model))]
+        return [
+            replace(model.expected_return, name="within", bound=floor, term=self._charge(model))
+        ]
 
     def _charge(self, model: Model) -> Term:
         if model.risk.measure.is_linear:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks.risk import Measure
 from portfolio_qp.models.risks.scenarios import losses, tail
-from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.terms import Hinges
 
 
-def _cdar(now: Situation) -> Hinges:
-    sums = np.cumsum(losses(now, "CDaR"), axis=0)
-    return Hinges(sums, now.book.weights, tail(now, "CDaR", len(sums)), running=True)
+def _cdar(inputs: ModelInputs) -> Hinges:
+    sums = np.cumsum(losses(inputs, "CDaR"), axis=0)
+    return Hinges(sums, inputs.book.weights, tail(inputs, "CDaR", len(sums)), running=True)
 
 
 CDAR = Measure("cdar", "CDaR", _cdar, is_linear=True)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks.risk import Measure
 from portfolio_qp.models.risks.scenarios import losses
-from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.terms import Hinges
 
 
-def _max_drawdown(now: Situation) -> Hinges:
-    sums = np.cumsum(losses(now, "maximum drawdown"), axis=0)
-    return Hinges(sums, now.book.weights, 1.0, running=True)
+def _max_drawdown(inputs: ModelInputs) -> Hinges:
+    sums = np.cumsum(losses(inputs, "maximum drawdown"), axis=0)
+    return Hinges(sums, inputs.book.weights, 1.0, running=True)
 
 
 MAX_DRAWDOWN = Measure("max_drawdown", "maximum drawdown", _max_drawdown, is_linear=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portfolio_qp.models.situation import Situation
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.terms import Hinges, Norm, Term
@@ -15,7 +15,7 @@ from portfolio_qp.qp.terms import Hinges, Norm, Term
 class Measure:
     key: str  # in `[limits]`, and among a result's figures
     label: str  # in a sentence
-    function: Callable[[Situation], Norm | Hinges]
+    function: Callable[[ModelInputs], Norm | Hinges]
     is_linear: bool = False  # piecewise linear and per period, or else a yearly deviation
     needs_history: bool = True
     own_ratio: str = ""  # the name of excess return over it, where that has one
@@ -25,8 +25,8 @@ class Measure:
     def ratio(self) -> str:
         return self.own_ratio or f"return-to-{self.label} ratio"
 
-    def on(self, now: Situation) -> "Risk":
-        return Risk(self, self.function(now))
+    def on(self, inputs: ModelInputs) -> "Risk":
+        return Risk(self, self.function(inputs))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks.risk import Measure
-from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.terms import Norm
 
 
-def _tracking_error(now: Situation) -> Norm:
+def _tracking_error(inputs: ModelInputs) -> Norm:
     """Σ runs over the assets and then the benchmark's own names."""
-    book, benchmark, estimator = now.book, now.benchmark, now.estimator
+    book, benchmark, estimator = inputs.book, inputs.benchmark, inputs.estimator
     assert benchmark is not None, "the strategy has checked it"
-    shares, settings = benchmark.weights(now.sample, book.assets), estimator.settings
+    shares, settings = benchmark.weights(inputs.sample, book.assets), estimator.settings
     names = list(dict.fromkeys([*book.assets, *shares]))
     # These would give an index a specific risk like a single stock's, which nothing could track.
     if benchmark.index is not None and settings.covariance in ("ledoit-wolf", "factor"):
-        now.warnings.append(
+        inputs.warnings.append(
             f"The tracking error against {benchmark.index} is that of the sample's returns; "
             f'covariance = "{settings.covariance}" serves only the volatility.'
         )
         plain = settings.model_copy(update={"covariance": "sample"})
         estimator = replace(estimator, settings=plain)
-    covariance = estimator.covariance(now.sample.of(names), [])
+    covariance = estimator.covariance(inputs.sample.of(names), [])
     origin = np.array([shares.get(name, 0.0) for name in names])
     return Norm(covariance, origin, book.weights)
 

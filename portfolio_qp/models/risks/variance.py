@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks.risk import Measure
-from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.terms import Norm
 
 
-def _volatility(now: Situation) -> Norm:
-    return Norm(now.covariance, np.zeros(now.book.size), slice(0, now.book.size))
+def _volatility(inputs: ModelInputs) -> Norm:
+    return Norm(inputs.covariance, np.zeros(inputs.book.size), slice(0, inputs.book.size))
 
 
 VARIANCE = Measure(

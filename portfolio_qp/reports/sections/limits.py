@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from portfolio_qp.models.rows import in_words
+from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.reports.columns import AMOUNT, FINE, PERCENT, RATIO, Look, shown
 from portfolio_qp.reports.page import Parts, Sheet, section
 from portfolio_qp.results import Allocation, Rebalance

@@ -10,8 +10,8 @@ from portfolio_qp.workflows.preparing.study import Study
 
 
 def refuse_one_way_pairs(study: Study) -> None:
-    in_legs = study.universe.names.pairs and study.mandate.kind.dealing.funded
-    if (trade := study.strategy.orders.trade) != "both" and (in_legs or study.watch):
+    in_legs = study.universe.names.pairs and study.mandate.kind.settlement.funded
+    if (trade := study.strategy.orders.trade) != "both" and (in_legs or study.engine):
         raise InputError(
             f"A pair is bought in one leg and sold in the other, so it cannot be {trade}. "
             "Remove orders.trade."
@@ -53,6 +53,6 @@ def idle_keys(study: Study, dates: pd.Index) -> Iterator[str]:
             "amount for one period of the prices."
         )
     if backtest.expanding and not (
-        study.mandate.needs_history or study.watch or backtest.reference
+        study.mandate.needs_history or study.engine or backtest.reference
     ):
         yield "backtest.expanding is not used, because nothing needs past returns. Remove it."

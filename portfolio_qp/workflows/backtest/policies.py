@@ -15,10 +15,10 @@ from portfolio_qp.accounts.one_way import WAYS
 from portfolio_qp.market import Market
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.books.markowitz import markowitz
-from portfolio_qp.models.explain.cautions import about_the_choice
+from portfolio_qp.models.explain.warnings import about_the_choice
+from portfolio_qp.models.inputs import CurrentPortfolio
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.objectives.others import others_beside
-from portfolio_qp.models.situation import Current
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.workflows.backtest.schedule import scheduled
 from portfolio_qp.workflows.backtest.timetable import Timetable
@@ -62,7 +62,7 @@ class Policy:
         self._place = {name: at for at, name in enumerate(layout.positions)}
         self._last: dict[str, float] = {}
 
-    def instruction(self, row: int, current: Current, flow: float) -> Instruction:
+    def instruction(self, row: int, current: CurrentPortfolio, flow: float) -> Instruction:
         if self.job.kind in REFERENCES:
             return Instruction(self._fixed(row))
         study, timetable = self.job.study.quoted(row), self.job.timetable
@@ -85,7 +85,7 @@ class Policy:
         self.ties += not outcome.solution.unique
         if not self.first_warning:
             self.first_warning = " ".join(
-                [*study.doubts(model, window), *about_the_choice(outcome)]
+                [*study.warnings_on(model, window), *about_the_choice(outcome)]
             )
         return self._instruction(decider, outcome, self._chosen(outcome, row), way)
 

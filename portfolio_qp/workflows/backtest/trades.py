@@ -69,7 +69,7 @@ class _Story:
 
     def _opened(self, name: str, row: int) -> int:
         """A trade may have waited for its markets to open, until after the signal had gone."""
-        if self.job.timetable and self.job.timetable.watch.levels:
+        if self.job.timetable and self.job.timetable.engine.levels:
             states = self.job.timetable.states
             return next(at for at in range(row, -1, -1) if name in states[at].signals.open)
         return row
@@ -90,7 +90,7 @@ class _Story:
                     return closing.reason, row
         state = timetable.states[decided]
         listed = state.passed and name in [pair.name for pair in state.pairs]
-        return "optimiser" if listed or timetable.watch.levels else "screen", decided
+        return "optimiser" if listed or timetable.engine.levels else "screen", decided
 
 
 def _signalled(job: Job) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from portfolio_qp.accounts.flows import Units
 from portfolio_qp.accounts.journal import Journal
 from portfolio_qp.accounts.ledger import Layout, Ledger, Target, Terms
 from portfolio_qp.errors import InputError, NoAnswerError, PortfolioError, SolverError, listing
-from portfolio_qp.models.situation import Current
+from portfolio_qp.models.inputs import CurrentPortfolio
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.workflows.backtest.policies import Job, Policy
 from portfolio_qp.workflows.backtest.schedule import flow_rows
@@ -147,7 +147,7 @@ class Walk:
     def _decide(self, row: int, flow: float = 0.0) -> None:
         shares = (self.layout.by_instrument(self.ledger.legs) / self.ledger.equity).tolist()
         held = {n: share for n, share in zip(self.layout.instruments, shares, strict=True) if share}
-        current = Current(held, limit_turnover=bool(self.record.targets))
+        current = CurrentPortfolio(held, limit_turnover=bool(self.record.targets))
         try:
             instruction = self.policy.instruction(row, current, flow)
         except PortfolioError as error:

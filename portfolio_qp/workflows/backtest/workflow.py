@@ -140,7 +140,7 @@ def _job(name: str, study: Study, progress: bool) -> Job:
     market, window = study.universe.market, study.strategy.data.window
     if market is None:
         raise InputError(f"{name}: a backtest needs prices. Set prices or tickers in [data].")
-    if window is None and (study.mandate.needs_history or study.watch):
+    if window is None and (study.mandate.needs_history or study.engine):
         raise InputError(
             f"{name}: a backtest needs the number of returns that each decision looks back on. "
             "Set window in [data], or give --window."

@@ -2,15 +2,15 @@
 
 from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
-from portfolio_qp.models.gain import Costs
-from portfolio_qp.models.limits import LIMITS
+from portfolio_qp.models.constraints import CONSTRAINTS
+from portfolio_qp.models.expected_return import Costs
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.objectives import OBJECTIVES
 from portfolio_qp.models.risks import RISKS
-from portfolio_qp.strategy.cautions import percent_slips
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs
+from portfolio_qp.strategy.warnings import percent_warnings
+from portfolio_qp.workflows.preparing.signals import kind_of
 from portfolio_qp.workflows.preparing.universe import Universe
-from portfolio_qp.workflows.preparing.watching import kind_of
 
 
 def mandate_of(strategy: Strategy, universe: Universe) -> Mandate:
@@ -26,7 +26,7 @@ def mandate_of(strategy: Strategy, universe: Universe) -> Mandate:
         else None,
         costs=Costs.of(strategy.costs, names),
         risk=RISKS[model.measure],
-        rules=tuple(rule(strategy.limits, names) for rule in LIMITS),
+        rules=tuple(rule(strategy.limits, names) for rule in CONSTRAINTS),
         objective=OBJECTIVES[model.objective](model, names),
-        slips=tuple(percent_slips(strategy)),
+        unit_warnings=tuple(percent_warnings(strategy)),
     )

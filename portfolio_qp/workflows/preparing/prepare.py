@@ -9,10 +9,10 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.images import read_image
-from portfolio_qp.strategy.cautions import percent_slips
-from portfolio_qp.strategy.idle import unused_settings
 from portfolio_qp.strategy.run import Command, Run
-from portfolio_qp.strategy.strategy import Strategy, folder_of, is_watching
+from portfolio_qp.strategy.strategy import Strategy, folder_of, has_signal_engine
+from portfolio_qp.strategy.unused import unused_settings
+from portfolio_qp.strategy.warnings import percent_warnings
 from portfolio_qp.workflows.preparing.arrays import with_names
 from portfolio_qp.workflows.preparing.calling import dated_returns
 from portfolio_qp.workflows.preparing.dating import (
@@ -20,11 +20,11 @@ from portfolio_qp.workflows.preparing.dating import (
     decision_date,
 )
 from portfolio_qp.workflows.preparing.mandates import mandate_of
+from portfolio_qp.workflows.preparing.signals import catch_up, engine_of
 from portfolio_qp.workflows.preparing.study import Study
 from portfolio_qp.workflows.preparing.table_files import TableFiles
 from portfolio_qp.workflows.preparing.tables import with_the_rest, with_universe
 from portfolio_qp.workflows.preparing.universe import load_universe
-from portfolio_qp.workflows.preparing.watching import catch_up, watch_of
 
 StrategyLike: TypeAlias = Strategy | str | os.PathLike[str] | None
 
@@ -60,12 +60,12 @@ def prepare(
     strategy = with_names(with_universe(written, files), table, files.warnings)
     universe = load_universe(strategy, files.folder, prices, returns, progress)
     strategy = with_the_rest(strategy, files, universe.names)
-    market, notes = universe.market, [*percent_slips(strategy)]
+    market, notes = universe.market, [*percent_warnings(strategy)]
     has_risks = strategy.estimate.given_risk
     if market is None and has_risks and "mean" not in strategy.estimate.model_fields_set:
         strategy = strategy.replace({"estimate.mean": {"default": 0.0}})
         notes.append("No means are given, so every expected return is taken as zero.")
-    if is_watching(strategy) and "mean" not in strategy.estimate.model_fields_set:
+    if has_signal_engine(strategy) and "mean" not in strategy.estimate.model_fields_set:
         strategy = strategy.replace({"estimate.mean": "mean-reversion"})
     logo, logo_source = read_image(strategy.report.logo, files.folder, "report.logo")
     study = Study(
@@ -76,19 +76,19 @@ def prepare(
         warnings=(
             *notes,
             *(market.warnings if market else ()),
-            *universe.cautions(strategy),
+            *universe.warnings(strategy),
             *dict.fromkeys(files.warnings),
         ),
         sources={**(market.sources if market else {}), **files.sources, **logo_source},
         logo=logo,
         today=decision_date(strategy, market),
-        watch=watch_of(strategy, universe),
+        engine=engine_of(strategy, universe),
     )
     idle = unused_settings(stated, _run(study, command, bool(files.sources), table is not None))
     study = replace(study, warnings=(*study.warnings, *idle))
-    if not (timed and study.watch):
+    if not (timed and study.engine):
         return study
-    return study.at(catch_up(study.watch, folder_of(written), progress).state)
+    return study.at(catch_up(study.engine, folder_of(written), progress).state)
 
 
 def _until(strategy: Strategy, end: dt.date | None) -> Strategy:
@@ -107,7 +107,7 @@ def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Run
         strategy,
         command,
         has_prices=market is not None,
-        uses_returns=bool(mandate.needs_history or mandate.estimator.needs_history or study.watch),
+        uses_returns=bool(mandate.needs_history or mandate.estimator.needs_history or study.engine),
         reads_files=bool(has_read or price_files or series or data.fx),
         has_currencies=any(name != names.deposit for name in names.currencies),
         has_dates=bool(dated_tables(strategy)),

@@ -13,7 +13,7 @@ from portfolio_qp.market import Market, Window
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.model import Model
 from portfolio_qp.results.result import Provenance
-from portfolio_qp.spreads.watch import Stance, State, Watch
+from portfolio_qp.spreads.engine import PairSignal, SignalEngine, SignalState
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.version import VERSION
 from portfolio_qp.workflows.preparing.dating import (
@@ -21,8 +21,8 @@ from portfolio_qp.workflows.preparing.dating import (
     later_entries,
 )
 from portfolio_qp.workflows.preparing.mandates import mandate_of
+from portfolio_qp.workflows.preparing.signals import confined
 from portfolio_qp.workflows.preparing.universe import Universe
-from portfolio_qp.workflows.preparing.watching import confined
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +37,19 @@ class Study:
     sources: dict[str, str]
     today: dt.date  # of a decision on the latest data
     logo: str | None  # as a data URI
-    watch: Watch | None = None  # its screen and signals
-    state: State | None = None  # theirs, once a date is chosen
-    stances: tuple[Stance, ...] = ()  # what they then allow
+    engine: SignalEngine | None = None  # its screen and signals
+    state: SignalState | None = None  # theirs, once a date is chosen
+    pair_signals: tuple[PairSignal, ...] = ()  # what they then allow
 
-    def at(self, state: State) -> "Study":
+    def at(self, state: SignalState) -> "Study":
         """With the pairs that may be held after that close."""
-        assert self.watch is not None
-        stances = tuple(self.watch.stances(state))
-        mandate = confined(self.mandate, stances, self.strategy, self.universe)
+        assert self.engine is not None
+        pair_signals = tuple(self.engine.pair_signals(state))
+        mandate = confined(self.mandate, pair_signals, self.strategy, self.universe)
         warnings = (*self.warnings, *state.warnings)
-        return replace(self, mandate=mandate, state=state, stances=stances, warnings=warnings)
+        return replace(
+            self, mandate=mandate, state=state, pair_signals=pair_signals, warnings=warnings
+        )
 
     def quoted(self, row: int) -> "Study":
         """With spreads in pips as costs of trading at that row's prices."""
@@ -61,9 +63,9 @@ class Study:
         """The same data under other settings of the model."""
         written, strategy = self.written.replace(changes), self.strategy.replace(changes)
         mandate = mandate_of(strategy, self.universe)
-        if self.stances:
-            mandate = confined(mandate, self.stances, strategy, self.universe)
-        elif self.watch:  # its book has the pairs of all the screens of a backtest
+        if self.pair_signals:
+            mandate = confined(mandate, self.pair_signals, strategy, self.universe)
+        elif self.engine:  # its book has the pairs of all the screens of a backtest
             mandate = replace(mandate, kind=self.mandate.kind)
         return replace(self, written=written, strategy=strategy, mandate=mandate)
 
@@ -103,7 +105,7 @@ class Study:
 
     def _legs(self) -> list[str]:
         """Of all that a screen looks at, only the legs and the benchmark set the window's dates."""
-        if not self.stances or (self.mandate.benchmark and not self.universe.index):
+        if not self.pair_signals or (self.mandate.benchmark and not self.universe.index):
             return []
         legs = {leg for two in self.mandate.kind.positions.values() for leg in two}
         return [
@@ -126,12 +128,12 @@ class Study:
     def notes(self, model: Model, window: Window | None) -> tuple[str, ...]:
         """About a decision on the latest data."""
         later = later_entries(self.strategy, self.today)
-        return (*self.warnings, *later, *self.doubts(model, window))
+        return (*self.warnings, *later, *self.warnings_on(model, window))
 
-    def doubts(self, model: Model, window: Window | None) -> list[str]:
+    def warnings_on(self, model: Model, window: Window | None) -> list[str]:
         """About one date's data and estimates."""
-        dates = about_dates(self.strategy, model.now.sample.date, model.book.assets)
-        return [*(window.warnings if window else ()), *dates, *model.now.warnings]
+        dates = about_dates(self.strategy, model.inputs.sample.date, model.book.assets)
+        return [*(window.warnings if window else ()), *dates, *model.inputs.warnings]
 
     def provenance(self, window: Window | None, method: str) -> Provenance:
         made = Provenance(VERSION, (self.written.to_dict(),), self.sources, method, logo=self.logo)

@@ -42,7 +42,7 @@ class Universe:
         wanted = assets.union(constituents)
         return names, [name for name in self.columns if name in wanted]
 
-    def cautions(self, strategy: Strategy) -> Iterator[str]:
+    def warnings(self, strategy: Strategy) -> Iterator[str]:
         if strategy.estimate.factor_model and not (strategy.data.assets or self.names.pairs):
             covered = {*strategy.estimate.covered, self.index}
             if others := [name for name in self.columns if name not in covered]:

@@ -12,14 +12,14 @@ from portfolio_qp.workflows.rebalance.signalling import Session
 
 
 def refuse_contradictions(session: Session, book: Book, accounts: list[Holdings]) -> None:
-    strategy, funded = session.study.strategy, session.study.mandate.kind.dealing.funded
+    strategy, funded = session.study.strategy, session.study.mandate.kind.settlement.funded
     orders, cap = strategy.orders, strategy.limits.realised_gain
     refuse_one_way_pairs(session.study)
-    if orders.accounts == "household" and (book.pairs or session.course):
+    if orders.accounts == "household" and (book.pairs or session.replay):
         raise InputError(
             'Pairs need one account for their margin. Set accounts = "merged" in [orders].'
         )
-    if orders.accounts == "separate" and session.course and session.course.path:
+    if orders.accounts == "separate" and session.replay and session.replay.path:
         raise InputError(
             'signals.file remembers one account. Set accounts = "merged" in [orders], and run each '
             "account with a file of its own."

@@ -20,7 +20,7 @@ _LOTS = ["symbol", "quantity", "cost", "acquired", "account", "term", "realised_
 
 
 def target_of(office: Office, outcome: Outcome) -> Allocation:
-    if outcome.model.now.held is None and outcome.model.tie_break == "min-turnover":
+    if outcome.model.inputs.held is None and outcome.model.tie_break == "min-turnover":
         model = replace(outcome.model, tie_break="min-norm")  # that of many accounts at once
         outcome = replace(outcome, program=outcome.program.for_model(model))
     target = allocate.labelled(office.session.study, outcome, office.window)
@@ -67,8 +67,8 @@ def labelled(
             listed=listed,
             currencies=frozenset(names.currencies),
             symbols=office.desk.settings.symbols,
-            are_contracts=not study.mandate.kind.dealing.funded,
-            are_legs=bool(office.book.pairs or office.session.course),
+            are_contracts=not study.mandate.kind.settlement.funded,
+            are_legs=bool(office.book.pairs or office.session.replay),
             account=account,
         ),
     )

@@ -65,7 +65,7 @@ class Office:
         model, locked = mandate.model(sample, None), frozenset(map(names.spelled, settings.locked))
         named = {c.name: c.held for c in clients if isinstance(c.held, Holdings)}
         read, spelled = [*named.values()], {n: speller.matched(held) for n, held in named.items()}
-        known = names.place if mandate.kind.dealing.funded else names.pairs
+        known = names.place if mandate.kind.settlement.funded else names.pairs
         require_known(
             locked - {n for held in spelled.values() if locked for n in held.amounts.index},
             known,
@@ -76,7 +76,7 @@ class Office:
         if settings.trade != "buy-only":  # what has left a dated list of assets is sold
             members = set(study.universe.on(study.today)[1]) - set(sample.universe.references)
             former = set(study.universe.columns) - members - set(names.references)
-            book = replace(book, idle=(*book.idle, *sorted(former)))
+            book = replace(book, inactive=(*book.inactive, *sorted(former)))
         tax = strategy.tax or (None if strategy.limits.realised_gain is None else TaxSettings())
         lots = names.match(settings.lot, "orders.lot")
         pricing = Pricing.of(session, book, spelled, frame, today, allow_stale=allow_stale)
@@ -102,18 +102,18 @@ class Office:
         if isinstance(client.held, InputError):
             raise client.held
         held, study = self.speller.matched(client.held), self.session.study
-        dealing, market = study.mandate.kind.dealing, study.universe.market
+        settlement, market = study.mandate.kind.settlement, study.universe.market
         notes += held.warnings
         prices = prices or self.pricing.for_account(held, notes)
         account, said = open_account(
-            *(held, self.book, dealing, prices, self.desk.settings),
+            *(held, self.book, settlement, prices, self.desk.settings),
             self.window.excluded if self.window else {},
             deposit=client.deposit,
             equity=client.equity,
         )
         notes += said
-        notes += doubts(held, prices, market.currencies) if market and dealing.funded else ()
-        if self.desk.tax is None or not dealing.funded:
+        notes += doubts(held, prices, market.currencies) if market and settlement.funded else ()
+        if self.desk.tax is None or not settlement.funded:
             return account
         tax, name = self.desk.tax, client.name or next(iter(held.accounts), "")
         table = held.lots if held.unit == "quantity" else held.lots.iloc[:0]
@@ -134,7 +134,7 @@ class Office:
         plan = make_plan(desk, account)
         notes += self.staleness(account, plan)
         if plan.decision.follows:  # the target that is shown for many accounts lacks these
-            notes += plan.outcome.objective.cautions(plan.outcome)
+            notes += plan.outcome.objective.warnings(plan.outcome)
         if holds := not client.deposit and self.session.holds(plan):
             plan = replace(plan, quantities=plan.rounding.held)
         else:
@@ -151,7 +151,7 @@ class Office:
         There the freshest price counts, so that one delisted leg does not hold up every order.
         """
         prices, names = account.prices, plan.names
-        if self.session.course and prices.dates:
+        if self.session.replay and prices.dates:
             names = list(dict.fromkeys([*names, max(prices.dates, key=prices.dates.__getitem__)]))
         yield from self.pricing.staleness(prices, names, self.desk.settings.max_price_age)
 
@@ -169,7 +169,7 @@ def _silent_legs(plan: Plan) -> Iterator[str]:
 
 
 def _check_lots(desk: Desk, account: Account) -> None:
-    if account.dealing.funded or not account.quantities:
+    if account.settlement.funded or not account.quantities:
         return
     sizes, lots = np.abs(list(account.quantities.values())), desk.terms([*account.quantities])[0]
     if (sizes < lots / 10).all():

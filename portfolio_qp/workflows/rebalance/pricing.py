@@ -38,7 +38,7 @@ class Pricing:
     ) -> "Pricing":
         study, market = session.study, session.study.universe.market
         market = None if market is None or market.last_prices.empty else market  # returns alone
-        sells = study.strategy.orders.outside == "sell" and study.mandate.kind.dealing.funded
+        sells = study.strategy.orders.outside == "sell" and study.mandate.kind.settlement.funded
         quotes = Quotes.of({} if market else accounts, study.strategy.orders, book.assets)
         if market is None:
             prices = _of_holdings(study, book, quotes, today)
@@ -78,18 +78,18 @@ def _of_data(
     study: Study, market: Market, book: Book, symbols: list[str], frame: pd.DataFrame | None
 ) -> Prices:
     """With those of outside holdings, where they are needed and the source has them."""
-    strategy, dealing = study.strategy, study.mandate.kind.dealing
-    prices, available = Prices.latest(market, book, dealing, symbols), set(market.available)
-    priced = [name for name in symbols if name in available and dealing.funded]
+    strategy, settlement = study.strategy, study.mandate.kind.settlement
+    prices, available = Prices.latest(market, book, settlement, symbols), set(market.available)
+    priced = [name for name in symbols if name in available and settlement.funded]
     if strategy.orders.outside == "refuse" or set(priced) <= prices.unit.keys():
         return prices
     data = strategy.data.model_copy(update={"refresh": False})  # they were fetched just now
     wider = load_market(data, folder_of(strategy), prices=frame, needed=[*prices.unit, *priced])
-    return Prices.latest(wider, book, dealing, [])
+    return Prices.latest(wider, book, settlement, [])
 
 
 def _of_holdings(study: Study, book: Book, quotes: Quotes, today: dt.date) -> Prices:
-    if not study.mandate.kind.dealing.funded:
+    if not study.mandate.kind.settlement.funded:
         raise InputError("Orders for currency pairs need prices. Set prices or tickers in [data].")
     if missing := [name for name in book.assets if name not in quotes.agreed]:
         raise InputError(

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.accounts.plan import Plan
-from portfolio_qp.spreads.memory import Memory, Sizing
+from portfolio_qp.spreads.saved_state import SavedState, Sizing
 from portfolio_qp.spreads.signals import Entry, Signals
 from portfolio_qp.strategy.strategy import folder_of
 from portfolio_qp.workflows.backtest.schedule import scheduled
+from portfolio_qp.workflows.preparing.signals import Replay, catch_up
 from portfolio_qp.workflows.preparing.study import Study
-from portfolio_qp.workflows.preparing.watching import Course, catch_up
 
 # Holdings within this share of what was ordered count as filled.
 _FILLED = 0.01
@@ -28,56 +28,56 @@ class Session:
     """Without signals it never holds, and remembers nothing."""
 
     study: Study  # as of the last close
-    course: Course | None
+    replay: Replay | None
 
     def holds(self, plan: Plan) -> bool:
         """Whether the last orders were filled, and nothing has come due since."""
-        course, settings = self.course, self.study.strategy.backtest
-        if not course or not (memory := course.memory) or memory.sizing.strategy != self._digest:
+        replay, settings = self.replay, self.study.strategy.backtest
+        if not replay or not (saved := replay.saved) or saved.sizing.strategy != self._digest:
             return False
-        if any(map(course.watch.is_news, course.steps)) or self._is_scheduled(course, memory):
+        if any(map(replay.engine.is_news, replay.steps)) or self._is_scheduled(replay, saved):
             return False
-        held, ordered = plan.account.quantities, memory.sizing.quantities
+        held, ordered = plan.account.quantities, saved.sizing.quantities
         if held.keys() != ordered.keys() or not all(
             math.isclose(held[name], ordered[name], rel_tol=_FILLED) for name in held
         ):
             return False
         weights = plan.account.weights()
-        drift = max((abs(weights[n] - memory.sizing.weights.get(n, 0)) for n in held), default=0)
+        drift = max((abs(weights[n] - saved.sizing.weights.get(n, 0)) for n in held), default=0)
         return drift < (settings.drift or math.inf) and not _is_called(plan, weights)
 
     def notes(self) -> list[str]:
-        if self.course is None:
+        if self.replay is None:
             return []
-        if self.course.watch.levels and self.course.path is None:
+        if self.replay.engine.levels and self.replay.path is None:
             return [
                 "Without signals.file every run starts flat, so a pair is closed as soon as its "
                 'spread is back inside the entry level. Set file = "open-pairs.json" in [signals].'
             ]
-        if self.course.path and self.course.memory is None:
-            return [f"{self.course.path} is new, so this run starts with no pair open."]
+        if self.replay.path and self.replay.saved is None:
+            return [f"{self.replay.path} is new, so this run starts with no pair open."]
         return []
 
     def remember(self, plan: Plan, holding: bool) -> None:
-        if self.course is None or (path := self.course.path) is None:
+        if self.replay is None or (path := self.replay.path) is None:
             return
-        memory, weights = self.course.memory, plan.weights().tolist()
+        saved, weights = self.replay.saved, plan.weights().tolist()
         sizing = Sizing(
             quantities=plan.after().quantities,
             weights={name: w for name, w in zip(plan.names, weights, strict=True) if w},
             strategy=self._digest,
         )
-        periods = memory.periods + len(self.course.steps) if memory else 0
-        sizing = memory.sizing if memory and holding else sizing
-        Memory.of(self.course.state, self.course.watch, periods, sizing).write(path)
+        periods = saved.periods + len(self.replay.steps) if saved else 0
+        sizing = saved.sizing if saved and holding else sizing
+        SavedState.of(self.replay.state, self.replay.engine, periods, sizing).write(path)
 
     def table(self) -> pd.DataFrame:
         """The pairs that are open, that closed since the last run, and that are shut."""
-        signals = self.course.state.signals if self.course else Signals()
-        today = {stance.pair.name: stance.spread.z_score for stance in self.study.stances}
+        signals = self.replay.state.signals if self.replay else Signals()
+        today = {signal.pair.name: signal.spread.z_score for signal in self.study.pair_signals}
         rows = [
             self._row(closing.entry, closing.reason, closing.z_score)
-            for step in (self.course.steps if self.course else ())
+            for step in (self.replay.steps if self.replay else ())
             for closing in step.signals.closed
         ]
         rows += [self._row(entry, "open", today.get(n)) for n, entry in signals.open.items()]
@@ -90,19 +90,19 @@ class Session:
         return pd.DataFrame(rows, columns=_COLUMNS.split()).set_index("pair")
 
     def _row(self, entry: Entry, status: str, z_score: float | None) -> tuple[object, ...]:
-        assert self.course is not None
+        assert self.replay is not None
         spread, side = entry.spread, "long" if entry.side > 0 else "short"
         figures = spread.z_score, z_score, spread.hedge, spread.mean, spread.deviation
-        return entry.pair.name, status, side, self.course.watch.dates[entry.row], *figures
+        return entry.pair.name, status, side, self.replay.engine.dates[entry.row], *figures
 
-    def _is_scheduled(self, course: Course, memory: Memory) -> bool:
-        every, steps = self.study.strategy.backtest.every, len(course.steps)
+    def _is_scheduled(self, replay: Replay, saved: SavedState) -> bool:
+        every, steps = self.study.strategy.backtest.every, len(replay.steps)
         if not every or not steps:
             return False
         if isinstance(every, int):
-            return (memory.periods + steps) // every > memory.periods // every
-        last_run = course.state.row - steps
-        due = scheduled(self.study.strategy.backtest, course.watch.dates, last_run)
+            return (saved.periods + steps) // every > saved.periods // every
+        last_run = replay.state.row - steps
+        due = scheduled(self.study.strategy.backtest, replay.engine.dates, last_run)
         return bool(due[last_run + 1 :].any())
 
     @property
@@ -113,10 +113,10 @@ class Session:
 
 
 def open_session(study: Study, progress: bool) -> Session:
-    if study.watch is None:
+    if study.engine is None:
         return Session(study, None)
-    course = catch_up(study.watch, folder_of(study.written), progress)
-    return Session(study.at(course.state), course)
+    replay = catch_up(study.engine, folder_of(study.written), progress)
+    return Session(study.at(replay.state), replay)
 
 
 def _is_called(plan: Plan, weights: Mapping[str, float]) -> bool:

@@ -6,8 +6,8 @@ import numpy as np
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.market import Window
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.model import Model
-from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.results.review import Held, Review
@@ -22,10 +22,10 @@ _MOST_MAPPED = 20
 def review(
     study: Study, model: Model, x: Array, window: Window | None, *, has_risk: bool
 ) -> Review:
-    now, book, market = model.now, model.book, study.universe.market
-    weights, covariance = x[book.weights], now.covariance
-    portfolio = _held(now, book.assets, weights, has_risk=has_risk)
-    benchmark = _benchmark(now)
+    inputs, book, market = model.inputs, model.book, study.universe.market
+    weights, covariance = x[book.weights], inputs.covariance
+    portfolio = _held(inputs, book.assets, weights, has_risk=has_risk)
+    benchmark = _benchmark(inputs)
     largest = np.argsort(-np.abs(weights), kind="stable")[:_MOST_MAPPED]
     largest = largest[np.abs(weights[largest]) > HELD]
     among, dates, start = largest + book.weights.start, None, None
@@ -38,7 +38,7 @@ def review(
         benchmark_is_index=study.universe.index is not None,
         start=start,
         dates=dates,
-        confidence=now.confidence,
+        confidence=inputs.confidence,
         limits=study.strategy.limits,
         largest=[book.assets[at] for at in largest],
         covariance=Factored(covariance.F[:, among], covariance.diagonal[among]),
@@ -46,21 +46,25 @@ def review(
     )
 
 
-def _benchmark(now: Situation) -> Held | None:
+def _benchmark(inputs: ModelInputs) -> Held | None:
     """None also where it lacks prices, which is no fault while no limit needs it."""
     with suppress(InputError):
-        if now.benchmark:
-            shares = dict.fromkeys(now.book.assets, 0.0)
-            shares |= now.benchmark.weights(now.sample, now.book.assets)
+        if inputs.benchmark:
+            shares = dict.fromkeys(inputs.book.assets, 0.0)
+            shares |= inputs.benchmark.weights(inputs.sample, inputs.book.assets)
             weights = np.array(list(shares.values()))
-            return _held(now, list(shares), weights, has_risk=len(shares) == len(now.book.assets))
+            return _held(
+                inputs, list(shares), weights, has_risk=len(shares) == len(inputs.book.assets)
+            )
     return None
 
 
-def _held(now: Situation, names: list[str], weights: Array, *, has_risk: bool) -> Held:
-    book, estimator = now.book, now.estimator
-    sample = book.sample if names is book.assets else now.sample.of(names)
-    pull = (now.covariance @ book.spread(book.weights, weights))[book.weights] if has_risk else None
+def _held(inputs: ModelInputs, names: list[str], weights: Array, *, has_risk: bool) -> Held:
+    book, estimator = inputs.book, inputs.estimator
+    sample = book.sample if names is book.assets else inputs.sample.of(names)
+    pull = (
+        (inputs.covariance @ book.spread(book.weights, weights))[book.weights] if has_risk else None
+    )
     carry = estimator.carry.at(sample.places, 0.0)
     interest = float(carry @ weights + estimator.risk_free * (1 - weights.sum()))
     returns = None if sample.returns is None else sample.returns @ weights

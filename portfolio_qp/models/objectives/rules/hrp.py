@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.objectives.rules.nearest import volatilities
-from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp.arrays import Array, Indices, dense
 from portfolio_qp.qp.tolerances import CONVERGED
 
@@ -13,17 +13,17 @@ _DECIMALS = 10
 _BLOCK = 256
 
 
-def hrp(now: Situation) -> Array:
+def hrp(inputs: ModelInputs) -> Array:
     """Of two halves, each gets a share in inverse proportion to its variance."""
-    sizes, factor = volatilities(now, "hrp"), dense(now.covariance.F)
-    by_name = np.argsort(now.book.assets)
+    sizes, factor = volatilities(inputs, "hrp"), dense(inputs.covariance.F)
+    by_name = np.argsort(inputs.book.assets)
     weights = np.ones(sizes.size)
 
     def variance(cluster: Indices) -> float:
         """At inverse-variance weights. Two halves without risk get equal shares."""
         within = sizes[cluster] ** -2 / (sizes[cluster] ** -2).sum()
         exposure = factor[:, cluster] @ within
-        total = exposure @ exposure + within**2 @ now.covariance.diagonal[cluster]
+        total = exposure @ exposure + within**2 @ inputs.covariance.diagonal[cluster]
         return max(float(total), (CONVERGED * sizes.min()) ** 2)
 
     clusters = [by_name[_leaves((factor / sizes).T[by_name])]]

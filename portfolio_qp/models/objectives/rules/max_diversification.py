@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, InputError, UnboundedError
+from portfolio_qp.models.constraints.constraint import Row
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.max_ratio import MaxRatio
 from portfolio_qp.models.objectives.objective import Outcome, Pose
 from portfolio_qp.models.objectives.rules.nearest import volatilities
 from portfolio_qp.models.program import Program
-from portfolio_qp.models.rows import Row
 from portfolio_qp.qp import Problem
 from portfolio_qp.qp.arrays import Array
 
@@ -49,9 +49,14 @@ class MaxDiversification(MaxRatio):
 
 
 def _recast(model: Model) -> Model:
-    gain = Row(model.gain.name, "min", -np.inf, volatilities(model.now, "max-diversification"))
+    expected_return = Row(
+        model.expected_return.name,
+        "min",
+        -np.inf,
+        volatilities(model.inputs, "max-diversification"),
+    )
     risk = replace(model.risk, measure=replace(model.risk.measure, own_ratio=_RATIO))
-    return replace(model, gain=gain, risk=risk)
+    return replace(model, expected_return=expected_return, risk=risk)
 
 
 def _posed(pose: Pose, program: Program) -> Problem:

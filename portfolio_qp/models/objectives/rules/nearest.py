@@ -9,11 +9,11 @@ import numpy as np
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.models.books.book import size_of
+from portfolio_qp.models.constraints.constraint import Constraint, Row
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.program import Program
-from portfolio_qp.models.rows import Limit, Row
-from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp import Problem
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.hessian import main_diagonal
@@ -44,10 +44,10 @@ class Nearest(Objective):
     def value(self, model: Model, x: Array) -> float:
         return float(np.linalg.norm(x - self.wanted(model)))
 
-    def cautions(self, outcome: Outcome) -> Iterator[str]:
+    def warnings(self, outcome: Outcome) -> Iterator[str]:
         assert outcome.wanted is not None
         model = outcome.model
-        held = np.zeros(model.book.size) if model.now.held is None else model.now.held
+        held = np.zeros(model.book.size) if model.inputs.held is None else model.inputs.held
         bought = (outcome.wanted == 0) & (np.abs(outcome.x) > np.abs(held) + CERTIFIED)
         if bought.any():
             yield (
@@ -55,7 +55,7 @@ class Nearest(Objective):
                 f"{listing(np.array(model.book.assets)[bought])}, to which the rule gives no "
                 "weight. To keep them out, list the assets in data.assets."
             )
-        floors = {limit.key for limit in model.limits}
+        floors = {constraint.key for constraint in model.constraints}
         if "min_weight" in floors and (cut := (outcome.wanted < 0) & (outcome.x >= 0)).any():
             yield (
                 f"The rule is short of {listing(np.array(model.book.assets)[cut])}, and the limits "
@@ -67,10 +67,10 @@ class Nearest(Objective):
 class Proportional(Nearest):
     """A rule that says how the budget is shared. Without a budget the weights sum to one."""
 
-    shares: Callable[[Situation], Array]
+    shares: Callable[[ModelInputs], Array]
 
     def wanted(self, model: Model) -> Array:
-        shares, budget = self.shares(model.now), _budget(model)
+        shares, budget = self.shares(model.inputs), _budget(model)
         if budget is not None and budget <= 0:
             raise InputError(
                 f"limits.budget is {budget:g}, but a rule shares out a positive budget. Raise it, "
@@ -78,22 +78,22 @@ class Proportional(Nearest):
             )
         return np.asarray((budget or 1.0) * shares / shares.sum())
 
-    def price(self, outcome: Outcome, limit: Limit, price: float) -> float | None:
+    def price(self, outcome: Outcome, constraint: Constraint, price: float) -> float | None:
         """The rule's weights grow with the budget too."""
-        if limit.name != "budget":
-            return super().price(outcome, limit, price)
+        if constraint.name != "budget":
+            return super().price(outcome, constraint, price)
         assert outcome.wanted is not None
         growth = outcome.wanted / outcome.wanted.sum()
         return price + outcome.worth * float((outcome.x - outcome.wanted) @ growth)
 
 
-def volatilities(now: Situation, rule: str) -> Array:
+def volatilities(inputs: ModelInputs, rule: str) -> Array:
     """For a rule that divides by them."""
-    sizes = np.sqrt(main_diagonal(now.covariance))
+    sizes = np.sqrt(main_diagonal(inputs.covariance))
     if (riskless := sizes <= CERTIFIED * sizes.max()).any():
         raise InputError(
             f'objective = "{rule}" cannot weigh an asset without risk, and the volatility of '
-            f"{listing(np.array(now.book.assets)[riskless])} is zero. Leave such assets out of "
+            f"{listing(np.array(inputs.book.assets)[riskless])} is zero. Leave such assets out of "
             "data.assets; to keep cash, lower limits.budget."
         )
     return np.asarray(sizes)
@@ -104,5 +104,5 @@ def _projection(wanted: Array, program: Program) -> Problem:
 
 
 def _budget(model: Model) -> float | None:
-    rows = (limit for limit in model.limits if isinstance(limit, Row))
+    rows = (constraint for constraint in model.constraints if isinstance(constraint, Row))
     return next((row.bound for row in rows if row.name == "budget"), None)

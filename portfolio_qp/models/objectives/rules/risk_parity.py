@@ -9,8 +9,8 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Given, Names, Values
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.objectives.rules.nearest import volatilities
-from portfolio_qp.models.situation import Situation
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, dense, peak
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED
@@ -29,9 +29,9 @@ def budgets_of(given: Given, names: Names) -> Values:
     return budgets
 
 
-def risk_parity(budgets: Values, now: Situation) -> Array:
-    sizes, covariance = volatilities(now, "risk-parity"), now.covariance
-    shares = budgets.at(now.book.sample.places)
+def risk_parity(budgets: Values, inputs: ModelInputs) -> Array:
+    sizes, covariance = volatilities(inputs, "risk-parity"), inputs.covariance
+    shares = budgets.at(inputs.book.sample.places)
     correlation = Factored(dense(covariance.F) / sizes, covariance.diagonal / sizes**2)
     if (found := _balanced(correlation, shares / shares.sum())) is None:
         raise InputError(

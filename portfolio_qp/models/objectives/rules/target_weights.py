@@ -56,7 +56,7 @@ class TargetWeights(Nearest):
         if "CASH" in sample.names and weights[sample.names.index("CASH")]:
             warnings.append(f"{_KEY}: CASH is an asset of the data, and is bought as one.")
         budget = float(weights.sum()) - max(total - 1, 0.0)
-        return replace(book, habits=replace(book.habits, budget=round(budget, 14)))
+        return replace(book, defaults=replace(book.defaults, budget=round(budget, 14)))
 
     def _of_assets(self, sample: Sample) -> Array:
         return self.given.on(sample.date).at(sample.places, 0.0)

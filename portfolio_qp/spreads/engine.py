@@ -28,7 +28,7 @@ EITHER = math.nan
 
 
 @dataclass(frozen=True)
-class Stance:
+class PairSignal:
     """What the optimiser may do with a pair. An open pair's spread is its entry's, at today's z."""
 
     pair: Pair
@@ -37,7 +37,7 @@ class Stance:
 
 
 @dataclass(frozen=True)
-class State:
+class SignalState:
     """After one close."""
 
     row: int
@@ -55,7 +55,7 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class SignalEngine:
     market: Market
     length: int | None  # of the window; None for all the past
     deposit: str
@@ -64,9 +64,11 @@ class Watch:
     levels: SignalSettings | None
     members: Dated | None = None  # the list of assets, where it is dated
 
-    def step(self, before: State | None, row: int, progress: Progress | None = None) -> State:
+    def step(
+        self, before: SignalState | None, row: int, progress: Progress | None = None
+    ) -> SignalState:
         """`before` is the state at the close before `row`, or None to start flat."""
-        state = replace(before, row=row) if before else State(row, row, self.listed)
+        state = replace(before, row=row) if before else SignalState(row, row, self.listed)
         state = self.screened(state, progress)
         if self.levels is None:
             return state
@@ -75,28 +77,28 @@ class Watch:
         watched = state.watched if state.passed else ()
         return replace(state, signals=advance(state.signals, watched, close, self.levels))
 
-    def screened(self, state: State, progress: Progress | None = None) -> State:
+    def screened(self, state: SignalState, progress: Progress | None = None) -> SignalState:
         """With a new list, if it has none or the old one is due."""
         age = state.row - state.screened
         if self.screener is None or (state.watched and age < self.screener.settings.every):
             return state
         watched, passed, warnings = self.screener.watchlist(self.length, state.row, progress)
-        return State(state.row, state.row, watched, passed, warnings, state.signals)
+        return SignalState(state.row, state.row, watched, passed, warnings, state.signals)
 
-    def is_news(self, state: State) -> bool:
+    def is_news(self, state: SignalState) -> bool:
         """Whether this close changed what may be held."""
         return state.signals.changed_at(state.row) if self.levels else state.screened == state.row
 
-    def stances(self, state: State) -> list[Stance]:
+    def pair_signals(self, state: SignalState) -> list[PairSignal]:
         """Of the open pairs. A model needs some, so if none is open, of the watched."""
         close = self.close(state.row, state.pairs)
-        stances = [
-            Stance(e.pair, replace(e.spread, z_score=e.z_score(close.logs)), e.side)
+        pair_signals = [
+            PairSignal(e.pair, replace(e.spread, z_score=e.z_score(close.logs)), e.side)
             for e in state.signals.open.values()
             if close.lists(e.pair)
         ]
-        if stances:
-            return stances
+        if pair_signals:
+            return pair_signals
         fitted, free = close.fit(state.watched), self.levels is None and state.passed
         if not fitted:
             raise InputError(
@@ -105,7 +107,7 @@ class Watch:
                 "other leg by hand."
             )
         return [
-            Stance(pair, spread, EITHER if free and spread.hedge > 0 else 0)
+            PairSignal(pair, spread, EITHER if free and spread.hedge > 0 else 0)
             for pair in state.watched
             if (spread := fitted.get(pair.name))
         ]

@@ -9,26 +9,26 @@ import numpy as np
 from portfolio_qp.errors import InfeasibleError, InputError, listing
 from portfolio_qp.estimates.given import FactorModel
 from portfolio_qp.estimates.names import Names, Values, require_known
-from portfolio_qp.models.limits.positions import TO_KEEP
-from portfolio_qp.models.rows import Row
-from portfolio_qp.models.situation import Rule, Situation
+from portfolio_qp.models.constraints.constraint import ConstraintBuilder, Row
+from portfolio_qp.models.constraints.positions import TO_KEEP
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.limits import Factor, Group, LimitSettings, Range
 
 _BUILT_IN = {*LimitSettings.model_fields, "margin", "target_return", "locked"}
-Loadings = Callable[[Situation, list[str]], Array]  # of these assets
+Loadings = Callable[[ModelInputs, list[str]], Array]  # of these assets
 Named = dict[str, tuple[Group | Factor, Loadings]]
 
 
-def exposures(settings: LimitSettings, names: Names) -> Rule:
+def exposures(settings: LimitSettings, names: Names) -> ConstraintBuilder:
     return partial(_rows, settings, named_loadings(settings, names))
 
 
-def _rows(settings: LimitSettings, named: Named, now: Situation) -> Iterator[Row]:
-    book = now.book
+def _rows(settings: LimitSettings, named: Named, inputs: ModelInputs) -> Iterator[Row]:
+    book = inputs.book
     ones, budget = book.spread(book.weights, 1.0), settings.budget
     if budget is None:
-        budget = "free" if settings.net else book.habits.budget
+        budget = "free" if settings.net else book.defaults.budget
     if not isinstance(budget, str):
         yield Row("budget", "equal", budget, ones)
     for name, linear, absolute in (("gross", 0, 1), ("long", 0.5, 0.5), ("short", -0.5, 0.5)):
@@ -36,36 +36,36 @@ def _rows(settings: LimitSettings, named: Named, now: Situation) -> Iterator[Row
             yield Row(name, "max", cap, linear * ones, absolute * ones)
     if settings.net:
         yield from _within("net", settings.net, ones)
-    if settings.beta and now.benchmark:
-        betas = now.benchmark.betas(now.estimator, now.sample, book.assets)
+    if settings.beta and inputs.benchmark:
+        betas = inputs.benchmark.betas(inputs.estimator, inputs.sample, book.assets)
         yield from _within("beta", settings.beta, book.spread(book.weights, betas))
     for name, (entry, loadings) in named.items():
-        for row in _named_rows(name, entry, loadings, now, name in settings.soft):
+        for row in _named_rows(name, entry, loadings, inputs, name in settings.soft):
             yield replace(row, is_factor=isinstance(entry, Factor))
 
 
 def _named_rows(
-    name: str, entry: Group | Factor, loadings: Loadings, now: Situation, is_soft: bool
+    name: str, entry: Group | Factor, loadings: Loadings, inputs: ModelInputs, is_soft: bool
 ) -> Iterator[Row]:
     """Each side of an active limit is a cap on the distance, so that raising it gives room."""
-    book = now.book
-    linear = book.spread(book.weights, loadings(now, book.assets))
+    book = inputs.book
+    linear = book.spread(book.weights, loadings(inputs, book.assets))
     if isinstance(entry, Group) and not (linear.any() or is_soft):
-        _check_empty(name, entry, now)
+        _check_empty(name, entry, inputs)
     has_ends = entry.min is not None or entry.max is not None
     if has_ends or entry.active is None:
         yield from _within(name, entry, linear)
     if entry.active is None or entry.active == np.inf:
         return
-    assert now.benchmark is not None, "the strategy has checked it"
-    shares = {n: w for n, w in now.benchmark.weights(now.sample, book.assets).items() if w}
-    theirs = float(loadings(now, list(shares)) @ np.array(list(shares.values())))
+    assert inputs.benchmark is not None, "the strategy has checked it"
+    shares = {n: w for n, w in inputs.benchmark.weights(inputs.sample, book.assets).items() if w}
+    theirs = float(loadings(inputs, list(shares)) @ np.array(list(shares.values())))
     name += ".active" * has_ends
     for way in (1, -1):
         yield Row(name, "max", entry.active, way * linear, offset=-way * theirs)
 
 
-def _check_empty(name: str, group: Group, now: Situation) -> None:
+def _check_empty(name: str, group: Group, inputs: ModelInputs) -> None:
     fault = f"limits.groups '{name}': none of {listing(group.assets or ())} can be held"
     if (group.min or 0.0) > 0 or (group.max or 0.0) < 0:
         raise InfeasibleError(
@@ -73,8 +73,8 @@ def _check_empty(name: str, group: Group, now: Situation) -> None:
             "or remove it.",
             [name],
         )
-    if group.active is None and not now.book.pairs:
-        now.warnings.append(f"{fault}, so the limit does nothing.")
+    if group.active is None and not inputs.book.pairs:
+        inputs.warnings.append(f"{fault}, so the limit does nothing.")
 
 
 def named_loadings(settings: LimitSettings, names: Names) -> Named:
@@ -98,13 +98,15 @@ def named_loadings(settings: LimitSettings, names: Names) -> Named:
     return named
 
 
-def _stated(values: Values, now: Situation, assets: list[str]) -> Array:
-    is_book = assets is now.book.assets
-    return values.at(now.book.sample.places if is_book else now.sample.universe.places(assets))
+def _stated(values: Values, inputs: ModelInputs, assets: list[str]) -> Array:
+    is_book = assets is inputs.book.assets
+    return values.at(
+        inputs.book.sample.places if is_book else inputs.sample.universe.places(assets)
+    )
 
 
-def _of_the_model(factor: str, key: str, now: Situation, assets: list[str]) -> Array:
-    if not isinstance(model := now.estimator.given_covariance, FactorModel):
+def _of_the_model(factor: str, key: str, inputs: ModelInputs, assets: list[str]) -> Array:
+    if not isinstance(model := inputs.estimator.given_covariance, FactorModel):
         raise InputError(f"{key} has no loadings. Add them, or an estimate.factor_model.")
     require_known([factor], model.factors, key, "in the factor model")
     return model.exposures(assets)[:, model.factors.index(factor)]

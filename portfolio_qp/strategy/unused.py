@@ -1,4 +1,4 @@
-"""Keys that are set but cannot act. A new key with a condition gets one line in `IDLE`."""
+"""Keys that are set but cannot act. A new key with a condition gets one line in `UNUSED`."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -28,7 +28,7 @@ _HIGHER_RATE = "a pair's legs count at the higher of the long and the short rate
 _ONLY_REPORTED = "does not steer the weights"
 _IGNORES_RETURN = 'the objective "{objective}" ignores expected returns'
 _LONG_ONLY, _ALLOW_SHORTS = "no weight may be negative", "Set limits.min_weight below zero"
-IDLE = [
+UNUSED = [
     *(
         Idle(
             f"model.{key}",
@@ -271,7 +271,7 @@ IDLE = [
 def unused_settings(written: Strategy, run: Run) -> Iterator[str]:
     """One warning for each key, from the first line that applies."""
     untold = set(_set_keys(written))
-    for keys, when, reason, remedy, effect in IDLE:
+    for keys, when, reason, remedy, effect in UNUSED:
         for key in keys.split():
             if key in untold and when(run):
                 untold.remove(key)

@@ -9,7 +9,7 @@ import pytest
 
 import portfolio_qp as pq
 from portfolio_qp.cli.main import run
-from portfolio_qp.strategy.idle import IDLE
+from portfolio_qp.strategy.unused import UNUSED
 from portfolio_qp.workflows.preparing.dating import setting
 from tests.books import independent, seeded_prices
 
@@ -183,7 +183,7 @@ def test_costs_of_trading_are_named_where_nothing_is_traded():
 def test_every_line_names_a_real_key():
     tables = {"margin": {}, "screen": {}, "signals": {}, "benchmark": {"weights": "equal"}}
     whole = pq.Strategy(**tables)
-    for key in {key for line in IDLE for key in line.keys.split()}:
+    for key in {key for line in UNUSED for key in line.keys.split()}:
         table, _, name = key.rpartition(".")
         assert name in type(setting(whole, table) if table else whole).model_fields
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names, Values
-from portfolio_qp.models.rows import Bound, Limit, Side
-from portfolio_qp.models.situation import Rule, Situation
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, ConstraintBuilder, Side
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Indices
 from portfolio_qp.strategy.limits import LimitSettings
 
@@ -17,7 +17,7 @@ _MOST_SINGLE_BOUNDS = 30
 TO_KEEP = "shorten window or lower min_history in [data]"
 
 
-def positions(settings: LimitSettings, names: Names) -> Rule:
+def positions(settings: LimitSettings, names: Names) -> ConstraintBuilder:
     sides: dict[Side, tuple[Values, Indices]] = {}
     for side in ("min", "max"):
         given = getattr(settings, f"{side}_weight")
@@ -26,15 +26,15 @@ def positions(settings: LimitSettings, names: Names) -> Rule:
     return partial(_bounds, sides)
 
 
-def _bounds(sides: dict[Side, tuple[Values, Indices]], now: Situation) -> Iterator[Limit]:
-    book, locked = now.book, now.locked
+def _bounds(sides: dict[Side, tuple[Values, Indices]], inputs: ModelInputs) -> Iterator[Constraint]:
+    book, locked = inputs.book, inputs.locked
     variables, places = np.arange(book.size)[book.weights], book.sample.places
     for side, (given, named) in sides.items():
         key, unlimited = f"{side}_weight", np.inf if side == "max" else -np.inf
-        bounds = given.at(places, np.inf if side == "max" else book.habits.min_weight)
+        bounds = given.at(places, np.inf if side == "max" else book.defaults.min_weight)
         if (bounds == -unlimited).any():
             raise InputError(f"limits.{key} is {-unlimited}. For no limit, write {unlimited}.")
-        _check_left_out(given, named, side, now)
+        _check_left_out(given, named, side, inputs)
         common = np.isfinite(bounds) & ~locked[variables]
         if 0 < named.size <= _MOST_SINGLE_BOUNDS:
             for at in np.flatnonzero(common & np.isin(places, named)).tolist():
@@ -47,13 +47,13 @@ def _bounds(sides: dict[Side, tuple[Values, Indices]], now: Situation) -> Iterat
                 yield Bound(f"{side}_position.{pair.name}", side, np.array([end]), np.array([at]))
 
 
-def _check_left_out(given: Values, named: Indices, side: Side, now: Situation) -> None:
+def _check_left_out(given: Values, named: Indices, side: Side, inputs: ModelInputs) -> None:
     """An asset outside the book has a weight of zero, which its bound may not allow."""
     forces = given.values[:-1] > 0 if side == "min" else given.values[:-1] < 0
     if not forces.any():
         return
-    forces[now.book.sample.places] = False
-    universe, stated, lapsed = now.sample.universe, set(named.tolist()), []
+    forces[inputs.book.sample.places] = False
+    universe, stated, lapsed = inputs.sample.universe, set(named.tolist()), []
     for at in np.flatnonzero(forces).tolist():
         name, asks = given.names[at], f"{given.key} asks for {given.values[at]:g} in"
         is_asset, is_member = name in universe.assets, name not in universe.references
@@ -62,12 +62,14 @@ def _check_left_out(given: Values, named: Indices, side: Side, now: Situation) -
                 f"{asks} {name}, which the strategy cannot hold. Make it one of the assets or "
                 "legs, or remove that entry."
             )
-        if at in stated and is_member and not now.book.pairs:
+        if at in stated and is_member and not inputs.book.pairs:
             raise InputError(
                 f"{asks} {name}, which is left out for lack of prices. To keep it, {TO_KEEP}; or "
                 "remove that entry."
             )
-        if at in stated or (is_asset and is_member and not now.book.pairs):
+        if at in stated or (is_asset and is_member and not inputs.book.pairs):
             lapsed.append(name)
     if lapsed:
-        now.warnings.append(f"{given.key} is not met for {listing(lapsed)}, which cannot be held.")
+        inputs.warnings.append(
+            f"{given.key} is not met for {listing(lapsed)}, which cannot be held."
+        )

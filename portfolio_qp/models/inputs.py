@@ -1,6 +1,6 @@
 """One date's book, estimates and holdings: what a risk or a limit may look at."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,13 +10,12 @@ from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import Book
-from portfolio_qp.models.rows import Limit
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
-class Current:
+class CurrentPortfolio:
     """What is held, as shares of equity by instrument, and what may not be traded."""
 
     weights: dict[str, float]
@@ -25,14 +24,14 @@ class Current:
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class ModelInputs:
     book: Book
     sample: Sample  # the book's assets, and the names that only serve the benchmark
     mean: Array  # of the assets
     covariance: Factored  # over x
     estimator: Estimator
     benchmark: Benchmark | None
-    current: Current | None
+    current: CurrentPortfolio | None
     warnings: list[str]
     confidence: float  # of the risks that look at a tail
 
@@ -63,7 +62,3 @@ class Situation:
         if self.current and self.current.locked:
             locked[where] = [name in self.current.locked for name in self.book.names[where]]
         return locked
-
-
-# A kind of limit, matched to names once, that gives its limits on each date.
-Rule = Callable[[Situation], Iterable[Limit]]

@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 
 from portfolio_qp.estimates.names import Names
+from portfolio_qp.models.constraints.constraint import ConstraintBuilder, Row
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks import RISKS
 from portfolio_qp.models.risks.risk import Measure, Risk
-from portfolio_qp.models.rows import Row
-from portfolio_qp.models.situation import Rule, Situation
 from portfolio_qp.qp.terms import Term
 from portfolio_qp.strategy.limits import LimitSettings
 
 
-def risk_caps(settings: LimitSettings, _names: Names) -> Rule:
+def risk_caps(settings: LimitSettings, _names: Names) -> ConstraintBuilder:
     return partial(_rows, capped(settings))
 
 
@@ -27,6 +27,6 @@ def cap_row(name: str, cap: float, risk: Risk, size: int) -> Row:
     return Row(name, "max", cap, np.zeros(size), term=Term(risk.function))
 
 
-def _rows(caps: dict[Measure, float], now: Situation) -> Iterator[Row]:
+def _rows(caps: dict[Measure, float], inputs: ModelInputs) -> Iterator[Row]:
     for measure, cap in caps.items():
-        yield cap_row(measure.key, cap, measure.on(now), now.book.size)
+        yield cap_row(measure.key, cap, measure.on(inputs), inputs.book.size)

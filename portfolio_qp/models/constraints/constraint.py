@@ -1,10 +1,12 @@
 """Limits that know their names: rows, and bounds on single variables."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED
@@ -109,7 +111,7 @@ class Bound:
 
 
 @dataclass(frozen=True, eq=False)
-class Count(Row):
+class Cardinality(Row):
     """A cap on the number of positions, or a floor under their sizes. `linear` marks them.
 
     It is not convex, and so no row of a program.
@@ -123,7 +125,9 @@ class Count(Row):
         return float(sizes.min()) if sizes.size else self.bound
 
 
-Limit: TypeAlias = Row | Bound
+Constraint: TypeAlias = Row | Bound
+# A key of `[limits]`, matched to names once, that gives its constraints on each date.
+ConstraintBuilder: TypeAlias = Callable[[ModelInputs], Iterable[Constraint]]
 
 
 def in_words(name: str) -> str:
@@ -134,24 +138,26 @@ def in_words(name: str) -> str:
     return _WORDS.get(name, f"the {name} limit")
 
 
-def sign(limit: Limit) -> float:
+def sign(constraint: Constraint) -> float:
     """The direction in which the bound gives more room."""
-    return -1.0 if limit.side == "min" else 1.0
+    return -1.0 if constraint.side == "min" else 1.0
 
 
-def excess(limit: Limit, x: Array) -> float:
+def excess(constraint: Constraint, x: Array) -> float:
     """How far x is beyond the limit; negative where it has room."""
-    value, bound = limit.standing(x)
-    return abs(value - bound) if limit.side == "equal" else sign(limit) * (value - bound)
+    value, bound = constraint.standing(x)
+    return abs(value - bound) if constraint.side == "equal" else sign(constraint) * (value - bound)
 
 
-def excesses(limit: Limit, points: Array) -> Array:
+def excesses(constraint: Constraint, points: Array) -> Array:
     """By how much each row of `points` passes an inequality, summed over a bound's variables."""
-    if isinstance(limit, Bound):
-        beyond = sign(limit) * (points[:, limit.variables] - limit.bounds)
+    if isinstance(constraint, Bound):
+        beyond = sign(constraint) * (points[:, constraint.variables] - constraint.bounds)
         return np.asarray(np.maximum(beyond, 0.0).sum(axis=1))
-    beyond = sign(limit) * (points @ limit.linear + limit.offset - limit.bound)
-    if limit.absolute is not None:
-        gaps = np.abs(points[:, None] - np.atleast_2d(limit.center))
-        beyond += (gaps * limit.absolute).sum(axis=(1, 2))
-    return np.asarray(np.maximum(beyond + (limit.term(points) if limit.term else 0.0), 0.0))
+    beyond = sign(constraint) * (points @ constraint.linear + constraint.offset - constraint.bound)
+    if constraint.absolute is not None:
+        gaps = np.abs(points[:, None] - np.atleast_2d(constraint.center))
+        beyond += (gaps * constraint.absolute).sum(axis=(1, 2))
+    return np.asarray(
+        np.maximum(beyond + (constraint.term(points) if constraint.term else 0.0), 0.0)
+    )

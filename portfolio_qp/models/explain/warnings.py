@@ -20,16 +20,16 @@ def about_the_choice(outcome: Outcome) -> Iterator[str]:
             f"The search for holdings stopped after {outcome.proof.nodes:,} nodes, so this "
             "portfolio is not proved the best. Raise model.max_nodes for a longer search."
         )
-    yield from outcome.objective.cautions(outcome)
+    yield from outcome.objective.warnings(outcome)
 
 
 def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | None) -> Iterator[str]:
     model = outcome.model
     yield from outcome.notes
     yield from about_the_choice(outcome)
-    if model.now.held is None and model.tie_break == "min-turnover":
+    if model.inputs.held is None and model.tie_break == "min-turnover":
         yield "There are no holdings for min-turnover to stay near, so min-norm breaks ties."
-    yield from model.book.cautions
+    yield from model.book.warnings
     if model.book.sides is not None and not model.book.sides.any():
         yield "No pair may be open at this close, so the book holds only cash."
     elif not peak(outcome.x) and outcome.wanted is None:
@@ -46,8 +46,8 @@ def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | Non
 
 
 def _why_empty(outcome: Outcome) -> str:
-    gains = outcome.model.gain.linear
-    pays = gains != 0 if outcome.model.book.pairs else gains > 0  # a pair may be sold as well
+    returns = outcome.model.expected_return.linear
+    pays = returns != 0 if outcome.model.book.pairs else returns > 0  # a pair may be sold as well
     if isinstance(outcome.objective, LeastRisk) and pays.any():
         return "An objective that values return, such as utility, would."
     return "Within the limits, nothing is expected to earn more than cash."
@@ -56,7 +56,7 @@ def _why_empty(outcome: Outcome) -> str:
 def _is_riskless_by_chance(outcome: Outcome) -> bool:
     """Not by matching the benchmark, and not because the user's own covariance says so."""
     model, risk = outcome.model, outcome.model.risk
-    if model.now.estimator.given_covariance and not risk.measure.needs_history:
+    if model.inputs.estimator.given_covariance and not risk.measure.needs_history:
         return False
     if isinstance(norm := risk.function, Norm) and norm.origin.any():
         held = np.pad(outcome.x[norm.columns], (0, norm.origin.size - norm.count))

@@ -23,7 +23,7 @@ def _usual(by_asset: object) -> float:
     return 1.0 if len(whole) == 1 and whole != ["default"] else 0.99
 
 
-def percent_slips(strategy: Strategy) -> Iterator[str]:
+def percent_warnings(strategy: Strategy) -> Iterator[str]:
     """Figures that look like percentages written without their sign."""
     model, limits, costs, margin = strategy.model, strategy.limits, strategy.costs, strategy.margin
     suspects: list[tuple[str, object, float]] = [

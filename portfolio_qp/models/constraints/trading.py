@@ -7,25 +7,25 @@ import numpy as np
 
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.models.books.book import Book
-from portfolio_qp.models.rows import Bound, Limit, Row
-from portfolio_qp.models.situation import Rule, Situation
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, ConstraintBuilder, Row
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.limits import LimitSettings
 
 
-def trading(settings: LimitSettings, _names: Names) -> Rule:
+def trading(settings: LimitSettings, _names: Names) -> ConstraintBuilder:
     return partial(_limits, settings.turnover)
 
 
-def _limits(cap: float | None, now: Situation) -> Iterator[Limit]:
-    book, current, held = now.book, now.current, now.held
+def _limits(cap: float | None, inputs: ModelInputs) -> Iterator[Constraint]:
+    book, current, held = inputs.book, inputs.current, inputs.held
     if current is None or held is None:
         return
-    if now.locked.any():
-        yield Bound("locked", "equal", held[now.locked], np.flatnonzero(now.locked))
+    if inputs.locked.any():
+        yield Bound("locked", "equal", held[inputs.locked], np.flatnonzero(inputs.locked))
     if cap is not None and cap < np.inf and current.limit_turnover:
         if book.sides is None:
-            offset = sum(map(abs, now.outside.values()))
+            offset = sum(map(abs, inputs.outside.values()))
         else:
             offset = -_signalled(book, book.sides, held)
         ones = book.spread(book.instruments, 1.0)

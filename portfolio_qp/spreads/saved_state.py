@@ -19,9 +19,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.text import read_text
 from portfolio_qp.files.writing import write_files
+from portfolio_qp.spreads.engine import SignalEngine, SignalState
 from portfolio_qp.spreads.reversion import Spread
 from portfolio_qp.spreads.signals import Entry, Signals
-from portfolio_qp.spreads.watch import State, Watch
 from portfolio_qp.strategy.pairs import Pair
 
 _AFRESH = "To start with no pair open, delete the file or name another in signals.file."
@@ -52,7 +52,7 @@ class Sizing(_Record):
     strategy: str  # a digest
 
 
-class Memory(_Record):
+class SavedState(_Record):
     format: Literal[1]
     date: dt.date
     periods: Annotated[int, Field(ge=0)]  # since the first run
@@ -81,95 +81,97 @@ class Memory(_Record):
         write_files({path: f"{self.model_dump_json(indent=2)}\n".encode()})
 
     @classmethod
-    def of(cls, state: State, watch: Watch, periods: int, sizing: Sizing) -> Self:
+    def of(cls, state: SignalState, engine: SignalEngine, periods: int, sizing: Sizing) -> Self:
         def written(entry: Entry) -> _Entry:
             figures = asdict(entry.spread)
             if math.isinf(entry.spread.half_life):
                 figures["half_life"] = None
-            levels = _levels(entry.pair, entry.spread.hedge, watch).iloc[: entry.row].dropna()
+            levels = _levels(entry.pair, entry.spread.hedge, engine).iloc[: entry.row].dropna()
             return _Entry(
                 long=entry.pair.long,
                 short=entry.pair.short,
-                entered=_day(watch, entry.row),
+                entered=_day(engine, entry.row),
                 anchor=(levels.index[-1].date(), levels.iloc[-1]) if len(levels) else None,
-                shut=None if entry.shut_at is None else _day(watch, entry.shut_at),
+                shut=None if entry.shut_at is None else _day(engine, entry.shut_at),
                 **figures,
             )
 
         return cls(
             format=1,
-            date=_day(watch, state.row),
+            date=_day(engine, state.row),
             periods=periods,
             open=list(map(written, state.signals.open.values())),
             shut=list(map(written, state.signals.shut.values())),
-            screen=watch.screener.digest if watch.screener else None,
-            screened=_day(watch, state.screened),
+            screen=engine.screener.digest if engine.screener else None,
+            screened=_day(engine, state.screened),
             watched=[(pair.long, pair.short) for pair in state.watched],
             passed=state.passed,
             sizing=sizing,
         )
 
-    def state(self, watch: Watch, path: Path) -> State:
+    def state(self, engine: SignalEngine, path: Path) -> SignalState:
         """At the file's date, in terms of today's data and strategy."""
-        row, last = _row(watch, self.date), _day(watch, -1)
-        if self.date > last or row < (watch.length or 2):
+        row, last = _row(engine, self.date), _day(engine, -1)
+        if self.date > last or row < (engine.length or 2):
             when = "after the last price" if self.date > last else "before the first full window"
             raise InputError(
                 f"{path}: is of {self.date}, {when}. Check the data and its dates. {_AFRESH}"
             )
-        signals = Signals(_entries(self.open, watch, path), _entries(self.shut, watch, path))
-        if watch.screener is None:
-            return State(row, row, watch.listed, signals=signals)
-        if watch.screener.digest != self.screen:
-            return State(row, row, (), signals=signals)
-        watched = tuple(filter(None, (watch.pair(*legs) for legs in self.watched)))
-        return State(row, _period(watch, self.screened), watched, self.passed, signals=signals)
+        signals = Signals(_entries(self.open, engine, path), _entries(self.shut, engine, path))
+        if engine.screener is None:
+            return SignalState(row, row, engine.listed, signals=signals)
+        if engine.screener.digest != self.screen:
+            return SignalState(row, row, (), signals=signals)
+        watched = tuple(filter(None, (engine.pair(*legs) for legs in self.watched)))
+        return SignalState(
+            row, _period(engine, self.screened), watched, self.passed, signals=signals
+        )
 
 
-def _day(watch: Watch, row: int) -> dt.date:
-    return dt.date.fromisoformat(f"{watch.dates[row]:%Y-%m-%d}")
+def _day(engine: SignalEngine, row: int) -> dt.date:
+    return dt.date.fromisoformat(f"{engine.dates[row]:%Y-%m-%d}")
 
 
-def _row(watch: Watch, date: dt.date) -> int:
+def _row(engine: SignalEngine, date: dt.date) -> int:
     """The last on or before the date, and −1 before the first."""
-    return int(watch.dates.searchsorted(pd.Timestamp(date) + pd.Timedelta(days=1))) - 1
+    return int(engine.dates.searchsorted(pd.Timestamp(date) + pd.Timedelta(days=1))) - 1
 
 
-def _period(watch: Watch, date: dt.date) -> int:
+def _period(engine: SignalEngine, date: dt.date) -> int:
     """The row whose period holds the date."""
-    return min(int(watch.dates.searchsorted(pd.Timestamp(date))), len(watch.dates) - 1)
+    return min(int(engine.dates.searchsorted(pd.Timestamp(date))), len(engine.dates) - 1)
 
 
-def _levels(pair: Pair, hedge: float, watch: Watch) -> pd.Series:
+def _levels(pair: Pair, hedge: float, engine: SignalEngine) -> pd.Series:
     """The spread by date; NaN where a leg did not trade."""
-    legs = [leg for leg in (pair.long, pair.short) if leg != watch.deposit]
-    logs = watch.market.prices[legs].where(watch.market.traded[legs]).apply(np.log)
-    logs[watch.deposit] = 0.0
+    legs = [leg for leg in (pair.long, pair.short) if leg != engine.deposit]
+    logs = engine.market.prices[legs].where(engine.market.traded[legs]).apply(np.log)
+    logs[engine.deposit] = 0.0
     return logs[pair.long] - hedge * logs[pair.short]
 
 
-def _entries(records: Iterable[_Entry], watch: Watch, path: Path) -> dict[str, Entry]:
+def _entries(records: Iterable[_Entry], engine: SignalEngine, path: Path) -> dict[str, Entry]:
     entries = {}
     for record in records:
-        pair, row = watch.pair(record.long, record.short), _period(watch, record.entered)
+        pair, row = engine.pair(record.long, record.short), _period(engine, record.entered)
         if pair is None and record.shut is None:
             raise InputError(
                 f"{path}: {record.long}/{record.short} is open, but the strategy no longer has "
                 f"that pair. Put it back, or take it out of the file and close it. {_AFRESH}"
             )
         if pair is not None:
-            shut_at = None if record.shut is None else _period(watch, record.shut)
-            entries[pair.name] = Entry(pair, _placed(record, pair, watch, path), row, shut_at)
+            shut_at = None if record.shut is None else _period(engine, record.shut)
+            entries[pair.name] = Entry(pair, _placed(record, pair, engine, path), row, shut_at)
     return entries
 
 
-def _placed(record: _Entry, pair: Pair, watch: Watch, path: Path) -> Spread:
+def _placed(record: _Entry, pair: Pair, engine: SignalEngine, path: Path) -> Spread:
     half_life = math.inf if record.half_life is None else record.half_life
     spread = Spread(record.hedge, record.mean, record.deviation, half_life, record.z_score)
     if record.anchor:
         date, then = record.anchor
-        row, levels = _row(watch, date), _levels(pair, spread.hedge, watch)
-        if row >= 0 and _day(watch, row) == date and not math.isnan(now := levels.iloc[row]):
+        row, levels = _row(engine, date), _levels(pair, spread.hedge, engine)
+        if row >= 0 and _day(engine, row) == date and not math.isnan(now := levels.iloc[row]):
             return replace(spread, mean=spread.mean + now - then)
         if record.shut is None:
             raise InputError(

@@ -7,36 +7,36 @@ import numpy as np
 
 from portfolio_qp.errors import listing
 from portfolio_qp.estimates.names import Names, Values
-from portfolio_qp.models.rows import Bound
-from portfolio_qp.models.situation import Rule, Situation
+from portfolio_qp.models.constraints.constraint import Bound, ConstraintBuilder
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.strategy.limits import LimitSettings
 
 
-def active(settings: LimitSettings, names: Names) -> Rule:
+def active(settings: LimitSettings, names: Names) -> ConstraintBuilder:
     if settings.active_weight is None:
         return _no_bounds
     return partial(_bounds, names.match(settings.active_weight, "limits.active_weight"))
 
 
-def _no_bounds(_now: Situation) -> list[Bound]:
+def _no_bounds(_now: ModelInputs) -> list[Bound]:
     return []
 
 
-def _bounds(widths: Values, now: Situation) -> Iterator[Bound]:
-    book = now.book
-    assert now.benchmark is not None, "the strategy has checked it"
-    shares = now.benchmark.weights(now.sample, book.assets)
+def _bounds(widths: Values, inputs: ModelInputs) -> Iterator[Bound]:
+    book = inputs.book
+    assert inputs.benchmark is not None, "the strategy has checked it"
+    shares = inputs.benchmark.weights(inputs.sample, book.assets)
     middle = np.array([shares.pop(name, 0.0) for name in book.assets])
-    others = widths.at(now.sample.universe.places(shares), np.inf)
+    others = widths.at(inputs.sample.universe.places(shares), np.inf)
     if beyond := [
         name for name, most in zip(shares, others, strict=True) if abs(shares[name]) > most
     ]:
-        now.warnings.append(
+        inputs.warnings.append(
             f"{widths.key} is not met for {listing(beyond)}, which the benchmark holds and the "
             "strategy cannot. Add them to data.assets."
         )
     width, variables = widths.at(book.sample.places, np.inf), np.arange(book.size)[book.weights]
-    if (kept := np.isfinite(width) & ~now.locked[variables]).any():
+    if (kept := np.isfinite(width) & ~inputs.locked[variables]).any():
         middle, width, variables = middle[kept], width[kept], variables[kept]
         yield Bound("active_weight", "min", middle - width, variables, middle)
         yield Bound("active_weight", "max", middle + width, variables, middle)

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError, listing
+from portfolio_qp.models.constraints.constraint import Bound, Cardinality, Constraint, Row, Side
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome, Proof
 from portfolio_qp.models.program import Program, program_of
-from portfolio_qp.models.rows import Bound, Count, Limit, Row, Side
 from portfolio_qp.qp import Problem
 from portfolio_qp.qp.arrays import Array, Mask, peak
 from portfolio_qp.qp.tolerances import CERTIFIED, SAME_POINT
@@ -27,20 +27,24 @@ _COSTLY, _WIDE = 4, 200
 
 def optimum(objective: Objective, program: Program, near: Array | None) -> Outcome:
     model = program.model
-    if not model.holdings:
+    if not model.cardinality:
         return objective.optimise(program, near)
-    loose, sparsity = _loose(objective, program, near), sparsity_of(program, model.holdings)
+    loose, sparsity = _loose(objective, program, near), sparsity_of(program, model.cardinality)
     if sparsity.allows(loose.x):
         signs = np.sign(loose.x[: sparsity.least.size]) * (sparsity.sizes(loose.x) > 0)
-        floors = [limit for limit in _fixed(sparsity, signs) if limit.side != "equal"]
-        stated = replace(loose.program, limits=[*loose.program.limits, *floors])  # for rounding
+        floors = [
+            constraint for constraint in _fixed(sparsity, signs) if constraint.side != "equal"
+        ]
+        stated = replace(
+            loose.program, constraints=[*loose.program.constraints, *floors]
+        )  # for rounding
         return replace(loose, program=stated, proof=Proof(0.0, 0))
     problem, value, refusals = loose.problem, loose.solution.objective, list[InfeasibleError]()
     relax: Relax = convex_optimum
     if loose.merit is not None:
         problem, value = program.family.base, -loose.merit
         relax = partial(_along_the_frontier, objective, program, refusals)
-    held = None if model.now.held is None else program.padded(model.now.held)
+    held = None if model.inputs.held is None else program.padded(model.inputs.held)
     found = sparse_optimum(
         *(problem, sparsity, Relaxed(value, loose.solution.x, loose.solution.z_box)),
         _node_limit(loose),
@@ -54,7 +58,7 @@ def optimum(objective: Objective, program: Program, near: Array | None) -> Outco
             raise InfeasibleError("No choice of holdings meets the limits.")
         raise InfeasibleError(
             f"Nothing that meets {_keys(model)} beats cash. Ease that, or use another objective.",
-            ["risk_free", *(limit.name for limit in model.holdings)],
+            ["risk_free", *(constraint.name for constraint in model.cardinality)],
         )
     raise SolverError(
         f"In {found.nodes:,} nodes the search found no portfolio that meets {_keys(model)} with "
@@ -69,16 +73,16 @@ def _node_limit(loose: Outcome) -> int:
     return model.max_nodes or usual // (_COSTLY if is_costly else 1)
 
 
-def sparsity_of(program: Program, counts: Sequence[Count]) -> Sparsity:
+def sparsity_of(program: Program, counts: Sequence[Cardinality]) -> Sparsity:
     """A least size limits the number of positions too, where their sum is limited."""
     model, count = program.model, program.model.book.decisions.stop
     most, least = float(count), np.zeros(count)
-    for limit in counts:
-        if limit.side == "max":
-            most = min(most, limit.bound)
-        elif limit.bound > 0:
-            least = limit.bound * limit.linear[:count]
-            most = min(most, _most_invested(program) / limit.bound + (least == 0).sum())
+    for constraint in counts:
+        if constraint.side == "max":
+            most = min(most, constraint.bound)
+        elif constraint.bound > 0:
+            least = constraint.bound * constraint.linear[:count]
+            most = min(most, _most_invested(program) / constraint.bound + (least == 0).sum())
     rank = np.argsort(np.argsort(model.book.names[:count]))
     return Sparsity(int(most + CERTIFIED), least, rank)
 
@@ -87,7 +91,7 @@ def _most_invested(program: Program) -> float:
     """Of Σ|w|, as far as a single row says so."""
     model, caps = program.model, [np.inf]
     is_long = (program.family.base.lb[model.book.decisions] >= 0).all()
-    for row in [] if model.book.pairs else program.limits:
+    for row in [] if model.book.pairs else program.constraints:
         is_cap = row.side != "min" and model.penalty(row) == np.inf
         if is_cap and isinstance(row, Row) and not row.term and not np.any(row.center):
             slopes = row.linear if is_long else -np.abs(row.linear)
@@ -97,7 +101,9 @@ def _most_invested(program: Program) -> float:
 
 
 def _keys(model: Model) -> str:
-    return listing(f"limits.{limit.name}" for limit in model.holdings).replace(", ", " and ")
+    return listing(f"limits.{constraint.name}" for constraint in model.cardinality).replace(
+        ", ", " and "
+    )
 
 
 def _loose(objective: Objective, program: Program, near: Array | None) -> Outcome:
@@ -105,11 +111,11 @@ def _loose(objective: Objective, program: Program, near: Array | None) -> Outcom
         return objective.optimise(program, near)
     except UnboundedError as error:
         book = program.model.book
-        cause = f"Set {book.habits.size_remedy}." if error.proof else str(error)
+        cause = f"Set {book.defaults.size_remedy}." if error.proof else str(error)
         raise UnboundedError(
             f"The search for holdings starts from the optimum without {_keys(program.model)}, and "
             f"there is none. {cause}",
-            [book.habits.size_limit] if error.proof else error.conflict,
+            [book.defaults.size_limit] if error.proof else error.conflict,
         ) from None
 
 
@@ -149,7 +155,7 @@ def _sized(objective: Objective, program: Program, sparsity: Sparsity, found: Fo
     """The certified optimum on each of the tied choices, and of those the tie-break's."""
     outcomes = [
         objective.optimise(
-            program_of(program.model, [*program.limits, *_fixed(sparsity, signs)]), best.x
+            program_of(program.model, [*program.constraints, *_fixed(sparsity, signs)]), best.x
         )
         for signs, best in found.choices
     ]
@@ -168,7 +174,7 @@ def _sized(objective: Objective, program: Program, sparsity: Sparsity, found: Fo
     )
 
 
-def _fixed(sparsity: Sparsity, signs: Array) -> Iterator[Limit]:
+def _fixed(sparsity: Sparsity, signs: Array) -> Iterator[Constraint]:
     ends = signs * sparsity.least
     parts: list[tuple[str, Side, Mask]] = [
         ("max_holdings", "equal", signs == 0),
