@@ -11,7 +11,7 @@ import pytest
 import portfolio_qp as pq
 from portfolio_qp import qp, solvers
 from portfolio_qp.cli.main import run
-from portfolio_qp.strategy.values import Table
+from portfolio_qp.strategy.values import Settings
 from portfolio_qp.workflows.examples import DATA
 
 ROOT = Path(__file__).parents[1]
@@ -55,7 +55,7 @@ def test_an_example_runs(kind, text, tmp_path, monkeypatch):
 
 
 def tables_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, Table):
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
         yield annotation
     for argument in typing.get_args(annotation):
         yield from tables_in(argument)

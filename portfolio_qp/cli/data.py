@@ -11,7 +11,7 @@ from portfolio_qp.cli.output import print_json, tell, warn
 from portfolio_qp.errors import InputError
 
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="Write one clean CSV table there.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")]
+SheetName = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")]
 Repair = Annotated[bool, Option("--repair", help="Mend faulty dividends and splits.")]
 Heading = Annotated[str | None, Option(metavar="HEADING", help="For a layout that is not known.")]
 
@@ -26,7 +26,7 @@ def prices(
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
-    sheet: Sheet = None,
+    sheet: SheetName = None,
     column: Annotated[
         str | None, Option(metavar="NAME", help="The column that holds the price.")
     ] = None,
@@ -81,7 +81,7 @@ def holdings(
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.")] = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
-    sheet: Sheet = None,
+    sheet: SheetName = None,
     as_json: Json = False,
 ) -> None:
     """Show what is understood from files of holdings."""

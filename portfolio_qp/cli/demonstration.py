@@ -15,7 +15,7 @@ from portfolio_qp.reports import write_report
 from portfolio_qp.reports.contents import lead_of
 from portfolio_qp.reports.terminal import print_result
 from portfolio_qp.results import Result
-from portfolio_qp.workflows.examples import CAUTION, DEMOS, demonstration
+from portfolio_qp.workflows.examples import DEMOS, DISCLAIMER, demonstration
 
 # The longest of the runs takes about this share of the work, so more would only wait.
 _MOST_WORKERS = 5
@@ -38,11 +38,11 @@ def demonstrate(output: Output) -> None:
         from portfolio_qp.reports.html import index_page
 
         entries = [(n, d.question, d.picture, lead_of(results[n])) for n, d in DEMOS.items()]
-        write_files({index: index_page(entries, CAUTION)})
+        write_files({index: index_page(entries, DISCLAIMER)})
     if output.as_json:
         shown = {name: result.to_dict() for name, result in results.items()}
-        print_json({"status": "optimal", "demos": shown, "warnings": [CAUTION]})
-    warn([CAUTION])
+        print_json({"status": "optimal", "demos": shown, "warnings": [DISCLAIMER]})
+    warn([DISCLAIMER])
     tell(f"Reports: {index}" if index else "Add --out DIR for the reports.")
     tell("Next: portfolio-qp init")
 
@@ -57,7 +57,7 @@ def _made(output: Output, name: str) -> Result:
 def _show(result: Result, output: Output) -> None:
     if not output.as_json:
         print_result(result, tables=False)
-        warn(note for note in result.warnings if note != CAUTION)
+        warn(note for note in result.warnings if note != DISCLAIMER)
         print(flush=True)
 
 

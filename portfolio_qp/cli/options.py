@@ -33,7 +33,7 @@ Frequency = Annotated[
 Objective = Annotated[
     str | None, _text("--objective", "WORD", "min-variance, utility, max-sharpe and others.")
 ]
-Settings = Annotated[
+Assignments = Annotated[
     list[str] | None,
     _text("--set", "KEY=VALUE", "Any strategy key, as limits.max_weight=0.1; may be repeated."),
 ]
@@ -69,7 +69,7 @@ class Overrides:
     window: Window = None
     frequency: Frequency = None
     objective: Objective = None
-    settings: Settings = None
+    settings: Assignments = None
     offline: Offline = False
     encoding: Encoding = None
     decimal: Decimal = None

@@ -5,7 +5,7 @@ from typing import Any
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.reports import leads
-from portfolio_qp.reports.page import Lead, Page, Part, Section
+from portfolio_qp.reports.page import Element, Lead, Page, Section
 from portfolio_qp.reports.sections import (
     accounts,
     estimates,
@@ -102,7 +102,7 @@ def lead_of(result: Result) -> Lead:
 
 
 def page_of(result: Result, *, for_terminal: bool = False) -> Page:
-    lead, sections = lead_of(result), dict[str, list[Part]]()
+    lead, sections = lead_of(result), dict[str, list[Element]]()
     for section in REPORTS[type(result)][1]:
         if section.in_terminal or not for_terminal:
             for part in section.parts(result):

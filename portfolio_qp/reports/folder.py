@@ -12,7 +12,7 @@ from portfolio_qp.reports.accounts import MOST_WITH_PLOTS, account_folders, with
 from portfolio_qp.reports.basket import basket as basket_file
 from portfolio_qp.reports.basket import with_omissions
 from portfolio_qp.reports.contents import page_of
-from portfolio_qp.reports.page import Chart, Part
+from portfolio_qp.reports.page import Chart, Element
 from portfolio_qp.reports.spreadsheets import csv_bytes, workbook
 from portfolio_qp.results import Rebalance, Result
 
@@ -58,7 +58,7 @@ def _files(
 
     page, present = page_of(result), {path.name for path in folder.glob("*")}
     if not plots and not any(name.endswith(".png") for name in present):
-        parts: dict[str, list[Part]] = {
+        parts: dict[str, list[Element]] = {
             t: [p for p in parts if not isinstance(p, Chart)] for t, parts in page.sections.items()
         }
         page = replace(page, sections={title: kept for title, kept in parts.items() if kept})

@@ -6,7 +6,7 @@ import pandas as pd
 
 from portfolio_qp.market import Holdings
 from portfolio_qp.reports.columns import AMOUNT, PERCENT, PRICE, RATIO
-from portfolio_qp.reports.page import Sheet
+from portfolio_qp.reports.page import ReportTable
 from portfolio_qp.reports.terminal import print_sheet
 from portfolio_qp.results.result import JSON_FORMAT
 
@@ -24,11 +24,11 @@ def print_holdings(held: Holdings) -> None:
     print_sheet(_positions(held, "All accounts" if several else "Holdings"), _EVERY_ROW)
     lots = held.lots.set_index("symbol").dropna(axis=1, how="all")
     lots = lots.drop(columns=[] if several else ["account"], errors="ignore").astype(object)
-    sheet = Sheet("lots", "Lots", lots.where(lots.notna(), None), looks={"cost": PRICE})
+    sheet = ReportTable("lots", "Lots", lots.where(lots.notna(), None), looks={"cost": PRICE})
     print_sheet(sheet, _EVERY_ROW)
 
 
-def _positions(held: Holdings, title: str) -> Sheet:
+def _positions(held: Holdings, title: str) -> ReportTable:
     cash = {f"CASH {held.currency or ''}".strip(): held.cash}
     cash |= {f"CASH {code}": amount for code, amount in held.foreign_cash.items()}
     amounts = pd.concat([held.amounts, pd.Series(cash)])
@@ -37,4 +37,4 @@ def _positions(held: Holdings, title: str) -> Sheet:
         if len(figures) and name != held.unit:
             table[name] = figures.reindex(amounts.index).to_numpy()
     looks = {"quantity": AMOUNT, "value": RATIO, "weight": PERCENT}
-    return Sheet("holdings", title, table.rename_axis("symbol"), looks=looks)
+    return ReportTable("holdings", title, table.rename_axis("symbol"), looks=looks)

@@ -1,6 +1,6 @@
 """What each report opens with: the decision in plain words, and a few figures."""
 
-from portfolio_qp.reports.page import Figures, Lead
+from portfolio_qp.reports.page import KeyFigures, Lead
 from portfolio_qp.results import (
     Allocation,
     Backtest,
@@ -23,54 +23,54 @@ def allocation(result: Allocation) -> Lead:
 
 def comparison(result: Comparison) -> Lead:
     least, title = result.allocation, "Min-norm beside other optima"
-    figures = Figures(_figures(least).values | {"norm": least.norm})
+    figures = KeyFigures(_figures(least).values | {"norm": least.norm})
     return Lead("comparison", title, result.summary(), figures, _estimated(result), least)
 
 
 def frontier(result: Frontier) -> Lead:
     words, chosen = result.summary(), result.chosen
     if len(result.corners) > 1:
-        gains, risks = (result.corners[c] for c in ("expected_return", result._risk_name))
+        means, risks = (result.corners[c] for c in ("expected_return", result._risk_name))
         words = (
-            f"Within the limits, the expected return runs from {percent(gains.iloc[0])} to "
-            f"{percent(gains.iloc[-1])} a year{' and beyond' if result.endless else ''}, as the "
+            f"Within the limits, the expected return runs from {percent(means.iloc[0])} to "
+            f"{percent(means.iloc[-1])} a year{' and beyond' if result.endless else ''}, as the "
             f"{result._risk_label} rises from {percent(risks.iloc[0])} to "
             f"{percent(risks.iloc[-1])}."
         )
         if chosen:
             words += f" The figures below are of the strategy's own choice. {chosen.summary()}"
-    words, figures = _plain(words, chosen), _figures(chosen) if chosen else Figures({})
+    words, figures = _plain(words, chosen), _figures(chosen) if chosen else KeyFigures({})
     return Lead("frontier", "Efficient frontier", words, figures, _estimated(result), chosen)
 
 
 def rebalance(result: Rebalance) -> Lead:
     money = ("equity", "turnover", "fees", "tax", "cash_after")
-    figures = Figures.of(result, *money, *_ESTIMATES, "margin_used")
+    figures = KeyFigures.of(result, *money, *_ESTIMATES, "margin_used")
     title = f"Orders for {result.as_of}"
     return Lead("rebalance", title, result.summary(), figures, _estimated(result), result.target)
 
 
 def backtest(result: Backtest) -> Lead:
     names = ("total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover")
-    values = Figures.of(result.strategies.loc[result._leader], *names).values
-    figures = Figures(values, {"turnover": "Yearly turnover"})
-    caution = (
+    values = KeyFigures.of(result.strategies.loc[result._leader], *names).values
+    figures = KeyFigures(values, {"turnover": "Yearly turnover"})
+    disclaimer = (
         "The test trades at closing prices, with only the costs that the strategy sets. A list of "
         "assets chosen today leaves out those that failed."
     )
-    return Lead("backtest", "Backtest", result.summary(), figures, caution)
+    return Lead("backtest", "Backtest", result.summary(), figures, disclaimer)
 
 
 def screen(result: Screen) -> Lead:
-    return Lead("pairs", "Pair screen", result.summary(), Figures.of(result, *COUNTS))
+    return Lead("pairs", "Pair screen", result.summary(), KeyFigures.of(result, *COUNTS))
 
 
-def _figures(result: Allocation) -> Figures:
-    values = Figures.of(result, *_ESTIMATES).values
+def _figures(result: Allocation) -> KeyFigures:
+    values = KeyFigures.of(result, *_ESTIMATES).values
     if result.risk_measure != "variance":
         values[result.risk_measure.replace("-", "_")] = result.risk
     sizes = result.positions if len(result.positions) else result.weights
-    return Figures(values | {"margin_used": result.margin_used, "positions": len(held(sizes))})
+    return KeyFigures(values | {"margin_used": result.margin_used, "positions": len(held(sizes))})
 
 
 def _plain(words: str, optimum: Allocation | None) -> str:

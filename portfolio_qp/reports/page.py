@@ -17,7 +17,7 @@ MOST_SIDEWAYS = 7  # rows
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class ReportTable:
     """A table. `key` names its file. Pages show `reading`, where that is a shorter view."""
 
     key: str
@@ -26,7 +26,7 @@ class Sheet:
     reading: pd.DataFrame | None = None
     note: str = ""
     looks: dict[str, Look] = field(default_factory=dict)
-    remarks: Sequence[str] = ()  # sentences that follow the table
+    footnotes: Sequence[str] = ()  # sentences that follow the table
     by_name: Look | None = None  # set where the columns are users' names, and all look alike
     sideways: bool = False  # pages show it with a column for each row
     in_terminal: bool = False
@@ -93,14 +93,14 @@ class Explorer(Chart):
 
 
 @dataclass(frozen=True, eq=False)
-class Figures:
+class KeyFigures:
     """A few figures in large type, by column name. One that is None or NaN is left out."""
 
     values: dict[str, Any]
     headings: dict[str, str] = field(default_factory=dict)  # in place of the usual ones
 
     @classmethod
-    def of(cls, source: Any, *names: str) -> "Figures":
+    def of(cls, source: Any, *names: str) -> "KeyFigures":
         return cls({name: getattr(source, name, None) for name in names})
 
     def text(self) -> list[tuple[str, str]]:
@@ -108,20 +108,20 @@ class Figures:
         return [(self.headings.get(k) or heading(k), text) for k, text in texts.items() if text]
 
 
-Part: TypeAlias = Chart | Sheet | Figures | str  # text is a paragraph
-Parts: TypeAlias = Iterable[Part]
+Element: TypeAlias = Chart | ReportTable | KeyFigures | str  # text is a paragraph
+Elements: TypeAlias = Iterable[Element]
 
 
 @dataclass(frozen=True)
 class Section(Generic[R]):
     title: str
-    parts: Callable[[R], Parts]
+    parts: Callable[[R], Elements]
     in_terminal: bool
 
 
 def section(
     title: str, *, in_terminal: bool = True
-) -> Callable[[Callable[[R], Parts]], Section[R]]:
+) -> Callable[[Callable[[R], Elements]], Section[R]]:
     """Makes a section of a function that yields its parts.
 
     One without parts is left out, and sections of one title are joined. With `in_terminal` off,
@@ -137,20 +137,20 @@ class Lead:
     kind: str  # names the JSON file
     title: str
     words: str  # the decision; its first sentence stands out
-    figures: Figures
-    caution: str = ""  # what holds for every result of the kind
+    figures: KeyFigures
+    disclaimer: str = ""  # what holds for every result of the kind
     optimum: Allocation | None = None  # whose norm and certificate close the report
 
 
 @dataclass(frozen=True, eq=False)
 class Page:
     lead: Lead
-    sections: dict[str, list[Part]]  # by title
+    sections: dict[str, list[Element]]  # by title
 
     @property
     def charts(self) -> list[Chart]:
         return [p for parts in self.sections.values() for p in parts if isinstance(p, Chart)]
 
     @property
-    def sheets(self) -> list[Sheet]:
-        return [p for parts in self.sections.values() for p in parts if isinstance(p, Sheet)]
+    def sheets(self) -> list[ReportTable]:
+        return [p for parts in self.sections.values() for p in parts if isinstance(p, ReportTable)]

@@ -8,7 +8,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError
 from portfolio_qp.market import Quotes
 from portfolio_qp.reports.folder import write_outputs
-from portfolio_qp.reports.page import Sheet
+from portfolio_qp.reports.page import ReportTable
 from portfolio_qp.reports.spreadsheets import csv_bytes
 from portfolio_qp.reports.terminal import print_sheet
 from portfolio_qp.results.result import JSON_FORMAT, plain
@@ -21,7 +21,9 @@ def as_dict(quotes: Quotes) -> dict[str, Any]:
 
 def print_overview(quotes: Quotes) -> None:
     table = pd.DataFrame.from_dict(_overview(quotes), orient="index").rename_axis("asset")
-    print_sheet(Sheet("prices", f"{len(table):,} series on {len(quotes.prices):,} dates", table))
+    print_sheet(
+        ReportTable("prices", f"{len(table):,} series on {len(quotes.prices):,} dates", table)
+    )
 
 
 def write_table(quotes: Quotes, out: Path) -> Path:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from portfolio_qp.reports.columns import heading, look_of
-from portfolio_qp.reports.page import Page, Sheet
+from portfolio_qp.reports.page import Page, ReportTable
 from portfolio_qp.results import Result
 
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
@@ -80,7 +80,7 @@ def _fitting(table: pd.DataFrame) -> list[pd.DataFrame]:
     ]
 
 
-def _table_sheet(book: Any, tab: Any, sheet: Sheet, table: pd.DataFrame) -> None:
+def _table_sheet(book: Any, tab: Any, sheet: ReportTable, table: pd.DataFrame) -> None:
     top = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1f4e79"})
     first = "yyyy-mm-dd" if isinstance(table.index, pd.DatetimeIndex) else "General"
     dated = table.select_dtypes("datetime").columns

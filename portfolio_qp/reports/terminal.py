@@ -10,7 +10,7 @@ from rich.text import Text
 
 from portfolio_qp.errors import inert
 from portfolio_qp.reports.contents import lead_of, page_of
-from portfolio_qp.reports.page import Sheet
+from portfolio_qp.reports.page import ReportTable
 from portfolio_qp.results import Result
 
 _MOST_ROWS = 30
@@ -40,7 +40,7 @@ def print_result(result: Result, *, tables: bool = True) -> None:
             print_sheet(sheet)
 
 
-def print_sheet(sheet: Sheet, most_rows: int = _MOST_ROWS) -> None:
+def print_sheet(sheet: ReportTable, most_rows: int = _MOST_ROWS) -> None:
     (header, *rows), figures, cut = sheet.text(most_rows)
     if not rows:
         return
@@ -53,8 +53,8 @@ def print_sheet(sheet: Sheet, most_rows: int = _MOST_ROWS) -> None:
         table.add_row(*(Text(inert(cell)) for cell in row))
     out = console()
     out.print(Text(f"\n{sheet.title}", style="bold"), table, sep="\n")
-    for remark in sheet.remarks[:most_rows]:
-        out.print(Text(inert(remark)))
+    for footnote in sheet.footnotes[:most_rows]:
+        out.print(Text(inert(footnote)))
     if cut:
         out.print(Text(f"… and {cut:,} more rows; --out and --json give all."))
     if sheet.note:

@@ -4,12 +4,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from portfolio_qp.strategy.model import Rule
+from portfolio_qp.strategy.model import RuleName
 from portfolio_qp.strategy.values import (
     AnyCase,
     Number,
     Positive,
-    Table,
+    Settings,
     choice,
 )
 
@@ -34,13 +34,13 @@ def _rules(given: Any) -> Any:
     )
 
 
-class BacktestSettings(Table):
+class BacktestSettings(Settings):
     every: Annotated[int | str, PlainValidator(_interval)] | None = None
     drift: Positive | None = None
     expanding: bool = False
     delay: Annotated[int, Field(ge=0)] = 0
     on_failure: Annotated[Literal["stop", "hold"], AnyCase] = "stop"
-    reference: Annotated[tuple[Rule, ...], BeforeValidator(_rules)] = ()
+    reference: Annotated[tuple[RuleName, ...], BeforeValidator(_rules)] = ()
     capital: Positive = 100_000.0
     cash_flow: Number = 0.0
     cash_flow_every: Annotated[int | str, PlainValidator(_interval)] = "monthly"

@@ -9,7 +9,7 @@ from portfolio_qp.strategy.values import (
     ByDate,
     Finite,
     OrArray,
-    Table,
+    Settings,
     choice,
 )
 
@@ -24,7 +24,7 @@ def _file(given: Any) -> str:
     return str(given)
 
 
-class BenchmarkSettings(Table):
+class BenchmarkSettings(Settings):
     weights: Annotated[ByDate, BeforeValidator(_weights), Finite, OrArray] | None = None
     asset: str | None = None
     prices: Annotated[str, BeforeValidator(_file)] | None = None

@@ -9,13 +9,13 @@ from portfolio_qp.strategy.values import (
     Number,
     Positive,
     Rates,
-    Table,
+    Settings,
 )
 
 FOR_CONTRACTS = ("spread", "pip", "swap_long", "swap_short")
 
 
-class CostSettings(Table):
+class CostSettings(Settings):
     trade: Rates = 0.0
     fixed: Annotated[Number, NotNegative] = 0.0
     min_commission: Annotated[Number, NotNegative] = 0.0

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, WrapValidator, field_validator, model_validator
 
 from portfolio_qp.currency import is_currency, major_unit
-from portfolio_qp.strategy.values import Table, or_members
+from portfolio_qp.strategy.values import Settings, or_members
 
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
@@ -19,7 +19,7 @@ Names = Annotated[tuple[str, ...], Field(min_length=1)]
 EVERY_COLUMN = "all"
 
 
-class DataSettings(Table):
+class DataSettings(Settings):
     """Where prices come from, how to read them, and how to make one table of them."""
 
     prices: Names | None = None

@@ -19,7 +19,7 @@ from portfolio_qp.strategy.values import (
     OrArray,
     Positive,
     Rates,
-    Table,
+    Settings,
     choice,
     is_file_name,
     table_of_numbers,
@@ -83,7 +83,7 @@ def _loadings(given: Any) -> str | Sheet:
 Matrix = Annotated[str | Rows, PlainValidator(lambda given: _matrix(given))]
 
 
-class View(Table):
+class View(Settings):
     """An expected return: of one asset, of `long` less `short`, or of a basket's `weights`."""
 
     long: str | None = None
@@ -110,13 +110,13 @@ class View(Table):
         return self
 
 
-class FactorModelSettings(Table):
+class FactorModelSettings(Settings):
     loadings: Annotated[str | Sheet, PlainValidator(_loadings), Finite]
     covariance: Matrix
     specific_volatility: Annotated[Rates, OrArray]
 
 
-class EstimateSettings(Table):
+class EstimateSettings(Settings):
     mean: Annotated[str | dict[str, float] | Dated, PlainValidator(_mean), Finite] = "sample"
     covariance: Annotated[str | Rows, PlainValidator(_covariance)] = "sample"
     volatility: Annotated[Rates, OrArray] | None = None

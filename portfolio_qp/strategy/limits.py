@@ -10,8 +10,8 @@ from portfolio_qp.strategy.values import (
     Finite,
     NotNegative,
     Positive,
+    Settings,
     Size,
-    Table,
     number,
     word_or_number,
 )
@@ -29,7 +29,7 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 RiskCap = Annotated[Extended, Field(gt=0)]
 
 
-class Range(Table):
+class Range(Settings):
     """A floor, a cap or both. A plain number stands for both."""
 
     min: Extended | None = None
@@ -70,7 +70,7 @@ class Group(Range):
         return self
 
 
-class Factor(Table):
+class Factor(Settings):
     """A limit on Σ loading·weight. Without min, max and active it is held at zero."""
 
     name: str
@@ -80,7 +80,7 @@ class Factor(Table):
     active: Size | None = None
 
 
-class LimitSettings(Table):
+class LimitSettings(Settings):
     budget: Annotated[float | str, word_or_number("free"), Finite] | None = None
     min_weight: ByName | None = None
     max_weight: ByName | None = None

@@ -8,15 +8,15 @@ from portfolio_qp.strategy.values import (
     AnyCase,
     Number,
     Rates,
+    Settings,
     Size,
-    Table,
 )
 
 Preset = Literal["reg-t", "esma", "nfa"]
 Underlying = Literal["share", "major-index", "index", "gold", "commodity", "crypto"]
 
 
-class MarginSettings(Table):
+class MarginSettings(Settings):
     preset: Annotated[Preset, AnyCase] | None = None
     long: Rates | None = None
     short: Rates | None = None

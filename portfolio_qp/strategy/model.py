@@ -15,10 +15,10 @@ from portfolio_qp.strategy.values import (
     Number,
     NumberByDate,
     Positive,
-    Table,
+    Settings,
 )
 
-Rule = Literal[
+RuleName = Literal[
     "risk-parity",
     "hrp",
     "max-diversification",
@@ -38,7 +38,7 @@ Objective = Literal[
     "min-risk",
     "target-risk",
     "max-ratio",
-    Rule,
+    RuleName,
 ]
 Risk = Literal["variance", "semivariance", "mad", "cvar", "worst-loss", "max-drawdown", "cdar"]
 TieBreak = Literal["min-norm", "min-margin", "min-turnover", "arbitrary"]
@@ -63,7 +63,7 @@ _FOR_ANY_RISK = {
 }
 
 
-class ModelSettings(Table):
+class ModelSettings(Settings):
     kind: Annotated[Literal["markowitz", "pairs"], AnyCase] | None = None
     objective: Annotated[Objective, AnyCase] = "min-variance"
     risk: Annotated[Risk, AnyCase] = "variance"
@@ -137,7 +137,7 @@ class ModelSettings(Table):
 
     @property
     def is_rule(self) -> bool:
-        return self.objective in get_args(Rule)
+        return self.objective in get_args(RuleName)
 
     @property
     def is_tracking(self) -> bool:

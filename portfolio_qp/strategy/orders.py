@@ -10,13 +10,13 @@ from portfolio_qp.strategy.values import (
     NotNegative,
     Number,
     Rates,
-    Table,
+    Settings,
 )
 
 Trade = Literal["both", "buy-only", "sell-only"]
 
 
-class OrderSettings(Table):
+class OrderSettings(Settings):
     lot: Rates | None = None
     band: Annotated[Number, NotNegative] = 0.0
     relative_band: Annotated[Number, NotNegative] = 0.0

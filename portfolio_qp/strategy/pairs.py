@@ -10,14 +10,14 @@ from portfolio_qp.strategy.values import (
     Finite,
     NotNegative,
     Number,
-    Table,
+    Settings,
     word_or_number,
 )
 
 HEDGES = ("cointegration", "cointegration-huber", "huber", "least-squares")
 
 
-class Pair(Table):
+class Pair(Settings):
     long: str
     short: str
     margin: Annotated[Number, NotNegative] | None = None

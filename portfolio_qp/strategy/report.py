@@ -7,10 +7,10 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
-from portfolio_qp.strategy.values import Finite, Table, table_of_numbers
+from portfolio_qp.strategy.values import Finite, Settings, table_of_numbers
 
 
-class Shock(Table):
+class Shock(Settings):
     """Sudden returns by asset or group, with an optional `default` for the other assets."""
 
     name: str
@@ -26,7 +26,7 @@ class Shock(Table):
         return self
 
 
-class Period(Table):
+class StressPeriod(Settings):
     name: str
     start: dt.date
     end: dt.date
@@ -42,11 +42,11 @@ def _path(given: object) -> object:
     return os.fspath(given) if isinstance(given, os.PathLike) else given
 
 
-class ReportSettings(Table):
+class ReportSettings(Settings):
     title: str | None = None
     logo: Annotated[str, BeforeValidator(_path)] | None = None
     shocks: tuple[Shock, ...] = ()
-    periods: tuple[Period, ...] = ()
+    periods: tuple[StressPeriod, ...] = ()
 
     @model_validator(mode="after")
     def _named_once(self) -> Self:

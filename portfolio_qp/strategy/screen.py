@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from portfolio_qp.strategy.values import AnyCase, Number, Size, Table
+from portfolio_qp.strategy.values import AnyCase, Number, Settings, Size
 
 Count = Annotated[int, Field(ge=1)]
 Probability = Annotated[Number, Field(gt=0, le=1)]
@@ -29,7 +29,7 @@ def _groups(given: Any) -> str | dict[str, str]:
     return groups
 
 
-class HalfLife(Table):
+class HalfLife(Settings):
     min: Size = 0.0
     max: Size = math.inf
 
@@ -40,7 +40,7 @@ class HalfLife(Table):
         return self
 
 
-class ScreenSettings(Table):
+class ScreenSettings(Settings):
     method: Annotated[Literal["cointegration", "distance"], AnyCase] = "cointegration"
     lags: Annotated[int, Field(ge=0, le=30)] = 1
     top: Count = 20

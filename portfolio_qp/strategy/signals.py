@@ -5,14 +5,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from portfolio_qp.strategy.values import Extended, Number, Positive, Table
+from portfolio_qp.strategy.values import Extended, Number, Positive, Settings
 
 
 def _path_as_text(given: Any) -> Any:
     return os.fspath(given) if isinstance(given, os.PathLike) else given
 
 
-class SignalSettings(Table):
+class SignalSettings(Settings):
     """Levels are in standard deviations of the spread. An `exit` below 0 lies beyond the mean."""
 
     entry: Positive = 2.0

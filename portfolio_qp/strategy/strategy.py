@@ -28,13 +28,13 @@ from portfolio_qp.strategy.report import ReportSettings
 from portfolio_qp.strategy.screen import ScreenSettings
 from portfolio_qp.strategy.signals import SignalSettings
 from portfolio_qp.strategy.tax import TaxSettings
-from portfolio_qp.strategy.values import Table
+from portfolio_qp.strategy.values import Settings
 
 _SOURCES = ("prices", "returns", "tickers")
 _ON_TOP = ("model.pairs", "model.crosses")
 
 
-class _Settings(Table):
+class _Settings(Settings):
     format: Literal[1] = 1
     name: str = "strategy"
     data: DataSettings = Field(default_factory=DataSettings)

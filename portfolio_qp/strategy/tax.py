@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from portfolio_qp.strategy.values import AnyCase, Number, Table
+from portfolio_qp.strategy.values import AnyCase, Number, Settings
 
 
 def _rate(rate: float) -> float:
@@ -13,7 +13,7 @@ def _rate(rate: float) -> float:
     return rate
 
 
-class TaxSettings(Table):
+class TaxSettings(Settings):
     short_term: Annotated[Number, AfterValidator(_rate)] = 0.0
     long_term: Annotated[Number, AfterValidator(_rate)] = 0.0
     long_after: Annotated[int, Field(ge=0, le=36_500)] = 365

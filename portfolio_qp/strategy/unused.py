@@ -5,10 +5,10 @@ from functools import partial
 from typing import NamedTuple
 
 from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.invocation import Invocation
 from portfolio_qp.strategy.model import PARAMETERS
-from portfolio_qp.strategy.run import Run
 from portfolio_qp.strategy.strategy import Strategy, trades_pairs
-from portfolio_qp.strategy.values import Table, entries
+from portfolio_qp.strategy.values import Settings, entries
 
 _STYLES = ("encoding", "decimal", "date_order")
 _FOR_PRICES = [
@@ -16,9 +16,9 @@ _FOR_PRICES = [
 ]
 
 
-class Idle(NamedTuple):
+class UnusedKeys(NamedTuple):
     keys: str  # dotted, with spaces between them
-    when: Callable[[Run], object]
+    when: Callable[[Invocation], object]
     reason: str  # which may name {objective}
     remedy: str = ""  # what would make it act
     effect: str = "is not used"
@@ -30,15 +30,15 @@ _IGNORES_RETURN = 'the objective "{objective}" ignores expected returns'
 _LONG_ONLY, _ALLOW_SHORTS = "no weight may be negative", "Set limits.min_weight below zero"
 UNUSED = [
     *(
-        Idle(
+        UnusedKeys(
             f"model.{key}",
-            partial(Run.has_no_use_for, objective=objective),
+            partial(Invocation.has_no_use_for, objective=objective),
             'the objective is "{objective}"',
             f'Set objective = "{objective}"',
         )
         for objective, key in PARAMETERS.items()
     ),
-    Idle(
+    UnusedKeys(
         "model.confidence",
         lambda r: (
             r.s.model.risk not in ("cvar", "cdar") and not (r.s.limits.cvar or r.s.limits.cdar)
@@ -46,229 +46,235 @@ UNUSED = [
         "neither the risk nor a limit is CVaR or CDaR",
         effect=_ONLY_REPORTED,
     ),
-    Idle(
+    UnusedKeys(
         "model.max_nodes",
         lambda r: not (r.s.limits.max_holdings or r.s.limits.min_holding),
         "there is no limits.max_holdings or limits.min_holding to search for",
     ),
-    Idle(
+    UnusedKeys(
         "model.tie_break",
         lambda r: r.command == "compare" and r.s.model.tie_break in ("arbitrary", "min-turnover"),
         "compare starts from the min-norm optimum",
     ),
-    Idle(
+    UnusedKeys(
         "pairs crosses screen signals",
         lambda r: r.s.model.kind == "markowitz",
         'kind is "markowitz"',
         'Set kind = "pairs"',
     ),
-    Idle("pairs crosses", lambda r: r.s.screen, "[screen] chooses the pairs"),
-    Idle(
+    UnusedKeys("pairs crosses", lambda r: r.s.screen, "[screen] chooses the pairs"),
+    UnusedKeys(
         "screen.every",
         lambda r: not r.is_backtested and not (r.s.signals and r.s.signals.file),
         "every run screens afresh",
         "Run backtest",
     ),
-    Idle(
+    UnusedKeys(
         "signals.file",
         lambda r: r.command == "backtest",
         "a backtest keeps its own open pairs",
         "Run rebalance",
     ),
-    Idle(
+    UnusedKeys(
         "estimate.half_life",
         lambda r: "exponential" not in (r.s.estimate.mean, r.s.estimate.covariance),
         'neither mean nor covariance is "exponential"',
     ),
-    Idle("estimate.shrinkage", lambda r: r.s.estimate.mean != "shrunk", 'mean is not "shrunk"'),
-    Idle(
+    UnusedKeys(
+        "estimate.shrinkage", lambda r: r.s.estimate.mean != "shrunk", 'mean is not "shrunk"'
+    ),
+    UnusedKeys(
         "estimate.factors",
         lambda r: r.s.estimate.covariance != "factor",
         'covariance is not "factor"',
     ),
-    Idle("estimate.repair", lambda r: not r.s.estimate.given_risk, "no covariance is given"),
-    Idle(
+    UnusedKeys("estimate.repair", lambda r: not r.s.estimate.given_risk, "no covariance is given"),
+    UnusedKeys(
         "estimate.horizon",
         lambda r: r.s.estimate.mean != "mean-reversion",
         'mean is not "mean-reversion"',
     ),
-    Idle("estimate.beta", lambda r: not r.s.limits.beta, "there is no limits.beta"),
-    Idle(
+    UnusedKeys("estimate.beta", lambda r: not r.s.limits.beta, "there is no limits.beta"),
+    UnusedKeys(
         "estimate.market_weights estimate.market_risk_aversion estimate.tau "
         "estimate.posterior_covariance",
         lambda r: not r.has_views_method,
         'mean is not "black-litterman"',
     ),
-    Idle(
+    UnusedKeys(
         "estimate.tau",
         lambda r: not r.s.estimate.posterior_covariance,
         "it cancels in the means, where each view's confidence sets its weight",
         "Set posterior_covariance = true",
     ),
-    Idle(
+    UnusedKeys(
         "estimate.views",
         lambda r: not r.values_return and not r.s.estimate.posterior_covariance,
         _IGNORES_RETURN,
         'Set objective = "utility"',
         "do not steer the weights",
     ),
-    Idle(
+    UnusedKeys(
         "estimate.views",
         lambda r: not r.values_return,
         _IGNORES_RETURN,
         'Set objective = "utility"',
         "act only through the covariance",
     ),
-    Idle(
+    UnusedKeys(
         "estimate.mean",
         lambda r: r.is_mean_in_vain,
         _IGNORES_RETURN,
         'Set objective = "utility"',
         _ONLY_REPORTED,
     ),
-    Idle(
+    UnusedKeys(
         "estimate.covariance estimate.correlation estimate.factor_model",
         lambda r: r.has_prices and not r.uses_covariance and r.has_chosen_covariance,
         "neither the objective nor a limit measures risk by a covariance",
         effect=_ONLY_REPORTED,
     ),
-    Idle(
+    UnusedKeys(
         "estimate.rates",
         lambda r: r.s.model.risk_free is not None and not r.has_currencies,
         "no asset is a currency, and model.risk_free gives the rate on cash",
     ),
-    Idle("limits.short margin.short", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
+    UnusedKeys("limits.short margin.short", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
     *(
-        Idle(
+        UnusedKeys(
             f"limits.{key}",
-            partial(Run.leaves_room, key=key),
+            partial(Invocation.leaves_room, key=key),
             f"{_LONG_ONLY} and the budget is smaller",
             _ALLOW_SHORTS,
         )
         for key in ("long", "gross")
     ),
-    Idle(
+    UnusedKeys(
         "limits.net",
         lambda r: r.budget is not None,
         "limits.budget fixes the sum of the weights",
         'Set budget = "free"',
     ),
-    Idle(
+    UnusedKeys(
         "limits.turnover",
         lambda r: r.command not in ("rebalance", "backtest"),
         "it needs holdings, as in rebalance",
     ),
-    Idle(
+    UnusedKeys(
         "limits.realised_gain",
         lambda r: r.command != "rebalance",
         "it needs tax lots, as in rebalance",
     ),
-    Idle(
+    UnusedKeys(
         "costs.trade costs.fixed costs.min_commission costs.spread costs.holding_period tax",
         lambda r: not r.trades,
         "nothing is traded without holdings",
         "Run rebalance",
     ),
-    Idle("costs.borrow", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
-    Idle(
+    UnusedKeys("costs.borrow", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
+    UnusedKeys(
         "costs.holding_period",
         lambda r: not (any(entries(r.s.costs.trade)) or r.s.costs.spread),
         "there is no costs.trade to spread over it",
     ),
-    Idle("costs.holding_period", lambda r: not r.values_return, _IGNORES_RETURN),
-    Idle(
+    UnusedKeys("costs.holding_period", lambda r: not r.values_return, _IGNORES_RETURN),
+    UnusedKeys(
         "costs.cash_rate costs.debt_rate",
         lambda r: r.command != "backtest",
         "only a backtest pays it, and the optimiser takes model.risk_free for cash and debt",
         effect=_ONLY_REPORTED,
     ),
-    Idle(
+    UnusedKeys(
         "costs.debt_rate",
         lambda r: (
             r.is_long_only and r.budget is not None and r.budget <= 1 and not r.s.backtest.cash_flow
         ),
         "nothing is borrowed within the budget",
     ),
-    Idle(
+    UnusedKeys(
         "orders.max_price_age",
         lambda r: r.command == "rebalance" and not r.has_prices,
         "the prices are those of the holdings, which have no date",
     ),
-    Idle(
+    UnusedKeys(
         "backtest.cash_flow_every",
         lambda r: not r.s.backtest.cash_flow,
         "nothing is paid in or out",
         "Set backtest.cash_flow",
     ),
-    Idle(
+    UnusedKeys(
         "backtest.capital",
         lambda r: not (r.s.costs.fixed or r.s.costs.min_commission or r.s.backtest.cash_flow),
         "no fee or flow is an amount of money",
         effect="changes no return",
     ),
-    Idle("backtest.drift", lambda r: r.s.backtest.every == 1, "every period has its rebalance"),
-    Idle("margin.pair", lambda r: not trades_pairs(r.s), "there are no pairs"),
-    Idle(
+    UnusedKeys(
+        "backtest.drift", lambda r: r.s.backtest.every == 1, "every period has its rebalance"
+    ),
+    UnusedKeys("margin.pair", lambda r: not trades_pairs(r.s), "there are no pairs"),
+    UnusedKeys(
         "margin.long margin.short",
         lambda r: r.pairs_have_own_margin,
         "every pair has a rate of its own",
     ),
-    Idle(
+    UnusedKeys(
         "margin.long",
         lambda r: r.is_outweighed("long", "short"),
         _HIGHER_RATE,
         "Set margin.short too",
     ),
-    Idle(
+    UnusedKeys(
         "margin.short",
         lambda r: r.is_outweighed("short", "long"),
         _HIGHER_RATE,
         "Set margin.long too",
     ),
-    Idle("margin.preset", lambda r: r.has_own_margin, "long and short give every rate"),
-    Idle(
+    UnusedKeys("margin.preset", lambda r: r.has_own_margin, "long and short give every rate"),
+    UnusedKeys(
         "margin.maintenance",
         lambda r: not r.is_backtested,
         "only a backtest has margin calls",
     ),
-    Idle(
+    UnusedKeys(
         "benchmark",
         lambda r: not r.uses_benchmark,
         "neither the objective nor a limit refers to it",
         "Add a [report] table if that is meant, set limits.tracking_error",
         "is only shown in the report",
     ),
-    Idle(
+    UnusedKeys(
         "report.shocks report.periods",
         lambda r: r.command == "backtest",
         "a backtest has no single portfolio to stress",
         "Run allocate",
     ),
-    Idle(
+    UnusedKeys(
         "margin.underlying",
         lambda r: r.s.margin and r.s.margin.preset != "esma",
         'preset is not "esma"',
     ),
-    Idle(
+    UnusedKeys(
         " ".join(f"data.{k}" for k in _FOR_PRICES),
         lambda r: not r.has_prices,
         "there are no prices",
     ),
-    Idle(
+    UnusedKeys(
         "data.end",
         lambda r: not (r.has_prices or r.has_dates),
         "there are no prices or dated tables",
     ),
-    Idle(
+    UnusedKeys(
         "data.window data.min_history",
         lambda r: not r.uses_returns and r.command != "backtest",
         "no estimate, risk or limit needs past returns",
     ),
-    Idle(" ".join(f"data.{k}" for k in _STYLES), lambda r: not r.reads_files, "no file is read"),
+    UnusedKeys(
+        " ".join(f"data.{k}" for k in _STYLES), lambda r: not r.reads_files, "no file is read"
+    ),
 ]
 
 
-def unused_settings(written: Strategy, run: Run) -> Iterator[str]:
+def unused_settings(written: Strategy, run: Invocation) -> Iterator[str]:
     """One warning for each key, from the first line that applies."""
     untold = set(_set_keys(written))
     for keys, when, reason, remedy, effect in UNUSED:
@@ -280,11 +286,11 @@ def unused_settings(written: Strategy, run: Run) -> Iterator[str]:
                 yield f"{key} {effect}, because {cause}. {ending}"
 
 
-def _set_keys(table: Table, prefix: str = "") -> Iterator[str]:
+def _set_keys(table: Settings, prefix: str = "") -> Iterator[str]:
     """Switching something off, or lifting a limit, asks for nothing."""
     for name in table.model_fields_set:
         value = getattr(table, name)
         if value is not False and value not in (None, (), float("inf")):
             yield prefix + name
-        if isinstance(value, Table):
+        if isinstance(value, Settings):
             yield from _set_keys(value, f"{prefix}{name}.")

@@ -24,7 +24,7 @@ from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_unnamed
 _LARGEST = 1e18
 
 
-class Table(BaseModel):
+class Settings(BaseModel):
     """A frozen table of settings in which an unknown key is an error."""
 
     model_config = ConfigDict(

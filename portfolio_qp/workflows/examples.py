@@ -17,7 +17,7 @@ from portfolio_qp.workflows.frontier import frontier
 from portfolio_qp.workflows.pairs import pairs
 from portfolio_qp.workflows.rebalance import rebalance
 
-CAUTION = "The bundled prices are stale and serve as examples only. Do not trade on them."
+DISCLAIMER = "The bundled prices are stale and serve as examples only. Do not trade on them."
 _PACKAGE = Path(__file__).parents[1]
 # The wheel has the data inside the package, and a checkout has it beside the package.
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
@@ -70,7 +70,7 @@ DEMOS = {
 def demonstration(name: str) -> Result:
     demo = DEMOS[name]
     result = demo.run(Strategy.load(DATA / f"{demo.template}.toml").replace(demo.changes))
-    return replace(result, warnings=(*result.warnings, CAUTION))
+    return replace(result, warnings=(*result.warnings, DISCLAIMER))
 
 
 def write_template(name: str, out: Path) -> list[Path]:

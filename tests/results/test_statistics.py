@@ -7,7 +7,7 @@ import pytest
 
 import portfolio_qp as pq
 from portfolio_qp.reports.contents import page_of
-from portfolio_qp.reports.page import Figures
+from portfolio_qp.reports.page import KeyFigures
 from portfolio_qp.results import statistics
 from tests.books import seeded_prices
 
@@ -72,7 +72,7 @@ def test_an_allocations_figures_in_sample():
     result = pq.allocate(pq.Strategy(data={"window": 500}, **SETTINGS), prices=PRICES)
     own = PRICES.pct_change().iloc[-500:][result.weights.index] @ result.weights
     (figures,) = (
-        p for p in page_of(result).sections["Looking back, in sample"] if isinstance(p, Figures)
+        p for p in page_of(result).sections["Looking back, in sample"] if isinstance(p, KeyFigures)
     )
     yearly = {"annualization": result.provenance.periods_per_year}
     assert figures.values == pytest.approx(

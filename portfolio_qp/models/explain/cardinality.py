@@ -11,7 +11,11 @@ from portfolio_qp.models.objectives.cardinality import sparsity_of
 from portfolio_qp.models.program import Program, program_of
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.solvers.optimum import any_optimum
-from portfolio_qp.solvers.searches.sparse.branching import Found, convex_optimum, sparse_optimum
+from portfolio_qp.solvers.searches.sparse.branching import (
+    SparseResult,
+    convex_optimum,
+    sparse_optimum,
+)
 
 # The searches are short, as there are many. One that ends in doubt may leave a needless limit in
 # the conflict, or ask for more than is needed, but makes neither untrue.
@@ -45,7 +49,7 @@ def least_risky(model: Model, constraints: Sequence[Constraint]) -> tuple[Progra
 
 def _search(
     program: Program, constraints: Sequence[Constraint], nodes: int, *, any_will_do: bool
-) -> Found:
+) -> SparseResult:
     model, problem = program.model, program.at(0.0)
     if not model.inputs.estimated:
         problem = program.nearest(np.zeros(model.book.size))

@@ -14,7 +14,11 @@ from portfolio_qp.models.program import Program, program_of
 from portfolio_qp.qp import Problem
 from portfolio_qp.qp.arrays import Array, Mask, peak
 from portfolio_qp.qp.tolerances import CERTIFIED, SAME_POINT
-from portfolio_qp.solvers.searches.sparse.branching import Found, convex_optimum, sparse_optimum
+from portfolio_qp.solvers.searches.sparse.branching import (
+    SparseResult,
+    convex_optimum,
+    sparse_optimum,
+)
 from portfolio_qp.solvers.searches.sparse.nodes import Relax, Relaxed, Sparsity
 from portfolio_qp.solvers.ties.preference import Preference
 
@@ -151,7 +155,9 @@ def _along_the_frontier(
     return Relaxed(-outcome.merit, x, outcome.solution.z_box)
 
 
-def _sized(objective: Objective, program: Program, sparsity: Sparsity, found: Found) -> Outcome:
+def _sized(
+    objective: Objective, program: Program, sparsity: Sparsity, found: SparseResult
+) -> Outcome:
     """The certified optimum on each of the tied choices, and of those the tie-break's."""
     outcomes = [
         objective.optimise(

@@ -131,7 +131,7 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
     unit = objective_unit(*curvature, cost * scale / least_size(problem), decided)
 
     slacks = rhs.size - problem.b.size
-    zeros, gain = np.zeros(slacks), scale / np.sqrt(unit)
+    zeros, column_scale = np.zeros(slacks), scale / np.sqrt(unit)
     rhs, least = rhs * row_scale, least_size(problem) / peak(scale)
     # A far limit moves into its slack's bound, where its size costs the other rows no digits.
     far = np.where(rhs > least / FLOOR, rhs, 0.0) * (np.arange(rhs.size) >= problem.b.size)
@@ -140,9 +140,9 @@ def split(problem: Problem, also_cut: Sequence[AbsCost] = ()) -> Split:
     form = StandardForm(
         factor=hessian.F,
         owner=np.concatenate([owner, zeros.astype(np.intp)]),
-        gain=np.concatenate([gain, zeros]),
-        lengths=np.concatenate([np.sqrt(squares) * gain, zeros]),
-        diagonal=np.concatenate([diagonal * gain**2, zeros]),
+        column_scale=np.concatenate([column_scale, zeros]),
+        lengths=np.concatenate([np.sqrt(squares) * column_scale, zeros]),
+        diagonal=np.concatenate([diagonal * column_scale**2, zeros]),
         cost=np.concatenate([cost * scale / unit, zeros]),
         rows=_with_slacks(rows, slacks),
         rhs=rhs - far,

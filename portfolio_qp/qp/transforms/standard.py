@@ -33,14 +33,15 @@ class Point(NamedTuple):
 class StandardForm:
     """min ½‖Fz‖² + ½z'diag(diagonal)z + cost'z  s.t.  rows·z = rhs, lower ≤ z ≤ upper.
 
-    Column j of F is gain[j]·factor[:, owner[j]], so the parts of a split variable share one column
-    and the caller's factor is never copied. The variables from `parts` on are slacks. Parts also
-    share their column of the rows, in proportion to `gain`, except in the last `kinked` rows.
+    Column j of F is column_scale[j]·factor[:, owner[j]], so the parts of a split variable share one
+    column and the caller's factor is never copied. The variables from `parts` on are slacks. Parts
+    also share their column of the rows, in proportion to `column_scale`, except in the last
+    `kinked` rows.
     """
 
     factor: Matrix
     owner: Indices
-    gain: Array
+    column_scale: Array
     lengths: Array  # of the columns of F
     diagonal: Array
     cost: Array
@@ -62,8 +63,8 @@ class StandardForm:
     ) -> "StandardForm":
         """A form whose objective is zero."""
         zeros, is_part = np.zeros(lower.size), np.arange(lower.size) < parts
-        owner, gain = np.arange(lower.size) * is_part, is_part.astype(float)
-        objective = (np.zeros((0, max(parts, 1))), owner, gain, zeros, zeros, zeros)
+        owner, column_scale = np.arange(lower.size) * is_part, is_part.astype(float)
+        objective = (np.zeros((0, max(parts, 1))), owner, column_scale, zeros, zeros, zeros)
         return cls(*objective, rows, rhs, lower, upper, parts, least_size, least_size)
 
     @property
@@ -113,10 +114,10 @@ class StandardForm:
     @cached_property
     def shrunk(self) -> Array | float:
         """How far each column was scaled down for an outlier, and its terms with it."""
-        gain = self.gain[: self.parts]
-        if not gain.size or gain.min() * OUTLIER >= gain.max():
+        column_scale = self.column_scale[: self.parts]
+        if not column_scale.size or column_scale.min() * OUTLIER >= column_scale.max():
             return 1.0
-        shares = self.gain / middle(gain, upper=True)
+        shares = self.column_scale / middle(column_scale, upper=True)
         return np.where((shares > 0) & (shares < 1 / OUTLIER), shares, 1.0)
 
     def gram(self, assets: Indices) -> Array:
@@ -142,24 +143,26 @@ class StandardForm:
 
     def columns(self, which: Indices) -> Array:
         """Those columns of F."""
-        return dense(self.factor[:, self.owner[which]]) * self.gain[which]
+        return dense(self.factor[:, self.owner[which]]) * self.column_scale[which]
 
     def stacked(self, which: Indices) -> Matrix:
         """Those columns of F above the same columns of the rows."""
         return stack(
-            scaled(self.factor[:, self.owner[which]], self.gain[which]), self.rows[:, which]
+            scaled(self.factor[:, self.owner[which]], self.column_scale[which]), self.rows[:, which]
         )
 
     def exposure(self, z: Array) -> Array:
         """Fz."""
         return np.asarray(
-            self.factor @ np.bincount(self.owner, self.gain * z, self.factor.shape[1])
+            self.factor @ np.bincount(self.owner, self.column_scale * z, self.factor.shape[1])
         )
 
     def curvature(self, z: Array, exposure: Array | None = None) -> Array:
         """The Hessian times z. Passing Fz saves a product."""
         exposure = self.exposure(z) if exposure is None else exposure
-        return np.asarray((exposure @ self.factor)[self.owner] * self.gain + self.diagonal * z)
+        return np.asarray(
+            (exposure @ self.factor)[self.owner] * self.column_scale + self.diagonal * z
+        )
 
     def reduced_costs(self, point: Point, exposure: Array | None = None) -> Array:
         """The gradient of the Lagrangian."""
@@ -209,9 +212,9 @@ class StandardForm:
 
     def _coupled(self, sizes: Array) -> Array:
         exposure = self._magnitudes @ np.bincount(
-            self.owner, self.gain * sizes, self.factor.shape[1]
+            self.owner, self.column_scale * sizes, self.factor.shape[1]
         )
-        return np.asarray((exposure @ self._magnitudes)[self.owner] * self.gain)
+        return np.asarray((exposure @ self._magnitudes)[self.owner] * self.column_scale)
 
     def price_terms(self, y: Array) -> Array:
         """The size of the terms in y'rows."""

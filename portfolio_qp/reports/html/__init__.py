@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.reports.html.tables import table_of
-from portfolio_qp.reports.page import Lead, Page, Part, Sheet
+from portfolio_qp.reports.page import Element, Lead, Page, ReportTable
 from portfolio_qp.reports.pictures import Picture
 from portfolio_qp.results import Result
 
@@ -42,13 +42,13 @@ def html_page(result: Result, page: Page, pictures: dict[str, Picture]) -> bytes
     )
 
 
-def index_page(entries: list[tuple[str, str, str, Lead]], caution: str) -> bytes:
+def index_page(entries: list[tuple[str, str, str, Lead]], disclaimer: str) -> bytes:
     """Each entry is a report's folder, its question, the chart that stands for it, and its lead."""
-    return _rendered("index.html.jinja", entries=entries, caution=caution)
+    return _rendered("index.html.jinja", entries=entries, disclaimer=disclaimer)
 
 
-def _shows(part: Part) -> bool:
-    return not isinstance(part, Sheet) or (part.in_page and len(part.read) > 0)
+def _shows(part: Element) -> bool:
+    return not isinstance(part, ReportTable) or (part.in_page and len(part.read) > 0)
 
 
 def _rendered(template: str, **values: Any) -> bytes:

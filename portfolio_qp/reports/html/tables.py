@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_qp.reports.page import Sheet
+from portfolio_qp.reports.page import ReportTable
 
 # Enough for every position of a large book, at about 0.5 MB a table.
 _MOST_CELLS = 20_000
@@ -22,7 +22,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class HtmlTable:
     header: list[Cell]
     rows: list[list[Cell]]
     cut: int  # rows that only the CSV file has
@@ -30,7 +30,7 @@ class Table:
     classes: str
 
 
-def table_of(sheet: Sheet) -> Table:
+def table_of(sheet: ReportTable) -> HtmlTable:
     texts, figures, cut = sheet.text(_MOST_CELLS // (sheet.read.shape[1] + 1))
     header, *rows = [
         [
@@ -55,10 +55,12 @@ def table_of(sheet: Sheet) -> Table:
         "shaded": bool(sheet.shades),
         "printed-whole": len(rows) <= _MOST_PRINTED,
     }
-    return Table(header, rows, cut, folded, " ".join(name for name, on in classes.items() if on))
+    return HtmlTable(
+        header, rows, cut, folded, " ".join(name for name, on in classes.items() if on)
+    )
 
 
-def _shade(rows: list[list[Cell]], sheet: Sheet) -> None:
+def _shade(rows: list[list[Cell]], sheet: ReportTable) -> None:
     deepest = np.maximum(sheet.shades, 1e-9)
     depths = np.clip(np.nan_to_num(sheet.read.to_numpy(dtype=float) / deepest), -1, 1)
     for row, of_row in zip(rows, depths.tolist(), strict=False):
@@ -68,7 +70,7 @@ def _shade(rows: list[list[Cell]], sheet: Sheet) -> None:
         ]
 
 
-def _add_bars(header: list[Cell], rows: list[list[Cell]], sheet: Sheet) -> None:
+def _add_bars(header: list[Cell], rows: list[list[Cell]], sheet: ReportTable) -> None:
     """In a column of their own after the figures, from a common zero."""
     values = np.nan_to_num(sheet.read[str(sheet.bars)].to_numpy(dtype=float))
     low, high = min(values.min(), 0.0), max(values.max(), 0.0)

@@ -1,21 +1,21 @@
 """Several accounts side by side, and the tax lots that orders close."""
 
-from portfolio_qp.reports.page import Parts, Sheet, section
+from portfolio_qp.reports.page import Elements, ReportTable, section
 from portfolio_qp.results import Rebalance
 
 
 @section("Accounts")
-def accounts(result: Rebalance) -> Parts:
+def accounts(result: Rebalance) -> Elements:
     if len(table := result.accounts.rename_axis("account")):
         reading = table.drop(columns=["error"] * bool(table["error"].isna().all()))
         note = "Where files are written, each account has its own orders and report in accounts/."
-        yield Sheet("accounts", "Accounts", table, reading, note, in_terminal=True)
+        yield ReportTable("accounts", "Accounts", table, reading, note, in_terminal=True)
 
 
 @section("Tax")
-def tax(result: Rebalance) -> Parts:
+def tax(result: Rebalance) -> Elements:
     if result.lots is not None and (terms := result.by_term) is not None:
         note = "An estimate, not tax advice. It is not taken from the cash."
-        yield Sheet("tax", "Gains and tax", terms, None, note, in_terminal=True)
+        yield ReportTable("tax", "Gains and tax", terms, None, note, in_terminal=True)
         note = "Tell your broker which lots to close."
-        yield Sheet("lots", "Lots closed", result.lots, None, note, in_terminal=True)
+        yield ReportTable("lots", "Lots closed", result.lots, None, note, in_terminal=True)

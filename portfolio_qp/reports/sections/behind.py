@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from portfolio_qp.reports.page import Chart, Parts, Section, Sheet
+from portfolio_qp.reports.page import Chart, Elements, ReportTable, Section
 from portfolio_qp.results import Allocation
 
 
@@ -18,12 +18,12 @@ def behind(
     """`name` leads their titles and the names of their files."""
     prefix = name.lower().replace("-", "_")
 
-    def parts(inner: Section[Allocation], result: Any) -> Parts:
+    def parts(inner: Section[Allocation], result: Any) -> Elements:
         allocation = getattr(result, attribute)
         for part in inner.parts(allocation) if allocation else ():
-            if not isinstance(part, Chart | Sheet):
+            if not isinstance(part, Chart | ReportTable):
                 yield part
-            elif isinstance(part, Sheet) or part.key not in without_charts:
+            elif isinstance(part, ReportTable) or part.key not in without_charts:
                 yield replace(part, key=f"{prefix}_{part.key}")
 
     return [

@@ -4,7 +4,7 @@ import pandas as pd
 
 from portfolio_qp.charts.style import label
 from portfolio_qp.reports.columns import CORRELATION, RATIO
-from portfolio_qp.reports.page import Parts, Sheet, section
+from portfolio_qp.reports.page import Elements, ReportTable, section
 from portfolio_qp.results import Allocation
 from portfolio_qp.results.words import held
 
@@ -12,31 +12,35 @@ _HEADER = 80  # characters that fit across a page
 
 
 @section("Exposure", in_terminal=False)
-def exposure(result: Allocation) -> Parts:
+def exposure(result: Allocation) -> Elements:
     review = result._review
     unknown = " The benchmark is one price series, so its own exposures are not known."
     unknown *= review.benchmark_is_index
     if review.limits.groups:
         table = review.by_group().sort_values("exposure", key=abs, ascending=False, kind="stable")
         note = f"A group's share of risk is its members' share of the variance.{unknown}"
-        yield Sheet("groups", "By group", table, note=note, bars="exposure")
+        yield ReportTable("groups", "By group", table, note=note, bars="exposure")
     if len(table := review.by_factor()):
         note = (
             "An exposure is the sum of loadings times weights. The rest of the risk is not due to "
             f"these factors.{unknown}"
         )
         looks = dict.fromkeys(["exposure", "benchmark", "active"], RATIO)
-        yield Sheet("factor_exposures", "By factor", table, None, note, looks, bars="exposure")
+        yield ReportTable(
+            "factor_exposures", "By factor", table, None, note, looks, bars="exposure"
+        )
 
 
 @section("Correlations", in_terminal=False)
-def correlations(result: Allocation) -> Parts:
+def correlations(result: Allocation) -> Elements:
     table, count = result._review.correlations(), len(held(result.assets["weight"]))
     if len(table):
         which = f" for the {len(table)} largest of {count:,} positions" * (count > len(table))
         note = f"As estimated{which}. Assets that move together are neighbours."
         look, ones, short = CORRELATION, [1.0] * len(table), _numbered(table)
-        yield Sheet("correlations", "Correlations", table, short, note, by_name=look, shades=ones)
+        yield ReportTable(
+            "correlations", "Correlations", table, short, note, by_name=look, shades=ones
+        )
 
 
 def _numbered(table: pd.DataFrame) -> pd.DataFrame | None:
@@ -49,7 +53,7 @@ def _numbered(table: pd.DataFrame) -> pd.DataFrame | None:
 
 
 @section("Shocks and past periods")
-def stress(result: Allocation) -> Parts:
+def stress(result: Allocation) -> Elements:
     if (table := result._review.stress) is None:
         return
     note = (
@@ -58,4 +62,4 @@ def stress(result: Allocation) -> Parts:
     )
     reading, title = table.dropna(axis=1, how="all"), "Shocks and past periods"
     bars = "portfolio" if "portfolio" in reading else None
-    yield Sheet("stress", title, table, reading, note, in_terminal=True, bars=bars)
+    yield ReportTable("stress", title, table, reading, note, in_terminal=True, bars=bars)

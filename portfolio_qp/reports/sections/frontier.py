@@ -5,7 +5,15 @@ import pandas as pd
 
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.reports.columns import PERCENT, shown
-from portfolio_qp.reports.page import Chart, Explorer, Figures, Parts, Sheet, Stop, section
+from portfolio_qp.reports.page import (
+    Chart,
+    Elements,
+    Explorer,
+    KeyFigures,
+    ReportTable,
+    Stop,
+    section,
+)
 from portfolio_qp.results import Frontier
 from portfolio_qp.results.words import HELD
 
@@ -15,26 +23,26 @@ _MOST_CORNERS, _FEW_CORNERS = 30, 15  # in a table, and in its place where there
 
 
 @section("Risk and return", in_terminal=False)
-def curve(result: Frontier) -> Parts:
+def curve(result: Frontier) -> Elements:
     table = result.positions if result.positions.shape[1] else result.weights
-    corners, gains = result.corners["expected_return"].to_numpy(), _returns_to_stop_at(result)
+    corners, means = result.corners["expected_return"].to_numpy(), _returns_to_stop_at(result)
     sizes, stops = table.to_numpy(), []
-    places = np.interp(gains, corners, np.arange(len(corners)))
-    for gain, risk, place in zip(gains, result.risk_at(gains), places, strict=True):
+    places = np.interp(means, corners, np.arange(len(corners)))
+    for mean, risk, place in zip(means, result.risk_at(means), places, strict=True):
         share = place - int(place)
         mix = (1 - share) * sizes[int(place)] + share * sizes[int(np.ceil(place))]
-        stops.append(_stop(result, "At the marked point", gain, risk, mix, table.columns))
+        stops.append(_stop(result, "At the marked point", mean, risk, mix, table.columns))
     first = 0
     if (chosen := result.chosen) and chosen.expected_return is not None and chosen.risk is not None:
         own = chosen.positions if len(chosen.positions) else chosen.weights
-        gain, first = chosen.expected_return, int(np.searchsorted(gains, chosen.expected_return))
+        mean, first = chosen.expected_return, int(np.searchsorted(means, chosen.expected_return))
         title = "The strategy's own choice"
-        stops.insert(first, _stop(result, title, gain, chosen.risk, own.to_numpy(), own.index))
+        stops.insert(first, _stop(result, title, mean, chosen.risk, own.to_numpy(), own.index))
     yield Explorer("frontier", "Efficient frontier", result.plot, stops=stops, first=first)
 
 
 @section("Along the frontier")
-def corners(result: Frontier) -> Parts:
+def corners(result: Frontier) -> Elements:
     if len(result.corners) > 1:
         yield Chart("corner_weights", "Positions", result.plot_weights)
     title = "Corner portfolios"
@@ -46,10 +54,12 @@ def corners(result: Frontier) -> Parts:
     if len(reading) > _MOST_CORNERS:
         reading = reading.iloc[np.linspace(0, len(reading) - 1, _FEW_CORNERS).round().astype(int)]
         note = f"{_FEW_CORNERS} of {len(result.corners):,} corners. The CSV and the JSON have all."
-    yield Sheet("corners", title, result.corners, reading, note, in_terminal=True)
+    yield ReportTable("corners", title, result.corners, reading, note, in_terminal=True)
     for key, table in (("weights", result.weights), ("positions", result.positions)):
         if table.shape[1]:
-            yield Sheet(f"corner_{key}", f"Corner {key}", table, by_name=PERCENT, in_page=False)
+            yield ReportTable(
+                f"corner_{key}", f"Corner {key}", table, by_name=PERCENT, in_page=False
+            )
 
 
 def _returns_to_stop_at(result: Frontier) -> Array:
@@ -62,11 +72,13 @@ def _returns_to_stop_at(result: Frontier) -> Array:
 
 
 def _stop(
-    result: Frontier, title: str, gain: float, risk: float, sizes: Array, names: pd.Index
+    result: Frontier, title: str, mean: float, risk: float, sizes: Array, names: pd.Index
 ) -> Stop:
     order = np.argsort(-np.abs(sizes).round(9), kind="stable")[: (np.abs(sizes) > HELD).sum()]
     listed, others = order[:_MOST_POSITIONS], order[_MOST_POSITIONS:]
-    figures = Figures({"expected_return": gain, result._risk_name: risk, "positions": len(order)})
+    figures = KeyFigures(
+        {"expected_return": mean, result._risk_name: risk, "positions": len(order)}
+    )
     positions = [(str(names[at]), shown(sizes[at], PERCENT), round(sizes[at], 7)) for at in listed]
     rest = f"{len(others):,} more sum to {shown(sizes[others].sum(), PERCENT)}." * (len(others) > 0)
-    return Stop(round(100 * risk, 6), round(100 * gain, 6), title, figures.text(), positions, rest)
+    return Stop(round(100 * risk, 6), round(100 * mean, 6), title, figures.text(), positions, rest)

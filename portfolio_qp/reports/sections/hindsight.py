@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from portfolio_qp import charts
-from portfolio_qp.reports.page import Chart, Figures, Parts, Sheet, section
+from portfolio_qp.reports.page import Chart, Elements, KeyFigures, ReportTable, section
 from portfolio_qp.results import Allocation, statistics
 from portfolio_qp.results.words import percent
 
@@ -15,7 +15,7 @@ _PERIODS = {"day": 150, "week": 40, "month": 10, "quarter": 3, "year": 0}
 
 
 @section("Looking back, in sample", in_terminal=False)
-def hindsight(result: Allocation) -> Parts:
+def hindsight(result: Allocation) -> Elements:
     review, per_year = result._review, result.provenance.periods_per_year
     if review.start is None or per_year is None or not review.largest:
         return
@@ -32,7 +32,7 @@ def hindsight(result: Allocation) -> Parts:
         "chosen with this period known, so the figures flatter them. A backtest is the fairer test."
     )
     own, level = moves["Portfolio"], f"{100 * review.confidence:.6g}%, a {unit}"
-    yield Figures(
+    yield KeyFigures(
         {
             "yearly_return": (1 + totals.iloc[0]) ** (per_year / len(own)) - 1,
             "volatility": statistics.volatility(own, per_year),
@@ -50,11 +50,11 @@ def hindsight(result: Allocation) -> Parts:
         f"The worst {100 * (1 - review.confidence):.6g}% of {unit}s lost more than the VaR, and "
         "the CVaR is their average loss. Like this table, both leave out interest."
     )
-    yield Sheet("worst_periods", f"The worst {unit}s", _worst(moves, "date"), note=note)
+    yield ReportTable("worst_periods", f"The worst {unit}s", _worst(moves, "date"), note=note)
     if per_year > _PERIODS["week"]:
         months = equity.apply(statistics.by_calendar, frequency="M").rename(index=str)
         note = "The first and the last month count only their dates in the window."
-        yield Sheet("worst_months", "The worst months", _worst(months, "month"), note=note)
+        yield ReportTable("worst_months", "The worst months", _worst(months, "month"), note=note)
 
 
 def _worst(returns: pd.DataFrame, label: str) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.reports.columns import AMOUNT, FINE, PERCENT, RATIO, Look, shown
-from portfolio_qp.reports.page import Parts, Sheet, section
+from portfolio_qp.reports.page import Elements, ReportTable, section
 from portfolio_qp.results import Allocation, Rebalance
 from portfolio_qp.strategy.limits import Factor, Group, LimitSettings
 
@@ -15,26 +15,28 @@ _LOOKS = {"value": FINE, "allowed": FINE}
 
 
 @section("Limits")
-def limits(result: Allocation) -> Parts:
+def limits(result: Allocation) -> Elements:
     table = result.limits.rename_axis("limit")
     ordered = table.sort_values("binding", ascending=False, kind="stable")
     settings = result._review.limits
     # Few would give up full investment or the ban on short sales, unless they set these themselves.
     implied = {"budget", "min_weight"} - settings.model_fields_set
-    remarks = [words for name, words in ordered["meaning"].items() if words and name not in implied]
-    note = "A point is 1%, or 0.01. These rates hold only for small changes." if remarks else ""
+    footnotes = [
+        words for name, words in ordered["meaning"].items() if words and name not in implied
+    ]
+    note = "A point is 1%, or 0.01. These rates hold only for small changes." if footnotes else ""
     reading = _in_own_units(ordered, settings).assign(reached=ordered["binding"].to_numpy())
-    yield Sheet("limits", "Limits", table, reading, note, _LOOKS, remarks, in_terminal=True)
+    yield ReportTable("limits", "Limits", table, reading, note, _LOOKS, footnotes, in_terminal=True)
 
 
 @section("Limits after rounding", in_terminal=False)
-def after_rounding(result: Rebalance) -> Parts:
+def after_rounding(result: Rebalance) -> Elements:
     table = result.limits.rename_axis("limit")
     others = {str(c): table[c].to_numpy() for c in table if c not in ("side", "value", "bound")}
     reading = _in_own_units(table, result.target._review.limits).assign(**others)
     note = "Whole lots and bands leave some cash, so the budget is seldom met exactly."
     note *= "budget" in table.index
-    yield Sheet("limits", "Limits after rounding", table, reading, note, _LOOKS)
+    yield ReportTable("limits", "Limits after rounding", table, reading, note, _LOOKS)
 
 
 def _in_own_units(table: pd.DataFrame, settings: LimitSettings) -> pd.DataFrame:

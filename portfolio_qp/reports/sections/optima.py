@@ -2,13 +2,13 @@
 
 from portfolio_qp.charts.rows import MOST_DOTS
 from portfolio_qp.reports.columns import PERCENT
-from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.results import Comparison
 from portfolio_qp.results.words import held
 
 
 @section("The optima")
-def optima(result: Comparison) -> Parts:
+def optima(result: Comparison) -> Elements:
     weights, ranges = result.weights, result.ranges
     used = weights.loc[held(weights.abs().max(axis=1)).index]
     alike = "Nearly equally" if result.allocation.within else "Equally"
@@ -25,7 +25,9 @@ def optima(result: Comparison) -> Parts:
         "min-norm."
     )
     figures, several = result.portfolios, weights.shape[1] > 1
-    yield Sheet("portfolios", "Figures", figures, note=note, sideways=True, in_terminal=several)
+    yield ReportTable(
+        "portfolios", "Figures", figures, note=note, sideways=True, in_terminal=several
+    )
     if len(ranges):
-        yield Sheet("ranges", title, ranges, in_terminal=True)
-    yield Sheet("optima", "Positions of each", weights, used, by_name=PERCENT)
+        yield ReportTable("ranges", title, ranges, in_terminal=True)
+    yield ReportTable("optima", "Positions of each", weights, used, by_name=PERCENT)

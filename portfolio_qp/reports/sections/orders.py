@@ -4,14 +4,14 @@ import pandas as pd
 
 from portfolio_qp.charts.rows import MOST_DOTS
 from portfolio_qp.reports.columns import FINE, PERCENT, RATIO, shown
-from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.results import Rebalance
 
 _BAND = ["band_low", "band_high"]
 
 
 @section("Orders")
-def orders(result: Rebalance) -> Parts:
+def orders(result: Rebalance) -> Elements:
     note = (
         "Place them in this order: what frees cash or margin comes first. A sale has a negative "
         "quantity. Prices are the last known, not limits."
@@ -20,12 +20,14 @@ def orders(result: Rebalance) -> Parts:
     # Programs read orders.csv, so what explains an order has a file of its own.
     plain = table.drop(columns=["reason", "realised_gain", "tax"], errors="ignore")
     reading = table[sorted(table, key=lambda column: (column != "account", column == "reason"))]
-    yield Sheet("orders", "Orders", plain, reading, note, looks, in_terminal=True, whole=True)
-    yield Sheet("order_reasons", "Orders with their reasons", table, looks=looks, in_page=False)
+    yield ReportTable("orders", "Orders", plain, reading, note, looks, in_terminal=True, whole=True)
+    yield ReportTable(
+        "order_reasons", "Orders with their reasons", table, looks=looks, in_page=False
+    )
 
 
 @section("Before and after")
-def book(result: Rebalance) -> Parts:
+def book(result: Rebalance) -> Elements:
     yield Chart("book", "Positions", result.plot_weights, min(len(result.book), MOST_DOTS) + 3)
     yield Chart("orders", "Bought and sold", result.plot_orders, result.orders.index.nunique())
     table = result.book.sort_values("weight_target", key=abs, ascending=False, kind="stable")
@@ -34,9 +36,9 @@ def book(result: Rebalance) -> Parts:
         "A position is traded when it leaves its band, or to settle the cash." if has_bands else ""
     )
     reading, looks = _in_use(table), {"band": FINE}
-    yield Sheet("book", "Before and after", plain, reading, note, looks, in_terminal=True)
+    yield ReportTable("book", "Before and after", plain, reading, note, looks, in_terminal=True)
     if has_bands:
-        yield Sheet("bands", "Bands", table[_BAND], in_page=False)
+        yield ReportTable("bands", "Bands", table[_BAND], in_page=False)
 
 
 def _in_use(book: pd.DataFrame) -> pd.DataFrame:

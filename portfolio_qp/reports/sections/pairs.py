@@ -3,7 +3,7 @@
 from functools import partial
 
 from portfolio_qp.reports.columns import AMOUNT, FINE, PERCENT, RATIO
-from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.reports.sections.performance import of_leader
 from portfolio_qp.results import Backtest, Rebalance, Screen
 
@@ -13,7 +13,7 @@ _LEADING_SPREADS = 6
 
 
 @section("The best pairs")
-def best(result: Screen) -> Parts:
+def best(result: Screen) -> Elements:
     note = (
         "The hedge is the value sold short for each unit bought. The q-value is the expected share "
         "of chance findings among this pair and all with a lower p-value. Reverts is the verdict "
@@ -21,20 +21,22 @@ def best(result: Screen) -> Parts:
     )
     reading = result.pairs.drop(columns=["long", "short"]).rename(columns={"distance": "squares"})
     looks = {"distance": FINE, "squares": FINE}
-    yield Sheet("pairs", "The best pairs", result.pairs, reading, note, looks, in_terminal=True)
+    yield ReportTable(
+        "pairs", "The best pairs", result.pairs, reading, note, looks, in_terminal=True
+    )
     for rank, name in enumerate(result.pairs.index[:_LEADING_SPREADS], 1):
         yield Chart(f"spread_{rank}", f"Spread of {name}", partial(result.plot_spread, pair=name))
 
 
 @section("How much is chance")
-def chance(result: Screen) -> Parts:
+def chance(result: Screen) -> Elements:
     yield Chart("p_values", "The p-values of all pairs", result.plot_p_values)
     if len(result.leaders):
-        yield Sheet("leaders", "The first half's best, and how they fared", result.leaders)
+        yield ReportTable("leaders", "The first half's best, and how they fared", result.leaders)
 
 
 @section("Trades in pairs")
-def trades(result: Backtest) -> Parts:
+def trades(result: Backtest) -> Elements:
     if result.trades.empty:
         return
     profits, trips = result.profits.reset_index("name"), result.trades.set_index("pair")
@@ -48,13 +50,13 @@ def trades(result: Backtest) -> Parts:
     )
     looks = {"trades": AMOUNT, "size": PERCENT, "periods": AMOUNT, "entry_z": RATIO}
     by_pair = profits.sort_values("profit", key=abs, ascending=False).drop(columns=alone)
-    yield Sheet("profits", "Profit by pair", profits, by_pair, note, looks, in_terminal=True)
+    yield ReportTable("profits", "Profit by pair", profits, by_pair, note, looks, in_terminal=True)
     brief = trips.drop(columns=[*alone, "gain", "costs", "borrow", "carry", "hedge"])
-    yield Sheet("trades", "Round trips", trips, brief, "", looks)
+    yield ReportTable("trades", "Round trips", trips, brief, "", looks)
 
 
 @section("Spreads", in_terminal=False)
-def spreads(result: Backtest) -> Parts:
+def spreads(result: Backtest) -> Elements:
     """Those that made or lost the most come first."""
     name, profits = result._leader, result.profits
     if not (log := result._logs.get(name)) or not log.on_spreads or log.trades.empty:
@@ -68,11 +70,11 @@ def spreads(result: Backtest) -> Parts:
 
 
 @section("Signals")
-def signals(result: Rebalance) -> Parts:
+def signals(result: Rebalance) -> Elements:
     if len(result.signals):
         note = (
             "Hedge, mean and deviation are those of the entry. A shut pair may not reopen until "
             "its spread has been back inside the entry level."
         )
         looks = {"mean": FINE, "deviation": FINE}
-        yield Sheet("signals", "Signals", result.signals, None, note, looks, in_terminal=True)
+        yield ReportTable("signals", "Signals", result.signals, None, note, looks, in_terminal=True)

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from portfolio_qp.reports.columns import FINE
-from portfolio_qp.reports.page import MOST_SIDEWAYS, Chart, Parts, Sheet, section
+from portfolio_qp.reports.page import MOST_SIDEWAYS, Chart, Elements, ReportTable, section
 from portfolio_qp.results import Backtest
 from portfolio_qp.results.words import HELD
 
@@ -20,7 +20,7 @@ def of_leader(result: Backtest) -> str:
 
 
 @section("Performance")
-def growth(result: Backtest) -> Parts:
+def growth(result: Backtest) -> Elements:
     yield Chart("equity", "Equity", result.plot_equity)
     yield Chart("drawdown", "Drawdown", result.plot_drawdown)
     runs = pd.concat([result.strategies, result.references])
@@ -33,12 +33,14 @@ def growth(result: Backtest) -> Parts:
         telling = [c for c in telling if c in (*_MAIN, "costs", "margin_calls", "failures")]
     telling = ["start"] * (runs["start"].nunique() > 1) + telling
     reading = runs[telling].loc[result._ranked()]
-    yield Sheet("results", "Results", runs, reading, note, sideways=True, in_terminal=True)
-    yield Sheet("equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False)
+    yield ReportTable("results", "Results", runs, reading, note, sideways=True, in_terminal=True)
+    yield ReportTable(
+        "equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False
+    )
 
 
 @section("Positions", in_terminal=False)
-def targets(result: Backtest) -> Parts:
+def targets(result: Backtest) -> Elements:
     name = result._leader
     yield Chart(
         "weights", f"Target positions{of_leader(result)}", partial(result.plot_weights, name=name)
@@ -52,10 +54,10 @@ def targets(result: Backtest) -> Parts:
         )
         long = pd.DataFrame({"weight": long[long.abs() > HELD]}).reset_index().set_index("date")
         if len(long):
-            yield Sheet(key, f"Target {key}", long, in_page=False)
+            yield ReportTable(key, f"Target {key}", long, in_page=False)
 
 
 @section("Events", in_terminal=False)
-def events(result: Backtest) -> Parts:
+def events(result: Backtest) -> Elements:
     if len(result.events):
-        yield Sheet("events", "Events", result.events)
+        yield ReportTable("events", "Events", result.events)

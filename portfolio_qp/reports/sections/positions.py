@@ -1,12 +1,12 @@
 """What an allocation holds."""
 
-from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.results import Allocation
 from portfolio_qp.results.words import counted, held
 
 
 @section("Positions")
-def positions(result: Allocation) -> Parts:
+def positions(result: Allocation) -> Elements:
     count, is_pairs = len(held(result.assets["weight"])), len(result.pairs) > 0
     title, sized = "Net exposures" if is_pairs else "Weights", len(held(result.positions)) or count
     margin = [Chart("margin", "Margin use", result.plot_margin, sized)] * bool(result.margin_used)
@@ -19,19 +19,21 @@ def positions(result: Allocation) -> Parts:
     yield _weights(result, title)
 
 
-def _pairs(result: Allocation) -> Sheet:
+def _pairs(result: Allocation) -> ReportTable:
     ordered = result.pairs.sort_values("position", key=abs, ascending=False, kind="stable")
     plain = ["hedge"] * bool((ordered["hedge"] == 1).all())
     reading = ordered.drop(columns=[*plain, "lags"], errors="ignore")
-    return Sheet("positions", "Pair positions", result.pairs, reading, in_terminal=True)
+    return ReportTable("positions", "Pair positions", result.pairs, reading, in_terminal=True)
 
 
-def _weights(result: Allocation, title: str) -> Sheet:
+def _weights(result: Allocation, title: str) -> ReportTable:
     assets = result.assets
     everything = assets.reindex(result.weights.index.rename("asset")).assign(weight=result.weights)
-    idle = len(assets) - len(held(assets["weight"]))
-    note = f"{counted(idle, 'other asset')} {'is' if idle == 1 else 'are'} not held." * (idle > 0)
+    unheld = len(assets) - len(held(assets["weight"]))
+    note = f"{counted(unheld, 'other asset')} {'is' if unheld == 1 else 'are'} not held." * (
+        unheld > 0
+    )
     telling = [column for column in assets if column == "weight" or assets[column].any()]
     telling = [column for column in telling if column != "rule_weight" or result.distance]
     reading = everything.loc[held(result.weights).index.rename("asset"), telling]
-    return Sheet("weights", title, everything, reading, note, in_terminal=True, bars="weight")
+    return ReportTable("weights", title, everything, reading, note, in_terminal=True, bars="weight")

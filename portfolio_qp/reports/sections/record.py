@@ -7,7 +7,7 @@ import pandas as pd
 
 from portfolio_qp import charts
 from portfolio_qp.reports.columns import MONTHLY
-from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.reports.sections.performance import of_leader
 from portfolio_qp.results import Backtest, statistics
 
@@ -25,7 +25,7 @@ _SPANS = {
 
 
 @section("Performance", in_terminal=False)
-def ratios(result: Backtest) -> Parts:
+def ratios(result: Backtest) -> Elements:
     figures, rows = pd.concat([result.strategies, result.references]), {}
     yardstick = _yardstick(result)
     for name, run in result._runs.items():
@@ -44,11 +44,11 @@ def ratios(result: Backtest) -> Parts:
     note = f"Beta, tracking error and information ratio are against {against}."
     note *= "beta" in table
     reading = table.loc[result._ranked()].dropna(axis=1, how="all")
-    yield Sheet("ratios", "Return for the risk", table, reading, note, sideways=True)
+    yield ReportTable("ratios", "Return for the risk", table, reading, note, sideways=True)
 
 
 @section("Returns by month and year", in_terminal=False)
-def by_month(result: Backtest) -> Parts:
+def by_month(result: Backtest) -> Elements:
     name, yardstick = result._leader, _yardstick(result)
     equity = result._runs[name].equity
     months = statistics.by_calendar(equity, "M")
@@ -69,11 +69,11 @@ def by_month(result: Backtest) -> Parts:
         f"{equity.index[0]:%Y-%m-%d} and up to {equity.index[-1]:%Y-%m-%d}."
     )
     table, title = table.rename(index=str).rename_axis("year"), "Returns by month and year"
-    yield Sheet("monthly_returns", title, table, None, note, by_name=MONTHLY, shades=shades)
+    yield ReportTable("monthly_returns", title, table, None, note, by_name=MONTHLY, shades=shades)
 
 
 @section("Risk over time", in_terminal=False)
-def risk(result: Backtest) -> Parts:
+def risk(result: Backtest) -> Elements:
     leader = result._runs[result._leader]
     lengths = {span: years * leader.per_year for span, years in _SPANS.items()}
     fitting = [s for s, n in lengths.items() if _FEWEST_ROLLED <= n <= len(leader.returns) / 2]
@@ -88,7 +88,7 @@ def risk(result: Backtest) -> Parts:
     falls = statistics.drawdowns(leader.equity, _DRAWDOWNS)
     reading = falls.assign(recovery=falls["recovery"].astype(object).fillna("not yet"))
     note = "Days run from the peak to the recovery, or to the end of the test."
-    yield Sheet(
+    yield ReportTable(
         "drawdowns", f"The worst drawdowns{of_leader(result)}", falls, reading, note, bars="fall"
     )
 

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from portfolio_qp import charts
-from portfolio_qp.reports.page import Chart, Parts, Sheet, section
+from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.reports.sections.performance import of_leader
 from portfolio_qp.results import Backtest
 from portfolio_qp.results.words import HELD, held, percent
@@ -17,7 +17,7 @@ _PAID = {"costs": "Trading costs", "financing": "Borrow fees and interest"}
 
 
 @section("Positions", in_terminal=False)
-def by_asset(result: Backtest) -> Parts:
+def by_asset(result: Backtest) -> Elements:
     gains = held(result.contributions[result._leader])
     run = result.strategies.loc[result._leader].to_dict()
     note = (
@@ -31,11 +31,11 @@ def by_asset(result: Backtest) -> Parts:
             f"of {percent(run['total_return'])}."
         )
     table, title = gains.to_frame("contribution"), f"Return by asset{of_leader(result)}"
-    yield Sheet("contributions", title, table, None, note, bars="contribution")
+    yield ReportTable("contributions", title, table, None, note, bars="contribution")
 
 
 @section("Turnover and costs", in_terminal=False)
-def over_time(result: Backtest) -> Parts:
+def over_time(result: Backtest) -> Elements:
     daily = result.trading[result._leader]
     dates = pd.DatetimeIndex(daily.index)
     kinds = [kind for kind in _PAID if abs(daily[kind].sum()) > HELD]
@@ -53,6 +53,6 @@ def over_time(result: Backtest) -> Parts:
         "Costs are shares of the starting equity."
     )
     reading = table[["turnover", *kinds]]
-    yield Sheet(
+    yield ReportTable(
         "trading", f"Trading by {unit}{of_leader(result)}", table, reading, note, bars="turnover"
     )

@@ -70,16 +70,16 @@ class DenseKkt:
         places = (np.arange(form.rhs.size, dtype=float) @ rows)[self._single]
         self._row = np.rint(places / np.where(self._entry, self._entry, 1.0)).astype(np.intp)
         self._assets, self._owner = np.unique(form.owner[self._parts], return_inverse=True)
-        self._gain = form.gain[self._parts]
+        self._column_scale = form.column_scale[self._parts]
         whole = self._assets.size == form.factor.shape[1]
         self._factor = dense(form.factor if whole else form.factor[:, self._assets])
-        self._rows = dense(rows[:plain][:, self._assets]) / form.gain[self._assets]
+        self._rows = dense(rows[:plain][:, self._assets]) / form.column_scale[self._assets]
         self._kinks = dense(rows[plain:][:, self._parts])
 
     def residuals(self, point: Point) -> tuple[Array, Array]:
         form, (z, y), plain = self.form, point, self._plain
         parts = z[self._parts]
-        x = self._by_asset(self._gain * parts)
+        x = self._by_asset(self._column_scale * parts)
         residual = form.rhs - self._by_row(self._entry * z[self._single])
         residual[:plain] -= self._rows @ x
         residual[plain:] -= self._kinks @ parts
@@ -91,12 +91,12 @@ class DenseKkt:
 
     def factorise(self, weight: Array, ridge: float) -> Step:
         plain, on_parts, on_single = self._plain, weight[self._parts], weight[self._single]
-        pulled, reach = on_parts * self._gain, on_single * self._entry
-        total = self._by_asset(pulled * self._gain)
+        pulled, reach = on_parts * self._column_scale, on_single * self._entry
+        total = self._by_asset(pulled * self._column_scale)
         divisor = np.where(total > 0, total, 1.0)
         sums = [self._by_asset(pulled * row) for row in self._kinks]
         means = np.reshape(sums, (self.form.kinked, total.size)) / divisor
-        apart = self._kinks - means[:, self._owner] * self._gain
+        apart = self._kinks - means[:, self._owner] * self._column_scale
         weighted = apart * on_parts
         ridges = self._by_row(reach * self._entry) + ridge
         solve = self._reduced(
@@ -127,7 +127,7 @@ class DenseKkt:
     def _spread(self, slopes: Array, kinks: Array, y: Array) -> Array:
         """Slopes by asset and the multipliers of the other entries, as slopes by variable."""
         values = np.zeros(self.form.cost.size)
-        values[self._parts] = slopes[self._owner] * self._gain + y[self._plain :] @ kinks
+        values[self._parts] = slopes[self._owner] * self._column_scale + y[self._plain :] @ kinks
         if y.size:
             values[self._single] = self._entry * y[self._row]
         return values

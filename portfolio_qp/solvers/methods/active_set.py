@@ -28,25 +28,25 @@ _RESTARTS = 3
 
 def active_set(form: StandardForm, start: Point | None, effort: Effort) -> Point:
     effort.begin("active-set")
-    return optimal_walk(form, start, effort).point(form)
+    return optimal_active_set(form, start, effort).point(form)
 
 
-def optimal_walk(form: StandardForm, start: Point | None, effort: Effort) -> "Walk":
-    """A walk that has reached the optimum. Its variables are the form's, then the artificials."""
+def optimal_active_set(form: StandardForm, start: Point | None, effort: Effort) -> "ActiveSet":
+    """The active set at the optimum. Its variables are the form's, then the artificials."""
     # Far out on a ray every slope looks like rounding, so such a start could pass for an optimum.
     is_usable = start is not None and not form.runs_away(form.inside(start.z))
     z = form.inside(start.z if start and is_usable else np.zeros(form.cost.size))
     for _ in range(_RESTARTS):
-        walk = _feasible_walk(form, z, effort)
-        walk.descend()
-        point = walk.point(form)
+        active_set = _feasible_active_set(form, z, effort)
+        active_set.descend()
+        point = active_set.point(form)
         if form.error(point) <= TIE:
             break
         z = point.z  # slack at the bounds has added up: phase 1 removes it
-    return walk
+    return active_set
 
 
-class Walk:
+class ActiveSet:
     """A feasible point and its face, which move together."""
 
     def __init__(self, form: StandardForm, z: Array, free: Indices, effort: Effort) -> None:
@@ -56,7 +56,7 @@ class Walk:
         self._no_residual = np.zeros(form.rhs.size)
         self._virtual: Array | None = None  # the infinitely small distances from the bounds
 
-    def copy(self) -> "Walk":
+    def copy(self) -> "ActiveSet":
         """One that can go its own way, and change its cost in place."""
         other = copy(self)
         other.form, other.z = self.form.with_cost(self.form.cost.copy()), self.z.copy()
@@ -67,16 +67,16 @@ class Walk:
         return Point(original.inside(self.z[: original.cost.size]), self.y.copy())
 
     def descend(self) -> None:
-        """Walk to the optimum."""
+        """Pivot until the point is optimal."""
         form, random = self.form, np.random.default_rng(0)
         lengths = np.sqrt(form.roots**2 + (form.rows**2).sum(axis=0)) + CONVERGED
-        idle, fresh, reduced = 0, False, self._settle()
+        stalled, fresh, reduced = 0, False, self._settle()
         while True:
             terms = form.gradient_terms(Point(self.z, self.y), 10 * CANCELLED)
             descent = form.descent(self.z, reduced)
             descent[self.face.free] = 0.0
             # A long stall can be a chase after rounding error, so the test then eases towards TIE.
-            tolerance = min(TIE / 2, 10 * CONVERGED * (1 + idle / (3 * PATIENCE)))
+            tolerance = min(TIE / 2, 10 * CONVERGED * (1 + stalled / (3 * PATIENCE)))
             candidates = np.flatnonzero(descent > tolerance * terms)
             if not candidates.size:
                 if fresh:
@@ -85,9 +85,9 @@ class Walk:
                 self.restore()
                 fresh, reduced = True, self._settle()
                 continue
-            if idle < PATIENCE:
+            if stalled < PATIENCE:
                 self._virtual = None
-            elif self._virtual is None or not idle % (100 * PATIENCE):
+            elif self._virtual is None or not stalled % (100 * PATIENCE):
                 self._virtual = np.zeros(self.z.size)
                 self._virtual[self.face.free] = random.uniform(1, 2, self.face.free.size)
                 self._virtual[form.lower == form.upper] = 0.0
@@ -96,7 +96,7 @@ class Walk:
             self.enter(int(entering), -np.sign(reduced[entering]))
             reduced = self._settle()
             moved = abs(self.z[entering] - before) > 100 * BOUND_SLACK * form.size(self.z)
-            idle, fresh = 0 if moved else idle + 1, False
+            stalled, fresh = 0 if moved else stalled + 1, False
 
     def enter(self, variable: int, sign: float) -> None:
         """Free a variable that wants to move this way, pivoting if that has no curvature."""
@@ -177,7 +177,7 @@ class Walk:
                 face.refactorise()
 
 
-def _feasible_walk(form: StandardForm, z: Array, effort: Effort) -> Walk:
+def _feasible_active_set(form: StandardForm, z: Array, effort: Effort) -> ActiveSet:
     """Phase 1: drive to zero the artificial variables that hold the residuals at z."""
     count, rows = form.cost.size, dense(form.rows)
     z, free = z.copy(), count + np.arange(len(rows))
@@ -206,25 +206,25 @@ def _feasible_walk(form: StandardForm, z: Array, effort: Effort) -> Walk:
             rows, form.rhs, padded(form.lower), upper, form.parts, form.usual_size
         )
         cost = np.append(np.zeros(count), residual != 0)
-        search = Walk(replace(limits, cost=cost), z, free, effort)
+        search = ActiveSet(replace(limits, cost=cost), z, free, effort)
         search.descend()
         z, free = search.z, search.face.free
         if form.row_error(form.inside(z[:count])) > TIE:
             _prove_infeasible(form, search.point(form))
         z[count:] = 0.0
 
-    vectors = ("gain", "lengths", "diagonal", "cost", "lower", "upper")
+    vectors = ("column_scale", "lengths", "diagonal", "cost", "lower", "upper")
     extended = replace(
         form,
         rows=rows,
         owner=np.append(form.owner, zeros.astype(np.intp)),
         **{name: padded(getattr(form, name)) for name in vectors},  # type: ignore[arg-type]
     )
-    walk = Walk(extended, z, free, effort)
+    active_set = ActiveSet(extended, z, free, effort)
     between = (z > extended.lower) & (z < extended.upper) & (z != 0)
     between[free] = False
-    walk.face.add_all(np.flatnonzero(between))
-    return walk
+    active_set.face.add_all(np.flatnonzero(between))
+    return active_set
 
 
 def _prove_infeasible(form: StandardForm, nearest: Point) -> None:

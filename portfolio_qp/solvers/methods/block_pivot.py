@@ -29,7 +29,7 @@ def block_pivot(form: StandardForm, start: Point | None, effort: Effort) -> Poin
     exposure, y = form.exposure(z), np.zeros(form.rhs.size)
     gradient = form.curvature(z, exposure) + form.cost
     preference = 1 / (form.roots + 1e-3)
-    batch, idle = _FIRST_BATCH, 0
+    batch, stalled = _FIRST_BATCH, 0
     working = free
     if not free.size:
         y = (form.rows @ z - form.rhs) / _REGULARISER
@@ -51,8 +51,8 @@ def block_pivot(form: StandardForm, start: Point | None, effort: Effort) -> Poin
             return point
         violated[free] = False
         candidates = violated.nonzero()[0]
-        idle = 0 if candidates.size else idle + 1
-        if idle > 2:
+        stalled = 0 if candidates.size else stalled + 1
+        if stalled > 2:
             break
         room = max(1, min(max(batch, free.size), capacity - free.size))
         if candidates.size > room:

@@ -37,7 +37,7 @@ def proximal_newton(form: StandardForm, start: Point | None, effort: Effort) -> 
     z, y = start or Point(np.zeros(form.cost.size), np.zeros(form.rhs.size))
     z = form.inside(z)
     duals = np.concatenate([form.exposure(z), y])
-    proximal, best, least, idle = _FIRST_PROXIMAL, Point(z, y), np.inf, 0
+    proximal, best, least, stalled = _FIRST_PROXIMAL, Point(z, y), np.inf, 0
     # Where every variable is curved, a proximal term would only slow the first round down.
     curved = form.diagonal[: form.parts].min(initial=np.inf)
     if curved > 0:
@@ -61,12 +61,12 @@ def proximal_newton(form: StandardForm, start: Point | None, effort: Effort) -> 
             raise StalledError("Newton's method on the dual ran away.")
         point = Point(z, duals[count:] * form.has_objective)
         error = form.error(point)
-        idle = 0 if error < least / 2 else idle + 1
+        stalled = 0 if error < least / 2 else stalled + 1
         if error < least:
             best, least = point, error
-        if least <= CONVERGED or (least <= TIE / 2 and idle > 1):
+        if least <= CONVERGED or (least <= TIE / 2 and stalled > 1):
             return best
-        if idle > 15:
+        if stalled > 15:
             break
         if root.converged:
             proximal = max(proximal * _SHRINK, _LAST_PROXIMAL)

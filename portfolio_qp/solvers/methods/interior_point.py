@@ -24,7 +24,7 @@ _STEPS, _PATIENCE, _CORRECTORS, _TO_BOUNDARY = 200, 15, 2, 0.995
 # The crossover is tried once this share of the first gap is left and few bounds change sides, and
 # whatever they do below the second share. Below the third, only rounding is left.
 _NEAR, _VERY_NEAR, _SPENT = 1e-3, 1e-9, 1e-24
-# So many idle steps before the gap has halved call for a wider start.
+# So many stalled steps before the gap has halved call for a wider start.
 _FALSE_START = 3
 # A cost this many times the median is a ban.
 _PROHIBITIVE = 1e6
@@ -63,7 +63,7 @@ def interior_point(form: StandardForm, _: Point | None, effort: Effort) -> Point
 
 def _follow(path: "_Path", effort: Effort, *, is_first: bool) -> Point:
     form, holds, guess = path.form, np.zeros(path.at.size, dtype=bool), None
-    least, idle, threshold = np.inf, 0, _NEAR
+    least, stalled, threshold = np.inf, 0, _NEAR
     for _ in range(_STEPS):
         effort.tick()
         move = path.advance()
@@ -76,12 +76,12 @@ def _follow(path: "_Path", effort: Effort, *, is_first: bool) -> Point:
             (guess, free), threshold = path.face(holds), left / 30
             with suppress(StalledError):
                 return cross(form, path.kkt, guess, free, effort, _CROSSOVER_ROUNDS)
-        least, idle = (left, 0) if left < 0.8 * least else (least, idle + 1)
-        if idle:
+        least, stalled = (left, 0) if left < 0.8 * least else (least, stalled + 1)
+        if stalled:
             refute(form, form.inside(path.z), move.y)
-        if is_first and idle > _FALSE_START and least > 0.5:
+        if is_first and stalled > _FALSE_START and least > 0.5:
             raise _TooNearError
-        if idle > _PATIENCE or left < _SPENT:
+        if stalled > _PATIENCE or left < _SPENT:
             break
     raise StalledError("The interior-point method stalled.", guess)
 

@@ -23,7 +23,7 @@ def sketched_start(form: StandardForm, effort: Effort) -> Point | None:
         return None
     probes = factor[:, :: variables // _DIRECTIONS][:, :_DIRECTIONS]
     basis = np.linalg.qr(factor @ (probes.T @ factor).T)[0]
-    leading = (factor.T @ basis)[form.owner] * form.gain[:, None]
+    leading = (factor.T @ basis)[form.owner] * form.column_scale[:, None]
     rest = form.lengths**2 - np.einsum("ij,ij->i", leading, leading)
     weight = 1 / np.maximum(form.diagonal + rest, _LEAST_DIAGONAL)
     ridge = np.repeat([1.0, _ROW_RIDGE], [_DIRECTIONS, form.rhs.size])

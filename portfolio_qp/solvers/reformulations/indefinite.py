@@ -38,8 +38,11 @@ def local_minimum(problem: Problem, start: Array | None, effort: Effort) -> Solu
     convex = Factored((root[1] * np.sqrt(np.maximum(root[0], 0.0))).T)
     transformed = split(problem.with_objective(convex, problem.q))
     form = transformed.form
-    owners, gains = np.ix_(form.owner, form.owner), np.outer(form.gain, form.gain)
-    hessian, excess = full[owners] * gains, lift[owners] * gains
+    owners, column_scales = (
+        np.ix_(form.owner, form.owner),
+        np.outer(form.column_scale, form.column_scale),
+    )
+    hessian, excess = full[owners] * column_scales, lift[owners] * column_scales
 
     z = transformed.lift(np.zeros(len(full)) if start is None else start).z
     while True:

@@ -13,7 +13,7 @@ from portfolio_qp.qp.problem import AbsCost, Problem
 from portfolio_qp.qp.transforms.split import Split, split
 from portfolio_qp.qp.transforms.standard import Point
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
-from portfolio_qp.solvers.methods.active_set import optimal_walk
+from portfolio_qp.solvers.methods.active_set import optimal_active_set
 from portfolio_qp.solvers.optimum import Optimum, find_optimum, first_optimum
 from portfolio_qp.solvers.searches.tracer import Corner, Tracer
 from portfolio_qp.solvers.ties.optimal_set import OptimalSet
@@ -52,8 +52,10 @@ class Family:
         found = path.optimum(start).point
         path.effort.begin("parametric")
         form = path.at_zero.form.compressed()
-        walk = optimal_walk(form.with_cost(form.cost + start * path.slope), found, path.effort)
-        falling, rising = (Tracer(form, path.slope, start, walk.copy()) for _ in range(2))
+        active_set = optimal_active_set(
+            form.with_cost(form.cost + start * path.slope), found, path.effort
+        )
+        falling, rising = (Tracer(form, path.slope, start, active_set.copy()) for _ in range(2))
         try:
             with path.effort.allowing(_STEPS_PER_VARIABLE * (form.cost.size + 10)):
                 below, above = list(falling.trace(-1.0)), list(rising.trace(1.0))

@@ -10,13 +10,13 @@ from scipy import sparse
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.terms import Norm, Term
 from portfolio_qp.qp.tolerances import CONVERGED, FLOOR, TINY
-from portfolio_qp.solvers.terms.draft import Draft
-from portfolio_qp.solvers.terms.stand_in import StandIn
+from portfolio_qp.solvers.terms.approximation import OuterApproximation
+from portfolio_qp.solvers.terms.builder import ProblemBuilder
 
 _BOLD_ROUNDS = 6
 
 
-class Downside(StandIn):
+class Downside(OuterApproximation):
     def __init__(self, term: Term, norm: Norm, guess: Array | None) -> None:
         super().__init__(term)
         self.norm, self.rounds = norm, 0
@@ -26,13 +26,15 @@ class Downside(StandIn):
         if guess is not None and (relative := self._relative(guess)).max() > 0:
             self.squared = relative > 0
 
-    def write(self, draft: Draft) -> None:
+    def write(self, builder: ProblemBuilder) -> None:
         columns, curvature = self.norm.columns, 2 * self.term.weight
-        draft.squares([(columns, np.sqrt(curvature) * self.rows[self.squared])])
+        builder.squares([(columns, np.sqrt(curvature) * self.rows[self.squared])])
         if count := int(np.count_nonzero(self.exact)):
-            beyond = draft.variables(count, -np.inf)
-            draft.cost(beyond, diagonal=curvature)
-            draft.rows([(columns, self.rows[self.exact]), (beyond, -sparse.eye_array(count))], 0.0)
+            beyond = builder.variables(count, -np.inf)
+            builder.cost(beyond, diagonal=curvature)
+            builder.rows(
+                [(columns, self.rows[self.exact]), (beyond, -sparse.eye_array(count))], 0.0
+            )
 
     def own_values(self, x: Array) -> Array:
         return np.maximum(self.rows[self.exact] @ x[self.norm.columns], 0.0)
@@ -40,7 +42,7 @@ class Downside(StandIn):
     def shortfall(self, point: Array) -> float:
         return peak(self._errors(point))
 
-    def learn(self, point: Array, multipliers: Array, scale: float) -> bool:
+    def add_cuts(self, point: Array, multipliers: Array, scale: float) -> bool:
         wrong = self._errors(point) > CONVERGED
         self.rounds += 1
         if self.rounds <= _BOLD_ROUNDS:
@@ -49,7 +51,7 @@ class Downside(StandIn):
             self.exact, self.squared = self.exact | wrong, self.squared & ~wrong
         return bool(wrong.any())
 
-    def block(self, ray: Array, scale: float) -> bool:
+    def cut_off_ray(self, ray: Array, scale: float) -> bool:
         wrong = (self._relative(ray) > 100 * CONVERGED) & ~self.exact & ~self.squared
         self.exact = self.exact | wrong
         return bool(wrong.any())

@@ -12,8 +12,8 @@ from scipy import sparse
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.qp.terms import Hinges, Term
 from portfolio_qp.qp.tolerances import CONVERGED, FLOOR, TINY
-from portfolio_qp.solvers.terms.draft import Draft
-from portfolio_qp.solvers.terms.stand_in import StandIn
+from portfolio_qp.solvers.terms.approximation import OuterApproximation
+from portfolio_qp.solvers.terms.builder import ProblemBuilder
 
 # Losses on each side of the kink that get a row at first: this share of all, within these counts.
 _SHARE, _PER_VARIABLE, _FEWEST, _MOST = 0.06, 1.0, 24, 160
@@ -24,7 +24,7 @@ _KEPT, _ROOM, _TRIMS = 1.5, 1e-6, 3
 _ROUNDING = CONVERGED / 10
 
 
-class Scenarios(StandIn):
+class Scenarios(OuterApproximation):
     """`least` is the size of x by which an answer of zero is measured."""
 
     def __init__(self, term: Term, hinges: Hinges, guess: Array | None, least: float) -> None:
@@ -47,26 +47,26 @@ class Scenarios(StandIn):
         self.summed = np.array([summed, starts[summed]])
         self._add(np.flatnonzero(near), starts)
 
-    def write(self, draft: Draft) -> None:
+    def write(self, builder: ProblemBuilder) -> None:
         hinges, (scenarios, _) = self.hinges, self.pieces
-        self._add_top(draft, 0.0 if hinges.running or hinges.tail is None else -np.inf)
+        self._add_top(builder, 0.0 if hinges.running or hinges.tail is None else -np.inf)
         losses, ones = (hinges.columns, self._rows(self.pieces)), np.ones((scenarios.size, 1))
         if self.largest_only:
-            draft.rows([losses, ([self.top], -ones)], 0.0)
+            builder.rows([losses, ([self.top], -ones)], 0.0)
             return
         weight, summed = 1 / (hinges.tail or self.count), self.summed.shape[1]
-        level = draft.variables(1 if hinges.tail else 0, 0.0 if hinges.running else -np.inf)
+        level = builder.variables(1 if hinges.tail else 0, 0.0 if hinges.running else -np.inf)
         distinct, owner = np.unique(scenarios, return_inverse=True)
-        beyond = draft.variables(distinct.size, 0.0)
+        beyond = builder.variables(distinct.size, 0.0)
         own = sparse.csr_array((-ones[:, 0], (np.arange(owner.size), owner)))
-        draft.rows([losses, (level, -ones[:, : level.size]), (beyond, own)], 0.0)
+        builder.rows([losses, (level, -ones[:, : level.size]), (beyond, own)], 0.0)
         total = [
             (hinges.columns, weight * self._rows(self.summed).sum(axis=0)[None]),
             (level, np.full((1, level.size), 1 - weight * summed)),
             (beyond, np.full((1, beyond.size), weight)),
             ([self.top], -np.ones((1, 1))),
         ]
-        draft.rows(total, 0.0)
+        builder.rows(total, 0.0)
 
     def own_values(self, x: Array) -> Array:
         hinges, losses = self.hinges, self.hinges.losses(x)
@@ -79,12 +79,12 @@ class Scenarios(StandIn):
     def shortfall(self, point: Array) -> float:
         return float(self.hinges(point) - point[self.top]) / (self.hinges.size(point) + self._floor)
 
-    def learn(self, point: Array, multipliers: Array, scale: float) -> bool:
+    def add_cuts(self, point: Array, multipliers: Array, scale: float) -> bool:
         if self.shortfall(point) > _ROUNDING:
             self._trim(point)
-        return self.block(point, scale)
+        return self.cut_off_ray(point, scale)
 
-    def block(self, ray: Array, scale: float) -> bool:
+    def cut_off_ray(self, ray: Array, scale: float) -> bool:
         """The term is homogeneous, so a ray teaches what a point does."""
         if self.shortfall(ray) <= _ROUNDING:
             return False
@@ -112,9 +112,9 @@ class Scenarios(StandIn):
         np.maximum.at(highest, scenarios, values)
         room = highest[scenarios] - values
         last = np.sort(room)[: int(_KEPT * self.width)][-1]
-        idle = (room > last + _ROOM * self.hinges.size(point)) & (self._trims[scenarios] < _TRIMS)
-        self._trims[scenarios[idle]] += 1
-        self.pieces = self.pieces[:, ~idle]
+        loose = (room > last + _ROOM * self.hinges.size(point)) & (self._trims[scenarios] < _TRIMS)
+        self._trims[scenarios[loose]] += 1
+        self.pieces = self.pieces[:, ~loose]
 
     def _level(self, point: Array) -> float:
         return float(point[self.top + (not self.largest_only)]) if self.hinges.tail else 0.0

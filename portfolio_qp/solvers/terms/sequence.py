@@ -17,11 +17,11 @@ from portfolio_qp.qp.problem import AbsCost, Problem, least_size, right_hand_sid
 from portfolio_qp.qp.solution import Solution, row_multipliers
 from portfolio_qp.qp.terms import Hinges, Term
 from portfolio_qp.qp.tolerances import CONVERGED, SAME_POINT
+from portfolio_qp.solvers.terms.approximation import OuterApproximation
+from portfolio_qp.solvers.terms.builder import ProblemBuilder
 from portfolio_qp.solvers.terms.downside import Downside
-from portfolio_qp.solvers.terms.draft import Draft
 from portfolio_qp.solvers.terms.scenarios import Scenarios
 from portfolio_qp.solvers.terms.sifting import Plain, Sifting
-from portfolio_qp.solvers.terms.stand_in import StandIn
 from portfolio_qp.solvers.terms.tangents import Tangents
 
 # A tail is guessed from the periods in which the average variable loses most.
@@ -33,32 +33,34 @@ _NOISE = 1e-7
 @dataclass(frozen=True, eq=False)
 class Relaxation:
     problem: Problem
-    stand_ins: list[StandIn]
+    approximations: list[OuterApproximation]
 
     @classmethod
     def around(cls, problem: Problem, guess: Array | None) -> "Relaxation":
-        return cls(problem, [_stand_in(problem, term, guess) for term in problem.terms])
+        return cls(problem, [_approximation(problem, term, guess) for term in problem.terms])
 
     def moved(self, problem: Problem) -> "Relaxation":
         """For another objective. A norm that did not bind starts anew, as its price has faded."""
-        idle = [each for each in self.tangents if not each.binds]
-        kept = [_stand_in(problem, o.term, None) if o in idle else o for o in self.stand_ins]
+        loose = [each for each in self.tangents if not each.binds]
+        kept = [
+            _approximation(problem, o.term, None) if o in loose else o for o in self.approximations
+        ]
         return Relaxation(problem, kept)
 
     def plain(self, *, steered: bool = False, wherever_it_helps: bool = False) -> Problem:
-        draft = Draft(self.problem)
-        for each in self.stand_ins:
-            each.write(draft)
+        builder = ProblemBuilder(self.problem)
+        for each in self.approximations:
+            each.write(builder)
             if steered:
-                each.steer(draft, wherever_it_helps=wherever_it_helps)
-        return draft.problem()
+                each.steer(builder, wherever_it_helps=wherever_it_helps)
+        return builder.problem()
 
     def point(self, x: Array) -> Array:
-        return np.concatenate([x, *(each.own_values(x) for each in self.stand_ins)])
+        return np.concatenate([x, *(each.own_values(x) for each in self.approximations)])
 
     @property
     def tangents(self) -> list[Tangents]:
-        return [each for each in self.stand_ins if isinstance(each, Tangents)]
+        return [each for each in self.approximations if isinstance(each, Tangents)]
 
     def scale(self, x: Array) -> float:
         """The size of the objective's parts at x."""
@@ -74,7 +76,9 @@ class Relaxation:
         x = found.x[: problem.q.size]
         if any(each.price for each in self.tangents):
             certificate, z_box, _ = audit(self.plain(), found.x, row_multipliers(found))
-        primal = max([certificate.primal, *(each.shortfall(found.x) for each in self.stand_ins)])
+        primal = max(
+            [certificate.primal, *(each.shortfall(found.x) for each in self.approximations)]
+        )
         return replace(
             found,
             x=x,
@@ -102,7 +106,7 @@ def settled(
                 None if near is None or is_noisy else relaxation.point(near),
             )
         except UnboundedError as error:
-            _block(relaxation, error, plain)
+            _cut_off_ray(relaxation, error, plain)
             continue
         solution = relaxation.restated(found)
         near, error_now = solution.x, max(astuple(solution.certificate))
@@ -113,8 +117,8 @@ def settled(
             return solution, relaxation
         # A warm start is accepted a little off its rows, which can keep two answers apart for ever.
         is_noisy, before = is_noisy or before / 2 < error_now < _NOISE, error_now
-        learnt = [each.learn(found.x, found.z, scale) for each in relaxation.stand_ins]
-        if not any(learnt) and not sifting.grew:
+        refined = [each.add_cuts(found.x, found.z, scale) for each in relaxation.approximations]
+        if not any(refined) and not sifting.grew:
             if solution.certificate.holds:
                 return solution, relaxation
             break
@@ -144,7 +148,7 @@ def worst(*certificates: Certificate) -> Certificate:
     return Certificate(*map(max, zip(*map(astuple, certificates), strict=True)))
 
 
-def _stand_in(problem: Problem, term: Term, guess: Array | None) -> StandIn:
+def _approximation(problem: Problem, term: Term, guess: Array | None) -> OuterApproximation:
     if isinstance(term.function, Hinges):
         return Scenarios(term, term.function, guess, least_size(problem))
     if term.row is None:
@@ -164,17 +168,21 @@ def _guess(problem: Problem, plain: Plain) -> Array | None:
                 count = max(_FEWEST_BAD, int(_BAD_SHARE * len(rows)))
                 rows = rows[np.argsort(-rows.mean(axis=1), kind="stable")[:count]]
             nothing = np.zeros((0, problem.q.size))
-            draft = Draft(problem.with_objective(Factored(nothing), 0.0, AbsCost(nothing)))
-            draft.squares([(hinges.columns, rows)])
-            return plain(draft.problem(), None).x
+            builder = ProblemBuilder(
+                problem.with_objective(Factored(nothing), 0.0, AbsCost(nothing))
+            )
+            builder.squares([(hinges.columns, rows)])
+            return plain(builder.problem(), None).x
     return None
 
 
-def _block(relaxation: Relaxation, error: UnboundedError, plain: Plain) -> None:
+def _cut_off_ray(relaxation: Relaxation, error: UnboundedError, plain: Plain) -> None:
     """Learn from a ray, or raise if the whole problem has it too."""
     problem, ray = relaxation.problem, np.array(error.proof)
     direction = ray[: problem.q.size]
-    if sum(each.block(ray, relaxation.scale(direction)) for each in relaxation.stand_ins):
+    if sum(
+        each.cut_off_ray(ray, relaxation.scale(direction)) for each in relaxation.approximations
+    ):
         return
     is_barred = np.isfinite(np.where(direction > 0, problem.ub, problem.lb))
     if peak(direction[is_barred]) > SAME_POINT * peak(direction):  # rounding made this ray

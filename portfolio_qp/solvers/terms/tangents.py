@@ -10,8 +10,8 @@ import numpy as np
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.terms import Norm, Term
 from portfolio_qp.qp.tolerances import CONVERGED, FLOOR, SAME_POINT, TINY
-from portfolio_qp.solvers.terms.draft import Draft, Part
-from portfolio_qp.solvers.terms.stand_in import StandIn
+from portfolio_qp.solvers.terms.approximation import OuterApproximation
+from portfolio_qp.solvers.terms.builder import Block, ProblemBuilder
 
 # An older tangent this near to the newest, as a cosine, only makes the problem ill-conditioned.
 _PARALLEL = 1 - 1e-4
@@ -19,7 +19,7 @@ _PARALLEL = 1 - 1e-4
 _FIRST_PRICE, _FALL = 0.3, 0.1
 
 
-class Tangents(StandIn):
+class Tangents(OuterApproximation):
     """`cap` is the most that the norm may be, if nothing else is in its row."""
 
     def __init__(self, term: Term, norm: Norm, cap: float | None) -> None:
@@ -28,17 +28,17 @@ class Tangents(StandIn):
         self.offsets: list[Array] = []  # where the tangents touch, the newest last
         self.price, self.binds, self.rows = 0.0, False, slice(0, 0)
 
-    def write(self, draft: Draft) -> None:
-        self._add_top(draft, 0.0)
+    def write(self, builder: ProblemBuilder) -> None:
+        self._add_top(builder, 0.0)
         if not self.offsets:
             return
         norm, offsets = self.norm, np.array(self.offsets)
         lengths = norm.length(offsets)
         slopes = self._pull(offsets) * (self.power * lengths ** (self.power - 2))[:, None]
         parts = [(norm.columns, slopes[:, : norm.count]), ([self.top], -np.ones((len(slopes), 1)))]
-        self.rows = draft.rows(parts, slopes @ norm.origin + (self.power - 1) * lengths**2)
+        self.rows = builder.rows(parts, slopes @ norm.origin + (self.power - 1) * lengths**2)
 
-    def steer(self, draft: Draft, *, wherever_it_helps: bool) -> bool:
+    def steer(self, builder: ProblemBuilder, *, wherever_it_helps: bool) -> bool:
         """Add ½μ‖a − τaₖ‖², where τaₖ is the newest point scaled to what the row allows."""
         if not (self.binds or (self.price and wherever_it_helps)):
             return False
@@ -50,7 +50,7 @@ class Tangents(StandIn):
         shrink = 1.0 if self.cap is None else float(np.clip(self.cap / length, FLOOR, 1.0))
         mu = self.price * (2.0 if self.power == 2 else 1 / (shrink * length))
         center = norm.origin + (0.0 if scales else shrink) * newest
-        parts: list[Part] = []
+        parts: list[Block] = []
         if scales:  # τ is the top variable over the length, which ties it to every entry of aₖ
             tied = np.flatnonzero(diagonal * newest)
             roots = np.zeros((tied.size, newest.size))
@@ -58,10 +58,10 @@ class Tangents(StandIn):
             factor, diagonal = np.vstack([factor, roots]), diagonal * (newest == 0)
             column = factor @ newest / length
             parts.append(([self.top], -np.sqrt(mu) * column[:, None]))
-            draft.cost(self.top, mu * column @ (factor @ center))
-        draft.squares([(norm.columns, np.sqrt(mu) * factor[:, :count]), *parts])
+            builder.cost(self.top, mu * column @ (factor @ center))
+        builder.squares([(norm.columns, np.sqrt(mu) * factor[:, :count]), *parts])
         pull = (factor @ center) @ factor + diagonal * center
-        draft.cost(norm.columns, -mu * pull[:count], mu * diagonal[:count])
+        builder.cost(norm.columns, -mu * pull[:count], mu * diagonal[:count])
         return True
 
     def own_values(self, x: Array) -> Array:
@@ -76,7 +76,7 @@ class Tangents(StandIn):
         paid = multipliers[self.rows].sum() * point[self.top]
         self.binds = bool(paid > SAME_POINT * scale)
 
-    def learn(self, point: Array, multipliers: Array, scale: float) -> bool:
+    def add_cuts(self, point: Array, multipliers: Array, scale: float) -> bool:
         if not self.price and self.shortfall(point) <= CONVERGED:
             return False
         found = float(multipliers[self.rows].sum())
@@ -84,7 +84,7 @@ class Tangents(StandIn):
         self.touch(self.norm.offset(point), scale)
         return True
 
-    def block(self, ray: Array, scale: float) -> bool:
+    def cut_off_ray(self, ray: Array, scale: float) -> bool:
         direction = self.norm.offset(ray) + self.norm.origin
         length = float(self.norm.length(direction))
         allowed = ray[self.top] * (self.power == 1)

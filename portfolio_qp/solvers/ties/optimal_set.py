@@ -100,8 +100,10 @@ def _are_independent(form: StandardForm, parts: Indices, tight: Mask) -> bool:
     """Whether these parts' columns of F and of the tight rows are independent beyond doubt."""
     if parts.size > min(form.observations + int(tight.sum()), _MOST_DENSE):
         return False
-    rows, gain = dense(form.rows[:, parts])[tight], form.gain[parts]
-    return clearly_definite(form.gram(form.owner[parts]) * gain * gain[:, None] + rows.T @ rows)
+    rows, column_scale = dense(form.rows[:, parts])[tight], form.column_scale[parts]
+    return clearly_definite(
+        form.gram(form.owner[parts]) * column_scale * column_scale[:, None] + rows.T @ rows
+    )
 
 
 def _loose_rows(form: StandardForm, movable: Indices) -> Mask:

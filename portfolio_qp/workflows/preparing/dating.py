@@ -8,7 +8,7 @@ import numpy as np
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import Market
-from portfolio_qp.strategy.run import seeks_return
+from portfolio_qp.strategy.invocation import seeks_return
 from portfolio_qp.strategy.sheets import Dated
 from portfolio_qp.strategy.strategy import Strategy
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.images import read_image
-from portfolio_qp.strategy.run import Command, Run
+from portfolio_qp.strategy.invocation import Command, Invocation
 from portfolio_qp.strategy.strategy import Strategy, folder_of, has_signal_engine
 from portfolio_qp.strategy.unused import unused_settings
 from portfolio_qp.strategy.warnings import percent_warnings
@@ -98,12 +98,12 @@ def _until(strategy: Strategy, end: dt.date | None) -> Strategy:
     return strategy.model_copy(update={"data": Strategy(data=data).data})  # the rest is checked
 
 
-def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Run:
+def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Invocation:
     strategy, names, market = study.strategy, study.universe.names, study.universe.market
     data, series = strategy.data, strategy.benchmark and strategy.benchmark.prices
     mandate = study.mandate
     price_files = not has_table and (data.prices or data.returns)
-    return Run(
+    return Invocation(
         strategy,
         command,
         has_prices=market is not None,

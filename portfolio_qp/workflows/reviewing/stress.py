@@ -10,7 +10,7 @@ from portfolio_qp.estimates.names import require_known
 from portfolio_qp.market import Market
 from portfolio_qp.results.review import Held
 from portfolio_qp.results.words import HELD
-from portfolio_qp.strategy.report import Period, Shock
+from portfolio_qp.strategy.report import Shock, StressPeriod
 from portfolio_qp.workflows.preparing.study import Study
 
 
@@ -79,7 +79,7 @@ def _shocked(shock: Shock, study: Study) -> pd.Series:
     return pd.Series(moves | {name: move for name, move in given.items() if name in assets})
 
 
-def _lived(period: Period, market: Market | None) -> tuple[str, pd.Series]:
+def _lived(period: StressPeriod, market: Market | None) -> tuple[str, pd.Series]:
     """Bought at the last close up to its start, and held to the last close up to its end."""
     asked, unknown = f"{period.start} to {period.end}", pd.Series(dtype=float)
     if market is None:

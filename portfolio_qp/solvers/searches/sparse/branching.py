@@ -23,7 +23,7 @@ _ROUND_EVERY, _REFINEMENTS = 8, 3
 
 
 @dataclass(frozen=True)
-class Found:
+class SparseResult:
     choices: list[Choice]  # tied for the best value found; none if no point was found
     bound: float  # no point has a lower value. Where that is proved best, it is the same
     nodes: int  # the convex problems that were solved
@@ -44,7 +44,7 @@ def sparse_optimum(
     relax: Relax = convex_optimum,
     guesses: Sequence[Array] = (),
     any_will_do: bool = False,
-) -> Found:
+) -> SparseResult:
     """The best sparse point that about so many solves find. No clock is read, so runs repeat.
 
     `loose` is the optimum without the sparsity. Another `relax` may take the place of the problem's
@@ -56,16 +56,18 @@ def sparse_optimum(
     for guess in () if root.is_empty else (loose.x, *guesses):
         best.round(root, guess)
     if not best.tied and best.solve(root, loose.x) is None:
-        return Found([], np.inf, best.solves, has_all_ties=True)
+        return SparseResult([], np.inf, best.solves, has_all_ties=True)
     if not (any_will_do and best.tied):
         best.thin(loose.x, nodes // 2)
     if any_will_do:
-        return _Tree(best, None, nodes, any_will_do).grown(loose)
+        return _SearchTree(best, None, nodes, any_will_do).grown(loose)
     best.swap(nodes // 2)
-    return _Tree(best, Perspective.of(problem, root, loose.x), nodes, any_will_do).grown(loose)
+    return _SearchTree(best, Perspective.of(problem, root, loose.x), nodes, any_will_do).grown(
+        loose
+    )
 
 
-class _Entry(NamedTuple):
+class _OpenNode(NamedTuple):
     level: float  # the bound, in steps of the tolerance
     age: int  # the newest comes first among equals
     node: Node
@@ -73,19 +75,19 @@ class _Entry(NamedTuple):
 
 
 @dataclass
-class _Tree:
+class _SearchTree:
     best: Incumbents
     perspective: Perspective | None
     nodes: int
     any_will_do: bool
-    _open: list[_Entry] = field(default_factory=list)
+    _open: list[_OpenNode] = field(default_factory=list)
     _unsolved: list[float] = field(default_factory=list)  # bounds of leaves where the solver failed
     _ages: Iterator[int] = field(default_factory=lambda: count(0, -1))
 
-    def grown(self, loose: Relaxed) -> Found:
+    def grown(self, loose: Relaxed) -> SparseResult:
         best = self.best
         if self.any_will_do and best.tied:
-            return Found(best.tied, loose.value, best.solves, has_all_ties=False)
+            return SparseResult(best.tied, loose.value, best.solves, has_all_ties=False)
         self._add(best.root, loose._replace(x=best.tied[0].found.x) if best.tied else loose)
         for step in count():
             if not self._open or best.solves >= self.nodes or (self.any_will_do and best.tied):
@@ -99,9 +101,9 @@ class _Tree:
         least = min([np.inf, *self._unsolved, *(entry.found.value for entry in self._open)])
         bound = best.value if least >= best.value - best.tolerance else least
         has_all = least > best.value + best.tolerance and len(best.tied) < MOST_TIES
-        return Found(best.tied[:MOST_TIES], bound, best.solves, has_all)
+        return SparseResult(best.tied[:MOST_TIES], bound, best.solves, has_all)
 
-    def _next(self) -> _Entry:
+    def _next(self) -> _OpenNode:
         """Depth first, until there is a point to beat."""
         if self.best.tied:
             return heapq.heappop(self._open)
@@ -139,7 +141,7 @@ class _Tree:
             self._unsolved.append(parent.value)
         elif (value := max(found.value, parent.value)) <= self._cutoff():
             level = round(value / self.best.tolerance)
-            entry = _Entry(level, next(self._ages), node, found._replace(value=value))
+            entry = _OpenNode(level, next(self._ages), node, found._replace(value=value))
             heapq.heappush(self._open, entry)
 
     def _bounded(self, node: Node, parent: Relaxed) -> Relaxed | None:

@@ -24,7 +24,7 @@ def seeks_return(model: ModelSettings) -> bool:
 
 
 @dataclass(frozen=True)
-class Run:
+class Invocation:
     """What a condition may look at. `s` is the strategy with its files read."""
 
     s: Strategy

@@ -6,20 +6,20 @@ import numpy as np
 
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.terms import Term
-from portfolio_qp.solvers.terms.draft import Draft
+from portfolio_qp.solvers.terms.builder import ProblemBuilder
 
 
-class StandIn(ABC):
+class OuterApproximation(ABC):
     """A `point` has the problem's x, and then the variables that the stand-ins have added."""
 
     def __init__(self, term: Term) -> None:
         self.term, self.top = term, 0
 
     @abstractmethod
-    def write(self, draft: Draft) -> None:
+    def write(self, builder: ProblemBuilder) -> None:
         """Add a function that is nowhere above the term."""
 
-    def steer(self, draft: Draft, *, wherever_it_helps: bool) -> bool:
+    def steer(self, builder: ProblemBuilder, *, wherever_it_helps: bool) -> bool:
         """Add the curvature that `write` left out, if there is any."""
         return False
 
@@ -32,19 +32,19 @@ class StandIn(ABC):
         """How far it is below the term at this point, relative to the term's parts."""
 
     @abstractmethod
-    def learn(self, point: Array, multipliers: Array, scale: float) -> bool:
+    def add_cuts(self, point: Array, multipliers: Array, scale: float) -> bool:
         """From an answer, its multipliers of G and its objective's size; whether it changed."""
 
     @abstractmethod
-    def block(self, ray: Array, scale: float) -> bool:
+    def cut_off_ray(self, ray: Array, scale: float) -> bool:
         """Learn from a ray of the plain problem; False if the term allows it too."""
 
-    def _add_top(self, draft: Draft, lower: float) -> None:
+    def _add_top(self, builder: ProblemBuilder, lower: float) -> None:
         """A variable that takes the term's place, and is at least its value."""
         term = self.term
         squares = term.squared and term.row is None
-        self.top = int(draft.variables(1, max(lower, 0.0 if squares else -np.inf))[0])
+        self.top = int(builder.variables(1, max(lower, 0.0 if squares else -np.inf))[0])
         if term.row is not None:
-            draft.enter(self.top, term.row, term.weight)
+            builder.enter(self.top, term.row, term.weight)
         else:
-            draft.cost(self.top, term.weight * (not squares), 2 * term.weight * squares)
+            builder.cost(self.top, term.weight * (not squares), 2 * term.weight * squares)

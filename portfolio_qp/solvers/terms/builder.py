@@ -12,20 +12,20 @@ from portfolio_qp.qp.hessian import Factored, factorise
 from portfolio_qp.qp.problem import AbsCost, AbsRows, Problem, right_hand_sides
 
 # Entries of some rows: the columns that they are in, and a row of coefficients for each.
-Part = tuple[Any, Matrix]
+Block = tuple[Any, Matrix]
 
 
 @dataclass
-class Draft:
+class ProblemBuilder:
     """New variables are auxiliary. New rows follow the old ones of their kind."""
 
     base: Problem
     size: int = field(init=False)
     _lower: list[Array] = field(default_factory=list)
-    _linear: list[Part] = field(default_factory=list)
-    _diagonal: list[Part] = field(default_factory=list)
-    _squares: list[list[Part]] = field(default_factory=list)
-    _rows: list[list[Part]] = field(default_factory=list)
+    _linear: list[Block] = field(default_factory=list)
+    _diagonal: list[Block] = field(default_factory=list)
+    _squares: list[list[Block]] = field(default_factory=list)
+    _rows: list[list[Block]] = field(default_factory=list)
     _limits: list[Array] = field(default_factory=list)
     _entries: list[tuple[int, int, float]] = field(default_factory=list)
 
@@ -37,7 +37,7 @@ class Draft:
         self.size += count
         return np.arange(self.size - count, self.size)
 
-    def rows(self, parts: list[Part], limits: Array | float) -> slice:
+    def rows(self, parts: list[Block], limits: Array | float) -> slice:
         """Inequalities, and their places in G."""
         first, count = self.base.h.size + sum(map(len, self._limits)), parts[0][1].shape[0]
         self._rows.append(parts)
@@ -49,7 +49,7 @@ class Draft:
         self._linear.append((columns, linear))
         self._diagonal.append((columns, diagonal))
 
-    def squares(self, parts: list[Part]) -> None:
+    def squares(self, parts: list[Block]) -> None:
         """Add half the sum of squares of these rows to the objective."""
         self._squares.append(parts)
 
@@ -65,7 +65,7 @@ class Draft:
             entered[row, variable - count] = coefficient
         on_a, on_g, on_abs = ((slice(count, self.size), block) for block in by_kind(base, entered))
 
-        def wide(matrix: Matrix, *more: Part) -> Array:
+        def wide(matrix: Matrix, *more: Block) -> Array:
             return dense(self._matrix([[(old, matrix), *more]]))
 
         factor = self._matrix([[(old, hessian.F)], *self._squares], never_sparse=True)
@@ -85,13 +85,13 @@ class Draft:
             auxiliary=base.auxiliary + self.size - count,
         )
 
-    def _vector(self, parts: list[Part]) -> Array:
+    def _vector(self, parts: list[Block]) -> Array:
         vector = np.zeros(self.size)
         for columns, values in parts:
             vector[columns] += values
         return vector
 
-    def _matrix(self, blocks: list[list[Part]], *, never_sparse: bool = False) -> Matrix:
+    def _matrix(self, blocks: list[list[Block]], *, never_sparse: bool = False) -> Matrix:
         """Sparse where the new variables, each in a row or two, would fill the memory."""
         heights = [parts[0][1].shape[0] for parts in blocks]
         filler = sum(heights) * (self.size - self.base.q.size)
