@@ -16,7 +16,7 @@ from portfolio_qp.version import VERSION
 if TYPE_CHECKING:
     from portfolio_qp.learning import PortfolioEstimator as PortfolioEstimator
     from portfolio_qp.market import Holdings, fetch_prices, read_holdings, read_prices
-    from portfolio_qp.reports import write_report
+    from portfolio_qp.reports import order_folder, write_report
     from portfolio_qp.results import Allocation, Backtest, Comparison, Frontier, Rebalance, Screen
     from portfolio_qp.results.saved import load_result
     from portfolio_qp.strategy.strategy import Strategy
@@ -50,6 +50,7 @@ __all__ = [
     "fetch_prices",
     "frontier",
     "load_result",
+    "order_folder",
     "pairs",
     "read_holdings",
     "read_prices",
@@ -61,7 +62,7 @@ __all__ = [
 _HOMES = {
     "market": ("Holdings", "fetch_prices", "read_holdings", "read_prices"),
     "strategy.strategy": ("Strategy",),
-    "reports": ("write_report",),
+    "reports": ("order_folder", "write_report"),
     "results": ("Allocation", "Backtest", "Comparison", "Frontier", "Rebalance", "Screen"),
     "results.saved": ("load_result",),
     "learning": ("PortfolioEstimator",),  # not in __all__, as it needs an extra

@@ -10,6 +10,10 @@ class PortfolioError(Exception):
 
     status, exit_code = "failed", 1
 
+    def to_dict(self) -> dict[str, object]:
+        """What `--json` prints."""
+        return {"status": self.status, "message": str(self)}
+
 
 class InputError(PortfolioError, ValueError):
     """A file, a strategy or an argument cannot be used as it is."""
@@ -40,6 +44,9 @@ class NoAnswerError(PortfolioError):
         super().__init__(message)
         self.conflict = tuple(conflict)
         self.proof = tuple(proof)
+
+    def to_dict(self) -> dict[str, object]:
+        return super().to_dict() | {"conflict": self.conflict}
 
 
 class InfeasibleError(NoAnswerError):

@@ -6,11 +6,14 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from portfolio_qp.cli.command import command
-from portfolio_qp.cli.options import DateOrder, Decimal, Encoding, End, Json, Offline, Start
+from portfolio_qp.cli.options import DateOrder, Decimal, Encoding, End, Json, Offline, Start, path
 from portfolio_qp.cli.output import print_json, tell, warn
 from portfolio_qp.errors import InputError
+from portfolio_qp.files.paths import given_path
 
-OutFile = Annotated[Path | None, Option(metavar="FILE", help="Write one clean CSV table there.")]
+OutFile = Annotated[
+    Path | None, Option(metavar="FILE", parser=path, help="Write one clean CSV table there.")
+]
 SheetName = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")]
 Repair = Annotated[bool, Option("--repair", help="Mend faulty dividends and splits.")]
 Heading = Annotated[str | None, Option(metavar="HEADING", help="For a layout that is not known.")]
@@ -93,7 +96,7 @@ def holdings(
         raise InputError("--symbol takes two names, as SWVXX=CASH.")
     styles: dict[str, Any] = {"decimal": decimal, "date_order": date_order, "encoding": encoding}
     held = read_holdings(
-        files,
+        [given_path(file) for file in files],
         symbols={old: new for old, _, new in pairs},
         currency=currency,
         sheet=sheet,

@@ -1,44 +1,46 @@
 """`demo`: the first answer at once, the others from every core, and a page that leads to all."""
 
 import gc
+import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 
 from portfolio_qp.cli.output import Output, print_json, tell, warn
-from portfolio_qp.files.writing import write_files
-from portfolio_qp.reports import write_report
+from portfolio_qp.errors import SolverError
+from portfolio_qp.files.interrupts import STOP_SIGNALS, uninterrupted
+from portfolio_qp.files.transaction import transaction
 from portfolio_qp.reports.contents import lead_of
+from portfolio_qp.reports.folder import rendered
+from portfolio_qp.reports.output_folder import OutputFolder
 from portfolio_qp.reports.terminal import print_result
 from portfolio_qp.results import Result
 from portfolio_qp.workflows.examples import DEMOS, DISCLAIMER, demonstration
 
 # The longest of the runs takes about this share of the work, so more would only wait.
 _MOST_WORKERS = 5
+# A result, and its report's files by name.
+Made = tuple[Result, dict[str, bytes]]
 
 
 def demonstrate(output: Output) -> None:
     first = next(iter(DEMOS))
-    results = {first: demonstration(first)}
-    _show(results[first], output)
+    _show(demonstration(first), output)
     if output.out:
         import_module("portfolio_qp.reports.html")  # once, for the workers that are forked
     gc.freeze()  # or each worker's collector would copy all that is imported
+    results, reports = {}, {}
     with _started(partial(_made, output)) as waiting:
         for name, wait in waiting.items():
-            results[name] = wait()
+            results[name], reports[name] = wait()
             if name != first:
                 _show(results[name], output)
-    index = output.out and output.out / "index.html"
-    if index:
-        from portfolio_qp.reports.html import index_page
-
-        entries = [(n, d.question, d.picture, lead_of(results[n])) for n, d in DEMOS.items()]
-        write_files({index: index_page(entries, DISCLAIMER)})
+    index = output.out and _write(output.out, results, reports)
     if output.as_json:
         shown = {name: result.to_dict() for name, result in results.items()}
         print_json({"status": "optimal", "demos": shown, "warnings": [DISCLAIMER]})
@@ -47,11 +49,24 @@ def demonstrate(output: Output) -> None:
     tell("Next: portfolio-qp init")
 
 
-def _made(output: Output, name: str) -> Result:
+def _made(output: Output, name: str) -> Made:
     result = demonstration(name)
-    if output.out:
-        write_report(result, output.out / name, xlsx=output.xlsx)
-    return result
+    return rendered(result, xlsx=output.xlsx, basket=False) if output.out else (result, {})
+
+
+def _write(out: Path, results: dict[str, Result], reports: dict[str, dict[str, bytes]]) -> Path:
+    """Write a folder for each report, and return the page that leads to them."""
+    from portfolio_qp.reports.html import index_page
+
+    entries = [(n, d.question, d.picture, lead_of(results[n])) for n, d in DEMOS.items()]
+    index = out / "index.html"
+    with transaction() as files:
+        folders = {name: OutputFolder(out / name, files) for name in DEMOS}
+        with uninterrupted():
+            for name, folder in folders.items():
+                folder.publish(lead_of(results[name]).kind, reports[name])
+            files.commit({index: index_page(entries, DISCLAIMER)})
+    return index
 
 
 def _show(result: Result, output: Output) -> None:
@@ -62,13 +77,11 @@ def _show(result: Result, output: Output) -> None:
 
 
 @contextmanager
-def _started(make: Callable[[str], Result]) -> Iterator[dict[str, Callable[[], Result]]]:
+def _started(make: Callable[[str], Made]) -> Iterator[dict[str, Callable[[], Made]]]:
     """For each demonstration, a function that waits for its result."""
     try:
-        # Only this process answers Ctrl-C, so that it brings one message and no traceback.
-        deaf = (signal.SIGINT, signal.SIG_IGN)
         workers = min(os.cpu_count() or 1, _MOST_WORKERS)
-        pool = ProcessPoolExecutor(workers, initializer=signal.signal, initargs=deaf)
+        pool = ProcessPoolExecutor(workers, initializer=_leave_signals_to_parent)
     except (OSError, NotImplementedError):  # a sandbox without shared locks
         yield {name: partial(make, name) for name in DEMOS}
         return
@@ -77,5 +90,17 @@ def _started(make: Callable[[str], Result]) -> Iterator[dict[str, Callable[[], R
         order = sorted(DEMOS, key=lambda name: "backtest" not in name)
         started = {name: pool.submit(make, name) for name in order}
         yield {name: started[name].result for name in DEMOS}
+    except BaseException as error:
+        for worker in multiprocessing.active_children():
+            worker.kill()
+        if isinstance(error, BrokenExecutor):
+            raise SolverError("A worker died, perhaps for lack of memory. Run again.") from None
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _leave_signals_to_parent() -> None:
+    """A signal to all processes then brings one message and no traceback."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN if number == signal.SIGINT else signal.SIG_DFL)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, BadParameter, Option
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.files.paths import given_path
 
 if TYPE_CHECKING:
     from portfolio_qp.strategy.strategy import Strategy
@@ -17,8 +18,17 @@ def _text(name: str, metavar: str, explanation: str) -> Any:
     return Option(name, metavar=metavar, help=explanation, show_default=False)
 
 
+def path(text: str) -> Path:
+    """The parser of every argument that names a file or a folder."""
+    try:
+        return given_path(text)
+    except InputError as error:
+        raise BadParameter(str(error)) from None
+
+
 StrategyFile = Annotated[
-    Path | None, Argument(metavar="STRATEGY", help="A strategy file. Flags override it.")
+    Path | None,
+    Argument(metavar="STRATEGY", parser=path, help="A strategy file. Flags override it."),
 ]
 Prices = Annotated[
     list[str] | None, _text("--prices", "FILE", "A price file, glob or folder; may be repeated.")
@@ -45,7 +55,10 @@ DateOrder = Annotated[
 Offline = Annotated[bool, Option("--offline", help="Take tickers from the cache.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Out = Annotated[
-    Path | None, _text("--out", "DIR", "Write the report, plots, tables and JSON there.")
+    Path | None,
+    Option(
+        "--out", metavar="DIR", parser=path, help="Write the report, plots, tables and JSON there."
+    ),
 ]
 Xlsx = Annotated[bool, Option("--xlsx", help="With --out, also write a workbook.")]
 Every = Annotated[
@@ -89,7 +102,7 @@ class Overrides:
             )
         # A strategy's own files are relative to it, and those on the command line to here.
         here = Path.cwd() if file else Path()
-        prices = [here / Path(name).expanduser() for name in self.prices or ()]
+        prices = [here / given_path(name).expanduser() for name in self.prices or ()]
         changes = {
             "data.prices": prices or None,
             "data.tickers": self.tickers and self.tickers.replace(",", " ").split(),

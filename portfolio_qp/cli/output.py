@@ -27,10 +27,10 @@ class Output:
 
     def deliver(self, result: "Result", *, basket: bool = False) -> None:
         """Files come first: a closed pipe must not lose them, nor a failure follow the JSON."""
-        from portfolio_qp.reports.folder import as_written, write_report
+        from portfolio_qp.reports.folder import PAGE, write_folder
 
-        result = as_written(result, self.out, basket=basket) if self.out else result
-        report = self.out and write_report(result, self.out, xlsx=self.xlsx, basket=basket)
+        if self.out:
+            result = write_folder(result, self.out, xlsx=self.xlsx, basket=basket)
         if self.as_json:
             print_json(result.to_dict())
         else:
@@ -38,8 +38,8 @@ class Output:
 
             print_result(result)
         warn(result.warnings)
-        if report:
-            tell(f"Report: {report}")
+        if self.out:
+            tell(f"Report: {self.out / PAGE}")
 
 
 def print_json(content: dict[str, Any]) -> None:

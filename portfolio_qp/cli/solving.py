@@ -16,6 +16,7 @@ from portfolio_qp.cli.options import (
     assignment,
     figure,
     literal,
+    path,
 )
 from portfolio_qp.cli.output import Output
 from portfolio_qp.errors import InputError
@@ -114,7 +115,9 @@ def rebalance(
     output: Output,
     holdings: Annotated[
         list[Path],
-        Option(metavar="FILE", help="A plain table or a broker's export; may be repeated."),
+        Option(
+            metavar="FILE", parser=path, help="A plain table or a broker's export; may be repeated."
+        ),
     ],
     strategy: StrategyFile = None,
     cash: Annotated[
@@ -170,7 +173,7 @@ def backtest(
     flags: Overrides,
     output: Output,
     strategies: Annotated[
-        list[Path] | None, Argument(metavar="STRATEGY...", help="Strategy files.")
+        list[Path] | None, Argument(metavar="STRATEGY...", parser=path, help="Strategy files.")
     ] = None,
     every: Every = None,
     grid: Annotated[

@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from portfolio_qp.cli.command import command
-from portfolio_qp.cli.options import Json, Out, Xlsx
+from portfolio_qp.cli.options import Json, Out, Xlsx, path
 from portfolio_qp.cli.output import Output, print_json
+from portfolio_qp.errors import inert
 
 
 @command("--out demo")
@@ -26,7 +27,9 @@ def init(
             metavar="TEMPLATE", help="stocks, margin, min-norm, fx, stock-pairs or estimates."
         ),
     ] = "stocks",
-    out: Annotated[Path, Option(metavar="DIR", help="The folder, or a .toml file.")] = Path(),
+    out: Annotated[
+        Path, Option(metavar="DIR", parser=path, help="The folder, or a .toml file.")
+    ] = Path(),
     as_json: Json = False,
 ) -> None:
     """Write a commented strategy file that runs as it is."""
@@ -37,4 +40,5 @@ def init(
         print_json({"status": "ok", "strategy": str(strategy), "files": [str(p) for p in others]})
         return
     beside = f", with {', '.join(path.name for path in others)}" if others else ""
-    print(f"Wrote {strategy}{beside}.\nNext: portfolio-qp allocate {strategy}")
+    print(inert(f"Wrote {strategy}{beside}."))
+    print(inert(f"Next: portfolio-qp allocate {strategy}"))

@@ -4,6 +4,7 @@ import glob
 import gzip
 import io
 import lzma
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -11,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.files.paths import as_stored, composed, given_path
+from portfolio_qp.files.transaction import note_input
 
 # 10,000 assets over 20 years of days take 1 GB at full precision.
 MAX_BYTES = 2 * 2**30
@@ -37,7 +40,7 @@ class Document:
         name = PurePosixPath(self.name.replace("\\", "/"))
         while name.suffix.lower() in _SUFFIXES:
             name = PurePosixPath(name.stem)
-        return name.name
+        return composed(name.name)
 
     @property
     def is_workbook(self) -> bool:
@@ -62,12 +65,16 @@ def find_files(patterns: Iterable[str], folder: Path) -> tuple[list[Path], list[
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"{pattern}: cannot be opened ({error}). Check the path.") from error
         files += found
+    for path in files:
+        note_input(path)
     note = f"Not read, as they are no table files: {listing(skipped)}."
     return list(dict.fromkeys(files)), [note] if skipped else []
 
 
 def read_bytes(path: Path) -> bytes:
     """A file's content."""
+    path = as_stored(path)
+    note_input(path)
     try:
         _require_size(str(path), path.stat().st_size, MAX_BYTES)
         with path.open("rb") as file:
@@ -78,6 +85,8 @@ def read_bytes(path: Path) -> bytes:
         raise _not_found(path) from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    except ValueError as error:
+        raise InputError(f"{path}: is no possible file name ({error}). Correct it.") from error
 
 
 def unpack(document: Document) -> list[Document]:
@@ -98,7 +107,8 @@ def unpack(document: Document) -> list[Document]:
 
 
 def _matches(pattern: str, folder: Path, skipped: list[str]) -> list[Path]:
-    path = folder / Path(pattern).expanduser()
+    path = as_stored(folder / given_path(pattern).expanduser())
+    note_input(path)
     if path.is_dir():
         entries = [entry for entry in sorted(path.iterdir()) if not _hidden(entry.name)]
         found = [each for each in entries if each.suffix.lower() in _SUFFIXES and each.is_file()]
@@ -109,7 +119,9 @@ def _matches(pattern: str, folder: Path, skipped: list[str]) -> list[Path]:
     if path.exists():
         return [path]
     wildcard = str(Path(pattern).expanduser())
-    names = sorted(glob.glob(wildcard, root_dir=folder, recursive=True))  # noqa: PTH207
+    spellings = {wildcard, composed(wildcard), unicodedata.normalize("NFD", wildcard)}
+    matches = (glob.glob(each, root_dir=folder, recursive=True) for each in spellings)  # noqa: PTH207
+    names = sorted({composed(name): name for names in matches for name in names}.values())
     found = [folder / name for name in names if (folder / name).is_file()]
     if not found:
         raise _not_found(path)

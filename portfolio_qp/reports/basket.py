@@ -33,7 +33,7 @@ def basket(result: Rebalance) -> bytes:
     return csv_rows(rows)
 
 
-def with_omissions(result: Rebalance) -> Rebalance:
+def with_basket_warnings(result: Rebalance) -> Rebalance:
     """With a warning for each symbol whose orders the basket leaves out."""
     omitted = {name: (size, why) for name, size, why in _contracts(result) if isinstance(why, str)}
     notes = [f"The basket leaves out {name}: {why}." for name, (_, why) in omitted.items()]

@@ -7,14 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.files.writing import write_files
-from portfolio_qp.reports.accounts import MOST_WITH_PLOTS, account_folders, withdrawn
+from portfolio_qp.files.paths import given_path
+from portfolio_qp.files.transaction import transaction
+from portfolio_qp.reports.accounts import MOST_WITH_PLOTS, account_folders
 from portfolio_qp.reports.basket import basket as basket_file
-from portfolio_qp.reports.basket import with_omissions
-from portfolio_qp.reports.contents import page_of
-from portfolio_qp.reports.page import Chart, Element
+from portfolio_qp.reports.basket import with_basket_warnings
+from portfolio_qp.reports.contents import lead_of, page_of
+from portfolio_qp.reports.output_folder import OutputFolder
+from portfolio_qp.reports.page import Chart, Element, Page
 from portfolio_qp.reports.spreadsheets import csv_bytes, workbook
 from portfolio_qp.results import Rebalance, Result
+
+PAGE, _WORKBOOK, _BASKET = "report.html", "report.xlsx", "basket.csv"
 
 
 def write_report(
@@ -23,62 +27,78 @@ def write_report(
     """Write report.html, the plots, CSV tables and the JSON, and return the report's path.
 
     `xlsx` adds a workbook, and `basket` a rebalance's orders for Interactive Brokers; earlier ones
-    in the folder are renewed too. Either all files are written or none is.
+    in the folder are renewed too. Tables that the same kind of result wrote there earlier, and this
+    one lacks, are emptied and kept in previous/. Either all files are written or none is.
     """
-    folder, told = Path(folder), set(getattr(result, "warnings", ()))
+    path = given_path(folder)
+    written = write_folder(result, path, xlsx=xlsx, basket=basket)
+    for warning in written.warnings:
+        if warning not in result.warnings:
+            warnings.warn(warning, stacklevel=2)
+    return path / PAGE
+
+
+def write_folder(result: Result, path: Path, *, xlsx: bool, basket: bool) -> Result:
+    """Returns the result as it was written: with any warnings about its basket."""
+    kind = lead_of(result).kind
     if basket and not isinstance(result, Rebalance):
         raise InputError("A basket file holds orders, so it needs the result of rebalance.")
-    result = as_written(
-        result.as_text() if isinstance(result, Result) else result, folder, basket=basket
-    )
-    files = _files(result, folder, xlsx=xlsx, basket=basket)
-    if isinstance(result, Rebalance):
-        folders, basket = account_folders(result, folder), folder / "basket.csv" in files
-        for name, own in folders.items():
-            part = as_written(result.account(name), own, basket=basket)
-            files |= _files(part, own, basket=basket, plots=len(folders) <= MOST_WITH_PLOTS)
-        files |= dict(withdrawn(folder, list(folders.values())))
-    write_outputs(files, result.provenance.sources)
-    for omission in [warning for warning in result.warnings if warning not in told]:
-        warnings.warn(omission, stacklevel=2)
-    return folder / "report.html"
-
-
-def as_written(result: Result, folder: Path, *, basket: bool) -> Result:
-    """With warnings of what a basket in that folder leaves out."""
-    has_basket = basket or (folder / "basket.csv").exists()
-    return with_omissions(result) if has_basket and isinstance(result, Rebalance) else result
-
-
-def _files(
-    result: Result, folder: Path, *, xlsx: bool = False, basket: bool, plots: bool = True
-) -> dict[Path, bytes]:
-    from portfolio_qp.reports.html import html_page
-    from portfolio_qp.reports.pictures import pictures_of
-
-    page, present = page_of(result), {path.name for path in folder.glob("*")}
-    if not plots and not any(name.endswith(".png") for name in present):
-        parts: dict[str, list[Element]] = {
-            t: [p for p in parts if not isinstance(p, Chart)] for t, parts in page.sections.items()
-        }
-        page = replace(page, sections={title: kept for title, kept in parts.items() if kept})
-    files = {f"{sheet.key}.csv": csv_bytes(sheet.table) for sheet in page.sheets}
-    # Left as they are, these two would pass old figures off as new.
-    if isinstance(result, Rebalance) and (basket or "basket.csv" in present):
-        files["basket.csv"] = basket_file(result)
-    if xlsx or "report.xlsx" in present:
-        files["report.xlsx"] = workbook(result, page)
-    drawn = pictures_of(page.charts)
-    files |= {f"{key}.png": picture.png for key, picture in drawn.items()}
-    files[f"{page.lead.kind}.json"] = json.dumps(result.to_dict(), indent=2).encode()
-    files["report.html"] = html_page(result, page, drawn)
-    return {folder / name: content for name, content in files.items()}
+    result = result.as_text()
+    with transaction([*result.provenance.sources, *result.provenance.inputs]) as files:
+        folder = OutputFolder(path, files)
+        basket = basket or folder.has(_BASKET)
+        result, contents = rendered(result, xlsx=xlsx or folder.has(_WORKBOOK), basket=basket)
+        if isinstance(result, Rebalance):
+            contents |= _account_files(result, folder, basket=basket)
+        folder.publish(kind, contents)
+    return result
 
 
 def write_outputs(contents: dict[Path, bytes], sources: dict[str, str]) -> None:
-    """Write files, but never over one that the run has read."""
-    inputs = {os.path.realpath(source) for source in sources}
-    for path in contents:
-        if os.path.realpath(path) in inputs and path.exists():
-            raise InputError(f"{path} is an input, and would be overwritten. Write elsewhere.")
-    write_files(contents)
+    """Write files, but never over an input of the run."""
+    with transaction(sources) as files:
+        files.commit(contents)
+
+
+def _account_files(result: Rebalance, folder: OutputFolder, *, basket: bool) -> dict[str, bytes]:
+    contents: dict[str, bytes] = {}
+    subfolders = account_folders(result)
+    for account, subfolder in subfolders.items():
+        _, own = rendered(
+            result.account(account),
+            xlsx=folder.has(f"{subfolder}/{_WORKBOOK}"),
+            basket=basket or folder.has(f"{subfolder}/{_BASKET}"),
+            plots=len(subfolders) <= MOST_WITH_PLOTS,
+        )
+        contents |= {f"{subfolder}/{name}": content for name, content in own.items()}
+    return contents
+
+
+def rendered(
+    result: Result, *, xlsx: bool, basket: bool, plots: bool = True
+) -> tuple[Result, dict[str, bytes]]:
+    """The result with any warnings about its basket, and its files by name."""
+    from portfolio_qp.reports.html import html_page
+    from portfolio_qp.reports.pictures import pictures_of
+
+    files = {}
+    if basket and isinstance(result, Rebalance):
+        result = with_basket_warnings(result)
+        files[_BASKET] = basket_file(result)
+    page = page_of(result) if plots else _without_charts(page_of(result))
+    files |= {f"{sheet.key}.csv": csv_bytes(sheet.table) for sheet in page.sheets}
+    if xlsx:
+        files[_WORKBOOK] = workbook(result, page)
+    drawn = pictures_of(page.charts)
+    files |= {f"{key}.png": picture.png for key, picture in drawn.items()}
+    files[f"{page.lead.kind}.json"] = json.dumps(result.to_dict(), indent=2).encode()
+    files[PAGE] = html_page(result, page, drawn)
+    return result, files
+
+
+def _without_charts(page: Page) -> Page:
+    sections: dict[str, list[Element]] = {
+        title: [element for element in elements if not isinstance(element, Chart)]
+        for title, elements in page.sections.items()
+    }
+    return replace(page, sections={title: kept for title, kept in sections.items() if kept})

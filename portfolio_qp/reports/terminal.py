@@ -52,7 +52,7 @@ def print_sheet(sheet: ReportTable, most_rows: int = _MOST_ROWS) -> None:
     for row in rows:
         table.add_row(*(Text(inert(cell)) for cell in row))
     out = console()
-    out.print(Text(f"\n{sheet.title}", style="bold"), table, sep="\n")
+    out.print(Text(f"\n{inert(sheet.title)}", style="bold"), table, sep="\n")
     for footnote in sheet.footnotes[:most_rows]:
         out.print(Text(inert(footnote)))
     if cut:

@@ -27,6 +27,7 @@ class Provenance:
     observations: int | None = None
     periods_per_year: float | None = None
     logo: str | None = field(default=None, repr=False)  # a data URI; JSON has only its SHA-256
+    inputs: tuple[str, ...] = field(default=(), repr=False)  # every file named, read or not
 
     def over(self, dates: pd.Index, periods_per_year: float) -> "Provenance":
         first, last = (str(day) for day in dates.to_numpy()[[0, -1]].astype("datetime64[D]"))
@@ -61,7 +62,8 @@ class Result(ABC):
             return text.to_dict()
         opening = {"status": "optimal", "format": JSON_FORMAT, "name": self.name}
         closing = {"summary": self.summary(), "warnings": self.warnings}
-        made = {key: value for key, value in asdict(self.provenance).items() if key != "logo"}
+        made = asdict(self.provenance)
+        del made["logo"], made["inputs"]
         whole = opening | self._contents() | closing | {"provenance": made}
         return dict(plain(whole))
 

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.files.paths import given_path
 from portfolio_qp.files.text import read_text
 from portfolio_qp.results.result import JSON_FORMAT
 
@@ -94,7 +95,7 @@ def load_result(path: str | os.PathLike[str]) -> SavedResult:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("load_result takes the name of a JSON file, or of a report's folder.")
-    file = _file_at(Path(path).expanduser())
+    file = _file_at(given_path(path).expanduser())
     try:
         contents = json.loads(read_text(file))
     except InputError as error:

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from portfolio_qp.strategy.values import (
     ByName,
     Extended,
+    FileName,
     Finite,
     NotNegative,
     Positive,
@@ -51,7 +52,7 @@ class Group(Range):
 
     name: str | None = None
     assets: tuple[str, ...] | None = None
-    file: Annotated[str, BeforeValidator(str)] | None = None
+    file: FileName | None = None
     column: str | None = None
     active: Size | None = None
 

@@ -2,13 +2,14 @@
 
 import re
 import tomllib
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.strategy.values import Settings, is_file_name
 
 # The deepest real setting, a weight of a view, has five levels.
 MAX_DEPTH = 16
@@ -38,6 +39,19 @@ def parsed(text: str, place: str) -> dict[str, Any]:
         raise
     except ValueError:
         raise InputError(f"{place}: a number has thousands of digits. Correct it.") from None
+
+
+def file_names(settings: dict[str, Any] | Settings) -> Iterator[str]:
+    """Every text in the settings that may name a file, whether or not they have been checked."""
+    pending: list[Any] = [settings]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, Settings):  # whose dicts hold figures and names of assets
+            pending += [entry for _, entry in value if not isinstance(entry, dict)]
+        elif isinstance(value, dict | list | tuple):
+            pending += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, str) and is_file_name(value):
+            yield value
 
 
 def require_shallow(path: Sequence[str]) -> None:

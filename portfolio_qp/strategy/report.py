@@ -1,13 +1,12 @@
 """The `[report]` table of a strategy."""
 
 import datetime as dt
-import os
 from collections import Counter
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, PlainValidator, model_validator
+from pydantic import PlainValidator, model_validator
 
-from portfolio_qp.strategy.values import Finite, Settings, table_of_numbers
+from portfolio_qp.strategy.values import FileName, Finite, Settings, table_of_numbers
 
 
 class Shock(Settings):
@@ -38,13 +37,9 @@ class StressPeriod(Settings):
         return self
 
 
-def _path(given: object) -> object:
-    return os.fspath(given) if isinstance(given, os.PathLike) else given
-
-
 class ReportSettings(Settings):
     title: str | None = None
-    logo: Annotated[str, BeforeValidator(_path)] | None = None
+    logo: FileName | None = None
     shocks: tuple[Shock, ...] = ()
     periods: tuple[StressPeriod, ...] = ()
 

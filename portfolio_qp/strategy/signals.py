@@ -1,15 +1,10 @@
 """The `[signals]` table of a strategy."""
 
-import os
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from portfolio_qp.strategy.values import Extended, Number, Positive, Settings
-
-
-def _path_as_text(given: Any) -> Any:
-    return os.fspath(given) if isinstance(given, os.PathLike) else given
+from portfolio_qp.strategy.values import Extended, FileName, Number, Positive, Settings
 
 
 class SignalSettings(Settings):
@@ -19,7 +14,7 @@ class SignalSettings(Settings):
     exit: Number = 0.5
     stop: Extended | None = None
     max_periods: Annotated[int, Field(ge=1)] | None = None
-    file: Annotated[str, BeforeValidator(_path_as_text)] | None = None
+    file: FileName | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -12,7 +12,9 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model
 
 from portfolio_qp.currency import is_currency, quoting_rank
 from portfolio_qp.errors import InputError, suggestion
+from portfolio_qp.files.paths import given_path
 from portfolio_qp.files.text import read_text
+from portfolio_qp.files.transaction import note_input
 from portfolio_qp.strategy.backtest import BacktestSettings
 from portfolio_qp.strategy.benchmark import BenchmarkSettings
 from portfolio_qp.strategy.costs import CostSettings
@@ -23,7 +25,7 @@ from portfolio_qp.strategy.margin import MarginSettings
 from portfolio_qp.strategy.model import ModelSettings
 from portfolio_qp.strategy.orders import OrderSettings
 from portfolio_qp.strategy.pairs import Pair, as_pair
-from portfolio_qp.strategy.raw import Labels, parsed, require_shallow, with_text_names
+from portfolio_qp.strategy.raw import Labels, file_names, parsed, require_shallow, with_text_names
 from portfolio_qp.strategy.report import ReportSettings
 from portfolio_qp.strategy.screen import ScreenSettings
 from portfolio_qp.strategy.signals import SignalSettings
@@ -74,7 +76,7 @@ class Strategy(_Settings):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a TOML file. The files that it names are relative to it."""
-        path = Path(path)
+        path = given_path(path)
         try:
             settings = parsed(read_text(path), str(path))
         except tomllib.TOMLDecodeError as error:
@@ -84,6 +86,7 @@ class Strategy(_Settings):
             ) from None
         except InputError as error:
             raise InputError(str(error).replace("Set encoding, or save", "Save")) from None
+        _note_inputs(settings, path.parent)
         try:
             strategy = cls(**{"name": path.stem, **settings})
         except InputError as error:
@@ -148,6 +151,16 @@ class Strategy(_Settings):
 def folder_of(strategy: Strategy) -> Path:
     """Where the files that it names are looked for."""
     return strategy._folder
+
+
+def protect_files_of(strategy: Strategy) -> None:
+    """Keep the open transaction from writing over a file that it names, read or not."""
+    _note_inputs(strategy, strategy._folder)
+
+
+def _note_inputs(settings: dict[str, Any] | Strategy, folder: Path) -> None:
+    for name in file_names(settings):
+        note_input(folder / os.path.expanduser(name))  # noqa: PTH111  (which never raises)
 
 
 def labels_of(strategy: Strategy) -> Labels:

@@ -132,6 +132,13 @@ def or_members(given: Any, otherwise: Callable[[Any], Any]) -> Any:
     return as_dated(given, needs_values=False) or otherwise(given)
 
 
+def _file_name(given: Any) -> Any:
+    name = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if isinstance(name, str) and not name.strip():
+        raise ValueError("the path is empty. Name a file, or remove the key.")
+    return name
+
+
 def is_file_name(text: str) -> bool:
     return text.rpartition(".")[2].isalpha() and "." in text
 
@@ -154,6 +161,7 @@ def word_or_number(*words: str) -> PlainValidator:
 
 
 AnyCase = BeforeValidator(choice)
+FileName = Annotated[str, BeforeValidator(_file_name)]
 OrArray = WrapValidator(_or_array)  # which gets its names before anything reads it
 Finite, NotNegative = AfterValidator(_finite), AfterValidator(_not_negative)
 Extended = Annotated[float, BeforeValidator(number)]  # may be infinite

@@ -187,3 +187,27 @@ def test_the_demo_runs_every_command_on_stocks_and_currencies(cli):
     assert not demos["min-norm"]["unique"] and not demos["fx"]["unique"]
     for book in ("stocks", "fx"):
         assert demos[f"{book}-orders"]["orders"] and demos[f"{book}-backtest"]["strategies"]
+
+
+def test_a_name_with_decomposed_accents_is_found_as_typed(cli):
+    Path("cafe\u0301").mkdir()
+    Path("prices.csv").rename("cafe\u0301/anne\u0301e.csv")
+    Path("cafe\u0301/Zoe\u0308.csv").write_text("symbol,quantity\nA,1\n")
+    for name in ("café/année.csv", "café/anné*.csv", "café/a*.csv"):
+        assert cli(f"prices {name}").code == 0
+    assert "is an input" in cli("prices café/année.csv --out café/année.csv").err
+    assert cli("holdings café/Zoë.csv --json").json["accounts"][0]["name"] == "Zoë"
+
+
+def test_no_command_prints_an_escape_character(cli):
+    Path("held.csv").write_text("account,symbol,quantity\n\x1b[2Ja,A\x1b,1\nb,B,1\n")
+    for line in ("holdings held.csv", "init --out \x1b[2J"):
+        done = cli(line)
+        assert done.code == 0 and "\x1b" not in done.out + done.err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
+def test_a_closed_stdout_gives_no_traceback():
+    line = ["sh", "-c", '"$@" >&-', "sh", *PROGRAM, "--version"]
+    done = subprocess.run(line, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 141 and "cut short" in done.stderr and "Traceback" not in done.stderr

@@ -1,7 +1,7 @@
 import pytest
 
 import portfolio_qp as pq
-from portfolio_qp.reports.basket import basket, with_omissions
+from portfolio_qp.reports.basket import basket, with_basket_warnings
 from portfolio_qp.reports.contracts import contract_for
 from portfolio_qp.results.rebalance import Naming
 from tests.accounts.common import model, rebalance, said
@@ -59,7 +59,9 @@ def test_what_is_left_out_is_said_and_a_mapped_symbol_brings_it_in(tmp_path):
     assert "leaves out Pepsi" in (tmp_path / "report.html").read_text()
     assert (tmp_path / "basket.csv").read_text().count("STK") == 1
     mapped = rebalance(strategy.replace({"orders.symbols": {"PEP": "Pepsi"}}), {"PEP": 10}, prices)
-    assert b"SELL,10,PEP,STK" in basket(mapped) and "basket" not in said(with_omissions(mapped))
+    assert b"SELL,10,PEP,STK" in basket(mapped) and "basket" not in said(
+        with_basket_warnings(mapped)
+    )
 
 
 def test_one_leg_of_a_pair_is_never_left_out_alone():
@@ -67,4 +69,4 @@ def test_one_leg_of_a_pair_is_never_left_out_alone():
     estimate = independent({"KO": 0.1, "Pepsi": 0})
     strategy = pq.Strategy(data={"currency": "USD"}, estimate=estimate, pairs=[pair])
     with pytest.raises(pq.InputError, match="other leg"):
-        with_omissions(rebalance(strategy, {"CASH": 1e4}, table(KO=[50], Pepsi=[100])))
+        with_basket_warnings(rebalance(strategy, {"CASH": 1e4}, table(KO=[50], Pepsi=[100])))

@@ -1,6 +1,7 @@
 """What Python callers may hand over: returns for prices, and labels that are not text."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -8,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.files.transaction import transaction
 from portfolio_qp.results.labels import relabelled
+from portfolio_qp.results.result import Result
 from portfolio_qp.strategy.raw import Labels, labels_among
 from portfolio_qp.strategy.strategy import Strategy, labels_of
 
@@ -20,11 +23,18 @@ _UNDATED_END = "1999-12-31"
 
 
 def keeps_labels(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Inside, every name is text. The result has the labels that the caller used."""
+    """Inside, every name is text. The result has the labels that the caller used.
+
+    The call is one transaction on files, and its result remembers which of them were inputs.
+    """
 
     @wraps(function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
-        result = function(*arguments, **keywords)
+        with transaction() as files:
+            result = function(*arguments, **keywords)
+        if isinstance(result, Result):
+            provenance = replace(result.provenance, inputs=tuple(sorted(files.inputs)))
+            result = replace(result, provenance=provenance)
         return relabelled(result, _labels([*arguments, *keywords.values()], keywords))
 
     return call

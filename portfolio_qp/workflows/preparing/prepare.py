@@ -10,7 +10,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.images import read_image
 from portfolio_qp.strategy.invocation import Command, Invocation
-from portfolio_qp.strategy.strategy import Strategy, folder_of, has_signal_engine
+from portfolio_qp.strategy.strategy import Strategy, folder_of, has_signal_engine, protect_files_of
 from portfolio_qp.strategy.unused import unused_settings
 from portfolio_qp.strategy.warnings import percent_warnings
 from portfolio_qp.workflows.preparing.arrays import with_names
@@ -34,7 +34,9 @@ def as_strategy(strategy: StrategyLike) -> Strategy:
         return Strategy.load(strategy)
     if strategy is not None and not isinstance(strategy, Strategy):
         raise InputError("strategy must be a Strategy or a file name. Pass a table as prices=.")
-    return strategy or Strategy()
+    strategy = strategy or Strategy()
+    protect_files_of(strategy)
+    return strategy
 
 
 def prepare(
