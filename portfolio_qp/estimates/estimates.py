@@ -9,7 +9,7 @@ import numpy as np
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates import covariances, means
-from portfolio_qp.estimates.given import GivenCovariance, given_covariance, unit_doubts
+from portfolio_qp.estimates.given import GivenCovariance, given_covariance, unit_warnings
 from portfolio_qp.estimates.names import Given, Names, Values
 from portfolio_qp.estimates.rates import CASH, carry_of, cash_rate_of
 from portfolio_qp.estimates.sample import Sample
@@ -85,7 +85,7 @@ class Estimator:
     def _prior_covariance(self, sample: Sample, warnings: list[str]) -> Factored:
         if self.given_covariance:
             covariance = self.given_covariance.among(sample, warnings)
-            warnings += unit_doubts(self.given_covariance, covariance, sample)
+            warnings += unit_warnings(self.given_covariance, covariance, sample)
             return covariance
         settings = self.settings
         returns = sample.history(f'covariance = "{settings.covariance}"')

@@ -113,7 +113,7 @@ def given_covariance(settings: EstimateSettings, names: Names) -> GivenCovarianc
     return WholeCovariance(GivenMatrix.of(settings.covariance, WholeCovariance.key, repair=repair))
 
 
-def unit_doubts(given: GivenCovariance, covariance: Factored, sample: Sample) -> Iterator[str]:
+def unit_warnings(given: GivenCovariance, covariance: Factored, sample: Sample) -> Iterator[str]:
     """Whether the figures can be yearly fractions. Returns, where there are any, settle it."""
     volatility = np.sqrt(main_diagonal(covariance))
     if not (risky := volatility > 0).any():

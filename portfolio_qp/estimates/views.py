@@ -22,7 +22,7 @@ class Views:
 
     picks: Array  # P
     returns: Array  # q
-    warnings_on: Array  # (1 − confidence)/confidence
+    uncertainties: Array  # (1 − confidence)/confidence
 
     @classmethod
     def of(
@@ -61,7 +61,7 @@ class Views:
         return np.asarray(prior + strengths @ responses)
 
     def covariance(self, prior: Factored, tau: float) -> Factored:
-        """(1 + τ)Σ − τΣP'S⁻¹PΣ: that of the returns, plus the doubt that is left about the means.
+        """(1 + τ)Σ − τΣP'S⁻¹PΣ: that of the returns, plus the uncertainty of the posterior means.
 
         With Σ = G'G and U = GP' it is G'((1 + τ)I − τUS⁻¹U')G, whose root differs from G only in
         the range of U.
@@ -83,4 +83,4 @@ class Views:
         return Factored(whole * root + (basis * change) @ (basis.T @ root), (1 + tau) * diagonal)
 
     def _system(self, spread: Array) -> Array:
-        return np.asarray(spread + np.diag(spread.diagonal() * self.warnings_on))
+        return np.asarray(spread + np.diag(spread.diagonal() * self.uncertainties))

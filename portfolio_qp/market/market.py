@@ -9,14 +9,14 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.cleaning.calendar import on_one_calendar, year_fractions
-from portfolio_qp.market.cleaning.checks import early_ends, suspicions
+from portfolio_qp.market.cleaning.checks import early_ends, price_warnings
 from portfolio_qp.market.cleaning.conversion import in_deposit_currency
-from portfolio_qp.market.cleaning.findings import all_positive, not_positive
+from portfolio_qp.market.cleaning.issues import all_positive, not_positive
 from portfolio_qp.market.cleaning.returns import compounded
-from portfolio_qp.market.cleaning.window import History, Window
+from portfolio_qp.market.cleaning.window import PriceHistory, Window
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.sources import RateSource, given_quotes, source_quotes
-from portfolio_qp.market.unused import idle_keys
+from portfolio_qp.market.unused import unused_keys
 from portfolio_qp.market.yahoo import Yahoo
 from portfolio_qp.strategy.data import DataSettings
 
@@ -39,7 +39,7 @@ class Market:
     warnings: tuple[str, ...]
     sources: dict[str, str]
     available: tuple[str, ...]  # every column of the source, chosen or not
-    _history: History = field(repr=False)
+    _history: PriceHistory = field(repr=False)
 
     def per_year_from(self, first: int) -> float:
         """How often the rows from that one on come. `periods_per_year` is of the last window."""
@@ -108,9 +108,9 @@ def load_market(
         currencies=quotes.currencies,
         warnings=(
             *quotes.warnings,
-            *idle_keys(settings, source, outside.asked, own=own, returns=from_returns),
+            *unused_keys(settings, source, outside.asked, own=own, returns=from_returns),
             *calendar_warnings,
-            *suspicions(quotes.prices),
+            *price_warnings(quotes.prices),
             *early_ends(last_dates, quotes.prices.index),
         ),
         sources=quotes.sources,
@@ -121,10 +121,10 @@ def load_market(
 
 def _history(
     prices: pd.DataFrame, source: Quotes, settings: DataSettings, from_returns: bool
-) -> tuple[History, list[str]]:
+) -> tuple[PriceHistory, list[str]]:
     """The prices on one calendar, carried over short gaps; and warnings."""
     table, period, warnings = on_one_calendar(prices, settings.frequency)
-    if refusals := not_positive(table, source.findings):
+    if refusals := not_positive(table, source.issues):
         table = table.where((table > 0) & (table < np.inf))
         warnings.append(f"Before the window, and taken as missing: {refusals[max(refusals)]}")
     max_gap = period.max_gap if settings.max_gap is None else settings.max_gap
@@ -135,7 +135,9 @@ def _history(
     if max_gap and not traded.all():
         values = table.ffill(limit=max_gap).to_numpy()
     values = np.ascontiguousarray(values)
-    return History(values, traded, table.index, table.columns, period, settings, refusals), warnings
+    return PriceHistory(
+        values, traded, table.index, table.columns, period, settings, refusals
+    ), warnings
 
 
 def _joined(quotes: Quotes, beside: Quotes) -> Quotes:

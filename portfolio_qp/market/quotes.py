@@ -14,7 +14,7 @@ from portfolio_qp.errors import InputError, listing
 MOST_LINES = 500
 
 
-class Finding(NamedTuple):
+class DataIssue(NamedTuple):
     """Something about one asset, perhaps on one date, that matters only if they are used."""
 
     kind: str
@@ -38,7 +38,7 @@ class Quotes:
     sources: dict[str, str] = field(default_factory=dict)
     currencies: dict[str, str] = field(default_factory=dict)
     closes: pd.DataFrame | None = None
-    findings: tuple[Finding, ...] = ()
+    issues: tuple[DataIssue, ...] = ()
 
 
 def side_by_side(columns: Mapping[str, pd.Series]) -> pd.DataFrame:

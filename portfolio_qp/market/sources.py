@@ -15,12 +15,12 @@ from pydantic import ValidationError
 from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.cleaning.bars import Bars, examined
-from portfolio_qp.market.cleaning.checks import suspicions
-from portfolio_qp.market.cleaning.findings import require_positive, warnings_about
+from portfolio_qp.market.cleaning.checks import price_warnings
+from portfolio_qp.market.cleaning.issues import require_positive, warnings_about
 from portfolio_qp.market.cleaning.returns import as_fractions
 from portfolio_qp.market.prices import read_files
 from portfolio_qp.market.quotes import Quotes, quotes_from_frame
-from portfolio_qp.market.unused import idle_keys
+from portfolio_qp.market.unused import unused_keys
 from portfolio_qp.market.yahoo import Yahoo
 from portfolio_qp.strategy.data import DataSettings, DateOrder, DecimalMark, FxClose
 
@@ -85,8 +85,8 @@ def fetch_prices(
 def load_quotes(settings: DataSettings, folder: Path, progress: bool = False) -> Quotes:
     """The source's figures from `start` to `end`, with warnings about any that look wrong."""
     quotes = source_quotes(settings, folder, Yahoo(settings, progress))
-    idle = idle_keys(settings, quotes, [], own=True, returns=bool(settings.returns))
-    quotes = replace(quotes, warnings=(*quotes.warnings, *idle))
+    unused = unused_keys(settings, quotes, [], own=True, returns=bool(settings.returns))
+    quotes = replace(quotes, warnings=(*quotes.warnings, *unused))
     return quotes if settings.returns else _checked(quotes)
 
 
@@ -167,14 +167,14 @@ def _downloaded(quotes: Quotes, settings: DataSettings, place: str = "Yahoo Fina
 
 def _checked(quotes: Quotes) -> Quotes:
     require_positive(quotes)
-    doubts = (*warnings_about(quotes), *suspicions(quotes.prices))
-    return replace(quotes, warnings=(*quotes.warnings, *doubts))
+    found = (*warnings_about(quotes), *price_warnings(quotes.prices))
+    return replace(quotes, warnings=(*quotes.warnings, *found))
 
 
 def _announced(quotes: Quotes) -> pd.DataFrame:
     for message in quotes.warnings:
         warnings.warn(message, stacklevel=3)
-    kinds = {finding.kind for finding in quotes.findings}
+    kinds = {issue.kind for issue in quotes.issues}
     if "unchecked rate" not in kinds and any(map(pair_within, quotes.prices.columns)):
         quotes.prices.attrs[_AT_DAY_END] = True
     return quotes.prices

@@ -6,7 +6,7 @@ from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.strategy.data import DataSettings
 
 
-def idle_keys(
+def unused_keys(
     settings: DataSettings, source: Quotes, rates: list[str], *, own: bool, returns: bool
 ) -> list[str]:
     """`own` is False where a table has replaced the source. `rates` are those looked up outside."""
@@ -28,14 +28,16 @@ def idle_keys(
         "column": not files and "no file of prices is read",
         "return_units": not returns and "no returns are read",
     }
-    warnings = [idle(key, why) for key, why in reasons.items() if why and getattr(settings, key)]
+    warnings = [
+        unused_key(key, why) for key, why in reasons.items() if why and getattr(settings, key)
+    ]
     if quoted := [name for name in settings.currencies if pair_within(name)]:
         warnings.append(
-            idle(f"currencies for {listing(quoted)}", "a pair's name gives its currency")
+            unused_key(f"currencies for {listing(quoted)}", "a pair's name gives its currency")
         )
     return warnings
 
 
-def idle(key: str, reason: str) -> str:
+def unused_key(key: str, reason: str) -> str:
     """The warning for one key."""
     return f"[data] {key} has no effect, as {reason}. Remove it."

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.market.cleaning.calendar import DAILY, period_of
-from portfolio_qp.market.quotes import Finding
+from portfolio_qp.market.quotes import DataIssue
 
 # In yfinance's test data this gap flags 13 of 20 faulty series, and no sound one.
 GAP = 0.002
@@ -22,7 +22,7 @@ WILD = 7
 SPLIT_REACH = 5
 
 
-class Events(NamedTuple):
+class CorporateActions(NamedTuple):
     """Tables by date and asset. Yahoo's dividends include the capital gains."""
 
     dividends: pd.DataFrame | None
@@ -40,8 +40,8 @@ class _Step(NamedTuple):
 
 
 def check_adjustments(
-    prices: pd.DataFrame, closes: pd.DataFrame, events: Events, repair: bool
-) -> tuple[pd.DataFrame, list[Finding]]:
+    prices: pd.DataFrame, closes: pd.DataFrame, events: CorporateActions, repair: bool
+) -> tuple[pd.DataFrame, list[DataIssue]]:
     """The prices, with `repair` mended where the evidence is plain; and each disagreement."""
     if len(prices) < 2 or period_of(prices.index) is not DAILY:
         return prices, []
@@ -49,7 +49,7 @@ def check_adjustments(
     tables = [
         None if each is None else each.reindex(columns=prices.columns).to_numpy() for each in events
     ]
-    findings, mended = [], {}
+    issues, mended = [], {}
     for at in _suspects(adjusted, close, tables[0], tables[2] if repair else None):
         name, rows = (
             str(prices.columns[at]),
@@ -59,11 +59,11 @@ def check_adjustments(
         own = [None if table is None else _between(table[:, at], rows) for table in tables]
         for row, kind, text, scale in _faults(series[rows], close[rows, at], own, repair):
             day = prices.index[rows[row + 1]]
-            findings.append(Finding(kind, name, day, f"{name} on {day:%Y-%m-%d} ({text})"))
+            issues.append(DataIssue(kind, name, day, f"{name} on {day:%Y-%m-%d} ({text})"))
             if scale != 1:
                 series[: rows[row + 1]] *= scale
                 mended[name] = series
-    return prices.assign(**mended) if mended else prices, findings
+    return prices.assign(**mended) if mended else prices, issues
 
 
 def _suspects(adjusted: np.ndarray, close: np.ndarray, *events: np.ndarray | None) -> list[int]:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.currency import pair_within
-from portfolio_qp.market.cleaning.adjustments import Events, check_adjustments
+from portfolio_qp.market.cleaning.adjustments import CorporateActions, check_adjustments
 from portfolio_qp.market.cleaning.day_end import at_day_end, is_yahoo_rate
-from portfolio_qp.market.quotes import Finding, Quotes
+from portfolio_qp.market.quotes import DataIssue, Quotes
 from portfolio_qp.strategy.data import DataSettings
 
 
@@ -30,10 +30,10 @@ class Bars:
 def examined(bars: Bars, settings: DataSettings) -> Quotes:
     """The prices, with exchange rates at the day's end, and what was found or repaired."""
     prices, closes = bars.prices, bars.closes
-    findings: list[Finding] = []
+    issues: list[DataIssue] = []
     if closes is not None:
-        events = Events(*map(bars.beside, ("dividend", "gain", "split")))
-        prices, findings = check_adjustments(prices, closes, events, settings.repair)
+        events = CorporateActions(*map(bars.beside, ("dividend", "gain", "split")))
+        prices, issues = check_adjustments(prices, closes, events, settings.repair)
     rates = _rates(bars) if bars.closing and settings.fx_close != "end" else []
     opens, highs, lows = (bars.beside(n) if rates else None for n in ("open", "high", "low"))
     ends = {}
@@ -46,11 +46,11 @@ def examined(bars: Bars, settings: DataSettings) -> Quotes:
             if table is not None and name in table
         }
         ends[name], found = at_day_end(name, pd.DataFrame(own), settings.fx_close == "start")
-        findings += found
+        issues += found
     if ends:
         prices = prices.assign(**ends)
         closes = None if closes is None else closes.drop(columns=list(ends), errors="ignore")
-    return Quotes(prices, closes=closes, findings=tuple(findings))
+    return Quotes(prices, closes=closes, issues=tuple(issues))
 
 
 def _rates(bars: Bars) -> list[str]:

@@ -12,7 +12,7 @@ from portfolio_qp.strategy.data import Frequency
 
 
 @dataclass(frozen=True)
-class Period:
+class Periodicity:
     """A frequency: its pandas code, usual spacing in days, and longest gap that counts as short.
 
     Prices that come at some other spacing have no `code`, and the name of the next longer one.
@@ -27,11 +27,11 @@ class Period:
 
 # Ten days cover the longest regular closures, such as the Lunar New Year.
 PERIODS = (
-    Period("daily", "D", 252, (1, 4), 10),
-    Period("weekly", "W", 52, (5, 9), 2),
-    Period("monthly", "M", 12, (26, 35), 1),
-    Period("quarterly", "Q", 4, (85, 97), 0),
-    Period("yearly", "Y", 1, (355, 375), 0),
+    Periodicity("daily", "D", 252, (1, 4), 10),
+    Periodicity("weekly", "W", 52, (5, 9), 2),
+    Periodicity("monthly", "M", 12, (26, 35), 1),
+    Periodicity("quarterly", "Q", 4, (85, 97), 0),
+    Periodicity("yearly", "Y", 1, (355, 375), 0),
 )
 DAILY = PERIODS[0]
 DAYS_A_YEAR = 365.25
@@ -44,7 +44,7 @@ _LONGEST_CLOSURE = 14
 OWN_COUNT = 0.05
 
 
-def period_of(dates: pd.Index) -> Period:
+def period_of(dates: pd.Index) -> Periodicity:
     """The frequency that these dates have."""
     days = day_numbers(dates)
     spacing = _spacing(days)
@@ -62,7 +62,7 @@ def period_of(dates: pd.Index) -> Period:
     return replace(period, code="", per_year=per_year, days=(int(usual.min()), int(usual.max())))
 
 
-def _drifts(dates: pd.Index, period: Period) -> bool:
+def _drifts(dates: pd.Index, period: Periodicity) -> bool:
     """Whether whole steps, such as 21 trading days, can fit inside the calendar's periods."""
     inner = pd.DatetimeIndex(dates[1:-1])
     is_whole = np.diff(day_numbers(inner)).min() >= period.days[0]
@@ -71,7 +71,7 @@ def _drifts(dates: pd.Index, period: Period) -> bool:
 
 def on_one_calendar(
     prices: pd.DataFrame, frequency: Frequency | None
-) -> tuple[pd.DataFrame, Period, list[str]]:
+) -> tuple[pd.DataFrame, Periodicity, list[str]]:
     """The last price of each period, at the frequency asked for or the slowest asset's."""
     present = ~np.isnan(prices.to_numpy())
     traded = present.any(axis=1)
@@ -128,7 +128,7 @@ def on_one_calendar(
     return prices, period, warnings + _holes(prices.index, period)
 
 
-def periods_per_year(days: np.ndarray, period: Period, first: int, last: int) -> float:
+def periods_per_year(days: np.ndarray, period: Periodicity, first: int, last: int) -> float:
     """The usual count for these rows. Daily prices count their own, but for a five-day week."""
     if period is not DAILY:
         return period.per_year
@@ -188,13 +188,13 @@ def _rank(spacing: float | np.ndarray) -> np.ndarray:
     return np.asarray(np.searchsorted([period.days[1] for period in PERIODS[:-1]], spacing))
 
 
-def _last_of_each(prices: pd.DataFrame, period: Period) -> pd.DataFrame:
+def _last_of_each(prices: pd.DataFrame, period: Periodicity) -> pd.DataFrame:
     labels = pd.DatetimeIndex(prices.index).to_period(period.code)
     last_dates = prices.index[~labels.duplicated(keep="last")]
     return prices.groupby(labels).last().set_axis(last_dates)
 
 
-def _unfinished(last: pd.Timestamp, period: Period) -> list[str]:
+def _unfinished(last: pd.Timestamp, period: Periodicity) -> list[str]:
     end = last.to_period(period.code).end_time.normalize()
     # A weekend and a holiday may close the market before the period ends.
     if (end - last).days <= 3:
@@ -215,7 +215,7 @@ def _partial_weekends(dates: pd.Index, present: np.ndarray) -> np.ndarray:
     return partial
 
 
-def _holes(dates: pd.Index, period: Period) -> list[str]:
+def _holes(dates: pd.Index, period: Periodicity) -> list[str]:
     longest = _LONGEST_CLOSURE if period is DAILY else 1.5 * period.days[1]
     holes = np.flatnonzero(np.diff(day_numbers(dates)) > longest).tolist()
     if not holes:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from portfolio_qp.errors import listing
 from portfolio_qp.market.cleaning.calendar import DAILY, period_of
-from portfolio_qp.market.cleaning.findings import all_positive
+from portfolio_qp.market.cleaning.issues import all_positive
 
 SPLIT_RATIOS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 # The market also moves on the day of a split.
@@ -21,7 +21,7 @@ _MESSAGES = {
 }
 
 
-def suspicions(prices: pd.DataFrame) -> list[str]:
+def price_warnings(prices: pd.DataFrame) -> list[str]:
     """One warning for each kind of fault that these prices seem to have."""
     if len(prices) < 2:
         return []

@@ -10,7 +10,7 @@ import pandas as pd
 from portfolio_qp.currency import is_currency, major_unit, pair_within
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning import rates as fx
-from portfolio_qp.market.cleaning.findings import warnings_about
+from portfolio_qp.market.cleaning.issues import warnings_about
 from portfolio_qp.market.cleaning.listings import (
     assumptions,
     hint,
@@ -19,15 +19,15 @@ from portfolio_qp.market.cleaning.listings import (
     shares_like_codes,
 )
 from portfolio_qp.market.quotes import Quotes, side_by_side
-from portfolio_qp.market.unused import idle
+from portfolio_qp.market.unused import unused_key
 from portfolio_qp.strategy.data import DataSettings
 
 # Finds quotes that link a currency to the deposit currency, outside the table of prices.
-RateSource = Callable[[str, str], Quotes | None]
+FindRates = Callable[[str, str], Quotes | None]
 
 
 def in_deposit_currency(
-    quotes: Quotes, wanted: Sequence[str] | None, settings: DataSettings, outside: RateSource
+    quotes: Quotes, wanted: Sequence[str] | None, settings: DataSettings, outside: FindRates
 ) -> Quotes:
     """Pick the wanted assets, derive those that are currencies, and convert the rest."""
     table = quotes.prices
@@ -61,7 +61,7 @@ def in_deposit_currency(
     used = [*names, *filter(pair_within, columns if foreign or derived else [])]
     warnings = (*quotes.warnings, *warnings_about(quotes, used), *exchange.warnings, *assumed)
     if settings.fx_base and not base and not exchange.found_codes:
-        warnings += (idle("fx_base", "no table of currency codes is used"),)
+        warnings += (unused_key("fx_base", "no table of currency codes is used"),)
     return Quotes(prices, warnings, quotes.sources | exchange.sources, listed, closes)
 
 
@@ -73,13 +73,13 @@ class _Exchange:
     rates: pd.DataFrame  # the table without shares that are named like currencies
     deposit: str | None
     stated_base: str | None
-    outside: RateSource
+    outside: FindRates
     warnings: list[str] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
     found_codes: bool = False
 
     @cached_property
-    def _rates(self) -> fx.Rates:
+    def _rates(self) -> fx.ExchangeRates:
         return fx.rates_in(self.rates, self.deposit or "", self.stated_base)
 
     def default_assets(self, base: str | None, listed: dict[str, str]) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.market.quotes import Finding
+from portfolio_qp.market.quotes import DataIssue
 
 # Before this day the closes are sound, even through months of 2009 in which the opens are not.
 FIRST_FAULTY = pd.Timestamp("2010-08-04")
@@ -18,7 +18,7 @@ def is_yahoo_rate(name: str) -> bool:
     return name.upper().endswith("=X")
 
 
-def at_day_end(name: str, bars: pd.DataFrame, stated: bool) -> tuple[pd.Series, list[Finding]]:
+def at_day_end(name: str, bars: pd.DataFrame, stated: bool) -> tuple[pd.Series, list[DataIssue]]:
     """Each day's last rate, which is the next bar's open. The newest bar has none, and is NaN.
 
     `bars` has a close, and may have an open, a high and a low. Without an open nothing shows the
@@ -36,14 +36,14 @@ def at_day_end(name: str, bars: pd.DataFrame, stated: bool) -> tuple[pd.Series, 
     elif "open" in bars:
         faulty = recent & _shows_fault(bars, opens.shift(-1), is_yahoo_rate(name))
     else:
-        return whole, [Finding("unchecked rate", name, None, name)] if is_yahoo_rate(name) else []
+        return whole, [DataIssue("unchecked rate", name, None, name)] if is_yahoo_rate(name) else []
     faulty = faulty & close.notna()
     if not faulty.any():
         return whole, []
     ends = opens.shift(-1).where(steps <= _LONGEST_WEEKEND)
     corrected = whole.copy()
     corrected[faulty.index[faulty]] = ends[faulty]
-    return corrected, [Finding("day end", name, None, name)]
+    return corrected, [DataIssue("day end", name, None, name)]
 
 
 def _shows_fault(bars: pd.DataFrame, following: pd.Series, yahoos: bool) -> pd.Series:

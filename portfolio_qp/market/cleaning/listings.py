@@ -14,11 +14,11 @@ def shares_like_codes(quotes: Quotes, settings: DataSettings) -> list[str]:
     if not all(is_currency(name) or pair_within(name) for name in columns):
         return []  # Among shares, no code is taken for a currency in any case.
     codes = [name for name in columns if is_currency(name)]
-    doubtful = [code for code in codes if not is_unmistakable(code)]
+    ambiguous = [code for code in codes if not is_unmistakable(code)]
     stated_rates = settings.fx_base and not settings.fx and "default" not in settings.currencies
-    if len(doubtful) == len(codes) and not stated_rates:
-        return doubtful
-    return [code for code in doubtful if code in quotes.currencies | settings.currencies]
+    if len(ambiguous) == len(codes) and not stated_rates:
+        return ambiguous
+    return [code for code in ambiguous if code in quotes.currencies | settings.currencies]
 
 
 def assumptions(unlisted: list[str], deposit: str | None, inferred: bool) -> list[str]:

@@ -10,7 +10,7 @@ from portfolio_qp.currency import is_currency, pair_within
 from portfolio_qp.errors import InputError
 
 # (base, quote) -> units of the quote currency that one of the base currency buys.
-Rates = Mapping[tuple[str, str], pd.Series]
+ExchangeRates = Mapping[tuple[str, str], pd.Series]
 
 # Bounds, with room, on what a euro has ever bought. A value in euros lies outside them.
 _PER_EURO = {"GBP": (0.5, 1.0), "JPY": (80, 300), "SEK": (7, 15), "NOK": (6, 16), "DKK": (7, 8)}
@@ -29,7 +29,7 @@ def base_of(table: pd.DataFrame, stated: str | None) -> str | None:
     return "EUR" if known and fits and "USD" in table else None
 
 
-def rates_in(table: pd.DataFrame, deposit: str, stated_base: str | None) -> Rates:
+def rates_in(table: pd.DataFrame, deposit: str, stated_base: str | None) -> ExchangeRates:
     """Every exchange rate that the table holds."""
     names = table.columns.tolist()
     rates = {pair: table[name] for name in names if (pair := pair_within(name))}
@@ -58,7 +58,7 @@ def require_values(table: pd.DataFrame, deposit: str) -> None:
             )
 
 
-def value_of(code: str, deposit: str, rates: Rates) -> pd.Series | None:
+def value_of(code: str, deposit: str, rates: ExchangeRates) -> pd.Series | None:
     """What one `code` is worth on the dates that the shortest chain of rates shares."""
     reached: dict[str, pd.Series | float] = {deposit: 1.0}
     queue = deque([deposit])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.cleaning.calendar import Period, day_numbers, periods_per_year
+from portfolio_qp.market.cleaning.calendar import Periodicity, day_numbers, periods_per_year
 from portfolio_qp.strategy.data import DataSettings
 
 # Different holidays cost an asset under a tenth of the dates; twice that is a thin market.
@@ -40,14 +40,14 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class PriceHistory:
     """Prices as arrays, so that a window costs only its own rows."""
 
     values: np.ndarray
     traded: np.ndarray
     dates: pd.Index
     assets: pd.Index
-    period: Period
+    period: Periodicity
     settings: DataSettings
     refusals: dict[int, str] = field(default_factory=dict)  # for rows with a price of zero or less
 
@@ -67,7 +67,7 @@ class History:
         """How often the rows from `first` to `row` come."""
         return periods_per_year(self._days, self.period, first, row)
 
-    def of(self, assets: Sequence[str] | None) -> "History":
+    def of(self, assets: Sequence[str] | None) -> "PriceHistory":
         if assets is None:
             return self
         wanted = set(assets)

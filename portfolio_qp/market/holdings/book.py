@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from portfolio_qp.market.holdings.ledger import Unit
+from portfolio_qp.market.holdings.lines import Unit
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ import re
 from functools import lru_cache
 
 from portfolio_qp.currency import is_currency
-from portfolio_qp.market.holdings.columns import Priced
-from portfolio_qp.market.holdings.ledger import Balance, Money
-from portfolio_qp.market.holdings.table import SETTLEMENT_FUND, Table
+from portfolio_qp.market.holdings.columns import MoneyColumn
+from portfolio_qp.market.holdings.lines import CashLine, Money
+from portfolio_qp.market.holdings.table import SETTLEMENT_FUND, HoldingsTable
 from portfolio_qp.market.tables.numbers import is_number, stated_currency
 from portfolio_qp.market.tables.words import is_ticker, key, vocabulary
 
@@ -25,7 +25,7 @@ _SWEPT = re.compile(r"\b(sweep|bank ?(deposit|account)|deposit account)\b|^money
 _CASH_LIKE = re.compile(r"\bcash\b|\bmoney market\b|\bmargin (balance|debit|credit)\b", re.I)
 
 
-def is_cash(table: Table, row: int) -> bool:
+def is_cash(table: HoldingsTable, row: int) -> bool:
     """Whether a row is cash by its name, or is described as cash and counts no shares."""
     symbol, code, words = _named(table, row)
     if words in _CASH or words == _PENDING:
@@ -54,17 +54,19 @@ def may_be_cash(symbol: str) -> bool:
     return symbol == code or words in _CASH or words == _PENDING
 
 
-def balance_of(table: Table, row: int) -> Balance:
+def balance_of(table: HoldingsTable, row: int) -> CashLine:
     """The cash of a row that `is_cash`."""
     symbol, code, words = _named(table, row)
     label = next(iter(table.labels(row)), symbol)
-    found = Balance(_pending(table, row)) if words == _PENDING else _stated(table, row, code, label)
+    found = (
+        CashLine(_pending(table, row)) if words == _PENDING else _stated(table, row, code, label)
+    )
     if words not in _CASH and _category(table, row) != "forex" and found.cash.amount:
         table.warn(row, f"{label} was counted as cash")
     return found._replace(account=table.account(row))
 
 
-def captioned_cash(table: Table, notes: list[int]) -> tuple[int, Balance] | None:
+def captioned_cash(table: HoldingsTable, notes: list[int]) -> tuple[int, CashLine] | None:
     """A line such as "Total cash: 250" above or below the table, if all such lines agree."""
     found = {}
     for row in notes:
@@ -76,10 +78,10 @@ def captioned_cash(table: Table, notes: list[int]) -> tuple[int, Balance] | None
             found[row] = Money(table.lone_number(row, figures[0]), sign or own)
     if len(set(found.values())) != 1 or table.columns.unit == "weight":
         return None
-    return min(found), Balance(found[min(found)])
+    return min(found), CashLine(found[min(found)])
 
 
-def _named(table: Table, row: int) -> tuple[str, str | None, str]:
+def _named(table: HoldingsTable, row: int) -> tuple[str, str | None, str]:
     """A row's symbol, the currency within it, and its other words."""
     return _parts(table.mapped(row) or (table.labels(row) or table.grid.rows[row])[0])
 
@@ -91,40 +93,40 @@ def _parts(symbol: str) -> tuple[str, str | None, str]:
     return symbol, code, key(symbol.upper().replace(code, "") if code else symbol)
 
 
-def _category(table: Table, row: int) -> str:
+def _category(table: HoldingsTable, row: int) -> str:
     return key(table.cell(row, table.columns.category))
 
 
-def _stated(table: Table, row: int, code: str | None, label: str) -> Balance:
+def _stated(table: HoldingsTable, row: int, code: str | None, label: str) -> CashLine:
     columns, value, amount = table.columns, table.value(row), table.amount(row)
     code = code or stated_currency(table.cell(row, columns.currency))
     counted = columns.unit == "quantity" and abs(amount) > 0
     if code and value.currency not in (None, code) and not math.isnan(value.amount):
         if counted:
-            return Balance(Money(amount, code), value)
+            return CashLine(Money(amount, code), value)
         if columns.local_value is None:
-            return Balance(value, value)
+            return CashLine(value, value)
         if math.isnan(local := table.lone_number(row, columns.local_value)):
-            raise table.fault(row, "the cash has no amount. Add it, or remove the row")
-        return Balance(Money(local, code), value)
+            raise table.error(row, "the cash has no amount. Add it, or remove the row")
+        return CashLine(Money(local, code), value)
     unfunded = label.endswith("**") or table.cell(row, columns.figures[1]) == "--"
     if math.isnan(value.amount) and math.isnan(amount) and unfunded:
-        return Balance(Money(0.0, value.currency))  # As brokers write an empty account's cash.
+        return CashLine(Money(0.0, value.currency))  # As brokers write an empty account's cash.
     if math.isnan(value.amount):
-        currency = code or table.currency(row, Priced(columns.amount))
-        return Balance(Money(table.required_amount(row, label), currency))
+        currency = code or table.currency(row, MoneyColumn(columns.amount))
+        return CashLine(Money(table.required_amount(row, label), currency))
     if counted and abs(amount - value.amount) > 0.01:
         if code and value.currency is None and code != table.options.currency:
-            return Balance(Money(amount, code), value)
-        raise table.fault(
+            return CashLine(Money(amount, code), value)
+        raise table.error(
             row,
             f"{label} has a quantity of {amount:g} and a value of {value.amount:g}. If it is "
             "cash, keep one figure; if it is a security, give it another name in symbols",
         )
-    return Balance(Money(value.amount, code or value.currency))
+    return CashLine(Money(value.amount, code or value.currency))
 
 
-def _pending(table: Table, row: int) -> Money:
+def _pending(table: HoldingsTable, row: int) -> Money:
     """The row may be short, with its one figure under another heading, or have none."""
     cells, value = table.grid.rows[row], table.columns.value
     numbers = (at for at, cell in enumerate(cells) if is_number(cell) and "%" not in cell)
@@ -133,6 +135,6 @@ def _pending(table: Table, row: int) -> Money:
     if value and (value.at in figures or not figures):
         return Money(table.size(row) if figures else 0.0, table.currency(row, value))
     if len(figures) != 1:
-        raise table.fault(row, "the pending amount is not plain. Give it as the row's value")
-    column = Priced(figures[0], None, table.columns.currency)
+        raise table.error(row, "the pending amount is not plain. Give it as the row's value")
+    column = MoneyColumn(figures[0], None, table.columns.currency)
     return Money(table.lone_number(row, column.at), table.currency(row, column))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.holdings import headings as known
-from portfolio_qp.market.holdings.ledger import Options, Unit
+from portfolio_qp.market.holdings.lines import Options, Unit
 from portfolio_qp.market.tables import words
 from portfolio_qp.market.tables.numbers import currency_of, is_number, stated_currency
 from portfolio_qp.market.tables.words import is_among, key
@@ -21,7 +21,7 @@ _SCALED = re.compile(r"(?<!\d)000s?\b|thousands?|millions?|\b(tsd|mio)\b", re.I)
 _AMOUNTS = known.MARKET_VALUE.union(known.VALUE, known.WEIGHT, known.AMOUNT, *known.QUANTITY)
 
 
-class Priced(NamedTuple):
+class MoneyColumn(NamedTuple):
     """A column of money, the currency in its heading, and the column that gives each row's."""
 
     at: int
@@ -30,17 +30,17 @@ class Priced(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Columns:
+class HoldingsColumns:
     """The position of each kind of column. `labels` identify a holding, the best one first."""
 
     labels: list[int]
     unit: Unit
     amount: int
-    value: Priced | None = None
-    price: Priced | None = None
-    unit_cost: Priced | None = None
-    whole_cost: Priced | None = None
-    cost: Priced | None = None  # of a share in a plain table, but of the lot in some exports
+    value: MoneyColumn | None = None
+    price: MoneyColumn | None = None
+    unit_cost: MoneyColumn | None = None
+    whole_cost: MoneyColumn | None = None
+    cost: MoneyColumn | None = None  # of a share in a plain table, but of the lot in some exports
     local_value: int | None = None
     currency: int | None = None
     acquired: int | None = None
@@ -77,7 +77,7 @@ def names_holdings(header: list[str], options: Options) -> bool:
     return bool(stated) or any(is_among(cell, labels) for cell in header)
 
 
-def columns_of(header: list[str], place: str, options: Options) -> Columns:
+def columns_of(header: list[str], place: str, options: Options) -> HoldingsColumns:
     """Match the headings by name."""
     found = _Header(header, place)
     values = sorted(found.values(), key=lambda at: found.codes[at] is None)
@@ -100,7 +100,7 @@ def columns_of(header: list[str], place: str, options: Options) -> Columns:
     if over is not None and header[over + 1 : over + 2] == [""] and any(header[over + 2 :]):
         local = over + 1
     prices = found.best(*known.PRICE)
-    return Columns(
+    return HoldingsColumns(
         labels=labels or [0],
         unit=unit,
         amount=amount,
@@ -171,14 +171,14 @@ class _Header:
             )
         return unit, by_unit[unit][0]
 
-    def priced(self, found: list[int]) -> Priced | None:
+    def priced(self, found: list[int]) -> MoneyColumn | None:
         """Where several columns give currencies, each follows its own figure."""
         if not found:
             return None
         at, general = found[0], self.all(words.CURRENCY_WORDS)
         after = self.cells[at + 1] if at + 1 < len(self.cells) else ""
         own = at + 1 in general or key(after) == key(self.cells[at]) + "currency"
-        return Priced(at, self.codes[at], at + 1 if own else next(iter(general), None))
+        return MoneyColumn(at, self.codes[at], at + 1 if own else next(iter(general), None))
 
 
 def _split(heading: str) -> tuple[str, str | None]:

@@ -1,4 +1,4 @@
-"""The ledgers of several files as one, with nothing counted twice."""
+"""The lines of several files as one, with nothing counted twice."""
 
 import math
 import re
@@ -7,51 +7,51 @@ from collections.abc import Iterable
 from unicodedata import normalize
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.ledger import Balance, Ledger, Position
+from portfolio_qp.market.holdings.lines import CashLine, ParsedHoldings, PositionLine
 
 # Brokers mask all but the last three or four digits of an account's number.
 _LAST_DIGITS = re.compile(r"(\d{3})\D*$")
 
 
-def combined(ledgers: list[Ledger]) -> Ledger:
+def combined(parsed_files: list[ParsedHoldings]) -> ParsedHoldings:
     """All their lines. Cash alone is the same in quantities as in values."""
-    units = {ledger.unit: ledger for ledger in ledgers if ledger.positions}
-    units |= {ledger.unit: ledger for ledger in ledgers if ledger.unit == "weight"}
+    units = {parsed.unit: parsed for parsed in parsed_files if parsed.positions}
+    units |= {parsed.unit: parsed for parsed in parsed_files if parsed.unit == "weight"}
     if len(units) > 1:
-        given = listing(f"{ledger.name} by {unit}" for unit, ledger in units.items())
+        given = listing(f"{parsed.name} by {unit}" for unit, parsed in units.items())
         raise InputError(f"The holdings are given in different ways ({given}). Give them alike.")
-    names = listing(dict.fromkeys(ledger.name for ledger in ledgers), 3)
-    whole = Ledger(names, next(iter(units), ledgers[0].unit))
+    names = listing(dict.fromkeys(parsed.name for parsed in parsed_files), 3)
+    whole = ParsedHoldings(names, next(iter(units), parsed_files[0].unit))
     homes: dict[tuple[str, str], str] = {}
-    for ledger in ledgers:
-        whole.absorb(ledger)
-        held = dict.fromkeys((each.account, each.symbol) for each in ledger.positions)
-        if twice := [each for each in held if homes.setdefault(each, ledger.name) != ledger.name]:
+    for parsed in parsed_files:
+        whole.absorb(parsed)
+        held = dict.fromkeys((each.account, each.symbol) for each in parsed.positions)
+        if twice := [each for each in held if homes.setdefault(each, parsed.name) != parsed.name]:
             whole.warnings.append(
-                f"{ledger.name}: lists {listing(symbol for _, symbol in twice)} for {twice[0][0]}, "
+                f"{parsed.name}: lists {listing(symbol for _, symbol in twice)} for {twice[0][0]}, "
                 f"as {homes[twice[0]]} does, and both count. Leave a file out if it is an old one."
             )
     return whole
 
 
-def unite_spellings(ledger: Ledger) -> None:
+def unite_spellings(parsed: ParsedHoldings) -> None:
     """Names that differ only in letter case or a final stop are one, spelled as most rows do."""
-    lines: list[Position | Balance] = [*ledger.positions, *ledger.balances]
-    symbols = _respelled(position.symbol for position in ledger.positions)
+    lines: list[PositionLine | CashLine] = [*parsed.positions, *parsed.balances]
+    symbols = _respelled(position.symbol for position in parsed.positions)
     accounts = _respelled(line.account for line in lines)
     if not (changed := [f"{old} as {new}" for old, new in (symbols | accounts).items()]):
         return
-    ledger.positions = [
+    parsed.positions = [
         p._replace(
             symbol=symbols.get(p.symbol, p.symbol), account=accounts.get(p.account, p.account)
         )
-        for p in ledger.positions
+        for p in parsed.positions
     ]
-    ledger.balances = [
-        b._replace(account=accounts.get(b.account, b.account)) for b in ledger.balances
+    parsed.balances = [
+        b._replace(account=accounts.get(b.account, b.account)) for b in parsed.balances
     ]
-    ledger.faults = {accounts.get(name, name): fault for name, fault in ledger.faults.items()}
-    ledger.warnings.append(f"{ledger.name}: read with {listing(changed)}.")
+    parsed.errors = {accounts.get(name, name): error for name, error in parsed.errors.items()}
+    parsed.warnings.append(f"{parsed.name}: read with {listing(changed)}.")
 
 
 def _respelled(names: Iterable[str]) -> dict[str, str]:
@@ -66,23 +66,23 @@ def _respelled(names: Iterable[str]) -> dict[str, str]:
     return {old: new for old, new in spelled.items() if old != new}
 
 
-def attach_lots(ledgers: list[Ledger]) -> None:
+def attach_lots(parsed_files: list[ParsedHoldings]) -> None:
     """Move the lots of a file of details to the position that another file lists for them."""
-    listed = [ledger for ledger in ledgers if not ledger.only_lots]
-    for details in (ledger for ledger in ledgers if ledger.only_lots and ledger.positions):
+    listed = [parsed for parsed in parsed_files if not parsed.only_lots]
+    for details in (parsed for parsed in parsed_files if parsed.only_lots and parsed.positions):
         symbol, account = details.positions[0].symbol, details.positions[0].account
         lots = tuple(lot for each in details.positions for lot in each.lots)
         quantity = sum(each.amount for each in details.positions)
         found = [
-            (ledger, at, each)
-            for ledger in listed
-            for at, each in enumerate(ledger.positions)
+            (parsed, at, each)
+            for parsed in listed
+            for at, each in enumerate(parsed.positions)
             if each.symbol == symbol
         ]
         own = [each for each in found if _same_account(each[2].account, account)]
         if own and len(own) == 1 and _is_quantity(own[0][2], quantity):
-            ledger, at, position = own[0]
-            ledger.positions[at], details.positions = position._replace(lots=lots), []
+            parsed, at, position = own[0]
+            parsed.positions[at], details.positions = position._replace(lots=lots), []
         elif own:
             raise InputError(
                 f"{details.name}: the lots of {symbol} add up to {quantity:g}, which is not what "
@@ -95,7 +95,7 @@ def attach_lots(ledgers: list[Ledger]) -> None:
             )
 
 
-def _is_quantity(position: Position, quantity: float) -> bool:
+def _is_quantity(position: PositionLine, quantity: float) -> bool:
     return math.isclose(position.amount, quantity, abs_tol=1e-3)
 
 

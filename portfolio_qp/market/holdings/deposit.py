@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from portfolio_qp.currency import is_currency, major_unit, meanings
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.ledger import Ledger, Money
+from portfolio_qp.market.holdings.lines import Money, ParsedHoldings
 
 REMEDY = 'Name the deposit currency in [data], as currency = "USD" (--currency for holdings).'
 
 
 @dataclass(frozen=True)
-class Deposit:
+class DepositCurrency:
     """Reads the signs on money, and notes in `warnings` those that could mean several things."""
 
     place: str
@@ -41,16 +41,16 @@ class Deposit:
         return amount if code == self.currency else math.nan
 
 
-def own_currency(ledgers: list[Ledger], guess: bool) -> tuple[str | None, list[str]]:
+def own_currency(parsed_files: list[ParsedHoldings], guess: bool) -> tuple[str | None, list[str]]:
     """Without a deposit currency, the files' own serves if they have only one.
 
     With `guess` the commonest does. That is safe for showing quantities, but not for orders.
     """
-    counts = sum(map(_stated, ledgers), Counter[str]())
-    names = listing(ledger.name for ledger in ledgers)
+    counts = sum(map(_stated, parsed_files), Counter[str]())
+    names = listing(parsed.name for parsed in parsed_files)
     mixed = f"{names}: holds money in {listing(sorted(counts))}"
-    unsure = len(counts) > 1 and not (guess and ledgers[0].unit == "quantity")
-    if unsure or any(map(_partly_marked, ledgers)):
+    unsure = len(counts) > 1 and not (guess and parsed_files[0].unit == "quantity")
+    if unsure or any(map(_partly_marked, parsed_files)):
         raise InputError(f"{mixed}, not all in one currency. {REMEDY}")
     if not counts.keys() - {"USD"}:
         return next(iter(counts), None), []
@@ -61,16 +61,16 @@ def own_currency(ledgers: list[Ledger], guess: bool) -> tuple[str | None, list[s
     return code, [] if guess else [f"{assumed} Set currency in [data]."]
 
 
-def _stated(ledger: Ledger) -> Counter[str]:
-    stated = [each.cash for each in ledger.balances] + [each.value for each in ledger.positions]
-    if ledger.currency:
-        stated = [Money(0, ledger.currency)]
-    unset = Deposit(ledger.name, None, [])
+def _stated(parsed: ParsedHoldings) -> Counter[str]:
+    stated = [each.cash for each in parsed.balances] + [each.value for each in parsed.positions]
+    if parsed.currency:
+        stated = [Money(0, parsed.currency)]
+    unset = DepositCurrency(parsed.name, None, [])
     return Counter(
         filter(None, (unset.named(money).currency for money in stated if money.currency))
     )
 
 
-def _partly_marked(ledger: Ledger) -> bool:
-    marked = {bool(balance.cash.currency) for balance in ledger.balances if balance.cash.amount}
-    return len(marked) > 1 and not ledger.currency
+def _partly_marked(parsed: ParsedHoldings) -> bool:
+    marked = {bool(balance.cash.currency) for balance in parsed.balances if balance.cash.amount}
+    return len(marked) > 1 and not parsed.currency

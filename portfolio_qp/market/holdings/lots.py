@@ -9,9 +9,9 @@ from itertools import groupby
 from statistics import median
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.holdings.columns import NAME_SYMBOLS, Priced
-from portfolio_qp.market.holdings.ledger import Lot, Money
-from portfolio_qp.market.holdings.table import Table
+from portfolio_qp.market.holdings.columns import NAME_SYMBOLS, MoneyColumn
+from portfolio_qp.market.holdings.lines import LotLine, Money
+from portfolio_qp.market.holdings.table import HoldingsTable
 from portfolio_qp.market.tables.dates import is_date, parse_dates
 from portfolio_qp.market.tables.numbers import is_missing
 from portfolio_qp.market.tables.words import key, vocabulary
@@ -30,10 +30,10 @@ _SHARE_ROUNDING = 5e-4
 _TELLING_QUANTITY = 10
 
 
-class Lots:
+class LotReader:
     """Sorts a table's rows into `others`, and the lots `below` each position that has them."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: HoldingsTable) -> None:
         self.table, self.columns = table, table.columns
         self.others: list[int] = []
         self.below: dict[int, list[int]] = defaultdict(list)
@@ -43,11 +43,11 @@ class Lots:
         )
         self._sort()
         self._continue_symbols()
-        self._doubt_whole_cost()
+        self._warn_of_small_cost_basis()
         if self.columns.acquired is not None and self.columns.unit == "quantity":
             self._find_summaries()
 
-    def of(self, row: int, quantity: float) -> tuple[Lot, ...]:
+    def of(self, row: int, quantity: float) -> tuple[LotLine, ...]:
         """The lots of a position, which add up to it; none if nothing is known of them."""
         if row not in self.below and not self._described:
             return ()
@@ -88,7 +88,7 @@ class Lots:
             if not (is_heading or is_lot) or not labels or self.columns.detail is not None:
                 continue
             if abs(sum(map(table.amount, lots)) - table.amount(row)) <= _SHARE_ROUNDING:
-                raise table.fault(
+                raise table.error(
                     row,
                     f"{labels[0]} has as many shares as the rows below it. Remove its date if it "
                     "is their sum; if it is a lot, give each row its symbol",
@@ -140,15 +140,15 @@ class Lots:
         first, label = self.below[row][0], next(iter(self.table.labels(row)), "the row above")
         fact = f"the lots of {label} add up to {found:g}, but the position is {quantity:g}"
         if self.columns.detail is None:
-            raise self.table.fault(
+            raise self.table.error(
                 first,
                 f"the symbol is missing, as a date is none. If the row is a lot, {fact}. "
                 f"Correct the rows, or set {NAME_SYMBOLS}",
             )
         self.table.warn(first, f"{fact}, so they were not used")
 
-    def _lot(self, row: int, quantity: float) -> Lot:
-        return Lot(quantity, self._cost(row, quantity), self._dates.get(self._date_cell(row)))
+    def _lot(self, row: int, quantity: float) -> LotLine:
+        return LotLine(quantity, self._cost(row, quantity), self._dates.get(self._date_cell(row)))
 
     def _cost(self, row: int, quantity: float) -> Money:
         columns, read = self.columns, self.table.optional
@@ -171,7 +171,7 @@ class Lots:
         )
         return True
 
-    def _doubt_whole_cost(self) -> None:
+    def _warn_of_small_cost_basis(self) -> None:
         """Some brokers head the cost of one share "Cost Basis". Great gains look the same."""
         costs = self._costs_in_prices(self.columns.whole_cost)
         if costs and all(cost < 2 for cost, _ in costs):
@@ -180,7 +180,7 @@ class Lots:
                 "as small as one share's. If it is that, name it 'unit cost'."
             )
 
-    def _costs_in_prices(self, column: Priced | None) -> list[tuple[float, float]]:
+    def _costs_in_prices(self, column: MoneyColumn | None) -> list[tuple[float, float]]:
         """Each cost over the price of one share, with the quantity, where that is large enough."""
         table, found = self.table, []
         if not column or self.columns.unit_cost or len(set(self.columns.figures)) < 2:
@@ -215,6 +215,6 @@ class Lots:
                 return dict(zip(cells, days.date, strict=False))
             except InputError as error:
                 if not extra:
-                    fault = str(error)
-        table.warnings += [f"The lots' dates are unknown. {fault}"] if cells else []
+                    reason = str(error)
+        table.warnings += [f"The lots' dates are unknown. {reason}"] if cells else []
         return {}

@@ -1,12 +1,12 @@
-"""The quick way through a clean table of symbols and quantities. On any doubt it declines."""
+"""A fast path for a clean table of symbols and quantities. Others go to the full reader."""
 
 import re
 from collections import Counter, defaultdict
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.market.holdings.cash import may_be_cash
-from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money, Position
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.lines import CashLine, Money, ParsedHoldings, PositionLine
+from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.holdings.totals import MOST_ROUNDED, is_telling
 from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.market.tables.grid import Exact
@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,20})?")
 _ACCOUNT = re.compile(r"\w[\w .-]*")
 
 
-def read(source: Source) -> Ledger | None:
+def read(source: HoldingsSource) -> ParsedHoldings | None:
     """What the full reader would give: a book of clients has many thousands of such rows."""
     grid, options = source.grid, source.options
     header, *rows = grid.rows
@@ -33,29 +33,29 @@ def read(source: Source) -> Ledger | None:
         return None
     if owners and not all(map(_ACCOUNT.fullmatch, set(accounts))):
         return None
-    doubtful = {*options.symbols, options.currency}
-    if any(name.upper() in doubtful or not _is_plain(name) for name in set(symbols)):
+    ambiguous = {*options.symbols, options.currency}
+    if any(name.upper() in ambiguous or not _is_plain(name) for name in set(symbols)):
         return None
     lines = list(zip(accounts, symbols, map(float, cells), strict=True))
     if _may_hold_a_total(lines):
         return None
-    ledger, unknown = Ledger(grid.name, "quantity", warnings=list(grid.warnings)), Money()
+    parsed, unknown = ParsedHoldings(grid.name, "quantity", warnings=list(grid.warnings)), Money()
     for row, (account, symbol, amount) in enumerate(lines, 1):
         if symbol == "CASH":
-            ledger.balances.append(Balance(Money(amount), unknown, account))
+            parsed.balances.append(CashLine(Money(amount), unknown, account))
         else:
-            ledger.positions.append(
-                Position(grid.place(row), symbol, amount, unknown, None, account)
+            parsed.positions.append(
+                PositionLine(grid.place(row), symbol, amount, unknown, None, account)
             )
-    return ledger
+    return parsed
 
 
 def _is_plain(symbol: str) -> bool:
     # Only the deposit currency is cash, and AMD is a share.
     if symbol == "CASH" or is_currency(symbol):
         return True
-    doubtful = any(test(symbol) for test in (is_missing, mentions_total, is_date, may_be_cash))
-    return is_ticker(symbol) and not doubtful and ":" not in symbol
+    ambiguous = any(test(symbol) for test in (is_missing, mentions_total, is_date, may_be_cash))
+    return is_ticker(symbol) and not ambiguous and ":" not in symbol
 
 
 def _may_hold_a_total(lines: list[tuple[str, str, float]]) -> bool:

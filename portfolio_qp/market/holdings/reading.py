@@ -7,11 +7,11 @@ from dataclasses import replace
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.holdings.adding import WEIGHT_ROUNDING, added_up
 from portfolio_qp.market.holdings.book import Holdings
-from portfolio_qp.market.holdings.brokers import ledger_of
+from portfolio_qp.market.holdings.brokers import parse_source
 from portfolio_qp.market.holdings.combining import attach_lots, combined, unite_spellings
 from portfolio_qp.market.holdings.deposit import own_currency
-from portfolio_qp.market.holdings.ledger import Ledger, Options
-from portfolio_qp.market.holdings.source import HoldingsLike, Source, labels_in, sources_of
+from portfolio_qp.market.holdings.lines import Options, ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsLike, HoldingsSource, labels_in, sources_of
 from portfolio_qp.market.sources import checked_settings
 from portfolio_qp.strategy.data import DateOrder, DecimalMark
 
@@ -54,16 +54,16 @@ def load_holdings(
     `merging` says that the sum will be used as one account, which a warning then mentions.
     """
     sources, warnings = sources_of(given, options)
-    ledgers = [_ledger(source) for source in sources]
-    for ledger in ledgers:
-        for fault in ledger.faults.values():
-            raise fault
-    attach_lots(ledgers)
-    whole, currency = _whole(ledgers, options, guess_currency)
+    parsed_files = [_parsed(source) for source in sources]
+    for parsed in parsed_files:
+        for error in parsed.errors.values():
+            raise error
+    attach_lots(parsed_files)
+    whole, currency = _whole(parsed_files, options, guess_currency)
     digests = {source.name: source.digest for source in sources}
-    whole.warnings += warnings + _copies(digests) + _idle(sources, options)
+    whole.warnings += warnings + _copies(digests) + _unused_options(sources, options)
     parts = whole.by_account()
-    if whole.unit == "weight" and len(ledgers) > 1:
+    if whole.unit == "weight" and len(parsed_files) > 1:
         raise InputError(
             f"{whole.name}: weights of different accounts cannot be added up. Give quantities "
             "or values, or one file at a time."
@@ -87,60 +87,62 @@ def load_accounts(
     """Each account by itself, or the fault that stops it alone; and the files' own warnings."""
     sources, warnings = sources_of(given, options)
     accounts: dict[str, Holdings | InputError] = {}
-    read: list[tuple[Source, Ledger]] = []
+    read: list[tuple[HoldingsSource, ParsedHoldings]] = []
     for source in sources:
         try:
-            read.append((source, _ledger(source)))
-        except InputError as fault:
-            accounts[source.account] = fault
-    attach_lots([ledger for _, ledger in read])
-    warnings += _idle([source for source, _ in read], options)
-    parts: dict[str, list[tuple[Source, Ledger]]] = {}
-    for source, ledger in read:
-        warnings += ledger.warnings
-        accounts |= ledger.faults
-        for name, part in ledger.by_account().items():
+            read.append((source, _parsed(source)))
+        except InputError as error:
+            accounts[source.account] = error
+    attach_lots([parsed for _, parsed in read])
+    warnings += _unused_options([source for source, _ in read], options)
+    parts: dict[str, list[tuple[HoldingsSource, ParsedHoldings]]] = {}
+    for source, parsed in read:
+        warnings += parsed.warnings
+        accounts |= parsed.errors
+        for name, part in parsed.by_account().items():
             parts.setdefault(name, []).append((source, part))
     for name, pieces in parts.items():
         if name not in accounts:
             try:
                 whole, currency = _whole([part for _, part in pieces], options, False)
                 accounts[name] = added_up(whole, currency, {s.name: s.digest for s, _ in pieces})
-            except InputError as fault:
-                accounts[name] = fault
+            except InputError as error:
+                accounts[name] = error
     return {name: accounts[name] for name in [*parts, *accounts]}, tuple(dict.fromkeys(warnings))
 
 
-def _ledger(source: Source) -> Ledger:
-    ledger = ledger_of(source)
-    accounts = ledger.accounts()
+def _parsed(source: HoldingsSource) -> ParsedHoldings:
+    parsed = parse_source(source)
+    accounts = parsed.accounts()
     if not accounts:
-        raise InputError(f"{ledger.name}: has no holdings. Give at least a row CASH.")
+        raise InputError(f"{parsed.name}: has no holdings. Give at least a row CASH.")
     if "" in accounts and len(accounts) > 1:
-        ledger.warnings.append(
-            f"{ledger.name}: rows that name no account count as the account '{source.account}'."
+        parsed.warnings.append(
+            f"{parsed.name}: rows that name no account count as the account '{source.account}'."
         )
-    ledger.assign(source.account)
-    _refuse_weights_as_quantities(ledger)
-    unite_spellings(ledger)
-    return ledger
+    parsed.assign(source.account)
+    _refuse_weights_as_quantities(parsed)
+    unite_spellings(parsed)
+    return parsed
 
 
-def _whole(ledgers: list[Ledger], options: Options, guess: bool) -> tuple[Ledger, str | None]:
-    whole = combined(ledgers)
+def _whole(
+    parsed_files: list[ParsedHoldings], options: Options, guess: bool
+) -> tuple[ParsedHoldings, str | None]:
+    whole = combined(parsed_files)
     if options.currency:
         return whole, options.currency
-    currency, warnings = own_currency(ledgers, guess)
+    currency, warnings = own_currency(parsed_files, guess)
     whole.warnings += warnings
     return whole, currency
 
 
-def _idle(sources: list[Source], options: Options) -> list[str]:
+def _unused_options(sources: list[HoldingsSource], options: Options) -> list[str]:
     given = [name for name, value in vars(options).items() if value and sources]
     return [
         f"{name} is not used, because no source of holdings is of a kind that needs it. Remove it."
         for name in given
-        if all(name in source.idle_options for source in sources)
+        if all(name in source.unused_options for source in sources)
     ]
 
 
@@ -153,13 +155,13 @@ def _copies(digests: dict[str, str]) -> list[str]:
     ]
 
 
-def _refuse_weights_as_quantities(ledger: Ledger) -> None:
-    amounts = [position.amount for position in ledger.positions]
-    total = sum(amounts) + sum(balance.cash.amount for balance in ledger.balances)
-    valued = any(math.isfinite(position.value.amount) for position in ledger.positions)
+def _refuse_weights_as_quantities(parsed: ParsedHoldings) -> None:
+    amounts = [position.amount for position in parsed.positions]
+    total = sum(amounts) + sum(balance.cash.amount for balance in parsed.balances)
+    valued = any(math.isfinite(position.value.amount) for position in parsed.positions)
     fractional = any(amount % 1 for amount in amounts)
-    if ledger.unit == "quantity" and fractional and not valued and abs(total - 1) < WEIGHT_ROUNDING:
+    if parsed.unit == "quantity" and fractional and not valued and abs(total - 1) < WEIGHT_ROUNDING:
         raise InputError(
-            f"{ledger.name}: the quantities add up to 1, as weights do. Name the column or Series "
+            f"{parsed.name}: the quantities add up to 1, as weights do. Name the column or Series "
             "weight; if they are quantities, add a column value."
         )

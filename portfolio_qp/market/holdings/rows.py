@@ -6,14 +6,14 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market.holdings.columns import (
     NAME_QUANTITIES,
     NAME_SYMBOLS,
-    Columns,
+    HoldingsColumns,
     columns_of,
     is_header,
     lists_trades,
     names_holdings,
 )
-from portfolio_qp.market.holdings.ledger import Options
-from portfolio_qp.market.holdings.table import Table
+from portfolio_qp.market.holdings.lines import Options
+from portfolio_qp.market.holdings.table import HoldingsTable
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import is_missing, is_number
 from portfolio_qp.market.tables.words import is_ticker, key
@@ -29,7 +29,7 @@ _SHORT_TITLE = re.compile(r"shorts?( (open )?(positions?|stocks?|equities|holdin
 _EXPORT_WIDTH = 5
 
 
-def find_tables(grid: Grid, options: Options) -> tuple[list[Table], list[int], list[str]]:
+def find_tables(grid: Grid, options: Options) -> tuple[list[HoldingsTable], list[int], list[str]]:
     """The tables, the rows that are titles or notes, and warnings. No row goes unaccounted."""
     headers = _headers(grid, options)
     if not headers:
@@ -42,7 +42,7 @@ def find_tables(grid: Grid, options: Options) -> tuple[list[Table], list[int], l
         )
     # What stands above the first table with symbols is a summary of the account.
     top = next((row for row in held if names_holdings(grid.rows[row], options)), held[0])
-    tables: dict[tuple[str, ...], Table] = {}
+    tables: dict[tuple[str, ...], HoldingsTable] = {}
     notes, warnings = list(range(headers[0])), []
     for start, end in zip(headers, [*headers[1:], len(grid.rows)], strict=True):
         header = grid.rows[start]
@@ -54,7 +54,7 @@ def find_tables(grid: Grid, options: Options) -> tuple[list[Table], list[int], l
             keys = tuple(key(cell) for cell in header if cell)
             if keys not in tables:
                 columns = columns_of(header, grid.place(start), options)
-                tables[keys] = Table(grid, header, columns, options)
+                tables[keys] = HoldingsTable(grid, header, columns, options)
             notes += _fill(tables[keys], start, end)
     for table in tables.values():
         _name_blocks(table, set(notes))
@@ -80,7 +80,7 @@ def _heads_trades(cells: list[str]) -> bool:
     return not any(map(is_number, cells)) and lists_trades(cells)
 
 
-def _headless(grid: Grid, options: Options) -> Table:
+def _headless(grid: Grid, options: Options) -> HoldingsTable:
     if not all(len(row) == 2 and is_number(row[1]) for row in grid.rows) or not grid.rows[0][0]:
         asked = f"'{options.quantity_column}', " if options.quantity_column else ""
         raise InputError(
@@ -89,10 +89,12 @@ def _headless(grid: Grid, options: Options) -> Table:
             "to its own headings."
         )
     rows = list(range(len(grid.rows)))
-    return Table(grid, ["symbol", "quantity"], Columns([0], "quantity", 1), options, rows)
+    return HoldingsTable(
+        grid, ["symbol", "quantity"], HoldingsColumns([0], "quantity", 1), options, rows
+    )
 
 
-def _fill(table: Table, header: int, end: int) -> list[int]:
+def _fill(table: HoldingsTable, header: int, end: int) -> list[int]:
     """Add the rows below a header to its table, and give those that are notes."""
     notes: list[int] = []
     rows, lines = range(header + 1, end), table.grid.lines
@@ -111,19 +113,19 @@ def _fill(table: Table, header: int, end: int) -> list[int]:
     return notes
 
 
-def _is_short_title(table: Table, row: int) -> bool:
+def _is_short_title(table: HoldingsTable, row: int) -> bool:
     return bool(_SHORT_TITLE.fullmatch("".join(table.grid.rows[row])))
 
 
-def _is_export(table: Table) -> bool:
+def _is_export(table: HoldingsTable) -> bool:
     return len(table.header) >= _EXPORT_WIDTH
 
 
-def _has_figures(table: Table, row: int) -> bool:
+def _has_figures(table: HoldingsTable, row: int) -> bool:
     return any(is_number(table.cell(row, at)) for at in table.columns.figures)
 
 
-def _is_note(table: Table, row: int, apart: bool, before_header: bool) -> bool:
+def _is_note(table: HoldingsTable, row: int, apart: bool, before_header: bool) -> bool:
     first, *rest = cells = table.grid.rows[row]
     captioned = ": " in first or first.endswith(":")
     if first.startswith("#") and not is_missing(first):
@@ -146,7 +148,7 @@ def _is_note(table: Table, row: int, apart: bool, before_header: bool) -> bool:
     return captioned or (apart and table.columns.labels[0] > 0 and bool(_PROSE.fullmatch(first)))
 
 
-def _name_blocks(table: Table, notes: set[int]) -> None:
+def _name_blocks(table: HoldingsTable, notes: set[int]) -> None:
     """Where a header is repeated, the line above each copy may name an account."""
     headers = list(dict.fromkeys(table.blocks.values()))
     if len(headers) < 2 or table.columns.account is not None:

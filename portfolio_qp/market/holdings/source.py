@@ -15,7 +15,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.files.documents import Document, find_files, read_bytes, unpack
 from portfolio_qp.market.holdings.columns import is_header
-from portfolio_qp.market.holdings.ledger import Options
+from portfolio_qp.market.holdings.lines import Options
 from portfolio_qp.market.tables.formats import frame_grid, grids_of, markup_of
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.strategy.raw import labels_among
@@ -25,7 +25,7 @@ HoldingsLike: TypeAlias = OneSource | Sequence[OneSource]
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class HoldingsSource:
     """A file, which is read when first needed, or a table. `account` names rows that have none."""
 
     name: str
@@ -64,7 +64,7 @@ class Source:
         return headed[0].warned(f"Not read, as no column is a quantity or a value: {others}.")
 
     @property
-    def idle_options(self) -> set[str]:
+    def unused_options(self) -> set[str]:
         """Those that cannot act on this kind of source."""
         if isinstance(self.given, Grid):
             return {"sheet", "encoding"}
@@ -87,7 +87,7 @@ class Source:
         return documents[0]
 
 
-def sources_of(given: HoldingsLike, options: Options) -> tuple[list[Source], list[str]]:
+def sources_of(given: HoldingsLike, options: Options) -> tuple[list[HoldingsSource], list[str]]:
     """A source for each table, file, and file of a folder or glob; and warnings."""
     items = list(given) if isinstance(given, list | tuple) and given else [given]
     sources, warnings = [], []
@@ -104,7 +104,7 @@ def sources_of(given: HoldingsLike, options: Options) -> tuple[list[Source], lis
         raise InputError(f"{twice[0]}: is given twice, and would count twice. Name it once.")
     stems = Counter(stem for _, stem, _ in sources)
     named = [(name, stem if stems[stem] == 1 else name, each) for name, stem, each in sources]
-    return [Source(*each, options) for each in named], warnings
+    return [HoldingsSource(*each, options) for each in named], warnings
 
 
 def labels_in(given: HoldingsLike) -> dict[str, Any]:

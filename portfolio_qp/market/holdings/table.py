@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.holdings.columns import Columns, Priced
-from portfolio_qp.market.holdings.ledger import Money, Options
+from portfolio_qp.market.holdings.columns import HoldingsColumns, MoneyColumn
+from portfolio_qp.market.holdings.lines import Money, Options
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import Numbers, figure, is_missing, stated_currency
 from portfolio_qp.market.tables.words import key
@@ -18,7 +18,7 @@ SETTLEMENT_FUND = re.compile(r"VMFXX|[A-Z0-9]+\*\*")
 
 
 @dataclass
-class Table:
+class HoldingsTable:
     """A header and the rows below it that have figures: holdings, their lots, cash and totals.
 
     `blocks` gives each row the row of its own copy of the header, and `titles` what stands above.
@@ -27,7 +27,7 @@ class Table:
 
     grid: Grid
     header: list[str]
-    columns: Columns
+    columns: HoldingsColumns
     options: Options
     rows: list[int] = field(default_factory=list)
     blocks: dict[int, int] = field(default_factory=dict)
@@ -84,10 +84,10 @@ class Table:
         """The amount, which must be there; a weight as a fraction."""
         amount, unit = self.amount(row), self.columns.unit
         if math.isnan(amount):
-            raise self.fault(row, f"{symbol} has no {unit}. Add it, or remove the row")
+            raise self.error(row, f"{symbol} has no {unit}. Add it, or remove the row")
         percent = self.sign(row, self.columns.amount) == "%"
         if percent and unit != "weight":
-            raise self.fault(row, f"the {unit} of {symbol} is in %. Name the column weight")
+            raise self.error(row, f"the {unit} of {symbol} is in %. Name the column weight")
         heading = self.header[self.columns.amount]
         return amount / 100 if percent or "percent" in key(heading) else amount
 
@@ -100,7 +100,7 @@ class Table:
         value = self.columns.value
         return Money(self.size(row), self.currency(row, value)) if value else Money()
 
-    def optional(self, row: int, column: Priced | None) -> Money:
+    def optional(self, row: int, column: MoneyColumn | None) -> Money:
         """A price or a cost. What cannot be read stays unknown, and a warning says so."""
         if column is None:
             return Money()
@@ -115,7 +115,7 @@ class Table:
             Numbers(self.grid, [row], ignored=tuple(self.columns.labels)).read([column])[0][0, 0]
         )
 
-    def currency(self, row: int, column: Priced) -> str | None:
+    def currency(self, row: int, column: MoneyColumn) -> str | None:
         """The currency of a figure, from its heading, its row or its sign."""
         code = column.currency or stated_currency(self.cell(row, column.currency_at))
         code = code or stated_currency(self.sign(row, column.at).strip("%"))
@@ -131,7 +131,7 @@ class Table:
         """A row with a cell too many or too few has its figures under the wrong headings."""
         cells = self.grid.rows[row]
         if any(cells[len(self.header) :]) or (whole and len(cells) != self._width):
-            raise self.fault(
+            raise self.error(
                 row,
                 f"has {len(cells)} cells, but the header has {len(self.header)}. "
                 "Correct the row, and quote numbers that hold commas",
@@ -143,7 +143,7 @@ class Table:
         """Note something about a row."""
         self.warnings.append(f"{self.grid.place(row)}: {message}.")
 
-    def fault(self, row: int, message: str) -> InputError:
+    def error(self, row: int, message: str) -> InputError:
         """An error about a row."""
         return InputError(f"{self.grid.place(row)}: {message}.")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.market.holdings.cash import is_cash
-from portfolio_qp.market.holdings.table import Table
+from portfolio_qp.market.holdings.table import HoldingsTable
 from portfolio_qp.market.tables.numbers import is_number
 from portfolio_qp.market.tables.words import is_ticker, is_total, mentions_total
 
@@ -35,7 +35,7 @@ class _Sum:
 class _Sums:
     """What the rows add up to: since the last total, in each account and block, and in all."""
 
-    table: Table
+    table: HoldingsTable
     run: _Sum = field(default_factory=_Sum)
     whole: _Sum = field(default_factory=_Sum)
     invested: _Sum = field(default_factory=_Sum)
@@ -60,7 +60,7 @@ class _Sums:
         return [each for each in (*found, *[self.alike] * bool(own)) if each.count]
 
 
-def without_totals(table: Table, rows: list[int]) -> list[int]:
+def without_totals(table: HoldingsTable, rows: list[int]) -> list[int]:
     """The rows that are holdings or cash. A total that they do not reach betrays a lost row."""
     stated = {row for row in rows if _says_total(table, row)}
     headings = _section_headings(table, rows, stated)
@@ -88,12 +88,12 @@ def is_telling(size: float) -> bool:
     return len(f"{abs(size):.2f}".replace(".", "").strip("0")) >= _TELLING_DIGITS
 
 
-def _figures(table: Table, row: int) -> tuple[float, float]:
+def _figures(table: HoldingsTable, row: int) -> tuple[float, float]:
     size, amount = table.size(row), table.amount(row)
     return 0.0 if math.isnan(size) else size, 0.0 if math.isnan(amount) else amount
 
 
-def _says_total(table: Table, row: int) -> bool:
+def _says_total(table: HoldingsTable, row: int) -> bool:
     """Funds are named "Total Stock Market" too, but they have a quantity."""
     label = _label(table, row) or table.grid.cell(row, 0)
     if table.mapped(row) or is_total(label):
@@ -102,15 +102,15 @@ def _says_total(table: Table, row: int) -> bool:
     return no_holding and not is_ticker(label) and any(map(mentions_total, table.grid.rows[row]))
 
 
-def _label(table: Table, row: int) -> str:
+def _label(table: HoldingsTable, row: int) -> str:
     return next(iter(table.labels(row)), "")
 
 
-def _is_uncounted(table: Table, row: int) -> bool:
+def _is_uncounted(table: HoldingsTable, row: int) -> bool:
     return table.columns.unit == "quantity" and math.isnan(table.amount(row))
 
 
-def _section_headings(table: Table, rows: list[int], stated: set[int]) -> set[int]:
+def _section_headings(table: HoldingsTable, rows: list[int], stated: set[int]) -> set[int]:
     """Rows such as "Equities" that sum those below them, as far as the next such row or cash."""
     headings, below = set(), _Sum()
     for row in reversed(rows):
@@ -123,7 +123,7 @@ def _section_headings(table: Table, rows: list[int], stated: set[int]) -> set[in
             if below.count > (not uncounted) and _equals(table, row, below, 0.005):
                 fact = f"'{label}' equals the sum of {below.count} other rows"
                 if not uncounted and not mentions_total(label):
-                    raise table.fault(row, f"{fact}. {_remedy(label)}")
+                    raise table.error(row, f"{fact}. {_remedy(label)}")
                 table.warn(row, f"{fact}, and was passed over as a total")
                 headings.add(row)
             below = _Sum()
@@ -136,7 +136,7 @@ def _remedy(label: str) -> str:
     return f'Remove it if it is a total; if it is a holding, map "{label}" in symbols (--symbol)'
 
 
-def _equals(table: Table, row: int, found: _Sum, slack: float) -> bool:
+def _equals(table: HoldingsTable, row: int, found: _Sum, slack: float) -> bool:
     size = table.size(row)
     rounding = (
         1e-3 * abs(size)
@@ -146,7 +146,7 @@ def _equals(table: Table, row: int, found: _Sum, slack: float) -> bool:
     return abs(size - found.size) <= rounding + 1e-9
 
 
-def _check(table: Table, row: int, candidates: list[_Sum]) -> None:
+def _check(table: HoldingsTable, row: int, candidates: list[_Sum]) -> None:
     if math.isnan(table.size(row)):
         table.warn(row, "passed over as a total")
     elif not any(_equals(table, row, found, 0.01) for found in candidates):
@@ -157,7 +157,7 @@ def _check(table: Table, row: int, candidates: list[_Sum]) -> None:
         )
 
 
-def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> bool:
+def _is_hidden_total(table: HoldingsTable, row: int, sums: _Sums, everything: _Sums) -> bool:
     """A row that equals the sum of others is passed over if it cannot be a holding."""
     size, own = table.size(row), table.account(row)
     label, uncounted = _label(table, row), _is_uncounted(table, row)
@@ -191,11 +191,11 @@ def _is_hidden_total(table: Table, row: int, sums: _Sums, everything: _Sums) -> 
         return True
     remedy = _remedy(label)
     if not named and _mostly_tickers(table, row):
-        raise table.fault(row, f"{fact}. {remedy}")
+        raise table.error(row, f"{fact}. {remedy}")
     table.warn(row, f"{fact}, but was read as a holding. {remedy}")
     return False
 
 
-def _mostly_tickers(table: Table, row: int) -> bool:
+def _mostly_tickers(table: HoldingsTable, row: int) -> bool:
     labels = [label for other in table.rows if other != row for label in table.labels(other)[:1]]
     return 2 * sum(is_ticker(label) or is_number(label) for label in labels) > len(labels)

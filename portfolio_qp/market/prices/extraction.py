@@ -15,11 +15,11 @@ from portfolio_qp.market.prices.body import Body
 from portfolio_qp.market.prices.cells import Cells
 from portfolio_qp.market.prices.fields import Field
 from portfolio_qp.market.prices.headers import Headers
-from portfolio_qp.market.prices.layout import Layout, find_layout
+from portfolio_qp.market.prices.layout import PriceColumns, find_price_columns
 from portfolio_qp.market.prices.pivot import Pivot
 from portfolio_qp.market.prices.stamps import with_plain_dates
 from portfolio_qp.market.prices.units import AS_RETURNS, currencies_of, return_units
-from portfolio_qp.market.quotes import MOST_LINES, Finding, Quotes
+from portfolio_qp.market.quotes import MOST_LINES, DataIssue, Quotes
 from portfolio_qp.market.tables.dates import parse_dates
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.words import key
@@ -32,7 +32,7 @@ _EVENTS = (Field.DIVIDEND, Field.GAIN, Field.SPLIT)
 
 
 @dataclass(frozen=True)
-class Part:
+class TableQuotes:
     """The quotes from one table, and its assets that have only an unadjusted close."""
 
     place: str
@@ -41,12 +41,12 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Plan:
+class TableSchema:
     """What the columns of a table mean."""
 
     body: Body
     headers: Headers
-    layout: Layout
+    layout: PriceColumns
     settings: DataSettings
 
     def columns(self) -> tuple[list[int], list[int]]:
@@ -72,24 +72,24 @@ def prepared(grid: Grid) -> Grid:
     return with_plain_dates(crsp.without_codes(grid.from_header(crsp.is_crsp) or grid))
 
 
-def plan_of(body: Body, name: str, settings: DataSettings) -> Plan:
+def schema_of(body: Body, name: str, settings: DataSettings) -> TableSchema:
     """`name` names the table's series if the table does not."""
     headers = Headers.of(body)
-    return Plan(body, headers, find_layout(body, headers, name, settings), settings)
+    return TableSchema(body, headers, find_price_columns(body, headers, name, settings), settings)
 
 
-def extract(plan: Plan, cells: Cells) -> Part:
+def extract(schema: TableSchema, cells: Cells) -> TableQuotes:
     """Read a table."""
-    body, layout, settings, grid = plan.body, plan.layout, plan.settings, plan.body.grid
-    pivot = _pivot(plan, cells)
+    body, layout, settings, grid = schema.body, schema.layout, schema.settings, schema.body.grid
+    pivot = _pivot(schema, cells)
     values, units = cells.figures([series.column for series in layout.series])
     names = [series.name for series in layout.series]
-    warnings = [*grid.warnings, *body.warnings, *plan.headers.warnings(), *layout.warnings]
+    warnings = [*grid.warnings, *body.warnings, *schema.headers.warnings(), *layout.warnings]
     warnings += _shifted(pivot) + _disorder(pivot)
     if settings.returns:
         quotes = Quotes(pivot.table(values, names, latest=False), tuple(warnings))
         stated = return_units(body, layout, cells, values, units, settings)
-        return Part(grid.name, as_fractions(quotes, stated, grid.name))
+        return TableQuotes(grid.name, as_fractions(quotes, stated, grid.name))
     if any("%" in seen for seen in units):
         raise InputError(f"{cells.place(0)}: the figures are percentages, not prices. {AS_RETURNS}")
     if crsp.is_crsp(grid.rows[0]):
@@ -97,33 +97,39 @@ def extract(plan: Plan, cells: Cells) -> Part:
     if pivot.is_intraday:
         warnings.append(f"{grid.name}: has intraday prices, of which each day's last is used.")
     prices = pivot.table(values, names)
-    quotes = examined(_bars(plan, pivot, prices), settings)
+    quotes = examined(_bars(schema, pivot, prices), settings)
     quotes = replace(
         quotes,
         warnings=tuple(warnings),
-        currencies=currencies_of(plan.headers, layout, cells, units, pivot.symbols),
-        findings=(*quotes.findings, *_not_positive(pivot, values, names)),
+        currencies=currencies_of(schema.headers, layout, cells, units, pivot.symbols),
+        issues=(*quotes.issues, *_not_positive(pivot, values, names)),
     )
     plain = [each.name for each in layout.series if each.kind in _PLAIN]
     assets = prices.columns.tolist() if pivot.symbols and plain else plain
-    return Part(grid.name, quotes, tuple(asset for asset in assets if not pair_within(asset)))
+    return TableQuotes(
+        grid.name, quotes, tuple(asset for asset in assets if not pair_within(asset))
+    )
 
 
-def _pivot(plan: Plan, cells: Cells) -> Pivot:
-    stamps = cells.texts(plan.body.date_column)
-    order, column, header = plan.settings.date_order, plan.layout.symbols, plan.body.grid.rows[0]
+def _pivot(schema: TableSchema, cells: Cells) -> Pivot:
+    stamps = cells.texts(schema.body.date_column)
+    order, column, header = (
+        schema.settings.date_order,
+        schema.layout.symbols,
+        schema.body.grid.rows[0],
+    )
     dates = parse_dates(stamps.distinct, order, lambda code: cells.place(stamps.first_row(code)))
     symbols = None if column is None else cells.texts(column)
-    pivot = Pivot(cells, stamps, dates, symbols, plan.headers.clock_column())
+    pivot = Pivot(cells, stamps, dates, symbols, schema.headers.clock_column())
     if symbols and "permno" in map(key, header):
         return replace(pivot, symbols=crsp.by_ticker(pivot, cells, header))
     pivot.require_symbols()
     return pivot
 
 
-def _bars(plan: Plan, pivot: Pivot, prices: pd.DataFrame) -> Bars:
+def _bars(schema: TableSchema, pivot: Pivot, prices: pd.DataFrame) -> Bars:
     """The prices, with a way to the figures that stand beside them."""
-    series = plan.layout.series
+    series = schema.layout.series
 
     def beside(*kinds: Field, needed: bool = False) -> pd.DataFrame | None:
         columns = {s.name: s.beside[k] for s in series for k in kinds[::-1] if k in s.beside}
@@ -142,12 +148,12 @@ def _bars(plan: Plan, pivot: Pivot, prices: pd.DataFrame) -> Bars:
     return Bars(prices, closes, lambda name: beside(Field[name.upper()]), closing)
 
 
-def _not_positive(pivot: Pivot, values: np.ndarray, names: list[str]) -> list[Finding]:
+def _not_positive(pivot: Pivot, values: np.ndarray, names: list[str]) -> list[DataIssue]:
     """Their lines, for the error that follows if they are used."""
     rows, columns = (places[:MOST_LINES] for places in np.nonzero(values <= 0))
     symbols = pivot.symbols
     return [
-        Finding(
+        DataIssue(
             "line",
             symbols.distinct[symbols.codes[row]] if symbols else names[column],
             pivot.days[pivot.rows[row]],

@@ -1,7 +1,7 @@
-"""The quick way through a large table of few columns, as vendors' long tables are.
+"""A fast path for a large table of few columns, as vendors' long tables are.
 
 The full reader judges the layout from a sample of rows, and pandas reads the columns that it names.
-On any doubt this declines, and the full reader takes the whole table.
+Where the two might differ, the full reader takes the whole table.
 """
 
 import io
@@ -19,7 +19,13 @@ from portfolio_qp.files.documents import Document
 from portfolio_qp.market.prices import crsp
 from portfolio_qp.market.prices.body import find_bodies
 from portfolio_qp.market.prices.cells import GridCells, Texts
-from portfolio_qp.market.prices.extraction import Part, Plan, extract, plan_of, prepared
+from portfolio_qp.market.prices.extraction import (
+    TableQuotes,
+    TableSchema,
+    extract,
+    prepared,
+    schema_of,
+)
 from portfolio_qp.market.prices.fields import field_of
 from portfolio_qp.market.prices.stamps import plain_stamps
 from portfolio_qp.market.tables.dates import looks_like_date
@@ -37,13 +43,13 @@ _MISSING = ["", "NA", "NaN", "nan", "N/A", "#N/A", "null", "NULL", "None", "."]
 Fetch = Callable[[list[int], list[int]], pd.DataFrame]
 
 
-class _Doubt(Exception):
-    """The quick way might not give what the full reader would."""
+class _NeedsFullReader(Exception):
+    """The fast path might not give what the full reader would."""
 
 
 @dataclass
 class _FrameCells:
-    plan: Plan
+    schema: TableSchema
     fetch: Fetch
     columns: dict[int, pd.Series] = field(default_factory=dict)
 
@@ -58,27 +64,27 @@ class _FrameCells:
         self.load([column], [])
         codes, distinct = pd.factorize(self.columns[column], use_na_sentinel=False)
         cells = ["" if pd.isna(cell) else _text(cell) for cell in distinct]
-        if column == self.plan.body.date_column:
+        if column == self.schema.body.date_column:
             cells = list(plain_stamps(cells))
             if not all(looks_like_date(cell, bare=True) for cell in cells):
-                raise _Doubt
+                raise _NeedsFullReader
         return Texts([], codes).renamed(cells)
 
     def figures(self, columns: Sequence[int]) -> tuple[np.ndarray, list[set[str]]]:
         self.load([], columns)
         values = np.column_stack([self.columns[at].to_numpy(dtype=float) for at in columns])
-        sample, units = GridCells(self.plan.body, self.plan.settings.decimal).figures(columns)
+        sample, units = GridCells(self.schema.body, self.schema.settings.decimal).figures(columns)
         top = values[:_SAMPLE_ROWS], sample[:_SAMPLE_ROWS]
         if any(units) or np.isinf(values).any() or not np.allclose(*top, 1e-12, 0, equal_nan=True):
-            raise _Doubt
+            raise _NeedsFullReader
         return values, units
 
     def place(self, row: int) -> str:
-        grid = self.plan.body.grid
+        grid = self.schema.body.grid
         return f"{grid.name}, {grid.unit} {row + 2}"
 
 
-def read_large(document: Document, settings: DataSettings) -> Part | None:
+def read_large(document: Document, settings: DataSettings) -> TableQuotes | None:
     """A table with one header row and nothing around it, in UTF-8 or Parquet; else None."""
     try:
         sample, fetch = (
@@ -89,20 +95,20 @@ def read_large(document: Document, settings: DataSettings) -> Part | None:
             return None
         if len(bodies) > 1 or bodies[0].rows != list(range(1, len(sample.rows))):
             return None
-        plan = plan_of(bodies[0], document.stem, settings)
+        schema = schema_of(bodies[0], document.stem, settings)
         # A column that is blank in the sample may have figures elsewhere.
-        blank = [sample.cell(0, at) for at in plan.headers.empty]
-        if not all(each.kind for each in plan.layout.series) and plan.layout.symbols is None:
+        blank = [sample.cell(0, at) for at in schema.headers.empty]
+        if not all(each.kind for each in schema.layout.series) and schema.layout.symbols is None:
             return None
-        if any(map(field_of, blank)) or len(sample.rows[0]) != plan.body.width:
+        if any(map(field_of, blank)) or len(sample.rows[0]) != schema.body.width:
             return None
-    except (_Doubt, InputError):
+    except (_NeedsFullReader, InputError):
         return None
     try:
-        cells = _FrameCells(plan, fetch)
-        cells.load(*plan.columns())
-        return extract(plan, cells)
-    except _Doubt:
+        cells = _FrameCells(schema, fetch)
+        cells.load(*schema.columns())
+        return extract(schema, cells)
+    except _NeedsFullReader:
         return None
 
 
@@ -123,12 +129,12 @@ def _parquet(document: Document) -> tuple[Grid, Fetch]:
     if frame.index.name is not None or frame.index.inferred_type != "integer":
         frame = frame.reset_index(allow_duplicates=True)
     if len(frame) < LEAST_ROWS or frame.shape[1] > _MOST_COLUMNS or frame.columns.nlevels > 1:
-        raise _Doubt
+        raise _NeedsFullReader
     numbered = frame.set_axis(range(frame.shape[1]), axis=1)
 
     def fetch(texts: list[int], figures: list[int]) -> pd.DataFrame:
         if any(numbered[at].dtype.kind not in "fiu" for at in figures):
-            raise _Doubt
+            raise _NeedsFullReader
         return numbered[texts + figures].astype(dict.fromkeys(figures, float))
 
     return frame_grid(frame.iloc[_sampled(len(frame))].reset_index(drop=True), document.name), fetch
@@ -139,7 +145,7 @@ def _delimited(document: Document, settings: DataSettings) -> tuple[Grid, Fetch]
     header = content[: content.find(b"\n") + 1]
     separator = max((b",", b";", b"\t", b"|"), key=header.count)
     if settings.encoding or not 0 < header.count(separator) < _MOST_COLUMNS:
-        raise _Doubt
+        raise _NeedsFullReader
     lines = _sample_lines(content, len(header), _row_count(content, separator))
     sample = text_grid(header + b"\n".join(lines), document.name, "utf-8")
     commas = separator != b"," and any(re.search(rb"\d,\d", line) for line in lines)
@@ -163,7 +169,7 @@ def _delimited(document: Document, settings: DataSettings) -> tuple[Grid, Fetch]
                     skipinitialspace=True,
                 )
         except (ValueError, OverflowError, Warning):
-            raise _Doubt from None
+            raise _NeedsFullReader from None
 
     return sample, fetch
 
@@ -177,12 +183,12 @@ def _row_count(content: bytes, separator: bytes) -> int:
     line = skeleton[: skeleton.find(b"\n") + 1]
     rows = len(skeleton.rstrip(b"\n") + b"\n") // len(line)
     if rows <= LEAST_ROWS or b'"' in line or skeleton.rstrip(b"\n") + b"\n" != line * rows:
-        raise _Doubt
+        raise _NeedsFullReader
     if not content.isascii():
         try:
             content.decode()
         except ValueError:
-            raise _Doubt from None
+            raise _NeedsFullReader from None
     return rows - 1
 
 
@@ -192,7 +198,7 @@ def _sample_lines(content: bytes, start: int, count: int) -> list[bytes]:
     reach = int(4 * size * _SAMPLE_ROWS)
     lines = content[start : start + reach].split(b"\n")[:-1][:_SAMPLE_ROWS]
     if len(lines) < _SAMPLE_ROWS:
-        raise _Doubt
+        raise _NeedsFullReader
     for at in np.linspace(start + reach, len(content) - 20 * size, 10).astype(int):
         lines += content[at : at + int(20 * size)].split(b"\n")[1:-1]
     return lines

@@ -14,7 +14,7 @@ from portfolio_qp.market.prices.fields import (
     split_heading,
 )
 from portfolio_qp.market.prices.headers import Headers
-from portfolio_qp.market.prices.picking import Picker, Series
+from portfolio_qp.market.prices.picking import Picker, PriceColumn
 from portfolio_qp.market.prices.unnamed import price_among
 from portfolio_qp.market.tables.numbers import Numbers
 from portfolio_qp.market.tables.words import is_ticker
@@ -22,15 +22,17 @@ from portfolio_qp.strategy.data import EVERY_COLUMN, DataSettings
 
 
 @dataclass(frozen=True)
-class Layout:
+class PriceColumns:
     """The series of a table. In a long table there is one, and `symbols` says whose each row is."""
 
-    series: list[Series]
+    series: list[PriceColumn]
     symbols: int | None = None
     warnings: list[str] = field(default_factory=list)
 
 
-def find_layout(body: Body, headers: Headers, name: str, settings: DataSettings) -> Layout:
+def find_price_columns(
+    body: Body, headers: Headers, name: str, settings: DataSettings
+) -> PriceColumns:
     """Tell wide, long, OHLC and many-level tables apart. `name` names a lone series."""
     symbols, clock = headers.symbol_column(), headers.clock_column()
     columns = [column for column in headers.numeric if column not in (symbols, clock)]
@@ -51,13 +53,13 @@ def find_layout(body: Body, headers: Headers, name: str, settings: DataSettings)
     if symbols is None and _is_flattened([*parts.values()], len(columns)):
         whole = {at: (names[at], None, names[at]) for at in columns}
         split = {at: (asset, kind, names[at]) for at, (asset, kind) in parts.items()}
-        return Layout(picker.series({**whole, **split}))
+        return PriceColumns(picker.series({**whole, **split}))
     if found := price_among(body, columns, headings, symbols, settings):
         close, adjusted, note = found
         if adjusted is None:
-            return Layout([Series(name, close, Field.CLOSE)], symbols, [note])
-        return Layout(
-            [Series(name, adjusted, Field.ADJUSTED, {Field.CLOSE: close})], symbols, [note]
+            return PriceColumns([PriceColumn(name, close, Field.CLOSE)], symbols, [note])
+        return PriceColumns(
+            [PriceColumn(name, adjusted, Field.ADJUSTED, {Field.CLOSE: close})], symbols, [note]
         )
     if symbols is not None or picker.names_fields({at: field_of(names[at]) for at in columns}):
         raise picker.no_price(headings)
@@ -66,7 +68,7 @@ def find_layout(body: Body, headers: Headers, name: str, settings: DataSettings)
 
 def _by_fields(
     headers: Headers, picker: Picker, columns: list[int], symbols: int | None, name: str
-) -> Layout | None:
+) -> PriceColumns | None:
     """The layout of a table whose headings name a price among other fields; else None."""
     fields = max(headers.rows, key=lambda row: sum(bool(field_of(row[at])) for at in columns))
     compared = {at: asset for at in columns if (asset := compared_asset(fields[at]))}
@@ -81,10 +83,10 @@ def _by_fields(
     unknown = [fields[at] for at in columns if kinds[at] is None and fields[at]]
     few_known = 1 <= len(columns) - len(unknown) < 3
     # Beside one asset's bars, such a heading may be an indicator's or another asset's.
-    doubtful = few_known or (symbols is None and any(map(_is_symbol, unknown)))
+    ambiguous = few_known or (symbols is None and any(map(_is_symbol, unknown)))
     note = f"{picker.place}: read as one price a row; {listing(unknown)} not used."
     note += ' If each column is an asset, set column = "all" (--column).' * (symbols is None)
-    return Layout(series, symbols, [note] if unknown and doubtful else [])
+    return PriceColumns(series, symbols, [note] if unknown and ambiguous else [])
 
 
 def _is_symbol(heading: str) -> bool:
@@ -120,7 +122,7 @@ def _merged(before: str, cell: str) -> str:
     return cell or before
 
 
-def _wide(body: Body, headers: Headers, names: list[str], columns: list[int]) -> Layout:
+def _wide(body: Body, headers: Headers, names: list[str], columns: list[int]) -> PriceColumns:
     for at in columns:
         if not names[at]:
             raise InputError(f"{body.grid.name}: column {at + 1} has figures but no name. Name it.")
@@ -131,7 +133,7 @@ def _wide(body: Body, headers: Headers, names: list[str], columns: list[int]) ->
             f"{body.grid.name}: each column was read as an asset, {listing(worded)} too. "
             'Name the one that holds the price with column (--column), or set column = "all".'
         )
-    return Layout([Series(names[at], at) for at in columns], None, warnings)
+    return PriceColumns([PriceColumn(names[at], at) for at in columns], None, warnings)
 
 
 def _unread(body: Body, headers: Headers, names: list[str]) -> list[str]:
@@ -145,20 +147,20 @@ def _unread(body: Body, headers: Headers, names: list[str]) -> list[str]:
 
 def _headless(
     body: Body, columns: list[int], symbols: int | None, name: str, settings: DataSettings
-) -> Layout:
+) -> PriceColumns:
     if len(columns) == 1:
-        return Layout([Series(name, columns[0])], symbols)
+        return PriceColumns([PriceColumn(name, columns[0])], symbols)
     if 4 <= len(columns) <= 11 and not settings.returns and settings.column != EVERY_COLUMN:
         numbers = Numbers(body.grid, body.rows, settings.decimal, (body.date_column,))
         bars = numbers.read(columns[:4])[0]
         outside = (bars.max(axis=1) > bars[:, 1]) | (bars.min(axis=1) < bars[:, 2])
         if outside.mean() < 0.02:
             note = f"{body.grid.name}: has no header, and was read as open, high, low and close."
-            return Layout([Series(name, columns[3], Field.CLOSE)], symbols, [note])
+            return PriceColumns([PriceColumn(name, columns[3], Field.CLOSE)], symbols, [note])
     if symbols is not None:
         raise InputError(f"{body.grid.name}: has no header to name its columns. Add one.")
     stem = re.sub(r"\s+", "_", name)
-    series = [Series(f"{stem}_{count}", at) for count, at in enumerate(columns, 1)]
+    series = [PriceColumn(f"{stem}_{count}", at) for count, at in enumerate(columns, 1)]
     names = listing(each.name for each in series)
     note = f"{body.grid.name}: has no header, so each column was read as an asset: {names}."
-    return Layout(series, None, [note])
+    return PriceColumns(series, None, [note])

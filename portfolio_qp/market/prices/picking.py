@@ -10,7 +10,7 @@ from portfolio_qp.strategy.data import DataSettings
 
 
 @dataclass(frozen=True)
-class Series:
+class PriceColumn:
     """The column of an asset's price, its kind, and its other columns, such as the plain close."""
 
     name: str
@@ -45,13 +45,13 @@ class Picker:
             return len(known) >= 3 and 2 * len(known) > len(kinds)
         return 2 * len(known) > len(kinds) or len(known) >= 4 > len(kinds) / 10
 
-    def series(self, columns: dict[int, tuple[str, Field | None, str]]) -> list[Series]:
+    def series(self, columns: dict[int, tuple[str, Field | None, str]]) -> list[PriceColumn]:
         by_asset: dict[str, dict[int, tuple[Field | None, str]]] = defaultdict(dict)
         for at, (name, kind, heading) in columns.items():
             by_asset[name][at] = kind, heading
         return [self._best(name, fields) for name, fields in by_asset.items()]
 
-    def _best(self, name: str, fields: dict[int, tuple[Field | None, str]]) -> Series:
+    def _best(self, name: str, fields: dict[int, tuple[Field | None, str]]) -> PriceColumn:
         def having(*kinds: Field | None) -> list[int]:
             found = ([at for at in fields if fields[at][0] is kind] for kind in kinds)
             return next(filter(None, found), [])
@@ -69,7 +69,7 @@ class Picker:
         kind = fields[chosen[0]][0]
         plain = (Field.CLOSE, Field.LAST) if kind is Field.ADJUSTED else ()
         others = (each for each in Field if each > Field.OTHER or each in plain)
-        return Series(name, chosen[0], kind, {k: at[0] for k in others if (at := having(k))})
+        return PriceColumn(name, chosen[0], kind, {k: at[0] for k in others if (at := having(k))})
 
     def no_price(self, headings: list[str]) -> InputError:
         wanted = "return" if self.settings.returns else "closing price"

@@ -1,4 +1,4 @@
-"""The quick way through a plain wide CSV. On any doubt it declines, and the full reader runs."""
+"""A fast path for a plain wide CSV. Any other file goes to the full reader."""
 
 import io
 import re
@@ -13,7 +13,7 @@ from portfolio_qp.files.documents import Document
 from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.prices.fields import Field, field_of, split_heading
 from portfolio_qp.market.prices.unnamed import may_hide_bars
-from portfolio_qp.market.quotes import MOST_LINES, Finding, Quotes
+from portfolio_qp.market.quotes import MOST_LINES, DataIssue, Quotes
 from portfolio_qp.market.tables.grid import require_shape
 from portfolio_qp.market.tables.words import DATE_WORDS, SYMBOL_WORDS, key
 from portfolio_qp.strategy.data import EVERY_COLUMN, DataSettings
@@ -77,13 +77,11 @@ def read_plain(document: Document, settings: DataSettings) -> Quotes | None:
     quotes = examined(Bars(table.loc[:, ~empty] if empty.any() else table), settings)
     wrong = np.argwhere(values <= 0)[:MOST_LINES].tolist() if (lowest <= 0).any() else []
     found = [
-        Finding("line", names[at], dates[row], f"{document.name}, line {lines[row]}")
+        DataIssue("line", names[at], dates[row], f"{document.name}, line {lines[row]}")
         for row, at in wrong
     ]
     warning = f"{document.name}: there are no figures for {listing(table.columns[empty])}."
-    return replace(
-        quotes, warnings=(warning,) * int(empty.any()), findings=(*quotes.findings, *found)
-    )
+    return replace(quotes, warnings=(warning,) * int(empty.any()), issues=(*quotes.issues, *found))
 
 
 def _asset_names(header: bytes) -> list[str] | None:

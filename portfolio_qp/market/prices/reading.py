@@ -12,19 +12,19 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.files.documents import Document, find_files, read_bytes, unpack
 from portfolio_qp.market.prices.body import NoTableError, find_bodies
 from portfolio_qp.market.prices.cells import GridCells
-from portfolio_qp.market.prices.extraction import Part, extract, plan_of, prepared
+from portfolio_qp.market.prices.extraction import TableQuotes, extract, prepared, schema_of
 from portfolio_qp.market.prices.large import read_large
 from portfolio_qp.market.prices.plain import read_plain
 from portfolio_qp.market.quotes import Quotes, side_by_side
 from portfolio_qp.market.tables.formats import grids_of, markup_of
-from portfolio_qp.market.unused import idle
+from portfolio_qp.market.unused import unused_key
 from portfolio_qp.strategy.data import DataSettings
 
 
 def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) -> Quotes:
     """One table from files, globs and folders."""
     paths, warnings = find_files(patterns, folder)
-    parts: list[Part] = []
+    parts: list[TableQuotes] = []
     sources, has_sheets = {}, False
     for path in paths:
         content = read_bytes(path)
@@ -34,7 +34,7 @@ def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) ->
             parts += _parts(document, settings, warnings)
     warnings += [warning for part in parts for warning in part.quotes.warnings]
     if settings.sheet and not has_sheets:
-        warnings.append(idle("sheet", "no file of prices is a workbook"))
+        warnings.append(unused_key("sheet", "no file of prices is a workbook"))
     if unadjusted := dict.fromkeys(name for part in parts for name in part.unadjusted):
         warnings.append(
             f"No adjusted close is given for {listing(unadjusted)}, so the plain close is used. "
@@ -49,22 +49,22 @@ def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) ->
         sources,
         _currencies(parts),
         _joined(closes, []) if closes else None,
-        tuple(finding for part in parts for finding in part.quotes.findings),
+        tuple(issue for part in parts for issue in part.quotes.issues),
     )
 
 
-def _parts(document: Document, settings: DataSettings, warnings: list[str]) -> list[Part]:
+def _parts(document: Document, settings: DataSettings, warnings: list[str]) -> list[TableQuotes]:
     if (plain := read_plain(document, settings)) is not None:
-        return [Part(document.name, plain)]
+        return [TableQuotes(document.name, plain)]
     if not document.is_workbook and (large := read_large(document, settings)):
         return [large]
-    parts: list[Part] = []
+    parts: list[TableQuotes] = []
     failures = []
     for name, grid in grids_of(document, settings.encoding, settings.sheet).items():
         try:
             for body in find_bodies(prepared(grid)):
-                plan = plan_of(body, name, settings)
-                parts.append(extract(plan, GridCells(body, settings.decimal)))
+                schema = schema_of(body, name, settings)
+                parts.append(extract(schema, GridCells(body, settings.decimal)))
         except NoTableError as error:
             failures.append(str(error))
             warnings.append(f"{grid.name}: has no dated figures, and was not read.")
@@ -103,7 +103,7 @@ def _joined(tables: list[tuple[str, pd.DataFrame]], warnings: list[str]) -> pd.D
     return side_by_side(columns)
 
 
-def _currencies(parts: list[Part]) -> dict[str, str]:
+def _currencies(parts: list[TableQuotes]) -> dict[str, str]:
     found: dict[str, str] = {}
     for part in parts:
         for asset, code in part.quotes.currencies.items():

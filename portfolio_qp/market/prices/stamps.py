@@ -69,7 +69,7 @@ def _with_parts_joined(grid: Grid) -> Grid:
     parts = [header.index(name) for name in ("year", "month", "day") if name in header]
     is_dated = any(name in DATE_WORDS for at, name in enumerate(header) if at not in parts)
     if is_dated and any(field_of(name) in PRICE_FIELDS for name in header):
-        return grid  # Only the price is read of such a table, and the quick way can take it.
+        return grid  # Only the price is read of such a table, and the fast path can take it.
     rows = [[cell for at, cell in enumerate(row) if at not in parts] for row in grid.rows]
     if not is_dated:
         dates = ("-".join(row[at] for at in parts if at < len(row)) for row in grid.rows[1:])

@@ -7,7 +7,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market.prices.body import Body
 from portfolio_qp.market.prices.cells import Cells, Texts
 from portfolio_qp.market.prices.headers import Headers
-from portfolio_qp.market.prices.layout import Layout
+from portfolio_qp.market.prices.layout import PriceColumns
 from portfolio_qp.market.tables.numbers import figure, stated_currency
 from portfolio_qp.strategy.data import DataSettings, ReturnUnits
 
@@ -15,7 +15,11 @@ AS_RETURNS = "If these are returns, name the file as [data] returns (--returns).
 
 
 def currencies_of(
-    headers: Headers, layout: Layout, cells: Cells, units: list[set[str]], symbols: Texts | None
+    headers: Headers,
+    layout: PriceColumns,
+    cells: Cells,
+    units: list[set[str]],
+    symbols: Texts | None,
 ) -> dict[str, str]:
     """Each asset's currency or bare sign, from a column, a heading or the signs on its figures."""
     column = headers.currency_column()
@@ -50,7 +54,7 @@ def _owned(texts: Texts, symbols: Texts | None, name: str) -> set[tuple[str, str
 
 def return_units(
     body: Body,
-    layout: Layout,
+    layout: PriceColumns,
     cells: Cells,
     values: np.ndarray,
     units: list[set[str]],

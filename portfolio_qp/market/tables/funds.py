@@ -59,8 +59,8 @@ def fund_grid(grid: Grid, decimal: DecimalMark | None, known: Collection[str]) -
     in_percent = "%" in header[weight] + grid.cell(rows[0], weight) or np.nansum(weights) > 2
     shares = dict(zip(rows, (np.nan_to_num(weights) / (100 if in_percent else 1)), strict=True))
     wanted = {name for name in known if not is_currency(name)}
-    doubtful = (row for row in rows if grid.cell(row, label) not in wanted)
-    if others := [row for row in doubtful if not _is_security(grid, header, row, label)]:
+    ambiguous = (row for row in rows if grid.cell(row, label) not in wanted)
+    if others := [row for row in ambiguous if not _is_security(grid, header, row, label)]:
         named = listing((_name(grid, header, row) or grid.cell(row, label) for row in others), 4)
         notes.append(
             f"{grid.name}: cash, derivatives and rows without a ticker were left out, "

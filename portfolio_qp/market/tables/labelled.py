@@ -50,7 +50,7 @@ def read_labelled(
 
     `known` names the assets, which tells the column of labels where no heading does. If a column
     has the heading `wanted`, or one that means the same, no other is read. A fund's holdings give
-    their securities, with a column `weights`. Doubts are added to `warnings`.
+    their securities, with a column `weights`. Warnings are appended to `warnings`.
     """
     warnings = [] if warnings is None else warnings
     grids = grids_in(Path(path), encoding)

@@ -45,7 +45,7 @@ _SIGNS = """
 _SIGN_CURRENCIES = dict(pair.split("=") for pair in _SIGNS.split())
 
 
-class Figure(NamedTuple):
+class ParsedNumber(NamedTuple):
     """A cell's value under either decimal mark, None where that cannot be, and its unit."""
 
     with_point: float | None
@@ -53,7 +53,7 @@ class Figure(NamedTuple):
     unit: str = ""
 
 
-_BLANK = Figure(math.nan, math.nan)
+_BLANK = ParsedNumber(math.nan, math.nan)
 
 
 def is_missing(cell: str) -> bool:
@@ -81,22 +81,22 @@ def stated_currency(cell: str) -> str | None:
     return code or (cell if meanings(cell) or not is_missing(cell) else None)
 
 
-def figure(cell: str) -> Figure | None:
+def figure(cell: str) -> ParsedNumber | None:
     """Read one cell; None if it is neither a number nor missing."""
     if isinstance(cell, Exact):
-        return Figure(value, value) if math.isfinite(value := float(cell)) else None
+        return ParsedNumber(value, value) if math.isfinite(value := float(cell)) else None
     if not cell:
         return _BLANK
     if len(cell) < 30 and cell.isascii() and cell.isdigit():
-        return Figure(float(cell), float(cell))
+        return ParsedNumber(float(cell), float(cell))
     if _PLAIN.fullmatch(cell):
         value = float(cell.replace(",", "."))
-        return Figure(None, value) if "," in cell else Figure(value, None)
+        return ParsedNumber(None, value) if "," in cell else ParsedNumber(value, None)
     return _styled(cell)
 
 
 @lru_cache(maxsize=8192)
-def _styled(cell: str) -> Figure | None:
+def _styled(cell: str) -> ParsedNumber | None:
     text = cell.translate(_LOOKALIKES).removeprefix("'")
     bracketed = text.startswith("(") and text.endswith(")")
     match = _NUMBER.fullmatch(text[1:-1] if bracketed else text)
@@ -109,7 +109,7 @@ def _styled(cell: str) -> Figure | None:
     point, comma = (_value(signs, match["digits"], match["power"] or "", mark) for mark in ".,")
     if match["power"]:  # No mark before an exponent parts thousands.
         point = comma = comma if point is None else point
-    return None if point is None and comma is None else Figure(point, comma, unit)
+    return None if point is None and comma is None else ParsedNumber(point, comma, unit)
 
 
 def _value(sign: str, digits: str, power: str, mark: str) -> float | None:
@@ -158,15 +158,15 @@ class Numbers:
         against_point, against_comma = np.isinf(readings).sum(axis=(1, 2))
         if against_point or against_comma:
             return "," if against_point > against_comma else "."
-        doubtful = np.argwhere((readings[0] != readings[1]) & ~np.isnan(readings[0]))
-        if not len(doubtful):
+        ambiguous = np.argwhere((readings[0] != readings[1]) & ~np.isnan(readings[0]))
+        if not len(ambiguous):
             return "."
         marks = set(self._evidence())
         if len(marks) == 1:
             return marks.pop()
         if self.grid.plain_commas:
             return "."
-        row, at = doubtful[0]
+        row, at = ambiguous[0]
         raise self._fault(
             row,
             columns[at],

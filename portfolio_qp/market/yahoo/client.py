@@ -152,7 +152,7 @@ class Yahoo:
             sources={n: fingerprint(each.bars[["adjusted", "close"]]) for n, each in found.items()},
             currencies={name: each.currency for name, each in found.items() if each.currency},
             closes=side_by_side(paid) if paid else None,
-            findings=tuple(finding for part in parts.values() for finding in part.findings),
+            issues=tuple(issue for part in parts.values() for issue in part.issues),
         )
 
     def _tracked(self, jobs: Iterable[Item], count: int) -> Iterator[Item]:
@@ -179,4 +179,4 @@ def _examined(name: str, series: Download, settings: DataSettings) -> Quotes:
         return bars[column].to_frame(name) if column in bars else None
 
     quotes = examined(Bars(bars["adjusted"].to_frame(name), table("close"), table), settings)
-    return Quotes(quotes.prices.dropna(), findings=quotes.findings)
+    return Quotes(quotes.prices.dropna(), issues=quotes.issues)

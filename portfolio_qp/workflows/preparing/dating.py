@@ -1,4 +1,4 @@
-"""Which of a strategy's tables are dated, from when they allow a decision, and what to doubt."""
+"""Which of a strategy's tables are dated, when they allow a decision, and warnings on them."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -60,7 +60,7 @@ def first_row(strategy: Strategy, market: Market, earliest: int) -> tuple[int, l
 
 
 def about_dates(strategy: Strategy, date: dt.date, assets: list[str]) -> Iterator[str]:
-    """Doubts about the entries that a decision on that date uses."""
+    """Warnings about the entries that a decision on that date uses."""
     for key, table in dated_tables(strategy).items():
         row = table.row_on(date, key)
         filled = ~np.isnan(table.figures[: row + 1])

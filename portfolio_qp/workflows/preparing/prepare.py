@@ -86,8 +86,8 @@ def prepare(
         today=decision_date(strategy, market),
         engine=engine_of(strategy, universe),
     )
-    idle = unused_settings(stated, _run(study, command, bool(files.sources), table is not None))
-    study = replace(study, warnings=(*study.warnings, *idle))
+    unused = unused_settings(stated, _run(study, command, bool(files.sources), table is not None))
+    study = replace(study, warnings=(*study.warnings, *unused))
     if not (timed and study.engine):
         return study
     return study.at(catch_up(study.engine, folder_of(written), progress).state)

@@ -79,8 +79,11 @@ class TableFiles:
         """An entry for each group of the entry's file."""
         name, heading = entry.pop("file", None), entry.pop("column", None)
         if name is None:
-            idle = f"The column of group '{entry.get('name')}' is not used, because it has no file."
-            self.warnings += [f"{idle} Remove it."] * bool(heading)
+            if heading:
+                self.warnings.append(
+                    f"The column of group '{entry.get('name')}' is not used, because it has no "
+                    "file. Remove it."
+                )
             return [entry]
         table = self._read(name, heading)
         if heading not in table and (heading or table.shape[1] > 1):

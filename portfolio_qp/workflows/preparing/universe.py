@@ -72,11 +72,11 @@ def load_universe(
     index, series = _benchmark_series(strategy, folder)
     members = [index] if index else _keys(weights)
     # A dated list may name assets that have no data, so what there is of it is picked afterwards.
-    doubtful = {*(assets if dated else ()), *(members if isinstance(weights, Dated) else ())}
+    optional = {*(assets if dated else ()), *(members if isinstance(weights, Dated) else ())}
     if strategy.estimate.factor_model and not chosen:
-        doubtful.update(estimated)  # a vendor's model covers far more than anyone has prices for
+        optional.update(estimated)  # a vendor's model covers far more than anyone has prices for
     base = chosen or estimated
-    needed = list(dict.fromkeys([*base, *members])) if base and (pairs or not doubtful) else []
+    needed = list(dict.fromkeys([*base, *members])) if base and (pairs or not optional) else []
 
     market = None
     if prices is not None or returns is not None or data.prices or data.returns or data.tickers:
@@ -104,15 +104,17 @@ def load_universe(
             "give mean and covariance in [estimate]."
         )
 
-    require_known([name for name in members if name not in doubtful], columns, "benchmark")
+    require_known([name for name in members if name not in optional], columns, "benchmark")
     references = set(members) - set(chosen) if chosen or index else set()
     if base and not needed:
-        require_known([name for name in base if name not in doubtful], columns, "data.assets")
+        require_known([name for name in base if name not in optional], columns, "data.assets")
         references |= set(columns) - set(base)
     listed = [name for name in columns if name not in references]
     if pairs and set(legs) <= set(available):
-        idle = assets or [name for name in available if not split_pair(name)]
-        listed = [name for name in dict.fromkeys([*idle, *listed]) if name not in (deposit, index)]
+        untraded = assets or [name for name in available if not split_pair(name)]
+        listed = [
+            name for name in dict.fromkeys([*untraded, *listed]) if name not in (deposit, index)
+        ]
     if trades_pairs(strategy):
         listed = [name for name in listed if name != deposit]
     pair_names = [pair.name for pair in pairs]

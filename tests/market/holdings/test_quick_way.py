@@ -1,7 +1,7 @@
 from random import Random
 
 from portfolio_qp.market.holdings import Options, plain
-from portfolio_qp.market.holdings.entries import grid_ledger
+from portfolio_qp.market.holdings.entries import parse_grid
 from portfolio_qp.market.holdings.source import sources_of
 
 SYMBOLS = [
@@ -23,7 +23,7 @@ def test_the_quick_way_gives_what_the_full_reader_gives_or_declines(write):
         for _ in range(random.randint(1, 4)):
             rows.append([random.choice(cells) for cells in (accounts, SYMBOLS, AMOUNTS) if cells])
         [source], _ = sources_of(write("\n".join(map(",".join, rows))), options)
-        if ledger := plain.read(source):
+        if parsed := plain.read(source):
             quick += 1
-            assert repr(ledger) == repr(grid_ledger(source.grid, options)), rows
+            assert repr(parsed) == repr(parse_grid(source.grid, options)), rows
     assert quick > 100

@@ -1,4 +1,4 @@
-"""Layouts that need more than their headings. Each gives a ledger, or None if it is not its own."""
+"""Readers of exports that need more than their headings. Each gives None for any other file."""
 
 from portfolio_qp.market.holdings import plain
 from portfolio_qp.market.holdings.brokers import (
@@ -12,12 +12,12 @@ from portfolio_qp.market.holdings.brokers import (
     thinkorswim,
     yahoo,
 )
-from portfolio_qp.market.holdings.entries import grid_ledger
-from portfolio_qp.market.holdings.ledger import Ledger
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.entries import parse_grid
+from portfolio_qp.market.holdings.lines import ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsSource
 
 # Those that read markup come first, as it has no grid.
-LAYOUTS = (
+READERS = (
     ofx.read,
     ibkr_flex.read,
     plain.read,
@@ -31,7 +31,7 @@ LAYOUTS = (
 )
 
 
-def ledger_of(source: Source) -> Ledger:
+def parse_source(source: HoldingsSource) -> ParsedHoldings:
     """By the first layout that knows the source, or else as a plain table."""
-    known = next(filter(None, (read(source) for read in LAYOUTS)), None)
-    return known or grid_ledger(source.grid, source.options)
+    known = next(filter(None, (read(source) for read in READERS)), None)
+    return known or parse_grid(source.grid, source.options)

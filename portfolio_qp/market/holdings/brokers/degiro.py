@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from portfolio_qp.market.holdings.entries import grid_ledger
-from portfolio_qp.market.holdings.ledger import Ledger
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.entries import parse_grid
+from portfolio_qp.market.holdings.lines import ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.numbers import currency_of, figure
 
 
-def read(source: Source) -> Ledger | None:
+def read(source: HoldingsSource) -> ParsedHoldings | None:
     """The local value has its currency in its own cell, or else in a column before it."""
     grid = source.grid.from_header(_is_header)
     if not grid or source.options.symbol_column or source.options.quantity_column:
@@ -18,7 +18,7 @@ def read(source: Source) -> Ledger | None:
     if len(header) == 6 and not all((found := figure(c)) and found.unit for c in local):
         return None
     plain = ["Name", "Symbol", "Quantity", "Price", "Local value", *header[5:-1]]
-    return grid_ledger(
+    return parse_grid(
         replace(grid, rows=[[*plain, f"Value {header[-1][-3:]}"], *rows]), source.options
     )
 

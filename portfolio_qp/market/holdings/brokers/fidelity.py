@@ -2,9 +2,9 @@
 
 import math
 
-from portfolio_qp.market.holdings.entries import grid_ledger
-from portfolio_qp.market.holdings.ledger import Ledger
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.entries import parse_grid
+from portfolio_qp.market.holdings.lines import ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.numbers import Numbers
 from portfolio_qp.market.tables.words import key
 
@@ -13,7 +13,7 @@ _LINK = "brokeragelink"
 _A_DAYS_MOVE = 0.03
 
 
-def read(source: Source) -> Ledger | None:
+def read(source: HoldingsSource) -> ParsedHoldings | None:
     """The linked account is the one of that name, or else one of about that value."""
     own = "description", "currentvalue"
     if not (grid := source.grid.from_header(lambda row: set(own) <= set(map(key, row)))):
@@ -25,14 +25,14 @@ def read(source: Source) -> Ledger | None:
         return None
     note = "BROKERAGELINK sums an account that is listed, and was left out."
     rest = grid.without(links).warned(f"{grid.place(links[0])}: {note}")
-    ledger = grid_ledger(rest, source.options)
+    parsed = parse_grid(rest, source.options)
     if any(_LINK in key(cell) for row in rest.rows if any(row[1:]) for cell in row):
-        return ledger
+        return parsed
     linked = Numbers(grid, links, source.options.decimal).read([value])[0][0, 0]
-    sizes = map(_size, ledger.by_account().values())
-    return ledger if any(math.isclose(linked, s, rel_tol=_A_DAYS_MOVE) for s in sizes) else None
+    sizes = map(_size, parsed.by_account().values())
+    return parsed if any(math.isclose(linked, s, rel_tol=_A_DAYS_MOVE) for s in sizes) else None
 
 
-def _size(account: Ledger) -> float:
+def _size(account: ParsedHoldings) -> float:
     invested = sum(position.value.amount for position in account.positions)
     return invested + sum(balance.cash.amount for balance in account.balances)

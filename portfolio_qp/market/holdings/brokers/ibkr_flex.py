@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.holdings.brokers.records import Record, records_ledger
-from portfolio_qp.market.holdings.ledger import Ledger
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.brokers.named_cells import NamedCells, parse_named_cells
+from portfolio_qp.market.holdings.lines import ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.markup import parse_xml
 from portfolio_qp.market.tables.numbers import is_number
@@ -39,7 +39,7 @@ _FRAME = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF", "MSG")
 _OF_TRADES = {"buysell", "tradeid", "tradedate", "transactionid"}
 
 
-def read(source: Source) -> Ledger | None:
+def read(source: HoldingsSource) -> ParsedHoldings | None:
     """A CSV of positions alone is a plain table."""
     warnings: list[str] = []
     if "<FlexQueryResponse" in source.markup[:2000]:
@@ -55,23 +55,23 @@ def read(source: Source) -> Ledger | None:
             f"{source.name}: has no open positions. Add the sections Open Positions, with Symbol "
             "and Quantity, and Cash Report, with Ending Cash, to the query."
         )
-    ledger = records_ledger(
+    parsed = parse_named_cells(
         source.name, [*held, *_balances(cash, source.name)], source.options, unit
     )
     bases = {record["base"] for _, record in found if record.get("base")}
     bases = bases or {r.get("currency", "") for _, r in held if r.get("rate") in ("1", "1.0")}
-    ledger.currency = bases.pop() if len(bases) == 1 and is_currency(min(bases)) else None
+    parsed.currency = bases.pop() if len(bases) == 1 and is_currency(min(bases)) else None
     if not any("quantity" in record for _, record in found):
         warnings.append(f"{source.name}: lists no open positions, so only cash is held.")
-    ledger.warnings += warnings
-    return ledger
+    parsed.warnings += warnings
+    return parsed
 
 
 def _record(fields: Iterator[tuple[str, str]]) -> dict[str, str]:
     return {_HEADINGS[key(name)]: text.strip() for name, text in fields if key(name) in _HEADINGS}
 
 
-def _from_xml(source: Source, warnings: list[str]) -> Iterator[Record]:
+def _from_xml(source: HoldingsSource, warnings: list[str]) -> Iterator[NamedCells]:
     statements = list(parse_xml(source.markup, source.name).iter("FlexStatement"))
     by_day = sorted(statements, key=lambda each: each.get("toDate", ""))
     latest = {each.get("accountId", ""): each for each in by_day}
@@ -95,7 +95,7 @@ def _has_sections(grid: Grid) -> bool:
     return grid.cell(0, 0) in ("BOF", "HEADER") or any("EndingCash" in row for row in grid.rows)
 
 
-def _from_csv(grid: Grid) -> Iterator[tuple[int, Record]]:
+def _from_csv(grid: Grid) -> Iterator[tuple[int, NamedCells]]:
     header: list[str] = []
     for at, row in enumerate(grid.rows):
         if row[0] in _FRAME:
@@ -110,7 +110,7 @@ def _from_csv(grid: Grid) -> Iterator[tuple[int, Record]]:
                 yield grid.lines[at], record
 
 
-def _balances(report: list[tuple[int, Record]], name: str) -> Iterator[tuple[int, Record]]:
+def _balances(report: list[tuple[int, NamedCells]], name: str) -> Iterator[tuple[int, NamedCells]]:
     """BASE_SUMMARY sums an account's currencies, and counts only where they are not listed."""
     if len({(r.get("account"), r.get("currency")) for _, r in report}) < len(report):
         raise InputError(

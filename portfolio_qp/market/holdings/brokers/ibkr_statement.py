@@ -7,9 +7,9 @@ from itertools import pairwise
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.entries import grid_ledger
-from portfolio_qp.market.holdings.ledger import Balance, Ledger, Money, Options
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.entries import parse_grid
+from portfolio_qp.market.holdings.lines import CashLine, Money, Options, ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import Numbers
 from portfolio_qp.market.tables.words import key, vocabulary
@@ -52,27 +52,27 @@ def _is_statement(grid: Grid) -> bool:
     return "header" in kinds and 2 * sum(kind in _KINDS for kind in kinds) > len(kinds)
 
 
-def read(source: Source) -> Ledger | None:
+def read(source: HoldingsSource) -> ParsedHoldings | None:
     """The statements of several accounts may follow each other."""
     grid = source.grid
     if not _is_statement(grid):
         return None
     starts = [at for at, row in enumerate(grid.rows) if row[:2] == ["Statement", "Header"]]
-    ledger, *others = (
+    parsed, *others = (
         _statement(replace(grid, rows=grid.rows[a:b], lines=grid.lines[a:b]), source.options)
         for a, b in pairwise([0, *starts[1:], len(grid.rows)])
     )
-    accounts = [name for each in (ledger, *others) for name in each.accounts()]
+    accounts = [name for each in (parsed, *others) for name in each.accounts()]
     # A consolidated statement, which says so beside the account's number, repeats the others.
     if others and (len(set(accounts)) < len(accounts) or not all(map(str.isalnum, accounts))):
         raise InputError(f"{grid.name}: {_SEVERAL}")
     for other in others:
-        ledger.absorb(other)
-        ledger.currency = ledger.currency if other.currency == ledger.currency else None
-    return ledger
+        parsed.absorb(other)
+        parsed.currency = parsed.currency if other.currency == parsed.currency else None
+    return parsed
 
 
-def _statement(grid: Grid, options: Options) -> Ledger:
+def _statement(grid: Grid, options: Options) -> ParsedHoldings:
     """The open positions, and the cash counted once."""
     sections, others = _sections(grid)
     stated = _figures(sections["netassetvalue"], "cash", "currenttotal", options)
@@ -80,7 +80,7 @@ def _statement(grid: Grid, options: Options) -> Ledger:
         raise InputError(f"{grid.name}: {_SEVERAL}")
     bases = {row[1] for row in _rows(sections["accountinformation"], "basecurrency")}
     base = next(filter(is_currency, bases), None)
-    ledger = Ledger(grid.name, "quantity", base, warnings=list(grid.warnings))
+    parsed = ParsedHoldings(grid.name, "quantity", base, warnings=list(grid.warnings))
     tables = [table for name in _POSITIONS for table in sections[name]]
     if not tables and not stated:
         raise InputError(f"{grid.name}: has no section Open Positions. Export it with that one.")
@@ -88,43 +88,47 @@ def _statement(grid: Grid, options: Options) -> Ledger:
         raise InputError(f"{grid.name}: its cash was not found. Export the statement in English.")
     for table in tables:
         # Forex rows are cash by their category; a share may be named like a currency.
-        part = grid_ledger(table, replace(options, currency=None))
+        part = parse_grid(table, replace(options, currency=None))
         if part.unit != "quantity":
             raise InputError(f"{table.place(0)}: no column is named Quantity. Export it with one.")
         # Both sections may list the same balance.
-        known = {balance.cash.currency for balance in ledger.balances}
+        known = {balance.cash.currency for balance in parsed.balances}
         part.balances = [each for each in part.balances if each.cash.currency not in known]
-        ledger.absorb(part)
-    _settle_cash(ledger, [amount for _, amount in stated], sections["cashreport"], options)
+        parsed.absorb(part)
+    _settle_cash(parsed, [amount for _, amount in stated], sections["cashreport"], options)
     if not any(sections[name] for name in _POSITIONS[:-1]):
-        ledger.warnings.append(f"{grid.name}: has no section Open Positions, so only cash is held.")
+        parsed.warnings.append(f"{grid.name}: has no section Open Positions, so only cash is held.")
     if others:
-        ledger.warnings.append(f"{grid.name}: sections that were not read: {listing(others)}.")
+        parsed.warnings.append(f"{grid.name}: sections that were not read: {listing(others)}.")
     for row in _rows(sections["accountinformation"], "account")[:1]:
-        ledger.assign(row[1])
-    return ledger
+        parsed.assign(row[1])
+    return parsed
 
 
-def _settle_cash(ledger: Ledger, total: list[float], report: list[Grid], options: Options) -> None:
+def _settle_cash(
+    parsed: ParsedHoldings, total: list[float], report: list[Grid], options: Options
+) -> None:
     """The total of the net asset value already holds the balances of all currencies."""
     ending = _figures(report, "endingcash", "total", options)
     by_currency = [Money(amount, row[1]) for row, amount in ending if is_currency(row[1])]
-    worth = {balance.cash.currency: balance.value for balance in ledger.balances}
+    worth = {balance.cash.currency: balance.value for balance in parsed.balances}
     if by_currency:
-        ledger.balances = [Balance(cash, worth.get(cash.currency, Money())) for cash in by_currency]
+        parsed.balances = [
+            CashLine(cash, worth.get(cash.currency, Money())) for cash in by_currency
+        ]
     elif total:
-        ledger.currency = ledger.currency or _common_currency(ledger)
-        foreign = [each for each in ledger.balances if each.cash.currency != ledger.currency]
+        parsed.currency = parsed.currency or _common_currency(parsed)
+        foreign = [each for each in parsed.balances if each.cash.currency != parsed.currency]
         rest = total[0] - sum(balance.value.amount for balance in foreign)
-        if math.isnan(rest) or any(each.value.currency != ledger.currency for each in foreign):
-            ledger.warnings.append(f"{ledger.name}: the cash of all currencies counts as one sum.")
+        if math.isnan(rest) or any(each.value.currency != parsed.currency for each in foreign):
+            parsed.warnings.append(f"{parsed.name}: the cash of all currencies counts as one sum.")
             foreign, rest = [], total[0]
-        ledger.balances = [*foreign, Balance(Money(rest, ledger.currency))]
+        parsed.balances = [*foreign, CashLine(Money(rest, parsed.currency))]
 
 
-def _common_currency(ledger: Ledger) -> str | None:
+def _common_currency(parsed: ParsedHoldings) -> str | None:
     """Balances are valued in the account's own currency."""
-    codes = {each.value.currency or each.cash.currency for each in ledger.balances}
+    codes = {each.value.currency or each.cash.currency for each in parsed.balances}
     return codes.pop() if len(codes) == 1 else None
 
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.market.holdings.brokers.records import Record, records_ledger
-from portfolio_qp.market.holdings.ledger import Ledger
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.brokers.named_cells import NamedCells, parse_named_cells
+from portfolio_qp.market.holdings.lines import ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.markup import parse_sgml
 from portfolio_qp.market.tables.numbers import is_number
 
 
-def read(source: Source) -> Ledger | None:
+def read(source: HoldingsSource) -> ParsedHoldings | None:
     """Positions name a CUSIP, and the list of securities gives its ticker."""
     text = source.markup
     if "<OFX" not in text[:2000].upper():
@@ -28,11 +28,11 @@ def read(source: Source) -> Ledger | None:
     securities = {_text(info, "uniqueid"): info for info in root.iter("secinfo")}
     warnings: list[str] = []
     records = [r for each in statements for r in _records(each, securities, source.name, warnings)]
-    ledger = records_ledger(source.name, enumerate(records, 1), source.options)
+    parsed = parse_named_cells(source.name, enumerate(records, 1), source.options)
     codes = {_text(statement, "curdef") for statement in statements}
-    ledger.currency = codes.pop() or None if len(codes) == 1 else None
-    ledger.warnings += warnings
-    return ledger
+    parsed.currency = codes.pop() or None if len(codes) == 1 else None
+    parsed.warnings += warnings
+    return parsed
 
 
 def _text(element: Element | None, tag: str) -> str:
@@ -53,7 +53,7 @@ def _amount(text: str) -> float:
 
 def _records(
     statement: Element, securities: dict[str, Element], name: str, warnings: list[str]
-) -> Iterator[Record]:
+) -> Iterator[NamedCells]:
     own = {"account": _text(statement, "acctid"), "currency": _text(statement, "curdef")}
     cash, margin = _figure(statement, "availcash"), _figure(statement, "marginbalance")
     if statement.find(".//invposlist") is None:

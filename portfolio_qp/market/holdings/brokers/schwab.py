@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from portfolio_qp.market.holdings.columns import is_header
-from portfolio_qp.market.holdings.entries import grid_ledger
-from portfolio_qp.market.holdings.ledger import Ledger
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.entries import parse_grid
+from portfolio_qp.market.holdings.lines import ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import is_number
 from portfolio_qp.market.tables.words import is_total
@@ -15,7 +15,7 @@ _POSITIONS = re.compile(r"Positions for account +(?P<account>.+?) +as of", re.I)
 _LOTS = re.compile(r"(?P<symbol>.+?) +Lot Details for +(?P<account>.+?)(?: +as of|$)", re.I)
 
 
-def read(source: Source) -> Ledger | None:
+def read(source: HoldingsSource) -> ParsedHoldings | None:
     """Its dates are American."""
     grid = source.grid
     title = _POSITIONS.match(grid.cell(0, 0)) or _LOTS.match(grid.cell(0, 0))
@@ -23,13 +23,13 @@ def read(source: Source) -> Ledger | None:
         return None
     options = replace(source.options, date_order=source.options.date_order or "month-first")
     symbols = {match["symbol"] for row in grid.rows if (match := _LOTS.match(row[0]))}
-    ledger = grid_ledger(_with_symbols(grid, source) if symbols else grid, options)
-    ledger.assign(title["account"])
-    ledger.only_lots = len(symbols) == 1
-    return ledger
+    parsed = parse_grid(_with_symbols(grid, source) if symbols else grid, options)
+    parsed.assign(title["account"])
+    parsed.only_lots = len(symbols) == 1
+    return parsed
 
 
-def _with_symbols(grid: Grid, source: Source) -> Grid:
+def _with_symbols(grid: Grid, source: HoldingsSource) -> Grid:
     """Lead each lot with the symbol of the title above it, and drop the titles."""
     rows, lines, symbol = [], [], ""
     for row, line in zip(grid.rows, grid.lines, strict=True):

@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
-from portfolio_qp.market.holdings.entries import grid_ledger
-from portfolio_qp.market.holdings.ledger import Ledger
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.entries import parse_grid
+from portfolio_qp.market.holdings.lines import ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.numbers import is_number
 from portfolio_qp.market.tables.words import key
 
@@ -13,7 +13,7 @@ _SYMBOL = re.compile(r"[/$]?[A-Z0-9./]{1,8}")
 _OPTION = re.compile(r"\d.* (CALL|PUT)")
 
 
-def read(source: Source) -> Ledger | None:
+def read(source: HoldingsSource) -> ParsedHoldings | None:
     """The shares stand under the company's name, and the symbol's row may repeat them."""
     grid = source.grid
     headers = [at for at, row in enumerate(grid.rows) if _is_header(row)]
@@ -40,7 +40,7 @@ def read(source: Source) -> Ledger | None:
                 kind = "Futures" if symbol.startswith("/") and not option else ""
                 rows[at] = [f"{symbol} {row[0]}" if option else symbol, *row[1:], kind]
     plain = replace(grid, rows=list(rows.values()), lines=[grid.lines[at] for at in rows])
-    return grid_ledger(plain, source.options)
+    return parse_grid(plain, source.options)
 
 
 def _is_header(row: list[str]) -> bool:

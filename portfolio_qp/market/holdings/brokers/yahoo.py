@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from portfolio_qp.errors import listing
-from portfolio_qp.market.holdings.entries import grid_ledger
-from portfolio_qp.market.holdings.ledger import Ledger
-from portfolio_qp.market.holdings.source import Source
+from portfolio_qp.market.holdings.entries import parse_grid
+from portfolio_qp.market.holdings.lines import ParsedHoldings
+from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.words import key
 
 
-def read(source: Source) -> Ledger | None:
+def read(source: HoldingsSource) -> ParsedHoldings | None:
     """With sales or deposits in it, it is a list of trades, and is refused as one."""
     own = {"symbol", "quantity", "purchaseprice", "highlimit"}
     if not (grid := source.grid.from_header(lambda row: own <= set(map(key, row)))):
@@ -26,4 +26,4 @@ def read(source: Source) -> Ledger | None:
     if watched:
         symbols = listing(grid.cell(row, header.index("symbol")) for row in watched)
         grid = grid.without(watched).warned(f"{grid.name}: no shares are given for {symbols}.")
-    return grid_ledger(grid, source.options)
+    return parse_grid(grid, source.options)

@@ -38,7 +38,7 @@ class Money(NamedTuple):
     currency: str | None = None
 
 
-class Lot(NamedTuple):
+class LotLine(NamedTuple):
     """Shares that were bought together, and the cost of one."""
 
     quantity: float
@@ -46,8 +46,8 @@ class Lot(NamedTuple):
     acquired: dt.date | None = None
 
 
-class Position(NamedTuple):
-    """A holding in the ledger's unit, and its market value. Its lots, if any, add up to it."""
+class PositionLine(NamedTuple):
+    """A holding as a quantity, value or weight. Its lots, if any, add up to it."""
 
     place: str
     symbol: str
@@ -56,10 +56,10 @@ class Position(NamedTuple):
     listed_in: str | None = None  # the currency that it trades in, where the file says
     account: str = ""
     price: Money = Money()
-    lots: tuple[Lot, ...] = ()
+    lots: tuple[LotLine, ...] = ()
 
 
-class Balance(NamedTuple):
+class CashLine(NamedTuple):
     """Cash, and what the file says that it is worth, perhaps in another currency."""
 
     cash: Money
@@ -68,48 +68,48 @@ class Balance(NamedTuple):
 
 
 @dataclass
-class Ledger:
+class ParsedHoldings:
     """Positions and cash. `currency` is the account's own, where the file names it.
 
-    `faults` holds the first error in the rows of each account, so that the others can go on.
+    `errors` holds the first error in the rows of each account, so that the others can go on.
     `only_lots` marks a file that details positions which another export lists too.
     """
 
     name: str
     unit: Unit
     currency: str | None = None
-    positions: list[Position] = field(default_factory=list)
-    balances: list[Balance] = field(default_factory=list)
+    positions: list[PositionLine] = field(default_factory=list)
+    balances: list[CashLine] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    faults: dict[str, InputError] = field(default_factory=dict)
+    errors: dict[str, InputError] = field(default_factory=dict)
     only_lots: bool = False
 
-    def absorb(self, other: "Ledger") -> None:
+    def absorb(self, other: "ParsedHoldings") -> None:
         """Add the lines of another table or file."""
         self.positions += other.positions
         self.balances += other.balances
         self.warnings += other.warnings
-        self.faults = other.faults | self.faults
+        self.errors = other.errors | self.errors
 
     def assign(self, account: str) -> None:
         """Give this account every line that has none."""
         self.positions = [p if p.account else p._replace(account=account) for p in self.positions]
         self.balances = [b if b.account else b._replace(account=account) for b in self.balances]
-        self.faults = {name or account: fault for name, fault in self.faults.items()}
+        self.errors = {name or account: error for name, error in self.errors.items()}
 
     def accounts(self) -> list[str]:
         """The names of the accounts, those with positions first."""
-        lines: list[Position | Balance] = [*self.positions, *self.balances]
-        return list(dict.fromkeys([*(line.account for line in lines), *self.faults]))
+        lines: list[PositionLine | CashLine] = [*self.positions, *self.balances]
+        return list(dict.fromkeys([*(line.account for line in lines), *self.errors]))
 
-    def by_account(self) -> dict[str, "Ledger"]:
-        """A ledger for each account, without the file's warnings."""
+    def by_account(self) -> dict[str, "ParsedHoldings"]:
+        """The lines of each account, without the file's warnings."""
         positions, balances = defaultdict(list), defaultdict(list)
         for position in self.positions:
             positions[position.account].append(position)
         for balance in self.balances:
             balances[balance.account].append(balance)
         return {
-            name: Ledger(name, self.unit, self.currency, positions[name], balances[name])
+            name: ParsedHoldings(name, self.unit, self.currency, positions[name], balances[name])
             for name in self.accounts()
         }

@@ -1,4 +1,4 @@
-"""What is said of the findings that concern the assets and dates in use."""
+"""Warnings and errors for the issues in the data that concern the assets and dates in use."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.quotes import Finding, Quotes
+from portfolio_qp.market.quotes import DataIssue, Quotes
 
 _DISAGREES = "The adjusted close disagrees with the close and the dividends or distributions"
 _MESSAGES = {
@@ -27,14 +27,14 @@ _MESSAGES = {
 
 def warnings_about(quotes: Quotes, assets: Collection[str] | None = None) -> list[str]:
     """One warning for each kind, with the latest cases first."""
-    if not quotes.findings:
+    if not quotes.issues:
         return []
     wanted = set(quotes.prices.columns if assets is None else assets)
     first, last = quotes.prices.index[[0, -1]]
     texts = defaultdict(list)
-    for finding in sorted(quotes.findings, key=lambda each: each.date or last, reverse=True):
-        if finding.asset in wanted and (finding.date is None or first < finding.date <= last):
-            texts[finding.kind].append(finding.text)
+    for issue in sorted(quotes.issues, key=lambda each: each.date or last, reverse=True):
+        if issue.asset in wanted and (issue.date is None or first < issue.date <= last):
+            texts[issue.kind].append(issue.text)
     said = {kind: listing(dict.fromkeys(texts[kind]), 5) for kind in _MESSAGES if kind in texts}
     return [_MESSAGES[kind].format(cases) for kind, cases in said.items()]
 
@@ -44,12 +44,12 @@ def all_positive(values: np.ndarray) -> bool:
     return bool(values.min(initial=1.0) > 0 and values.max(initial=1.0) < np.inf)
 
 
-def not_positive(table: pd.DataFrame, findings: Collection[Finding]) -> dict[int, str]:
+def not_positive(table: pd.DataFrame, issues: Collection[DataIssue]) -> dict[int, str]:
     """The error for each row that has a price of zero or less, or an infinite one."""
     if all_positive(values := table.to_numpy()):
         return {}
     wrong = (values <= 0) | (values == np.inf)
-    lines = {(each.asset, each.date): each.text for each in findings if each.kind == "line"}
+    lines = {(each.asset, each.date): each.text for each in issues if each.kind == "line"}
     errors = {}
     for row in np.flatnonzero(wrong.any(axis=1)).tolist():
         column = int(wrong[row].argmax())
@@ -68,5 +68,5 @@ def not_positive(table: pd.DataFrame, findings: Collection[Finding]) -> dict[int
 
 def require_positive(quotes: Quotes) -> None:
     """Refuse a price that is zero, negative or infinite."""
-    for error in not_positive(quotes.prices, quotes.findings).values():
+    for error in not_positive(quotes.prices, quotes.issues).values():
         raise InputError(error)
