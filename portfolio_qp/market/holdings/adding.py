@@ -1,5 +1,6 @@
 """Adding up the lines of a file into one position a symbol and one balance a currency."""
 
+import datetime as dt
 import math
 from collections import Counter, defaultdict
 from functools import cache
@@ -9,9 +10,9 @@ import pandas as pd
 
 from portfolio_qp.currency import is_currency, split_pair
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.book import Holdings
+from portfolio_qp.market.holdings.book import Holdings, StatedUnits
 from portfolio_qp.market.holdings.deposit import DepositCurrency
-from portfolio_qp.market.holdings.lines import LotLine, ParsedHoldings, PositionLine
+from portfolio_qp.market.holdings.lines import LotLine, Money, ParsedHoldings, PositionLine
 
 # Weights that were rounded for display miss their sum by about this much.
 WEIGHT_ROUNDING = 0.005
@@ -19,12 +20,15 @@ WEIGHT_ROUNDING = 0.005
 LARGEST_WEIGHT = 10
 # Quotes of one day lie closer than this; prices paid for different lots seldom do.
 PRICE_SPREAD = 0.02
+# Beyond about 9e15 a float no longer counts in whole shares.
+LARGEST_AMOUNT = 1e15
 
 
 def added_up(parsed: ParsedHoldings, currency: str | None, sources: dict[str, str]) -> Holdings:
     """Sum the rows of each symbol, and the balances of each currency."""
     if not parsed.positions and not parsed.balances:
         raise InputError(f"{parsed.name}: has no holdings. Give at least a row CASH.")
+    _require_real_amounts(parsed)
     warnings = list(parsed.warnings)
     deposit = DepositCurrency(parsed.name, currency, warnings)
     amounts, values = _positions(parsed, deposit)
@@ -36,8 +40,6 @@ def added_up(parsed: ParsedHoldings, currency: str | None, sources: dict[str, st
         worth[code] += deposit.worth(balance.value)
     cash = balances.pop(currency, 0.0)
     foreign = {code: amount for code, amount in balances.items() if code and amount}
-    if not all(map(math.isfinite, [cash, *foreign.values(), *amounts.tolist()])):
-        raise InputError(f"{parsed.name}: the figures add up beyond all bounds. Check them.")
     if parsed.unit == "weight":
         if foreign:
             raise InputError(
@@ -47,7 +49,12 @@ def added_up(parsed: ParsedHoldings, currency: str | None, sources: dict[str, st
         amounts, cash = _weights(parsed, amounts, cash, warnings)
     elif not parsed.balances:
         warnings.append(f"{parsed.name}: has no row CASH, so the cash is zero.")
-    prices, lots = _prices(parsed, deposit), _lots(parsed, deposit)
+    prices, foreign_prices = _prices(parsed, deposit)
+    has_lots = any(each.lots for each in parsed.positions)
+    lots = [(each, lot) for each in parsed.positions for lot in _lots_of(each)] if has_lots else []
+    listed = {
+        each.symbol: each.listing.currency or each.value.currency for each in parsed.positions
+    }
     return Holdings(
         amounts=amounts,
         unit=parsed.unit,
@@ -56,16 +63,37 @@ def added_up(parsed: ParsedHoldings, currency: str | None, sources: dict[str, st
         values=values,
         foreign_cash_values={code: worth[code] for code in foreign if math.isfinite(worth[code])},
         listed_abroad={
-            each.symbol: each.listed_in
-            for each in parsed.positions
-            if each.listed_in and is_currency(each.listed_in) and each.listed_in != currency
+            symbol: code
+            for symbol, code in listed.items()
+            if code and is_currency(code) and code != currency
         },
         warnings=tuple(dict.fromkeys(warnings)),
         sources=sources,
         prices=prices,
-        lots=lots,
+        lots=_lot_table(lots, deposit) if lots else _no_lots().copy(deep=False),
         currency=currency,
+        stated=StatedUnits(
+            listings={p.symbol: p.listing.currency for p in parsed.positions if p.listing.currency},
+            foreign_prices=foreign_prices,
+            bare_quotes=frozenset(each.symbol for each in parsed.positions if each.is_bare_quote),
+            bare_costs=tuple(lot.cost.currency is None for _, lot in lots),
+        ),
     )
+
+
+def _require_real_amounts(parsed: ParsedHoldings) -> None:
+    amounts = [
+        (each.place, each.symbol, amount)
+        for each in parsed.positions
+        for amount in (each.amount, each.value.amount, each.price.amount)
+    ]
+    amounts += [(parsed.name, "the cash", each.cash.amount) for each in parsed.balances]
+    for place, name, amount in amounts:
+        if abs(amount) > LARGEST_AMOUNT:
+            raise InputError(
+                f"{place}: {amount:g}, given for {name}, passes the limit of {LARGEST_AMOUNT:g} "
+                "for a quantity or an amount. Correct it."
+            )
 
 
 def _positions(parsed: ParsedHoldings, deposit: DepositCurrency) -> tuple[pd.Series, pd.Series]:
@@ -110,23 +138,29 @@ def _dated(position: PositionLine) -> bool:
     return bool(position.lots) and any(lot.acquired for lot in position.lots)
 
 
-def _prices(parsed: ParsedHoldings, deposit: DepositCurrency) -> pd.Series:
-    quotes = defaultdict(list)
+def _prices(parsed: ParsedHoldings, deposit: DepositCurrency) -> tuple[pd.Series, dict[str, Money]]:
+    """The prices in the deposit currency, and those of the other symbols in their own."""
+    quotes: dict[tuple[str, str | None], list[float]] = defaultdict(list)
     for position in parsed.positions:
-        if 0 < (price := deposit.worth(position.price)) < math.inf:
-            quotes[position.symbol].append(price)
-    unsure = [name for name, each in quotes.items() if max(each) > (1 + PRICE_SPREAD) * min(each)]
+        if position.price.amount > 0:
+            price, code = deposit.named(position.price)
+            quotes[position.symbol, code].append(price)
+    unsure = [
+        name for (name, _), each in quotes.items() if max(each) > (1 + PRICE_SPREAD) * min(each)
+    ]
     if unsure:
         deposit.warnings.append(
             f"{parsed.name}: the rows of {listing(unsure)} give different prices, so none is "
-            "used. If they are the prices paid, name the column cost."
+            "used. If they are the prices paid for lots that are still held, name the column cost."
         )
-    return _series({name: each[0] for name, each in quotes.items() if name not in unsure}, "price")
+    prices = [(n, Money(each[0], code)) for (n, code), each in quotes.items() if n not in unsure]
+    own = {name: price.amount for name, price in prices if price.currency == deposit.currency}
+    return _series(own, "price"), {name: price for name, price in prices if name not in own}
 
 
-def _lots(parsed: ParsedHoldings, deposit: DepositCurrency) -> pd.DataFrame:
-    known = any(each.lots for each in parsed.positions)
-    return _lot_table(parsed.positions, deposit) if known else _no_lots().copy(deep=False)
+def _lots_of(position: PositionLine) -> list[LotLine]:
+    """A position without lots is one lot of unknown cost."""
+    return [lot for lot in position.lots or [LotLine(position.amount)] if lot.quantity]
 
 
 @cache
@@ -134,21 +168,24 @@ def _no_lots() -> pd.DataFrame:
     return _lot_table([], DepositCurrency("", None, []))
 
 
-def _lot_table(positions: list[PositionLine], deposit: DepositCurrency) -> pd.DataFrame:
-    lots = [(each, lot) for each in positions for lot in each.lots or [LotLine(each.amount)]]
-    lots = [(each, lot) for each, lot in lots if lot.quantity]
+def _lot_table(lots: list[tuple[PositionLine, LotLine]], deposit: DepositCurrency) -> pd.DataFrame:
     costs = [deposit.named(lot.cost) for _, lot in lots]
     abroad = [None if code == deposit.currency else code for _, code in costs]
-    days = np.array([lot.acquired for _, lot in lots], dtype="datetime64[D]")
     columns = {
         "symbol": np.array([each.symbol for each, _ in lots], dtype=object),
         "quantity": np.array([lot.quantity for _, lot in lots], dtype=float),
         "cost": np.array([cost.amount for cost in costs], dtype=float),
-        "acquired": days.astype("datetime64[s]"),
+        "acquired": _days([lot.acquired for _, lot in lots]),
         "account": np.array([each.account for each, _ in lots], dtype=object),
         "currency": np.array(abroad, dtype=object),
     }
+    if any(lot.held_since not in (None, lot.acquired) for _, lot in lots):
+        columns["held_since"] = _days([lot.held_since or lot.acquired for _, lot in lots])
     return pd.DataFrame(columns, copy=False)
+
+
+def _days(dates: list[dt.date | None]) -> np.ndarray:
+    return np.array(dates, dtype="datetime64[D]").astype("datetime64[s]")
 
 
 def _weights(

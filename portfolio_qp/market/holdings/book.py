@@ -1,12 +1,31 @@
 """What is held, added up by symbol and by currency."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from portfolio_qp.market.holdings.lines import Unit
+from portfolio_qp.market.holdings.lines import Money, Unit
+
+
+@dataclass(frozen=True)
+class StatedUnits:
+    """What the files say, and leave unsaid, of the currencies of their prices and costs."""
+
+    listings: dict[str, str] = field(default_factory=dict)  # the currency that a symbol trades in
+    foreign_prices: dict[str, Money] = field(default_factory=dict)  # not in the deposit currency
+    bare_quotes: frozenset[str] = frozenset()  # the symbols whose quoted price has no currency
+    bare_costs: tuple[bool, ...] = ()  # for each lot, whether its cost has none
+
+    def renamed(self, name: Callable[[str], str]) -> "StatedUnits":
+        """The same under other symbols."""
+        return StatedUnits(
+            {name(symbol): code for symbol, code in self.listings.items()},
+            {name(symbol): price for symbol, price in self.foreign_prices.items()},
+            frozenset(map(name, self.bare_quotes)),
+            self.bare_costs,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +37,8 @@ class Holdings:
 
     `lots` has the columns symbol, quantity, cost (a share), acquired, account and currency (of the
     cost, where that is not the deposit currency). What is unknown is NaN or NaT. It is empty if no
-    cost or date is given at all; otherwise the lots of every position add up to it.
+    cost or date is given at all; otherwise the lots of every position add up to it. Where a
+    holding period starts before the purchase, as after a wash sale, it has a column held_since too.
 
     `accounts` holds the same for each account alone.
     """
@@ -36,6 +56,7 @@ class Holdings:
     lots: pd.DataFrame
     currency: str | None
     accounts: dict[str, "Holdings"] = field(default_factory=dict)
+    stated: StatedUnits = field(default=StatedUnits(), repr=False)
 
     @property
     def positions(self) -> pd.Series:
@@ -57,13 +78,15 @@ class Holdings:
             prices=self.prices.groupby(name, sort=False).first(),
             listed_abroad={name(symbol): code for symbol, code in self.listed_abroad.items()},
             lots=self.lots.assign(symbol=self.lots["symbol"].map(name)),
+            stated=self.stated.renamed(name),
             accounts={account: held.renamed(names) for account, held in self.accounts.items()},
         )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with None for what is unknown."""
-        days = self.lots["acquired"].dt.strftime("%Y-%m-%d")
-        lots = self.lots.assign(acquired=days).astype(object)
+        dated = self.lots.select_dtypes("datetime")
+        days = {str(name): column.dt.strftime("%Y-%m-%d") for name, column in dated.items()}
+        lots = self.lots.assign(**days).astype(object)
         return {
             "unit": self.unit,
             "currency": self.currency,

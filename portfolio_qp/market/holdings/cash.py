@@ -4,14 +4,12 @@ import math
 import re
 from functools import lru_cache
 
-from portfolio_qp.currency import is_currency
+from portfolio_qp.currency import is_currency, is_unmistakable
 from portfolio_qp.market.holdings.columns import MoneyColumn
 from portfolio_qp.market.holdings.lines import CashLine, Money
-from portfolio_qp.market.holdings.table import SETTLEMENT_FUND, HoldingsTable
+from portfolio_qp.market.holdings.table import CODE, SETTLEMENT_FUND, HoldingsTable
 from portfolio_qp.market.tables.numbers import is_number, stated_currency
 from portfolio_qp.market.tables.words import is_ticker, key, vocabulary
-
-CODE = re.compile(r"(?<![A-Z])[A-Z]{3}(?![A-Z])")
 
 _CASH = vocabulary("""
     cash cashbalance cash&cashinvestments cash&moneymarket cashandcashequivalents
@@ -58,12 +56,14 @@ def balance_of(table: HoldingsTable, row: int) -> CashLine:
     """The cash of a row that `is_cash`."""
     symbol, code, words = _named(table, row)
     label = next(iter(table.labels(row)), symbol)
+    if any(is_number(name) and not name.isdigit() for name in table.labels(row)[1:]):
+        raise table.error(row, "the cash has a figure in place of its name. Move it to its column")
     found = (
         CashLine(_pending(table, row)) if words == _PENDING else _stated(table, row, code, label)
     )
     if words not in _CASH and _category(table, row) != "forex" and found.cash.amount:
         table.warn(row, f"{label} was counted as cash")
-    return found._replace(account=table.account(row))
+    return found._replace(account=table.account(row), household=table.household(row))
 
 
 def captioned_cash(table: HoldingsTable, notes: list[int]) -> tuple[int, CashLine] | None:
@@ -82,8 +82,16 @@ def captioned_cash(table: HoldingsTable, notes: list[int]) -> tuple[int, CashLin
 
 
 def _named(table: HoldingsTable, row: int) -> tuple[str, str | None, str]:
-    """A row's symbol, the currency within it, and its other words."""
-    return _parts(table.mapped(row) or (table.labels(row) or table.grid.rows[row])[0])
+    """A row's symbol, the currency within it, and its other words.
+
+    Mapping "CASH USD" to CASH renames the row, but leaves its money in dollars.
+    """
+    written = (table.labels(row) or table.grid.rows[row])[0]
+    symbol, code, words = _parts(table.mapped(row) or written)
+    if code is None and words in _CASH:
+        _, own_code, own_words = _parts(written)
+        code = own_code if not own_words or is_unmistakable(own_code or "") else None
+    return symbol, code, words
 
 
 @lru_cache(maxsize=8192)

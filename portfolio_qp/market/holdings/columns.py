@@ -50,6 +50,10 @@ class HoldingsColumns:
     detail: int | None = None
     category: int | None = None
     account: int | None = None
+    household: int | None = None
+    held_since: int | None = None
+    multiplier: MoneyColumn | None = None
+    listing_codes: tuple[int, ...] = ()
 
     @property
     def figures(self) -> list[int]:
@@ -62,12 +66,9 @@ def is_header(row: list[str], options: Options) -> bool:
     if not any(row[1:]) or any(map(is_number, row)):
         return False
     amounts = _AMOUNTS | {key(options.quantity_column)} if options.quantity_column else _AMOUNTS
-    return any(is_among(cell, amounts) or is_among(_split(cell)[0], amounts) for cell in row)
-
-
-def lists_trades(header: list[str]) -> bool:
-    """Whether a header is that of transactions, which have symbols and quantities too."""
-    return any(is_among(cell, known.TRADES) for cell in header)
+    return any(
+        is_among(cell, amounts) or is_among(split_currency(cell)[0], amounts) for cell in row
+    )
 
 
 def names_holdings(header: list[str], options: Options) -> bool:
@@ -88,7 +89,8 @@ def columns_of(header: list[str], place: str, options: Options) -> HoldingsColum
     labels = found.stated(options.symbol_column, "symbol_column") + labels
     labels = [at for at in dict.fromkeys(labels) if at != amount]
     account = found.first(*known.ACCOUNT)
-    if not labels and 0 in (amount, account, found.first(known.ACQUIRED, known.DATE)):
+    household = found.first(known.HOUSEHOLD)
+    if not labels and 0 in (amount, account, household, found.first(known.ACQUIRED, known.DATE)):
         raise InputError(
             f"{place}: none of {listing(filter(None, header))} is known to hold the symbols. "
             f"Name that column symbol, or set {NAME_SYMBOLS}."
@@ -118,6 +120,10 @@ def columns_of(header: list[str], place: str, options: Options) -> HoldingsColum
         detail=found.first(known.DETAIL),
         category=found.first(known.CATEGORY),
         account=account,
+        household=household,
+        held_since=found.first(known.HELD_SINCE),
+        multiplier=found.priced(found.all(known.MULTIPLIER)),
+        listing_codes=tuple(found.all(known.LISTING_CODES)),
     )
 
 
@@ -126,7 +132,7 @@ class _Header:
 
     def __init__(self, cells: list[str], place: str) -> None:
         self.cells, self.place = cells, place
-        self.headings, self.codes = zip(*map(_split, cells), strict=True)
+        self.headings, self.codes = zip(*map(split_currency, cells), strict=True)
 
     def all(self, *vocabularies: frozenset[str]) -> list[int]:
         cells = list(enumerate(self.headings))
@@ -181,7 +187,7 @@ class _Header:
         return MoneyColumn(at, self.codes[at], at + 1 if own else next(iter(general), None))
 
 
-def _split(heading: str) -> tuple[str, str | None]:
+def split_currency(heading: str) -> tuple[str, str | None]:
     """The words and the currency of a heading such as "Value in EUR"."""
     heading = heading.partition(" as of ")[0]
     match = _IN_CURRENCY.fullmatch(heading)

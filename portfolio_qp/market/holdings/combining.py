@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from unicodedata import normalize
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.lines import CashLine, ParsedHoldings, PositionLine
+from portfolio_qp.market.holdings.lines import ParsedHoldings, PositionLine
 
 # Brokers mask all but the last three or four digits of an account's number.
 _LAST_DIGITS = re.compile(r"(\d{3})\D*$")
@@ -36,9 +36,8 @@ def combined(parsed_files: list[ParsedHoldings]) -> ParsedHoldings:
 
 def unite_spellings(parsed: ParsedHoldings) -> None:
     """Names that differ only in letter case or a final stop are one, spelled as most rows do."""
-    lines: list[PositionLine | CashLine] = [*parsed.positions, *parsed.balances]
     symbols = _respelled(position.symbol for position in parsed.positions)
-    accounts = _respelled(line.account for line in lines)
+    accounts = _respelled(line.account for line in parsed.lines)
     if not (changed := [f"{old} as {new}" for old, new in (symbols | accounts).items()]):
         return
     parsed.positions = [

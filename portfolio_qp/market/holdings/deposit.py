@@ -65,10 +65,24 @@ def _stated(parsed: ParsedHoldings) -> Counter[str]:
     stated = [each.cash for each in parsed.balances] + [each.value for each in parsed.positions]
     if parsed.currency:
         stated = [Money(0, parsed.currency)]
+    elif not any(money.currency for money in stated):
+        stated = _marks_of_quotes(parsed)
     unset = DepositCurrency(parsed.name, None, [])
     return Counter(
         filter(None, (unset.named(money).currency for money in stated if money.currency))
     )
+
+
+def _marks_of_quotes(parsed: ParsedHoldings) -> list[Money]:
+    """Where only prices and costs have a currency, it is the account's if all have the same."""
+    quotes = [each.price for each in parsed.positions]
+    quotes += [lot.cost for each in parsed.positions for lot in each.lots]
+    marks = {money.currency for money in quotes if money.amount > 0}
+    # A column of currencies says where a share is listed, and not what unmarked cash is in.
+    is_listed = any(each.listing.currency for each in parsed.positions)
+    if len(marks) != 1 or (is_listed and any(each.cash.amount for each in parsed.balances)):
+        return []
+    return [Money(0, marks.pop())]
 
 
 def _partly_marked(parsed: ParsedHoldings) -> bool:

@@ -3,12 +3,12 @@
 import math
 import re
 
-from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market.holdings.cash import CODE, balance_of, captioned_cash, is_cash
+from portfolio_qp.market.holdings.cash import balance_of, captioned_cash, is_cash
 from portfolio_qp.market.holdings.columns import NAME_SYMBOLS
 from portfolio_qp.market.holdings.lines import Money, Options, ParsedHoldings, PositionLine
 from portfolio_qp.market.holdings.lots import LotReader
+from portfolio_qp.market.holdings.multipliers import unit_price
 from portfolio_qp.market.holdings.rows import find_tables
 from portfolio_qp.market.holdings.table import HoldingsTable
 from portfolio_qp.market.holdings.totals import without_totals
@@ -17,7 +17,7 @@ from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import figure
 from portfolio_qp.market.tables.words import is_ticker, key, vocabulary
 
-_NOTIONAL = vocabulary("futures future fut cfd cfds futuros terminkontrakte contratsàterme")
+_NOTIONAL = vocabulary("futures future fut futuros terminkontrakte contratsàterme")
 _LONG, _SHORT = {"", "long", "buy", "l", "b"}, {"short", "sell", "s"}
 _EVENTS = vocabulary("dividend deposit withdrawal interest fee reinvestment transfer")
 _SUMMARIES = vocabulary("futurespositionsmarketvalue")
@@ -98,8 +98,9 @@ def _refuse_history(table: HoldingsTable, row: int, dates: dict[tuple[str, str],
     if dates.setdefault((table.account(row), symbol), date) != date:
         raise table.error(
             row,
-            f"{symbol} is listed for several dates. Keep the latest only; or, if the rows are "
-            "lots, name the column of dates 'acquired'",
+            f"{symbol} is listed for several dates. If the rows are transactions, export the "
+            "positions instead; if they are positions on several days, keep the latest; and only "
+            "if each is a lot that is still held in full, name the column of dates 'acquired'",
         )
 
 
@@ -114,18 +115,30 @@ def _position(table: HoldingsTable, row: int, lots: LotReader) -> PositionLine:
     if _is_short(table, row):
         amount, value = -abs(amount), value._replace(amount=-abs(value.amount))
     category, place = table.cell(row, columns.category), table.grid.place(row)
-    if key(category) in _NOTIONAL:
+    account, household = table.account(row), table.household(row)
+    if key(category) in _NOTIONAL or "cfd" in key(category):
         # Its gains are settled in cash, and its stated value is no part of the equity.
-        symbol, amount = f"{symbol} ({category})", amount if columns.unit == "quantity" else 0.0
+        symbol = f"{symbol} ({category})"
+        amount = amount if columns.unit == "quantity" else 0.0
         table.warn(row, f"{symbol} counts with a value of zero; its exposure is not modelled")
-        return PositionLine(place, symbol, amount, Money(0.0), None, table.account(row))
+        return PositionLine(place, symbol, amount, Money(0.0), account=account, household=household)
     if value.amount < 0 < amount:
         table.warn(row, f"{symbol} has a negative value, and was read as short")
         amount = -amount
-    listed_in = _listed_in(table, row) or value.currency
-    price = _price(table, row, amount, value)
-    owned = lots.of(row, amount)
-    return PositionLine(place, symbol, amount, value, listed_in, table.account(row), price, owned)
+    price = unit_price(table, row, amount, value)
+    is_quoted = price.amount == table.optional(row, columns.price).amount
+    return PositionLine(
+        place,
+        symbol,
+        amount,
+        value,
+        table.listing(row),
+        account,
+        price,
+        lots.of(row, amount),
+        is_bare_quote=is_quoted and price.currency is None,
+        household=household,
+    )
 
 
 def _symbol(table: HoldingsTable, row: int) -> str:
@@ -169,21 +182,3 @@ def _require_plain_quantity(table: HoldingsTable, row: int, symbol: str) -> None
                 f"'{cell}' reads as {table.amount(row):g}, but the price and the value of {symbol} "
                 f"make it {other:g}. Write it in the style of the other figures",
             )
-
-
-def _price(table: HoldingsTable, row: int, amount: float, value: Money) -> Money:
-    """The value of one unit. A quoted price may be in pence, per 100 or in another currency."""
-    quoted = table.optional(row, table.columns.price)
-    if table.columns.unit != "quantity" or not amount or math.isnan(value.amount):
-        return quoted._replace(currency=quoted.currency or _listed_in(table, row) or value.currency)
-    # The quoted price is the more exact where the value is rounded.
-    if abs(quoted.amount * amount - value.amount) <= 0.005 + 1e-3 * abs(value.amount):
-        return Money(quoted.amount, value.currency)
-    return Money(value.amount / amount, value.currency)
-
-
-def _listed_in(table: HoldingsTable, row: int) -> str | None:
-    """The code in the cell of the local value, or just before it."""
-    local = table.columns.local_value
-    cells = [] if local is None else [table.cell(row, at) for at in (local, local - 1)]
-    return next(filter(is_currency, CODE.findall(" ".join(cells))), None)

@@ -5,7 +5,8 @@ from portfolio_qp.market.tables.words import vocabulary
 QUANTITY = (
     vocabulary("""
         quantity quantities qty shares units sharesheld numberofshares anzahl stück stücke
-        stückzahl menge bestand aantal cantidad quantità quantité quantidade ilość liczba antal 数量
+        stückzahl anteile menge bestand aantal cantidad quantità quantité quantidade ilość liczba
+        antal 数量
     """),
     vocabulary("""
         position ownedquantity quantityowned quantityheld sharesowned unitsheld unitsowned
@@ -60,9 +61,15 @@ WHOLE_COST = vocabulary("""
 COST = vocabulary("cost")
 ACQUIRED = vocabulary("""
     acquired dateacquired acquireddate acquisitiondate acqdate opendate opendatetime dateopened
-    opened purchasedate datepurchased purchased bought buydate lotdate tradedate kaufdatum
-    anschaffungsdatum aankoopdatum datedachat fechadecompra
+    opened opentime purchasedate datepurchased purchased bought buydate lotdate
+    tradedate kaufdatum anschaffungsdatum aankoopdatum datedachat fechadecompra
 """)
+# After a wash sale, the holding period starts before the purchase.
+HELD_SINCE = vocabulary("heldsince holdingperioddate holdingperioddatetime")
+MULTIPLIER = vocabulary("multiplier mult contractmultiplier")
+# Codes that tell two listings with one symbol apart.
+LISTING_CODES = vocabulary("isin cusip conid sedol wkn figi listingexchange")
+HOUSEHOLD = vocabulary("household householdname householdid")
 SIDE = vocabulary("side direction long/short l/s positiondirection positionside")
 KIND = vocabulary("type positiontype accounttype position")
 DATE = vocabulary("date asof asofdate reportdate cobdate datum data fecha")
@@ -78,5 +85,26 @@ ACCOUNT = (
 )
 TRADES = vocabulary("""
     action transactiontype buy/sell settlementdate settledate transcode transactionactivity
-    activitydate transactiondate rundate exectime timeplaced ordertype orderart
+    activitydate transactiondate rundate exectime timeplaced ordertype orderart transactionid
+    tradeid transaktionstyp transaktionsart transactietype typedetransaction tipodetransacción
+    buchungstag buchungsdatum
+""")
+# Transactions have these, but so may a list of lots.
+BOOKKEEPING = vocabulary("""
+    fee fees commission commissions comm/fee fees&comm brokerage gebühr gebühren provision frais
+    courtage comisión comisiones commissioni corretagem kurtage transactiekosten prowizja комиссия
+    手续费 手数料 수수료 saldo solde runningbalance cashbalance orderid orderno ordernumber
+    order# netamount
+""")
+# Dates that a position may have, and that record no transaction.
+OTHER_DATES = HELD_SINCE | vocabulary("""
+    asof asofdate reportdate cobdate pricedate pricingdate quotedate navdate valuationdate updated
+    lastupdated lastupdate lasttrade lasttradedate maturity maturitydate expiry expiration
+    expirationdate expirydate exdate exdividenddate exdivdate paydate dividendpaydate earningsdate
+    kursdatum kurszeit fälligkeit échéance vencimiento scadenza
+""")
+# Opinions and labels, which may hold words such as "sell" and "dividend".
+ANNOTATIONS = vocabulary("""
+    rating ratings analystrating recommendation consensus signal sector industry strategy country
+    exchange market broker
 """)

@@ -44,6 +44,16 @@ class LotLine(NamedTuple):
     quantity: float
     cost: Money = Money()
     acquired: dt.date | None = None
+    held_since: dt.date | None = None  # the start of the holding period, where the file has one
+
+
+class Listing(NamedTuple):
+    """What a row says of the security behind its symbol, as a symbol alone may name several."""
+
+    symbol: str = ""  # as the file writes it
+    currency: str | None = None  # the ISO code of the currency that it trades in
+    codes: tuple[tuple[str, str], ...] = ()  # such as ("isin", "US1912161007")
+    is_mapped: bool = False  # whether the user has named this very listing
 
 
 class PositionLine(NamedTuple):
@@ -53,10 +63,12 @@ class PositionLine(NamedTuple):
     symbol: str
     amount: float
     value: Money
-    listed_in: str | None = None  # the currency that it trades in, where the file says
+    listing: Listing = Listing()
     account: str = ""
-    price: Money = Money()
+    price: Money = Money()  # of a quantity of one, so with any multiplier applied
     lots: tuple[LotLine, ...] = ()
+    is_bare_quote: bool = False  # whether that is the quoted price, and has no currency
+    household: str = ""
 
 
 class CashLine(NamedTuple):
@@ -65,6 +77,7 @@ class CashLine(NamedTuple):
     cash: Money
     value: Money = Money()
     account: str = ""
+    household: str = ""
 
 
 @dataclass
@@ -97,10 +110,14 @@ class ParsedHoldings:
         self.balances = [b if b.account else b._replace(account=account) for b in self.balances]
         self.errors = {name or account: error for name, error in self.errors.items()}
 
+    @property
+    def lines(self) -> list[PositionLine | CashLine]:
+        """The positions, then the cash."""
+        return [*self.positions, *self.balances]
+
     def accounts(self) -> list[str]:
         """The names of the accounts, those with positions first."""
-        lines: list[PositionLine | CashLine] = [*self.positions, *self.balances]
-        return list(dict.fromkeys([*(line.account for line in lines), *self.errors]))
+        return list(dict.fromkeys([*(line.account for line in self.lines), *self.errors]))
 
     def by_account(self) -> dict[str, "ParsedHoldings"]:
         """The lines of each account, without the file's warnings."""

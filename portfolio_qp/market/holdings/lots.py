@@ -11,6 +11,7 @@ from statistics import median
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.holdings.columns import NAME_SYMBOLS, MoneyColumn
 from portfolio_qp.market.holdings.lines import LotLine, Money
+from portfolio_qp.market.holdings.multipliers import multiplier_of
 from portfolio_qp.market.holdings.table import HoldingsTable
 from portfolio_qp.market.tables.dates import is_date, parse_dates
 from portfolio_qp.market.tables.numbers import is_missing
@@ -51,7 +52,7 @@ class LotReader:
         """The lots of a position, which add up to it; none if nothing is known of them."""
         if row not in self.below and not self._described:
             return ()
-        lots = [self._lot(each, self.table.amount(each)) for each in self.below.get(row, [])]
+        lots = [self._lot(each, self.table.amount(each), row) for each in self.below.get(row, [])]
         if quantity < 0 and all(lot.quantity > 0 for lot in lots):
             lots = [lot._replace(quantity=-lot.quantity) for lot in lots]
         found = sum(lot.quantity for lot in lots)
@@ -60,7 +61,7 @@ class LotReader:
             return (*lots[:-1], lots[-1]._replace(quantity=rest))
         if lots:
             self._mismatch(row, found, quantity)
-        lot = self._lot(row, quantity)
+        lot = self._lot(row, quantity, row)
         known = lot.acquired or not math.isnan(lot.cost.amount)
         return (lot,) if known and self.columns.unit == "quantity" else ()
 
@@ -110,8 +111,8 @@ class LotReader:
             [summary] = set(rows) - set(dated)
             if abs(sum(map(table.amount, dated)) - table.amount(summary)) > _SHARE_ROUNDING:
                 continue
-            costs = [table.amount(row) * self._cost(row, table.amount(row)).amount for row in dated]
-            own = table.amount(summary) * self._cost(summary, table.amount(summary)).amount
+            costs = [table.amount(r) * self._cost(r, table.amount(r), r).amount for r in dated]
+            own = table.amount(summary) * self._cost(summary, table.amount(summary), summary).amount
             fact = "has as many shares as the dated rows of its symbol together"
             if math.isclose(sum(costs), own, rel_tol=1e-3) and (dated[1:] or self.columns.value):
                 self.below[summary] = dated
@@ -147,17 +148,48 @@ class LotReader:
             )
         self.table.warn(first, f"{fact}, so they were not used")
 
-    def _lot(self, row: int, quantity: float) -> LotLine:
-        return LotLine(quantity, self._cost(row, quantity), self._dates.get(self._date_cell(row)))
+    def _lot(self, row: int, quantity: float, position_row: int) -> LotLine:
+        return LotLine(
+            quantity,
+            self._cost(row, quantity, position_row),
+            acquired=self._dates.get(self._date_cell(row)),
+            held_since=self._dates.get(self.table.cell(row, self.columns.held_since)),
+        )
 
-    def _cost(self, row: int, quantity: float) -> Money:
+    def _cost(self, row: int, quantity: float, position_row: int) -> Money:
+        """The money paid for a quantity of one. The whole cost needs no multiplier, so it leads."""
         columns, read = self.columns, self.table.optional
-        bare = (None, columns.cost) if self._cost_is_whole else (columns.cost, None)
-        each = read(row, columns.unit_cost or bare[0])
-        if math.isnan(each.amount) and quantity:
-            whole = read(row, columns.whole_cost or bare[1])
-            each = whole._replace(amount=whole.amount / quantity)
-        return each._replace(amount=abs(each.amount))
+        is_whole = self._cost_is_whole
+        quoted = read(row, columns.unit_cost or (None if is_whole else columns.cost))
+        whole = read(row, columns.whole_cost or (columns.cost if is_whole else None))
+        if quantity and (abs(whole.amount) > 0 or math.isnan(quoted.amount)):
+            # Where the two agree to the cent, the cost of one is the less rounded.
+            if abs(abs(quoted.amount * quantity) - abs(whole.amount)) <= 0.005:
+                return Money(abs(quoted.amount), whole.currency or quoted.currency)
+            return Money(abs(whole.amount / quantity), whole.currency)
+        return self._multiplied(Money(abs(quoted.amount), quoted.currency), position_row)
+
+    def _multiplied(self, cost: Money, row: int) -> Money:
+        """A cost that is quoted as the price of that row is, in money."""
+        table = self.table
+        if not cost.amount > 0:
+            return cost
+        multiplier, price = multiplier_of(table, row), table.optional(row, self.columns.price)
+        factor = multiplier.factor
+        if multiplier.is_inferred:
+            if cost.currency != price.currency or (cost.currency and not multiplier.is_round):
+                return cost  # Its own mark says what it is.
+            in_quotes = cost.amount / abs(price.amount)
+            is_like_quote = abs(math.log(in_quotes)) < abs(math.log(in_quotes / factor))
+            # Size tells pence from pounds, but not dollars from euros.
+            factor = factor if multiplier.is_round and is_like_quote else math.nan
+        if math.isnan(factor):
+            table.warn(
+                row,
+                "the cost is unknown, as the price of this holding is not quoted in plain money, "
+                "and its cost may not be either. Give the whole cost in a column 'cost basis'",
+            )
+        return Money(cost.amount * factor, cost.currency)
 
     @cached_property
     def _cost_is_whole(self) -> bool:
@@ -188,7 +220,10 @@ class LotReader:
         for row in table.rows:
             cost, quantity = table.optional(row, column).amount, abs(table.amount(row))
             if quantity >= _TELLING_QUANTITY and abs(cost) > 0 and abs(table.size(row)) > 0:
-                found.append((abs(cost / table.size(row)) * quantity, quantity))
+                in_prices = abs(cost / table.size(row)) * quantity
+                in_quotes = in_prices * multiplier_of(table, row).factor
+                is_quoted = abs(math.log(in_quotes)) < abs(math.log(in_prices / quantity))
+                found.append((in_quotes if is_quoted else in_prices, quantity))
         return found
 
     def _date_cell(self, row: int) -> str:
@@ -199,7 +234,11 @@ class LotReader:
     def _dates(self) -> dict[str, dt.date]:
         """A date that cannot be read stays unknown, as only the tax depends on it."""
         table = self.table
-        rows = {self._date_cell(row): row for row in reversed(table.rows)}
+        rows = {
+            cell: row
+            for row in reversed(table.rows)
+            for cell in (table.cell(row, self.columns.held_since), self._date_cell(row))
+        }
         cells = [cell for cell in reversed(rows) if is_date(cell, bare=True)]
         for cell in rows.keys() - cells:
             if not is_missing(cell) and key(cell) not in _UNDATED:

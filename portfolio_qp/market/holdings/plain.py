@@ -5,7 +5,13 @@ from collections import Counter, defaultdict
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.market.holdings.cash import may_be_cash
-from portfolio_qp.market.holdings.lines import CashLine, Money, ParsedHoldings, PositionLine
+from portfolio_qp.market.holdings.lines import (
+    CashLine,
+    Listing,
+    Money,
+    ParsedHoldings,
+    PositionLine,
+)
 from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.holdings.totals import MOST_ROUNDED, is_telling
 from portfolio_qp.market.tables.dates import is_date
@@ -45,7 +51,7 @@ def read(source: HoldingsSource) -> ParsedHoldings | None:
             parsed.balances.append(CashLine(Money(amount), unknown, account))
         else:
             parsed.positions.append(
-                PositionLine(grid.place(row), symbol, amount, unknown, None, account)
+                PositionLine(grid.place(row), symbol, amount, unknown, Listing(symbol), account)
             )
     return parsed
 

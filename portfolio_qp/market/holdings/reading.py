@@ -10,6 +10,7 @@ from portfolio_qp.market.holdings.book import Holdings
 from portfolio_qp.market.holdings.brokers import parse_source
 from portfolio_qp.market.holdings.combining import attach_lots, combined, unite_spellings
 from portfolio_qp.market.holdings.deposit import own_currency
+from portfolio_qp.market.holdings.identity import listing_clashes, pooled_households
 from portfolio_qp.market.holdings.lines import Options, ParsedHoldings
 from portfolio_qp.market.holdings.source import HoldingsLike, HoldingsSource, labels_in, sources_of
 from portfolio_qp.market.sources import checked_settings
@@ -37,7 +38,7 @@ def read_holdings(
     data = checked_settings(currency=currency, decimal=decimal, date_order=date_order)
     styles = data.currency, encoding, data.decimal, data.date_order, sheet
     options = Options(symbols or {}, *styles, symbol_column, quantity_column)
-    held = load_holdings(source, options, guess_currency=True)
+    held = load_holdings(source, options, only_shown=True)
     names = {*held.amounts.index, *held.accounts}
     if not (labels := {text: own for text, own in labels_in(source).items() if text in names}):
         return held
@@ -47,11 +48,12 @@ def read_holdings(
 
 
 def load_holdings(
-    given: HoldingsLike, options: Options, *, merging: bool = True, guess_currency: bool = False
+    given: HoldingsLike, options: Options, *, merging: bool = True, only_shown: bool = False
 ) -> Holdings:
-    """Everything added together, with each account beside it. Any fault stops the reading.
+    """Everything added together, with each account beside it. Any error stops the reading.
 
     `merging` says that the sum will be used as one account, which a warning then mentions.
+    `only_shown` says that no orders follow, so that a guess at the currency does no harm.
     """
     sources, warnings = sources_of(given, options)
     parsed_files = [_parsed(source) for source in sources]
@@ -59,7 +61,7 @@ def load_holdings(
         for error in parsed.errors.values():
             raise error
     attach_lots(parsed_files)
-    whole, currency = _whole(parsed_files, options, guess_currency)
+    whole, currency = _whole(parsed_files, options, only_shown)
     digests = {source.name: source.digest for source in sources}
     whole.warnings += warnings + _copies(digests) + _unused_options(sources, options)
     parts = whole.by_account()
@@ -84,7 +86,7 @@ def load_holdings(
 def load_accounts(
     given: HoldingsLike, options: Options
 ) -> tuple[dict[str, Holdings | InputError], tuple[str, ...]]:
-    """Each account by itself, or the fault that stops it alone; and the files' own warnings."""
+    """Each account by itself, or the error that stops it alone; and the files' own warnings."""
     sources, warnings = sources_of(given, options)
     accounts: dict[str, Holdings | InputError] = {}
     read: list[tuple[HoldingsSource, ParsedHoldings]] = []
@@ -93,7 +95,8 @@ def load_accounts(
             read.append((source, _parsed(source)))
         except InputError as error:
             accounts[source.account] = error
-    attach_lots([parsed for _, parsed in read])
+    parsed_files = [parsed for _, parsed in read]
+    attach_lots(parsed_files)
     warnings += _unused_options([source for source, _ in read], options)
     parts: dict[str, list[tuple[HoldingsSource, ParsedHoldings]]] = {}
     for source, parsed in read:
@@ -108,6 +111,12 @@ def load_accounts(
                 accounts[name] = added_up(whole, currency, {s.name: s.digest for s, _ in pieces})
             except InputError as error:
                 accounts[name] = error
+    warnings += listing_clashes(
+        line
+        for parsed in parsed_files
+        for line in parsed.positions
+        if isinstance(accounts[line.account], Holdings)
+    )
     return {name: accounts[name] for name in [*parts, *accounts]}, tuple(dict.fromkeys(warnings))
 
 
@@ -127,12 +136,22 @@ def _parsed(source: HoldingsSource) -> ParsedHoldings:
 
 
 def _whole(
-    parsed_files: list[ParsedHoldings], options: Options, guess: bool
+    parsed_files: list[ParsedHoldings], options: Options, only_shown: bool
 ) -> tuple[ParsedHoldings, str | None]:
+    """The lines that are to be added up, and their deposit currency."""
     whole = combined(parsed_files)
+    for clash in listing_clashes(whole.positions):
+        raise InputError(clash)
+    if pooled := pooled_households(whole):
+        if not only_shown:
+            raise InputError(
+                f"{pooled}, whose money cannot be pooled. Give one household at a time; or set "
+                'accounts = "separate" in [orders], with a name of its own for each account.'
+            )
+        whole.warnings.append(f"{pooled}, which the sum adds together.")
     if options.currency:
         return whole, options.currency
-    currency, warnings = own_currency(parsed_files, guess)
+    currency, warnings = own_currency(parsed_files, only_shown)
     whole.warnings += warnings
     return whole, currency
 

@@ -1,6 +1,8 @@
 """Finding the tables of holdings, among titles, summaries, notes and lists of trades."""
 
 import re
+from collections.abc import Collection
+from itertools import pairwise
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.holdings.columns import (
@@ -9,11 +11,12 @@ from portfolio_qp.market.holdings.columns import (
     HoldingsColumns,
     columns_of,
     is_header,
-    lists_trades,
     names_holdings,
 )
 from portfolio_qp.market.holdings.lines import Options
 from portfolio_qp.market.holdings.table import HoldingsTable
+from portfolio_qp.market.holdings.transactions import history_error, history_evidence
+from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import is_missing, is_number
 from portfolio_qp.market.tables.words import is_ticker, key
@@ -27,25 +30,32 @@ _ACCOUNT_TITLE = re.compile(
 _SHORT_TITLE = re.compile(r"shorts?( (open )?(positions?|stocks?|equities|holdings))?:?", re.I)
 # People type two or three columns, and may forget a figure. Wider tables are exports, with notes.
 _EXPORT_WIDTH = 5
+_MOST_TITLES = 40
 
 
 def find_tables(grid: Grid, options: Options) -> tuple[list[HoldingsTable], list[int], list[str]]:
     """The tables, the rows that are titles or notes, and warnings. No row goes unaccounted."""
     headers = _headers(grid, options)
     if not headers:
+        _refuse_unknown_history(grid)
         warning = f"{grid.name}: has no header, and was read as symbol and quantity."
         return [_headless(grid, options)], [], [warning]
-    held = [row for row in headers if not lists_trades(grid.rows[row])]
-    if not held:
-        raise InputError(
-            f"{grid.place(headers[0])}: heads a list of trades. Export the account's positions."
-        )
+    spans = list(pairwise([*headers, len(grid.rows)]))
+    histories = {
+        start: evidence
+        for start, end in spans
+        if (evidence := history_evidence(grid.rows[start], grid.rows[start + 1 : end]))
+    }
+    held = [row for row in headers if row not in histories]
+    if histories and not any(_may_list_positions(grid, row, histories, options) for row in held):
+        first = min(histories)
+        raise history_error(grid.place(first), histories[first])
     # What stands above the first table with symbols is a summary of the account.
     top = next((row for row in held if names_holdings(grid.rows[row], options)), held[0])
     tables: dict[tuple[str, ...], HoldingsTable] = {}
     notes, warnings = list(range(headers[0])), []
-    for start, end in zip(headers, [*headers[1:], len(grid.rows)], strict=True):
-        header = grid.rows[start]
+    for start, end in spans:
+        header = _without_false_quantity(grid.rows[start], grid.rows[start + 1 : end])
         if start not in held:
             warnings.append(f"{grid.place(start)}: trades start here, and were not read.")
         elif start < top:
@@ -61,6 +71,12 @@ def find_tables(grid: Grid, options: Options) -> tuple[list[HoldingsTable], list
     return list(tables.values()), notes, warnings
 
 
+def _may_list_positions(grid: Grid, row: int, histories: Collection[int], options: Options) -> bool:
+    """Beside transactions, a table without symbols only sums them up, and a like one goes on."""
+    header = grid.rows[row]
+    return names_holdings(header, options) and all(grid.rows[at] != header for at in histories)
+
+
 def _headers(grid: Grid, options: Options) -> list[int]:
     headers = [
         row
@@ -70,14 +86,36 @@ def _headers(grid: Grid, options: Options) -> list[int]:
     # A header may have a row of group headings above it.
     while headers and headers[1:2] == [headers[0] + 1]:
         first, second = (grid.rows[row] for row in headers[:2])
-        if first == second or lists_trades(second):
+        if first == second or history_evidence(second, []):
             break
         del headers[0]
     return headers
 
 
 def _heads_trades(cells: list[str]) -> bool:
-    return not any(map(is_number, cells)) and lists_trades(cells)
+    return not any(map(is_number, cells)) and bool(history_evidence(cells, []))
+
+
+def _refuse_unknown_history(grid: Grid) -> None:
+    """Where no heading is understood, the header is the row above the first dated figures."""
+    for top, row in enumerate(grid.rows[:_MOST_TITLES]):
+        if any(map(is_date, row)) and any(map(is_number, row)) and sum(map(bool, row)) > 2:
+            header = grid.rows[top - 1] if top else []
+            padded = header + [""] * (len(row) - len(header))
+            if evidence := history_evidence(padded, grid.rows[top:]):
+                raise history_error(grid.place(max(top - 1, 0)), evidence)
+            return
+
+
+def _without_false_quantity(header: list[str], rows: list[list[str]]) -> list[str]:
+    """A column "Position" counts shares in some tables, but names the holding in others."""
+    for at, heading in enumerate(header):
+        if key(heading) == "position":
+            cells = {key(row[at]) for row in rows if at < len(row) and not is_number(row[at])}
+            counted = any(is_number(row[at]) for row in rows if at < len(row))
+            if not counted and cells - {"", "long", "short", "buy", "sell"}:
+                return [*header[:at], "Name", *header[at + 1 :]]
+    return header
 
 
 def _headless(grid: Grid, options: Options) -> HoldingsTable:
@@ -86,7 +124,7 @@ def _headless(grid: Grid, options: Options) -> HoldingsTable:
         raise InputError(
             f"{grid.name}: no header names a column {asked}quantity, value or weight. Start the "
             f"table with the line symbol,quantity; or set {NAME_SYMBOLS} and {NAME_QUANTITIES} "
-            "to its own headings."
+            "to its own headings, if it lists positions and not transactions."
         )
     rows = list(range(len(grid.rows)))
     return HoldingsTable(
@@ -107,7 +145,8 @@ def _fill(table: HoldingsTable, header: int, end: int) -> list[int]:
             notes.append(row)
             short = _is_short_title(table, row)
         else:
-            table.shorts.update([row] * short)
+            if short:
+                table.shorts.add(row)
             table.rows.append(row)
             table.blocks[row] = header
     return notes

@@ -6,15 +6,17 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from portfolio_qp.currency import is_currency, major_unit
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.holdings.columns import HoldingsColumns, MoneyColumn
-from portfolio_qp.market.holdings.lines import Money, Options
+from portfolio_qp.market.holdings.lines import Listing, Money, Options
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import Numbers, figure, is_missing, stated_currency
 from portfolio_qp.market.tables.words import key
 
 # The funds that cash is swept into: Vanguard's one, and those that Fidelity marks with two stars.
 SETTLEMENT_FUND = re.compile(r"VMFXX|[A-Z0-9]+\*\*")
+CODE = re.compile(r"(?<![A-Z])[A-Z]{3}(?![A-Z])")
 
 
 @dataclass
@@ -55,17 +57,61 @@ class HoldingsTable:
         self._labels |= dict.fromkeys(others, self.labels(row))
 
     def mapped(self, row: int) -> str | None:
-        """The name that the user gives a row's holding."""
+        """The name that the user gives a row's listing, or else its symbol or description."""
         if not self.options.symbols:
             return None
-        names = (self.options.symbols.get(label.upper()) for label in self.labels(row))
-        return next(filter(None, names), None)
+        return self._name_for([*self._listing_keys(row), *self.labels(row)])
+
+    def listing(self, row: int) -> Listing:
+        """The currency and the codes that identify a row's security."""
+        is_mapped = bool(self.options.symbols and self._name_for(self._listing_keys(row)))
+        return Listing(self.labels(row)[0], self.listing_currency(row), self._codes(row), is_mapped)
+
+    def listing_currency(self, row: int) -> str | None:
+        """The code in or just before the local value, or else in the column of currencies."""
+        local, price = self.columns.local_value, self.columns.price
+        cells = [] if local is None else [self.cell(row, at) for at in (local, local - 1)]
+        own = self.cell(row, price.currency_at if price else self.columns.currency)
+        codes = [*CODE.findall(" ".join(cells)), major_unit(stated_currency(own) or "")[0]]
+        return next(filter(is_currency, codes), None)
+
+    def _codes(self, row: int) -> tuple[tuple[str, str], ...]:
+        cells = ((key(self.header[at]), self.cell(row, at)) for at in self.columns.listing_codes)
+        return tuple((kind, code.upper()) for kind, code in cells if not is_missing(code))
+
+    def _listing_keys(self, row: int) -> list[str]:
+        """How `symbols` may name one listing: as "T (CAD)", as "T (NYSE)" or by a code alone."""
+        symbol, codes = next(iter(self.labels(row)), ""), dict(self._codes(row))
+        marks = filter(None, [*codes.values(), self.listing_currency(row)])
+        codes.pop("listingexchange", None)
+        return [*(f"{symbol} ({mark})" for mark in marks), *codes.values()]
+
+    def _name_for(self, labels: list[str]) -> str | None:
+        return next(filter(None, (self.options.symbols.get(each.upper()) for each in labels)), None)
+
+    def household(self, row: int) -> str:
+        """The row's household; empty if the table names none."""
+        return self.cell(row, self.columns.household)
 
     def account(self, row: int) -> str:
-        """The row's account, from its column or from the title above its block."""
+        """The row's account: from its column, the title above its block, or its household.
+
+        A name such as "ira" that several households use is led by the household's, as "north ira".
+        """
         if self.columns.account is None:
-            return self.titles.get(self.blocks.get(row, -1), "")
-        return self.cell(row, self.columns.account)
+            return self.titles.get(self.blocks.get(row, -1), "") or self.household(row)
+        name = self.cell(row, self.columns.account)
+        if not name or name in self._shared_account_names:
+            return f"{self.household(row)} {name}".strip()
+        return name
+
+    @cached_property
+    def _shared_account_names(self) -> set[str]:
+        if self.columns.household is None:
+            return set()
+        pairs = {(self.household(row), self.cell(row, self.columns.account)) for row in self.rows}
+        counts = Counter(name for household, name in pairs if household)
+        return {name for name, count in counts.items() if count > 1}
 
     @cached_property
     def _figures(self) -> dict[int, list[float]]:
@@ -118,8 +164,19 @@ class HoldingsTable:
     def currency(self, row: int, column: MoneyColumn) -> str | None:
         """The currency of a figure, from its heading, its row or its sign."""
         code = column.currency or stated_currency(self.cell(row, column.currency_at))
+        is_sum = column in (self.columns.value, self.columns.whole_cost)
+        if code and is_sum and not column.currency and self._has_sums_in_major_unit(row, code):
+            return major_unit(code)[0]
         code = code or stated_currency(self.sign(row, column.at).strip("%"))
         return code or ("USD" if self._in_dollars else None)
+
+    def _has_sums_in_major_unit(self, row: int, code: str) -> bool:
+        """Whether a row marked GBX has only its price in pence, and its value in pounds."""
+        units = major_unit(code)[1]
+        if units == 1 or not self.columns.value:
+            return False
+        in_minor_unit = self.optional(row, self.columns.price).amount * self.amount(row)
+        return math.isclose(abs(in_minor_unit), abs(self.size(row)) * units, rel_tol=0.05)
 
     def sign(self, row: int, column: int) -> str:
         """The currency or percent sign on a figure."""

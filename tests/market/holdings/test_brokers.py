@@ -116,3 +116,28 @@ def test_degiro(write, header):
     assert (held.amounts.to_dict(), held.values.to_dict()) == ({"AAA": 100}, {"AAA": 1000})
     assert (held.cash, held.foreign_cash) == (250.5, {"USD": 110})
     assert held.foreign_cash_values == {"USD": 100}
+
+
+def test_fidelitys_statement_names_each_account_above_its_positions(write):
+    text = (
+        "Account Type,Account,Ending mkt Value\nJoint,X11,950.00\nIRA,X22,40.00\n"
+        "Symbol/CUSIP,Description,Quantity,Price,Beginning Value,Ending Value,Cost Basis\n"
+        "X11,,,,,,\nStocks,,,,,,\nAAA,ALPHA,10,90.00,880.00,900.00,700.00\n"
+        "Core Account,,,,,,\nCASH,50.00,1,20.00,50.00,N/A,\n"
+        "X22,,,,,,\nStocks,,,,,,\nBBB,BETA,2,20.00,38.00,40.00,30.00\n"
+    )
+    held = read_holdings(write(text))
+    own = {name: (each.amounts.to_dict(), each.cash) for name, each in held.accounts.items()}
+    assert own == {"X11": ({"AAA": 10}, 50), "X22": ({"BBB": 2}, 0)}
+
+
+def test_avanza_values_foreign_shares_in_kronor(write):
+    text = "Kortnamn;Volym;Marknadsvärde;GAV;GAV (SEK);Valuta\nAAA;4;2000,00;41,00;400,00;USD"
+    held = read_holdings(write(text))
+    assert (held.currency, held.prices["AAA"], held.lots["cost"][0]) == ("SEK", 500, 400)
+    assert held.listed_abroad == {"AAA": "USD"}
+
+
+def test_a_column_position_may_hold_names(write):
+    held = read_holdings(write("Ticker;Position;Anteile\nAAA;Alfa AG;3\n-;Bargeld;70"))
+    assert (held.amounts.to_dict(), held.cash) == ({"AAA": 3}, 70)

@@ -15,7 +15,7 @@ SYMBOLS = [
 AMOUNTS = ["1", "-2.5", "1234.56", "1234.56", "2469.12", "0", "1.200"] * 4 + ["", "$5", "5%", "x"]
 
 
-def test_the_quick_way_gives_what_the_full_reader_gives_or_declines(write):
+def test_the_fast_path_gives_what_the_full_reader_gives_or_declines(write):
     random, options, quick = Random(0), Options({"Q": "CASH"}, "USD"), 0
     for _ in range(400):
         accounts = random.choice([[], ["ann"], ["ann", "bob", "bob", "#x"]])

@@ -2,9 +2,11 @@
 
 from portfolio_qp.market.holdings import plain
 from portfolio_qp.market.holdings.brokers import (
+    avanza,
     degiro,
     etrade,
     fidelity,
+    fidelity_statement,
     ibkr_flex,
     ibkr_statement,
     ofx,
@@ -22,9 +24,11 @@ READERS = (
     ibkr_flex.read,
     plain.read,
     ibkr_statement.read,
+    avanza.read,
     degiro.read,
     etrade.read,
     fidelity.read,
+    fidelity_statement.read,
     schwab.read,
     thinkorswim.read,
     yahoo.read,

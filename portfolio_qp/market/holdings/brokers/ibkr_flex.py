@@ -18,7 +18,10 @@ _FIELDS = {
     "symbol": "symbol",
     "isin": "isin",
     "cusip": "cusip",
+    "conid": "conid",
+    "listing exchange": "listingexchange",
     "description": "description",
+    "multiplier": "multiplier",
     "quantity": "position quantity",
     "currency": "currency currencyprimary",
     "value": "positionvalue",
@@ -26,6 +29,7 @@ _FIELDS = {
     "unit cost": "costbasisprice",
     "cost basis": "costbasismoney",
     "acquired": "opendatetime",
+    "held since": "holdingperioddatetime",
     "side": "side",
     "asset class": "assetcategory assetclass",
     "level of detail": "levelofdetail",
@@ -50,11 +54,8 @@ def read(source: HoldingsSource) -> ParsedHoldings | None:
         return None
     held = [(number, record) for number, record in found if "quantity" in record]
     cash = [(number, record) for number, record in found if "cash" in record]
-    if not held and not cash:
-        raise InputError(
-            f"{source.name}: has no open positions. Add the sections Open Positions, with Symbol "
-            "and Quantity, and Cash Report, with Ending Cash, to the query."
-        )
+    if not held and (not cash or (unit == "line" and _omits_positions(source.grid))):
+        raise _no_positions(source.name)
     parsed = parse_named_cells(
         source.name, [*held, *_balances(cash, source.name)], source.options, unit
     )
@@ -65,6 +66,22 @@ def read(source: HoldingsSource) -> ParsedHoldings | None:
         warnings.append(f"{source.name}: lists no open positions, so only cash is held.")
     parsed.warnings += warnings
     return parsed
+
+
+def _no_positions(name: str) -> InputError:
+    return InputError(
+        f"{name}: has no section Open Positions, and transactions or cash alone do not say what is "
+        "held. Add the sections Open Positions, with Symbol and Quantity, and Cash Report, with "
+        "Ending Cash, to the query."
+    )
+
+
+def _omits_positions(grid: Grid) -> bool:
+    """Whether a CSV has a section of transactions, but not even an empty one of positions."""
+    headers = [set(map(key, row)) for row in grid.rows if not any(map(is_number, row))]
+    of_trades = [not _OF_TRADES.isdisjoint(header) for header in headers]
+    of_positions = (h for h in headers if _OF_TRADES.isdisjoint(h) and "markprice" in h)
+    return any(of_trades) and not any(of_positions)
 
 
 def _record(fields: Iterator[tuple[str, str]]) -> dict[str, str]:
@@ -83,6 +100,8 @@ def _from_xml(source: HoldingsSource, warnings: list[str]) -> Iterator[NamedCell
             )
         warnings.append(f"{source.name}: holds several days, of which the last was read.")
     for account, statement in latest.items():
+        if statement.find(".//OpenPositions") is None is statement.find(".//OpenPosition"):
+            raise _no_positions(source.name)
         for element in statement.iter():
             if element.tag == "AccountInformation":
                 yield {"base": element.get("currency", "")}

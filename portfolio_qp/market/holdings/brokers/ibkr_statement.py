@@ -97,12 +97,24 @@ def _statement(grid: Grid, options: Options) -> ParsedHoldings:
         parsed.absorb(part)
     _settle_cash(parsed, [amount for _, amount in stated], sections["cashreport"], options)
     if not any(sections[name] for name in _POSITIONS[:-1]):
+        if _shows_securities(sections["netassetvalue"], others, options):
+            raise InputError(
+                f"{grid.name}: has securities or trades, but no section Open Positions to say "
+                "what is held. Export it with that one."
+            )
         parsed.warnings.append(f"{grid.name}: has no section Open Positions, so only cash is held.")
     if others:
         parsed.warnings.append(f"{grid.name}: sections that were not read: {listing(others)}.")
     for row in _rows(sections["accountinformation"], "account")[:1]:
         parsed.assign(row[1])
     return parsed
+
+
+def _shows_securities(net_assets: list[Grid], other_sections: list[str], options: Options) -> bool:
+    """By the classes of the net asset value if it has any beside cash, or else by the trades."""
+    classes = ("stock", "stocks", "options", "bonds", "funds")
+    values = [v for each in classes for _, v in _figures(net_assets, each, "currenttotal", options)]
+    return any(values) if values else "trades" in map(key, other_sections)
 
 
 def _settle_cash(

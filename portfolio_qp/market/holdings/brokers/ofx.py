@@ -57,6 +57,11 @@ def _records(
     own = {"account": _text(statement, "acctid"), "currency": _text(statement, "curdef")}
     cash, margin = _figure(statement, "availcash"), _figure(statement, "marginbalance")
     if statement.find(".//invposlist") is None:
+        if statement.find(".//invtranlist//secid") is not None:
+            raise InputError(
+                f"{name}: has transactions in securities for {own['account']}, but no positions. "
+                "Download the investment account with its positions."
+            )
         warnings.append(f"{name}: lists no positions for {own['account']}, so only cash is held.")
     for position in statement.iter("invpos"):
         code = _text(position, "uniqueid")
