@@ -17,12 +17,15 @@ from portfolio_qp.files.paths import identity
 TEMPORARY_FILES = f".{'[0-9a-f]' * 32}.part"
 
 
-def write_files(contents: Mapping[Path, bytes], modes_of: Mapping[Path, Path] = {}) -> None:
+def write_files(
+    contents: Mapping[Path, bytes], modes_of: Mapping[Path, Path] = {}, *, atomic: bool = False
+) -> None:
     """Write all the files or none. A file that exists keeps its mode, its owner and its links.
 
     Each is written beside its place first, and moved in only when all are complete. A move can
     still fail, as when a spreadsheet has locked the old file; the moves before it are then undone.
     `modes_of` maps a path to another file whose mode it takes, as a copy of that file should.
+    `atomic` gives up hard links, which are written in place, for files that are shared unlocked.
     """
     replacements: dict[Path, _Replacement] = {}
     started: list[_Replacement] = []
@@ -31,7 +34,7 @@ def write_files(contents: Mapping[Path, bytes], modes_of: Mapping[Path, Path] = 
     with uninterrupted():
         try:
             for path, content in contents.items():
-                replacements[path] = _Replacement(path)
+                replacements[path] = _Replacement(path, atomic)
                 replacements[path].prepare(content, modes_of.get(path, path))
             for path in contents:
                 started.append(replacements[path])
@@ -56,10 +59,11 @@ def unwritable(path: Path, error: Exception) -> InputError:
 class _Replacement:
     """One file's new content, and a backup of its old one, both beside it."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, atomic: bool) -> None:
         self.target = Path(os.path.realpath(path))  # a symbolic link is written through
         self.new = self._temporary()
         self.backup: Path | None = None
+        self.atomic = atomic
         self.has_hard_links = False
 
     def prepare(self, content: bytes, model: Path) -> None:
@@ -95,7 +99,7 @@ class _Replacement:
         status = self.target.stat()
         if not stat.S_ISREG(status.st_mode):
             raise OSError(errno.EINVAL, "it is a folder, a device or a pipe")
-        self.has_hard_links = status.st_nlink > 1
+        self.has_hard_links = status.st_nlink > 1 and not self.atomic
         self.backup = self._temporary()
         if not self.has_hard_links:
             with suppress(OSError, NotImplementedError):

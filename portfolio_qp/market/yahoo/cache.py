@@ -61,7 +61,7 @@ def store(download: Download) -> None:
         "dates": pd.DatetimeIndex(download.bars.index).strftime("%Y-%m-%d").tolist(),
         **{name: figures.tolist() for name, figures in download.bars.items()},
     }
-    write_files({cache_path(download.ticker): json.dumps(record).encode()})
+    write_files({cache_path(download.ticker): json.dumps(record).encode()}, atomic=True)
 
 
 def recall(ticker: str) -> Download | None:
