@@ -3,6 +3,7 @@
 import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 
 class PortfolioError(Exception):
@@ -25,6 +26,27 @@ class UnavailableError(PortfolioError):
     """The data source could not be reached."""
 
     status, exit_code = "unavailable", 4
+
+
+class WorkersLostError(PortfolioError):
+    """A worker died before all tasks were done.
+
+    `finished` has the results of the tasks that were, by their number. For a backtest, `result`
+    is made of those runs, and is None if no strategy's run is among them.
+    """
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.finished: dict[int, Any] = {}
+        self.result: Any = None
+
+    def to_dict(self) -> dict[str, object]:
+        kept = {} if self.result is None else self.result.to_dict()
+        return kept | super().to_dict()
+
+
+class ClusterLostError(WorkersLostError, UnavailableError):
+    """A Dask scheduler has no workers, or has gone away."""
 
 
 class SolverError(PortfolioError):

@@ -84,12 +84,19 @@ class PortfolioEstimator(BaseEstimator):  # type: ignore[misc]
         returns = excess + self._cash_return
         return returns.rename("return") if isinstance(X, pd.DataFrame) else returns.to_numpy()
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """The yearly Sharpe ratio of those returns; zero where they do not vary."""
-        excess = self._excess(X)
-        if len(excess) < 2:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The yearly Sharpe ratio of those returns; zero where they do not vary.
+
+        `sample_weight` has a weight for each row, and only their proportions count.
+        """
+        excess = self._excess(X).to_numpy()
+        weights = _row_weights(sample_weight, len(excess))
+        if np.count_nonzero(weights) < 2:
             raise InputError("A score needs at least two rows of returns. Give more.")
-        ratio = excess.mean() / excess.std() if excess.std() > 0 else 0.0
+        if not np.ptp(excess[weights > 0]):
+            return 0.0
+        deviation = np.sqrt(np.cov(excess, aweights=weights))
+        ratio = np.average(excess, weights=weights) / deviation
         return float(ratio * np.sqrt(self._periods_per_year))
 
     @property
@@ -118,6 +125,13 @@ def _periods_per_year(returns: pd.DataFrame) -> float:
     """Of X itself, whatever frequency the estimates are made at."""
     dates = quotes_from_frame(returns, "returns").prices.index
     return float(periods_per_year(day_numbers(dates), period_of(dates), 0, len(dates) - 1))
+
+
+def _row_weights(given: Any, rows: int) -> Array:
+    weights = np.ones(rows) if given is None else np.asarray(given, dtype=float)
+    if weights.shape != (rows,) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError(f"sample_weight needs a number of zero or more for each of {rows} rows.")
+    return weights
 
 
 def _table(returns: Any) -> pd.DataFrame:

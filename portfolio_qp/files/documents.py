@@ -20,6 +20,10 @@ MAX_BYTES = 2 * 2**30
 # Prices pack about threefold. Far beyond that, a large archive is not a table of prices.
 MAX_PACKING = 200
 ALWAYS_UNPACKED = 32 * 2**20
+# Readers spend their time by the line, and a few kilobytes can unpack to millions of empty ones.
+MAX_BLANK_LINES = 200_000
+_SEPARATORS = b" \t\r\n,;|\"'\0"
+_CHUNK, _SHORTEST_ROW = 2**20, 3  # bytes; the row without its separators
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _TEXTS = (".csv", ".tsv", ".tab", ".txt", ".xml", ".ofx", ".qfx")
@@ -91,6 +95,29 @@ def read_bytes(path: Path) -> bytes:
 
 def unpack(document: Document) -> list[Document]:
     """The document itself, or the files that it holds if it is a gzip or zip archive."""
+    documents = _members(document)
+    for member in documents:
+        if not (member.is_workbook or member.is_parquet):
+            _require_filled_lines(member)
+    return documents
+
+
+def _require_filled_lines(document: Document) -> None:
+    """Lines count as blank as far as the text around them is too little to fill them."""
+    blank = 0
+    for start in range(0, len(document.content), _CHUNK):
+        chunk = document.content[start : start + _CHUNK]
+        lines = max(chunk.count(b"\n"), chunk.count(b"\r"))
+        if lines > _CHUNK // 100:  # longer lines are few, and need no second pass
+            blank += max(lines - len(chunk.translate(None, _SEPARATORS)) // _SHORTEST_ROW, 0)
+        if blank > MAX_BLANK_LINES:
+            raise InputError(
+                f"{document.name}: passes the limit of {MAX_BLANK_LINES:,} lines that are blank or "
+                "nearly so. Remove them, or check that it is the right file."
+            )
+
+
+def _members(document: Document) -> list[Document]:
     limit = min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_PACKING * len(document.content)))
     try:
         if document.content.startswith(b"\x1f\x8b"):

@@ -16,6 +16,8 @@ from portfolio_qp.results import Result
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 # What Excel allows, less the header, the labels, and room for a number after a name.
 MOST_ROWS, MOST_COLUMNS, _LONGEST_NAME = 1_048_575, 16_383, 26
+# Excel has no dates before 1900, and counts a 29 February in that year.
+_LAST_YEAR_AS_TEXT = 1900
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -35,7 +37,7 @@ def _csv_cell(value: Any) -> Any:
     if isinstance(value, str):
         return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_SIGNS) else value
     if isinstance(value, dt.date):
-        return "" if value is pd.NaT else f"{value:%Y-%m-%d}"
+        return "" if value is pd.NaT else value.isoformat()[:10]
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
     return value
@@ -100,5 +102,7 @@ def _write(tab: Any, row: int, column: int, value: Any, look: Any) -> None:
         tab.write_string(row, column, value, look)
     elif isinstance(value, float) and math.isinf(value):
         tab.write_string(row, column, "no limit")
+    elif isinstance(value, dt.date) and value is not pd.NaT and value.year <= _LAST_YEAR_AS_TEXT:
+        tab.write_string(row, column, value.isoformat()[:10], look)
     elif not pd.isna(value):
         tab.write(row, column, value, look)

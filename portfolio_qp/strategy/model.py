@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from portfolio_qp.errors import suggestion
 from portfolio_qp.solvers import METHODS
@@ -78,7 +78,7 @@ class ModelSettings(Settings):
     weights: Annotated[ByDate, Finite] | None = None
     risk_free: NumberByDate | None = None
     tie_break: Annotated[TieBreak, AnyCase] = "min-norm"
-    max_nodes: Whole | None = None
+    max_nodes: Annotated[Whole, Field(le=10**9)] | None = None
     method: Annotated[str, AnyCase] = "auto"
 
     @model_validator(mode="before")

@@ -15,6 +15,18 @@ from portfolio_qp.strategy.values import Settings, is_file_name
 MAX_DEPTH = 16
 # A covariance of 700 assets fits, and takes some seconds to parse.
 MAX_CHARACTERS = 16_000_000
+# Far beyond any real mandate. At these lengths a run already takes from seconds to minutes.
+MAX_LENGTHS = {
+    ("limits", "groups"): 3_000,
+    ("limits", "factors"): 1_000,
+    ("report", "shocks"): 1_000,
+    ("report", "periods"): 1_000,
+    ("estimate", "views"): 3_000,
+    **dict.fromkeys([("pairs",), ("model", "pairs")], 10_000),
+    **dict.fromkeys([("crosses",), ("model", "crosses")], 100),
+}
+# All those lists at their longest have fewer. Counting is far quicker than parsing.
+MAX_TABLES = 30_000
 _TOO_DEEP = f"lists and tables are nested more than {MAX_DEPTH} deep. Remove the extra levels."
 # The parser's time grows with the square of a key's parts.
 _LONG_KEY = re.compile(rf"""(?:^|[\[{{,])[ \t]*+(?:[\w"'-]++ *+\. *+){{{2 * MAX_DEPTH}}}""", re.M)
@@ -28,6 +40,11 @@ def parsed(text: str, place: str) -> dict[str, Any]:
     if len(text) > MAX_CHARACTERS:
         raise InputError(
             f"{place}: passes {MAX_CHARACTERS:,} characters. Put large tables in CSV files."
+        )
+    if text.count("[[") + text.count("{") > MAX_TABLES:
+        raise InputError(
+            f"{place}: passes the limit of {MAX_TABLES:,} tables, such as groups, shocks or views. "
+            "Keep fewer, and put large tables of figures in CSV files."
         )
     if _LONG_KEY.search(text):
         raise InputError(f"{place}: {_TOO_DEEP}")
@@ -66,6 +83,11 @@ def labels_among(names: Iterable[Hashable]) -> Labels:
 def with_text_names(given: Any, labels: Labels, path: tuple[str, ...] = ()) -> Any:
     """A copy in which assets are named by text. What else named them goes into `labels`."""
     require_shallow(path)
+    if path in MAX_LENGTHS and isinstance(given, list | tuple) and len(given) > MAX_LENGTHS[path]:
+        raise InputError(
+            f"{'.'.join(path)}: {len(given):,} entries pass the limit of {MAX_LENGTHS[path]:,}. "
+            "Keep fewer."
+        )
     if isinstance(given, np.ndarray) and given.ndim and not _lists_names(path, given):
         labels |= labels_among(range(max(given.shape)))  # unless it gets other names
         return given

@@ -43,7 +43,7 @@ class HalfLife(Settings):
 class ScreenSettings(Settings):
     method: Annotated[Literal["cointegration", "distance"], AnyCase] = "cointegration"
     lags: Annotated[int, Field(ge=0, le=30)] = 1
-    top: Count = 20
+    top: Annotated[Count, Field(le=100_000)] = 20
     max_p_value: Probability | None = None
     max_q_value: Probability | None = None
     half_life: HalfLife | None = None

@@ -237,7 +237,7 @@ UNUSED = [
     ),
     UnusedKeys(
         "benchmark",
-        lambda r: not r.uses_benchmark,
+        lambda r: not (r.uses_benchmark or "report" in r.s.model_fields_set),
         "neither the objective nor a limit refers to it",
         "Add a [report] table if that is meant, set limits.tracking_error",
         "is only shown in the report",

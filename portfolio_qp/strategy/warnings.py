@@ -24,7 +24,7 @@ def _usual(by_asset: object) -> float:
 
 
 def percent_warnings(strategy: Strategy) -> Iterator[str]:
-    """Figures that look like percentages written without their sign."""
+    """Figures that look like percentages written without their sign, or a tail for a confidence."""
     model, limits, costs, margin = strategy.model, strategy.limits, strategy.costs, strategy.margin
     suspects: list[tuple[str, object, float]] = [
         (f"model.{key}", getattr(model, key), 1.0)
@@ -76,3 +76,9 @@ def percent_warnings(strategy: Strategy) -> Iterator[str]:
         ][:1]:
             meant = f"for {value:g}% write {value / 100:g}"
             yield f"Note that {key} = {value:g} means {value:.0%}; {meant}."
+    if model.confidence < 0.5:
+        yield (
+            f"Note that model.confidence = {model.confidence:g} makes the tail the worst "
+            f"{1 - model.confidence:.0%} of all periods; for the worst {100 * model.confidence:g}% "
+            f"write {1 - model.confidence:g}."
+        )

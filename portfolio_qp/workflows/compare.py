@@ -20,6 +20,9 @@ from portfolio_qp.workflows.preparing.prepare import StrategyLike, prepare
 # Optima that differ by less than this share of the largest position are shown once.
 _DISTINCT = 1e-6
 _DRAWS_PER_VERTEX = 4
+MOST_VERTICES = 10_000
+# After so many draws in a row without a new vertex, there is hardly another.
+_MOST_REPEATS = 50
 
 
 @keeps_labels
@@ -43,6 +46,8 @@ def compare(
     """
     if min(vertices, seed, ranges) < 0:
         raise InputError("vertices, seed and ranges must be zero or more.")
+    if vertices > MOST_VERTICES:
+        raise InputError(f"vertices passes the limit of {MOST_VERTICES:,}. Ask for fewer.")
     study = prepare(strategy, prices, progress, returns=returns, command="compare")
     study.require_convex("compare", "use allocate, which says whether the optimum is unique")
     own_choice = study.strategy.model.tie_break
@@ -100,10 +105,13 @@ def _arbitrary(
     first = program.decided(others.first().x)
     if outcome.nearness or is_new(first):
         found["optimum" if outcome.nearness else "first answer"] = first
-    count = 0
+    count = repeats = 0
     for _ in range(_DRAWS_PER_VERTEX * vertices):
-        if count < vertices and is_new(x := program.decided(others.vertex(random).x)):
-            count += 1
+        if count == vertices or repeats == _MOST_REPEATS:
+            break
+        repeats += 1
+        if is_new(x := program.decided(others.vertex(random).x)):
+            count, repeats = count + 1, 0
             found[f"vertex {count}"] = x
     return found
 

@@ -178,3 +178,11 @@ def test_many_small_positions_are_stacked_by_rank():
 def test_a_name_cannot_turn_round_the_text_of_a_page(tmp_path):
     page = pq.write_report(pq.allocate(fixed({"\u202eA": 1.0})), tmp_path).read_text("utf-8")
     assert "A (100.0%)" in page and "\u202e" not in page
+
+
+def test_dates_that_excel_lacks_are_text():
+    prices = seeded_prices(2, 7).set_axis(pd.date_range("1896-12-31", periods=8, freq="YE"))
+    result = pq.backtest(pq.Strategy(data={"window": 2}), prices=prices)
+    content = io.BytesIO(spreadsheets.workbook(result, page_of(result)))
+    rows = CalamineWorkbook.from_filelike(content).get_sheet_by_name("Equity").to_python()
+    assert [str(row[0]) for row in rows[1:]] == [f"{year}-12-31" for year in range(1898, 1904)]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.impute import SimpleImputer
@@ -256,3 +257,14 @@ def test_an_asset_without_any_loading_is_named():
     model = {"loadings": loadings, "covariance": np.eye(1) / 25, "specific_volatility": 0.2}
     found = pq.allocate(pq.Strategy(estimate={"factor_model": model}))
     assert "no figure at all for B, which" in " ".join(found.warnings)
+
+
+def test_a_pipeline_scores_with_metadata_routing():
+    weights = np.arange(len(RETURNS)) >= 10
+    with config_context(enable_metadata_routing=True):
+        estimator = pq.PortfolioEstimator().set_score_request(sample_weight=True)
+        pipeline = Pipeline([("fill", SimpleImputer()), ("hold", estimator)]).fit(RETURNS)
+        own = pipeline.predict(RETURNS)
+        assert pipeline.score(RETURNS) == pytest.approx(own.mean() / own.std(ddof=1) * 252**0.5)
+        weighted = pipeline.score(RETURNS, sample_weight=3.0 * weights)
+        assert weighted == pytest.approx(pipeline.score(RETURNS.iloc[10:]))

@@ -16,7 +16,7 @@ def tail(inputs: ModelInputs, label: str, periods: int) -> float:
     """How many periods are beyond the confidence."""
     count = round((1 - inputs.confidence) * periods, 9)
     if count < _FEW_PERIODS:
-        enough = -int(-_FEW_PERIODS // round(1 - inputs.confidence, 12))
+        enough = -int(-_FEW_PERIODS // max(round(1 - inputs.confidence, 12), 1e-12))
         inputs.warnings.append(
             f"At a confidence of {100 * inputs.confidence:.6g}%, the {label} is the mean of only "
             f"{max(count, 1):.3g} of {periods} periods, too few to mean much. Lower "

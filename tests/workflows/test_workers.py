@@ -1,0 +1,75 @@
+"""A worker or a cluster that is lost gives a message, and what had finished is kept."""
+
+import os
+import time
+from contextlib import nullcontext
+from functools import partial
+
+import dask
+import pytest
+from joblib import parallel_config
+
+import portfolio_qp as pq
+from portfolio_qp.workflows.running import cluster, parallel
+from portfolio_qp.workflows.running.parallel import Workers
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def test_a_backend_without_generators_still_runs():
+    with parallel_config(backend="multiprocessing"):
+        assert Workers(2).run("", [callable, bool], [1, 1]) == [True, True]
+
+
+@pytest.mark.parametrize("jobs", [0, 1025, -1025, 1.5])
+def test_a_number_of_jobs_has_its_limit(jobs):
+    with pytest.raises(pq.InputError, match="up to 1,024"):
+        Workers(jobs)
+
+
+def on_first_result(monkeypatch, action):
+    """Stands in for the progress bar, which moves when a result has come in."""
+    monkeypatch.setattr(parallel, "bar", lambda *_: nullcontext(lambda *_: action()))
+
+
+def test_a_worker_that_dies_leaves_the_finished_tasks(tmp_path, monkeypatch):
+    def die_after(signal, tick):
+        while not signal.exists():
+            time.sleep(0.01)
+        os._exit(1)
+
+    on_first_result(monkeypatch, (tmp_path / "go").touch)
+    with pytest.raises(pq.PortfolioError, match="worker process died") as lost:
+        Workers(2).run("", [partial(die_after, tmp_path / "go"), callable], [1, 1])
+    assert lost.value.finished == {1: True} and lost.value.exit_code == 1
+
+
+def local_cluster(workers):
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    return LocalCluster(n_workers=workers, threads_per_worker=2, processes=False, **options)
+
+
+def test_a_scheduler_without_workers_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "WORKER_WAIT", 0.0)
+    with local_cluster(0) as empty, pytest.raises(pq.UnavailableError, match="no workers"):
+        Workers(scheduler=empty.scheduler_address).run("", [callable], [1])
+
+
+def test_a_scheduler_that_goes_away_leaves_the_finished_tasks(tmp_path, monkeypatch):
+    def wait_for(signal, tick):
+        while not signal.exists():
+            time.sleep(0.01)
+
+    monkeypatch.setattr(cluster, "ANSWER_WAIT", 1.0)
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "1s"})  # for the clean-up
+    with impatient, local_cluster(1) as leaving:
+        on_first_result(monkeypatch, lambda: leaving.sync(leaving.scheduler.close))
+        tasks = [partial(wait_for, tmp_path / "go"), callable]
+        try:
+            with pytest.raises(pq.UnavailableError, match="gone away") as lost:
+                Workers(scheduler=leaving.scheduler_address).run("", tasks, [1, 1])
+        finally:
+            (tmp_path / "go").touch()
+    assert lost.value.finished == {1: True} and lost.value.exit_code == 4
