@@ -29,13 +29,13 @@ class Benchmark:
     def weights(self, sample: Sample, assets: list[str]) -> dict[str, float]:
         """Scaled to sum to one. `default` stands for the other assets."""
         if self.index is not None:
-            if self.index not in sample.names:
+            if self.index not in sample.priced:
                 raise InputError(
                     f"The benchmark {self.index} lacks prices in the window. Extend them."
                 )
             return {self.index: 1.0}
         members = self._members(sample).union(assets)
-        names = [name for name in sample.names if name in members]
+        names = [name for name in sample.priced if name in members]
         values = self.shares.on(sample.date).at(sample.universe.places(names), 0.0)
         if not values.sum() > 0:
             raise InputError(
@@ -51,7 +51,7 @@ class Benchmark:
         """Members that the sample lacks."""
         members = sorted(self._members(sample) - {"default"})
         shares = np.abs(self.shares.on(sample.date).at(sample.universe.places(members), 0.0))
-        lost = ~np.isin(members, sample.names) & (shares > 0)
+        lost = ~np.isin(members, sample.priced) & (shares > 0)
         if lost.any() and self.index is None:
             yield (
                 f"The benchmark is taken without {listing(np.array(members)[lost])}, for lack of "

@@ -11,6 +11,7 @@ from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import IndefiniteError, factorise
 from portfolio_qp.qp.tolerances import SEMIDEFINITE
+from portfolio_qp.strategy.sheets import matrix_names
 
 # A correlation that was computed in single precision is off by up to this.
 _ROUNDING = 1e-6
@@ -26,10 +27,12 @@ class GivenMatrix:
     @classmethod
     def of(cls, given: object, key: str, *, repair: bool) -> "GivenMatrix":
         assert isinstance(given, Mapping), "files are read before names are matched"
-        for name, row in given.items():
-            require_known(row, given, f"{key}.{name}")
-        matrix = np.array([[row.get(name, np.nan) for name in given] for row in given.values()])
-        rows = {name: at for at, name in enumerate(given)}
+        names = matrix_names(given)
+        rows = {name: at for at, name in enumerate(names)}
+        entries = [given.get(name, {}) for name in names]
+        for name, row in zip(names, entries, strict=True):
+            require_known(row, rows, f"{key}.{name}")
+        matrix = np.array([[row.get(name, np.nan) for name in names] for row in entries])
         return cls(key, rows, np.where(np.isnan(matrix), matrix.T, matrix), repair)
 
     def as_correlations(self) -> "GivenMatrix":

@@ -18,6 +18,12 @@ class Sample:
     returns: Array | None = None
     periods_per_year: float = 1.0
     date: dt.date = field(kw_only=True)  # of the decision; no later entry of a dated table is used
+    shown: tuple[str, ...] = ()  # members of a benchmark that is only shown; they have no column
+
+    @property
+    def priced(self) -> list[str]:
+        """The names that a benchmark may hold."""
+        return [*self.names, *self.shown]
 
     @cached_property
     def places(self) -> Indices:

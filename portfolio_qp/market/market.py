@@ -1,20 +1,22 @@
 """One clean table of prices, from which windows of returns are cut."""
 
-from collections.abc import Sequence
+import datetime as dt
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.errors import InputError
-from portfolio_qp.market.cleaning.calendar import on_one_calendar, year_fractions
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.cleaning.alignment import LONG_WEEKEND, align
+from portfolio_qp.market.cleaning.calendar import month_closes, year_fractions
 from portfolio_qp.market.cleaning.checks import early_ends, price_warnings
 from portfolio_qp.market.cleaning.conversion import in_deposit_currency
-from portfolio_qp.market.cleaning.issues import all_positive, not_positive
-from portfolio_qp.market.cleaning.returns import compounded
+from portfolio_qp.market.cleaning.issues import all_positive
+from portfolio_qp.market.cleaning.returns import bankruptcies, compounded
 from portfolio_qp.market.cleaning.window import PriceHistory, Window
-from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.market.quotes import Quotes, Splits
 from portfolio_qp.market.sources import RateSource, given_quotes, source_quotes
 from portfolio_qp.market.unused import unused_keys
 from portfolio_qp.market.yahoo import Yahoo
@@ -39,6 +41,11 @@ class Market:
     warnings: tuple[str, ...]
     sources: dict[str, str]
     available: tuple[str, ...]  # every column of the source, chosen or not
+    currency: str | None  # the deposit currency, where it is set or the prices state it
+    exchange_rates: dict[str, pd.Series]  # by date, the worth of one of each currency converted
+    splits: dict[str, Splits]  # those that the source records, also after `end`
+    bankruptcies: dict[str, int]  # the row on which an asset's last price is practically zero
+    shown: tuple[str, ...]  # the series that set no date, and are in no window
     _history: PriceHistory = field(repr=False)
 
     def per_year_from(self, first: int) -> float:
@@ -49,6 +56,29 @@ class Market:
         """The years that each step from row `first` to row `last` lasts."""
         per_year = self._history.periods_per_year(first, last)
         return year_fractions(self.prices.index[first : last + 1], per_year)
+
+    def is_investable(self, row: int) -> np.ndarray:
+        """For each column, whether it has a price on that row and is not bankrupt."""
+        priced = np.asarray(~np.isnan(self.prices.to_numpy()[row]))
+        for name, last in self.bankruptcies.items():
+            priced[self.prices.columns.get_loc(name)] &= row % len(self.prices) < last
+        return priced
+
+    def portfolio_returns(self, weights: Mapping[str, float], dates: pd.Index) -> np.ndarray:
+        """The returns of constant weights from each of these dates to the next.
+
+        On a date that lacks a price the return is NaN, and the next one spans the gap.
+        """
+        held = {name: weight for name, weight in weights.items() if weight}
+        rows = np.flatnonzero(self.traded.loc[dates, list(held)].all(axis=1))
+        prices = self.prices.loc[dates[rows], list(held)].to_numpy()
+        returns = np.full(len(dates), np.nan)
+        returns[rows[1:]] = (prices[1:] / prices[:-1] - 1) @ np.array(list(held.values()))
+        return returns[1:]
+
+    def month_closes(self) -> dict[dt.date, dt.date]:
+        """The last close of each month that is over, by that month's last calendar day."""
+        return month_closes(self.prices.index, self._history.period)
 
     def window(
         self, length: int | None, row: int | None = None, assets: Sequence[str] | None = None
@@ -75,33 +105,41 @@ def load_market(
     returns: pd.DataFrame | None = None,
     needed: Sequence[str] | None = None,
     beside: Quotes | None = None,
+    is_shown: Callable[[str], bool] | None = None,
     progress: bool = False,
 ) -> Market:
     """Read, convert and align the data. `needed` replaces the assets.
 
     `prices` or `returns` replaces the source. `beside` adds series, such as a benchmark, on the
-    source's own dates.
+    source's own dates. `is_shown` picks the series that must not affect any other's returns.
     """
-    own, yahoo = prices is None and returns is None, Yahoo(settings, progress)
+    own = prices is None and returns is None
+    yahoo = Yahoo(settings, progress)
     from_returns = bool(settings.returns) if own else returns is not None
     source = (
         source_quotes(settings, folder, yahoo) if own else given_quotes(prices, returns, settings)
     )
     quotes = compounded(source, settings) if from_returns else source
     if beside is not None:
-        quotes = _joined(quotes, beside)
+        quotes = _joined(quotes, beside, is_shown)
     available = tuple(quotes.prices.columns.tolist())
     wanted = list(dict.fromkeys(needed or settings.assets or ())) or None
     outside = RateSource(settings, folder, yahoo, use_tickers=own)
-    quotes = in_deposit_currency(quotes, wanted, settings, outside)
+    quotes, currency, exchange_rates = in_deposit_currency(quotes, wanted, settings, outside)
     last_prices, last_dates = _latest(quotes)
-    history, calendar_warnings = _history(quotes.prices, source, settings, from_returns)
+    failed = bankruptcies(source.prices) if from_returns else {}
+    failed = {name: day for name, day in failed.items() if name in quotes.prices}
+    shown = list(filter(is_shown, quotes.prices.columns.tolist())) if is_shown else []
+    if len(shown) == quotes.prices.shape[1]:
+        shown = []
+    aligned = align(quotes.prices, settings, source.issues, shown, failed, are_returns=from_returns)
+    history = aligned.history
     last = len(history.dates) - 1
     first = last - (settings.window or last)
     history.require_positive(first, last)
     return Market(
-        prices=pd.DataFrame(history.values, history.dates, history.assets, copy=False),
-        traded=pd.DataFrame(history.traded, history.dates, history.assets, copy=False),
+        prices=aligned.prices,
+        traded=aligned.traded,
         last_prices=last_prices.iloc[:0] if from_returns else last_prices,
         last_dates=last_dates.iloc[:0] if from_returns else last_dates,
         periods_per_year=history.periods_per_year(first, last),
@@ -109,42 +147,42 @@ def load_market(
         warnings=(
             *quotes.warnings,
             *unused_keys(settings, source, outside.asked, own=own, returns=from_returns),
-            *calendar_warnings,
-            *price_warnings(quotes.prices),
-            *early_ends(last_dates, quotes.prices.index),
+            *aligned.warnings,
+            *price_warnings(_while_solvent(quotes.prices, failed)),
+            *early_ends(last_dates.drop(list(failed), errors="ignore"), quotes.prices.index),
+            *_bankruptcy_warnings(failed),
         ),
         sources=quotes.sources,
         available=available,
+        currency=currency,
+        exchange_rates=exchange_rates,
+        splits=quotes.splits,
+        bankruptcies=aligned.bankruptcies,
+        shown=tuple(shown),
         _history=history,
     )
 
 
-def _history(
-    prices: pd.DataFrame, source: Quotes, settings: DataSettings, from_returns: bool
-) -> tuple[PriceHistory, list[str]]:
-    """The prices on one calendar, carried over short gaps; and warnings."""
-    table, period, warnings = on_one_calendar(prices, settings.frequency)
-    if refusals := not_positive(table, source.issues):
-        table = table.where((table > 0) & (table < np.inf))
-        warnings.append(f"Before the window, and taken as missing: {refusals[max(refusals)]}")
-    max_gap = period.max_gap if settings.max_gap is None else settings.max_gap
-    if from_returns and settings.gaps != "fill" and settings.max_gap is None:
-        max_gap = 0  # A missing return, unlike a missing price, is not made up by the next.
-    values = table.to_numpy()
-    traded = ~np.isnan(values)
-    if max_gap and not traded.all():
-        values = table.ffill(limit=max_gap).to_numpy()
-    values = np.ascontiguousarray(values)
-    return PriceHistory(
-        values, traded, table.index, table.columns, period, settings, refusals
-    ), warnings
+def _while_solvent(prices: pd.DataFrame, failed: dict[str, pd.Timestamp]) -> pd.DataFrame:
+    if not failed:
+        return prices
+    return prices.assign(**{n: prices[n].where(prices.index < day) for n, day in failed.items()})
 
 
-def _joined(quotes: Quotes, beside: Quotes) -> Quotes:
+def _bankruptcy_warnings(failed: dict[str, pd.Timestamp]) -> list[str]:
+    names = listing(f"{name} ({day:%Y-%m-%d})" for name, day in failed.items())
+    return [f"A last return of -100% was read as a bankruptcy: {names}."] if failed else []
+
+
+def _joined(quotes: Quotes, beside: Quotes, is_shown: Callable[[str], bool] | None) -> Quotes:
+    """A series that is only shown keeps its own dates for now, as they set none of the market's."""
     added = beside.prices.drop(columns=quotes.prices.columns, errors="ignore")
+    dates = quotes.prices.index
+    if is_shown and all(map(is_shown, added.columns)):
+        dates = dates.union(added.loc[dates[0] - LONG_WEEKEND : dates[-1] + LONG_WEEKEND].index)
     return replace(
         quotes,
-        prices=quotes.prices.join(added),
+        prices=quotes.prices.reindex(dates).join(added),
         warnings=(*quotes.warnings, *beside.warnings),
         sources=quotes.sources | beside.sources,
         currencies=quotes.currencies | {n: c for n, c in beside.currencies.items() if n in added},

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from portfolio_qp.currency import major_unit, pair_within
 from portfolio_qp.errors import InputError, listing
 
 # Of prices that are not positive, so many keep their line for the error.
 MOST_LINES = 500
+# After an asset's name, it heads the column that gives its currency in a wide table.
+CURRENCY_SUFFIX = " currency"
 
 
 class DataIssue(NamedTuple):
@@ -21,6 +24,14 @@ class DataIssue(NamedTuple):
     asset: str
     date: pd.Timestamp | None
     text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Splits:
+    """One asset's splits, and its closes as they were paid, over all the dates of its source."""
+
+    ratios: pd.Series  # new shares for one old, by the first date that trades in the new
+    closes: pd.Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,16 @@ class Quotes:
     currencies: dict[str, str] = field(default_factory=dict)
     closes: pd.DataFrame | None = None
     issues: tuple[DataIssue, ...] = ()
+    splits: dict[str, Splits] = field(default_factory=dict)
+
+    @property
+    def telling_currencies(self) -> dict[str, str]:
+        """The currencies that a saved table must state: all, if they differ or one is minor."""
+        codes = {self.currencies.get(name) for name in self.prices.columns.tolist()}
+        if len(codes) == 1 and major_unit(codes.pop() or "")[1] == 1:
+            return {}
+        named = (name for name in self.prices.columns.tolist() if name in self.currencies)
+        return {name: self.currencies[name] for name in named if not pair_within(name)}
 
 
 def side_by_side(columns: Mapping[str, pd.Series]) -> pd.DataFrame:

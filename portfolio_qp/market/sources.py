@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from portfolio_qp.currency import pair_within
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.cleaning.checks import price_warnings
 from portfolio_qp.market.cleaning.issues import require_positive, warnings_about
@@ -27,6 +27,8 @@ from portfolio_qp.strategy.data import DataSettings, DateOrder, DecimalMark, FxC
 PathName = str | os.PathLike[str]
 # Marks a table whose exchange rates have been checked, so that they are not moved twice.
 _AT_DAY_END = "portfolio_qp.rates_at_day_end"
+# Holds by asset the currency of a table that was read, and a date and price to know it again by.
+_CURRENCIES = "portfolio_qp.currencies"
 
 
 def read_prices(
@@ -109,7 +111,26 @@ def given_quotes(prices: Any, returns: Any, settings: DataSettings) -> Quotes:
     quotes = quotes_from_frame(prices)
     if not prices.attrs.get(_AT_DAY_END):
         quotes = replace(examined(Bars(quotes.prices), settings), sources=quotes.sources)
-    return between(quotes, settings)
+    return between(_with_currencies(quotes, prices.attrs.get(_CURRENCIES, {}), settings), settings)
+
+
+def _with_currencies(quotes: Quotes, noted: dict[str, list[Any]], settings: DataSettings) -> Quotes:
+    """The currencies that a caller's table was read in, for the prices that are still as read."""
+    currencies, changed = {}, []
+    for name, (code, day, price) in noted.items():
+        if name in quotes.prices and name not in settings.currencies:
+            now = quotes.prices[name].get(day)
+            if now == price:
+                currencies[name] = code
+            else:
+                changed.append(name)
+    if changed and "default" not in settings.currencies:
+        example = f'currencies = {{ "{changed[0]}" = "{noted[changed[0]][0]}" }}'
+        raise InputError(
+            f"prices: {listing(changed)} came in several currencies or in a minor unit, and were "
+            f"changed or cut short since. State their currencies now in [data], as {example}."
+        )
+    return replace(quotes, currencies=currencies)
 
 
 @dataclass
@@ -177,6 +198,12 @@ def _announced(quotes: Quotes) -> pd.DataFrame:
     kinds = {issue.kind for issue in quotes.issues}
     if "unchecked rate" not in kinds and any(map(pair_within, quotes.prices.columns)):
         quotes.prices.attrs[_AT_DAY_END] = True
+    noted = {}
+    for name, code in quotes.telling_currencies.items():
+        if len(series := quotes.prices[name].dropna()):
+            noted[name] = [code, f"{series.index[-1]:%Y-%m-%d}", float(series.iloc[-1])]
+    if noted:
+        quotes.prices.attrs[_CURRENCIES] = noted
     return quotes.prices
 
 

@@ -18,7 +18,7 @@ class Held:
     names: list[str]
     weights: Array
     pull: Array | None  # Σw, where the covariance has all these names
-    returns: Array | None  # from prices alone, over the window
+    returns: Array | None  # from prices alone, over the window; NaN on a date without a price
     interest: float  # a year, on cash and currencies
 
     def exposures(self, loadings: pd.DataFrame, *, jointly: bool) -> pd.DataFrame:

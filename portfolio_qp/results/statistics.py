@@ -14,8 +14,8 @@ def ratio(reward: float, risk: float) -> float:
 
 
 def compounded(returns: pd.Series, start: pd.Timestamp) -> pd.Series:
-    """Equity from one on `start`. What is lost whole stays lost."""
-    growth = np.maximum(1 + returns.to_numpy(), 0.0).cumprod()
+    """Equity from one on `start`. What is lost whole stays lost, and NaN stays NaN."""
+    growth = (1 + returns).clip(lower=0.0).cumprod().to_numpy()
     return pd.Series(np.append(1.0, growth), returns.index.insert(0, start))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, PlainValidator, model_validator
 
 from portfolio_qp.errors import suggestion
-from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_sheet, as_unnamed
+from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_sheet, as_unnamed, matrix_names
 from portfolio_qp.strategy.values import (
     AnyCase,
     ByDate,
@@ -160,6 +160,7 @@ class EstimateSettings(Settings):
     @property
     def covered(self) -> list[str]:
         """The assets of a given covariance, once its files are read."""
-        rows = self.factor_model.loadings if self.factor_model else self.correlation
-        rows = rows or self.covariance
+        if self.correlation and not isinstance(self.correlation, str):
+            return matrix_names(self.correlation)
+        rows = self.factor_model.loadings if self.factor_model else self.covariance
         return [] if isinstance(rows, str) else list(rows)

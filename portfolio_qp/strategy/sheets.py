@@ -58,6 +58,18 @@ class Dated(Sheet):
         """The names whose figure in that row is not zero."""
         return [name for name, figure in self[self.rows[self.row_on(date, key)]].items() if figure]
 
+    def at_month_closes(self, closes: Mapping[dt.date, dt.date]) -> "Dated":
+        """With each entry of a month's end dated at that month's last close, as `closes` has it.
+
+        A month ends with its last weekday. Of rows that then share a date, the last counts.
+        """
+        days = np.array(self.rows, dtype="datetime64[D]")
+        ends = (days.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+        for row in np.flatnonzero(np.busday_count(days + 1, ends + 1) == 0):
+            days[row] = min(days[row].item(), closes.get(ends[row].item(), dt.date.max))
+        rows = np.minimum.accumulate(days[::-1])[::-1].astype(str).tolist()
+        return self if rows == self.rows else Dated(rows, self.columns, self.figures)
+
     def carried(self) -> "Dated":
         """Each name keeps its figure until it gets another."""
         return Dated(self.rows, self.columns, pd.DataFrame(self.figures).ffill().to_numpy())
@@ -74,6 +86,17 @@ class Unnamed(Sheet):
     def __getitem__(self, row: str) -> dict[str, float]:
         cells = np.atleast_1d(self.figures[self.row_of[row]]).tolist()
         return dict(zip(self.columns, cells, strict=True))
+
+
+def matrix_names(matrix: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """The names of a symmetric matrix. In a triangle without its diagonal, one has no row."""
+    rows = list(matrix)
+    if rows and rows[0] in matrix[rows[0]]:
+        return rows
+    entries = list(matrix.values())
+    others = {name for row in entries for name in row}.difference(rows)
+    is_triangle = len(others) == 1 and all(others <= row.keys() for row in entries)
+    return [*rows, *others] if is_triangle else rows
 
 
 def as_unnamed(given: Any, dimensions: int) -> Unnamed | None:

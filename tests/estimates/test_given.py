@@ -173,3 +173,9 @@ def test_the_report_shows_factors_and_views(tmp_path):
     assert "Risk by factor" in page and "Posterior return" in page
     saved = pd.read_csv(tmp_path / "views.csv", index_col=0)
     assert saved["prior_return"].tolist() == pytest.approx(result.assets["prior_return"].tolist())
+
+
+def test_a_triangle_of_correlations_needs_no_diagonal():
+    given = {"volatility": {"A": 0.1, "B": 0.2}, "correlation": {"A": {"B": 0.0}}}
+    weights = pq.allocate(pq.Strategy(estimate=given)).weights
+    assert weights.to_dict() == pytest.approx({"A": 0.8, "B": 0.2})

@@ -268,7 +268,7 @@ def test_a_month_in_text_counts_from_its_last_day():
     month = DATES[60].to_period("M")
     rates = {"model.risk_free": {f"{month - 1}": 0.01, f"{month}": 0.02}}
     last = month.end_time.normalize()
-    assert allocate(rates, (last - pd.Timedelta(days=1)).date()).risk_free == 0.01
+    assert allocate(rates, (last - pd.Timedelta(days=3)).date()).risk_free == 0.01
     assert allocate(rates, last.date()).risk_free == 0.02
 
 
@@ -290,3 +290,20 @@ def test_assets_may_be_named_like_months():
     means = dict(zip(contracts, [0.1, 0.2, 0.3, 0.4, 0.5], strict=True))
     found = allocate({"estimate.mean": means}, prices=PRICES.set_axis(contracts, axis=1))
     assert found.assets["expected_return"].to_dict() == means
+
+
+@pytest.mark.parametrize(
+    ("dates", "entry", "is_known"),
+    [
+        (pd.bdate_range(end="2024-08-30", periods=9), "2024-08", True),  # a Friday
+        (pd.bdate_range(end="2024-08-29", periods=9), "2024-08", False),
+        (pd.bdate_range(end="2024-03-28", periods=9), "2024-03", False),  # before Good Friday
+        (pd.date_range(end="2024-08-30", periods=9, freq="BME"), "2024-08-31", True),
+        (pd.bdate_range(end="2024-08-23", periods=9), "2024-08-24", False),
+    ],
+)
+def test_an_entry_of_a_months_end_belongs_to_its_last_close(dates, entry, is_known):
+    prices = pd.DataFrame({"A": np.linspace(9, 10, 9), "B": np.linspace(5, 4, 9)}, dates)
+    weights = {"2023-01-02": {"A": 1}, entry: {"B": 1}}
+    strategy = pq.Strategy(model={"objective": "target-weights", "weights": weights})
+    assert pq.allocate(strategy, prices=prices).weights["B"] == pytest.approx(float(is_known))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.market.cleaning.calendar import DAILY, period_of
+from portfolio_qp.market.cleaning.splits import TELLING_SPLIT
 from portfolio_qp.market.quotes import DataIssue
 
 # In yfinance's test data this gap flags 13 of 20 faulty series, and no sound one.
@@ -131,7 +132,7 @@ def _missed_splits(adjusted: np.ndarray, splits: np.ndarray) -> list[tuple[int, 
     for row in np.flatnonzero(splits > 1e-9).tolist():
         size, first = np.log(splits[row]), max(row - SPLIT_REACH, 0)
         near = np.flatnonzero(np.abs(jumps[first : row + SPLIT_REACH] - size) < 0.1)
-        if abs(size) > 0.35 and len(near) == 1:
+        if abs(size) > TELLING_SPLIT and len(near) == 1:
             text = f"a split of {splits[row]:g} for 1"
             faults.append((first + int(near[0]), "repaired", text, 1 / splits[row]))
     return faults

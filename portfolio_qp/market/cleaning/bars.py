@@ -9,6 +9,7 @@ import pandas as pd
 from portfolio_qp.currency import pair_within
 from portfolio_qp.market.cleaning.adjustments import CorporateActions, check_adjustments
 from portfolio_qp.market.cleaning.day_end import at_day_end, is_yahoo_rate
+from portfolio_qp.market.cleaning.splits import find_splits
 from portfolio_qp.market.quotes import DataIssue, Quotes
 from portfolio_qp.strategy.data import DataSettings
 
@@ -25,6 +26,7 @@ class Bars:
     closes: pd.DataFrame | None = None
     beside: Callable[[str], pd.DataFrame | None] = lambda _: None
     closing: bool = True
+    are_paid: bool = False  # whether `closes` are known not to be divided by later splits
 
 
 def examined(bars: Bars, settings: DataSettings) -> Quotes:
@@ -34,6 +36,12 @@ def examined(bars: Bars, settings: DataSettings) -> Quotes:
     if closes is not None:
         events = CorporateActions(*map(bars.beside, ("dividend", "gain", "split")))
         prices, issues = check_adjustments(prices, closes, events, settings.repair)
+    splits = {}
+    if (ratios := bars.beside("split")) is not None:
+        plain = prices if closes is None else closes.reindex_like(prices).fillna(prices)
+        if splits := find_splits(plain, ratios, bars.are_paid):
+            paid = {name: each.closes for name, each in splits.items()}
+            closes = (prices[[]] if closes is None else closes).assign(**paid)
     rates = _rates(bars) if bars.closing and settings.fx_close != "end" else []
     opens, highs, lows = (bars.beside(n) if rates else None for n in ("open", "high", "low"))
     ends = {}
@@ -50,7 +58,7 @@ def examined(bars: Bars, settings: DataSettings) -> Quotes:
     if ends:
         prices = prices.assign(**ends)
         closes = None if closes is None else closes.drop(columns=list(ends), errors="ignore")
-    return Quotes(prices, closes=closes, issues=tuple(issues))
+    return Quotes(prices, closes=closes, issues=tuple(issues), splits=splits)
 
 
 def _rates(bars: Bars) -> list[str]:

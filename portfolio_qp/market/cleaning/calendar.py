@@ -1,5 +1,6 @@
 """One calendar for all assets. No step lets a later price change an earlier row."""
 
+import datetime as dt
 import math
 from dataclasses import dataclass, replace
 from statistics import median
@@ -166,6 +167,22 @@ def year_fractions(dates: pd.Index, per_year: float) -> np.ndarray:
     even = np.full(len(by_calendar), 1 / per_year)
     agree = abs(even.sum() - by_calendar.sum()) <= YEAR_TOLERANCE * by_calendar.sum()
     return even if agree else by_calendar
+
+
+def month_closes(dates: pd.Index, period: Periodicity) -> dict[dt.date, dt.date]:
+    """By a month's last day, the date among these that is its last close.
+
+    That is sure once the month has no weekday left, or a later date shows that the rest were
+    holidays. A week's or a mid-month price is not its month's close, though none follows in it.
+    """
+    days = dates.to_numpy().astype("datetime64[D]")
+    ends = (days.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+    is_followed = np.append(ends[1:] != ends[:-1], False)
+    is_last = is_followed | (np.arange(len(days)) == len(days) - 1)
+    weekdays_left = np.busday_count(days + 1, ends + 1)
+    holidays = {"daily": _LONGEST_CLOSURE * 5 // 7, "weekly": 0}.get(period.name, 2)
+    is_close = is_last & (weekdays_left <= np.where(is_followed, holidays, 0))
+    return dict(zip(ends[is_close].tolist(), days[is_close].tolist(), strict=True))
 
 
 def day_numbers(dates: pd.Index) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,9 +27,17 @@ from portfolio_qp.strategy.data import DataSettings
 FindRates = Callable[[str, str], Quotes | None]
 
 
+class Converted(NamedTuple):
+    """Quotes in the deposit currency, and what one of each other currency was worth by date."""
+
+    quotes: Quotes
+    currency: str | None
+    exchange_rates: dict[str, pd.Series]
+
+
 def in_deposit_currency(
     quotes: Quotes, wanted: Sequence[str] | None, settings: DataSettings, outside: FindRates
-) -> Quotes:
+) -> Converted:
     """Pick the wanted assets, derive those that are currencies, and convert the rest."""
     table = quotes.prices
     shares = shares_like_codes(quotes, settings)
@@ -62,7 +71,10 @@ def in_deposit_currency(
     warnings = (*quotes.warnings, *warnings_about(quotes, used), *exchange.warnings, *assumed)
     if settings.fx_base and not base and not exchange.found_codes:
         warnings += (unused_key("fx_base", "no table of currency codes is used"),)
-    return Quotes(prices, warnings, quotes.sources | exchange.sources, listed, closes)
+    sources = quotes.sources | exchange.sources
+    splits = {name: quotes.splits[name] for name in names if name in quotes.splits}
+    converted = Quotes(prices, warnings, sources, listed, closes, splits=splits)
+    return Converted(converted, deposit, exchange.used)
 
 
 @dataclass
@@ -77,6 +89,7 @@ class _Exchange:
     warnings: list[str] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
     found_codes: bool = False
+    used: dict[str, pd.Series] = field(default_factory=dict)
 
     @cached_property
     def _rates(self) -> fx.ExchangeRates:
@@ -139,6 +152,8 @@ class _Exchange:
                 f"A rate that links {code} to {self.deposit} is not a positive price on "
                 f"{usable.idxmin():%Y-%m-%d}. Correct it, leave the cell blank, or set start."
             )
+        if value is not None:
+            self.used[code] = value
         return value
 
     def _report_holes(self, code: str, value: pd.Series, dates: pd.Index) -> None:

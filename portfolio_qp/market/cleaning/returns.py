@@ -12,6 +12,8 @@ from portfolio_qp.strategy.data import DataSettings, ReturnUnits
 
 # Academic tables mark missing returns with these.
 MISSING_MARKS = (-99.99, -999.0)
+# The share of its price that a bankrupt asset keeps. Zero would leave no price to divide by.
+WORTHLESS = 1e-12
 
 
 def as_fractions(quotes: Quotes, stated: ReturnUnits | None, place: str) -> Quotes:
@@ -25,14 +27,25 @@ def as_fractions(quotes: Quotes, stated: ReturnUnits | None, place: str) -> Quot
     if not stated and units != "fraction":
         warnings.append(f'{place}: read as return_units = "{units}", judging by their size.')
     table = {"fraction": table, "percent": table / 100, "gross": table - 1}[units]
-    ruined = np.argwhere(table.to_numpy() <= -1)
-    if len(ruined):
-        row, column = ruined[0]
+    values = table.to_numpy()
+    is_impossible = values <= -1
+    if is_impossible.any():
+        is_last = table.shift(-1).bfill().isna().to_numpy()
+        is_impossible &= ~(is_last & (values == -1))
+    for row, column in np.argwhere(is_impossible)[:1]:
         raise InputError(
             f"{place}: {table.columns[column]} loses 100% or more on {table.index[row]:%Y-%m-%d}. "
-            "Correct the figure, or set return_units to fraction, percent or gross."
+            "Correct the figure, or set return_units to fraction, percent or gross. For a "
+            "bankruptcy, give exactly -100% and leave the later cells blank."
         )
     return replace(quotes, prices=table, warnings=tuple(warnings))
+
+
+def bankruptcies(returns: pd.DataFrame) -> dict[str, pd.Timestamp]:
+    """The assets whose last return is -100%, and its date."""
+    rows, columns = np.nonzero(returns.to_numpy() == -1)
+    found = zip(returns.columns[columns].tolist(), returns.index[rows], strict=True)
+    return {name: day for name, day in found if day == returns[name].last_valid_index()}
 
 
 def compounded(quotes: Quotes, settings: DataSettings) -> Quotes:
@@ -46,6 +59,8 @@ def compounded(quotes: Quotes, settings: DataSettings) -> Quotes:
         before = first - pd.Timedelta(days=round(DAYS_A_YEAR / period.per_year))
     dates = returns.index.insert(0, before).astype("datetime64[s]")
     growth = 1 + returns.reindex(dates)
+    for name, day in bankruptcies(returns).items():
+        growth.loc[day, name] = WORTHLESS
     started = growth.notna().cummax()
     growth = growth.mask(started.shift(-1, fill_value=False) & ~started, 1.0)
     with np.errstate(over="ignore", under="ignore"):
@@ -69,10 +84,11 @@ def _evident_units(table: pd.DataFrame, place: str) -> ReturnUnits:
     figures = table.to_numpy()[table.notna().to_numpy()]
     if not len(figures):
         raise InputError(f"{place}: every return is missing. Export the table again.")
-    if figures.min() > 0 and figures.min() < 1 < figures.max() and 0.9 < np.median(figures) < 1.2:
+    if 0 <= figures.min() < 1 < figures.max() and 0.9 < np.median(figures) < 1.2:
         return "gross"
     # Read as fractions, percentages show a yearly size that no market has.
-    size = np.mean(np.minimum(np.abs(figures), 1e6)) * np.sqrt(period_of(table.index).per_year)
+    ordinary = figures[figures != -1] if figures.max() > -1 else figures  # but for bankruptcies
+    size = np.mean(np.minimum(np.abs(ordinary), 1e6)) * np.sqrt(period_of(table.index).per_year)
     if size < 0.7 and np.median(figures) < 0.5:
         return "fraction"
     if size > 1.5 and figures.min() < -1:

@@ -2,16 +2,18 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.prices.body import Body
+from portfolio_qp.market.quotes import CURRENCY_SUFFIX
 from portfolio_qp.market.tables import words
 from portfolio_qp.market.tables.numbers import currency_of, is_missing, is_number
 from portfolio_qp.market.tables.words import is_among
 
 _CLOCK = re.compile(r"\d{1,2}:\d\d.*")
-_BRACKETED_CODE = re.compile(r".*[(\[](?:in )?([A-Za-z]{3}|[€£])[)\]]")
+_BRACKETED_CODE = re.compile(r"(.*)[(\[](?:in )?([A-Za-z]{3}|[€£])[)\]]")
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,16 @@ class Headers:
         """The column that gives each row's currency."""
         return self.column_named(words.CURRENCY_WORDS, self.textual)
 
+    @cached_property
+    def currency_columns(self) -> dict[str, int]:
+        """By asset, the column such as "VOD.L currency" that gives its currency in a wide table."""
+        return {
+            row[at].removesuffix(CURRENCY_SUFFIX): at
+            for row in self.rows[:1]
+            for at in self.textual
+            if row[at].endswith(CURRENCY_SUFFIX)
+        }
+
     def currency(self, column: int) -> str | None:
         """The currency that a row of units, or a heading such as "Close (EUR)", gives a column."""
         for row in self.rows:
@@ -121,8 +133,16 @@ class Headers:
             if is_among(label, words.CURRENCY_WORDS) and len(self.rows) > 1:
                 return currency_of(row[column])
             if match := _BRACKETED_CODE.fullmatch(row[column]):
-                return currency_of(match[1])
+                return currency_of(match[2])
         return None
+
+
+def without_currency(heading: str) -> str:
+    """The ticker in a heading such as "VOD.L (GBp)"; any other heading as it is."""
+    match = _BRACKETED_CODE.fullmatch(heading)
+    if match and currency_of(match[2]) and words.is_ticker(ticker := match[1].strip()):
+        return ticker
+    return heading
 
 
 def _holds_codes(body: Body, column: int) -> bool:

@@ -1,6 +1,7 @@
 """Which column holds which asset's price, judged from the headers and the cells below them."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
@@ -13,7 +14,7 @@ from portfolio_qp.market.prices.fields import (
     field_of,
     split_heading,
 )
-from portfolio_qp.market.prices.headers import Headers
+from portfolio_qp.market.prices.headers import Headers, without_currency
 from portfolio_qp.market.prices.picking import Picker, PriceColumn
 from portfolio_qp.market.prices.unnamed import price_among
 from portfolio_qp.market.tables.numbers import Numbers
@@ -42,7 +43,9 @@ def find_price_columns(
         return _headless(body, columns, symbols, name, settings)
     names = headers.names(columns)
     if settings.column == EVERY_COLUMN and symbols is None:
-        return replace(_wide(body, headers, names, columns), warnings=_unread(body, headers, names))
+        return replace(
+            _wide(body, headers, names, columns, settings), warnings=_unread(body, headers, names)
+        )
     picker = Picker(body.grid.name, settings)
     if layout := _by_fields(headers, picker, columns, symbols, name):
         return layout
@@ -63,7 +66,7 @@ def find_price_columns(
         )
     if symbols is not None or picker.names_fields({at: field_of(names[at]) for at in columns}):
         raise picker.no_price(headings)
-    return _wide(body, headers, names, columns)
+    return _wide(body, headers, names, columns, settings)
 
 
 def _by_fields(
@@ -122,7 +125,9 @@ def _merged(before: str, cell: str) -> str:
     return cell or before
 
 
-def _wide(body: Body, headers: Headers, names: list[str], columns: list[int]) -> PriceColumns:
+def _wide(
+    body: Body, headers: Headers, names: list[str], columns: list[int], settings: DataSettings
+) -> PriceColumns:
     for at in columns:
         if not names[at]:
             raise InputError(f"{body.grid.name}: column {at + 1} has figures but no name. Name it.")
@@ -133,12 +138,22 @@ def _wide(body: Body, headers: Headers, names: list[str], columns: list[int]) ->
             f"{body.grid.name}: each column was read as an asset, {listing(worded)} too. "
             'Name the one that holds the price with column (--column), or set column = "all".'
         )
-    return PriceColumns([PriceColumn(names[at], at) for at in columns], None, warnings)
+    # "VOD.L (GBp)" is VOD.L, unless the strategy uses the whole heading or another has that ticker.
+    tickers = Counter(without_currency(names[at]) for at in columns)
+    stated = {*settings.currencies, *(settings.assets or ())}
+    series = []
+    for at in columns:
+        ticker = without_currency(names[at])
+        is_plain = tickers[ticker] == 1 and names[at] not in stated
+        series.append(PriceColumn(ticker if is_plain else names[at], at))
+    return PriceColumns(series, None, warnings)
 
 
 def _unread(body: Body, headers: Headers, names: list[str]) -> list[str]:
+    assets = {names[at] for at in headers.numeric}
+    read = {at for name, at in headers.currency_columns.items() if name in assets}
     facts = {
-        "text columns were not read:": headers.textual,
+        "text columns were not read:": [at for at in headers.textual if at not in read],
         "there are no figures for": headers.empty,
     }
     named = {fact: [names[at] for at in found if names[at]] for fact, found in facts.items()}

@@ -13,8 +13,9 @@ from portfolio_qp.files.documents import Document
 from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.prices.fields import Field, field_of, split_heading
 from portfolio_qp.market.prices.unnamed import may_hide_bars
-from portfolio_qp.market.quotes import MOST_LINES, DataIssue, Quotes
-from portfolio_qp.market.tables.grid import require_shape
+from portfolio_qp.market.quotes import CURRENCY_SUFFIX, MOST_LINES, DataIssue, Quotes
+from portfolio_qp.market.tables.grid import require_shape, unguarded
+from portfolio_qp.market.tables.numbers import currency_of
 from portfolio_qp.market.tables.words import DATE_WORDS, SYMBOL_WORDS, key
 from portfolio_qp.strategy.data import EVERY_COLUMN, DataSettings
 
@@ -24,7 +25,7 @@ _NAME = re.compile(r'"([^"]+)"|([^"]+)')
 
 def read_plain(document: Document, settings: DataSettings) -> Quotes | None:
     """Prices from commas, ISO dates in order, decimal points and one header row; else None."""
-    content = document.content
+    content, currencies = _without_currency_columns(document.content)
     header = content[: content.find(b"\n") + 1]
     every = settings.column == EVERY_COLUMN
     if settings.returns or (settings.column and not every):
@@ -39,7 +40,7 @@ def read_plain(document: Document, settings: DataSettings) -> Quotes | None:
     if skeleton != line * rows:
         return None
     require_shape(document.name, 1, len(line))
-    if not (names := _asset_names(header)):
+    if not (names := _asset_names(header)) or not currencies.keys() <= set(names):
         return None
     try:
         with warnings.catch_warnings(action="error"):
@@ -80,8 +81,30 @@ def read_plain(document: Document, settings: DataSettings) -> Quotes | None:
         DataIssue("line", names[at], dates[row], f"{document.name}, line {lines[row]}")
         for row, at in wrong
     ]
-    warning = f"{document.name}: there are no figures for {listing(table.columns[empty])}."
-    return replace(quotes, warnings=(warning,) * int(empty.any()), issues=(*quotes.issues, *found))
+    if empty.any():
+        warning = f"{document.name}: there are no figures for {listing(table.columns[empty])}."
+        quotes = replace(quotes, warnings=(warning,))
+    currencies = {name: code for name, code in currencies.items() if name in quotes.prices}
+    return replace(quotes, currencies=currencies, issues=(*quotes.issues, *found))
+
+
+def _without_currency_columns(content: bytes) -> tuple[bytes, dict[str, str]]:
+    """A table as `prices` writes it, less its last columns if they are the same on every line."""
+    end = content.find(b"\n") + 1
+    headings = content[:end].decode(errors="replace").rstrip().split(",")
+    count = sum(heading.endswith(CURRENCY_SUFFIX) for heading in headings)
+    if not count or not all(heading.endswith(CURRENCY_SUFFIX) for heading in headings[-count:]):
+        return content, {}
+    first_row = content[end : content.find(b"\n", end) + 1]
+    cells = first_row.split(b",")[-count:]
+    codes = [cell.decode(errors="replace").strip() for cell in cells]
+    ending = b"," + b",".join(cells)
+    if not all(map(currency_of, codes)) or content.count(ending) != content.count(b"\n") - 1:
+        return content, {}
+    names = [heading.removesuffix(CURRENCY_SUFFIX) for heading in headings[-count:]]
+    header = content[:end].rsplit(b",", count)[0] + b"\n"
+    currencies = {name: currency_of(code) or code for name, code in zip(names, codes, strict=False)}
+    return header + content[end:].replace(ending, b"\n"), currencies
 
 
 def _asset_names(header: bytes) -> list[str] | None:
@@ -89,7 +112,7 @@ def _asset_names(header: bytes) -> list[str] | None:
     text = header.decode("utf-8-sig", errors="replace").strip()
     corner, *cells = text.split(",")
     matches = [_NAME.fullmatch(cell.strip()) for cell in cells]
-    names = [(match[1] or match[2]).strip() for match in matches if match]
+    names = [unguarded((match[1] or match[2]).strip()) for match in matches if match]
     if not text.isprintable() or "\ufffd" in text or key(corner) not in {"", *DATE_WORDS}:
         return None
     if len(set(names) - {""}) != len(cells) or any("(" in name or "[" in name for name in names):

@@ -15,7 +15,7 @@ from portfolio_qp.market.prices.cells import GridCells
 from portfolio_qp.market.prices.extraction import TableQuotes, extract, prepared, schema_of
 from portfolio_qp.market.prices.large import read_large
 from portfolio_qp.market.prices.plain import read_plain
-from portfolio_qp.market.quotes import Quotes, side_by_side
+from portfolio_qp.market.quotes import Quotes, Splits, side_by_side
 from portfolio_qp.market.tables.formats import grids_of, markup_of
 from portfolio_qp.market.unused import unused_key
 from portfolio_qp.strategy.data import DataSettings
@@ -50,6 +50,7 @@ def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) ->
         _currencies(parts),
         _joined(closes, []) if closes else None,
         tuple(issue for part in parts for issue in part.quotes.issues),
+        _splits(parts),
     )
 
 
@@ -92,7 +93,8 @@ def _joined(tables: list[tuple[str, pd.DataFrame]], warnings: list[str]) -> pd.D
                     f"{series[clashes[0]]:.10g} in {first_place}. Keep one source for each asset, "
                     "rename one, or choose one sheet with sheet (--sheet)."
                 )
-            spliced += [name] * shared.empty
+            if shared.empty:
+                spliced.append(name)
             series = pd.concat([series, other.drop(shared)]).sort_index()
         columns[name] = series
     if spliced:
@@ -101,6 +103,17 @@ def _joined(tables: list[tuple[str, pd.DataFrame]], warnings: list[str]) -> pd.D
             "were adjusted on different days, the return across the join is wrong."
         )
     return side_by_side(columns)
+
+
+def _splits(parts: list[TableQuotes]) -> dict[str, Splits]:
+    found: dict[str, Splits] = {}
+    for part in parts:
+        for asset, own in part.quotes.splits.items():
+            known = found.get(asset, own)
+            found[asset] = Splits(
+                known.ratios.combine_first(own.ratios), known.closes.combine_first(own.closes)
+            )
+    return found
 
 
 def _currencies(parts: list[TableQuotes]) -> dict[str, str]:

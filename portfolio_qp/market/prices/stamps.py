@@ -20,6 +20,7 @@ _CLOCK = re.compile(
     r"(?<![-+\d:])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?|[T; ](\d\d)(\d\d)(\d\d)\b", re.I
 )
 _EPOCH = dt.datetime(1970, 1, 1)
+_YEAR_1990 = 631_152_000  # in seconds
 
 
 def with_plain_dates(grid: Grid) -> Grid:
@@ -110,6 +111,13 @@ def _unix(cells: Sequence[str]) -> list[str]:
     largest = max(map(abs, numbers), default=0)
     if largest < 10**8 and not (largest > 86_400 and min(numbers) < 0):
         return []
-    # Seconds reach 5e9 only in the year 2128, so more are thousandths, millionths or less.
-    unit = next(10**power for power in (0, 3, 6, 9, 12) if largest < 5 * 10 ** (9 + power))
-    return [f"{(_EPOCH + dt.timedelta(seconds=n / unit)).isoformat()}Z" for n in numbers]
+    seconds = [number / _unit(number) for number in numbers]
+    # A column may mix seconds with thousandths. That is plain only if each is then a recent time.
+    if min(seconds) < _YEAR_1990:
+        seconds = [number / _unit(largest) for number in numbers]
+    return [f"{(_EPOCH + dt.timedelta(seconds=each)).isoformat()}Z" for each in seconds]
+
+
+def _unit(time: int) -> int:
+    """Seconds reach 5e9 only in the year 2128, so more are thousandths, millionths or less."""
+    return next(int(10**power) for power in (0, 3, 6, 9, 12) if time < 5 * 10 ** (9 + power))

@@ -22,10 +22,10 @@ def currencies_of(
     symbols: Texts | None,
 ) -> dict[str, str]:
     """Each asset's currency or bare sign, from a column, a heading or the signs on its figures."""
-    column = headers.currency_column()
+    shared = headers.currency_column()
     stated: set[tuple[str, str]] = set()
     for series, seen in zip(layout.series, units, strict=True):
-        if column is not None:
+        if (column := headers.currency_columns.get(series.name, shared)) is not None:
             stated |= _owned(cells.texts(column), symbols, series.name)
         elif seen:
             written = cells.texts(series.column)

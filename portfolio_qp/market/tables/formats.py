@@ -15,7 +15,14 @@ import pandas as pd
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.files.documents import Document, read_bytes, unpack
 from portfolio_qp.files.text import decode
-from portfolio_qp.market.tables.grid import MAX_CELLS, Exact, Grid, require_shape, text_grid
+from portfolio_qp.market.tables.grid import (
+    MAX_CELLS,
+    Exact,
+    Grid,
+    require_shape,
+    text_grid,
+    unguarded,
+)
 from portfolio_qp.market.tables.markup import markup_tables
 from portfolio_qp.market.tables.workbooks import read_sheets
 
@@ -73,7 +80,8 @@ def _grid(name: str, records: Iterable[Iterable[object]]) -> Grid:
 
 def plain_text(cell: str) -> str:
     """Trimmed, and spelled as text files are once they are decoded."""
-    return cell.strip() if cell.isascii() else normalize("NFC", cell).replace("\xa0", " ").strip()
+    text = cell if cell.isascii() else normalize("NFC", cell).replace("\xa0", " ")
+    return unguarded(text.strip())
 
 
 def _text(cell: object) -> str:

@@ -19,6 +19,8 @@ _MOST_TITLES = 40
 # Exports keep a spreadsheet from dropping the zeros of 000001 by writing ="000001".
 _KEPT_AS_TEXT = re.compile(r'(?<![^,;\t\n])=("[^"\n]*")(?![^,;\t\n])')
 _QUOTED = re.compile(r'"[^"\n]*"')
+# Text that a spreadsheet would run as a formula is written with an apostrophe before it.
+_GUARDED = re.compile(r"' *[-=+@]")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _DECORATION = re.compile(r"^[ \t]*```.*$|[\u200b\u200e\u200f\u2060]", re.MULTILINE)
 
@@ -77,6 +79,11 @@ def require_shape(name: str, rows: int, columns: int, most_cells: int = MAX_CELL
             f"{name}: {rows:,} rows of {columns:,} columns pass the limit of {MAX_COLUMNS:,} "
             f"columns or {most_cells:,} cells. Keep fewer assets or dates in it."
         )
+
+
+def unguarded(cell: str) -> str:
+    """A cell without the apostrophe that kept it from being a formula: '=1+1 is =1+1."""
+    return cell[1:].strip() if _GUARDED.match(cell) else cell
 
 
 def text_grid(content: bytes, name: str, encoding: str | None) -> Grid:
@@ -139,6 +146,8 @@ def _split(text: str, separator: str, name: str) -> tuple[list[list[str]], list[
         ) from None
     if "\xa0" in text:
         rows = [[cell.replace("\xa0", " ") for cell in row] for row in rows]
+    if _GUARDED.search(text):
+        rows = [list(map(unguarded, row)) for row in rows]
     if '"' in text and rows:
         _refuse_swallowed_rows(rows, lines, separator, name)
     return rows, lines

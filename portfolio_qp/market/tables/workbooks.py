@@ -10,8 +10,10 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.files.documents import Document
 from portfolio_qp.market.tables.grid import require_shape
 
-_CELL_COLUMN = re.compile(rb' r="([A-Z]+)\d')
-_CELL_ROW = re.compile(rb' r="[A-Z]+(\d+)"')
+# A cell that has only a format closes at once, and takes no room.
+_FILLED = rb'"[^<>]*(?<!/)>(?!</)'
+_CELL_COLUMN = re.compile(rb' r="([A-Z]+)\d+' + _FILLED)
+_CELL_ROW = re.compile(rb' r="[A-Z]+(\d+)' + _FILLED)
 
 Sheets = dict[str, Sequence[Sequence[object]]]
 

@@ -144,6 +144,11 @@ class Yahoo:
                 f"Offline: the cached prices of {listing(found)} are up to {age.days} days and "
                 f"{age.seconds // 3600} hours old (fetched {oldest:%Y-%m-%d %H:%M} UTC)."
             )
+        elif self.settings.repair and (raw := [n for n in found if not found[n].repaired]):
+            warnings.append(
+                f"yfinance could not repair {listing(raw)}, as Yahoo lacks the hourly prices for "
+                "that, so only dividends and splits were mended. Check the latest prices."
+            )
         prices = side_by_side({name: part.prices[name] for name, part in parts.items()})
         paid = {name: each.bars["close"] for name, each in found.items() if not is_yahoo_rate(name)}
         return Quotes(
@@ -153,6 +158,7 @@ class Yahoo:
             currencies={name: each.currency for name, each in found.items() if each.currency},
             closes=side_by_side(paid) if paid else None,
             issues=tuple(issue for part in parts.values() for issue in part.issues),
+            splits={name: each for part in parts.values() for name, each in part.splits.items()},
         )
 
     def _tracked(self, jobs: Iterable[Item], count: int) -> Iterator[Item]:
@@ -178,5 +184,6 @@ def _examined(name: str, series: Download, settings: DataSettings) -> Quotes:
     def table(column: str) -> pd.DataFrame | None:
         return bars[column].to_frame(name) if column in bars else None
 
-    quotes = examined(Bars(bars["adjusted"].to_frame(name), table("close"), table), settings)
-    return Quotes(quotes.prices.dropna(), issues=quotes.issues)
+    adjusted = bars["adjusted"].to_frame(name)
+    quotes = examined(Bars(adjusted, table("close"), table, are_paid=True), settings)
+    return Quotes(quotes.prices.dropna(), issues=quotes.issues, splits=quotes.splits)

@@ -48,7 +48,7 @@ def download(ticker: str, session: object = None, repair: bool = False) -> Downl
                 return None
             trouble, cause = _trouble(error, status), error
         if len(waited) >= trouble.tries:
-            patience = f", after {len(waited) + 1} tries in {sum(waited)} s" * bool(waited)
+            patience = f", after {len(waited) + 1} tries in {sum(waited)} s" if waited else ""
             raise UnavailableError(
                 f"{ticker}: Yahoo Finance {trouble.fact}{patience}. {trouble.remedy}, "
                 f"{_OFFLINE_HINT}"
@@ -73,8 +73,16 @@ def raising() -> Iterator[None]:
 
 
 def _history(handle: Any, ticker: str, repair: bool) -> Download | None:
-    # The whole history, so that one cached series serves any dates and knows every later split.
-    table = handle.history(period="max", auto_adjust=False, keepna=False, repair=repair)
+    """The whole history, so that one cached series serves any dates and knows every later split."""
+    from yfinance.exceptions import YFTickerMissingError
+
+    try:
+        table = handle.history(period="max", auto_adjust=False, keepna=False, repair=repair)
+    except YFTickerMissingError:
+        if not repair:
+            raise
+        # A repair asks for hourly bars, and fails where Yahoo has none.
+        return _history(handle, ticker, repair=False)
     if table.empty:
         return None
     return finished(table, ticker, handle.history_metadata.get("currency"), repair)

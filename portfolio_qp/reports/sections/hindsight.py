@@ -24,8 +24,11 @@ def hindsight(result: Allocation) -> Elements:
     earned = moves + [held.interest / per_year for held in sides.values()]
     equity = pd.DataFrame({n: statistics.compounded(earned[n], review.start) for n in sides})
     falls, unit = equity / equity.cummax() - 1, next(u for u, n in _PERIODS.items() if per_year > n)
-    totals = equity.iloc[-1] - 1
+    totals = equity.ffill().iloc[-1] - 1
     beside = f", and the benchmark {percent(totals.iloc[1])}" if review.benchmark else ""
+    if missing := int(moves.isna().any(axis=1).sum()):
+        beside += f" (which has no price on {missing:,} of these dates)"
+    moves = moves.mask(moves.shift(fill_value=0.0).isna())  # such a return spans several periods
     yield (
         f"Rebalanced every {unit} since {review.start:%Y-%m-%d}, these weights would have returned "
         f"{percent(totals.iloc[0])} before costs{beside}. This is in sample: the weights were "

@@ -30,6 +30,16 @@ def dated_tables(strategy: Strategy) -> dict[str, Dated]:
     return {key: table for key in DATED if isinstance(table := setting(strategy, key), Dated)}
 
 
+def with_month_closes(strategy: Strategy, market: Market | None) -> Strategy:
+    """With the entries of a month's end known at its last close, which may be days before."""
+    if market is None or not (tables := dated_tables(strategy)):
+        return strategy
+    closes = market.month_closes()
+    moved = {key: table.at_month_closes(closes) for key, table in tables.items()}
+    changes = {key: table for key, table in moved.items() if table is not tables[key]}
+    return strategy.replace(changes) if changes else strategy
+
+
 def as_members(table: Dated) -> Dated:
     """A table of ones and zeros may list only the changes. Any other lists all on each date."""
     flags = table.figures[~np.isnan(table.figures)]
@@ -100,13 +110,14 @@ def hindsight(strategy: Strategy) -> Iterator[str]:
     if isinstance(estimate.market_weights, dict) and estimate.mean == "black-litterman":
         forecasts.append("estimate.market_weights")
     counts = seeks_return(strategy.model)
-    for key in forecasts * counts:
+    for key in forecasts if counts else ():
         yield (
             f"{key} is undated, so every past decision knows it, and the backtest may gain from "
             "hindsight. Give a dated table."
         )
-    fixed = ["estimate.views"] * bool(estimate.views and counts)
-    fixed += [f"estimate.{estimate.given_risk}"] * bool(estimate.given_risk)
+    fixed = ["estimate.views"] if estimate.views and counts else []
+    if estimate.given_risk:
+        fixed.append(f"estimate.{estimate.given_risk}")
     for key in fixed:
         yield (
             f"Every past decision knows {key}, so the backtest may gain from hindsight. Trust "

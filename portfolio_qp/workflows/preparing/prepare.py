@@ -18,6 +18,7 @@ from portfolio_qp.workflows.preparing.calling import dated_returns
 from portfolio_qp.workflows.preparing.dating import (
     dated_tables,
     decision_date,
+    with_month_closes,
 )
 from portfolio_qp.workflows.preparing.mandates import mandate_of
 from portfolio_qp.workflows.preparing.signals import catch_up, engine_of
@@ -61,7 +62,7 @@ def prepare(
     table = returns if prices is None else prices
     strategy = with_names(with_universe(written, files), table, files.warnings)
     universe = load_universe(strategy, files.folder, prices, returns, progress)
-    strategy = with_the_rest(strategy, files, universe.names)
+    strategy = with_month_closes(with_the_rest(strategy, files, universe.names), universe.market)
     market, notes = universe.market, [*percent_warnings(strategy)]
     has_risks = strategy.estimate.given_risk
     if market is None and has_risks and "mean" not in strategy.estimate.model_fields_set:

@@ -5,8 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
 
-import numpy as np
-
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market import Market, Window
@@ -22,7 +20,7 @@ from portfolio_qp.workflows.preparing.dating import (
 )
 from portfolio_qp.workflows.preparing.mandates import mandate_of
 from portfolio_qp.workflows.preparing.signals import confined
-from portfolio_qp.workflows.preparing.universe import Universe
+from portfolio_qp.workflows.preparing.universe import Universe, depends_on_benchmark
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +89,12 @@ class Study:
         window = market.window(length or self.strategy.data.window, row, some)
         columns, returns = window.returns.columns.tolist(), window.returns.to_numpy()
         sample = Sample(known.universe, columns, returns, window.periods_per_year, date=known.date)
+        if market.shown:
+            closes = market.prices.index
+            first, last = closes.get_indexer(window.returns.index[[0, -1]]).tolist()
+            priced = market.prices.columns[market.is_investable(first) & market.is_investable(last)]
+            shown = set(market.shown).intersection(priced, self.universe.on(known.date)[1])
+            sample = replace(sample, shown=tuple(name for name in market.shown if name in shown))
         return sample, window
 
     def known(self, row: int | None = None) -> Sample:
@@ -100,12 +104,13 @@ class Study:
             return Sample(*self.universe.on(self.today), date=self.today)
         date = market.prices.index[row].date()
         names, wanted = self.universe.on(date)
-        priced = ~np.isnan(market.prices.to_numpy()[row][names.places(wanted)])
+        priced = market.is_investable(row)[names.places(wanted)]
         return Sample(names, list(compress(wanted, priced)), date=date)
 
     def _legs(self) -> list[str]:
         """Of all that a screen looks at, only the legs and the benchmark set the window's dates."""
-        if not self.pair_signals or (self.mandate.benchmark and not self.universe.index):
+        needs_members = depends_on_benchmark(self.strategy) and not self.universe.index
+        if not self.pair_signals or needs_members:
             return []
         legs = {leg for two in self.mandate.kind.positions.values() for leg in two}
         return [
@@ -128,7 +133,14 @@ class Study:
     def notes(self, model: Model, window: Window | None) -> tuple[str, ...]:
         """About a decision on the latest data."""
         later = later_entries(self.strategy, self.today)
-        return (*self.warnings, *later, *self.warnings_on(model, window))
+        warnings = [*self.warnings, *later, *self.warnings_on(model, window)]
+        index = self.universe.index
+        if index and index not in model.inputs.sample.priced:
+            warnings.append(
+                f"The benchmark {index} is not shown, as its prices do not cover the window. "
+                "Extend them."
+            )
+        return tuple(warnings)
 
     def warnings_on(self, model: Model, window: Window | None) -> list[str]:
         """About one date's data and estimates."""

@@ -1,7 +1,7 @@
 """Which names a strategy trades, which only serve its benchmark, and their prices."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -88,6 +88,7 @@ def load_universe(
             returns=returns,
             needed=needed,
             beside=series,
+            is_shown=_only_shown(strategy, chosen, members, index),
             progress=progress,
         )
         columns, available = market.prices.columns.tolist(), list(market.available)
@@ -125,6 +126,11 @@ def load_universe(
     )
     currencies = currencies_among({*columns, deposit}, set(available) - {deposit})
     names = Names(known, deposit, currencies, pair_names, references, set(columns) - references)
+    constituents = weights if isinstance(weights, Dated) else members
+    if market and dated:
+        dated = dated.at_month_closes(market.month_closes())
+    if market and isinstance(constituents, Dated):
+        constituents = constituents.at_month_closes(market.month_closes())
     return Universe(
         market,
         listed,
@@ -133,8 +139,29 @@ def load_universe(
         index,
         names,
         dated,
-        weights if isinstance(weights, Dated) else members,
+        constituents,
     )
+
+
+def depends_on_benchmark(strategy: Strategy) -> bool:
+    """Whether the objective or a limit is relative to the benchmark. Otherwise it is only shown."""
+    limits = strategy.limits
+    has_limit = limits.tracking_error is not None or limits.beta or limits.is_relative
+    return bool(strategy.model.is_tracking or has_limit)
+
+
+def _only_shown(
+    strategy: Strategy, chosen: list[str], members: list[str], index: str | None
+) -> Callable[[str], bool] | None:
+    """A test for the series that are read for no other end than to show the benchmark."""
+    if strategy.benchmark is None or depends_on_benchmark(strategy) or not (chosen or index):
+        return None
+    assets = frozenset(chosen)
+    if isinstance(strategy.benchmark.weights, Dated) and not isinstance(
+        strategy.data.assets, Dated
+    ):
+        return lambda name: name not in assets  # every column is then read
+    return frozenset(members).difference(assets).__contains__
 
 
 def _keys(table: object) -> list[str]:
@@ -176,4 +203,5 @@ def _benchmark_series(strategy: Strategy, folder: Path) -> tuple[str | None, Quo
     if benchmark.asset not in columns and (benchmark.asset or len(columns) > 1):
         raise InputError(f"{benchmark.prices}: set benchmark.asset to one of {listing(columns)}.")
     index = benchmark.asset or columns[0]
-    return index, Quotes(quotes.prices[[index]], quotes.warnings, quotes.sources)
+    currencies = quotes.currencies if strategy.data.currency else {}
+    return index, Quotes(quotes.prices[[index]], quotes.warnings, quotes.sources, currencies)

@@ -1,6 +1,7 @@
 """What an allocation keeps for its report: a few small arrays, and none of the study."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,13 +26,19 @@ def review(
     inputs, book, market = model.inputs, model.book, study.universe.market
     weights, covariance = x[book.weights], inputs.covariance
     portfolio = _held(inputs, book.assets, weights, has_risk=has_risk)
-    benchmark = _benchmark(inputs)
+    if book.sample.returns is not None:
+        portfolio = replace(portfolio, returns=book.sample.returns @ weights)
     largest = np.argsort(-np.abs(weights), kind="stable")[:_MOST_MAPPED]
     largest = largest[np.abs(weights[largest]) > HELD]
     among, dates, start = largest + book.weights.start, None, None
     if window and market:
         dates, closes = window.returns.index, market.prices.index
         start = closes[closes.to_numpy().searchsorted(dates.to_numpy()[0]) - 1]
+    benchmark = _benchmark(inputs)
+    if benchmark and market and dates is not None:
+        shares = dict(zip(benchmark.names, benchmark.weights.tolist(), strict=True))
+        returns = market.portfolio_returns(shares, dates.insert(0, start))
+        benchmark = replace(benchmark, returns=returns)
     return Review(
         portfolio=portfolio,
         benchmark=benchmark,
@@ -61,11 +68,9 @@ def _benchmark(inputs: ModelInputs) -> Held | None:
 
 def _held(inputs: ModelInputs, names: list[str], weights: Array, *, has_risk: bool) -> Held:
     book, estimator = inputs.book, inputs.estimator
-    sample = book.sample if names is book.assets else inputs.sample.of(names)
     pull = (
         (inputs.covariance @ book.spread(book.weights, weights))[book.weights] if has_risk else None
     )
-    carry = estimator.carry.at(sample.places, 0.0)
+    carry = estimator.carry.at(inputs.sample.universe.places(names), 0.0)
     interest = float(carry @ weights + estimator.risk_free * (1 - weights.sum()))
-    returns = None if sample.returns is None else sample.returns @ weights
-    return Held(names, weights, pull, returns, interest)
+    return Held(names, weights, pull, None, interest)

@@ -113,3 +113,16 @@ def test_every_21st_day_keeps_both_prices_of_a_month(frequency):
     market = market_of(prices, frequency=frequency)
     np.testing.assert_array_equal(market.prices, prices)
     assert market.periods_per_year == 12 and "No asset has a price" not in said(market)
+
+
+@pytest.mark.parametrize(
+    ("dates", "close"),
+    [
+        (pd.bdate_range("2024-03-01", "2024-04-02").drop("2024-03-29"), "2024-03-28"),
+        (pd.date_range("2024-02-01", "2024-04-20", freq="W-TUE"), "None"),
+        (pd.date_range("2024-01-01", periods=5, freq="MS"), "None"),
+    ],
+)
+def test_a_later_date_shows_a_months_last_close_unless_trading_went_on(dates, close):
+    closes = market_of(walk(len(dates)).set_axis(dates)).month_closes()
+    assert str(closes.get(pd.Timestamp("2024-03-31").date())) == close

@@ -60,3 +60,26 @@ def test_a_table_of_returns_replaces_the_source():
         market = load_market(DataSettings(return_units=units), Path(), returns=given)
         np.testing.assert_allclose(market.window(None).returns, returns, atol=1e-14)
         assert (market.warnings, market.last_prices.empty) == ((), True)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (100, 0), (1, 1)])
+def test_a_last_return_of_all_is_a_bankruptcy(scale, shift):
+    returns = walk(12, freq="ME").pct_change()[1:] * 3
+    returns.iloc[7, 1], returns.iloc[8:, 1] = -1, np.nan
+    market = load_market(DataSettings(gaps="fill"), Path(), returns=scale * returns + shift)
+    prices = market.prices["B"].to_numpy()
+    assert 0 < prices[8] / prices[7] < 1e-9 and np.isnan(prices[9:]).all()
+    assert (market.is_investable(7).tolist(), market.is_investable(8).tolist()) == (
+        [True, True, True],
+        [True, False, True],
+    )
+    np.testing.assert_allclose(market.window(4, 7).returns, returns[3:7])
+    np.testing.assert_allclose(market.window(4, 8).returns, returns[["A", "C"]][4:8])
+    assert "bankruptcy: B" in said(market) and "Wild" not in said(market)
+
+
+def test_a_total_loss_with_returns_after_it_is_refused():
+    returns = walk(12).pct_change()[1:]
+    returns.iloc[7, 1] = -1
+    with pytest.raises(InputError, match="leave the later cells blank"):
+        load_market(DataSettings(), Path(), returns=returns)

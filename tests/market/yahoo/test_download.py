@@ -134,3 +134,19 @@ def test_progress_stays_off_stdout(yahoo, capsys, monkeypatch):
     load_quotes(DataSettings(tickers="A"), Path(), progress=True)
     printed = capsys.readouterr()
     assert (printed.out, "Fetching prices" in printed.err) == ("", True)
+
+
+def test_a_repair_without_hourly_prices_falls_back_at_once(yahoo, pauses, monkeypatch):
+    yahoo.charts["A"] = chart(closes(10, 11, 12))
+    history = yfinance.Ticker.history
+
+    def without_hours(self, **options):
+        if options["repair"]:
+            raise yfinance.exceptions.YFPricesMissingError("A", "")
+        return history(self, **options)
+
+    monkeypatch.setattr(yfinance.Ticker, "history", without_hours)
+    monkeypatch.setattr("portfolio_qp.market.yahoo.download.find_spec", bool)
+    found = market(tickers="A", repair=True)
+    assert (found.prices["A"].tolist(), pauses) == ([10, 11, 12], [])
+    assert "could not repair A" in " ".join(found.warnings)
