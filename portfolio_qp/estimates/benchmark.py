@@ -16,18 +16,24 @@ from portfolio_qp.strategy.benchmark import BenchmarkSettings
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:
+    """A benchmark as weights by name. An index is one name with the weight 1."""
+
     index: str | None  # its name, where it is one series
     shares: Values
     members: frozenset[str]  # the names that it states
 
     @classmethod
     def of(cls, settings: BenchmarkSettings, index: str | None, names: Names) -> "Benchmark":
+        """The `[benchmark]` table, matched to the names. `index` names its price series."""
         given = {index: 1.0} if index else settings.weights
         members = frozenset(given if isinstance(given, dict) else ())
         return cls(index, names.match_weights(given, "benchmark.weights"), members)
 
     def weights(self, sample: Sample, assets: list[str]) -> dict[str, float]:
-        """Scaled to sum to one. `default` stands for the other assets."""
+        """The weights on the sample's date, scaled to sum to one.
+
+        A `default` weight goes to each of `assets` that has none of its own.
+        """
         if self.index is not None:
             if self.index not in sample.priced:
                 raise InputError(
@@ -48,7 +54,7 @@ class Benchmark:
         return frozenset(dated.held_on(sample.date, self.shares.key)) if dated else self.members
 
     def warnings(self, sample: Sample) -> Iterator[str]:
-        """Members that the sample lacks."""
+        """A warning if members have no data, so that the benchmark is taken without them."""
         members = sorted(self._members(sample) - {"default"})
         shares = np.abs(self.shares.on(sample.date).at(sample.universe.places(members), 0.0))
         lost = ~np.isin(members, sample.priced) & (shares > 0)
@@ -60,7 +66,7 @@ class Benchmark:
             )
 
     def betas(self, estimator: Estimator, sample: Sample, assets: list[str]) -> Array:
-        """From the returns if there are any, else from the given covariance."""
+        """Each asset's beta to the benchmark: from the returns, or else the given covariance."""
         shares, robust = self.weights(sample, assets), estimator.settings.beta == "huber"
         mix = np.array([shares.get(name, 0.0) for name in sample.names])
         if sample.returns is None and not robust:

@@ -18,7 +18,7 @@ def decay_weights(count: int, half_life: float) -> Array:
 
 
 def sample(returns: Array) -> Factored:
-    """Σ(r − r̄)(r − r̄)' / (T − 1)."""
+    """The sample covariance Σ(r − r̄)(r − r̄)' / (T − 1)."""
     factor = _centred(returns, returns.mean(axis=0))
     factor /= np.sqrt(len(returns) - 1)
     return Factored(_compact(factor))

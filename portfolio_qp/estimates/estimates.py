@@ -32,6 +32,7 @@ class Estimator:
 
     @classmethod
     def of(cls, settings: EstimateSettings, risk_free: Given, names: Names) -> "Estimator":
+        """Match the settings to the names once, for use on any date."""
         mean = settings.mean
         legs = [leg for view in settings.views for leg in view.basket if leg != names.deposit]
         names.require(legs, "estimate.views")
@@ -45,33 +46,38 @@ class Estimator:
         )
 
     def on(self, date: dt.date) -> "Estimator":
-        """With the entries of dated tables that were known on that date."""
+        """The estimator with only those entries of dated tables that were known on that date."""
         tables = {key: value for key, value in vars(self).items() if isinstance(value, Values)}
         known: dict[str, Any] = {key: table.on(date) for key, table in tables.items()}
         return replace(self, **known)
 
     @property
     def risk_free(self) -> float:
+        """The yearly interest rate of the deposit currency."""
         return float(self.cash_rate.at(CASH)[0])
 
     @property
     def has_dated_rates(self) -> bool:
+        """Whether any interest rate changes over time."""
         return bool(self.cash_rate.dated or self.carry.dated)
 
     def cash_rates(self, dates: Collection[dt.date]) -> Array:
-        """`risk_free` on each date."""
+        """The yearly risk-free rate that was known on each date."""
         return self.cash_rate.over(dates, CASH)[:, 0]
 
     @property
     def needs_history(self) -> bool:
+        """Whether the means or the covariance must be estimated from past returns."""
         return not (
             self.given_covariance and (self.given_mean or self.settings.mean == "black-litterman")
         )
 
     def serves(self, sample: Sample) -> bool:
+        """Whether the sample has all that the estimates need."""
         return sample.returns is not None or not self.needs_history
 
     def covariance(self, sample: Sample, warnings: list[str]) -> Factored:
+        """The yearly covariance of the sample's assets. Warnings are appended to `warnings`."""
         prior = self._prior_covariance(sample, warnings)
         if not self._has_posterior:
             return prior
@@ -101,6 +107,7 @@ class Estimator:
         return Factored(np.sqrt(per_year) * periodic.F, per_year * periodic.diagonal)
 
     def mean(self, sample: Sample, covariance: Factored, warnings: list[str]) -> Array:
+        """The yearly expected returns of the sample's assets, with the interest on currencies."""
         if self.settings.mean == "black-litterman":  # whose means are whole returns already
             covariance = self._prior_covariance(sample, []) if self._has_posterior else covariance
             views = Views.of(self.settings.views, sample, self.risk_free, warnings)
@@ -134,12 +141,14 @@ class Estimator:
 
 
 def _half_life(settings: EstimateSettings, sample: Sample) -> float:
+    """The half-life of exponential weights, in periods; by default half a year."""
     if settings.half_life is not None and settings.half_life < 1:
         raise InputError("estimate.half_life counts periods, not years. Give 1 or more.")
     return settings.half_life or max(sample.periods_per_year / 2, 2.0)
 
 
 def _historical_mean(settings: EstimateSettings, sample: Sample) -> Array:
+    """The plain, exponentially weighted or shrunk mean return per period."""
     returns = sample.history(f'mean = "{settings.mean}"')
     if settings.mean == "exponential":
         return covariances.decay_weights(len(returns), _half_life(settings, sample)) @ returns

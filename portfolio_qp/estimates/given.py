@@ -25,22 +25,26 @@ _FAR_BELOW_HISTORY = 8.0
 
 @dataclass(frozen=True, eq=False)
 class WholeCovariance:
+    """A covariance matrix that is given entry by entry."""
+
     matrix: GivenMatrix
     key = "estimate.covariance"
 
     def among(self, sample: Sample, warnings: list[str]) -> Factored:
+        """The covariance of the sample's assets."""
         return self.matrix.among(sample.names, warnings)
 
 
 @dataclass(frozen=True, eq=False)
 class Correlations:
-    """Σᵢⱼ = σᵢσⱼρᵢⱼ."""
+    """A covariance from volatilities and correlations: Σᵢⱼ = σᵢσⱼρᵢⱼ."""
 
     matrix: GivenMatrix
     volatility: Values
     key = "estimate.volatility"
 
     def among(self, sample: Sample, warnings: list[str]) -> Factored:
+        """The covariance of the sample's assets."""
         correlation = self.matrix.among(sample.names, warnings)
         # A repair lengthens the diagonal, and must not change the volatilities.
         scale = self.volatility.at(sample.places) / np.sqrt(main_diagonal(correlation))
@@ -49,43 +53,52 @@ class Correlations:
 
 @dataclass(frozen=True, eq=False)
 class FactorModel:
-    """Σ = BΩB' + diag(s²), which is never formed."""
+    """A factor model's covariance Σ = BΩB' + diag(s²), which is never formed as a matrix."""
 
     loadings: Sheet  # B, with a row for each asset
     of_factors: Factored  # Ω
     specific: Values  # s
-    notes: tuple[str, ...]
+    load_warnings: tuple[str, ...]
     bare: frozenset[str]  # the assets whose loadings were all blank
     key = "estimate.factor_model"
 
     @classmethod
     def of(cls, settings: FactorModelSettings, repair: bool, names: Names) -> "FactorModel":
-        given, notes = settings.loadings, list[str]()
+        given, load_warnings = settings.loadings, list[str]()
         assert isinstance(given, Sheet), "files are read before names are matched"
         matrix = GivenMatrix.of(settings.covariance, f"{cls.key}.covariance", repair=repair)
         require_known(given.columns, matrix.row_of, f"{cls.key}.loadings", "in the covariance")
         if spare := [factor for factor in matrix.row_of if factor not in given.columns]:
-            notes.append(f"{cls.key}.loadings lacks {listing(spare)}, so their risk is left out.")
+            load_warnings.append(
+                f"{cls.key}.loadings lacks {listing(spare)}, so their risk is left out."
+            )
         if blanks := int(np.isnan(given.figures).sum()):
-            notes.append(f"{cls.key}.loadings: {blanks:,} blank cells are read as zero.")
+            load_warnings.append(f"{cls.key}.loadings: {blanks:,} blank cells are read as zero.")
         loadings = Sheet(given.rows, given.columns, np.nan_to_num(given.figures))
         specific = names.match(settings.specific_volatility, f"{cls.key}.specific_volatility")
         bare = frozenset(compress(given.rows, np.isnan(given.figures).all(axis=1)))
-        return cls(loadings, matrix.among(given.columns, notes), specific, tuple(notes), bare)
+        return cls(
+            loadings,
+            matrix.among(given.columns, load_warnings),
+            specific,
+            tuple(load_warnings),
+            bare,
+        )
 
     @property
     def factors(self) -> list[str]:
         return self.loadings.columns
 
     def exposures(self, assets: list[str]) -> Array:
-        """The rows of B."""
+        """The factor loadings of these assets: their rows of B."""
         row_of = self.loadings.row_of
         if missing := [name for name in assets if name not in row_of]:
             raise InputError(f"{self.key}.loadings has no row for {listing(missing)}. Add it.")
         return self.loadings.figures[[row_of[name] for name in assets]]
 
     def among(self, sample: Sample, warnings: list[str]) -> Factored:
-        warnings += self.notes
+        """The covariance of the sample's assets."""
+        warnings += self.load_warnings
         if bare := [name for name in sample.names if name in self.bare]:
             warnings.append(
                 f"{self.key}.loadings has no figure at all for {listing(bare)}, which understates "
@@ -100,7 +113,7 @@ GivenCovariance = WholeCovariance | Correlations | FactorModel
 
 
 def given_covariance(settings: EstimateSettings, names: Names) -> GivenCovariance | None:
-    """None where it is estimated from returns."""
+    """The covariance that the settings give; None if it is to be estimated from returns."""
     repair = settings.repair
     if settings.factor_model is not None:
         return FactorModel.of(settings.factor_model, repair, names)
@@ -114,7 +127,10 @@ def given_covariance(settings: EstimateSettings, names: Names) -> GivenCovarianc
 
 
 def unit_warnings(given: GivenCovariance, covariance: Factored, sample: Sample) -> Iterator[str]:
-    """Whether the figures can be yearly fractions. Returns, where there are any, settle it."""
+    """A warning if the given figures look like percentages, or daily, and not yearly fractions.
+
+    Where there are returns, their volatility is the yardstick.
+    """
     volatility = np.sqrt(main_diagonal(covariance))
     if not (risky := volatility > 0).any():
         return

@@ -19,6 +19,8 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class GivenMatrix:
+    """A covariance or correlation matrix from the setting `key`, with rows found by name."""
+
     key: str
     row_of: dict[str, int]
     figures: Array = field(repr=False)  # NaN where neither triangle has an entry
@@ -26,6 +28,7 @@ class GivenMatrix:
 
     @classmethod
     def of(cls, given: object, key: str, *, repair: bool) -> "GivenMatrix":
+        """From a table of rows, of which one triangle is enough."""
         assert isinstance(given, Mapping), "files are read before names are matched"
         names = matrix_names(given)
         rows = {name: at for at, name in enumerate(names)}
@@ -36,7 +39,7 @@ class GivenMatrix:
         return cls(key, rows, np.where(np.isnan(matrix), matrix.T, matrix), repair)
 
     def as_correlations(self) -> "GivenMatrix":
-        """Its diagonal may be left out."""
+        """The matrix with ones on a diagonal that was left out, checked to lie within ±1."""
         figures, names = self.figures.copy(), list(self.row_of)
         np.fill_diagonal(figures, np.nan_to_num(figures.diagonal(), nan=1.0))
         wrong = (abs(figures) > 1 + _ROUNDING) | np.diag(figures.diagonal() < 1 - _ROUNDING)
@@ -49,6 +52,7 @@ class GivenMatrix:
         return replace(self, figures=figures)
 
     def among(self, names: list[str], warnings: list[str]) -> Factored:
+        """The submatrix of these names, factored. It must be positive semidefinite, or repaired."""
         if missing := [name for name in names if name not in self.row_of]:
             raise InputError(f"{self.key} has no row for {listing(missing)}. Add it.")
         rows = [self.row_of[name] for name in names]

@@ -1,4 +1,4 @@
-"""The names of a study, and values that are matched to them once."""
+"""The names that a strategy may use, and settings by asset as arrays in their order."""
 
 import datetime as dt
 from collections.abc import Collection, Iterable
@@ -19,6 +19,7 @@ Given: TypeAlias = float | str | dict[str, float] | Dated | None
 def require_known(
     names: Iterable[str], known: Collection[str], key: str, where: str = "in the data"
 ) -> None:
+    """Refuse a name in the setting `key` that is not known, and suggest the nearest."""
     for name in names:
         if name not in known:
             hint = suggestion(name, known) or f" The names are {listing(sorted(known))}."
@@ -27,9 +28,10 @@ def require_known(
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """A setting's value at each name's place, NaN where it has none. The last is for any other.
+    """A setting by asset, as an array in the order of `Names.known`, with NaN for no value.
 
-    With a `dated` table there is a row of values for each of its dates, and `on` picks one.
+    One more entry at the end holds the default, for any other name. With a `dated` table there is a
+    row of values for each of its dates, and `on` picks one.
     """
 
     key: str
@@ -38,20 +40,20 @@ class Values:
     dated: Dated | None = None
 
     def on(self, date: dt.date) -> "Values":
-        """As they were known on that date."""
+        """The values that were known on that date."""
         if self.dated is None:
             return self
         row = self.dated.row_on(date, self.key)
         return Values(f"{self.key} on {date:%Y-%m-%d}", self.names, self.values[row])
 
     def over(self, dates: Collection[dt.date], places: Indices) -> Array:
-        """A row for each date."""
+        """The values at those positions, with a row for each date."""
         if self.dated is None:
             return np.broadcast_to(self.at(places), (len(dates), len(places)))
         return np.array([self.on(date).at(places) for date in dates])
 
     def at(self, places: Indices, default: float | Array = np.nan) -> Array:
-        """Only a name that is asked for must have a value."""
+        """The values at those positions, or else `default`. One that has neither is an error."""
         assert self.dated is None, "a date is chosen first"
         values = np.where(np.isnan(self.values[places]), default, self.values[places])
         if missing := [self.names[at] for at in places[np.isnan(values)]]:
@@ -63,6 +65,8 @@ class Values:
 
 @dataclass(frozen=True, eq=False)
 class Names:
+    """The assets, currencies and pairs of a study, and the position of each in its arrays."""
+
     known: list[str]  # every name that a strategy may use, those left out included
     deposit: str  # the name of cash
     currencies: Collection[str]
@@ -72,16 +76,22 @@ class Names:
 
     @cached_property
     def place(self) -> dict[str, int]:
+        """The position of each known name."""
         return {name: at for at, name in enumerate(self.known)}
 
     def places(self, names: Iterable[str]) -> Indices:
+        """The positions of these names. An unknown one gets −1, which is that of the default."""
         return np.array([self.place.get(name, -1) for name in names], dtype=np.intp)
 
     def require(self, names: Iterable[str], key: str) -> None:
+        """Refuse any of these names, from the setting `key`, that is not known."""
         require_known(names, self.place, key)
 
     def match(self, given: Given, key: str) -> Values:
-        """In a dated table, each name keeps its figure until it gets another."""
+        """A number, a table by asset or a dated table, as `Values`.
+
+        In a dated table, each name keeps its figure until it gets another.
+        """
         assert not isinstance(given, str), "files are read before names are matched"
         if isinstance(given, Dated):
             return self._by_date(given.carried(), key)
@@ -92,7 +102,7 @@ class Names:
         return Values(key, self.known, values)
 
     def match_weights(self, given: Given, key: str) -> Values:
-        """In a dated table each date gives a whole portfolio, so a name that it lacks has none."""
+        """As `match`, but each date gives a whole portfolio, so a name that it lacks has zero."""
         if not isinstance(given, Dated):
             return self.match(given, key)
         matched = self._by_date(given, key)
@@ -109,6 +119,6 @@ class Names:
         return Values(key, self.known, values, given)
 
     def spelled(self, name: str) -> str:
-        """Among pairs, EURUSD stands for EUR/USD."""
+        """The name as the study spells it: in a book of pairs, EURUSD is EUR/USD."""
         legs = split_pair(name)
         return "/".join(legs) if legs and self.pairs else name

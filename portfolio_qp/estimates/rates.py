@@ -15,7 +15,7 @@ _KEY = "estimate.rates"
 
 
 def cash_rate_of(risk_free: Given, rates: Given, names: Names) -> Values:
-    """What the deposit currency earns."""
+    """The yearly rate on the deposit currency, from `model.risk_free` or `estimate.rates`."""
     deposit, named = names.deposit, _named(rates)
     alone = replace(names, known=[])
     if risk_free is None and rates is not None:
@@ -29,7 +29,10 @@ def cash_rate_of(risk_free: Given, rates: Given, names: Names) -> Values:
 
 
 def carry_of(rates: Given, names: Names) -> Values:
-    """Every currency needs a rate once one has it, and `default` is for currencies alone."""
+    """The yearly interest on each name, which is zero for a share.
+
+    Every currency needs a rate once one has it, and `default` is for currencies alone.
+    """
     named = [name for name in _named(rates) if name not in ("default", names.deposit)]
     names.require([name for name in named if not is_currency(name)], _KEY)
     matched = _matched(0.0 if rates is None else rates, names)
@@ -44,7 +47,7 @@ def _named(rates: Given) -> list[str]:
 
 
 def _matched(rates: Given, names: Names) -> Values:
-    """Rates of other currencies are spare."""
+    """The rates as `Values`, without those of currencies that the study lacks."""
     used = {*names.known, "default"}
     if isinstance(rates, Dated):
         rates = rates.renamed(lambda name: name if name in used else None)

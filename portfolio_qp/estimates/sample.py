@@ -1,4 +1,4 @@
-"""What is known on one date."""
+"""The assets and past returns that a decision on one date may use."""
 
 import datetime as dt
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from portfolio_qp.qp.arrays import Array, Indices
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`returns` has a column for each name, or is None without data."""
+    """`returns` are simple and per period, with a column for each name; None without prices."""
 
     universe: Names
     names: list[str]
@@ -27,15 +27,17 @@ class Sample:
 
     @cached_property
     def places(self) -> Indices:
+        """The position of each name among all the study's."""
         return self.universe.places(self.names)
 
     def history(self, purpose: str) -> Array:
+        """The returns; without them, an error that says that `purpose` needs prices."""
         if self.returns is None:
             raise InputError(f"{purpose} needs prices. Add prices or tickers to [data].")
         return self.returns
 
     def of(self, names: list[str]) -> "Sample":
-        """Only these names, in this order."""
+        """The sample of only these names, in this order."""
         if names == self.names:
             return self
         place = {name: at for at, name in enumerate(self.names)}

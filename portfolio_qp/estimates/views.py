@@ -18,7 +18,10 @@ _RANK = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Views:
-    """Ω = τ·diag(PΣP')·(1 − confidence)/confidence, so τ cancels in the means."""
+    """Views Pμ = q on the means, with the uncertainty Ω = τ·diag(PΣP')·(1 − c)/c.
+
+    c is each view's confidence. As Ω is proportional to τ, τ cancels in the posterior means.
+    """
 
     picks: Array  # P
     returns: Array  # q
@@ -28,6 +31,7 @@ class Views:
     def of(
         cls, views: Sequence[View], sample: Sample, risk_free: float, warnings: list[str]
     ) -> "Views":
+        """The views whose assets are all in the sample. Each other one gets a warning."""
         deposit, present, used = sample.universe.deposit, set(sample.names), []
         for view in views:
             if lost := [name for name in view.basket if name not in present and name != deposit]:
@@ -46,7 +50,7 @@ class Views:
         )
 
     def mean(self, prior: Array, covariance: Factored) -> Array:
-        """π + ΣP'S⁻¹(q − Pπ), with S = PΣP' + Ω/τ."""
+        """The posterior means π + ΣP'S⁻¹(q − Pπ), with S = PΣP' + Ω/τ."""
         if not self.returns.size:
             return prior
         surprise = self.returns - self.picks @ prior

@@ -1,7 +1,7 @@
 """One clean table of prices, from which windows of returns are cut."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.alignment import LONG_WEEKEND, align
 from portfolio_qp.market.cleaning.calendar import month_closes, year_fractions
 from portfolio_qp.market.cleaning.checks import early_ends, price_warnings
-from portfolio_qp.market.cleaning.conversion import in_deposit_currency
+from portfolio_qp.market.cleaning.conversion import exchange_rates, in_deposit_currency
 from portfolio_qp.market.cleaning.issues import all_positive
 from portfolio_qp.market.cleaning.returns import bankruptcies, compounded
 from portfolio_qp.market.cleaning.window import PriceHistory, Window
@@ -125,7 +125,7 @@ def load_market(
     available = tuple(quotes.prices.columns.tolist())
     wanted = list(dict.fromkeys(needed or settings.assets or ())) or None
     outside = RateSource(settings, folder, yahoo, use_tickers=own)
-    quotes, currency, exchange_rates = in_deposit_currency(quotes, wanted, settings, outside)
+    quotes, currency, rates = in_deposit_currency(quotes, wanted, settings, outside)
     last_prices, last_dates = _latest(quotes)
     failed = bankruptcies(source.prices) if from_returns else {}
     failed = {name: day for name, day in failed.items() if name in quotes.prices}
@@ -155,12 +155,34 @@ def load_market(
         sources=quotes.sources,
         available=available,
         currency=currency,
-        exchange_rates=exchange_rates,
+        exchange_rates=rates,
         splits=quotes.splits,
         bankruptcies=aligned.bankruptcies,
         shown=tuple(shown),
         _history=history,
     )
+
+
+def load_exchange_rates(
+    codes: Iterable[str],
+    deposit: str,
+    settings: DataSettings,
+    folder: Path,
+    prices: pd.DataFrame | None = None,
+) -> tuple[dict[str, pd.Series], dict[str, str]]:
+    """By date, the worth of each currency that the prices or `fx` give; and the sources read.
+
+    They go back before `start`, as a lot may have been bought then.
+    """
+    settings = settings.model_copy(update={"start": None, "refresh": False})
+    yahoo = Yahoo(settings)
+    quotes = Quotes(pd.DataFrame())
+    if prices is not None:
+        quotes = given_quotes(prices, None, settings)
+    elif settings.prices:
+        quotes = source_quotes(settings, folder, yahoo)
+    outside = RateSource(settings, folder, yahoo, use_tickers=prices is None)
+    return exchange_rates(codes, quotes, deposit, settings, outside)
 
 
 def _while_solvent(prices: pd.DataFrame, failed: dict[str, pd.Timestamp]) -> pd.DataFrame:

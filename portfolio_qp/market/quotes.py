@@ -18,7 +18,7 @@ CURRENCY_SUFFIX = " currency"
 
 
 class DataIssue(NamedTuple):
-    """Something about one asset, perhaps on one date, that matters only if they are used."""
+    """A flaw in the prices of one asset, perhaps on one date, reported only if they are used."""
 
     kind: str
     asset: str

@@ -187,12 +187,14 @@ def _downloaded(quotes: Quotes, settings: DataSettings, place: str = "Yahoo Fina
 
 
 def _checked(quotes: Quotes) -> Quotes:
+    """The quotes with warnings about prices that look wrong. One of zero or less is refused."""
     require_positive(quotes)
     found = (*warnings_about(quotes), *price_warnings(quotes.prices))
     return replace(quotes, warnings=(*quotes.warnings, *found))
 
 
 def _announced(quotes: Quotes) -> pd.DataFrame:
+    """The prices for a Python caller, with the warnings raised and the facts kept in `attrs`."""
     for message in quotes.warnings:
         warnings.warn(message, stacklevel=3)
     kinds = {issue.kind for issue in quotes.issues}

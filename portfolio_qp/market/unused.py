@@ -1,4 +1,4 @@
-"""The keys of [data] that are set but cannot act."""
+"""Warnings for the keys of [data] that are set but have no effect."""
 
 from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import listing
@@ -9,7 +9,11 @@ from portfolio_qp.strategy.data import DataSettings
 def unused_keys(
     settings: DataSettings, source: Quotes, rates: list[str], *, own: bool, returns: bool
 ) -> list[str]:
-    """`own` is False where a table has replaced the source. `rates` are those looked up outside."""
+    """A warning for each such key.
+
+    `own` is False where a caller's table has replaced the source. `rates` are the currencies that
+    were looked up in `fx` or on Yahoo Finance.
+    """
     if not settings.model_fields_set:
         return []
     files = own and bool(settings.prices or settings.returns)

@@ -19,7 +19,7 @@ _LABELS = ("asset", "id", "asset_id", "symbol", "ticker", "code", "permno", "gvk
 
 
 class Sheet(Mapping[str, dict[str, float]]):
-    """It reads as a table of rows. NaN in `figures` marks an empty cell."""
+    """A matrix with named rows and columns, which reads as a dict of rows. NaN is no entry."""
 
     def __init__(self, rows: Sequence[str], columns: Sequence[str], figures: np.ndarray) -> None:
         self.rows, self.columns, self.figures = list(rows), list(columns), figures
@@ -43,7 +43,7 @@ class Sheet(Mapping[str, dict[str, float]]):
 
 
 class Dated(Sheet):
-    """Its rows are dates like 2022-12-31, oldest first."""
+    """A table by date and name. Its rows are dates like 2022-12-31, oldest first."""
 
     def row_on(self, date: dt.date, key: str) -> int:
         """The latest row on or before the date."""

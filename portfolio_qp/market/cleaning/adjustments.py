@@ -32,7 +32,11 @@ class CorporateActions(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Shares of the close before: taken as paid out, stated as paid, of that gains, and lost."""
+    """One day's figures as shares of the previous close.
+
+    `implied` is the payout that the adjustment implies, `stated` the dividend beside it, `gains`
+    the part of that which is capital gains, and `fall` the fall of the close.
+    """
 
     implied: float
     stated: float
@@ -102,7 +106,9 @@ def _faults(
     for row in np.flatnonzero((disagrees | unconfirmed) & no_split).tolist():
         step = _Step(implied[row], stated[row], gains[row] / close[row], fall[row])
         text = f"adjusted for {step.implied:z.1%}"
-        text += f", paid {step.stated:.1%}" * bool(step.stated) + f", close {-step.fall:+z.1%}"
+        if step.stated:
+            text += f", paid {step.stated:.1%}"
+        text += f", close {-step.fall:+z.1%}"
         truth = _truth(step)
         if truth == step.implied:
             faults.append((row, "dividend", text, 1.0))
@@ -114,7 +120,7 @@ def _faults(
 
 
 def _truth(step: _Step) -> float | None:
-    """The share that was really paid out; None if nothing tells."""
+    """The share of the price that was really paid out; None if nothing tells."""
     if step.gains > 0 and abs(step.implied - step.stated - step.gains) < GAP:
         return step.stated
     if abs(step.implied) < GAP / 10 and step.stated < LARGE:

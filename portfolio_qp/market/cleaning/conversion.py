@@ -1,6 +1,7 @@
 """The wanted assets, priced in the deposit currency."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.currency import is_currency, major_unit, pair_within
-from portfolio_qp.errors import InputError, listing
+from portfolio_qp.errors import InputError, UnavailableError, listing
 from portfolio_qp.market.cleaning import rates as fx
 from portfolio_qp.market.cleaning.issues import warnings_about
 from portfolio_qp.market.cleaning.listings import (
@@ -77,6 +78,18 @@ def in_deposit_currency(
     return Converted(converted, deposit, exchange.used)
 
 
+def exchange_rates(
+    codes: Iterable[str], quotes: Quotes, deposit: str, settings: DataSettings, outside: FindRates
+) -> tuple[dict[str, pd.Series], dict[str, str]]:
+    """What one of each currency was worth by date, where a rate is found; and the sources read."""
+    rates = quotes.prices.drop(columns=shares_like_codes(quotes, settings))
+    exchange = _Exchange(quotes.prices, rates, deposit, settings.fx_base, outside)
+    for code in codes:
+        with suppress(UnavailableError):  # What needs the rate says that it is missing.
+            exchange.value(code)
+    return exchange.used, exchange.sources
+
+
 @dataclass
 class _Exchange:
     """Looks up currencies, and keeps the warnings and sources that this brings."""
@@ -110,10 +123,10 @@ class _Exchange:
         return [name for name in names if name not in pairs]
 
     def asset(self, name: str) -> pd.Series:
-        """A currency as an asset."""
+        """The price series of a currency that is held as an asset."""
         if name == self.deposit:
             raise InputError(f"{name} is the deposit currency. Leave it out of [data] assets.")
-        value = self._value(name) if is_currency(name) else None
+        value = self.value(name) if is_currency(name) else None
         if value is not None:
             return value
         message = f"There are no prices for '{name}'.{hint(name, self.table.columns.tolist())}"
@@ -122,14 +135,14 @@ class _Exchange:
         raise InputError(message)
 
     def factors(self, prices: pd.DataFrame, foreign: dict[str, str]) -> np.ndarray:
-        """What to multiply each price by."""
+        """The exchange rate, over any minor unit, that converts each price."""
         factors = np.ones(prices.shape)
         for code in dict.fromkeys(foreign.values()):
             names = [name for name in foreign if foreign[name] == code]
             major, units = major_unit(code)
             rate = np.ones(len(prices))
             if major != self.deposit:
-                value = self._value(major)
+                value = self.value(major)
                 if value is None:
                     raise InputError(f"{listing(names)}: priced in {code}. {self._remedy(major)}")
                 rate = fx.as_of(value, prices.index)
@@ -137,7 +150,8 @@ class _Exchange:
             factors[:, prices.columns.get_indexer(pd.Index(names))] = rate[:, None] / units
         return factors
 
-    def _value(self, code: str) -> pd.Series | None:
+    def value(self, code: str) -> pd.Series | None:
+        """What one of a currency was worth in the deposit currency, by date; None if unknown."""
         if self.deposit is None:
             return None
         value = fx.value_of(code, self.deposit, self._rates)

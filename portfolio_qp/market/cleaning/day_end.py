@@ -47,7 +47,7 @@ def at_day_end(name: str, bars: pd.DataFrame, stated: bool) -> tuple[pd.Series, 
 
 
 def _shows_fault(bars: pd.DataFrame, following: pd.Series, yahoos: bool) -> pd.Series:
-    """Where the month before or after does. A sound close is near the next open in any case."""
+    """Marks the bars whose close is the day's opening rate, judged from the month around each."""
     own = {"body": bars["close"] - bars["open"], "jump": following - bars["close"]}
     if "high" in bars and "low" in bars:
         own["range"] = bars["high"] - bars["low"]

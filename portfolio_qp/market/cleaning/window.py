@@ -41,7 +41,10 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class PriceHistory:
-    """Prices as arrays, so that a window costs only its own rows."""
+    """Prices as arrays, from which a window of returns is cut at the cost of its own rows.
+
+    `values` are carried over short gaps, where `traded` is False.
+    """
 
     values: np.ndarray
     traded: np.ndarray
@@ -68,6 +71,7 @@ class PriceHistory:
         return periods_per_year(self._days, self.period, first, row)
 
     def of(self, assets: Sequence[str] | None) -> "PriceHistory":
+        """The history of these assets alone; of all if they are None."""
         if assets is None:
             return self
         wanted = set(assets)
@@ -84,6 +88,7 @@ class PriceHistory:
         return Window(returns, {}, (), self.periods_per_year(first, row))
 
     def own_prices(self, length: int | None, row: int) -> tuple[pd.DataFrame, dict[str, str]]:
+        """A window's prices with NaN where an asset did not trade, and why any is left out."""
         rows = slice(self._first(length, row), row + 1)
         prices, traded = self.values[rows], self.traded[rows]
         if traded.all():
@@ -120,6 +125,7 @@ class PriceHistory:
         return pd.DataFrame(returns, self.dates[later], assets, copy=False)
 
     def _ragged_window(self, length: int | None, first: int, row: int) -> Window:
+        """A window in which some prices are missing, so that assets or dates are left out."""
         kept, start, excluded, warnings = self._choose_assets(length, first, row)
         span = slice(start, row + 1)
         rows: slice | np.ndarray = span

@@ -14,7 +14,7 @@ _LAST_DIGITS = re.compile(r"(\d{3})\D*$")
 
 
 def combined(parsed_files: list[ParsedHoldings]) -> ParsedHoldings:
-    """All their lines. Cash alone is the same in quantities as in values."""
+    """The lines of all the files, which must agree in giving quantities, values or weights."""
     units = {parsed.unit: parsed for parsed in parsed_files if parsed.positions}
     units |= {parsed.unit: parsed for parsed in parsed_files if parsed.unit == "weight"}
     if len(units) > 1:

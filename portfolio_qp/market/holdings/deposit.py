@@ -13,7 +13,7 @@ REMEDY = 'Name the deposit currency in [data], as currency = "USD" (--currency f
 
 @dataclass(frozen=True)
 class DepositCurrency:
-    """Reads the signs on money, and notes in `warnings` those that could mean several things."""
+    """Resolves signs such as $ to currencies, and warns of those that could mean several."""
 
     place: str
     currency: str | None

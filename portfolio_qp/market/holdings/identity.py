@@ -6,6 +6,7 @@ from itertools import combinations
 
 from portfolio_qp.errors import listing
 from portfolio_qp.market.holdings.lines import Listing, ParsedHoldings, PositionLine
+from portfolio_qp.market.tables.words import key
 
 # So many different listings of one symbol are compared. A clash shows among the first few.
 _MOST_COMPARED = 50
@@ -43,11 +44,11 @@ def _difference(one: Listing, other: Listing) -> tuple[str, str] | None:
 
 def pooled_households(parsed: ParsedHoldings) -> str | None:
     """A message if the lines belong to more than one household; else None."""
-    names = dict.fromkeys(line.household for line in parsed.lines if line.household)
+    names = {key(line.household): line.household for line in parsed.lines if line.household}
     if not names:
         return None
     assigned = {line.account for line in parsed.lines if line.household}
     strays = [f"none for {account}" for account in parsed.accounts() if account not in assigned]
     if len(names) + len(strays) == 1:
         return None
-    return f"{parsed.name}: holds several households ({listing([*names, *strays])})"
+    return f"{parsed.name}: holds several households ({listing([*names.values(), *strays])})"

@@ -32,7 +32,11 @@ _TELLING_QUANTITY = 10
 
 
 class LotReader:
-    """Sorts a table's rows into `others`, and the lots `below` each position that has them."""
+    """Finds the tax lots in a table, and reads their costs and dates.
+
+    `below` maps a position's row to the rows of its lots. `others` are the rows that are no such
+    lots.
+    """
 
     def __init__(self, table: HoldingsTable) -> None:
         self.table, self.columns = table, table.columns

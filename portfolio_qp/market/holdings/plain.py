@@ -25,7 +25,7 @@ _ACCOUNT = re.compile(r"\w[\w .-]*")
 
 
 def read(source: HoldingsSource) -> ParsedHoldings | None:
-    """What the full reader would give: a book of clients has many thousands of such rows."""
+    """The same lines as the full reader would give, or None. A large book has many thousands."""
     grid, options = source.grid, source.options
     header, *rows = grid.rows
     if header not in _HEADERS or not rows or any(len(row) != len(header) for row in rows):
@@ -81,5 +81,6 @@ def _may_hold_a_total(lines: list[tuple[str, str, float]]) -> bool:
             return True
         above[account] += amount
         whole += amount
-        invested += amount * (symbol != "CASH")
+        if symbol != "CASH":
+            invested += amount
     return False

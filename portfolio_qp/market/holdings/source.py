@@ -65,7 +65,7 @@ class HoldingsSource:
 
     @property
     def unused_options(self) -> set[str]:
-        """Those that cannot act on this kind of source."""
+        """The names of the options that have no effect on this kind of source."""
         if isinstance(self.given, Grid):
             return {"sheet", "encoding"}
         if self._document.is_workbook:

@@ -109,7 +109,8 @@ class HoldingsTable:
     def _shared_account_names(self) -> set[str]:
         if self.columns.household is None:
             return set()
-        pairs = {(self.household(row), self.cell(row, self.columns.account)) for row in self.rows}
+        at = self.columns.account
+        pairs = {(key(self.household(row)), self.cell(row, at)) for row in self.rows}
         counts = Counter(name for household, name in pairs if household)
         return {name for name, count in counts.items() if count > 1}
 

@@ -55,13 +55,14 @@ class _Sums:
             self.invested.add(size, amount)
 
     def above(self, row: int) -> list[_Sum]:
-        found = self.run, self.accounts[self.table.account(row)], self.whole, self.invested
-        own = self.last and self.last in _label(self.table, row).split()
-        return [each for each in (*found, *[self.alike] * bool(own)) if each.count]
+        found = [self.run, self.accounts[self.table.account(row)], self.whole, self.invested]
+        if self.last and self.last in _label(self.table, row).split():
+            found.append(self.alike)
+        return [each for each in found if each.count]
 
 
 def without_totals(table: HoldingsTable, rows: list[int]) -> list[int]:
-    """The rows that are holdings or cash. A total that they do not reach betrays a lost row."""
+    """The rows that are holdings or cash. A total that they do not add up to gets a warning."""
     stated = {row for row in rows if _says_total(table, row)}
     headings = _section_headings(table, rows, stated)
     rows = [row for row in rows if row not in headings]

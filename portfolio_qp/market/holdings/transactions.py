@@ -119,9 +119,13 @@ class _Shape:
         return [
             at
             for at, heading in enumerate(self.header)
-            if not is_among(heading, standing)
-            and 2 * sum(map(is_date, self._column(at))) > len(self.rows)
+            if not is_among(heading, standing) and 2 * self._count_dates(at) > len(self.rows)
         ]
+
+    def _count_dates(self, at: int) -> int:
+        """A spreadsheet's serial number is a date only under a heading for dates."""
+        is_headed = is_among(self.header[at], words.DATE_WORDS)
+        return sum(is_date(cell, is_headed) for cell in self._column(at))
 
     @cached_property
     def _texts(self) -> list[int]:

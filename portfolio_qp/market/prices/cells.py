@@ -51,7 +51,7 @@ class Cells(Protocol):
 
 @dataclass(frozen=True)
 class GridCells:
-    """Cell by cell, in any style."""
+    """The `Cells` of a grid, read one by one in any number style."""
 
     body: Body
     decimal: DecimalMark | None

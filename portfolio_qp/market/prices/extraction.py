@@ -42,7 +42,7 @@ class TableQuotes:
 
 @dataclass(frozen=True)
 class TableSchema:
-    """What the columns of a table mean."""
+    """What the columns of a table of prices mean: its dates, its headers and its series."""
 
     body: Body
     headers: Headers
@@ -61,7 +61,7 @@ class TableSchema:
 
 
 def prepared(grid: Grid) -> Grid:
-    """With what only a vendor's own conventions explain made plain."""
+    """The grid with vendors' own conventions, such as CRSP's codes, rewritten as plain cells."""
     bracketed = grid.from_header(lambda row: "<DATE>" in map(str.upper, row))
     if bracketed and "," not in "".join(grid.rows[-1]):
         grid = replace(grid, plain_commas=True)  # MetaTrader and Stooq never group thousands.
@@ -73,13 +73,13 @@ def prepared(grid: Grid) -> Grid:
 
 
 def schema_of(body: Body, name: str, settings: DataSettings) -> TableSchema:
-    """`name` names the table's series if the table does not."""
+    """Work out what the columns mean. `name` names a lone series that the table does not."""
     headers = Headers.of(body)
     return TableSchema(body, headers, find_price_columns(body, headers, name, settings), settings)
 
 
 def extract(schema: TableSchema, cells: Cells) -> TableQuotes:
-    """Read a table."""
+    """Read the prices or returns of a table, as its schema describes them."""
     body, layout, settings, grid = schema.body, schema.layout, schema.settings, schema.body.grid
     pivot = _pivot(schema, cells)
     values, units = cells.figures([series.column for series in layout.series])
@@ -149,7 +149,7 @@ def _bars(schema: TableSchema, pivot: Pivot, prices: pd.DataFrame) -> Bars:
 
 
 def _not_positive(pivot: Pivot, values: np.ndarray, names: list[str]) -> list[DataIssue]:
-    """Their lines, for the error that follows if they are used."""
+    """The line of each price of zero or less, for the error that follows if it is used."""
     rows, columns = (places[:MOST_LINES] for places in np.nonzero(values <= 0))
     symbols = pivot.symbols
     return [

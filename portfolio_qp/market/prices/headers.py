@@ -117,14 +117,15 @@ class Headers:
         return self.column_named(words.CURRENCY_WORDS, self.textual)
 
     @cached_property
-    def currency_columns(self) -> dict[str, int]:
-        """By asset, the column such as "VOD.L currency" that gives its currency in a wide table."""
-        return {
-            row[at].removesuffix(CURRENCY_SUFFIX): at
-            for row in self.rows[:1]
-            for at in self.textual
-            if row[at].endswith(CURRENCY_SUFFIX)
-        }
+    def currency_columns(self) -> dict[int, int]:
+        """For a column of prices, the one such as "VOD.L currency" that gives their currency."""
+        found = {}
+        for row in self.rows[:1]:
+            texts = {row[at].casefold(): at for at in self.textual}
+            for at in self.numeric:
+                if (heading := (row[at] + CURRENCY_SUFFIX).casefold()) in texts:
+                    found[at] = texts[heading]
+        return found
 
     def currency(self, column: int) -> str | None:
         """The currency that a row of units, or a heading such as "Close (EUR)", gives a column."""

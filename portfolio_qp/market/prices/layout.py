@@ -88,7 +88,8 @@ def _by_fields(
     # Beside one asset's bars, such a heading may be an indicator's or another asset's.
     ambiguous = few_known or (symbols is None and any(map(_is_symbol, unknown)))
     note = f"{picker.place}: read as one price a row; {listing(unknown)} not used."
-    note += ' If each column is an asset, set column = "all" (--column).' * (symbols is None)
+    if symbols is None:
+        note += ' If each column is an asset, set column = "all" (--column).'
     return PriceColumns(series, symbols, [note] if unknown and ambiguous else [])
 
 
@@ -150,8 +151,7 @@ def _wide(
 
 
 def _unread(body: Body, headers: Headers, names: list[str]) -> list[str]:
-    assets = {names[at] for at in headers.numeric}
-    read = {at for name, at in headers.currency_columns.items() if name in assets}
+    read = set(headers.currency_columns.values())
     facts = {
         "text columns were not read:": [at for at in headers.textual if at not in read],
         "there are no figures for": headers.empty,

@@ -32,6 +32,7 @@ class Picker:
     settings: DataSettings
 
     def kind(self, heading: str) -> Field | None:
+        """The field that a heading names. The one that the user chose counts as a price."""
         if self.settings.column and key(heading) == key(self.settings.column):
             return field_of(heading) or Field.VALUE
         return field_of(heading)
@@ -46,6 +47,7 @@ class Picker:
         return 2 * len(known) > len(kinds) or len(known) >= 4 > len(kinds) / 10
 
     def series(self, columns: dict[int, tuple[str, Field | None, str]]) -> list[PriceColumn]:
+        """Each asset's price column, given each column's asset, field and heading."""
         by_asset: dict[str, dict[int, tuple[Field | None, str]]] = defaultdict(dict)
         for at, (name, kind, heading) in columns.items():
             by_asset[name][at] = kind, heading
@@ -72,6 +74,7 @@ class Picker:
         return PriceColumn(name, chosen[0], kind, {k: at[0] for k in others if (at := having(k))})
 
     def no_price(self, headings: list[str]) -> InputError:
+        """The error for headings of which none, or several, may be the price."""
         wanted = "return" if self.settings.returns else "closing price"
         return InputError(
             f"{self.place}: it is not plain which one of the columns {listing(headings)} holds the "

@@ -17,7 +17,11 @@ MAX_PIVOTED_CELLS = 200_000_000
 
 @dataclass(frozen=True, eq=False)
 class Pivot:
-    """`dates` belong to the distinct `stamps`. `clock` is a column of times, if there is one."""
+    """Turns a file's rows into a table by date and asset.
+
+    `stamps` is the column of dates as written, and `dates` its distinct cells, parsed. `symbols`
+    names each row's asset in a long table. `clock` is the position of a column of times.
+    """
 
     cells: Cells
     stamps: Texts

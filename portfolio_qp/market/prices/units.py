@@ -25,7 +25,7 @@ def currencies_of(
     shared = headers.currency_column()
     stated: set[tuple[str, str]] = set()
     for series, seen in zip(layout.series, units, strict=True):
-        if (column := headers.currency_columns.get(series.name, shared)) is not None:
+        if (column := headers.currency_columns.get(series.column, shared)) is not None:
             stated |= _owned(cells.texts(column), symbols, series.name)
         elif seen:
             written = cells.texts(series.column)
@@ -60,7 +60,7 @@ def return_units(
     units: list[set[str]],
     settings: DataSettings,
 ) -> ReturnUnits | None:
-    """Those that the signs, the settings or the headings state."""
+    """The units of returns that % signs, the settings or the headings state; else None."""
     if not any("%" in seen for seen in units):
         headings = [
             body.grid.cell(row, each.column) for row in body.headers for each in layout.series

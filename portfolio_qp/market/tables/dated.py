@@ -42,13 +42,15 @@ def read_dated(
     header = _header(grid, top, corner, rows)
     columns = [at for at, name in enumerate(header) if at != corner and name]
     texts = [at for at in columns if _is_text(grid, rows, at)]
-    numeric, repeats = [at for at in columns if at not in texts], len(set(cells)) < len(cells)
+    numeric = [at for at in columns if at not in texts]
+    repeats = len(set(cells)) < len(cells)
     # ID, SYM and CODE are tickers too, and may head a column of a wide table.
-    coded = [
-        at for at in numeric * (repeats or len(columns) <= 2) if not _has_fractions(grid, rows, at)
-    ]
+    coded = []
+    if repeats or len(columns) <= 2:
+        coded = [at for at in numeric if not _has_fractions(grid, rows, at)]
     labels = [at for at in sorted(texts + coded) if is_among(header[at], LABELS)]
-    label = next(iter(labels or texts * (repeats or len(numeric) < 2)), None)
+    is_long = repeats or len(numeric) < 2
+    label = next(iter(labels or (texts if is_long else [])), None)
     names = [] if label is None else [grid.cell(row, label) for row in rows]
     if label is not None and label < corner and heading != "mean" and len(set(names)) == len(names):
         return None  # one portfolio, with a date beside each asset
@@ -76,7 +78,7 @@ def _gaps(
     """A wide table has blanks by its nature, but no error marks."""
     gaps = np.argwhere(table.isna().to_numpy()).tolist()
     marked = [rows[row] for row, at in gaps if is_long or grid.cell(rows[row], columns[at])]
-    more = f", nor have {len(marked) - 1:,} more cells" * (len(marked) > 1)
+    more = f", nor have {len(marked) - 1:,} more cells" if len(marked) > 1 else ""
     return [
         f"{grid.place(row)}: has no figure{more}. That counts as no entry." for row in marked[:1]
     ]

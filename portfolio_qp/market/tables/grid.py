@@ -33,7 +33,7 @@ class Exact(str):
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not empty, with their cells trimmed.
+    """A file's rows that are not empty, as trimmed text cells, each with its line number.
 
     `plain_commas` marks comma-separated text without quotes, where a point is a decimal point.
     """

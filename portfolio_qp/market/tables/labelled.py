@@ -93,7 +93,7 @@ def _headed(header: list[str], wanted: str, corner: int) -> list[int]:
     same = [at for at in others if header[at] == wanted]
     same = same or [at for at in others if key(wanted) in (key(header[at]), words[at])]
     alike = [at for at in others if is_among(header[at], _SYNONYMS.get(wanted, frozenset()))]
-    return same or alike * (len(alike) == 1)
+    return same or (alike if len(alike) == 1 else [])
 
 
 def _totals(table: pd.DataFrame, known: Collection[str]) -> set[int]:

@@ -102,7 +102,7 @@ def _styled(cell: str) -> ParsedNumber | None:
     match = _NUMBER.fullmatch(text[1:-1] if bracketed else text)
     if not match:
         return _BLANK if is_missing(cell) else None
-    signs = match["sign"] + match["inner"] + match["trailing"] + "-" * bracketed
+    signs = match["sign"] + match["inner"] + match["trailing"] + ("-" if bracketed else "")
     unit = match["after"] or match["before"] or ""
     if len(signs) > 1 or (len(unit) == 3 and unit.isalpha() and not currency_of(unit)):
         return None

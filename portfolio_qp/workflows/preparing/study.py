@@ -25,7 +25,7 @@ from portfolio_qp.workflows.preparing.universe import Universe, depends_on_bench
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """It needs no file any more, so it can be sent to another machine."""
+    """A strategy with all its files read, so that it can be sent to another machine."""
 
     written: Strategy
     strategy: Strategy  # with its files read

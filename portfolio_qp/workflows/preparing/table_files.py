@@ -25,7 +25,7 @@ Read = TypeVar("Read")
 
 @dataclass
 class TableFiles:
-    """It keeps the files' hashes, and the warnings that they bring."""
+    """Reads the tables that a strategy names, and collects their hashes and warnings."""
 
     folder: Path
     data: DataSettings

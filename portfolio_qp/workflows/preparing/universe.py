@@ -19,6 +19,8 @@ from portfolio_qp.workflows.preparing.dating import as_members
 
 @dataclass(frozen=True, eq=False)
 class Universe:
+    """A strategy's market data, and the part that each of its names plays."""
+
     market: Market | None
     listed: list[str]  # the assets that results list, held or not
     cash: list[str]  # its name, where results list it among the weights
@@ -62,7 +64,10 @@ def load_universe(
     returns: pd.DataFrame | None,
     progress: bool,
 ) -> Universe:
-    data, pairs, deposit = strategy.data, traded_pairs(strategy), _deposit(strategy)
+    """Load the prices that a strategy needs, and sort its names into assets and references."""
+    data = strategy.data
+    pairs = traded_pairs(strategy)
+    deposit = _deposit(strategy)
     legs = [leg for pair in pairs for leg in (pair.long, pair.short) if leg != deposit]
     estimated = strategy.estimate.covered
     dated = as_members(data.assets) if isinstance(data.assets, Dated) else None
@@ -121,7 +126,7 @@ def load_universe(
     pair_names = [pair.name for pair in pairs]
     known = list(
         dict.fromkeys(
-            [*columns, *available, *estimated, *pair_names, *members, *assets * bool(dated)]
+            [*columns, *available, *estimated, *pair_names, *members, *(assets if dated else ())]
         )
     )
     currencies = currencies_among({*columns, deposit}, set(available) - {deposit})
@@ -134,7 +139,7 @@ def load_universe(
     return Universe(
         market,
         listed,
-        [deposit] * trades_pairs(strategy),
+        [deposit] if trades_pairs(strategy) else [],
         columns,
         index,
         names,
