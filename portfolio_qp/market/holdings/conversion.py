@@ -20,6 +20,8 @@ from portfolio_qp.market.holdings.reference import PRICE_GAP, PriceReference
 _IMPLAUSIBLE = math.log(20)
 # Units that are nearer than this, as dollars and euros, give costs that are both plausible.
 _ALIKE = math.log(2.5)
+# The price in an old file may be off by this much, and still show its unit.
+_OLD_PRICE = math.log(1.5)
 _OLDEST_RATE = 7  # days
 
 
@@ -37,8 +39,26 @@ def currencies_needed(held: Holdings, reference: PriceReference, *, for_costs: b
 
 def convert_holdings(held: Holdings, reference: PriceReference, *, for_costs: bool) -> Holdings:
     """The same holdings, with warnings. Only `for_costs` do those speak of the lots."""
-    if reference.currency is None:
-        return held
+    if reference.currency is not None:
+        held = _converted(held, reference, for_costs)
+    _require_one_scale(held, reference)
+    return held
+
+
+def _require_one_scale(held: Holdings, reference: PriceReference) -> None:
+    """Prices that are a hundredfold apart are in two units, and no order from them is right."""
+    for symbol, price in zip(held.prices.index.tolist(), held.prices.tolist(), strict=True):
+        last = reference.last_prices.get(symbol, math.nan)
+        if abs(abs(math.log(price / last)) - math.log(100)) < _OLD_PRICE:
+            raise InputError(
+                f"One {symbol} is worth {price:,.6g} in the holdings, but {last:,.6g} in the data. "
+                f'If the data is in pence, set currencies = {{ "{symbol}" = "GBp" }} in [data]; if '
+                "the holdings are, head their columns like 'price (GBp)'. For a bond or an option, "
+                "give the data as money for a quantity of one."
+            )
+
+
+def _converted(held: Holdings, reference: PriceReference, for_costs: bool) -> Holdings:
     if held.currency not in (None, reference.currency):
         raise InputError(
             f"The holdings are in {held.currency}, but the prices are in {reference.currency}. "

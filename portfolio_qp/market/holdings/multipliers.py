@@ -92,8 +92,10 @@ def _stated(table: HoldingsTable, row: int) -> float:
 
 def _implied(table: HoldingsTable, row: int) -> float:
     """The value over quantity × price; NaN if one is missing or they are in two currencies."""
+    if table.columns.unit != "quantity" or not table.columns.value:
+        return math.nan
     quote, value = table.optional(row, table.columns.price), table.value(row)
-    if table.columns.unit != "quantity" or not abs(product := quote.amount * table.amount(row)) > 0:
+    if not abs(product := quote.amount * table.amount(row)) > 0:
         return math.nan
     implied = abs(value.amount / product)
     if quote.currency and value.currency:

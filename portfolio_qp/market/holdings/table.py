@@ -17,6 +17,7 @@ from portfolio_qp.market.tables.words import key
 # The funds that cash is swept into: Vanguard's one, and those that Fidelity marks with two stars.
 SETTLEMENT_FUND = re.compile(r"VMFXX|[A-Z0-9]+\*\*")
 CODE = re.compile(r"(?<![A-Z])[A-Z]{3}(?![A-Z])")
+_UNKNOWN = Money()
 
 
 @dataclass
@@ -37,7 +38,7 @@ class HoldingsTable:
     shorts: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
     _labels: dict[int, list[str]] = field(default_factory=dict)
-    _optional: dict[int, dict[int, float]] = field(default_factory=dict)
+    _optional: dict[MoneyColumn, dict[int, Money]] = field(default_factory=dict)
 
     def cell(self, row: int, column: int | None) -> str:
         """A cell; empty if the table has no such column."""
@@ -150,11 +151,14 @@ class HoldingsTable:
     def optional(self, row: int, column: MoneyColumn | None) -> Money:
         """A price or a cost. What cannot be read stays unknown, and a warning says so."""
         if column is None:
-            return Money()
-        if column.at not in self._optional:
-            self._optional[column.at] = self._leniently(column.at)
-        amount = self._optional[column.at].get(row, math.nan)
-        return Money() if math.isnan(amount) else Money(amount, self.currency(row, column))
+            return _UNKNOWN
+        if column not in self._optional:
+            self._optional[column] = {
+                each: Money(amount, self.currency(each, column))
+                for each, amount in self._leniently(column.at).items()
+                if not math.isnan(amount)
+            }
+        return self._optional[column].get(row, _UNKNOWN)
 
     def lone_number(self, row: int, column: int) -> float:
         """A cell whose number style may differ from the table's."""
