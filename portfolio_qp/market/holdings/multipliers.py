@@ -59,6 +59,14 @@ def unit_price(table: HoldingsTable, row: int, quantity: float, value: Money) ->
         # The quoted price is the more exact where the value is rounded.
         if abs(quote.amount * quantity - value.amount) <= 0.005 + 1e-3 * abs(value.amount):
             return Money(quote.amount, value.currency or quote.currency)
+        if _may_be_converted(table, row, quote, value):
+            table.warn(
+                row,
+                f"the value of {table.labels(row)[0]} is not its quantity times its price, and so "
+                f"may not be in {value.currency}; its price is unknown. Head the columns of values "
+                "and costs with their currency, like 'value (EUR)'",
+            )
+            return Money()
         return Money(value.amount / quantity, value.currency)
     if math.isnan(quote.amount):
         return quote
@@ -71,6 +79,15 @@ def unit_price(table: HoldingsTable, row: int, quantity: float, value: Money) ->
         )
     currency = quote.currency or table.listing_currency(row) or value.currency
     return Money(quote.amount * factor, currency)
+
+
+def _may_be_converted(table: HoldingsTable, row: int, quote: Money, value: Money) -> bool:
+    """Some exports mark a row with the share's currency, but give its value in the account's."""
+    if not table.columns.value or table.columns.value.currency or quote.currency != value.currency:
+        return False
+    multiplier = multiplier_of(table, row)
+    is_abroad = table.listing_currency(row) not in (None, table.options.currency)
+    return is_abroad and multiplier.is_inferred and not multiplier.is_round
 
 
 def _stated(table: HoldingsTable, row: int) -> float:

@@ -15,7 +15,11 @@ from portfolio_qp.market.holdings.columns import (
 )
 from portfolio_qp.market.holdings.lines import Options
 from portfolio_qp.market.holdings.table import HoldingsTable
-from portfolio_qp.market.holdings.transactions import history_error, history_evidence
+from portfolio_qp.market.holdings.transactions import (
+    history_error,
+    history_evidence,
+    history_warnings,
+)
 from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import is_missing, is_number
@@ -65,6 +69,7 @@ def find_tables(grid: Grid, options: Options) -> tuple[list[HoldingsTable], list
             if keys not in tables:
                 columns = columns_of(header, grid.place(start), options)
                 tables[keys] = HoldingsTable(grid, header, columns, options)
+            warnings += history_warnings(grid.place(start), header, grid.rows[start + 1 : end])
             notes += _fill(tables[keys], start, end)
     for table in tables.values():
         _name_blocks(table, set(notes))

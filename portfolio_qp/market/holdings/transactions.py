@@ -42,6 +42,10 @@ _ACTIONS = _PURCHASES | _DISPOSALS | _OTHER_EVENTS
 _DESCRIPTIVE = words.SYMBOL_WORDS.union(
     words.IDENTIFIER_WORDS, words.CURRENCY_WORDS, known.CATEGORY, known.ANNOTATIONS, *known.ACCOUNT
 )
+# Chinese, Japanese and Korean join these to other words.
+_UNSPACED = re.compile("[買売]|买入|卖出|賣出|매수|매도")
+# The initials of purchase and sale in English, German, Polish, Nordic and Romance languages.
+_INITIALS = ({"B", "S"}, {"K", "V"}, {"K", "S"}, {"A", "V"}, {"C", "V"})
 _TIME_OF_DAY = re.compile(r"\d:\d\d")
 _SAMPLE_ROWS = 200
 # The search for quantity × price = amount is cubic in the number of columns.
@@ -64,8 +68,18 @@ def history_evidence(header: list[str], rows: list[list[str]]) -> str | None:
     for heading in header:
         if is_among(heading, known.TRADES):
             return f"it has a column '{heading}'"
-    sample = [row for row in rows[:_SAMPLE_ROWS] if sum(map(bool, row)) > 2]
-    return _Shape(header, sample).evidence() if sample else None
+    return _Shape.of(header, rows).evidence()
+
+
+def history_warnings(place: str, header: list[str], rows: list[list[str]]) -> list[str]:
+    """A warning for a table that is read as positions, though nothing explains its dates."""
+    shape = _Shape.of(header, rows)
+    if shape.may_be_lots or len(set(shape.column(shape.dates[0]))) < 2:
+        return []
+    return [
+        f"{place}: the rows have different dates under '{header[shape.dates[0]]}', and were read "
+        "as what is held now. If they are transactions, export the positions instead."
+    ]
 
 
 @dataclass(frozen=True)
@@ -75,22 +89,25 @@ class _Shape:
     header: list[str]
     rows: list[list[str]]
 
+    @classmethod
+    def of(cls, header: list[str], rows: list[list[str]]) -> "_Shape":
+        return cls(header, [row for row in rows[:_SAMPLE_ROWS] if sum(map(bool, row)) > 2])
+
     def evidence(self) -> str | None:
         """The more that a table looks like positions, the stronger the evidence must be."""
         for actions in self._actions:
             # Positions may have a side "buy" or "sell", but no other such words.
             if len(actions) > 1 and actions & _DISPOSALS and actions - {"buy", "sell"}:
                 return _has_rows_of(actions)
-        has_fees = self._has(known.BOOKKEEPING)
-        dates = [at for at in self._event_dates if has_fees or len(set(self._column(at))) > 1]
-        if not dates or self._has(known.PRICE[0]):
+        if not (dates := self.dates):
             return None
-        has_costs = self._has(known.UNIT_COST | known.WHOLE_COST)
-        are_purchase_dates = all(is_among(self.header[at], known.ACQUIRED) for at in dates)
-        may_be_lots = has_costs or are_purchase_dates
+        may_be_lots = self.may_be_lots
         for actions in self._actions:
             if actions & _DISPOSALS or (actions & _OTHER_EVENTS if may_be_lots else actions):
                 return _has_rows_of(actions)
+        for at in self._texts:
+            if set(self.column(at)) in _INITIALS:
+                return f"its dated rows are marked as bought or sold under '{self.header[at]}'"
         if self._pays_for_quantities():
             return "its rows are dated, and their amounts are paid and received"
         if self._has_running_balance():
@@ -99,14 +116,29 @@ class _Shape:
             return None
         if any(self._settles(trade, later) for trade, later in permutations(dates[:4], 2)):
             return "its rows have a date of trade and one of settlement"
-        is_valued = self._has(known.MARKET_VALUE)
-        if has_fees and not is_valued:
+        if self._has(known.BOOKKEEPING) and not self._has(known.MARKET_VALUE):
             return "its rows are dated, and have fees, a balance or an order's number"
+        # Accounts may be valued on two different days.
+        is_valued = self._has(known.MARKET_VALUE | known.VALUE)
         if self._is_journal(dates[0], least_days=3 if is_valued else 2):
             return "each row starts with its own date, and has a time or a kind"
         return None
 
-    def _column(self, at: int) -> list[str]:
+    @cached_property
+    def dates(self) -> list[int]:
+        """The columns that may date transactions. A table with today's prices has none."""
+        if self._has(known.PRICE[0]):
+            return []
+        has_fees = self._has(known.BOOKKEEPING)
+        return [at for at in self._event_dates if has_fees or len(set(self.column(at))) > 1]
+
+    @property
+    def may_be_lots(self) -> bool:
+        """Whether it has costs, or calls its dates those of purchases."""
+        are_purchases = all(is_among(self.header[at], known.ACQUIRED) for at in self.dates)
+        return are_purchases or self._has(known.UNIT_COST | known.WHOLE_COST)
+
+    def column(self, at: int) -> list[str]:
         return [row[at] for row in self.rows if at < len(row) and not is_missing(row[at])]
 
     def _has(self, headings: frozenset[str]) -> bool:
@@ -125,7 +157,7 @@ class _Shape:
     def _count_dates(self, at: int) -> int:
         """A spreadsheet's serial number is a date only under a heading for dates."""
         is_headed = is_among(self.header[at], words.DATE_WORDS)
-        return sum(is_date(cell, is_headed) for cell in self._column(at))
+        return sum(is_date(cell, is_headed) for cell in self.column(at))
 
     @cached_property
     def _texts(self) -> list[int]:
@@ -134,7 +166,7 @@ class _Shape:
             at
             for at, heading in enumerate(self.header)
             if not is_among(heading, _DESCRIPTIVE)
-            and not any(is_number(cell) or is_date(cell) for cell in self._column(at)[:5])
+            and not any(is_number(cell) or is_date(cell) for cell in self.column(at)[:5])
         ]
 
     @cached_property
@@ -142,9 +174,13 @@ class _Shape:
         """The words such as "sell" in each column that has one in half of its rows or more."""
         found = []
         for at in self._texts:
-            actions = list(filter(None, map(_action, self._column(at))))
+            actions = list(filter(None, map(_action, self.column(at))))
             named = is_among(self.header[at], words.NAME_WORDS)  # a fund may be named "Dividend"
-            if 2 * len(actions) >= len(self.rows) and not (named and {*actions} <= _OTHER_EVENTS):
+            if (
+                actions
+                and 2 * len(actions) >= len(self.rows)
+                and not (named and {*actions} <= _OTHER_EVENTS)
+            ):
                 found.append(set(actions))
         return found
 
@@ -195,7 +231,7 @@ class _Shape:
 
     def _is_journal(self, date_column: int, least_days: int) -> bool:
         """Whether rows lead with many different dates, beside a time of day or a recurring word."""
-        days = {cell.partition(":")[0] for cell in self._column(date_column)}
+        days = {cell.partition(":")[0] for cell in self.column(date_column)}
         if len(days) < max(len(self.rows) / 10, least_days):
             return False
         if date_column > 2 or len(self.header) < 5:
@@ -204,14 +240,13 @@ class _Shape:
         if sum("00:00:00" not in time for time in times) > 1:
             return True
         others = (at for at in self._texts if not is_among(self.header[at], words.NAME_WORDS))
-        return any(1 < len(set(cells)) < len(cells) for cells in map(self._column, others))
+        return any(1 < len(set(cells)) < len(cells) for cells in map(self.column, others))
 
 
 def _action(cell: str) -> str | None:
     """The word for a transaction near the start of a text, as in "YOU SOLD" or "Market buy"."""
-    return next(
-        (word for word in map(key, re.split(r"[\W_]+", cell)[:3]) if word in _ACTIONS), None
-    )
+    candidates = [*map(key, re.split(r"[\W_]+", cell)[:3]), *map(key, _UNSPACED.findall(cell[:8]))]
+    return next((word for word in candidates if word in _ACTIONS), None)
 
 
 def _has_rows_of(actions: set[str]) -> str:

@@ -10,6 +10,8 @@ HISTORIES = {
     "words without dates": "Ticker;Art;Stück\nA;Kauf;4\nB;Verkauf;1",
     "renamed dates": "symbol,type,quantity,acquired\nA,Buy,4,2024-01-15\nA,Send,1,2024-02-13",
     "sentences": "Day,Note,Symbol,Shares\n2024-01-15,YOU BOUGHT A,A,4\n2024-01-16,YOU SOLD B,B,1",
+    "initials": "date,symbol,type,quantity\n2024-01-15,A,B,4\n2024-02-13,B,S,1",
+    "joined words": "約定日,コード,区分,数量\n2024/01/15,7203,現物買,4\n2024/02/13,6758,現物売,1",
     "one day": "Date,Side,Symbol,Quantity,Fee\n2024-01-15,sell,A,4,1",
     "signs": "ISIN,Aantal,Koers,Waarde,Dag\nA,4,10,-40,2024-01-15\nB,2,30,-60,2024-02-13",
     "balance": "Päivä;Mitä;Paljonko;Jäljellä\n2024-01-15;x;500;500\n2024-01-16;y;-120;380\n"
@@ -52,6 +54,12 @@ def test_naming_its_columns_does_not_make_a_history_readable(write):
 @pytest.mark.parametrize("text", POSITIONS.values(), ids=POSITIONS)
 def test_positions_may_have_dates(write, text):
     assert read_holdings(write(text)).amounts.to_dict() == {"A": 4, "B": 1}
+
+
+def test_dates_that_nothing_explains_get_a_warning(write):
+    text = "date,symbol,quantity\n2024-01-15,A,4\n2024-02-13,B,-1"
+    assert "If they are transactions" in " ".join(read_holdings(write(text)).warnings)
+    assert "transactions" not in " ".join(read_holdings(write(POSITIONS["lots"])).warnings)
 
 
 def test_a_history_below_the_positions_is_passed_over(write):

@@ -50,6 +50,12 @@ def test_a_price_and_its_cost_are_money_for_a_quantity_of_one(write, text, price
     assert ("the cost is unknown" in " ".join(held.warnings)) == math.isnan(cost)
 
 
+def test_a_value_that_may_be_converted_gives_no_price(write):
+    path = write("symbol,quantity,price,value,currency\nA,10,60,480,USD")
+    held = read_holdings(path, currency="EUR")
+    assert not held.stated.foreign_prices and "may not be in USD" in " ".join(held.warnings)
+
+
 @pytest.mark.parametrize("category", ["CFD", "FXCFD", "Forex CFDs"])
 def test_no_kind_of_cfd_is_equity(write, category):
     text = flex(f'assetCategory="{category}" symbol="EUR.USD" position="9" positionValue="10"')
