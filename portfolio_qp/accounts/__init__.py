@@ -1,1 +1,1 @@
-"""What is held, and what a trade does to it. `rebalance` and `backtest` share this."""
+"""What is held, and what an event does to it. `rebalance` and `backtest` share one `Account`."""

@@ -1,52 +1,34 @@
 """The expected return of a book, net of fees and costs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from portfolio_qp.estimates.names import Names, Values
-from portfolio_qp.models.books.contract_costs import ContractCosts
 from portfolio_qp.models.constraints.constraint import Row
+from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.models.costs import Costs
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array
-from portfolio_qp.strategy.costs import CostSettings
-
-
-@dataclass(frozen=True, eq=False)
-class Costs:
-    """A `[costs]` table, matched to names."""
-
-    settings: CostSettings
-    trade: Values
-    borrow: Values
-    contracts: ContractCosts
-
-    @classmethod
-    def of(cls, settings: CostSettings, names: Names) -> "Costs":
-        trade = names.match(settings.trade, "costs.trade")
-        contracts = ContractCosts.of(settings, names)
-        return cls(settings, trade, names.match(settings.borrow, "costs.borrow"), contracts)
-
-    def at_prices(self, prices: pd.Series) -> "Costs":
-        """With spreads in pips counted in `trade`, and no longer apart."""
-        contracts, rates = self.contracts, np.nan_to_num(self.trade.values)
-        rates[contracts.places] += contracts.spread_rates(prices)
-        counted = replace(contracts, half_spreads=0 * contracts.half_spreads)
-        return replace(self, trade=replace(self.trade, values=rates), contracts=counted)
 
 
 def expected_return_row(costs: Costs, inputs: ModelInputs) -> Row:
     """risk_free + (mean − risk_free)·w − borrow·w⁻ − trade·|x − held| / holding_period."""
     book, risk_free = inputs.book, inputs.estimator.risk_free
-    borrow = book.spread(book.weights, costs.borrow.at(book.sample.places, 0.0))
+    borrow = book.spread(book.weights, costs.borrow_rates(book.sample.places))
     swap, swap_cost = _swaps(costs, inputs)
     terms = [(borrow / 2 + swap_cost, np.zeros(book.size))]
     if inputs.held is not None:
-        trade = costs.trade.at(book.places[book.instruments], 0.0) / costs.settings.holding_period
+        trade = costs.fees(book.places[book.instruments]).rates / costs.settings.holding_period
         terms.append((book.spread(book.instruments, trade), inputs.held))
     excess = np.append(book.drift, inputs.mean - risk_free)
-    row = Row("target_return", "min", -np.inf, excess + borrow / 2 + swap, offset=risk_free)
+    row = Row(
+        "target_return",
+        "min",
+        -np.inf,
+        excess + borrow / 2 + swap,
+        offset=risk_free,
+        kind=Kind.RETURN_TARGET,
+    )
     if not (terms := [term for term in terms if term[0].any()]):
         return row
     absolute, center = (np.array(column) for column in zip(*terms, strict=True))

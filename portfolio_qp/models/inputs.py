@@ -1,6 +1,6 @@
-"""One date's book, estimates and holdings: what a risk or a limit may look at."""
+"""The inputs of one date's model: the book, its estimates, and what is held."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,13 +18,14 @@ from portfolio_qp.qp.arrays import Array, Mask
 class CurrentPortfolio:
     """What is held, as shares of equity by instrument, and what may not be traded."""
 
-    weights: dict[str, float]
+    weights: Mapping[str, float]
     locked: Collection[str] = ()
-    limit_turnover: bool = True
 
 
 @dataclass(frozen=True, eq=False)
 class ModelInputs:
+    """All that a risk, a constraint or a rule may look at. x is the book's vector of variables."""
+
     book: Book
     sample: Sample  # the book's assets, and the names that only serve the benchmark
     mean: Array  # of the assets
@@ -34,6 +35,7 @@ class ModelInputs:
     current: CurrentPortfolio | None
     warnings: list[str]
     confidence: float  # of the risks that look at a tail
+    never_bought: Collection[str] = ()  # assets of the data that a model portfolio does not name
 
     @property
     def estimated(self) -> bool:
@@ -42,23 +44,53 @@ class ModelInputs:
 
     @cached_property
     def held(self) -> Array | None:
-        """The x of the holdings."""
+        """The x of the holdings. A pair with a locked leg counts as open only if it may stay so."""
         if self.current is None:
             return None
-        names = self.book.names[self.book.instruments]
-        return self.book.point(np.array([self.current.weights.get(name, 0.0) for name in names]))
-
-    @cached_property
-    def outside(self) -> dict[str, float]:
-        """The weights of holdings that the strategy never has, unlike those that it has dropped."""
-        weights = self.current.weights if self.current else {}
-        others = weights.keys() - {*self.book.names, *self.sample.universe.assets}
-        return {name: weights[name] for name in sorted(others)}
+        book = self.book
+        weights = [self.current.weights.get(name, 0.0) for name in book.instrument_names]
+        x = book.point(np.array(weights))
+        if book.in_legs and self._named_locks.any():
+            positions = x[book.decisions]
+            has_both_legs = ((book.legs == 0) | (x[book.weights, None] != 0)).all(axis=0)
+            may_stay = has_both_legs & book.is_allowed(positions)
+            positions[self._locked_pairs & ~may_stay] = 0.0
+        return x
 
     @cached_property
     def locked(self) -> Mask:
-        """The variables that may not be traded."""
-        locked, where = np.zeros(self.book.size, dtype=bool), self.book.instruments
-        if self.current and self.current.locked:
-            locked[where] = [name in self.current.locked for name in self.book.names[where]]
+        """The variables that may not change.
+
+        A locked leg locks its pairs. Those that are open keep their other leg too, unless a pair
+        that is free trades it.
+        """
+        book, locked = self.book, self._named_locks.copy()
+        if book.in_legs and self.held is not None and locked.any():
+            pairs = self._locked_pairs
+            is_open = self.held[book.decisions] != 0
+            of_open_pair = book.legs[:, pairs & is_open].any(axis=1)
+            of_free_pair = book.legs[:, ~pairs].any(axis=1)
+            locked[book.decisions] = pairs
+            locked[book.weights] |= of_open_pair & ~of_free_pair
         return locked
+
+    @cached_property
+    def is_never_bought(self) -> Mask:
+        return np.isin(self.book.names, list(self.never_bought))
+
+    @property
+    def is_free_of_bounds(self) -> Mask:
+        """The variables to which the strategy's floors and caps do not apply."""
+        return self.locked | self.is_never_bought if self.never_bought else self.locked
+
+    @cached_property
+    def _named_locks(self) -> Mask:
+        locked = np.zeros(self.book.size, dtype=bool)
+        if self.current and self.current.locked:
+            names = self.book.instrument_names
+            locked[self.book.instruments] = [name in self.current.locked for name in names]
+        return locked
+
+    @property
+    def _locked_pairs(self) -> Mask:
+        return np.asarray(self.book.legs[self._named_locks[self.book.weights]].any(axis=0))

@@ -11,8 +11,10 @@ from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.constraints import check_soft
 from portfolio_qp.models.constraints.cardinality import cardinality
 from portfolio_qp.models.constraints.constraint import ConstraintBuilder
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.constraints.risk_caps import cap_row, capped
-from portfolio_qp.models.expected_return import Costs, expected_return_row
+from portfolio_qp.models.costs import Costs
+from portfolio_qp.models.expected_return import expected_return_row
 from portfolio_qp.models.inputs import CurrentPortfolio, ModelInputs
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
@@ -31,11 +33,12 @@ class Mandate:
     benchmark: Benchmark | None
     costs: Costs
     risk: Measure
-    rules: tuple[ConstraintBuilder, ...]
+    builders: tuple[ConstraintBuilder, ...]
     objective: Objective
     unit_warnings: tuple[
         str, ...
     ]  # figures that were perhaps not meant, which may explain a failure
+    never_bought: frozenset[str] = frozenset()
 
     @property
     def needs_history(self) -> bool:
@@ -64,29 +67,35 @@ class Mandate:
             current,
             warnings,
             self.settings.confidence,
+            self.never_bought,
         )
         return self._model(inputs, self.risk.on(inputs))
 
-    def holding(self, model: Model, current: CurrentPortfolio | None) -> Model:
+    def with_holdings(self, model: Model, current: CurrentPortfolio | None) -> Model:
         """The same date and estimates, from other holdings."""
         inputs = replace(model.inputs, current=current, warnings=[*model.inputs.warnings])
         return self._model(inputs, model.risk)
 
     def _model(self, inputs: ModelInputs, risk: Risk) -> Model:
-        book, warnings, expected_return = (
-            inputs.book,
-            inputs.warnings,
-            expected_return_row(self.costs, inputs),
+        objective = self.objective
+        expected_return = expected_return_row(self.costs, inputs)
+        constraints = [constraint for build in self.builders for constraint in build(inputs)]
+        if objective.floor is not None:
+            constraints.append(replace(expected_return, bound=objective.floor))
+        if objective.ceiling is not None:
+            name, cap = objective.ceiling
+            constraints.append(cap_row(name, cap, risk, inputs.book.size, Kind.RISK_TARGET))
+        inputs.warnings[:] = dict.fromkeys(inputs.warnings)
+        check_soft(self.limits, constraints)
+        model = Model(
+            inputs=inputs,
+            risk=risk,
+            expected_return=expected_return,
+            constraints=tuple(constraints),
+            soft=self.limits.soft,
+            tie_break=self.settings.tie_break,
+            method=self.settings.method,
+            cardinality=tuple(cardinality(self.limits, inputs)),
+            max_nodes=self.settings.max_nodes,
         )
-        limits = [limit for rule in self.rules for limit in rule(inputs)]
-        if self.objective.floor is not None:
-            limits.append(replace(expected_return, bound=self.objective.floor))
-        if self.objective.ceiling is not None:
-            limits.append(cap_row(*self.objective.ceiling, risk, book.size))
-        warnings[:] = dict.fromkeys(warnings)
-        check_soft(self.limits, limits)
-        choices = self.settings.tie_break, self.settings.method
-        search = tuple(cardinality(self.limits, inputs)), self.settings.max_nodes
-        return Model(
-            inputs, risk, expected_return, tuple(limits), self.limits.soft, *choices, *search
-        )
+        return objective.around_locks(model)

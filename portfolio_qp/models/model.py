@@ -1,11 +1,12 @@
-"""A strategy on one date: its variables, risk, expected return and named limits."""
+"""A strategy on one date: its variables, risk, expected return and constraints."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from portfolio_qp.models.books.book import Book, size_of
 from portfolio_qp.models.constraints.constraint import Cardinality, Constraint, Row
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks.risk import Risk
 from portfolio_qp.models.risks.variance import VARIANCE
@@ -29,7 +30,7 @@ class Model:
     soft: dict[str, float]  # penalties by the key of a limit
     tie_break: str
     method: str
-    cardinality: tuple[Cardinality, ...] = ()  # the limits that a search keeps
+    cardinality: tuple[Cardinality, ...] = ()  # not convex, so a search keeps them
     max_nodes: int | None = None
 
     @property
@@ -48,7 +49,19 @@ class Model:
 
     def penalty(self, constraint: Constraint) -> float:
         """Infinite for a hard limit."""
-        return self.soft.get(constraint.key, np.inf)
+        if self.soft and constraint.kind.can_be_soft:
+            return self.soft.get(constraint.key, np.inf)
+        return np.inf
+
+    def is_hard(self, constraint: Constraint) -> bool:
+        return self.penalty(constraint) == np.inf
+
+    def of_kind(self, *kinds: Kind) -> list[Constraint]:
+        return [constraint for constraint in self.constraints if constraint.kind in kinds]
+
+    def without(self, *kinds: Kind) -> "Model":
+        kept = tuple(constraint for constraint in self.constraints if constraint.kind not in kinds)
+        return replace(self, constraints=kept)
 
     def volatility(self, x: Array) -> float:
         """Exactly zero where it is only rounding."""

@@ -102,7 +102,7 @@ class Program:
             return float(box[constraint.variables].sum())
         for other in self.constraints:  # a variable that another bound holds as well would not move
             is_rival = other is not constraint and other.side in (constraint.side, "equal")
-            if is_rival and isinstance(other, Bound) and self.model.penalty(other) == np.inf:
+            if is_rival and isinstance(other, Bound) and self.model.is_hard(other):
                 box[other.reached(x)] = 0.0
         box = box[constraint.reached(x)]
         return float(box[box * sign(constraint) > 0].sum())

@@ -27,8 +27,8 @@ _LOOKS = {
         prior_return expected_return volatility tracking_error risk_share
         semivariance mad cvar worst_loss max_drawdown cdar
         margin margin_rate margin_used max_margin
-        weight_before weight_target weight_after band_low band_high
-        total_return yearly_return turnover target_change costs financing
+        weight_model weight_before weight_target weight_after band_low band_high
+        total_return yearly_return turnover turnover_excused excused target_change costs financing
         time_weighted_return money_weighted_return
         gain borrow carry profit win_rate
         portfolio benchmark active exposure benchmark_risk_share var fall its_loss
@@ -51,6 +51,8 @@ _LOOKS = {
 _BY_COLUMN = {column: look for look, columns in _LOOKS.items() for column in columns.split()}
 _HEADINGS = {
     "sharpe": "Sharpe ratio",
+    "weight_model": "Model weight",
+    "turnover_excused": "Turnover from flows",
     "weight_target": "Target weight",
     "max_margin": "Most margin used",
     "sortino": "Sortino ratio",

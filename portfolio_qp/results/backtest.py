@@ -30,7 +30,8 @@ class Backtest(Result):
     margin: pd.DataFrame  # the initial margin used, as a share of equity
     value: pd.DataFrame  # the account in money, with its deposits and withdrawals
     contributions: dict[str, pd.Series]  # each asset's gain before costs, over the starting equity
-    trading: dict[str, pd.DataFrame]  # each date's turnover, costs and financing
+    trading: dict[str, pd.DataFrame]  # by date: turnover, its excused part, costs and financing
+    fills: pd.DataFrame  # every order of the strategies, in money and in adjusted quantities
     _logs: dict[str, PairLog]  # of the strategies that trade pairs
     _runs: dict[str, Run]  # the references too
     _compares_ties: bool

@@ -10,12 +10,21 @@ import pandas as pd
 
 from portfolio_qp import charts
 from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.words import counted, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MARGIN = (
+    "margin_before",
+    "maintenance_before",
+    "maintenance_after",
+    "excess_liquidity_before",
+    "excess_liquidity_after",
+)
 
 
 @dataclass(frozen=True)
@@ -46,14 +55,22 @@ class Rebalance(Result):
     cash_after: float
     expected_return: float | None  # None without estimates
     volatility: float | None
+    # Shares of equity, or None without margin: the initial margin, and then the maintenance margin.
+    margin_before: float | None
     margin_used: float | None
+    maintenance_before: float | None
+    maintenance_after: float | None
+    excess_liquidity_before: float | None  # the equity less the maintenance margin, in money
+    excess_liquidity_after: float | None
     limits: pd.DataFrame
     target: Allocation
+    restrictions: tuple[str, ...]  # the account's, which keep the target from the model portfolio
+    turnover_excused: float  # the part of `turnover` that real flows force
     signals: pd.DataFrame  # the pairs that are open, just closed or shut; empty without signals
     lots: pd.DataFrame | None  # those that the orders close; None without [tax] or a cap on gains
     deposit_needed: float | None  # further, for buy-only orders to reach the optimum; inf if none
     tie_break_turnover: float
-    _holds: bool  # whether no signal was due
+    _is_triggered: bool  # False where no signal was due
     _naming: Naming
     accounts: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty where they are merged
     _parts: dict[str, Callable[[], "Rebalance"]] = field(default_factory=dict)
@@ -101,24 +118,25 @@ class Rebalance(Result):
 
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
         names = {"weight_after": "After", "weight_before": "Before", "weight_target": "Target"}
+        if self.restrictions:
+            names["weight_model"] = "Model"
         table = self.book[list(names)].rename(columns=names)
         table = table.dropna(axis=1, how="all") if len(table) else table
         return charts.dots(table, "Position (% of equity)", ax)
 
     def plot_orders(self, ax: "Axes | None" = None) -> "Axes":
         values = self.orders["value"].groupby(level=0, sort=False).sum()
-        return charts.bars(values / self.equity, "Order (% of equity)", ax)
+        equity = self.equity or values.abs().sum()  # before the withdrawal that closes the account
+        return charts.bars(values / equity, "Order (% of equity)", ax)
 
     def _opening(self) -> str:
         sells = int((self.orders["quantity"] < 0).sum())
-        if self._holds:
-            return "No orders are needed: no signal has changed since the last were filled."
         if self.orders.empty:
-            low, weights, high = (self.book[c] for c in ("band_low", "weight_before", "band_high"))
-            if len(weights) and weights.between(low, high).all():
-                return "No orders are needed: every position is within its band."
+            return self._why_no_orders()
+        if not self.equity:
             return (
-                "No orders are needed: no allowed trade brings the portfolio nearer to its target."
+                f"Place {counted(len(self.orders), 'order')}, which close every position and cost "
+                f"{self._money(self.fees)} in fees."
             )
         where = f" in {counted(self.orders['account'].nunique(), 'account')}" if self._parts else ""
         return (
@@ -127,12 +145,27 @@ class Rebalance(Result):
             f"equity of {self._money(self.equity)} and cost {self._money(self.fees)} in fees."
         )
 
+    def _why_no_orders(self) -> str:
+        is_in_order = self.limits["met"].all() and not self.restrictions
+        opening = "No orders are needed" if is_in_order else "There are no orders"
+        if not self._is_triggered:
+            return f"{opening}: no signal has changed since the last were filled."
+        low, weights, high = (self.book[c] for c in ("band_low", "weight_before", "band_high"))
+        if len(weights) and weights.between(low, high).all():
+            return f"{opening}: every position is within its band."
+        return f"{opening}: no allowed trade brings the portfolio nearer to its target."
+
     def _money(self, amount: float) -> str:
         return f"{amount:,.2f} {self._naming.deposit or ''}".strip()
 
     def _details(self) -> Iterator[str]:
         if failed := len(self.accounts) - len(self._parts):
             yield f"{counted(failed, 'account')} could not be rebalanced."
+        if unmet := self.limits.index[~self.limits["met"].astype(bool)].unique().tolist():
+            yield f"These limits are not met: {listing(unmet)}."
+        if self.restrictions:
+            causes = " and ".join(map(in_words, self.restrictions))
+            yield f"The target differs from the model portfolio because of {causes}."
         margin = "" if self.margin_used is None else f", uses {percent(self.margin_used)} as margin"
         estimates = ""
         if self.expected_return is not None and self.volatility is not None:
@@ -141,10 +174,17 @@ class Rebalance(Result):
                 f"volatility of {percent(self.volatility)}"
             )
         yield f"The portfolio then has {self._money(self.cash_after)} in cash{margin}{estimates}."
+        if self.margin_before is not None and self.excess_liquidity_after is not None:
+            distance = self._money(abs(self.excess_liquidity_after))
+            yield (
+                f"Its margin was {percent(self.margin_before)} before, and the equity is now "
+                f"{distance} {'above' if self.excess_liquidity_after >= 0 else 'below'} the level "
+                "of a margin call."
+            )
         if (gain := self.realised_gain) and self.tax is not None:
             yield (
                 f"The orders realise a {'gain' if gain > 0 else 'loss'} of {abs(gain):,.2f}, for "
-                f"an estimated tax {'saving ' * (self.tax < 0)}of {abs(self.tax):,.2f}."
+                f"an estimated {'tax saving' if self.tax < 0 else 'tax'} of {abs(self.tax):,.2f}."
             )
         if self.deposit_needed == math.inf:
             yield "No deposit would reach the target without selling."
@@ -164,6 +204,7 @@ class Rebalance(Result):
                 key: getattr(self, key)
                 for key in (*figures, "deposit_needed", "tie_break_turnover")
             },
+            **{key: getattr(self, key) for key in (*_MARGIN, "turnover_excused", "restrictions")},
             "by_term": [] if terms is None else records(terms),
             "accounts": records(self.accounts) if len(self.accounts) else [],
             "book": records(self.book),

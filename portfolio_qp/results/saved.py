@@ -20,7 +20,7 @@ _MAX_DEPTH = 32
 _BY_NAME = ("weights", "positions")
 # These hold the user's own keys, and stay as they are.
 _AS_SAVED = ("excluded", "sources", "currencies")
-_LISTS = ("warnings", "conflict")
+_LISTS = ("warnings", "conflict", "restrictions")
 
 
 class Saved(Mapping[str, Any]):

@@ -44,8 +44,8 @@ class _Entry(_Record):
     shut: dt.date | None = None
 
 
-class Sizing(_Record):
-    """The last orders: the book that they were to leave, and the strategy that gave them."""
+class LastOrders(_Record):
+    """The quantities that they were to leave, the model portfolio, and the strategy."""
 
     quantities: dict[str, float]
     weights: dict[str, float]
@@ -53,6 +53,8 @@ class Sizing(_Record):
 
 
 class SavedState(_Record):
+    """The file, format 1. The fields here and above are its keys, so none may be renamed."""
+
     format: Literal[1]
     date: dt.date
     periods: Annotated[int, Field(ge=0)]  # since the first run
@@ -62,7 +64,7 @@ class SavedState(_Record):
     screened: dt.date
     watched: list[tuple[str, str]]
     passed: bool
-    sizing: Sizing
+    sizing: LastOrders
 
     @classmethod
     def read(cls, path: Path) -> Self | None:
@@ -81,7 +83,7 @@ class SavedState(_Record):
         write_files({path: f"{self.model_dump_json(indent=2)}\n".encode()})
 
     @classmethod
-    def of(cls, state: SignalState, engine: SignalEngine, periods: int, sizing: Sizing) -> Self:
+    def of(cls, state: SignalState, engine: SignalEngine, periods: int, sizing: LastOrders) -> Self:
         def written(entry: Entry) -> _Entry:
             figures = asdict(entry.spread)
             if math.isinf(entry.spread.half_life):

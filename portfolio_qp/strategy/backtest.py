@@ -41,6 +41,7 @@ class BacktestSettings(Settings):
     delay: Annotated[int, Field(ge=0)] = 0
     on_failure: Annotated[Literal["stop", "hold"], AnyCase] = "stop"
     reference: Annotated[tuple[RuleName, ...], BeforeValidator(_rules)] = ()
+    whole_lots: bool = False
     capital: Positive = 100_000.0
     cash_flow: Number = 0.0
     cash_flow_every: Annotated[int | str, PlainValidator(_interval)] = "monthly"

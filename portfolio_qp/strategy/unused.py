@@ -162,7 +162,7 @@ UNUSED = [
     ),
     UnusedKeys(
         "limits.realised_gain",
-        lambda r: r.command != "rebalance",
+        lambda r: r.command not in ("rebalance", "backtest"),
         "it needs tax lots, as in rebalance",
     ),
     UnusedKeys(
@@ -204,7 +204,14 @@ UNUSED = [
     ),
     UnusedKeys(
         "backtest.capital",
-        lambda r: not (r.s.costs.fixed or r.s.costs.min_commission or r.s.backtest.cash_flow),
+        lambda r: (
+            not (
+                r.s.costs.fixed
+                or r.s.costs.min_commission
+                or r.s.backtest.cash_flow
+                or r.s.backtest.whole_lots
+            )
+        ),
         "no fee or flow is an amount of money",
         effect="changes no return",
     ),
@@ -232,8 +239,8 @@ UNUSED = [
     UnusedKeys("margin.preset", lambda r: r.has_own_margin, "long and short give every rate"),
     UnusedKeys(
         "margin.maintenance",
-        lambda r: not r.is_backtested,
-        "only a backtest has margin calls",
+        lambda r: not (r.is_backtested or r.trades),
+        "only an account has margin calls, as in rebalance and backtest",
     ),
     UnusedKeys(
         "benchmark",

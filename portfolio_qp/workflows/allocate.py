@@ -7,6 +7,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.market import Window
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.explain.shadow_prices import LimitReport, limit_reports
 from portfolio_qp.models.explain.warnings import about_the_answer
@@ -142,8 +143,8 @@ def _tracking_error(study: Study, model: Model, x: Array) -> float | None:
     if model.risk.measure is TRACKING_ERROR:
         return model.risk.value(x)
     for limit in model.constraints:
-        if limit.name == "tracking_error":
-            return limit.standing(x)[0]
+        if limit.kind is Kind.RISK and limit.name == TRACKING_ERROR.key:
+            return limit.value_and_bound(x)[0]
     if study.strategy.limits.is_relative and model.inputs.estimated:
         with suppress(InputError):  # active limits need no risks of the benchmark's other members
             return float(TRACKING_ERROR.function(model.inputs)(x))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import NoAnswerError
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.explain.answer import answer, explaining
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.corners import corner_portfolios
@@ -44,7 +45,8 @@ def frontier(
     with one_thread():
         model, window = traced.model()
         program = program_of(
-            model, [o for o in model.constraints if o.name not in ("target_return", "target_risk")]
+            model,
+            [o for o in model.constraints if o.kind not in (Kind.RETURN_TARGET, Kind.RISK_TARGET)],
         )
         exact = not program.family.base.terms
         with explaining(traced.mandate, program):

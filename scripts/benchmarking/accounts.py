@@ -1,6 +1,7 @@
 """A book of clients beside separate calls, and a heavy mandate's rebalance beside its one solve."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ import portfolio_qp as pq
 from benchmarking.common import best_time, duration, ratio, table
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.inputs import CurrentPortfolio
+from portfolio_qp.trading.restrictions import Restrictions
+from portfolio_qp.trading.turnover import turnover_cap
 from portfolio_qp.workflows.preparing.prepare import prepare
 
 HOLDINGS, FEW, MANY = 50, 100, 1000
@@ -99,6 +102,8 @@ def _mandate(prices, turnover):
     shares, study = (held * 1e8 / prices.iloc[-1]).round(), prepare(strategy, prices)
     weights = shares * prices.iloc[-1] / (shares @ prices.iloc[-1])
     model = study.mandate.model(study.sample()[0], CurrentPortfolio(weights.to_dict()))
+    restrictions = Restrictions(weights=weights.to_dict(), turnover_cap=turnover)
+    model = replace(model, constraints=(*model.constraints, turnover_cap(model, restrictions).row))
     solve = best_time(lambda: answer(study.mandate, model))[0]
     whole = best_time(
         lambda: pq.rebalance(strategy, shares.to_dict(), prices=prices, as_of=prices.index[-1])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import portfolio_qp as pq
-from portfolio_qp.accounts.bands import levelled
+from portfolio_qp.trading.bands import levelled
 from tests.accounts.common import after, model, orders, rebalance, said
 from tests.books import fixed, independent, table
 
@@ -99,7 +99,7 @@ def test_a_limit_that_is_met_is_not_named_and_one_that_is_not_shows_why():
     )
     for strategy in (fixed({"A": 0.7, "B": 0.3}), group):
         assert "not met" not in said(rebalance(strategy, {"CASH": 1e7}, prices))
-        assert "not met" in said(rebalance(strategy, {"CASH": 1000}, prices))
+        assert "not met" in said(rebalance(strategy, {"CASH": 250}, prices))
 
 
 @given(st.integers(0, 1000), st.floats(0, 6))

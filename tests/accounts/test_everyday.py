@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import portfolio_qp as pq
-from portfolio_qp.accounts.rounding import Rounding
+from portfolio_qp.trading.rounding import Rounding
 from tests.accounts.common import PRICES, frame, model, rebalance, said
 from tests.books import table
 
@@ -41,15 +41,13 @@ def test_prices_that_nothing_settles_are_refused(kind, prices):
     "limits",
     [{}, {"min_weight": 0.45}, {"groups": [{"name": "g", "assets": ["A"], "min": 0.45}]}],
 )
-def test_a_withdrawal_is_paid_although_the_other_account_has_nothing_left_to_buy(limits):
+def test_another_account_buys_what_one_must_sell_for_its_withdrawal(limits):
     rows = [("own", "A", 200), ("own", "B", 100), ("pension", "CASH", 4000)]
     strategy = model(HALVES, orders={"accounts": "household"}, limits=limits)
     found = rebalance(strategy, frame("account symbol quantity", *rows), TWO, cash={"own": -10_000})
-    assert found.orders["quantity"].to_dict() == {"A": -100, "B": -50}
-    assert "A (35.7% for 50.0%), B (35.7% for 50.0%)" in said(found)
-    rows = [("own", "A", 100), ("own", "B", 50), ("pension", "CASH", 4000)]
-    again = rebalance(strategy, frame("account symbol quantity", *rows), TWO)
-    assert again.book["weight_after"].tolist() == [0.5, 0.5]
+    assert found.account("own").orders["quantity"].to_dict() == {"A": -100, "B": -50}
+    assert found.account("pension").orders["quantity"].to_dict() == {"A": 40, "B": 20}
+    assert found.book["weight_after"].tolist() == [0.5, 0.5] and found.limits["met"].all()
 
 
 def test_an_exempt_account_may_be_named_by_its_number():
@@ -91,18 +89,23 @@ def test_the_sales_for_a_withdrawal_keep_the_cap_on_gains():
     assert run(800, 3000).account("own").orders["quantity"].to_dict() == {"A": -20, "B": -20}
 
 
-def test_a_client_who_buys_what_the_model_lacks_is_warned():
+@pytest.mark.parametrize("weights", [HALVES, HALVES | {"C": 0, "D": 0}])
+def test_the_cash_that_a_lock_leaves_over_buys_nothing_that_the_model_lacks(weights):
     held = frame("account symbol quantity", ("ada", "A", 10), ("ada", "CASH", 50_000))
-    found = rebalance(model(HALVES, orders={"accounts": "separate", "locked": ["A"]}), held)
-    assert "C" in found.orders.index
-    assert "ada: To meet the limits, the nearest portfolio buys C, D" in said(found)
+    found = rebalance(model(weights, orders={"accounts": "separate", "locked": ["A"]}), held)
+    assert found.orders["quantity"].to_dict() == {"B": 500} and found.restrictions == ("locked",)
 
 
-def test_what_a_withdrawal_keeps_from_being_bought_waits_in_cash():
-    held = frame("account symbol quantity", ("own", "A", 10), ("pension", "CASH", 99_600))
-    found = rebalance(model(HALVES, orders={"accounts": "household"}), held, cash={"own": -100})
-    assert found.orders["quantity"].to_dict() == {"A": -2, "B": 500}
-    assert "sales for its cash break these limits: budget" in said(found)
+@pytest.mark.parametrize(("cost", "bought"), [(40, {"A": 990, "B": 500}), (60, {"B": 995})])
+def test_no_account_buys_what_another_must_sell_at_a_loss(cost, bought):
+    rows = [("own", "A", 12, cost), ("pension", "CASH", 99_500, None)]
+    held, strategy = (
+        frame("account symbol quantity cost", *rows),
+        model(HALVES, orders={"accounts": "household"}),
+    )
+    found = rebalance(strategy, held, cash={"own": -100})
+    assert found.account("own").orders["quantity"].to_dict() == {"A": -2}
+    assert found.account("pension").orders["quantity"].to_dict() == bought
 
 
 def test_the_sales_for_a_withdrawal_are_no_turnover_although_another_account_has_a_deposit():

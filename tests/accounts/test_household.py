@@ -37,7 +37,7 @@ def test_a_household_meets_the_model_together():
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_no_cash_moves_and_nothing_is_sold_to_be_bought_elsewhere(seed):
+def test_no_cash_moves_and_only_a_withdrawal_sells_what_is_bought_elsewhere(seed):
     held, costs = random_accounts(seed, 3), {"trade": 0.001, "fixed": 3} if seed % 2 else {}
     before = held.pivot(index="account", columns="symbol", values="quantity").astype(float)
     flow = -0.5 * (before.loc["n0", list("ABCD")] @ PRICES.iloc[0]) * (seed % 3 == 0)
@@ -50,15 +50,16 @@ def test_no_cash_moves_and_nothing_is_sold_to_be_bought_elsewhere(seed):
         assert order["quantity"] % 1 == 0 and abs(order["value"]) >= settings["min_order"]
     assert (before >= -1e-6).all(axis=None)
     assert before["CASH"].to_dict() == pytest.approx(found.accounts["cash_after"].to_dict())
-    assert (np.sign(found.orders["quantity"]).groupby(level=0).nunique() == 1).all()
-    assert flow or (found.book["weight_after"] - found.book["weight_target"]).abs().max() < 0.02
+    others = found.orders[found.orders["account"] != "n0"] if flow else found.orders
+    assert (np.sign(others["quantity"]).groupby(level=0).nunique() == 1).all()
+    assert (found.book["weight_after"] - found.book["weight_target"]).abs().max() < 0.02
 
 
 def test_an_account_raises_its_own_withdrawal():
     held = frame(COLUMNS, ("own", "A", 200), ("pension", "B", 100), ("pension", "CASH", 4000))
     strategy = model({"A": 0.5, "B": 0.5}, orders=HOUSEHOLD, data={"assets": ["A", "B"]})
     found = rebalance(strategy, held, cash={"own": -4000})
-    assert found.orders["quantity"].to_dict() == {"A": -80}  # B is at its target already
+    assert found.orders[["account", "quantity"]].values.tolist() == [["own", -80], ["pension", 80]]
     with pytest.raises(pq.InfeasibleError, match="own cannot raise"):
         rebalance(strategy, held, cash={"own": -10_001})
     with pytest.raises(pq.InputError, match="--cash own=500"):

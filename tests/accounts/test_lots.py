@@ -102,7 +102,7 @@ def test_chords_over_many_lots_lose_nothing(monkeypatch):
     random = np.random.default_rng(0)
     rows = [(name, 10, cost, "2020-01-02") for name in "BC" for cost in random.uniform(20, 99, 60)]
     found = sold(rows, {"A": 1.0}, limits={"realised_gain": 25_000}).target.weights
-    monkeypatch.setattr("portfolio_qp.accounts.gain_cap._MOST_HINGES", 99)
+    monkeypatch.setattr("portfolio_qp.trading.gain_cap._MOST_HINGES", 99)
     exact = sold(rows, {"A": 1.0}, limits={"realised_gain": 25_000}).target.weights
     assert found.tolist() == pytest.approx(exact.tolist(), abs=1e-9)
 

@@ -13,6 +13,8 @@ from tests.released.recording import RUNS, printed, surface
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.txt"))
 # Wording and residuals may change, and so may which of many equally good answers is shown.
 FREE = {"summary", "warnings", "meaning", "message", "provenance", "certificate", "portfolios"}
+# Wrong results that have been corrected since: the cash that whole lots leave broke no budget.
+CORRECTED = {"rebalance/limits/1/met": True}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -33,6 +35,7 @@ def assert_kept(old, new, place=""):
         for at, entry in enumerate(old):
             assert_kept(entry, new[at], f"{place}/{at}")
     else:
+        old = CORRECTED.get(place, old)
         assert new == (pytest.approx(old, abs=1e-7) if isinstance(old, float) else old), place
 
 
@@ -55,7 +58,7 @@ def test_strategy_files_open_whole(release):
 def test_commands_give_the_stored_results_and_exit_codes(release, name):
     code, content = printed(RUNS[name])
     assert f"{name} {code}" in (release / "exit-codes.txt").read_text().splitlines()
-    assert_kept(json.loads((release / f"{name}.json").read_text()), content)
+    assert_kept(json.loads((release / f"{name}.json").read_text()), content, name)
 
 
 def test_the_price_cache_opens_whole(release):

@@ -157,12 +157,14 @@ def test_processes_and_a_cluster_give_the_same_digits(prices):
 
 
 @pytest.mark.parametrize("delay", [0, 1])
-def test_a_holiday_postpones_a_trade_and_borrows_nothing(delay):
+def test_a_holiday_holds_up_one_asset_and_borrows_nothing(delay):
     prices = table(A=[100, 100, 100, 100, 100, 110], B=[100, 100, np.nan, np.nan, 100, 110])
     strategy = fixed(HALVES, backtest={"delay": delay}, benchmark={"weights": {"B": 1}})
     found = pq.backtest(strategy, prices=prices, every=2)
     assert found.equity.iloc[-1].tolist() == pytest.approx([1.1] * 3)
-    assert list(found.weights["strategy"].index) == list(prices.index[[delay, 4]])
+    assert list(found.weights["strategy"].index) == list(prices.index[delay:5:2])
+    assert not found.fills["date"].isin(prices.index[2:4]).any()
+    assert "B cannot be traded for lack of a price" in " ".join(found.warnings)
 
 
 def test_the_move_across_a_long_halt_is_booked():

@@ -42,7 +42,9 @@ def book_kind(
         names.require({pair.long, pair.short} - {names.deposit}, f"pairs {pair.name}")
     rates = MarginRates.of(margin or MarginSettings(), names)
     by_name = {signal.pair.name: signal for signal in pair_signals}
-    given = Pairs([signal.pair for signal in pair_signals] or pairs, rates, estimate, by_name)
+    given = Pairs(
+        [signal.pair for signal in pair_signals] or pairs, rates, estimate, names, by_name
+    )
     if contracts:
         return currency_pairs(given, ContractCosts.of(costs, names).swapped)
     return stock_pairs(given, [name for name in assets if name not in names.references])

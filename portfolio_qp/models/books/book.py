@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from portfolio_qp.estimates.sample import Sample
-from portfolio_qp.models.books.margin import Margin
+from portfolio_qp.models.books.margin import InstrumentMargin, Margin
 from portfolio_qp.qp import Factored
-from portfolio_qp.qp.arrays import Array, Indices, peak
+from portfolio_qp.qp.arrays import Array, Indices, Mask, peak
 from portfolio_qp.strategy.pairs import Pair
 
 
@@ -21,6 +21,7 @@ class Defaults:
     min_weight: float
     size_limit: str  # the limit that stops a trade without end
     size_remedy: str
+    budget_is_of_model: bool = False  # whether it is what a model portfolio's cash leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,10 @@ class Book:
     def names(self) -> list[str]:
         return [*self.pair_names, *self.assets]
 
+    @cached_property
+    def instrument_names(self) -> list[str]:
+        return self.names[self.instruments]
+
     @property
     def weights(self) -> slice:
         return slice(len(self.pairs), self.size)
@@ -97,6 +102,12 @@ class Book:
         if not self.pairs:
             return np.zeros((0, self.size))
         return np.hstack([self.legs, -np.eye(len(self.assets))])
+
+    def is_allowed(self, positions: Array) -> Mask:
+        """By pair: whether signals let it be held on the side of this position."""
+        if self.sides is None:
+            return np.ones(positions.size, dtype=bool)
+        return np.asarray(np.isnan(self.sides) | (self.sides * positions > 0))
 
     def spread(self, where: slice, values: Array | float) -> Array:
         """A vector over x that holds these values there, and zero elsewhere."""
@@ -168,27 +179,14 @@ class Book:
         }
 
 
-@dataclass(frozen=True)
-class Settlement:
-    """How a book's instruments are bought: as shares, for cash."""
-
-    funded = True  # whether a purchase takes cash, and the holding then counts as equity
-
-    def sides(self, name: str, deposit: str) -> list[str]:
-        """What a purchase gets, and what its price is quoted in."""
-        return [name, deposit]
-
-    def usual_lot(self, name: str) -> float:
-        return 1.0
-
-
 @dataclass(frozen=True, eq=False)
 class BookKind:
     """What stays the same on all dates. `on` gives one date's book, and adds to the warnings."""
 
     on: Callable[[Sample, list[str]], Book]
     positions: dict[str, tuple[str, ...]]  # the legs of each
-    settlement: Settlement = Settlement()
+    margin_alone: Callable[[str], InstrumentMargin] | None  # None without margin
+    in_contracts: bool = False  # whether it trades contracts on currency pairs, and not shares
     needs_history: bool = False
 
 

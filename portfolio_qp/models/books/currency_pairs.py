@@ -6,26 +6,19 @@ from functools import partial
 
 from portfolio_qp.errors import listing
 from portfolio_qp.estimates.sample import Sample
-from portfolio_qp.models.books.book import Book, BookKind, Settlement
-from portfolio_qp.models.books.contract_costs import METALS
+from portfolio_qp.models.books.book import Book, BookKind
 from portfolio_qp.models.books.pairs import Pairs
-
-_LOT = 1000.0
-
-
-class _Contracts(Settlement):
-    funded = False
-
-    def sides(self, name: str, deposit: str) -> list[str]:
-        return name.split("/")
-
-    def usual_lot(self, name: str) -> float:
-        return 1.0 if name.startswith(METALS) else _LOT
 
 
 def currency_pairs(pairs: Pairs, swapped: Collection[str]) -> BookKind:
     """`swapped` are the pairs whose swap rates are given."""
-    return BookKind(partial(_book, pairs, swapped), pairs.legs, _Contracts(), pairs.needs_history)
+    return BookKind(
+        partial(_book, pairs, swapped),
+        pairs.legs,
+        pairs.margin_alone,
+        in_contracts=True,
+        needs_history=pairs.needs_history,
+    )
 
 
 def _book(pairs: Pairs, swapped: Collection[str], sample: Sample, warnings: list[str]) -> Book:

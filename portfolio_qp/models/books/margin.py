@@ -2,11 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Indices
+
+
+class InstrumentMargin(NamedTuple):
+    """The rates on a holding that is in no pair and no model, as shares of its value."""
+
+    long: float
+    short: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +35,8 @@ class Margin:
             legs[..., netted] = sizes * ((net / np.where(gross > 0, gross, 1.0)) @ pools.T)
         return np.asarray(self.unnetted(legs, shares).sum(axis=-2))
 
-    def kept(self, legs: Array) -> Array:
+    def to_maintain(self, legs: Array) -> Array:
+        """The maintenance margin by position."""
         return self.initial(legs, self.maintenance)
 
     def unnetted(self, legs: Array, shares: tuple[float, float] = (1.0, 1.0)) -> Array:

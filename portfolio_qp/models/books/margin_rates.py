@@ -7,7 +7,7 @@ import numpy as np
 from portfolio_qp.currency import is_currency, split_pair
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import Names, Values
-from portfolio_qp.models.books.margin import Margin
+from portfolio_qp.models.books.margin import InstrumentMargin, Margin
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.strategy.margin import MarginSettings
 
@@ -64,6 +64,13 @@ class MarginRates:
                 "Use another."
             )
         return self.long.at(places, self.preset[places]), self.short.at(places, self.preset[places])
+
+    def of_asset(self, name: str) -> InstrumentMargin:
+        """Of any holding. One that the data lacks has the default rates, or else Reg T's."""
+        at = self.long.names.index(name) if name in self.long.names else -1
+        preset = REG_T if at < 0 or np.isnan(self.preset[at]) else self.preset[at]
+        place = np.array([at])
+        return InstrumentMargin(self.long.at(place, preset)[0], self.short.at(place, preset)[0])
 
     def margin(
         self, long: Array, short: Array, usual: str | None, nets: Indices | None = None

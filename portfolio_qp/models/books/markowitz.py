@@ -14,7 +14,9 @@ _DEFAULTS = Defaults(1.0, 0.0, "gross", "limits.gross, a [margin] or weight boun
 
 def markowitz(assets: list[str], rates: MarginRates | None) -> BookKind:
     """It has a margin only if the strategy sets one."""
-    return BookKind(partial(_book, rates), {name: (name,) for name in assets})
+    return BookKind(
+        partial(_book, rates), {name: (name,) for name in assets}, rates.of_asset if rates else None
+    )
 
 
 def _book(rates: MarginRates | None, sample: Sample, _: list[str]) -> Book:

@@ -12,21 +12,17 @@ from portfolio_qp.strategy.pairs import Pair
 
 
 def pair_margin(book: Book, rates: MarginRates, warnings: list[str]) -> Margin:
-    """A pair's own rate, else `margin.pair`, else the preset's, else its legs' own rates."""
-    settings, is_asset = rates.settings, book.where < len(book.assets)
-    own = np.array([np.nan if pair.margin is None else pair.margin for pair in book.pairs])
-    own = np.where(np.isnan(own), rates.pair.values[book.places[book.decisions]], own)
-    contracts = [
-        at
-        for at, pair in enumerate(book.pairs)
-        if np.isnan(own[at]) and is_currency_pair(pair, book.sample.universe)
-        if not _has_leg_rates(settings, pair)
+    """Each pair is charged at its `own_rate`, or else at the rates of its legs."""
+    names, is_asset = book.sample.universe, book.where < len(book.assets)
+    own = np.array([own_rate(pair, rates, names) for pair in book.pairs])
+    by_preset = [
+        pair.name
+        for pair, rate in zip(book.pairs, own, strict=True)
+        if not np.isnan(rate) and np.isnan(_stated_rate(pair, rates, names))
     ]
-    for at in contracts:
-        own[at] = currency_rate(settings.preset, book.pairs[at].long, book.pairs[at].short)
-    if contracts and settings.preset is None:
+    if by_preset and rates.settings.preset is None:
         warnings.append(
-            f"No margin is given for {book.pair_names[contracts[0]]}, so ESMA's minimum is used "
+            f"No margin is given for {by_preset[0]}, so ESMA's minimum is used "
             "for currency pairs. Set preset or pair in [margin]."
         )
     gross = np.abs(book.legs).sum(axis=0)
@@ -35,6 +31,21 @@ def pair_margin(book: Book, rates: MarginRates, warnings: list[str]) -> Margin:
     found[by_leg] = np.maximum(*rates.of_assets(book.sample.places[book.where[by_leg]]))
     found[~is_asset] = 0.0
     return rates.margin(found, found, None, _nets(book, by_leg))
+
+
+def own_rate(pair: Pair, rates: MarginRates, names: Names) -> float:
+    """The margin on a position of one: as stated, or a contract's by the preset, or else NaN."""
+    rate = _stated_rate(pair, rates, names)
+    is_contract = is_currency_pair(pair, names) and not _has_leg_rates(rates.settings, pair)
+    if np.isnan(rate) and is_contract:
+        return currency_rate(rates.settings.preset, pair.long, pair.short)
+    return rate
+
+
+def _stated_rate(pair: Pair, rates: MarginRates, names: Names) -> float:
+    if pair.margin is not None:
+        return pair.margin
+    return float(rates.pair.values[names.place.get(pair.name, -1)])
 
 
 def is_currency_pair(pair: Pair, names: Names) -> bool:

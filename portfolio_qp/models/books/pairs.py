@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.names import Names
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import Book, Defaults
+from portfolio_qp.models.books.margin import InstrumentMargin
 from portfolio_qp.models.books.margin_rates import MarginRates
-from portfolio_qp.models.books.pair_margin import pair_margin
+from portfolio_qp.models.books.pair_margin import own_rate, pair_margin
 from portfolio_qp.models.books.redundancy import without_circles
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.spreads.engine import PairSignal
@@ -30,6 +32,7 @@ class Pairs:
     listed: Sequence[Pair]
     rates: MarginRates
     estimate: EstimateSettings
+    names: Names
     pair_signals: Mapping[str, PairSignal] = field(default_factory=dict)
 
     @property
@@ -39,6 +42,17 @@ class Pairs:
     @property
     def needs_history(self) -> bool:
         return bool(self.pair_signals) or any(isinstance(pair.hedge, str) for pair in self.listed)
+
+    def margin_alone(self, name: str) -> InstrumentMargin:
+        """Of a contract or a leg that is still held, although its pair is not in today's book."""
+        for pair in self.listed:
+            rate = own_rate(pair, self.rates, self.names)
+            if name == pair.name and not np.isnan(rate):
+                return InstrumentMargin(rate, rate)
+            if name in (pair.long, pair.short) and not np.isnan(rate):
+                hedge = 1.0 if isinstance(pair.hedge, str) else abs(pair.hedge)
+                return InstrumentMargin(rate / (1 + hedge), rate / (1 + hedge))
+        return self.rates.of_asset(name)
 
     def book(self, sample: Sample, warnings: list[str], *, contracts: bool = False) -> Book:
         """What is traded is the legs, or with `contracts` the pairs themselves."""

@@ -10,7 +10,12 @@ from portfolio_qp.models.books.pairs import Pairs
 
 def stock_pairs(pairs: Pairs, assets: list[str]) -> BookKind:
     """`assets` are all that the strategy may hold on any date."""
-    return BookKind(partial(_book, pairs, assets), pairs.legs, needs_history=pairs.needs_history)
+    return BookKind(
+        partial(_book, pairs, assets),
+        pairs.legs,
+        pairs.margin_alone,
+        needs_history=pairs.needs_history,
+    )
 
 
 def _book(pairs: Pairs, assets: list[str], sample: Sample, warnings: list[str]) -> Book:

@@ -8,6 +8,7 @@ import numpy as np
 from portfolio_qp.errors import listing
 from portfolio_qp.estimates.names import Names, Values
 from portfolio_qp.models.constraints.constraint import Bound, ConstraintBuilder
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.strategy.limits import LimitSettings
 
@@ -36,7 +37,7 @@ def _bounds(widths: Values, inputs: ModelInputs) -> Iterator[Bound]:
             "strategy cannot. Add them to data.assets."
         )
     width, variables = widths.at(book.sample.places, np.inf), np.arange(book.size)[book.weights]
-    if (kept := np.isfinite(width) & ~inputs.locked[variables]).any():
+    if (kept := np.isfinite(width) & ~inputs.is_free_of_bounds[variables]).any():
         middle, width, variables = middle[kept], width[kept], variables[kept]
-        yield Bound("active_weight", "min", middle - width, variables, middle)
-        yield Bound("active_weight", "max", middle + width, variables, middle)
+        yield Bound("active_weight", "min", middle - width, variables, middle, kind=Kind.WEIGHT)
+        yield Bound("active_weight", "max", middle + width, variables, middle, kind=Kind.WEIGHT)

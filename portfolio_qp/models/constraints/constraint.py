@@ -1,24 +1,27 @@
-"""Limits that know their names: rows, and bounds on single variables."""
+"""Constraints on a book's variables: rows, bounds and cardinality constraints."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED
 
 Side = Literal["min", "max", "equal"]
-# What the account itself imposes. No figure in a strategy moves these.
-OF_THE_ACCOUNT = {
+# The meaning of each constraint that the account itself imposes, by its label.
+MEANINGS = {
     "locked": "Locked positions stay as they are.",
     "buy_only": "Nothing is sold.",
     "sell_only": "Nothing is bought.",
-    "signals": "Only the pairs that signals have opened may be held.",
-    "withdrawal": "Each account raises its own cash.",
+    "wash_sale": "What one account sells at a loss, no other buys.",
+    "cash": "No cash is overdrawn.",
+    "outside_model": "Nothing is bought that the model portfolio does not hold.",
+    "underweight_sales": "Nothing at or below its model weight is sold to buy something else.",
 }
 _WORDS = {
     "budget": "the budget",
@@ -26,7 +29,12 @@ _WORDS = {
     "max_weight": "the cap on weights",
     "max_holdings": "the cap on the number of holdings",
     "min_holding": "the least size of a holding",
-    "signals": "the signals",
+    "locked": "the locks",
+    "buy_only": "the ban on sales",
+    "sell_only": "the ban on purchases",
+    "wash_sale": "the ban on wash sales",
+    "outside_model": "the ban on purchases outside the model",
+    "underweight_sales": "the ban on selling underweight positions",
     "active_weight": "the cap on active weights",
     "realised_gain": "the cap on realised gains",
     "gross": "the limit on gross exposure",
@@ -59,7 +67,7 @@ class Row:
     center: Array | float = 0.0
     offset: float = 0.0
     term: Term | None = None  # a risk
-    is_factor: bool = False  # its value is then no share of equity
+    kind: Kind = field(kw_only=True)
 
     @property
     def key(self) -> str:
@@ -68,12 +76,13 @@ class Row:
 
     def value(self, x: Array) -> float:
         total = float(self.linear @ x) + self.offset
-        total += sign(self) * float(self.term(x)) if self.term else 0.0
+        if self.term:
+            total += sign(self) * float(self.term(x))
         if self.absolute is None:
             return total
         return total + sign(self) * float((self.absolute * np.abs(x - self.center)).sum())
 
-    def standing(self, x: Array) -> tuple[float, float]:
+    def value_and_bound(self, x: Array) -> tuple[float, float]:
         """The value and the bound."""
         return self.value(x), self.bound
 
@@ -90,12 +99,13 @@ class Bound:
     bounds: Array
     variables: Indices
     around: Array | None = None  # where one figure sets a floor and a cap at a distance from this
+    kind: Kind = field(kw_only=True)
 
     @property
     def key(self) -> str:
         return self.name.partition(".")[0]
 
-    def standing(self, x: Array) -> tuple[float, float]:
+    def value_and_bound(self, x: Array) -> tuple[float, float]:
         """The value and the bound of the variable that has least room."""
         tightest = np.argmax(sign(self) * (x[self.variables] - self.bounds))
         origin = 0.0 if self.around is None else self.around[tightest]
@@ -120,7 +130,7 @@ class Cardinality(Row):
     def value(self, x: Array) -> float:
         sizes = np.abs(x * self.linear)
         sizes = sizes[sizes > CERTIFIED]
-        if self.side == "max":
+        if self.kind is Kind.HOLDING_COUNT:
             return sizes.size
         return float(sizes.min()) if sizes.size else self.bound
 
@@ -145,7 +155,7 @@ def sign(constraint: Constraint) -> float:
 
 def excess(constraint: Constraint, x: Array) -> float:
     """How far x is beyond the limit; negative where it has room."""
-    value, bound = constraint.standing(x)
+    value, bound = constraint.value_and_bound(x)
     return abs(value - bound) if constraint.side == "equal" else sign(constraint) * (value - bound)
 
 

@@ -1,7 +1,6 @@
 """Limits on sums of weights: the budget, gross and net sizes, beta, groups and factors."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +9,7 @@ from portfolio_qp.errors import InfeasibleError, InputError, listing
 from portfolio_qp.estimates.given import FactorModel
 from portfolio_qp.estimates.names import Names, Values, require_known
 from portfolio_qp.models.constraints.constraint import ConstraintBuilder, Row
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.constraints.positions import TO_KEEP
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array
@@ -26,22 +26,23 @@ def exposures(settings: LimitSettings, names: Names) -> ConstraintBuilder:
 
 def _rows(settings: LimitSettings, named: Named, inputs: ModelInputs) -> Iterator[Row]:
     book = inputs.book
-    ones, budget = book.spread(book.weights, 1.0), settings.budget
+    ones = book.spread(book.weights, 1.0)
+    budget, kind = settings.budget, Kind.BUDGET
     if budget is None:
         budget = "free" if settings.net else book.defaults.budget
+        kind = Kind.MODEL_CASH if book.defaults.budget_is_of_model else Kind.BUDGET
     if not isinstance(budget, str):
-        yield Row("budget", "equal", budget, ones)
+        yield Row("budget", "equal", budget, ones, kind=kind)
     for name, linear, absolute in (("gross", 0, 1), ("long", 0.5, 0.5), ("short", -0.5, 0.5)):
         if (cap := getattr(settings, name)) not in (None, np.inf):
-            yield Row(name, "max", cap, linear * ones, absolute * ones)
+            yield Row(name, "max", cap, linear * ones, absolute * ones, kind=Kind.EXPOSURE)
     if settings.net:
-        yield from _within("net", settings.net, ones)
+        yield from _within("net", settings.net, ones, Kind.NET)
     if settings.beta and inputs.benchmark:
         betas = inputs.benchmark.betas(inputs.estimator, inputs.sample, book.assets)
-        yield from _within("beta", settings.beta, book.spread(book.weights, betas))
+        yield from _within("beta", settings.beta, book.spread(book.weights, betas), Kind.FACTOR)
     for name, (entry, loadings) in named.items():
-        for row in _named_rows(name, entry, loadings, inputs, name in settings.soft):
-            yield replace(row, is_factor=isinstance(entry, Factor))
+        yield from _named_rows(name, entry, loadings, inputs, name in settings.soft)
 
 
 def _named_rows(
@@ -50,19 +51,21 @@ def _named_rows(
     """Each side of an active limit is a cap on the distance, so that raising it gives room."""
     book = inputs.book
     linear = book.spread(book.weights, loadings(inputs, book.assets))
+    kind = Kind.FACTOR if isinstance(entry, Factor) else Kind.EXPOSURE
     if isinstance(entry, Group) and not (linear.any() or is_soft):
         _check_empty(name, entry, inputs)
     has_ends = entry.min is not None or entry.max is not None
     if has_ends or entry.active is None:
-        yield from _within(name, entry, linear)
+        yield from _within(name, entry, linear, kind)
     if entry.active is None or entry.active == np.inf:
         return
     assert inputs.benchmark is not None, "the strategy has checked it"
     shares = {n: w for n, w in inputs.benchmark.weights(inputs.sample, book.assets).items() if w}
     theirs = float(loadings(inputs, list(shares)) @ np.array(list(shares.values())))
-    name += ".active" * has_ends
-    for way in (1, -1):
-        yield Row(name, "max", entry.active, way * linear, offset=-way * theirs)
+    if has_ends:
+        name += ".active"
+    for side in (1, -1):
+        yield Row(name, "max", entry.active, side * linear, offset=-side * theirs, kind=kind)
 
 
 def _check_empty(name: str, group: Group, inputs: ModelInputs) -> None:
@@ -112,13 +115,13 @@ def _of_the_model(factor: str, key: str, inputs: ModelInputs, assets: list[str])
     return model.exposures(assets)[:, model.factors.index(factor)]
 
 
-def _within(name: str, ends: Range | Factor, linear: Array) -> Iterator[Row]:
+def _within(name: str, ends: Range | Factor, linear: Array, kind: Kind) -> Iterator[Row]:
     if ends.min == np.inf or ends.max == -np.inf:
         raise InputError(f"limits: '{name}' has an infinite end on the wrong side. Correct it.")
     if ends.min == ends.max:
-        yield Row(name, "equal", ends.min or 0.0, linear)
+        yield Row(name, "equal", ends.min or 0.0, linear, kind=kind)
         return
     if ends.min not in (None, -np.inf):
-        yield Row(name, "min", ends.min or 0.0, linear)
+        yield Row(name, "min", ends.min or 0.0, linear, kind=kind)
     if ends.max not in (None, np.inf):
-        yield Row(name, "max", ends.max or 0.0, linear)
+        yield Row(name, "max", ends.max or 0.0, linear, kind=kind)

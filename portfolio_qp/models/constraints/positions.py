@@ -8,6 +8,7 @@ import numpy as np
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names, Values
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, ConstraintBuilder, Side
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Indices
 from portfolio_qp.strategy.limits import LimitSettings
@@ -27,7 +28,7 @@ def positions(settings: LimitSettings, names: Names) -> ConstraintBuilder:
 
 
 def _bounds(sides: dict[Side, tuple[Values, Indices]], inputs: ModelInputs) -> Iterator[Constraint]:
-    book, locked = inputs.book, inputs.locked
+    book, is_free = inputs.book, inputs.is_free_of_bounds
     variables, places = np.arange(book.size)[book.weights], book.sample.places
     for side, (given, named) in sides.items():
         key, unlimited = f"{side}_weight", np.inf if side == "max" else -np.inf
@@ -35,16 +36,28 @@ def _bounds(sides: dict[Side, tuple[Values, Indices]], inputs: ModelInputs) -> I
         if (bounds == -unlimited).any():
             raise InputError(f"limits.{key} is {-unlimited}. For no limit, write {unlimited}.")
         _check_left_out(given, named, side, inputs)
-        common = np.isfinite(bounds) & ~locked[variables]
+        common = np.isfinite(bounds) & ~is_free[variables]
         if 0 < named.size <= _MOST_SINGLE_BOUNDS:
             for at in np.flatnonzero(common & np.isin(places, named)).tolist():
                 common[at] = False
-                yield Bound(f"{key}.{book.assets[at]}", side, bounds[[at]], variables[[at]])
+                yield Bound(
+                    f"{key}.{book.assets[at]}",
+                    side,
+                    bounds[[at]],
+                    variables[[at]],
+                    kind=Kind.WEIGHT,
+                )
         if common.any():
-            yield Bound(key, side, bounds[common], variables[common])
+            yield Bound(key, side, bounds[common], variables[common], kind=Kind.WEIGHT)
         for at, pair in enumerate(book.pairs):
-            if (end := getattr(pair, side)) is not None and np.isfinite(end) and not locked[at]:
-                yield Bound(f"{side}_position.{pair.name}", side, np.array([end]), np.array([at]))
+            if (end := getattr(pair, side)) is not None and np.isfinite(end) and not is_free[at]:
+                yield Bound(
+                    f"{side}_position.{pair.name}",
+                    side,
+                    np.array([end]),
+                    np.array([at]),
+                    kind=Kind.WEIGHT,
+                )
 
 
 def _check_left_out(given: Values, named: Indices, side: Side, inputs: ModelInputs) -> None:

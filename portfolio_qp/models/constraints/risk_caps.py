@@ -7,6 +7,7 @@ import numpy as np
 
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.models.constraints.constraint import ConstraintBuilder, Row
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks import RISKS
 from portfolio_qp.models.risks.risk import Measure, Risk
@@ -23,8 +24,8 @@ def capped(settings: LimitSettings) -> dict[Measure, float]:
     return {measure: cap for measure, cap in caps.items() if cap is not None and cap < np.inf}
 
 
-def cap_row(name: str, cap: float, risk: Risk, size: int) -> Row:
-    return Row(name, "max", cap, np.zeros(size), term=Term(risk.function))
+def cap_row(name: str, cap: float, risk: Risk, size: int, kind: Kind = Kind.RISK) -> Row:
+    return Row(name, "max", cap, np.zeros(size), term=Term(risk.function), kind=kind)
 
 
 def _rows(caps: dict[Measure, float], inputs: ModelInputs) -> Iterator[Row]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.models.constraints.constraint import Bound, ConstraintBuilder, Side
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.strategy.limits import LimitSettings
 
@@ -22,4 +23,4 @@ def _bounds(inputs: ModelInputs) -> Iterator[Bound]:
     for side, direction in _SIDES.items():
         which = np.flatnonzero((sides == direction) & ~inputs.locked[: sides.size])
         if which.size:
-            yield Bound("signals", side, np.zeros(which.size), which)
+            yield Bound("signals", side, np.zeros(which.size), which, kind=Kind.SIGNALS)

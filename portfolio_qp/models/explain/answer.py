@@ -18,7 +18,24 @@ def answer(mandate: Mandate, model: Model, near: Array | None = None) -> Outcome
     """`near` is a warm start on the book's variables."""
     program = program_of(model)
     with explaining(mandate, program):
-        best = optimum(mandate.objective, program, None if near is None else program.padded(near))
+        best = _best(mandate, program, near)
+    return _chosen(mandate, best)
+
+
+def answer_if_feasible(mandate: Mandate, model: Model, near: Array | None) -> Outcome | None:
+    """None in place of the slow search for a conflict, for a caller that will ease constraints."""
+    try:
+        best = _best(mandate, program_of(model), near)
+    except (NoAnswerError, SolverError):
+        return None
+    return _chosen(mandate, best)
+
+
+def _best(mandate: Mandate, program: Program, near: Array | None) -> Outcome:
+    return optimum(mandate.objective, program, None if near is None else program.padded(near))
+
+
+def _chosen(mandate: Mandate, best: Outcome) -> Outcome:
     share = mandate.settings.within
     return near_optimum(best, share, optimum) if share else best
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError, listing
-from portfolio_qp.models.constraints.constraint import OF_THE_ACCOUNT, Bound, Constraint, Row, sign
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, sign
 from portfolio_qp.models.constraints.risk_caps import cap_row
 from portfolio_qp.models.explain.cardinality import can_hold, convex, least_risky
 from portfolio_qp.models.model import Model
@@ -46,7 +46,7 @@ class _Trial:
         if caps := [constraint for constraint in constraints if _is_cap(constraint)]:
             others = [constraint for constraint in constraints if constraint is not caps[-1]]
             missing = replace(self, cap=None).shortfall(others)
-            if not missing and self.model.penalty(caps[-1]) == np.inf:
+            if not missing and self.model.is_hard(caps[-1]):
                 missing = max(self.shortage(caps[-1], others), 0.0)
         else:
             missing = least_violation(program_of(self.model, constraints).most_return())
@@ -69,7 +69,7 @@ class _Trial:
         """By how much a cap is below the least risk that the other limits allow."""
         assert isinstance(cap, Row) and cap.term
         risk = replace(self.model.risk, function=cap.term.function)
-        hard = [constraint for constraint in others if self.model.penalty(constraint) == np.inf]
+        hard = [constraint for constraint in others if self.model.is_hard(constraint)]
         program, x = least_risky(replace(self.model, risk=risk), hard)
         if x is None:
             return np.inf
@@ -98,15 +98,13 @@ def infeasibility(objective: Objective, program: Program) -> InfeasibleError:
         raise SolverError(
             "The limits leave so little room that no answer could be certified. Ease one a little."
         )
-    hard = [constraint for constraint in constraints if model.penalty(constraint) == np.inf]
+    hard = [constraint for constraint in constraints if model.is_hard(constraint)]
     soft = [constraint for constraint in constraints if constraint not in hard]
     conflict = _fewest_names(lambda chosen: trial.passes([*soft, *chosen]), hard)
     names = list(dict.fromkeys([*names, *(constraint.name for constraint in conflict)]))
     trial = replace(trial, for_proof=False)
     whole = replace(trial, cap=objective.cap.bound if objective.cap else None)
-    movable = [constraint for constraint in conflict if constraint.name not in OF_THE_ACCOUNT][
-        :_MOST_REMEDIES
-    ]
+    movable = [constraint for constraint in conflict if constraint.kind.is_stated][:_MOST_REMEDIES]
     remedies += [
         remedy for constraint in movable if (remedy := _remedy(whole, constraints, constraint))
     ]
@@ -164,7 +162,7 @@ def _sought_remedy(
     if not trial.passes(others):
         return None
     if _is_cap(constraint) and trial.cap is None:
-        bound = constraint.standing(np.zeros(trial.model.book.size))[1]
+        bound = constraint.value_and_bound(np.zeros(trial.model.book.size))[1]
         needed = (bound + trial.shortage(constraint, others)) * (1 + _ROOM)
         if needed == np.inf:
             return None

@@ -7,7 +7,7 @@ import numpy as np
 from portfolio_qp.errors import NoAnswerError, SolverError
 from portfolio_qp.models.books.book import size_of
 from portfolio_qp.models.constraints.constraint import (
-    OF_THE_ACCOUNT,
+    MEANINGS,
     Bound,
     Cardinality,
     Constraint,
@@ -15,6 +15,7 @@ from portfolio_qp.models.constraints.constraint import (
     in_words,
     sign,
 )
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.program import program_of
 from portfolio_qp.qp.arrays import Array, peak
@@ -25,6 +26,7 @@ from portfolio_qp.solvers.ties.sensitivity import Doubt, doubtful_multipliers
 # Where a limit has two prices, it is eased by this share of the largest position to find the one
 # that holds for easing.
 _NUDGE = 1e-6
+_UNREPORTED = (Kind.SIGNALS, Kind.DEFINITION, Kind.OUTSIDE_MODEL, Kind.CASH)
 
 
 @dataclass(frozen=True)
@@ -47,39 +49,41 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
     Signals are no figure that could be eased, and are left out.
     """
     program, x, outcome = outcome.program, outcome.x, outcome.best
-    tightest: dict[str, Constraint] = {}
-    apart = (
-        "signals",
-        *(constraint.name for constraint in outcome.model.cardinality),
-        "max_holdings",
-    )
+    tightest: dict[tuple[Kind, str], Constraint] = {}
     for constraint in program.constraints:
-        if constraint.name not in apart and excess(constraint, x) >= excess(
-            tightest.setdefault(constraint.name, constraint), x
-        ):
-            tightest[constraint.name] = constraint
+        if constraint.kind in _UNREPORTED or constraint.kind.is_cardinality:
+            continue
+        other = tightest.setdefault(_label(constraint), constraint)
+        if excess(constraint, x) >= excess(other, x):
+            tightest[_label(constraint)] = constraint
     doubt = doubtful_multipliers(outcome.problem, outcome.solution.x)
     reports = [
         (_two_sided if getattr(constraint, "around", None) is not None else _report)(
             outcome, constraint, x, doubt
         )
         for constraint in tightest.values()
-        if np.isfinite(constraint.standing(x)[1])
+        if np.isfinite(constraint.value_and_bound(x)[1])
     ]
     reports += [
-        _holdings_report(outcome, constraint, x, doubt) for constraint in outcome.model.cardinality
+        _cardinality_report(outcome, constraint, x, doubt)
+        for constraint in outcome.model.cardinality
     ]
     return reports + _risk_cap_report(outcome, x)
 
 
-def _holdings_report(
+def _label(constraint: Constraint) -> tuple[Kind, str]:
+    """What the floor and the cap of one limit have in common."""
+    return constraint.kind, constraint.name
+
+
+def _cardinality_report(
     outcome: Outcome, constraint: Cardinality, x: Array, doubt: Doubt
 ) -> LimitReport:
     """A count has no slope. The least size is a floor under longs and a cap on shorts."""
-    value, bound = constraint.standing(x)
+    value, bound = constraint.value_and_bound(x)
     binding = excess(constraint, x) >= -SAME_POINT * size_of(x) and bool(peak(x))
     sides = [
-        o for o in outcome.program.constraints if o.name == constraint.name and o.side != "equal"
+        o for o in outcome.program.constraints if o.kind is constraint.kind and o.side != "equal"
     ]
     price = sum(-sign(o) * _report(outcome, o, outcome.x, doubt).shadow_price for o in sides) + 0.0
     meaning = _meaning(outcome, constraint.name, -1.0, price) if price else ""
@@ -87,7 +91,7 @@ def _holdings_report(
 
 
 def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Doubt) -> LimitReport:
-    program, (value, bound) = outcome.program, constraint.standing(x)
+    program, (value, bound) = outcome.program, constraint.value_and_bound(x)
     near = (
         SAME_POINT
         * size_of(x)
@@ -103,9 +107,9 @@ def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Doubt) ->
     own = outcome.objective.price(outcome, constraint, slope)
     price = own or 0.0
     meaning = "" if own is None else _meaning(outcome, constraint.name, sign(constraint), price)
-    if constraint.name in OF_THE_ACCOUNT:
-        meaning = OF_THE_ACCOUNT[constraint.name]
-    elif constraint.name == "realised_gain":  # in money, where the others are in points
+    if not constraint.kind.is_stated:
+        meaning = MEANINGS[constraint.name]
+    elif constraint.kind is Kind.REALISED_GAIN:  # in money, where the others are in points
         meaning = f"Gains of {value:,.2f} are realised, under a cap of {bound:,.2f}."
     elif program.model.penalty(constraint) < np.inf and excess(constraint, x) > near:
         points = 100 * excess(constraint, x)
@@ -117,9 +121,11 @@ def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Doubt) ->
 
 def _two_sided(outcome: Outcome, tightest: Constraint, x: Array, doubt: Doubt) -> LimitReport:
     """One figure sets a floor and a cap, so raising it eases both."""
-    name, (value, bound) = tightest.name, np.abs(tightest.standing(x)).tolist()
+    name, (value, bound) = tightest.name, np.abs(tightest.value_and_bound(x)).tolist()
     sides = {
-        o: _report(outcome, o, x, doubt) for o in outcome.program.constraints if o.name == name
+        o: _report(outcome, o, x, doubt)
+        for o in outcome.program.constraints
+        if _label(o) == _label(tightest)
     }
     price = sum(sign(side) * report.shadow_price for side, report in sides.items())
     meaning = sides[tightest].meaning

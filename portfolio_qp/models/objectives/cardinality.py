@@ -1,4 +1,4 @@
-"""Any objective under limits on holdings: choose the positions by a search, then size them."""
+"""Any objective under cardinality constraints: choose the positions by a search, then size them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError, listing
 from portfolio_qp.models.constraints.constraint import Bound, Cardinality, Constraint, Row, Side
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome, Proof
 from portfolio_qp.models.program import Program, program_of
@@ -96,7 +97,7 @@ def _most_invested(program: Program) -> float:
     model, caps = program.model, [np.inf]
     is_long = (program.family.base.lb[model.book.decisions] >= 0).all()
     for row in [] if model.book.pairs else program.constraints:
-        is_cap = row.side != "min" and model.penalty(row) == np.inf
+        is_cap = row.side != "min" and model.is_hard(row)
         if is_cap and isinstance(row, Row) and not row.term and not np.any(row.center):
             slopes = row.linear if is_long else -np.abs(row.linear)
             slope = (slopes + (0.0 if row.absolute is None else row.absolute)).min()
@@ -182,14 +183,14 @@ def _sized(
 
 def _fixed(sparsity: Sparsity, signs: Array) -> Iterator[Constraint]:
     ends = signs * sparsity.least
-    parts: list[tuple[str, Side, Mask]] = [
-        ("max_holdings", "equal", signs == 0),
-        ("min_holding", "min", ends > 0),
-        ("min_holding", "max", ends < 0),
+    parts: list[tuple[str, Kind, Side, Mask]] = [
+        ("max_holdings", Kind.HOLDING_COUNT, "equal", signs == 0),
+        ("min_holding", Kind.HOLDING_SIZE, "min", ends > 0),
+        ("min_holding", Kind.HOLDING_SIZE, "max", ends < 0),
     ]
-    for name, side, which in parts:
+    for name, kind, side, which in parts:
         if which.any():
-            yield Bound(name, side, ends[which], np.flatnonzero(which))
+            yield Bound(name, side, ends[which], np.flatnonzero(which), kind=kind)
 
 
 def _dislike(outcome: Outcome) -> tuple[float, float]:

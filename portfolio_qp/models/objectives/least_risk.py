@@ -10,6 +10,10 @@ from portfolio_qp.qp.arrays import Array
 
 
 class LeastRisk(Objective):
+    @property
+    def weighs_return(self) -> bool:
+        return self.floor is not None
+
     def optimise(self, program: Program, near: Array | None) -> Outcome:
         return Search(self, program, near).traded_off(0.0)
 

@@ -84,7 +84,7 @@ def _preference(program: Program) -> Problem:
 
 def _hardened(model: Model, x: Array) -> Iterator[Constraint]:
     for constraint in model.constraints:
-        if model.penalty(constraint) == np.inf:
+        if model.is_hard(constraint):
             yield constraint
             continue
         for side in ("min", "max") if constraint.side == "equal" else (constraint.side,):

@@ -34,6 +34,11 @@ class Objective(ABC):
     weighs_risk = True
     needs_estimates = True
 
+    @property
+    def weighs_return(self) -> bool:
+        """Whether the expected return, and with it the cost of trading, bears on the optimum."""
+        return True
+
     @abstractmethod
     def optimise(self, program: Program, near: Array | None) -> "Outcome":
         """`near` is a warm start on the program's variables."""
@@ -63,8 +68,20 @@ class Objective(ABC):
         return rows + ([cap_row(*self.cap, model.risk, best.size)] if self.cap else [])
 
     def suited(self, book: Book, warnings: list[str]) -> Book:
-        """The book, with the habits that go with this objective."""
+        """The book, with the defaults that go with this objective."""
         return book
+
+    def unwanted(self, model: Model) -> list[str]:
+        """The assets that it gives no weight, whatever the estimates."""
+        return []
+
+    def around_locks(self, model: Model) -> Model:
+        """The model, where locked holdings that are `unwanted` take up a part of the equity."""
+        return model
+
+    def cash_rows(self, model: Model) -> list[Row]:
+        """What keeps an account's restrictions from leading the optimum into debt."""
+        return []
 
     def price(self, outcome: "Outcome", constraint: Constraint, price: float) -> float | None:
         """A limit's shadow price, given that of its multiplier. None where it has none.

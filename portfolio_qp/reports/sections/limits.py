@@ -34,8 +34,7 @@ def after_rounding(result: Rebalance) -> Elements:
     table = result.limits.rename_axis("limit")
     others = {str(c): table[c].to_numpy() for c in table if c not in ("side", "value", "bound")}
     reading = _in_own_units(table, result.target._review.limits).assign(**others)
-    note = "Whole lots and bands leave some cash, so the budget is seldom met exactly."
-    note *= "budget" in table.index
+    note = "A limit counts as met within what whole lots and the least order allow."
     yield ReportTable("limits", "Limits after rounding", table, reading, note, _LOOKS)
 
 

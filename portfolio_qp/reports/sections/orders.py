@@ -3,6 +3,7 @@
 import pandas as pd
 
 from portfolio_qp.charts.rows import MOST_DOTS
+from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.reports.columns import FINE, PERCENT, RATIO, shown
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.results import Rebalance
@@ -35,20 +36,27 @@ def book(result: Rebalance) -> Elements:
     note = (
         "A position is traded when it leaves its band, or to settle the cash." if has_bands else ""
     )
-    reading, looks = _in_use(table), {"band": FINE}
-    yield ReportTable("book", "Before and after", plain, reading, note, looks, in_terminal=True)
+    if result.restrictions:
+        causes = " and ".join(map(in_words, result.restrictions))
+        note += f" The target differs from the model because of {causes}."
+    reading, looks = _in_use(table, bool(result.restrictions)), {"band": FINE}
+    yield ReportTable(
+        "book", "Before and after", plain, reading, note.strip(), looks, in_terminal=True
+    )
     if has_bands:
         yield ReportTable("bands", "Bands", table[_BAND], in_page=False)
 
 
-def _in_use(book: pd.DataFrame) -> pd.DataFrame:
+def _in_use(book: pd.DataFrame, shows_model: bool) -> pd.DataFrame:
     """What is held or wanted, the largest first, with each band as one entry."""
-    sizes = book[["weight_before", "weight_target", "weight_after"]].abs().max(axis=1).round(9)
+    sizes = book.filter(like="weight_").abs().max(axis=1).round(9)
     book = book.loc[sizes[sizes > 0].sort_values(ascending=False, kind="stable").index]
     bands = [
         f"{shown(low, PERCENT)} to {shown(high, PERCENT)}" if low == low else None
         for low, high in book[_BAND].itertuples(index=False)
     ]
-    reading = book.drop(columns=_BAND)
+    reading = book.drop(columns=[*_BAND, "weight_model"])
+    if shows_model:
+        reading.insert(list(reading).index("weight_target"), "weight_model", book["weight_model"])
     reading.insert(list(reading).index("weight_after"), "band", bands)
     return reading.dropna(axis=1, how="all")

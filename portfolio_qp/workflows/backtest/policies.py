@@ -1,132 +1,213 @@
-"""What a walk-forward run holds: the strategy's optimum, another optimum, or fixed weights."""
+"""What a run decides on a date: the rebalancer's plan for a strategy, or fixed weights."""
 
+import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_qp.accounts.decision import Decider, Request
-from portfolio_qp.accounts.desk import band_center
-from portfolio_qp.accounts.fewest_orders import with_fewest_orders
-from portfolio_qp.accounts.filling import Instruction
-from portfolio_qp.accounts.guard import Guard
-from portfolio_qp.accounts.ledger import Layout, Target
-from portfolio_qp.accounts.one_way import WAYS
-from portfolio_qp.market import Market
+from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.events import Fill
+from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.models.books.book import Book
-from portfolio_qp.models.books.markowitz import markowitz
 from portfolio_qp.models.explain.warnings import about_the_choice
-from portfolio_qp.models.inputs import CurrentPortfolio
-from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.models.objectives.others import others_beside
 from portfolio_qp.qp.arrays import Array, Mask
-from portfolio_qp.workflows.backtest.schedule import scheduled
-from portfolio_qp.workflows.backtest.timetable import Timetable
-from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.trading.blotter import Blotter
+from portfolio_qp.trading.compliance import turnover_of
+from portfolio_qp.trading.fractions import towards_weights
+from portfolio_qp.trading.plan import TradingState, fill_of
+from portfolio_qp.trading.rebalancer import Rebalancer
+from portfolio_qp.trading.restrictions import Restrictions
+from portfolio_qp.trading.rules import OrderRules
+from portfolio_qp.trading.target import Optimiser, TargetPortfolio
+from portfolio_qp.workflows.backtest.job import REFERENCES, BacktestJob
+from portfolio_qp.workflows.preparing import trading
 
-REFERENCES = ("equal weight", "cash", "benchmark")
+
+class Orders(NamedTuple):
+    """What a decision comes to on the date that it is traded."""
+
+    fill: Fill
+    blotter: Blotter
+    target: Array  # the legs of each position, as shares of equity
+    model: Callable[[], Array]  # the same of the model portfolio, which may cost a solve
+    turnover_excused: float = 0.0
+    book: Book | None = None  # whose margin rates apply from now on
+    rest: "Decision | None" = None  # for what a halt holds up
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    name: str
-    study: Study
-    market: Market
-    kind: Literal["optimum", "first answer", "vertex", "rule", "equal weight", "cash", "benchmark"]
-    first: int  # the row of the first decision
-    seed: int = 0
-    timetable: Timetable | None = None
+class FixedWeights:
+    """A reference's, or a book of pairs that signals have closed."""
+
+    job: BacktestJob
+    legs: Array
 
     @property
-    def is_reference(self) -> bool:
-        return self.kind in (*REFERENCES, "rule")
+    def assets(self) -> list[str]:
+        """Those that it needs prices of."""
+        table = self.job.table
+        return [table.assets[at] for at in np.flatnonzero(table.by_asset(self.legs)).tolist()]
 
-    def schedule(self) -> Mask:
-        """Signals take the place of the usual calendar."""
-        strategy, dates = self.study.strategy, self.market.prices.index
-        if self.timetable is None or self.kind in REFERENCES:
-            return scheduled(strategy.backtest, dates, self.first)
-        usual = None if strategy.signals else "monthly"
-        return scheduled(strategy.backtest, dates, self.first, usual) | self.timetable.news()
+    @property
+    def positions(self) -> Mask:
+        return np.asarray(self.legs.any(axis=0))
 
-    def layout(self) -> Layout:
-        assets: list[str] = self.market.prices.columns.tolist()
-        kind = markowitz(assets, None) if self.kind in REFERENCES else self.study.mandate.kind
-        return Layout.of(kind, assets)
+    def decided_on(self, account: Account, prices: Prices, state: TradingState) -> "FixedWeights":
+        return self
+
+    def model(self, account: Account, prices: Prices) -> Array:
+        return self.legs
+
+    def orders(self, row: int, account: Account, prices: Prices, state: TradingState) -> Orders:
+        table, weights = self.job.table, self.job.table.by_instrument(self.legs)
+        wanted = [table.instruments[at] for at in np.flatnonzero(weights).tolist()]
+        names = list(dict.fromkeys([*wanted, *account.positions]))
+        weights = np.append(weights[weights != 0], np.zeros(len(names) - len(wanted)))
+        blotter = Blotter.free(account, prices, names, self.job.fees(row, names))
+        blotter = replace(blotter, least_order=blotter.fees.break_even() * (weights != 0))
+        blotter = blotter.with_frozen(state.halted)
+        orders = towards_weights(blotter, weights) - blotter.held
+        tax = trading.tax_rules(self.job.study, _date(self.job, row))
+        fill = fill_of(account, blotter, orders, prices, tax)
+        return Orders(fill, blotter, self.legs, lambda: self.legs, rest=self)
+
+
+@dataclass(frozen=True, eq=False)
+class Optimised:
+    """One date's estimates. Unless it has a target already, it is solved when it is traded."""
+
+    policy: "Policy"
+    rebalancer: Rebalancer
+    row: int
+    warnings: Callable[[], list[str]]  # about that date's data
+    target: TargetPortfolio | None = None
+    is_counted: bool = False  # whether a part of it has been traded
+
+    @property
+    def assets(self) -> list[str]:
+        return self._book.assets
+
+    @property
+    def positions(self) -> Mask:
+        book = self._book
+        may_hold = np.ones(book.decisions.stop) if book.sides is None else book.sides != 0
+        return np.asarray(self._legs(book.spread(book.decisions, 1.0 * may_hold)).any(axis=0))
+
+    def decided_on(self, account: Account, prices: Prices, state: TradingState) -> "Optimised":
+        """With the target for today's holdings. A cap on trading holds for those of the trade."""
+        rules = self.rebalancer.rules
+        if min(rules.turnover_cap, rules.gain_cap) < np.inf:
+            return self
+        return replace(self, target=self._target(account, prices, state))
+
+    def model(self, account: Account, prices: Prices) -> Array:
+        unrestricted = Restrictions(weights=account.weights(prices))
+        return self._legs(self.rebalancer.optimiser.target(unrestricted).x)
+
+    def orders(self, row: int, account: Account, prices: Prices, state: TradingState) -> Orders:
+        target = self.target
+        if target is None and self.policy.job.kind in ("first answer", "vertex"):
+            target = self._target(account, prices, state)
+        state = replace(state, pending=target, near=self.policy.warm_start(self._book))
+        tax = replace(self.rebalancer.tax, today=_date(self.policy.job, row))
+        plan = replace(self.rebalancer, tax=tax).plan({account.name: account}, prices, state)
+        target = plan.target
+        if not self.is_counted:
+            self.policy.count(target, self.warnings)
+        is_capped = target.restrictions.cap_trading and not self._book.pairs
+        return Orders(
+            plan.fill(account.name),
+            plan.blotter,
+            target=self._legs(target.x),
+            model=lambda: self._legs(target.model_x),
+            turnover_excused=turnover_of(plan).excused,
+            book=self._book,
+            rest=None if is_capped else replace(self, target=target, is_counted=True),
+        )
+
+    @property
+    def _book(self) -> Book:
+        return self.rebalancer.optimiser.model.book
+
+    def _legs(self, x: Array) -> Array:
+        book = self._book
+        positions = x[book.decisions] * (np.abs(x[book.decisions]) > CERTIFIED)
+        return self.policy.job.table.legs_of(book.names[book.decisions], positions * book.amounts)
+
+    def _target(self, account: Account, prices: Prices, state: TradingState) -> TargetPortfolio:
+        """For a comparison of tie-breaks, it is another of the optima."""
+        job, state = self.policy.job, replace(state, near=self.policy.warm_start(self._book))
+        target = self.rebalancer.target(account, prices, state)
+        outcome = target.outcome
+        if job.kind in ("optimum", "rule") or outcome.solution.unique:
+            return target
+        others = others_beside(outcome)
+        random = np.random.default_rng([job.seed, self.row])
+        found = others.vertex(random) if job.kind == "vertex" else others.first()
+        return replace(target, x=outcome.program.decided(found.x))
+
+
+Decision = FixedWeights | Optimised
 
 
 class Policy:
-    def __init__(self, job: Job, layout: Layout) -> None:
-        self.job, self.ties = job, 0
+    """One run's decisions. Each sees only the prices up to its row."""
+
+    def __init__(self, job: BacktestJob) -> None:
+        self.job = job
+        self.ties = 0  # the rebalances with several optima
         self.first_warning = ""
-        self._place = {name: at for at, name in enumerate(layout.positions)}
+        strategy = job.study.strategy
+        self.rules = OrderRules.of(strategy.orders, strategy.limits, job.study.universe.names)
+        if job.kind in REFERENCES or not strategy.backtest.whole_lots:
+            self.rules = self.rules.in_exact_fractions()
         self._last: dict[str, float] = {}
 
-    def instruction(self, row: int, current: CurrentPortfolio, flow: float) -> Instruction:
-        if self.job.kind in REFERENCES:
-            return Instruction(self._fixed(row))
-        study, timetable = self.job.study.quoted(row), self.job.timetable
-        if timetable:
-            if timetable.is_flat(row):
-                return Instruction(Target(np.zeros((2, len(self._place)))))
-            study = study.at(timetable.states[row])
-            # As in `rebalance`, what opens on a flat book is a first purchase.
-            current = replace(current, limit_turnover=bool(current.weights))
+    def decision(self, row: int, account: Account) -> Decision:
+        job, study = self.job, self.job.study.quoted(row)
+        if job.kind in REFERENCES:
+            return FixedWeights(job, self._reference(row))
+        if job.signals:
+            has_rules = self.rules.lots is not None and account.positions
+            if job.signals.is_flat(row) and not has_rules:  # closing all needs no estimates
+                return FixedWeights(job, np.zeros(job.table.where.shape))
+            study = study.at(job.signals.states[row])
         strategy = study.strategy
         length = row if strategy.backtest.expanding else strategy.data.window or row
-        mandate, (sample, window) = study.mandate, study.sample(row, length)
-        model = mandate.model(sample, current)
-        names = model.book.names
-        near = np.array([self._last.get(name, 0.0) for name in names]) if self._last else None
-        way = WAYS[strategy.orders.trade] * current.limit_turnover  # the first purchase is free
-        decider = Decider(mandate, model)
-        outcome = decider.decide(Request(current, flow, way), near).outcome
-        self._last = dict(zip(names, outcome.x.tolist(), strict=True))
+        sample, window = study.sample(row, length)
+        model = study.mandate.model(sample, None)
+        tax = trading.tax_rules(study, _date(job, row))
+        rebalancer = Rebalancer(Optimiser(study.mandate, model), self.rules, tax)
+        return Optimised(self, rebalancer, row, partial(study.warnings_on, model, window))
+
+    def warm_start(self, book: Book) -> Array | None:
+        return np.array([self._last.get(name, 0.0) for name in book.names]) if self._last else None
+
+    def count(self, target: TargetPortfolio, warnings: Callable[[], list[str]]) -> None:
+        outcome = target.outcome
+        self._last = dict(zip(outcome.model.book.names, outcome.x.tolist(), strict=True))
         self.ties += not outcome.solution.unique
         if not self.first_warning:
-            self.first_warning = " ".join(
-                [*study.warnings_on(model, window), *about_the_choice(outcome)]
-            )
-        return self._instruction(decider, outcome, self._chosen(outcome, row), way)
+            self.first_warning = " ".join([*warnings(), *about_the_choice(outcome)])
 
-    def _instruction(self, decider: Decider, outcome: Outcome, x: Array, way: float) -> Instruction:
-        book, orders = outcome.model.book, self.job.study.strategy.orders
-        target = self._placed(book, x)
-        if not (orders.band or orders.relative_band or way or book.sides is not None):
-            return Instruction(target)
-        if len(target.legs) > 1:
-            return Instruction(target, orders, signalled=book.sides is not None)
-        names = list(self._place)
-        guard = Guard.of(outcome, x, names, funded=True)
-        center = band_center(decider, orders, names, guard.to_point.target)
-        return Instruction(target, orders, guard, center, way)
-
-    def _chosen(self, outcome: Outcome, row: int) -> Array:
-        if self.job.kind in ("optimum", "rule") or outcome.solution.unique:
-            return with_fewest_orders(outcome)
-        others = others_beside(outcome)
-        random = np.random.default_rng([self.job.seed, row])
-        found = others.vertex(random) if self.job.kind == "vertex" else others.first()
-        return outcome.program.decided(found.x)
-
-    def _placed(self, book: Book, x: Array) -> Target:
-        names, margin = book.names[book.decisions], book.margin
-        if margin is not None:
-            margin = margin.placed([self._place[name] for name in names], len(self._place))
-        return Target(self._spread(names, x[book.decisions] * book.amounts), margin)
-
-    def _fixed(self, row: int) -> Target:
+    def _reference(self, row: int) -> Array:
         """Among the assets that are listed today."""
-        known, benchmark = self.job.study.known(row), self.job.study.mandate.benchmark
+        job = self.job
+        if job.kind == "cash":
+            return np.zeros(job.table.where.shape)
+        known, benchmark = job.study.known(row), job.study.mandate.benchmark
         names = [name for name in known.names if name not in known.universe.references]
         shares = dict.fromkeys(names, 1 / max(len(names), 1))
-        if self.job.kind == "cash":
-            return Target(np.zeros((1, len(self._place))))
-        if self.job.kind == "benchmark" and benchmark:
+        if job.kind == "benchmark" and benchmark:
             shares = benchmark.weights(known, names)
-        return Target(self._spread(list(shares), np.array([list(shares.values())])))
+        return job.table.legs_of(list(shares), np.array([list(shares.values())]))
 
-    def _spread(self, names: list[str], rows: Array) -> Array:
-        whole = np.zeros((len(rows), len(self._place)))
-        whole[:, [self._place[name] for name in names]] = rows
-        return whole
+
+def _date(job: BacktestJob, row: int) -> dt.date:
+    date: dt.date = job.market.prices.index[row].date()
+    return date

@@ -7,24 +7,33 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.accounts.flows import money_weighted
+from portfolio_qp.accounts.returns import money_weighted
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.results.runs import Run
-from portfolio_qp.workflows.backtest.policies import Job
+from portfolio_qp.workflows.backtest.broker import FilledOrders
+from portfolio_qp.workflows.backtest.entries import passed_over
+from portfolio_qp.workflows.backtest.job import BacktestJob
+from portfolio_qp.workflows.backtest.record import Record
 from portfolio_qp.workflows.backtest.trades import pair_log
-from portfolio_qp.workflows.backtest.walk import Record
 
 
-def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest:
+def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> Backtest:
     lead, runs = done[0][0], [run for run in done if not run[0].is_reference]
-    equity = {j.name: pd.Series(r.equity, j.market.prices.index[j.first :]) for j, r in done}
-    logs = {job.name: pair_log(job, record.journal) for job, record in runs if record.journal}
+    equity = {
+        j.name: pd.Series(r.series("equity"), j.market.prices.index[j.first :]) for j, r in done
+    }
+    logs = {
+        job.name: pair_log(job, record.attribution) for job, record in runs if record.attribution
+    }
     rows = [_figures(j, r) | (logs[j.name].figures() if j.name in logs else {}) for j, r in done]
     figures = pd.DataFrame(rows, pd.Index(equity, name="name"))
-    margin = {job.name: pd.Series(record.margin, equity[job.name].index) for job, record in runs}
+    margin = {
+        job.name: pd.Series(record.series("margin"), equity[job.name].index) for job, record in runs
+    }
     values = {
-        j.name: j.study.strategy.backtest.capital * pd.Series(r.value, equity[j.name].index)
+        j.name: j.study.strategy.backtest.capital
+        * pd.Series(r.series("value"), equity[j.name].index)
         for j, r in done
     }
     events = [(date, job.name, *rest) for job, record in done for date, *rest in record.events]
@@ -52,39 +61,40 @@ def labelled(done: list[tuple[Job, Record]], *, compares_ties: bool) -> Backtest
         value=pd.DataFrame(values).sort_index(),
         contributions={job.name: _contributions(job, record) for job, record in runs},
         trading={job.name: _trading(record, equity[job.name].index) for job, record in runs},
+        fills=_fills(runs),
         _logs=logs,
         _runs={job.name: _run(job, equity[job.name]) for job, _ in done},
         _compares_ties=compares_ties,
     )
 
 
-def _run(job: Job, equity: pd.Series) -> Run:
+def _run(job: BacktestJob, equity: pd.Series) -> Run:
     rates = job.study.mandate.estimator.cash_rates(equity.index[:-1])
     steps = job.market.year_fractions(job.first, len(job.market.prices) - 1)
     cash = pd.Series(rates * steps, equity.index[1:])
     return Run(equity, cash, job.market.per_year_from(job.first))
 
 
-def _targets(job: Job, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _targets(job: BacktestJob, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The weights and the pair positions, by date."""
-    layout, dates = job.layout(), pd.DatetimeIndex(list(record.targets), name="date")
+    table, dates = job.table, pd.DatetimeIndex(list(record.targets), name="date")
     all_legs = record.targets.values()
-    weights = np.reshape([layout.by_asset(legs) for legs in all_legs], (-1, len(layout.assets)))
-    sizes = np.reshape([legs[0] for legs in all_legs], (-1, len(layout.positions)))
+    weights = np.reshape([table.by_asset(legs) for legs in all_legs], (-1, len(table.assets)))
+    sizes = np.reshape([legs[0] for legs in all_legs], (-1, len(table.positions)))
     unheld = list(job.study.universe.names.references)
-    positions = pd.DataFrame(sizes, dates, layout.positions)
+    positions = pd.DataFrame(sizes, dates, table.positions)
     return (
-        pd.DataFrame(weights, dates, layout.assets).drop(columns=unheld),
-        positions if layout.has_pairs else positions[[]],
+        pd.DataFrame(weights, dates, table.assets).drop(columns=unheld),
+        positions if table.has_pairs else positions[[]],
     )
 
 
-def _figures(job: Job, record: Record) -> dict[str, object]:
+def _figures(job: BacktestJob, record: Record) -> dict[str, object]:
     """Turnover is Σ|traded| / equity a year, without the first purchase."""
-    equity = np.array(record.equity[: record.periods + 1])
+    equity = record.series("equity")[: record.periods + 1]
     per_year = job.market.per_year_from(job.first)
     steps = job.market.year_fractions(job.first, len(job.market.prices) - 1)[: record.periods]
-    alive, (turnover, costs, financing) = equity[:-1] > 0, np.transpose(record.trading)
+    alive, last = equity[:-1] > 0, record.closes[-1]
     returns, years = equity[1:][alive] / equity[:-1][alive] - 1, math.fsum(steps)
     volatility = float(returns.std(ddof=1) * np.sqrt(per_year)) if returns.size > 1 else np.nan
     rates = job.study.mandate.estimator.cash_rates(job.market.prices.index[job.first : -1])
@@ -102,24 +112,25 @@ def _figures(job: Job, record: Record) -> dict[str, object]:
         "volatility": volatility,
         "sharpe": float(excess / volatility) if volatility > 1e-12 else np.nan,
         "max_drawdown": float((1 - equity / np.maximum.accumulate(equity)).max()),
-        "turnover": float(turnover.sum() / years),
+        "turnover": float(record.series("turnover").sum() / years),
         "target_change": float(np.mean(changes)),
-        "costs": float(costs[-1]),
-        "financing": float(financing[-1]),
-        "max_margin": max(record.margin),
+        "costs": last.costs,
+        "financing": last.financing,
+        "max_margin": float(record.series("margin").max()),
         "margin_calls": events["margin call"],
         "failures": events["failed rebalance"],
         "ties": record.ties,
         "orders": record.orders,
+        "turnover_excused": float(record.series("excused").sum() / years),
         **_with_flows(job, record, steps, yearly),
     }
 
 
-def _with_flows(job: Job, record: Record, steps: Array, yearly: float) -> dict[str, float]:
+def _with_flows(job: BacktestJob, record: Record, steps: Array, yearly: float) -> dict[str, float]:
     if not (settings := job.study.strategy.backtest).cash_flow:
         return {}
     paid, left = {0: 1.0} | record.flows, np.append(np.cumsum(steps[::-1])[::-1], 0.0)
-    amounts, final = np.array(list(paid.values())), record.value[-1]
+    amounts, final = np.array(list(paid.values())), record.closes[-1].value
     return {
         "time_weighted_return": yearly,
         "money_weighted_return": money_weighted(amounts, left[list(paid)], final),
@@ -129,17 +140,38 @@ def _with_flows(job: Job, record: Record, steps: Array, yearly: float) -> dict[s
 
 
 def _trading(record: Record, dates: pd.Index) -> pd.DataFrame:
-    figures = np.array(record.trading)
-    figures[:, 1:] = np.diff(figures[:, 1:], axis=0, prepend=0.0)
-    return pd.DataFrame(figures, dates, ["turnover", "costs", "financing"])
+    paid = {kind: np.diff(record.series(kind), prepend=0.0) for kind in ("costs", "financing")}
+    columns = {"turnover": record.series("turnover"), **paid, "excused": record.series("excused")}
+    return pd.DataFrame(columns, dates)
 
 
-def _contributions(job: Job, record: Record) -> pd.Series:
-    gains = pd.Series(record.gains, pd.Index(job.layout().assets, name="asset"), name="gain")
+def _fills(runs: list[tuple[BacktestJob, Record]]) -> pd.DataFrame:
+    tables = []
+    for job, record in runs:
+        fills = record.fills or [FilledOrders(0, "", np.zeros(0, dtype=np.intp), *np.zeros((4, 0)))]
+        rows, causes, *figures = zip(*fills, strict=True)
+        counts = [each.quantities.size for each in fills]
+        instruments, quantities, prices, values, fees = map(np.concatenate, figures)
+        columns = {
+            "date": job.market.prices.index[np.repeat(rows, counts)],
+            "name": job.name,
+            "symbol": pd.Index(job.table.instruments)[instruments],
+            "quantity": quantities,
+            "price": prices,
+            "value": values,
+            "fee": fees,
+            "cause": pd.Index(causes).repeat(counts),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _contributions(job: BacktestJob, record: Record) -> pd.Series:
+    gains = pd.Series(record.gains, pd.Index(job.table.assets, name="asset"), name="gain")
     return gains[gains != 0]
 
 
-def _warnings(done: list[tuple[Job, Record]], figures: pd.DataFrame) -> list[str]:
+def _warnings(done: list[tuple[BacktestJob, Record]], figures: pd.DataFrame) -> list[str]:
     warnings = [note for job, _ in done for note in job.study.warnings]
     for job, record in done:
         if record.first_warning:
@@ -149,11 +181,13 @@ def _warnings(done: list[tuple[Job, Record]], figures: pd.DataFrame) -> list[str
                 continue
             date, _, text = next(event for event in record.events if event[1] == kind)
             warnings.append(f"{job.name}: {count} × {kind}, the first on {date:%Y-%m-%d}: {text}")
-        if job.timetable and not job.is_reference:
-            warnings += [f"{job.name}: {note}" for note in job.timetable.warnings()]
+        if not job.is_reference:
+            warnings += [f"{job.name}: {note}" for note in passed_over(job, record.decided)]
+        if job.signals and not job.is_reference:
+            warnings += [f"{job.name}: {note}" for note in job.signals.warnings()]
         if job.study.strategy.backtest.cash_flow and not record.flows and not job.is_reference:
             warnings.append(f"{job.name}: the data ends before the first backtest.cash_flow.")
-        if not record.targets or (record.journal and not record.journal.trips):
+        if not record.targets or (record.attribution and not record.attribution.trips):
             warnings.append(f"{job.name} never traded, and so stayed in cash.")
     if figures["start"].nunique() > 1:
         warnings.append("The strategies start on different dates, so their totals do not compare.")

@@ -15,15 +15,17 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market.yahoo.client import refreshing_once
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.strategy.strategy import Strategy
-from portfolio_qp.workflows.backtest.cautions import idle_keys
-from portfolio_qp.workflows.backtest.policies import REFERENCES, Job
+from portfolio_qp.workflows.backtest.job import REFERENCES, BacktestJob
+from portfolio_qp.workflows.backtest.record import Record
 from portfolio_qp.workflows.backtest.scoring import labelled
-from portfolio_qp.workflows.backtest.timetable import timed
-from portfolio_qp.workflows.backtest.walk import Record, Walk
+from portfolio_qp.workflows.backtest.signal_history import with_signal_history
+from portfolio_qp.workflows.backtest.simulator import Simulator
+from portfolio_qp.workflows.backtest.warnings import unused_keys
 from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.dating import first_row, hindsight
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
 from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.preparing.trading import for_trading
 from portfolio_qp.workflows.running.parallel import Tick, Workers
 
 # A larger grid would take days, and its best run would be luck.
@@ -136,7 +138,7 @@ def _variants(strategy: Strategy, grid: Mapping[str, Sequence[Any]]) -> list[Str
     return variants
 
 
-def _job(name: str, study: Study, progress: bool) -> Job:
+def _job(name: str, study: Study, progress: bool) -> BacktestJob:
     market, window = study.universe.market, study.strategy.data.window
     if market is None:
         raise InputError(f"{name}: a backtest needs prices. Set prices or tickers in [data].")
@@ -151,13 +153,14 @@ def _job(name: str, study: Study, progress: bool) -> Job:
             "test on. Shorten window, or supply a longer history."
         )
     first, notes = first_row(study.strategy, market, window or 0)
-    idle = idle_keys(study, market.prices.index[first:])
-    study = replace(study, warnings=(*study.warnings, *notes, *idle, *hindsight(study.strategy)))
-    study, timetable = timed(study, first, progress)
-    return Job(name, study, market, "optimum", first, timetable=timetable)
+    study = for_trading(study)
+    unused = unused_keys(study, market.prices.index[first:])
+    study = replace(study, warnings=(*study.warnings, *notes, *unused, *hindsight(study.strategy)))
+    study, signals = with_signal_history(study, first, progress)
+    return BacktestJob(name, study, market, "optimum", first, signals=signals)
 
 
-def _rules(runs: list[Job], progress: bool) -> Iterator[Job]:
+def _rules(runs: list[BacktestJob], progress: bool) -> Iterator[BacktestJob]:
     """Each on the data, costs and dates of the first run that names it, but without its limits."""
     done, taken = {"equal-weight"}, {run.name for run in runs}  # that one is a plain reference
     plain: dict[str, object] = {"model.risk": "variance", "model.within": None, "limits": {}}
@@ -173,21 +176,29 @@ def _rules(runs: list[Job], progress: bool) -> Iterator[Job]:
 
 
 def _run(
-    runs: list[Job], workers: int, scheduler: str | None, progress: bool, *, compares_ties: bool
+    runs: list[BacktestJob],
+    workers: int,
+    scheduler: str | None,
+    progress: bool,
+    *,
+    compares_ties: bool,
 ) -> Backtest:
-    plain: dict[Any, Job] = {}
+    plain: dict[Any, BacktestJob] = {}
     for run in runs:
-        plain.setdefault("cash" if run.layout().has_pairs else "equal weight", run)
+        plain.setdefault("cash" if run.table.has_pairs else "equal weight", run)
         if "equal-weight" in run.study.strategy.backtest.reference:
             plain.setdefault("equal weight", run)
     jobs = [*runs, *(replace(run, name=kind, kind=kind) for kind, run in plain.items())]
     jobs += _rules(runs, progress)
     if runs[0].study.strategy.benchmark is not None:
         jobs.append(replace(runs[0], name="benchmark", kind="benchmark"))
-    tasks, steps = [partial(_walk, j) for j in jobs], [len(j.market.prices) - j.first for j in jobs]
+    tasks, steps = (
+        [partial(_simulate, j) for j in jobs],
+        [len(j.market.prices) - j.first for j in jobs],
+    )
     records = Workers(workers, scheduler, progress).run("Walking forward", tasks, steps)
     return labelled(list(zip(jobs, records, strict=True)), compares_ties=compares_ties)
 
 
-def _walk(job: Job, tick: Tick) -> Record:
-    return Walk(job).run(tick)
+def _simulate(job: BacktestJob, tick: Tick) -> Record:
+    return Simulator(job).run(tick)

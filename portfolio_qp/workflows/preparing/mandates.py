@@ -3,7 +3,7 @@
 from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.models.constraints import CONSTRAINTS
-from portfolio_qp.models.expected_return import Costs
+from portfolio_qp.models.costs import Costs
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.objectives import OBJECTIVES
 from portfolio_qp.models.risks import RISKS
@@ -26,7 +26,7 @@ def mandate_of(strategy: Strategy, universe: Universe) -> Mandate:
         else None,
         costs=Costs.of(strategy.costs, names),
         risk=RISKS[model.measure],
-        rules=tuple(rule(strategy.limits, names) for rule in CONSTRAINTS),
+        builders=tuple(builder(strategy.limits, names) for builder in CONSTRAINTS),
         objective=OBJECTIVES[model.objective](model, names),
         unit_warnings=tuple(percent_warnings(strategy)),
     )

@@ -1,5 +1,6 @@
 """A statement as the labelled result."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,68 +8,78 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.accounts.checks import Checked
-from portfolio_qp.accounts.statement import Statement, Trades
+from portfolio_qp.accounts.account import CENT
 from portfolio_qp.errors import listing
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.rebalance import Naming, Rebalance
+from portfolio_qp.trading.compliance import MarginCheck
+from portfolio_qp.trading.statement import AccountOrders, Statement
 from portfolio_qp.workflows import allocate
-from portfolio_qp.workflows.rebalance.office import Office
+from portfolio_qp.workflows.rebalance.job import RebalanceJob
+from portfolio_qp.workflows.rebalance.signals import signal_table
 
+_LIMITS = ["name", "side", "value", "bound", "met"]
 _LOTS = ["symbol", "quantity", "cost", "acquired", "account", "term", "realised_gain", "tax"]
+_ORDERS: dict[str, Any] = {
+    "symbol": str,
+    **dict.fromkeys(["quantity", "price", "value", "fee"], float),
+    "reason": str,
+    **dict.fromkeys(["realised_gain", "tax"], float),
+    "account": str,
+}
 
 
-def target_of(office: Office, outcome: Outcome) -> Allocation:
+def target_of(job: RebalanceJob, outcome: Outcome) -> Allocation:
     if outcome.model.inputs.held is None and outcome.model.tie_break == "min-turnover":
         model = replace(outcome.model, tie_break="min-norm")  # that of many accounts at once
         outcome = replace(outcome, program=outcome.program.for_model(model))
-    target = allocate.labelled(office.session.study, outcome, office.window)
+    target = allocate.labelled(job.study, outcome, job.window)
     return replace(target, tie_break=outcome.model.tie_break)
 
 
 def labelled(
-    office: Office,
-    statement: Statement,
-    target: Allocation,
-    account: str | None = None,
-    *,
-    holds: bool = False,
+    job: RebalanceJob, statement: Statement, target: Allocation, account: str | None = None
 ) -> Rebalance:
     """`account` names the one of several that this is the result of."""
-    study, parts = office.session.study, statement.trades
-    is_several = account is None and office.desk.settings.accounts != "merged"
-    limits = pd.DataFrame(statement.limits, columns=list(Checked._fields)).set_index("name")
-    market, names = study.universe.market, study.universe.names
-    lots, listed = _lots(parts), market.currencies if market else {}
-    notes = [*office.warnings, *statement.warnings, *_costs_abroad(lots, listed, names.deposit)]
+    study, accounts = job.study, statement.accounts
+    settings, market, names = study.strategy.orders, study.universe.market, study.universe.names
+    book = job.rebalancer.optimiser.model.book
+    limits = [check[: len(_LIMITS)] for check in statement.limits]
+    lots, listed = _lots(accounts), market.currencies if market else {}
+    warnings = [*job.warnings, *statement.warnings, *_costs_abroad(lots, listed, names.deposit)]
+    margin: dict[str, Any] = dict.fromkeys(MarginCheck._fields)
+    if statement.margin:
+        margin = statement.margin._asdict()
     return Rebalance(
         name=target.name if account is None else f"{target.name}, {account}",
-        as_of=office.desk.today,
-        orders=_orders(parts, is_several),
+        as_of=job.rebalancer.tax.today,
+        orders=_orders(accounts, is_several=account is None and settings.accounts != "merged"),
         book=_book(statement),
-        equity=statement.equity,
-        cash_before=sum(own.cash_before for own in parts.values()),
-        cash_after=round(sum(own.cash_after for own in parts.values()), 8),
+        equity=statement.equity if abs(statement.equity) >= CENT else 0.0,
+        cash_before=sum(own.cash_before for own in accounts.values()),
+        cash_after=round(sum(own.cash_after for own in accounts.values()), 8),
         expected_return=statement.expected_return,
         volatility=statement.volatility,
-        margin_used=limits["value"].get("margin"),
-        limits=limits,
+        **margin,
+        limits=pd.DataFrame(limits, columns=_LIMITS).set_index("name"),
         target=target,
-        signals=office.session.table(),
+        restrictions=statement.restrictions,
+        turnover_excused=statement.turnover_excused,
+        signals=signal_table(job.signals),
         lots=lots,
         deposit_needed=statement.deposit_needed,
         tie_break_turnover=statement.tie_break_turnover,
-        _holds=holds,
-        warnings=tuple(dict.fromkeys([*target.warnings, *notes])),
-        provenance=replace(target.provenance, sources=target.provenance.sources | office.sources),
+        _is_triggered=statement.is_triggered,
+        warnings=tuple(dict.fromkeys([*target.warnings, *warnings])),
+        provenance=replace(target.provenance, sources=target.provenance.sources | job.sources),
         _naming=Naming(
             deposit=study.strategy.data.currency,
             listed=listed,
             currencies=frozenset(names.currencies),
-            symbols=office.desk.settings.symbols,
-            are_contracts=not study.mandate.kind.settlement.funded,
-            are_legs=bool(office.book.pairs or office.session.replay),
+            symbols=settings.symbols,
+            are_contracts=book.in_contracts,
+            are_legs=bool(book.pairs),
             account=account,
         ),
     )
@@ -85,68 +96,68 @@ def _costs_abroad(
         )
 
 
-def _orders(parts: dict[str, Trades], is_several: bool) -> pd.DataFrame:
-    """What frees margin comes first, and then what frees cash, the largest first."""
-    rows: list[tuple[Any, ...]] = []
-    for name, own in parts.items():
-        orders, gains = own.orders, {lot.symbol: [0.0, 0.0] for lot in own.closed or ()}
-        for lot in own.closed or ():
-            gains[lot.symbol][0] += lot.realised
-            gains[lot.symbol][1] += lot.realised * lot.rate
-        values, grows = orders * own.unit, np.abs(own.quantities) > np.abs(own.held)
-        ranked = np.lexsort((-np.abs(values), orders > 0, grows))
-        figures = np.transpose([orders, own.quoted, values, own.fees]).tolist()
-        rows += [
-            (
-                own.names[at],
-                *figures[at],
-                own.reasons[at],
-                *gains.get(own.names[at], (0.0, 0.0)),
-                name,
-            )
-            for at in ranked[orders[ranked] != 0].tolist()
-        ]
-    kinds: dict[str, Any] = dict.fromkeys(["quantity", "price", "value", "fee"], float)
-    kinds = {
-        "symbol": str,
-        **kinds,
-        "reason": str,
-        "realised_gain": float,
-        "tax": float,
-        "account": str,
-    }
-    table = pd.DataFrame(rows, columns=list(kinds))
-    table = (table if rows else table.astype(kinds)).set_index("symbol")
-    unused = ["account"] * (not is_several)
-    unused += ["realised_gain", "tax"] * all(own.closed is None for own in parts.values())
+def _orders(accounts: dict[str, AccountOrders], *, is_several: bool) -> pd.DataFrame:
+    rows = [(*row, name) for name, own in accounts.items() for row in _order_rows(own)]
+    table = pd.DataFrame(rows, columns=list(_ORDERS))
+    table = (table if rows else table.astype(_ORDERS)).set_index("symbol")
+    unused = [] if is_several else ["account"]
+    if all(own.closed is None for own in accounts.values()):
+        unused += ["realised_gain", "tax"]
     return table.drop(columns=unused)
 
 
+def _order_rows(own: AccountOrders) -> Iterator[tuple[Any, ...]]:
+    """What frees margin comes first, and then what frees cash, the largest first."""
+    gains: dict[str, float] = defaultdict(float)
+    taxes: dict[str, float] = defaultdict(float)
+    for part in own.closed or ():
+        gains[part.lot.symbol] += part.realised
+        taxes[part.lot.symbol] += part.realised * part.rate
+    values, grows = own.orders * own.unit, np.abs(own.quantities) > np.abs(own.held)
+    ranked = np.lexsort((-np.abs(values), own.orders > 0, grows))
+    figures = np.transpose([own.orders, own.quoted, values, own.fees]).tolist()
+    for at in ranked[own.orders[ranked] != 0].tolist():
+        name = own.names[at]
+        yield name, *figures[at], own.reasons[at], gains[name], taxes[name]
+
+
 def _book(statement: Statement) -> pd.DataFrame:
+    """An account that a withdrawal closes has weights of its equity before that."""
     place = {name: at for at, name in enumerate(statement.names)}
-    sums, fees = np.zeros((4, len(place))), 0.0
-    for own in statement.trades.values():
-        at, fees = [place[name] for name in own.names], fees + own.fees.sum()
+    sums, fees, flows = np.zeros((4, len(place))), 0.0, 0.0
+    for own in statement.accounts.values():
+        at = [place[name] for name in own.names]
         sums[:, at] += own.held, own.quantities, own.held * own.unit, own.quantities * own.unit
-    equity = statement.equity or np.nan
+        fees += own.fees.sum()
+        flows += own.flow
+    if len(statement.accounts) > 1:
+        sums[:2] = np.round(sums[:2], 9)
+    equity = statement.equity if abs(statement.equity) >= CENT else -flows or np.nan
     columns = {
-        "quantity_before": np.round(sums[0], 9) if len(statement.trades) > 1 else sums[0],
-        "quantity_after": np.round(sums[1], 9) if len(statement.trades) > 1 else sums[1],
+        "quantity_before": sums[0],
+        "quantity_after": sums[1],
         "weight_before": sums[2] / equity,
         "weight_target": statement.target,
-        "weight_after": sums[3] / (equity - fees),
+        "weight_after": sums[3] / (equity - fees if sums[3].any() else equity),
         "band_low": statement.bands[0],
         "band_high": statement.bands[1],
+        "weight_model": statement.model,
     }
     table = pd.DataFrame(columns, pd.Index(statement.names, name="symbol", dtype=str))
-    return (
-        table.iloc[np.flatnonzero(sums.any(axis=0))] if np.isnan(statement.target).any() else table
-    )
+    if np.isnan(statement.target).any():  # one account of a household
+        return table.iloc[np.flatnonzero(sums.any(axis=0))]
+    return table
 
 
-def _lots(parts: dict[str, Trades]) -> pd.DataFrame | None:
-    if all(own.closed is None for own in parts.values()):
+def _lots(accounts: dict[str, AccountOrders]) -> pd.DataFrame | None:
+    if all(own.closed is None for own in accounts.values()):
         return None
-    closed = [lot for own in parts.values() for lot in own.closed or ()]
-    rows = [(*lot[:6], lot.realised, lot.realised * lot.rate + 0.0) for lot in closed]
+    rows = [
+        (
+            *(part.lot.symbol, part.quantity, part.lot.cost, part.lot.acquired, part.lot.account),
+            *(part.term, part.realised, part.realised * part.rate + 0.0),
+        )
+        for own in accounts.values()
+        for part in own.closed or ()
+    ]
     return pd.DataFrame(rows, columns=_LOTS).set_index("symbol")

@@ -6,41 +6,51 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.accounts.checks import tightest
-from portfolio_qp.accounts.guard import PointMap
-from portfolio_qp.accounts.statement import Statement
 from portfolio_qp.errors import PortfolioError
 from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.trading.compliance import tightest
+from portfolio_qp.trading.point_map import PointMap
+from portfolio_qp.trading.statement import Statement
 
 Outcomes: TypeAlias = dict[str, Statement | PortfolioError]
 
 
 def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statement:
-    """The target is the mean of theirs, and each limit is shown where it has least room."""
+    """Weights are means by equity. Each limit, and margin, is shown where it has least room."""
     statements = [each for each in outcomes.values() if isinstance(each, Statement)]
     names = list(dict.fromkeys(name for each in statements for name in each.names))
-    place, (target, after) = {n: at for at, n in enumerate(names)}, np.zeros((2, len(names)))
-    trades, left = {}, 0.0
+    place = {name: at for at, name in enumerate(names)}
+    model, target, achieved = np.zeros((3, len(names)))
+    accounts, after_fees = {}, 0.0
     for each in statements:
-        ((name, own),), at = each.trades.items(), [place[name] for name in each.names]
-        trades[name], equity = own, own.equity - own.fees.sum()
+        ((name, own),) = each.accounts.items()
+        at, equity = [place[symbol] for symbol in each.names], own.equity - own.fees.sum()
+        accounts[name] = own
+        model[at] += each.model * equity
         target[at] += each.target * equity
-        after[at] += own.quantities * own.unit
-        left += equity
-    gain, volatility = common.model.estimate(
-        PointMap.of(common.model, common.x, names)(after / left)
-    )
-    churn = sum(each.tie_break_turnover * each.equity for each in statements)
+        achieved[at] += own.quantities * own.unit
+        after_fees += equity
+    after_fees = after_fees or 1.0  # where every account is closed
+    to_point = PointMap.of(common.model, common.x, names)
+    expected_return, volatility = common.model.estimate(to_point(achieved / after_fees))
+    equities = np.array([each.equity for each in statements])
+    shares = equities / (equities.sum() or 1.0)
+    margins = [each.margin for each in statements if each.margin]
     return Statement(
-        trades=trades,
+        accounts=accounts,
         names=names,
-        target=target / left,
+        model=model / after_fees,
+        target=target / after_fees,
         bands=np.full((2, len(names)), np.nan),
-        limits=tightest(row for each in statements for row in each.limits),
-        expected_return=gain,
+        restrictions=tuple(dict.fromkeys(name for s in statements for name in s.restrictions)),
+        limits=tightest(check for each in statements for check in each.limits),
+        margin=max(margins, key=lambda margin: margin.margin_used, default=None),
+        turnover_excused=float(shares @ [each.turnover_excused for each in statements]),
+        expected_return=expected_return,
         volatility=volatility,
         deposit_needed=None,
-        tie_break_turnover=churn / sum(each.equity for each in statements),
+        tie_break_turnover=float(shares @ [each.tie_break_turnover for each in statements]),
+        is_triggered=True,
         warnings=tuple(warnings),
     )
 
@@ -48,11 +58,16 @@ def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statem
 def one_of(household: Statement, name: str) -> Statement:
     """Targets, limits and estimates belong to the household, so the account has none."""
     note = f"The target, the limits and the warnings are those of the household that {name} is in."
+    own = household.accounts[name]
+    traded = {n: np.abs(each.orders) @ each.unit for n, each in household.accounts.items()}
+    excused = household.turnover_excused * household.equity * traded[name]
     return replace(
         household,
-        trades={name: household.trades[name]},
+        accounts={name: own},
+        model=np.nan * household.model,
         target=np.nan * household.target,
         bands=np.nan * household.bands,
+        turnover_excused=float(excused / (sum(traded.values()) * own.equity or 1.0)),
         expected_return=None,
         volatility=None,
         warnings=(note, *household.warnings),
@@ -70,7 +85,7 @@ def account_table(outcomes: Outcomes) -> pd.DataFrame:
 def _row(name: str, outcome: Statement | PortfolioError) -> dict[str, Any]:
     if isinstance(outcome, PortfolioError):
         return {"error": str(outcome)}
-    own = outcome.trades[name]
+    own = outcome.accounts[name]
     row = {
         "equity": own.equity,
         "cash_after": own.cash_after,
@@ -79,6 +94,6 @@ def _row(name: str, outcome: Statement | PortfolioError) -> dict[str, Any]:
         "fees": own.fees.sum(),
     }
     if own.closed is not None:
-        row["realised_gain"] = sum(lot.realised for lot in own.closed)
-        row["tax"] = sum(lot.realised * lot.rate for lot in own.closed)
+        row["realised_gain"] = sum(part.realised for part in own.closed)
+        row["tax"] = sum(part.realised * part.rate for part in own.closed)
     return row

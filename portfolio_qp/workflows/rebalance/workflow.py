@@ -8,16 +8,20 @@ from numbers import Real
 
 import pandas as pd
 
-from portfolio_qp.accounts.matching import read_accounts
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import HoldingsLike
 from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.strategy.strategy import folder_of
 from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
-from portfolio_qp.workflows.rebalance.kinds import household, merged, separate
-from portfolio_qp.workflows.rebalance.office import Client, Office
-from portfolio_qp.workflows.rebalance.signalling import open_session
+from portfolio_qp.workflows.preparing.signals import catch_up
+from portfolio_qp.workflows.preparing.trading import for_trading
+from portfolio_qp.workflows.rebalance.grouping import household, merged, separate
+from portfolio_qp.workflows.rebalance.job import RebalanceJob
+from portfolio_qp.workflows.rebalance.matching import read_accounts
+from portfolio_qp.workflows.rebalance.reading import Client
+from portfolio_qp.workflows.rebalance.signals import SignalRun
 from portfolio_qp.workflows.running.parallel import Workers
 
 
@@ -43,11 +47,9 @@ def rebalance(
     are not used. With `returns`, orders take their prices from the holdings.
     `jobs` and `scheduler` share separate accounts out as they do backtests.
     """
-    strategy, today, workers = (
-        as_strategy(strategy),
-        _date(as_of),
-        Workers(jobs, scheduler, progress),
-    )
+    strategy = as_strategy(strategy)
+    today = _date(as_of)
+    workers = Workers(jobs, scheduler, progress)
     kind, end = strategy.orders.accounts, min(today, strategy.data.end or today)
     amounts = [*cash.values()] if isinstance(cash, Mapping) else [cash]
     if not all(isinstance(v, Real) and math.isfinite(v) for v in (*amounts, equity or 0)):
@@ -58,18 +60,23 @@ def rebalance(
     study = prepare(
         strategy, prices, progress, returns=returns, command="rebalance", timed=False, end=until
     )
-    study = replace(study.quoted(-1), today=end)
+    study = for_trading(replace(study.quoted(-1), today=end))
     accounts, warnings = read_accounts(holdings, study.strategy.orders, strategy.data.currency)
     deposits = _deposits(cash, accounts, kind)
     clients = [
         Client(name, held, deposits.get(name, 0.0), equity) for name, held in accounts.items()
     ]
     with one_thread():
-        session = open_session(study, progress)
-        office = Office.open(session, clients, prices, today, warnings, allow_stale=allow_stale)
+        signals = None
+        if study.engine:
+            replay = catch_up(study.engine, folder_of(study.written), progress)
+            study = study.at(replay.state)
+            signals = SignalRun(study, replay)
+        job = RebalanceJob.of(study, signals, clients, prices, today, allow_stale=allow_stale)
+        job = replace(job, warnings=(*warnings, *job.warnings))
         if kind == "separate":
-            return separate(office, clients, workers)
-        return household(office, clients) if kind == "household" else merged(office, *clients)
+            return separate(job, clients, workers)
+        return household(job, clients) if kind == "household" else merged(job, *clients)
 
 
 def _date(as_of: dt.date | str | None) -> dt.date:

@@ -200,5 +200,5 @@ def test_a_rounded_book_of_redundant_pairs_is_counted_in_pairs():
 def test_a_locked_position_counts_but_may_be_small():
     result = rebalanced({"max_holdings": 3, "min_holding": 0.2}, {"locked": ["D"]})
     assert np.sign(result.book["quantity_after"]).to_dict() == {"A": 1, "B": 1, "C": 0, "D": 1}
-    with pytest.raises(pq.InfeasibleError, match="locked, max_holdings"):
-        rebalanced({"max_holdings": 1}, {"locked": ["C", "D"]})
+    eased = rebalanced({"max_holdings": 1}, {"locked": ["C", "D"]})
+    assert "cannot mend: max_holdings (3 for 1)" in " ".join(eased.warnings)

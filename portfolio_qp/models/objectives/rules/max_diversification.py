@@ -7,6 +7,7 @@ import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, InputError, UnboundedError
 from portfolio_qp.models.constraints.constraint import Row
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.max_ratio import MaxRatio
 from portfolio_qp.models.objectives.objective import Outcome, Pose
@@ -54,6 +55,7 @@ def _recast(model: Model) -> Model:
         "min",
         -np.inf,
         volatilities(model.inputs, "max-diversification"),
+        kind=Kind.RETURN_TARGET,
     )
     risk = replace(model.risk, measure=replace(model.risk.measure, own_ratio=_RATIO))
     return replace(model, expected_return=expected_return, risk=risk)

@@ -10,6 +10,7 @@ import numpy as np
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.models.books.book import size_of
 from portfolio_qp.models.constraints.constraint import Constraint, Row
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome
@@ -25,6 +26,10 @@ class Nearest(Objective):
 
     weighs_risk = False
 
+    @property
+    def weighs_return(self) -> bool:
+        return False
+
     @abstractmethod
     def wanted(self, model: Model) -> Array:
         """The rule's own weights."""
@@ -37,6 +42,14 @@ class Nearest(Objective):
         if length <= CERTIFIED * size_of(wanted):
             return replace(outcome, worth=0.0, wanted=wanted)
         return replace(outcome, worth=-1 / length, wanted=wanted)
+
+    def cash_rows(self, model: Model) -> list[Row]:
+        """Without a budget, nothing else stops the nearest portfolio from borrowing."""
+        if any(map(model.is_hard, model.of_kind(Kind.BUDGET, Kind.MODEL_CASH, Kind.NET))):
+            return []
+        wanted = self.wanted(model)
+        most = max(float(wanted.sum()), 1.0)
+        return [Row("cash", "max", most, np.ones(wanted.size), kind=Kind.CASH)]
 
     def measure(self, model: Model) -> str:
         return "distance from the rule"
@@ -80,7 +93,7 @@ class Proportional(Nearest):
 
     def price(self, outcome: Outcome, constraint: Constraint, price: float) -> float | None:
         """The rule's weights grow with the budget too."""
-        if constraint.name != "budget":
+        if not constraint.kind.is_budget:
             return super().price(outcome, constraint, price)
         assert outcome.wanted is not None
         growth = outcome.wanted / outcome.wanted.sum()
@@ -105,4 +118,4 @@ def _projection(wanted: Array, program: Program) -> Problem:
 
 def _budget(model: Model) -> float | None:
     rows = (constraint for constraint in model.constraints if isinstance(constraint, Row))
-    return next((row.bound for row in rows if row.name == "budget"), None)
+    return next((row.bound for row in rows if row.kind.is_budget), None)

@@ -1,6 +1,7 @@
-"""The user's own weights, which are never rescaled."""
+"""The user's own weights, which must add up as they are given."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Given, Names, Values
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.constraints.constraint import Row
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.rules.nearest import Nearest
 from portfolio_qp.qp.arrays import Array
@@ -34,7 +37,39 @@ class TargetWeights(Nearest):
         return cls(replace(matched, values=values))
 
     def wanted(self, model: Model) -> Array:
-        return self._of_assets(model.book.sample)
+        """Beside locked holdings that the model portfolio lacks, it is scaled to what remains."""
+        weights = self._of_assets(model.book.sample)
+        locked = self._locked_outside(model)
+        return weights * max(1 - locked.sum(), 0.0) + locked
+
+    def unwanted(self, model: Model) -> list[str]:
+        return list(compress(model.book.assets, self._of_assets(model.book.sample) == 0))
+
+    def around_locks(self, model: Model) -> Model:
+        """The model portfolio's cash is scaled as its weights are."""
+        if not (locked := float(self._locked_outside(model).sum())):
+            return model
+        constraints = tuple(
+            replace(row, bound=locked + row.bound * max(1 - locked, 0.0))
+            if row.kind is Kind.MODEL_CASH and isinstance(row, Row)
+            else row
+            for row in model.constraints
+        )
+        return replace(model, constraints=constraints)
+
+    def named_assets(self) -> list[str]:
+        """Those that have a weight on some date, be it zero or by `default`."""
+        given = self.given
+        if given.dated is not None and "default" not in given.dated.columns:
+            return list(given.dated.columns)
+        is_named = ~np.isnan(np.atleast_2d(given.values)[:, :-1]).all(axis=0)
+        return list(compress(given.names, np.atleast_1d(is_named)))
+
+    def _locked_outside(self, model: Model) -> Array:
+        inputs = model.inputs
+        if inputs.held is None or not inputs.locked.any():
+            return np.zeros(model.book.size)
+        return np.asarray(inputs.held * inputs.locked * (self._of_assets(model.book.sample) == 0))
 
     def suited(self, book: Book, warnings: list[str]) -> Book:
         """The budget is what the weights leave after cash."""
@@ -56,7 +91,8 @@ class TargetWeights(Nearest):
         if "CASH" in sample.names and weights[sample.names.index("CASH")]:
             warnings.append(f"{_KEY}: CASH is an asset of the data, and is bought as one.")
         budget = float(weights.sum()) - max(total - 1, 0.0)
-        return replace(book, defaults=replace(book.defaults, budget=round(budget, 14)))
+        defaults = replace(book.defaults, budget=round(budget, 14), budget_is_of_model=True)
+        return replace(book, defaults=defaults)
 
     def _of_assets(self, sample: Sample) -> Array:
         return self.given.on(sample.date).at(sample.places, 0.0)

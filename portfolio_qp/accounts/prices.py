@@ -1,0 +1,29 @@
+"""The prices at which an account is valued and its orders are filled."""
+
+import datetime as dt
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from portfolio_qp.qp.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """By instrument. The two prices differ only for a contract on a currency pair."""
+
+    unit: Mapping[str, float]  # what a quantity of one is worth, in the deposit currency
+    quoted: Mapping[str, float]  # the price on an order
+    dates: Mapping[str, dt.date] = field(default_factory=dict)  # where their age matters
+
+    def unit_values(self, names: Iterable[str]) -> Array:
+        return np.array([self.unit[name] for name in names])
+
+    def beside(self, prices: dict[str, float], day: dt.date) -> "Prices":
+        """With these prices of shares too, which take the place of any that it has."""
+        dates = {**self.dates, **dict.fromkeys(prices, day)}
+        return Prices({**self.unit, **prices}, {**self.quoted, **prices}, dates)
+
+    def older_than(self, names: Collection[str], today: dt.date, days: int) -> list[str]:
+        return [name for name in names if (today - self.dates[name]).days > days]

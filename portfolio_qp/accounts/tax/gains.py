@@ -1,0 +1,91 @@
+"""The term and the gain of each lot, and how the two terms are netted."""
+
+import datetime as dt
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.tax.lots import LotQueues, TaxLot, ValuedLot
+from portfolio_qp.errors import listing
+from portfolio_qp.strategy.tax import TaxSettings
+
+
+@dataclass(frozen=True, eq=False)
+class TaxRules:
+    """A `[tax]` table on the day of a sale."""
+
+    settings: TaxSettings
+    today: dt.date
+
+    def queues(self, lots: Iterable[TaxLot], prices: Prices) -> LotQueues:
+        valued = (self._valued(lot, prices.unit[lot.symbol]) for lot in lots)
+        return LotQueues.of(valued, self.settings.lots)
+
+    def taxed_as(self, closed: Iterable[ValuedLot]) -> dict[str, float]:
+        """The rate on each term's gains and losses, for all that one taxpayer closes.
+
+        A net loss of one term comes off a net gain of the other (Schedule D), so both then count
+        at the rate of the term that is left over.
+        """
+        rates = {"short": self.settings.short_term, "long": self.settings.long_term, "exempt": 0.0}
+        net = dict.fromkeys(rates, 0.0)
+        for part in closed:
+            net[part.term] += part.realised
+        if net["short"] * net["long"] < 0:
+            left_over = max(("short", "long"), key=lambda term: abs(net[term]))
+            rates["short"] = rates["long"] = rates[left_over]
+        return rates
+
+    def warnings(self, closed: Sequence[ValuedLot]) -> Iterator[str]:
+        """About what is not known of the lots that are closed."""
+        taxed = [part.lot for part in closed if part.term != "exempt"]
+        if costless := _symbols(lot for lot in taxed if math.isnan(lot.cost)):
+            yield (
+                f"The cost of what is closed of {costless} is not known, so the whole of a sale "
+                "counts as gain, and a cover as none. Give it in a column cost of the holdings, in "
+                "the deposit currency."
+            )
+        if undated := _symbols(lot for lot in taxed if not lot.acquired and lot.quantity > 0):
+            yield (
+                f"The date on which {undated} was bought is not known, so its gain counts as "
+                "short-term. Give it in a column acquired of the holdings."
+            )
+        if later := _symbols(lot for lot in taxed if lot.acquired and lot.acquired > self.today):
+            yield (
+                f"A lot of {later} is dated after {self.today}, and counts as short-term. Check "
+                "its date, orders.date_order and --as-of."
+            )
+
+    def _valued(self, lot: TaxLot, price: float) -> ValuedLot:
+        if lot.account in self.settings.exempt:
+            return ValuedLot(lot, lot.quantity, "exempt", 0.0, 0.0)
+        if math.isnan(lot.cost):
+            gain = price if lot.quantity > 0 else 0.0
+        else:
+            gain = math.copysign(1, lot.quantity) * (price - lot.cost)
+        if self._is_long_term(lot):
+            return ValuedLot(lot, lot.quantity, "long", gain, self.settings.long_term)
+        return ValuedLot(lot, lot.quantity, "short", gain, self.settings.short_term)
+
+    def _is_long_term(self, lot: TaxLot) -> bool:
+        """More than a calendar year, from the day after the purchase (26 USC 1222).
+
+        The gain on a short sale is short-term, however long it was open.
+        """
+        if lot.quantity < 0 or lot.acquired is None or lot.acquired >= self.today:
+            return False
+        if "long_after" in self.settings.model_fields_set:
+            return (self.today - lot.acquired).days > self.settings.long_after
+        start, today = lot.acquired + dt.timedelta(days=1), self.today
+        return (today.year - 1, today.month, today.day) >= (start.year, start.month, start.day)
+
+
+def capped_gains(closed: Iterable[ValuedLot]) -> float:
+    """What `limits.realised_gain` counts: the gains, which losses do not offset."""
+    return sum(max(part.realised, 0.0) for part in closed)
+
+
+def _symbols(lots: Iterable[TaxLot]) -> str:
+    symbols = list(dict.fromkeys(lot.symbol for lot in lots))
+    return listing(symbols) if symbols else ""

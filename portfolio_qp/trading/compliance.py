@@ -1,0 +1,270 @@
+"""The checks on the achieved portfolio, and every verdict that a result or a report shows."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_qp.accounts.account import CENT
+from portfolio_qp.errors import listing
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, excess, in_words, sign
+from portfolio_qp.models.constraints.kinds import Kind, Rank
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.trading.plan import TradePlan
+from portfolio_qp.trading.point_map import PointMap
+from portfolio_qp.trading.triggers import is_margin_call
+
+# Lots excuse a limit's excess up to this share of equity, and no further. The budget is exempt.
+_MOST_EXCUSED = 0.01
+# A risk may pass its cap by this share of it, even in fractions.
+_RISK_TOLERANCE = 1e-4
+
+
+class LimitCheck(NamedTuple):
+    """A limit as it was stated, and its value after the orders."""
+
+    name: str
+    side: str
+    value: float
+    bound: float
+    met: bool  # within what lots allow
+    kind: Kind
+
+    @property
+    def excess(self) -> float:
+        over = self.value - self.bound
+        return {"min": -over, "max": over}.get(self.side, abs(over))
+
+    def in_words(self) -> str:
+        """With the digits that tell the two figures apart."""
+        scale, unit = (100, "%") if self.kind.is_share_of_equity else (1, "")
+        value, bound = scale * self.value, scale * self.bound
+        digits = next(n for n in count(4) if f"{value:.{n}g}" != f"{bound:.{n}g}")
+        return f"{self.name} ({value:.{digits}g}{unit} for {bound:.{digits}g}{unit})"
+
+
+class MarginCheck(NamedTuple):
+    """Margins are shares of equity. Excess liquidity is the equity less the maintenance margin."""
+
+    margin_before: float
+    margin_used: float
+    maintenance_before: float
+    maintenance_after: float
+    excess_liquidity_before: float  # money: the distance to a margin call
+    excess_liquidity_after: float
+
+
+class Turnover(NamedTuple):
+    """The value bought and sold, as a share of the equity before fees."""
+
+    total: float
+    excused: float  # the part that real flows force, which the cap does not count
+
+
+def turnover_of(plan: TradePlan) -> Turnover:
+    blotter = plan.blotter
+    orders = [plan.orders(name) for name in plan.accounts]
+    total = sum(float(np.abs(own) @ blotter.scale) for own in orders)
+    if not blotter.held.any() or plan.target.closes_account:
+        return Turnover(total, total)
+    excused = plan.target.turnover_excused
+    excused += sum(float(sold @ blotter.scale) for sold in plan.raised.values())
+    if excused and any(account.cash < 0 for account in plan.accounts.values()):
+        excused += (
+            sum(float(blotter.fees.on(own * blotter.unit).sum()) for own in orders) / blotter.equity
+        )
+    return Turnover(total, min(excused, total))
+
+
+def margin_check(plan: TradePlan) -> MarginCheck | None:
+    sizing, blotter = plan.sizing, plan.blotter
+    if sizing.margin is None:
+        return None
+    of_holdings = PointMap.of_holdings(plan.target.outcome.model, blotter.names)
+    before = replace(sizing.margin, to_point=of_holdings)
+    after = sizing.margin if plan.has_orders else before
+    weights = plan.achieved_weights()
+    maintenance = float(before.maintenance(blotter.present)), float(after.maintenance(weights))
+    equity = sum(account.equity(plan.prices) for account in plan.accounts.values())
+    equity_after = sum(account.equity(plan.prices) for account in plan.accounts_after().values())
+    return MarginCheck(
+        float(before.initial(blotter.present)),
+        float(after.initial(weights)),
+        *maintenance,
+        equity - blotter.equity * maintenance[0],
+        equity_after * (1 - maintenance[1]),
+    )
+
+
+def limit_checks(
+    plan: TradePlan, margin: MarginCheck | None, gains: float | None, gain_cap: float
+) -> list[LimitCheck]:
+    """Every hard limit of the strategy. `gains` are those that the cap counts, if lots are kept."""
+    stated, sizing = plan.target.stated, plan.sizing
+    x, lots = sizing.to_point(plan.achieved_weights()), _Tolerances(plan)
+    checks = []
+    if margin and stated.book.margin:
+        used, most = margin.margin_used, stated.book.margin.limit
+        checks.append(
+            LimitCheck("margin", "max", used, most, used <= most + CERTIFIED, Kind.MARGIN)
+        )
+    checks += tightest(
+        _check(limit, x, lots)
+        for limit in (*stated.constraints, *stated.cardinality)
+        if limit.kind.rank >= Rank.LIMIT and limit.kind.is_stated and stated.is_hard(limit)
+    )
+    if plan.target.most_turnover < np.inf:
+        total, excused = turnover_of(plan)
+        cap = plan.target.restrictions.turnover_cap
+        met = total - excused <= cap + min(2 * lots.largest, _MOST_EXCUSED) + CERTIFIED
+        checks.append(LimitCheck("turnover", "max", total - excused, cap, met, Kind.TURNOVER))
+    if (target := sizing.mandate.objective.cap) and not plan.target.closes_account:
+        risk = stated.risk.value(x)
+        met = risk <= target.bound * (1 + lots.of_risk)
+        checks.append(LimitCheck(target.name, "max", risk, target.bound, met, Kind.RISK_TARGET))
+    if gains is not None and gain_cap < np.inf:
+        met = gains < gain_cap + CENT
+        checks.append(LimitCheck("realised_gain", "max", gains, gain_cap, met, Kind.REALISED_GAIN))
+    return checks
+
+
+def tightest(checks: Iterable[LimitCheck]) -> list[LimitCheck]:
+    """Each side of each limit, where it is not met or else has least room."""
+    found: dict[tuple[Kind, str, str], LimitCheck] = {}
+    for check in checks:
+        other = found.setdefault(key := (check.kind, check.name, check.side), check)
+        if (not check.met, check.excess) >= (not other.met, other.excess):
+            found[key] = check
+    return list(found.values())
+
+
+def breaches(
+    plan: TradePlan, checks: list[LimitCheck], margin: MarginCheck | None
+) -> Iterator[str]:
+    """A warning for a margin call, for each limit that is not met, and for each band."""
+    if margin and is_margin_call(margin.maintenance_before):
+        yield (
+            f"The maintenance margin was {margin.maintenance_before:.1%} of the equity, which is "
+            "a margin call. The broker may close positions at any time."
+        )
+    unmet = [check for check in checks if not check.met]
+    if not plan.state.is_triggered:
+        if unmet:
+            yield (
+                "No trade is due, but the holdings break these limits: "
+                f"{listing((check.in_words() for check in unmet), len(unmet))}. To trade between "
+                "signals too, set every or drift in [backtest]."
+            )
+        return
+    stuck = _out_of_reach(plan)
+    direction = plan.target.restrictions.direction
+    orders = f"{direction.label.replace('_', '-')} orders" if direction else "the allowed orders"
+    if named := [check.in_words() for check in unmet if (check.kind, check.name) in stuck]:
+        yield f"The holdings break limits that {orders} cannot mend: {listing(named, len(named))}."
+    if named := [check.in_words() for check in unmet if (check.kind, check.name) not in stuck]:
+        cause = "rounding and within the bands" if plan.sizing.bands.widths.any() else "rounding"
+        yield f"After {cause}, these limits are not met: {listing(named, len(named))}."
+    yield from _outside_their_bands(plan)
+
+
+def reasons(plan: TradePlan, account: str) -> list[str]:
+    """Why each instrument has an order, if it has one. Drift is measured before any flow."""
+    sizing, blotter, buys = plan.sizing, plan.blotter, plan.orders(account) > 0
+    target, due, flow = (
+        sizing.target_weights,
+        sizing.trade_targets.due,
+        sum(plan.state.flows.values()),
+    )
+    if plan.target.closes_account:
+        return ["closes the account"] * len(blotter.names)
+    drift = blotter.held * blotter.unit / max(blotter.equity - flow, CENT) - sizing.model_weights
+    has_drifted = due & (np.abs(drift) >= np.maximum(sizing.bands.widths, CERTIFIED))
+    spare_cash = target.sum() - blotter.present.sum() - (target - blotter.present)[due].sum()
+    is_for_flow = due & (flow != 0) & (buys == (flow > 0))
+    is_for_cash = is_for_flow | sizing.selection.settles_cash & ~due & (buys == (spare_cash > 0))
+    mark = "band" if sizing.bands.widths.any() else "target"
+    causes = {
+        "outside the strategy": ~sizing.to_point.is_in_book,
+        "not in the target": (target == 0) & (plan.quantities == 0),
+        "new position": blotter.held == 0,
+        f"below its {mark}": has_drifted & buys & (drift < 0),
+        f"above its {mark}": has_drifted & ~buys & (drift > 0),
+        "invests cash": buys & (is_for_cash | (sum(plan.raised.values(), 0 * target) > 0)),
+        "raises cash": is_for_cash | (plan.raised.get(account, 0 * target) > 0),
+        "keeps a limit": np.ones_like(buys),
+    }
+    words = list(causes)
+    return [words[at] for at in np.argmax(list(causes.values()), axis=0).tolist()]
+
+
+class _Tolerances:
+    """How far whole lots and least orders may leave each limit."""
+
+    def __init__(self, plan: TradePlan) -> None:
+        blotter, sizing = plan.blotter, plan.sizing
+        steps = np.maximum(blotter.lot * blotter.scale, blotter.least_order / blotter.equity)
+        self._steps = steps * (sizing.target_weights != 0) * ~blotter.is_frozen
+        self._to_point, self._cash_band = sizing.to_point, sizing.bands.cash_width
+        self._accounts = len(plan.accounts)
+        self.largest = float(self._steps.max(initial=0.0))
+        self.of_risk = _RISK_TOLERANCE + min(self.largest, _MOST_EXCUSED)
+
+    def of(self, limit: Constraint) -> float:
+        if limit.kind is Kind.HOLDING_COUNT:
+            return 0.0
+        if isinstance(limit, Bound) or limit.kind is Kind.HOLDING_SIZE:
+            return min(self.largest, _MOST_EXCUSED)
+        if limit.term:
+            return self.of_risk * abs(limit.bound)
+        slopes = np.abs(limit.linear)
+        if limit.absolute is not None:
+            slopes = slopes + np.atleast_2d(limit.absolute).sum(axis=0)
+        to_point = self._to_point
+        own = (
+            to_point.gathered(slopes)
+            if to_point.slopes is None
+            else np.abs(to_point.slopes) @ slopes
+        )
+        effects = own * self._steps
+        if limit.kind.is_budget:  # each account keeps its own change
+            return float(np.linalg.norm(effects)) * self._accounts + self._cash_band
+        reach = np.linalg.norm(effects) if limit.side == "equal" else effects.max(initial=0.0)
+        return min(float(reach), _MOST_EXCUSED * float(slopes.max()))
+
+
+def _check(limit: Constraint, x: Array, lots: _Tolerances) -> LimitCheck:
+    (value, bound), beyond = limit.value_and_bound(x), excess(limit, x)
+    met = bool(beyond <= CERTIFIED or beyond <= lots.of(limit))
+    if isinstance(limit, Bound) and limit.around is not None:  # one cap on the distance
+        return LimitCheck(limit.name, "max", sign(limit) * value, abs(bound), met, limit.kind)
+    return LimitCheck(limit.name, limit.side, value, bound, met, limit.kind)
+
+
+def _out_of_reach(plan: TradePlan) -> set[tuple[Kind, str]]:
+    """The limits that even the target does not meet."""
+    stated, outcome = plan.target.stated, plan.target.outcome
+    stuck: set[tuple[Kind, str]] = {
+        (limit.kind, limit.name)
+        for limit in (*stated.constraints, *stated.cardinality)
+        if limit.kind is not Kind.TURNOVER and excess(limit, outcome.x) > 10 * CERTIFIED
+    }
+    if (cap := outcome.objective.cap) and cap != plan.sizing.mandate.objective.cap:
+        stuck.add((Kind.RISK_TARGET, cap.name))
+    return stuck
+
+
+def _outside_their_bands(plan: TradePlan) -> Iterator[str]:
+    sizing, weights = plan.sizing, plan.achieved_weights()
+    if not sizing.rules.has_bands or not (restrictions := plan.target.binding_restrictions()):
+        return
+    is_outside = sizing.bands.are_left_by(weights) & sizing.bands.are_left_by(sizing.target_weights)
+    named = [
+        f"{plan.blotter.names[at]} ({weights[at]:.1%} for {sizing.model_weights[at]:.1%})"
+        for at in np.flatnonzero(is_outside).tolist()
+    ]
+    if named:
+        cause = " and ".join(map(in_words, restrictions))
+        yield f"Because of {cause}, these stay outside their bands: {listing(named)}."

@@ -1,0 +1,103 @@
+"""What keeps one account from its model portfolio, and the constraints that say so."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, Side
+from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.models.model import Model
+from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.trading.gain_cap import GainCap
+from portfolio_qp.trading.rules import Direction
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Restrictions:
+    """Weights and flows are shares of the equity after the flow."""
+
+    weights: Mapping[str, float]  # of what is held
+    locked: frozenset[str] = frozenset()
+    direction: Direction = Direction.BOTH
+    never_buy: frozenset[str] = frozenset()  # because another account sells them at a loss
+    turnover_cap: float = np.inf
+    gain_cap: GainCap | None = None
+    flow: float = 0.0  # a deposit, or a withdrawal if negative
+    closed_without_prices: float = 0.0  # positions that have become cash since the last trade
+    solvency_can_wait: bool = False  # whether a debt that no order can pay may stay
+
+    @property
+    def bar_orders(self) -> bool:
+        """Whether some order cannot be placed at all."""
+        return bool(self.locked or self.direction or self.never_buy)
+
+    @property
+    def cap_trading(self) -> bool:
+        return self.turnover_cap < np.inf or self.gain_cap is not None
+
+    def without_caps(self) -> "Restrictions":
+        return replace(self, turnover_cap=np.inf, gain_cap=None)
+
+
+def direction_bounds(model: Model, restrictions: Restrictions) -> Iterator[Constraint]:
+    """Positions that may only grow, or only shrink."""
+    book, held = model.book, model.inputs.held
+    assert held is not None
+    is_free = ~model.inputs.locked & (book.spread(book.instruments, 1.0) > 0)
+    if direction := restrictions.direction:
+        yield from _at_most(direction.label, Kind.DIRECTION, -direction, held, is_free)
+    if restrictions.never_buy:
+        is_banned = np.isin(book.names, list(restrictions.never_buy))
+        yield from _at_most("wash_sale", Kind.DIRECTION, 1, held, is_free & is_banned)
+
+
+def with_gradual_sales(model: Model) -> Model:
+    """What is never bought may stay, where a restriction keeps it from being sold at once."""
+    constraints: list[Constraint] = []
+    for constraint in model.constraints:
+        if constraint.kind is Kind.OUTSIDE_MODEL:
+            constraints += _no_purchase(model, model.inputs.is_never_bought & ~model.inputs.locked)
+        else:
+            constraints.append(constraint)
+    return replace(model, constraints=tuple(constraints))
+
+
+def keeping_to_the_model(model: Model, weights: Array) -> Iterator[Constraint]:
+    """For a model portfolio or a rule with these weights: a restriction distorts nothing else.
+
+    What the model does not hold is not bought. What is at or below its weight is not sold: the
+    row sums those sales, as max(0, u) = ½|u| + ½u, so that a withdrawal can ease it.
+    """
+    held, is_free = model.inputs.held, ~model.inputs.locked
+    assert held is not None
+    yield from _no_purchase(model, is_free & (np.abs(weights) <= CERTIFIED))
+    is_underweight = is_free & (held * weights > 0) & (np.abs(held) <= np.abs(weights) + CERTIFIED)
+    if is_underweight.any():
+        sides = np.sign(held) * is_underweight
+        yield Row(
+            "underweight_sales",
+            "max",
+            0.0,
+            linear=-sides / 2,
+            absolute=np.abs(sides) / 2,
+            center=held * is_underweight,
+            offset=float(sides @ held) / 2,
+            kind=Kind.UNDERWEIGHT_SALES,
+        )
+
+
+def _no_purchase(model: Model, which: Mask) -> Iterator[Bound]:
+    """These positions end between what is held and nothing."""
+    held = model.inputs.held
+    assert held is not None
+    yield from _at_most("outside_model", Kind.OUTSIDE_MODEL, 1, np.maximum(held, 0.0), which)
+    yield from _at_most("outside_model", Kind.OUTSIDE_MODEL, -1, np.minimum(held, 0.0), which)
+
+
+def _at_most(name: str, kind: Kind, sign: int, ends: Array, which: Mask) -> Iterator[Bound]:
+    """sign·x ≤ sign·ends, for the variables that are marked."""
+    if which.any():
+        side: Side = "max" if sign > 0 else "min"
+        yield Bound(name, side, ends[which], np.flatnonzero(which), kind=kind)

@@ -1,0 +1,75 @@
+"""The `[orders]` table and the caps on trading, matched to names."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from portfolio_qp.accounts.instruments import Instruments
+from portfolio_qp.estimates.names import Names, Values
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.strategy.limits import LimitSettings
+from portfolio_qp.strategy.orders import OrderSettings
+
+FRACTION = 1e-4  # the lot where `lot = 0` asks for fractions
+
+
+class Direction(IntEnum):
+    """The sign that every order must have."""
+
+    SELL_ONLY = -1
+    BOTH = 0
+    BUY_ONLY = 1
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True, eq=False)
+class OrderRules:
+    names: Names
+    band: float
+    relative_band: float
+    direction: Direction
+    turnover_cap: float  # a share of equity; infinite for none
+    gain_cap: float  # money; infinite for none
+    lots: Values | None  # None to trade exact fractions
+    min_order: float
+    locked: frozenset[str]
+
+    @classmethod
+    def of(cls, orders: OrderSettings, limits: LimitSettings, names: Names) -> "OrderRules":
+        return cls(
+            names=names,
+            band=orders.band,
+            relative_band=orders.relative_band,
+            direction=Direction[orders.trade.upper().replace("-", "_")],
+            turnover_cap=np.inf if limits.turnover is None else limits.turnover,
+            gain_cap=np.inf if limits.realised_gain is None else limits.realised_gain,
+            lots=names.match(orders.lot, "orders.lot"),
+            min_order=orders.min_order,
+            locked=frozenset(map(names.spelled, orders.locked)),
+        )
+
+    def in_exact_fractions(self) -> "OrderRules":
+        """Without the rules that a backtest applies only under `backtest.whole_lots`."""
+        return replace(self, gain_cap=np.inf, lots=None, min_order=0.0, locked=frozenset())
+
+    @property
+    def has_bands(self) -> bool:
+        return bool(self.band or self.relative_band)
+
+    def band_widths(self, weights: Array) -> Array:
+        """How far a position may be from each model weight: the narrower of the bands set."""
+        if not self.relative_band:
+            return np.full(weights.shape, self.band)
+        return np.asarray(np.minimum(self.relative_band * np.abs(weights), self.band or np.inf))
+
+    def lot_sizes(self, names: list[str], instruments: Instruments) -> Array:
+        """The quantity of which each order is a multiple; zero for exact fractions."""
+        if self.lots is None:
+            return np.zeros(len(names))
+        usual = np.array([instruments.usual_lot(name) for name in names])
+        lots = self.lots.at(self.names.places(names), usual)
+        return np.where(lots > 0, lots, FRACTION)

@@ -1,0 +1,255 @@
+"""From the target to the achieved portfolio: bands first, and then whole lots."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.errors import InfeasibleError
+from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.models.mandate import Mandate
+from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.trading import fractions
+from portfolio_qp.trading.bands import ToleranceBands, TradeSelection, TradeTargets, differ, typical
+from portfolio_qp.trading.blotter import Blotter
+from portfolio_qp.trading.least_size import at_least_size
+from portfolio_qp.trading.pair_legs import PairLegs
+from portfolio_qp.trading.pair_rounding import PairRounding
+from portfolio_qp.trading.point_map import PointMap, PortfolioMargin
+from portfolio_qp.trading.post_trade import PostTradeConstraints
+from portfolio_qp.trading.relaxation import insolvency
+from portfolio_qp.trading.rounding import Rounding
+from portfolio_qp.trading.rules import FRACTION, Direction, OrderRules
+from portfolio_qp.trading.scoring import Scoring
+from portfolio_qp.trading.target import TargetPortfolio
+
+
+class Achieved(NamedTuple):
+    quantities: Array
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """One target for one account. Vectors run over the blotter's instruments."""
+
+    mandate: Mandate
+    rules: OrderRules
+    target: TargetPortfolio
+    blotter: Blotter
+    to_point: PointMap
+    halted: Mask
+
+    @classmethod
+    def of(
+        cls,
+        mandate: Mandate,
+        rules: OrderRules,
+        target: TargetPortfolio,
+        account: Account,
+        prices: Prices,
+        halted: Collection[str] = (),
+    ) -> "Sizing":
+        model, restrictions = target.outcome.model, target.restrictions
+        shows_model = rules.has_bands or rules.lots is not None
+        points = [target.x, target.model_x] if shows_model else [target.x]
+        names = _held_or_wanted(model.book, points, account)
+        to_point = PointMap.of(model, target.x, names)
+        fees = mandate.costs.fees(rules.names.places(names))
+        free = Blotter.free(account, prices, names, fees)
+
+        # Any position may be closed below its fee, and below `min_order` where a rule needs it.
+        is_open, is_in_book = to_point.weights(target.x) != 0, to_point.is_in_book
+        keeps_min_order = is_open if model.cardinality else is_in_book
+        least = np.maximum(rules.min_order * keeps_min_order, fees.break_even() * is_open)
+
+        is_halted = _marked(names, halted)
+        stays = is_halted | _marked(names, restrictions.locked)
+        stays |= np.append(model.inputs.locked, False)[to_point.variables]
+        no_sale = stays | is_in_book & (restrictions.direction is Direction.BUY_ONLY)
+        no_purchase = stays | is_in_book & (restrictions.direction is Direction.SELL_ONLY)
+        no_purchase |= _marked(names, restrictions.never_buy)
+        blotter = replace(
+            free,
+            lot=rules.lot_sizes(names, account.instruments),
+            least_order=least,
+            lowest=np.where(no_sale, free.held, -np.inf),
+            highest=np.where(no_purchase, free.held, np.inf),
+        )
+        return cls(mandate, rules, target, blotter, to_point, is_halted)
+
+    @property
+    def book(self) -> Book:
+        return self.target.outcome.model.book
+
+    @cached_property
+    def target_weights(self) -> Array:
+        weights = self.to_point.weights(self.target.x)
+        if self.halted.any() and not (self.book.pairs or self.target.depends_on_holdings):
+            return fractions.around_halts(self.blotter, weights)
+        return weights
+
+    @cached_property
+    def model_weights(self) -> Array:
+        if self.target.solve_model is None:
+            return self.target_weights
+        return self.to_point.weights(self.target.model_x)
+
+    @cached_property
+    def bands(self) -> ToleranceBands:
+        if self.rules.has_bands:
+            return ToleranceBands.around(self.model_weights, self.rules)
+        return ToleranceBands.none(self.target_weights)
+
+    @cached_property
+    def margin(self) -> PortfolioMargin | None:
+        return PortfolioMargin.of(self.mandate.kind, self.book, self.to_point, self.blotter.names)
+
+    @cached_property
+    def constraints(self) -> PostTradeConstraints:
+        return PostTradeConstraints.of(
+            self.target, self.blotter, self.to_point, self.margin, self.rules.has_bands
+        )
+
+    @cached_property
+    def selection(self) -> TradeSelection:
+        blotter, target = self.blotter, self.target_weights
+        always_due = ~self.to_point.is_in_book
+        if self.target.outcome.model.cardinality:
+            always_due = always_due | (target == 0)
+        if self._is_signalled and self.book.in_contracts:
+            always_due = always_due | (np.sign(target) != np.sign(blotter.held))
+        settles_cash = blotter.funded and not self.book.in_legs
+        return TradeSelection(
+            blotter, target, self.bands, self.constraints, always_due, settles_cash
+        )
+
+    @cached_property
+    def trade_targets(self) -> TradeTargets:
+        return self.selection.trade_targets()
+
+    def achieved(self, *, from_here: bool = False) -> Achieved:
+        """With `from_here`, single moves from the holdings come before a fresh rounding."""
+        if self.rules.lots is None:
+            return Achieved(self._in_fractions())
+        scoring = Scoring(self.blotter, self.constraints)
+        found = self._pairs_in_lots(scoring) if self.book.in_legs else self._in_lots(from_here)
+        if not scoring.strict_violation(found.quantities):
+            return found
+        if self.rules.min_order:  # it yields to cash and margin
+            least = self.blotter.fees.break_even() * (self.target_weights != 0)
+            blotter = replace(self.blotter, least_order=np.minimum(self.blotter.least_order, least))
+            smaller = replace(self, rules=replace(self.rules, min_order=0.0), blotter=blotter)
+            note = "Cash or margin needs a smaller order than allowed: lower orders.min_order."
+            return Achieved(smaller.achieved().quantities, (note,))
+        if self.target.restrictions.solvency_can_wait:
+            held = self.blotter.held
+            return Achieved(min(found.quantities, held, key=scoring.strict_violation))
+        raise self._insolvency()
+
+    @property
+    def _is_signalled(self) -> bool:
+        return self.book.sides is not None and not np.isnan(self.book.sides).any()
+
+    def _in_fractions(self) -> Array:
+        is_hindered = self.rules.has_bands or self.target.most_turnover < np.inf
+        if not is_hindered and self.book.sides is None:
+            book = fractions.unhindered(self.blotter, self.target_weights)
+            if book is not None:
+                return book
+        if self.book.in_legs:
+            book = fractions.of_pairs(self._pair_legs(), self.constraints)
+        else:
+            book = fractions.at_trade_targets(self.blotter, self.trade_targets)
+        if self.margin is None:
+            return book
+        return fractions.within_margin(self.blotter, self.constraints, book)
+
+    def _pair_legs(self) -> PairLegs:
+        book, x = self.book, self.target.x
+        is_asset = self.to_point.variables[:, None] == np.arange(book.size)[book.instruments]
+        return PairLegs(
+            blotter=self.blotter,
+            pairs=book.pair_names,
+            legs=is_asset @ book.legs,
+            positions=x[book.decisions] * (np.abs(x[book.decisions]) > CERTIFIED),
+            target=self.target_weights,
+            is_due=self.trade_targets.moving,
+            has_bands=self.rules.has_bands,
+            signalled=self._is_signalled,
+        )
+
+    def _pairs_in_lots(self, scoring: Scoring) -> Achieved:
+        rounding = PairRounding(self._pair_legs(), scoring)
+        book = rounding.nearest()
+        if scoring.strict_violation(book) and not scoring.strict_violation(self.blotter.held):
+            note = "There are no orders: no whole lots keep the hedges within margin and gains."
+            return Achieved(self.blotter.held, (note,))
+        return Achieved(book, tuple(rounding.warnings(book)))
+
+    def _in_lots(self, from_here: bool) -> Achieved:
+        rounding = self._rounding()
+        book = rounding.nearest(from_here=from_here)
+        if not rounding.scoring.strict_violation(book):
+            return Achieved(at_least_size(rounding, self._least_sizes(), book))
+        rounding = replace(rounding, frozen=self.blotter.is_frozen)  # these outrank the bands
+        book = rounding.settled(book)
+        gain_cap = self.target.restrictions.gain_cap
+        if gain_cap and rounding.scoring.strict_violation(book):
+            orders = gain_cap.least_gain_orders() or {}
+            sales = np.array([orders.get(name, 0.0) for name in self.blotter.names])
+            book = rounding.settled(self.blotter.held + sales)
+        return Achieved(book)
+
+    def _rounding(self) -> Rounding:
+        blotter, targets = self.blotter, self.trade_targets
+        weights = targets.weights / targets.after_fees
+        least = blotter.least_order / blotter.equity
+        is_fractional = bool((blotter.lot == FRACTION).all())  # the trade targets then all but hold
+        least_invested = -np.inf
+        steps = np.maximum(blotter.lot * blotter.scale, least)[self.target_weights != 0]
+        if self.selection.settles_cash and steps.size and not is_fractional:
+            least_invested = weights.sum() - typical(steps)
+        return Rounding(
+            scoring=Scoring(blotter, self.constraints, least_invested),
+            target=weights,
+            frozen=blotter.is_frozen | ~targets.moving & ((self.bands.widths > 0) | is_fractional),
+            no_new_order=~targets.moving | ~differ(blotter.present, targets.weights, least * 0.999),
+            may_take_cash=targets.moving,
+        )
+
+    def _least_sizes(self) -> Array:
+        """`min_holding` by instrument, on the side of the target."""
+        least = np.zeros(self.book.size)
+        for size in self.target.outcome.model.cardinality:
+            if size.kind is Kind.HOLDING_SIZE:
+                least = size.bound * size.linear
+        return np.asarray(self.to_point.gathered(least) * np.sign(self.target_weights))
+
+    def _insolvency(self) -> InfeasibleError:
+        model = self.target.outcome.model
+        unmet = ["cash"] if self.blotter.funded else []
+        unmet += [row.name for row in model.of_kind(Kind.MARGIN)]
+        obstacles = model.of_kind(Kind.LOCK, Kind.DIRECTION, Kind.REALISED_GAIN)
+        return insolvency(unmet, [obstacle.name for obstacle in obstacles])
+
+
+def _held_or_wanted(book: Book, points: list[Array], account: Account) -> list[str]:
+    is_wanted = np.abs(points).max(axis=0) > CERTIFIED
+    if book.in_legs:  # legs that cancel may not after rounding
+        is_wanted[book.weights] |= book.legs[:, is_wanted[book.decisions]].any(axis=1)
+    marked = zip(book.instrument_names, is_wanted[book.instruments].tolist(), strict=True)
+    in_book = [name for name, wanted in marked if wanted or name in account.positions]
+    return list(dict.fromkeys([*in_book, *account.positions]))
+
+
+def _marked(names: list[str], chosen: Collection[str]) -> Mask:
+    if not chosen:
+        return np.zeros(len(names), dtype=bool)
+    return np.array([name in chosen for name in names], dtype=bool)

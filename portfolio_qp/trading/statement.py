@@ -1,0 +1,124 @@
+"""A plan with its verdicts, as plain figures: what the owner of the accounts is told."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from portfolio_qp.accounts.tax.gains import capped_gains
+from portfolio_qp.accounts.tax.lots import ValuedLot
+from portfolio_qp.accounts.tax.wash_sales import wash_sale_warnings
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.trading import advice, compliance
+from portfolio_qp.trading.compliance import LimitCheck, MarginCheck
+from portfolio_qp.trading.plan import TradePlan
+from portfolio_qp.trading.rebalancer import Rebalancer
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AccountOrders:
+    """Vectors run over `names`, and money is in the deposit currency."""
+
+    names: list[str]
+    held: Array
+    orders: Array
+    quantities: Array  # after the orders
+    unit: Array
+    quoted: Array
+    fees: Array
+    reasons: list[str]
+    closed: list[ValuedLot] | None  # at their rates after netting; None where tax is not minded
+    equity: float
+    flow: float
+    cash_before: float
+    cash_after: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Statement:
+    """What holds for the accounts together. It is small, so it can come back from a worker."""
+
+    accounts: dict[str, AccountOrders]
+    names: list[str]
+    model: Array  # weights
+    target: Array
+    bands: Array  # the lower edges and the upper, NaN without a band
+    restrictions: tuple[str, ...]  # those that keep the target from the model
+    limits: list[LimitCheck]
+    margin: MarginCheck | None
+    turnover_excused: float
+    expected_return: float | None
+    volatility: float | None
+    deposit_needed: float | None
+    tie_break_turnover: float
+    is_triggered: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def equity(self) -> float:
+        return sum(own.equity for own in self.accounts.values())
+
+
+def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -> Statement:
+    """`warnings` are those about the accounts' own data."""
+    sizing, accounts = plan.sizing, _account_orders(rebalancer, plan)
+    closed = [part for own in accounts.values() for part in own.closed or ()]
+    lots = [lot for account in plan.accounts.values() for lot in account.lots or ()]
+    gains = capped_gains(closed) if rebalancer.minds_tax and lots else None
+    margin = compliance.margin_check(plan)
+    limits = compliance.limit_checks(plan, margin, gains, rebalancer.rules.gain_cap)
+    for_tie_break = advice.tie_break_turnover(rebalancer, plan)
+
+    warnings = [*warnings, *plan.warnings, *plan.tax.warnings(closed)]
+    warnings += wash_sale_warnings(lots, closed, plan.tax.today)
+    warnings += compliance.breaches(plan, limits, margin)
+    warnings += advice.about_the_tie_break(rebalancer, plan, for_tie_break)
+    if rebalancer.rules.turnover_cap < np.inf and plan.has_orders and not plan.blotter.held.any():
+        warnings.append("limits.turnover does not apply to a first purchase.")
+
+    achieved = sizing.to_point(plan.achieved_weights())
+    expected_return, volatility = plan.target.outcome.model.estimate(achieved)
+    edges = sizing.bands.centers + np.outer([-1, 1], sizing.bands.widths)
+    return Statement(
+        accounts=accounts,
+        names=plan.blotter.names,
+        model=sizing.model_weights,
+        target=sizing.target_weights,
+        bands=edges if sizing.bands.widths.any() else np.nan * edges,
+        restrictions=tuple(plan.target.binding_restrictions()),
+        limits=limits,
+        margin=margin,
+        turnover_excused=compliance.turnover_of(plan).excused,
+        expected_return=expected_return,
+        volatility=volatility,
+        deposit_needed=advice.deposit_needed(rebalancer, plan),
+        tie_break_turnover=for_tie_break,
+        is_triggered=plan.state.is_triggered,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _account_orders(rebalancer: Rebalancer, plan: TradePlan) -> dict[str, AccountOrders]:
+    blotter = plan.blotter
+    fills = {name: plan.fill(name) for name in plan.accounts}
+    rates = plan.tax.taxed_as(part for fill in fills.values() for part in fill.closed)
+    quoted = np.array([plan.prices.quoted[symbol] for symbol in blotter.names])
+    by_account = {}
+    for name, account in plan.accounts.items():
+        orders = plan.orders(name)
+        closed = [part._replace(rate=rates[part.term]) for part in fills[name].closed]
+        by_account[name] = AccountOrders(
+            names=blotter.names,
+            held=np.array([account.positions.get(symbol, 0.0) for symbol in blotter.names]),
+            orders=np.round(orders, 9),
+            quantities=plan.books[name],
+            unit=blotter.unit,
+            quoted=quoted,
+            fees=blotter.fees.on(orders * blotter.unit),
+            reasons=compliance.reasons(plan, name),
+            closed=closed if rebalancer.minds_tax and account.lots is not None else None,
+            equity=account.equity(plan.prices),
+            flow=plan.state.flows.get(name, 0.0),
+            cash_before=account.cash,
+            cash_after=round(account.apply(fills[name]).cash, 8) + 0.0,
+        )
+    return by_account

@@ -1,0 +1,293 @@
+"""The model portfolio, and the target: the optimum under one account's restrictions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_qp.errors import InfeasibleError, NoAnswerError, listing
+from portfolio_qp.models.constraints.constraint import Constraint, Row, excess
+from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.models.explain.answer import answer, answer_if_feasible
+from portfolio_qp.models.inputs import CurrentPortfolio
+from portfolio_qp.models.mandate import Mandate
+from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.tolerances import CERTIFIED, SAME_POINT
+from portfolio_qp.trading.fewest_orders import with_fewest_orders
+from portfolio_qp.trading.relaxation import (
+    Leeway,
+    relaxed_by_rank,
+    uncapped,
+    with_eased_cardinality,
+    with_reachable_risk,
+    within_bounds,
+)
+from portfolio_qp.trading.restrictions import (
+    Restrictions,
+    direction_bounds,
+    keeping_to_the_model,
+    with_gradual_sales,
+)
+from portfolio_qp.trading.turnover import turnover_cap
+
+# The kinds of constraint by which an account's target differs from its model portfolio.
+_RESTRICTIONS = (Kind.LOCK, Kind.DIRECTION, Kind.TURNOVER, Kind.REALISED_GAIN)
+# Where the cap on gains is only bounded, it is made exact at each answer, so many times at most.
+_MOST_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TargetPortfolio:
+    """The best that an account's restrictions allow. Points run over the book's x."""
+
+    outcome: Outcome  # under the constraints as they were eased
+    x: Array  # the outcome's, or one that is as good
+    stated: Model  # with the constraints as they were stated
+    restrictions: Restrictions
+    depends_on_holdings: bool
+    closes_account: bool = False  # then x is zero, whatever the outcome
+    turnover_excused: float = 0.0  # a share of equity
+    solve_model: Callable[[], Outcome | NoAnswerError] | None = None  # None where it is the same
+
+    @cached_property
+    def model_x(self) -> Array:
+        """The model portfolio. It costs a solve, so it is found only when it is asked for."""
+        outcome = self.solve_model() if self.solve_model else None
+        return with_fewest_orders(outcome) if isinstance(outcome, Outcome) else self.x
+
+    @property
+    def most_turnover(self) -> float:
+        """The cap, and what is excused from it. Infinite where it is soft."""
+        caps = [cap for cap in self.stated.of_kind(Kind.TURNOVER) if self.stated.is_hard(cap)]
+        return self.restrictions.turnover_cap + self.turnover_excused if caps else np.inf
+
+    def binding_restrictions(self) -> list[str]:
+        """The names of those that keep it from the model portfolio."""
+        if np.abs(self.x - self.model_x).max() <= SAME_POINT:
+            return []
+        constraints = self.outcome.model.of_kind(*_RESTRICTIONS)
+        return [each.name for each in constraints if excess(each, self.model_x) > SAME_POINT]
+
+
+class _Solved(NamedTuple):
+    outcome: Outcome
+    is_eased: bool
+
+
+class Optimiser:
+    """One date's estimates. A portfolio that does not depend on the holdings is solved for once."""
+
+    def __init__(self, mandate: Mandate, model: Model) -> None:
+        self.mandate, self.model = mandate, model
+        self._common: Outcome | None = None
+
+    @cached_property
+    def from_cash(self) -> Outcome | NoAnswerError:
+        """The strategy's optimum as `allocate` gives it, or why there is none."""
+        try:
+            self._common = answer(self.mandate, self.model)
+        except NoAnswerError as error:
+            return error
+        return self._common
+
+    def target(
+        self, restrictions: Restrictions, near: Array | None = None, tie_break: str | None = None
+    ) -> TargetPortfolio:
+        """`near` is a warm start, and `tie_break` takes the place of the strategy's."""
+        tie_break = tie_break or self._tie_break(restrictions)
+        if restrictions.bar_orders or restrictions.cap_trading:
+            return self._restricted(restrictions, tie_break, near)
+        outcome = self._unrestricted(CurrentPortfolio(restrictions.weights), tie_break, near)
+        return TargetPortfolio(
+            outcome=outcome,
+            x=with_fewest_orders(outcome),
+            stated=outcome.model,
+            restrictions=restrictions,
+            depends_on_holdings=self._weighs_costs or not _is_the_choice(outcome, tie_break),
+        )
+
+    def _tie_break(self, restrictions: Restrictions) -> str:
+        """Where trading costs, nobody wants to pay for a move to an equally good portfolio."""
+        book, settings = self.model.book, self.mandate.settings
+        if "tie_break" in settings.model_fields_set or not restrictions.weights:
+            return settings.tie_break
+        fees = self.mandate.costs.fees(book.places[book.instruments])
+        return "min-turnover" if fees.are_charged else settings.tie_break
+
+    @property
+    def _weighs_costs(self) -> bool:
+        return self.mandate.costs.has_rates and self.mandate.objective.weighs_return
+
+    def _model_for(self, current: CurrentPortfolio, tie_break: str) -> Model:
+        return replace(self.mandate.with_holdings(self.model, current), tie_break=tie_break)
+
+    def _unrestricted(
+        self, current: CurrentPortfolio, tie_break: str, near: Array | None
+    ) -> Outcome:
+        is_common = not self._weighs_costs
+        common = self._common if is_common else None
+        if common and common.unique and not self.mandate.costs.has_rates:
+            return common
+        sees_holdings = self.mandate.costs.has_rates or tie_break == "min-turnover"
+        if sees_holdings or self.model.cardinality or tie_break != self.model.tie_break:
+            model = self._model_for(current, tie_break)
+        else:
+            model = self.model
+        if common and _is_the_choice(common, tie_break):  # only its costs are this account's
+            return replace(common, program=replace(common.program, model=model))
+        outcome = answer(self.mandate, model, near)
+        if is_common and _is_the_choice(outcome, tie_break):
+            self._common = self._common or outcome
+        return outcome
+
+    def _model_portfolio(
+        self, restrictions: Restrictions, tie_break: str, near: Array | None
+    ) -> Outcome | NoAnswerError:
+        """Of the locks it keeps only those that the model is scaled around."""
+        unwanted = self.mandate.objective.unwanted(self.model) if restrictions.locked else ()
+        current = CurrentPortfolio(restrictions.weights, restrictions.locked.intersection(unwanted))
+        try:
+            if current.locked:
+                model = self._model_for(current, tie_break)
+                return self._eased(model, Leeway(solvency_can_wait=True), near).outcome
+            return self._unrestricted(current, tie_break, near)
+        except NoAnswerError as error:
+            return error
+
+    def _restricted(
+        self, restrictions: Restrictions, tie_break: str, near: Array | None
+    ) -> TargetPortfolio:
+        model = self._model_for(
+            CurrentPortfolio(restrictions.weights, restrictions.locked), tie_break
+        )
+        model = with_gradual_sales(model)
+        added = [*direction_bounds(model, restrictions), *self.mandate.objective.cash_rows(model)]
+        cap = turnover_cap(model, restrictions) if restrictions.turnover_cap < np.inf else None
+        stated = _with(model, *added, *([cap.row] if cap else []))
+        leeway = Leeway(
+            turnover=cap.leeway if cap else 0.0,
+            is_one_way=bool(restrictions.direction),
+            lacks_margin=_lacks_margin(stated),
+            solvency_can_wait=restrictions.solvency_can_wait,
+        )
+        solve_model = _Once(partial(self._model_portfolio, restrictions, tie_break))
+
+        solved = self._under_gain_cap(stated, restrictions, leeway, near)
+        outcome = solved.outcome
+        if solved.is_eased and isinstance(error := solve_model(outcome.x), InfeasibleError):
+            raise error  # the strategy is at fault, and not the account
+        may_distort = outcome.wanted is not None and _may_distort(outcome, restrictions)
+        if may_distort and isinstance(portfolio := solve_model(outcome.x), Outcome):
+            further = list(keeping_to_the_model(stated, portfolio.x))
+            if any(excess(constraint, outcome.x) > SAME_POINT for constraint in further):
+                undistorted = _with(stated, *further)
+                outcome = self._under_gain_cap(undistorted, restrictions, leeway, outcome.x).outcome
+
+        rows = [row for row in outcome.model.of_kind(Kind.TURNOVER) if isinstance(row, Row)]
+        is_free = not solved.is_eased and _is_unhindered(outcome)
+        return TargetPortfolio(
+            outcome=outcome,
+            x=with_fewest_orders(outcome),
+            stated=stated,
+            restrictions=restrictions,
+            depends_on_holdings=True,
+            turnover_excused=cap.excused(rows[0]) if cap else 0.0,
+            solve_model=None if is_free else partial(solve_model, outcome.x),
+        )
+
+    def _under_gain_cap(
+        self, model: Model, restrictions: Restrictions, leeway: Leeway, near: Array | None
+    ) -> _Solved:
+        gain_cap = restrictions.gain_cap
+        try:
+            if gain_cap is None:
+                return self._eased(model, leeway, near)
+            row = gain_cap.first_row(model)
+            for _ in range(_MOST_ROUNDS):
+                solved = self._eased(_with(model, row), leeway, near)
+                near = solved.outcome.x
+                if (tighter := gain_cap.refined(row, model, near)) is None:
+                    break
+                row = tighter
+            return solved
+        except InfeasibleError as error:
+            raise _with_outside_holdings(error, model, restrictions) from None
+
+    def _eased(self, model: Model, leeway: Leeway, near: Array | None) -> _Solved:
+        """The optimum under the constraints as they stand, or else as the ranks ease them."""
+        reachable = within_bounds(model) if model.of_kind(Kind.DIRECTION) else model
+        if outcome := answer_if_feasible(self.mandate, reachable, near):
+            return _Solved(outcome, reachable is not model)
+        model = relaxed_by_rank(model, leeway)
+        objective = with_reachable_risk(self.mandate.objective, model, leeway)
+        mandate = replace(self.mandate, objective=objective)
+        if model.cardinality:
+            model = model.without(Kind.UNDERWEIGHT_SALES)  # a limit may need such a sale
+            if leeway.limits_yield_to_caps or not answer_if_feasible(
+                mandate, uncapped(model), near
+            ):
+                for looser in with_eased_cardinality(model):
+                    if outcome := answer_if_feasible(mandate, looser, near):
+                        return _Solved(outcome, True)
+        return _Solved(answer(mandate, model, near), True)
+
+
+class _Once:
+    """A solve that is made on the first call, from that call's warm start."""
+
+    def __init__(self, solve: Callable[[Array], Outcome | NoAnswerError]) -> None:
+        self._solve = solve
+        self._found: Outcome | NoAnswerError | None = None
+
+    def __call__(self, near: Array) -> Outcome | NoAnswerError:
+        self._found = self._found or self._solve(near)
+        return self._found
+
+
+def _with(model: Model, *constraints: Constraint) -> Model:
+    return replace(model, constraints=(*model.constraints, *constraints))
+
+
+def _is_the_choice(outcome: Outcome, tie_break: str) -> bool:
+    """Whether any holdings would get this optimum under that tie-break."""
+    return outcome.unique or outcome.model.tie_break == tie_break != "min-turnover"
+
+
+def _lacks_margin(model: Model) -> bool:
+    held = model.inputs.held
+    assert held is not None
+    return any(excess(row, held) > CERTIFIED for row in model.of_kind(Kind.MARGIN))
+
+
+def _is_unhindered(outcome: Outcome) -> bool:
+    """Whether no restriction binds, so that a convex model has the same optimum without them."""
+    model = outcome.model
+    slack = (-excess(each, outcome.x) for each in model.of_kind(*_RESTRICTIONS))
+    is_plain = not (model.cardinality or outcome.nearness or model.inputs.never_bought)
+    return is_plain and all(room > 100 * SAME_POINT for room in slack)
+
+
+def _may_distort(outcome: Outcome, restrictions: Restrictions) -> bool:
+    """Whether a rule's target buys what it gives no weight, or something cannot be sold."""
+    held, x = outcome.model.inputs.held, outcome.x
+    assert held is not None
+    beyond = (x > np.maximum(held, 0) + SAME_POINT) | (x < np.minimum(held, 0) - SAME_POINT)
+    cannot_sell = restrictions.locked or restrictions.gain_cap
+    return bool(cannot_sell or (beyond & (outcome.wanted == 0)).any())
+
+
+def _with_outside_holdings(
+    error: InfeasibleError, model: Model, restrictions: Restrictions
+) -> InfeasibleError:
+    absent = sorted(restrictions.weights.keys() - set(model.book.names))
+    if "realised_gain" not in error.conflict:
+        strategys = model.inputs.sample.universe.assets
+        absent = [name for name in absent if name not in strategys and "turnover" in error.conflict]
+    if not absent:
+        return error
+    message = f"{error} Closing {listing(absent)}, outside the strategy, counts too."
+    return InfeasibleError(message, error.conflict)

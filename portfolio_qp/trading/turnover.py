@@ -1,0 +1,89 @@
+"""`limits.turnover` as a row, and the trading that it excuses. All are shares of equity.
+
+Only real flows are excused: cash that came or went, an asset that lost its prices or left a dated
+list, and a pair that signals close. Price drift is no flow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_qp.models.constraints.constraint import Row
+from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.models.model import Model
+from portfolio_qp.trading.restrictions import Restrictions
+
+
+class TurnoverCap(NamedTuple):
+    row: Row  # Σ|x − held| + `outside` − excused ≤ the cap
+    outside: float  # the sales of holdings that the date's book lacks
+    leeway: float  # how much more the flows can excuse, where limits need it
+
+    def excused(self, row: Row) -> float:
+        """By this row, which may have yielded since."""
+        return self.outside - row.offset
+
+
+def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
+    book, held, names = model.book, model.inputs.held, model.inputs.sample.universe
+    assert held is not None
+    in_book = set(book.instrument_names)
+    absent = {name: w for name, w in restrictions.weights.items() if name not in in_book}
+    removed = {n: w for n, w in absent.items() if n in names.assets or n in names.pairs}
+    outside = sum(map(abs, absent.values()))
+
+    invested = float(held[book.weights].sum())
+    if not book.pairs:
+        invested += sum(absent.values()) - sum(removed.values())
+    gap, budget = _gap_to_budget(model, invested)
+    flow = restrictions.flow
+    replacing = sum(map(abs, removed.values())) + restrictions.closed_without_prices
+    if book.sides is not None:
+        excused, replacing = outside + _closed_by_signals(model), 0.0
+    else:
+        excused = sum(map(abs, removed.values()))
+    if budget > 0:  # cash away from it counts as a flow, and so does the cash of what was removed
+        for_cash = abs(gap)
+        flow = flow or gap / budget
+    else:
+        for_cash = min(abs(gap), abs(flow)) + replacing
+
+    gross = sum(map(abs, restrictions.weights.values()))
+    scaling = gross * abs(flow) / (1 - flow) if flow < 1 else 0.0  # all with the equity
+    ones = book.spread(book.instruments, 1.0)
+    row = Row(
+        "turnover",
+        "max",
+        restrictions.turnover_cap,
+        linear=0 * ones,
+        absolute=ones,
+        center=held,
+        offset=outside - excused - for_cash,
+        kind=Kind.TURNOVER,
+    )
+    return TurnoverCap(row, outside, max(scaling + replacing - for_cash, 0.0))
+
+
+def _gap_to_budget(model: Model, invested: float) -> tuple[float, float]:
+    """How much the weights must rise to meet the budget or `net`, and the least that it allows."""
+    lowest, highest = -np.inf, np.inf
+    for row in model.of_kind(Kind.BUDGET, Kind.MODEL_CASH, Kind.NET):
+        assert isinstance(row, Row)
+        if row.side != "max":
+            lowest = max(lowest, row.bound)
+        if row.side != "min":
+            highest = min(highest, row.bound)
+    return min(max(invested, lowest), highest) - invested, lowest
+
+
+def _closed_by_signals(model: Model) -> float:
+    """The turnover that closes the pairs that may not stay. No cap holds up a stop."""
+    book, held = model.book, model.inputs.held
+    assert held is not None
+    positions = held[book.decisions]
+    may_stay = book.is_allowed(positions)
+    traded = positions * ~may_stay
+    if book.in_legs:
+        is_shared = book.legs[:, may_stay].any(axis=1)
+        traded = np.where(is_shared, book.legs @ traded, held[book.weights])
+    return float(np.abs(traded) @ ~model.inputs.locked[book.instruments])

@@ -1,0 +1,249 @@
+"""The simulated broker: it values one account at each close, accrues, and books its fills.
+
+The account is in quantities. Its valuation by asset is kept in arrays, for speed.
+"""
+
+from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.attribution import PairAttribution
+from portfolio_qp.accounts.events import Accrual, Event, Fill
+from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.books.margin import Margin
+from portfolio_qp.models.costs import Fees, FinancingRates
+from portfolio_qp.qp.arrays import Array, Indices, Mask
+from portfolio_qp.trading.blotter import Blotter
+from portfolio_qp.trading.pair_legs import bundles
+from portfolio_qp.trading.plan import fill_of
+from portfolio_qp.workflows.backtest.job import BacktestJob
+from portfolio_qp.workflows.preparing import trading
+
+
+class FilledOrders(NamedTuple):
+    """One date's, for the log of fills."""
+
+    row: int
+    cause: str
+    instruments: Indices
+    quantities: Array
+    prices: Array
+    values: Array
+    fees: Array
+
+
+class SimulatedBroker:
+    """Amounts are money. On adjusted closes, no dividend or split is booked."""
+
+    def __init__(self, job: BacktestJob, *, keeps_lots: bool) -> None:
+        self._job, self._table, self.row = job, job.table, job.first
+        capital, count = job.study.strategy.backtest.capital, len(job.table.assets)
+        self.account = Account(job.instruments, {}, capital, lots=() if keeps_lots else None)
+        self.attribution = PairAttribution(job.table.where, count) if job.table.has_pairs else None
+        self.fills: list[FilledOrders] = []
+        self.equity = capital
+        self.fees = 0.0
+        self.financing = 0.0  # borrow fees and interest on debt
+        self.gains = np.zeros(count)  # by asset, from prices and carry, before any costs
+        self.values = np.zeros(count)  # by asset
+
+        self._has_price = ~np.isnan(job.market.prices.to_numpy())
+        self._traded = job.market.traded.to_numpy()
+        # The last known price of each asset. Before its first it is held by no one.
+        known = job.market.prices if self._has_price.all() else job.market.prices.ffill().fillna(1)
+        self._closes = known.to_numpy()
+        self._asset_place = {name: at for at, name in enumerate(job.table.assets)}
+        self._exposures = np.zeros(count)  # quantities by asset
+        self._owed = 0.0  # the deposit currency's leg of the open contracts
+        self._margin: Margin | None = None  # by position, at the rates of the last orders
+        self._rates = self._financing_rates()
+        is_listed = np.diff(1 * self._has_price, axis=0, prepend=1).max(axis=1) > 0
+        self._rates_change = is_listed | job.study.mandate.estimator.has_dated_rates
+        self._last_prices: dict[int, tuple[float, float]] = {}  # quantity and price, by asset
+
+    @property
+    def legs(self) -> Array:
+        """The values of the legs of each position."""
+        if self.attribution:
+            return self.attribution.legs
+        return np.asarray(self.values[self._table.where])
+
+    def weights(self) -> Array:
+        """By instrument."""
+        return self._table.by_instrument(self.legs) / self.equity
+
+    def prices(self) -> Prices:
+        assets = dict(zip(self._table.assets, self._closes[self.row].tolist(), strict=True))
+        return self.account.instruments.prices(assets, self._table.instruments)
+
+    def initial_margin(self, among: Mask | bool = True) -> float:
+        return float((self._margin.initial(self.legs) * among).sum()) if self._margin else 0.0
+
+    def maintenance_margin(self) -> float:
+        return float(self._margin.to_maintain(self.legs).sum()) if self._margin else 0.0
+
+    @property
+    def margin_limit(self) -> float:
+        return self._margin.limit if self._margin else np.inf
+
+    def has_prices(self, assets: list[str]) -> bool:
+        has_price = self._has_price[self.row]
+        return bool(has_price.all() or has_price[[self._asset_place[n] for n in assets]].all())
+
+    def halted_positions(self, wanted: Mask | bool = False) -> Mask:
+        """Those without a price of their own today, and the pairs that share their legs."""
+        table, halted = self._table, self._table.touching(~self._traded[self.row])
+        if table.has_pairs:
+            active = self.legs.any(axis=0) | wanted
+            halted &= active
+            if table.funded and halted.any():
+                legs = table.where[:, active]
+                bundle = bundles((legs[..., None] == np.unique(legs)).any(axis=0))
+                halted[active] = np.isin(bundle, bundle[halted[active]])
+        return halted
+
+    def instruments_of(self, positions: Mask) -> frozenset[str]:
+        if not positions.any():
+            return frozenset()
+        marks = self._table.by_instrument(np.broadcast_to(1.0 * positions, self._table.where.shape))
+        return frozenset(compress(self._table.instruments, marks > 0))
+
+    def apply(self, event: Event) -> None:
+        self.account = self.account.apply(event)
+        self.equity += -event.fees if isinstance(event, Fill) else event.amount
+
+    def advance(self, years: float) -> None:
+        """To the next close: interest and fees on the opening book, and then the price moves."""
+        if self._rates_change[self.row]:
+            self._rates = self._financing_rates()
+        rates, cash = self._rates, self.account.cash + self._owed
+        returns = self._closes[self.row + 1] / self._closes[self.row] - 1
+        accrued = rates.accrued(self.values, cash, years)
+        earned, paid = accrued.interest, float(accrued.borrow_fees.sum()) + accrued.debt_interest
+        if self.attribution:
+            earned += self.attribution.accrue(rates, accrued, cash, self.equity, years)
+            self.attribution.revalue(returns)
+        self.gains += self.values * (returns + years * rates.carry)
+        self.financing += paid
+        if earned != paid:
+            self.apply(Accrual(earned - paid))
+        self.row += 1
+        self.values = self._exposures * self._closes[self.row]
+        self.equity = self.account.cash + self._owed + float(self.values.sum())
+
+    def execute(self, fill: Fill, blotter: Blotter, wanted: Array, cause: str) -> float:
+        """Book orders that aim at these legs, in shares of equity. Returns their turnover."""
+        table, equity = self._table, self.equity
+        orders = np.array([fill.orders.get(name, 0.0) for name in blotter.names])
+        fees = blotter.fees.on(orders * blotter.unit)
+        logged = self._booked(fill, blotter.names, orders, fees, cause)
+        self.fees += fill.fees
+        if self.attribution:
+            by_instrument = np.zeros((2, len(table.instruments)))
+            by_instrument[:, logged.instruments] = np.ones(logged.fees.size), logged.fees
+            is_traded, fees = by_instrument[0] > 0, by_instrument[1]
+            if table.funded:
+                legs = np.where(table.touching(is_traded), wanted * self.equity, self.legs)
+                legs = self.attribution.netted_to(self.values, legs)
+                fees = self.attribution.fees_by_pair(fees, legs)
+            else:
+                held = [self.account.positions.get(name, 0.0) for name in table.positions]
+                sizes = held * np.append(self._closes[self.row], 1.0)[table.where[0]]
+                legs = np.where(is_traded, [sizes, -sizes], self.legs)
+            self.attribution.trade(self.row, legs, fees, equity)
+        return float(np.abs(logged.values).sum() / equity)
+
+    def charge_margin_of(self, book: Book) -> None:
+        """From now on. Positions that the book lacks keep their rates."""
+        if book.margin is None:
+            return
+        places = [self._table.position_place[name] for name in book.names[book.decisions]]
+        margin = book.margin.placed(places, len(self._table.positions))
+        if self._margin:
+            is_absent = ~margin.long.any(axis=0)
+            long = np.where(is_absent, self._margin.long, margin.long)
+            short = np.where(is_absent, self._margin.short, margin.short)
+            margin = replace(margin, long=long, short=short)
+        self._margin = margin
+
+    def ending_assets(self) -> Mask:
+        """Those held whose prices end with this close."""
+        return np.asarray(~self._has_price[self.row + 1] & (self.values != 0))
+
+    def close_at_last_prices(self, ending: Mask) -> Mask:
+        """With the other legs of their pairs. Returns the positions that are closed."""
+        for at in np.flatnonzero(ending).tolist():
+            self._last_prices[at] = self._exposures[at], self._closes[self.row, at]
+        positions = self._table.touching(ending)
+        self.close(positions, "no prices", self.row + 1)
+        return positions
+
+    def close(self, positions: Mask, cause: str, row: int) -> None:
+        """Without a decision or a fee, as of that row."""
+        table, prices = self._table, self.prices()
+        names = list(self.account.positions)
+        places = [table.instrument_place[name] for name in names]
+        closed = table.by_instrument(self.legs * positions)[places] / prices.unit_values(names)
+        is_shared = table.by_instrument(np.abs(self.legs) * ~positions)[places] > 0
+        orders = -np.where(is_shared, closed, list(self.account.positions.values()))
+        blotter = Blotter.free(self.account, prices, names, Fees(np.zeros(len(names))))
+        tax = trading.tax_rules(self._job.study, self._job.market.prices.index[self.row].date())
+        self._booked(
+            fill_of(self.account, blotter, orders, prices, tax), names, orders, 0 * orders, cause
+        )
+        if self.attribution:
+            self.attribution.close(row, positions, cause)
+
+    def resumed(self) -> dict[str, float]:
+        """Nobody could really have sold during a long halt, so the move across it is booked.
+
+        Returns that move, for each asset that trades again.
+        """
+        moves = {}
+        for at in [at for at in self._last_prices if self._traded[self.row, at]]:
+            quantity, price = self._last_prices.pop(at)
+            move = self._closes[self.row, at] / price - 1
+            self.apply(Accrual(quantity * price * move))
+            self.gains[at] += quantity * price * move
+            if self.attribution:
+                self.attribution.resume(at, move)
+            moves[self._table.assets[at]] = move
+        return moves
+
+    def _booked(
+        self, fill: Fill, names: list[str], orders: Array, fees: Array, cause: str
+    ) -> FilledOrders:
+        self.apply(fill)
+        account = self.account
+        exposures = account.instruments.exposures(account.positions, account.entry_rates)
+        self._exposures = np.array([exposures.get(name, 0.0) for name in self._table.assets])
+        if account.instruments.deposit not in self._asset_place:
+            self._owed = exposures.get(account.instruments.deposit, 0.0)
+        self.values = self._exposures * self._closes[self.row]
+
+        is_traded = orders != 0
+        names = list(compress(names, is_traded))
+        logged = FilledOrders(
+            self.row,
+            cause,
+            instruments=np.array([self._table.instrument_place[n] for n in names], dtype=np.intp),
+            quantities=orders[is_traded],
+            prices=np.array([fill.prices.quoted[name] for name in names]),
+            values=orders[is_traded] * fill.prices.unit_values(names),
+            fees=fees[is_traded],
+        )
+        self.fills.append(logged)
+        return logged
+
+    def _financing_rates(self) -> FinancingRates:
+        job, table = self._job, self._table
+        mandate, places = job.study.mandate, job.study.universe.names.places(table.assets)
+        estimator = mandate.estimator.on(job.market.prices.index[self.row].date())
+        # A currency needs no rate before it has a price.
+        carry = estimator.carry.at(places, np.where(self._has_price[self.row], np.nan, 0.0))
+        pairs = table.positions if table.has_pairs else []
+        return mandate.costs.financing(places, pairs, carry, estimator.risk_free)

@@ -1,0 +1,109 @@
+"""One run of a backtest, before it is simulated."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from portfolio_qp.accounts.instruments import Instruments, Shares
+from portfolio_qp.market import Market
+from portfolio_qp.models.costs import Fees
+from portfolio_qp.qp.arrays import Array, Indices, Mask
+from portfolio_qp.trading.triggers import scheduled
+from portfolio_qp.workflows.backtest.signal_history import SignalHistory
+from portfolio_qp.workflows.preparing import trading
+from portfolio_qp.workflows.preparing.study import Study
+
+REFERENCES = ("equal weight", "cash", "benchmark")
+
+
+@dataclass(frozen=True, eq=False)
+class PositionTable:
+    """All that a run may hold on any date. A position has one leg, or two if it is a pair."""
+
+    assets: list[str]
+    positions: list[str]
+    where: Indices  # each leg's asset, as legs × positions; the number after the last is cash
+    funded: bool  # whether legs are bought for cash, and not positions opened as contracts
+
+    @property
+    def has_pairs(self) -> bool:
+        return len(self.where) > 1
+
+    @property
+    def instruments(self) -> list[str]:
+        return self.assets if self.funded else self.positions
+
+    @cached_property
+    def instrument_place(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.instruments)}
+
+    @cached_property
+    def position_place(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.positions)}
+
+    def by_asset(self, legs: Array) -> Array:
+        return np.asarray(np.bincount(self.where.ravel(), legs.ravel(), len(self.assets) + 1)[:-1])
+
+    def by_instrument(self, legs: Array) -> Array:
+        """A contract is sized by its first leg."""
+        return self.by_asset(legs) if self.funded else legs[0]
+
+    def touching(self, assets: Mask) -> Mask:
+        """The positions with a leg in any of these assets."""
+        return np.asarray(np.append(assets, False)[self.where].any(axis=0))
+
+    def legs_of(self, names: list[str], legs: Array) -> Array:
+        """The legs of these positions, among those of all."""
+        whole = np.zeros(self.where.shape)
+        whole[:, [self.position_place[name] for name in names]] = legs
+        return whole
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestJob:
+    name: str
+    study: Study
+    market: Market
+    kind: Literal["optimum", "first answer", "vertex", "rule", "equal weight", "cash", "benchmark"]
+    first: int  # the row of the first decision
+    seed: int = 0
+    signals: SignalHistory | None = None
+
+    @property
+    def is_reference(self) -> bool:
+        return self.kind in (*REFERENCES, "rule")
+
+    @property
+    def has_signals(self) -> bool:
+        return self.signals is not None and self.kind not in REFERENCES
+
+    @cached_property
+    def instruments(self) -> Instruments:
+        if self.kind in REFERENCES:
+            return Shares(self.study.universe.names.deposit)
+        return trading.instruments(self.study)
+
+    @cached_property
+    def table(self) -> PositionTable:
+        assets: list[str] = self.market.prices.columns.tolist()
+        if self.kind in REFERENCES:
+            return PositionTable(assets, assets, np.arange(len(assets))[None], funded=True)
+        positions, place = self.study.mandate.kind.positions, {n: at for at, n in enumerate(assets)}
+        where = [[place.get(leg, len(assets)) for leg in legs] for legs in positions.values()]
+        return PositionTable(assets, list(positions), np.array(where).T, self.instruments.funded)
+
+    def schedule(self) -> Mask:
+        """The rows on which a decision is due. Signals take the place of the usual calendar."""
+        strategy, dates = self.study.strategy, self.market.prices.index
+        if self.signals is None or not self.has_signals:
+            return scheduled(strategy.backtest, dates, self.first)
+        usual = None if strategy.signals else "monthly"
+        return scheduled(strategy.backtest, dates, self.first, usual) | self.signals.news()
+
+    def fees(self, row: int, names: list[str]) -> Fees:
+        """At that row's prices. The benchmark pays none."""
+        if self.kind == "benchmark":
+            return Fees(np.zeros(len(names)))
+        return self.study.quoted(row).mandate.costs.fees(self.study.universe.names.places(names))

@@ -1,0 +1,43 @@
+"""What one run of a backtest leaves behind."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.accounts.attribution import PairAttribution
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.workflows.backtest.broker import FilledOrders
+
+
+class Close(NamedTuple):
+    """One date's figures. Amounts are shares of the starting capital."""
+
+    equity: float  # a unit's price, which flows leave alone
+    value: float
+    margin: float  # initial, as a share of equity; on a margin call, before the cut
+    turnover: float  # a share of equity, without the first purchase
+    excused: float  # the part of it that the cap on turnover does not count
+    costs: float  # so far
+    financing: float  # so far
+
+
+@dataclass
+class Record:
+    closes: list[Close] = field(default_factory=list)
+    flows: dict[int, float] = field(default_factory=dict)  # by period since the start
+    targets: dict[pd.Timestamp, Array] = field(default_factory=dict)  # their legs
+    fills: list[FilledOrders] = field(default_factory=list)
+    events: list[tuple[pd.Timestamp, str, str]] = field(default_factory=list)
+    decided: list[int] = field(default_factory=list)  # the rows that looked at the model
+    gains: Array = field(default_factory=lambda: np.zeros(0))  # by asset
+    orders: int = 0
+    periods: int = 0  # until the end, or until withdrawals left nothing
+    ties: int = 0
+    first_warning: str = ""
+    attribution: PairAttribution | None = None
+
+    def series(self, figure: str) -> Array:
+        at = Close._fields.index(figure)
+        return np.array([close[at] for close in self.closes])

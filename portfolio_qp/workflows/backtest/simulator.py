@@ -1,0 +1,300 @@
+"""One run through history. On each date: accrue, look at the triggers, plan, apply the fills."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from portfolio_qp.accounts.events import CashFlow
+from portfolio_qp.accounts.returns import Units
+from portfolio_qp.errors import InputError, NoAnswerError, PortfolioError, SolverError, listing
+from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.trading.blotter import Blotter
+from portfolio_qp.trading.fractions import cut_in_proportion
+from portfolio_qp.trading.plan import TradingState, fill_of
+from portfolio_qp.trading.triggers import flow_rows, has_drifted, is_margin_call
+from portfolio_qp.workflows.backtest.broker import SimulatedBroker
+from portfolio_qp.workflows.backtest.entries import entry_rows
+from portfolio_qp.workflows.backtest.job import BacktestJob
+from portfolio_qp.workflows.backtest.policies import Decision, Orders, Policy
+from portfolio_qp.workflows.backtest.record import Close, Record
+from portfolio_qp.workflows.preparing import trading
+
+
+@dataclass(frozen=True, eq=False)
+class _Pending:
+    """A decision that is traded on a later close."""
+
+    row: int
+    decision: Decision
+    flow: float
+
+
+@dataclass(frozen=True, eq=False)
+class _HeldUp:
+    """The rest of a decision, which waits for these positions to have prices again."""
+
+    decision: Decision
+    positions: Mask
+
+
+class Simulator:
+    def __init__(self, job: BacktestJob) -> None:
+        self.job, self.settings = job, job.study.strategy.backtest
+        self.dates = job.market.prices.index
+        self.policy = Policy(job)
+        self.broker = SimulatedBroker(job, keeps_lots=self.policy.rules.gain_cap < np.inf)
+        self.record = Record()
+        self.units = Units(self.settings.capital)
+
+        self._pending: list[_Pending] = []
+        self._held_up: _HeldUp | None = None
+        self._model: Array | None = None  # its legs, where drift is measured from them
+        self._has_new_entry = False  # of a dated target or list, since the model was found
+        self._closed_without_prices = 0.0
+        self._turnover = self._excused = 0.0  # of the present date
+
+    def run(self, tick: Callable[[], None]) -> Record:
+        job, broker, last = self.job, self.broker, len(self.dates) - 1
+        years = job.market.year_fractions(job.first, last)
+        is_scheduled, is_paid = job.schedule(), flow_rows(self.settings, self.dates, job.first)
+        is_new_entry = entry_rows(job)
+        for row in range(job.first, last + 1):
+            tick()
+            self._turnover = self._excused = 0.0
+            self._has_new_entry |= bool(is_new_entry[row])
+            if row > job.first and broker.equity > 0:
+                self._advance(years[row - 1 - job.first])
+            called_at = None
+            if broker.equity > 0:
+                may_decide = row + self.settings.delay < last
+                called_at = self._trade(
+                    is_scheduled=may_decide and is_scheduled[row],
+                    is_paid=may_decide and is_paid[row],
+                    may_decide=may_decide,
+                )
+            self._record_close(row, called_at)
+        return self._finished()
+
+    def _advance(self, years: float) -> None:
+        broker, table = self.broker, self.job.table
+        if (ending := broker.ending_assets()).any():
+            self._closed_without_prices += float(np.abs(broker.values[ending]).sum())
+            closed = broker.close_at_last_prices(ending)
+            if self._model is not None:
+                self._model = self._model * ~closed
+        broker.advance(years)
+        if ending.any():
+            names = listing(compress(table.assets, ending))
+            self._note("delisting", f"{names}: prices end, so it is closed at the last.")
+        for name, move in broker.resumed().items():
+            self._note("resumption", f"{name} trades again; {move:+.1%} is booked.")
+        if broker.equity <= 0:
+            self._note("ruin", "The equity is used up, so all is closed and trading stops.")
+            broker.close(np.ones(len(table.positions), dtype=bool), "ruin", broker.row)
+
+    def _trade(self, *, is_scheduled: bool, is_paid: bool, may_decide: bool) -> float | None:
+        """One close's flow, decision and orders. On a margin call, returns the margin before it."""
+        broker, called_at = self.broker, None
+        if is_called := self._is_called():
+            called_at = broker.initial_margin() / broker.equity
+            share = broker.maintenance_margin() / broker.equity
+            self._note("margin call", f"Maintenance margin is {share:.1%} of equity.")
+            # Under signals it triggers a rebalance, as in `rebalance`. The broker waits for none.
+            is_scheduled |= may_decide and self.job.has_signals and not self.settings.delay
+            if self.settings.delay or not (is_scheduled or is_paid):
+                self._cut_to_margin()
+        flow = self._pay_flow() if is_paid else 0.0
+        if broker.equity <= 0:
+            return called_at
+        if is_scheduled or flow or (may_decide and self._has_drifted()):
+            self._decide(flow)
+        if broker.row < len(self.dates) - 1:
+            self._execute()
+        if is_called and self._is_called():
+            self._cut_to_margin()
+        return called_at
+
+    def _is_called(self) -> bool:
+        return is_margin_call(self.broker.maintenance_margin() / self.broker.equity)
+
+    def _has_drifted(self) -> bool:
+        """From the model portfolio, which is found again when a dated target or list changes."""
+        broker, table = self.broker, self.job.table
+        if self.settings.drift is None or self._pending:
+            return False
+        if self._model is None:
+            return True
+        if self._has_new_entry:
+            try:
+                decision = self.policy.decision(broker.row, broker.account)
+                self._model = decision.model(broker.account, broker.prices())
+            except PortfolioError:  # the rebalance will fail too, and say why
+                return True
+            self._has_new_entry = False
+            self.record.decided.append(broker.row)
+        is_traded = table.by_instrument(1.0 * broker.halted_positions() + 0 * self._model) == 0
+        weights, model = broker.weights(), table.by_instrument(self._model)
+        return has_drifted(weights[is_traded], model[is_traded], self.settings.drift)
+
+    def _pay_flow(self) -> float:
+        broker, amount = self.broker, self.settings.cash_flow
+        if broker.equity + amount <= 0:
+            self._cut(0.0, "depletion", frozenset())
+            amount = -max(broker.equity, 0.0)
+            self._note("depletion", f"Only {-amount:,.2f} is left to withdraw; the run ends.")
+        if amount:
+            self.units.add(broker.row - self.job.first, amount, broker.equity)
+            broker.apply(CashFlow(amount))
+        return amount
+
+    def _decide(self, flow: float) -> None:
+        """Behind pending orders it is solved when it is traded, from the book that they leave."""
+        broker, delay = self.broker, self.settings.delay
+        self.record.decided.append(broker.row)
+        self._has_new_entry = False
+        with self._failures_handled():
+            decision = self.policy.decision(broker.row, broker.account)
+            if delay and not self._pending:
+                decision = decision.decided_on(broker.account, broker.prices(), self._state(flow))
+            self._pending.append(_Pending(broker.row + delay, decision, flow))
+
+    def _execute(self) -> None:
+        """Today's decision, or else what a halt has held up of an earlier one."""
+        broker = self.broker
+        if self._pending and self._pending[0].row <= broker.row:
+            due = self._pending.pop(0)
+            with self._failures_handled():
+                self._rebalance(self._with_prices(due.decision), due.flow)
+        elif held_up := self._held_up:
+            halted = broker.halted_positions(held_up.positions)
+            if (held_up.positions & ~halted).any() or not broker.has_prices(
+                held_up.decision.assets
+            ):
+                self._held_up = None
+                if self.job.table.has_pairs:  # the other pairs have been traded
+                    halted |= ~held_up.positions & broker.legs.any(axis=0)
+                with self._failures_handled():
+                    decision = self._with_prices(held_up.decision)
+                    self._fill(self._orders(decision, 0.0, halted), halted)
+
+    def _with_prices(self, decision: Decision) -> Decision:
+        """A decision that wants an asset whose prices have ended since is made again."""
+        if self.broker.has_prices(decision.assets):
+            return decision
+        return self.policy.decision(self.broker.row, self.broker.account)
+
+    def _rebalance(self, decision: Decision, flow: float) -> None:
+        halted = self.broker.halted_positions(decision.positions)
+        orders = self._orders(decision, flow, halted)
+        is_first = not self.record.targets
+        self.record.targets[self.dates[self.broker.row]] = orders.target
+        self._closed_without_prices = 0.0
+        if self.settings.drift is not None:
+            self._model = orders.model()
+        waiting = halted & (orders.target.any(axis=0) | self.broker.legs.any(axis=0))
+        if waiting.any():
+            names = listing(compress(self.job.table.positions, waiting))
+            self._note(
+                "partial rebalance", f"{names} cannot be traded for lack of a price; the rest is."
+            )
+        self._fill(orders, halted)
+        if is_first:
+            self._turnover = self._excused = 0.0
+
+    def _orders(self, decision: Decision, flow: float, halted: Mask) -> Orders:
+        broker = self.broker
+        state = replace(self._state(flow), halted=broker.instruments_of(halted))
+        return decision.orders(broker.row, broker.account, broker.prices(), state)
+
+    def _state(self, flow: float) -> TradingState:
+        return TradingState(
+            flows={self.broker.account.name: flow},
+            closed_without_prices=self._closed_without_prices,
+            is_first_trade=not self.record.targets,
+        )
+
+    def _fill(self, orders: Orders, halted: Mask) -> None:
+        broker = self.broker
+        self._turnover += broker.execute(orders.fill, orders.blotter, orders.target, "rebalance")
+        self._excused += orders.turnover_excused
+        self.record.orders += len(orders.fill.orders)
+        if orders.book:
+            broker.charge_margin_of(orders.book)
+        self._held_up = None
+        if orders.rest and halted.any() and broker.equity > 0:
+            is_off = np.abs(broker.legs / broker.equity - orders.target).max(axis=0) > CERTIFIED
+            if (waiting := is_off & broker.halted_positions(is_off)).any():
+                self._held_up = _HeldUp(orders.rest, waiting)
+
+    def _cut_to_margin(self) -> None:
+        """All that can be traded is cut in proportion, until the initial margin fits its limit."""
+        broker = self.broker
+        halted = broker.halted_positions()
+        room = min(broker.margin_limit, 1.0) * broker.equity - broker.initial_margin(halted)
+        if needed := broker.initial_margin(~halted):
+            self._cut(max(room, 0.0) / needed, "margin call", broker.instruments_of(halted))
+
+    def _cut(self, kept: float, cause: str, halted: frozenset[str]) -> None:
+        """Keep this share of each position. No cap on trading holds it up."""
+        broker, account, prices = self.broker, self.broker.account, self.broker.prices()
+        names = list(account.positions)
+        blotter = Blotter.free(account, prices, names, self.job.fees(broker.row, names))
+        blotter = replace(blotter, lot=self.policy.rules.lot_sizes(names, account.instruments))
+        orders = cut_in_proportion(blotter.with_frozen(halted), kept) - blotter.held
+        tax = trading.tax_rules(self.job.study, self.dates[broker.row].date())
+        fill = fill_of(account, blotter, orders, prices, tax)
+        turnover = broker.execute(fill, blotter, kept * broker.legs / broker.equity, cause)
+        self._turnover += turnover
+        self._excused += turnover
+        self.record.orders += len(fill.orders)
+
+    def _record_close(self, row: int, called_at: float | None) -> None:
+        """The first figure of equity is the capital, so that the first fees count as a loss."""
+        broker, equity, capital = self.broker, self.broker.equity, self.settings.capital
+        margin = broker.initial_margin() / equity if equity > 0 else 0.0
+        close = Close(
+            equity=1.0 if row == self.job.first else self.units.price(equity),
+            value=equity / capital,
+            margin=margin if called_at is None else called_at,
+            turnover=self._turnover,
+            excused=self._excused,
+            costs=broker.fees / capital,
+            financing=broker.financing / capital,
+        )
+        self.record.closes.append(close)
+
+    def _finished(self) -> Record:
+        record, broker, capital = self.record, self.broker, self.settings.capital
+        record.flows = {period: amount / capital for period, amount in self.units.flows.items()}
+        record.periods = len(record.closes) - 1 if self.units.count else max(record.flows)
+        record.gains = broker.gains / capital
+        record.fills = broker.fills
+        record.attribution = broker.attribution
+        record.ties = self.policy.ties
+        record.first_warning = self.policy.first_warning
+        return record
+
+    @contextmanager
+    def _failures_handled(self) -> Iterator[None]:
+        try:
+            yield
+        except PortfolioError as error:
+            if self.settings.on_failure == "stop" and not self.job.is_reference:
+                raise self._dated(error) from None
+            self._note("failed rebalance", str(error))
+
+    def _dated(self, error: PortfolioError) -> PortfolioError:
+        message = (
+            f"{self.job.name}: the rebalance on {self.dates[self.broker.row]:%Y-%m-%d} failed. "
+            f'{error} To hold the book instead, set on_failure = "hold" in [backtest].'
+        )
+        if isinstance(error, NoAnswerError):
+            return type(error)(message, error.conflict)
+        return InputError(message) if isinstance(error, InputError) else SolverError(message)
+
+    def _note(self, kind: str, text: str) -> None:
+        self.record.events.append((self.dates[self.broker.row], kind, text))

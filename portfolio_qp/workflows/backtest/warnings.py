@@ -1,0 +1,62 @@
+"""Keys of `[orders]` and `[tax]` that cannot act in a backtest, or work against it."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.names import require_known
+from portfolio_qp.trading.triggers import missed_flows
+from portfolio_qp.workflows.preparing.study import Study
+
+
+def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
+    strategy = study.strategy
+    orders, backtest = strategy.orders, strategy.backtest
+    if orders.trade == "buy-only" and backtest.cash_flow < 0:
+        raise InputError(
+            "Buy-only orders cannot pay for the withdrawals of backtest.cash_flow. Set trade = "
+            '"sell-only" or "both" in [orders].'
+        )
+    if orders.trade == "buy-only" and study.universe.members:
+        yield "What leaves data.assets is sold, although the orders are buy-only."
+    for_whole_lots = {
+        "orders.lot": orders.lot,
+        "orders.min_order": orders.min_order,
+        "orders.locked": orders.locked,
+        "limits.realised_gain": strategy.limits.realised_gain is not None,
+    }
+    if not backtest.whole_lots and (keys := [k for k, given in for_whole_lots.items() if given]):
+        yield (
+            f"Only rebalance uses {listing(keys)}, as a backtest trades any fraction. To apply "
+            "them, set whole_lots = true in [backtest]."
+        )
+    if backtest.whole_lots:
+        known = (
+            study.universe.names.pairs
+            if study.mandate.kind.in_contracts
+            else study.universe.names.place
+        )
+        require_known(map(study.universe.names.spelled, orders.locked), known, "orders.locked")
+    chooses_lots = backtest.whole_lots and strategy.limits.realised_gain is not None
+    unused = {
+        "orders.accounts": orders.accounts != "merged",
+        "[tax]": strategy.tax and not chooses_lots,
+    }
+    if keys := [key for key, given in unused.items() if given]:
+        yield f"Only rebalance uses {listing(keys)}. A backtest has one account, before tax."
+    if backtest.drift and backtest.drift < orders.band and not orders.relative_band:
+        yield (
+            "backtest.drift is below orders.band, so it calls for rebalances that trade nothing. "
+            f"Set drift = {orders.band:g}."
+        )
+    if missed := missed_flows(backtest, dates):
+        yield (
+            f"backtest.cash_flow is paid only on dates with prices, so {missed:,} of the "
+            f"{backtest.cash_flow_every} payments are left out. Set cash_flow_every = 1, with the "
+            "amount for one period of the prices."
+        )
+    if backtest.expanding and not (
+        study.mandate.needs_history or study.engine or backtest.reference
+    ):
+        yield "backtest.expanding is not used, because nothing needs past returns. Remove it."

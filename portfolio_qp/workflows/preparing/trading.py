@@ -1,0 +1,49 @@
+"""A study as `rebalance` and `backtest` trade it."""
+
+import datetime as dt
+from dataclasses import replace
+
+from portfolio_qp.accounts.instruments import Instruments, instruments_of
+from portfolio_qp.accounts.tax.gains import TaxRules
+from portfolio_qp.errors import InputError
+from portfolio_qp.models.objectives.rules.target_weights import TargetWeights
+from portfolio_qp.strategy.tax import TaxSettings
+from portfolio_qp.workflows.preparing.study import Study
+
+
+def for_trading(study: Study) -> Study:
+    """A further column of prices is no reason to buy what the strategy names nowhere."""
+    strategy = study.strategy
+    in_legs = study.universe.names.pairs and not study.mandate.kind.in_contracts
+    if (trade := strategy.orders.trade) != "both" and (in_legs or study.engine):
+        raise InputError(
+            f"A pair is bought in one leg and sold in the other, so it cannot be {trade}. "
+            "Remove orders.trade."
+        )
+    if strategy.data.assets or not (unnamed := outside_the_model(study)):
+        return study
+    limits = strategy.limits
+    with_floors = set(limits.min_weight) if isinstance(limits.min_weight, dict) else set()
+    for group in limits.groups:
+        with_floors.update(group.assets or () if (group.min or 0) > 0 else ())
+    return replace(study, mandate=replace(study.mandate, never_bought=unnamed - with_floors))
+
+
+def outside_the_model(study: Study) -> frozenset[str]:
+    """The assets that a model portfolio names on no date, nor covers by `default`."""
+    objective = study.mandate.objective
+    if not isinstance(objective, TargetWeights):
+        return frozenset()
+    return frozenset(study.universe.names.assets).difference(objective.named_assets())
+
+
+def instruments(study: Study) -> Instruments:
+    return instruments_of(study.mandate.kind, study.universe.names.deposit)
+
+
+def minds_tax(study: Study) -> bool:
+    return study.strategy.tax is not None or study.strategy.limits.realised_gain is not None
+
+
+def tax_rules(study: Study, today: dt.date) -> TaxRules:
+    return TaxRules(study.strategy.tax or TaxSettings(), today)

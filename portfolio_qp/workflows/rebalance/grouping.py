@@ -1,0 +1,88 @@
+"""The three ways to treat accounts: as one, each by itself, or as a household."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from portfolio_qp.errors import NoAnswerError, PortfolioError, listing
+from portfolio_qp.results.rebalance import Rebalance
+from portfolio_qp.trading.statement import Statement
+from portfolio_qp.workflows.rebalance.job import RebalanceJob
+from portfolio_qp.workflows.rebalance.labelling import labelled, target_of
+from portfolio_qp.workflows.rebalance.reading import Client
+from portfolio_qp.workflows.rebalance.totals import Outcomes, account_table, added_up, one_of
+from portfolio_qp.workflows.running.parallel import Tick, Workers
+
+# Enough parcels of accounts to keep many workers busy, and few enough to be sent cheaply.
+_PARCELS = 16
+
+
+def merged(job: RebalanceJob, client: Client) -> Rebalance:
+    plan, statement = job.plan([client])
+    result = labelled(job, statement, target_of(job, plan.target.outcome))
+    if job.signals:
+        job.signals.save(plan)
+    return result
+
+
+def household(job: RebalanceJob, clients: list[Client]) -> Rebalance:
+    plan, statement = job.plan(clients)
+    statement = replace(statement, accounts={c.name: statement.accounts[c.name] for c in clients})
+    target = target_of(job, plan.target.outcome)
+    parts: dict[str, Callable[[], Rebalance]] = {
+        name: partial(labelled, job, one_of(statement, name), target, name)
+        for name in statement.accounts
+    }
+    table = account_table(dict.fromkeys(statement.accounts, statement))
+    return replace(labelled(job, statement, target), accounts=table, _parts=parts)
+
+
+def separate(job: RebalanceJob, clients: list[Client], workers: Workers) -> Rebalance:
+    """An account that fails is reported, and the rest go on."""
+    optimum = job.rebalancer.optimiser.from_cash  # solved here, so that every worker shares it
+    size = -(-len(clients) // _PARCELS)
+    parcels = [clients[first : first + size] for first in range(0, len(clients), size)]
+    tasks = [partial(_plan_each, job, parcel) for parcel in parcels]
+    done = workers.run("Rebalancing", tasks, [len(parcel) for parcel in parcels])
+    outcomes: Outcomes = {name: outcome for parcel in done for name, outcome in parcel.items()}
+    planned = [client for client in clients if isinstance(outcomes[client.name], Statement)]
+    if not planned:
+        name, error = next((n, e) for n, e in outcomes.items() if isinstance(e, PortfolioError))
+        error.args = (f"No account could be rebalanced. {name}: {error}",)
+        raise error
+    common = optimum
+    if isinstance(common, NoAnswerError):
+        common = job.plan(planned[:1])[0].target.outcome
+    whole = added_up(outcomes, common, _warnings(outcomes))
+    parts = {client.name: partial(_own, job, client) for client in planned}
+    result = labelled(job, whole, target_of(job, common))
+    return replace(result, accounts=account_table(outcomes), _parts=dict(parts))
+
+
+def _plan_each(job: RebalanceJob, clients: list[Client], tick: Tick) -> Outcomes:
+    outcomes: Outcomes = {}
+    for client in clients:
+        try:
+            outcomes[client.name] = job.plan([client])[1]
+        except PortfolioError as error:
+            outcomes[client.name] = error.with_traceback(None)
+        tick()
+    return outcomes
+
+
+def _own(job: RebalanceJob, client: Client) -> Rebalance:
+    """Planned again, since only now is its target explained."""
+    plan, statement = job.plan([client])
+    return labelled(job, statement, target_of(job, plan.target.outcome), client.name)
+
+
+def _warnings(outcomes: Outcomes) -> list[str]:
+    """Failures first. A warning that accounts share is given once."""
+    failed = [
+        f"{n} has no orders: {e}" for n, e in outcomes.items() if not isinstance(e, Statement)
+    ]
+    names: dict[str, list[str]] = {}
+    for name, outcome in outcomes.items():
+        for warning in outcome.warnings if isinstance(outcome, Statement) else ():
+            names.setdefault(warning.removeprefix(f"{name}: "), []).append(name)
+    return [*failed, *(f"{listing(who)}: {warning}" for warning, who in names.items())]

@@ -1,0 +1,170 @@
+"""What all accounts of one run share, and the steps from a client's holdings to a statement."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.names import require_known
+from portfolio_qp.market import Holdings, Window
+from portfolio_qp.models.books.book import Book
+from portfolio_qp.trading.plan import TradePlan, TradingState
+from portfolio_qp.trading.rebalancer import Rebalancer
+from portfolio_qp.trading.rules import OrderRules
+from portfolio_qp.trading.statement import Statement, statement_of
+from portfolio_qp.trading.target import Optimiser
+from portfolio_qp.workflows.preparing import trading
+from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.rebalance.matching import Speller, price_warnings
+from portfolio_qp.workflows.rebalance.pricing import Pricing
+from portfolio_qp.workflows.rebalance.reading import AccountReader, Client
+from portfolio_qp.workflows.rebalance.signals import SignalRun
+from portfolio_qp.workflows.rebalance.warnings import refuse_contradictions, unused_keys
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RebalanceJob:
+    """It needs no file any more, so it can be sent to another machine."""
+
+    study: Study  # as of the last close
+    signals: SignalRun | None
+    window: Window | None
+    rebalancer: Rebalancer
+    speller: Speller
+    pricing: Pricing
+    reader: AccountReader
+    warnings: tuple[str, ...]  # for all accounts
+    sources: dict[str, str]
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        signals: SignalRun | None,
+        clients: list[Client],
+        frame: pd.DataFrame | None,
+        today: dt.date,
+        *,
+        allow_stale: bool,
+    ) -> "RebalanceJob":
+        strategy, names, mandate = study.strategy, study.universe.names, study.mandate
+        sample, window = study.sample()
+        model = mandate.model(sample, None)
+        rules = OrderRules.of(strategy.orders, strategy.limits, names)
+        speller = Speller(names)
+        read = {c.name: c.held for c in clients if isinstance(c.held, Holdings)}
+        spelled = {name: speller.matched(held) for name, held in read.items()}
+        if rules.locked:
+            is_held = {symbol for held in spelled.values() for symbol in held.amounts.index}
+            known = names.pairs if mandate.kind.in_contracts else names.place
+            require_known(rules.locked - is_held, known, "orders.locked")
+        refuse_contradictions(study, signals, model.book, [*read.values()])
+        pricing = Pricing.of(study, model.book, spelled, frame, today, allow_stale=allow_stale)
+        minds_tax = trading.minds_tax(study)
+        reader = AccountReader(
+            instruments=trading.instruments(study),
+            settings=strategy.orders,
+            locked=rules.locked,
+            traded=model.book.instrument_names,
+            inactive=_inactive(study, model.book),
+            outside_the_model=trading.outside_the_model(study) & set(model.book.assets),
+            excluded=window.excluded if window else {},
+            keeps_lots=minds_tax or strategy.orders.accounts == "household",  # for wash sales
+        )
+        accounts = [c.name for c in clients if c.name]
+        accounts = accounts or [name for held in read.values() for name in held.accounts]
+        tax = trading.tax_rules(study, today)
+        return cls(
+            study=study,
+            signals=signals,
+            window=window,
+            rebalancer=Rebalancer(Optimiser(mandate, model), rules, tax, minds_tax),
+            speller=speller,
+            pricing=pricing,
+            reader=reader,
+            warnings=(
+                *pricing.warnings,
+                *unused_keys(strategy, model, accounts),
+                *(signals.warnings() if signals else ()),
+            ),
+            sources={n: digest for held in read.values() for n, digest in held.sources.items()},
+        )
+
+    def plan(self, clients: Sequence[Client]) -> tuple[TradePlan, Statement]:
+        """For one account, or for the accounts of a household."""
+        warnings: list[str] = []
+        accounts, prices = self._read(clients, warnings)
+        state = TradingState(flows={client.name: client.deposit for client in clients})
+        if self.signals and not any(state.flows.values()):
+            (account,) = accounts.values()
+            is_due = self.signals.is_triggered(self.rebalancer, account, prices)
+            state = replace(state, is_triggered=is_due)
+        plan = self.rebalancer.plan(accounts, prices, state)
+        warnings += self._about_the_prices(plan)
+        if plan.target.depends_on_holdings:  # the target that is shown for many accounts lacks them
+            warnings += plan.target.outcome.objective.warnings(plan.target.outcome)
+        return plan, statement_of(self.rebalancer, plan, warnings)
+
+    def _read(
+        self, clients: Sequence[Client], warnings: list[str]
+    ) -> tuple[dict[str, Account], Prices]:
+        holdings = []
+        for client in clients:
+            if isinstance(client.held, InputError):
+                raise client.held
+            holdings.append(self.speller.matched(client.held))
+            warnings += holdings[-1].warnings
+        prices = self.pricing.for_accounts(holdings, warnings)
+        market, accounts = self.study.universe.market, {}
+        for client, held in zip(clients, holdings, strict=True):
+            accounts[client.name] = account = self.reader.account(client, held, prices, warnings)
+            if not account.instruments.funded:
+                _refuse_lots_for_units(account, self.rebalancer.rules)
+            elif market:
+                warnings += price_warnings(held, prices, market.currencies)
+        return accounts, prices
+
+    def _about_the_prices(self, plan: TradePlan) -> Iterator[str]:
+        """Of what is held or wanted, and of the data that signals watch.
+
+        There the freshest price counts, so that one delisted leg does not hold up every order.
+        """
+        dates, names = plan.prices.dates, plan.blotter.names
+        if self.signals and dates:
+            names = list(dict.fromkeys([*names, max(dates, key=dates.__getitem__)]))
+        yield from self.pricing.staleness(plan.prices, names, self.rebalancer.rules.locked)
+        if plan.sizing.book.in_legs and plan.has_orders:
+            last = max(dates[name] for name in plan.blotter.names)
+            traded = compress(plan.blotter.names, plan.quantities != plan.blotter.held)
+            if silent := [name for name in traded if dates[name] < last]:
+                yield (
+                    f"{listing(silent)} had no price on {last:%Y-%m-%d}, so an older one is used. "
+                    "If an order cannot be filled, hold back the other leg of its pair too, as a "
+                    "backtest does."
+                )
+
+
+def _inactive(study: Study, book: Book) -> set[str]:
+    """What has left a dated list of assets is sold, unless orders only buy."""
+    if study.strategy.orders.trade == "buy-only":
+        return set(book.inactive)
+    universe = study.universe
+    names, wanted = universe.on(study.today)
+    members = set(wanted) - set(names.references)
+    return {*book.inactive, *(set(universe.columns) - members - set(universe.names.references))}
+
+
+def _refuse_lots_for_units(account: Account, rules: OrderRules) -> None:
+    sizes = np.abs(list(account.positions.values()))
+    lots = rules.lot_sizes(list(account.positions), account.instruments)
+    if sizes.size and (sizes < lots / 10).all():
+        raise InputError(
+            f"The largest holding is {sizes.max():g}, which looks like lots. Give units of the "
+            "base currency (one standard lot is 100,000), or lower orders.lot."
+        )

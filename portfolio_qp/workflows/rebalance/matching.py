@@ -1,0 +1,110 @@
+"""Holdings, read and matched to the names and prices of a strategy."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.names import Names
+from portfolio_qp.market import Holdings, HoldingsLike, load_accounts, load_holdings
+from portfolio_qp.market.holdings import Options
+from portfolio_qp.strategy.orders import OrderSettings
+
+# A file from a few days ago is off by less than this.
+PRICE_GAP = 0.1
+_STYLES = ("encoding", "decimal", "date_order", "sheet", "symbol_column", "quantity_column")
+
+
+def read_accounts(
+    source: HoldingsLike, settings: OrderSettings, currency: str | None
+) -> tuple[dict[str, Holdings | InputError], tuple[str, ...]]:
+    """By account, with the files' own warnings. Merged accounts are one, which has no name."""
+    options = Options(settings.symbols, currency, **{k: getattr(settings, k) for k in _STYLES})
+    try:
+        if settings.accounts == "separate":
+            accounts, warnings = load_accounts(source, options)
+        elif settings.accounts == "merged":
+            accounts, warnings = {"": load_holdings(source, options)}, ()
+        else:
+            whole = load_holdings(source, options, merging=False)
+            parts = whole.accounts.items()
+            accounts, warnings = {n: replace(own, warnings=()) for n, own in parts}, whole.warnings
+    except InputError as error:
+        raise InputError(_as_keys(str(error))) from None
+    if not accounts:
+        raise InputError("Weights do not say how large each account is. Give quantities or values.")
+    return {name: _reworded(own) for name, own in accounts.items()}, tuple(map(_as_keys, warnings))
+
+
+@dataclass(frozen=True, eq=False)
+class Speller:
+    universe: Names
+
+    def matched(self, held: Holdings) -> Holdings:
+        """A symbol that differs from an asset only in case or punctuation takes its name."""
+        known, symbols = self.universe.place, held.amounts.index.tolist()
+        names = {
+            s: self.universe.spelled(s) for s in symbols if s not in known or self.universe.pairs
+        }
+        respelled = {
+            symbol: alike[0]
+            for symbol, name in names.items()
+            if name not in known and len(alike := self._spellings.get(_spelling(name), [])) == 1
+        }
+        held = held.renamed(names | respelled) if names else held
+        if not (notes := [f"{symbol} as {name}" for symbol, name in respelled.items()]):
+            return held
+        said = f"The holdings were read with {listing(notes)}."
+        return replace(held, warnings=(*held.warnings, said))
+
+    @cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        spellings: dict[str, list[str]] = {}
+        for name in self.universe.place:
+            spellings.setdefault(_spelling(name), []).append(name)
+        return spellings
+
+
+def price_warnings(held: Holdings, prices: Prices, converted: Collection[str]) -> Iterator[str]:
+    """Where the broker's own figures disagree with the price data."""
+    quantities = held.amounts.to_dict() if held.unit == "quantity" and len(held.values) else {}
+    values = held.values.to_dict() if quantities else {}
+    own = dict(zip(held.prices.index.tolist(), held.prices.tolist(), strict=True))
+    own |= {n: value / quantities[n] for n, value in values.items() if quantities.get(n)}
+    differing = [
+        f"{name} ({price:,.6g} against {prices.unit[name]:,.6g})"
+        for name, price in own.items()
+        if name in prices.unit and abs(price / prices.unit[name] - 1) > PRICE_GAP
+    ]
+    if differing:
+        yield (
+            f"The holdings file and the data disagree on the price of {listing(differing)}. The "
+            "data's is used. Check for a split, a wrong symbol, another currency or an old file."
+        )
+    abroad = [
+        f"{name} in {code}"
+        for name, code in held.listed_abroad.items()
+        if name in prices.unit and name not in converted
+    ]
+    if abroad:
+        yield (
+            f"The broker lists {listing(abroad)}, but the prices are used as if in the account's "
+            "currency. Unless they are converted already, set currencies and fx in [data]."
+        )
+
+
+def _spelling(name: str) -> str:
+    return re.sub(r"[ ./_-]", ".", name.upper())
+
+
+def _reworded(held: Holdings | InputError) -> Holdings | InputError:
+    if isinstance(held, InputError):
+        return InputError(_as_keys(str(held)))
+    return replace(held, warnings=tuple(map(_as_keys, held.warnings))) if held.warnings else held
+
+
+def _as_keys(text: str) -> str:
+    """The reader names flags of `holdings`, which here are keys."""
+    return re.sub(r"\(--[a-z-]+\)", "in [orders]", text)

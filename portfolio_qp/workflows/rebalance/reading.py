@@ -1,0 +1,165 @@
+"""A client's holdings as an `Account`: what counts, what is kept outside, and its tax lots."""
+
+import datetime as dt
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.events import CashFlow
+from portfolio_qp.accounts.instruments import Instruments, Positions
+from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.tax.lots import DUST, TaxLot
+from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.market import Holdings
+from portfolio_qp.models.books.margin_rates import REG_T
+from portfolio_qp.strategy.orders import OrderSettings
+
+
+class Client(NamedTuple):
+    name: str
+    held: Holdings | InputError  # or why it could not be read
+    deposit: float
+    equity: float | None  # where the holdings are weights
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AccountReader:
+    instruments: Instruments
+    settings: OrderSettings
+    locked: Collection[str]
+    traded: list[str]  # the instruments of today's book
+    inactive: Collection[str]  # those that the strategy has dropped for now, and so sells
+    outside_the_model: Collection[str]  # in the book, but not named by its model portfolio
+    excluded: Mapping[str, str]  # why an asset is left out
+    keeps_lots: bool
+
+    def account(
+        self, client: Client, held: Holdings, prices: Prices, warnings: list[str]
+    ) -> Account:
+        """After the client's deposit, and without the holdings that are kept outside."""
+        quantities = _quantities(held, prices, client.equity)
+        kept = self._kept(quantities, prices, warnings)
+        if held.unit != "quantity" and quantities:
+            warnings.append(
+                f"Quantities held are inferred from each {held.unit} at the last price. Check any "
+                "order that closes a position against the account."
+            )
+        funded = self.instruments.funded
+        reserved = sum(
+            _backing(name, quantities[name], held, prices)
+            for name in kept
+            if quantities[name] < 0 and (funded or "/" not in name)
+        )
+        cash = held.cash
+        if client.equity is not None:
+            cash = client.equity * held.cash if funded else client.equity
+        positions = {name: quantity for name, quantity in quantities.items() if name not in kept}
+        lots = None
+        if self.keeps_lots and funded:
+            lots = _tax_lots(held, client.name or next(iter(held.accounts), ""), positions)
+        account = Account(self.instruments, positions, cash, client.name, lots, reserved)
+        return account.apply(CashFlow(client.deposit))
+
+    def _kept(self, quantities: Positions, prices: Prices, warnings: list[str]) -> list[str]:
+        """The holdings outside the strategy that stay."""
+        unnamed = sorted(name for name in quantities if name in self.outside_the_model)
+        absent = sorted(quantities.keys() - set(self.traded))
+        locked = [name for name in (*absent, *unnamed) if name in self.locked]
+        unnamed = [name for name in unnamed if name not in locked]
+        outside = [
+            name
+            for name in absent
+            if name not in locked and (name not in self.inactive or name not in prices.unit)
+        ]
+        if self.settings.outside == "keep":
+            outside = sorted([*outside, *unnamed])
+        elif unnamed and self.settings.trade != "buy-only":
+            warnings.append(
+                f"Held, but not in model.weights, and so sold: {listing(unnamed, 30)}. To keep "
+                'them, set orders.outside (--outside) to "keep".'
+            )
+        kept = self._outside(outside, prices, warnings) if outside else []
+        if locked:
+            warnings.append(f"Locked, and left out of equity and limits: {listing(locked)}.")
+        return [*kept, *locked]
+
+    def _outside(self, outside: list[str], prices: Prices, warnings: list[str]) -> list[str]:
+        """Those that stay, as `orders.outside` says."""
+        excluded = self.excluded
+        reasons = (f"{name} ({excluded[name]})" if name in excluded else name for name in outside)
+        held = f"Held, but not among the strategy's assets: {listing(reasons, 30)}."
+        if self.settings.outside == "refuse":
+            hint = suggestion(outside[0], self.traded)
+            if (inverse := "/".join(outside[0].split("/")[::-1])) in self.traded:
+                hint = f" Give it as {inverse}, in units of that pair's base currency."
+            raise InputError(
+                f"{held}{hint} Map other names for the same asset in "
+                'orders.symbols, or set orders.outside (--outside) to "keep" or "sell".'
+            )
+        if self.settings.outside == "keep":
+            warnings.append(f"{held} They are kept, and count for neither equity nor limits.")
+            return outside
+        if self.settings.trade == "buy-only":
+            raise InputError(
+                f'{held} Buy-only orders cannot sell them. Set orders.outside to "keep".'
+            )
+        if unpriced := [name for name in outside if name not in prices.unit]:
+            raise InputError(
+                f"{listing(unpriced)} cannot be sold without a price. Add it to the price data, or "
+                'set orders.outside to "keep".'
+            )
+        warnings.append(f"{held} They are sold.")
+        return []
+
+
+def _quantities(held: Holdings, prices: Prices, equity: float | None) -> dict[str, float]:
+    if (held.unit == "weight") != (equity is not None):
+        fault = "Give --equity" if equity is None else "They need no --equity; leave it out"
+        raise InputError(f"The holdings are given by {held.unit}. {fault} (equity= in Python).")
+    quantities = dict(
+        zip(map(str, held.amounts.index.tolist()), held.amounts.tolist(), strict=True)
+    )
+    if held.unit != "quantity":
+        scale = 1.0 if equity is None else equity
+        quantities = {n: size * scale / prices.unit.get(n, 1.0) for n, size in quantities.items()}
+    for currency, balance in held.foreign_cash.items():
+        quantities[currency] = quantities.get(currency, 0.0) + balance
+    return {name: quantity for name, quantity in quantities.items() if quantity}
+
+
+def _backing(name: str, quantity: float, held: Holdings, prices: Prices) -> float:
+    """The sale proceeds and the margin of a short position, which are not free to invest."""
+    value = held.values.get(name, held.foreign_cash_values.get(name))
+    if name in prices.unit:
+        value = quantity * prices.unit[name]
+    if value is None:
+        raise InputError(
+            f"{name} is short and has no price, so the cash that backs it is unknown. Add its "
+            "price, or remove it from the holdings and lower CASH by what it ties up."
+        )
+    return (1 + REG_T) * abs(float(value))
+
+
+def _tax_lots(held: Holdings, owner: str, positions: Positions) -> tuple[TaxLot, ...]:
+    """What the holdings' own lots do not cover is a lot of unknown cost."""
+    stated = _stated_lots(held.lots) if held.unit == "quantity" else ()
+    lots = [lot for lot in stated if lot.symbol in positions]
+    rest = dict(positions)
+    for lot in lots:
+        rest[lot.symbol] -= lot.quantity
+    lots += [TaxLot(n, size, math.nan, None, owner) for n, size in rest.items() if abs(size) > DUST]
+    return tuple(lots)
+
+
+def _stated_lots(table: pd.DataFrame) -> Iterator[TaxLot]:
+    """A cost in another currency is unknown."""
+    if table.empty:
+        return
+    days: list[dt.date | None] = table["acquired"].to_numpy().astype("datetime64[D]").tolist()
+    columns = (table[key].tolist() for key in ("symbol", "quantity", "cost", "account", "currency"))
+    for day, symbol, quantity, cost, owner, currency in zip(days, *columns, strict=True):
+        yield TaxLot(symbol, quantity, math.nan if isinstance(currency, str) else cost, day, owner)

@@ -1,0 +1,53 @@
+"""Keys and names that cannot act in a rebalance."""
+
+from collections.abc import Iterator
+
+from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.market import Holdings
+from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.model import Model
+from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.rebalance.signals import SignalRun
+
+
+def refuse_contradictions(
+    study: Study, signals: SignalRun | None, book: Book, accounts: list[Holdings]
+) -> None:
+    strategy, funded = study.strategy, not book.in_contracts
+    orders, cap = strategy.orders, strategy.limits.realised_gain
+    if orders.accounts == "household" and (book.pairs or signals):
+        raise InputError(
+            'Pairs need one account for their margin. Set accounts = "merged" in [orders].'
+        )
+    if orders.accounts == "separate" and signals and signals.replay.path:
+        raise InputError(
+            'signals.file remembers one account. Set accounts = "merged" in [orders], and run each '
+            "account with a file of its own."
+        )
+    is_held = any(held.amounts.any() for held in accounts) if cap is not None else False
+    if is_held and cap != float("inf") and not (funded and any(map(_has_costs, accounts))):
+        raise InputError(
+            "limits.realised_gain needs to know what shares cost. Give quantities with a column "
+            "cost in the holdings, or remove it."
+        )
+
+
+def unused_keys(strategy: Strategy, model: Model, accounts: list[str]) -> Iterator[str]:
+    tax = strategy.tax
+    if "CASH" in model.book.assets:
+        yield (
+            "The data has an asset named CASH, but in holdings that row is the cash, so none of "
+            "the asset counts as held. Rename its column, and its row in the holdings."
+        )
+    if tax and model.book.in_contracts:
+        yield "[tax] is not used: contracts on currency pairs have no lots."
+    elif tax and not (tax.short_term or tax.long_term):
+        yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."
+    if tax and (unknown := [name for name in tax.exempt if name not in accounts]):
+        hint = suggestion(unknown[0], accounts) or f" The accounts are {listing(accounts)}."
+        yield f"tax.exempt: no account is named {listing(unknown)}.{hint}"
+
+
+def _has_costs(held: Holdings) -> bool:
+    return held.unit == "quantity" and bool(held.lots["cost"].notna().any())
