@@ -1,13 +1,14 @@
 """A first optimum of a problem, and its certified Solution."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, SolverError, UnboundedError, listing
-from portfolio_qp.qp.arrays import Array, frozen, peak
+from portfolio_qp.qp.arrays import DENSE_ENTRIES, Array, frozen, peak
 from portfolio_qp.qp.certificate import audit, by_kind
 from portfolio_qp.qp.outliers import likely_cause
 from portfolio_qp.qp.problem import AbsCost, Problem
@@ -17,6 +18,7 @@ from portfolio_qp.qp.transforms.split import Split, split
 from portfolio_qp.qp.transforms.standard import Point
 from portfolio_qp.solvers.automatic import Method, automatic
 from portfolio_qp.solvers.kernels.effort import Effort
+from portfolio_qp.solvers.methods.active_set import active_set
 from portfolio_qp.solvers.terms.sequence import settled
 
 
@@ -72,6 +74,12 @@ def any_optimum(
     if problem.terms:
         return settled(problem, near, partial(any_optimum, effort=effort or Effort()))[0]
     optimum = first_optimum(problem, near, effort)
+    with suppress(SolverError):
+        return certified(problem, optimum.x, optimum.multipliers, optimum.effort, unique=False)
+    # At a degenerate point the quick methods can leave multipliers that cancel only roughly. Those
+    # of the active-set method belong to independent rows, and are exact.
+    if optimum.split.form.rhs.size**2 <= DENSE_ENTRIES:
+        optimum = find_optimum(optimum.split, optimum.point, optimum.effort, active_set)
     return certified(problem, optimum.x, optimum.multipliers, optimum.effort, unique=False)
 
 

@@ -25,13 +25,13 @@ def moments(prices, periods, shift=0):
     return mean, np.ascontiguousarray((returns - mean) / np.sqrt(periods - 1))
 
 
-def best_time(run, budget=1.0):
+def best_time(run, budget=1.0, clock=time.perf_counter):
     """The least seconds of as many runs as fit the budget, and the last result."""
     times = []
     while sum(times) < budget and len(times) < 200:
-        started = time.perf_counter()
+        started = clock()
         result = run()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times), result
 
 

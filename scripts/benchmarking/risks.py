@@ -1,4 +1,8 @@
-"""Whole `allocate` calls for each measure of risk, beside HiGHS, PIQP and skfolio."""
+"""Whole `allocate` calls for each measure of risk, beside peers and at ten times the size."""
+
+import time
+import tracemalloc
+from functools import partial
 
 import numpy as np
 import piqp
@@ -10,7 +14,7 @@ from skfolio.optimization import MeanRisk
 from skfolio.prior import EmpiricalPrior
 
 import portfolio_qp as pq
-from benchmarking.common import best_time, duration, ratio, table
+from benchmarking.common import best_time, duration, ratio, seeded_prices, table
 
 SKFOLIO = {
     "variance": RiskMeasure.VARIANCE,
@@ -20,6 +24,13 @@ SKFOLIO = {
     "worst-loss": RiskMeasure.WORST_REALIZATION,
     "max-drawdown": RiskMeasure.MAX_DRAWDOWN,
     "cdar": RiskMeasure.CDAR,
+}
+# The limits, and two sizes as assets and periods, of which one is ten times the other.
+GROWTH = {
+    "20 × 10,000": ({}, (20, 1_000), (20, 10_000)),
+    "100 × 5,000": ({}, (100, 500), (100, 5_000)),
+    "2,000 × 500": ({}, (200, 500), (2_000, 500)),
+    "20 × 5,040, where cash is best": ({"budget": "free"}, (20, 504), (20, 5_040)),
 }
 
 
@@ -99,6 +110,30 @@ def row(risk, prices, periods, peer, run):
     return f"`{risk}`", size, duration(ours), timing, ratio(theirs, ours), f"{above:.0e}"
 
 
+def cost_of(strategy, size):
+    """CPU seconds and peak bytes, each the mean of three seeded markets."""
+    seconds = peak = 0
+    for seed in range(3):
+        prices = seeded_prices(*size, seed=seed)
+        job = partial(pq.allocate, strategy, prices=prices)
+        seconds += best_time(job, 0.3, time.process_time)[0]
+        tracemalloc.start()
+        job()
+        peak += tracemalloc.get_traced_memory()[1] + prices.to_numpy().nbytes
+        tracemalloc.stop()
+    return seconds / 3, peak / 3
+
+
+def growth(risk):
+    """For each pair of sizes: the larger one's time, and how much more time and memory it takes."""
+    cells = [f"`{risk}`"]
+    for limits, small, large in GROWTH.values():
+        strategy = pq.Strategy(model={"risk": risk}, limits=limits)
+        (before, held), (after, holds) = cost_of(strategy, small), cost_of(strategy, large)
+        cells.append(f"{duration(after)}: {ratio(after, before)}, {ratio(holds, held)}")
+    return cells
+
+
 def run(daily, weekly):
     jobs = [
         ("cvar", daily.iloc[:, :20], 1000, "HiGHS", with_highs),
@@ -112,3 +147,4 @@ def run(daily, weekly):
     ]
     header = ["Least", "Size", "Ours", "Peer", "Ratio", "The peer's risk above ours"]
     table(header, (row(*job) for job in jobs))
+    table(["Least", *GROWTH], map(growth, SKFOLIO))

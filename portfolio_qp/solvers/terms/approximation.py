@@ -1,4 +1,4 @@
-"""What stands for a term in a plain problem, and learns from each answer."""
+"""The outer approximation of a convex term: a simpler function below it, which cuts improve."""
 
 from abc import ABC, abstractmethod
 
@@ -10,7 +10,11 @@ from portfolio_qp.solvers.terms.builder import ProblemBuilder
 
 
 class OuterApproximation(ABC):
-    """A `point` has the problem's x, and then the variables that the stand-ins have added."""
+    """It takes a term's place in a plain problem, which is a quadratic programme without terms.
+
+    A `point` has the problem's x, and then the variables that the approximations have added.
+    `top` is the index of the variable that stands for the term's value: its epigraph variable.
+    """
 
     def __init__(self, term: Term) -> None:
         self.term, self.top = term, 0
@@ -25,7 +29,7 @@ class OuterApproximation(ABC):
 
     @abstractmethod
     def own_values(self, x: Array) -> Array:
-        """Of the variables that `write` adds."""
+        """The values at x of the variables that `write` adds."""
 
     @abstractmethod
     def shortfall(self, point: Array) -> float:
@@ -33,11 +37,14 @@ class OuterApproximation(ABC):
 
     @abstractmethod
     def add_cuts(self, point: Array, multipliers: Array, scale: float) -> bool:
-        """From an answer, its multipliers of G and its objective's size; whether it changed."""
+        """Improve it at an answer of the plain problem, and say whether anything changed.
+
+        `multipliers` are those of the rows of G, and `scale` is the size of the objective.
+        """
 
     @abstractmethod
     def cut_off_ray(self, ray: Array, scale: float) -> bool:
-        """Learn from a ray of the plain problem; False if the term allows it too."""
+        """Add cuts against an unbounded ray of the plain problem; False if the term allows it."""
 
     def _add_top(self, builder: ProblemBuilder, lower: float) -> None:
         """A variable that takes the term's place, and is at least its value."""
@@ -46,5 +53,7 @@ class OuterApproximation(ABC):
         self.top = int(builder.variables(1, max(lower, 0.0 if squares else -np.inf))[0])
         if term.row is not None:
             builder.enter(self.top, term.row, term.weight)
+        elif squares:
+            builder.cost(self.top, diagonal=2 * term.weight)
         else:
-            builder.cost(self.top, term.weight * (not squares), 2 * term.weight * squares)
+            builder.cost(self.top, linear=term.weight)

@@ -1,4 +1,4 @@
-"""A plain Problem in the making, to which variables, rows and squares are added."""
+"""Building a Problem without terms from another one, by adding variables, rows and squares."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -33,12 +33,13 @@ class ProblemBuilder:
         self.size = self.base.q.size
 
     def variables(self, count: int, lower: float) -> Indices:
+        """Add variables with this lower bound, and return their columns."""
         self._lower.append(np.full(count, lower))
         self.size += count
         return np.arange(self.size - count, self.size)
 
     def rows(self, parts: list[Block], limits: Array | float) -> slice:
-        """Inequalities, and their places in G."""
+        """Add inequalities of these blocks side by side, and return their rows in G."""
         first, count = self.base.h.size + sum(map(len, self._limits)), parts[0][1].shape[0]
         self._rows.append(parts)
         self._limits.append(np.zeros(count) + limits)

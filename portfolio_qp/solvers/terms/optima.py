@@ -63,12 +63,10 @@ def preferred_optimum(
         steps.append(found)
     if center is not None:
         steps.append(_nearest(region, center, steps[-1].x, plain))
-    x, size = steps[-1].x[: problem.q.size], max(peak(solution.x), least_size(problem))
-    push = 0.01 * size * np.random.default_rng(0).standard_normal(count)
-    others = (_nearest(optima, x[:count] + sign * push, x, plain).x for sign in (1, -1))
-    unique = peak((x - solution.x)[:count]) <= 1e3 * SAME_POINT * size and all(
-        peak(other[:count] - x[:count]) <= 10 * SAME_POINT * size for other in others
-    )
+    x = steps[-1].x[: problem.q.size]
+    size = max(peak(solution.x), least_size(problem))
+    has_moved = peak((x - solution.x)[:count]) > 1e3 * SAME_POINT * size
+    unique = not has_moved and not _has_other_points(optima, x, count, size, plain)
     certificate = worst(*(step.certificate for step in steps), solution.certificate)
     return replace(solution, x=solution.x if unique else x, certificate=certificate, unique=unique)
 
@@ -96,8 +94,26 @@ def _settled(problem: Problem, near: Array | None, plain: Plain) -> tuple[Soluti
     return plain(problem, near), Relaxation(problem, [])
 
 
-def _nearest(region: Problem, center: Array, near: Array, plain: Plain) -> Solution:
-    return _settled(nearest_objective(region, center), padded(near, region), plain)[0]
+def _nearest(
+    region: Problem, center: Array, near: Array, plain: Plain, *, is_probe: bool = False
+) -> Solution:
+    problem, start = nearest_objective(region, center), padded(near, region)
+    if problem.terms:
+        return settled(problem, start, plain, is_probe=is_probe)[0]
+    return plain(problem, start)
+
+
+def _has_other_points(region: Problem, x: Array, count: int, size: float, plain: Plain) -> bool:
+    """Whether x, pushed both ways in a random direction, projects onto another point of the region.
+
+    Only the first `count` variables are compared, and `size` is their usual size.
+    """
+    push = 0.01 * size * np.random.default_rng(0).standard_normal(count)
+    for pushed in (x[:count] + push, x[:count] - push):
+        other = _nearest(region, pushed, x, plain, is_probe=True).x
+        if peak(other[:count] - x[:count]) > 10 * SAME_POINT * size:
+            return True
+    return False
 
 
 def _region(relaxation: Relaxation, x: Array) -> Problem:

@@ -1,7 +1,8 @@
-"""Solve, let the stand-ins learn, and solve again, until the answer is that of the whole problem.
+"""The cutting-plane loop: solve, add cuts, and solve again, until the terms themselves are met.
 
-The stand-ins are nowhere above their terms. So an answer is optimal if it is certified on the plain
-problem, without the curvature that steered it, and no stand-in falls short of its term there.
+Each term has an outer approximation, which is nowhere above it. So an answer is optimal if it is
+certified on the plain problem, without the curvature that steered it, and no approximation falls
+short of its term there.
 """
 
 from dataclasses import astuple, dataclass, replace
@@ -20,18 +21,23 @@ from portfolio_qp.qp.tolerances import CONVERGED, SAME_POINT
 from portfolio_qp.solvers.terms.approximation import OuterApproximation
 from portfolio_qp.solvers.terms.builder import ProblemBuilder
 from portfolio_qp.solvers.terms.downside import Downside
+from portfolio_qp.solvers.terms.multicut import MultiCut
 from portfolio_qp.solvers.terms.scenarios import Scenarios
 from portfolio_qp.solvers.terms.sifting import Plain, Sifting
 from portfolio_qp.solvers.terms.tangents import Tangents
 
 # A tail is guessed from the periods in which the average variable loses most.
 _BAD_SHARE, _FEWEST_BAD = 0.3, 100
+# With more periods than this in its tail, a running loss is approximated by groups of periods.
+_LONG_TAIL = 20
 _ROUNDS = 200
 _NOISE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
+    """A problem with an outer approximation in place of each term."""
+
     problem: Problem
     approximations: list[OuterApproximation]
 
@@ -47,7 +53,18 @@ class Relaxation:
         ]
         return Relaxation(problem, kept)
 
+    def regrouped(self, x: Array) -> "Relaxation":
+        """With cuts on groups of scenarios in place of a working set that has grown too large."""
+        approximations = [
+            MultiCut(each.term, each.hinges, x, least_size(self.problem))
+            if isinstance(each, Scenarios) and each.has_outgrown(x)
+            else each
+            for each in self.approximations
+        ]
+        return Relaxation(self.problem, approximations)
+
     def plain(self, *, steered: bool = False, wherever_it_helps: bool = False) -> Problem:
+        """As a problem without terms. If `steered`, it has the curvature of the capped norms."""
         builder = ProblemBuilder(self.problem)
         for each in self.approximations:
             each.write(builder)
@@ -56,6 +73,7 @@ class Relaxation:
         return builder.problem()
 
     def point(self, x: Array) -> Array:
+        """x, followed by the values of the variables that the approximations add."""
         return np.concatenate([x, *(each.own_values(x) for each in self.approximations)])
 
     @property
@@ -90,15 +108,24 @@ class Relaxation:
 
 
 def settled(
-    problem: Problem, near: Array | None, plain: Plain, earlier: Relaxation | None = None
+    problem: Problem,
+    near: Array | None,
+    plain: Plain,
+    earlier: Relaxation | None = None,
+    *,
+    is_probe: bool = False,
 ) -> tuple[Solution, Relaxation]:
     """A certified optimum, and the plain problem that it is one of.
 
-    An `earlier` relaxation, of the same terms and limits, hands over its stand-ins.
+    An `earlier` relaxation, of the same terms and limits, hands over its cuts. The answer to a
+    probe is never returned to a user, so it may keep a residual that is only noise.
     """
-    near = _guess(problem, plain) if near is None else near
+    if near is None or not near.any():  # at zero all losses are tied, so it is no guide
+        guess = _guess(problem, plain)
+        near = near if guess is None else guess
     relaxation = earlier.moved(problem) if earlier else Relaxation.around(problem, near)
-    sifting, before, is_noisy = Sifting(problem, near, plain), np.inf, False
+    sifting = Sifting(problem, near, plain)
+    before, is_noisy = np.inf, False
     for _ in range(_ROUNDS):
         try:
             found = sifting.solve(
@@ -109,19 +136,23 @@ def settled(
             _cut_off_ray(relaxation, error, plain)
             continue
         solution = relaxation.restated(found)
-        near, error_now = solution.x, max(astuple(solution.certificate))
+        near = solution.x
+        error_now = max(astuple(solution.certificate))
         scale = relaxation.scale(near)
         for each in relaxation.tangents:
             each.note(found.x, found.z, scale)
-        if error_now <= 10 * CONVERGED or (solution.certificate.holds and error_now > before / 2):
+        is_accepted = solution.certificate.holds or (is_probe and error_now < _NOISE)
+        if error_now <= 10 * CONVERGED or (is_accepted and error_now > before / 2):
             return solution, relaxation
         # A warm start is accepted a little off its rows, which can keep two answers apart for ever.
-        is_noisy, before = is_noisy or before / 2 < error_now < _NOISE, error_now
+        is_noisy = is_noisy or before / 2 < error_now < _NOISE
+        before = error_now
         refined = [each.add_cuts(found.x, found.z, scale) for each in relaxation.approximations]
         if not any(refined) and not sifting.grew:
-            if solution.certificate.holds:
+            if is_accepted:
                 return solution, relaxation
             break
+        relaxation = relaxation.regrouped(near)
     raise SolverError(
         f"The risk terms did not settle (residual {before:.1e}). A cap may be too near to the "
         "least risk that the other limits allow: ease it a little."
@@ -130,7 +161,7 @@ def settled(
 
 def plain_at(problem: Problem, x: Array) -> tuple[Problem, Array]:
     """A plain problem whose rows are, around x, those of the whole; and its point for x."""
-    relaxation = Relaxation.around(problem, x)
+    relaxation = Relaxation(problem, [_local_approximation(problem, t, x) for t in problem.terms])
     for each in relaxation.tangents:
         each.touch(each.norm.offset(x), 1.0)
     return relaxation.plain(), relaxation.point(x)
@@ -149,6 +180,15 @@ def worst(*certificates: Certificate) -> Certificate:
 
 
 def _approximation(problem: Problem, term: Term, guess: Array | None) -> OuterApproximation:
+    """The quickest kind for the term."""
+    hinges = term.function
+    if isinstance(hinges, Hinges) and hinges.running and (hinges.tail or 0) > _LONG_TAIL:
+        return MultiCut(term, hinges, guess, least_size(problem))
+    return _local_approximation(problem, term, guess)
+
+
+def _local_approximation(problem: Problem, term: Term, guess: Array | None) -> OuterApproximation:
+    """A kind that has the kinks of the term at the guess."""
     if isinstance(term.function, Hinges):
         return Scenarios(term, term.function, guess, least_size(problem))
     if term.row is None:
@@ -177,7 +217,7 @@ def _guess(problem: Problem, plain: Plain) -> Array | None:
 
 
 def _cut_off_ray(relaxation: Relaxation, error: UnboundedError, plain: Plain) -> None:
-    """Learn from a ray, or raise if the whole problem has it too."""
+    """Cut off a ray of the plain problem, or raise if the whole problem has it too."""
     problem, ray = relaxation.problem, np.array(error.proof)
     direction = ray[: problem.q.size]
     if sum(

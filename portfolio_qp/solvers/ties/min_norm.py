@@ -9,7 +9,7 @@ from portfolio_qp.qp.arrays import Array, largest, peak, scaled, stack
 from portfolio_qp.qp.tolerances import CERTIFIED, RANK, SAME_POINT
 from portfolio_qp.qp.transforms.split import Split
 from portfolio_qp.qp.transforms.standard import Point, StandardForm
-from portfolio_qp.solvers.automatic import automatic, first_to_succeed, limited
+from portfolio_qp.solvers.automatic import Method, automatic, first_to_succeed, limited
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.methods.active_set import active_set
 from portfolio_qp.solvers.methods.dual_newton import dual_newton, proximal_newton
@@ -18,6 +18,8 @@ from portfolio_qp.solvers.ties.optimal_set import OptimalSet
 
 # A set without an interior can keep Newton's method at one bound a step.
 _NEWTON_STEPS = 100
+# The dual has an unknown for each row. With more rows than this and than variables, it is slow.
+_FEW_ROWS = 100
 
 Projection = Callable[[StandardForm, Point, Effort], Point]
 
@@ -38,7 +40,9 @@ def _project(form: StandardForm, member: Point, effort: Effort) -> Point:
     def from_member(form: StandardForm, _: Point | None, effort: Effort) -> Point:
         return active_set(form, member, effort)
 
-    methods = [limited(dual_projection, _NEWTON_STEPS), interior_point, from_member]
+    methods: list[Method] = [interior_point, from_member]
+    if form.rhs.size <= max(form.parts, _FEW_ROWS):
+        methods.insert(0, limited(dual_projection, _NEWTON_STEPS))
     return first_to_succeed(methods, form, None, effort)
 
 
