@@ -11,8 +11,12 @@ from portfolio_qp.strategy.strategy import Strategy, trades_pairs
 from portfolio_qp.strategy.values import Settings, entries
 
 _STYLES = ("encoding", "decimal", "date_order")
+# These also convert the prices in holdings.
+_FOR_RATES = ("currencies", "fx", "fx_base", "fx_close", "offline")
 _FOR_PRICES = [
-    k for k in DataSettings.model_fields if k not in ("assets", "currency", "end", *_STYLES)
+    k
+    for k in DataSettings.model_fields
+    if k not in ("assets", "currency", "end", *_STYLES, *_FOR_RATES)
 ]
 
 
@@ -263,6 +267,11 @@ UNUSED = [
     UnusedKeys(
         " ".join(f"data.{k}" for k in _FOR_PRICES),
         lambda r: not r.has_prices,
+        "there are no prices",
+    ),
+    UnusedKeys(
+        " ".join(f"data.{k}" for k in _FOR_RATES),
+        lambda r: not r.has_prices and r.command != "rebalance",
         "there are no prices",
     ),
     UnusedKeys(

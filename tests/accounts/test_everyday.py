@@ -163,4 +163,4 @@ def test_the_cost_of_a_foreign_share_is_said_to_count_in_the_deposit_currency(tm
     strategy = model({"CASH": 1}, data=data, tax={"short_term": 0.3})
     held = frame("symbol quantity cost", ("A", 10, 40), ("B", 10, 40))
     found = rebalance(strategy, held, TWO)
-    assert found.realised_gain == 1200 and "cost of A is taken to be in USD" in said(found)
+    assert found.realised_gain == 1200 and "they were read as USD" in said(found)

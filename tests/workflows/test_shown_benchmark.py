@@ -47,3 +47,24 @@ def test_one_that_does_not_cover_the_window_is_named():
     prices = PRICES.join(GAPS["starts late"])
     result = pq.allocate(strategy(benchmark={"asset": "X"}), prices=prices)
     assert "X is not shown" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("gaps", GAPS)
+def test_a_backtest_counts_none_of_its_missing_days(gaps):
+    """The fund is its index, so they have the same returns between the dates that both have."""
+    fund = {"model": {"objective": "target-weights", "weights": {"A": 1}}}
+    prices = PRICES.assign(A=INDEX).join(GAPS[gaps], how="outer")
+    result = pq.backtest(strategy(benchmark={"asset": "X"}, **fund), prices=prices)
+    equity = result.equity["benchmark"].dropna()
+    series = GAPS[gaps].reindex(PRICES.index)[equity.index[0] :].dropna()
+    np.testing.assert_allclose(equity, series / series.iloc[0])
+    assert result._runs["strategy"].against(result._runs["benchmark"])["tracking_error"] < 1e-12
+    per_year = 252 * (len(series) - 1) / (len(PRICES[series.index[0] : series.index[-1]]) - 1)
+    volatility = series.pct_change().std() * np.sqrt(per_year)
+    assert result.references.loc["benchmark", "volatility"] == pytest.approx(volatility)
+
+
+def test_it_changes_no_weight_of_a_backtest():
+    prices = PRICES.join(GAPS["other dates"].drop(INDEX.index[[50, 51]]), how="outer")
+    shown = pq.backtest(strategy(benchmark={"asset": "X"}), prices=prices).weights["strategy"]
+    pd.testing.assert_frame_equal(shown, pq.backtest(strategy(), prices=PRICES).weights["strategy"])

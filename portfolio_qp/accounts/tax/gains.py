@@ -73,11 +73,12 @@ class TaxRules:
 
         The gain on a short sale is short-term, however long it was open.
         """
-        if lot.quantity < 0 or lot.acquired is None or lot.acquired >= self.today:
+        since = lot.held_since or lot.acquired
+        if lot.quantity < 0 or since is None or since >= self.today:
             return False
         if "long_after" in self.settings.model_fields_set:
-            return (self.today - lot.acquired).days > self.settings.long_after
-        start, today = lot.acquired + dt.timedelta(days=1), self.today
+            return (self.today - since).days > self.settings.long_after
+        start, today = since + dt.timedelta(days=1), self.today
         return (today.year - 1, today.month, today.day) >= (start.year, start.month, start.day)
 
 

@@ -18,6 +18,7 @@ class TaxLot(NamedTuple):
     cost: float  # of one share; NaN if unknown
     acquired: dt.date | None  # None if unknown
     account: str
+    held_since: dt.date | None = None  # where the holding period starts before the purchase
 
 
 class ValuedLot(NamedTuple):

@@ -4,6 +4,7 @@ Brokers restate quantities and costs after a split. A table that is kept by hand
 orders would then be wrong by the split's ratio. Nothing is restated here, as only the owner knows.
 """
 
+import datetime as dt
 import math
 from collections.abc import Iterator
 
@@ -22,11 +23,14 @@ _NEAR_CLOSE = math.log(1.3)
 _RECENT = pd.Timedelta(days=60)
 
 
-def check_splits(held: Holdings, reference: PriceReference) -> Iterator[str]:
-    """Refuse holdings that are from the other side of a split, and warn where they may be."""
+def check_splits(held: Holdings, reference: PriceReference, last_day: dt.date) -> Iterator[str]:
+    """Refuse holdings that are from the other side of a split, and warn where they may be.
+
+    `last_day` is the last date whose prices may be used.
+    """
     if held.unit != "quantity":
         return
-    today = pd.Timestamp(reference.today)
+    today = pd.Timestamp(last_day)
     for symbol, splits in reference.splits.items():
         if held.amounts.get(symbol) and symbol in reference.last_prices:
             yield from _check(symbol, splits, held, reference.last_prices[symbol], today)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.accounts.returns import money_weighted
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.results.runs import Run
+from portfolio_qp.workflows.backtest.benchmark import valued_periods
 from portfolio_qp.workflows.backtest.broker import FilledOrders
 from portfolio_qp.workflows.backtest.entries import passed_over
 from portfolio_qp.workflows.backtest.job import BacktestJob
@@ -26,14 +27,18 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
     logs = {
         job.name: pair_log(job, record.attribution) for job, record in runs if record.attribution
     }
-    rows = [_figures(j, r) | (logs[j.name].figures() if j.name in logs else {}) for j, r in done]
+    valued = {job.name: valued_periods(job, record) for job, record in done}
+    rows = [
+        _figures(j, r, valued[j.name]) | (logs[j.name].figures() if j.name in logs else {})
+        for j, r in done
+    ]
     figures = pd.DataFrame(rows, pd.Index(equity, name="name"))
     margin = {
         job.name: pd.Series(record.series("margin"), equity[job.name].index) for job, record in runs
     }
     values = {
         j.name: j.study.strategy.backtest.capital
-        * pd.Series(r.series("value"), equity[j.name].index)
+        * pd.Series(r.series("value"), equity[j.name].index).iloc[valued[j.name]]
         for j, r in done
     }
     events = [(date, job.name, *rest) for job, record in done for date, *rest in record.events]
@@ -51,11 +56,11 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
         else f"{len(studies)} strategies",
         strategies=figures.iloc[: len(runs)],
         references=figures.iloc[len(runs) :],
-        equity=pd.DataFrame(equity).sort_index(),
+        equity=pd.DataFrame({n: own.iloc[valued[n]] for n, own in equity.items()}).sort_index(),
         weights={name: weights for name, (weights, _) in targets.items()},
         positions={name: positions for name, (_, positions) in targets.items()},
         events=pd.DataFrame(events, columns=["date", "name", "event", "detail"]).set_index("date"),
-        warnings=tuple(dict.fromkeys(_warnings(done, figures))),
+        warnings=tuple(dict.fromkeys(_warnings(done, figures, valued))),
         provenance=provenance.over(tested, lead.market.per_year_from(lead.first)),
         margin=pd.DataFrame(margin).sort_index(),
         value=pd.DataFrame(values).sort_index(),
@@ -63,16 +68,27 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
         trading={job.name: _trading(record, equity[job.name].index) for job, record in runs},
         fills=_fills(runs),
         _logs=logs,
-        _runs={job.name: _run(job, equity[job.name]) for job, _ in done},
+        _runs={job.name: _run(job, equity[job.name], valued[job.name]) for job, _ in done},
         _compares_ties=compares_ties,
     )
 
 
-def _run(job: BacktestJob, equity: pd.Series) -> Run:
+def _run(job: BacktestJob, equity: pd.Series, valued: Indices) -> Run:
     rates = job.study.mandate.estimator.cash_rates(equity.index[:-1])
     steps = job.market.year_fractions(job.first, len(job.market.prices) - 1)
-    cash = pd.Series(rates * steps, equity.index[1:])
-    return Run(equity, cash, job.market.per_year_from(job.first))
+    cash = pd.Series(_between(rates * steps, valued), equity.index[valued[1:]])
+    return Run(equity.iloc[valued], cash, _per_year(job, valued))
+
+
+def _between(by_period: Array, valued: Indices) -> Array:
+    """The sums from each of those closes to the next."""
+    return np.add.reduceat(by_period[: valued[-1]], valued[:-1])
+
+
+def _per_year(job: BacktestJob, valued: Indices) -> float:
+    """How many returns a year there are between those closes."""
+    share = (len(valued) - 1) / max(int(valued[-1] - valued[0]), 1)
+    return job.market.per_year_from(job.first) * share
 
 
 def _targets(job: BacktestJob, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -89,23 +105,24 @@ def _targets(job: BacktestJob, record: Record) -> tuple[pd.DataFrame, pd.DataFra
     )
 
 
-def _figures(job: BacktestJob, record: Record) -> dict[str, object]:
+def _figures(job: BacktestJob, record: Record, valued: Indices) -> dict[str, object]:
     """Turnover is Σ|traded| / equity a year, without the first purchase."""
-    equity = record.series("equity")[: record.periods + 1]
-    per_year = job.market.per_year_from(job.first)
+    valued = valued[: max(np.count_nonzero(valued <= record.periods), 2)]
+    equity = record.series("equity")[valued]
+    per_year = _per_year(job, valued)
     steps = job.market.year_fractions(job.first, len(job.market.prices) - 1)[: record.periods]
     alive, last = equity[:-1] > 0, record.closes[-1]
-    returns, years = equity[1:][alive] / equity[:-1][alive] - 1, math.fsum(steps)
+    returns, years = equity[1:][alive] / equity[:-1][alive] - 1, math.fsum(_between(steps, valued))
     volatility = float(returns.std(ddof=1) * np.sqrt(per_year)) if returns.size > 1 else np.nan
     rates = job.study.mandate.estimator.cash_rates(job.market.prices.index[job.first : -1])
-    excess = (returns - (rates[: steps.size] * steps)[alive]).mean() * per_year
+    excess = (returns - _between(rates[: steps.size] * steps, valued)[alive]).mean() * per_year
     decisions = [legs[0] for legs in record.targets.values()]
     changes = np.abs(np.diff(decisions, axis=0)).sum(axis=1) if len(decisions) > 1 else [np.nan]
     events = Counter(kind for _, kind, _ in record.events)
     with np.errstate(over="ignore"):
         yearly = float(np.maximum(equity[-1], 0.0) ** (1 / years) - 1)
     return {
-        "start": f"{job.market.prices.index[job.first]:%Y-%m-%d}",
+        "start": f"{job.market.prices.index[job.first + valued[0]]:%Y-%m-%d}",
         "rebalances": 0 if job.kind == "cash" else len(record.targets),
         "total_return": float(equity[-1] - 1),
         "yearly_return": yearly,
@@ -171,9 +188,16 @@ def _contributions(job: BacktestJob, record: Record) -> pd.Series:
     return gains[gains != 0]
 
 
-def _warnings(done: list[tuple[BacktestJob, Record]], figures: pd.DataFrame) -> list[str]:
+def _warnings(
+    done: list[tuple[BacktestJob, Record]], figures: pd.DataFrame, valued: dict[str, Indices]
+) -> list[str]:
     warnings = [note for job, _ in done for note in job.study.warnings]
     for job, record in done:
+        if missing := len(record.closes) - len(valued[job.name]):
+            warnings.append(
+                f"The benchmark has no price on {missing:,} of the {len(record.closes):,} dates. "
+                "Its figures, and those against it, are of the other dates."
+            )
         if record.first_warning:
             warnings.append(f"Some windows gave warnings, the first: {record.first_warning}")
         for kind, count in Counter(kind for _, kind, _ in record.events).items():

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
-import pandas as pd
 
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import require_known
-from portfolio_qp.market import Holdings, Window
+from portfolio_qp.market import Window
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.trading.plan import TradePlan, TradingState
 from portfolio_qp.trading.rebalancer import Rebalancer
@@ -21,7 +20,8 @@ from portfolio_qp.trading.statement import Statement, statement_of
 from portfolio_qp.trading.target import Optimiser
 from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
-from portfolio_qp.workflows.rebalance.matching import Speller, price_warnings
+from portfolio_qp.workflows.rebalance.converting import ConvertedAccounts
+from portfolio_qp.workflows.rebalance.matching import price_warnings
 from portfolio_qp.workflows.rebalance.pricing import Pricing
 from portfolio_qp.workflows.rebalance.reading import AccountReader, Client
 from portfolio_qp.workflows.rebalance.signals import SignalRun
@@ -36,7 +36,6 @@ class RebalanceJob:
     signals: SignalRun | None
     window: Window | None
     rebalancer: Rebalancer
-    speller: Speller
     pricing: Pricing
     reader: AccountReader
     warnings: tuple[str, ...]  # for all accounts
@@ -47,8 +46,7 @@ class RebalanceJob:
         cls,
         study: Study,
         signals: SignalRun | None,
-        clients: list[Client],
-        frame: pd.DataFrame | None,
+        converted: ConvertedAccounts,
         today: dt.date,
         *,
         allow_stale: bool,
@@ -57,15 +55,13 @@ class RebalanceJob:
         sample, window = study.sample()
         model = mandate.model(sample, None)
         rules = OrderRules.of(strategy.orders, strategy.limits, names)
-        speller = Speller(names)
-        read = {c.name: c.held for c in clients if isinstance(c.held, Holdings)}
-        spelled = {name: speller.matched(held) for name, held in read.items()}
+        read = converted.readable
         if rules.locked:
-            is_held = {symbol for held in spelled.values() for symbol in held.amounts.index}
+            is_held = {symbol for held in read.values() for symbol in held.amounts.index}
             known = names.pairs if mandate.kind.in_contracts else names.place
             require_known(rules.locked - is_held, known, "orders.locked")
         refuse_contradictions(study, signals, model.book, [*read.values()])
-        pricing = Pricing.of(study, model.book, spelled, frame, today, allow_stale=allow_stale)
+        pricing = Pricing.of(study, model.book, converted, today, allow_stale=allow_stale)
         minds_tax = trading.minds_tax(study)
         reader = AccountReader(
             instruments=trading.instruments(study),
@@ -77,7 +73,7 @@ class RebalanceJob:
             excluded=window.excluded if window else {},
             keeps_lots=minds_tax or strategy.orders.accounts == "household",  # for wash sales
         )
-        accounts = [c.name for c in clients if c.name]
+        accounts = [name for name in converted.accounts if name]
         accounts = accounts or [name for held in read.values() for name in held.accounts]
         tax = trading.tax_rules(study, today)
         return cls(
@@ -85,7 +81,6 @@ class RebalanceJob:
             signals=signals,
             window=window,
             rebalancer=Rebalancer(Optimiser(mandate, model), rules, tax, minds_tax),
-            speller=speller,
             pricing=pricing,
             reader=reader,
             warnings=(
@@ -118,16 +113,16 @@ class RebalanceJob:
         for client in clients:
             if isinstance(client.held, InputError):
                 raise client.held
-            holdings.append(self.speller.matched(client.held))
+            holdings.append(client.held)
             warnings += holdings[-1].warnings
         prices = self.pricing.for_accounts(holdings, warnings)
-        market, accounts = self.study.universe.market, {}
+        accounts = {}
         for client, held in zip(clients, holdings, strict=True):
             accounts[client.name] = account = self.reader.account(client, held, prices, warnings)
             if not account.instruments.funded:
                 _refuse_lots_for_units(account, self.rebalancer.rules)
-            elif market:
-                warnings += price_warnings(held, prices, market.currencies)
+            elif self.pricing.has_data:
+                warnings += price_warnings(held, prices, self.pricing.listed)
         return accounts, prices
 
     def _about_the_prices(self, plan: TradePlan) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """A statement as the labelled result."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.accounts.account import CENT
-from portfolio_qp.errors import listing
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.rebalance import Naming, Rebalance
@@ -43,18 +42,22 @@ def labelled(
 ) -> Rebalance:
     """`account` names the one of several that this is the result of."""
     study, accounts = job.study, statement.accounts
-    settings, market, names = study.strategy.orders, study.universe.market, study.universe.names
+    settings, names = study.strategy.orders, study.universe.names
     book = job.rebalancer.optimiser.model.book
     limits = [check[: len(_LIMITS)] for check in statement.limits]
-    lots, listed = _lots(accounts), market.currencies if market else {}
-    warnings = [*job.warnings, *statement.warnings, *_costs_abroad(lots, listed, names.deposit)]
+    orders = _orders(accounts, is_several=account is None and settings.accounts != "merged")
+    lots = _lots(accounts)
+    if currency := job.pricing.telling_currency:
+        orders = orders.assign(currency=currency)
+        lots = None if lots is None else lots.assign(currency=currency)
+    warnings = [*job.warnings, *statement.warnings]
     margin: dict[str, Any] = dict.fromkeys(MarginCheck._fields)
     if statement.margin:
         margin = statement.margin._asdict()
     return Rebalance(
         name=target.name if account is None else f"{target.name}, {account}",
         as_of=job.rebalancer.tax.today,
-        orders=_orders(accounts, is_several=account is None and settings.accounts != "merged"),
+        orders=orders,
         book=_book(statement),
         equity=statement.equity if abs(statement.equity) >= CENT else 0.0,
         cash_before=sum(own.cash_before for own in accounts.values()),
@@ -75,25 +78,14 @@ def labelled(
         provenance=replace(target.provenance, sources=target.provenance.sources | job.sources),
         _naming=Naming(
             deposit=study.strategy.data.currency,
-            listed=listed,
-            currencies=frozenset(names.currencies),
+            listed=job.pricing.listed,
+            currencies=job.pricing.foreign_cash.union(names.currencies),
             symbols=settings.symbols,
             are_contracts=book.in_contracts,
             are_legs=bool(book.pairs),
             account=account,
         ),
     )
-
-
-def _costs_abroad(
-    lots: pd.DataFrame | None, listed: Mapping[str, str], deposit: str
-) -> Iterator[str]:
-    costed = () if lots is None else lots["cost"].dropna().index.unique()
-    if abroad := [name for name in costed if listed.get(name, deposit) != deposit]:
-        yield (
-            f"The cost of {listing(abroad)} is taken to be in {deposit}, though the shares are "
-            "quoted in another currency. If it is not, convert it at the rate of the purchase."
-        )
 
 
 def _orders(accounts: dict[str, AccountOrders], *, is_several: bool) -> pd.DataFrame:

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.currency import split_pair
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.market import Holdings, HoldingsLike, load_accounts, load_holdings
 from portfolio_qp.market.holdings import Options
+from portfolio_qp.market.holdings.reference import PRICE_GAP
 from portfolio_qp.strategy.orders import OrderSettings
 
-# A file from a few days ago is off by less than this.
-PRICE_GAP = 0.1
+_CFD = re.compile(r" \([^()]*CFDs?\)$")
 _STYLES = ("encoding", "decimal", "date_order", "sheet", "symbol_column", "quantity_column")
 
 
@@ -46,7 +47,9 @@ class Speller:
         """A symbol that differs from an asset only in case or punctuation takes its name."""
         known, symbols = self.universe.place, held.amounts.index.tolist()
         names = {
-            s: self.universe.spelled(s) for s in symbols if s not in known or self.universe.pairs
+            symbol: self._as_pair(symbol)
+            for symbol in symbols
+            if symbol not in known or self.universe.pairs
         }
         respelled = {
             symbol: alike[0]
@@ -54,10 +57,19 @@ class Speller:
             if name not in known and len(alike := self._spellings.get(_spelling(name), [])) == 1
         }
         held = held.renamed(names | respelled) if names else held
+        for symbol in (s for s in names if _CFD.search(s) and not _CFD.search(names[s])):
+            modelled = tuple(each for each in held.warnings if f"{symbol} counts with" not in each)
+            held = replace(held, warnings=modelled)
         if not (notes := [f"{symbol} as {name}" for symbol, name in respelled.items()]):
             return held
         said = f"The holdings were read with {listing(notes)}."
         return replace(held, warnings=(*held.warnings, said))
+
+    def _as_pair(self, symbol: str) -> str:
+        """In a book of currency pairs, a CFD on one of them is that pair's contract."""
+        name = self.universe.spelled(_CFD.sub("", symbol))
+        is_contract = name in self.universe.pairs and split_pair(name)
+        return name if is_contract else self.universe.spelled(symbol)
 
     @cached_property
     def _spellings(self) -> dict[str, list[str]]:

@@ -8,8 +8,8 @@ import numpy as np
 from portfolio_qp.errors import InputError
 from portfolio_qp.market import Holdings
 from portfolio_qp.market.holdings.adding import PRICE_SPREAD
+from portfolio_qp.market.holdings.reference import PRICE_GAP
 from portfolio_qp.strategy.orders import OrderSettings
-from portfolio_qp.workflows.rebalance.matching import PRICE_GAP
 
 _REMEDY = "Correct it, use exports of one day, or set prices or tickers in [data]."
 

@@ -1,20 +1,20 @@
 """The prices of orders: the data's last, or without data those of the holdings."""
 
 import datetime as dt
+import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-
-import pandas as pd
 
 from portfolio_qp.accounts.instruments import Instruments
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.market import Holdings, Market, load_market
+from portfolio_qp.market import Holdings, Market
+from portfolio_qp.market.holdings.conversion import no_rate_error
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.strategy.orders import OrderSettings
-from portfolio_qp.strategy.strategy import folder_of
 from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.rebalance.converting import ConvertedAccounts
 from portfolio_qp.workflows.rebalance.own_prices import OwnPrices
 
 
@@ -27,27 +27,33 @@ class Pricing:
     has_data: bool
     funded: bool
     own_prices: OwnPrices  # empty where there is data
+    listed: dict[str, str]  # the currency that each symbol is quoted in, where that is known
+    currency: str | None  # that all prices are in, where it is known
+    foreign_cash: frozenset[str]  # the currencies of foreign balances
 
     @classmethod
     def of(
         cls,
         study: Study,
         book: Book,
-        accounts: dict[str, Holdings],
-        frame: pd.DataFrame | None,
+        converted: ConvertedAccounts,
         today: dt.date,
         *,
         allow_stale: bool,
     ) -> "Pricing":
-        market, settings = study.universe.market, study.strategy.orders
-        if market is not None and market.last_prices.empty:  # it has returns alone
-            market = None
+        market, accounts = converted.market, converted.readable
+        settings = study.strategy.orders
         own_prices = OwnPrices.of({} if market else accounts, settings, book.assets)
         if market is None:
-            prices = _of_holdings(book, own_prices, today)
+            prices = _of_holdings(book, own_prices, converted)
         else:
             symbols = [name for held in accounts.values() for name in held.amounts.index.tolist()]
-            prices = _of_data(study, market, book, list(dict.fromkeys(symbols)), frame)
+            prices = _latest(market, book, trading.instruments(study), list(dict.fromkeys(symbols)))
+        foreign_cash = converted.foreign_cash
+        for code in sorted(foreign_cash.difference(prices.unit)):
+            rate, date = converted.reference.latest_rate(code)
+            if not math.isnan(rate):
+                prices = prices.beside({code: rate}, date)
         return cls(
             shared=prices,
             settings=settings,
@@ -56,12 +62,20 @@ class Pricing:
             has_data=market is not None,
             funded=not book.in_contracts,
             own_prices=own_prices,
+            listed=converted.listing_currencies,
+            currency=converted.reference.currency,
+            foreign_cash=frozenset(foreign_cash),
         )
 
     @property
     def warnings(self) -> list[str]:
         note = "The prices are those of the holdings, whose age is not known. Use a fresh export."
         return [] if self.has_data else [note]
+
+    @property
+    def telling_currency(self) -> str | None:
+        """The currency of the prices, where tables must state it as some are quoted otherwise."""
+        return self.currency if set(self.listed.values()) - {self.currency} else None
 
     def for_accounts(self, accounts: Sequence[Holdings], warnings: list[str]) -> Prices:
         """Their own prices count where there is no data, and for outside holdings that it lacks.
@@ -101,20 +115,6 @@ class Pricing:
         yield fault
 
 
-def _of_data(
-    study: Study, market: Market, book: Book, symbols: list[str], frame: pd.DataFrame | None
-) -> Prices:
-    """With those of outside holdings, where they are needed and the source has them."""
-    strategy, instruments = study.strategy, trading.instruments(study)
-    prices, available = _latest(market, book, instruments, symbols), set(market.available)
-    priced = [name for name in symbols if name in available and instruments.funded]
-    if strategy.orders.outside == "refuse" or set(priced) <= prices.unit.keys():
-        return prices
-    data = strategy.data.model_copy(update={"refresh": False})  # they were fetched just now
-    wider = load_market(data, folder_of(strategy), prices=frame, needed=[*prices.unit, *priced])
-    return _latest(wider, book, instruments, [])
-
-
 def _latest(market: Market, book: Book, instruments: Instruments, held: list[str]) -> Prices:
     assets = {str(name): float(price) for name, price in market.last_prices.items()}
     days = {str(name): day.date() for name, day in market.last_dates.items()}
@@ -131,13 +131,16 @@ def _latest(market: Market, book: Book, instruments: Instruments, held: list[str
     return replace(prices, dates=dates)
 
 
-def _of_holdings(book: Book, own_prices: OwnPrices, today: dt.date) -> Prices:
+def _of_holdings(book: Book, own_prices: OwnPrices, converted: ConvertedAccounts) -> Prices:
     if book.in_contracts:
         raise InputError("Orders for currency pairs need prices. Set prices or tickers in [data].")
     if missing := [name for name in book.assets if name not in own_prices.agreed]:
+        for held in converted.readable.values():
+            if price := held.stated.foreign_prices.get(missing[0]):
+                raise no_rate_error(missing[0], str(price.currency), converted.reference.currency)
         raise InputError(
             f"Orders need prices, and {listing(missing)} has none. Set prices or tickers in "
             "[data], or give the holdings a column price, with quantity 0 for what is not held "
             "and the same price on all rows of a symbol."
         )
-    return Prices({}, {}).beside(own_prices.agreed, today)
+    return Prices({}, {}).beside(own_prices.agreed, converted.reference.today)

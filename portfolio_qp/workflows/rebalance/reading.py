@@ -109,8 +109,8 @@ class AccountReader:
             )
         if unpriced := [name for name in outside if name not in prices.unit]:
             raise InputError(
-                f"{listing(unpriced)} cannot be sold without a price. Add it to the price data, or "
-                'set orders.outside to "keep".'
+                f"{listing(unpriced)} cannot be sold without a price. Add it to the price data (a "
+                'rate in data.fx, if it is in another currency), or set orders.outside to "keep".'
             )
         warnings.append(f"{held} They are sold.")
         return []
@@ -156,10 +156,18 @@ def _tax_lots(held: Holdings, owner: str, positions: Positions) -> tuple[TaxLot,
 
 
 def _stated_lots(table: pd.DataFrame) -> Iterator[TaxLot]:
-    """A cost in another currency is unknown."""
+    """A cost that is still in another currency, for want of a rate, is unknown."""
     if table.empty:
         return
-    days: list[dt.date | None] = table["acquired"].to_numpy().astype("datetime64[D]").tolist()
+    days = _days(table["acquired"])
+    starts = _days(table["held_since"]) if "held_since" in table else [None] * len(days)
     columns = (table[key].tolist() for key in ("symbol", "quantity", "cost", "account", "currency"))
-    for day, symbol, quantity, cost, owner, currency in zip(days, *columns, strict=True):
-        yield TaxLot(symbol, quantity, math.nan if isinstance(currency, str) else cost, day, owner)
+    rows = zip(days, starts, *columns, strict=True)
+    for day, start, symbol, quantity, cost, owner, currency in rows:
+        cost = math.nan if isinstance(currency, str) else cost
+        yield TaxLot(symbol, quantity, cost, day or start, owner, held_since=start)
+
+
+def _days(column: pd.Series) -> list[dt.date | None]:
+    days: list[dt.date | None] = column.to_numpy().astype("datetime64[D]").tolist()
+    return days

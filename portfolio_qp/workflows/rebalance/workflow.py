@@ -17,6 +17,7 @@ from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
 from portfolio_qp.workflows.preparing.signals import catch_up
 from portfolio_qp.workflows.preparing.trading import for_trading
+from portfolio_qp.workflows.rebalance.converting import convert_accounts
 from portfolio_qp.workflows.rebalance.grouping import household, merged, separate
 from portfolio_qp.workflows.rebalance.job import RebalanceJob
 from portfolio_qp.workflows.rebalance.matching import read_accounts
@@ -62,6 +63,13 @@ def rebalance(
     )
     study = for_trading(replace(study.quoted(-1), today=end))
     accounts, warnings = read_accounts(holdings, study.strategy.orders, strategy.data.currency)
+    converted = convert_accounts(accounts, study, today, prices)
+    accounts, study = converted.accounts, converted.study
+    for name, held in accounts.items():
+        if isinstance(held, InputError) and kind != "separate":
+            raise InputError(f"{name}: {held}") if name else held
+        if not converted.readable:
+            raise InputError(f"No account could be rebalanced. {name}: {held}")
     deposits = _deposits(cash, accounts, kind)
     clients = [
         Client(name, held, deposits.get(name, 0.0), equity) for name, held in accounts.items()
@@ -72,7 +80,7 @@ def rebalance(
             replay = catch_up(study.engine, folder_of(study.written), progress)
             study = study.at(replay.state)
             signals = SignalRun(study, replay)
-        job = RebalanceJob.of(study, signals, clients, prices, today, allow_stale=allow_stale)
+        job = RebalanceJob.of(study, signals, converted, today, allow_stale=allow_stale)
         job = replace(job, warnings=(*warnings, *job.warnings))
         if kind == "separate":
             return separate(job, clients, workers)
