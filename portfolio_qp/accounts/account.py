@@ -64,8 +64,8 @@ class Account:
         )
         positions = dict(self.positions)
         for name, order in fill.orders.items():
-            positions[name] = positions.get(name, 0.0) + order
-            if abs(positions[name]) <= _CLOSED * abs(order):
+            positions[name] = quantity = positions.get(name, 0.0) + order
+            if -_CLOSED <= quantity / order <= _CLOSED:
                 del positions[name]
         lots = self.lots
         if lots is not None:

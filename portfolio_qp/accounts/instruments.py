@@ -2,12 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from operator import mul
+
+import numpy as np
 
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.books.contract_costs import METALS
+from portfolio_qp.qp.arrays import Array
 
 Positions = Mapping[str, float]  # quantities by instrument
 _MICRO_LOT = 1000.0
@@ -20,8 +24,8 @@ class Shares:
     deposit: str  # the name of cash
     funded = True
 
-    def usual_lot(self, name: str) -> float:
-        return 1.0
+    def usual_lots(self, names: list[str]) -> Array:
+        return np.ones(len(names))
 
     def prices(self, assets: Mapping[str, float], names: Iterable[str]) -> Prices:
         """Of those of the names that the assets' prices in the deposit currency give."""
@@ -33,8 +37,7 @@ class Shares:
 
     def value(self, positions: Positions, entry_rates: Positions, prices: Prices) -> float:
         """What the positions add to the cash to make the equity."""
-        unit = prices.unit
-        return sum(quantity * unit[name] for name, quantity in positions.items())
+        return sum(_values(positions, prices))
 
     def exposures(self, positions: Positions, entry_rates: Positions) -> Positions:
         """The quantity of each asset with whose price the positions move."""
@@ -44,8 +47,7 @@ class Shares:
         self, orders: Positions, positions: Positions, entry_rates: Positions, prices: Prices
     ) -> tuple[float, Positions]:
         """The cash that filling the orders brings in before fees, and the entry rates after."""
-        unit = prices.unit
-        return -math.fsum([order * unit[name] for name, order in orders.items()]), entry_rates
+        return -math.fsum(_values(orders, prices)), entry_rates
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,8 @@ class Contracts(Shares):
 
     funded = False
 
-    def usual_lot(self, name: str) -> float:
-        return 1.0 if name.startswith(METALS) else _MICRO_LOT
+    def usual_lots(self, names: list[str]) -> Array:
+        return np.array([1.0 if name.startswith(METALS) else _MICRO_LOT for name in names])
 
     def prices(self, assets: Mapping[str, float], names: Iterable[str]) -> Prices:
         value = {**assets, self.deposit: 1.0}
@@ -95,6 +97,10 @@ class Contracts(Shares):
         traded = {name: positions[name] for name in orders if name in positions}
         rates = {name: prices.quoted[name] for name in orders}
         return self.value(traded, entry_rates, prices), {**entry_rates, **rates}
+
+
+def _values(quantities: Positions, prices: Prices) -> Iterator[float]:
+    return map(mul, quantities.values(), map(prices.unit.__getitem__, quantities))
 
 
 Instruments = Shares | Contracts

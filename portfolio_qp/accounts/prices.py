@@ -1,12 +1,18 @@
 """The prices at which an account is valued and its orders are filled."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array
+
+
+def in_order(amounts: Mapping[str, float], names: Collection[str]) -> Array:
+    """The amounts of these names as a vector, with zero for any that is missing."""
+    return np.fromiter(map(amounts.get, names, repeat(0.0)), float, len(names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +23,11 @@ class Prices:
     quoted: Mapping[str, float]  # the price on an order
     dates: Mapping[str, dt.date] = field(default_factory=dict)  # where their age matters
 
-    def unit_values(self, names: Iterable[str]) -> Array:
-        return np.array([self.unit[name] for name in names])
+    def unit_values(self, names: Collection[str]) -> Array:
+        return np.fromiter(map(self.unit.__getitem__, names), float, len(names))
+
+    def quotes(self, names: Collection[str]) -> Array:
+        return np.fromiter(map(self.quoted.__getitem__, names), float, len(names))
 
     def beside(self, prices: dict[str, float], day: dt.date) -> "Prices":
         """With these prices of shares too, which take the place of any that it has."""

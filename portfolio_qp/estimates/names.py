@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from typing import TypeAlias
 
 import numpy as np
@@ -55,8 +56,10 @@ class Values:
     def at(self, places: Indices, default: float | Array = np.nan) -> Array:
         """The values at those positions, or else `default`. One that has neither is an error."""
         assert self.dated is None, "a date is chosen first"
-        values = np.where(np.isnan(self.values[places]), default, self.values[places])
-        if missing := [self.names[at] for at in places[np.isnan(values)]]:
+        values = self.values[places]
+        values = np.where(np.isnan(values), default, values)
+        if np.isnan(values).any():
+            missing = [self.names[at] for at in places[np.isnan(values)]]
             raise InputError(
                 f"{self.key} has no value for {listing(missing)}. Add them, or a `default`."
             )
@@ -81,7 +84,7 @@ class Names:
 
     def places(self, names: Iterable[str]) -> Indices:
         """The positions of these names. An unknown one gets −1, which is that of the default."""
-        return np.array([self.place.get(name, -1) for name in names], dtype=np.intp)
+        return np.fromiter(map(self.place.get, names, repeat(-1)), np.intp)
 
     def require(self, names: Iterable[str], key: str) -> None:
         """Refuse any of these names, from the setting `key`, that is not known."""

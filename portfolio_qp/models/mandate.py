@@ -1,6 +1,7 @@
 """A strategy's tables, matched to names and decided once. It gives the model of any date."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Mandate:
     ]  # figures that were perhaps not meant, which may explain a failure
     never_bought: frozenset[str] = frozenset()
 
-    @property
+    @cached_property
     def needs_history(self) -> bool:
         caps = capped(self.limits)
         risks = [measure.needs_history for measure in (self.risk, *caps)]

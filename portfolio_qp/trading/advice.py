@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from portfolio_qp.accounts.account import CENT, Account
+from portfolio_qp.accounts.prices import in_order
 from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
@@ -36,7 +37,7 @@ def deposit_needed(rebalancer: Rebalancer, plan: TradePlan) -> float | None:
     is_beyond = (plan.quantities - blotter.lot) * blotter.scale > sizing.target_weights
     kept = np.where(is_beyond, plan.quantities, blotter.held) * blotter.scale
     by_name, book = dict(zip(blotter.names, kept.tolist(), strict=True)), optimum.model.book
-    present = np.array([by_name.get(name, 0.0) for name in book.names])
+    present = in_order(by_name, book.names)
     weights = optimum.x * (np.abs(optimum.x) > CERTIFIED)
     if (share := _share_to_add(present, weights)) is None:
         return math.inf
@@ -55,7 +56,7 @@ def tie_break_turnover(rebalancer: Rebalancer, plan: TradePlan) -> float:
         return 0.0
     nearest = rebalancer.optimiser.target(target.restrictions, outcome.x, "min-turnover")
     book, weights = outcome.model.book, target.restrictions.weights
-    held = np.array([weights.get(name, 0.0) for name in book.instrument_names])
+    held = in_order(weights, book.instrument_names)
     least, own = (np.abs(x[book.instruments] - held).sum() for x in (nearest.outcome.x, outcome.x))
     return max(float(min(own, blotter.turnover(plan.quantities)) - least), 0.0)
 

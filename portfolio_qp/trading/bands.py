@@ -81,7 +81,7 @@ class TradeSelection:
         due = self._due()
         for_limits = np.zeros_like(due)
         targets = self._moved(due, for_limits, overshoot=True)
-        holds_back = self.bands.widths.any() or self._least.any()
+        holds_back = self.bands.widths.any() or self._has_least
         if holds_back and any(self._violations(targets)):
             targets = min(
                 targets, self._moved(due, for_limits, overshoot=False), key=self._violations
@@ -100,6 +100,10 @@ class TradeSelection:
     @cached_property
     def _least(self) -> Array:
         return self.blotter.least_order / self.blotter.equity
+
+    @cached_property
+    def _has_least(self) -> bool:
+        return bool(self._least.any())
 
     @cached_property
     def _lot(self) -> Array:
@@ -143,7 +147,7 @@ class TradeSelection:
     def _worth_an_order(self, weights: Array) -> Array:
         """Within the trade bounds. A smaller order grows to the least, or closes its position."""
         present = self.blotter.present
-        if self._least.any():
+        if self._has_least:
             grown = present + np.sign(self.target - present) * self._least
             grown = np.where(grown * self.target > 0, grown, 0.0)
             weights = np.where(differ(weights, present, self._least), weights, grown)
@@ -163,6 +167,8 @@ class TradeSelection:
             share = (1 - after_fees) * self.target[~moving].sum() + _INSIDE * self._least @ moving
             weights = self._with_cash_raised(weights, min(-gap, share), after_fees, moving)
             gap = min(invested - weights.sum(), 0.0)
+            if gap > -1e-15 and not helping.any():
+                return weights, helping
 
         direction = np.sign(gap)
         room = self._room(direction, after_fees, overshoot) * ~moving
@@ -226,6 +232,8 @@ class TradeSelection:
     @cached_property
     def _typical_least(self) -> float:
         """What the least purchase takes, with its fee."""
+        if not self._has_least:
+            return 0.0
         return typical((self._least + self._fees(self._least))[self.target != 0])
 
     def _room(self, direction: float, after_fees: float, overshoot: bool) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from portfolio_qp.accounts.account import Account
-from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.lots import LotQueues
 from portfolio_qp.models.costs import Fees
 from portfolio_qp.qp.arrays import Array, Indices, Mask
@@ -35,7 +35,7 @@ class Blotter:
         count = len(names)
         return cls(
             names=names,
-            held=np.array([account.positions.get(name, 0.0) for name in names]),
+            held=in_order(account.positions, names),
             unit=prices.unit_values(names),
             equity=account.equity(prices),
             funded=account.instruments.funded,

@@ -86,7 +86,7 @@ def margin_check(plan: TradePlan) -> MarginCheck | None:
     of_holdings = PointMap.of_holdings(plan.target.outcome.model, blotter.names)
     before = replace(sizing.margin, to_point=of_holdings)
     after = sizing.margin if plan.has_orders else before
-    weights = plan.achieved_weights()
+    weights = plan.achieved_weights
     maintenance = float(before.maintenance(blotter.present)), float(after.maintenance(weights))
     equity = sum(account.equity(plan.prices) for account in plan.accounts.values())
     equity_after = sum(account.equity(plan.prices) for account in plan.accounts_after().values())
@@ -104,7 +104,7 @@ def limit_checks(
 ) -> list[LimitCheck]:
     """Every hard limit of the strategy. `gains` are those that the cap counts, if lots are kept."""
     stated, sizing = plan.target.stated, plan.sizing
-    x, lots = sizing.to_point(plan.achieved_weights()), _Tolerances(plan)
+    x, lots = sizing.to_point(plan.achieved_weights), _Tolerances(plan)
     checks = []
     if margin and stated.book.margin:
         used, most = margin.margin_used, stated.book.margin.limit
@@ -257,7 +257,7 @@ def _out_of_reach(plan: TradePlan) -> set[tuple[Kind, str]]:
 
 
 def _outside_their_bands(plan: TradePlan) -> Iterator[str]:
-    sizing, weights = plan.sizing, plan.achieved_weights()
+    sizing, weights = plan.sizing, plan.achieved_weights
     if not sizing.rules.has_bands or not (restrictions := plan.target.binding_restrictions()):
         return
     is_outside = sizing.bands.are_left_by(weights) & sizing.bands.are_left_by(sizing.target_weights)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from portfolio_qp.accounts.account import CENT, Account
-from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.errors import InfeasibleError
 from portfolio_qp.models.costs import Costs
@@ -58,7 +58,7 @@ class Debt:
 
     def sales_of_the_excess(self, excess: Mapping[str, float]) -> Array:
         """`excess` is the money by which the household is above its target in each."""
-        over = np.array([excess.get(name, 0.0) for name in self.blotter.names])
+        over = in_order(excess, self.blotter.names)
         return sales_of_the_excess(self.blotter, self.amount, over)
 
     @cached_property

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.events import Fill
-from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.trading.blotter import Blotter
@@ -47,17 +49,24 @@ class TradePlan:
     def target(self) -> TargetPortfolio:
         return self.sizing.target
 
-    @property
+    @cached_property
     def quantities(self) -> Array:
         return np.asarray(sum(self.books.values()))
 
-    @property
+    @cached_property
     def has_orders(self) -> bool:
         return any(self.orders(name).any() for name in self.accounts)
 
     def orders(self, name: str) -> Array:
+        return self._orders[name]
+
+    @cached_property
+    def _orders(self) -> dict[str, Array]:
+        return {name: self._orders_of(name) for name in self.accounts}
+
+    def _orders_of(self, name: str) -> Array:
         positions = self.accounts[name].positions
-        held = np.array([positions.get(symbol, 0.0) for symbol in self.blotter.names])
+        held = in_order(positions, self.blotter.names)
         orders = self.books[name] - held
         is_exact = (self.blotter.lot == 0) | (self.books[name] == 0)
         return np.asarray(np.where(is_exact, orders, np.round(orders, 9)))
@@ -69,6 +78,7 @@ class TradePlan:
     def accounts_after(self) -> dict[str, Account]:
         return {name: account.apply(self.fill(name)) for name, account in self.accounts.items()}
 
+    @cached_property
     def achieved_weights(self) -> Array:
         """Shares of the equity that is left after fees."""
         blotter = self.blotter
@@ -82,11 +92,12 @@ def fill_of(
     account: Account, blotter: Blotter, orders: Array, prices: Prices, tax: TaxRules
 ) -> Fill:
     fees = blotter.fees.on(orders * blotter.unit)
-    traded = np.flatnonzero(orders).tolist()
-    by_name = dict(zip([blotter.names[at] for at in traded], orders[traded].tolist(), strict=True))
+    is_traded = orders != 0
+    traded = compress(blotter.names, is_traded.tolist())
+    by_name = dict(zip(traded, orders[is_traded].tolist(), strict=True))
     closed = []
     if account.lots:
         queues = tax.queues(account.lots, prices)
-        for at in traded:
+        for at in np.flatnonzero(is_traded).tolist():
             closed += queues.closed_by(blotter.names[at], float(orders[at]), float(fees[at]))
     return Fill(tax.today, by_name, prices, float(fees.sum()), closed)

@@ -1,6 +1,8 @@
 """From the weights of the traded instruments to the model's variables, and to their margin."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -23,7 +25,7 @@ class PointMap:
         book = model.book
         numbers = range(book.size)[book.instruments]
         place = dict(zip(book.instrument_names, numbers, strict=True))
-        variables = np.array([place.get(name, -1) for name in names], dtype=np.intp)
+        variables = np.fromiter(map(place.get, names, repeat(-1)), np.intp, len(names))
         if model.cardinality and book.in_legs:  # rounding opens no other pair
             book = replace(book, amounts=book.amounts * (x[book.decisions] != 0))
         slopes = book.point(1.0 * np.equal.outer(numbers, variables)).T if book.pairs else None
@@ -41,7 +43,7 @@ class PointMap:
         points[..., self.variables] = weights
         return points[..., :-1]
 
-    @property
+    @cached_property
     def is_in_book(self) -> Mask:
         return self.variables >= 0
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from portfolio_qp.accounts.account import CENT, Account
 from portfolio_qp.accounts.events import CashFlow
-from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import TaxRules, capped_gains
 from portfolio_qp.accounts.tax.wash_sales import sold_at_a_loss
 from portfolio_qp.errors import InfeasibleError, InputError, NoAnswerError
@@ -213,7 +213,7 @@ class Rebalancer:
             }
             orders.keep_cap(self.rules.gain_cap, queues)
         orders.buy()
-        held = np.array([before.positions.get(name, 0.0) for name in names])
+        held = in_order(before.positions, names)
         return replace(
             plan,
             blotter=replace(plan.blotter, held=held, equity=before.equity(prices)),

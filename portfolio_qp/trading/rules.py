@@ -70,6 +70,6 @@ class OrderRules:
         """The quantity of which each order is a multiple; zero for exact fractions."""
         if self.lots is None:
             return np.zeros(len(names))
-        usual = np.array([instruments.usual_lot(name) for name in names])
+        usual = instruments.usual_lots(names)
         lots = self.lots.at(self.names.places(names), usual)
         return np.where(lots > 0, lots, FRACTION)

@@ -71,7 +71,7 @@ def _is_final(plan: TradePlan) -> bool:
         return False
     if not sizing.bands.widths.any():
         return not (blotter.fees.are_charged or blotter.least_order.any())
-    weights = plan.achieved_weights()
+    weights = plan.achieved_weights
     is_within = not sizing.bands.are_left_by(weights).any()
     is_settled = sizing.selection.is_cash_settled(weights.sum())
     return is_within and is_settled and not any(sizing.constraints.violations(weights))
@@ -99,14 +99,14 @@ def _joined(plan: TradePlan, again: TradePlan) -> TradePlan | None:
         return None
     if blotter.turnover(book) > max(plan.target.most_turnover, blotter.turnover(plan.quantities)):
         return None
-    weights, targets = plan.achieved_weights(), sizing.trade_targets
+    weights, targets = plan.achieved_weights, sizing.trade_targets
     aimed_at = (
         sizing.target_weights if sizing.book.in_legs else targets.weights / targets.after_fees
     )
     allowance = 2 * np.abs(weights - aimed_at).sum()
     if (blotter.lot > FRACTION).any():
         allowance += _SAME_TARGET
-    return joined if np.abs(joined.achieved_weights() - weights).sum() <= allowance else None
+    return joined if np.abs(joined.achieved_weights - weights).sum() <= allowance else None
 
 
 def _warned(plan: TradePlan, warning: str) -> TradePlan:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_qp.accounts.account import Account
-from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.errors import InfeasibleError
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.constraints.kinds import Kind
@@ -62,25 +62,31 @@ class Sizing:
         names = _held_or_wanted(model.book, points, account)
         to_point = PointMap.of(model, target.x, names)
         fees = mandate.costs.fees(rules.names.places(names))
-        free = Blotter.free(account, prices, names, fees)
+        held = in_order(account.positions, names)
 
         # Any position may be closed below its fee, and below `min_order` where a rule needs it.
         is_open, is_in_book = to_point.weights(target.x) != 0, to_point.is_in_book
         keeps_min_order = is_open if model.cardinality else is_in_book
         least = np.maximum(rules.min_order * keeps_min_order, fees.break_even() * is_open)
 
-        is_halted = _marked(names, halted)
-        stays = is_halted | _marked(names, restrictions.locked)
-        stays |= np.append(model.inputs.locked, False)[to_point.variables]
-        no_sale = stays | is_in_book & (restrictions.direction is Direction.BUY_ONLY)
-        no_purchase = stays | is_in_book & (restrictions.direction is Direction.SELL_ONLY)
-        no_purchase |= _marked(names, restrictions.never_buy)
-        blotter = replace(
-            free,
+        no_sale = no_purchase = is_halted = _marked(names, halted)
+        if restrictions.bar_orders:
+            stays = is_halted | _marked(names, restrictions.locked)
+            stays |= np.append(model.inputs.locked, False)[to_point.variables]
+            no_sale = stays | is_in_book & (restrictions.direction is Direction.BUY_ONLY)
+            no_purchase = stays | is_in_book & (restrictions.direction is Direction.SELL_ONLY)
+            no_purchase |= _marked(names, restrictions.never_buy)
+        blotter = Blotter(
+            names=names,
+            held=held,
+            unit=prices.unit_values(names),
+            equity=account.equity(prices),
+            funded=account.instruments.funded,
+            fees=fees,
             lot=rules.lot_sizes(names, account.instruments),
             least_order=least,
-            lowest=np.where(no_sale, free.held, -np.inf),
-            highest=np.where(no_purchase, free.held, np.inf),
+            lowest=np.where(no_sale, held, -np.inf),
+            highest=np.where(no_purchase, held, np.inf),
         )
         return cls(mandate, rules, target, blotter, to_point, is_halted)
 
@@ -138,7 +144,7 @@ class Sizing:
         """With `from_here`, single moves from the holdings come before a fresh rounding."""
         if self.rules.lots is None:
             return Achieved(self._in_fractions())
-        scoring = Scoring(self.blotter, self.constraints)
+        scoring = self._scoring
         found = self._pairs_in_lots(scoring) if self.book.in_legs else self._in_lots(from_here)
         if not scoring.strict_violation(found.quantities):
             return found
@@ -197,29 +203,42 @@ class Sizing:
         rounding = self._rounding()
         book = rounding.nearest(from_here=from_here)
         if not rounding.scoring.strict_violation(book):
-            return Achieved(at_least_size(rounding, self._least_sizes(), book))
+            if self.target.outcome.model.cardinality:
+                book = at_least_size(rounding, self._least_sizes(), book)
+            return Achieved(book)
         rounding = replace(rounding, frozen=self.blotter.is_frozen)  # these outrank the bands
         book = rounding.settled(book)
         gain_cap = self.target.restrictions.gain_cap
         if gain_cap and rounding.scoring.strict_violation(book):
             orders = gain_cap.least_gain_orders() or {}
-            sales = np.array([orders.get(name, 0.0) for name in self.blotter.names])
+            sales = in_order(orders, self.blotter.names)
             book = rounding.settled(self.blotter.held + sales)
         return Achieved(book)
 
+    @cached_property
+    def _scoring(self) -> Scoring:
+        """Cash may stay uninvested up to a typical lot, or the least order."""
+        blotter, targets = self.blotter, self.trade_targets
+        steps = np.maximum(blotter.lot * blotter.scale, blotter.least_order / blotter.equity)
+        steps = steps[self.target_weights != 0]
+        if not (self.selection.settles_cash and steps.size) or self._is_fractional:
+            return Scoring(blotter, self.constraints)
+        invested = targets.weights.sum() / targets.after_fees
+        return Scoring(blotter, self.constraints, invested - typical(steps))
+
+    @cached_property
+    def _is_fractional(self) -> bool:
+        """Rounding then leaves the trade targets all but as they are."""
+        return bool((self.blotter.lot == FRACTION).all())
+
     def _rounding(self) -> Rounding:
         blotter, targets = self.blotter, self.trade_targets
-        weights = targets.weights / targets.after_fees
         least = blotter.least_order / blotter.equity
-        is_fractional = bool((blotter.lot == FRACTION).all())  # the trade targets then all but hold
-        least_invested = -np.inf
-        steps = np.maximum(blotter.lot * blotter.scale, least)[self.target_weights != 0]
-        if self.selection.settles_cash and steps.size and not is_fractional:
-            least_invested = weights.sum() - typical(steps)
         return Rounding(
-            scoring=Scoring(blotter, self.constraints, least_invested),
-            target=weights,
-            frozen=blotter.is_frozen | ~targets.moving & ((self.bands.widths > 0) | is_fractional),
+            scoring=self._scoring,
+            target=targets.weights / targets.after_fees,
+            frozen=blotter.is_frozen
+            | ~targets.moving & ((self.bands.widths > 0) | self._is_fractional),
             no_new_order=~targets.moving | ~differ(blotter.present, targets.weights, least * 0.999),
             may_take_cash=targets.moving,
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from portfolio_qp.accounts.prices import in_order
 from portfolio_qp.accounts.tax.gains import capped_gains
 from portfolio_qp.accounts.tax.lots import ValuedLot
 from portfolio_qp.accounts.tax.wash_sales import wash_sale_warnings
@@ -75,7 +76,7 @@ def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -
     if rebalancer.rules.turnover_cap < np.inf and plan.has_orders and not plan.blotter.held.any():
         warnings.append("limits.turnover does not apply to a first purchase.")
 
-    achieved = sizing.to_point(plan.achieved_weights())
+    achieved = sizing.to_point(plan.achieved_weights)
     expected_return, volatility = plan.target.outcome.model.estimate(achieved)
     edges = sizing.bands.centers + np.outer([-1, 1], sizing.bands.widths)
     return Statement(
@@ -99,26 +100,29 @@ def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -
 
 def _account_orders(rebalancer: Rebalancer, plan: TradePlan) -> dict[str, AccountOrders]:
     blotter = plan.blotter
-    fills = {name: plan.fill(name) for name in plan.accounts}
-    rates = plan.tax.taxed_as(part for fill in fills.values() for part in fill.closed)
-    quoted = np.array([plan.prices.quoted[symbol] for symbol in blotter.names])
-    by_account = {}
+    closing = {
+        name: plan.fill(name).closed if own.lots else () for name, own in plan.accounts.items()
+    }
+    rates = plan.tax.taxed_as(part for closed in closing.values() for part in closed)
+    quoted = plan.prices.quotes(blotter.names)
+    after, by_account = plan.accounts_after(), {}
     for name, account in plan.accounts.items():
         orders = plan.orders(name)
-        closed = [part._replace(rate=rates[part.term]) for part in fills[name].closed]
+        fees = blotter.fees.on(orders * blotter.unit)
+        closed = [part._replace(rate=rates[part.term]) for part in closing[name]]
         by_account[name] = AccountOrders(
             names=blotter.names,
-            held=np.array([account.positions.get(symbol, 0.0) for symbol in blotter.names]),
+            held=in_order(account.positions, blotter.names),
             orders=np.round(orders, 9),
             quantities=plan.books[name],
             unit=blotter.unit,
             quoted=quoted,
-            fees=blotter.fees.on(orders * blotter.unit),
+            fees=fees,
             reasons=compliance.reasons(plan, name),
             closed=closed if rebalancer.minds_tax and account.lots is not None else None,
             equity=account.equity(plan.prices),
             flow=plan.state.flows.get(name, 0.0),
             cash_before=account.cash,
-            cash_after=round(account.apply(fills[name]).cash, 8) + 0.0,
+            cash_after=round(after[name].cash, 8) + 0.0,
         )
     return by_account

@@ -38,6 +38,7 @@ from portfolio_qp.trading.turnover import turnover_cap
 _RESTRICTIONS = (Kind.LOCK, Kind.DIRECTION, Kind.TURNOVER, Kind.REALISED_GAIN)
 # Where the cap on gains is only bounded, it is made exact at each answer, so many times at most.
 _MOST_ROUNDS = 12
+_MOST_ROWS_FOR_WARM_START = 60
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -154,7 +155,9 @@ class Optimiser:
             if current.locked:
                 model = self._model_for(current, tie_break)
                 return self._eased(model, Leeway(solvency_can_wait=True), near).outcome
-            return self._unrestricted(current, tie_break, near)
+            # With many rows a warm start from the target only delays the interior-point method.
+            is_small = len(self.model.constraints) <= _MOST_ROWS_FOR_WARM_START
+            return self._unrestricted(current, tie_break, near if is_small else None)
         except NoAnswerError as error:
             return error
 

@@ -50,7 +50,7 @@ class Book:
     def assets(self) -> list[str]:
         return self.sample.names
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.pairs) + len(self.assets)
 
@@ -58,7 +58,7 @@ class Book:
     def pair_names(self) -> list[str]:
         return [pair.name for pair in self.pairs]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [*self.pair_names, *self.assets]
 

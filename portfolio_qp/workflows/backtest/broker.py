@@ -12,7 +12,7 @@ import numpy as np
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.attribution import PairAttribution
 from portfolio_qp.accounts.events import Accrual, Event, Fill
-from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.books.margin import Margin
 from portfolio_qp.models.costs import Fees, FinancingRates
@@ -21,7 +21,6 @@ from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.pair_legs import bundles
 from portfolio_qp.trading.plan import fill_of
 from portfolio_qp.workflows.backtest.job import BacktestJob
-from portfolio_qp.workflows.preparing import trading
 
 
 class FilledOrders(NamedTuple):
@@ -53,6 +52,7 @@ class SimulatedBroker:
 
         self._has_price = ~np.isnan(job.market.prices.to_numpy())
         self._traded = job.market.traded.to_numpy()
+        self._is_whole = np.asarray(self._traded.all(axis=1))
         # The last known price of each asset. Before its first it is held by no one.
         known = job.market.prices if self._has_price.all() else job.market.prices.ffill().fillna(1)
         self._closes = known.to_numpy()
@@ -90,13 +90,20 @@ class SimulatedBroker:
     def margin_limit(self) -> float:
         return self._margin.limit if self._margin else np.inf
 
+    @property
+    def has_halts(self) -> bool:
+        """Whether any asset has no price of its own today."""
+        return not self._is_whole[self.row]
+
     def has_prices(self, assets: list[str]) -> bool:
-        has_price = self._has_price[self.row]
-        return bool(has_price.all() or has_price[[self._asset_place[n] for n in assets]].all())
+        return bool(self._has_price[self.row, [self._asset_place[name] for name in assets]].all())
 
     def halted_positions(self, wanted: Mask | bool = False) -> Mask:
         """Those without a price of their own today, and the pairs that share their legs."""
-        table, halted = self._table, self._table.touching(~self._traded[self.row])
+        table = self._table
+        if not self.has_halts:
+            return np.zeros(len(table.positions), dtype=bool)
+        halted = table.touching(~self._traded[self.row])
         if table.has_pairs:
             active = self.legs.any(axis=0) | wanted
             halted &= active
@@ -138,9 +145,8 @@ class SimulatedBroker:
     def execute(self, fill: Fill, blotter: Blotter, wanted: Array, cause: str) -> float:
         """Book orders that aim at these legs, in shares of equity. Returns their turnover."""
         table, equity = self._table, self.equity
-        orders = np.array([fill.orders.get(name, 0.0) for name in blotter.names])
-        fees = blotter.fees.on(orders * blotter.unit)
-        logged = self._booked(fill, blotter.names, orders, fees, cause)
+        orders = in_order(fill.orders, blotter.names)
+        logged = self._booked(fill, blotter, orders, cause)
         self.fees += fill.fees
         if self.attribution:
             by_instrument = np.zeros((2, len(table.instruments)))
@@ -161,7 +167,7 @@ class SimulatedBroker:
         """From now on. Positions that the book lacks keep their rates."""
         if book.margin is None:
             return
-        places = [self._table.position_place[name] for name in book.names[book.decisions]]
+        places = self._table.places_of(book.names[book.decisions]).tolist()
         margin = book.margin.placed(places, len(self._table.positions))
         if self._margin:
             is_absent = ~margin.long.any(axis=0)
@@ -191,10 +197,8 @@ class SimulatedBroker:
         is_shared = table.by_instrument(np.abs(self.legs) * ~positions)[places] > 0
         orders = -np.where(is_shared, closed, list(self.account.positions.values()))
         blotter = Blotter.free(self.account, prices, names, Fees(np.zeros(len(names))))
-        tax = trading.tax_rules(self._job.study, self._job.market.prices.index[self.row].date())
-        self._booked(
-            fill_of(self.account, blotter, orders, prices, tax), names, orders, 0 * orders, cause
-        )
+        tax = self._job.tax(self.row)
+        self._booked(fill_of(self.account, blotter, orders, prices, tax), blotter, orders, cause)
         if self.attribution:
             self.attribution.close(row, positions, cause)
 
@@ -214,27 +218,25 @@ class SimulatedBroker:
             moves[self._table.assets[at]] = move
         return moves
 
-    def _booked(
-        self, fill: Fill, names: list[str], orders: Array, fees: Array, cause: str
-    ) -> FilledOrders:
+    def _booked(self, fill: Fill, blotter: Blotter, orders: Array, cause: str) -> FilledOrders:
         self.apply(fill)
         account = self.account
         exposures = account.instruments.exposures(account.positions, account.entry_rates)
-        self._exposures = np.array([exposures.get(name, 0.0) for name in self._table.assets])
+        self._exposures = in_order(exposures, self._table.assets)
         if account.instruments.deposit not in self._asset_place:
             self._owed = exposures.get(account.instruments.deposit, 0.0)
         self.values = self._exposures * self._closes[self.row]
 
-        is_traded = orders != 0
-        names = list(compress(names, is_traded))
+        is_traded, values = orders != 0, orders * blotter.unit
+        places = map(self._table.instrument_place.__getitem__, fill.orders)
         logged = FilledOrders(
             self.row,
             cause,
-            instruments=np.array([self._table.instrument_place[n] for n in names], dtype=np.intp),
+            instruments=np.fromiter(places, np.intp),
             quantities=orders[is_traded],
-            prices=np.array([fill.prices.quoted[name] for name in names]),
-            values=orders[is_traded] * fill.prices.unit_values(names),
-            fees=fees[is_traded],
+            prices=fill.prices.quotes(fill.orders),
+            values=values[is_traded],
+            fees=blotter.fees.on(values)[is_traded],
         )
         self.fills.append(logged)
         return logged
@@ -242,7 +244,7 @@ class SimulatedBroker:
     def _financing_rates(self) -> FinancingRates:
         job, table = self._job, self._table
         mandate, places = job.study.mandate, job.study.universe.names.places(table.assets)
-        estimator = mandate.estimator.on(job.market.prices.index[self.row].date())
+        estimator = mandate.estimator.on(job.days[self.row])
         # A currency needs no rate before it has a price.
         carry = estimator.carry.at(places, np.where(self._has_price[self.row], np.nan, 0.0))
         pairs = table.positions if table.has_pairs else []

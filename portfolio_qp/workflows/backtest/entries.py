@@ -48,5 +48,5 @@ def _tables(job: BacktestJob) -> list[tuple[str, Dated]]:
 
 def _in_force(job: BacktestJob, key: str, table: Dated) -> Indices:
     """The table's row for each date from the first decision on."""
-    dates = (day.date() for day in job.market.prices.index[job.first :])
+    dates = job.days[job.first :]
     return np.array([table.row_on(date, key) for date in dates], dtype=np.intp)

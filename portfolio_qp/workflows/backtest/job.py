@@ -1,12 +1,15 @@
 """One run of a backtest, before it is simulated."""
 
+import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from portfolio_qp.accounts.instruments import Instruments, Shares
+from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.market import Market
 from portfolio_qp.models.costs import Fees
 from portfolio_qp.qp.arrays import Array, Indices, Mask
@@ -54,10 +57,13 @@ class PositionTable:
         """The positions with a leg in any of these assets."""
         return np.asarray(np.append(assets, False)[self.where].any(axis=0))
 
+    def places_of(self, positions: list[str]) -> Indices:
+        return np.fromiter(map(self.position_place.__getitem__, positions), np.intp, len(positions))
+
     def legs_of(self, names: list[str], legs: Array) -> Array:
         """The legs of these positions, among those of all."""
         whole = np.zeros(self.where.shape)
-        whole[:, [self.position_place[name] for name in names]] = legs
+        whole[:, slice(None) if names == self.positions else self.places_of(names)] = legs
         return whole
 
 
@@ -93,6 +99,13 @@ class BacktestJob:
         positions, place = self.study.mandate.kind.positions, {n: at for at, n in enumerate(assets)}
         where = [[place.get(leg, len(assets)) for leg in legs] for legs in positions.values()]
         return PositionTable(assets, list(positions), np.array(where).T, self.instruments.funded)
+
+    @cached_property
+    def days(self) -> list[dt.date]:
+        return list(pd.DatetimeIndex(self.market.prices.index).date)
+
+    def tax(self, row: int) -> TaxRules:
+        return trading.tax_rules(self.study, self.days[row])
 
     def schedule(self) -> Mask:
         """The rows on which a decision is due. Signals take the place of the usual calendar."""

@@ -1,16 +1,16 @@
 """What a run decides on a date: the rebalancer's plan for a strategy, or fixed weights."""
 
-import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.events import Fill
-from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.explain.warnings import about_the_choice
 from portfolio_qp.models.objectives.others import others_beside
@@ -25,7 +25,7 @@ from portfolio_qp.trading.restrictions import Restrictions
 from portfolio_qp.trading.rules import OrderRules
 from portfolio_qp.trading.target import Optimiser, TargetPortfolio
 from portfolio_qp.workflows.backtest.job import REFERENCES, BacktestJob
-from portfolio_qp.workflows.preparing import trading
+from portfolio_qp.workflows.preparing.dating import dated_tables
 
 
 class Orders(NamedTuple):
@@ -51,7 +51,7 @@ class FixedWeights:
     def assets(self) -> list[str]:
         """Those that it needs prices of."""
         table = self.job.table
-        return [table.assets[at] for at in np.flatnonzero(table.by_asset(self.legs)).tolist()]
+        return list(compress(table.assets, (table.by_asset(self.legs) != 0).tolist()))
 
     @property
     def positions(self) -> Mask:
@@ -65,14 +65,15 @@ class FixedWeights:
 
     def orders(self, row: int, account: Account, prices: Prices, state: TradingState) -> Orders:
         table, weights = self.job.table, self.job.table.by_instrument(self.legs)
-        wanted = [table.instruments[at] for at in np.flatnonzero(weights).tolist()]
+        wanted = list(compress(table.instruments, (weights != 0).tolist()))
         names = list(dict.fromkeys([*wanted, *account.positions]))
         weights = np.append(weights[weights != 0], np.zeros(len(names) - len(wanted)))
         blotter = Blotter.free(account, prices, names, self.job.fees(row, names))
-        blotter = replace(blotter, least_order=blotter.fees.break_even() * (weights != 0))
+        if (least := blotter.fees.break_even()).any():
+            blotter = replace(blotter, least_order=least * (weights != 0))
         blotter = blotter.with_frozen(state.halted)
         orders = towards_weights(blotter, weights) - blotter.held
-        tax = trading.tax_rules(self.job.study, _date(self.job, row))
+        tax = self.job.tax(row)
         fill = fill_of(account, blotter, orders, prices, tax)
         return Orders(fill, blotter, self.legs, lambda: self.legs, rest=self)
 
@@ -82,7 +83,7 @@ class Optimised:
     """One date's estimates. Unless it has a target already, it is solved when it is traded."""
 
     policy: "Policy"
-    rebalancer: Rebalancer
+    optimiser: Optimiser
     row: int
     warnings: Callable[[], list[str]]  # about that date's data
     target: TargetPortfolio | None = None
@@ -100,22 +101,22 @@ class Optimised:
 
     def decided_on(self, account: Account, prices: Prices, state: TradingState) -> "Optimised":
         """With the target for today's holdings. A cap on trading holds for those of the trade."""
-        rules = self.rebalancer.rules
+        rules = self.policy.rules
         if min(rules.turnover_cap, rules.gain_cap) < np.inf:
             return self
         return replace(self, target=self._target(account, prices, state))
 
     def model(self, account: Account, prices: Prices) -> Array:
         unrestricted = Restrictions(weights=account.weights(prices))
-        return self._legs(self.rebalancer.optimiser.target(unrestricted).x)
+        return self._legs(self.optimiser.target(unrestricted).x)
 
     def orders(self, row: int, account: Account, prices: Prices, state: TradingState) -> Orders:
         target = self.target
         if target is None and self.policy.job.kind in ("first answer", "vertex"):
             target = self._target(account, prices, state)
         state = replace(state, pending=target, near=self.policy.warm_start(self._book))
-        tax = replace(self.rebalancer.tax, today=_date(self.policy.job, row))
-        plan = replace(self.rebalancer, tax=tax).plan({account.name: account}, prices, state)
+        rebalancer = Rebalancer(self.optimiser, self.policy.rules, self.policy.job.tax(row))
+        plan = rebalancer.plan({account.name: account}, prices, state)
         target = plan.target
         if not self.is_counted:
             self.policy.count(target, self.warnings)
@@ -125,14 +126,16 @@ class Optimised:
             plan.blotter,
             target=self._legs(target.x),
             model=lambda: self._legs(target.model_x),
-            turnover_excused=turnover_of(plan).excused,
+            turnover_excused=turnover_of(plan).excused if target.turnover_excused else 0.0,
             book=self._book,
-            rest=None if is_capped else replace(self, target=target, is_counted=True),
+            rest=None
+            if is_capped or not state.halted
+            else replace(self, target=target, is_counted=True),
         )
 
     @property
     def _book(self) -> Book:
-        return self.rebalancer.optimiser.model.book
+        return self.optimiser.model.book
 
     def _legs(self, x: Array) -> Array:
         book = self._book
@@ -142,7 +145,9 @@ class Optimised:
     def _target(self, account: Account, prices: Prices, state: TradingState) -> TargetPortfolio:
         """For a comparison of tie-breaks, it is another of the optima."""
         job, state = self.policy.job, replace(state, near=self.policy.warm_start(self._book))
-        target = self.rebalancer.target(account, prices, state)
+        target = Rebalancer(self.optimiser, self.policy.rules, job.tax(self.row)).target(
+            account, prices, state
+        )
         outcome = target.outcome
         if job.kind in ("optimum", "rule") or outcome.solution.unique:
             return target
@@ -166,7 +171,9 @@ class Policy:
         self.rules = OrderRules.of(strategy.orders, strategy.limits, job.study.universe.names)
         if job.kind in REFERENCES or not strategy.backtest.whole_lots:
             self.rules = self.rules.in_exact_fractions()
-        self._last: dict[str, float] = {}
+        self._last: dict[str, float] = {}  # the last optimum
+        self._has_dated_tables = bool(dated_tables(strategy))
+        self._timeless: Optimiser | None = None  # of a model that only new assets would change
 
     def decision(self, row: int, account: Account) -> Decision:
         job, study = self.job, self.job.study.quoted(row)
@@ -180,13 +187,15 @@ class Policy:
         strategy = study.strategy
         length = row if strategy.backtest.expanding else strategy.data.window or row
         sample, window = study.sample(row, length)
-        model = study.mandate.model(sample, None)
-        tax = trading.tax_rules(study, _date(job, row))
-        rebalancer = Rebalancer(Optimiser(study.mandate, model), self.rules, tax)
-        return Optimised(self, rebalancer, row, partial(study.warnings_on, model, window))
+        optimiser = self._timeless
+        if optimiser is None or optimiser.model.inputs.sample.names != sample.names:
+            optimiser = Optimiser(study.mandate, study.mandate.model(sample, None))
+        if study is job.study and not (study.mandate.needs_history or self._has_dated_tables):
+            self._timeless = optimiser
+        return Optimised(self, optimiser, row, partial(study.warnings_on, optimiser.model, window))
 
     def warm_start(self, book: Book) -> Array | None:
-        return np.array([self._last.get(name, 0.0) for name in book.names]) if self._last else None
+        return in_order(self._last, book.names) if self._last else None
 
     def count(self, target: TargetPortfolio, warnings: Callable[[], list[str]]) -> None:
         outcome = target.outcome
@@ -206,8 +215,3 @@ class Policy:
         if job.kind == "benchmark" and benchmark:
             shares = benchmark.weights(known, names)
         return job.table.legs_of(list(shares), np.array([list(shares.values())]))
-
-
-def _date(job: BacktestJob, row: int) -> dt.date:
-    date: dt.date = job.market.prices.index[row].date()
-    return date

@@ -27,7 +27,7 @@ class Close(NamedTuple):
 class Record:
     closes: list[Close] = field(default_factory=list)
     flows: dict[int, float] = field(default_factory=dict)  # by period since the start
-    targets: dict[pd.Timestamp, Array] = field(default_factory=dict)  # their legs
+    targets: dict[int, Array] = field(default_factory=dict)  # their legs, by row
     fills: list[FilledOrders] = field(default_factory=list)
     events: list[tuple[pd.Timestamp, str, str]] = field(default_factory=list)
     decided: list[int] = field(default_factory=list)  # the rows that looked at the model

@@ -93,7 +93,10 @@ def _per_year(job: BacktestJob, valued: Indices) -> float:
 
 def _targets(job: BacktestJob, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The weights and the pair positions, by date."""
-    table, dates = job.table, pd.DatetimeIndex(list(record.targets), name="date")
+    table, dates = (
+        job.table,
+        pd.DatetimeIndex(job.market.prices.index[list(record.targets)], name="date"),
+    )
     all_legs = record.targets.values()
     weights = np.reshape([table.by_asset(legs) for legs in all_legs], (-1, len(table.assets)))
     sizes = np.reshape([legs[0] for legs in all_legs], (-1, len(table.positions)))

@@ -21,7 +21,6 @@ from portfolio_qp.workflows.backtest.entries import entry_rows
 from portfolio_qp.workflows.backtest.job import BacktestJob
 from portfolio_qp.workflows.backtest.policies import Decision, Orders, Policy
 from portfolio_qp.workflows.backtest.record import Close, Record
-from portfolio_qp.workflows.preparing import trading
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,20 +182,24 @@ class Simulator:
 
     def _with_prices(self, decision: Decision) -> Decision:
         """A decision that wants an asset whose prices have ended since is made again."""
-        if self.broker.has_prices(decision.assets):
+        if not self.broker.has_halts or self.broker.has_prices(decision.assets):
             return decision
         return self.policy.decision(self.broker.row, self.broker.account)
 
     def _rebalance(self, decision: Decision, flow: float) -> None:
-        halted = self.broker.halted_positions(decision.positions)
+        halted = self.broker.halted_positions(self.broker.has_halts and decision.positions)
         orders = self._orders(decision, flow, halted)
         is_first = not self.record.targets
-        self.record.targets[self.dates[self.broker.row]] = orders.target
+        self.record.targets[self.broker.row] = orders.target
         self._closed_without_prices = 0.0
         if self.settings.drift is not None:
             self._model = orders.model()
-        waiting = halted & (orders.target.any(axis=0) | self.broker.legs.any(axis=0))
-        if waiting.any():
+        if (
+            halted.any()
+            and (
+                waiting := halted & (orders.target.any(axis=0) | self.broker.legs.any(axis=0))
+            ).any()
+        ):
             names = listing(compress(self.job.table.positions, waiting))
             self._note(
                 "partial rebalance", f"{names} cannot be traded for lack of a price; the rest is."
@@ -245,7 +248,7 @@ class Simulator:
         blotter = Blotter.free(account, prices, names, self.job.fees(broker.row, names))
         blotter = replace(blotter, lot=self.policy.rules.lot_sizes(names, account.instruments))
         orders = cut_in_proportion(blotter.with_frozen(halted), kept) - blotter.held
-        tax = trading.tax_rules(self.job.study, self.dates[broker.row].date())
+        tax = self.job.tax(broker.row)
         fill = fill_of(account, blotter, orders, prices, tax)
         turnover = broker.execute(fill, blotter, kept * broker.legs / broker.equity, cause)
         self._turnover += turnover

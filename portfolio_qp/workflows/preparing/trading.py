@@ -10,6 +10,8 @@ from portfolio_qp.models.objectives.rules.target_weights import TargetWeights
 from portfolio_qp.strategy.tax import TaxSettings
 from portfolio_qp.workflows.preparing.study import Study
 
+_NO_RATES = TaxSettings()
+
 
 def for_trading(study: Study) -> Study:
     """A further column of prices is no reason to buy what the strategy names nowhere."""
@@ -46,4 +48,4 @@ def minds_tax(study: Study) -> bool:
 
 
 def tax_rules(study: Study, today: dt.date) -> TaxRules:
-    return TaxRules(study.strategy.tax or TaxSettings(), today)
+    return TaxRules(study.strategy.tax or _NO_RATES, today)

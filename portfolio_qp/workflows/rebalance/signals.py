@@ -6,11 +6,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from portfolio_qp.accounts.account import Account
-from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.spreads.saved_state import LastOrders, SavedState
 from portfolio_qp.spreads.signals import Entry
 from portfolio_qp.trading.plan import TradePlan
@@ -45,8 +44,8 @@ class SignalRun:
         if not all(math.isclose(held[name], ordered[name], rel_tol=_FILLED) for name in held):
             return True
         names, by_name = list({**held, **saved.sizing.weights}), account.weights(prices)
-        weights = np.array([by_name.get(name, 0.0) for name in names])
-        model = np.array([saved.sizing.weights.get(name, 0.0) for name in names])
+        weights = in_order(by_name, names)
+        model = in_order(saved.sizing.weights, names)
         if has_drifted(weights, model, self.study.strategy.backtest.drift):
             return True
         mandate, today = rebalancer.optimiser.mandate, rebalancer.optimiser.model
