@@ -2,12 +2,13 @@
 
 import json
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from portfolio_qp.cli.options import Json, Out, Xlsx
-from portfolio_qp.errors import InputError, inert
+from portfolio_qp.errors import InputError, WorkersLostError, inert
 
 if TYPE_CHECKING:
     from portfolio_qp.results import Result
@@ -25,18 +26,32 @@ class Output:
         if self.xlsx and self.out is None:
             raise InputError("--xlsx writes a file, so it needs --out DIR.")
 
-    def deliver(self, result: "Result", *, basket: bool = False) -> None:
-        """Files come first: a closed pipe must not lose them, nor a failure follow the JSON."""
+    @contextmanager
+    def keeping_finished_runs(self) -> Iterator[None]:
+        """If workers are lost, deliver the runs that had finished, and then fail."""
+        try:
+            yield
+        except WorkersLostError as error:
+            if error.result is not None:
+                self.deliver(error.result, is_partial=True)
+            raise
+
+    def deliver(self, result: "Result", *, basket: bool = False, is_partial: bool = False) -> None:
+        """Write the result's files, and then print it.
+
+        In that order a closed pipe cannot lose the files, nor a failure follow the JSON. The JSON
+        of a partial result is left to its error, which includes it.
+        """
         from portfolio_qp.reports.folder import PAGE, write_folder
 
         if self.out:
             result = write_folder(result, self.out, xlsx=self.xlsx, basket=basket)
-        if self.as_json:
-            print_json(result.to_dict())
-        else:
+        if not self.as_json:
             from portfolio_qp.reports.terminal import print_result
 
             print_result(result)
+        elif not is_partial:
+            print_json(result.to_dict())
         warn(result.warnings)
         if self.out:
             tell(f"Report: {self.out / PAGE}")

@@ -59,11 +59,11 @@ def compare(
     more = {"backtest.every": every and literal(every), "model.within": within}
     chosen = flags.strategy(strategy, more)
     if backtest:
-        output.deliver(
-            compare_backtest(
+        with output.keeping_finished_runs():
+            result = compare_backtest(
                 chosen, vertices=vertices, seed=seed, jobs=jobs, scheduler=scheduler, progress=True
             )
-        )
+        output.deliver(result)
     elif every or scheduler:
         raise InputError("--every and --scheduler belong to --backtest. Add it.")
     else:
@@ -191,4 +191,6 @@ def backtest(
         key: [literal(v) for v in text.split(",")] for key, text in map(assignment, grid or ())
     }
     chosen = [flags.strategy(file, schedule) for file in files]
-    output.deliver(backtest(chosen, grid=values, jobs=jobs, scheduler=scheduler, progress=True))
+    with output.keeping_finished_runs():
+        result = backtest(chosen, grid=values, jobs=jobs, scheduler=scheduler, progress=True)
+    output.deliver(result)

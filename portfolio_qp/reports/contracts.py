@@ -51,6 +51,7 @@ _TICKER = re.compile(r"[A-Z][A-Z0-9]{0,4}|[0-9][A-Z0-9]{0,3}")
 _LOCAL = re.compile(rf"({_TICKER.pattern})([ ./-][A-Z]{{0,3}})?")
 _CLASS_SHARE = re.compile(r"([A-Z]{1,4})[ ./-]([ABC])")
 _NOT_A_SHARE = re.compile(r"\^.*|.*=[FX]|.*-(USD|USDT|EUR|GBP|CAD|AUD|JPY|BTC|ETH)")
+_TOKYO_UNIT = 100  # of domestic shares; funds have their own
 _BY_HAND = "place it by hand"
 
 
@@ -74,7 +75,30 @@ def contract_for(name: str, quantity: float, price: float, naming: Naming) -> Co
     code = naming.listed.get(name) or str(naming.deposit)
     if code == "USX" or _NOT_A_SHARE.fullmatch(name) or split_pair(name):
         return f"it is no share; {_BY_HAND}"
-    return _share(name, quantity, major_unit(code)[0], naming)
+    share = _share(name, quantity, major_unit(code)[0], naming)
+    return share if isinstance(share, str) else _odd_lot(name, share, naming) or share
+
+
+def stated_lot(name: str, naming: Naming) -> float | None:
+    """The symbol's trading unit by `orders.lot`. One share for all symbols says nothing of it."""
+    if name in naming.lots:
+        return max(naming.lots[name], 1.0)
+    general = naming.lots.get("default", 0.0)
+    return general if general > 1 else None
+
+
+def _odd_lot(name: str, share: Contract, naming: Naming) -> str | None:
+    """Why Tokyo or Hong Kong would reject the quantity, and what to do; None if neither would."""
+    size, lot = abs(share.quantity), stated_lot(name, naming)
+    if share.currency == "JPY" and not lot and size % _TOKYO_UNIT:
+        return (
+            f"Tokyo's shares trade in units of {_TOKYO_UNIT}; give its unit in orders.lot, as "
+            f'lot = {{ "{name}" = {_TOKYO_UNIT} }}'
+        )
+    has_units = share.currency == "JPY" or (share.currency == "HKD" and size > (lot or 0))
+    if has_units and lot and size % lot:
+        return f"{size:,g} is no multiple of its lot of {lot:,g}; {_BY_HAND}"
+    return None
 
 
 def _currency_pair(base: str, quote: str, quantity: float, price: float) -> Contract | str:

@@ -38,6 +38,8 @@ class Naming:
     are_contracts: bool
     are_legs: bool
     account: str | None
+    lots: Mapping[str, float] = field(default_factory=dict)  # orders.lot, by symbol or "default"
+    merged: tuple[str, ...] = ()  # the accounts that were rebalanced as one
 
 
 @dataclass(frozen=True, eq=False, repr=False)

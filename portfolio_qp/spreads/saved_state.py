@@ -18,7 +18,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.text import read_text
-from portfolio_qp.files.writing import write_files
+from portfolio_qp.files.transaction import stage_state
 from portfolio_qp.spreads.engine import SignalEngine, SignalState
 from portfolio_qp.spreads.reversion import Spread
 from portfolio_qp.spreads.signals import Entry, Signals
@@ -80,7 +80,8 @@ class SavedState(_Record):
             ) from None
 
     def write(self, path: Path) -> None:
-        write_files({path: f"{self.model_dump_json(indent=2)}\n".encode()})
+        """Together with the run's orders, and not if they cannot be written."""
+        stage_state(path, f"{self.model_dump_json(indent=2)}\n".encode())
 
     @classmethod
     def of(cls, state: SignalState, engine: SignalEngine, periods: int, sizing: LastOrders) -> Self:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import portfolio_qp as pq
+from portfolio_qp.errors import WorkersLostError
 from portfolio_qp.workflows.examples import DATA
 
 COMMANDS = [
@@ -211,3 +212,19 @@ def test_a_closed_stdout_gives_no_traceback():
     line = ["sh", "-c", '"$@" >&-', "sh", *PROGRAM, "--version"]
     done = subprocess.run(line, stderr=subprocess.PIPE, text=True)
     assert done.returncode == 141 and "cut short" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("finished", [[1], [1, 2], [2]])
+def test_finished_runs_are_kept_when_a_worker_dies(cli, monkeypatch, finished):
+    def dying(calls, _):
+        yield from (calls[number]() for number in finished)
+        raise WorkersLostError("A worker died.")
+
+    monkeypatch.setattr("portfolio_qp.workflows.running.parallel._on_cores", dying)
+    flags = "--window 100 --every 10 --grid limits.max_weight=0.2,0.3 --jobs 2 --json"
+    done = cli(f"backtest --prices prices.csv {flags}" + (" --out out" if finished == [1] else ""))
+    kept = [run["name"] for run in done.json.get("strategies", [])]
+    assert (done.code, done.json["status"]) == (1, "failed")
+    assert kept == (["Portfolio max_weight=0.3"] if 1 in finished else [])
+    if finished == [1]:
+        assert "Lost: Portfolio max_weight=0.2" in Path("out/report.html").read_text()

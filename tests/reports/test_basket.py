@@ -4,7 +4,7 @@ import portfolio_qp as pq
 from portfolio_qp.reports.basket import basket, with_basket_warnings
 from portfolio_qp.reports.contracts import contract_for
 from portfolio_qp.results.rebalance import Naming
-from tests.accounts.common import model, rebalance, said
+from tests.accounts.common import frame, model, rebalance, said
 from tests.books import independent, table
 
 
@@ -70,3 +70,41 @@ def test_one_leg_of_a_pair_is_never_left_out_alone():
     strategy = pq.Strategy(data={"currency": "USD"}, estimate=estimate, pairs=[pair])
     with pytest.raises(pq.InputError, match="other leg"):
         with_basket_warnings(rebalance(strategy, {"CASH": 1e4}, table(KO=[50], Pepsi=[100])))
+
+
+def test_merged_accounts_get_no_basket_and_each_remedy_gives_one(tmp_path):
+    strategy, prices = model({"KO": 1.0}, data={"currency": "USD"}), table(KO=[50], PEP=[100])
+    held = frame("account symbol quantity", ("ada", "PEP", 10), ("ben", "CASH", 500))
+    sold = strategy.replace({"orders.outside": "sell"})
+    merged = rebalance(sold, held, prices)
+    assert basket(merged).count(b"\n") == 1 and "ada, ben" in said(with_basket_warnings(merged))
+    assert b"BUY,30,KO" in basket(rebalance(sold, held.assign(account="ada"), prices))
+    family = rebalance(sold.replace({"orders.accounts": "household"}), held, prices)
+    assert b"BUY,10,KO" in basket(family.account("ben"))
+
+
+@pytest.mark.parametrize(
+    ("name", "currency", "lot", "held", "ordered", "words"),
+    [
+        ("7203.T", "JPY", None, 0, None, "units of 100"),
+        ("7203", "JPY", 1, 0, None, "units of 100"),
+        ("7203.T", "JPY", 100, 0, 200, None),
+        ("1306.T", "JPY", {"1306.T": 1}, 0, 250, None),
+        ("7203.T", "JPY", 100, 130, None, "no multiple of its lot of 100"),
+        ("0700.HK", "HKD", None, 0, 250, "board lot of 0700.HK"),
+        ("0700.HK", "HKD", {"0700.HK": 100}, 0, 200, None),
+        ("0700.HK", "HKD", 100, 130, None, "no multiple of its lot of 100"),
+        ("0700.HK", "HKD", 100, 30, 30, None),
+        ("VUSA.L", "GBP", None, 0, 250, "SMART/LSEETF"),
+    ],
+)
+def test_what_an_exchange_would_reject_is_left_out_or_named(
+    name, currency, lot, held, ordered, words
+):
+    weights = {name: 0.0, "CASH": 1.0} if held else {name: 1.0}
+    strategy = model(weights, data={"currency": currency}, orders={"lot": lot})
+    found = rebalance(strategy, {name: held, "CASH": 2500}, table(**{name: [10]}))
+    rows = basket(found).decode().splitlines()[1:]
+    assert [int(row.split(",")[1]) for row in rows] == ([ordered] if ordered else [])
+    added = " ".join(with_basket_warnings(found).warnings[len(found.warnings) :])
+    assert words in added if words else not added

@@ -217,3 +217,17 @@ def test_an_empty_path_is_refused_in_python():
     for call in (pq.read_prices, pq.load_result, pq.allocate, lambda p: pq.write_report(result, p)):
         with pytest.raises(pq.InputError, match="path is empty"):
             call("")
+
+
+@pytest.mark.parametrize("kind", ["separate", "household"])
+def test_a_client_sees_its_own_account_and_no_other(kind):
+    Path("held.csv").write_text(HOLDINGS.format("smith"))
+    Path("jones.csv").write_text("symbol,quantity,price,remark\nAA,9,10,x\nCASH,5,1,\n")
+    Path("more.csv").write_text(HOLDINGS.format("smith-ira"))
+    settings = f"--set orders.accounts={kind} --set report.title=Advisers {TAXED}"
+    exempt = '--set tax.exempt=["jones","smith-ira","absent"]'
+    assert rebalance(f"--holdings jones.csv --holdings more.csv {settings} {exempt}") == 0
+    own = "".join(path.read_text() for path in Path("out/accounts/smith").iterdir())
+    assert not [name for name in ("jones", "smith-ira", "absent") if name in own]
+    assert "Advisers, smith</title>" in own and "held.csv" in own
+    assert "absent" in read("rebalance.json") and "smith" not in read("accounts/jones/report.html")

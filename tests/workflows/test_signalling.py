@@ -1,5 +1,6 @@
 import json
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -175,3 +176,34 @@ def test_an_entry_outlasts_the_unfinished_period_in_which_it_was_made(strategy):
     assert later["z_score"] == pytest.approx(
         (math.log(long / short) - entry["mean"]) / entry["deviation"]
     )
+
+
+def test_the_open_pairs_advance_only_with_the_orders(strategy, tmp_path):
+    list(daily(strategy, [150]))
+    state, out = tmp_path / "open.json", tmp_path / "out"
+    before = state.read_text()
+    (out / "orders.csv").mkdir(parents=True)
+    with pytest.raises(pq.InputError, match="cannot be written"), pq.order_folder(out):
+        pq.write_report(next(daily(strategy, [171]))[0], out)
+    assert state.read_text() == before
+    (out / "orders.csv").rmdir()
+    with pq.order_folder(out):
+        done, _ = next(daily(strategy, [171]))
+        assert state.read_text() == before
+        pq.write_report(done, out)
+        assert state.read_text() != before
+
+
+def test_the_open_pairs_are_not_written_over_even_before_they_exist(strategy, tmp_path):
+    clashing = strategy.replace({"signals.file": tmp_path / "orders.csv"})
+    with pytest.raises(pq.InputError, match="is an input"), pq.order_folder(tmp_path):
+        pq.write_report(next(daily(clashing, [150]))[0], tmp_path)
+    assert not (tmp_path / "orders.csv").exists()
+
+
+def test_the_open_pairs_serve_one_run_at_a_time(strategy, tmp_path, monkeypatch):
+    monkeypatch.setattr("portfolio_qp.files.transaction.LOCK_WAIT", 0.01)
+    with pq.order_folder(tmp_path / "out"), ThreadPoolExecutor() as other:
+        list(daily(strategy, [150]))
+        with pytest.raises(pq.InputError, match=r"open\.json: another run"):
+            other.submit(list, daily(strategy, [151])).result()

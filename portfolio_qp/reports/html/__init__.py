@@ -14,7 +14,7 @@ from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.reports.html.tables import table_of
 from portfolio_qp.reports.page import Element, Lead, Page, ReportTable
 from portfolio_qp.reports.pictures import Picture
-from portfolio_qp.results import Result
+from portfolio_qp.results import Rebalance, Result
 
 _MOST_STRATEGY_LINES, _LONGEST_LINE = 400, 2000
 # The TOML writer gives each entry of a list its own line.
@@ -31,7 +31,7 @@ def html_page(result: Result, page: Page, pictures: dict[str, Picture]) -> bytes
         "report.html.jinja",
         result=result,
         lead=page.lead,
-        title=result.provenance.strategies[0].get("report", {}).get("title") or result.name,
+        title=_title(result),
         sections={title: parts for title, parts in sections.items() if parts},
         pictures=pictures,
         strategies=[(own.get("name"), _as_toml(own)) for own in result.provenance.strategies],
@@ -45,6 +45,13 @@ def html_page(result: Result, page: Page, pictures: dict[str, Picture]) -> bytes
 def index_page(entries: list[tuple[str, str, str, Lead]], disclaimer: str) -> bytes:
     """Each entry is a report's folder, its question, the chart that stands for it, and its lead."""
     return _rendered("index.html.jinja", entries=entries, disclaimer=disclaimer)
+
+
+def _title(result: Result) -> str:
+    """One account's page says whose it is, under any title."""
+    title: str | None = result.provenance.strategies[0].get("report", {}).get("title")
+    account = result._naming.account if isinstance(result, Rebalance) else None
+    return f"{title}, {account}" if title and account else title or result.name
 
 
 def _shows(part: Element) -> bool:

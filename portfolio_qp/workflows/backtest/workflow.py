@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, WorkersLostError, listing
 from portfolio_qp.market.yahoo.client import refreshing_once
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.strategy.strategy import Strategy
@@ -196,8 +196,30 @@ def _run(
         [partial(_simulate, j) for j in jobs],
         [len(j.market.prices) - j.first for j in jobs],
     )
-    records = Workers(workers, scheduler, progress).run("Walking forward", tasks, steps)
+    try:
+        records = Workers(workers, scheduler, progress).run("Walking forward", tasks, steps)
+    except WorkersLostError as error:
+        _keep_finished(error, jobs, compares_ties=compares_ties)
+        raise
     return labelled(list(zip(jobs, records, strict=True)), compares_ties=compares_ties)
+
+
+def _keep_finished(
+    error: WorkersLostError, jobs: list[BacktestJob], *, compares_ties: bool
+) -> None:
+    """Give the error the result of the runs that had finished, if a strategy's is among them."""
+    records = dict(error.finished)
+    if all(jobs[number].is_reference for number in records):
+        return
+    yardstick = next(number for number, job in enumerate(jobs) if job.is_reference)
+    if yardstick not in records:  # a result needs one, and this one solves nothing
+        records[yardstick] = _simulate(jobs[yardstick], lambda: None)
+    done = [(jobs[number], records[number]) for number in sorted(records)]
+    lost = listing(job.name for number, job in enumerate(jobs) if number not in records)
+    warning = f"{len(done):,} of {len(jobs):,} runs are kept. Lost: {lost or 'none'}."
+    result = labelled(done, compares_ties=compares_ties)
+    error.result = replace(result, warnings=(warning, *result.warnings))
+    error.args = (f"{error} {warning}",)
 
 
 def _simulate(job: BacktestJob, tick: Tick) -> Record:

@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.files.paths import as_stored
+from portfolio_qp.files.transaction import lock_state
 from portfolio_qp.models.books import book_kind
 from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.mandate import Mandate
@@ -48,10 +50,17 @@ class Replay:
     saved: SavedState | None
 
 
-def catch_up(engine: SignalEngine, folder: Path, progress: bool) -> Replay:
-    """Closes that no run saw are replayed, so the state is the one that a backtest would reach."""
+def catch_up(
+    engine: SignalEngine, folder: Path, progress: bool, *, to_save: bool = False
+) -> Replay:
+    """Closes that no run saw are replayed, so the state is the one that a backtest would reach.
+
+    With `to_save`, the file of open pairs is locked until the run ends.
+    """
     file, last = engine.levels and engine.levels.file, len(engine.dates) - 1
-    path = folder / Path(file).expanduser() if file else None
+    path = as_stored(folder / Path(file).expanduser()) if file else None
+    if path and to_save:
+        lock_state(path)
     saved = SavedState.read(path) if path else None
     state = saved.state(engine, path) if saved and path else None
     steps = []

@@ -5,10 +5,13 @@ from dataclasses import replace
 from functools import partial
 
 from portfolio_qp.errors import NoAnswerError, PortfolioError, listing
+from portfolio_qp.market import Holdings
+from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.trading.statement import Statement
 from portfolio_qp.workflows.rebalance.job import RebalanceJob
 from portfolio_qp.workflows.rebalance.labelling import labelled, target_of
+from portfolio_qp.workflows.rebalance.privacy import Privacy
 from portfolio_qp.workflows.rebalance.reading import Client
 from portfolio_qp.workflows.rebalance.totals import Outcomes, account_table, added_up, one_of
 from portfolio_qp.workflows.running.parallel import Tick, Workers
@@ -22,16 +25,17 @@ def merged(job: RebalanceJob, client: Client) -> Rebalance:
     result = labelled(job, statement, target_of(job, plan.target.outcome))
     if job.signals:
         job.signals.save(plan)
-    return result
+    names = tuple(client.held.accounts) if isinstance(client.held, Holdings) else ()
+    return replace(result, _naming=replace(result._naming, merged=names))
 
 
 def household(job: RebalanceJob, clients: list[Client]) -> Rebalance:
     plan, statement = job.plan(clients)
     statement = replace(statement, accounts={c.name: statement.accounts[c.name] for c in clients})
     target = target_of(job, plan.target.outcome)
+    privacy = Privacy.of(clients, job.study.strategy.tax)
     parts: dict[str, Callable[[], Rebalance]] = {
-        name: partial(labelled, job, one_of(statement, name), target, name)
-        for name in statement.accounts
+        name: partial(_part, job, privacy, statement, target, name) for name in statement.accounts
     }
     table = account_table(dict.fromkeys(statement.accounts, statement))
     return replace(labelled(job, statement, target), accounts=table, _parts=parts)
@@ -54,7 +58,8 @@ def separate(job: RebalanceJob, clients: list[Client], workers: Workers) -> Reba
     if isinstance(common, NoAnswerError):
         common = job.plan(planned[:1])[0].target.outcome
     whole = added_up(outcomes, common, _warnings(outcomes))
-    parts = {client.name: partial(_own, job, client) for client in planned}
+    privacy = Privacy.of(clients, job.study.strategy.tax)
+    parts = {client.name: partial(_own, job, privacy, client) for client in planned}
     result = labelled(job, whole, target_of(job, common))
     return replace(result, accounts=account_table(outcomes), _parts=dict(parts))
 
@@ -70,10 +75,19 @@ def _plan_each(job: RebalanceJob, clients: list[Client], tick: Tick) -> Outcomes
     return outcomes
 
 
-def _own(job: RebalanceJob, client: Client) -> Rebalance:
+def _part(
+    job: RebalanceJob, privacy: Privacy, household: Statement, target: Allocation, name: str
+) -> Rebalance:
+    result = labelled(job, one_of(household, name), target, name)
+    return privacy.confined(result, name, {*target.warnings, *job.pricing.warnings})
+
+
+def _own(job: RebalanceJob, privacy: Privacy, client: Client) -> Rebalance:
     """Planned again, since only now is its target explained."""
     plan, statement = job.plan([client])
-    return labelled(job, statement, target_of(job, plan.target.outcome), client.name)
+    target = target_of(job, plan.target.outcome)
+    public = {*target.warnings, *job.pricing.warnings, *statement.warnings}
+    return privacy.confined(labelled(job, statement, target, client.name), client.name, public)
 
 
 def _warnings(outcomes: Outcomes) -> list[str]:

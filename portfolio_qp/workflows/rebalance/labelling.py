@@ -54,6 +54,7 @@ def labelled(
     margin: dict[str, Any] = dict.fromkeys(MarginCheck._fields)
     if statement.margin:
         margin = statement.margin._asdict()
+    every_lot = settings.lot if isinstance(settings.lot, float) else 0.0
     return Rebalance(
         name=target.name if account is None else f"{target.name}, {account}",
         as_of=job.rebalancer.tax.today,
@@ -84,6 +85,7 @@ def labelled(
             are_contracts=book.in_contracts,
             are_legs=bool(book.pairs),
             account=account,
+            lots=settings.lot if isinstance(settings.lot, dict) else {"default": every_lot},
         ),
     )
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import HoldingsLike
+from portfolio_qp.market.holdings.adding import LARGEST_AMOUNT
 from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.strategy.strategy import folder_of
@@ -55,6 +56,8 @@ def rebalance(
     amounts = [*cash.values()] if isinstance(cash, Mapping) else [cash]
     if not all(isinstance(v, Real) and math.isfinite(v) for v in (*amounts, equity or 0)):
         raise InputError("cash and equity are amounts of money. Give them as numbers.")
+    if max(map(abs, (*amounts, equity or 0))) > LARGEST_AMOUNT:
+        raise InputError(f"cash and equity have a limit of {LARGEST_AMOUNT:g}. Check the amounts.")
     if workers.are_elsewhere and kind != "separate":
         raise InputError('jobs and scheduler need accounts = "separate" in [orders]. Set that.')
     until = None if as_of is None else end
@@ -77,7 +80,7 @@ def rebalance(
     with one_thread():
         signals = None
         if study.engine:
-            replay = catch_up(study.engine, folder_of(study.written), progress)
+            replay = catch_up(study.engine, folder_of(study.written), progress, to_save=True)
             study = study.at(replay.state)
             signals = SignalRun(study, replay)
         job = RebalanceJob.of(study, signals, converted, today, allow_stale=allow_stale)
