@@ -68,6 +68,9 @@ def turnover_of(plan: TradePlan) -> Turnover:
     blotter = plan.blotter
     orders = [plan.orders(name) for name in plan.accounts]
     total = sum(float(np.abs(own) @ blotter.scale) for own in orders)
+    if plan.target.closes_account:  # the blotter's equity is that before the withdrawal
+        equity = blotter.equity + sum(plan.state.flows.values())
+        total *= blotter.equity / equity if equity >= CENT else 0.0
     if not blotter.held.any() or plan.target.closes_account:
         return Turnover(total, total)
     excused = plan.target.turnover_excused

@@ -82,7 +82,7 @@ class Rebalancer:
     def _plan(self, accounts: Accounts, prices: Prices, state: TradingState) -> TradePlan:
         whole = Account.joined(accounts.values())
         equity = whole.equity(prices)
-        if abs(equity) < CENT and sum(state.flows.values()) < 0:
+        if sum(state.flows.values()) < 0 and self._is_emptied(whole, prices):
             return self._closing(accounts, prices, state)
         if not 0 < equity < np.inf:
             raise InputError(
@@ -225,6 +225,14 @@ class Rebalancer:
 
     def _household_again(self, plan: TradePlan) -> TradePlan:
         return self._for_household(plan.accounts_after(), plan.prices, TradingState())
+
+    def _is_emptied(self, account: Account, prices: Prices) -> bool:
+        """Whether nothing would be left once its debt is paid, with the fees of that."""
+        equity, fees = account.equity(prices), 0.0
+        if account.cash < -CENT:
+            blotter = self._debt(account, prices).blotter
+            fees = float(blotter.fees_to_reach(0 * blotter.held).sum())
+        return -CENT < equity < fees + CENT
 
     def _closing(self, accounts: Accounts, prices: Prices, state: TradingState) -> TradePlan:
         """A withdrawal of all the equity closes every position. Weights are those before it."""

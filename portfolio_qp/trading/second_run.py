@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from portfolio_qp.accounts.account import CENT
 from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.models.constraints.constraint import excess
 from portfolio_qp.models.constraints.kinds import Kind
@@ -22,7 +23,7 @@ _SAME_TARGET = 0.001
 
 def with_second_run(plan: TradePlan, rerun: Rerun) -> TradePlan:
     """Of one account. Orders that a rerun would add for the rounding alone join the plan's own."""
-    if not plan.has_orders or _is_final(plan):
+    if not plan.has_orders or plan.blotter.equity_after(plan.quantities) < CENT or _is_final(plan):
         return plan
     if cap := _binding_cap(plan):
         return _warned(plan, f"The {cap} limit binds, so another run may trade further.")
@@ -52,7 +53,7 @@ def with_second_run(plan: TradePlan, rerun: Rerun) -> TradePlan:
 
 
 def with_household_warning(plan: TradePlan, rerun: Rerun) -> TradePlan:
-    if not plan.has_orders:
+    if not plan.has_orders or not plan.quantities.any():
         return plan
     try:
         if not rerun(plan).has_orders:

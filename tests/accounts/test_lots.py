@@ -131,3 +131,41 @@ def test_the_cap_that_a_conflict_asks_for_is_enough():
     with pytest.raises(pq.InfeasibleError, match=r"raise realised_gain from 100 to 225[01]"):
         run(100)
     assert run(2250).limits["met"].all()
+
+
+@pytest.mark.parametrize(
+    ("bought", "day", "term"),
+    [
+        ("2023-06-05", "2024-06-05", "short"),
+        ("2023-06-05", "2024-06-06", "long"),
+        ("2023-02-28", "2024-02-29", "short"),
+        ("2023-02-28", "2024-03-01", "long"),
+        ("2024-02-29", "2025-02-28", "short"),
+        ("2024-02-29", "2025-03-01", "long"),
+    ],
+)
+def test_a_year_is_a_calendar_year_from_the_day_after_the_purchase(bought, day, term):
+    held = frame(f"{COLUMNS} price", ("B", 500, 50, bought, 100))
+    found = pq.rebalance(model(SELL_200, tax=RATES), held, as_of=day)
+    assert found.lots["term"].tolist() == [term]
+
+
+@pytest.mark.parametrize(
+    ("short_cost", "long_cost", "tax"), [(110, 70, 300), (60, 110, 1200), (130, 90, -800)]
+)
+def test_a_loss_of_one_term_comes_off_the_gain_of_the_other(short_cost, long_cost, tax):
+    lots = [("B", 100, short_cost, "2023-09-01"), ("B", 100, long_cost, "2020-01-02")]
+    found = sold(lots, {"A": 1.0})
+    assert (found.tax, found.orders["tax"].sum()) == pytest.approx((tax, tax))
+
+
+def test_the_fee_of_a_sale_lowers_its_gain():
+    found = sold([("B", 100, 60, "2020-01-02")], {"CASH": 1.0}, costs={"trade": 0.01, "fixed": 5})
+    assert found.realised_gain == pytest.approx(4000 - 105)
+
+
+def test_shares_that_are_all_sold_wash_nothing():
+    assert "wash" not in said(
+        sold([("B", 50, 120, "2023-12-20"), ("B", 50, 110, "2023-12-21")], {"A": 1})
+    )
+    assert "wash" not in said(sold([("B", 500, 120, "2023-12-20")]))
