@@ -57,7 +57,7 @@ def main():
     try:
         run(args.strategy, args.holdings, args.runs, args.as_of)
     except pq.PortfolioError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         return error.exit_code
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)

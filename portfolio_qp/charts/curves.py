@@ -19,7 +19,7 @@ _FARTHEST = 1.9  # times the frontier's highest risk
 
 
 def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool = False) -> "Axes":
-    """`filled` shades the first series to zero."""
+    """A line for each column, by date. `filled` shades the first series to zero."""
     ax, handles = style.styled(ax, ylabel=ylabel), []
     for at, (_, series) in enumerate(table.items()):
         look: dict[str, Any] = {
@@ -34,7 +34,7 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool =
     ax.margins(x=0.01)
     date_axis(ax)
     style.legend(ax, handles, list(table.columns))
-    note_columns(ax, table, "{:z,.2f}" + "%" * ("%" in ylabel))
+    note_columns(ax, table, "{:z,.2f}%" if "%" in ylabel else "{:z,.2f}")
     return ax
 
 
@@ -43,19 +43,23 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     table = table.iloc[
         np.unique(np.linspace(0, len(table) - 1, min(len(table), _PIXELS)).round()).astype(int)
     ]
-    ax, sizes = (
-        style.styled(ax, xlabel, "Position (% of equity)"),
-        table.abs().mean() + table.abs().max(),
-    )
+    ax = style.styled(ax, xlabel, "Position (% of equity)")
+    sizes = table.abs().mean() + table.abs().max()
     sizes = sizes[sizes > 1e-9].sort_values(ascending=False, kind="stable")
     named = sizes.index[: style.MOST_SERIES - (len(sizes) > style.MOST_SERIES)]
     rest = sizes.index.difference(named)
-    groups = [table[[name]] for name in named] + [table[rest]] * bool(len(rest))
-    names = [*named, *[f"{len(rest):,} others"] * bool(len(rest))]
+    groups = [table[[name]] for name in named]
+    names = list(named)
+    if len(rest):
+        groups.append(table[rest])
+        names.append(f"{len(rest):,} others")
     if (means := table.abs().mean())[rest].sum() > 3 * means[named].sum():
         names, groups = _by_rank(table)  # a few names would say little of so many
     handles: list[object] = []
-    for clipped in [{"lower": 0.0}] + [{"upper": 0.0}] * bool((table < -1e-9).any(axis=None)):
+    sides = [{"lower": 0.0}]
+    if (table < -1e-9).any(axis=None):
+        sides.append({"upper": 0.0})
+    for clipped in sides:
         base, handles = np.zeros(len(table)), []
         for at, group in enumerate(groups):
             top = base + 100 * group.clip(**clipped).sum(axis=1).to_numpy()  # type: ignore[call-overload]
@@ -96,7 +100,7 @@ def frontier(
     yearly: bool = True,
     exact: bool = True,
 ) -> "Axes":
-    """All points are (risk, return) as fractions."""
+    """The efficient frontier among the assets. All points are (risk, return) as fractions."""
     ax = style.styled(
         ax, f"{risk} (% {'a year' if yearly else 'of equity'})", "Expected return (% a year)"
     )
@@ -126,7 +130,7 @@ def frontier(
 
 
 def _near(assets: pd.DataFrame, curve: tuple[Any, Any], ax: "Axes") -> pd.DataFrame:
-    """Assets far from the frontier would shrink it to a speck, so they are only counted."""
+    """The assets near the frontier. Far ones would shrink it to a speck, and are only counted."""
     least, most = curve[1][[0, -1]]
     reach = max(most - least, abs(most) / 3)
     near = assets["expected_return"].between(least - reach, most + reach)

@@ -55,7 +55,7 @@ def _widest(texts: Iterable[str]) -> float:
 
 
 def _taken(text: Any) -> Words:
-    """Off its axes. It is centred in height, as are all that the charts write."""
+    """A text, taken off its axes as plain words. Like all of ours, it is centred in height."""
     x, y = text.get_transform().transform(text.get_position()) * 72 / text.figure.dpi
     text.remove()
     return Words(text.get_text(), x, y, text.get_horizontalalignment(), text.get_fontsize())

@@ -53,7 +53,7 @@ def note_points(ax: "Axes", table: pd.DataFrame, form: str = "{:z,.2f}%") -> Non
 
 
 def readings_of(ax: "Axes") -> dict[str, Any] | None:
-    """For JSON. Places are shares of the picture's width and height, from its top left."""
+    """The noted values as JSON. Places are shares of the picture's size, from its top left."""
     noted = _NOTED.get(ax)
     if noted is None or noted.table.empty:
         return None

@@ -15,7 +15,7 @@ MOST_BARS, MOST_DOTS = 20, 15
 
 
 def bars(shares: pd.Series, xlabel: str, ax: "Axes | None") -> "Axes":
-    """Negative bars are hatched. What is cut off is summed in a note, so it dwarfs no bar."""
+    """A bar for each value, hatched if negative. Entries that are cut off are summed in a note."""
     ordered = shares.sort_values(key=abs, ascending=False, kind="stable")
     shown, rest = (
         100 * ordered.iloc[:MOST_BARS].sort_values(ascending=False),

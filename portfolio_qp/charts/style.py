@@ -53,7 +53,7 @@ def label(name: object, longest: int = _LONGEST_LABEL) -> str:
 
 
 def name_rows(ax: "Axes", names: Sequence[object]) -> None:
-    """At y = 0, 1, 2 and so on. No tick is made until it is drawn, and each copies the first."""
+    """Label the rows at y = 0, 1, 2 and so on. Ticks are made only when drawn, for speed."""
     from matplotlib.ticker import FixedFormatter, FixedLocator
 
     ax.yaxis.set_major_locator(FixedLocator(range(len(names))))
@@ -71,7 +71,7 @@ def as_text() -> dict[str, Any]:
 
 
 def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[object]) -> None:
-    """Above the axes, where it covers nothing."""
+    """Add a legend above the axes, where it covers nothing."""
     labels = [label(name, _LONGEST_KEY) for name in _distinct(names)]
     columns = max(1, min(4, 56 // (max(map(len, labels), default=0) + 5)))
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "borderaxespad": 0.2}

@@ -1,13 +1,16 @@
 """Ctrl-C, SIGTERM and SIGHUP: all stop a run in the same way, and none stops a write halfway."""
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 STOP_SIGNALS = tuple(
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 )
+_CLEAN_UP_SECONDS = 3.0
 
 
 class Stopped(KeyboardInterrupt):
@@ -19,13 +22,13 @@ class Stopped(KeyboardInterrupt):
 
 @contextmanager
 def stoppable() -> Iterator[None]:
-    """The first stop signal raises `Stopped`. Later ones are ignored, so that clean-up ends."""
-    has_stopped = False
+    """A stop signal raises `Stopped`. Those soon after it are ignored, so that clean-up ends."""
+    stopped_at = -math.inf
 
     def stop(number: int) -> None:
-        nonlocal has_stopped
-        if not has_stopped:
-            has_stopped = True
+        nonlocal stopped_at
+        if time.monotonic() > stopped_at + _CLEAN_UP_SECONDS:
+            stopped_at = time.monotonic()
             raise Stopped(number)
 
     with _handled_by(stop):

@@ -86,7 +86,7 @@ def _rows(problem: Problem, x: Array, size: Array) -> Feasibility:
 def stationarity(
     problem: Problem, q: Array, costs: Array, x: Array, multipliers: Array, size: Array
 ) -> Stationarity:
-    """With `q` and `costs` in place of the problem's linear term and its absolute costs."""
+    """The stationarity residuals, with `q` and `costs` as the linear and the absolute costs."""
     curvature, near = times(problem.P, x), BOUND_SLACK * size
     slopes = _slopes(problem, q, costs, x, curvature, multipliers, near)
     gross = np.abs(multipliers) @ row_magnitudes(problem) + costs.sum(axis=-2)

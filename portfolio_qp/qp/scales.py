@@ -47,7 +47,7 @@ def ordinary(sizes: Array, *, upper: bool = False) -> Array:
 
 
 def point_size(x: Array, lower: Array, upper: Array, least: float, usual: float) -> float:
-    """The largest entry, unless it dwarfs the `usual` size and those that had to be computed."""
+    """The scale of a point: its largest entry, unless that is an outlier on a bound."""
     top = peak(x)
     if top > OUTLIER * usual:
         computed = (x != lower) & (x != upper)
@@ -89,7 +89,7 @@ def coupled_terms(
 
 
 def usual_length(lengths: Array, main: Array) -> float:
-    """That of a column of F, given the Hessian's `main` diagonal. Neither cash nor one outlier."""
+    """A typical column length of F, from the Hessian's `main` diagonal, less zeros and outliers."""
     return min(middle(lengths, upper=True), middle(main, upper=True) ** 0.5)
 
 

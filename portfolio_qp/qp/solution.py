@@ -31,5 +31,5 @@ class Solution:
 
 
 def row_multipliers(solution: Solution) -> Array:
-    """Those of A, G and the absolute-value rows, stacked in that order."""
+    """The multipliers of A, G and the absolute-value rows, stacked in that order."""
     return np.concatenate([solution.y, solution.z, solution.z_abs])

@@ -33,7 +33,7 @@ class Norm:
         return float(np.linalg.norm(ordinary(sizes, upper=True)) / np.sqrt(sizes.size))
 
     def offset(self, x: Array) -> Array:
-        """a, for one x or for each row."""
+        """a = x[columns] − origin, for one point or for the point in each row."""
         offset = np.zeros((*x.shape[:-1], self.origin.size)) - self.origin
         offset[..., : self.count] += x[..., self.columns]
         return offset
@@ -50,7 +50,7 @@ class Norm:
         return self.length(self.offset(x))
 
     def size(self, x: Array) -> float:
-        """Of the terms that make it up."""
+        """The sum of the magnitudes of its parts at x: the scale by which errors are judged."""
         sizes = np.abs(self.offset(x) + self.origin) + np.abs(self.origin)
         return float(np.sqrt(main_diagonal(self.covariance)) @ sizes)
 
@@ -117,5 +117,5 @@ class Term:
         return self.weight * (np.maximum(values, 0.0) ** 2 if self.squared else values)
 
     def size(self, x: Array) -> float:
-        """Of the parts that make it up."""
+        """The sum of the magnitudes of its parts at x: the scale by which errors are judged."""
         return self.weight * self.function.size(x) ** (1 + self.squared)

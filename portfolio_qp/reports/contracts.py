@@ -92,8 +92,8 @@ def _odd_lot(name: str, share: Contract, naming: Naming) -> str | None:
     size, lot = abs(share.quantity), stated_lot(name, naming)
     if share.currency == "JPY" and not lot and size % _TOKYO_UNIT:
         return (
-            f"Tokyo's shares trade in units of {_TOKYO_UNIT}; give its unit in orders.lot, as "
-            f'lot = {{ "{name}" = {_TOKYO_UNIT} }}'
+            f"Tokyo's shares trade in units of {_TOKYO_UNIT}; set its orders.lot to that, or to a "
+            "fund's own unit"
         )
     has_units = share.currency == "JPY" or (share.currency == "HKD" and size > (lot or 0))
     if has_units and lot and size % lot:

@@ -74,7 +74,7 @@ def _figures(result: Allocation) -> KeyFigures:
 
 
 def _plain(words: str, optimum: Allocation | None) -> str:
-    """Without what later sections say: the limits' prices, and the choice among equals."""
+    """An allocation's summary without shadow prices and the tie-break, which come later."""
     later = [optimum._among_equals(), *optimum.limits["meaning"]] if optimum else []
     for sentence in filter(None, later):
         words = words.replace(f" {sentence}", "")

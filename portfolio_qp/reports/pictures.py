@@ -48,7 +48,7 @@ def drawn(chart: Chart) -> Figure:
 
 
 def pictures_of(charts: list[Chart]) -> dict[str, Picture]:
-    """By key. The same bytes on every run, and whatever the user's own style is."""
+    """The charts' pictures by key: the same bytes on every run, whatever the user's style."""
     with style.context(["default", {"svg.fonttype": "none"}, _QUICK]), warnings.catch_warnings():
         # A glyph that the fonts here lack is missing only from the PNG: browsers bring their own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -66,7 +66,7 @@ def _picture(chart: Chart) -> Picture:
 
 
 def _element(document: str) -> str:
-    """Without the prologue, the style and the ids, which would reach into the page."""
+    """The SVG as an inline element, less the prologue, style and ids that would affect the page."""
     element = _NEEDLESS.sub("", document[document.index("<svg") :])
     element = re.sub(r' xmlns(:xlink)?="[^"]*"', "", element, count=2)
     return _PATH.sub(lambda path: _FINE_DIGITS.sub("", path[0]), element)

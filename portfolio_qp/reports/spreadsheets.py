@@ -21,7 +21,7 @@ _LAST_YEAR_AS_TEXT = 1900
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """With every digit. Text that a spreadsheet would run is led by an apostrophe."""
+    """The table as CSV, with every digit. An apostrophe leads text that looks like a formula."""
     return csv_rows([[table.index.name or "", *table.columns], *table.itertuples(name=None)])
 
 
@@ -52,7 +52,9 @@ def workbook(result: Result, page: Page) -> bytes:
         _summary_sheet(book, result, page)
         for sheet in page.sheets:
             for number, part in enumerate(_fitting(sheet.table), 1):
-                name = heading(sheet.key)[:_LONGEST_NAME] + f" ({number})" * (number > 1)
+                name = heading(sheet.key)[:_LONGEST_NAME]
+                if number > 1:
+                    name += f" ({number})"
                 _table_sheet(book, book.add_worksheet(name), sheet, part)
     return content.getvalue()
 

@@ -50,7 +50,7 @@ def _work(form: StandardForm) -> int:
 
 
 def _has_few_rows(form: StandardForm) -> bool:
-    """A linear term pushes the optimum against the rows, and without one fewer of them bind."""
+    """Whether pivoting suits the number of rows. Without a linear term, fewer of them bind."""
     rows = form.rhs.size
     return rows <= _FEW_ROWS or (
         rows <= min(2 * _FEW_ROWS, form.observations / 8) and not form.cost.any()

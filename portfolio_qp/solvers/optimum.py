@@ -36,7 +36,7 @@ class Optimum:
 
     @property
     def multipliers(self) -> Array:
-        """Exactly zero for the rows that have room."""
+        """The multipliers of the problem's rows, exactly zero for those with slack."""
         form, (z, y) = self.split.form, self.point
         slacks = np.minimum(z - form.lower, form.upper - z)[form.parts :]
         has_room = np.append(np.zeros(y.size - slacks.size), slacks) > SAME_POINT * form.size(z)

@@ -1,4 +1,4 @@
-"""What is known of a run when its keys are looked over, and what follows from that."""
+"""The facts about one command on one strategy that decide which of its keys can have an effect."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -25,7 +25,7 @@ def seeks_return(model: ModelSettings) -> bool:
 
 @dataclass(frozen=True)
 class Invocation:
-    """What a condition may look at. `s` is the strategy with its files read."""
+    """What a condition in `UNUSED` may look at. `s` is the strategy with its files read."""
 
     s: Strategy
     command: Command
@@ -70,7 +70,7 @@ class Invocation:
 
     @property
     def is_backtested(self) -> bool:
-        """A strategy with a table for a command is evidently run by that command too."""
+        """Whether this is a backtest, or the strategy has a [backtest] table for another run."""
         return self.command == "backtest" or "backtest" in self.s.model_fields_set
 
     @property
@@ -90,8 +90,8 @@ class Invocation:
         return self.s.estimate.covariance != "sample" or bool(self.s.estimate.given_risk)
 
     @property
-    def is_mean_in_vain(self) -> bool:
-        """Beside a given covariance, given means are there to be reported."""
+    def is_mean_unused(self) -> bool:
+        """Whether estimate.mean has no effect. Beside a given covariance, means are reported."""
         estimate = self.s.estimate
         is_reported = estimate.given_risk and not isinstance(estimate.mean, str)
         is_plain = estimate.mean == "sample" or estimate.views
@@ -106,14 +106,14 @@ class Invocation:
 
     @property
     def has_own_margin(self) -> bool:
-        """A preset also gives currency pairs their rates, and a backtest its margin calls."""
+        """Whether long and short leave the preset nothing: no currency rate, and no margin call."""
         margin = self.s.margin
         if not margin or self.has_currencies or self.is_backtested:
             return False
         return isinstance(margin.long, float) and isinstance(margin.short, float)
 
     def is_outweighed(self, side: str, other: str) -> bool:
-        """A leg of a stock pair has the higher of its two rates, and Regulation T's is a half."""
+        """Whether this side's rate has no effect: a leg takes the higher, and Reg T's is 50%."""
         margin = self.s.margin
         if not margin or not trades_pairs(self.s) or self.has_currencies or margin.preset == "esma":
             return False

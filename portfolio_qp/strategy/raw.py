@@ -132,5 +132,5 @@ def _is_name(path: tuple[str, ...]) -> bool:
 
 
 def _has_text(given: pd.Series | pd.DataFrame) -> bool:
-    """Then it is a long table, whose index only counts its rows."""
+    """Whether a column holds text, which marks a long table whose index only counts rows."""
     return isinstance(given, pd.DataFrame) and any(t.kind not in "fiub" for t in given.dtypes)

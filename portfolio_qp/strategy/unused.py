@@ -127,7 +127,7 @@ UNUSED = [
     ),
     UnusedKeys(
         "estimate.mean",
-        lambda r: r.is_mean_in_vain,
+        lambda r: r.is_mean_unused,
         _IGNORES_RETURN,
         'Set objective = "utility"',
         _ONLY_REPORTED,
@@ -303,7 +303,7 @@ def unused_settings(written: Strategy, run: Invocation) -> Iterator[str]:
 
 
 def _set_keys(table: Settings, prefix: str = "") -> Iterator[str]:
-    """Switching something off, or lifting a limit, asks for nothing."""
+    """The dotted keys that the user set, but not to switch something off or to lift a limit."""
     for name in table.model_fields_set:
         value = getattr(table, name)
         if value is not False and value not in (None, (), float("inf")):

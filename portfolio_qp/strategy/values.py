@@ -70,7 +70,7 @@ def _not_negative(value: Any) -> Any:
 
 
 def entries(value: Any) -> list[float]:
-    """Of a large table, the extremes."""
+    """The numbers in a setting; of a large table, only the least and the greatest."""
     if isinstance(value, Sheet):
         return [float(end(value.figures, initial=0.0)) for end in (np.nanmin, np.nanmax)]
     if isinstance(value, dict):
@@ -128,7 +128,7 @@ def _one_by_date(given: Any) -> float | str | Dated:
 
 
 def or_members(given: Any, otherwise: Callable[[Any], Any]) -> Any:
-    """A list of assets may be dated. Its names take its place before prices are read."""
+    """Validate a list of assets, which may be a dated table of members."""
     return as_dated(given, needs_values=False) or otherwise(given)
 
 

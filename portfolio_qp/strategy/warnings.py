@@ -18,7 +18,7 @@ _SHARES = (
 
 
 def _usual(by_asset: object) -> float:
-    """One named asset may well have the whole equity, but several cannot."""
+    """The largest plausible weight: 1 for one named asset, and less for several."""
     whole = [n for n, v in by_asset.items() if v > 0.99] if isinstance(by_asset, dict) else []
     return 1.0 if len(whole) == 1 and whole != ["default"] else 0.99
 

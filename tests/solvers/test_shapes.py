@@ -18,7 +18,7 @@ from portfolio_qp.solvers.kernels.row_kkt import RowKkt
 from portfolio_qp.solvers.kernels.sparse_kkt import SparseKkt
 from portfolio_qp.solvers.searches.feasibility import least_violation
 from portfolio_qp.solvers.searches.roots import first_zero, rising_root
-from portfolio_qp.solvers.ties.sensitivity import doubtful_multipliers
+from portfolio_qp.solvers.ties.sensitivity import degenerate_multipliers
 from tests.random_problems import awkward_problem
 from tests.reference import reference
 
@@ -140,7 +140,7 @@ def test_certificates_in_a_batch_are_those_one_by_one():
 def test_only_the_limits_that_overlap_have_two_prices():
     rows = [[1, 1, 0, 0], [2, 2, 0, 0], [0, 0, 1, 1]]
     problem = Problem(np.eye(4), -1, rows, [1, 2, 1], lb=0)
-    assert doubtful_multipliers(problem, solve(problem).x).rows.tolist() == [True, True, False]
+    assert degenerate_multipliers(problem, solve(problem).x).rows.tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize("blind_until", [0.0, 0.2])

@@ -21,7 +21,7 @@ from portfolio_qp.models.program import program_of
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
-from portfolio_qp.solvers.ties.sensitivity import Doubt, doubtful_multipliers
+from portfolio_qp.solvers.ties.sensitivity import Degeneracy, degenerate_multipliers
 
 # Where a limit has two prices, it is eased by this share of the largest position to find the one
 # that holds for easing.
@@ -56,7 +56,7 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
         other = tightest.setdefault(_label(constraint), constraint)
         if excess(constraint, x) >= excess(other, x):
             tightest[_label(constraint)] = constraint
-    doubt = doubtful_multipliers(outcome.problem, outcome.solution.x)
+    doubt = degenerate_multipliers(outcome.problem, outcome.solution.x)
     reports = [
         (_two_sided if getattr(constraint, "around", None) is not None else _report)(
             outcome, constraint, x, doubt
@@ -77,7 +77,7 @@ def _label(constraint: Constraint) -> tuple[Kind, str]:
 
 
 def _cardinality_report(
-    outcome: Outcome, constraint: Cardinality, x: Array, doubt: Doubt
+    outcome: Outcome, constraint: Cardinality, x: Array, doubt: Degeneracy
 ) -> LimitReport:
     """A count has no slope. The least size is a floor under longs and a cap on shorts."""
     value, bound = constraint.value_and_bound(x)
@@ -90,7 +90,7 @@ def _cardinality_report(
     return LimitReport(constraint.name, constraint.side, value, bound, binding, price, meaning)
 
 
-def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Doubt) -> LimitReport:
+def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Degeneracy) -> LimitReport:
     program, (value, bound) = outcome.program, constraint.value_and_bound(x)
     near = (
         SAME_POINT
@@ -119,7 +119,7 @@ def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Doubt) ->
     )
 
 
-def _two_sided(outcome: Outcome, tightest: Constraint, x: Array, doubt: Doubt) -> LimitReport:
+def _two_sided(outcome: Outcome, tightest: Constraint, x: Array, doubt: Degeneracy) -> LimitReport:
     """One figure sets a floor and a cap, so raising it eases both."""
     name, (value, bound) = tightest.name, np.abs(tightest.value_and_bound(x)).tolist()
     sides = {
@@ -134,7 +134,7 @@ def _two_sided(outcome: Outcome, tightest: Constraint, x: Array, doubt: Doubt) -
     return LimitReport(name, "max", value, bound, sides[tightest].binding, price + 0.0, meaning)
 
 
-def _is_in_doubt(outcome: Outcome, constraint: Constraint, doubt: Doubt) -> bool:
+def _is_in_doubt(outcome: Outcome, constraint: Constraint, doubt: Degeneracy) -> bool:
     if (rows := outcome.program.rows_of(constraint)) or not isinstance(constraint, Bound):
         return bool(doubt.rows[rows].any())
     reached = np.abs(outcome.x[constraint.variables] - constraint.bounds) <= SAME_POINT * size_of(

@@ -169,7 +169,7 @@ def _sized(
     outcome, (signs, best) = min(
         zip(outcomes, found.choices, strict=True), key=lambda pair: _dislike(pair[0])
     )
-    pull = np.abs(best.pull[: signs.size])
+    pull = np.abs(best.bound_multipliers[: signs.size])
     has_room = np.count_nonzero(signs) < sparsity.most
     may_join = has_room and (pull[signs == 0] <= SAME_POINT * peak(pull)).any()
     unique = outcome.unique and found.has_all_ties and len(outcomes) == 1 and not may_join

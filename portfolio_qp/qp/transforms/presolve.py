@@ -24,7 +24,7 @@ class Presolved:
     ends: Array
 
     def multipliers(self, x: Array, found: Array) -> Array:
-        """Those of the original rows: one row that a variable rests on takes its bound's."""
+        """The original rows' multipliers. That of a bound goes to one row that it came from."""
         box = audit(self.problem, x, found).z_box[self.variables] / self.entries
         lb, ub = self.problem.lb[self.variables], self.problem.ub[self.variables]
         resting = np.flatnonzero((box > 0) & (self.ends == np.where(self.entries > 0, ub, lb)))

@@ -69,7 +69,7 @@ class StandardForm:
 
     @property
     def has_objective(self) -> bool:
-        """Without one, any multipliers but zero are pure noise."""
+        """Whether the objective is not zero. If it is, non-zero multipliers are only rounding."""
         return bool(self.cost.any() or self.roots.any())
 
     def with_cost(self, cost: Array) -> "StandardForm":
@@ -152,7 +152,7 @@ class StandardForm:
         )
 
     def exposure(self, z: Array) -> Array:
-        """Fz."""
+        """Fz: the factor exposures of the point z."""
         return np.asarray(
             self.factor @ np.bincount(self.owner, self.column_scale * z, self.factor.shape[1])
         )

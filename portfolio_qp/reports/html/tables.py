@@ -1,4 +1,4 @@
-"""A sheet as the cells of a page's table, with their bars and shades."""
+"""A report's table as HTML cells, with their bars and shades."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -71,7 +71,7 @@ def _shade(rows: list[list[Cell]], sheet: ReportTable) -> None:
 
 
 def _add_bars(header: list[Cell], rows: list[list[Cell]], sheet: ReportTable) -> None:
-    """In a column of their own after the figures, from a common zero."""
+    """Add a column of bars after the figures, drawn from a common zero."""
     values = np.nan_to_num(sheet.read[str(sheet.bars)].to_numpy(dtype=float))
     low, high = min(values.min(), 0.0), max(values.max(), 0.0)
     at, scale = list(sheet.read).index(sheet.bars) + 2, 100 / ((high - low) or 1)

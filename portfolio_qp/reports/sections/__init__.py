@@ -1,1 +1,1 @@
-"""The sections of reports. Each is a function that yields parts, and a line in contents.py."""
+"""The sections of reports. Each is a function that yields elements, and a line in contents.py."""

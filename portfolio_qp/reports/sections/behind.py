@@ -15,7 +15,7 @@ def behind(
     sections: Iterable[Section[Allocation]],
     without_charts: Collection[str] = (),
 ) -> list[Section[Any]]:
-    """`name` leads their titles and the names of their files."""
+    """These sections for the allocation in a result's `attribute`, titled and filed by `name`."""
     prefix = name.lower().replace("-", "_")
 
     def parts(inner: Section[Allocation], result: Any) -> Elements:

@@ -35,7 +35,9 @@ def exposure(result: Allocation) -> Elements:
 def correlations(result: Allocation) -> Elements:
     table, count = result._review.correlations(), len(held(result.assets["weight"]))
     if len(table):
-        which = f" for the {len(table)} largest of {count:,} positions" * (count > len(table))
+        which = (
+            f" for the {len(table)} largest of {count:,} positions" if count > len(table) else ""
+        )
         note = f"As estimated{which}. Assets that move together are neighbours."
         look, ones, short = CORRELATION, [1.0] * len(table), _numbered(table)
         yield ReportTable(

@@ -63,7 +63,7 @@ def corners(result: Frontier) -> Elements:
 
 
 def _returns_to_stop_at(result: Frontier) -> Array:
-    """A mix of two points of a grid is not quite efficient, so a grid has only its own."""
+    """The returns at which the slider stops. On a grid, only its points: a mix is not efficient."""
     corners = result.corners["expected_return"].to_numpy()
     if not result.exact:
         return corners
@@ -80,5 +80,7 @@ def _stop(
         {"expected_return": mean, result._risk_name: risk, "positions": len(order)}
     )
     positions = [(str(names[at]), shown(sizes[at], PERCENT), round(sizes[at], 7)) for at in listed]
-    rest = f"{len(others):,} more sum to {shown(sizes[others].sum(), PERCENT)}." * (len(others) > 0)
+    rest = f"{len(others):,} more sum to {shown(sizes[others].sum(), PERCENT)}."
+    if not len(others):
+        rest = ""
     return Stop(round(100 * risk, 6), round(100 * mean, 6), title, figures.text(), positions, rest)

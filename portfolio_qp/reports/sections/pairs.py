@@ -40,7 +40,8 @@ def trades(result: Backtest) -> Elements:
     if result.trades.empty:
         return
     profits, trips = result.profits.reset_index("name"), result.trades.set_index("pair")
-    name, alone = result._leader, ["name"] * (len(result.strategies) == 1)
+    name = result._leader
+    alone = ["name"] if len(result.strategies) == 1 else []
     if count := int((profits["name"] == name).sum()):
         draw = partial(result.plot_profits, name=name)
         yield Chart("profits", f"Profit by pair{of_leader(result)}", draw, count)
@@ -57,7 +58,7 @@ def trades(result: Backtest) -> Elements:
 
 @section("Spreads", in_terminal=False)
 def spreads(result: Backtest) -> Elements:
-    """Those that made or lost the most come first."""
+    """Charts of the traded pairs' spreads. Those that made or lost the most come first."""
     name, profits = result._leader, result.profits
     if not (log := result._logs.get(name)) or not log.on_spreads or log.trades.empty:
         return

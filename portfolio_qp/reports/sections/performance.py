@@ -14,9 +14,9 @@ _MAIN = ["total_return", "yearly_return", "volatility", "sharpe", "max_drawdown"
 
 
 def of_leader(result: Backtest) -> str:
-    """For a title, where there are several strategies and it is about the first in rank."""
+    """The words " of NAME" for a title about the best of several strategies; else nothing."""
     name = result._leader if len(result._leader) <= _LONGEST_NAME else "the best strategy"
-    return f" of {name}" * (len(result.strategies) > 1)
+    return f" of {name}" if len(result.strategies) > 1 else ""
 
 
 @section("Performance")
@@ -31,7 +31,8 @@ def growth(result: Backtest) -> Elements:
     )
     if len(runs) > MOST_SIDEWAYS:
         telling = [c for c in telling if c in (*_MAIN, "costs", "margin_calls", "failures")]
-    telling = ["start"] * (runs["start"].nunique() > 1) + telling
+    if runs["start"].nunique() > 1:
+        telling.insert(0, "start")
     reading = runs[telling].loc[result._ranked()]
     yield ReportTable("results", "Results", runs, reading, note, sideways=True, in_terminal=True)
     yield ReportTable(

@@ -7,9 +7,13 @@ from portfolio_qp.results.words import counted, held
 
 @section("Positions")
 def positions(result: Allocation) -> Elements:
-    count, is_pairs = len(held(result.assets["weight"])), len(result.pairs) > 0
-    title, sized = "Net exposures" if is_pairs else "Weights", len(held(result.positions)) or count
-    margin = [Chart("margin", "Margin use", result.plot_margin, sized)] * bool(result.margin_used)
+    count = len(held(result.assets["weight"]))
+    is_pairs = len(result.pairs) > 0
+    title = "Net exposures" if is_pairs else "Weights"
+    sized = len(held(result.positions)) or count
+    margin = (
+        [Chart("margin", "Margin use", result.plot_margin, sized)] if result.margin_used else []
+    )
     if is_pairs:  # charts of the same height stand side by side
         yield from [Chart("positions", "Pair positions", result.plot_positions, sized), *margin]
     yield Chart("weights", title, result.plot_weights, count)
@@ -21,7 +25,7 @@ def positions(result: Allocation) -> Elements:
 
 def _pairs(result: Allocation) -> ReportTable:
     ordered = result.pairs.sort_values("position", key=abs, ascending=False, kind="stable")
-    plain = ["hedge"] * bool((ordered["hedge"] == 1).all())
+    plain = ["hedge"] if (ordered["hedge"] == 1).all() else []
     reading = ordered.drop(columns=[*plain, "lags"], errors="ignore")
     return ReportTable("positions", "Pair positions", result.pairs, reading, in_terminal=True)
 
@@ -30,9 +34,9 @@ def _weights(result: Allocation, title: str) -> ReportTable:
     assets = result.assets
     everything = assets.reindex(result.weights.index.rename("asset")).assign(weight=result.weights)
     unheld = len(assets) - len(held(assets["weight"]))
-    note = f"{counted(unheld, 'other asset')} {'is' if unheld == 1 else 'are'} not held." * (
-        unheld > 0
-    )
+    note = ""
+    if unheld > 0:
+        note = f"{counted(unheld, 'other asset')} {'is' if unheld == 1 else 'are'} not held."
     telling = [column for column in assets if column == "weight" or assets[column].any()]
     telling = [column for column in telling if column != "rule_weight" or result.distance]
     reading = everything.loc[held(result.weights).index.rename("asset"), telling]

@@ -55,7 +55,7 @@ def by_month(result: Backtest) -> Elements:
     periods = pd.PeriodIndex(months.index)
     table = months.set_axis(pd.MultiIndex.from_arrays([periods.year, periods.month])).unstack()
     # From slower prices, a figure is not that of the month alone.
-    ending = "To " * (result._runs[name].per_year <= _MONTHLY)
+    ending = "To " if result._runs[name].per_year <= _MONTHLY else ""
     table = table.rename(columns=lambda month: ending + calendar.month_abbr[month])
     shades = [months.abs().max()] * table.shape[1]
     for heading, run in (("Whole year", name), (yardstick.capitalize(), yardstick)):

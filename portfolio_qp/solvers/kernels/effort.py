@@ -11,7 +11,7 @@ from portfolio_qp.qp.transforms.standard import Point
 
 
 class StalledError(SolverError):
-    """One method can go no further. Another may go on from `point`."""
+    """A method has failed to converge. Another may continue from `point`."""
 
     def __init__(self, message: str, point: Point | None = None) -> None:
         super().__init__(message)
@@ -53,7 +53,7 @@ class Effort:
             raise StalledError("The method used up its steps.")
 
     def check_time(self) -> None:
-        """For the loops whose rounds do not count as iterations."""
+        """Raise if the time limit has passed. For loops whose rounds are not iterations."""
         if time.monotonic() - self.started > self.time_limit:
             raise SolverError(
                 f"No certified answer within {self.time_limit:g} s. "

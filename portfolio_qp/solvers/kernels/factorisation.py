@@ -122,7 +122,7 @@ class NormalEquations:
 
 
 def sparse_factor(matrix: Matrix) -> Any:
-    """For a definite or quasi-definite matrix, which needs no pivoting."""
+    """The sparse LU factors of a definite or quasi-definite matrix, which needs no pivoting."""
     from scipy.sparse.linalg import splu
 
     try:

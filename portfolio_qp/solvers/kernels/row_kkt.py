@@ -35,7 +35,7 @@ class RowKkt:
 
 
 def _by_columns(rows: Array) -> Matrix:
-    """Several times quicker than SciPy's own conversion."""
+    """The matrix in CSC form, several times quicker than by SciPy's own conversion."""
     columns, places = np.divmod(np.flatnonzero(rows.T != 0), len(rows))
     starts = np.searchsorted(columns, np.arange(rows.shape[1] + 1))
     return sparse.csc_array((rows[places, columns], places, starts), rows.shape)

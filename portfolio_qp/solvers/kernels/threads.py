@@ -24,7 +24,7 @@ def _libraries() -> list[Any]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The limit is process-wide, so the first to come sets it and the last to go lifts it."""
+    """Hold BLAS to one thread. The first caller in the process sets that, and the last lifts it."""
     global _users
     with _lock:
         for library in () if _users else _libraries():

@@ -57,7 +57,7 @@ class ActiveSet:
         self._virtual: Array | None = None  # the infinitely small distances from the bounds
 
     def copy(self) -> "ActiveSet":
-        """One that can go its own way, and change its cost in place."""
+        """An independent copy, whose cost may be changed in place."""
         other = copy(self)
         other.form, other.z = self.form.with_cost(self.form.cost.copy()), self.z.copy()
         other.face = self.face.copy(other.form)

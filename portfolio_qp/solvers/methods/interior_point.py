@@ -51,7 +51,7 @@ class _Move(NamedTuple):
 
 
 def interior_point(form: StandardForm, _: Point | None, effort: Effort) -> Point:
-    """A start is of no use: the path begins far from every bound."""
+    """Solve the form. A warm start is ignored, since the path begins far from every bound."""
     effort.begin("interior-point")
     with np.errstate(all="ignore"):  # a path that overflows is given up
         path = _Path(form)

@@ -17,7 +17,7 @@ _LEAST_DIAGONAL, _ROW_RIDGE, _TOLERANCE = 1e-3, 1e-4, 1e-2
 
 
 def sketched_start(form: StandardForm, effort: Effort) -> Point | None:
-    """None where the problem is too small or too sparse to gain from it."""
+    """The sketch's optimum as a warm start; None if the problem is too small or too sparse."""
     factor, variables = form.factor, form.factor.shape[1]
     if form.is_sparse or min(factor.shape) < 3 * _DIRECTIONS or form.rhs.size > form.observations:
         return None

@@ -67,7 +67,7 @@ def local_minimum(problem: Problem, start: Array | None, effort: Effort) -> Solu
                 return certified(
                     problem, found.x, found.multipliers, effort, unique=False, local=True
                 )
-            z = _walk(form, z, direction, np.inf)
+            z = _step(form, z, direction, np.inf)
         else:
             z = _improve_on_face(form, hessian, gradient, z, np.flatnonzero(free))
 
@@ -87,14 +87,14 @@ def _improve_on_face(
             for _ in range(2 if len(rows) else 0):
                 step = step - responses @ lstsq(rows @ responses, rows @ step, cond=RANK)[0]
             direction[free] = step
-            return _walk(form, z, direction, 1.0)
+            return _step(form, z, direction, 1.0)
     values, vectors = _curvatures(form, hessian, free)
     slopes, flat = gradient @ vectors, values <= SEMIDEFINITE
     if values.size and values[0] < -SEMIDEFINITE:
-        return _walk(form, z, vectors[:, 0] * (-1.0 if slopes[0] > 0 else 1.0), np.inf)
+        return _step(form, z, vectors[:, 0] * (-1.0 if slopes[0] > 0 else 1.0), np.inf)
     if peak(slopes[flat]) > TIE * max(peak(gradient), form.size(z)):
-        return _walk(form, z, -vectors[:, flat] @ slopes[flat], np.inf)
-    return _walk(form, z, -vectors[:, ~flat] @ (slopes[~flat] / values[~flat]), 1.0)
+        return _step(form, z, -vectors[:, flat] @ slopes[flat], np.inf)
+    return _step(form, z, -vectors[:, ~flat] @ (slopes[~flat] / values[~flat]), 1.0)
 
 
 def _curvatures(form: StandardForm, hessian: Array, moving: Indices) -> tuple[Array, Array]:
@@ -133,7 +133,7 @@ def _subsets(weak: Indices) -> Iterator[Indices]:
         yield from (np.array(subset, dtype=np.intp) for subset in combinations(weak, size))
 
 
-def _walk(form: StandardForm, z: Array, direction: Array, cap: float) -> Array:
+def _step(form: StandardForm, z: Array, direction: Array, cap: float) -> Array:
     moving = np.abs(direction) > PIVOT * peak(direction)
     room = np.where(direction > 0, form.upper - z, form.lower - z)
     length = min(cap, (room[moving] / direction[moving]).min(initial=np.inf))

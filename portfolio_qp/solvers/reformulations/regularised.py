@@ -12,7 +12,7 @@ _ALPHA = 1e-6
 
 
 def regularised_split(transformed: Split, kind: Regularisation, effort: Effort) -> Point:
-    """The regularised answer is off by the order of α. Walking on from it at α = 0 removes that."""
+    """Solve with regularisation α, then remove its O(α) error by active-set pivots at α = 0."""
     effort.begin(f"split-{kind}")
     expanded = expand(transformed.problem, kind, _ALPHA * transformed.unit)
     inner = split(expanded.problem)

@@ -118,7 +118,7 @@ class Path:
         return replace(self.at_zero, form=form.with_cost(form.cost + t * self.slope))
 
     def optimum(self, t: float, near: Array | None = None) -> Optimum:
-        """`near` serves for the first solve."""
+        """The optimum at t. `near` is the warm start of the first solve only."""
         start = None if near is None or self._found else self.at_zero.lift(near)
         if self._found:
             start = self._found[min(self._found, key=lambda other: abs(other - t))]

@@ -79,7 +79,7 @@ def with_cost(region: Problem, linear: Array, term: AbsCost) -> Problem:
 
 
 def padded(values: Array, problem: Problem) -> Array:
-    """With zeros for the problem's further variables, or without those that it lacks."""
+    """The values, cut or padded with zeros to the problem's number of variables."""
     return _widened(values[..., : problem.q.size], problem.q.size)
 
 

@@ -105,7 +105,7 @@ class Scenarios(HingeApproximation):
         return True
 
     def _drop_slack_cuts(self, point: Array) -> None:
-        """Drop the rows with most room. Each scenario's go only a few times, so this ends."""
+        """Drop the rows with most slack. A scenario loses rows only a few times, so this ends."""
         scenarios, values = self.pieces[0], self._values(self.pieces, point) - self._level(point)
         highest = np.zeros(self.count)
         np.maximum.at(highest, scenarios, values)

@@ -46,7 +46,7 @@ class Relaxation:
         return cls(problem, [_approximation(problem, term, guess) for term in problem.terms])
 
     def moved(self, problem: Problem) -> "Relaxation":
-        """For another objective. A norm that did not bind starts anew, as its price has faded."""
+        """The same cuts under another objective. A norm that did not bind starts anew."""
         loose = [each for each in self.tangents if not each.binds]
         kept = [
             _approximation(problem, o.term, None) if o in loose else o for o in self.approximations
@@ -200,7 +200,7 @@ def _local_approximation(problem: Problem, term: Term, guess: Array | None) -> O
 
 
 def _guess(problem: Problem, plain: Plain) -> Array | None:
-    """Where the losses in the objective vary least, which is near to where their tail is least."""
+    """A first point: that of least squared losses, which is near to that of the least tail."""
     for term in problem.terms:
         if term.row is None and isinstance(hinges := term.function, Hinges):
             rows = np.diff(hinges.rows, axis=0, prepend=0.0) if hinges.running else hinges.rows

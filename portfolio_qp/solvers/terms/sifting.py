@@ -39,7 +39,7 @@ class Sifting:
             self._wake(_slopes_in_the_tail(hinges[0], guess)[resting], guess.size)
 
     def solve(self, problem: Problem, near: Array | None) -> Solution:
-        """The best without the resting variables. If that is not the optimum, some wake."""
+        """Solve with the resting variables at zero. If that is not optimal, add some of them."""
         self.grew = False
         if not self.resting.size:
             return self.plain(problem, near)
@@ -61,7 +61,7 @@ class Sifting:
         return found
 
     def _wake(self, slopes: Array, total: int) -> None:
-        """Those of the lowest slopes, whether or not each would help yet."""
+        """Add the resting variables of least reduced cost, whether or not each would help yet."""
         helping, awake = int(np.count_nonzero(slopes < 0)), total - self.resting.size
         count = max(_FEWEST_ADDED, min(2 * helping, awake))
         self.resting = np.sort(self.resting[np.argsort(slopes, kind="stable")[count:]])
@@ -76,7 +76,7 @@ def _slopes_in_the_tail(hinges: Hinges, x: Array) -> Array:
 
 
 def _slopes(problem: Problem, found: Solution) -> Array:
-    """Of the Lagrangian, for variables that rise from zero."""
+    """The reduced costs: the Lagrangian's slope along each variable as it rises from zero."""
     rows, cost = problem.abs_rows, problem.abs_cost
     slopes = problem.P @ found.x + problem.q + found.y @ problem.A + found.z @ problem.G
     slopes += found.z_abs @ (rows.linear + np.where(rows.center > 0, -1, 1) * rows.weights)

@@ -72,7 +72,7 @@ class Tangents(OuterApproximation):
         return float(length - allowed) / (length + FLOOR * self.norm.size(point) + TINY)
 
     def note(self, point: Array, multipliers: Array, scale: float) -> None:
-        """Whether the row has a price at this answer."""
+        """Record whether the row binds at this answer, with a multiplier above rounding."""
         paid = multipliers[self.rows].sum() * point[self.top]
         self.binds = bool(paid > SAME_POINT * scale)
 
@@ -108,7 +108,7 @@ class Tangents(OuterApproximation):
         self.price = self.price or _FIRST_PRICE * scale / length**self.power
 
     def _pull(self, offsets: Array) -> Array:
-        """Σa."""
+        """Σa, which is half the gradient of the squared norm."""
         covariance = self.norm.covariance
         return np.asarray(
             self.norm.exposure(offsets) @ covariance.F + covariance.diagonal * offsets

@@ -13,14 +13,14 @@ from portfolio_qp.solvers.kernels.factorisation import clearly_definite
 from portfolio_qp.solvers.terms.sequence import plain_at
 
 
-class Doubt(NamedTuple):
+class Degeneracy(NamedTuple):
     """The rows and the variables' bounds whose multipliers may not be the only ones."""
 
     rows: Mask
     variables: Mask
 
 
-def doubtful_multipliers(problem: Problem, x: Array) -> Doubt:
+def degenerate_multipliers(problem: Problem, x: Array) -> Degeneracy:
     """Multipliers can change by any y that is orthogonal to the free variables' columns.
 
     A limit that such a y touches has two prices: one for easing it, and one for tightening it.
@@ -33,13 +33,13 @@ def doubtful_multipliers(problem: Problem, x: Array) -> Doubt:
     columns = form.rows[:, np.flatnonzero((z > form.lower + near) & (z < form.upper - near))]
     gram = dense(columns @ columns.T)
     if not gram.size or clearly_definite(gram):
-        return Doubt(np.zeros(counts[0], dtype=bool), np.zeros(counts[1], dtype=bool))
+        return Degeneracy(np.zeros(counts[0], dtype=bool), np.zeros(counts[1], dtype=bool))
     if problem.terms:  # their rows stand in other places
-        return Doubt(np.ones(counts[0], dtype=bool), np.ones(counts[1], dtype=bool))
+        return Degeneracy(np.ones(counts[0], dtype=bool), np.ones(counts[1], dtype=bool))
     values, vectors = eigh(gram)
     null = vectors[:, values <= max(values[0], 1e-8 * max(1.0, values[-1]))]
     y = null @ np.random.default_rng(0).uniform(1, 2, null.shape[1])
     y[np.abs(y) <= RANK * peak(y)] = 0.0
     rows = (transformed.multipliers(y) != 0) | (transformed.multipliers(-y) != 0)
     moved = np.abs(y @ form.rows)[: form.parts] > RANK * peak(y)
-    return Doubt(rows, np.bincount(transformed.pieces.owner, moved) > 0)
+    return Degeneracy(rows, np.bincount(transformed.pieces.owner, moved) > 0)

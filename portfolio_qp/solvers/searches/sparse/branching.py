@@ -1,4 +1,4 @@
-"""The tree: the node of the least bound is split on its largest open variable."""
+"""Best-first branch and bound: the node of least bound branches on its largest open variable."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -104,7 +104,7 @@ class _SearchTree:
         return SparseResult(best.tied[:MOST_TIES], bound, best.solves, has_all)
 
     def _next(self) -> _OpenNode:
-        """Depth first, until there is a point to beat."""
+        """The node to branch on: depth first until there is an incumbent, and then best first."""
         if self.best.tied:
             return heapq.heappop(self._open)
         newest = self._open.pop(min(range(len(self._open)), key=lambda at: self._open[at].age))
@@ -112,7 +112,7 @@ class _SearchTree:
         return newest
 
     def _cutoff(self) -> float:
-        """Nodes that may hold a tie are searched too, until there are enough of those."""
+        """The bound above which a node is pruned. Ties are searched until there are enough."""
         best = self.best
         return best.value + (best.tolerance if len(best.tied) < MOST_TIES else -best.tolerance)
 
@@ -145,7 +145,7 @@ class _SearchTree:
             heapq.heappush(self._open, entry)
 
     def _bounded(self, node: Node, parent: Relaxed) -> Relaxed | None:
-        """The perspective's guess of the large variables is refined while that pays."""
+        """The node's lower bound: by the perspective relaxation, refined while that pays."""
         perspective, best = self.perspective, self.best
         if perspective is None or node.open.sum() <= node.places or not node.places:
             return best.solve(node, parent.x)

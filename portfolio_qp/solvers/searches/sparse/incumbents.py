@@ -37,7 +37,7 @@ class Incumbents:
     def solve(
         self, node: Node, near: Array, looser: Callable[[Problem], Problem] | None = None
     ) -> Relaxed | None:
-        """None for a node without a point. Where the solver fails, the value is −∞."""
+        """The node's convex relaxation: None if infeasible, and of value −∞ if the solver fails."""
         if node.is_empty:
             return None
         self.solves += 1
@@ -52,7 +52,7 @@ class Incumbents:
         return Relaxed(value, x[: near.size], pull)
 
     def offer(self, signs: Array, near: Array) -> bool:
-        """Try holding just these. Whether that is better than any before."""
+        """Solve on the support that `signs` gives, and say whether that is a new incumbent."""
         if (key := signs.astype(np.int8).tobytes()) in self._tried:
             return False
         self._tried.add(key)
@@ -71,7 +71,10 @@ class Incumbents:
         return False
 
     def round(self, node: Node, x: Array) -> bool:
-        """Keep the largest. Of those under half their least size, as many as their sum can fill."""
+        """The rounding heuristic: offer the largest entries of x as a support.
+
+        Of the entries under half their least size, it keeps as many as their sum can fill.
+        """
         sparsity = node.sparsity
         sizes = sparsity.sizes(x)
         among = node.open & (sizes > 0)
@@ -87,7 +90,7 @@ class Incumbents:
         return signs
 
     def thin(self, x: Array, until: int) -> None:
-        """Drop the smallest a few at a time. One that cannot go is held."""
+        """The diving heuristic: fix the smallest entries at zero, a few at a time."""
         sparsity, batch = self.root.sparsity, x.size
         node = self.root.without(self.root.open & (sparsity.sizes(x) == 0))
         while self.solves < until and not sparsity.allows(x):
@@ -109,16 +112,16 @@ class Incumbents:
         self.round(node, x)
 
     def swap(self, until: int) -> None:
-        """Until no single swap among the likely ones helps."""
+        """Local search: swap one variable for another, until none of the likely swaps helps."""
         while self.tied and any(
             self.solves < until and self._admit(at, sign) for at, sign in self._newcomers()
         ):
             pass
 
     def _newcomers(self) -> list[tuple[int, float]]:
-        """Those that pull hardest at zero, for their curvature."""
+        """Variables to swap in, with their signs: by reduced cost over the root of curvature."""
         (signs, found), root = self.tied[0], self.root
-        pull = found.pull[: signs.size]
+        pull = found.bound_multipliers[: signs.size]
         roots = np.sqrt(main_diagonal(factorise(self.problem.P))[: signs.size])
         promise = np.abs(pull) / (roots if roots.all() else 1.0)
         may = ((pull > 0) & (root.upper > 0)) | ((pull < 0) & (root.lower < 0))

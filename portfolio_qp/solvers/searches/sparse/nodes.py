@@ -1,4 +1,4 @@
-"""A part of the search: which variables are held, which are zero, and which are still open."""
+"""A node of the search tree: which variables are non-zero (held), zero, or undecided (open)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ class Relaxed(NamedTuple):
 
     value: float
     x: Array
-    pull: Array  # the multipliers of its bounds
+    bound_multipliers: Array
 
 
 Relax = Callable[[Problem, Array], Relaxed]  # from a warm start; it may raise InfeasibleError
@@ -32,12 +32,12 @@ class Sparsity:
     rank: Indices  # of two equal variables, the one of lower rank is kept
 
     def sizes(self, x: Array) -> Array:
-        """Without rounding errors, which would count as variables and would decide ties."""
+        """|x|, with zeros for rounding errors, which would count as holdings and decide ties."""
         sizes = np.abs(x[: self.least.size])
         return np.where(sizes > TIE * peak(sizes), sizes, 0.0)
 
     def ranked(self, sizes: Array, among: Mask) -> Indices:
-        """The largest first."""
+        """The indices in `among`, by falling size and then by rank."""
         which = np.flatnonzero(among)
         rounded = np.round(sizes[which] / (peak(sizes) or 1.0), 9)
         return which[np.lexsort((self.rank[which], -rounded))]
@@ -59,7 +59,7 @@ class Node:
 
     @classmethod
     def root(cls, problem: Problem, sparsity: Sparsity) -> "Node":
-        """No bound is left between zero and the least size."""
+        """The root node. A bound between zero and the least size is tightened to one of them."""
         least = sparsity.least
         lower, upper = problem.lb[: least.size], problem.ub[: least.size]
         lower = np.where(lower > -least, np.maximum(lower, least * (lower > 0)), lower)
@@ -72,7 +72,7 @@ class Node:
 
     @property
     def places(self) -> int:
-        """That are left for the open variables."""
+        """How many more of the open variables may be non-zero."""
         return self.sparsity.most - int(self.held.sum())
 
     @property
@@ -85,7 +85,7 @@ class Node:
         return replace(self, lower=lower, upper=upper)
 
     def holding(self, which: Indices, signs: Array) -> "Node":
-        """A sign counts only where there is a least size."""
+        """The node with these variables held. A sign binds only where there is a least size."""
         lower, upper, held = self.lower.copy(), self.upper.copy(), self.held.copy()
         ends = signs * self.sparsity.least[which]
         lower[which] = np.maximum(lower[which], np.where(ends > 0, ends, -np.inf))
@@ -98,7 +98,7 @@ class Node:
         return self.without(signs == 0).holding(which, signs[which])
 
     def branches(self, at: int, sign: float) -> list["Node"]:
-        """They cover the node. The one that holds the variable with this sign is last."""
+        """The children, which cover the node. The last holds the variable with this sign."""
         which = np.array([at])
         signs = [-sign, sign] if self.sparsity.least[at] else [sign]
         nodes = [self.without(which), *(self.holding(which, np.array([s])) for s in signs)]
@@ -116,7 +116,10 @@ class Node:
         return changed(problem, problem.P, (lb, ub), rows)
 
     def shares_of_places(self) -> tuple[Array, Array] | None:
-        """An open variable takes at least x / its bound of a place: for a unit above, and below."""
+        """The big-M relaxation Σ |x| / bound ≤ places, as coefficients for x > 0 and for x < 0.
+
+        None if that row cannot bind.
+        """
         up, down = (
             1 / np.where(self.open & (end > 0), end, np.inf) for end in (self.upper, -self.lower)
         )

@@ -32,7 +32,7 @@ class Perspective:
 
     @classmethod
     def of(cls, problem: Problem, root: Node, x: Array) -> "Perspective | None":
-        """`x` is the optimum without the limits, and tells where the diagonal matters most."""
+        """The relaxation, or None if no diagonal separates. `x` is the optimum without sparsity."""
         hessian, count = factorise(problem.P), root.held.size
         if not root.places or root.open.sum() <= root.places:
             return None
@@ -57,7 +57,7 @@ class Perspective:
         return large
 
     def relaxed(self, node: Node, large: Mask, problem: Problem) -> Problem:
-        """Where a sign is not known, Σa is a further variable, after the problem's own."""
+        """The relaxed problem. If a sign is unknown, Σa is a further variable after its own."""
         shared, count = node.open & ~large, self.roots.size
         slopes = self.roots * shared / np.sqrt(node.places - large.sum())
         signs = (node.lower >= 0) * 1.0 - (node.upper <= 0)
