@@ -26,6 +26,7 @@ from portfolio_qp.trading.sizing import Achieved, Sizing
 from portfolio_qp.trading.target import Optimiser, TargetPortfolio
 
 Accounts = Mapping[str, Account]  # by name; several are a household
+_CAP_PRECISION = 1e-4  # of a cap on gains that is found by bisection, as a share of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,13 +273,28 @@ class Rebalancer:
         self, error: InfeasibleError, accounts: Accounts, prices: Prices, state: TradingState
     ) -> InfeasibleError:
         """Where a withdrawal needs more gains than the cap allows, with the least that serves."""
-        if "realised_gain" not in error.conflict:
+        cap = self.rules.gain_cap
+        if cap == np.inf or not (debts := self._debts(accounts, prices)):
             return error
-        needed = in_cents(sum(debt.least_gains for debt in self._debts(accounts, prices)))
-        if needed <= self.rules.gain_cap:
+
+        def plan_under(trial: float) -> TradePlan | None:
+            try:
+                return replace(self, rules=replace(self.rules, gain_cap=trial))._plan(
+                    accounts, prices, state
+                )
+            except NoAnswerError:
+                return None
+
+        too_low = in_cents(sum(debt.least_gains for debt in debts))
+        if too_low <= cap:  # it is the limits that conflict with the cap
             return error
-        try:
-            replace(self, rules=replace(self.rules, gain_cap=needed))._plan(accounts, prices, state)
-        except NoAnswerError:  # the limits need still more, as the error says
+        if plan_under(too_low):
+            return cap_too_low(cap, too_low)
+        if (uncapped := plan_under(np.inf)) is None:
             return error
-        return cap_too_low(self.rules.gain_cap, needed)
+        closed = [part for name in accounts for part in uncapped.fill(name).closed]
+        enough = in_cents(capped_gains(closed) * (1 + _CAP_PRECISION) + too_low)
+        while enough - too_low > _CAP_PRECISION * enough + 0.01:  # the limits need still more
+            middle = in_cents((too_low + enough) / 2)
+            too_low, enough = (too_low, middle) if plan_under(middle) else (middle, enough)
+        return cap_too_low(cap, enough)

@@ -211,11 +211,13 @@ def _in_turn(
 def _turnover_yielded(
     cap: Constraint, caps: list[Constraint], solvent: _Region, limited: _Region, leeway: Leeway
 ) -> Constraint:
-    """By the least that will do: for solvency without end, and for limits within the leeway."""
+    """By the least that will do: for margin and signals without end, else within the leeway."""
     if cap.kind is not Kind.TURNOVER or not isinstance(cap, Row):
         return cap
     others = [each for each in caps if each is not cap]
-    needed = solvent.least_of(cap, others)
+    needed = cap.bound
+    if leeway.lacks_margin or solvent.model.book.sides is not None:
+        needed = solvent.least_of(cap, others)
     if leeway.turnover:
         needed = max(needed, min(limited.least_of(cap, others), cap.bound + leeway.turnover))
     if not cap.bound < needed < np.inf:

@@ -32,7 +32,7 @@ def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | Non
     yield from model.book.warnings
     if model.book.sides is not None and not model.book.sides.any():
         yield "No pair may be open at this close, so the book holds only cash."
-    elif not peak(outcome.x) and outcome.wanted is None:
+    elif not peak(outcome.x) and outcome.wanted is None and not model.inputs.locked.any():
         yield f"The optimum holds nothing. {_why_empty(outcome)}"
     elif observations and _is_riskless_by_chance(outcome):
         if observations <= len(model.book.assets) + 1:

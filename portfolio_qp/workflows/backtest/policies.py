@@ -1,5 +1,6 @@
 """What a run decides on a date: the rebalancer's plan for a strategy, or fixed weights."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,6 +27,9 @@ from portfolio_qp.trading.rules import OrderRules
 from portfolio_qp.trading.target import Optimiser, TargetPortfolio
 from portfolio_qp.workflows.backtest.job import REFERENCES, BacktestJob
 from portfolio_qp.workflows.preparing.dating import dated_tables
+
+# Warnings are of one kind if they open with so many equal words, names and figures apart.
+_WORDS_OF_A_KIND = 6
 
 
 class Orders(NamedTuple):
@@ -120,13 +124,14 @@ class Optimised:
         target = plan.target
         if not self.is_counted:
             self.policy.count(target, self.warnings)
+        is_excused = target.turnover_excused or not account.positions
         is_capped = target.restrictions.cap_trading and not self._book.pairs
         return Orders(
             plan.fill(account.name),
             plan.blotter,
             target=self._legs(target.x),
             model=lambda: self._legs(target.model_x),
-            turnover_excused=turnover_of(plan).excused if target.turnover_excused else 0.0,
+            turnover_excused=turnover_of(plan).excused if is_excused else 0.0,
             book=self._book,
             rest=None
             if is_capped or not state.halted
@@ -166,7 +171,7 @@ class Policy:
     def __init__(self, job: BacktestJob) -> None:
         self.job = job
         self.ties = 0  # the rebalances with several optima
-        self.first_warning = ""
+        self.warnings: dict[str, str] = {}  # the first of each kind, by its wording
         strategy = job.study.strategy
         self.rules = OrderRules.of(strategy.orders, strategy.limits, job.study.universe.names)
         if job.kind in REFERENCES or not strategy.backtest.whole_lots:
@@ -201,8 +206,11 @@ class Policy:
         outcome = target.outcome
         self._last = dict(zip(outcome.model.book.names, outcome.x.tolist(), strict=True))
         self.ties += not outcome.solution.unique
-        if not self.first_warning:
-            self.first_warning = " ".join([*warnings(), *about_the_choice(outcome)])
+        names = self.job.study.universe.names.place
+        for warning in (*warnings(), *about_the_choice(outcome)):
+            words = [word for word in re.split(r"[\s,.:;()/]+", warning) if word not in names]
+            wording = [word for word in words if word.isalpha() and word not in ("and", "more")]
+            self.warnings.setdefault(" ".join(wording[:_WORDS_OF_A_KIND]), warning)
 
     def _reference(self, row: int) -> Array:
         """Among the assets that are listed today."""

@@ -35,7 +35,7 @@ class Record:
     orders: int = 0
     periods: int = 0  # until the end, or until withdrawals left nothing
     ties: int = 0
-    first_warning: str = ""
+    warnings: list[str] = field(default_factory=list)  # the first of each kind about a window
     attribution: PairAttribution | None = None
 
     def series(self, figure: str) -> Array:

@@ -201,8 +201,8 @@ def _warnings(
                 f"The benchmark has no price on {missing:,} of the {len(record.closes):,} dates. "
                 "Its figures, and those against it, are of the other dates."
             )
-        if record.first_warning:
-            warnings.append(f"Some windows gave warnings, the first: {record.first_warning}")
+        warnings += [f"Some windows gave warnings, the first: {w}" for w in record.warnings[:1]]
+        warnings += [f"Some windows also gave this: {w}" for w in record.warnings[1:]]
         for kind, count in Counter(kind for _, kind, _ in record.events).items():
             if job.is_reference and kind != "failed rebalance":
                 continue

@@ -278,7 +278,7 @@ class Simulator:
         record.fills = broker.fills
         record.attribution = broker.attribution
         record.ties = self.policy.ties
-        record.first_warning = self.policy.first_warning
+        record.warnings = list(self.policy.warnings.values())
         return record
 
     @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.models.books.book import size_of
-from portfolio_qp.models.constraints.constraint import Constraint, Row
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.model import Model
@@ -68,8 +68,11 @@ class Nearest(Objective):
                 f"{listing(np.array(model.book.assets)[bought])}, to which the rule gives no "
                 "weight. To keep them out, list the assets in data.assets."
             )
-        floors = {constraint.key for constraint in model.constraints}
-        if "min_weight" in floors and (cut := (outcome.wanted < 0) & (outcome.x >= 0)).any():
+        is_long_only = np.zeros(model.book.size, dtype=bool)
+        for bound in model.of_kind(Kind.WEIGHT):
+            if isinstance(bound, Bound) and bound.side == "min" and bound.around is None:
+                is_long_only[bound.variables] = bound.bounds >= 0
+        if (cut := (outcome.wanted < 0) & (outcome.x >= 0) & is_long_only).any():
             yield (
                 f"The rule is short of {listing(np.array(model.book.assets)[cut])}, and the limits "
                 "prevent that. To allow short sales, set limits.min_weight below zero."
