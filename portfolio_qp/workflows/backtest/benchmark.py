@@ -20,7 +20,7 @@ def valued_periods(job: BacktestJob, record: Record) -> Indices:
     if job.kind != "benchmark" or not record.targets:
         return every
     market, dates = job.market, job.market.prices.index[job.first :]
-    targets = pd.DatetimeIndex(list(record.targets))
+    targets = pd.DatetimeIndex(market.prices.index[list(record.targets)])
     weights = np.abs([job.table.by_asset(legs) for legs in record.targets.values()])
     held = weights[np.maximum(targets.searchsorted(dates) - 1, 0)]  # coming into each close
     is_missing = ~market.traded.to_numpy()[job.first :]
