@@ -214,7 +214,8 @@ def test_an_empty_path_is_refused(line, capsys):
 
 def test_an_empty_path_is_refused_in_python():
     result = pq.allocate("model.toml")
-    for call in (pq.read_prices, pq.load_result, pq.allocate, lambda p: pq.write_report(result, p)):
+    readers = pq.read_prices, pq.read_holdings, pq.load_result, pq.allocate
+    for call in (*readers, lambda path: pq.write_report(result, path)):
         with pytest.raises(pq.InputError, match="path is empty"):
             call("")
 

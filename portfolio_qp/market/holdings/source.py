@@ -14,6 +14,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.files.documents import Document, find_files, read_bytes, unpack
+from portfolio_qp.files.paths import given_path
 from portfolio_qp.market.holdings.columns import is_header
 from portfolio_qp.market.holdings.lines import Options
 from portfolio_qp.market.tables.formats import frame_grid, grids_of, markup_of
@@ -124,7 +125,7 @@ def _paths(pattern: str) -> tuple[list[Path], list[str]]:
     """A missing file is a fault of its own account, so it is found only when it is read."""
     if os.path.isdir(pattern) or not set(pattern).isdisjoint("*?["):  # noqa: PTH112
         return find_files([pattern], Path())
-    return [Path(pattern)], []
+    return [given_path(pattern)], []
 
 
 def _given_grid(source: object, name: str) -> Grid:

@@ -29,7 +29,7 @@ from portfolio_qp.solvers.terms.tangents import Tangents
 # A tail is guessed from the periods in which the average variable loses most.
 _BAD_SHARE, _FEWEST_BAD = 0.3, 100
 # With more periods than this in its tail, a running loss is approximated by groups of periods.
-_LONG_TAIL = 20
+_LONG_TAIL = 60
 _ROUNDS = 200
 _NOISE = 1e-7
 
