@@ -40,7 +40,7 @@ def assert_kept(old, new, place=""):
 
 
 def test_there_is_a_release_to_hold_against():
-    assert "12d75ff" in [folder.name for folder in RELEASES]
+    assert {"12d75ff", "8efb7ab"} <= {folder.name for folder in RELEASES}
 
 
 def test_no_public_name_parameter_or_flag_is_lost(release):
@@ -59,6 +59,18 @@ def test_commands_give_the_stored_results_and_exit_codes(release, name):
     code, content = printed(RUNS[name])
     assert f"{name} {code}" in (release / "exit-codes.txt").read_text().splitlines()
     assert_kept(json.loads((release / f"{name}.json").read_text()), content, name)
+
+
+@pytest.mark.parametrize(
+    "release", [f for f in RELEASES if (f / "signals.toml").exists()], indirect=True
+)
+def test_the_file_of_open_pairs_opens_whole(release):
+    stored = json.loads((release / "open-pairs.json").read_text())
+    filled = {**stored["sizing"]["quantities"], "CASH": 126_000}
+    found = pq.rebalance("signals.toml", filled, as_of="2021-02-05")
+    assert found.orders.empty and "no signal has changed" in found.summary()
+    written = json.loads((release / "open-pairs.json").read_text())
+    assert_kept({key: stored[key] for key in ("open", "watched", "screen", "sizing")}, written)
 
 
 def test_the_price_cache_opens_whole(release):
