@@ -22,11 +22,11 @@ def valued_periods(job: BacktestJob, record: Record) -> Indices:
     market, dates = job.market, job.market.prices.index[job.first :]
     targets = pd.DatetimeIndex(market.prices.index[list(record.targets)])
     weights = np.abs([job.table.by_asset(legs) for legs in record.targets.values()])
-    held = weights[np.maximum(targets.searchsorted(every) - 1, 0)]  # coming into each close
+    held = weights[np.maximum(targets.searchsorted(dates) - 1, 0)]  # coming into each close
     is_missing = ~market.traded.to_numpy()[job.first :]
     if job.study.universe.index is None:  # a member whose prices have ended is sold
         is_missing &= market.prices.notna().to_numpy()[job.first :]
     is_missing &= market.prices.columns.isin(list(job.study.universe.names.references))
-    start = targets[0] - job.study.strategy.backtest.delay
+    start = dates.searchsorted(targets[0]) - job.study.strategy.backtest.delay
     valued = every[((held * is_missing).sum(axis=1) <= _MOST_UNPRICED) & (every >= start)]
     return valued if len(valued) > 1 else every
