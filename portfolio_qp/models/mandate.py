@@ -27,6 +27,8 @@ from portfolio_qp.strategy.model import ModelSettings
 
 @dataclass(frozen=True, eq=False)
 class Mandate:
+    """All of a strategy that is the same on every date. `model` adds one date's estimates."""
+
     settings: ModelSettings
     limits: LimitSettings
     kind: BookKind

@@ -1,4 +1,4 @@
-"""From close to close: which pairs a screen has chosen, and which of them the signals have open.
+"""The signal engine: which pairs a screen has chosen, and which of them are open, by close.
 
 Each step reads only the window that ends at its own close.
 """
@@ -38,7 +38,7 @@ class PairSignal:
 
 @dataclass(frozen=True)
 class SignalState:
-    """After one close."""
+    """The screen's list and the open pairs, after the close in `row` of the prices."""
 
     row: int
     screened: int  # the row at which `watched` was drawn up
@@ -56,6 +56,8 @@ class SignalState:
 
 @dataclass(frozen=True, eq=False)
 class SignalEngine:
+    """A strategy's `[screen]` and `[signals]` on its prices. It depends on no account."""
+
     market: Market
     length: int | None  # of the window; None for all the past
     deposit: str

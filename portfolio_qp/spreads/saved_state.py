@@ -8,7 +8,7 @@ would not do: in a run before the day or the week is over, that price does not l
 import datetime as dt
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -86,9 +86,7 @@ class SavedState(_Record):
     @classmethod
     def of(cls, state: SignalState, engine: SignalEngine, periods: int, sizing: LastOrders) -> Self:
         def written(entry: Entry) -> _Entry:
-            figures = asdict(entry.spread)
-            if math.isinf(entry.spread.half_life):
-                figures["half_life"] = None
+            spread = entry.spread
             levels = _levels(entry.pair, entry.spread.hedge, engine).iloc[: entry.row].dropna()
             return _Entry(
                 long=entry.pair.long,
@@ -96,7 +94,11 @@ class SavedState(_Record):
                 entered=_day(engine, entry.row),
                 anchor=(levels.index[-1].date(), levels.iloc[-1]) if len(levels) else None,
                 shut=None if entry.shut_at is None else _day(engine, entry.shut_at),
-                **figures,
+                z_score=spread.z_score,
+                hedge=spread.hedge,
+                mean=spread.mean,
+                deviation=spread.deviation,
+                half_life=None if math.isinf(spread.half_life) else spread.half_life,
             )
 
         return cls(

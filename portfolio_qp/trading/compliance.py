@@ -1,13 +1,15 @@
 """The checks on the achieved portfolio, and every verdict that a result or a report shows."""
 
+import datetime as dt
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import compress, count
 from typing import NamedTuple
 
 import numpy as np
 
 from portfolio_qp.accounts.account import CENT
+from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS
 from portfolio_qp.errors import listing
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, excess, in_words, sign
 from portfolio_qp.models.constraints.kinds import Kind, Rank
@@ -171,6 +173,8 @@ def breaches(
         cause = "rounding and within the bands" if plan.sizing.bands.widths.any() else "rounding"
         yield f"After {cause}, these limits are not met: {listing(named, len(named))}."
     yield from _outside_their_bands(plan)
+    yield from _below_min_order(plan)
+    yield from _banned_purchases(plan)
 
 
 def reasons(plan: TradePlan, account: str) -> list[str]:
@@ -257,6 +261,31 @@ def _out_of_reach(plan: TradePlan) -> set[tuple[Kind, str]]:
     if (cap := outcome.objective.cap) and cap != plan.sizing.mandate.objective.cap:
         stuck.add((Kind.RISK_TARGET, cap.name))
     return stuck
+
+
+def _below_min_order(plan: TradePlan) -> Iterator[str]:
+    """A position that is closed needs no word, and the legs of pairs have their own."""
+    blotter, least = plan.blotter, plan.sizing.rules.min_order * (1 - 1e-9)
+    if not least or plan.sizing.book.in_legs:
+        return
+    values = (
+        np.abs([plan.orders(name) * (plan.books[name] != 0) for name in plan.accounts])
+        * blotter.unit
+    )
+    if small := list(compress(blotter.names, ((values > 0) & (values < least)).any(axis=0))):
+        yield (
+            f"The order for {listing(small)} is smaller than allowed, as cash, margin or the cap "
+            "on gains needs that. To allow it, lower orders.min_order."
+        )
+
+
+def _banned_purchases(plan: TradePlan) -> Iterator[str]:
+    if banned := sorted(plan.state.never_buy):
+        until = plan.tax.today + dt.timedelta(WASH_DAYS + 1)
+        yield (
+            f"An account sells {listing(banned)} at a loss to raise its cash, so no other buys it. "
+            f"A later run does not know of that sale: to avoid a wash sale, lock it until {until}."
+        )
 
 
 def _outside_their_bands(plan: TradePlan) -> Iterator[str]:

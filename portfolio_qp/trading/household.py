@@ -1,135 +1,116 @@
-"""One set of orders shared among a household's accounts. No cash moves between them."""
+"""The plan for a household: several accounts with one target, between which no cash moves."""
 
-import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.accounts.account import CENT, Account
-from portfolio_qp.accounts.tax.lots import LotQueues
-from portfolio_qp.errors import InputError
+from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.prices import Prices, in_order
+from portfolio_qp.accounts.tax.gains import capped_gains
+from portfolio_qp.accounts.tax.wash_sales import sold_at_a_loss
+from portfolio_qp.errors import InfeasibleError, InputError
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
-from portfolio_qp.trading.blotter import Blotter
+from portfolio_qp.trading.account_planner import AccountPlanner, Accounts
+from portfolio_qp.trading.debts import Debt, cap_too_low, in_cents
+from portfolio_qp.trading.plan import TradePlan, TradingState, fill_of
+from portfolio_qp.trading.second_run import with_household_warning
+from portfolio_qp.trading.sharing import HouseholdOrders
 
 
-def refuse_margin(accounts: Mapping[str, Account], target: Array) -> None:
+def plan_household(
+    planner: AccountPlanner, accounts: Accounts, prices: Prices, state: TradingState
+) -> TradePlan:
+    def rerun(plan: TradePlan) -> TradePlan:
+        return _plan(planner, plan.accounts_after(), prices, TradingState())
+
+    return with_household_warning(_plan(planner, accounts, prices, state), rerun)
+
+
+def _plan(
+    planner: AccountPlanner, accounts: Accounts, prices: Prices, state: TradingState
+) -> TradePlan:
+    """Each account first pays its own debt. What is then held is planned as one account."""
+    accounts = dict(sorted(accounts.items()))  # ties go by name, whatever the order of files
+    debts = planner.debts(accounts, prices)
+    for debt in debts:
+        if not debt.can_be_paid and state.flows.get(debt.account.name, 0.0) < 0:
+            raise debt.unpayable()
+    whole = Account.joined(accounts.values())
+    target = planner.target(whole, prices, state)
+    _refuse_margin(accounts, target.x * (np.abs(target.x) > CERTIFIED))
+    if not debts:
+        return _shared(planner, accounts, prices, replace(state, pending=target), [])
+
+    wanted = dict(zip(target.outcome.model.book.names, target.x.tolist(), strict=True))
+    equity, weights = whole.equity(prices), whole.weights(prices)
+    excess = {name: (weights[name] - wanted.get(name, 0.0)) * equity for name in weights}
+    sales = []
+    for debt in debts:
+        sales.append((debt, sold := debt.sales_of_the_excess(excess)))
+        for name, value in zip(debt.blotter.names, sold * debt.blotter.unit, strict=True):
+            excess[name] -= value
+    try:
+        return _shared(planner, accounts, prices, state, sales)
+    except InfeasibleError:
+        if planner.rules.gain_cap == np.inf:
+            raise
+    return _shared(planner, accounts, prices, state, [(d, d.sales_of_least_gain) for d in debts])
+
+
+def _shared(
+    planner: AccountPlanner,
+    accounts: Accounts,
+    prices: Prices,
+    state: TradingState,
+    sales: list[tuple[Debt, Array]],
+) -> TradePlan:
+    """The household's plan, given the sales by which its accounts pay their debts."""
+    fills = {
+        debt.account.name: fill_of(debt.account, debt.blotter, -sold, prices, planner.tax)
+        for debt, sold in sales
+    }
+    closed = [part for fill in fills.values() for part in fill.closed]
+    if (gains := capped_gains(closed)) > planner.rules.gain_cap + 1e-6:
+        raise cap_too_low(planner.rules.gain_cap, in_cents(gains))
+    before = Account.joined(accounts.values())
+    solvent = Account.joined(
+        [own.apply(fills[n]) if n in fills else own for n, own in accounts.items()]
+    )
+    # What was sold whole stays listed, so that the plan has an entry for it.
+    positions = {**dict.fromkeys(before.positions, 0.0), **solvent.positions}
+    solvent = replace(solvent, positions=positions)
+    rules = replace(planner.rules, gain_cap=max(planner.rules.gain_cap - gains, 0.0))
+    state = replace(state, never_buy=frozenset(sold_at_a_loss(closed)))
+    plan = replace(planner, rules=rules).plan_account(solvent, prices, state)
+
+    names = plan.blotter.names
+    raised = {account: -in_order(fill.orders, names) for account, fill in fills.items()}
+    table = np.array([raised.get(account, np.zeros(len(names))) for account in accounts])
+    orders = HouseholdOrders(plan.blotter, accounts, table, plan.quantities)
+    orders.sell(planner.tax.queues(solvent.lots or (), prices) if planner.minds_tax else None)
+    if planner.rules.gain_cap < np.inf:
+        queues = {
+            name: planner.tax.queues(own.lots or (), prices) for name, own in accounts.items()
+        }
+        orders.keep_cap(planner.rules.gain_cap, queues)
+    orders.buy()
+    held = in_order(before.positions, names)
+    return replace(
+        plan,
+        blotter=replace(plan.blotter, held=held, equity=before.equity(prices)),
+        accounts=accounts,
+        books=dict(zip(accounts, np.round(orders.books, 9), strict=True)),
+        raised=raised,
+        warnings=(),
+    )
+
+
+def _refuse_margin(accounts: Mapping[str, Account], target: Array) -> None:
     is_short = any(held < 0 for own in accounts.values() for held in own.positions.values())
     if is_short or (target < 0).any() or target.sum() > 1 + CERTIFIED:
         raise InputError(
             "A household cannot hold short positions or borrow, as each account would need its "
             'own margin. Set accounts = "separate" in [orders].'
         )
-
-
-class HouseholdOrders:
-    """Tables are quantities, as accounts × instruments. Each account has one order a symbol."""
-
-    def __init__(
-        self, blotter: Blotter, accounts: Mapping[str, Account], raised: Array, wanted: Array
-    ) -> None:
-        """`raised` is what each account sells to pay its own debt, and `wanted` the total after."""
-        self._blotter, self._wanted = blotter, wanted
-        self._labels = list(accounts)
-        self._cash = np.array([account.cash for account in accounts.values()])
-        self._held = np.array(
-            [[own.positions.get(name, 0.0) for name in blotter.names] for own in accounts.values()]
-        )
-        self._solvent = self._held - raised
-        self.books = self._solvent.copy()
-
-    def sell(self, lots: LotQueues | None) -> None:
-        """From the accounts of the lots that are next in line, or else from the largest holder."""
-        for at in range(self._wanted.size):
-            if self._surplus(at) > 0:
-                if lots:
-                    self._sell_next_lots(at, lots)
-                self._sell_the_rest(at)
-        for row in np.flatnonzero(self._cash_after() < np.minimum(self._cash, 0.0)).tolist():
-            values = (self._held[row] - self.books[row]) * self._blotter.unit
-            is_below_fee = values < self._blotter.fees.on(values)  # and the cash cannot pay it
-            self.books[row] = np.where(is_below_fee, self._solvent[row], self.books[row])
-
-    def keep_cap(self, cap: float, lots: Mapping[str, LotQueues]) -> None:
-        """Whole lots in each account may close other tax lots than the plan did. Sell less then."""
-        blotter = self._blotter
-        while True:
-            gains, steepest = 0.0, dict[tuple[int, int], float]()
-            for row, at in np.argwhere(self.books < self._held).tolist():
-                order = self.books[row, at] - self._held[row, at]
-                fee = float(blotter.fees.on(order * blotter.unit[at], at))
-                closed = lots[self._labels[row]].closed_by(blotter.names[at], order, fee)
-                gains += sum(max(part.realised, 0.0) for part in closed)
-                gain = max((part.gain for part in closed), default=0.0)
-                if gain > 0 and self.books[row, at] < self._solvent[row, at]:
-                    steepest[row, at] = gain
-            if gains - cap < CENT or not steepest:
-                return
-            row, at = max(steepest, key=lambda key: steepest[key] / blotter.unit[key[1]])
-            sold = self._held[row, at] - self.books[row, at] - (gains - cap) / steepest[row, at]
-            sold = math.floor(sold / blotter.lot[at]) * blotter.lot[at]
-            kept = self._held[row, at] - sold if self._is_worthwhile(at, sold) else np.inf
-            self.books[row, at] = min(kept, self._solvent[row, at])
-
-    def buy(self) -> None:
-        """The largest first: whole where an account can pay, with a holder before any other."""
-        values = (self._wanted - self._solvent.sum(axis=0)) * self._blotter.unit
-        for at in np.argsort(-values, kind="stable")[: np.count_nonzero(values > 0)].tolist():
-            self._sell_less(at)
-            for _ in self._labels:
-                cash, wanted = self._cash_after(), -self._surplus(at)
-                most = self._in_lots(at, self._blotter.fees.affordable(cash, at))
-                most *= self.books[:, at] == self._held[:, at]
-                is_enough = most >= wanted - 1e-9
-                is_new = is_enough & (self._held[:, at] == 0)
-                row = np.lexsort((np.where(is_enough, cash, -cash), is_new, ~is_enough, most == 0))[
-                    0
-                ]
-                if not self._is_worthwhile(at, order := min(most[row], wanted)):
-                    break
-                self.books[row, at] += order
-
-    def _sell_next_lots(self, at: int, lots: LotQueues) -> None:
-        blotter, shares = self._blotter, np.zeros(len(self._labels))
-        for part in lots.closed_by(blotter.names[at], -self._surplus(at)):
-            shares[self._labels.index(part.lot.account)] += part.quantity
-        whole = self._in_lots(at, shares * blotter.unit[at])
-        shares = np.where(shares >= self.books[:, at] - 1e-9, self.books[:, at], whole)
-        self.books[:, at] -= shares * (shares * blotter.unit[at] >= blotter.least_order[at])
-
-    def _sell_the_rest(self, at: int) -> None:
-        """First from the accounts that sell it anyway. What is closed is closed in all."""
-        lot, books = self._blotter.lot[at], self.books[:, at]
-        for row in np.lexsort((-books, books == self._held[:, at])):
-            order = min(round(self._surplus(at) / lot) * lot, books[row])
-            order = books[row] if self._wanted[at] == 0 else order
-            total = self._held[row, at] - books[row] + order
-            if order > 0 and (order == books[row] or self._is_worthwhile(at, total)):
-                books[row] -= order
-
-    def _sell_less(self, at: int) -> None:
-        """An account that has raised cash by other sales since need not sell what is wanted."""
-        blotter = self._blotter
-        for row in np.flatnonzero(self.books[:, at] < self._held[:, at]).tolist():
-            sold = self._held[row, at] - self.books[row, at]
-            spare = float(self._in_lots(at, np.maximum(self._cash_after()[row], 0.0)))
-            kept = max(min(sold, spare, -self._surplus(at)), 0.0)
-            if kept < sold and not self._is_worthwhile(at, sold - kept):
-                kept = max(sold - blotter.least_quantity[at], 0.0)
-            self.books[row, at] += kept
-
-    def _cash_after(self) -> Array:
-        traded = (self.books - self._held) * self._blotter.unit
-        return np.asarray(self._cash - (traded + self._blotter.fees.on(traded)).sum(axis=1))
-
-    def _surplus(self, at: int) -> float:
-        return float(round(self.books[:, at].sum() - self._wanted[at], 9))
-
-    def _is_worthwhile(self, at: int, quantity: float) -> bool:
-        least = self._blotter.least_order[at] * (1 - 1e-9)
-        return bool(quantity > 1e-9 and quantity * self._blotter.unit[at] >= least)
-
-    def _in_lots(self, at: int, values: Array) -> Array:
-        """The most whole lots that are worth no more than this."""
-        lot = self._blotter.lot[at]
-        return np.asarray(np.floor((values + 1e-9) / (lot * self._blotter.unit[at])) * lot)

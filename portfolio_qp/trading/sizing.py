@@ -152,8 +152,7 @@ class Sizing:
             least = self.blotter.fees.break_even() * (self.target_weights != 0)
             blotter = replace(self.blotter, least_order=np.minimum(self.blotter.least_order, least))
             smaller = replace(self, rules=replace(self.rules, min_order=0.0), blotter=blotter)
-            note = "Cash or margin needs a smaller order than allowed: lower orders.min_order."
-            return Achieved(smaller.achieved().quantities, (note,))
+            return smaller.achieved()
         if self.target.restrictions.solvency_can_wait:
             held = self.blotter.held
             return Achieved(min(found.quantities, held, key=scoring.strict_violation))

@@ -106,6 +106,7 @@ def test_no_account_buys_what_another_must_sell_at_a_loss(cost, bought):
     found = rebalance(strategy, held, cash={"own": -100})
     assert found.account("own").orders["quantity"].to_dict() == {"A": -2}
     assert found.account("pension").orders["quantity"].to_dict() == bought
+    assert ("lock it until 2024-02-01" in said(found)) == (cost > 50)
 
 
 def test_the_sales_for_a_withdrawal_are_no_turnover_although_another_account_has_a_deposit():

@@ -28,7 +28,7 @@ def book_kind(
     names: Names,
     pair_signals: Sequence[PairSignal] = (),
 ) -> BookKind:
-    """With `stances`, the book has only their pairs, and the rest is sold."""
+    """With `pair_signals`, the book has only their pairs, and the rest is sold."""
     contracts = bool(names.pairs) and all(is_currency_pair(pair, names) for pair in pairs)
     for key in FOR_CONTRACTS:
         if getattr(costs, key) is not None and not contracts:

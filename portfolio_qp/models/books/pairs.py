@@ -27,7 +27,7 @@ _DEFAULTS = Defaults("free", -np.inf, "margin", "a margin on each pair")
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """`stances` are what a screen or signals say of each pair. Without them all are free."""
+    """`pair_signals` are what a screen or signals say of each pair. Without them all are free."""
 
     listed: Sequence[Pair]
     rates: MarginRates

@@ -1,1 +1,1 @@
-"""Answers in the user's terms: conflicts, shadow prices and cautions."""
+"""Answers in the user's terms: conflicts, shadow prices and warnings."""

@@ -56,16 +56,16 @@ def limit_reports(outcome: Outcome) -> list[LimitReport]:
         other = tightest.setdefault(_label(constraint), constraint)
         if excess(constraint, x) >= excess(other, x):
             tightest[_label(constraint)] = constraint
-    doubt = degenerate_multipliers(outcome.problem, outcome.solution.x)
+    degeneracy = degenerate_multipliers(outcome.problem, outcome.solution.x)
     reports = [
         (_two_sided if getattr(constraint, "around", None) is not None else _report)(
-            outcome, constraint, x, doubt
+            outcome, constraint, x, degeneracy
         )
         for constraint in tightest.values()
         if np.isfinite(constraint.value_and_bound(x)[1])
     ]
     reports += [
-        _cardinality_report(outcome, constraint, x, doubt)
+        _cardinality_report(outcome, constraint, x, degeneracy)
         for constraint in outcome.model.cardinality
     ]
     return reports + _risk_cap_report(outcome, x)
@@ -77,7 +77,7 @@ def _label(constraint: Constraint) -> tuple[Kind, str]:
 
 
 def _cardinality_report(
-    outcome: Outcome, constraint: Cardinality, x: Array, doubt: Degeneracy
+    outcome: Outcome, constraint: Cardinality, x: Array, degeneracy: Degeneracy
 ) -> LimitReport:
     """A count has no slope. The least size is a floor under longs and a cap on shorts."""
     value, bound = constraint.value_and_bound(x)
@@ -85,12 +85,16 @@ def _cardinality_report(
     sides = [
         o for o in outcome.program.constraints if o.kind is constraint.kind and o.side != "equal"
     ]
-    price = sum(-sign(o) * _report(outcome, o, outcome.x, doubt).shadow_price for o in sides) + 0.0
+    price = (
+        sum(-sign(o) * _report(outcome, o, outcome.x, degeneracy).shadow_price for o in sides) + 0.0
+    )
     meaning = _meaning(outcome, constraint.name, -1.0, price) if price else ""
     return LimitReport(constraint.name, constraint.side, value, bound, binding, price, meaning)
 
 
-def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Degeneracy) -> LimitReport:
+def _report(
+    outcome: Outcome, constraint: Constraint, x: Array, degeneracy: Degeneracy
+) -> LimitReport:
     program, (value, bound) = outcome.program, constraint.value_and_bound(x)
     near = (
         SAME_POINT
@@ -100,7 +104,7 @@ def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Degenerac
     binding = excess(constraint, x) >= -near
     if excess(constraint, outcome.x) < -near:
         return LimitReport(constraint.name, constraint.side, value, bound, binding, 0.0, "")
-    regular = not _is_in_doubt(outcome, constraint, doubt)
+    regular = not _is_degenerate(outcome, constraint, degeneracy)
     slope = outcome.worth * (
         program.multiplier(constraint, outcome.solution) if regular else _eased(outcome, constraint)
     )
@@ -119,11 +123,13 @@ def _report(outcome: Outcome, constraint: Constraint, x: Array, doubt: Degenerac
     )
 
 
-def _two_sided(outcome: Outcome, tightest: Constraint, x: Array, doubt: Degeneracy) -> LimitReport:
+def _two_sided(
+    outcome: Outcome, tightest: Constraint, x: Array, degeneracy: Degeneracy
+) -> LimitReport:
     """One figure sets a floor and a cap, so raising it eases both."""
     name, (value, bound) = tightest.name, np.abs(tightest.value_and_bound(x)).tolist()
     sides = {
-        o: _report(outcome, o, x, doubt)
+        o: _report(outcome, o, x, degeneracy)
         for o in outcome.program.constraints
         if _label(o) == _label(tightest)
     }
@@ -134,13 +140,13 @@ def _two_sided(outcome: Outcome, tightest: Constraint, x: Array, doubt: Degenera
     return LimitReport(name, "max", value, bound, sides[tightest].binding, price + 0.0, meaning)
 
 
-def _is_in_doubt(outcome: Outcome, constraint: Constraint, doubt: Degeneracy) -> bool:
+def _is_degenerate(outcome: Outcome, constraint: Constraint, degeneracy: Degeneracy) -> bool:
     if (rows := outcome.program.rows_of(constraint)) or not isinstance(constraint, Bound):
-        return bool(doubt.rows[rows].any())
+        return bool(degeneracy.rows[rows].any())
     reached = np.abs(outcome.x[constraint.variables] - constraint.bounds) <= SAME_POINT * size_of(
         outcome.x
     )
-    return bool(doubt.variables[constraint.variables[reached]].any())
+    return bool(degeneracy.variables[constraint.variables[reached]].any())
 
 
 def _eased(outcome: Outcome, constraint: Constraint) -> float:

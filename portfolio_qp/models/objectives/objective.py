@@ -28,6 +28,8 @@ class Cap(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Objective(ABC):
+    """What is optimised. Unless a subclass says otherwise, its measure is the expected return."""
+
     floor: float | None = None  # on the expected return
     ceiling: Cap | None = None  # on the risk, as a row like any other limit
     cap: Cap | None = None  # on the risk with its penalties, which the objective itself keeps
@@ -104,6 +106,8 @@ class Objective(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """A certified optimum, with the program that it solves. `x` has the book's variables."""
+
     objective: Objective
     program: Program
     pose: Pose

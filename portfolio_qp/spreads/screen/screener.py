@@ -15,6 +15,21 @@ from portfolio_qp.strategy.pairs import Pair
 from portfolio_qp.strategy.screen import ScreenSettings
 from portfolio_qp.strategy.sheets import Dated
 
+# The keys in the digest of the file of open pairs, format 1. A later key counts only where it is
+# set, so that adding one discards no saved list.
+_STORED_KEYS = (
+    "method",
+    "lags",
+    "top",
+    "max_p_value",
+    "max_q_value",
+    "half_life",
+    "groups",
+    "group_column",
+    "max_per_asset",
+    "every",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Screener:
@@ -26,8 +41,10 @@ class Screener:
 
     @property
     def digest(self) -> str:
-        """It changes with the settings, and so tells when a list is out of date."""
-        return hashlib.sha256(self.settings.model_dump_json().encode()).hexdigest()[:16]
+        """It changes with the settings, and so tells when a saved list is out of date."""
+        later = self.settings.model_fields_set.difference(_STORED_KEYS)
+        text = self.settings.model_dump_json(include={*_STORED_KEYS, *later})
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def survey(
         self, length: int | None, row: int, progress: Progress | None = None

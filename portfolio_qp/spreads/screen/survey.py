@@ -137,7 +137,7 @@ def _grouped(
     constant = ~brief & are_constant(logs)
     alone = np.array([groups is not None and name not in groups for name in assets], bool)
     usable = ~(brief | constant | alone)
-    remarks = {
+    left_out = {
         f"Set aside, with fewer than {fewest_prices(lags)} prices": brief,
         "Set aside, since the price is constant on most dates": constant,
         "Not screened, since screen.groups gives them no group": alone,
@@ -148,7 +148,9 @@ def _grouped(
     members = defaultdict(list)
     for at in np.flatnonzero(usable):
         members[groups[assets[at]] if groups else ""].append(at)
-    warnings = [f"{why}: {listing(names[which])}." for why, which in remarks.items() if which.any()]
+    warnings = [
+        f"{why}: {listing(names[which])}." for why, which in left_out.items() if which.any()
+    ]
     return [np.array(group) for group in members.values()], warnings
 
 

@@ -1,0 +1,115 @@
+"""The plan for one account: its restrictions, its target, and the orders for that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from portfolio_qp.accounts.account import CENT, Account
+from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.tax.gains import TaxRules
+from portfolio_qp.trading.debts import Debt
+from portfolio_qp.trading.gain_cap import GainCap
+from portfolio_qp.trading.plan import TradePlan, TradingState
+from portfolio_qp.trading.restrictions import Restrictions
+from portfolio_qp.trading.rules import Direction, OrderRules
+from portfolio_qp.trading.second_run import with_second_run
+from portfolio_qp.trading.sizing import Achieved, Sizing
+from portfolio_qp.trading.target import Optimiser, TargetPortfolio
+
+Accounts = Mapping[str, Account]  # by name; several are a household
+
+
+@dataclass(frozen=True, eq=False)
+class AccountPlanner:
+    """One date's estimates, with the rules for orders."""
+
+    optimiser: Optimiser
+    rules: OrderRules
+    tax: TaxRules
+    minds_tax: bool = False  # whether the strategy has a [tax] table or a cap on gains
+
+    def plan_account(self, account: Account, prices: Prices, state: TradingState) -> TradePlan:
+        plan = self.sized(
+            state.pending or self.target(account, prices, state), account, prices, state
+        )
+        is_rounded = self.rules.lots is not None and not state.halted
+        return with_second_run(plan, self._again) if is_rounded else plan
+
+    def target(
+        self, account: Account, prices: Prices, state: TradingState, tie_break: str | None = None
+    ) -> TargetPortfolio:
+        return self.optimiser.target(
+            self._restrictions(account, prices, state), state.near, tie_break
+        )
+
+    def sized(
+        self,
+        target: TargetPortfolio,
+        account: Account,
+        prices: Prices,
+        state: TradingState,
+        *,
+        from_here: bool = False,
+    ) -> TradePlan:
+        """One account's orders for a target."""
+        sizing = Sizing.of(
+            self.optimiser.mandate, self.rules, target, account, prices, state.halted
+        )
+        if state.is_triggered:
+            achieved = sizing.achieved(from_here=from_here)
+        else:
+            achieved = Achieved(sizing.blotter.held)
+        return TradePlan(
+            sizing=sizing,
+            blotter=sizing.blotter,
+            prices=prices,
+            tax=self.tax,
+            accounts={account.name: account},
+            books={account.name: achieved.quantities},
+            state=state,
+            warnings=achieved.warnings,
+        )
+
+    def debt(self, account: Account, prices: Prices) -> Debt:
+        return Debt.of(account, prices, self.optimiser.mandate.costs, self.rules, self.tax)
+
+    def debts(self, accounts: Accounts, prices: Prices) -> list[Debt]:
+        return [self.debt(own, prices) for own in accounts.values() if own.cash < -CENT]
+
+    def _again(self, plan: TradePlan) -> TradePlan:
+        (account,) = plan.accounts_after().values()
+        state = TradingState(near=plan.target.outcome.x)
+        planner = self._without_direction() if plan.state.is_first_trade else self
+        target = plan.state.pending or planner.target(account, plan.prices, state)
+        return planner.sized(target, account, plan.prices, state, from_here=True)
+
+    def _without_direction(self) -> "AccountPlanner":
+        return replace(self, rules=replace(self.rules, direction=Direction.BOTH))
+
+    def _restrictions(self, account: Account, prices: Prices, state: TradingState) -> Restrictions:
+        rules, equity = self.rules, account.equity(prices)
+        flow = sum(state.flows.values())
+        direction = Direction.BOTH if state.is_first_trade else rules.direction
+        restrictions = Restrictions(
+            weights=account.weights(prices),
+            locked=rules.locked,
+            direction=direction,
+            never_buy=state.never_buy,
+            flow=flow / equity,
+            closed_without_prices=state.closed_without_prices / equity,
+            # One-way orders are not to blame for an old debt, nor is a plan for a halt.
+            solvency_can_wait=bool(state.halted or not state.is_triggered)
+            or bool(direction and not (flow < 0 and account.cash < 0)),
+        )
+        if not account.positions or not state.is_triggered:  # a first purchase is free of the caps
+            return restrictions
+        gain_cap = None
+        if account.lots and rules.gain_cap < np.inf:
+            orders = cache(lambda: self.debt(account, prices).orders_within(rules.gain_cap))
+            queues = self.tax.queues(account.lots, prices)
+            gain_cap = GainCap(rules.gain_cap, queues, prices, equity, orders)
+        if rules.turnover_cap < np.inf or gain_cap:  # what a halt holds up is not caught up later
+            restrictions = replace(restrictions, locked=rules.locked | state.halted)
+        return replace(restrictions, turnover_cap=rules.turnover_cap, gain_cap=gain_cap)
