@@ -22,6 +22,8 @@ _MAJOR_CODES = """
 """
 _UNMISTAKABLE = frozenset(_MAJOR_CODES.split())
 
+METALS = ("XAU", "XAG", "XPT", "XPD")
+
 _MINOR_UNITS = {
     "GBp": ("GBP", 100),
     "GBX": ("GBP", 100),
@@ -92,6 +94,12 @@ def pair_within(name: str) -> tuple[str, str] | None:
         return None
     pairs = (split_pair(part) for part in [name, *_PAIR_WITHIN.findall(name.upper())])
     return next(filter(None, pairs), None)
+
+
+def as_dealt(one: str, other: str) -> tuple[str, str]:
+    """The two currencies as dealers quote them: the base, and then the quote currency."""
+    base, quote = sorted((one, other), key=lambda c: (c not in METALS, quoting_rank(c), c))
+    return base, quote
 
 
 def quoting_rank(currency: str) -> int:

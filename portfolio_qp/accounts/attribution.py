@@ -61,11 +61,13 @@ class PairAttribution:
         self.interest += years * rates.cash_rate * equity
         return years * float(swapped.sum())
 
-    def revalue(self, returns: Array) -> None:
-        """By each asset's return over one period."""
-        after = self.legs * np.append(1 + returns, 1.0)[self._where]
-        self._running[_GAIN] += (after - self.legs).sum(axis=0)
-        self.legs = after
+    def revalue(self, growth: Array, returns: Array) -> None:
+        """By how much each asset's value grew over one period, and what it earned on that value.
+
+        The two differ only for a quote, whose value is that of its base currency.
+        """
+        self._running[_GAIN] += (self.legs * np.append(returns, 0.0)[self._where]).sum(axis=0)
+        self.legs = self.legs * np.append(1 + growth, 1.0)[self._where]
 
     def netted_to(self, values: Array, wanted: Array) -> Array:
         """The wanted legs, corrected so that they add up to these values of the assets."""

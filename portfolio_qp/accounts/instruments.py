@@ -9,8 +9,9 @@ from operator import mul
 import numpy as np
 
 from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.currency import METALS, pair_within
+from portfolio_qp.estimates.names import Names
 from portfolio_qp.models.books.book import BookKind
-from portfolio_qp.models.books.contract_costs import METALS
 from portfolio_qp.qp.arrays import Array
 
 Positions = Mapping[str, float]  # quantities by instrument
@@ -19,7 +20,7 @@ _MICRO_LOT = 1000.0
 
 @dataclass(frozen=True)
 class Shares:
-    """Shares, funds and the legs of pairs. They are paid for in cash, and then count as equity."""
+    """Shares, funds and currencies. They are paid for in cash, and then count as equity."""
 
     deposit: str  # the name of cash
     funded = True
@@ -61,7 +62,7 @@ class Contracts(Shares):
     funded = False
 
     def usual_lots(self, names: list[str]) -> Array:
-        return np.array([1.0 if name.startswith(METALS) else _MICRO_LOT for name in names])
+        return np.array([contract_lot(name) for name in names])
 
     def prices(self, assets: Mapping[str, float], names: Iterable[str]) -> Prices:
         value = {**assets, self.deposit: 1.0}
@@ -99,6 +100,29 @@ class Contracts(Shares):
         return self.value(traded, entry_rates, prices), {**entry_rates, **rates}
 
 
+@dataclass(frozen=True)
+class QuotedContracts(Contracts):
+    """Contracts that are assets themselves: the quotes, such as USDJPY, that are legs of pairs."""
+
+    quotes: frozenset[str]
+
+    def prices(self, assets: Mapping[str, float], names: Iterable[str]) -> Prices:
+        """The quotes alone do not give their units' values: `Prices.with_units` adds those."""
+        return Prices({}, {name: price for name, price in assets.items() if name in self.quotes})
+
+    def priced_by(self, name: str) -> list[str]:
+        return [name]
+
+    def exposures(self, positions: Positions, entry_rates: Positions) -> Positions:
+        return positions
+
+
+def contract_lot(name: str) -> float:
+    """The usual least order in a currency pair: a micro lot, or an ounce of a metal."""
+    base, _ = pair_within(name) or (name, "")
+    return 1.0 if base in METALS else _MICRO_LOT
+
+
 def _values(quantities: Positions, prices: Prices) -> Iterator[float]:
     return map(mul, quantities.values(), map(prices.unit.__getitem__, quantities))
 
@@ -106,5 +130,7 @@ def _values(quantities: Positions, prices: Prices) -> Iterator[float]:
 Instruments = Shares | Contracts
 
 
-def instruments_of(kind: BookKind, deposit: str) -> Instruments:
-    return Contracts(deposit) if kind.in_contracts else Shares(deposit)
+def instruments_of(kind: BookKind, names: Names) -> Instruments:
+    if names.quotes:
+        return QuotedContracts(names.deposit, frozenset(names.quotes))
+    return Contracts(names.deposit) if kind.in_contracts else Shares(names.deposit)

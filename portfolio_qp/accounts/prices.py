@@ -29,6 +29,13 @@ class Prices:
     def quotes(self, names: Collection[str]) -> Array:
         return np.fromiter(map(self.quoted.__getitem__, names), float, len(names))
 
+    def with_units(self, values: Mapping[str, float]) -> "Prices":
+        """With these values of a quantity of one, for contracts that are quoted here."""
+        if not values:
+            return self
+        unit = {name: value for name, value in values.items() if name in self.quoted}
+        return Prices({**self.unit, **unit}, self.quoted, self.dates)
+
     def beside(self, prices: dict[str, float], day: dt.date) -> "Prices":
         """With these prices of shares too, which take the place of any that it has."""
         dates = {**self.dates, **dict.fromkeys(prices, day)}

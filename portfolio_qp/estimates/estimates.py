@@ -11,11 +11,11 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.estimates import covariances, means
 from portfolio_qp.estimates.given import GivenCovariance, given_covariance, unit_warnings
 from portfolio_qp.estimates.names import Given, Names, Values
-from portfolio_qp.estimates.rates import CASH, carry_of, cash_rate_of
+from portfolio_qp.estimates.rates import CASH, carry_of, cash_rate_multiples, cash_rate_of
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.estimates.views import Views
 from portfolio_qp.qp import Factored
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.strategy.estimate import EstimateSettings
 
 
@@ -25,7 +25,8 @@ class Estimator:
 
     settings: EstimateSettings
     cash_rate: Values
-    carry: Values  # the yearly interest on each name
+    carry: Values  # the yearly interest on each name, apart from what the next field adds
+    cash_rate_multiples: Array
     given_mean: Values | None
     given_covariance: GivenCovariance | None
     market_weights: Values
@@ -40,6 +41,7 @@ class Estimator:
             settings,
             cash_rate_of(risk_free, settings.rates, names),
             carry_of(settings.rates, names),
+            cash_rate_multiples(settings.rates, names),
             None if isinstance(mean, str) else names.match(mean, "estimate.mean"),
             given_covariance(settings, names),
             names.match_weights(settings.market_weights, "estimate.market_weights"),
@@ -55,6 +57,11 @@ class Estimator:
     def risk_free(self) -> float:
         """The yearly interest rate of the deposit currency."""
         return float(self.cash_rate.at(CASH)[0])
+
+    def interest(self, places: Indices, default: float | Array = np.nan) -> Array:
+        """The yearly interest on the names at those positions, as a share of their value."""
+        carry = self.carry.at(places, default)
+        return np.asarray(carry + self.cash_rate_multiples[places] * self.risk_free)
 
     @property
     def has_dated_rates(self) -> bool:
@@ -120,7 +127,7 @@ class Estimator:
             mean = means.geometric(sample.history('mean = "geometric"'), sample.periods_per_year)
         else:
             mean = sample.periods_per_year * _historical_mean(self.settings, sample)
-        return mean + self.carry.at(sample.places)
+        return mean + self.interest(sample.places)
 
     def prior_mean(self, sample: Sample) -> Array | None:
         """Black and Litterman's means before the views; None under another method."""

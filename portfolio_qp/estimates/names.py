@@ -1,15 +1,15 @@
 """The names that a strategy may use, and settings by asset as arrays in their order."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
 from typing import TypeAlias
 
 import numpy as np
 
-from portfolio_qp.currency import split_pair
+from portfolio_qp.currency import pair_within, split_pair
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.strategy.sheets import Dated
@@ -76,6 +76,14 @@ class Names:
     pairs: Collection[str] = ()
     references: Collection[str] = ()  # names that only serve the benchmark, or are no members now
     assets: Collection[str] = ()  # those that the strategy may ever hold
+    # In a book of pairs: the base and quote currencies of each instrument that is dealt as a pair.
+    contracts: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+
+    @cached_property
+    def quotes(self) -> dict[str, tuple[str, str]]:
+        """The contracts that are legs under their own name, as USDJPY is in GBPUSD/USDJPY."""
+        contracts = self.contracts.items()
+        return {name: legs for name, legs in contracts if name in self.assets and pair_within(name)}
 
     @cached_property
     def place(self) -> dict[str, int]:
@@ -123,5 +131,13 @@ class Names:
 
     def spelled(self, name: str) -> str:
         """The name as the study spells it: in a book of pairs, EURUSD is EUR/USD."""
-        legs = split_pair(name)
+        legs = None if name in self.assets else split_pair(name)
+        if self.quotes:
+            return self.instrument(name)
         return "/".join(legs) if legs and self.pairs else name
+
+    def instrument(self, name: str) -> str:
+        """What is traded under that name: where the legs are currencies, USDJPY is JPY."""
+        legs = None if name in self.assets else split_pair(name)
+        dealt = (instrument for instrument, own in self.contracts.items() if own == legs)
+        return next(dealt, name if self.quotes else self.spelled(name))

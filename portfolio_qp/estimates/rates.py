@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from portfolio_qp.currency import is_currency
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Given, Names, Values
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.strategy.sheets import Dated
 
 # Cash is no asset, so its place is that of any other name.
@@ -37,7 +38,39 @@ def carry_of(rates: Given, names: Names) -> Values:
     names.require([name for name in named if not is_currency(name)], _KEY)
     matched = _matched(0.0 if rates is None else rates, names)
     earns = np.append(np.isin(names.known, [*names.currencies, *_named(rates)]), False)
-    return replace(matched, values=np.where(earns, matched.values, 0.0))
+    carry = np.where(earns, matched.values, 0.0)
+    if rates is not None and (quotes := _unrated_quotes(rates, names)):
+        carry[..., names.places(quotes)] = _rate_gaps(rates, quotes, names)
+    return replace(matched, values=carry)
+
+
+def cash_rate_multiples(rates: Given, names: Names) -> Array:
+    """By name: how often the rate on cash counts in its interest, beside `carry_of`.
+
+    A contract takes no cash, so that keeps earning. It also earns the rate of its base currency,
+    and pays that of its quote currency, and either may be the deposit currency.
+    """
+    multiples = np.zeros(len(names.known) + 1)
+    for name, (base, quote) in _unrated_quotes(rates, names).items():
+        multiples[names.place[name]] = 1 + (base == names.deposit) - (quote == names.deposit)
+    return multiples
+
+
+def _unrated_quotes(rates: Given, names: Names) -> dict[str, tuple[str, str]]:
+    return {name: legs for name, legs in names.quotes.items() if name not in _named(rates)}
+
+
+def _rate_gaps(rates: Given, quotes: dict[str, tuple[str, str]], names: Names) -> Array:
+    """Each quote's base rate less its quote rate, with the deposit currency's taken as zero."""
+    codes = sorted({code for legs in quotes.values() for code in legs} - {names.deposit})
+    named = _named(rates)
+    if "default" not in named and (missing := [code for code in codes if code not in named]):
+        raise InputError(f"{_KEY} has no value for {listing(missing)}. Add them, or a `default`.")
+    currencies = replace(names, known=codes)
+    own = _matched(rates, currencies).values.copy()
+    own[..., -1] = 0.0
+    bases, counters = zip(*quotes.values(), strict=True)
+    return np.asarray(own[..., currencies.places(bases)] - own[..., currencies.places(counters)])
 
 
 def _named(rates: Given) -> list[str]:

@@ -1,6 +1,7 @@
 """The assets and past returns that a decision on one date may use."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -19,6 +20,8 @@ class Sample:
     periods_per_year: float = 1.0
     date: dt.date = field(kw_only=True)  # of the decision; no later entry of a dated table is used
     shown: tuple[str, ...] = ()  # members of a benchmark that is only shown; they have no column
+    # What a share really costs on that date, for those that are known to trade in US dollars.
+    dollar_prices: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def priced(self) -> list[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.alignment import LONG_WEEKEND, align
+from portfolio_qp.market.cleaning.base_values import base_values
 from portfolio_qp.market.cleaning.calendar import month_closes, year_fractions
 from portfolio_qp.market.cleaning.checks import early_ends, price_warnings
 from portfolio_qp.market.cleaning.conversion import exchange_rates, in_deposit_currency
@@ -21,6 +22,8 @@ from portfolio_qp.market.sources import RateSource, given_quotes, source_quotes
 from portfolio_qp.market.unused import unused_keys
 from portfolio_qp.market.yahoo import Yahoo
 from portfolio_qp.strategy.data import DataSettings
+
+_NO_CONTRACTS = pd.DataFrame()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Market:
     available: tuple[str, ...]  # every column of the source, chosen or not
     currency: str | None  # the deposit currency, where it is set or the prices state it
     exchange_rates: dict[str, pd.Series]  # by date, the worth of one of each currency converted
+    base_values: pd.DataFrame  # of the quotes that are contracts: what a quantity of one is worth
     splits: dict[str, Splits]  # those that the source records, also after `end`
     bankruptcies: dict[str, int]  # the row on which an asset's last price is practically zero
     shown: tuple[str, ...]  # the series that set no date, and are in no window
@@ -106,12 +110,14 @@ def load_market(
     needed: Sequence[str] | None = None,
     beside: Quotes | None = None,
     is_shown: Callable[[str], bool] | None = None,
+    is_leg: Callable[[str], bool] | None = None,
     progress: bool = False,
 ) -> Market:
     """Read, convert and align the data. `needed` replaces the assets.
 
     `prices` or `returns` replaces the source. `beside` adds series, such as a benchmark, on the
-    source's own dates. `is_shown` picks the series that must not affect any other's returns.
+    source's own dates. `is_shown` picks the series that must not affect any other's returns,
+    and `is_leg` those that pairs are made of.
     """
     own = prices is None and returns is None
     yahoo = Yahoo(settings, progress)
@@ -125,7 +131,9 @@ def load_market(
     available = tuple(quotes.prices.columns.tolist())
     wanted = list(dict.fromkeys(needed or settings.assets or ())) or None
     outside = RateSource(settings, folder, yahoo, use_tickers=own)
-    quotes, currency, rates = in_deposit_currency(quotes, wanted, settings, outside)
+    quotes, currency, rates, contracts = in_deposit_currency(
+        quotes, wanted, settings, outside, None if from_returns else is_leg
+    )
     last_prices, last_dates = _latest(quotes)
     failed = bankruptcies(source.prices) if from_returns else {}
     failed = {name: day for name, day in failed.items() if name in quotes.prices}
@@ -156,6 +164,9 @@ def load_market(
         available=available,
         currency=currency,
         exchange_rates=rates,
+        base_values=base_values(aligned.prices[contracts], str(currency), rates)
+        if contracts
+        else _NO_CONTRACTS,
         splits=quotes.splits,
         bankruptcies=aligned.bankruptcies,
         shown=tuple(shown),

@@ -61,6 +61,15 @@ class FinancingRates:
     cash_rate: float
     debt_rate: float
     swaps: Array | None  # by pair, long and short, in place of carry; NaN for none
+    leg_swaps: Array | None = None  # the same by asset, where pairs are traded as their legs
+
+    def on_sides(self, values: Array) -> "FinancingRates":
+        """With each leg's swap as its carry, for the side that these values hold it on."""
+        if self.leg_swaps is None:
+            return self
+        long, short = self.leg_swaps
+        swapped = self.cash_rate + np.where(values < 0, -short, long)
+        return replace(self, carry=np.where(np.isnan(swapped), self.carry, swapped))
 
     def accrued(self, values: Array, cash: float, years: float) -> Accrued:
         """For the opening values of the assets, and the opening balance of cash."""
@@ -105,14 +114,18 @@ class Costs:
         return self.borrow.at(places, 0.0)
 
     def financing(
-        self, places: Indices, pairs: list[str], carry: Array, risk_free: float
+        self, names: Names, assets: list[str], pairs: list[str], carry: Array, risk_free: float
     ) -> FinancingRates:
         """Cash and debt are at the risk-free rate, unless the strategy gives their own."""
         cash_rate, debt_rate = self.settings.cash_rate, self.settings.debt_rate
+        cash_rate = risk_free if cash_rate is None else cash_rate
+        if names.quotes and pairs:  # a contract takes no cash, so its value must cancel out
+            carry, debt_rate = carry + cash_rate - risk_free, cash_rate
         return FinancingRates(
             carry=carry,
-            borrow=self.borrow_rates(places),
-            cash_rate=risk_free if cash_rate is None else cash_rate,
+            borrow=self.borrow_rates(names.places(assets)),
+            cash_rate=cash_rate,
             debt_rate=risk_free if debt_rate is None else debt_rate,
             swaps=self.contracts.swaps_of(pairs) if pairs else None,
+            leg_swaps=self.contracts.swaps_of(assets) if pairs else None,
         )

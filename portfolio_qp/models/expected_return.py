@@ -9,6 +9,7 @@ from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.costs import Costs
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.tolerances import CERTIFIED
 
 
 def expected_return_row(costs: Costs, inputs: ModelInputs) -> Row:
@@ -35,13 +36,28 @@ def expected_return_row(costs: Costs, inputs: ModelInputs) -> Row:
     return replace(row, absolute=absolute, center=center)
 
 
-def _swaps(costs: Costs, inputs: ModelInputs) -> tuple[Array, Array]:
-    """In place of its legs' interest a pair earns ½(long − short)v, less −½(long + short)|v|."""
+def pair_returns(costs: Costs, inputs: ModelInputs, x: Array) -> Array:
+    """By pair: the return over cash on one unit of position, before fees.
+
+    A swap is that of the side on which x holds its instrument, or else a long pair would.
+    """
     book = inputs.book
-    if (swaps := costs.contracts.swaps_of(book.pair_names)) is None:
+    if not book.pairs:
+        return np.zeros(0)
+    traded = np.vstack([np.eye(len(book.pairs)), book.legs])  # x for each pair alone
+    sides = np.sign(np.where(np.abs(x[:, None]) > CERTIFIED, x[:, None], traded))
+    linear, absolute = _swaps(costs, inputs)
+    swaps = (traded * (linear[:, None] - absolute[:, None] * sides)).sum(axis=0)
+    return np.asarray(book.drift + (inputs.mean - inputs.estimator.risk_free) @ book.legs + swaps)
+
+
+def _swaps(costs: Costs, inputs: ModelInputs) -> tuple[Array, Array]:
+    """In place of interest an instrument earns ½(long − short)x, less −½(long + short)|x|."""
+    book, estimator = inputs.book, inputs.estimator
+    if (swaps := costs.contracts.swaps_of(book.instrument_names)) is None:
         return np.zeros(book.size), np.zeros(book.size)
-    interest = (
-        inputs.estimator.carry.at(book.sample.places) - inputs.estimator.risk_free
-    ) @ book.legs
+    interest = estimator.interest(book.sample.places) - estimator.risk_free
+    if book.in_contracts:
+        interest = interest @ book.legs
     linear, absolute = np.nan_to_num([(swaps[0] - swaps[1]) / 2 - interest, -swaps.sum(0) / 2])
-    return book.spread(book.decisions, linear), book.spread(book.decisions, absolute)
+    return book.spread(book.instruments, linear), book.spread(book.instruments, absolute)

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from portfolio_qp.currency import major_unit, split_pair
+from portfolio_qp.currency import major_unit, pair_within, split_pair
 from portfolio_qp.errors import InputError
 from portfolio_qp.results.rebalance import Naming
 
@@ -65,9 +65,8 @@ class Contract(NamedTuple):
 
 def contract_for(name: str, quantity: float, price: float, naming: Naming) -> Contract | str:
     """The contract, or why there is none and what to do."""
-    if naming.are_contracts:
-        base, quote = name.split("/")
-        return _currency_pair(base, quote, quantity, price)
+    if (naming.are_contracts or naming.are_legs) and (legs := pair_within(name)):
+        return _currency_pair(*legs, quantity, price)
     if naming.deposit is None and name not in naming.listed:
         raise InputError('A basket file names each currency. Set currency = "USD" in [data].')
     if name in naming.currencies and naming.deposit:

@@ -50,6 +50,8 @@ class LastOrders(_Record):
     quantities: dict[str, float]
     weights: dict[str, float]
     strategy: str  # a digest
+    # Of the currencies that are dealt the other way round: the quantity of the contract.
+    contracts: dict[str, float] = Field(default_factory=dict)
 
 
 class SavedState(_Record):
@@ -81,7 +83,8 @@ class SavedState(_Record):
 
     def write(self, path: Path) -> None:
         """Together with the run's orders, and not if they cannot be written."""
-        stage_state(path, f"{self.model_dump_json(indent=2)}\n".encode())
+        unused = None if self.sizing.contracts else {"sizing": {"contracts"}}
+        stage_state(path, f"{self.model_dump_json(indent=2, exclude=unused)}\n".encode())
 
     @classmethod
     def of(cls, state: SignalState, engine: SignalEngine, periods: int, sizing: LastOrders) -> Self:

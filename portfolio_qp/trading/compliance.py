@@ -23,6 +23,8 @@ from portfolio_qp.trading.triggers import is_margin_call
 _MOST_EXCUSED = 0.01
 # A risk may pass its cap by this share of it, even in fractions.
 _RISK_TOLERANCE = 1e-4
+# Margin that has drifted up to this multiple of its limit is brought back without a warning.
+_DRIFTED = 1.1
 
 
 class LimitCheck(NamedTuple):
@@ -155,6 +157,12 @@ def breaches(
             f"The maintenance margin was {margin.maintenance_before:.1%} of the equity, which is "
             "a margin call. The broker may close positions at any time."
         )
+    elif margin and plan.has_orders and (limit := _passed_margin_limit(checks, margin)):
+        yield (
+            f"Before the orders, margin was {margin.margin_before:.1%} of the equity, over its "
+            f"limit of {limit.bound:.1%}. The maintenance margin was "
+            f"{margin.maintenance_before:.1%}, and a margin call comes at 100%."
+        )
     unmet = [check for check in checks if not check.met]
     if not plan.state.is_triggered:
         if unmet:
@@ -175,6 +183,12 @@ def breaches(
     yield from _outside_their_bands(plan)
     yield from _below_min_order(plan)
     yield from _banned_purchases(plan)
+
+
+def _passed_margin_limit(checks: list[LimitCheck], margin: MarginCheck) -> LimitCheck | None:
+    """The limit on margin, if the holdings were over it by more than a day's usual drift."""
+    limits = (check for check in checks if check.kind is Kind.MARGIN)
+    return next((each for each in limits if margin.margin_before > _DRIFTED * each.bound), None)
 
 
 def reasons(plan: TradePlan, account: str) -> list[str]:
@@ -272,7 +286,8 @@ def _below_min_order(plan: TradePlan) -> Iterator[str]:
         np.abs([plan.orders(name) * (plan.books[name] != 0) for name in plan.accounts])
         * blotter.unit
     )
-    if small := list(compress(blotter.names, ((values > 0) & (values < least)).any(axis=0))):
+    is_small = np.asarray(((values > 0) & (values < least)).any(axis=0))
+    if small := list(compress(blotter.names, is_small)):
         yield (
             f"The order for {listing(small)} is smaller than allowed, as cash, margin or the cap "
             "on gains needs that. To allow it, lower orders.min_order."

@@ -49,7 +49,7 @@ class OrderRules:
             gain_cap=np.inf if limits.realised_gain is None else limits.realised_gain,
             lots=names.match(orders.lot, "orders.lot"),
             min_order=orders.min_order,
-            locked=frozenset(map(names.spelled, orders.locked)),
+            locked=frozenset(map(names.instrument, orders.locked)),
         )
 
     def in_exact_fractions(self) -> "OrderRules":

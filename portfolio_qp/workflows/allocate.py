@@ -8,6 +8,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError
 from portfolio_qp.market import Window
 from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.models.expected_return import pair_returns
 from portfolio_qp.models.explain.answer import answer
 from portfolio_qp.models.explain.shadow_prices import LimitReport, limit_reports
 from portfolio_qp.models.explain.warnings import about_the_answer
@@ -19,6 +20,7 @@ from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.results.allocation import Allocation, Within
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.preparing.calling import keeps_labels
+from portfolio_qp.workflows.preparing.cheap_shorts import unknown_currency_warning
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, prepare
 from portfolio_qp.workflows.preparing.signals import with_flat_pairs
 from portfolio_qp.workflows.preparing.study import Study
@@ -54,7 +56,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
     looked_at = review(study, model, x, window, has_risk=figures["volatility"] > 0)
     assets = asset_table(model, x, looked_at.portfolio.pull, outcome.wanted)
     pairs = pd.DataFrame(
-        book.pair_figures(x, model.inputs.mean - model.risk_free),
+        book.pair_figures(x, pair_returns(study.mandate.costs, model.inputs, x)),
         pd.Index(book.pair_names, name="pair"),
     )
     pairs = with_flat_pairs(pairs, study.engine, study.state)
@@ -95,6 +97,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         warnings=(
             *study.notes(model, window),
             *about_the_answer(study.mandate, outcome, observations),
+            *unknown_currency_warning(study.mandate.kind, study.universe.market, book, x),
             *unanswered(looked_at.stress),
         ),
         provenance=study.provenance(window, outcome.solution.method),

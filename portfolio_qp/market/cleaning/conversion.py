@@ -34,12 +34,20 @@ class Converted(NamedTuple):
     quotes: Quotes
     currency: str | None
     exchange_rates: dict[str, pd.Series]
+    contracts: list[str]  # the quotes that are traded as contracts
 
 
 def in_deposit_currency(
-    quotes: Quotes, wanted: Sequence[str] | None, settings: DataSettings, outside: FindRates
+    quotes: Quotes,
+    wanted: Sequence[str] | None,
+    settings: DataSettings,
+    outside: FindRates,
+    is_leg: Callable[[str], bool] | None = None,
 ) -> Converted:
-    """Pick the wanted assets, derive those that are currencies, and convert the rest."""
+    """Pick the wanted assets, derive those that are currencies, and convert the rest.
+
+    `is_leg` picks the legs of pairs. If all are quotes, such as USDJPY, they are contracts.
+    """
     table = quotes.prices
     shares = shares_like_codes(quotes, settings)
     rates = table.drop(columns=shares) if shares else table
@@ -66,7 +74,10 @@ def in_deposit_currency(
     if foreign:
         factors = exchange.factors(prices, foreign)
         prices, closes = prices * factors, None if closes is None else closes * factors
-    unlisted = [name for name in names if name in as_given and name not in listed]
+    legs = list(filter(is_leg, names)) if is_leg and settings.currency else []
+    contracts = legs if all(map(pair_within, legs)) else []
+    exchange.look_up(code for name in contracts for code in pair_within(name) or ())
+    unlisted = [n for n in names if n in as_given and n not in listed and n not in contracts]
     assumed = assumptions(unlisted, deposit, bool(listed) and not settings.currency)
     used = [*names, *filter(pair_within, columns if foreign or derived else [])]
     warnings = (*quotes.warnings, *warnings_about(quotes, used), *exchange.warnings, *assumed)
@@ -75,7 +86,7 @@ def in_deposit_currency(
     sources = quotes.sources | exchange.sources
     splits = {name: quotes.splits[name] for name in names if name in quotes.splits}
     converted = Quotes(prices, warnings, sources, listed, closes, splits=splits)
-    return Converted(converted, deposit, exchange.used)
+    return Converted(converted, deposit, exchange.used, contracts)
 
 
 def exchange_rates(
@@ -84,9 +95,7 @@ def exchange_rates(
     """What one of each currency was worth by date, where a rate is found; and the sources read."""
     rates = quotes.prices.drop(columns=shares_like_codes(quotes, settings))
     exchange = _Exchange(quotes.prices, rates, deposit, settings.fx_base, outside)
-    for code in codes:
-        with suppress(UnavailableError):  # What needs the rate says that it is missing.
-            exchange.value(code)
+    exchange.look_up(codes)
     return exchange.used, exchange.sources
 
 
@@ -149,6 +158,13 @@ class _Exchange:
                 self._report_holes(major, value, prices[names].dropna(how="all").index)
             factors[:, prices.columns.get_indexer(pd.Index(names))] = rate[:, None] / units
         return factors
+
+    def look_up(self, codes: Iterable[str]) -> None:
+        """Keep the rates that can be found. What needs another says that it is missing."""
+        for code in dict.fromkeys(codes):
+            if code != self.deposit:
+                with suppress(UnavailableError):
+                    self.value(code)
 
     def value(self, code: str) -> pd.Series | None:
         """What one of a currency was worth in the deposit currency, by date; None if unknown."""

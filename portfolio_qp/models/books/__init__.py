@@ -9,11 +9,10 @@ from portfolio_qp.models.books.contract_costs import ContractCosts
 from portfolio_qp.models.books.currency_pairs import currency_pairs
 from portfolio_qp.models.books.margin_rates import MarginRates
 from portfolio_qp.models.books.markowitz import markowitz
-from portfolio_qp.models.books.pair_margin import is_currency_pair
 from portfolio_qp.models.books.pairs import Pairs
 from portfolio_qp.models.books.stock_pairs import stock_pairs
 from portfolio_qp.spreads.engine import PairSignal
-from portfolio_qp.strategy.costs import FOR_CONTRACTS, CostSettings
+from portfolio_qp.strategy.costs import CostSettings
 from portfolio_qp.strategy.estimate import EstimateSettings
 from portfolio_qp.strategy.margin import MarginSettings
 from portfolio_qp.strategy.pairs import Pair
@@ -29,13 +28,12 @@ def book_kind(
     pair_signals: Sequence[PairSignal] = (),
 ) -> BookKind:
     """With `pair_signals`, the book has only their pairs, and the rest is sold."""
-    contracts = bool(names.pairs) and all(is_currency_pair(pair, names) for pair in pairs)
-    for key in FOR_CONTRACTS:
-        if getattr(costs, key) is not None and not contracts:
-            raise InputError(
-                f"costs.{key} is for a book of listed currency pairs with a hedge of 1. For other "
-                "books use costs.trade and costs.borrow."
-            )
+    swapped = ContractCosts.of(costs, names).swapped
+    if names.quotes and costs.debt_rate is not None:
+        raise InputError(
+            "costs.debt_rate cannot act, as contracts on quotes borrow no cash. Remove it, and "
+            "give the broker's charge as swap_long and swap_short."
+        )
     if not pairs:
         return markowitz(assets, MarginRates.of(margin, names) if margin else None)
     for pair in pairs:
@@ -45,6 +43,6 @@ def book_kind(
     given = Pairs(
         [signal.pair for signal in pair_signals] or pairs, rates, estimate, names, by_name
     )
-    if contracts:
-        return currency_pairs(given, ContractCosts.of(costs, names).swapped)
-    return stock_pairs(given, [name for name in assets if name not in names.references])
+    if names.contracts.keys() & set(names.pairs):
+        return currency_pairs(given, swapped)
+    return stock_pairs(given, [name for name in assets if name not in names.references], swapped)

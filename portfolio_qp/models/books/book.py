@@ -143,7 +143,8 @@ class Book:
         margin, netted = self.margin, self.margin.nets >= 0
         own = margin.unnetted(np.array([self.amounts, -self.amounts]) * ~netted).sum(axis=-2)
         rates = np.array([self.spread(self.decisions, side) for side in own])
-        rates[:, len(self.pairs) + self.where[netted]] = margin.long[netted], margin.short[netted]
+        short = np.maximum(margin.short, margin.least_short)
+        rates[:, len(self.pairs) + self.where[netted]] = margin.long[netted], short[netted]
         return rates
 
     def margin_needed(self, points: Array) -> Array:
@@ -166,13 +167,13 @@ class Book:
     def asset_figures(self, x: Array) -> dict[str, Array]:
         return {"margin": self.margin_needed(x)} if self.margin and not self.pairs else {}
 
-    def pair_figures(self, x: Array, excess: Array) -> dict[str, Array]:
-        """Returns are over cash, for one unit of position, before fees."""
+    def pair_figures(self, x: Array, returns: Array) -> dict[str, Array]:
+        """`returns` are the pairs' expected returns, for one unit of position."""
         if not self.pairs:
             return {}
         return {
             "position": x[self.decisions],
-            "expected_return": self.drift + excess @ self.legs,
+            "expected_return": returns,
             "margin_rate": self.margin_rates()[0],
             "margin": self.margin_needed(x),
             **self.pair_facts,
@@ -186,6 +187,7 @@ class BookKind:
     on: Callable[[Sample, list[str]], Book]
     positions: dict[str, tuple[str, ...]]  # the legs of each
     margin_alone: Callable[[str], InstrumentMargin] | None  # None without margin
+    has_least_short_rate: Callable[[str], bool] | None = None  # FINRA's, by asset
     in_contracts: bool = False  # whether it trades contracts on currency pairs, and not shares
     needs_history: bool = False
 

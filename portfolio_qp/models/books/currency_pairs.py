@@ -35,7 +35,7 @@ def _book(pairs: Pairs, swapped: Collection[str], sample: Sample, warnings: list
             f"No swap is given for {listing(bare)}, which therefore earn and pay no interest. "
             "Add their swap_long and swap_short in [costs], or set estimate.rates."
         )
-    elif estimate.mean in ("sample", "exponential", "shrunk"):
+    elif estimate.mean in ("sample", "exponential", "shrunk", "geometric", "mean-reversion"):
         note = "Without estimate.rates, the interest that currencies earn or cost is left out."
         return replace(book, warnings=(note,))
     return book

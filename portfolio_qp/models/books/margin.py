@@ -25,6 +25,7 @@ class Margin:
     nets: Indices  # legs with the same number are charged on their sum, and those with −1 alone
     limit: float  # as a share of equity
     maintenance: tuple[float, float]  # the share that must be kept, long and short
+    least_short: Array | float = 0.0  # a floor on the short rate, both to open and to maintain
 
     def initial(self, legs: Array, shares: tuple[float, float] = (1.0, 1.0)) -> Array:
         """By position, for the values of the legs. Netted legs share their charge by size."""
@@ -41,15 +42,16 @@ class Margin:
 
     def unnetted(self, legs: Array, shares: tuple[float, float] = (1.0, 1.0)) -> Array:
         """By leg, as if each were held alone."""
-        rates = np.where(legs > 0, shares[0] * self.long, shares[1] * self.short)
+        short = np.maximum(shares[1] * self.short, self.least_short)
+        rates = np.where(legs > 0, shares[0] * self.long, short)
         return np.asarray(rates * np.abs(legs))
 
     def placed(self, places: list[int], count: int) -> Self:
-        """With its positions at these places among `count`."""
+        """With its positions at these places among `count`. A backtest has no floors."""
         long, short = np.zeros((2, len(self.long), count))
         nets = np.full(long.shape, -1)
         long[:, places], short[:, places], nets[:, places] = self.long, self.short, self.nets
-        return replace(self, long=long, short=short, nets=nets)
+        return replace(self, long=long, short=short, nets=nets, least_short=0.0)
 
     @cached_property
     def _pools(self) -> Array:

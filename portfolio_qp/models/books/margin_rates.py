@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portfolio_qp.currency import is_currency, split_pair
+from portfolio_qp.currency import split_pair
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import Names, Values
+from portfolio_qp.estimates.sample import Sample
+from portfolio_qp.models.books.cheap_shorts import least_short_rates
+from portfolio_qp.models.books.coins import is_coin, may_be_coin
 from portfolio_qp.models.books.margin import InstrumentMargin, Margin
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.strategy.margin import MarginSettings
@@ -39,6 +42,7 @@ class MarginRates:
     """A `[margin]` table, matched to names."""
 
     settings: MarginSettings
+    names: Names
     long: Values
     short: Values
     pair: Values
@@ -54,7 +58,7 @@ class MarginRates:
         preset = np.full(len(names.known), REG_T)
         if settings.preset in ("esma", "nfa"):
             preset = np.array([_preset_rate(settings, name, names) for name in names.known])
-        return cls(settings, long, short, pair, preset)
+        return cls(settings, names, long, short, pair, preset)
 
     def of_assets(self, places: Indices) -> tuple[Array, Array]:
         """The long and the short rates."""
@@ -72,8 +76,36 @@ class MarginRates:
         place = np.array([at])
         return InstrumentMargin(self.long.at(place, preset)[0], self.short.at(place, preset)[0])
 
+    def has_least_short_rate(self, name: str) -> bool:
+        """Whether FINRA's least margin applies: to a share whose short rate is that of Reg T."""
+        is_reg_t = self.settings.preset in (None, "reg-t")
+        is_stated = not np.isnan(self.short.values[self.names.place.get(name, -1)])
+        return is_reg_t and not (is_stated or _currency_legs(name, self.names) or is_coin(name))
+
+    def least_short_rates(self, sample: Sample) -> Array:
+        """By asset, where the sample has its price in dollars and that binds; otherwise zero."""
+        if not sample.dollar_prices:
+            return np.zeros(len(sample.names))
+        dollars = np.array([sample.dollar_prices.get(name, np.nan) for name in sample.names])
+        least = least_short_rates(dollars)
+        least[least <= REG_T * _MAINTENANCE["reg-t"][1]] = 0.0
+        for at in np.flatnonzero(least).tolist():
+            if not self.has_least_short_rate(sample.names[at]):
+                least[at] = 0.0
+        return least
+
+    def lacks_rate(self, name: str) -> bool:
+        """Whether the preset decides the rate on either side of this asset."""
+        at = self.names.place[name]
+        return bool(np.isnan(self.long.values[at] + self.short.values[at]))
+
     def margin(
-        self, long: Array, short: Array, usual: str | None, nets: Indices | None = None
+        self,
+        long: Array,
+        short: Array,
+        least_short: Array,
+        usual: str | None,
+        nets: Indices | None = None,
     ) -> Margin:
         """`usual` is the preset whose maintenance applies where no rate is stated."""
         settings = self.settings
@@ -82,20 +114,23 @@ class MarginRates:
         if settings.maintenance is not None:
             kept = (settings.maintenance, settings.maintenance)
         nets = np.full(long.shape, -1) if nets is None else nets
-        return Margin(long, short, nets, settings.limit, kept)
+        return Margin(long, short, nets, settings.limit, kept, least_short)
 
 
 def _preset_rate(settings: MarginSettings, asset: str, names: Names) -> float:
     kind = settings.underlying.get(asset)
-    legs = split_pair(asset) or (asset in names.currencies and (asset, names.deposit))
-    if legs and not kind:
+    if (legs := _currency_legs(asset, names)) and not kind:
         return currency_rate(settings.preset, *legs)
     if settings.preset == "nfa":
         return np.nan
-    coin, _, quote = asset.rpartition("-")
-    if not kind and coin and is_currency(quote):  # as Yahoo names them: BTC-USD
-        kind = "crypto"
-    return _ESMA[kind or settings.underlying.get("default", "share")]
+    usual = settings.underlying.get("default", "crypto" if may_be_coin(asset) else "share")
+    return _ESMA[kind or ("crypto" if is_coin(asset) else usual)]
+
+
+def _currency_legs(asset: str, names: Names) -> tuple[str, str] | None:
+    if asset in names.currencies:
+        return asset, names.deposit
+    return names.contracts.get(asset) or split_pair(asset)
 
 
 def currency_rate(preset: str | None, *legs: str) -> float:

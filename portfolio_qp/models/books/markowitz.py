@@ -15,7 +15,10 @@ _DEFAULTS = Defaults(1.0, 0.0, "gross", "limits.gross, a [margin] or weight boun
 def markowitz(assets: list[str], rates: MarginRates | None) -> BookKind:
     """It has a margin only if the strategy sets one."""
     return BookKind(
-        partial(_book, rates), {name: (name,) for name in assets}, rates.of_asset if rates else None
+        partial(_book, rates),
+        {name: (name,) for name in assets},
+        rates.of_asset if rates else None,
+        rates.has_least_short_rate if rates else None,
     )
 
 
@@ -26,6 +29,8 @@ def _book(rates: MarginRates | None, sample: Sample, _: list[str]) -> Book:
     margin = None
     if rates is not None:
         long, short = rates.of_assets(sample.places)
-        margin = rates.margin(long[None], short[None], "reg-t")
+        margin = rates.margin(
+            long[None], short[None], rates.least_short_rates(sample)[None], "reg-t"
+        )
     where = np.arange(count)[None]
     return Book(sample, where, np.ones((1, count)), slice(0, count), margin, _DEFAULTS)

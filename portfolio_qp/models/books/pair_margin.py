@@ -30,7 +30,8 @@ def pair_margin(book: Book, rates: MarginRates, warnings: list[str]) -> Margin:
     # One rate serves both directions, so each leg counts at the higher of its two.
     found[by_leg] = np.maximum(*rates.of_assets(book.sample.places[book.where[by_leg]]))
     found[~is_asset] = 0.0
-    return rates.margin(found, found, None, _nets(book, by_leg))
+    least = np.append(rates.least_short_rates(book.sample), 0.0)[book.where] * by_leg
+    return rates.margin(found, found, least, None, _nets(book, by_leg))
 
 
 def own_rate(pair: Pair, rates: MarginRates, names: Names) -> float:

@@ -54,6 +54,13 @@ class Pairs:
                 return InstrumentMargin(rate / (1 + hedge), rate / (1 + hedge))
         return self.rates.of_asset(name)
 
+    def has_least_short_rate(self, name: str) -> bool:
+        """Whether FINRA's least margin applies to a leg: not if its pairs have their own rates."""
+        own = [
+            own_rate(p, self.rates, self.names) for p in self.listed if name in (p.long, p.short)
+        ]
+        return bool(np.isnan(own).any()) and self.rates.has_least_short_rate(name)
+
     def book(self, sample: Sample, warnings: list[str], *, contracts: bool = False) -> Book:
         """What is traded is the legs, or with `contracts` the pairs themselves."""
         pairs = self._available(sample, warnings)

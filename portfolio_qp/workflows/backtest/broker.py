@@ -21,6 +21,7 @@ from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.pair_legs import bundles
 from portfolio_qp.trading.plan import fill_of
 from portfolio_qp.workflows.backtest.job import BacktestJob
+from portfolio_qp.workflows.backtest.valuation import Valuation
 
 
 class FilledOrders(NamedTuple):
@@ -56,6 +57,7 @@ class SimulatedBroker:
         # The last known price of each asset. Before its first it is held by no one.
         known = job.market.prices if self._has_price.all() else job.market.prices.ffill().fillna(1)
         self._closes = known.to_numpy()
+        self._valuation = Valuation.of(self._closes, job.table.assets, job.base_values)
         self._asset_place = {name: at for at, name in enumerate(job.table.assets)}
         self._exposures = np.zeros(count)  # quantities by asset
         self._owed = 0.0  # the deposit currency's leg of the open contracts
@@ -63,7 +65,7 @@ class SimulatedBroker:
         self._rates = self._financing_rates()
         is_listed = np.diff(1 * self._has_price, axis=0, prepend=1).max(axis=1) > 0
         self._rates_change = is_listed | job.study.mandate.estimator.has_dated_rates
-        self._last_prices: dict[int, tuple[float, float]] = {}  # quantity and price, by asset
+        self._last_prices: dict[int, tuple[float, int]] = {}  # quantity and row, by asset
 
     @property
     def legs(self) -> Array:
@@ -78,7 +80,8 @@ class SimulatedBroker:
 
     def prices(self) -> Prices:
         assets = dict(zip(self._table.assets, self._closes[self.row].tolist(), strict=True))
-        return self.account.instruments.prices(assets, self._table.instruments)
+        prices = self.account.instruments.prices(assets, self._table.instruments)
+        return prices.with_units(self._valuation.base_values(self.row))
 
     def initial_margin(self, among: Mask | bool = True) -> float:
         return float((self._margin.initial(self.legs) * among).sum()) if self._margin else 0.0
@@ -107,7 +110,7 @@ class SimulatedBroker:
         if table.has_pairs:
             active = self.legs.any(axis=0) | wanted
             halted &= active
-            if table.funded and halted.any():
+            if table.in_legs and halted.any():
                 legs = table.where[:, active]
                 bundle = bundles((legs[..., None] == np.unique(legs)).any(axis=0))
                 halted[active] = np.isin(bundle, bundle[halted[active]])
@@ -127,20 +130,20 @@ class SimulatedBroker:
         """To the next close: interest and fees on the opening book, and then the price moves."""
         if self._rates_change[self.row]:
             self._rates = self._financing_rates()
-        rates, cash = self._rates, self.account.cash + self._owed
-        returns = self._closes[self.row + 1] / self._closes[self.row] - 1
+        rates, cash = self._rates.on_sides(self.values), self._cash()
+        growth, returns = self._valuation.step(self.row, self.account.entry_rates, self._exposures)
         accrued = rates.accrued(self.values, cash, years)
         earned, paid = accrued.interest, float(accrued.borrow_fees.sum()) + accrued.debt_interest
         if self.attribution:
             earned += self.attribution.accrue(rates, accrued, cash, self.equity, years)
-            self.attribution.revalue(returns)
+            self.attribution.revalue(growth, returns)
         self.gains += self.values * (returns + years * rates.carry)
         self.financing += paid
         if earned != paid:
             self.apply(Accrual(earned - paid))
         self.row += 1
-        self.values = self._exposures * self._closes[self.row]
-        self.equity = self.account.cash + self._owed + float(self.values.sum())
+        self.values = self._exposures * self._valuation.units[self.row]
+        self.equity = self._cash() + float(self.values.sum())
 
     def execute(self, fill: Fill, blotter: Blotter, wanted: Array, cause: str) -> float:
         """Book orders that aim at these legs, in shares of equity. Returns their turnover."""
@@ -152,7 +155,7 @@ class SimulatedBroker:
             by_instrument = np.zeros((2, len(table.instruments)))
             by_instrument[:, logged.instruments] = np.ones(logged.fees.size), logged.fees
             is_traded, fees = by_instrument[0] > 0, by_instrument[1]
-            if table.funded:
+            if table.in_legs:
                 legs = np.where(table.touching(is_traded), wanted * self.equity, self.legs)
                 legs = self.attribution.netted_to(self.values, legs)
                 fees = self.attribution.fees_by_pair(fees, legs)
@@ -183,7 +186,7 @@ class SimulatedBroker:
     def close_at_last_prices(self, ending: Mask) -> Mask:
         """With the other legs of their pairs. Returns the positions that are closed."""
         for at in np.flatnonzero(ending).tolist():
-            self._last_prices[at] = self._exposures[at], self._closes[self.row, at]
+            self._last_prices[at] = self._exposures[at], self.row
         positions = self._table.touching(ending)
         self.close(positions, "no prices", self.row + 1)
         return positions
@@ -209,14 +212,22 @@ class SimulatedBroker:
         """
         moves = {}
         for at in [at for at in self._last_prices if self._traded[self.row, at]]:
-            quantity, price = self._last_prices.pop(at)
-            move = self._closes[self.row, at] / price - 1
-            self.apply(Accrual(quantity * price * move))
-            self.gains[at] += quantity * price * move
+            quantity, row = self._last_prices.pop(at)
+            units, closes = self._valuation.units[:, at], self._closes[:, at]
+            gain = units[self.row] * (1 - closes[row] / closes[self.row])  # on a quantity of one
+            move = gain / units[row]
+            self.apply(Accrual(quantity * gain))
+            self.gains[at] += quantity * gain
             if self.attribution:
                 self.attribution.resume(at, move)
             moves[self._table.assets[at]] = move
         return moves
+
+    def _cash(self) -> float:
+        """The equity less the values of the assets: the cash, and the contracts' other legs."""
+        account = self.account
+        owed = self._valuation.owed(self.row, account.entry_rates, self._exposures)
+        return account.cash + self._owed - owed
 
     def _booked(self, fill: Fill, blotter: Blotter, orders: Array, cause: str) -> FilledOrders:
         self.apply(fill)
@@ -225,7 +236,7 @@ class SimulatedBroker:
         self._exposures = in_order(exposures, self._table.assets)
         if account.instruments.deposit not in self._asset_place:
             self._owed = exposures.get(account.instruments.deposit, 0.0)
-        self.values = self._exposures * self._closes[self.row]
+        self.values = self._exposures * self._valuation.units[self.row]
 
         is_traded, values = orders != 0, orders * blotter.unit
         places = map(self._table.instrument_place.__getitem__, fill.orders)
@@ -243,9 +254,10 @@ class SimulatedBroker:
 
     def _financing_rates(self) -> FinancingRates:
         job, table = self._job, self._table
-        mandate, places = job.study.mandate, job.study.universe.names.places(table.assets)
+        mandate, names = job.study.mandate, job.study.universe.names
         estimator = mandate.estimator.on(job.days[self.row])
         # A currency needs no rate before it has a price.
-        carry = estimator.carry.at(places, np.where(self._has_price[self.row], np.nan, 0.0))
+        default = np.where(self._has_price[self.row], np.nan, 0.0)
+        carry = estimator.interest(names.places(table.assets), default)
         pairs = table.positions if table.has_pairs else []
-        return mandate.costs.financing(places, pairs, carry, estimator.risk_free)
+        return mandate.costs.financing(names, table.assets, pairs, carry, estimator.risk_free)

@@ -28,7 +28,7 @@ class PositionTable:
     assets: list[str]
     positions: list[str]
     where: Indices  # each leg's asset, as legs × positions; the number after the last is cash
-    funded: bool  # whether legs are bought for cash, and not positions opened as contracts
+    in_legs: bool  # whether the assets are traded, and not the positions themselves
 
     @property
     def has_pairs(self) -> bool:
@@ -36,7 +36,7 @@ class PositionTable:
 
     @property
     def instruments(self) -> list[str]:
-        return self.assets if self.funded else self.positions
+        return self.assets if self.in_legs else self.positions
 
     @cached_property
     def instrument_place(self) -> dict[str, int]:
@@ -51,7 +51,7 @@ class PositionTable:
 
     def by_instrument(self, legs: Array) -> Array:
         """A contract is sized by its first leg."""
-        return self.by_asset(legs) if self.funded else legs[0]
+        return self.by_asset(legs) if self.in_legs else legs[0]
 
     def touching(self, assets: Mask) -> Mask:
         """The positions with a leg in any of these assets."""
@@ -95,10 +95,17 @@ class BacktestJob:
     def table(self) -> PositionTable:
         assets: list[str] = self.market.prices.columns.tolist()
         if self.kind in REFERENCES:
-            return PositionTable(assets, assets, np.arange(len(assets))[None], funded=True)
+            return PositionTable(assets, assets, np.arange(len(assets))[None], in_legs=True)
         positions, place = self.study.mandate.kind.positions, {n: at for at, n in enumerate(assets)}
         where = [[place.get(leg, len(assets)) for leg in legs] for legs in positions.values()]
-        return PositionTable(assets, list(positions), np.array(where).T, self.instruments.funded)
+        in_legs = not self.study.mandate.kind.in_contracts
+        return PositionTable(assets, list(positions), np.array(where).T, in_legs)
+
+    @property
+    def base_values(self) -> pd.DataFrame | None:
+        """Of the quotes that this run trades as contracts, if any."""
+        has_quotes = self.study.universe.names.quotes and self.kind not in REFERENCES
+        return self.market.base_values if has_quotes else None
 
     @cached_property
     def days(self) -> list[dt.date]:

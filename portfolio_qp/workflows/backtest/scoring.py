@@ -13,6 +13,7 @@ from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.results.runs import Run
 from portfolio_qp.workflows.backtest.benchmark import valued_periods
 from portfolio_qp.workflows.backtest.broker import FilledOrders
+from portfolio_qp.workflows.backtest.cheap_shorts import cheap_short_warning
 from portfolio_qp.workflows.backtest.entries import passed_over
 from portfolio_qp.workflows.backtest.job import BacktestJob
 from portfolio_qp.workflows.backtest.record import Record
@@ -210,6 +211,7 @@ def _warnings(
             warnings.append(f"{job.name}: {count} × {kind}, the first on {date:%Y-%m-%d}: {text}")
         if not job.is_reference:
             warnings += [f"{job.name}: {note}" for note in passed_over(job, record.decided)]
+            warnings += [f"{job.name}: {note}" for note in cheap_short_warning(job, record.fills)]
         if job.signals and not job.is_reference:
             warnings += [f"{job.name}: {note}" for note in job.signals.warnings()]
         if job.study.strategy.backtest.cash_flow and not record.flows and not job.is_reference:

@@ -26,7 +26,7 @@ def pair_log(job: BacktestJob, attribution: PairAttribution) -> PairLog:
         interest=attribution.interest / capital,
         z_scores=z_scores.reindex(columns=trades["pair"].unique()),
         levels=job.study.strategy.signals,
-        on_spreads=job.table.funded
+        on_spreads=job.table.in_legs
         or job.study.strategy.estimate.mean == "mean-reversion"
         or job.signals is not None,
     )

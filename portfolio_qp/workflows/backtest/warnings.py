@@ -37,7 +37,7 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
             if study.mandate.kind.in_contracts
             else study.universe.names.place
         )
-        require_known(map(study.universe.names.spelled, orders.locked), known, "orders.locked")
+        require_known(map(study.universe.names.instrument, orders.locked), known, "orders.locked")
     chooses_lots = backtest.whole_lots and strategy.limits.realised_gain is not None
     unused = {
         "orders.accounts": orders.accounts != "merged",

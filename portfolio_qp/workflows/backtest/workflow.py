@@ -25,7 +25,7 @@ from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.dating import first_row, hindsight
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
 from portfolio_qp.workflows.preparing.study import Study
-from portfolio_qp.workflows.preparing.trading import for_trading
+from portfolio_qp.workflows.preparing.trading import for_trading, require_base_values
 from portfolio_qp.workflows.running.parallel import Tick, Workers
 
 # A larger grid would take days, and its best run would be luck.
@@ -154,6 +154,7 @@ def _job(name: str, study: Study, progress: bool) -> BacktestJob:
         )
     first, notes = first_row(study.strategy, market, window or 0)
     study = for_trading(study)
+    require_base_values(study, first)
     unused = unused_keys(study, market.prices.index[first:])
     study = replace(study, warnings=(*study.warnings, *notes, *unused, *hindsight(study.strategy)))
     study, signals = with_signal_history(study, first, progress)

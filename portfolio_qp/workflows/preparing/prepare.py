@@ -112,6 +112,7 @@ def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Inv
         has_prices=market is not None,
         uses_returns=bool(mandate.needs_history or mandate.estimator.needs_history or study.engine),
         reads_files=bool(has_read or price_files or series or data.fx),
-        has_currencies=any(name != names.deposit for name in names.currencies),
+        has_currencies=bool(names.quotes)
+        or any(name != names.deposit for name in names.currencies),
         has_dates=bool(dated_tables(strategy)),
     )

@@ -14,6 +14,7 @@ from portfolio_qp.results.result import Provenance
 from portfolio_qp.spreads.engine import PairSignal, SignalEngine, SignalState
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.version import VERSION
+from portfolio_qp.workflows.preparing.cheap_shorts import dollar_prices
 from portfolio_qp.workflows.preparing.dating import (
     about_dates,
     later_entries,
@@ -88,7 +89,9 @@ class Study:
         some = wanted if len(wanted) < market.prices.shape[1] else None
         window = market.window(length or self.strategy.data.window, row, some)
         columns, returns = window.returns.columns.tolist(), window.returns.to_numpy()
-        sample = Sample(known.universe, columns, returns, window.periods_per_year, date=known.date)
+        sample = replace(
+            known, names=columns, returns=returns, periods_per_year=window.periods_per_year
+        )
         if market.shown:
             closes = market.prices.index
             first, last = closes.get_indexer(window.returns.index[[0, -1]]).tolist()
@@ -101,7 +104,8 @@ class Study:
         """Without returns: that row's date, and those of its assets that have a price then."""
         market = self.universe.market
         if market is None or row is None:
-            return Sample(*self.universe.on(self.today), date=self.today)
+            dollars = dollar_prices(market) if market and self.mandate.kind.margin_alone else {}
+            return Sample(*self.universe.on(self.today), date=self.today, dollar_prices=dollars)
         date = market.prices.index[row].date()
         names, wanted = self.universe.on(date)
         priced = market.is_investable(row)[names.places(wanted)]

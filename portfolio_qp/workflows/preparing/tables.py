@@ -1,9 +1,12 @@
 """A strategy with the tables in place of the files that hold them."""
 
 import re
+from functools import partial
 from typing import Any
 
+from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import Names
+from portfolio_qp.models.books.contract_costs import contract_name
 from portfolio_qp.strategy.costs import FOR_CONTRACTS
 from portfolio_qp.strategy.sheets import Dated, Sheet
 from portfolio_qp.strategy.strategy import Strategy
@@ -29,9 +32,10 @@ _BY_NAME = (
     "margin.pair",
     "costs.trade",
     "costs.borrow",
-    *(f"costs.{key}" for key in FOR_CONTRACTS),
     "orders.lot",
 )
+_BY_CONTRACT = tuple(f"costs.{key}" for key in FOR_CONTRACTS)
+_BY_INSTRUMENT = ("costs.trade", "costs.borrow", "margin.long", "margin.short", "orders.lot")
 # A floor on a name that cannot be held is an error, unless a wider file brought it.
 _ON_ASSETS = ("limits.min_weight", "limits.max_weight")
 
@@ -56,14 +60,19 @@ def with_the_rest(strategy: Strategy, files: TableFiles, names: Names) -> Strate
     """Read the files of limits and rates, which may cover more assets than the data."""
     files.names = known = names.place
     changes: dict[str, Any] = {}
-    for key in _BY_NAME:
+    for key in (*_BY_NAME, *_BY_CONTRACT):
         name = _file_of(strategy, key)
         table = files.values(name, key) if name else setting(strategy, key)
         if isinstance(table, dict | Dated):
-            changes[key] = table = renamed(table, names.spelled)
+            spelled = partial(contract_name, names) if key in _BY_CONTRACT else names.spelled
+            changes[key] = table = renamed(table, spelled)
+            if key in _BY_INSTRUMENT and isinstance(table, dict):
+                _require_instruments(table, names, key)
             if name or isinstance(table, Dated):
                 usable = names.assets if key in _ON_ASSETS else known
                 usable = {*usable, names.deposit} if key == "estimate.rates" else usable
+                if key in _BY_CONTRACT:
+                    usable = {"/".join(legs) for legs in names.contracts.values()}
                 changes[key] = files.only(table, usable, name or key)
     limits = strategy.limits.model_dump(include={"groups", "factors"}, exclude_none=True)
     if any(group.file or group.column for group in strategy.limits.groups):
@@ -77,6 +86,15 @@ def with_the_rest(strategy: Strategy, files: TableFiles, names: Names) -> Strate
         changes["screen.groups"] = {a: g["name"] for g in groups for a in g["assets"]}
         changes["screen.group_column"] = None
     return strategy.replace(changes) if changes else strategy
+
+
+def _require_instruments(table: dict[str, float], names: Names, key: str) -> None:
+    """A figure for a currency's contract, in place of the currency, would not be used."""
+    for name in table:
+        if (traded := names.instrument(name)) != name and traded not in table:
+            raise InputError(
+                f"{key}: the book trades {name} as the currency {traded}. Give it for {traded}."
+            )
 
 
 def _file_of(strategy: Strategy, key: str) -> str | None:

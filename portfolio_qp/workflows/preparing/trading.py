@@ -40,7 +40,23 @@ def outside_the_model(study: Study) -> frozenset[str]:
 
 
 def instruments(study: Study) -> Instruments:
-    return instruments_of(study.mandate.kind, study.universe.names.deposit)
+    return instruments_of(study.mandate.kind, study.universe.names)
+
+
+def require_base_values(study: Study, first: int) -> None:
+    """From that row on, a quote that has a price needs the value of its base currency."""
+    market, names = study.universe.market, study.universe.names
+    if market is None or not names.quotes:
+        return
+    values = market.base_values.iloc[first:]
+    is_missing = values.isna() & market.prices[values.columns].iloc[first:].notna()
+    for name in values.columns[is_missing.any()]:
+        base, day = names.quotes[name][0], values.index[is_missing[name]][0]
+        raise InputError(
+            f"{name} is traded in units of {base}, and no quotes link that to {names.deposit} on "
+            f"{day:%Y-%m-%d}. Add a column such as {base}{names.deposit}, or set [data] fx to a "
+            'file of rates or to "yahoo".'
+        )
 
 
 def minds_tax(study: Study) -> bool:

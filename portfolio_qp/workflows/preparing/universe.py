@@ -11,6 +11,7 @@ from portfolio_qp.currency import currencies_among, split_pair
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names, require_known
 from portfolio_qp.market import Market, Quotes, load_market, load_quotes
+from portfolio_qp.models.books.contracts import contracts_of
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.sheets import Dated
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
@@ -94,6 +95,7 @@ def load_universe(
             needed=needed,
             beside=series,
             is_shown=_only_shown(strategy, chosen, members, index),
+            is_leg=_legs_among(chosen, index) if trades_pairs(strategy) else None,
             progress=progress,
         )
         columns, available = market.prices.columns.tolist(), list(market.available)
@@ -131,6 +133,10 @@ def load_universe(
     )
     currencies = currencies_among({*columns, deposit}, set(available) - {deposit})
     names = Names(known, deposit, currencies, pair_names, references, set(columns) - references)
+    if trades_pairs(strategy):
+        quotes = market.base_values.columns.tolist() if market else []
+        currency = market.currency if market else data.currency
+        names = replace(names, contracts=contracts_of(pairs, names, quotes, currency))
     constituents = weights if isinstance(weights, Dated) else members
     if market and dated:
         dated = dated.at_month_closes(market.month_closes())
@@ -167,6 +173,11 @@ def _only_shown(
     ):
         return lambda name: name not in assets  # every column is then read
     return frozenset(members).difference(assets).__contains__
+
+
+def _legs_among(chosen: list[str], index: str | None) -> Callable[[str], bool]:
+    """A test for the series that a book of pairs may hold."""
+    return frozenset(chosen).__contains__ if chosen else lambda name: name != index
 
 
 def _keys(table: object) -> list[str]:

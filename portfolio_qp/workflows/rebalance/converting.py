@@ -17,6 +17,7 @@ from portfolio_qp.market.market import load_exchange_rates
 from portfolio_qp.strategy.strategy import folder_of
 from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.rebalance.contracts import as_balances
 from portfolio_qp.workflows.rebalance.matching import Speller
 
 
@@ -59,10 +60,12 @@ def convert_accounts(
     speller = Speller(study.universe.names)
     read = {n: speller.matched(held) for n, held in accounts.items() if isinstance(held, Holdings)}
     market = study.universe.market
-    if study.mandate.kind.in_contracts:  # They are counted in their base currency.
+    if not trading.instruments(study).funded:  # Contracts are counted in their base currency.
         return ConvertedAccounts(
             {**accounts, **read}, study, _priced(market), PriceReference(today)
         )
+    accounts = {**accounts, **{name: as_balances(held, study) for name, held in read.items()}}
+    read = {name: held for name, held in accounts.items() if isinstance(held, Holdings)}
     if market := _priced(market):
         market = _with_outside_holdings(market, study, read.values(), frame)
     strategy, reference = study.strategy, _reference(study, market, today)

@@ -5,21 +5,25 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
-import numpy as np
-
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import require_known
 from portfolio_qp.market import Window
 from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.books.cheap_shorts import uncharged_warning
 from portfolio_qp.trading.plan import TradePlan, TradingState
 from portfolio_qp.trading.rebalancer import Rebalancer
 from portfolio_qp.trading.rules import OrderRules
 from portfolio_qp.trading.statement import Statement, statement_of
 from portfolio_qp.trading.target import Optimiser
 from portfolio_qp.workflows.preparing import trading
+from portfolio_qp.workflows.preparing.cheap_shorts import cheap_among
 from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.rebalance.contracts import (
+    refuse_lots_for_units,
+    refuse_quotes_as_shares,
+)
 from portfolio_qp.workflows.rebalance.converting import ConvertedAccounts
 from portfolio_qp.workflows.rebalance.matching import price_warnings
 from portfolio_qp.workflows.rebalance.pricing import Pricing
@@ -101,6 +105,7 @@ class RebalanceJob:
             is_due = self.signals.is_triggered(self.rebalancer, account, prices)
             state = replace(state, is_triggered=is_due)
         plan = self.rebalancer.plan(accounts, prices, state)
+        refuse_quotes_as_shares(self.study, plan.sizing.book, plan.blotter.names)
         warnings += self._about_the_prices(plan)
         if plan.target.depends_on_holdings:  # the target that is shown for many accounts lacks them
             warnings += plan.target.outcome.objective.warnings(plan.target.outcome)
@@ -120,7 +125,8 @@ class RebalanceJob:
         for client, held in zip(clients, holdings, strict=True):
             accounts[client.name] = account = self.reader.account(client, held, prices, warnings)
             if not account.instruments.funded:
-                _refuse_lots_for_units(account, self.rebalancer.rules)
+                lots = self.rebalancer.rules.lot_sizes([*account.positions], account.instruments)
+                refuse_lots_for_units(account.positions, lots)
             elif self.pricing.has_data:
                 warnings += price_warnings(held, prices, self.pricing.listed)
         return accounts, prices
@@ -134,6 +140,10 @@ class RebalanceJob:
         if self.signals and dates:
             names = list(dict.fromkeys([*names, max(dates, key=dates.__getitem__)]))
         yield from self.pricing.staleness(plan.prices, names, self.rebalancer.rules.locked)
+        if not self.pricing.has_data and self.pricing.currency in (None, "USD"):
+            shorts = compress(plan.blotter.names, plan.quantities < 0)
+            cheap = cheap_among(self.study.mandate.kind, {n: plan.prices.unit[n] for n in shorts})
+            yield from uncharged_warning(cheap, "[data] gives no prices")
         if plan.sizing.book.in_legs and plan.has_orders:
             last = max(dates[name] for name in plan.blotter.names)
             traded = compress(plan.blotter.names, plan.quantities != plan.blotter.held)
@@ -153,13 +163,3 @@ def _inactive(study: Study, book: Book) -> set[str]:
     names, wanted = universe.on(study.today)
     members = set(wanted) - set(names.references)
     return {*book.inactive, *(set(universe.columns) - members - set(universe.names.references))}
-
-
-def _refuse_lots_for_units(account: Account, rules: OrderRules) -> None:
-    sizes = np.abs(list(account.positions.values()))
-    lots = rules.lot_sizes(list(account.positions), account.instruments)
-    if sizes.size and (sizes < lots / 10).all():
-        raise InputError(
-            f"The largest holding is {sizes.max():g}, which looks like lots. Give units of the "
-            "base currency (one standard lot is 100,000), or lower orders.lot."
-        )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from portfolio_qp.accounts.prices import Prices
-from portfolio_qp.currency import split_pair
+from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.market import Holdings, HoldingsLike, load_accounts, load_holdings
@@ -49,7 +49,7 @@ class Speller:
         names = {
             symbol: self._as_pair(symbol)
             for symbol in symbols
-            if symbol not in known or self.universe.pairs
+            if symbol not in known or self.universe.pairs or self.universe.contracts
         }
         respelled = {
             symbol: alike[0]
@@ -68,7 +68,9 @@ class Speller:
     def _as_pair(self, symbol: str) -> str:
         """In a book of currency pairs, a CFD on one of them is that pair's contract."""
         name = self.universe.spelled(_CFD.sub("", symbol))
-        is_contract = name in self.universe.pairs and split_pair(name)
+        is_contract = self.universe.instrument(name) in self.universe.contracts and pair_within(
+            name
+        )
         return name if is_contract else self.universe.spelled(symbol)
 
     @cached_property

@@ -44,6 +44,7 @@ class Pricing:
         market, accounts = converted.market, converted.readable
         settings = study.strategy.orders
         own_prices = OwnPrices.of({} if market else accounts, settings, book.assets)
+        trading.require_base_values(study, -1)
         if market is None:
             prices = _of_holdings(book, own_prices, converted)
         else:
@@ -60,7 +61,7 @@ class Pricing:
             today=today,
             allow_stale=allow_stale,
             has_data=market is not None,
-            funded=not book.in_contracts,
+            funded=trading.instruments(study).funded,
             own_prices=own_prices,
             listed=converted.listing_currencies,
             currency=converted.reference.currency,
@@ -127,6 +128,9 @@ def _latest(market: Market, book: Book, instruments: Instruments, held: list[str
         )
     assets.pop(instruments.deposit, None)
     prices = instruments.prices(assets, [*book.pair_names, *held])
+    if not market.base_values.empty:
+        last = market.base_values.ffill().iloc[-1].dropna()
+        prices = prices.with_units(dict(zip(last.index, last.tolist(), strict=True)))
     dates = {name: min(days[each] for each in instruments.priced_by(name)) for name in prices.unit}
     return replace(prices, dates=dates)
 

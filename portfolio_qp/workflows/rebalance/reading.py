@@ -13,6 +13,7 @@ from portfolio_qp.accounts.events import CashFlow
 from portfolio_qp.accounts.instruments import Instruments, Positions
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax.lots import DUST, TaxLot
+from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import Holdings
 from portfolio_qp.models.books.margin_rates import REG_T
@@ -52,7 +53,7 @@ class AccountReader:
         reserved = sum(
             _backing(name, quantities[name], held, prices)
             for name in kept
-            if quantities[name] < 0 and (funded or "/" not in name)
+            if quantities[name] < 0 and (funded or not pair_within(name))
         )
         cash = held.cash
         if client.equity is not None:
@@ -94,7 +95,8 @@ class AccountReader:
         held = f"Held, but not among the strategy's assets: {listing(reasons, 30)}."
         if self.settings.outside == "refuse":
             hint = suggestion(outside[0], self.traded)
-            if (inverse := "/".join(outside[0].split("/")[::-1])) in self.traded:
+            turned = (pair_within(outside[0]) or ())[::-1]
+            for inverse in (name for name in self.traded if pair_within(name) == turned):
                 hint = f" Give it as {inverse}, in units of that pair's base currency."
             raise InputError(
                 f"{held}{hint} Map other names for the same asset in "

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.instruments import Positions
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.spreads.saved_state import LastOrders, SavedState
 from portfolio_qp.spreads.signals import Entry
@@ -18,6 +19,7 @@ from portfolio_qp.trading.rebalancer import Rebalancer
 from portfolio_qp.trading.triggers import has_drifted, is_margin_call, scheduled
 from portfolio_qp.workflows.preparing.signals import Replay
 from portfolio_qp.workflows.preparing.study import Study
+from portfolio_qp.workflows.rebalance.contracts import in_base_currency
 
 # Holdings within this share of what was ordered count as filled.
 _FILLED = 0.01
@@ -38,10 +40,8 @@ class SignalRun:
             return True
         if any(map(replay.engine.is_news, replay.steps)) or self._is_scheduled(saved):
             return True
-        held, ordered = account.positions, saved.sizing.quantities
-        if held.keys() != ordered.keys():
-            return True
-        if not all(math.isclose(held[name], ordered[name], rel_tol=_FILLED) for name in held):
+        held = account.positions
+        if not self._is_filled(saved.sizing, held, prices):
             return True
         names, by_name = list({**held, **saved.sizing.weights}), account.weights(prices)
         weights = in_order(by_name, names)
@@ -79,7 +79,10 @@ class SignalRun:
                 }
                 for values in (plan.quantities.tolist(), plan.sizing.model_weights.tolist())
             )
-            orders = LastOrders(quantities=quantities, weights=model, strategy=self._digest)
+            contracts = in_base_currency(quantities, plan.prices.unit, self.study)
+            orders = LastOrders(
+                quantities=quantities, weights=model, strategy=self._digest, contracts=contracts
+            )
         periods = saved.periods + len(replay.steps) if saved else 0
         SavedState.of(replay.state, replay.engine, periods, orders).write(replay.path)
 
@@ -105,6 +108,17 @@ class SignalRun:
         spread, side = entry.spread, "long" if entry.side > 0 else "short"
         figures = spread.z_score, z_score, spread.hedge, spread.mean, spread.deviation
         return entry.pair.name, status, side, self.replay.engine.dates[entry.row], *figures
+
+    def _is_filled(self, ordered: LastOrders, held: Positions, prices: Prices) -> bool:
+        """Whether each position is what was ordered, as a balance or as a contract."""
+        contracts = in_base_currency(held, prices.unit, self.study)
+        return held.keys() == ordered.quantities.keys() and all(
+            math.isclose(quantity, ordered.quantities[name], rel_tol=_FILLED)
+            or math.isclose(
+                contracts.get(name, 0.0), ordered.contracts.get(name, math.nan), rel_tol=_FILLED
+            )
+            for name, quantity in held.items()
+        )
 
     def _is_scheduled(self, saved: SavedState) -> bool:
         settings, steps = self.study.strategy.backtest, len(self.replay.steps)

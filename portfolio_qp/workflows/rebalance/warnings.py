@@ -7,6 +7,7 @@ from portfolio_qp.market import Holdings
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.model import Model
 from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
 from portfolio_qp.workflows.rebalance.signals import SignalRun
 
@@ -14,7 +15,7 @@ from portfolio_qp.workflows.rebalance.signals import SignalRun
 def refuse_contradictions(
     study: Study, signals: SignalRun | None, book: Book, accounts: list[Holdings]
 ) -> None:
-    strategy, funded = study.strategy, not book.in_contracts
+    strategy, funded = study.strategy, trading.instruments(study).funded
     orders, cap = strategy.orders, strategy.limits.realised_gain
     if orders.accounts == "household" and (book.pairs or signals):
         raise InputError(
@@ -40,7 +41,7 @@ def unused_keys(strategy: Strategy, model: Model, accounts: list[str]) -> Iterat
             "The data has an asset named CASH, but in holdings that row is the cash, so none of "
             "the asset counts as held. Rename its column, and its row in the holdings."
         )
-    if tax and model.book.in_contracts:
+    if tax and (model.book.in_contracts or model.book.sample.universe.quotes):
         yield "[tax] is not used: contracts on currency pairs have no lots."
     elif tax and not (tax.short_term or tax.long_term):
         yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."

@@ -71,6 +71,6 @@ def _held(inputs: ModelInputs, names: list[str], weights: Array, *, has_risk: bo
     pull = (
         (inputs.covariance @ book.spread(book.weights, weights))[book.weights] if has_risk else None
     )
-    carry = estimator.carry.at(inputs.sample.universe.places(names), 0.0)
+    carry = estimator.interest(inputs.sample.universe.places(names), 0.0)
     interest = float(carry @ weights + estimator.risk_free * (1 - weights.sum()))
     return Held(names, weights, pull, None, interest)
