@@ -226,6 +226,31 @@ def test_a_contract_is_read_and_locked_under_any_spelling(legs, spelling):
     assert not tickets(rebalanced(free.replace({"orders.locked": ["USDJPY"]}), prices, held))
 
 
+@pytest.mark.parametrize("legs", [("GBP", "JPY"), ("GBPUSD", "USDJPY")])
+@pytest.mark.parametrize(
+    ("held", "equity"),
+    [
+        ({"symbol": ["USDJPY", "CASH"], "value": [70_000, CAPITAL]}, None),
+        ({"symbol": ["USDJPY", "CASH"], "weight": [0.7, 1]}, CAPITAL),
+        ({"symbol": ["USDJPY", "CASH"], "quantity": [70_000, CAPITAL], "cost": [99, None]}, None),
+    ],
+)
+def test_a_contract_may_be_given_by_value_by_weight_or_with_its_cost(legs, held, equity):
+    prices, strategy = exchange_rates("codes"), hedged(*legs, 0.0, tax={"short_term": 0.3})
+    result = pq.rebalance(
+        strategy, pd.DataFrame(held), prices=prices, as_of=prices.index[-1], equity=equity
+    )
+    assert (result.equity, tickets(result)) == (pytest.approx(CAPITAL), {"USDJPY": -70_000})
+
+
+def test_a_contract_that_is_dealt_the_other_way_round_closes_to_the_unit():
+    strategy = hedged("GBP", "JPY", 0.0, **{"data.currency": "EUR"})
+    result = rebalanced(strategy, exchange_rates("codes"), {"EURGBP": 12_345.0})
+    pounds = 12_345 * exchange_rates("codes")["EURGBP"].iloc[-1]
+    assert result.orders["quantity"].to_dict() == pytest.approx({"GBP": pounds}, abs=1e-6)
+    assert tickets(result) == {"EURGBP": -12_345}
+
+
 def test_a_cross_counts_as_both_of_its_currencies():
     prices = exchange_rates("codes")
     result = rebalanced(hedged("EUR", "GBP"), prices, {"EURGBP": 10_000.0})

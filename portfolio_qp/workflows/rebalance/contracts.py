@@ -55,7 +55,7 @@ def as_balances(held: Holdings, study: Study) -> Holdings | InputError:
         base, quote = contracts[symbol]
         balances[base] += size
         balances[quote] -= size * (value[base] / value[quote] if held.unit == "quantity" else 1.0)
-    cash = held.cash + balances.pop(market.currency, 0.0)
+    cash = held.cash + float(balances.pop(market.currency, 0.0))
     changed = [*contracts, *(code for legs in contracts.values() for code in legs)]
     warnings = [*held.warnings]
     if sizes:
