@@ -42,6 +42,10 @@ class ModelInputs:
         """Otherwise the mean and the covariance are zeros that stand for nothing."""
         return self.estimator.serves(self.sample)
 
+    @property
+    def current_locks(self) -> Collection[str]:
+        return self.current.locked if self.current else ()
+
     @cached_property
     def held(self) -> Array | None:
         """The x of the holdings. A pair with a locked leg counts as open only if it may stay so."""
@@ -86,9 +90,9 @@ class ModelInputs:
     @cached_property
     def _named_locks(self) -> Mask:
         locked = np.zeros(self.book.size, dtype=bool)
-        if self.current and self.current.locked:
+        if self.current_locks:
             names = self.book.instrument_names
-            locked[self.book.instruments] = [name in self.current.locked for name in names]
+            locked[self.book.instruments] = [name in self.current_locks for name in names]
         return locked
 
     @property

@@ -135,7 +135,7 @@ class Rebalance(Result):
         sells = int((self.orders["quantity"] < 0).sum())
         if self.orders.empty:
             return self._why_no_orders()
-        if not self.equity:
+        if self._is_closed:
             return (
                 f"Place {counted(len(self.orders), 'order')}, which close every position and cost "
                 f"{self._money(self.fees)} in fees."
@@ -146,6 +146,11 @@ class Rebalance(Result):
             f"{len(self.orders) - sells} to buy), which trade {percent(self.turnover)} of an "
             f"equity of {self._money(self.equity)} and cost {self._money(self.fees)} in fees."
         )
+
+    @property
+    def _is_closed(self) -> bool:
+        """Whether a withdrawal has taken all but the fees."""
+        return self.equity < self.fees + 0.005
 
     def _why_no_orders(self) -> str:
         is_in_order = self.limits["met"].all() and not self.restrictions
@@ -163,6 +168,14 @@ class Rebalance(Result):
     def _details(self) -> Iterator[str]:
         if failed := len(self.accounts) - len(self._parts):
             yield f"{counted(failed, 'account')} could not be rebalanced."
+        if self._is_closed:
+            yield from self._about_tax()
+            return
+        if self.turnover_excused >= 0.0005 and "turnover" in self.limits.index:
+            yield (
+                f"Flows or margin force {percent(self.turnover_excused)} of equity to be traded, "
+                "which the cap on turnover does not count."
+            )
         if unmet := self.limits.index[~self.limits["met"].astype(bool)].unique().tolist():
             yield f"These limits are not met: {listing(unmet)}."
         if self.restrictions:
@@ -183,17 +196,20 @@ class Rebalance(Result):
                 f"{distance} {'above' if self.excess_liquidity_after >= 0 else 'below'} the level "
                 "of a margin call."
             )
-        if (gain := self.realised_gain) and self.tax is not None:
-            yield (
-                f"The orders realise a {'gain' if gain > 0 else 'loss'} of {abs(gain):,.2f}, for "
-                f"an estimated {'tax saving' if self.tax < 0 else 'tax'} of {abs(self.tax):,.2f}."
-            )
+        yield from self._about_tax()
         if self.deposit_needed == math.inf:
             yield "No deposit would reach the target without selling."
         elif self.deposit_needed:
             yield (
                 f"A further deposit of {self.deposit_needed:,.2f} would reach the target without "
                 "selling."
+            )
+
+    def _about_tax(self) -> Iterator[str]:
+        if (gain := self.realised_gain) and self.tax is not None:
+            yield (
+                f"The orders realise a {'gain' if gain > 0 else 'loss'} of {abs(gain):,.2f}, for "
+                f"an estimated {'tax saving' if self.tax < 0 else 'tax'} of {abs(self.tax):,.2f}."
             )
 
     def _contents(self) -> dict[str, Any]:

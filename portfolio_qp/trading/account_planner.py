@@ -73,7 +73,8 @@ class AccountPlanner:
         )
 
     def debt(self, account: Account, prices: Prices) -> Debt:
-        return Debt.of(account, prices, self.optimiser.mandate.costs, self.rules, self.tax)
+        costs, book = self.optimiser.mandate.costs, self.optimiser.model.book
+        return Debt.of(account, prices, costs, self.rules, self.tax, book)
 
     def debts(self, accounts: Accounts, prices: Prices) -> list[Debt]:
         return [self.debt(own, prices) for own in accounts.values() if own.cash < -CENT]

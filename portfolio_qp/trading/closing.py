@@ -18,7 +18,7 @@ from portfolio_qp.trading.target import TargetPortfolio
 def is_emptied(planner: AccountPlanner, account: Account, prices: Prices) -> bool:
     """Whether nothing would be left once its debt is paid, with the fees of that."""
     equity, fees = account.equity(prices), 0.0
-    if account.cash < -CENT:
+    if account.cash < -CENT or any(held < 0 for held in account.positions.values()):
         blotter = planner.debt(account, prices).blotter
         fees = float(blotter.fees_to_reach(0 * blotter.held).sum())
     return -CENT < equity < fees + CENT

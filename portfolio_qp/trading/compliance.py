@@ -152,7 +152,7 @@ def breaches(
     plan: TradePlan, checks: list[LimitCheck], margin: MarginCheck | None
 ) -> Iterator[str]:
     """A warning for a margin call, for each limit that is not met, and for each band."""
-    if margin and is_margin_call(margin.maintenance_before):
+    if margin and is_margin_call(margin.maintenance_before) and not plan.target.closes_account:
         yield (
             f"The maintenance margin was {margin.maintenance_before:.1%} of the equity, which is "
             "a margin call. The broker may close positions at any time."
@@ -163,6 +163,7 @@ def breaches(
             f"limit of {limit.bound:.1%}. The maintenance margin was "
             f"{margin.maintenance_before:.1%}, and a margin call comes at 100%."
         )
+    yield from _unhedged_locks(plan)
     unmet = [check for check in checks if not check.met]
     if not plan.state.is_triggered:
         if unmet:
@@ -275,6 +276,20 @@ def _out_of_reach(plan: TradePlan) -> set[tuple[Kind, str]]:
     if (cap := outcome.objective.cap) and cap != plan.sizing.mandate.objective.cap:
         stuck.add((Kind.RISK_TARGET, cap.name))
     return stuck
+
+
+def _unhedged_locks(plan: TradePlan) -> Iterator[str]:
+    book, blotter = plan.sizing.book, plan.blotter
+    if not book.in_legs or not plan.target.restrictions.locked:
+        return
+    is_open = np.abs(plan.target.x[book.decisions]) > CERTIFIED
+    legs = set(compress(book.assets, np.abs(book.legs) @ is_open > 0))
+    held = compress(blotter.names, blotter.is_frozen & (blotter.held != 0))
+    if alone := [name for name in held if name not in legs]:
+        yield (
+            f"{listing(alone)} is locked, but in no open pair, so nothing hedges it. To keep a "
+            "pair beyond its signal, lock both of its legs."
+        )
 
 
 def _below_min_order(plan: TradePlan) -> Iterator[str]:

@@ -4,15 +4,17 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from portfolio_qp.accounts.account import CENT, Account
+from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.errors import InfeasibleError
+from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.costs import Costs
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.trading.blotter import Blotter, GainCurves
 from portfolio_qp.trading.raising_cash import (
     proceeds,
@@ -31,10 +33,17 @@ class Debt:
     blotter: Blotter
     prices: Prices
     tax: TaxRules
+    is_outside: Mask  # the holdings that are sold whole in any case
 
     @classmethod
     def of(
-        cls, account: Account, prices: Prices, costs: Costs, rules: OrderRules, tax: TaxRules
+        cls,
+        account: Account,
+        prices: Prices,
+        costs: Costs,
+        rules: OrderRules,
+        tax: TaxRules,
+        book: Book,
     ) -> "Debt":
         names = sorted(account.positions)
         free = Blotter.free(account, prices, names, costs.fees(rules.names.places(names)))
@@ -46,15 +55,16 @@ class Debt:
             least_order=np.maximum(rules.min_order, free.fees.break_even()),
             lowest=np.where(stays, free.held, 0.0),
         )
-        return cls(account, blotter, prices, tax)
+        return cls(account, blotter, prices, tax, ~stays & ~np.isin(names, book.instrument_names))
 
     @property
     def amount(self) -> float:
         return max(-self.account.cash, 0.0)
 
-    @property
-    def can_be_paid(self) -> bool:
-        return bool(proceeds(self.blotter, sellable(self.blotter)).sum() > self.amount - CENT)
+    @cached_property
+    def shortfall(self) -> float:
+        """What selling all that may be sold leaves unpaid; negative if it pays more."""
+        return self.amount - float(proceeds(self.blotter, sellable(self.blotter)).sum())
 
     def sales_of_the_excess(self, excess: Mapping[str, float]) -> Array:
         """`excess` is the money by which the household is above its target in each."""
@@ -64,13 +74,15 @@ class Debt:
     @cached_property
     def sales_of_least_gain(self) -> Array:
         """Or all that may be sold, if nothing pays it. `min_order` yields to the gains."""
-        if not self.amount:
-            return np.zeros(len(self.blotter.names))
-        small = replace(self.blotter, least_order=self.blotter.fees.break_even())
+        outside = self.blotter.held * self.is_outside
+        rest = self.amount - proceeds(self.blotter, outside).sum()
+        if rest <= 0:
+            return outside
+        usual = self.blotter.with_frozen(set(compress(self.blotter.names, self.is_outside)))
         options = [
-            sales
-            for blotter in (self.blotter, small)
-            if (sales := sales_of_least_gain(replace(self._curves, blotter=blotter), self.amount))
+            outside + sales
+            for blotter in (usual, replace(usual, least_order=usual.fees.break_even()))
+            if (sales := sales_of_least_gain(replace(self._curves, blotter=blotter), rest))
             is not None
         ]
         return min(options, key=lambda s: round(self._gains(s), 2), default=sellable(self.blotter))
@@ -86,10 +98,11 @@ class Debt:
         return dict(zip(self.blotter.names, (-self.sales_of_least_gain).tolist(), strict=True))
 
     def unpayable(self) -> InfeasibleError:
+        barred = ", unlock a position or allow sales" if self.blotter.lowest.any() else ""
         return InfeasibleError(
             f"The account {self.account.name} cannot raise {self.amount:,.2f} from what it may "
-            "sell, and no cash moves between accounts. Withdraw less from it, unlock a position or "
-            "allow sales.",
+            f"sell, after fees, and no cash moves between accounts. Withdraw "
+            f"{in_cents(self.shortfall):,.2f} less from it{barred}.",
             ["cash"],
         )
 
@@ -109,7 +122,7 @@ def in_cents(amount: float) -> float:
 def cap_too_low(cap: float, needed: float) -> InfeasibleError:
     figures = (f"{figure:.2f}".removesuffix(".00") for figure in (cap, needed))
     return InfeasibleError(
-        "The sales that pay the withdrawal realise more gains than their cap allows. Withdraw "
-        "less, or raise realised_gain from {} to {}.".format(*figures),
+        "Paying the withdrawal within the limits realises more gains than their cap allows. "
+        "Withdraw less, or raise realised_gain from {} to {}.".format(*figures),
         ["cash", "realised_gain"],
     )

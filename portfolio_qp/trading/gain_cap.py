@@ -89,6 +89,8 @@ class GainCap:
         absolute, center = np.zeros((2, depth, book.size))
         linear, offset = np.zeros(book.size), 0.0
         for symbol in self.lots.by_symbol:
+            if symbol in model.inputs.current_locks:
+                continue
             if (at := place.get(symbol)) is None:  # outside the strategy, and sold
                 sizes, slopes = self._steps(symbol, np.inf)
                 offset += float(sizes @ slopes)

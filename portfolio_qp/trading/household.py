@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.account import CENT, Account
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import capped_gains
 from portfolio_qp.accounts.tax.wash_sales import sold_at_a_loss
@@ -35,7 +35,7 @@ def _plan(
     accounts = dict(sorted(accounts.items()))  # ties go by name, whatever the order of files
     debts = planner.debts(accounts, prices)
     for debt in debts:
-        if not debt.can_be_paid and state.flows.get(debt.account.name, 0.0) < 0:
+        if debt.shortfall > CENT and state.flows.get(debt.account.name, 0.0) < 0:
             raise debt.unpayable()
     whole = Account.joined(accounts.values())
     target = planner.target(whole, prices, state)

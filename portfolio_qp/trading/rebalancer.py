@@ -59,8 +59,11 @@ class Rebalancer(AccountPlanner):
 
         too_low = in_cents(sum(debt.least_gains for debt in debts))
         if too_low <= cap:  # it is the limits that conflict with the cap
-            return error
-        if plan_under(too_low):
+            # A household's error has the cap that was left once its debts were paid.
+            if len(accounts) == 1 or "realised_gain" not in error.conflict:
+                return error
+            too_low = cap
+        elif plan_under(too_low):
             return cap_too_low(cap, too_low)
         if (uncapped := plan_under(np.inf)) is None:
             return error

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from portfolio_qp.models.books.book import Book, BookKind
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, Side
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.model import Model
@@ -37,8 +38,11 @@ class Restrictions:
     def cap_trading(self) -> bool:
         return self.turnover_cap < np.inf or self.gain_cap is not None
 
-    def without_caps(self) -> "Restrictions":
-        return replace(self, turnover_cap=np.inf, gain_cap=None)
+    def outside(self, book: Book, *, locked: bool) -> dict[str, float]:
+        """The weights of the holdings that the book lacks: those that are locked, or the others."""
+        in_book = set(book.instrument_names)
+        absent = {name: weight for name, weight in self.weights.items() if name not in in_book}
+        return {name: w for name, w in absent.items() if (name in self.locked) == locked}
 
 
 def direction_bounds(model: Model, restrictions: Restrictions) -> Iterator[Constraint]:
@@ -51,6 +55,21 @@ def direction_bounds(model: Model, restrictions: Restrictions) -> Iterator[Const
     if restrictions.never_buy:
         is_banned = np.isin(book.names, list(restrictions.never_buy))
         yield from _at_most("wash_sale", Kind.DIRECTION, 1, held, is_free & is_banned)
+
+
+def with_locked_margin(model: Model, kind: BookKind, restrictions: Restrictions) -> Model:
+    """With the margin that locked holdings outside the book take."""
+    if kind.margin_alone is None or not restrictions.locked:
+        return model
+    taken = 0.0
+    for name, weight in restrictions.outside(model.book, locked=True).items():
+        rates = kind.margin_alone(name)
+        taken += abs(weight) * (rates.long if weight > 0 else rates.short)
+    constraints = tuple(
+        replace(row, offset=taken) if row.kind is Kind.MARGIN and isinstance(row, Row) else row
+        for row in model.constraints
+    )
+    return replace(model, constraints=constraints)
 
 
 def with_gradual_sales(model: Model) -> Model:
@@ -67,23 +86,23 @@ def with_gradual_sales(model: Model) -> Model:
 def keeping_to_the_model(model: Model, weights: Array) -> Iterator[Constraint]:
     """For a model portfolio or a rule with these weights: a restriction distorts nothing else.
 
-    What the model does not hold is not bought. What is at or below its weight is not sold: the
-    row sums those sales, as max(0, u) = ½|u| + ½u, so that a withdrawal can ease it.
+    What the model does not hold is not bought. Nothing is sold below its weight: the row
+    sums such sales, as max(0, u) = ½|u| + ½u, so that a withdrawal can ease it.
     """
     held, is_free = model.inputs.held, ~model.inputs.locked
     assert held is not None
     yield from _no_purchase(model, is_free & (np.abs(weights) <= CERTIFIED))
-    is_underweight = is_free & (held * weights > 0) & (np.abs(held) <= np.abs(weights) + CERTIFIED)
-    if is_underweight.any():
-        sides = np.sign(held) * is_underweight
+    sides = np.sign(held) * (is_free & (held * weights > 0))
+    if sides.any():
+        floors = sides * np.minimum(np.abs(held), np.abs(weights))
         yield Row(
             "underweight_sales",
             "max",
             0.0,
             linear=-sides / 2,
             absolute=np.abs(sides) / 2,
-            center=held * is_underweight,
-            offset=float(sides @ held) / 2,
+            center=floors,
+            offset=float(sides @ floors) / 2,
             kind=Kind.UNDERWEIGHT_SALES,
         )
 

@@ -99,6 +99,9 @@ class Sizing:
         weights = self.to_point.weights(self.target.x)
         if self.halted.any() and not (self.book.pairs or self.target.depends_on_holdings):
             return fractions.around_halts(self.blotter, weights)
+        if self.book.pairs and self.target.restrictions.locked:
+            is_kept = self.blotter.is_frozen & ~self.to_point.is_in_book
+            return np.where(is_kept, self.blotter.present, weights)
         return weights
 
     @cached_property

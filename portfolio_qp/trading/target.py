@@ -31,6 +31,7 @@ from portfolio_qp.trading.restrictions import (
     direction_bounds,
     keeping_to_the_model,
     with_gradual_sales,
+    with_locked_margin,
 )
 from portfolio_qp.trading.turnover import turnover_cap
 
@@ -167,7 +168,7 @@ class Optimiser:
         model = self._model_for(
             CurrentPortfolio(restrictions.weights, restrictions.locked), tie_break
         )
-        model = with_gradual_sales(model)
+        model = with_locked_margin(with_gradual_sales(model), self.mandate.kind, restrictions)
         added = [*direction_bounds(model, restrictions), *self.mandate.objective.cash_rows(model)]
         cap = turnover_cap(model, restrictions) if restrictions.turnover_cap < np.inf else None
         stated = _with(model, *added, *([cap.row] if cap else []))
@@ -286,7 +287,7 @@ def _may_distort(outcome: Outcome, restrictions: Restrictions) -> bool:
 def _with_outside_holdings(
     error: InfeasibleError, model: Model, restrictions: Restrictions
 ) -> InfeasibleError:
-    absent = sorted(restrictions.weights.keys() - set(model.book.names))
+    absent = sorted(restrictions.outside(model.book, locked=False))
     if "realised_gain" not in error.conflict:
         strategys = model.inputs.sample.universe.assets
         absent = [name for name in absent if name not in strategys and "turnover" in error.conflict]

@@ -27,8 +27,7 @@ class TurnoverCap(NamedTuple):
 def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
     book, held, names = model.book, model.inputs.held, model.inputs.sample.universe
     assert held is not None
-    in_book = set(book.instrument_names)
-    absent = {name: w for name, w in restrictions.weights.items() if name not in in_book}
+    absent = restrictions.outside(book, locked=False)
     removed = {n: w for n, w in absent.items() if n in names.assets or n in names.pairs}
     outside = sum(map(abs, absent.values()))
 

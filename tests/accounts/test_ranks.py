@@ -72,6 +72,23 @@ def test_nothing_underweight_is_sold_beside_a_locked_overweight():
     assert orders(strategy, held, AT_100, cash=-3000) == {"C": -30}
 
 
+def test_a_sale_beside_a_locked_overweight_stops_at_the_model_weight():
+    strategy = model(dict.fromkeys("ABCD", 0.25), orders={"locked": ["A"]})
+    assert orders(strategy, {"A": 500, "B": 270, "C": 230}, AT_100) == {"B": -20, "D": 20}
+
+
+def test_a_holding_that_must_be_sold_counts_in_the_least_cap():
+    held = frame(f"{LOTS} price", ("A", 100, 100, 100), ("Z", 100, 20, 100))
+
+    def run(cap):
+        strategy = model({"A": 1.0}, orders={"outside": "sell"}, limits={"realised_gain": cap})
+        return pq.rebalance(strategy, held, cash=-1000)
+
+    with pytest.raises(pq.InfeasibleError, match=r"from 4000 to 8000\b"):
+        run(4000)
+    assert run(8000).orders["quantity"].to_dict() == {"Z": -100, "A": 90}
+
+
 def test_a_limit_that_a_lock_breaks_is_eased_and_named():
     limits = {"groups": [{"name": "signals", "assets": ["A", "B"], "max": 0.5}]}
     strategy = model(dict.fromkeys("ABCD", 0.25), limits=limits, orders={"locked": ["A"]})

@@ -102,6 +102,17 @@ def test_legs_of_pairs_that_are_not_open_are_sold_unless_locked(strategy):
     assert done.orders["quantity"].to_dict() == {"S01": 10}
 
 
+def test_a_locked_leg_of_no_open_pair_counts_for_equity_and_margin(strategy):
+    strategy = strategy.replace({"signals.file": None, "orders.locked": ["S05"]})
+    ((free, _),) = daily(strategy, [171])
+    shares = 2e5 / PRICES["S05"].iloc[171]
+    ((done, _),) = daily(strategy, [171], holdings={"S05": shares, "CASH": 8e5})
+    assert len(free.orders) and "S05" not in free.book.index
+    assert done.equity == pytest.approx(1e6) and done.margin_before == pytest.approx(0.1)
+    assert done.margin_used == pytest.approx(min(free.margin_used + 0.1, 1), abs=1e-6)
+    assert "S05 is locked, but in no open pair" in " ".join(done.warnings)
+
+
 def test_a_leg_without_a_price_leaves_the_z_score_where_it_was(strategy):
     *_, (before, holdings) = daily(strategy, [150, 171])
     pair = before.signals.query("status == 'open'").iloc[0]

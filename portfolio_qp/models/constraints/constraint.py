@@ -21,7 +21,7 @@ MEANINGS = {
     "wash_sale": "What one account sells at a loss, no other buys.",
     "cash": "No cash is overdrawn.",
     "outside_model": "Nothing is bought that the model portfolio does not hold.",
-    "underweight_sales": "Nothing at or below its model weight is sold to buy something else.",
+    "underweight_sales": "Nothing is sold below its model weight to buy something else.",
 }
 _WORDS = {
     "budget": "the budget",

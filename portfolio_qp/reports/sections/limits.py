@@ -6,6 +6,7 @@ from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.reports.columns import AMOUNT, FINE, PERCENT, RATIO, Look, shown
 from portfolio_qp.reports.page import Elements, ReportTable, section
 from portfolio_qp.results import Allocation, Rebalance
+from portfolio_qp.results.words import percent
 from portfolio_qp.strategy.limits import Factor, Group, LimitSettings
 
 # Any other limit is a share of equity or a rate, unless it is on a factor.
@@ -35,6 +36,8 @@ def after_rounding(result: Rebalance) -> Elements:
     others = {str(c): table[c].to_numpy() for c in table if c not in ("side", "value", "bound")}
     reading = _in_own_units(table, result.target._review.limits).assign(**others)
     note = "A limit counts as met within what whole lots and the least order allow."
+    if result.turnover_excused and "turnover" in table.index:
+        note += f" Turnover is without the {percent(result.turnover_excused)} that flows or margin force."
     yield ReportTable("limits", "Limits after rounding", table, reading, note, _LOOKS)
 
 

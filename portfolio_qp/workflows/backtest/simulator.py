@@ -22,6 +22,9 @@ from portfolio_qp.workflows.backtest.job import BacktestJob
 from portfolio_qp.workflows.backtest.policies import Decision, Orders, Policy
 from portfolio_qp.workflows.backtest.record import Close, Record
 
+# A position that keeps less than this share of its value is lost, and may be replaced.
+_WORTHLESS = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class _Pending:
@@ -85,7 +88,11 @@ class Simulator:
             closed = broker.close_at_last_prices(ending)
             if self._model is not None:
                 self._model = self._model * ~closed
+        before = broker.values
         broker.advance(years)
+        if self.policy.rules.turnover_cap < np.inf:
+            is_bankrupt = np.abs(broker.values) < _WORTHLESS * np.abs(before)
+            self._closed_without_prices += float(np.abs(before[is_bankrupt]).sum())
         if ending.any():
             names = listing(compress(table.assets, ending))
             self._note("delisting", f"{names}: prices end, so it is closed at the last.")

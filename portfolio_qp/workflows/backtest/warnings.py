@@ -45,6 +45,11 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
     }
     if keys := [key for key, given in unused.items() if given]:
         yield f"Only rebalance uses {listing(keys)}. A backtest has one account, before tax."
+    if backtest.delay and backtest.cash_flow < 0:
+        yield (
+            "Under backtest.delay a withdrawal is paid before the sales that raise it, so the cash "
+            "may be overdrawn in between, at the rate on debt. To avoid that, set delay = 0."
+        )
     if backtest.drift and backtest.drift < orders.band and not orders.relative_band:
         yield (
             "backtest.drift is below orders.band, so it calls for rebalances that trade nothing. "

@@ -75,6 +75,7 @@ class RebalanceJob:
             inactive=_inactive(study, model.book),
             outside_the_model=trading.outside_the_model(study) & set(model.book.assets),
             excluded=window.excluded if window else {},
+            has_pairs=bool(model.book.pairs),
             keeps_lots=minds_tax or strategy.orders.accounts == "household",  # for wash sales
         )
         accounts = [name for name in converted.accounts if name]

@@ -36,6 +36,7 @@ class AccountReader:
     inactive: Collection[str]  # those that the strategy has dropped for now, and so sells
     outside_the_model: Collection[str]  # in the book, but not named by its model portfolio
     excluded: Mapping[str, str]  # why an asset is left out
+    has_pairs: bool
     keeps_lots: bool
 
     def account(
@@ -70,11 +71,15 @@ class AccountReader:
         unnamed = sorted(name for name in quantities if name in self.outside_the_model)
         absent = sorted(quantities.keys() - set(self.traded))
         locked = [name for name in (*absent, *unnamed) if name in self.locked]
+        if self.has_pairs:  # a leg whose pair has closed still takes margin, and counts as equity
+            locked = [
+                name for name in locked if name not in self.inactive or name not in prices.unit
+            ]
         unnamed = [name for name in unnamed if name not in locked]
         outside = [
             name
             for name in absent
-            if name not in locked and (name not in self.inactive or name not in prices.unit)
+            if name not in self.locked and (name not in self.inactive or name not in prices.unit)
         ]
         if self.settings.outside == "keep":
             outside = sorted([*outside, *unnamed])
