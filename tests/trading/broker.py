@@ -1,0 +1,239 @@
+"""The tests' own arithmetic: prices, fees, tax lots, margin, and what fills do to an account.
+
+It follows the manual, and shares no code with the package. Amounts are in money.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from tests.trading.case import LEGACY, TaxLot
+
+CENT = 0.01
+FRACTION = 0.0001  # the step of an order under `lot = 0`
+DUST = 1e-7  # a quantity that is only the rounding of floats
+MAJOR_CURRENCIES = {"USD", "EUR", "JPY", "GBP"}
+
+
+def last_close(case, column):
+    return float(case.prices[column].dropna().iloc[-1])
+
+
+def dollar_value(case, currency):
+    if currency == "USD":
+        return 1.0
+    if f"{currency}USD" in case.prices:
+        return last_close(case, f"{currency}USD")
+    return 1 / last_close(case, f"USD{currency}")
+
+
+def unit_value(case, symbol):
+    """What a quantity of one is worth: a share, or a unit of a currency pair's base."""
+    if "/" in symbol:
+        return dollar_value(case, symbol.split("/")[0])
+    return last_close(case, symbol)
+
+
+def quoted_price(case, symbol):
+    if "/" in symbol:
+        return unit_value(case, symbol) / dollar_value(case, symbol.split("/")[1])
+    return last_close(case, symbol)
+
+
+def lot_size(case):
+    usual = 1000 if case.book == "currencies" else 1
+    return case.get("orders.lot", usual) or FRACTION
+
+
+def fee(case, symbol, value):
+    if not value:
+        return 0.0
+    rate = case.get("costs.trade", 0)
+    if case.has("costs.spread"):
+        pip = 0.01 if symbol.endswith("JPY") else 0.0001
+        rate += case.get("costs.spread") * pip / 2 / quoted_price(case, symbol)
+    commission = max(rate * abs(value), case.get("costs.min_commission", 0))
+    return commission + case.get("costs.fixed", 0)
+
+
+def smallest_order(case, symbol):
+    """No finer step can be counted on: the least order or fee, rounded up by a lot."""
+    least_fee = case.get("costs.fixed", 0) + case.get("costs.min_commission", 0)
+    least = max(case.get("orders.min_order", 0), least_fee)
+    return least + lot_size(case) * unit_value(case, symbol)
+
+
+def is_set_aside(case, symbol):
+    """Whether a holding is kept outside the strategy, and counts for neither equity nor limits."""
+    return symbol == LEGACY and (case.get("orders.outside") == "keep" or LEGACY in case.locked)
+
+
+def quantities(case):
+    held = Counter()
+    for lot in case.lots:
+        held[lot.symbol] += lot.quantity
+    return {symbol: quantity for symbol, quantity in held.items() if abs(quantity) > DUST}
+
+
+def position_values(case):
+    return {
+        symbol: quantity * unit_value(case, symbol)
+        for symbol, quantity in quantities(case).items()
+        if not is_set_aside(case, symbol)
+    }
+
+
+def cash(case):
+    """With the deposits and withdrawals."""
+    return sum(case.cash.values()) + sum(case.flows.values())
+
+
+def equity(case):
+    if case.book == "currencies":  # contracts cost nothing to open
+        return cash(case)
+    return cash(case) + sum(position_values(case).values())
+
+
+def weights(case):
+    total = equity(case)
+    return {symbol: value / total for symbol, value in position_values(case).items()}
+
+
+def liquidation_value(case):
+    """What is left when every position is closed."""
+    fees = [fee(case, symbol, value) for symbol, value in position_values(case).items()]
+    return equity(case) - sum(fees)
+
+
+def pools(case):
+    """The parts between which no cash moves, by name: a household's accounts, or else the whole."""
+    if case.is_household:
+        return {account: case.of_account(account) for account in case.cash}
+    return {next(iter(case.cash)): case}
+
+
+def margin_limit(case):
+    """As a share of equity, or None where there is no margin."""
+    if case.has_pairs or case.has("margin.preset"):
+        return case.get("margin.limit", 1)
+    return None
+
+
+def initial_margin(values):
+    """For the values of positions by symbol: Regulation T for shares, and ESMA for currencies."""
+    return sum(_margin_rate(symbol) * abs(value) for symbol, value in values.items())
+
+
+def maintenance_margin(case, values):
+    total = 0.0
+    for symbol, value in values.items():
+        is_short_sale = value < 0 and "/" not in symbol
+        share = case.get("margin.maintenance", 0.6 if is_short_sale else 0.5)
+        total += share * _margin_rate(symbol) * abs(value)
+    return total
+
+
+def _margin_rate(symbol):
+    if "/" not in symbol:
+        return 0.5
+    return 0.0333 if set(symbol.split("/")) <= MAJOR_CURRENCIES else 0.05
+
+
+def gain_per_share(case, lot):
+    """The taxable gain of closing one share of the lot today."""
+    if lot.account in case.get("tax.exempt", []) or case.book == "currencies":
+        return 0.0
+    price = unit_value(case, lot.symbol)
+    if lot.cost is None:
+        return price if lot.quantity > 0 else 0.0
+    return price - lot.cost if lot.quantity > 0 else lot.cost - price
+
+
+def tax_rate(case, lot):
+    is_long_term = lot.quantity > 0 and (case.today - lot.acquired).days > 365
+    return case.get("tax.long_term" if is_long_term else "tax.short_term", 0)
+
+
+def lots_in_order_of_sale(case, symbol):
+    def rank(lot):
+        gain = gain_per_share(case, lot)
+        rule = case.get("tax.lots", "least-tax")
+        if rule == "fifo":
+            return lot.acquired, gain
+        if rule == "hifo":
+            return gain, lot.acquired
+        return tax_rate(case, lot) * gain, gain
+
+    lots = [lot for lot in case.lots if lot.symbol == symbol]
+    return lots if case.book == "currencies" else sorted(lots, key=rank)
+
+
+@dataclass(frozen=True)
+class Fill:
+    account: str
+    symbol: str
+    quantity: float
+
+
+def fills_of(case, orders):
+    """The rows of a table of orders. Merged accounts trade as the first of them."""
+    first = next(iter(case.cash))
+    return [
+        Fill(order.get("account", first), symbol, order["quantity"])
+        for symbol, order in orders.iterrows()
+    ]
+
+
+def closed_lots(case, fill):
+    """The parts of tax lots that a fill closes."""
+    parts = []
+    left = abs(fill.quantity)
+    for lot in lots_in_order_of_sale(pools(case)[fill.account], fill.symbol):
+        if left > DUST and lot.quantity * fill.quantity < 0:
+            size = min(left, abs(lot.quantity))
+            parts.append((lot, size))
+            left -= size
+    return parts
+
+
+def realised_gains(case, fills):
+    """The gain on each lot that is closed; a loss is negative."""
+    closed = [part for fill in fills for part in closed_lots(case, fill)]
+    return [size * gain_per_share(case, lot) for lot, size in closed]
+
+
+def capped_gain(case, fills):
+    """What `limits.realised_gain` counts: losses offset nothing."""
+    return sum(gain for gain in realised_gains(case, fills) if gain > 0)
+
+
+def after_fills(case, fills):
+    """The case once its flows are paid and these fills are booked, at today's prices."""
+    balances = {name: amount + case.flows.get(name, 0) for name, amount in case.cash.items()}
+    case = replace(case, cash=balances, flows={})
+    for fill in fills:
+        case = _after_fill(case, fill)
+    return case
+
+
+def after_orders(case, orders):
+    return after_fills(case, fills_of(case, orders))
+
+
+def _after_fill(case, fill):
+    lots = list(case.lots)
+    sign = 1 if fill.quantity > 0 else -1
+    opened = abs(fill.quantity)
+    for lot, size in closed_lots(case, fill):
+        lots[lots.index(lot)] = replace(lot, quantity=round(lot.quantity + sign * size, 9))
+        opened -= size
+    new_lot = TaxLot(fill.account, fill.symbol, round(sign * opened, 9))
+
+    value = fill.quantity * unit_value(case, fill.symbol)
+    balances = dict(case.cash)
+    balances[fill.account] -= fee(case, fill.symbol, value)
+    if case.book != "currencies":
+        balances[fill.account] -= value
+        new_lot = replace(new_lot, cost=unit_value(case, fill.symbol), acquired=case.today)
+    balances[fill.account] = round(balances[fill.account], 8)
+    lots = [lot for lot in [*lots, new_lot] if abs(lot.quantity) > DUST]
+    return replace(case, lots=lots, cash=balances)

@@ -1,0 +1,72 @@
+"""The strategy's limits, measured on a book by the tests' own arithmetic."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from tests.trading import broker
+
+
+@dataclass(frozen=True)
+class Measured:
+    name: str
+    side: str  # "min", "max" or "equal"
+    value: float
+    bound: float
+
+    @property
+    def excess(self):
+        """How far the limit is broken. It is negative where there is room."""
+        over = self.value - self.bound
+        return {"max": over, "min": -over, "equal": abs(over)}[self.side]
+
+
+def bounded_assets(case):
+    """A locked position is free of its own bounds, and one that has departed has none."""
+    return [name for name in case.assets if name not in [*case.locked, *case.departures]]
+
+
+def measured_limits(case):
+    """The limits on weights that the strategy states, on what the case holds."""
+    held = broker.weights(case)
+    net = sum(held.values())
+    limits = []
+    if (budget := case.budget(case.today)) is not None:
+        limits.append(Measured("budget", "equal", net, budget))
+    for side, bound in case.get("limits.net", {}).items():
+        limits.append(Measured("net", side, net, bound))
+    if case.has("limits.gross"):
+        gross = sum(map(abs, held.values()))
+        limits.append(Measured("gross", "max", gross, case.get("limits.gross")))
+    for group in case.get("limits.groups", []):
+        total = sum(held.get(name, 0) for name in group["assets"])
+        for side in {"min", "max"} & group.keys():
+            limits.append(Measured(group["name"], side, total, group[side]))
+
+    bounded = [held.get(name, 0) for name in bounded_assets(case)]
+    if case.has("limits.max_weight") and bounded:
+        limits.append(Measured("max_weight", "max", max(bounded), case.get("limits.max_weight")))
+    if case.has("limits.min_weight") and bounded:
+        limits.append(Measured("min_weight", "min", min(bounded), case.get("limits.min_weight")))
+    if case.has("limits.min_holding") and any(bounded):
+        smallest = min(abs(weight) for weight in bounded if weight)
+        limits.append(Measured("min_holding", "min", smallest, case.get("limits.min_holding")))
+    if case.has("limits.max_holdings"):
+        limits.append(Measured("max_holdings", "max", len(held), case.get("limits.max_holdings")))
+    return limits
+
+
+def band_width(case, model_weight):
+    """A position outside either band is due, so the narrower one counts."""
+    widths = []
+    if case.has("orders.band"):
+        widths.append(case.get("orders.band"))
+    if case.has("orders.relative_band"):
+        widths.append(case.get("orders.relative_band") * abs(model_weight))
+    return min(widths, default=0.0)
+
+
+def widest_cash_band(case, model):
+    """The band of the cash is at most that of the largest weight, the cash's own included."""
+    largest = pd.Series([*model, 1 - sum(model)]).abs().max()
+    return max(case.get("orders.band", 0), case.get("orders.relative_band", 0) * largest)

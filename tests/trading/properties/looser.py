@@ -1,0 +1,29 @@
+"""Looser is never worse: easing a cap or adding cash cannot turn an answer into a refusal."""
+
+from dataclasses import replace
+
+from tests.trading.case import try_rebalance
+from tests.trading.dice import Dice
+from tests.trading.outcomes import require
+
+# By cap: an amount to add, so that a cap of zero is eased too.
+CAPS = {"limits.turnover": 0.01, "limits.realised_gain": 50}
+
+
+def an_easier_cap_is_not_refused(run):
+    dice = Dice(run.case.seed, "an easier cap")
+    for key, unit in CAPS.items():
+        if run.case.has(key):
+            easier = (run.case.get(key) + unit) * dice.pick(1, 1.5, 3, 10)
+            attempt = try_rebalance(run.case.with_settings({key: easier}))
+            require(attempt.result, f"{key} = {easier} is refused: {attempt.refusal}")
+
+
+def more_cash_is_not_refused(run):
+    case = run.case
+    dice = Dice(case.seed, "more cash")
+    account = dice.pick(*case.cash)
+    amount = round(max(run.equity, 1000) * dice.pick(0.001, 0.02, 0.2, 1), 2)
+    flows = case.flows | {account: case.flows.get(account, 0) + amount}
+    attempt = try_rebalance(replace(case, flows=flows))
+    require(attempt.result, f"{amount} more for {account} is refused: {attempt.refusal}")

@@ -1,0 +1,92 @@
+"""Random cases for `backtest`: a strategy, its schedule, and a market in which things go wrong."""
+
+from tests.trading import random_markets
+from tests.trading.case import Case
+from tests.trading.dice import draw
+from tests.trading.random_markets import MAX_GAP, WINDOW
+from tests.trading.random_settings import STRATEGY, draw_market
+
+DAYS = WINDOW + 20
+ONLY_WITH_WHOLE_LOTS = (
+    "orders.lot",
+    "orders.min_order",
+    "orders.locked",
+    "limits.realised_gain",
+    "tax.short_term",
+    "tax.long_term",
+    "tax.lots",
+)
+
+
+def random_backtest(seed):
+    steps = [history, *STRATEGY, schedule, cash_flows, interest, holidays, departure, whole_lots]
+    return draw(Case(seed), steps)
+
+
+def history(case, dice):
+    draw_market(case, dice, DAYS)
+    case.settings["backtest.capital"] = dice.pick(20_000, 100_000, 1_000_000)
+    case.settings["backtest.on_failure"] = "hold"
+
+
+def schedule(case, dice):
+    if dice.chance(0.25):
+        case.settings["backtest.drift"] = dice.pick(0.01, 0.03, 0.06)
+    if not case.has("backtest.drift", "signals.entry") or dice.chance(0.3):
+        case.settings["backtest.every"] = dice.pick(1, 1, 3, 7, "weekly")
+    if dice.chance(0.3):
+        case.settings["backtest.delay"] = dice.pick(1, 1, 2)
+
+
+def cash_flows(case, dice):
+    if not dice.chance(0.35):
+        return
+    shares = [0.01, 0.1]
+    if case.direction != "buy-only":
+        shares += [-0.01, -0.05, -0.3]  # the last empties the account
+    case.settings["backtest.cash_flow"] = dice.pick(*shares) * case.get("backtest.capital")
+    case.settings["backtest.cash_flow_every"] = dice.pick(2, 4, "weekly")
+
+
+def interest(case, dice):
+    if case.book != "currencies" and dice.chance(0.2):
+        case.settings |= {"costs.cash_rate": 0.02, "costs.debt_rate": 0.06}
+        if case.book != "long-only":
+            case.settings["costs.borrow"] = 0.01
+
+
+def holidays(case, dice):
+    """A holiday of the whole market, and a holiday or a halt of one asset."""
+    if dice.chance(0.15):
+        holiday = case.prices.index[dice.whole(WINDOW + 2, DAYS - 2)]
+        case.prices = case.prices.drop(holiday)
+    if case.book != "currencies" and dice.chance(0.25):
+        row = dice.whole(WINDOW + 1, DAYS - MAX_GAP - 3)
+        random_markets.suspend(case, dice.pick(*case.assets), row, dice.whole(1, MAX_GAP))
+
+
+def departure(case, dice):
+    """One asset is delisted, leaves a dated list, or goes bankrupt."""
+    if case.book == "currencies" or not dice.chance(0.3):
+        return
+    asset = dice.pick(*case.assets)
+    row = dice.whole(WINDOW + 2, DAYS - MAX_GAP - 5)
+    fate = dice.pick("delisting", "delisting", "dated list", "bankruptcy")
+    if fate == "dated list" and not case.has("model.weights", "model.pairs"):
+        random_markets.drop_from_list(case, asset, row)
+    elif fate == "bankruptcy" and case.prices.notna().all(axis=None):
+        random_markets.delist(case, asset, row)
+        case.prices.loc[case.prices.index[row], asset] = 0.0
+        case.as_returns = True
+        case.settings["data.return_units"] = "fraction"
+    else:
+        random_markets.delist(case, asset, row)
+
+
+def whole_lots(case, dice):
+    """Returns give no prices, and so no lots."""
+    if not case.as_returns and dice.chance(0.55):
+        case.settings["backtest.whole_lots"] = True
+        return
+    for key in ONLY_WITH_WHOLE_LOTS:
+        case.settings.pop(key, None)

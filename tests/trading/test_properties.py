@@ -1,0 +1,21 @@
+"""Random combinations of settings break no property. `scripts/stress_trading.py` runs many more."""
+
+import pytest
+
+from tests.trading.checking import check_backtest, check_rebalance
+
+
+def fail_on(failures):
+    if failures:
+        others = [failure.line() for failure in failures[1:]]
+        pytest.fail("\n".join([failures[0].report(), *others]), pytrace=False)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_a_random_rebalance_breaks_no_property(seed):
+    fail_on(check_rebalance(seed))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_random_backtest_breaks_no_property(seed):
+    fail_on(check_backtest(seed))
