@@ -190,10 +190,8 @@ class Backtested:
         """The dates of a schedule that leave time to trade before the last close."""
         dates = self.case.prices.loc[self.dates[0] :].index
         dates = dates[: len(dates) - 1 - self.delay]
-        if every == "weekly":
-            due = dates[~dates.to_period("W").duplicated()]
-        else:
-            due = dates[::every]
+        starts_a_week = ~dates.to_period("W").duplicated()
+        due = dates[starts_a_week] if every == "weekly" else dates[::every]
         return due[due <= self.dates[-1]]
 
     @property

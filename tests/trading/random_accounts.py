@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tests.trading import broker, random_markets
+from tests.trading import broker, oracle, random_markets
 from tests.trading.case import LEGACY, SIGNALS_FILE, Case, TaxLot, try_allocate, try_rebalance
 from tests.trading.dice import draw
 from tests.trading.random_markets import MAX_GAP, WINDOW
@@ -15,8 +15,8 @@ DAYS = WINDOW + 12
 
 
 def random_rebalance(seed):
-    steps = [market, *STRATEGY, accounts, positions, earlier_signals, accidents, legacy, flows]
-    return draw(Case(seed), steps)
+    holdings = [accounts, positions, earlier_signals, accidents, legacy, flows, tight_cap_on_gains]
+    return draw(Case(seed), [market, *STRATEGY, *holdings])
 
 
 def market(case, dice):
@@ -47,10 +47,8 @@ def positions(case, dice):
         weights = _drifted(case, dice, near_the_model or _random_weights(case, dice))
         for symbol, weight in weights.items():
             quantity = weight * equity / broker.unit_value(case, symbol)
-            if case.get("orders.lot") == 0:
-                quantity = round(quantity, 2)
-            else:
-                quantity = math.trunc(quantity)
+            in_fractions = case.get("orders.lot") == 0
+            quantity = round(quantity, 2) if in_fractions else math.trunc(quantity)
             _hold(case, dice, account, symbol, quantity)
 
 
@@ -183,3 +181,14 @@ def flows(case, dice):
             case.flows[account] = -math.floor(100 * broker.liquidation_value(alone)) / 100
         elif kind == "withdrawal":
             case.flows[account] = -round(equity * dice.pick(0.005, 0.05, 0.2, 0.4, 0.8), 2)
+
+
+def tight_cap_on_gains(case, dice):
+    """Often the cap is a little above or below what a withdrawal or a margin call needs."""
+    if case.book == "currencies" or case.saved_signals or not dice.chance(0.45):
+        return
+    is_separate = case.get("orders.accounts") == "separate"
+    client = case.of_account(dice.pick(*case.cash)) if is_separate else case
+    needed = oracle.least_gain_for_solvency(client)
+    if 0 < needed < math.inf:
+        case.settings["limits.realised_gain"] = math.ceil(needed * dice.pick(0.5, 1, 1.2, 2))

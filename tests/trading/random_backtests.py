@@ -1,7 +1,9 @@
 """Random cases for `backtest`: a strategy, its schedule, and a market in which things go wrong."""
 
+from dataclasses import replace
+
 from tests.trading import random_markets
-from tests.trading.case import Case
+from tests.trading.case import Case, try_allocate
 from tests.trading.dice import draw
 from tests.trading.random_markets import MAX_GAP, WINDOW
 from tests.trading.random_settings import STRATEGY, draw_market
@@ -19,8 +21,9 @@ ONLY_WITH_WHOLE_LOTS = (
 
 
 def random_backtest(seed):
-    steps = [history, *STRATEGY, schedule, cash_flows, interest, holidays, departure, whole_lots]
-    return draw(Case(seed), steps)
+    terms = [schedule, cash_flows, interest]
+    accidents = [short_squeeze, holidays, departure]
+    return draw(Case(seed), [history, *STRATEGY, *terms, *accidents, whole_lots])
 
 
 def history(case, dice):
@@ -53,6 +56,21 @@ def interest(case, dice):
         case.settings |= {"costs.cash_rate": 0.02, "costs.debt_rate": 0.06}
         if case.book != "long-only":
             case.settings["costs.borrow"] = 0.01
+
+
+def short_squeeze(case, dice):
+    """The largest short position jumps by enough for a margin call, or now and then for ruin."""
+    if case.book not in ("long-short", "pairs") or not dice.chance(0.5):
+        return
+    row = WINDOW + dice.whole(2, 5)
+    allocation = try_allocate(replace(case, prices=case.prices.iloc[: WINDOW + 1])).result
+    if allocation is None:
+        return
+    weights = allocation.weights.reindex(case.assets).fillna(0)
+    if weights.min() < -0.2:
+        loss = dice.pick(0.3, 0.5, 0.6, 0.7, 1.2)  # as a share of equity
+        closes = case.prices[weights.idxmin()].iloc[row:] * (1 - loss / weights.min())
+        case.prices.loc[closes.index, weights.idxmin()] = closes.round(2)
 
 
 def holidays(case, dice):

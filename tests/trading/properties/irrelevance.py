@@ -90,7 +90,7 @@ def _require_no_difference(case, difference):
 
 
 def _quantities(orders):
-    accounts = orders["account"] if "account" in orders else ""
+    accounts = orders.get("account", "")
     return orders.assign(account=accounts).groupby(["symbol", "account"])["quantity"].sum()
 
 
