@@ -40,16 +40,18 @@ def accounts(case, dice):
 
 
 def positions(case, dice):
-    near_the_model = _earlier_model(case) if dice.chance(0.65) else None
+    common = _earlier_model(case) if dice.chance(0.65) else None
+    if case.book != "long-only" and not case.has("orders.accounts"):
+        # Merged accounts take the same sides, or it would be open which lots an order closes.
+        common = common or _random_weights(case, dice)
     for account, equity in list(case.cash.items()):
         if dice.chance(0.07):
             continue
-        weights = _drifted(case, dice, near_the_model or _random_weights(case, dice))
+        weights = _drifted(case, dice, common or _random_weights(case, dice))
         for symbol, weight in weights.items():
             quantity = weight * equity / broker.unit_value(case, symbol)
-            in_fractions = case.get("orders.lot") == 0
-            quantity = round(quantity, 2) if in_fractions else math.trunc(quantity)
-            _hold(case, dice, account, symbol, quantity)
+            parts = 100 if case.get("orders.lot") == 0 else 1
+            _hold(case, dice, account, symbol, math.trunc(quantity * parts) / parts)
 
 
 def _earlier_model(case):
