@@ -196,14 +196,31 @@ def closed_lots(case, fill):
 
 
 def realised_gains(case, fills):
-    """The gain on each lot that is closed; a loss is negative."""
-    closed = [part for fill in fills for part in closed_lots(case, fill)]
-    return [size * gain_per_share(case, lot) for lot, size in closed]
+    """Each lot that is closed, with its gain less its share of the order's fee."""
+    gains = []
+    for fill in fills:
+        value = fill.quantity * unit_value(case, fill.symbol)
+        fee_per_share = fee(case, fill.symbol, value) / abs(fill.quantity)
+        for lot, size in closed_lots(case, fill):
+            if lot.account not in case.get("tax.exempt", []):
+                gains.append((lot, size * (gain_per_share(case, lot) - fee_per_share)))
+    return gains
+
+
+def tax(case, fills):
+    """A net loss of one term comes off a net gain of the other."""
+    by_rate = Counter()
+    for lot, gain in realised_gains(case, fills):
+        by_rate[tax_rate(case, lot)] += gain
+    if by_rate and min(by_rate.values()) < 0 < max(by_rate.values()):
+        left_over = max(by_rate, key=lambda rate: abs(by_rate[rate]))
+        return left_over * by_rate.total()
+    return sum(rate * gain for rate, gain in by_rate.items())
 
 
 def capped_gain(case, fills):
     """What `limits.realised_gain` counts: losses offset nothing."""
-    return sum(gain for gain in realised_gains(case, fills) if gain > 0)
+    return sum(gain for _, gain in realised_gains(case, fills) if gain > 0)
 
 
 def after_fills(case, fills):

@@ -64,6 +64,12 @@ class Rebalanced:
         return max(broker.smallest_order(self.case, name) for name in self.symbols) / self.equity
 
     @cached_property
+    def worth_of_fractions(self):
+        """In money: two steps of 0.0001 in every position, which any one order may make up for."""
+        prices = [broker.unit_value(self.case, symbol) for symbol in self.symbols]
+        return 2 * broker.FRACTION * sum(prices)
+
+    @cached_property
     def fee_share(self):
         return float(self.result.orders["fee"].sum()) / self.equity
 
@@ -124,6 +130,15 @@ class Backtested:
         return fills.assign(date=pd.to_datetime(fills["date"]))
 
     @cached_property
+    def trades(self):
+        """The fills, without what is written off at its last price and for no fee."""
+        return self.fills[~self.fills["cause"].isin(["no prices", "ruin"])]
+
+    @cached_property
+    def write_off_dates(self):
+        return set(self.fills["date"].drop(self.trades.index))
+
+    @cached_property
     def events(self):
         events = self.result.events
         events = events[events["name"] == self.name]
@@ -161,7 +176,8 @@ class Backtested:
     @cached_property
     def quantities(self):
         """Held after each date's fills. They come from the values, which returns also have."""
-        return (self.traded / self.unit_values).fillna(0.0).cumsum()
+        unit_values = self.unit_values.where(self.unit_values > 0)
+        return (self.traded / unit_values).fillna(0.0).cumsum()
 
     @cached_property
     def positions(self):
@@ -206,6 +222,12 @@ class Backtested:
     @cached_property
     def has_all_prices(self):
         return bool(self.case.prices.iloc[WINDOW:].notna().all(axis=None))
+
+    @cached_property
+    def widest_move_of_a_rate(self):
+        """From its low to its high, as a share. The rate of a cross is made of two quotes."""
+        rates = self.case.prices.loc[self.dates]
+        return 2 * float((rates.max() / rates.min() - 1).max())
 
     def step(self, date):
         """The coarsest step of any position on this date, in money."""

@@ -53,20 +53,15 @@ def gains_and_tax_add_up(run):
         return
     closed = [part for fill in run.fills for part in broker.closed_lots(case, fill)]
     shares = sum(size for _, size in closed)
-    gains = broker.realised_gains(case, run.fills)
-    rates = [broker.tax_rate(case, lot) for lot, _ in closed]
-    tax = sum(rate * gain for rate, gain in zip(rates, gains, strict=True))
+    gains = [gain for _, gain in broker.realised_gains(case, run.fills)]
     require_close(result.lots["quantity"].abs().sum(), shares, 1e-5, "the quantity of the lots")
     require_close(result.realised_gain, sum(gains), CENT, "realised_gain")
-    require_close(result.tax, tax, CENT, "tax")
+    require_close(result.tax, broker.tax(case, run.fills), CENT, "tax")
 
 
 def fills_are_priced_and_charged(test):
-    """A position whose prices have ended is closed at the last one, for no fee."""
-    closings = test.dates_of("delisting") | test.dates_of("depletion") | test.dates_of("ruin")
-    for _, fill in test.fills.iterrows():
-        if fill["date"] not in closings:
-            _require_price_and_fee(test.on(fill["date"]), fill["symbol"], fill)
+    for _, fill in test.trades.iterrows():
+        _require_price_and_fee(test.on(fill["date"]), fill["symbol"], fill)
 
 
 def the_value_follows_from_the_fills(test):
@@ -77,7 +72,7 @@ def the_value_follows_from_the_fills(test):
     opening = test.value.shift(fill_value=capital)
     expected = opening + _price_gains(test) + test.flows - test.fees
     interest = _yearly_interest(test)
-    leeway = _revaluation(test) + _interest_on_closings(test)
+    leeway = _revaluation(test)
     days = test.dates.to_series().diff().dt.days.fillna(0)
     errors = [
         (test.value - expected - years * interest).abs() - leeway
@@ -105,18 +100,8 @@ def _revaluation(test):
     if test.case.book != "currencies":
         return 0.0
     rates = test.case.prices.loc[test.dates]
-    # The rate of a cross is made of two.
-    widest_range = 2 * (rates.max() / rates.min() - 1).max()
     largest_move = rates.pct_change().abs().max(axis=1).fillna(0)
-    return test.positions.abs().sum(axis=1).cummax() * widest_range * largest_move
-
-
-def _interest_on_closings(test):
-    """What has lost its prices may be closed at the start of the period or at its end."""
-    closed = test.traded.abs().sum(axis=1) * test.dates.isin(test.dates_of("delisting"))
-    rates = test.case.get("costs.debt_rate", 0) + test.case.get("costs.borrow", 0)
-    longest_period = 4 / 365
-    return closed * rates * longest_period
+    return test.positions.abs().sum(axis=1).cummax() * test.widest_move_of_a_rate * largest_move
 
 
 def _yearly_interest(test):
@@ -131,10 +116,9 @@ def _yearly_interest(test):
 
 
 def turnover_follows_from_the_fills(test):
-    """The first purchase is left out, and so may be the closing of what has lost its prices."""
-    traded = test.fills["value"].abs().groupby(test.fills["date"]).sum()
-    irregular = test.dates_of("delisting") | test.dates_of("margin call")
+    """The first purchase is left out. A margin call's cut is a share of another equity."""
+    traded = test.trades["value"].abs().groupby(test.trades["date"]).sum()
     for date, equity in test.equity_before[test.value > 0].items():
-        if date > test.first_purchase and date not in irregular:
+        if date > test.first_purchase and date not in test.dates_of("margin call"):
             reported = test.trading["turnover"][date]
             require_close(reported, traded.get(date, 0) / equity, 1e-7, f"turnover on {date:%F}")

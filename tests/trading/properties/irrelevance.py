@@ -100,7 +100,8 @@ def the_orders_are_the_same(run):
         if attempt.refusal:
             return f"the run is refused: {attempt.refusal}"
         gaps = _quantities(attempt.result.orders).sub(_quantities(run.result.orders), fill_value=0)
-        gaps = gaps[gaps.abs() > 2 * broker.FRACTION]
+        prices = [broker.unit_value(run.case, symbol) for symbol, _ in gaps.index]
+        gaps = gaps[gaps.abs() * prices > run.worth_of_fractions]
         return f"the orders change by {gaps.to_dict()}" if len(gaps) else None
 
     _require_no_difference(run.case, difference)

@@ -99,12 +99,13 @@ def _require_gain_within_cap(case, fills):
 
 
 def _accounts_by_date(test):
-    """For each date with fills: the account before them with its tax lots, and the fills."""
+    """For each rebalance: the account before it with its tax lots, and its fills."""
     account = replace(test.case, cash={"fund": 0.0})
-    for date, rows in test.fills.groupby("date"):
+    for (date, cause), rows in test.fills.groupby(["date", "cause"], sort=False):
         account = replace(account, prices=test.case.prices.loc[:date])
         fills = [Fill("fund", row.symbol, row.quantity) for row in rows.itertuples()]
-        yield account, fills
+        if cause == "rebalance":
+            yield account, fills
         account = broker.after_fills(account, fills)
 
 
@@ -112,22 +113,19 @@ def fills_are_allowed(test):
     case = test.case
     if case.as_returns:
         return
-    cuts = test.dates_of("margin call") | test.dates_of("depletion") | test.dates_of("ruin")
+    for trade in test.trades.itertuples():
+        what = f"the {trade.cause} of {trade.symbol} on {trade.date:%F}"
+        is_halted = case.book != "currencies" and case.prices[trade.symbol].isna()[trade.date]
+        require(not is_halted, f"{what} has no price")
+        require(trade.symbol not in case.locked, f"{what} is in a locked position")
     for account, fills in _accounts_by_date(test):
         date = account.today
         orders = Counter(fill.symbol for fill in fills)
-        require(date in cuts or max(orders.values()) == 1, f"two orders in one asset on {date:%F}")
+        require(max(orders.values()) == 1, f"two orders in one asset on {date:%F}")
         for fill in fills:
-            require(fill.symbol not in case.locked, f"{fill} on {date:%F} is in a locked position")
-            if date in test.dates_of("delisting") or date in test.dates_of("depletion"):
-                continue
-            is_halted = case.book != "currencies" and case.prices[fill.symbol].isna()[date]
-            require(not is_halted, f"{fill} on {date:%F} has no price")
-            if date in cuts:
-                continue
             is_barred = date > test.first_purchase and _is_against_the_direction(case, fill)
             require(not is_barred, f"{fill} on {date:%F} is not {case.direction}")
-            if orders[fill.symbol] == 1 and not test.delay:
+            if not test.delay:  # or it was sized at another price
                 is_forced = test.flows[date] < 0 or case.book != "long-only"
                 _require_size(account, fill, is_forced, in_lots=case.has("backtest.whole_lots"))
 
@@ -157,11 +155,8 @@ def the_caps_hold_on_each_date(test):
     """The broker's closing of a position is no rebalance."""
     case = test.case
     if case.has("limits.realised_gain"):
-        closings = ("margin call", "delisting", "depletion", "ruin")
-        forced = set().union(*map(test.dates_of, closings))
         for account, fills in _accounts_by_date(test):
-            if account.today not in forced:
-                _require_gain_within_cap(account, fills)
+            _require_gain_within_cap(account, fills)
     if not case.has("limits.turnover"):
         return
     cap = case.get("limits.turnover")

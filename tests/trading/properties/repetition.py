@@ -44,8 +44,7 @@ def require_the_same_trades(test, dates):
         tolerance = broker.CENT
         if not test.case.has("backtest.whole_lots"):
             # Today's orders are rounded to 0.0001, and make up for the last ones' rounding too.
-            fractions = sum(broker.unit_value(run.case, symbol) for symbol in run.symbols)
-            tolerance += 2 * broker.FRACTION * fractions
+            tolerance += run.worth_of_fractions
         if (gaps > tolerance).any():
             filled = test.traded.loc[date]
             require(

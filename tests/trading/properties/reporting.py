@@ -40,7 +40,8 @@ def _what_lots_allow(run, limit):
 def _require_row(run, limit, allowance):
     """A group may have the name of another limit, so the row is known by its figures too."""
     rows = run.result.limits.reset_index()
-    rows = rows[(rows["name"] == limit.name) & (rows["side"] == limit.side)]
+    names = rows["name"].str.removesuffix(" (group)")
+    rows = rows[(names == limit.name) & (rows["side"] == limit.side)]
     matches = rows[(rows["value"] - limit.value).abs() <= 1e-6 * max(1, abs(limit.value))]
     matches = matches[(matches["bound"] - limit.bound).abs() <= 1e-9]
     if limit.excess > allowance or len(rows) == 1:
@@ -133,8 +134,10 @@ def margin_is_recorded_before_the_cut(test):
     if broker.margin_limit(case) is None:
         return
     recorded = test.result.margin[test.name]
+    # The two legs of a contract part by its open profit, and either may be the one charged.
+    leeway = test.widest_move_of_a_rate if case.book == "currencies" else 0
     for date, value in test.value[test.value > 0].items():
-        if date in test.dates_of("delisting"):
+        if date in test.write_off_dates:
             continue
         before = test.positions_before.loc[date].to_dict()
         equity = test.equity_before[date] - test.flows[date]
@@ -146,4 +149,4 @@ def margin_is_recorded_before_the_cut(test):
             continue  # a withdrawal may have caused it
         else:
             expected = broker.initial_margin(test.positions.loc[date].to_dict()) / value
-        require_close(recorded[date], expected, 1e-6, f"margin on {date:%F}")
+        require_close(recorded[date], expected, 1e-6 + leeway * expected, f"margin on {date:%F}")
