@@ -91,6 +91,14 @@ class Rebalanced:
         return broker.equity(self.after) < 1
 
     @property
+    def has_a_scaled_model(self):
+        """A locked holding to which a model portfolio gives nothing scales it to what remains."""
+        if not self.case.has("model.weights"):
+            return False
+        weights = self.case.model_weights(self.case.today)
+        return any(weights.get(symbol) == 0 for symbol in self.case.locked)
+
+    @property
     def waits_for_a_signal(self):
         return self.case.saved_signals is not None and not self.fills
 

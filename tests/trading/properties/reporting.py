@@ -13,7 +13,8 @@ def limits_are_reported_truly(run):
         return
     case = run.case
     for limit in measured_limits(run.after):
-        _require_row(run, limit, _what_lots_allow(run, limit))
+        if limit.name != "budget" or not run.has_a_scaled_model:
+            _require_row(run, limit, _what_lots_allow(run, limit))
     if (most := broker.margin_limit(case)) is not None:
         used = broker.initial_margin(broker.weights(run.after))
         _require_row(run, Measured("margin", "max", used, most), SOLVER)
@@ -83,7 +84,7 @@ def the_model_is_free_of_restrictions(run):
     """It is the answer of `allocate`, unless costs or ties let the holdings have a say."""
     case = run.case
     weighs_costs = case.has("costs.trade") and not case.follows_a_rule
-    if weighs_costs or case.has_pairs or run.closes_the_account:
+    if weighs_costs or case.has_pairs or run.has_a_scaled_model or run.closes_the_account:
         return
     unrestricted = case.with_settings({"limits.turnover": None, "limits.realised_gain": None})
     allocation = try_allocate(unrestricted).result
