@@ -1,5 +1,6 @@
 """Run one seed, and hold its result against every property."""
 
+import sys
 import traceback
 from dataclasses import dataclass
 
@@ -165,4 +166,9 @@ def _failures(kind, case, checks_by_property, *outcome):
 
 
 def _last_error():
-    return traceback.format_exc(limit=-2)
+    """The error being handled, and the last place outside other packages that it passed."""
+    error = sys.exception()
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if "site-packages" not in frame.filename]
+    place = [frame for frame in own if frame.filename.endswith(".py")][-1]
+    return f"{error!r} at {place.filename}:{place.lineno}: {place.line}"

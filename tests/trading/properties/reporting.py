@@ -75,6 +75,10 @@ def limits_hold_where_nothing_is_in_their_way(run):
     is_restricted = case.locked or case.direction != "both" or case.is_household
     if is_restricted or case.has_bands or run.waits_for_a_signal or run.closes_the_account:
         return
+    most = broker.margin_limit(case)
+    exceeds_margin = most is not None and broker.initial_margin(broker.weights(case)) > most
+    if exceeds_margin and case.has("limits.turnover", "limits.realised_gain"):
+        return  # margin must be made to fit, even if the caps leave no room for the limits
     for limit in measured_limits(run.after):
         allowance = 0 if limit.name == "max_holdings" else run.rounding
         require(limit.excess <= allowance, f"{limit} is broken without a cause")
