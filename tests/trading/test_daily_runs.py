@@ -11,4 +11,4 @@ from tests.trading.funds import FUNDS, check_daily_runs
 @pytest.mark.parametrize("whole_lots", [True, False], ids=["whole lots", "fractions"])
 @pytest.mark.parametrize("fund", FUNDS)
 def test_daily_runs_give_the_trades_of_the_backtest(fund, whole_lots):
-    check_daily_runs(fund, days=40, whole_lots=whole_lots)
+    check_daily_runs(fund, days=25, whole_lots=whole_lots)

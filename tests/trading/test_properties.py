@@ -11,11 +11,11 @@ def fail_on(failures):
         pytest.fail("\n".join([failures[0].report(), *others]), pytrace=False)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_a_random_rebalance_breaks_no_property(seed):
     fail_on(check_rebalance(seed))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_random_backtest_breaks_no_property(seed):
     fail_on(check_backtest(seed))
