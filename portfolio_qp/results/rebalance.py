@@ -150,7 +150,7 @@ class Rebalance(Result):
     @property
     def _is_closed(self) -> bool:
         """Whether a withdrawal has taken all but the fees."""
-        return self.equity < self.fees + 0.005
+        return self.equity < self.fees + 0.015
 
     def _why_no_orders(self) -> str:
         is_in_order = self.limits["met"].all() and not self.restrictions

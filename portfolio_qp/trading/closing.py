@@ -14,6 +14,8 @@ from portfolio_qp.trading.relaxation import insolvency
 from portfolio_qp.trading.restrictions import Restrictions
 from portfolio_qp.trading.target import TargetPortfolio
 
+_LEFT_BY_ROUNDING = 0.015  # of a withdrawal that is given in cents
+
 
 def is_emptied(planner: AccountPlanner, account: Account, prices: Prices) -> bool:
     """Whether nothing would be left once its debt is paid, with the fees of that."""
@@ -21,7 +23,7 @@ def is_emptied(planner: AccountPlanner, account: Account, prices: Prices) -> boo
     if account.cash < -CENT or any(held < 0 for held in account.positions.values()):
         blotter = planner.debt(account, prices).blotter
         fees = float(blotter.fees_to_reach(0 * blotter.held).sum())
-    return -CENT < equity < fees + CENT
+    return -CENT < equity < fees + _LEFT_BY_ROUNDING
 
 
 def plan_closing(
@@ -51,8 +53,8 @@ def plan_closing(
     for name, account in plan.accounts_after().items():
         if account.cash < -CENT:
             raise InfeasibleError(
-                f"Closing {name or 'the account'} leaves {-account.cash:,.2f} too little for "
-                "its fees and the withdrawal. Withdraw that much less.",
+                f"Closing {name or 'the account'} leaves {in_cents(-account.cash):,.2f} too little "
+                "for its fees and the withdrawal. Withdraw that much less.",
                 ["cash"],
             )
     gains = capped_gains(part for name in accounts for part in plan.fill(name).closed)

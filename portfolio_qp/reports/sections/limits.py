@@ -37,7 +37,8 @@ def after_rounding(result: Rebalance) -> Elements:
     reading = _in_own_units(table, result.target._review.limits).assign(**others)
     note = "A limit counts as met within what whole lots and the least order allow."
     if result.turnover_excused and "turnover" in table.index:
-        note += f" Turnover is without the {percent(result.turnover_excused)} that flows or margin force."
+        excused = percent(result.turnover_excused)
+        note += f" Turnover is without the {excused} that flows or margin force."
     yield ReportTable("limits", "Limits after rounding", table, reading, note, _LOOKS)
 
 
