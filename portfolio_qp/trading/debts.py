@@ -119,10 +119,15 @@ def in_cents(amount: float) -> float:
     return math.ceil(100 * amount - 1e-4) / 100
 
 
-def cap_too_low(cap: float, needed: float) -> InfeasibleError:
-    figures = (f"{figure:.2f}".removesuffix(".00") for figure in (cap, needed))
+def cap_too_low(cap: float, needed: float, short_of: str = "cash") -> InfeasibleError:
+    """The account is short of "cash" or of "margin"."""
+    task, remedy = {
+        "cash": ("Paying the withdrawal", "Withdraw less"),
+        "margin": ("Fitting the margin", "Add cash"),
+    }[short_of]
+    given, least = (f"{figure:.2f}".removesuffix(".00") for figure in (cap, needed))
     return InfeasibleError(
-        "Paying the withdrawal within the limits realises more gains than their cap allows. "
-        "Withdraw less, or raise realised_gain from {} to {}.".format(*figures),
-        ["cash", "realised_gain"],
+        f"{task} within the limits realises more gains than their cap allows. "
+        f"{remedy}, or raise realised_gain from {given} to {least}.",
+        [short_of, "realised_gain"],
     )

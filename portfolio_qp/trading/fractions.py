@@ -66,6 +66,25 @@ def at_trade_targets(blotter: Blotter, targets: TradeTargets) -> Array:
     return _unless_noise(blotter, targets.weights / blotter.scale)
 
 
+def within_turnover(
+    blotter: Blotter, constraints: PostTradeConstraints, targets: TradeTargets, most: float
+) -> TradeTargets:
+    """Fees call for further sales. Sales and purchases shrink alike to take those off a cap."""
+    orders = targets.weights - blotter.present
+    over = float(np.abs(orders).sum()) - most
+    stays_open = targets.weights != 0
+    sales, purchases = np.minimum(orders, 0.0) * stays_open, np.maximum(orders, 0.0) * stays_open
+    if not 0 < over < min(-sales.sum(), purchases.sum()):
+        return targets
+    weights = targets.weights + over / 2 * (sales / sales.sum() - purchases / purchases.sum())
+    after_fees = float(blotter.equity_after(weights / blotter.scale)) / blotter.equity
+    before = constraints.violations(targets.weights, targets.after_fees)
+    is_too_small = (orders != 0) & blotter.is_too_small(weights / blotter.scale - blotter.held)
+    if (is_too_small & stays_open).any() or constraints.violations(weights, after_fees) >= before:
+        return targets
+    return targets._replace(weights=weights, after_fees=after_fees)
+
+
 def of_pairs(pairs: PairLegs, constraints: PostTradeConstraints) -> Array:
     """Bundles stay within their bands, unless that breaks a constraint."""
     blotter = pairs.blotter

@@ -61,9 +61,13 @@ class PostTradeConstraints:
         """
         model = target.outcome.model
         strict = [*_margins(target, to_point, margin)]
+        weights = to_point.weights(target.x)
+        # One-way orders may fit the margin only by borrowing to cover shorts.
+        may_borrow = strict and target.restrictions.direction and weights.sum() > 1 + CERTIFIED
         if cap := target.restrictions.gain_cap:
             strict.append(GainViolation(GainCurves.of(blotter, cap.lots), cap.cap))
-        strict += cls.of_cash(blotter, to_point.weights(target.x)).strict
+        if not may_borrow:
+            strict += cls.of_cash(blotter, weights).strict
 
         kept = [
             constraint

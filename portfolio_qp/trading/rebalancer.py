@@ -44,9 +44,13 @@ class Rebalancer(AccountPlanner):
     def _with_least_cap(
         self, error: InfeasibleError, accounts: Accounts, prices: Prices, state: TradingState
     ) -> InfeasibleError:
-        """Where a withdrawal needs more gains than the cap allows, with the least that serves."""
+        """Where solvency needs more gains than the cap allows, with the least that serves."""
         cap = self.rules.gain_cap
-        if cap == np.inf or not (debts := self.debts(accounts, prices)):
+        if cap == np.inf:
+            return error
+        debts = self.debts(accounts, prices)
+        short_of = "margin" if "margin" in error.conflict else "cash"
+        if short_of == "cash" and not debts:
             return error
 
         def plan_under(trial: float) -> TradePlan | None:
@@ -58,7 +62,9 @@ class Rebalancer(AccountPlanner):
                 return None
 
         too_low = in_cents(sum(debt.least_gains for debt in debts))
-        if too_low <= cap:  # it is the limits that conflict with the cap
+        if short_of == "margin":
+            too_low = cap
+        elif too_low <= cap:  # it is the limits that conflict with the cap
             # A household's error has the cap that was left once its debts were paid.
             if len(accounts) == 1 or "realised_gain" not in error.conflict:
                 return error
@@ -72,4 +78,4 @@ class Rebalancer(AccountPlanner):
         while enough - too_low > _CAP_PRECISION * enough + 0.01:  # the limits need still more
             middle = in_cents((too_low + enough) / 2)
             too_low, enough = (too_low, middle) if plan_under(middle) else (middle, enough)
-        return cap_too_low(cap, enough)
+        return cap_too_low(cap, enough, short_of)

@@ -46,10 +46,11 @@ def relaxed_by_rank(model: Model, leeway: Leeway) -> Model:
         by_rank[constraint.kind.rank].append(constraint)
     caps = by_rank[Rank.TRADING_CAP]
     yielding = [*by_rank[Rank.LIMIT], *by_rank[Rank.OBJECTIVE]]
-    solvency = [*by_rank[Rank.SOLVENCY], *_cash_rows(model)]
+    cash = [*_cash_rows(model)]
+    solvency = [*by_rank[Rank.SOLVENCY], *cash]
 
     tradable = [*by_rank[Rank.TRADABILITY], *_outer_bounds(model, yielding)]
-    solvent = _Region(model, tradable).nearest_to(solvency)
+    solvent = _Region(model, tradable).nearest_to(by_rank[Rank.SOLVENCY], cash)
     if (unmet := _violated(solvency, solvent.point)) and not leeway.solvency_can_wait:
         raise _insolvent(unmet, by_rank[Rank.TRADABILITY])
     limited = solvent.nearest_to(*_in_turn(model, yielding, leeway))

@@ -141,7 +141,16 @@ class Sizing:
 
     @cached_property
     def trade_targets(self) -> TradeTargets:
-        return self.selection.trade_targets()
+        blotter, in_fractions = self.blotter, self.rules.lots is None or self._is_fractional
+        if in_fractions and (book := self._unhindered) is not None:
+            after_fees = float(blotter.equity_after(book)) / blotter.equity
+            moves = book != blotter.held
+            return TradeTargets(book * blotter.scale, after_fees, moves, np.zeros_like(moves))
+        targets = self.selection.trade_targets()
+        if not in_fractions or self.book.in_legs:
+            return targets
+        most = self.target.most_turnover
+        return fractions.within_turnover(blotter, self.constraints, targets, most)
 
     def achieved(self, *, from_here: bool = False) -> Achieved:
         """With `from_here`, single moves from the holdings come before a fresh rounding."""
@@ -165,12 +174,17 @@ class Sizing:
     def _is_signalled(self) -> bool:
         return self.book.sides is not None and not np.isnan(self.book.sides).any()
 
-    def _in_fractions(self) -> Array:
+    @cached_property
+    def _unhindered(self) -> Array | None:
+        """The quantities at the target, where no band, cap, signal or least order is in the way."""
         is_hindered = self.rules.has_bands or self.target.most_turnover < np.inf
-        if not is_hindered and self.book.sides is None:
-            book = fractions.unhindered(self.blotter, self.target_weights)
-            if book is not None:
-                return book
+        if is_hindered or self.book.sides is not None:
+            return None
+        return fractions.unhindered(self.blotter, self.target_weights)
+
+    def _in_fractions(self) -> Array:
+        if self._unhindered is not None:
+            return self._unhindered
         if self.book.in_legs:
             book = fractions.of_pairs(self._pair_legs(), self.constraints)
         else:

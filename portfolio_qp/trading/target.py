@@ -1,6 +1,7 @@
 """The model portfolio, and the target: the optimum under one account's restrictions."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -189,7 +190,9 @@ class Optimiser:
             further = list(keeping_to_the_model(stated, portfolio.x))
             if any(excess(constraint, outcome.x) > SAME_POINT for constraint in further):
                 undistorted = _with(stated, *further)
-                outcome = self._under_gain_cap(undistorted, restrictions, leeway, outcome.x).outcome
+                with suppress(InfeasibleError):  # the limits and the caps come first
+                    again = self._under_gain_cap(undistorted, restrictions, leeway, outcome.x)
+                    outcome = again.outcome
 
         rows = [row for row in outcome.model.of_kind(Kind.TURNOVER) if isinstance(row, Row)]
         is_free = not solved.is_eased and _is_unhindered(outcome)

@@ -43,12 +43,11 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
         excused = sum(map(abs, removed.values()))
     if budget > 0:  # cash away from it counts as a flow, and so does the cash of what was removed
         for_cash = abs(gap)
-        flow = flow or gap / budget
+        flow = max(flow, gap / budget, key=lambda share: _scaling(1.0, share))
     else:
-        for_cash = min(abs(gap), abs(flow)) + replacing
+        for_cash = max(replacing, min(abs(gap), abs(flow) + replacing))
 
     gross = sum(map(abs, restrictions.weights.values()))
-    scaling = gross * abs(flow) / (1 - flow) if flow < 1 else 0.0  # all with the equity
     ones = book.spread(book.instruments, 1.0)
     row = Row(
         "turnover",
@@ -60,11 +59,16 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
         offset=outside - excused - for_cash,
         kind=Kind.TURNOVER,
     )
-    return TurnoverCap(row, outside, max(scaling + replacing - for_cash, 0.0))
+    return TurnoverCap(row, outside, max(_scaling(gross, flow) + replacing - for_cash, 0.0))
+
+
+def _scaling(gross: float, flow: float) -> float:
+    """The turnover that keeps every weight as it was before the flow."""
+    return gross * abs(flow) / (1 - flow) if flow < 1 else 0.0
 
 
 def _gap_to_budget(model: Model, invested: float) -> tuple[float, float]:
-    """How much the weights must rise to meet the budget or `net`, and the least that it allows."""
+    """How much the weights must rise to meet the budget or `net`, and the budget or else zero."""
     lowest, highest = -np.inf, np.inf
     for row in model.of_kind(Kind.BUDGET, Kind.MODEL_CASH, Kind.NET):
         assert isinstance(row, Row)
@@ -72,7 +76,8 @@ def _gap_to_budget(model: Model, invested: float) -> tuple[float, float]:
             lowest = max(lowest, row.bound)
         if row.side != "min":
             highest = min(highest, row.bound)
-    return min(max(invested, lowest), highest) - invested, lowest
+    is_budget = lowest == highest or model.of_kind(Kind.BUDGET, Kind.MODEL_CASH)
+    return min(max(invested, lowest), highest) - invested, lowest if is_budget else 0.0
 
 
 def _closed_by_signals(model: Model) -> float:

@@ -23,7 +23,11 @@ class Measured:
 
 def bounded_assets(case):
     """A locked position is free of its own bounds, and one that has departed has none."""
-    return [name for name in case.assets if name not in [*case.locked, *case.departures]]
+    free = {*case.locked, *case.departures}
+    for pair in case.get("model.pairs", []):  # a lock on one leg holds the other too
+        if set(legs := pair.split("/")) & set(case.locked):
+            free.update(legs)
+    return [name for name in case.assets if name not in free]
 
 
 def measured_limits(case):

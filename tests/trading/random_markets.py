@@ -33,7 +33,8 @@ def exchange_rates(dice, days):
 
 
 def _closes(dice, names, log_moves):
-    levels = np.exp(dice.random.uniform(np.log(8), np.log(400), len(names)))
+    # Below 16.67 a short has FINRA's floor on its margin, which a backtest does not charge.
+    levels = np.exp(dice.random.uniform(np.log(32), np.log(800), len(names)))
     return pd.DataFrame(levels * np.exp(log_moves), _dates(len(log_moves)), names).round(2)
 
 

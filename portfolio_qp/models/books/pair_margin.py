@@ -31,7 +31,8 @@ def pair_margin(book: Book, rates: MarginRates, warnings: list[str]) -> Margin:
     found[by_leg] = np.maximum(*rates.of_assets(book.sample.places[book.where[by_leg]]))
     found[~is_asset] = 0.0
     least = np.append(rates.least_short_rates(book.sample), 0.0)[book.where] * by_leg
-    return rates.margin(found, found, least, None, _nets(book, by_leg))
+    are_shares = np.isnan(own).all() and not book.in_contracts
+    return rates.margin(found, found, least, "reg-t" if are_shares else None, _nets(book, by_leg))
 
 
 def own_rate(pair: Pair, rates: MarginRates, names: Names) -> float:

@@ -119,7 +119,7 @@ class Optimised:
         if target is None and self.policy.job.kind in ("first answer", "vertex"):
             target = self._target(account, prices, state)
         state = replace(state, pending=target, near=self.policy.warm_start(self._book))
-        rebalancer = Rebalancer(self.optimiser, self.policy.rules, self.policy.job.tax(row))
+        rebalancer = Rebalancer(self._at_costs_of(row), self.policy.rules, self.policy.job.tax(row))
         plan = rebalancer.plan({account.name: account}, prices, state)
         target = plan.target
         if not self.is_counted:
@@ -141,6 +141,14 @@ class Optimised:
     @property
     def _book(self) -> Book:
         return self.optimiser.model.book
+
+    def _at_costs_of(self, row: int) -> Optimiser:
+        """A spread in pips costs what it does on the date of the trade, also after a delay."""
+        study = self.policy.job.study
+        if row == self.row or (quoted := study.quoted(row)) is study:
+            return self.optimiser
+        mandate = replace(self.optimiser.mandate, costs=quoted.mandate.costs)
+        return Optimiser(mandate, self.optimiser.model)
 
     def _legs(self, x: Array) -> Array:
         book = self._book

@@ -19,6 +19,8 @@ def _most_excused(case, weights, flow, departed):
         invested = sum(weights.values())
         gap = abs(budget - invested)
         forced = max(forced, gap, gross * gap / invested if invested > 0 else gross + gap)
+    elif case.has("limits.net"):
+        forced = max(forced, abs(flow))  # it may have to be invested to keep the net in its range
     limit = broker.margin_limit(case)
     if limit is not None and (used := broker.initial_margin(weights)) > limit:
         forced += gross * (1 - limit / used)
@@ -43,6 +45,8 @@ def only_flows_are_excused(run):
         most += 2 * sum(debts) / run.equity
     if case.has_signals:  # closing a pair and restoring a hedge are free
         most += 2 * sum(map(abs, weights.values()))
+    elif case.has_pairs and broker.initial_margin(weights) > broker.margin_limit(case):
+        most += sum(map(abs, weights.values()))  # the pairs that margin cuts get their hedges too
     require(excused <= most + run.rounding, f"{excused:.4f} is excused, and {most:.4f} is forced")
 
 
@@ -61,6 +65,8 @@ def only_flows_are_excused_on_each_date(test):
         waited = test.delay + (0 if test.has_all_prices else case.get("data.max_gap"))
         flow = test.flows.loc[:date].tail(waited + 1).sum() / equity
         most = _most_excused(test.on(date), weights, flow, _departed(test, date) / equity)
+        if case.has("model.weights"):  # the weight of an asset without prices goes to cash
+            most += sum(abs(case.model_weights(date).get(asset, 0)) for asset in case.departures)
         most += test.rounding(date) / equity + 2 * gross * test.price_move(date)
         require(excused <= most, f"{excused:.4f} is excused on {date:%F}, and {most:.4f} is forced")
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from tests.trading import broker
 from tests.trading.case import try_rebalance
 from tests.trading.dice import Dice
 from tests.trading.outcomes import require
@@ -19,6 +20,13 @@ def an_easier_cap_is_not_refused(run):
             require(attempt.result, f"{key} = {easier} is refused: {attempt.refusal}")
 
 
+def _loses_an_excuse(run, refusal):
+    """The sales for a debt are free of the turnover cap, and may have mended a limit too."""
+    is_in_debt = any(broker.cash(pool) < 0 for pool in broker.pools(run.case).values())
+    lacks_cash = is_in_debt or sum(run.case.flows.values()) < 0
+    return lacks_cash and "turnover" in getattr(refusal, "conflict", ())
+
+
 def more_cash_is_not_refused(run):
     case = run.case
     dice = Dice(case.seed, "more cash")
@@ -26,4 +34,6 @@ def more_cash_is_not_refused(run):
     amount = round(max(run.equity, 1000) * dice.pick(0.001, 0.02, 0.2, 1), 2)
     flows = case.flows | {account: case.flows.get(account, 0) + amount}
     attempt = try_rebalance(replace(case, flows=flows))
+    if attempt.refusal and _loses_an_excuse(run, attempt.refusal):
+        return
     require(attempt.result, f"{amount} more for {account} is refused: {attempt.refusal}")

@@ -18,6 +18,8 @@ def a_refusal_is_true(refused):
     require(not isinstance(error, pq.SolverError), f"the solver failed: {error}")
     if try_allocate(case).refusal or broker.liquidation_value(case) < 0:
         return
+    if case.direction == "buy-only" and case.departures and "orders.outside" in str(error):
+        return  # what has left the list is not sold, so the user has to say what becomes of it
     require(isinstance(error, pq.InfeasibleError), f"good input is refused: {error}")
     needed = oracle.least_gain_for_solvency(case)
     if needed == math.inf or needed > case.get("limits.realised_gain", math.inf):
