@@ -61,9 +61,10 @@ class PostTradeConstraints:
         """
         model = target.outcome.model
         strict = [*_margins(target, to_point, margin)]
-        weights = to_point.weights(target.x)
+        weights, is_on_margin = to_point.weights(target.x), bool(strict)
         # One-way orders may fit the margin only by borrowing to cover shorts.
-        may_borrow = strict and target.restrictions.direction and weights.sum() > 1 + CERTIFIED
+        is_one_way = bool(target.restrictions.direction)
+        may_borrow = is_on_margin and is_one_way and weights.sum() > 1 + CERTIFIED
         if cap := target.restrictions.gain_cap:
             strict.append(GainViolation(GainCurves.of(blotter, cap.lots), cap.cap))
         if not may_borrow:

@@ -31,6 +31,7 @@ _MARKUP = re.compile(
     rb"OFXHEADER|<(?:[?!]|OFX>|Flex|html|head|meta|table|div|(?:ss:)?Workbook)", re.I
 )
 _DECLARED_ENCODING = re.compile(rb'(?:encoding="|charset[=:]"?)([\w-]+)', re.I)
+_NUMBERS = (float, int, numbers.Real, Decimal)  # the usual ones first, as they are quick to tell
 
 
 def grids_of(document: Document, encoding: str | None, sheet: str | None) -> dict[str, Grid]:
@@ -85,13 +86,13 @@ def plain_text(cell: str) -> str:
 
 
 def _text(cell: object) -> str:
-    if isinstance(cell, Exact):
-        return cell
-    if isinstance(cell, str | bool):
-        return plain_text(str(cell))
+    if isinstance(cell, str):
+        return cell if isinstance(cell, Exact) else plain_text(str(cell))
+    if isinstance(cell, bool):
+        return str(cell)
     if cell is None or cell is pd.NA or cell != cell:
         return ""
-    if isinstance(cell, numbers.Real | Decimal):
+    if isinstance(cell, _NUMBERS):
         return Exact(repr(float(cell)).removesuffix(".0"))
     return cell.isoformat() if isinstance(cell, dt.date) else str(cell)
 

@@ -11,7 +11,7 @@ from portfolio_qp.qp.arrays import Array
 from portfolio_qp.workflows.backtest.broker import FilledOrders
 
 
-class Close(NamedTuple):
+class ClosingFigures(NamedTuple):
     """One date's figures. Amounts are shares of the starting capital."""
 
     equity: float  # a unit's price, which flows leave alone
@@ -25,7 +25,7 @@ class Close(NamedTuple):
 
 @dataclass
 class Record:
-    closes: list[Close] = field(default_factory=list)
+    closes: list[ClosingFigures] = field(default_factory=list)
     flows: dict[int, float] = field(default_factory=dict)  # by period since the start
     targets: dict[int, Array] = field(default_factory=dict)  # their legs, by row
     fills: list[FilledOrders] = field(default_factory=list)
@@ -39,5 +39,5 @@ class Record:
     attribution: PairAttribution | None = None
 
     def series(self, figure: str) -> Array:
-        at = Close._fields.index(figure)
+        at = ClosingFigures._fields.index(figure)
         return np.array([close[at] for close in self.closes])

@@ -20,7 +20,7 @@ from portfolio_qp.workflows.backtest.broker import SimulatedBroker
 from portfolio_qp.workflows.backtest.entries import entry_rows
 from portfolio_qp.workflows.backtest.job import BacktestJob
 from portfolio_qp.workflows.backtest.policies import Decision, Orders, Policy
-from portfolio_qp.workflows.backtest.record import Close, Record
+from portfolio_qp.workflows.backtest.record import ClosingFigures, Record
 
 # A position that keeps less than this share of its value is lost, and may be replaced.
 _WORTHLESS = 1e-6
@@ -266,7 +266,7 @@ class Simulator:
         """The first figure of equity is the capital, so that the first fees count as a loss."""
         broker, equity, capital = self.broker, self.broker.equity, self.settings.capital
         margin = broker.initial_margin() / equity if equity > 0 else 0.0
-        close = Close(
+        close = ClosingFigures(
             equity=1.0 if row == self.job.first else self.units.price(equity),
             value=equity / capital,
             margin=margin if called_at is None else called_at,
