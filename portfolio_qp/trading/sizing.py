@@ -142,14 +142,13 @@ class Sizing:
     @cached_property
     def trade_targets(self) -> TradeTargets:
         blotter, in_fractions = self.blotter, self.rules.lots is None or self._is_fractional
-        if in_fractions and (book := self._unhindered) is not None:
+        if not in_fractions or self.book.in_legs:
+            return self.selection.trade_targets()
+        if (book := self._unhindered) is not None:
             after_fees = float(blotter.equity_after(book)) / blotter.equity
             moves = book != blotter.held
             return TradeTargets(book * blotter.scale, after_fees, moves, np.zeros_like(moves))
-        targets = self.selection.trade_targets()
-        if not in_fractions or self.book.in_legs:
-            return targets
-        most = self.target.most_turnover
+        targets, most = self.selection.trade_targets(), self.target.most_turnover
         return fractions.within_turnover(blotter, self.constraints, targets, most)
 
     def achieved(self, *, from_here: bool = False) -> Achieved:
