@@ -44,6 +44,29 @@ _SIGNS = {
 
 _PAIR = re.compile(r"([A-Z]{3})[/_.\- ]?([A-Z]{3})(?:=X)?")
 _PAIR_WITHIN = re.compile(r"(?<![A-Z])(?=([A-Z]{3}[/_.\- ]?[A-Z]{3})(?![A-Z]))")
+# What an exchange usually quotes in, by the suffix that Yahoo gives its symbols.
+EXCHANGE_CURRENCIES = {
+    "AS": "EUR",
+    "AX": "AUD",
+    "BR": "EUR",
+    "CO": "DKK",
+    "DE": "EUR",
+    "HE": "EUR",
+    "HK": "HKD",
+    "JO": "ZAR",
+    "L": "GBP",
+    "MC": "EUR",
+    "MI": "EUR",
+    "OL": "NOK",
+    "PA": "EUR",
+    "ST": "SEK",
+    "SW": "CHF",
+    "T": "JPY",
+    "TA": "ILS",
+    "TO": "CAD",
+    "VI": "EUR",
+}
+_MINOR_UNIT_EXCHANGES = ("L", "JO", "TA")
 
 
 def is_currency(code: str) -> bool:
@@ -106,3 +129,11 @@ def quoting_rank(currency: str) -> int:
     """Of two currencies, dealers quote the one of lower rank as the base."""
     order = ("XAU", "XAG", "EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF")
     return order.index(currency) if currency in order else len(order) + (currency == "JPY")
+
+
+def may_be_quoted_otherwise(symbol: str, currency: str | None) -> bool:
+    """Whether its exchange often quotes in a minor unit, or in another currency than this."""
+    root, _, suffix = symbol.rpartition(".")
+    if not root or suffix not in EXCHANGE_CURRENCIES:
+        return False
+    return suffix in _MINOR_UNIT_EXCHANGES or currency not in (None, EXCHANGE_CURRENCIES[suffix])

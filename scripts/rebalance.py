@@ -10,6 +10,7 @@ import argparse
 import datetime as dt
 import os
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -24,8 +25,7 @@ def run(strategy_file, holdings_file, runs, day):
         result = pq.rebalance(strategy, holdings_file, as_of=day)
         keep_inputs([strategy_file, *result.provenance.sources], folder / "inputs")
         if strategy.data.tickers:
-            prices = pq.fetch_prices(strategy.data.tickers, offline=True)
-            prices.to_csv(folder / "inputs" / "fetched.csv")
+            keep_prices(strategy.data.tickers, folder / "inputs" / "fetched.csv")
         report = pq.write_report(result, folder)
     print(result.summary(), *result.warnings, f"Report: {report}", sep="\n")
 
@@ -38,6 +38,14 @@ def keep_inputs(names, inputs):
         copy = inputs / path.relative_to(root)
         copy.parent.mkdir(parents=True, exist_ok=True)
         copy.write_bytes(path.read_bytes())
+
+
+def keep_prices(tickers, path):
+    """The command writes each currency beside its prices, which `to_csv` would lose."""
+    fetch = [sys.executable, "-m", "portfolio_qp", "fetch", *tickers, "--offline", "--out", path]
+    done = subprocess.run(fetch, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise OSError(done.stderr.strip())
 
 
 def folder_name(text):

@@ -101,7 +101,8 @@ def _guard_for_orders(arguments: list[str]) -> AbstractContextManager[object]:
     """
     words = [word for argument in arguments for word in _flag_and_value(argument)]
     folders = [value for flag, value in pairwise(words) if flag == "--out"]
-    if words[:1] != ["rebalance"] or not folders or {"-h", "--help"} & set(words):
+    command = next((word for word in words if not word.startswith("-")), None)
+    if command != "rebalance" or not folders or {"-h", "--help"} & set(words):
         return nullcontext()
     if not folders[-1].strip() or folders[-1].startswith("--"):  # the parser deals with these
         return nullcontext()

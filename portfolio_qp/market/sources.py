@@ -29,6 +29,8 @@ PathName = str | os.PathLike[str]
 _AT_DAY_END = "portfolio_qp.rates_at_day_end"
 # Holds by asset the currency of a table that was read, and a date and price to know it again by.
 _CURRENCIES = "portfolio_qp.currencies"
+# Holds by asset the date of the last split that the prices of a table are adjusted for.
+_LAST_SPLITS = "portfolio_qp.last_splits"
 
 
 def read_prices(
@@ -111,7 +113,24 @@ def given_quotes(prices: Any, returns: Any, settings: DataSettings) -> Quotes:
     quotes = quotes_from_frame(prices)
     if not prices.attrs.get(_AT_DAY_END):
         quotes = replace(examined(Bars(quotes.prices), settings), sources=quotes.sources)
-    return between(_with_currencies(quotes, prices.attrs.get(_CURRENCIES, {}), settings), settings)
+    quotes = _with_currencies(quotes, prices.attrs.get(_CURRENCIES, {}), settings)
+    return _with_later_splits(between(quotes, settings), prices.attrs.get(_LAST_SPLITS, {}))
+
+
+def _with_later_splits(quotes: Quotes, noted: dict[str, str]) -> Quotes:
+    """With a warning about splits after the last date, which a table of prices cannot undo."""
+    last = f"{quotes.prices.index[-1]:%Y-%m-%d}"
+    later = [
+        f"{name} ({day})" for name, day in noted.items() if name in quotes.prices and day > last
+    ]
+    if not later:
+        return quotes
+    warning = (
+        f"prices: adjusted for the later split of {listing(later)}, so any order is in the shares "
+        f"of after it, and not in those of {last}. For the prices that were paid then, name the "
+        "source in data.prices or data.tickers instead."
+    )
+    return replace(quotes, warnings=(*quotes.warnings, warning))
 
 
 def _with_currencies(quotes: Quotes, noted: dict[str, list[Any]], settings: DataSettings) -> Quotes:
@@ -206,6 +225,9 @@ def _announced(quotes: Quotes) -> pd.DataFrame:
             noted[name] = [code, f"{series.index[-1]:%Y-%m-%d}", float(series.iloc[-1])]
     if noted:
         quotes.prices.attrs[_CURRENCIES] = noted
+    if splits := {name: own.ratios.index for name, own in quotes.splits.items() if len(own.ratios)}:
+        days = {name: f"{dates.max():%Y-%m-%d}" for name, dates in splits.items()}
+        quotes.prices.attrs[_LAST_SPLITS] = days
     return quotes.prices
 
 

@@ -5,6 +5,8 @@ from portfolio_qp.errors import listing
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.strategy.data import DataSettings
 
+_UNLESS = {"fx": " But if some prices are in another currency, state that in currencies."}
+
 
 def unused_keys(
     settings: DataSettings, source: Quotes, rates: list[str], *, own: bool, returns: bool
@@ -33,7 +35,9 @@ def unused_keys(
         "return_units": not returns and "no returns are read",
     }
     warnings = [
-        unused_key(key, why) for key, why in reasons.items() if why and getattr(settings, key)
+        unused_key(key, why) + _UNLESS.get(key, "")
+        for key, why in reasons.items()
+        if why and getattr(settings, key)
     ]
     if quoted := [name for name in settings.currencies if pair_within(name)]:
         warnings.append(

@@ -3,29 +3,29 @@
 import re
 from typing import NamedTuple
 
-from portfolio_qp.currency import major_unit, pair_within, split_pair
+from portfolio_qp.currency import EXCHANGE_CURRENCIES, major_unit, pair_within, split_pair
 from portfolio_qp.errors import InputError
 from portfolio_qp.results.rebalance import Naming
 
-# Yahoo's suffixes: the primary exchange, and the currency that nearly all its shares trade in.
+# The primary exchange, by Yahoo's suffix.
 _EXCHANGES = {
-    "AS": ("AEB", "EUR"),
-    "AX": ("ASX", "AUD"),
-    "BR": ("ENEXT.BE", "EUR"),
-    "CO": ("CPH", "DKK"),
-    "DE": ("IBIS", "EUR"),
-    "HE": ("HEX", "EUR"),
-    "HK": ("SEHK", "HKD"),
-    "L": ("LSE", "GBP"),
-    "MC": ("BM", "EUR"),
-    "MI": ("BVME", "EUR"),
-    "OL": ("OSE", "NOK"),
-    "PA": ("SBF", "EUR"),
-    "ST": ("SFB", "SEK"),
-    "SW": ("EBS", "CHF"),
-    "T": ("TSEJ", "JPY"),
-    "TO": ("TSE", "CAD"),
-    "VI": ("VSE", "EUR"),
+    "AS": "AEB",
+    "AX": "ASX",
+    "BR": "ENEXT.BE",
+    "CO": "CPH",
+    "DE": "IBIS",
+    "HE": "HEX",
+    "HK": "SEHK",
+    "L": "LSE",
+    "MC": "BM",
+    "MI": "BVME",
+    "OL": "OSE",
+    "PA": "SBF",
+    "ST": "SFB",
+    "SW": "EBS",
+    "T": "TSEJ",
+    "TO": "TSE",
+    "VI": "VSE",
 }
 # A pair is listed one way only, with the earlier currency as its base.
 _BASES = (
@@ -119,7 +119,8 @@ def _share(name: str, quantity: float, currency: str, naming: Naming) -> Contrac
     spelled = name if _suffix(name) else next(filter(_suffix, theirs), name)
     root, exchange = spelled, "SMART"
     if suffix := _suffix(spelled):
-        root, (primary, usual) = spelled.removesuffix(f".{suffix}"), _EXCHANGES[suffix]
+        root = spelled.removesuffix(f".{suffix}")
+        primary, usual = _EXCHANGES[suffix], EXCHANGE_CURRENCIES[suffix]
         if currency != usual and name not in naming.listed:
             return f"it trades in {usual}, as a rule; state its currency in data.currencies"
         root, exchange = root.lstrip("0") if suffix == "HK" else root, f"SMART/{primary}"

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.trading.bands import ToleranceBands, TradeSelection, TradeTargets
 from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.pair_legs import PairLegs
@@ -72,15 +73,17 @@ def within_turnover(
     """Fees call for further sales. Sales and purchases shrink alike to take those off a cap."""
     orders = targets.weights - blotter.present
     over = float(np.abs(orders).sum()) - most
-    stays_open = targets.weights != 0
-    sales, purchases = np.minimum(orders, 0.0) * stays_open, np.maximum(orders, 0.0) * stays_open
+    achieved, bounds = targets.weights / targets.after_fees, constraints.bounds
+    room = np.minimum(achieved - bounds.floor, bounds.cap - achieved)
+    is_free = (achieved != 0) & (room > SAME_POINT)
+    sales, purchases = np.minimum(orders, 0.0) * is_free, np.maximum(orders, 0.0) * is_free
     if not 0 < over < min(-sales.sum(), purchases.sum()):
         return targets
     weights = targets.weights + over / 2 * (sales / sales.sum() - purchases / purchases.sum())
     after_fees = float(blotter.equity_after(weights / blotter.scale)) / blotter.equity
     before = constraints.violations(targets.weights, targets.after_fees)
     is_too_small = (orders != 0) & blotter.is_too_small(weights / blotter.scale - blotter.held)
-    if (is_too_small & stays_open).any() or constraints.violations(weights, after_fees) >= before:
+    if (is_too_small & is_free).any() or constraints.violations(weights, after_fees) >= before:
         return targets
     return targets._replace(weights=weights, after_fees=after_fees)
 

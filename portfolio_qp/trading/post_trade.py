@@ -61,14 +61,14 @@ class PostTradeConstraints:
         """
         model = target.outcome.model
         strict = [*_margins(target, to_point, margin)]
-        weights, is_on_margin = to_point.weights(target.x), bool(strict)
-        # One-way orders may fit the margin only by borrowing to cover shorts.
-        is_one_way = bool(target.restrictions.direction)
-        may_borrow = is_on_margin and is_one_way and weights.sum() > 1 + CERTIFIED
         if cap := target.restrictions.gain_cap:
             strict.append(GainViolation(GainCurves.of(blotter, cap.lots), cap.cap))
+        weights = to_point.weights(target.x)
+        cash = cls.of_cash(blotter, weights).strict
+        # A target that borrows anyway may borrow a little more, to keep its margin or its gains.
+        may_borrow = bool(strict) and weights.sum() > 1 + CERTIFIED
         if not may_borrow:
-            strict += cls.of_cash(blotter, weights).strict
+            strict += cash
 
         kept = [
             constraint
@@ -82,6 +82,8 @@ class PostTradeConstraints:
         others = [each for each in kept if each not in (*bounds, *rows)]
         box = _bounds(to_point, bounds)
         limits = [box, *_linear(to_point, rows), *(_other(to_point, each) for each in others)]
+        if may_borrow:
+            limits += cash
         if (most := target.most_turnover) < np.inf:
             ones, present = np.ones((1, len(blotter.names))), blotter.present[None]
             limits.append(AbsoluteViolation(0 * ones[0], ones, present, most, before_fees=True))

@@ -224,3 +224,39 @@ def test_a_margin_call_is_recorded_before_the_cut():
     called = pq.backtest(strategy, prices=table(A=[100, 60, 60]), every=99)
     assert called.margin["strategy"].tolist() == pytest.approx([1, 3, 1])
     assert called.fills["cause"].tolist() == ["rebalance", "margin call"]
+
+
+def test_a_floor_on_the_net_is_no_budget():
+    limits = {"net": {"min": 0.2, "max": 0.6}, "min_weight": -1, "turnover": 0.05}
+    with pytest.raises(pq.InfeasibleError, match="turnover"):
+        rebalance(pq.Strategy(limits=limits, **OPPOSED), {"B": 100, "CASH": 90_000}, AT_100)
+
+
+def test_buy_only_orders_cover_shorts_on_credit_to_fit_the_margin():
+    strategy = pq.Strategy(
+        limits={"min_weight": -9, "budget": 0}, margin={}, orders={"trade": "buy-only"}, **OPPOSED
+    )
+    found = rebalance(strategy, {"A": -100, "B": 150, "CASH": 5_000}, AT_100)
+    assert found.orders["quantity"].to_dict() == {"A": 50} and found.margin_used <= 1
+
+
+def test_the_cap_on_gains_that_margin_needs_is_named():
+    def run(cap):
+        limits = {"budget": "free", "realised_gain": cap}
+        held = frame(LOTS, ("B", 250, 60), ("CASH", -15_000, None))
+        return rebalance(pq.Strategy(limits=limits, margin={}, **OPPOSED), held, AT_100)
+
+    with pytest.raises(
+        pq.InfeasibleError, match=r"Fitting the margin.* from 500 to 2000(\.\d+)?\."
+    ):
+        run(500)
+    assert run(2000).orders["quantity"].to_dict() == {"B": -50}
+    assert run(3500).orders["quantity"].to_dict() == {"B": -87}
+
+
+def test_pairs_of_shares_keep_the_maintenance_margin_of_shares():
+    strategy = pq.Strategy(
+        estimate=OPPOSED["estimate"], model={"objective": "utility", "pairs": ["B/A"]}
+    )
+    found = rebalance(strategy, {"A": -100, "B": 100, "CASH": 10_000}, AT_100)
+    assert found.maintenance_before == pytest.approx(0.25 + 0.3)

@@ -76,6 +76,11 @@ def test_a_failed_run_empties_the_last_one_and_keeps_it_once(flags, code, status
     assert rebalance() == 0 and "SELL,14,AA" in read("basket.csv")
 
 
+def test_a_flag_before_the_command_empties_the_orders_too():
+    assert rebalance() == 0
+    assert run(["--json", "rebalance", "--out=out"]) == 2 and read("orders.csv") == ""
+
+
 def test_a_first_run_that_fails_says_so_too():
     assert run(["rebalance", "--out=out"]) == 2 and "--holdings" in read("rebalance.json")
     assert run(["rebalance", "--out", "other", "--help"]) == 0 and not Path("other").exists()

@@ -57,9 +57,12 @@ class Case:
 
     def of_account(self, account):
         """One of several separate accounts, as if it were the only client."""
+        lots = [lot for lot in self.lots if lot.account == account]
+        known = {*self.prices.columns, *(lot.symbol for lot in lots)}
+        locked = [name for name in self.locked if name in known or name != LEGACY]
         return replace(
-            self.with_settings({"orders.accounts": None}),
-            lots=[lot for lot in self.lots if lot.account == account],
+            self.with_settings({"orders.accounts": None, "orders.locked": locked or None}),
+            lots=lots,
             cash={account: self.cash[account]},
             flows={account: self.flows[account]} if account in self.flows else {},
         )

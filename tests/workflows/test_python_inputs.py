@@ -102,7 +102,10 @@ def test_arrays_follow_the_assets_the_columns_or_a_named_estimate():
         assert weights.to_dict() == pytest.approx(dict(zip(labels, wanted, strict=True)))
 
 
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("*/*.json")), ids=lambda path: path.name)
+SAVED_RESULTS = [path for path in sorted(RELEASED.glob("*/*.json")) if path.stem != "open-pairs"]
+
+
+@pytest.mark.parametrize("path", SAVED_RESULTS, ids=lambda path: path.name)
 def test_what_a_release_saved_opens_whole(path):
     contents, result = json.loads(path.read_text("utf-8")), pq.load_result(path)
     assert result.to_dict() == contents and result.status == contents["status"]

@@ -149,3 +149,37 @@ def test_a_cfd_on_a_pair_is_its_contract():
     result = pq.rebalance(strategy, held, prices=prices, as_of="2024-06-06")
     assert (result.equity, result.orders["quantity"].tolist()) == (9000, [-5000])
     assert "not modelled" not in said(result)
+
+
+def test_exchanging_foreign_cash_realises_no_gain_and_says_so(sell):
+    found = sell("symbol,quantity\nCASH USD,1000", 50, orders={"outside": "sell"}, **DOLLARS)
+    assert found.orders["value"].to_dict() == {"USD": -800} and found.tax == 0
+    assert "USD has no cost of its own" in said(found) and "column cost" not in said(found)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "data", "is_doubtful"),
+    [
+        ("BP.L", {"currency": "GBP"}, True),
+        ("BP.L", {"currency": "GBP", "currencies": {"BP.L": "GBP"}}, False),
+        ("7203.T", {"currency": "USD"}, True),
+        ("7203.T", {"currency": "JPY"}, False),
+        ("BRK.B", {"currency": "USD"}, False),
+    ],
+)
+def test_a_price_without_a_currency_is_doubted_by_its_exchange(symbol, data, is_doubtful):
+    strategy = pq.Strategy(data=data, model={"objective": "target-weights", "weights": {symbol: 1}})
+    prices = pd.DataFrame({symbol: 470.0}, DAYS)
+    found = pq.rebalance(strategy, {"CASH": 5000}, prices=prices, as_of=DAYS[-1])
+    assert ("state no currency" in said(found)) == is_doubtful
+
+
+@pytest.mark.parametrize(("as_of", "is_named"), [("2024-06-05", True), ("2024-06-06", False)])
+def test_a_table_that_was_read_names_a_later_split(tmp_path, as_of, is_named):
+    bars = pd.DataFrame(
+        {"Close": 100.0, "Adj Close": 100.0, "Stock Splits": [0, 0, 0, 4]}, DAYS.rename("Date")
+    )
+    bars.to_csv(tmp_path / "A.csv")
+    prices = pq.read_prices(tmp_path / "A.csv")
+    found = pq.rebalance(pq.Strategy(model=SELL_ALL), {"A": 1}, prices=prices, as_of=as_of)
+    assert ("later split of A (2024-06-06)" in said(found)) == is_named

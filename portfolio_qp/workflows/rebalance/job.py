@@ -77,6 +77,7 @@ class RebalanceJob:
             excluded=window.excluded if window else {},
             has_pairs=bool(model.book.pairs),
             keeps_lots=minds_tax or strategy.orders.accounts == "household",  # for wash sales
+            today=today,
         )
         accounts = [name for name in converted.accounts if name]
         accounts = accounts or [name for held in read.values() for name in held.accounts]
@@ -108,6 +109,7 @@ class RebalanceJob:
         plan = self.rebalancer.plan(accounts, prices, state)
         refuse_quotes_as_shares(self.study, plan.sizing.book, plan.blotter.names)
         warnings += self._about_the_prices(plan)
+        warnings += self.pricing.unstated_units(plan.blotter.names)
         if plan.target.depends_on_holdings:  # the target that is shown for many accounts lacks them
             warnings += plan.target.outcome.objective.warnings(plan.target.outcome)
         return plan, statement_of(self.rebalancer, plan, warnings)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from portfolio_qp.accounts.instruments import Instruments
 from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.currency import may_be_quoted_otherwise
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import Holdings, Market
 from portfolio_qp.market.holdings.conversion import no_rate_error
@@ -72,6 +73,18 @@ class Pricing:
     def warnings(self) -> list[str]:
         note = "The prices are those of the holdings, whose age is not known. Use a fresh export."
         return [] if self.has_data else [note]
+
+    def unstated_units(self, names: list[str]) -> Iterator[str]:
+        """A table of prices easily loses its currencies, and pence then pass for pounds."""
+        unstated = (name for name in names if name not in self.listed)
+        doubtful = [name for name in unstated if may_be_quoted_otherwise(name, self.currency)]
+        if self.has_data and doubtful:
+            yield (
+                f"The prices of {listing(doubtful)} state no currency, and are taken as whole "
+                f"{self.currency or 'units of the cash'}, though that exchange often quotes "
+                "otherwise. State it in [data], as currencies = "
+                f'{{ "{doubtful[0]}" = "..." }}, where pence are "GBp".'
+            )
 
     @property
     def telling_currency(self) -> str | None:

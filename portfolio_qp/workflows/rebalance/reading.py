@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,6 +38,7 @@ class AccountReader:
     excluded: Mapping[str, str]  # why an asset is left out
     has_pairs: bool
     keeps_lots: bool
+    today: dt.date
 
     def account(
         self, client: Client, held: Holdings, prices: Prices, warnings: list[str]
@@ -62,7 +63,15 @@ class AccountReader:
         positions = {name: quantity for name, quantity in quantities.items() if name not in kept}
         lots = None
         if self.keeps_lots and funded:
-            lots = _tax_lots(held, client.name or next(iter(held.accounts), ""), positions)
+            owner = client.name or next(iter(held.accounts), "")
+            lots = _tax_lots(
+                held, owner, positions, _balances(held, owner, positions, prices, self.today)
+            )
+            if exchanged := sorted(held.foreign_cash.keys() & positions.keys()):
+                warnings.append(
+                    f"Cash in {listing(exchanged)} has no cost of its own, so any gain on "
+                    "exchanging it is left out of the gains and the tax."
+                )
         account = Account(self.instruments, positions, cash, client.name, lots, reserved)
         return account.apply(CashFlow(client.deposit))
 
@@ -117,7 +126,8 @@ class AccountReader:
         if unpriced := [name for name in outside if name not in prices.unit]:
             raise InputError(
                 f"{listing(unpriced)} cannot be sold without a price. Add it to the price data (a "
-                'rate in data.fx, if it is in another currency), or set orders.outside to "keep".'
+                'rate in data.fx, if it is in another currency), or set orders.outside to "keep". '
+                "A future or a CFD can only be kept."
             )
         warnings.append(f"{held} They are sold.")
         return []
@@ -151,10 +161,21 @@ def _backing(name: str, quantity: float, held: Holdings, prices: Prices) -> floa
     return (1 + REG_T) * abs(float(value))
 
 
-def _tax_lots(held: Holdings, owner: str, positions: Positions) -> tuple[TaxLot, ...]:
+def _balances(
+    held: Holdings, owner: str, positions: Positions, prices: Prices, today: dt.date
+) -> Iterator[TaxLot]:
+    """Foreign cash has no cost of its own, so it counts at today's rate, and without a gain."""
+    for code, balance in held.foreign_cash.items():
+        if code in positions and code in prices.unit:
+            yield TaxLot(code, balance, prices.unit[code], today, owner)
+
+
+def _tax_lots(
+    held: Holdings, owner: str, positions: Positions, balances: Iterable[TaxLot]
+) -> tuple[TaxLot, ...]:
     """What the holdings' own lots do not cover is a lot of unknown cost."""
     stated = _stated_lots(held.lots) if held.unit == "quantity" else ()
-    lots = [lot for lot in stated if lot.symbol in positions]
+    lots = [lot for lot in (*stated, *balances) if lot.symbol in positions]
     rest = dict(positions)
     for lot in lots:
         rest[lot.symbol] -= lot.quantity

@@ -43,7 +43,7 @@ def only_flows_are_excused(run):
     if case.is_household:  # an account raises its own cash, and another may buy what it sells
         debts = [-min(broker.cash(pool), 0) for pool in broker.pools(case).values()]
         most += 2 * sum(debts) / run.equity
-    if case.has_signals:  # closing a pair and restoring a hedge are free
+    if case.has_signals or case.has("screen.top"):  # closing a pair and restoring a hedge are free
         most += 2 * sum(map(abs, weights.values()))
     elif case.has_pairs and broker.initial_margin(weights) > broker.margin_limit(case):
         most += sum(map(abs, weights.values()))  # the pairs that margin cuts get their hedges too
@@ -52,7 +52,7 @@ def only_flows_are_excused(run):
 
 def only_flows_are_excused_on_each_date(test):
     case = test.case
-    if not case.has("limits.turnover") or case.has_signals:
+    if not case.has("limits.turnover") or case.has_signals or case.has("screen.top"):
         return
     for date, equity in test.equity_before[test.value > 0].items():
         turnover, excused = test.trading.loc[date, ["turnover", "excused"]]

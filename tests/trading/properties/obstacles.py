@@ -20,6 +20,7 @@ def no_free_trade_is_left(run):
     if not follows_only_its_rule(case) or case.direction == "sell-only" or run.closes_the_account:
         return
     weights = broker.weights(after)
+    banned = _sold_at_a_loss(run) if case.is_household else set()
     surplus = {}
     wanting = []
     for symbol in set(run.symbols) - set(case.locked):
@@ -27,7 +28,7 @@ def no_free_trade_is_left(run):
         beyond = abs(drift) - band_width(case, run.model[symbol]) - run.rounding
         if beyond > 0 and drift > 0:
             surplus[symbol] = beyond
-        elif beyond > 0:
+        elif beyond > 0 and symbol not in banned:
             wanting.append(symbol)
     if not wanting:
         return
@@ -41,6 +42,12 @@ def no_free_trade_is_left(run):
         for account, pool in broker.pools(after).items():
             is_free = _free_to_sell(pool, symbol) > run.rounding * run.equity
             require(not is_free, f"{account} could sell {symbol} to buy {wanting}")
+
+
+def _sold_at_a_loss(run):
+    """What no other account may buy back."""
+    lots = run.result.lots
+    return set(lots.index[lots["realised_gain"] < 0]) if len(lots) else set()
 
 
 def _free_to_sell(case, symbol):

@@ -21,6 +21,8 @@ def a_refusal_is_true(refused):
     if case.direction == "buy-only" and case.departures and "orders.outside" in str(error):
         return  # what has left the list is not sold, so the user has to say what becomes of it
     require(isinstance(error, pq.InfeasibleError), f"good input is refused: {error}")
+    if broker.equity(case) < 1 and set(case.locked) & set(broker.quantities(case)):
+        return  # a withdrawal of everything has to close the locked position too
     needed = oracle.least_gain_for_solvency(case)
     if needed == math.inf or needed > case.get("limits.realised_gain", math.inf):
         return
@@ -70,7 +72,7 @@ def the_cap_that_is_named_would_serve(refused):
     if try_rebalance(uncapped).result and "Other limits conflict too" not in str(refused.error):
         again = try_rebalance(case.with_settings({"limits.realised_gain": named}))
         require(again.result, f"the cap of {named} that is named gives: {again.refusal}")
-    if _only_a_withdrawal_needs_gains(case):
+    if broker.equity(case) >= 1 and _only_a_withdrawal_needs_gains(case):
         # Messages give four digits.
         require(named <= 1.001 * needed + CENT, f"{named} is named, but {needed:.2f} would serve")
 
