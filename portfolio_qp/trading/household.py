@@ -1,6 +1,7 @@
 """The plan for a household: several accounts with one target, between which no cash moves."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -51,11 +52,11 @@ def _plan(
         sales.append((debt, sold := debt.sales_of_the_excess(excess)))
         for name, value in zip(debt.blotter.names, sold * debt.blotter.unit, strict=True):
             excess[name] -= value
-    try:
+    if planner.rules.gain_cap == np.inf:
         return _shared(planner, accounts, prices, state, sales)
-    except InfeasibleError:
-        if planner.rules.gain_cap == np.inf:
-            raise
+    with suppress(InfeasibleError):
+        trial = replace(planner, optimiser=planner.optimiser.for_trials())
+        return _shared(trial, accounts, prices, state, sales)
     return _shared(planner, accounts, prices, state, [(d, d.sales_of_least_gain) for d in debts])
 
 

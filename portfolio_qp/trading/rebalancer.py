@@ -55,9 +55,9 @@ class Rebalancer(AccountPlanner):
 
         def plan_under(trial: float) -> TradePlan | None:
             try:
-                return replace(self, rules=replace(self.rules, gain_cap=trial))._plan(
-                    accounts, prices, state
-                )
+                rules = replace(self.rules, gain_cap=trial)
+                planner = replace(self, optimiser=self.optimiser.for_trials(), rules=rules)
+                return planner._plan(accounts, prices, state)
             except NoAnswerError:
                 return None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -87,6 +88,13 @@ class Optimiser:
     def __init__(self, mandate: Mandate, model: Model) -> None:
         self.mandate, self.model = mandate, model
         self._common: Outcome | None = None
+        self._explains = True
+
+    def for_trials(self) -> "Optimiser":
+        """One that refuses without the slow search for the conflict and its remedies."""
+        trials = copy(self)
+        trials._explains = False
+        return trials
 
     @cached_property
     def from_cash(self) -> Outcome | NoAnswerError:
@@ -191,7 +199,9 @@ class Optimiser:
             if any(excess(constraint, outcome.x) > SAME_POINT for constraint in further):
                 undistorted = _with(stated, *further)
                 with suppress(InfeasibleError):  # the limits and the caps come first
-                    again = self._under_gain_cap(undistorted, restrictions, leeway, outcome.x)
+                    again = self.for_trials()._under_gain_cap(
+                        undistorted, restrictions, leeway, outcome.x
+                    )
                     outcome = again.outcome
 
         rows = [row for row in outcome.model.of_kind(Kind.TURNOVER) if isinstance(row, Row)]
@@ -240,7 +250,10 @@ class Optimiser:
                 for looser in with_eased_cardinality(model):
                     if outcome := answer_if_feasible(mandate, looser, near):
                         return _Solved(outcome, True)
-        return _Solved(answer(mandate, model, near), True)
+        solve = answer if self._explains else answer_if_feasible
+        if (outcome := solve(mandate, model, near)) is None:
+            raise InfeasibleError("The limits cannot hold together.")
+        return _Solved(outcome, True)
 
 
 class _Once:
