@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from unicodedata import normalize
 
@@ -79,6 +80,7 @@ def _grid(name: str, records: Iterable[Iterable[object]]) -> Grid:
     return Grid(name, [rows[line] for line in lines], lines, "row")
 
 
+@lru_cache(maxsize=4096)  # accounts and symbols come again and again
 def plain_text(cell: str) -> str:
     """Trimmed, and spelled as text files are once they are decoded."""
     text = cell if cell.isascii() else normalize("NFC", cell).replace("\xa0", " ")
