@@ -86,23 +86,23 @@ def with_gradual_sales(model: Model) -> Model:
 def keeping_to_the_model(model: Model, weights: Array) -> Iterator[Constraint]:
     """For a model portfolio or a rule with these weights: a restriction distorts nothing else.
 
-    What the model does not hold is not bought. Nothing is sold below its weight: the row
-    sums such sales, as max(0, u) = ½|u| + ½u, so that a withdrawal can ease it.
+    What the model does not hold is not bought. What is at or below its weight is not sold: the
+    row sums those sales, as max(0, u) = ½|u| + ½u, so that a withdrawal can ease it.
     """
     held, is_free = model.inputs.held, ~model.inputs.locked
     assert held is not None
     yield from _no_purchase(model, is_free & (np.abs(weights) <= CERTIFIED))
-    sides = np.sign(held) * (is_free & (held * weights > 0))
-    if sides.any():
-        floors = sides * np.minimum(np.abs(held), np.abs(weights))
+    is_underweight = is_free & (held * weights > 0) & (np.abs(held) <= np.abs(weights) + CERTIFIED)
+    if is_underweight.any():
+        sides = np.sign(held) * is_underweight
         yield Row(
             "underweight_sales",
             "max",
             0.0,
             linear=-sides / 2,
             absolute=np.abs(sides) / 2,
-            center=floors,
-            offset=float(sides @ floors) / 2,
+            center=held * is_underweight,
+            offset=float(sides @ held) / 2,
             kind=Kind.UNDERWEIGHT_SALES,
         )
 

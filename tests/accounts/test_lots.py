@@ -80,7 +80,6 @@ def test_the_capped_target_is_that_of_a_model_with_a_variable_for_each_lot(seed)
     found = sold(rows, weights, limits={"realised_gain": cap}, costs={"trade": 0.001 * (seed % 2)})
     equity, gains = sizes @ prices, np.maximum(1 - costs / prices, 0)
     held = sizes * prices / equity
-    floors = np.minimum(held.reshape(3, 4).sum(axis=1), 0.1)  # no sale goes below the model
 
     def book(v):
         return np.append((held - v[:12]).reshape(3, 4).sum(axis=1), 0) + v[12:]
@@ -92,7 +91,6 @@ def test_the_capped_target_is_that_of_a_model_with_a_variable_for_each_lot(seed)
         constraints=[
             {"type": "eq", "fun": lambda v: book(v).sum() - 1},
             {"type": "ineq", "fun": lambda v: cap / equity - gains @ v[:12]},
-            {"type": "ineq", "fun": lambda v: book(v)[:3] - floors},
         ],
         tol=1e-14,
     )

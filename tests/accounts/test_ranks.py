@@ -72,9 +72,9 @@ def test_nothing_underweight_is_sold_beside_a_locked_overweight():
     assert orders(strategy, held, AT_100, cash=-3000) == {"C": -30}
 
 
-def test_a_sale_beside_a_locked_overweight_stops_at_the_model_weight():
+def test_an_overweight_shares_the_shortfall_beside_a_locked_overweight():
     strategy = model(dict.fromkeys("ABCD", 0.25), orders={"locked": ["A"]})
-    assert orders(strategy, {"A": 500, "B": 270, "C": 230}, AT_100) == {"B": -20, "D": 20}
+    assert orders(strategy, {"A": 500, "B": 270, "C": 230}, AT_100) == {"B": -135, "D": 135}
 
 
 def test_a_holding_that_must_be_sold_counts_in_the_least_cap():

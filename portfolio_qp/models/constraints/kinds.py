@@ -40,7 +40,7 @@ class Kind(Enum):
     HOLDING_SIZE = Rank.LIMIT, "the least size of a position"
 
     MODEL_CASH = Rank.OBJECTIVE, "the budget that a model portfolio's cash leaves"
-    UNDERWEIGHT_SALES = Rank.OBJECTIVE, "no sale below a model weight"
+    UNDERWEIGHT_SALES = Rank.OBJECTIVE, "no sale of what is at or below its model weight"
 
     @property
     def rank(self) -> Rank:
