@@ -16,6 +16,8 @@ from portfolio_qp.trading.scoring import NEGLIGIBLE, Scoring
 
 # Limits other than the strict ones may move a pair this many lots from its nearest size.
 _LEEWAY = 2
+# After this many moves for each pair the stride doubles, since fractions make millions of lots.
+_MOVES_A_STRIDE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,7 @@ class PairRounding:
         start = counts = self._usable(np.round(self._sizes))
         moves, stride = np.vstack([-np.eye(counts.size), np.eye(counts.size)]), 1.0
         values = np.linalg.norm(self._steps * blotter.unit[:, None], axis=0)
+        moves_made = 0
         while stride <= max(counts.max(initial=0), 1):
             trials = np.vstack([counts, self._usable(counts + stride * moves)])
             strict, limits, _ = self.scoring.violations(self._book(trials), blotter.equity)
@@ -100,6 +103,9 @@ class PairRounding:
                 gaps = (((trials - self._sizes) * values) ** 2).sum(axis=1)
                 damage = (gaps - gaps[0])[better] / relief[better]
                 counts = trials[better][damage.argmin()]
+                moves_made += 1
+                if moves_made % (_MOVES_A_STRIDE * counts.size) == 0:
+                    stride *= 2
             elif not strict[0]:
                 break
             else:

@@ -25,7 +25,8 @@ def bounded_assets(case):
     """A locked position is free of its own bounds, and one that has departed has none."""
     free = {*case.locked, *case.departures}
     for pair in case.get("model.pairs", []):  # a lock on one leg holds the other too
-        if set(legs := pair.split("/")) & set(case.locked):
+        legs = set(pair.split("/"))
+        if legs & set(case.locked) and legs <= set(broker.quantities(case)):
             free.update(legs)
     return [name for name in case.assets if name not in free]
 
