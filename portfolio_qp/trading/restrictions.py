@@ -58,10 +58,10 @@ def direction_bounds(model: Model, restrictions: Restrictions) -> Iterator[Const
 
 
 def with_locked_margin(model: Model, kind: BookKind, restrictions: Restrictions) -> Model:
-    """With the margin that locked holdings outside the book take."""
+    """With the margin that locked holdings take outside the book, or beyond their hedges."""
     if kind.margin_alone is None or not restrictions.locked:
         return model
-    taken = 0.0
+    taken = _margin_beyond_hedges(model)
     for name, weight in restrictions.outside(model.book, locked=True).items():
         rates = kind.margin_alone(name)
         taken += abs(weight) * (rates.long if weight > 0 else rates.short)
@@ -70,6 +70,19 @@ def with_locked_margin(model: Model, kind: BookKind, restrictions: Restrictions)
         for row in model.constraints
     )
     return replace(model, constraints=constraints)
+
+
+def _margin_beyond_hedges(model: Model) -> float:
+    """The row charges a pair at its hedge, while locked legs keep the sizes that they have."""
+    book, held, locked = model.book, model.inputs.held, model.inputs.locked
+    assert held is not None
+    if not book.in_legs or book.margin is None:
+        return 0.0
+    x = held * locked
+    hedged = book.legs @ x[book.decisions]
+    x[book.weights] = np.where(locked[book.weights], held[book.weights], hedged)
+    long, short = book.margin_row()
+    return float(book.margin_needed(x).sum() - np.where(x > 0, long, short) @ np.abs(x))
 
 
 def with_gradual_sales(model: Model) -> Model:

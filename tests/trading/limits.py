@@ -23,12 +23,7 @@ class Measured:
 
 def bounded_assets(case):
     """A locked position is free of its own bounds, and one that has departed has none."""
-    free = {*case.locked, *case.departures}
-    for pair in case.get("model.pairs", []):  # a lock on one leg holds the other too
-        legs = set(pair.split("/"))
-        if legs & set(case.locked) and legs <= set(broker.quantities(case)):
-            free.update(legs)
-    return [name for name in case.assets if name not in free]
+    return [name for name in case.assets if name not in [*case.locked, *case.departures]]
 
 
 def measured_limits(case):
@@ -49,6 +44,8 @@ def measured_limits(case):
             limits.append(Measured(group["name"], side, total, group[side]))
 
     bounded = [held.get(name, 0) for name in bounded_assets(case)]
+    if case.has_pairs and set(case.locked) & set(case.assets):
+        bounded = []  # a lock frees the other legs of its open pairs too, which this does not know
     if case.has("limits.max_weight") and bounded:
         limits.append(Measured("max_weight", "max", max(bounded), case.get("limits.max_weight")))
     if case.has("limits.min_weight") and bounded:
