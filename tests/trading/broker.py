@@ -64,7 +64,11 @@ def smallest_order(case, symbol):
 
 def is_set_aside(case, symbol):
     """Whether a holding is kept outside the strategy, and counts for neither equity nor limits."""
-    return symbol == LEGACY and (case.get("orders.outside") == "keep" or LEGACY in case.locked)
+    keeps = case.get("orders.outside") == "keep"
+    if symbol in case.departures and symbol not in case.locked:
+        is_priced = not case.prices[symbol].isna().iloc[-1]
+        return keeps and is_priced and case.direction == "buy-only"
+    return symbol == LEGACY and (keeps or LEGACY in case.locked)
 
 
 def quantities(case):

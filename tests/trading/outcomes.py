@@ -56,6 +56,7 @@ class Rebalanced:
     def symbols(self):
         """Everything that is held or could be bought."""
         own = self.case.get("model.pairs") if self.case.book == "currencies" else self.case.assets
+        own = [symbol for symbol in own if not broker.is_set_aside(self.case, symbol)]
         return sorted({*own, *broker.position_values(self.case)})
 
     @cached_property

@@ -28,6 +28,8 @@ def _loses_an_excuse(run, refusal):
 
 
 def more_cash_is_not_refused(run):
+    if run.closes_the_account:  # with more cash there is a portfolio to be found
+        return
     case = run.case
     dice = Dice(case.seed, "more cash")
     account = dice.pick(*case.cash)

@@ -47,7 +47,7 @@ def no_free_trade_is_left(run):
 def _sold_at_a_loss(run):
     """What no other account may buy back."""
     lots = run.result.lots
-    return set(lots.index[lots["realised_gain"] < 0]) if len(lots) else set()
+    return set(lots.index[lots["realised_gain"] < 0]) if lots is not None else set()
 
 
 def _free_to_sell(case, symbol):

@@ -21,8 +21,10 @@ def a_refusal_is_true(refused):
     if case.direction == "buy-only" and case.departures and "orders.outside" in str(error):
         return  # what has left the list is not sold, so the user has to say what becomes of it
     require(isinstance(error, pq.InfeasibleError), f"good input is refused: {error}")
-    if broker.equity(case) < 1 and set(case.locked) & set(broker.quantities(case)):
-        return  # a withdrawal of everything has to close the locked position too
+    if broker.equity(case) < 1 and {"locked", "realised_gain"} & set(error.conflict):
+        return  # a withdrawal of everything closes every position, which the oracle does not ask
+    if case.has_pairs and "locked" in error.conflict:
+        return  # a locked leg locks its pair, while the oracle would close the other leg alone
     needed = oracle.least_gain_for_solvency(case)
     if needed == math.inf or needed > case.get("limits.realised_gain", math.inf):
         return
