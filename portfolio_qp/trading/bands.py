@@ -183,6 +183,8 @@ class TradeSelection:
         weights = weights + direction * moves
         if gap < 0 and (short := -gap - moves.sum() - allowed) > 1e-15:
             weights = self._with_cash_raised(weights, short, after_fees, moving)
+            short = weights.sum() - invested - allowed
+            weights = self._with_smaller_purchases(weights, short, 1 - after_fees)
             weights = self._without_purchases(weights, weights.sum() - invested - allowed)
             weights = self._with_further_sales(weights, weights.sum() - max(invested, after_fees))
         return weights, helping
@@ -200,6 +202,13 @@ class TradeSelection:
             weights = weights - spare * taken / (spare.sum() or 1.0)
             amount -= taken
         return weights
+
+    def _with_smaller_purchases(self, weights: Array, amount: float, fees: float) -> Array:
+        """Purchases that end on their floors bear the fees, rather than be left out for them."""
+        spare = np.maximum(weights - self.blotter.present - self._least, 0.0) * (self.target != 0)
+        if not 0 < amount <= min(fees, spare.sum()):
+            return weights
+        return np.asarray(weights - spare * amount / spare.sum())
 
     def _without_purchases(self, weights: Array, amount: float) -> Array:
         """As few are left out as raise the amount."""

@@ -12,7 +12,8 @@ def fail_on(failures):
 
 
 # 915 has a locked pair that is off its hedge, in an account over its margin.
-@pytest.mark.parametrize("seed", [*range(30), 915])
+# In 2161 every purchase ends on its floor, and there is no cash for the fees.
+@pytest.mark.parametrize("seed", [*range(30), 915, 2161])
 def test_a_random_rebalance_breaks_no_property(seed):
     fail_on(check_rebalance(seed))
 
