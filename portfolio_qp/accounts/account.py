@@ -10,6 +10,7 @@ from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax.lots import TaxLot, lots_after
 
 CENT = 0.005  # an amount of money below this rounds to nothing
+LEFT_BY_ROUNDING = 0.015  # money that a withdrawal in whole cents may leave in a closed account
 # What is left of a position below this share of it is the rounding of a sale of all.
 _CLOSED = 1e-9
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from portfolio_qp import charts
+from portfolio_qp.accounts.account import LEFT_BY_ROUNDING
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.results.allocation import Allocation
@@ -150,7 +151,7 @@ class Rebalance(Result):
     @property
     def _is_closed(self) -> bool:
         """Whether a withdrawal has taken all but the fees."""
-        return self.equity < self.fees + 0.015
+        return self.equity < self.fees + LEFT_BY_ROUNDING
 
     def _why_no_orders(self) -> str:
         is_in_order = self.limits["met"].all() and not self.restrictions

@@ -85,6 +85,10 @@ class Blotter:
             return np.full(quantities.shape[:-1], self.equity)
         return np.asarray(self.equity - self.fees_to_reach(quantities).sum(axis=-1))
 
+    def share_after_fees(self, book: Array) -> float:
+        """The share of the equity that is left after the fees of reaching these quantities."""
+        return float(self.equity_after(book)) / self.equity
+
     def turnover(self, quantities: Array) -> float:
         return float(np.abs(quantities - self.held) @ self.scale)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from portfolio_qp.accounts.account import CENT, Account
+from portfolio_qp.accounts.account import CENT, LEFT_BY_ROUNDING, Account
 from portfolio_qp.accounts.events import CashFlow
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax.gains import capped_gains
@@ -14,8 +14,6 @@ from portfolio_qp.trading.relaxation import insolvency
 from portfolio_qp.trading.restrictions import Restrictions
 from portfolio_qp.trading.target import TargetPortfolio
 
-_LEFT_BY_ROUNDING = 0.015  # of a withdrawal that is given in cents
-
 
 def is_emptied(planner: AccountPlanner, account: Account, prices: Prices) -> bool:
     """Whether nothing would be left once its debt is paid, with the fees of that."""
@@ -23,7 +21,7 @@ def is_emptied(planner: AccountPlanner, account: Account, prices: Prices) -> boo
     if account.cash < -CENT or any(held < 0 for held in account.positions.values()):
         blotter = planner.debt(account, prices).blotter
         fees = float(blotter.fees_to_reach(0 * blotter.held).sum())
-    return -CENT < equity < fees + _LEFT_BY_ROUNDING
+    return -CENT < equity < fees + LEFT_BY_ROUNDING
 
 
 def plan_closing(

@@ -70,7 +70,7 @@ def at_trade_targets(blotter: Blotter, targets: TradeTargets) -> Array:
 def within_turnover(
     blotter: Blotter, constraints: PostTradeConstraints, targets: TradeTargets, most: float
 ) -> TradeTargets:
-    """Fees call for further sales. Sales and purchases shrink alike to take those off a cap."""
+    """The targets with sales and purchases cut alike, where sales for the fees pass the cap."""
     orders = targets.weights - blotter.present
     over = float(np.abs(orders).sum()) - most
     achieved, bounds = targets.weights / targets.after_fees, constraints.bounds
@@ -80,7 +80,7 @@ def within_turnover(
     if not 0 < over < min(-sales.sum(), purchases.sum()):
         return targets
     weights = targets.weights + over / 2 * (sales / sales.sum() - purchases / purchases.sum())
-    after_fees = float(blotter.equity_after(weights / blotter.scale)) / blotter.equity
+    after_fees = blotter.share_after_fees(weights / blotter.scale)
     before = constraints.violations(targets.weights, targets.after_fees)
     is_too_small = (orders != 0) & blotter.is_too_small(weights / blotter.scale - blotter.held)
     if (is_too_small & is_free).any() or constraints.violations(weights, after_fees) >= before:
@@ -95,7 +95,7 @@ def of_pairs(pairs: PairLegs, constraints: PostTradeConstraints) -> Array:
     book = pairs.without_small_orders(pairs.target / blotter.scale)
     may_move = ~blotter.is_frozen & ((book != blotter.held) | (blotter.least_order == 0))
     banded = at_weights(blotter, pairs.target, may_move & ~pairs.staying(book))
-    after_fees = float(blotter.equity_after(banded)) / blotter.equity
+    after_fees = blotter.share_after_fees(banded)
     strict, limits = constraints.violations(banded * blotter.scale, after_fees)
     if strict or (pairs.has_bands and limits > 1 - after_fees):
         return at_weights(blotter, pairs.target, may_move)
@@ -106,7 +106,7 @@ def within_margin(blotter: Blotter, constraints: PostTradeConstraints, book: Arr
     """Where positions that must stay leave too little margin, what grows is cut in proportion."""
 
     def is_violated(quantities: Array) -> bool:
-        after_fees = float(blotter.equity_after(quantities)) / blotter.equity
+        after_fees = blotter.share_after_fees(quantities)
         return bool(constraints.violations(quantities * blotter.scale, after_fees).strict)
 
     if not is_violated(book):

@@ -145,7 +145,7 @@ class Sizing:
         if not in_fractions or self.book.in_legs:
             return self.selection.trade_targets()
         if (book := self._unhindered) is not None:
-            after_fees = float(blotter.equity_after(book)) / blotter.equity
+            after_fees = blotter.share_after_fees(book)
             moves = book != blotter.held
             return TradeTargets(book * blotter.scale, after_fees, moves, np.zeros_like(moves))
         targets, most = self.selection.trade_targets(), self.target.most_turnover

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import portfolio_qp as pq
+from tests.accounts.common import said
 
 DAYS = pd.to_datetime(["2024-06-03", "2024-06-04", "2024-06-05", "2024-06-06"])
 RATES = "date,EURUSD\n2020-01-02,1.0\n2024-06-03,1.25\n2024-06-04,1.25\n2024-06-05,1.25\n"
@@ -29,10 +30,6 @@ def sell(tmp_path):
         return pq.rebalance(strategy, tmp_path / "held.csv", as_of=as_of)
 
     return run
-
-
-def said(result):
-    return " ".join(result.warnings)
 
 
 PENCE = {"currency": "GBP", "currencies": {"A": "GBp"}}
