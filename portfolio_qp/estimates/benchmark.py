@@ -27,7 +27,7 @@ class Benchmark:
         """The `[benchmark]` table, matched to the names. `index` names its price series."""
         given = {index: 1.0} if index else settings.weights
         members = frozenset(given if isinstance(given, dict) else ())
-        return cls(index, names.match_weights(given, "benchmark.weights"), members)
+        return cls(index, names.match(given, "benchmark.weights"), members)
 
     def weights(self, sample: Sample, assets: list[str]) -> dict[str, float]:
         """The weights on the sample's date, scaled to sum to one.
@@ -40,23 +40,19 @@ class Benchmark:
                     f"The benchmark {self.index} lacks prices in the window. Extend them."
                 )
             return {self.index: 1.0}
-        members = self._members(sample).union(assets)
+        members = self.members.union(assets)
         names = [name for name in sample.priced if name in members]
-        values = self.shares.on(sample.date).at(sample.universe.places(names), 0.0)
+        values = self.shares.at(sample.universe.places(names), 0.0)
         if not values.sum() > 0:
             raise InputError(
                 "benchmark.weights: they do not sum to a positive number. Correct them."
             )
         return dict(zip(names, values / values.sum(), strict=True))
 
-    def _members(self, sample: Sample) -> frozenset[str]:
-        dated = self.shares.dated
-        return frozenset(dated.held_on(sample.date, self.shares.key)) if dated else self.members
-
     def warnings(self, sample: Sample) -> Iterator[str]:
         """A warning if members have no data, so that the benchmark is taken without them."""
-        members = sorted(self._members(sample) - {"default"})
-        shares = np.abs(self.shares.on(sample.date).at(sample.universe.places(members), 0.0))
+        members = sorted(self.members - {"default"})
+        shares = np.abs(self.shares.at(sample.universe.places(members), 0.0))
         lost = ~np.isin(members, sample.priced) & (shares > 0)
         if lost.any() and self.index is None:
             yield (

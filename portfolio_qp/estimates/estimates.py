@@ -1,9 +1,6 @@
 """The mean and covariance that a strategy asks for."""
 
-import datetime as dt
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +14,8 @@ from portfolio_qp.estimates.views import Views
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.strategy.estimate import EstimateSettings
+
+_OF_RISK = ("covariance", "correlation", "volatility", "factor_model", "repair")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +31,30 @@ class Estimator:
     market_weights: Values
 
     @classmethod
-    def of(cls, settings: EstimateSettings, risk_free: Given, names: Names) -> "Estimator":
-        """Match the settings to the names once, for use on any date."""
+    def of(
+        cls,
+        settings: EstimateSettings,
+        risk_free: Given,
+        names: Names,
+        earlier: "Estimator | None" = None,
+    ) -> "Estimator":
+        """Match the settings to the names. A covariance that `earlier` has is not read again."""
         mean = settings.mean
         legs = [leg for view in settings.views for leg in view.basket if leg != names.deposit]
         names.require(legs, "estimate.views")
+        if earlier and all(getattr(settings, k) is getattr(earlier.settings, k) for k in _OF_RISK):
+            given = earlier.given_covariance
+        else:
+            given = given_covariance(settings, names)
         return cls(
             settings,
             cash_rate_of(risk_free, settings.rates, names),
             carry_of(settings.rates, names),
             cash_rate_multiples(settings.rates, names),
             None if isinstance(mean, str) else names.match(mean, "estimate.mean"),
-            given_covariance(settings, names),
-            names.match_weights(settings.market_weights, "estimate.market_weights"),
+            given,
+            names.match(settings.market_weights, "estimate.market_weights"),
         )
-
-    def on(self, date: dt.date) -> "Estimator":
-        """The estimator with only those entries of dated tables that were known on that date."""
-        tables = {key: value for key, value in vars(self).items() if isinstance(value, Values)}
-        known: dict[str, Any] = {key: table.on(date) for key, table in tables.items()}
-        return replace(self, **known)
 
     @property
     def risk_free(self) -> float:
@@ -62,15 +65,6 @@ class Estimator:
         """The yearly interest on the names at those positions, as a share of their value."""
         carry = self.carry.at(places, default)
         return np.asarray(carry + self.cash_rate_multiples[places] * self.risk_free)
-
-    @property
-    def has_dated_rates(self) -> bool:
-        """Whether any interest rate changes over time."""
-        return bool(self.cash_rate.dated or self.carry.dated)
-
-    def cash_rates(self, dates: Collection[dt.date]) -> Array:
-        """The yearly risk-free rate that was known on each date."""
-        return self.cash_rate.over(dates, CASH)[:, 0]
 
     @property
     def needs_history(self) -> bool:

@@ -11,7 +11,7 @@ from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import IndefiniteError, factorise
 from portfolio_qp.qp.tolerances import SEMIDEFINITE
-from portfolio_qp.strategy.sheets import matrix_names
+from portfolio_qp.strategy.sheets import Sheet, matrix_names
 
 # A correlation that was computed in single precision is off by up to this.
 _ROUNDING = 1e-6
@@ -30,6 +30,10 @@ class GivenMatrix:
     def of(cls, given: object, key: str, *, repair: bool) -> "GivenMatrix":
         """From a table of rows, of which one triangle is enough."""
         assert isinstance(given, Mapping), "files are read before names are matched"
+        if isinstance(given, Sheet) and set(given.rows) == set(given.columns):
+            place = {name: at for at, name in enumerate(given.columns)}
+            matrix = given.figures[:, [place[name] for name in given.rows]]
+            return cls(key, given.row_of, np.where(np.isnan(matrix), matrix.T, matrix), repair)
         names = matrix_names(given)
         rows = {name: at for at, name in enumerate(names)}
         entries = [given.get(name, {}) for name in names]

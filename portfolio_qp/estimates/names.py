@@ -1,8 +1,7 @@
 """The names that a strategy may use, and settings by asset as arrays in their order."""
 
-import datetime as dt
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
 from typing import TypeAlias
@@ -12,9 +11,10 @@ import numpy as np
 from portfolio_qp.currency import pair_within, split_pair
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.qp.arrays import Array, Indices
-from portfolio_qp.strategy.sheets import Dated
+from portfolio_qp.strategy.dated import Dated, Entry
+from portfolio_qp.strategy.functions import Function
 
-Given: TypeAlias = float | str | dict[str, float] | Dated | None
+Given: TypeAlias = float | str | dict[str, float] | Dated | Function | None
 
 
 def require_known(
@@ -31,31 +31,15 @@ def require_known(
 class Values:
     """A setting by asset, as an array in the order of `Names.known`, with NaN for no value.
 
-    One more entry at the end holds the default, for any other name. With a `dated` table there is a
-    row of values for each of its dates, and `on` picks one.
+    One more entry at the end holds the default, for any other name.
     """
 
     key: str
     names: list[str]
     values: Array
-    dated: Dated | None = None
-
-    def on(self, date: dt.date) -> "Values":
-        """The values that were known on that date."""
-        if self.dated is None:
-            return self
-        row = self.dated.row_on(date, self.key)
-        return Values(f"{self.key} on {date:%Y-%m-%d}", self.names, self.values[row])
-
-    def over(self, dates: Collection[dt.date], places: Indices) -> Array:
-        """The values at those positions, with a row for each date."""
-        if self.dated is None:
-            return np.broadcast_to(self.at(places), (len(dates), len(places)))
-        return np.array([self.on(date).at(places) for date in dates])
 
     def at(self, places: Indices, default: float | Array = np.nan) -> Array:
         """The values at those positions, or else `default`. One that has neither is an error."""
-        assert self.dated is None, "a date is chosen first"
         values = self.values[places]
         values = np.where(np.isnan(values), default, values)
         if np.isnan(values).any():
@@ -99,35 +83,15 @@ class Names:
         require_known(names, self.place, key)
 
     def match(self, given: Given, key: str) -> Values:
-        """A number, a table by asset or a dated table, as `Values`.
-
-        In a dated table, each name keeps its figure until it gets another.
-        """
-        assert not isinstance(given, str), "files are read before names are matched"
-        if isinstance(given, Dated):
-            return self._by_date(given.carried(), key)
+        """A number or a table by asset, as `Values`."""
+        assert isinstance(given, int | float | dict | None), "the study reads files and picks dates"
+        if isinstance(given, Entry):
+            key = f"{key} on {given.date}"
         table = dict(given) if isinstance(given, dict) else {"default": given}
         values = np.full(len(self.known) + 1, table.pop("default", None), dtype=float)
         self.require(table, key)
         values[self.places(table)] = list(table.values())
         return Values(key, self.known, values)
-
-    def match_weights(self, given: Given, key: str) -> Values:
-        """As `match`, but each date gives a whole portfolio, so a name that it lacks has zero."""
-        if not isinstance(given, Dated):
-            return self.match(given, key)
-        matched = self._by_date(given, key)
-        return replace(matched, values=np.nan_to_num(matched.values))
-
-    def _by_date(self, given: Dated, key: str) -> Values:
-        named = given.renamed(lambda name: None if name == "default" else name)
-        self.require(named.columns, key)
-        values = np.full((len(given), len(self.known) + 1), np.nan)
-        values[:, self.places(named.columns)] = named.figures
-        if "default" in given.columns:
-            others = given.figures[:, [given.columns.index("default")]]
-            values = np.where(np.isnan(values), others, values)
-        return Values(key, self.known, values, given)
 
     def spelled(self, name: str) -> str:
         """The name as the study spells it: in a book of pairs, EURUSD is EUR/USD."""

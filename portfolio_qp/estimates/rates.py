@@ -8,7 +8,6 @@ from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Given, Names, Values
 from portfolio_qp.qp.arrays import Array
-from portfolio_qp.strategy.sheets import Dated
 
 # Cash is no asset, so its place is that of any other name.
 CASH = np.array([-1], dtype=np.intp)
@@ -23,7 +22,7 @@ def cash_rate_of(risk_free: Given, rates: Given, names: Names) -> Values:
         if not {deposit, "default"} & {*named}:
             raise InputError(f"{_KEY} lacks the deposit currency {deposit}. Add its rate.")
         own = _matched(rates, replace(names, known=[deposit]))
-        return replace(own, names=[deposit], values=own.values[..., :1])
+        return replace(own, names=[deposit], values=own.values[:1])
     if deposit in named and not (isinstance(rates, dict) and rates[deposit] == risk_free):
         raise InputError(f"model.risk_free and {_KEY}.{deposit} differ. Keep one.")
     return alone.match(0.0 if risk_free is None else risk_free, "model.risk_free")
@@ -40,7 +39,7 @@ def carry_of(rates: Given, names: Names) -> Values:
     earns = np.append(np.isin(names.known, [*names.currencies, *_named(rates)]), False)
     carry = np.where(earns, matched.values, 0.0)
     if rates is not None and (quotes := _unrated_quotes(rates, names)):
-        carry[..., names.places(quotes)] = _rate_gaps(rates, quotes, names)
+        carry[names.places(quotes)] = _rate_gaps(rates, quotes, names)
     return replace(matched, values=carry)
 
 
@@ -68,22 +67,18 @@ def _rate_gaps(rates: Given, quotes: dict[str, tuple[str, str]], names: Names) -
         raise InputError(f"{_KEY} has no value for {listing(missing)}. Add them, or a `default`.")
     currencies = replace(names, known=codes)
     own = _matched(rates, currencies).values.copy()
-    own[..., -1] = 0.0
+    own[-1] = 0.0
     bases, counters = zip(*quotes.values(), strict=True)
-    return np.asarray(own[..., currencies.places(bases)] - own[..., currencies.places(counters)])
+    return np.asarray(own[currencies.places(bases)] - own[currencies.places(counters)])
 
 
 def _named(rates: Given) -> list[str]:
-    if isinstance(rates, Dated):
-        return rates.columns
     return list(rates) if isinstance(rates, dict) else ["default"]
 
 
 def _matched(rates: Given, names: Names) -> Values:
     """The rates as `Values`, without those of currencies that the study lacks."""
     used = {*names.known, "default"}
-    if isinstance(rates, Dated):
-        rates = rates.renamed(lambda name: name if name in used else None)
-    elif isinstance(rates, dict):
+    if isinstance(rates, dict):
         rates = {name: rate for name, rate in rates.items() if name in used}
     return names.match(rates, _KEY)

@@ -1,4 +1,4 @@
-"""A strategy's tables, matched to names and decided once. It gives the model of any date."""
+"""A strategy's tables, matched to names and decided once. It gives the model of a sample."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,7 +27,7 @@ from portfolio_qp.strategy.model import ModelSettings
 
 @dataclass(frozen=True, eq=False)
 class Mandate:
-    """All of a strategy that is the same on every date. `model` adds one date's estimates."""
+    """A strategy with one value for each setting. `model` adds the estimates of a sample."""
 
     settings: ModelSettings
     limits: LimitSettings
@@ -52,7 +52,8 @@ class Mandate:
 
     def model(self, sample: Sample, current: CurrentPortfolio | None) -> Model:
         warnings: list[str] = []
-        book, estimator = self.kind.on(sample, warnings), self.estimator.on(sample.date)
+        book = self.kind.on(sample, warnings)
+        estimator = self.estimator
         warnings += self.benchmark.warnings(sample) if self.benchmark else ()
         book = self.objective.suited(book, warnings)
         mean, of_assets = np.zeros(len(book.assets)), Factored(np.zeros((0, len(book.assets))))

@@ -20,8 +20,8 @@ from portfolio_qp.spreads.reversion import Spread, fit_spreads
 from portfolio_qp.spreads.screen import Progress, Screener
 from portfolio_qp.spreads.screen.ranking import screened_pair
 from portfolio_qp.spreads.signals import Close, Signals, advance
+from portfolio_qp.strategy.dated import Dated
 from portfolio_qp.strategy.pairs import Pair
-from portfolio_qp.strategy.sheets import Dated
 from portfolio_qp.strategy.signals import SignalSettings
 
 EITHER = math.nan

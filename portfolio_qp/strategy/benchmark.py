@@ -6,10 +6,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from portfolio_qp.strategy.values import (
-    ByDate,
-    Finite,
     OrArray,
     Settings,
+    Weights,
     choice,
 )
 
@@ -25,7 +24,7 @@ def _file(given: Any) -> str:
 
 
 class BenchmarkSettings(Settings):
-    weights: Annotated[ByDate, BeforeValidator(_weights), Finite, OrArray] | None = None
+    weights: Annotated[Weights, BeforeValidator(_weights), OrArray] | None = None
     asset: str | None = None
     prices: Annotated[str, BeforeValidator(_file)] | None = None
 

@@ -9,10 +9,12 @@ import pandas as pd
 from pydantic import Field, PlainValidator, model_validator
 
 from portfolio_qp.errors import suggestion
-from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_sheet, as_unnamed, matrix_names
+from portfolio_qp.strategy.dated import Dated, DatedMatrix, as_dated, as_dated_matrix
+from portfolio_qp.strategy.functions import Function, as_function
+from portfolio_qp.strategy.sheets import Sheet, as_sheet, as_unnamed, matrix_names
 from portfolio_qp.strategy.values import (
     AnyCase,
-    ByDate,
+    ByName,
     Finite,
     NotNegative,
     Number,
@@ -20,6 +22,7 @@ from portfolio_qp.strategy.values import (
     Positive,
     Rates,
     Settings,
+    Weights,
     choice,
     is_file_name,
     table_of_numbers,
@@ -41,17 +44,17 @@ def _method_or_file(given: Any, methods: Sequence[str]) -> str:
     raise ValueError(f"{given!r} is not a method.{hint}")
 
 
-def _mean(given: Any) -> str | dict[str, float] | Sheet:
-    if hasattr(given, "items") and not isinstance(given, Sheet):
-        return as_dated(given) or table_of_numbers(given)
-    return (
-        given if isinstance(given, Dated) else as_unnamed(given, 1) or _method_or_file(given, MEANS)
-    )
+def _mean(given: Any) -> str | dict[str, float] | Sheet | Function:
+    if found := as_function(given) or as_dated(given) or as_unnamed(given, 1):
+        return found
+    return table_of_numbers(given) if hasattr(given, "items") else _method_or_file(given, MEANS)
 
 
-def _matrix(given: Any, methods: Sequence[str] = ()) -> str | Rows | Sheet:
-    if unnamed := as_unnamed(given, 2):
-        return unnamed
+def _matrix(given: Any, methods: Sequence[str] = ()) -> str | Rows | Sheet | Function:
+    if found := as_function(given) or as_dated_matrix(given) or as_unnamed(given, 2):
+        return found
+    if isinstance(given, Sheet) and given.rows:
+        return given
     if not hasattr(given, "items"):
         return _method_or_file(given, methods)
     given = as_sheet(given) if isinstance(given, pd.DataFrame) else given
@@ -63,12 +66,14 @@ def _matrix(given: Any, methods: Sequence[str] = ()) -> str | Rows | Sheet:
     return dict(rows)
 
 
-def _covariance(given: Any) -> str | Rows | Sheet:
+def _covariance(given: Any) -> str | Rows | Sheet | Function:
     return _matrix(given, COVARIANCES)
 
 
-def _loadings(given: Any) -> str | Sheet:
+def _loadings(given: Any) -> str | Sheet | Function:
     """A table of rows may leave out its zeros."""
+    if dated := as_dated_matrix(given):
+        return dated
     if isinstance(given, Sheet | pd.DataFrame):
         sheet = given if isinstance(given, Sheet) else as_sheet(given)
     elif isinstance(rows := _matrix(given), dict):
@@ -80,7 +85,8 @@ def _loadings(given: Any) -> str | Sheet:
     return sheet
 
 
-Matrix = Annotated[str | Rows, PlainValidator(lambda given: _matrix(given))]
+AnyMatrix = str | Rows | Sheet | DatedMatrix | Function
+Matrix = Annotated[AnyMatrix, PlainValidator(lambda given: _matrix(given))]
 
 
 class View(Settings):
@@ -111,14 +117,16 @@ class View(Settings):
 
 
 class FactorModelSettings(Settings):
-    loadings: Annotated[str | Sheet, PlainValidator(_loadings), Finite]
+    loadings: Annotated[AnyMatrix, PlainValidator(_loadings), Finite]
     covariance: Matrix
     specific_volatility: Annotated[Rates, OrArray]
 
 
 class EstimateSettings(Settings):
-    mean: Annotated[str | dict[str, float] | Dated, PlainValidator(_mean), Finite] = "sample"
-    covariance: Annotated[str | Rows, PlainValidator(_covariance)] = "sample"
+    mean: Annotated[str | dict[str, float] | Dated | Function, PlainValidator(_mean), Finite] = (
+        "sample"
+    )
+    covariance: Annotated[AnyMatrix, PlainValidator(_covariance)] = "sample"
     volatility: Annotated[Rates, OrArray] | None = None
     correlation: Matrix | None = None
     factor_model: FactorModelSettings | None = None
@@ -126,14 +134,14 @@ class EstimateSettings(Settings):
     half_life: Positive | None = None
     shrinkage: Annotated[Number, Field(ge=0, le=1)] | None = None
     factors: Annotated[int, Field(ge=1)] = 3
-    market_weights: Annotated[ByDate, Finite, NotNegative, OrArray] | None = None
+    market_weights: Annotated[Weights, NotNegative, OrArray] | None = None
     market_risk_aversion: Positive = 2.5
     views: tuple[View, ...] = ()
     tau: Positive = 0.05
     posterior_covariance: bool = False
     horizon: Positive | None = None
     beta: Annotated[Literal["least-squares", "huber"], AnyCase] = "least-squares"
-    rates: Annotated[ByDate, Finite] | None = None
+    rates: Annotated[ByName, Finite] | None = None
 
     @model_validator(mode="after")
     def _views_need_their_method(self) -> Self:
@@ -158,9 +166,17 @@ class EstimateSettings(Settings):
         return next((k for k in keys if getattr(self, k) not in (None, *COVARIANCES)), None)
 
     @property
+    def matrix(self) -> AnyMatrix:
+        """The setting that has a row for each asset."""
+        if self.factor_model:
+            return self.factor_model.loadings
+        return self.correlation or self.covariance
+
+    @property
     def covered(self) -> list[str]:
-        """The assets of a given covariance, once its files are read."""
-        if self.correlation and not isinstance(self.correlation, str):
-            return matrix_names(self.correlation)
-        rows = self.factor_model.loadings if self.factor_model else self.covariance
-        return [] if isinstance(rows, str) else list(rows)
+        """The assets of a given covariance on any date, once its files are read."""
+        if isinstance(matrix := self.matrix, str | Function):
+            return []
+        if isinstance(matrix, DatedMatrix):
+            return matrix.columns
+        return matrix_names(matrix) if self.correlation else list(matrix)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from portfolio_qp.strategy.model import ModelSettings
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
-from portfolio_qp.strategy.values import entries
+from portfolio_qp.strategy.values import span
 
 Command = Literal["allocate", "compare", "frontier", "rebalance", "backtest", "pairs"]
 _SEEKING_RETURN = ("utility", "target-volatility", "target-tracking-error", "target-risk")
@@ -58,7 +58,7 @@ class Invocation:
 
     @property
     def is_long_only(self) -> bool:
-        return not trades_pairs(self.s) and min(entries(self.s.limits.min_weight), default=0) >= 0
+        return not trades_pairs(self.s) and min(span(self.s.limits.min_weight), default=0) >= 0
 
     @property
     def budget(self) -> float | None:
@@ -117,7 +117,7 @@ class Invocation:
         margin = self.s.margin
         if not margin or not trades_pairs(self.s) or self.has_currencies or margin.preset == "esma":
             return False
-        highest = max(entries(getattr(margin, side)), default=0)
+        highest = max(span(getattr(margin, side)), default=0)
         return getattr(margin, other) is None and highest < 0.5
 
     def has_no_use_for(self, objective: str) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
 from portfolio_qp.strategy.values import (
     ByName,
@@ -10,10 +10,12 @@ from portfolio_qp.strategy.values import (
     FileName,
     Finite,
     NotNegative,
+    OrFunction,
     Positive,
     Settings,
     Size,
     number,
+    or_members,
     word_or_number,
 )
 
@@ -27,6 +29,7 @@ def _whole(given: Any) -> int:
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
+Members = Annotated[tuple[str, ...], WrapValidator(or_members), OrFunction]
 RiskCap = Annotated[Extended, Field(gt=0)]
 
 
@@ -51,7 +54,7 @@ class Group(Range):
     """A limit on the summed weight of `assets`, or of each group that `file` names."""
 
     name: str | None = None
-    assets: tuple[str, ...] | None = None
+    assets: Members | None = None
     file: FileName | None = None
     column: str | None = None
     active: Size | None = None
@@ -66,7 +69,7 @@ class Group(Range):
     def _has_members(self) -> Self:
         if bool(self.assets) == bool(self.file):
             raise ValueError("needs either assets or file.")
-        if self.assets and len(set(self.assets)) < len(self.assets):
+        if isinstance(self.assets, tuple) and len(set(self.assets)) < len(self.assets):
             raise ValueError("lists an asset twice. Keep one.")
         return self
 

@@ -13,9 +13,9 @@ from portfolio_qp.strategy.values import (
     ByName,
     Finite,
     Number,
-    NumberByDate,
     Positive,
     Settings,
+    Weights,
 )
 
 RuleName = Literal[
@@ -75,8 +75,8 @@ class ModelSettings(Settings):
     target_tracking_error: Positive | None = None
     target_risk: Positive | None = None
     risk_budget: Annotated[ByName, Finite] = 1.0
-    weights: Annotated[ByDate, Finite] | None = None
-    risk_free: NumberByDate | None = None
+    weights: Weights | None = None
+    risk_free: Annotated[float, ByDate, Finite] | None = None
     tie_break: Annotated[TieBreak, AnyCase] = "min-norm"
     max_nodes: Annotated[Whole, Field(le=10**9)] | None = None
     method: Annotated[str, AnyCase] = "auto"

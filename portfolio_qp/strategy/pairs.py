@@ -6,11 +6,11 @@ from pydantic import model_validator
 
 from portfolio_qp.currency import split_pair
 from portfolio_qp.strategy.values import (
-    Extended,
+    ByDate,
     Finite,
     NotNegative,
-    Number,
     Settings,
+    entries,
     word_or_number,
 )
 
@@ -20,10 +20,10 @@ HEDGES = ("cointegration", "cointegration-huber", "huber", "least-squares")
 class Pair(Settings):
     long: str
     short: str
-    margin: Annotated[Number, NotNegative] | None = None
+    margin: Annotated[float, ByDate, Finite, NotNegative] | None = None
     hedge: Annotated[float | str, word_or_number(*HEDGES), Finite] = 1.0
-    min: Extended | None = None
-    max: Extended | None = None
+    min: Annotated[float, ByDate] | None = None
+    max: Annotated[float, ByDate] | None = None
 
     @property
     def name(self) -> str:
@@ -32,7 +32,7 @@ class Pair(Settings):
     @property
     def is_required(self) -> bool:
         """Whether its bounds rule out a position of zero."""
-        return (self.min or 0) > 0 or (self.max or 0) < 0
+        return max(entries(self.min), default=0) > 0 or min(entries(self.max), default=0) < 0
 
     @model_validator(mode="after")
     def _two_legs(self) -> Self:

@@ -31,6 +31,7 @@ from portfolio_qp.strategy.screen import ScreenSettings
 from portfolio_qp.strategy.signals import SignalSettings
 from portfolio_qp.strategy.tax import TaxSettings
 from portfolio_qp.strategy.values import Settings
+from portfolio_qp.strategy.varying import varying_values
 
 _SOURCES = ("prices", "returns", "tickers")
 _ON_TOP = ("model.pairs", "model.crosses")
@@ -130,6 +131,11 @@ class Strategy(_Settings):
             )
         if self.signals and (held := [pair.name for pair in self.pairs if pair.is_required]):
             raise ValueError(f"pairs {held[0]}: [signals] may close it. Let its bounds include 0.")
+        if self.signals and (keys := [k for k in varying_values(self) if k.startswith("pairs")]):
+            raise ValueError(
+                f"{keys[0]} cannot change by date under [signals]. Give one number, and date "
+                "limits.min_weight, limits.max_weight or margin.pair instead."
+            )
         if wrong := [code for code in self.crosses if not is_currency(code)]:
             raise ValueError(f"crosses: '{wrong[0]}' is not a currency. Use codes such as EUR.")
         if len(set(self.crosses)) < len(self.crosses) or len(self.crosses) == 1:

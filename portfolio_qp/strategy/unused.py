@@ -8,7 +8,7 @@ from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.invocation import Invocation
 from portfolio_qp.strategy.model import PARAMETERS
 from portfolio_qp.strategy.strategy import Strategy, trades_pairs
-from portfolio_qp.strategy.values import Settings, entries
+from portfolio_qp.strategy.values import Settings, span
 
 _STYLES = ("encoding", "decimal", "date_order")
 # These also convert the prices in holdings.
@@ -178,7 +178,7 @@ UNUSED = [
     UnusedKeys("costs.borrow", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
     UnusedKeys(
         "costs.holding_period",
-        lambda r: not (any(entries(r.s.costs.trade)) or r.s.costs.spread),
+        lambda r: not (any(span(r.s.costs.trade)) or r.s.costs.spread),
         "there is no costs.trade to spread over it",
     ),
     UnusedKeys("costs.holding_period", lambda r: not r.values_return, _IGNORES_RETURN),

@@ -18,7 +18,9 @@ from pydantic import (
 )
 
 from portfolio_qp.errors import suggestion
-from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_unnamed
+from portfolio_qp.strategy.dated import Dated, DatedList, DatedNumber, DatedPortfolio, as_dated
+from portfolio_qp.strategy.functions import Function, as_function
+from portfolio_qp.strategy.sheets import Sheet, as_unnamed
 
 # Above any market value in any currency, and far below where squares overflow.
 _LARGEST = 1e18
@@ -78,6 +80,11 @@ def entries(value: Any) -> list[float]:
     return [value] if isinstance(value, int | float) else []
 
 
+def span(value: Any) -> list[float]:
+    """As `entries`, but a function may give any number."""
+    return [-math.inf, math.inf] if isinstance(value, Function) else entries(value)
+
+
 def table_of_numbers(given: Any) -> dict[str, float]:
     if hasattr(given, "columns") and getattr(given, "shape", ())[1:] == (1,):
         given = given.iloc[:, 0]
@@ -100,10 +107,10 @@ def _is_series(given: Any) -> bool:
     return hasattr(given, "items") and getattr(given, "ndim", None) == 1
 
 
-def _by_name(given: Any) -> float | str | dict[str, float]:
+def _by_name(given: Any) -> float | str | dict[str, float] | Dated | Function:
+    if varying := as_function(given) or as_dated(given):
+        return varying
     if hasattr(given, "items"):
-        if as_dated(given):
-            raise ValueError("cannot change by date. Give one value for each name.")
         return table_of_numbers(given)
     if isinstance(given, os.PathLike) or (isinstance(given, str) and is_file_name(given)):
         return str(os.fspath(given))
@@ -112,24 +119,31 @@ def _by_name(given: Any) -> float | str | dict[str, float]:
     return number(given)
 
 
-def _by_date(given: Any) -> float | str | dict[str, float] | Dated:
-    return as_dated(given) or _by_name(given)
+def _whole(value: Any) -> Any:
+    return DatedPortfolio.like(value) if isinstance(value, Dated) else value
 
 
 def _or_array(given: Any, otherwise: Callable[[Any], Any]) -> Any:
     return as_unnamed(given, 1) or otherwise(given)
 
 
-def _one_by_date(given: Any) -> float | str | Dated:
+def _one_by_date(given: Any) -> float | str | Dated | Function:
     value = as_dated(given, by_asset=False) or _by_name(given)
     if isinstance(value, dict) or (isinstance(value, Dated) and len(value.columns) > 1):
         raise ValueError("must be one number, or one for each date.")
-    return value.renamed(lambda _: "default") if isinstance(value, Dated) else value
+    if isinstance(value, Dated):
+        return DatedNumber(value.rows, ["default"], value.figures)
+    return value
 
 
 def or_members(given: Any, otherwise: Callable[[Any], Any]) -> Any:
     """Validate a list of assets, which may be a dated table of members."""
-    return as_dated(given, needs_values=False) or otherwise(given)
+    table = as_dated(given, needs_values=False)
+    return DatedList.like(table) if table else otherwise(given)
+
+
+def _or_function(given: Any, otherwise: Callable[[Any], Any]) -> Any:
+    return as_function(given) or otherwise(given)
 
 
 def _file_name(given: Any) -> Any:
@@ -163,14 +177,17 @@ def word_or_number(*words: str) -> PlainValidator:
 AnyCase = BeforeValidator(choice)
 FileName = Annotated[str, BeforeValidator(_file_name)]
 OrArray = WrapValidator(_or_array)  # which gets its names before anything reads it
+OrFunction = WrapValidator(_or_function)  # for a list of assets
 Finite, NotNegative = AfterValidator(_finite), AfterValidator(_not_negative)
 Extended = Annotated[float, BeforeValidator(number)]  # may be infinite
 Number = Annotated[Extended, Finite]
 Positive = Annotated[Number, Field(gt=0)]
 Size = Annotated[Extended, NotNegative]
-# One number for all, a table by name with an optional `default`, or the file that holds the table.
-ByName = Annotated[float | str | dict[str, float], PlainValidator(_by_name)]
-# The same, or a dated table.
-ByDate = Annotated[float | str | dict[str, float] | Dated, PlainValidator(_by_date)]
-NumberByDate = Annotated[float | str | Dated, PlainValidator(_one_by_date), Finite]
+# One number for all, a table by name with an optional `default`, such a table with dates, the file
+# that holds either, or a function. `varying.py` finds the keys of these kinds by their types.
+ByName = Annotated[float | str | dict[str, float] | Dated | Function, PlainValidator(_by_name)]
+# The same for a portfolio, of which each date gives the whole.
+Weights = Annotated[ByName, AfterValidator(_whole), Finite]
+# Lets one number have dates too, in a table, a file or a function.
+ByDate = PlainValidator(_one_by_date)
 Rates = Annotated[ByName, Finite, NotNegative]

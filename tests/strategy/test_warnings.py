@@ -10,7 +10,7 @@ import pytest
 import portfolio_qp as pq
 from portfolio_qp.cli.main import run
 from portfolio_qp.strategy.unused import UNUSED
-from portfolio_qp.workflows.preparing.dating import setting
+from portfolio_qp.strategy.varying import setting
 from tests.books import independent, seeded_prices
 
 PRICES = seeded_prices(5, 80)

@@ -184,11 +184,6 @@ def test_two_different_entries_for_one_day_are_refused():
         pq.Strategy(estimate={"mean": twice})
 
 
-def test_a_setting_that_cannot_be_dated_says_so():
-    with pytest.raises(pq.InputError, match="cannot change by date"):
-        pq.Strategy(limits={"max_weight": figures(0)})
-
-
 def test_a_saved_result_repeats_its_run():
     first = allocate({"estimate.mean": figures(0), "data.assets": figures(1) > 0.05})
     (settings,) = json.loads(json.dumps(first.to_dict()))["provenance"]["strategies"]
@@ -270,11 +265,6 @@ def test_a_month_in_text_counts_from_its_last_day():
     last = month.end_time.normalize()
     assert allocate(rates, (last - pd.Timedelta(days=3)).date()).risk_free == 0.01
     assert allocate(rates, last.date()).risk_free == 0.02
-
-
-def test_a_dated_file_for_a_key_that_takes_none_is_refused(tmp_path):
-    with pytest.raises(pq.InputError, match="max_weight cannot change by date"):
-        allocate({"limits.max_weight": saved(figures(0), tmp_path / "caps.csv")})
 
 
 def test_active_limits_alone_bring_the_tracking_error():

@@ -37,6 +37,7 @@ class Window:
     excluded: dict[str, str]
     warnings: tuple[str, ...]
     periods_per_year: float
+    closes: pd.Index  # the dates that the returns run between
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,9 @@ class PriceHistory:
         if not self.traded[first : row + 1].all():
             return self._ragged_window(length, first, row)
         returns = self._returns(slice(first, row + 1), None)
-        return Window(returns, {}, (), self.periods_per_year(first, row))
+        return Window(
+            returns, {}, (), self.periods_per_year(first, row), self.dates[first : row + 1]
+        )
 
     def own_prices(self, length: int | None, row: int) -> tuple[pd.DataFrame, dict[str, str]]:
         """A window's prices with NaN where an asset did not trade, and why any is left out."""
@@ -150,7 +153,8 @@ class PriceHistory:
                     f"{len(holes) - len(shared)} dates were skipped because {absent} had no "
                     f"price; returns span them, and run to {self._date(shared[-1])}."
                 )
-        return Window(self._returns(rows, kept), excluded, tuple(warnings), float(per_year))
+        returns = self._returns(rows, kept)
+        return Window(returns, excluded, tuple(warnings), float(per_year), self.dates[rows])
 
     def _shared_rows(
         self, rows: np.ndarray, usual: float, kept: np.ndarray, length: int | None, absent: str

@@ -32,16 +32,16 @@ def read_dated(
     `heading` picks among a long table's figures. None if the file has no dates.
     """
     grid, *others = grids_in(path, settings.encoding)
-    if others or (found := _date_column(grid := _upright(grid))) is None:
+    if others or (found := date_column(grid := _upright(grid))) is None:
         return None
     top, corner = found
-    rows = _body(grid, top, corner)
+    rows = body_rows(grid, top, corner)
     cells = [grid.cell(row, corner) for row in rows]
     if len(set(cells)) == 1 and fund_grid(grid, settings.decimal, ()):
         return None  # a fund's holdings of one day
-    header = _header(grid, top, corner, rows)
+    header = checked_header(grid, top, corner, rows)
     columns = [at for at, name in enumerate(header) if at != corner and name]
-    texts = [at for at in columns if _is_text(grid, rows, at)]
+    texts = [at for at in columns if is_text(grid, rows, at)]
     numeric = [at for at in columns if at not in texts]
     repeats = len(set(cells)) < len(cells)
     # ID, SYM and CODE are tickers too, and may head a column of a wide table.
@@ -59,7 +59,7 @@ def read_dated(
         raise InputError(f"{grid.place(rows[names.index('')])}: names no asset. Add it.")
     if label is not None:
         numeric = _value_column(grid, header, [at for at in numeric if at not in labels], heading)
-    table = _figures(grid, rows, header, numeric, corner, settings).set_axis(dates)
+    table = figures_of(grid, rows, header, numeric, corner, settings).set_axis(dates)
     warnings += [*grid.warnings, *_gaps(grid, rows, numeric, table, is_long=bool(names))]
     if label is None:
         if texts:
@@ -93,7 +93,7 @@ def _upright(grid: Grid) -> Grid:
     return Grid(grid.name, rows, list(range(1, len(rows) + 1)), "column", grid.plain_commas)
 
 
-def _date_column(grid: Grid) -> tuple[int, int] | None:
+def date_column(grid: Grid) -> tuple[int, int] | None:
     """The header's row, and the column. A bare number is a date only under a heading for dates."""
     for top in range(min(len(grid.rows) - 1, _GLANCE)):
         header = grid.rows[top]
@@ -108,7 +108,7 @@ def _date_column(grid: Grid) -> tuple[int, int] | None:
     return None
 
 
-def _body(grid: Grid, top: int, corner: int) -> list[int]:
+def body_rows(grid: Grid, top: int, corner: int) -> list[int]:
     """Notes below the table fill one cell."""
     last = len(grid.rows) - 1
     while not any(grid.rows[last][1:]) and not is_date(grid.cell(last, corner), bare=True):
@@ -116,7 +116,7 @@ def _body(grid: Grid, top: int, corner: int) -> list[int]:
     return list(range(top + 1, last + 1))
 
 
-def _header(grid: Grid, top: int, corner: int, rows: list[int]) -> list[str]:
+def checked_header(grid: Grid, top: int, corner: int, rows: list[int]) -> list[str]:
     header = grid.rows[top]
     if top and is_among(grid.cell(top - 1, corner), _DATES) and any(grid.rows[top - 1][1:]):
         raise InputError(f"{grid.place(top)}: stands between the header and the dates. Remove it.")
@@ -133,7 +133,7 @@ def _header(grid: Grid, top: int, corner: int, rows: list[int]) -> list[str]:
     return header
 
 
-def _is_text(grid: Grid, rows: list[int], at: int) -> bool:
+def is_text(grid: Grid, rows: list[int], at: int) -> bool:
     cells = (grid.cell(row, at) for row in rows[:: max(len(rows) // _GLANCE, 1)])
     filled = [cell for cell in cells if not is_missing(cell) and cell.lower() not in _TRUTHS]
     return 2 * sum(map(is_number, filled)) < len(filled)
@@ -155,7 +155,7 @@ def _value_column(grid: Grid, header: list[str], numeric: list[int], heading: st
     return named or numeric
 
 
-def _figures(
+def figures_of(
     grid: Grid,
     rows: list[int],
     header: list[str],

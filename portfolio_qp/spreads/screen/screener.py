@@ -11,9 +11,9 @@ from portfolio_qp.market import Market
 from portfolio_qp.spreads.mackinnon import LEVEL
 from portfolio_qp.spreads.screen.ranking import chosen, for_trading
 from portfolio_qp.spreads.screen.survey import Progress, Survey, survey
+from portfolio_qp.strategy.dated import Dated
 from portfolio_qp.strategy.pairs import Pair
 from portfolio_qp.strategy.screen import ScreenSettings
-from portfolio_qp.strategy.sheets import Dated
 
 # The keys in the digest of the file of open pairs, format 1. A later key counts only where it is
 # set, so that adding one discards no saved list.

@@ -16,6 +16,7 @@ from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.books.margin import Margin
 from portfolio_qp.models.costs import Fees, FinancingRates
+from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.qp.arrays import Array, Indices, Mask
 from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.pair_legs import bundles
@@ -62,9 +63,8 @@ class SimulatedBroker:
         self._exposures = np.zeros(count)  # quantities by asset
         self._owed = 0.0  # the deposit currency's leg of the open contracts
         self._margin: Margin | None = None  # by position, at the rates of the last orders
-        self._rates = self._financing_rates()
-        is_listed = np.diff(1 * self._has_price, axis=0, prepend=1).max(axis=1) > 0
-        self._rates_change = is_listed | job.study.mandate.estimator.has_dated_rates
+        self._charged: Mandate | None = None  # the one that `_rates` are of
+        self._has_listing = np.diff(1 * self._has_price, axis=0, prepend=1).max(axis=1) > 0
         self._last_prices: dict[int, tuple[float, int]] = {}  # quantity and row, by asset
 
     @property
@@ -128,8 +128,9 @@ class SimulatedBroker:
 
     def advance(self, years: float) -> None:
         """To the next close: interest and fees on the opening book, and then the price moves."""
-        if self._rates_change[self.row]:
-            self._rates = self._financing_rates()
+        mandate = self._job.timeline.charges(self.row).mandate
+        if mandate is not self._charged or self._has_listing[self.row]:
+            self._charged, self._rates = mandate, self._financing_rates(mandate)
         rates, cash = self._rates.on_sides(self.values), self._cash()
         growth, returns = self._valuation.step(self.row, self.account.entry_rates, self._exposures)
         accrued = rates.accrued(self.values, cash, years)
@@ -252,10 +253,8 @@ class SimulatedBroker:
         self.fills.append(logged)
         return logged
 
-    def _financing_rates(self) -> FinancingRates:
-        job, table = self._job, self._table
-        mandate, names = job.study.mandate, job.study.universe.names
-        estimator = mandate.estimator.on(job.days[self.row])
+    def _financing_rates(self, mandate: Mandate) -> FinancingRates:
+        table, names, estimator = self._table, self._job.study.universe.names, mandate.estimator
         # A currency needs no rate before it has a price.
         default = np.where(self._has_price[self.row], np.nan, 0.0)
         carry = estimator.interest(names.places(table.assets), default)

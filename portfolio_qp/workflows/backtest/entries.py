@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from portfolio_qp.qp.arrays import Indices, Mask
-from portfolio_qp.strategy.sheets import Dated
+from portfolio_qp.strategy.dated import Dated
 from portfolio_qp.workflows.backtest.job import BacktestJob
-from portfolio_qp.workflows.preparing.dating import dated_tables
 
 _KEYS = ("model.weights", "data.assets")
 
@@ -16,8 +15,8 @@ def entry_rows(job: BacktestJob) -> Mask:
     """The rows of the prices on which another entry than on the row before is in force."""
     is_new = np.zeros(len(job.market.prices), dtype=bool)
     if job.study.strategy.backtest.drift is not None:
-        for key, table in _tables(job):
-            is_new[job.first + 1 :] |= np.diff(_in_force(job, key, table)) > 0
+        for _, table in _tables(job):
+            is_new[job.first + 1 :] |= np.diff(_in_force(job, table)) > 0
     return is_new
 
 
@@ -25,7 +24,7 @@ def passed_over(job: BacktestJob, decided: list[int]) -> Iterator[str]:
     """A warning for the entries that were in force on some date, but on none with a decision."""
     until = len(job.market.prices) - 1 - job.study.strategy.backtest.delay - job.first
     for key, table in _tables(job):
-        in_force = _in_force(job, key, table)
+        in_force = _in_force(job, table)
         figures = np.nan_to_num(table.figures)
         seen = set(in_force[np.array(decided, dtype=np.intp) - job.first].tolist())
         missed = []
@@ -42,11 +41,10 @@ def passed_over(job: BacktestJob, decided: list[int]) -> Iterator[str]:
 
 
 def _tables(job: BacktestJob) -> list[tuple[str, Dated]]:
-    tables = dated_tables(job.study.strategy)
+    tables = job.study.tables
     return [(key, tables[key]) for key in _KEYS if key in tables]
 
 
-def _in_force(job: BacktestJob, key: str, table: Dated) -> Indices:
+def _in_force(job: BacktestJob, table: Dated) -> Indices:
     """The table's row for each date from the first decision on."""
-    dates = job.days[job.first :]
-    return np.array([table.row_on(date, key) for date in dates], dtype=np.intp)
+    return table.rows_on(job.market.prices.index[job.first :])

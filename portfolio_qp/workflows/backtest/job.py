@@ -15,6 +15,7 @@ from portfolio_qp.models.costs import Fees
 from portfolio_qp.qp.arrays import Array, Indices, Mask
 from portfolio_qp.trading.triggers import scheduled
 from portfolio_qp.workflows.backtest.signal_history import SignalHistory
+from portfolio_qp.workflows.backtest.timeline import Timeline
 from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
 
@@ -111,6 +112,10 @@ class BacktestJob:
     def days(self) -> list[dt.date]:
         return list(pd.DatetimeIndex(self.market.prices.index).date)
 
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.study, self.days)
+
     def tax(self, row: int) -> TaxRules:
         return trading.tax_rules(self.study, self.days[row])
 
@@ -126,4 +131,5 @@ class BacktestJob:
         """At that row's prices. The benchmark pays none."""
         if self.kind == "benchmark":
             return Fees(np.zeros(len(names)))
-        return self.study.quoted(row).mandate.costs.fees(self.study.universe.names.places(names))
+        costs = self.timeline.charges(row).quoted(row).mandate.costs
+        return costs.fees(self.study.universe.names.places(names))

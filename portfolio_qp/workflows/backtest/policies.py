@@ -12,6 +12,7 @@ import numpy as np
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.events import Fill
 from portfolio_qp.accounts.prices import Prices, in_order
+from portfolio_qp.estimates.history import PresentWeights
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.explain.warnings import about_the_choice
 from portfolio_qp.models.objectives.others import others_beside
@@ -26,7 +27,8 @@ from portfolio_qp.trading.restrictions import Restrictions
 from portfolio_qp.trading.rules import OrderRules
 from portfolio_qp.trading.target import Optimiser, TargetPortfolio
 from portfolio_qp.workflows.backtest.job import REFERENCES, BacktestJob
-from portfolio_qp.workflows.preparing.dating import dated_tables
+from portfolio_qp.workflows.backtest.timeline import CHARGES
+from portfolio_qp.workflows.preparing.study import Study
 
 # Warnings are of one kind if they open with so many equal words, names and figures apart.
 _WORDS_OF_A_KIND = 6
@@ -143,9 +145,9 @@ class Optimised:
         return self.optimiser.model.book
 
     def _at_costs_of(self, row: int) -> Optimiser:
-        """A spread in pips costs what it does on the date of the trade, also after a delay."""
-        study = self.policy.job.study
-        if row == self.row or (quoted := study.quoted(row)) is study:
+        """Trading costs what it does on the date of the trade, also after a delay."""
+        job = self.policy.job
+        if row == self.row or (quoted := job.timeline.charges(row).quoted(row)) is job.study:
             return self.optimiser
         mandate = replace(self.optimiser.mandate, costs=quoted.mandate.costs)
         return Optimiser(mandate, self.optimiser.model)
@@ -180,32 +182,39 @@ class Policy:
         self.job = job
         self.ties = 0  # the rebalances with several optima
         self.warnings: dict[str, str] = {}  # the first of each kind, by its wording
-        strategy = job.study.strategy
-        self.rules = OrderRules.of(strategy.orders, strategy.limits, job.study.universe.names)
-        if job.kind in REFERENCES or not strategy.backtest.whole_lots:
-            self.rules = self.rules.in_exact_fractions()
+        self.rules = self._rules_of(job.study)
         self._last: dict[str, float] = {}  # the last optimum
-        self._has_dated_tables = bool(dated_tables(strategy))
         self._timeless: Optimiser | None = None  # of a model that only new assets would change
 
-    def decision(self, row: int, account: Account) -> Decision:
-        job, study = self.job, self.job.study.quoted(row)
+    def decision(self, row: int, account: Account, weights: PresentWeights) -> Decision:
+        job = self.job
         if job.kind in REFERENCES:
-            return FixedWeights(job, self._reference(row))
+            keys = ("benchmark.", *CHARGES) if job.kind == "benchmark" else CHARGES
+            study = job.timeline.decided(row, weights, keys)
+            return FixedWeights(job, self._reference(row, study))
         if job.signals:
-            has_rules = self.rules.lots is not None and account.positions
-            if job.signals.is_flat(row) and not has_rules:  # closing all needs no estimates
+            has_rules = self.rules.lots is not None or self.rules.turnover_cap < np.inf
+            if job.signals.is_flat(row) and not (has_rules and account.positions):
+                # Closing all needs no estimates.
+                job.timeline.decided(row, weights, CHARGES)
                 return FixedWeights(job, np.zeros(job.table.where.shape))
-            study = study.at(job.signals.states[row])
-        strategy = study.strategy
-        length = row if strategy.backtest.expanding else strategy.data.window or row
-        sample, window = study.sample(row, length)
+        state = job.signals.states[row] if job.signals else None
+        study = job.timeline.decided(row, weights, state=state).quoted(row)
+        if "orders.lot" in study.varying:
+            self.rules = self._rules_of(study)
+        sample, window = study.sample(row)
         optimiser = self._timeless
         if optimiser is None or optimiser.model.inputs.sample.names != sample.names:
             optimiser = Optimiser(study.mandate, study.mandate.model(sample, None))
-        if study is job.study and not (study.mandate.needs_history or self._has_dated_tables):
+        if study is job.study and not (study.needs_history or study.tables):
             self._timeless = optimiser
         return Optimised(self, optimiser, row, partial(study.warnings_on, optimiser.model, window))
+
+    def _rules_of(self, study: Study) -> OrderRules:
+        strategy = study.strategy
+        rules = OrderRules.of(strategy.orders, strategy.limits, study.universe.names)
+        in_lots = strategy.backtest.whole_lots and self.job.kind not in REFERENCES
+        return rules if in_lots else rules.in_exact_fractions()
 
     def warm_start(self, book: Book) -> Array | None:
         return in_order(self._last, book.names) if self._last else None
@@ -220,12 +229,12 @@ class Policy:
             wording = [word for word in words if word.isalpha() and word not in ("and", "more")]
             self.warnings.setdefault(" ".join(wording[:_WORDS_OF_A_KIND]), warning)
 
-    def _reference(self, row: int) -> Array:
+    def _reference(self, row: int, study: Study) -> Array:
         """Among the assets that are listed today."""
         job = self.job
         if job.kind == "cash":
             return np.zeros(job.table.where.shape)
-        known, benchmark = job.study.known(row), job.study.mandate.benchmark
+        known, benchmark = study.known(row), study.mandate.benchmark
         names = [name for name in known.names if name not in known.universe.references]
         shares = dict.fromkeys(names, 1 / max(len(names), 1))
         if job.kind == "benchmark" and benchmark:

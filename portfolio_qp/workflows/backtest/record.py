@@ -21,6 +21,7 @@ class ClosingFigures(NamedTuple):
     excused: float  # the part of it that the cap on turnover does not count
     costs: float  # so far
     financing: float  # so far
+    risk_free: float  # the yearly rate until the next close
 
 
 @dataclass

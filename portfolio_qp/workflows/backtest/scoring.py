@@ -11,6 +11,7 @@ from portfolio_qp.accounts.returns import money_weighted
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.results.runs import Run
+from portfolio_qp.strategy.varying import described
 from portfolio_qp.workflows.backtest.benchmark import valued_periods
 from portfolio_qp.workflows.backtest.broker import FilledOrders
 from portfolio_qp.workflows.backtest.cheap_shorts import cheap_short_warning
@@ -47,7 +48,7 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
     studies = list(dict.fromkeys(job.study for job, _ in runs))
     provenance = replace(
         lead.study.provenance(None, "walk-forward"),
-        strategies=tuple(study.written.to_dict() for study in studies),
+        strategies=tuple(described(study.written) for study in studies),
         sources={name: digest for study in studies for name, digest in study.sources.items()},
     )
     tested = lead.market.prices.index[lead.first + 1 :]
@@ -69,13 +70,13 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
         trading={job.name: _trading(record, equity[job.name].index) for job, record in runs},
         fills=_fills(runs),
         _logs=logs,
-        _runs={job.name: _run(job, equity[job.name], valued[job.name]) for job, _ in done},
+        _runs={j.name: _run(j, record, equity[j.name], valued[j.name]) for j, record in done},
         _compares_ties=compares_ties,
     )
 
 
-def _run(job: BacktestJob, equity: pd.Series, valued: Indices) -> Run:
-    rates = job.study.mandate.estimator.cash_rates(equity.index[:-1])
+def _run(job: BacktestJob, record: Record, equity: pd.Series, valued: Indices) -> Run:
+    rates = record.series("risk_free")[:-1]
     steps = job.market.year_fractions(job.first, len(job.market.prices) - 1)
     cash = pd.Series(_between(rates * steps, valued), equity.index[valued[1:]])
     return Run(equity.iloc[valued], cash, _per_year(job, valued))
@@ -118,7 +119,7 @@ def _figures(job: BacktestJob, record: Record, valued: Indices) -> dict[str, obj
     alive, last = equity[:-1] > 0, record.closes[-1]
     returns, years = equity[1:][alive] / equity[:-1][alive] - 1, math.fsum(_between(steps, valued))
     volatility = float(returns.std(ddof=1) * np.sqrt(per_year)) if returns.size > 1 else np.nan
-    rates = job.study.mandate.estimator.cash_rates(job.market.prices.index[job.first : -1])
+    rates = record.series("risk_free")
     excess = (returns - _between(rates[: steps.size] * steps, valued)[alive]).mean() * per_year
     decisions = [legs[0] for legs in record.targets.values()]
     changes = np.abs(np.diff(decisions, axis=0)).sum(axis=1) if len(decisions) > 1 else [np.nan]

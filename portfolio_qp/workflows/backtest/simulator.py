@@ -10,6 +10,7 @@ import numpy as np
 from portfolio_qp.accounts.events import CashFlow
 from portfolio_qp.accounts.returns import Units
 from portfolio_qp.errors import InputError, NoAnswerError, PortfolioError, SolverError, listing
+from portfolio_qp.estimates.functions import users_fault
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading.blotter import Blotter
@@ -45,6 +46,7 @@ class _HeldUp:
 
 class Simulator:
     def __init__(self, job: BacktestJob) -> None:
+        job = replace(job)  # with a timeline of its own
         self.job, self.settings = job, job.study.strategy.backtest
         self.dates = job.market.prices.index
         self.policy = Policy(job)
@@ -136,10 +138,12 @@ class Simulator:
             return True
         if self._has_new_entry:
             try:
-                decision = self.policy.decision(broker.row, broker.account)
+                decision = self._decision()
                 self._model = decision.model(broker.account, broker.prices())
-            except PortfolioError:  # the rebalance will fail too, and say why
-                return True
+            except Exception as error:
+                if not (isinstance(error, PortfolioError) or users_fault(error)):
+                    raise
+                return True  # the rebalance will fail too, and say why
             self._has_new_entry = False
             self.record.decided.append(broker.row)
         is_traded = table.by_instrument(1.0 * broker.halted_positions() + 0 * self._model) == 0
@@ -163,10 +167,16 @@ class Simulator:
         self.record.decided.append(broker.row)
         self._has_new_entry = False
         with self._failures_handled():
-            decision = self.policy.decision(broker.row, broker.account)
+            decision = self._decision()
             if delay and not self._pending:
                 decision = decision.decided_on(broker.account, broker.prices(), self._state(flow))
             self._pending.append(_Pending(broker.row + delay, decision, flow))
+
+    def _decision(self) -> Decision:
+        broker = self.broker
+        return self.policy.decision(
+            broker.row, broker.account, lambda: broker.account.weights(broker.prices())
+        )
 
     def _execute(self) -> None:
         """Today's decision, or else what a halt has held up of an earlier one."""
@@ -191,7 +201,7 @@ class Simulator:
         """A decision that wants an asset whose prices have ended since is made again."""
         if not self.broker.has_halts or self.broker.has_prices(decision.assets):
             return decision
-        return self.policy.decision(self.broker.row, self.broker.account)
+        return self._decision()
 
     def _rebalance(self, decision: Decision, flow: float) -> None:
         halted = self.broker.halted_positions(self.broker.has_halts and decision.positions)
@@ -274,6 +284,7 @@ class Simulator:
             excused=self._excused,
             costs=broker.fees / capital,
             financing=broker.financing / capital,
+            risk_free=self.job.timeline.charges(row).mandate.estimator.risk_free,
         )
         self.record.closes.append(close)
 
@@ -292,10 +303,16 @@ class Simulator:
     def _failures_handled(self) -> Iterator[None]:
         try:
             yield
-        except PortfolioError as error:
-            if self.settings.on_failure == "stop" and not self.job.is_reference:
+        except Exception as error:
+            stops = self.settings.on_failure == "stop"
+            if (fault := users_fault(error)) and not stops:
+                self._note("failed rebalance", fault)
+            elif fault or not isinstance(error, PortfolioError):
+                raise
+            elif stops and not self.job.is_reference:
                 raise self._dated(error) from None
-            self._note("failed rebalance", str(error))
+            else:
+                self._note("failed rebalance", str(error))
 
     def _dated(self, error: PortfolioError) -> PortfolioError:
         message = (

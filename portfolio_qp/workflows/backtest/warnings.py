@@ -11,7 +11,7 @@ from portfolio_qp.workflows.preparing.study import Study
 
 
 def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
-    strategy = study.strategy
+    strategy = study.whole
     orders, backtest = strategy.orders, strategy.backtest
     if orders.trade == "buy-only" and backtest.cash_flow < 0:
         raise InputError(
@@ -61,7 +61,5 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
             f"{backtest.cash_flow_every} payments are left out. Set cash_flow_every = 1, with the "
             "amount for one period of the prices."
         )
-    if backtest.expanding and not (
-        study.mandate.needs_history or study.engine or backtest.reference
-    ):
+    if backtest.expanding and not (study.needs_history or study.engine or backtest.reference):
         yield "backtest.expanding is not used, because nothing needs past returns. Remove it."

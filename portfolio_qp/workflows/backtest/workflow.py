@@ -56,11 +56,9 @@ def backtest(
     variants = [v for one in given for v in _variants(_scheduled(one, every), grid or {})]
     if not variants:
         raise InputError("There is no strategy to test. Give one, and a value for each grid key.")
+    prepared = partial(prepare, returns=returns, command="backtest", timed=False, cache={})
     with refreshing_once():
-        studies = [
-            prepare(variant, prices, progress, returns=returns, command="backtest", timed=False)
-            for variant in variants
-        ]
+        studies = [prepared(variant, prices, progress) for variant in variants]
     seen: Counter[str] = Counter(REFERENCES)
     runs = []
     for study in studies:
@@ -142,7 +140,7 @@ def _job(name: str, study: Study, progress: bool) -> BacktestJob:
     market, window = study.universe.market, study.strategy.data.window
     if market is None:
         raise InputError(f"{name}: a backtest needs prices. Set prices or tickers in [data].")
-    if window is None and (study.mandate.needs_history or study.engine):
+    if window is None and (study.needs_history or study.engine):
         raise InputError(
             f"{name}: a backtest needs the number of returns that each decision looks back on. "
             "Set window in [data], or give --window."
@@ -152,11 +150,11 @@ def _job(name: str, study: Study, progress: bool) -> BacktestJob:
             f"{name}: the data has {len(market.prices) - 1} returns, and the window leaves none to "
             "test on. Shorten window, or supply a longer history."
         )
-    first, notes = first_row(study.strategy, market, window or 0)
+    first, notes = first_row(study.tables, market, window or 0, study.strategy.backtest.delay)
     study = for_trading(study)
     require_base_values(study, first)
     unused = unused_keys(study, market.prices.index[first:])
-    study = replace(study, warnings=(*study.warnings, *notes, *unused, *hindsight(study.strategy)))
+    study = replace(study, warnings=(*study.warnings, *notes, *unused, *hindsight(study.whole)))
     study, signals = with_signal_history(study, first, progress)
     return BacktestJob(name, study, market, "optimum", first, signals=signals)
 

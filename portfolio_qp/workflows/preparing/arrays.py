@@ -8,9 +8,10 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import load_quotes
+from portfolio_qp.strategy.dated import Dated
 from portfolio_qp.strategy.sheets import Sheet, Unnamed
 from portfolio_qp.strategy.strategy import Strategy, folder_of
-from portfolio_qp.workflows.preparing.dating import setting
+from portfolio_qp.strategy.varying import setting
 
 _LOADINGS, _OF_FACTORS = "estimate.factor_model.loadings", "estimate.factor_model.covariance"
 # The matrices come first, so that their names give the order where several tables have names.
@@ -52,7 +53,7 @@ def _other_orders(assets: list[str], given: dict[str, Any]) -> list[str]:
     named = {
         key: list(value)
         for key, value in given.items()
-        if isinstance(value, dict | Sheet) and not isinstance(value, Unnamed)
+        if isinstance(value, dict | Sheet) and not isinstance(value, Unnamed | Dated)
     }
     return [
         f"Arrays are taken in the order {listing(assets)}, and {key} has another. State theirs in "
@@ -72,12 +73,19 @@ def _order(strategy: Strategy, table: pd.DataFrame | None, given: list[Any]) -> 
         return list(data.tickers or load_quotes(data, folder_of(strategy)).prices.columns)
     tables = [value for value in given if isinstance(value, dict | Sheet)]
     first = min(tables, key=lambda value: isinstance(value, Unnamed), default=())
-    return [name for name in first if name != "default"]
+    names = first.columns if isinstance(first, Dated) else first
+    return [name for name in names if name != "default"]
 
 
 def _factors(given: dict[str, Any]) -> list[str]:
     loadings, covariance = given[_LOADINGS], given[_OF_FACTORS]
-    return list(covariance if isinstance(covariance, dict) else loadings.columns)
+    if isinstance(covariance, Dated):
+        return covariance.columns
+    if isinstance(covariance, dict | Sheet) and not isinstance(covariance, Unnamed):
+        return list(covariance)
+    if not isinstance(loadings, Sheet):
+        raise InputError(f"{_OF_FACTORS}: an array does not name its factors. Give a DataFrame.")
+    return list((loadings.entry(-1) if isinstance(loadings, Dated) else loadings).columns)
 
 
 def _named(

@@ -9,18 +9,25 @@ from portfolio_qp.models.objectives import OBJECTIVES
 from portfolio_qp.models.risks import RISKS
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs
 from portfolio_qp.strategy.warnings import percent_warnings
+from portfolio_qp.workflows.preparing.functions import without_functions
 from portfolio_qp.workflows.preparing.signals import kind_of
 from portfolio_qp.workflows.preparing.universe import Universe
 
 
-def mandate_of(strategy: Strategy, universe: Universe) -> Mandate:
-    """Each part gets its own table, and matches it to the names."""
+def mandate_of(strategy: Strategy, universe: Universe, earlier: Mandate | None = None) -> Mandate:
+    """Each part gets its own table, and matches it to the names. Nothing in them may be dated.
+
+    `earlier` is the mandate of another date, from which what is dear to build may be taken.
+    """
+    strategy = without_functions(strategy)
     names, model = universe.names, strategy.model
     return Mandate(
         settings=model,
         limits=strategy.limits,
         kind=kind_of(traded_pairs(strategy), strategy, universe),
-        estimator=Estimator.of(strategy.estimate, model.risk_free, names),
+        estimator=Estimator.of(
+            strategy.estimate, model.risk_free, names, earlier.estimator if earlier else None
+        ),
         benchmark=Benchmark.of(strategy.benchmark, universe.index, names)
         if strategy.benchmark
         else None,

@@ -8,22 +8,33 @@ from typing import TypeAlias
 import pandas as pd
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.estimates.functions import require_suitable
+from portfolio_qp.estimates.names import Names
 from portfolio_qp.files.images import read_image
+from portfolio_qp.strategy.dated import Dated
 from portfolio_qp.strategy.invocation import Command, Invocation
-from portfolio_qp.strategy.strategy import Strategy, folder_of, has_signal_engine, protect_files_of
+from portfolio_qp.strategy.raw import labels_among
+from portfolio_qp.strategy.strategy import (
+    Strategy,
+    folder_of,
+    has_signal_engine,
+    labels_of,
+    protect_files_of,
+)
 from portfolio_qp.strategy.unused import unused_settings
+from portfolio_qp.strategy.varying import varying_values, with_values
 from portfolio_qp.strategy.warnings import percent_warnings
 from portfolio_qp.workflows.preparing.arrays import with_names
 from portfolio_qp.workflows.preparing.calling import dated_returns
 from portfolio_qp.workflows.preparing.dating import (
-    dated_tables,
+    dated_among,
     decision_date,
     with_month_closes,
 )
 from portfolio_qp.workflows.preparing.mandates import mandate_of
 from portfolio_qp.workflows.preparing.signals import catch_up, engine_of
 from portfolio_qp.workflows.preparing.study import Study
-from portfolio_qp.workflows.preparing.table_files import TableFiles
+from portfolio_qp.workflows.preparing.table_files import TableCache, TableFiles
 from portfolio_qp.workflows.preparing.tables import with_the_rest, with_universe
 from portfolio_qp.workflows.preparing.universe import load_universe
 
@@ -49,16 +60,19 @@ def prepare(
     command: Command = "allocate",
     timed: bool = True,
     end: dt.date | None = None,
+    cache: TableCache | None = None,
 ) -> Study:
-    """Unless `timed` is off, a screen and signals are applied as of the last close.
+    """Unless `timed` is off, a screen and signals are applied as of the last close, and
+    functions are called with nothing held.
 
-    `end` stands in for `data.end`, without counting as a key that the user set.
+    `end` stands in for `data.end`, without counting as a key that the user set. Calls that
+    share a `cache` read each large table once.
     """
     if prices is not None and returns is not None:
         raise InputError("prices and returns are both given. Keep one.")
     written = _until(stated := as_strategy(strategy), end)
     returns = dated_returns(returns, written)
-    files = TableFiles(folder_of(written), written.data)
+    files = TableFiles(folder_of(written), written.data, cache={} if cache is None else cache)
     table = returns if prices is None else prices
     strategy = with_names(with_universe(written, files), table, files.warnings)
     universe = load_universe(strategy, files.folder, prices, returns, progress)
@@ -71,6 +85,14 @@ def prepare(
     if has_signal_engine(strategy) and "mean" not in strategy.estimate.model_fields_set:
         strategy = strategy.replace({"estimate.mean": "mean-reversion"})
     logo, logo_source = read_image(strategy.report.logo, files.folder, "report.logo")
+    today, varying = decision_date(strategy, market), varying_values(strategy)
+    if command == "rebalance":  # orders are of today, however old the last price is
+        today = end or min(dt.date.today(), strategy.data.end or dt.date.max)
+    _require_known_weights(strategy, universe.names)
+    tables = dated_among(varying)
+    entries = {key: _row_of(table, key, today, command) for key, table in tables.items()}
+    notes_on_names = list(universe.warnings(strategy))
+    strategy = with_values(strategy, {key: tables[key].entry(row) for key, row in entries.items()})
     study = Study(
         written=written,
         strategy=strategy,
@@ -79,19 +101,38 @@ def prepare(
         warnings=(
             *notes,
             *(market.warnings if market else ()),
-            *universe.warnings(strategy),
+            *notes_on_names,
             *dict.fromkeys(files.warnings),
         ),
         sources={**(market.sources if market else {}), **files.sources, **logo_source},
         logo=logo,
-        today=decision_date(strategy, market),
+        today=today,
         engine=engine_of(strategy, universe),
+        varying=varying,
+        entries=entries,
+        labels=labels_of(stated) | labels_among(getattr(table, "columns", ())),
     )
     unused = unused_settings(stated, _run(study, command, bool(files.sources), table is not None))
     study = replace(study, warnings=(*study.warnings, *unused))
-    if not (timed and study.engine):
-        return study
-    return study.at(catch_up(study.engine, folder_of(written), progress).state)
+    for key, function in study.functions.items():
+        require_suitable(function, key)
+    if timed and study.engine:
+        study = study.at(catch_up(study.engine, folder_of(written), progress).state)
+    return study.called(None, dict) if timed or command == "rebalance" else study
+
+
+def _row_of(table: Dated, key: str, today: dt.date, command: Command) -> int:
+    """A backtest says itself if a table begins too late."""
+    is_later = command == "backtest" and table.rows[0] > f"{today}"
+    return 0 if is_later else table.row_on(today, key)
+
+
+def _require_known_weights(strategy: Strategy, names: Names) -> None:
+    """On every date, so that a misspelt name does not stop a backtest halfway."""
+    if isinstance(weights := strategy.model.weights, Dated):
+        others = ("default", "CASH", names.deposit)
+        if strategy.model.objective == "target-weights":
+            names.require([name for name in weights.columns if name not in others], "model.weights")
 
 
 def _until(strategy: Strategy, end: dt.date | None) -> Strategy:
@@ -102,7 +143,7 @@ def _until(strategy: Strategy, end: dt.date | None) -> Strategy:
 
 
 def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Invocation:
-    strategy, names, market = study.strategy, study.universe.names, study.universe.market
+    strategy, names, market = study.whole, study.universe.names, study.universe.market
     data, series = strategy.data, strategy.benchmark and strategy.benchmark.prices
     mandate = study.mandate
     price_files = not has_table and (data.prices or data.returns)
@@ -110,9 +151,9 @@ def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Inv
         strategy,
         command,
         has_prices=market is not None,
-        uses_returns=bool(mandate.needs_history or mandate.estimator.needs_history or study.engine),
+        uses_returns=bool(study.needs_history or mandate.estimator.needs_history or study.engine),
         reads_files=bool(has_read or price_files or series or data.fx),
         has_currencies=bool(names.quotes)
         or any(name != names.deposit for name in names.currencies),
-        has_dates=bool(dated_tables(strategy)),
+        has_dates=bool(study.tables),
     )

@@ -19,6 +19,7 @@ from portfolio_qp.spreads.saved_state import SavedState
 from portfolio_qp.spreads.screen import Screener
 from portfolio_qp.strategy.pairs import Pair
 from portfolio_qp.strategy.strategy import Strategy, has_signal_engine, traded_pairs
+from portfolio_qp.workflows.preparing.functions import without_functions
 from portfolio_qp.workflows.preparing.universe import Universe
 from portfolio_qp.workflows.running.progress import bar
 
@@ -92,6 +93,7 @@ def kind_of(
     universe: Universe,
     pair_signals: Sequence[PairSignal] = (),
 ) -> BookKind:
+    strategy = without_functions(strategy)
     assets = universe.listed if strategy.screen else universe.columns
     tables = strategy.margin, strategy.estimate, strategy.costs
     return book_kind(assets, pairs, *tables, universe.names, pair_signals)

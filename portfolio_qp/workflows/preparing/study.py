@@ -1,35 +1,51 @@
 """A strategy with everything that it reads, from which a model is built for any date."""
 
 import datetime as dt
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
+from typing import Any
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.estimates.history import PresentWeights
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market import Market, Window
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.model import Model
 from portfolio_qp.results.result import Provenance
 from portfolio_qp.spreads.engine import PairSignal, SignalEngine, SignalState
+from portfolio_qp.strategy.dated import Dated
+from portfolio_qp.strategy.functions import Function
+from portfolio_qp.strategy.raw import Labels
 from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.strategy.varying import Varying, described, with_values
 from portfolio_qp.version import VERSION
 from portfolio_qp.workflows.preparing.cheap_shorts import dollar_prices
 from portfolio_qp.workflows.preparing.dating import (
     about_dates,
+    dated_among,
     later_entries,
 )
+from portfolio_qp.workflows.preparing.functions import Calls
 from portfolio_qp.workflows.preparing.mandates import mandate_of
 from portfolio_qp.workflows.preparing.signals import confined
 from portfolio_qp.workflows.preparing.universe import Universe, depends_on_benchmark
 
+ALL = ("",)  # what every key begins with
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A strategy with all its files read, so that it can be sent to another machine."""
+    """A strategy with all its files read, so that it can be sent to another machine.
+
+    Its `strategy` and `mandate` are those of one date: `on` gives them for another, and `called`
+    with what its functions give.
+    """
 
     written: Strategy
-    strategy: Strategy  # with its files read
+    strategy: Strategy  # with its files read, and one date's value for each of `varying`
     universe: Universe
     mandate: Mandate
     warnings: tuple[str, ...]
@@ -39,6 +55,68 @@ class Study:
     engine: SignalEngine | None = None  # its screen and signals
     state: SignalState | None = None  # theirs, once a date is chosen
     pair_signals: tuple[PairSignal, ...] = ()  # what they then allow
+    varying: Mapping[str, Varying] = field(default_factory=dict)  # by key
+    entries: Mapping[str, int] = field(default_factory=dict)  # the rows that `strategy` has
+    labels: Labels = field(
+        default_factory=dict
+    )  # of the assets, as the caller's functions see them
+    call_warnings: tuple[str, ...] = ()  # about what those gave
+    awaits_weights: bool = True  # whether they may give something else for other holdings
+
+    @cached_property
+    def functions(self) -> dict[str, Function]:
+        return {key: value for key, value in self.varying.items() if isinstance(value, Function)}
+
+    @property
+    def needs_history(self) -> bool:
+        return self.mandate.needs_history or bool(self.functions)
+
+    @cached_property
+    def tables(self) -> dict[str, Dated]:
+        """The dated ones, by key, with the list of assets, which the universe follows."""
+        return dated_among({"data.assets": self.strategy.data.assets, **self.varying})
+
+    @property
+    def whole(self) -> Strategy:
+        """The strategy with its files read, and with all its dates and functions."""
+        return with_values(self.strategy, self.varying)
+
+    def on(self, date: dt.date, keys: tuple[str, ...] = ALL) -> "Study":
+        """With the entries that were known on that date, of the tables whose keys begin so."""
+        rows = {k: table.row_on(date, k) for k, table in self.tables.items() if k.startswith(keys)}
+        new = {key: row for key, row in rows.items() if row != self.entries.get(key, row)}
+        if not new:
+            return self
+        study = self.with_values({key: self.tables[key].entry(row) for key, row in new.items()})
+        return replace(study, entries={**self.entries, **new})
+
+    def called(
+        self,
+        row: int | None,
+        weights: PresentWeights,
+        keys: tuple[str, ...] = ALL,
+        state: SignalState | None = None,
+    ) -> "Study":
+        """With what the functions whose keys begin so give on that row (default: the last).
+
+        They see the window that the decision has under that `state` of the signals.
+        """
+        if not (given := {k: each for k, each in self.functions.items() if k.startswith(keys)}):
+            return self
+        sample, window = (self.at(state) if state else self).sample(row)
+        calls = Calls(sample, window, self.universe.market, weights, self.labels)
+        study = self.with_values(calls.values(self.strategy, given))
+        warnings = (
+            *calls.warnings,
+            *(w for w in study.mandate.unit_warnings if w not in self.warnings),
+        )
+        return replace(study, call_warnings=warnings, awaits_weights=calls.saw_weights)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Study":
+        """With these values, which have been checked, for settings that vary."""
+        strategy = with_values(self.strategy, values)
+        mandate = replace(self._mandate_of(strategy), never_bought=self.mandate.never_bought)
+        return replace(self, strategy=strategy, mandate=mandate)
 
     def at(self, state: SignalState) -> "Study":
         """With the pairs that may be held after that close."""
@@ -61,33 +139,40 @@ class Study:
     def changed(self, changes: dict[str, object]) -> "Study":
         """The same data under other settings of the model."""
         written, strategy = self.written.replace(changes), self.strategy.replace(changes)
-        mandate = mandate_of(strategy, self.universe)
-        if self.pair_signals:
-            mandate = confined(mandate, self.pair_signals, strategy, self.universe)
-        elif self.engine:  # its book has the pairs of all the screens of a backtest
-            mandate = replace(mandate, kind=self.mandate.kind)
-        return replace(self, written=written, strategy=strategy, mandate=mandate)
+        gone = tuple(f"{key}." for key in changes)
+        varying = {k: value for k, value in self.varying.items() if not f"{k}.".startswith(gone)}
+        mandate = self._mandate_of(strategy)
+        return replace(self, written=written, strategy=strategy, mandate=mandate, varying=varying)
 
-    def sample(
-        self, row: int | None = None, length: int | None = None
-    ) -> tuple[Sample, Window | None]:
-        """`length` returns (default: the window) up to `row` (default: the last)."""
+    def _mandate_of(self, strategy: Strategy) -> Mandate:
+        mandate = mandate_of(strategy, self.universe, self.mandate)
+        if self.pair_signals:
+            return confined(mandate, self.pair_signals, strategy, self.universe)
+        if self.engine:  # its book has the pairs of all the screens of a backtest
+            return replace(mandate, kind=self.mandate.kind)
+        return mandate
+
+    def sample(self, row: int | None = None) -> tuple[Sample, Window | None]:
+        """The window up to that row of a backtest, or else the last."""
         market, known = self.universe.market, self.known(row)
-        if market is not None and self.mandate.needs_history:
-            return self._with_returns(market, known, row, length)
+        if market is not None and self.needs_history:
+            return self._with_returns(market, known, row)
         if market is not None and row is None and self.mandate.estimator.needs_history:
             with suppress(InputError):  # the estimates would only describe the answer
-                sample, window = self._with_returns(market, known, row, length)
+                sample, window = self._with_returns(market, known, row)
                 if not window.excluded:
                     return sample, window
         return known, None
 
     def _with_returns(
-        self, market: Market, known: Sample, row: int | None, length: int | None
+        self, market: Market, known: Sample, row: int | None
     ) -> tuple[Sample, Window]:
         wanted = self._legs() or self.universe.on(known.date)[1]
         some = wanted if len(wanted) < market.prices.shape[1] else None
-        window = market.window(length or self.strategy.data.window, row, some)
+        length = self.strategy.data.window
+        if row is not None and (self.strategy.backtest.expanding or length is None):
+            length = row
+        window = market.window(length, row, some)
         columns, returns = window.returns.columns.tolist(), window.returns.to_numpy()
         sample = replace(
             known, names=columns, returns=returns, periods_per_year=window.periods_per_year
@@ -136,7 +221,7 @@ class Study:
 
     def notes(self, model: Model, window: Window | None) -> tuple[str, ...]:
         """About a decision on the latest data."""
-        later = later_entries(self.strategy, self.today)
+        later = () if self.strategy.data.end else later_entries(self.tables, self.today)
         warnings = [*self.warnings, *later, *self.warnings_on(model, window)]
         index = self.universe.index
         if index and index not in model.inputs.sample.priced:
@@ -148,9 +233,14 @@ class Study:
 
     def warnings_on(self, model: Model, window: Window | None) -> list[str]:
         """About one date's data and estimates."""
-        dates = about_dates(self.strategy, model.inputs.sample.date, model.book.assets)
-        return [*(window.warnings if window else ()), *dates, *model.inputs.warnings]
+        dates = about_dates(self.tables, model.inputs.sample.date, model.book.assets)
+        return [
+            *(window.warnings if window else ()),
+            *dates,
+            *self.call_warnings,
+            *model.inputs.warnings,
+        ]
 
     def provenance(self, window: Window | None, method: str) -> Provenance:
-        made = Provenance(VERSION, (self.written.to_dict(),), self.sources, method, logo=self.logo)
+        made = Provenance(VERSION, (described(self.written),), self.sources, method, logo=self.logo)
         return made if window is None else made.over(window.returns.index, window.periods_per_year)

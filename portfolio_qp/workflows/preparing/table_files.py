@@ -4,23 +4,27 @@ import codecs
 import hashlib
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.files.documents import read_bytes
-from portfolio_qp.market import read_dated, read_labelled, read_members
+from portfolio_qp.market import read_dated, read_labelled, read_members, read_stacked
 from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.strategy.data import DataSettings
-from portfolio_qp.strategy.sheets import Dated, Sheet, as_dated, as_sheet
-from portfolio_qp.workflows.preparing.dating import DATED
+from portfolio_qp.strategy.dated import Dated, DatedList, DatedMatrix, as_dated, as_dated_matrix
+from portfolio_qp.strategy.sheets import Sheet, as_sheet
 
 Read = TypeVar("Read")
+# Large tables with their warnings and hashes, by file and style. Strategies may share one.
+TableCache: TypeAlias = dict[Hashable, tuple[Any, list[str], str]]
 
 
 @dataclass
@@ -32,15 +36,25 @@ class TableFiles:
     names: Collection[str] = ()  # of the assets, as far as they are known yet
     sources: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    cache: TableCache = field(default_factory=dict)
 
-    def values(self, name: str, key: str) -> dict[str, float] | Dated:
-        return (key in DATED and self._dated(name, key)) or self.column(name, key.split(".")[-1])
+    def values(self, name: str, heading: str) -> dict[str, float] | Dated:
+        """`heading` picks among several columns of figures."""
+        return self._dated(name, heading) or self._column(name, heading)
+
+    def loadings(self, name: str, factor: str) -> dict[str, float] | Dated:
+        """Those of one factor, which may be a column of dated matrices."""
+        table = self._stacked(name)
+        if table is not None and table.shape[1] > 1 and factor in table.select_dtypes("number"):
+            with _named(name):
+                return as_dated(table[factor]) or {}
+        return self.values(name, factor)
 
     def members(self, name: str) -> list[str] | Dated:
         """A dated list, one name a line, or the labels of a table."""
         listed = self._opened(name, read_members)
         found = listed if isinstance(listed, list) else as_dated(listed)
-        if found := found or self._dated(name, "data.assets"):
+        if found := found or self._dated(name, "weight", needs_values=False):
             return found
         table = self._read(name)
         words = table.select_dtypes(exclude="number")
@@ -51,19 +65,29 @@ class TableFiles:
             )
         return table.index.tolist()
 
-    def sheet(self, name: str) -> Sheet:
-        table = self._read(name)
+    def matrix(self, name: str) -> Sheet | DatedMatrix:
+        if (table := self._stacked(name)) is None:
+            return as_sheet(self._figures(self._read(name), name))
+        with _named(name):
+            dated = self._once(
+                "matrices", name, lambda: as_dated_matrix(self._figures(table, name))
+            )
+        if dated is None:
+            raise InputError(f"{name}: needs the columns date and asset, and then the figures.")
+        return dated
+
+    def _figures(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
         if words := [column for column in table if table[column].dtype.kind != "f"]:
-            if wrong := [column for column in words if column in table.index]:
+            if wrong := [column for column in words if column in table.index.unique(-1)]:
                 raise InputError(f"{name}: column {wrong[0]} does not hold numbers. Correct it.")
             self.warnings.append(f"{name}: not used, for want of figures: {listing(words)}.")
-        return as_sheet(table.drop(columns=words))
+        return table.drop(columns=words)
 
-    def column(self, name: str, heading: str) -> dict[str, float]:
+    def _column(self, name: str, heading: str) -> dict[str, float]:
         """The only numeric column, or the one headed like the setting."""
         table = self._read(name, heading).select_dtypes("number")
         if len(table) > 1 and all(is_date(label) and not label.isdigit() for label in table.index):
-            raise InputError(f"{name}: {heading} cannot change by date. Give one row an asset.")
+            raise InputError(f"{name}: its dates cannot be read. Head their column 'date'.")
         if len(table) == 1 and table.shape[1] > 1 and heading not in table:
             table = table.T
         if table.shape[1] != 1:
@@ -85,25 +109,36 @@ class TableFiles:
                     "file. Remove it."
                 )
             return [entry]
-        table = self._read(name, heading)
+        table = self._stacked(name)
+        if table is None or len(table.index.unique(0)) == 1:
+            table = self._read(name, heading) if table is None else table.droplevel(0)
         if heading not in table and (heading or table.shape[1] > 1):
             raise InputError(f"{name}: set the group's column to one of {listing(table.columns)}.")
-        labels = table[heading or table.columns[0]].dropna()
-        texts = {str(a): f"{g:g}" if isinstance(g, float) else g for a, g in labels.items()}
-        members: dict[str, list[str]] = {}
-        wanted = entry.get("name")
-        spellings = {_spelling(wanted): wanted} if wanted else {}
-        for asset, group in self.only(texts, known, name).items():
-            if (first := spellings.setdefault(_spelling(group), group)) != group:
-                self.warnings.append(f"{name}: the group '{group}' was read as '{first}'.")
-            members.setdefault(first, []).append(asset)
-        if loose := [asset for asset in sorted(known) if not texts.get(asset) and "/" not in asset]:
-            self.warnings.append(f"{name}: no group is given for {listing(loose)}.")
-        members.pop("", None)
-        if wanted and wanted not in members:
-            hint = suggestion(wanted, members) or f" The groups are {listing(members)}."
+        labels = self._labels(table[heading or table.columns[0]], entry.get("name"), known, name)
+        groups, wanted = labels.unique().tolist(), entry.get("name")
+        if wanted and wanted not in groups:
+            hint = suggestion(wanted, groups) or f" The groups are {listing(groups)}."
             raise InputError(f"{name}: no asset of the data is in the group '{wanted}'.{hint}")
-        return [{**entry, "name": g, "assets": members[g]} for g in members if wanted in (None, g)]
+        members = _members_by_group(labels, name)
+        return [{**entry, "name": g, "assets": members[g]} for g in groups if wanted in (None, g)]
+
+    def _labels(
+        self, column: pd.Series, wanted: str | None, known: Collection[str], name: str
+    ) -> pd.Series:
+        """The group of each known asset, in one spelling. The index may have dates too."""
+        labels = column.dropna().map(lambda g: f"{g:g}" if isinstance(g, float) else g)
+        assets = labels.index.get_level_values(-1)
+        kept = self.only(dict.fromkeys(assets.unique()), known, name)
+        labels = labels[assets.isin(list(kept)) & (labels != "")]
+        spellings, usual = {_spelling(wanted): wanted} if wanted else {}, {}
+        for group in labels.unique():
+            usual[group] = spellings.setdefault(_spelling(group), group)
+            if usual[group] != group:
+                self.warnings.append(f"{name}: the group '{group}' was read as '{usual[group]}'.")
+        grouped = set(labels.index.unique(-1))
+        if loose := [asset for asset in sorted(known) if asset not in grouped and "/" not in asset]:
+            self.warnings.append(f"{name}: no group is given for {listing(loose)}.")
+        return labels.map(usual)
 
     def only(self, table: Any, known: Collection[str], source: str) -> Any:
         """Without the names that the data lacks, of which it warns."""
@@ -125,13 +160,26 @@ class TableFiles:
             ),
         )
 
-    def _dated(self, name: str, key: str) -> Dated | None:
-        heading = "weight" if key == "data.assets" else key.rpartition(".")[2]
+    def _stacked(self, name: str) -> pd.DataFrame | None:
+        def reader(path: Path, style: DataSettings) -> pd.DataFrame | None:
+            return read_stacked(path, style, self.warnings)
+
+        return self._once("stacked", name, lambda: self._opened(name, reader))
+
+    def _once(self, kind: str, name: str, read: Callable[[], Read]) -> Read:
+        path, data = self.folder / Path(name).expanduser(), self.data
+        key = kind, path, data.encoding, data.decimal, data.date_order
+        if key not in self.cache:
+            before = len(self.warnings)
+            self.cache[key] = read(), self.warnings[before:], self.sources[str(path)]
+        table, warnings, self.sources[str(path)] = self.cache[key]
+        self.warnings += warnings
+        return cast(Read, table)
+
+    def _dated(self, name: str, heading: str, *, needs_values: bool = True) -> Dated | None:
         frame = self._opened(name, lambda path, s: read_dated(path, heading, s, self.warnings))
-        try:
-            table = as_dated(frame, needs_values=key != "data.assets")
-        except ValueError as error:
-            raise InputError(f"{name}: {error}") from None
+        with _named(name):
+            table = as_dated(frame, needs_values=needs_values)
         if table:
             _require_one_spelling(table, name)
         return table
@@ -152,6 +200,34 @@ def renamed(table: dict[str, Any] | Dated, rename: Callable[[str], str | None]) 
     if isinstance(table, Dated):
         return table.renamed(rename)
     return {new: value for name, value in table.items() if (new := rename(name))}
+
+
+@contextmanager
+def _named(source: str) -> Iterator[None]:
+    """A table's fault, with the file that holds it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _members_by_group(labels: pd.Series, source: str) -> dict[str, list[str] | DatedList]:
+    """Where the labels have dates, an asset stays in its group until it gets another."""
+    if labels.index.nlevels == 1:
+        return {str(group): own.index.tolist() for group, own in labels.groupby(labels)}
+    codes, groups = pd.factorize(labels)
+    with _named(source):
+        table = as_dated(pd.Series(codes, labels.index, dtype=float))
+    assert table is not None, "its index has dates"
+    members: dict[str, list[str] | DatedList] = {}
+    for code, group in enumerate(groups):
+        is_member = table.carried.figures == code
+        ever = is_member.any(axis=0)
+        names = list(compress(table.columns, ever))
+        members[group] = DatedList(table.rows, names, 1.0 * is_member[:, ever])
+    return members
 
 
 def _require_one_spelling(table: Dated, source: str) -> None:

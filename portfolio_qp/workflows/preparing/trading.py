@@ -7,6 +7,8 @@ from portfolio_qp.accounts.instruments import Instruments, instruments_of
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.errors import InputError
 from portfolio_qp.models.objectives.rules.target_weights import TargetWeights
+from portfolio_qp.strategy.dated import Dated
+from portfolio_qp.strategy.functions import Function
 from portfolio_qp.strategy.tax import TaxSettings
 from portfolio_qp.workflows.preparing.study import Study
 
@@ -24,10 +26,10 @@ def for_trading(study: Study) -> Study:
         )
     if strategy.data.assets or not (unnamed := outside_the_model(study)):
         return study
-    limits = strategy.limits
-    with_floors = set(limits.min_weight) if isinstance(limits.min_weight, dict) else set()
+    limits = study.whole.limits
+    with_floors = _named_in(limits.min_weight, unnamed)
     for group in limits.groups:
-        with_floors.update(group.assets or () if (group.min or 0) > 0 else ())
+        with_floors.update(_named_in(group.assets, unnamed) if (group.min or 0) > 0 else ())
     return replace(study, mandate=replace(study.mandate, never_bought=unnamed - with_floors))
 
 
@@ -36,7 +38,20 @@ def outside_the_model(study: Study) -> frozenset[str]:
     objective = study.mandate.objective
     if not isinstance(objective, TargetWeights):
         return frozenset()
-    return frozenset(study.universe.names.assets).difference(objective.named_assets())
+    assets = frozenset(study.universe.names.assets)
+    if (weights := study.varying.get("model.weights")) is None:
+        return assets.difference(objective.named_assets())
+    named = _named_in(weights, assets)
+    return frozenset() if "default" in named else assets - named
+
+
+def _named_in(setting: object, assets: frozenset[str]) -> set[str]:
+    """The names that it has on any date. A function may come to name any of the assets."""
+    if isinstance(setting, Function):
+        return set(assets)
+    if isinstance(setting, Dated):
+        return set(setting.columns)
+    return set(setting) if isinstance(setting, dict | tuple) else set()
 
 
 def instruments(study: Study) -> Instruments:

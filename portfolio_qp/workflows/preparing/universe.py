@@ -3,8 +3,10 @@
 import datetime as dt
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from portfolio_qp.currency import currencies_among, split_pair
@@ -13,9 +15,8 @@ from portfolio_qp.estimates.names import Names, require_known
 from portfolio_qp.market import Market, Quotes, load_market, load_quotes
 from portfolio_qp.models.books.contracts import contracts_of
 from portfolio_qp.strategy.data import DataSettings
-from portfolio_qp.strategy.sheets import Dated
+from portfolio_qp.strategy.dated import Dated, DatedMatrix
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
-from portfolio_qp.workflows.preparing.dating import as_members
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Universe:
     names: Names
     members: Dated | None = None  # the list of assets, where it is dated
     constituents: Dated | list[str] | None = None  # the benchmark's names
+    members_key: str = "data.assets"
 
     def on(self, date: dt.date) -> tuple[Names, list[str]]:
         """The series that a decision on that date may look at, and the names as they then stand."""
@@ -40,18 +42,28 @@ class Universe:
             return names, self.columns
         assets = set(self.columns).difference(names.references)
         if self.members is not None:
-            assets &= set(self.members.held_on(date, "data.assets"))
+            assets &= set(self.members.held_on(date, self.members_key))
             names = replace(names, references=set(self.columns) - assets)
         wanted = assets.union(constituents)
         return names, [name for name in self.columns if name in wanted]
 
     def warnings(self, strategy: Strategy) -> Iterator[str]:
-        if strategy.estimate.factor_model and not (strategy.data.assets or self.names.pairs):
+        estimate = strategy.estimate
+        is_wide = estimate.factor_model or isinstance(estimate.matrix, DatedMatrix)
+        if is_wide and estimate.covered and not (strategy.data.assets or self.names.pairs):
             covered = {*strategy.estimate.covered, self.index}
             if others := [name for name in self.columns if name not in covered]:
-                yield f"estimate.factor_model lacks {listing(others)}, so they are left out."
+                key = f"estimate.{estimate.given_risk}"
+                yield f"{key} lacks {listing(others)}, so they are left out."
         lost = [n for n in self.members.columns if n not in self.columns] if self.members else []
-        if lost and self.market and not self.names.pairs:
+        if isinstance(self.members, DatedMatrix):
+            has_gaps = np.isnan(self.members.figures).any(axis=0)
+            if partly := sorted(set(compress(self.members.columns, has_gaps)) & set(self.listed)):
+                yield (
+                    f"{self.members_key} lacks {listing(partly)} on some "
+                    "dates, on which they are not held."
+                )
+        elif lost and self.market and not self.names.pairs:
             yield (
                 f"data.assets lists {listing(lost)}, which the data lacks, so they are never held. "
                 "Leaving out members that later failed flatters a backtest: add their prices."
@@ -71,7 +83,7 @@ def load_universe(
     deposit = _deposit(strategy)
     legs = [leg for pair in pairs for leg in (pair.long, pair.short) if leg != deposit]
     estimated = strategy.estimate.covered
-    dated = as_members(data.assets) if isinstance(data.assets, Dated) else None
+    dated = data.assets if isinstance(data.assets, Dated) else None
     assets = _keys(data.assets) if dated else list(data.assets or ())
     chosen = list(dict.fromkeys(legs)) or assets
     weights = strategy.benchmark and strategy.benchmark.weights
@@ -79,7 +91,8 @@ def load_universe(
     members = [index] if index else _keys(weights)
     # A dated list may name assets that have no data, so what there is of it is picked afterwards.
     optional = {*(assets if dated else ()), *(members if isinstance(weights, Dated) else ())}
-    if strategy.estimate.factor_model and not chosen:
+    matrix = strategy.estimate.matrix
+    if (strategy.estimate.factor_model or isinstance(matrix, DatedMatrix)) and not chosen:
         optional.update(estimated)  # a vendor's model covers far more than anyone has prices for
     base = chosen or estimated
     needed = list(dict.fromkeys([*base, *members])) if base and (pairs or not optional) else []
@@ -138,6 +151,8 @@ def load_universe(
         currency = market.currency if market else data.currency
         names = replace(names, contracts=contracts_of(pairs, names, quotes, currency))
     constituents = weights if isinstance(weights, Dated) else members
+    if isinstance(matrix, DatedMatrix) and not chosen and np.isnan(matrix.figures).any():
+        dated = matrix  # the assets are those that it covers on each date
     if market and dated:
         dated = dated.at_month_closes(market.month_closes())
     if market and isinstance(constituents, Dated):
@@ -151,6 +166,7 @@ def load_universe(
         names,
         dated,
         constituents,
+        "data.assets" if data.assets else f"estimate.{strategy.estimate.given_risk}",
     )
 
 

@@ -21,7 +21,7 @@ def on_cluster(calls: Sequence[Callable[[], Done]], address: str) -> Generator[D
     with _connected(address) as client:
         from distributed import KilledWorker
 
-        killed = 0
+        killed, failure = 0, None
         try:
             futures = [client.submit(call, pure=False) for call in calls]
             for future in _as_finished(futures, client, address):
@@ -29,12 +29,19 @@ def on_cluster(calls: Sequence[Callable[[], Done]], address: str) -> Generator[D
                     yield future.result(timeout=ANSWER_WAIT)
                 except KilledWorker:  # Dask has tried it on several workers; the others may pass
                     killed += 1
+                except (OSError, RuntimeError) as error:
+                    if future.status != "error":
+                        raise
+                    failure = error  # the task's own, as from a user's function
+                    break
         except (CancelledError, OSError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and client.status == "running":
                 raise
             raise ClusterLostError(
                 f"{address}: the Dask scheduler has gone away. Start it again, or run without it."
             ) from None
+    if failure:
+        raise failure
     if killed:
         raise WorkersLostError(
             f"{address}: workers died again and again, perhaps for lack of memory. Give them more, "

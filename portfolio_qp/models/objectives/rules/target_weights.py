@@ -30,10 +30,10 @@ class TargetWeights(Nearest):
     def of(cls, weights: Given, names: Names) -> "TargetWeights":
         cash = [name for name in dict.fromkeys(["CASH", names.deposit]) if name not in names.place]
         wider = replace(names, known=[*names.known, *cash])
-        matched = wider.match_weights(weights, _KEY)
-        named = weights if isinstance(weights, dict) else getattr(weights, "columns", ())
+        matched = wider.match(weights, _KEY)
+        named = weights if isinstance(weights, dict) else ()
         values = matched.values.copy()  # `default` is for assets alone
-        values[..., wider.places(name for name in cash if name not in named)] = 0.0
+        values[wider.places(name for name in cash if name not in named)] = 0.0
         return cls(replace(matched, values=values))
 
     def wanted(self, model: Model) -> Array:
@@ -58,12 +58,8 @@ class TargetWeights(Nearest):
         return replace(model, constraints=constraints)
 
     def named_assets(self) -> list[str]:
-        """Those that have a weight on some date, be it zero or by `default`."""
-        given = self.given
-        if given.dated is not None and "default" not in given.dated.columns:
-            return list(given.dated.columns)
-        is_named = ~np.isnan(np.atleast_2d(given.values)[:, :-1]).all(axis=0)
-        return list(compress(given.names, np.atleast_1d(is_named)))
+        """Those that have a weight, be it zero or by `default`."""
+        return list(compress(self.given.names, ~np.isnan(self.given.values[:-1])))
 
     def _locked_outside(self, model: Model) -> Array:
         inputs = model.inputs
@@ -74,7 +70,7 @@ class TargetWeights(Nearest):
     def suited(self, book: Book, warnings: list[str]) -> Book:
         """The budget is what the weights leave after cash."""
         sample = book.sample
-        given, weights = self.given.on(sample.date), self._of_assets(sample)
+        given, weights = self.given, self._of_assets(sample)
         every = np.nan_to_num(given.values[:-1])
         count = len(sample.universe.known)
         cash, others = float(every[count:].sum()), every[:count].copy()
@@ -95,7 +91,7 @@ class TargetWeights(Nearest):
         return replace(book, defaults=defaults)
 
     def _of_assets(self, sample: Sample) -> Array:
-        return self.given.on(sample.date).at(sample.places, 0.0)
+        return self.given.at(sample.places, 0.0)
 
 
 def _about_the_sum(key: str, total: float, cash: float) -> list[str]:

@@ -1,0 +1,185 @@
+"""Running the user's functions and estimators, and checking what they give."""
+
+import traceback
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.history import History
+from portfolio_qp.market import Window
+from portfolio_qp.strategy.functions import Function
+from portfolio_qp.strategy.sheets import Sheet, as_sheet
+from portfolio_qp.strategy.varying import Shape
+
+_NOTE = "It was raised for "
+# For each key, the attribute of a fitted estimator, and whether it is a figure per period.
+_FITTED = {
+    "estimate.mean": ("mu_", True),
+    "estimate.covariance": ("covariance_", True),
+    "model.weights": ("weights_", False),
+    "benchmark.weights": ("weights_", False),
+    "estimate.market_weights": ("weights_", False),
+}
+# An outside solver leaves its weights this far from their bounds and their budget.
+_SOLVER_NOISE = 1e-7
+# Yearly means under this share of the volatility, or above that multiple of it, are hardly meant.
+_FAR_BELOW, _FAR_ABOVE = 0.01, 8.0
+_WANTED = {
+    Shape.NUMBER: "a number",
+    Shape.BY_NAME: "one number for each asset, as a Series, a dict or a vector",
+    Shape.MATRIX: "a DataFrame or a matrix, with a row for each name",
+    Shape.LIST: "a list of assets",
+}
+_YEARLY = "in yearly units: multiply figures per period by history.periods_per_year"
+
+
+def run(function: Function, key: str, history: History) -> Any:
+    """A function's output, or a fitted copy of an estimator.
+
+    An error of the user's code passes, with a note of the key and the date.
+    """
+    try:
+        if not function.is_estimator:
+            return function.code(history)
+        estimator = _unfitted_copy(function.code)
+        estimator.fit(history.returns)
+        return estimator
+    except Exception as error:
+        error.add_note(f"{_NOTE}{key} on {history.date:%Y-%m-%d}, by {function!r}.")
+        raise
+
+
+def require_suitable(function: Function, key: str) -> None:
+    if function.is_estimator and key not in _FITTED:
+        raise InputError(f"{key}: an estimator can give only {listing(_FITTED)}. Give a function.")
+
+
+def fitted_figures(estimator: Any, key: str, periods_per_year: float) -> Any:
+    """What the key takes of a fitted estimator, in yearly units."""
+    attribute, is_per_period = _FITTED[key]
+    figures = _fitted(estimator, attribute)
+    return periods_per_year * figures if is_per_period else _without_noise(figures)
+
+
+def users_fault(error: BaseException) -> str | None:
+    """An error that came from the user's code, in one line. None for any other."""
+    notes = [note for note in getattr(error, "__notes__", ()) if note.startswith(_NOTE)]
+    if not notes:
+        return None
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__} in {place.name}, line {place.lineno}: {error}. {notes[-1]}"
+
+
+def _unfitted_copy(estimator: Any) -> Any:
+    """scikit-learn's own copy forgets an earlier fit, which may have seen later returns."""
+    clone = getattr(estimator, "__sklearn_clone__", None)
+    return clone() if clone else deepcopy(estimator)
+
+
+def _fitted(estimator: Any, attribute: str) -> Any:
+    """Of a pipeline's last step, and of a prior in skfolio's style, too."""
+    while hasattr(estimator, "steps"):
+        estimator = estimator.steps[-1][1]
+    figures = getattr(estimator, attribute, None)
+    if figures is None and (prior := getattr(estimator, "return_distribution_", None)):
+        figures = getattr(prior, attribute.removesuffix("_"), None)
+    if figures is None:
+        raise ValueError(f"it has no {attribute} once it is fitted. Use an estimator that has.")
+    if isinstance(figures, pd.Series | pd.DataFrame):
+        return figures
+    figures, names = np.asarray(figures, dtype=float), getattr(estimator, "feature_names_in_", ())
+    if figures.ndim not in (1, 2) or set(figures.shape) != {len(names)}:
+        return figures
+    return pd.Series(figures, names) if figures.ndim == 1 else pd.DataFrame(figures, names, names)
+
+
+def _without_noise(weights: Any) -> Any:
+    weights = weights * (np.abs(weights) > _SOLVER_NOISE)
+    total = np.sum(weights)
+    return weights / total if abs(total - 1) < _SOLVER_NOISE * weights.size else weights
+
+
+def with_labels(output: Any, shape: Shape, rows: list[str], columns: list[str] | None) -> Any:
+    """An array gets these labels; its columns are numbered if there are none for them."""
+    if output is None or isinstance(output, str) or callable(output):
+        raise ValueError(f"it returned {output!r}. Return {_WANTED[shape]}.")
+    if shape is Shape.LIST:
+        return _members(output)
+    if shape is Shape.NUMBER or isinstance(output, Mapping) or np.ndim(output) == 0:
+        return output
+    if not isinstance(output, pd.Series | pd.DataFrame):
+        return _labelled_array(np.asarray(output, dtype=float), shape, rows, columns)
+    if output.ndim != (2 if shape is Shape.MATRIX else 1) and output.shape[1:] != (1,):
+        raise ValueError(f"it returned the shape {output.shape}. Return {_WANTED[shape]}.")
+    return _complete(output) if shape is Shape.MATRIX else output
+
+
+def _members(output: Any) -> Any:
+    if isinstance(output, pd.Series) and output.dtype.kind in "bf":
+        output = output.index[output.fillna(0) != 0]
+    return [str(name) for name in output] if np.iterable(output) else output
+
+
+def _labelled_array(
+    array: np.ndarray, shape: Shape, rows: list[str], columns: list[str] | None
+) -> pd.Series | Sheet:
+    if shape is Shape.BY_NAME and array.shape[1:] == (1,):
+        array = array[:, 0]
+    columns = columns or [f"factor {at}" for at in range(1, array.shape[-1] + 1)]
+    wanted = (len(rows), len(columns)) if shape is Shape.MATRIX else (len(rows),)
+    if array.shape != wanted:
+        raise ValueError(
+            f"it returned the shape {array.shape}, and {wanted} is needed for {listing(rows, 4)}. "
+            "Return a figure for each, or label them."
+        )
+    if shape is Shape.MATRIX:
+        return _complete(pd.DataFrame(array, rows, columns))
+    return pd.Series(array, rows)
+
+
+def _complete(matrix: Any) -> Sheet:
+    sheet = as_sheet(matrix)
+    for row, column in np.argwhere(~np.isfinite(sheet.figures))[:1]:
+        raise ValueError(
+            f"it returned {sheet.figures[row, column]} for {sheet.rows[row]}, "
+            f"{sheet.columns[column]}. Return finite numbers."
+        )
+    return sheet
+
+
+def frequency_warnings(function: Function, key: str, value: Any, window: Window) -> Iterator[str]:
+    """Where a mean or a covariance is far from the scale of the window's own yearly figures."""
+    per_year, returns = window.periods_per_year, window.returns
+    assets: list[str] = returns.columns.tolist()
+    is_low: object
+    is_high: object
+    if key == "estimate.covariance" and isinstance(value, Sheet):
+        names = [name for name in assets if name in value.row_of and name in value.columns]
+        column = {name: at for at, name in enumerate(value.columns)}
+        given = value.figures[[value.row_of[n] for n in names], [column[n] for n in names]]
+        is_low = False  # any given covariance is checked for that
+        is_high = len(names) and np.median(given) > _FAR_ABOVE * per_year * returns.var().median()
+    elif key == "estimate.mean" and (names := [name for name in assets if name in value]):
+        given, seen = np.array([value[name] for name in names]), returns[names].mean().to_numpy()
+        volatility = np.sqrt(per_year) * returns[names].std().median()
+        is_small = np.abs(given).max() < _FAR_BELOW * volatility
+        is_low = given.any() and (is_small or _is_like(given, seen))
+        is_high = np.median(np.abs(given)) > _FAR_ABOVE * volatility
+        is_high = is_high or _is_like(given, per_year**2 * seen)
+    else:
+        return
+    if per_year < 2 or not (is_low or is_high):
+        return
+    size = "small" if is_low else "large"
+    remedy = f"A function gives them {_YEARLY}, once."
+    if function.is_estimator:
+        remedy = f"An estimator gives them per period, and they are multiplied by {per_year:.4g}."
+    yield f"{key}: the figures of {function.name} look too {size} for yearly ones. {remedy}"
+
+
+def _is_like(given: np.ndarray, seen: np.ndarray) -> bool:
+    return bool(np.linalg.norm(given - seen) < 0.5 * np.linalg.norm(seen))
