@@ -174,8 +174,9 @@ class TradeSelection:
         room = self._room(direction, after_fees, overshoot) * ~moving
         missing = abs(gap) - allowed - room[helping].sum()
         fees = self._fees(room)  # a purchase takes that much more cash, and a sale raises less
-        helping = helping | _fewest(np.maximum(room + direction * fees, 0.0) * ~helping, missing)
         behind = direction * (self.bands.centers * after_fees - self.blotter.present)
+        cash = np.maximum(room + direction * fees, 0.0) * ~helping
+        helping = helping | _fewest(cash, missing, behind)
         least = np.minimum(np.maximum(self._least, self._lot), room) * helping
         moves = levelled(abs(gap), behind, least, room * helping)
         is_small = (moves > 0) & (moves < self._least * (1 - 1e-9))
@@ -214,7 +215,9 @@ class TradeSelection:
         """As few are left out as raise the amount."""
         present = self.blotter.present
         purchases = np.maximum(weights - present, 0.0) * (self.target != 0)
-        return np.where(_fewest(purchases, amount - CERTIFIED), present, weights)
+        return np.where(
+            _fewest(purchases, amount - CERTIFIED, present - self.target), present, weights
+        )
 
     def _with_further_sales(self, weights: Array, debt: float) -> Array:
         """The last resort: of what is most above its target, whatever its band."""
@@ -303,8 +306,9 @@ def levelled(total: float, behind: Array, least: Array, most: Array) -> Array:
     return np.asarray(np.clip(behind + np.interp(total, totals, levels[order]), least, most))
 
 
-def _fewest(room: Array, need: float) -> Mask:
-    """Those with most room, until they have what is needed."""
-    order, chosen = np.argsort(-room, kind="stable"), np.zeros(room.size, dtype=bool)
+def _fewest(room: Array, need: float, priority: Array) -> Mask:
+    """Those with most room, until they have what is needed. Ties go to the highest priority."""
+    order = np.lexsort((-priority.round(12), -room.round(12)))
+    chosen = np.zeros(room.size, dtype=bool)
     chosen[order] = np.cumsum(room[order]) - room[order] < need - 1e-15
     return chosen & (room > 0)

@@ -10,10 +10,15 @@ from portfolio_qp.trading.bands import ToleranceBands, TradeSelection, TradeTarg
 from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.pair_legs import PairLegs
 from portfolio_qp.trading.post_trade import PostTradeConstraints
+from portfolio_qp.trading.violations import Violation
 
 # An order below this share of the equity is the arithmetic's rounding.
 _NOISE = 1e-12
 _BISECTIONS = 40
+_MOST_PROJECTIONS = 8
+_JUST_PAST = 0.02  # the largest violation that tangents are trusted with
+# Tangents that differ by less than this share are one, since they come from finite differences.
+_PARALLEL = 1e-4
 
 
 def at_weights(blotter: Blotter, weights: Array, moving: Mask | bool = True) -> Array:
@@ -67,23 +72,38 @@ def at_trade_targets(blotter: Blotter, targets: TradeTargets) -> Array:
     return _unless_noise(blotter, targets.weights / blotter.scale)
 
 
-def within_turnover(
-    blotter: Blotter, constraints: PostTradeConstraints, targets: TradeTargets, most: float
+def within_limits(
+    blotter: Blotter, constraints: PostTradeConstraints, targets: TradeTargets, keeps_cash: bool
 ) -> TradeTargets:
-    """The targets with sales and purchases cut alike, where sales for the fees pass the cap."""
-    orders = targets.weights - blotter.present
-    over = float(np.abs(orders).sum()) - most
-    achieved, bounds = targets.weights / targets.after_fees, constraints.bounds
-    room = np.minimum(achieved - bounds.floor, bounds.cap - achieved)
-    is_free = (achieved != 0) & (room > SAME_POINT)
-    sales, purchases = np.minimum(orders, 0.0) * is_free, np.maximum(orders, 0.0) * is_free
-    if not 0 < over < min(-sales.sum(), purchases.sum()):
-        return targets
-    weights = targets.weights + over / 2 * (sales / sales.sum() - purchases / purchases.sum())
-    after_fees = blotter.share_after_fees(weights / blotter.scale)
+    """The targets with their orders resized, where fees or bands take them just past a limit.
+
+    Each round projects on the tangents of the broken limits, with the least Σ change²/|order|.
+    """
     before = constraints.violations(targets.weights, targets.after_fees)
-    is_too_small = (orders != 0) & blotter.is_too_small(weights / blotter.scale - blotter.held)
-    if (is_too_small & is_free).any() or constraints.violations(weights, after_fees) >= before:
+    if not 0 < max(before) <= _JUST_PAST:
+        return targets
+    weights, after_fees = targets.weights.copy(), targets.after_fees
+    orders, achieved = weights - blotter.present, weights / after_fees
+    room = np.minimum(achieved - constraints.bounds.floor, constraints.bounds.cap - achieved)
+    which = np.flatnonzero((orders != 0) & (achieved != 0) & (room > SAME_POINT))
+    sizes = np.abs(orders[which])
+    cash = np.full(which.size, float(keeps_cash))
+    tangents: dict[Violation, Array] = {}
+    for _ in range(_MOST_PROJECTIONS):
+        broken = constraints.tangents(weights, after_fees, which)
+        gap = keeps_cash * (achieved.sum() * after_fees - weights.sum())
+        if not broken and abs(gap) <= _NOISE:
+            break
+        tangents |= {limit: tangent.slopes for limit, tangent in broken.items()}
+        # A limit that has been mended keeps its value.
+        changes = [gap, *(-broken[each].excess if each in broken else 0.0 for each in tangents)]
+        scaled = np.array([cash, *tangents.values()]) * np.sqrt(sizes)
+        weights[which] += np.sqrt(sizes) * np.linalg.lstsq(scaled, changes, rcond=_PARALLEL)[0]
+        after_fees = blotter.share_after_fees(weights / blotter.scale)
+    resized = weights - blotter.present
+    is_lost = (resized * orders <= 0) | blotter.is_too_small(resized / blotter.scale)
+    is_lost |= weights * achieved <= 0
+    if is_lost[which].any() or constraints.violations(weights, after_fees) >= before:
         return targets
     return targets._replace(weights=weights, after_fees=after_fees)
 

@@ -10,7 +10,6 @@ from portfolio_qp.accounts.tax.lots import LotQueues
 from portfolio_qp.errors import NoAnswerError, SolverError
 from portfolio_qp.models.constraints.constraint import Row, excess
 from portfolio_qp.models.constraints.kinds import Kind
-from portfolio_qp.models.explain.conflicts import is_infeasible
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.program import program_of
 from portfolio_qp.qp.arrays import Array
@@ -18,6 +17,8 @@ from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
 
 _MOST_HINGES = 16
+
+_Hinges = tuple[Array, Array, float]  # where each starts, by how much it rises, and the base
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,19 +36,18 @@ class GainCap:
     # The orders that pay the account's debt within the cap, or None. They are found on demand.
     least_gain_orders: Callable[[], Mapping[str, float] | None]
 
-    def first_row(self, model: Model) -> Row:
-        """Exact around the holdings, unless the other constraints then seem to pass the cap."""
+    def rows(self, model: Model) -> Iterator[Row]:
+        """Exact around the holdings, then around each portfolio that realises little."""
         held = model.inputs.held
         assert held is not None
-        row = self._row(model, held, self.cap)
-        if all(excess(constraint, held) <= SAME_POINT for constraint in model.constraints):
-            return row
-        tried = []
-        for candidate in self._candidates(model, row):
-            if not is_infeasible(program_of(model, (*model.constraints, candidate))):
-                return candidate
-            tried.append(candidate)
-        return tried[1]
+        yield self._row(model, held, self.cap)
+        if orders := self.least_gain_orders():
+            values = [orders.get(n, 0.0) * self.prices.unit.get(n, 0.0) for n in model.book.names]
+            x = held + np.array(values) / self.equity
+            row = self._row(model, x, np.inf)
+            yield replace(row, bound=max(self.cap, row.value(x)))  # their fees keep them within
+        for estimate in (self._row(model, held, np.inf), self._from_below(model)):
+            yield replace(self._at_least_gains(model, estimate), bound=self.cap)
 
     def refined(self, row: Row, model: Model, x: Array) -> Row | None:
         """The row exact around an answer, or None if that would not change the answer."""
@@ -55,20 +55,8 @@ class GainCap:
         is_same = np.array_equal(exact.center, row.center) and exact.offset == row.offset
         return None if is_same or excess(row, x) < -SAME_POINT * self.equity else exact
 
-    def _candidates(self, model: Model, at_holdings: Row) -> Iterator[Row]:
-        held = model.inputs.held
-        assert held is not None
-        yield at_holdings
-        if orders := self.least_gain_orders():
-            values = [orders.get(n, 0.0) * self.prices.unit.get(n, 0.0) for n in model.book.names]
-            x = held + np.array(values) / self.equity
-            row = self._row(model, x, np.inf)
-            yield replace(row, bound=max(self.cap, row.value(x)))  # their fees keep them within
-        yield replace(self._at_least_gains(model, held), bound=self.cap)
-
-    def _at_least_gains(self, model: Model, held: Array) -> Row:
-        """Exact where the other constraints allow the least gains."""
-        row = self._row(model, held, np.inf)
+    def _at_least_gains(self, model: Model, row: Row) -> Row:
+        """Exact where the other constraints allow the least of this estimate of the gains."""
         saving = replace(
             row,
             side="min",
@@ -79,9 +67,36 @@ class GainCap:
         try:
             return self._row(model, program.decided(any_optimum(program.at(np.inf)).x), np.inf)
         except (NoAnswerError, SolverError):  # the bound from the holdings still holds
-            return row
+            assert model.inputs.held is not None
+            return self._row(model, model.inputs.held, np.inf)
 
     def _row(self, model: Model, exact_at: Array, bound: float) -> Row:
+        held = model.inputs.held
+        assert held is not None
+
+        def from_above(symbol: str, at: int) -> _Hinges:
+            sizes, slopes = self._steps(symbol, bound)
+            sold = np.sign(held[at]) * (held[at] - exact_at[at])
+            if sold > abs(held[at]) + SAME_POINT:
+                sizes, slopes = _and_reversed(sizes, slopes)
+            return _hinges(sizes, slopes, sold)
+
+        return self._row_of(model, from_above, bound)
+
+    def _from_below(self, model: Model) -> Row:
+        """The convex envelope, which sees the small gains that lie behind a large one."""
+        held, problem = model.inputs.held, program_of(model).family.base
+        assert held is not None
+
+        def envelope(symbol: str, at: int) -> _Hinges:
+            sizes, slopes = self._steps(symbol, np.inf)
+            if problem.lb[at] < 0 if held[at] > 0 else problem.ub[at] > 0:
+                sizes, slopes = _and_reversed(sizes, slopes)
+            return _hinges(sizes, _pooled(sizes, slopes), 0.0)
+
+        return self._row_of(model, envelope, np.inf)
+
+    def _row_of(self, model: Model, hinges_of: Callable[[str, int], _Hinges], bound: float) -> Row:
         book, held = model.book, model.inputs.held
         assert held is not None
         place = {name: at for at, name in enumerate(book.names)}
@@ -95,15 +110,13 @@ class GainCap:
                 sizes, slopes = self._steps(symbol, np.inf)
                 offset += float(sizes @ slopes)
                 continue
-            sizes, slopes = self._steps(symbol, bound)
-            if sizes.size:
-                side = np.sign(held[at])
-                starts, rises, base = _hinges(sizes, slopes, side * (held[at] - exact_at[at]))
-                kinks = held[at] - side * starts  # max(0, u) = ½|u| + ½u for u = side·(kink − x)
-                absolute[: rises.size, at] = rises / 2
-                center[: rises.size, at] = kinks
-                linear[at] = -side * rises.sum() / 2
-                offset += base + side * rises @ kinks / 2
+            side = np.sign(held[at])
+            starts, rises, base = hinges_of(symbol, at)
+            kinks = held[at] - side * starts  # max(0, u) = ½|u| + ½u for u = side·(kink − x)
+            absolute[: rises.size, at] = rises / 2
+            center[: rises.size, at] = kinks
+            linear[at] = -side * rises.sum() / 2
+            offset += base + side * rises @ kinks / 2
         used = max(np.count_nonzero(absolute.any(axis=1)), 1)
         hinges = absolute[:used], center[:used]
         return Row("realised_gain", "max", bound, linear, *hinges, offset, kind=Kind.REALISED_GAIN)
@@ -129,8 +142,22 @@ def lots_in_line(lots: LotQueues, symbol: str) -> tuple[Array, Array]:
     return sizes, gains
 
 
-def _hinges(sizes: Array, slopes: Array, sold: float) -> tuple[Array, Array, float]:
+def _and_reversed(sizes: Array, slopes: Array) -> tuple[Array, Array]:
+    """With a last step, which opens a position on the other side and so realises nothing."""
+    return np.append(sizes, 1.0), np.append(slopes, 0.0)
+
+
+def _pooled(sizes: Array, slopes: Array) -> Array:
+    """The nearest slopes that never fall."""
+    from scipy.optimize import isotonic_regression  # a slow import, which few runs need
+
+    return np.asarray(isotonic_regression(slopes, weights=sizes).x)
+
+
+def _hinges(sizes: Array, slopes: Array, sold: float) -> _Hinges:
     """The bound base + Σ rise·max(0, t − start) on the gain from selling t, exact at `sold`."""
+    if not sizes.size:
+        return sizes, slopes, 0.0
     starts = np.cumsum(sizes) - sizes
     at = max(int(np.searchsorted(starts, sold + SAME_POINT, "right")) - 1, 0)
     before = np.minimum.accumulate(slopes[at::-1])[:0:-1]

@@ -38,13 +38,14 @@ class PairLegs:
         return np.where(stays, held, book)
 
     def staying(self, book: Array) -> Mask:
-        """On the way to this book: the bundles within their band, or with one leg to adjust."""
+        """The bundles within their band, or of whose orders for this book all but one vanish."""
         blotter = self.blotter
         turning = self._in_bundle(np.sign(book) != np.sign(blotter.held)) > 0
         is_within = (self._in_bundle(self.is_due) == 0) & ~(turning & self.signalled)
         is_unhedged = (self.legs != 0) @ (self.mismatch(blotter.held, book) > NO_HEDGE)
-        is_moved = differ(blotter.present, self.target, CERTIFIED) & (book != blotter.held)
-        is_alone = (self._in_bundle(is_moved) == 1) & (self._in_bundle(~blotter.is_frozen) > 1)
+        is_wanted = differ(blotter.present, self.target, CERTIFIED) & ~blotter.is_frozen
+        is_moved = is_wanted & (book != blotter.held)
+        is_alone = (self._in_bundle(is_moved) == 1) & (self._in_bundle(is_wanted) > 1)
         return np.asarray(is_within | is_alone & ~turning & (self._in_bundle(is_unhedged) == 0))
 
     def mismatch(self, book: Array, wanted: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, excesses, sign
 from portfolio_qp.models.constraints.kinds import Kind, Rank
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading.blotter import Blotter, GainCurves
 from portfolio_qp.trading.point_map import PointMap, PortfolioMargin
@@ -23,12 +23,20 @@ from portfolio_qp.trading.violations import (
     Violation,
 )
 
+# Of a finite difference: its step as a share of equity, and the slope that is only its rounding.
+_LONGEST_STEP, _FLAT = 1e-7, 1e-4
+
 
 class Violations(NamedTuple):
     """In shares of equity. They compare in this order."""
 
     strict: float
     limits: float
+
+
+class Tangent(NamedTuple):
+    excess: float
+    slopes: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +108,20 @@ class PostTradeConstraints:
             return round(amount, 10) if amount > CERTIFIED else 0.0
 
         return Violations(total(self.strict), total(self.limits))
+
+    def tangents(
+        self, weights: Array, after_fees: float, which: Indices
+    ) -> dict[Violation, Tangent]:
+        """Of the broken constraints on which these positions bear, with a slope for each."""
+        tangents = {}
+        for each in (*self.strict, *self.limits):
+            book = weights / (1.0 if each.before_fees else after_fees)
+            if (excess := float(each.of(book[None])[0])) > CERTIFIED / 10:
+                step = min(excess / 4, _LONGEST_STEP)
+                slopes = (each.after_moves(book, which, book[which] + step, 0.0) - excess) / step
+                if np.abs(slopes).max(initial=0.0) > _FLAT:
+                    tangents[each] = Tangent(excess, slopes)
+        return tangents
 
 
 def _margins(

@@ -32,11 +32,12 @@ class Leeway:
     is_one_way: bool = False  # whether orders only buy, or only sell
     lacks_margin: bool = False  # whether the holdings are over their margin limit
     solvency_can_wait: bool = False
+    is_held_up: bool = False  # whether the limits would fit the caps, but for locks
 
     @property
     def limits_yield_to_caps(self) -> bool:
-        """A cap cannot be blamed for what one-way orders or a lack of margin leave undone."""
-        return self.is_one_way or self.lacks_margin
+        """A cap cannot be blamed for what locks, one-way orders or margin leave undone."""
+        return self.is_held_up or self.is_one_way or self.lacks_margin
 
 
 def relaxed_by_rank(model: Model, leeway: Leeway) -> Model:
@@ -219,6 +220,8 @@ def _turnover_yielded(
     needed = cap.bound
     if leeway.lacks_margin or solvent.model.book.sides is not None:
         needed = solvent.least_of(cap, others)
+        if needed == np.inf:  # the other caps are at fault, and the conflict is to name them
+            needed = solvent.least_of(cap, [])
     if leeway.turnover:
         needed = max(needed, min(limited.least_of(cap, others), cap.bound + leeway.turnover))
     if not cap.bound < needed < np.inf:
@@ -276,6 +279,8 @@ def _to_include(constraint: Constraint, x: Array) -> Constraint:
     if isinstance(constraint, Bound):
         return _bound_to_include(constraint, x)
     value = constraint.value(x)
+    if constraint.kind.is_budget:  # a rule goes on sharing out the budget that was stated
+        return replace(constraint, offset=constraint.offset + constraint.bound - value)
     room = sign(constraint) * _ROOM * abs(value) if constraint.term else 0.0
     return replace(constraint, bound=value + room)
 

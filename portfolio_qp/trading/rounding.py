@@ -167,7 +167,8 @@ class Rounding:
         blotter = self.blotter
         equity, now = self.scoring.of(book)
         ends = self._allowed(book + _UP_AND_DOWN * steps, _UP_AND_DOWN)
-        wanted = self.target * equity / blotter.unit
+        # A target on a whole lot, as at the end of a tax lot, is neither above nor below it.
+        wanted = np.round(self.target * equity / blotter.unit, 7)
         before = np.abs(book - wanted) * blotter.unit
         after = np.abs(ends - wanted) * blotter.unit
         size = np.abs(ends - book) * blotter.unit

@@ -66,7 +66,8 @@ class HouseholdOrders:
         for at in np.argsort(-values, kind="stable")[: np.count_nonzero(values > 0)].tolist():
             self._sell_less(at)
             for _ in self._labels:
-                cash, wanted = self._cash_after(), -self._surplus(at)
+                cash = self._cash_after()
+                wanted = float(self._in_lots(at, -self._surplus(at) * self._blotter.unit[at]))
                 most = self._in_lots(at, self._blotter.fees.affordable(cash, at))
                 most *= self.books[:, at] == self._held[:, at]
                 is_enough = most >= wanted - 1e-9
@@ -101,11 +102,14 @@ class HouseholdOrders:
         blotter = self._blotter
         for row in np.flatnonzero(self.books[:, at] < self._held[:, at]).tolist():
             sold = self._held[row, at] - self.books[row, at]
-            spare = float(self._in_lots(at, np.maximum(self._cash_after()[row], 0.0)))
-            kept = max(min(sold, spare, -self._surplus(at)), 0.0)
-            if kept < sold and not self._is_worthwhile(at, sold - kept):
-                kept = max(sold - blotter.least_quantity[at], 0.0)
-            self.books[row, at] += kept
+            spare = self._cash_after()[row] / blotter.unit[at]
+            kept = min(spare, -self._surplus(at))
+            if kept >= sold - 1e-9:
+                self.books[row, at] = self._held[row, at]
+            elif kept > 0:
+                lots = math.ceil((sold - kept) / blotter.lot[at] - 1e-9)
+                sale = max(lots * blotter.lot[at], blotter.least_quantity[at])
+                self.books[row, at] = self._held[row, at] - min(sale, sold)
 
     def _cash_after(self) -> Array:
         traded = (self.books - self._held) * self._blotter.unit
@@ -118,7 +122,7 @@ class HouseholdOrders:
         least = self._blotter.least_order[at] * (1 - 1e-9)
         return bool(quantity > 1e-9 and quantity * self._blotter.unit[at] >= least)
 
-    def _in_lots(self, at: int, values: Array) -> Array:
+    def _in_lots(self, at: int, values: Array | float) -> Array:
         """The most whole lots that are worth no more than this."""
         lot = self._blotter.lot[at]
         return np.asarray(np.floor((values + 1e-9) / (lot * self._blotter.unit[at])) * lot)

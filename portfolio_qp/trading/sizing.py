@@ -148,8 +148,8 @@ class Sizing:
             after_fees = blotter.share_after_fees(book)
             moves = book != blotter.held
             return TradeTargets(book * blotter.scale, after_fees, moves, np.zeros_like(moves))
-        targets, most = self.selection.trade_targets(), self.target.most_turnover
-        return fractions.within_turnover(blotter, self.constraints, targets, most)
+        targets, keeps_cash = self.selection.trade_targets(), self.selection.settles_cash
+        return fractions.within_limits(blotter, self.constraints, targets, keeps_cash)
 
     def achieved(self, *, from_here: bool = False) -> Achieved:
         """With `from_here`, single moves from the holdings come before a fresh rounding."""

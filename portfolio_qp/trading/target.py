@@ -111,7 +111,12 @@ class Optimiser:
         """`near` is a warm start, and `tie_break` takes the place of the strategy's."""
         tie_break = tie_break or self._tie_break(restrictions)
         if restrictions.bar_orders or restrictions.cap_trading:
-            return self._restricted(restrictions, tie_break, near)
+            try:
+                return self._restricted(restrictions, tie_break, near)
+            except InfeasibleError as error:
+                if self._is_held_up(restrictions, near):
+                    return self._restricted(restrictions, tie_break, near, is_held_up=True)
+                raise _with_outside_holdings(error, self.model, restrictions) from None
         outcome = self._unrestricted(CurrentPortfolio(restrictions.weights), tie_break, near)
         return TargetPortfolio(
             outcome=outcome,
@@ -164,15 +169,31 @@ class Optimiser:
         try:
             if current.locked:
                 model = self._model_for(current, tie_break)
-                return self._eased(model, Leeway(solvency_can_wait=True), near).outcome
+                return self._solved(model, Leeway(solvency_can_wait=True), near).outcome
             # With many rows a warm start from the target only delays the interior-point method.
             is_small = len(self.model.constraints) <= _MOST_ROWS_FOR_WARM_START
             return self._unrestricted(current, tie_break, near if is_small else None)
         except NoAnswerError as error:
             return error
 
+    def _is_held_up(self, restrictions: Restrictions, near: Array | None) -> bool:
+        """Whether there would be a target, were the locked positions of the book free."""
+        outside = restrictions.locked.difference(self.model.book.instrument_names)
+        if outside == restrictions.locked or not restrictions.cap_trading:
+            return False
+        try:
+            self.for_trials()._restricted(replace(restrictions, locked=outside), "arbitrary", near)
+        except NoAnswerError:
+            return False
+        return True
+
     def _restricted(
-        self, restrictions: Restrictions, tie_break: str, near: Array | None
+        self,
+        restrictions: Restrictions,
+        tie_break: str,
+        near: Array | None,
+        *,
+        is_held_up: bool = False,
     ) -> TargetPortfolio:
         model = self._model_for(
             CurrentPortfolio(restrictions.weights, restrictions.locked), tie_break
@@ -184,8 +205,9 @@ class Optimiser:
         leeway = Leeway(
             turnover=cap.leeway if cap else 0.0,
             is_one_way=bool(restrictions.direction),
-            lacks_margin=_lacks_margin(stated),
+            lacks_margin=_lacks_margin(stated, restrictions.flow),
             solvency_can_wait=restrictions.solvency_can_wait,
+            is_held_up=is_held_up,
         )
         solve_model = _Once(partial(self._model_portfolio, restrictions, tie_break))
 
@@ -220,25 +242,33 @@ class Optimiser:
         self, model: Model, restrictions: Restrictions, leeway: Leeway, near: Array | None
     ) -> _Solved:
         gain_cap = restrictions.gain_cap
-        try:
-            if gain_cap is None:
-                return self._eased(model, leeway, near)
-            row = gain_cap.first_row(model)
-            for _ in range(_MOST_ROUNDS):
-                solved = self._eased(_with(model, row), leeway, near)
-                near = solved.outcome.x
-                if (tighter := gain_cap.refined(row, model, near)) is None:
-                    break
-                row = tighter
-            return solved
-        except InfeasibleError as error:
-            raise _with_outside_holdings(error, model, restrictions) from None
+        if gain_cap is None:
+            return self._solved(model, leeway, near)
+        tried = []
+        for row in gain_cap.rows(model):
+            if solved := self._as_stated(_with(model, row), near):
+                break
+            tried.append(row)
+        else:
+            row = tried[1]  # it has every lot, so a refusal names a cap that serves
+            solved = self._eased(_with(model, row), leeway, near)
+        for _ in range(_MOST_ROUNDS):
+            if (tighter := gain_cap.refined(row, model, solved.outcome.x)) is None:
+                break
+            row = tighter
+            solved = self._solved(_with(model, row), leeway, solved.outcome.x)
+        return solved
+
+    def _solved(self, model: Model, leeway: Leeway, near: Array | None) -> _Solved:
+        """The optimum under the constraints as they stand, or else as the ranks ease them."""
+        return self._as_stated(model, near) or self._eased(model, leeway, near)
+
+    def _as_stated(self, model: Model, near: Array | None) -> _Solved | None:
+        reachable = within_bounds(model) if model.of_kind(Kind.DIRECTION) else model
+        outcome = answer_if_feasible(self.mandate, reachable, near)
+        return _Solved(outcome, reachable is not model) if outcome else None
 
     def _eased(self, model: Model, leeway: Leeway, near: Array | None) -> _Solved:
-        """The optimum under the constraints as they stand, or else as the ranks ease them."""
-        reachable = within_bounds(model) if model.of_kind(Kind.DIRECTION) else model
-        if outcome := answer_if_feasible(self.mandate, reachable, near):
-            return _Solved(outcome, reachable is not model)
         model = relaxed_by_rank(model, leeway)
         objective = with_reachable_risk(self.mandate.objective, model, leeway)
         mandate = replace(self.mandate, objective=objective)
@@ -277,10 +307,13 @@ def _is_the_choice(outcome: Outcome, tie_break: str) -> bool:
     return outcome.unique or outcome.model.tie_break == tie_break != "min-turnover"
 
 
-def _lacks_margin(model: Model) -> bool:
+def _lacks_margin(model: Model, flow: float) -> bool:
+    """Before a deposit too, or the cash that meets a margin call could get the orders refused."""
     held = model.inputs.held
     assert held is not None
-    return any(excess(row, held) > CERTIFIED for row in model.of_kind(Kind.MARGIN))
+    equity = 1 - max(flow, 0.0)
+    margins = (row.value_and_bound(held) for row in model.of_kind(Kind.MARGIN))
+    return any(used > equity * limit + CERTIFIED for used, limit in margins)
 
 
 def _is_unhindered(outcome: Outcome) -> bool:

@@ -45,7 +45,8 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
         for_cash = abs(gap)
         flow = max(flow, gap / budget, key=lambda share: _scaling(1.0, share))
     else:
-        for_cash = max(replacing, min(abs(gap), abs(flow) + replacing))
+        drifted = (1 - flow) * _gap_to_budget(model, invested / (1 - flow))[0] if flow < 1 else 0.0
+        for_cash = max(replacing, min(abs(gap), abs(gap - drifted) + replacing))
 
     gross = sum(map(abs, restrictions.weights.values()))
     ones = book.spread(book.instruments, 1.0)

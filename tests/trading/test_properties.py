@@ -11,9 +11,19 @@ def fail_on(failures):
         pytest.fail("\n".join([failures[0].report(), *others]), pytrace=False)
 
 
-# 915 has a locked pair that is off its hedge, in an account over its margin.
-# In 2161 every purchase ends on its floor, and there is no cash for the fees.
-@pytest.mark.parametrize("seed", [*range(30), 915, 2161])
+RARE_REBALANCES = {
+    915: "a locked pair is off its hedge, in an account over its margin",
+    1581: "the cap on gains stops a sale on a whole share",
+    1734: "one account of a household takes back the sale of an odd lot",
+    1856: "signals close a pair at more than the cap on gains",
+    1887: "the cap on turnover leaves room to adjust one leg alone",
+    1916: "sell-only orders leave a rule no budget",
+    2161: "every purchase ends on its floor, and there is no cash for the fees",
+    2388: "two positions could each settle the cash with one least order",
+}
+
+
+@pytest.mark.parametrize("seed", [*range(30), *RARE_REBALANCES])
 def test_a_random_rebalance_breaks_no_property(seed):
     fail_on(check_rebalance(seed))
 

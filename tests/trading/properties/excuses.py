@@ -14,6 +14,10 @@ def _most_excused(case, weights, flow, departed):
     gross = sum(map(abs, weights.values()))
     forced = gross * abs(flow) / (1 - flow) if flow < 1 else 0.0
     budget = case.budget(case.today)
+    if case.has("model.weights"):  # it is scaled to what remains beside locked holdings it lacks
+        model = case.model_weights(case.today)
+        locked = sum(weights.get(symbol, 0) for symbol in case.locked if not model.get(symbol))
+        budget = locked + budget * max(1 - locked, 0)
     if budget:
         # Cash away from a positive budget counts as a flow.
         invested = sum(weights.values())

@@ -25,6 +25,9 @@ def a_refusal_is_true(refused):
         return  # a withdrawal of everything closes every position, which the oracle does not ask
     if case.has_pairs and "locked" in error.conflict:
         return  # a locked leg locks its pair, while the oracle would close the other leg alone
+    is_overdrawn = broker.cash(case) < 0 and sum(case.flows.values()) < 0
+    if is_overdrawn and {"cash", "buy_only"} <= set(error.conflict):
+        return  # the oracle would let a book with short sales pay the withdrawal by an overdraft
     needed = oracle.least_gain_for_solvency(case)
     if needed == math.inf or needed > case.get("limits.realised_gain", math.inf):
         return

@@ -67,7 +67,9 @@ def the_trades_are_those_of_rebalance(test):
         return
     dates = test.dates if case.has_signals else test.result.weights[test.name].index
     gaps = case.prices.index[case.prices.isna().any(axis=1)]
-    end = min([*test.events.index, *gaps, test.dates[-1]])
+    # A backtest sells what leaves its list, where buy-only orders ask what is to become of it.
+    departures = case.departures.values() if case.direction == "buy-only" else ()
+    end = min([*test.events.index, *gaps, *departures, test.dates[-1]])
     require_the_same_trades(test, dates[dates < end][:6])
 
 

@@ -1,5 +1,7 @@
 """A limit is met, or named; and what a result says of bands and margin is true."""
 
+import math
+
 from tests.trading import broker
 from tests.trading.broker import CENT
 from tests.trading.case import LEGACY, try_allocate
@@ -80,8 +82,15 @@ def limits_hold_where_nothing_is_in_their_way(run):
     if exceeds_margin and case.has("limits.turnover", "limits.realised_gain"):
         return  # margin must be made to fit, even if the caps leave no room for the limits
     for limit in measured_limits(run.after):
+        if limit.name == "budget" and case.has("model.weights") and _has_spent_its_turnover(run):
+            continue  # a model portfolio's cash is part of the objective, which yields to a cap
         allowance = 0 if limit.name == "max_holdings" else run.rounding
         require(limit.excess <= allowance, f"{limit} is broken without a cause")
+
+
+def _has_spent_its_turnover(run):
+    counted = run.result.turnover - run.result.turnover_excused
+    return counted >= run.case.get("limits.turnover", math.inf) - run.rounding
 
 
 def the_model_is_free_of_restrictions(run):
