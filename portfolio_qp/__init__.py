@@ -14,6 +14,7 @@ from portfolio_qp.errors import (
 from portfolio_qp.version import VERSION
 
 if TYPE_CHECKING:
+    from portfolio_qp.estimates.history import History
     from portfolio_qp.learning import PortfolioEstimator as PortfolioEstimator
     from portfolio_qp.market import Holdings, fetch_prices, read_holdings, read_prices
     from portfolio_qp.reports import order_folder, write_report
@@ -33,6 +34,7 @@ __all__ = [
     "Backtest",
     "Comparison",
     "Frontier",
+    "History",
     "Holdings",
     "InfeasibleError",
     "InputError",
@@ -61,6 +63,7 @@ __all__ = [
 # Imported on first use, so that `--help` and the solvers alone start without pandas.
 _HOMES = {
     "market": ("Holdings", "fetch_prices", "read_holdings", "read_prices"),
+    "estimates.history": ("History",),
     "strategy.strategy": ("Strategy",),
     "reports": ("order_folder", "write_report"),
     "results": ("Allocation", "Backtest", "Comparison", "Frontier", "Rebalance", "Screen"),

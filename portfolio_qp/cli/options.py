@@ -63,7 +63,7 @@ Out = Annotated[
 Xlsx = Annotated[bool, Option("--xlsx", help="With --out, also write a workbook.")]
 Every = Annotated[
     str | None,
-    _text("--every", "N", "Periods between rebalances, or weekly, monthly, quarterly, yearly."),
+    _text("--every", "N", "Periods between rebalances, or monthly, month-end, on-change…"),
 ]
 Jobs = Annotated[
     int, Option("--jobs", metavar="N", help="Processes to run at once; -1 for all cores.")

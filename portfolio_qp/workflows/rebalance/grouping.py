@@ -68,7 +68,7 @@ def _plan_each(job: RebalanceJob, clients: list[Client], tick: Tick) -> Outcomes
     outcomes: Outcomes = {}
     for client in clients:
         try:
-            outcomes[client.name] = job.plan([client])[1]
+            outcomes[client.name] = job.holding([client]).plan([client])[1]
         except PortfolioError as error:
             outcomes[client.name] = error.with_traceback(None)
         tick()
@@ -84,6 +84,7 @@ def _part(
 
 def _own(job: RebalanceJob, privacy: Privacy, client: Client) -> Rebalance:
     """Planned again, since only now is its target explained."""
+    job = job.holding([client])
     plan, statement = job.plan([client])
     target = target_of(job, plan.target.outcome)
     public = {*target.warnings, *job.pricing.warnings, *statement.warnings}

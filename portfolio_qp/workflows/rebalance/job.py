@@ -1,14 +1,18 @@
 """What all accounts of one run share, and the steps from a client's holdings to a statement."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import compress
 
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import require_known
+from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market import Window
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.books.cheap_shorts import uncharged_warning
@@ -38,8 +42,9 @@ class RebalanceJob:
 
     study: Study  # as of the last close
     signals: SignalRun | None
+    sample: Sample
     window: Window | None
-    rebalancer: Rebalancer
+    today: dt.date
     pricing: Pricing
     reader: AccountReader
     warnings: tuple[str, ...]  # for all accounts
@@ -57,45 +62,73 @@ class RebalanceJob:
     ) -> "RebalanceJob":
         strategy, names, mandate = study.strategy, study.universe.names, study.mandate
         sample, window = study.sample()
-        model = mandate.model(sample, None)
+        book = mandate.kind.on(sample, [])
         rules = OrderRules.of(strategy.orders, strategy.limits, names)
         read = converted.readable
         if rules.locked:
             is_held = {symbol for held in read.values() for symbol in held.amounts.index}
             known = names.pairs if mandate.kind.in_contracts else names.place
             require_known(rules.locked - is_held, known, "orders.locked")
-        refuse_contradictions(study, signals, model.book, [*read.values()])
-        pricing = Pricing.of(study, model.book, converted, today, allow_stale=allow_stale)
+        refuse_contradictions(study, signals, book, [*read.values()])
+        pricing = Pricing.of(study, book, converted, today, allow_stale=allow_stale)
         minds_tax = trading.minds_tax(study)
         reader = AccountReader(
             instruments=trading.instruments(study),
             settings=strategy.orders,
             locked=rules.locked,
-            traded=model.book.instrument_names,
-            inactive=_inactive(study, model.book),
-            outside_the_model=trading.outside_the_model(study) & set(model.book.assets),
+            traded=book.instrument_names,
+            inactive=_inactive(study, book),
+            outside_the_model=trading.outside_the_model(study) & set(book.assets),
             excluded=window.excluded if window else {},
-            has_pairs=bool(model.book.pairs),
+            has_pairs=bool(book.pairs),
             keeps_lots=minds_tax or strategy.orders.accounts == "household",  # for wash sales
             today=today,
         )
         accounts = [name for name in converted.accounts if name]
         accounts = accounts or [name for held in read.values() for name in held.accounts]
-        tax = trading.tax_rules(study, today)
         return cls(
             study=study,
             signals=signals,
+            sample=sample,
             window=window,
-            rebalancer=Rebalancer(Optimiser(mandate, model), rules, tax, minds_tax),
+            today=today,
             pricing=pricing,
             reader=reader,
             warnings=(
                 *pricing.warnings,
-                *unused_keys(strategy, model, accounts),
+                *unused_keys(strategy, book, accounts),
                 *(signals.warnings() if signals else ()),
             ),
             sources={n: digest for held in read.values() for n, digest in held.sources.items()},
         )
+
+    @cached_property
+    def rebalancer(self) -> Rebalancer:
+        study = self.study
+        strategy, mandate = study.strategy, study.mandate
+        return Rebalancer(
+            Optimiser(mandate, mandate.model(self.sample, None)),
+            OrderRules.of(strategy.orders, strategy.limits, study.universe.names),
+            trading.tax_rules(study, self.today),
+            trading.minds_tax(study),
+        )
+
+    def holding(self, clients: Sequence[Client]) -> "RebalanceJob":
+        """With what the strategy's functions give for these accounts together."""
+        if not (self.study.functions and self.study.awaits_weights):
+            return self
+        study = self.study.called(None, partial(self._weights, clients))
+        return replace(self, study=study.quoted(-1))
+
+    def _weights(self, clients: Sequence[Client]) -> dict[str, float]:
+        values, equity = defaultdict[str, float](float), 0.0
+        for client in clients:
+            with suppress(InputError):  # its plan will say why it cannot be read
+                accounts, prices = self._read([client], [])
+                equity += accounts[client.name].equity(prices)
+                for name, quantity in accounts[client.name].positions.items():
+                    values[name] += quantity * prices.unit[name]
+        return {name: value / equity for name, value in values.items()} if equity > 0 else {}
 
     def plan(self, clients: Sequence[Client]) -> tuple[TradePlan, Statement]:
         """For one account, or for the accounts of a household."""

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import Holdings
 from portfolio_qp.models.books.book import Book
-from portfolio_qp.models.model import Model
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
@@ -34,14 +33,14 @@ def refuse_contradictions(
         )
 
 
-def unused_keys(strategy: Strategy, model: Model, accounts: list[str]) -> Iterator[str]:
+def unused_keys(strategy: Strategy, book: Book, accounts: list[str]) -> Iterator[str]:
     tax = strategy.tax
-    if "CASH" in model.book.assets:
+    if "CASH" in book.assets:
         yield (
             "The data has an asset named CASH, but in holdings that row is the cash, so none of "
             "the asset counts as held. Rename its column, and its row in the holdings."
         )
-    if tax and (model.book.in_contracts or model.book.sample.universe.quotes):
+    if tax and (book.in_contracts or book.sample.universe.quotes):
         yield "[tax] is not used: contracts on currency pairs have no lots."
     elif tax and not (tax.short_term or tax.long_term):
         yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."

@@ -84,7 +84,7 @@ def rebalance(
             study = study.at(replay.state)
             signals = SignalRun(study, replay)
         job = RebalanceJob.of(study, signals, converted, today, allow_stale=allow_stale)
-        job = replace(job, warnings=(*warnings, *job.warnings))
+        job = replace(job, warnings=(*warnings, *job.warnings)).holding(clients)
         if kind == "separate":
             return separate(job, clients, workers)
         return household(job, clients) if kind == "household" else merged(job, *clients)
