@@ -38,6 +38,27 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool =
     return ax
 
 
+def by_size(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
+    """A line for each of the first columns, against the amounts of money in the index."""
+    ax, handles = style.styled(ax, "Capital at the start", ylabel), []
+    table = table.iloc[:, : style.MOST_SERIES]
+    for at, (_, series) in enumerate(table.items()):
+        look: dict[str, Any] = {"color": style.COLOURS[at], "linestyle": style.DASHES[at]}
+        handles += ax.plot(series.dropna(), marker="o", markersize=4, linewidth=1.3, **look)
+    ax.set_xscale("log")
+    ax.minorticks_off()
+    ax.set_xticks(table.index, [_in_short(amount) for amount in table.index])
+    style.legend(ax, handles, list(table.columns))
+    return ax
+
+
+def _in_short(amount: float) -> str:
+    for size, word in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if amount >= size:
+            return f"{amount / size:.3g}{word}"
+    return f"{amount:.3g}"
+
+
 def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -> "Axes":
     """Shares of equity, long above zero and short below. Small columns are summed."""
     table = table.iloc[

@@ -29,6 +29,7 @@ class Estimator:
     given_mean: Values | None
     given_covariance: GivenCovariance | None
     market_weights: Values
+    mean_uncertainty: Values
 
     @classmethod
     def of(
@@ -54,6 +55,7 @@ class Estimator:
             None if isinstance(mean, str) else names.match(mean, "estimate.mean"),
             given,
             names.match(settings.market_weights, "estimate.market_weights"),
+            names.match(settings.mean_uncertainty, "estimate.mean_uncertainty"),
         )
 
     @property

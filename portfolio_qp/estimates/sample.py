@@ -7,6 +7,7 @@ from functools import cached_property
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import Names
+from portfolio_qp.market.volumes import RecentTrading
 from portfolio_qp.qp.arrays import Array, Indices
 
 
@@ -22,6 +23,7 @@ class Sample:
     shown: tuple[str, ...] = ()  # members of a benchmark that is only shown; they have no column
     # What a share really costs on that date, for those that are known to trade in US dollars.
     dollar_prices: Mapping[str, float] = field(default_factory=dict)
+    recent: RecentTrading | None = None  # None without prices
 
     @property
     def priced(self) -> list[str]:

@@ -20,6 +20,7 @@ from portfolio_qp.market.cleaning.window import PriceHistory, Window
 from portfolio_qp.market.quotes import Quotes, Splits
 from portfolio_qp.market.sources import RateSource, given_quotes, source_quotes
 from portfolio_qp.market.unused import unused_keys
+from portfolio_qp.market.volumes import RecentTrading, daily_volumes
 from portfolio_qp.market.yahoo import Yahoo
 from portfolio_qp.strategy.data import DataSettings
 
@@ -50,7 +51,11 @@ class Market:
     splits: dict[str, Splits]  # those that the source records, also after `end`
     bankruptcies: dict[str, int]  # the row on which an asset's last price is practically zero
     shown: tuple[str, ...]  # the series that set no date, and are in no window
+    volumes: pd.DataFrame | None  # the money traded a day, on the source's dates, if asked for
     _history: PriceHistory = field(repr=False)
+
+    def recent_trading(self, date: dt.date, window: int | None) -> RecentTrading:
+        return RecentTrading(self.prices, self.volumes, date, window, self.periods_per_year)
 
     def per_year_from(self, first: int) -> float:
         """How often the rows from that one on come. `periods_per_year` is of the last window."""
@@ -111,6 +116,7 @@ def load_market(
     beside: Quotes | None = None,
     is_shown: Callable[[str], bool] | None = None,
     is_leg: Callable[[str], bool] | None = None,
+    with_volumes: bool = False,
     progress: bool = False,
 ) -> Market:
     """Read, convert and align the data. `needed` replaces the assets.
@@ -170,6 +176,7 @@ def load_market(
         splits=quotes.splits,
         bankruptcies=aligned.bankruptcies,
         shown=tuple(shown),
+        volumes=daily_volumes(source, quotes) if with_volumes else None,
         _history=history,
     )
 

@@ -1,7 +1,7 @@
 """Dated figures as a source has them."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -34,6 +34,10 @@ class Splits:
     closes: pd.Series
 
 
+def no_volumes() -> None:
+    return None
+
+
 @dataclass(frozen=True, eq=False)
 class Quotes:
     """One column an asset and one row a date, oldest first, with NaN where there is no figure.
@@ -51,6 +55,8 @@ class Quotes:
     closes: pd.DataFrame | None = None
     issues: tuple[DataIssue, ...] = ()
     splits: dict[str, Splits] = field(default_factory=dict)
+    # The money traded in each row, in the prices' own currencies. It is read only when asked for.
+    volumes: Callable[[], pd.DataFrame | None] = no_volumes
 
     @property
     def telling_currencies(self) -> dict[str, str]:

@@ -2,12 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_qp.models.auxiliaries import (
+    Auxiliary,
+    borrowed,
+    in_plain_norm,
+    undiversified,
+    violations,
+    with_single_center,
+)
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, sign
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.model import Model
+from portfolio_qp.models.risks.robust import RobustNorm
 from portfolio_qp.qp import AbsRows, Factored, Problem
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.transforms.soft import soften, with_auxiliaries
@@ -15,24 +25,58 @@ from portfolio_qp.qp.transforms.soft import soften, with_auxiliaries
 Rows = list[tuple[Constraint, Row]]  # each row, after the limit that it stands for
 
 
-def assembled(model: Model, constraints: Sequence[Constraint]) -> tuple[Problem, Rows, Array]:
-    """Least risk under the limits; its rows, and the penalties of the variables that it adds."""
+class Assembly(NamedTuple):
+    """The problem of least risk under the limits. Vectors run over the variables that it adds."""
+
+    problem: Problem
+    rows: Rows
+    penalties: Array  # penalty·v² counts as squared risk
+    charges: Array  # charge·v is taken from the return
+
+
+def assembled(model: Model, constraints: Sequence[Constraint]) -> Assembly:
     hard = [constraint for constraint in constraints if model.is_hard(constraint)]
     bounds = [constraint for constraint in hard if isinstance(constraint, Bound)]
-    rows, parts = _with_single_centers(_rows(model, [o for o in constraints if o not in bounds]))
+    stated = _rows(model, [constraint for constraint in constraints if constraint not in bounds])
+    rows, auxiliaries = _with_auxiliaries(model, stated)
     rows = [*_links(model, bounds), *sorted(rows, key=_order)]
     hessian, linear, terms = model.risk.half_square(model.book.size)
     problem = _problem(model, hessian, linear, [row for _, row in rows], bounds)
     penalties = np.array([model.penalty(constraint) for constraint, _ in rows])
     problem, penalties = soften(problem, penalties), penalties[penalties < np.inf]
-    if parts:
-        columns = np.array([[(r is rest) - (r is part) for rest, part in parts] for _, r in rows])
-        # A row may be in money, and the variable must still be about as large as a weight.
-        units = [np.asarray(part.absolute).max(initial=1.0) for _, part in parts]
-        problem = with_auxiliaries(problem, columns * np.array(units), np.zeros(len(parts)))
-        penalties = np.append(penalties, np.zeros(len(parts)))
-    terms += tuple(replace(row.term, row=at) for at, (_, row) in enumerate(rows) if row.term)
-    return problem.plus(*terms), rows, penalties
+    charges = np.zeros(penalties.size)
+    if auxiliaries:
+        problem = with_auxiliaries(
+            problem,
+            np.array([[each.entry(row) for each in auxiliaries] for _, row in rows]),
+            curvature=np.array([each.curvature for each in auxiliaries]),
+            lower=np.array([each.lower for each in auxiliaries]),
+        )
+        penalties = np.append(penalties, np.zeros(len(auxiliaries)))
+        charges = np.append(charges, [each.charge for each in auxiliaries])
+    for at, (_, row) in enumerate(rows):
+        plain = (in_plain_norm(term, auxiliaries, problem.q.size) for term in row.terms)
+        terms += tuple(replace(term, row=at) for term in plain)
+    return Assembly(problem.plus(*terms), rows, penalties, charges)
+
+
+def _with_auxiliaries(model: Model, stated: Rows) -> tuple[Rows, list[Auxiliary]]:
+    """The rows as a solver takes them, with those that define the further variables."""
+    rows, defined, penalised = Rows(), list[Auxiliary](), list[Auxiliary]()
+    for constraint, row in stated:
+        row, sums = with_single_center(row)
+        rows.append((constraint, row))
+        defined += sums
+        if charge := model.charge(constraint):
+            penalised += violations(row, charge)
+    debts = [model.expected_return.debt, *(row.debt for _, row in rows)]
+    for debt in dict.fromkeys(filter(None, debts)):
+        defined.append(borrowed(debt, is_in_return=debt is model.expected_return.debt))
+    risk = model.risk.function
+    for norm in dict.fromkeys([risk, *(row.term.function for _, row in rows if row.term)]):
+        if isinstance(norm, RobustNorm):
+            defined.append(undiversified(norm, model.book.size, is_in_objective=norm is risk))
+    return [*rows, *((each.row, each.row) for each in defined)], [*defined, *penalised]
 
 
 def _rows(model: Model, constraints: Sequence[Constraint]) -> Rows:
@@ -88,36 +132,20 @@ def _problem(model: Model, P: Factored, q: Array, rows: list[Row], bounds: list[
     )
 
 
-def _with_single_centers(rows: Rows) -> tuple[Rows, list[tuple[Row, Row]]]:
-    """A row may have only one center, so a further variable holds the sum about each other one.
-
-    Also returns, for each such variable, the row that it is added to and the row that sets it.
-    """
-    single, links = Rows(), list[tuple[Row, Row]]()
-    for constraint, row in rows:
-        if row.absolute is None or np.ndim(row.center) < 2:
-            single.append((constraint, row))
-            continue
-        *others, (absolute, center) = zip(row.absolute, np.asarray(row.center), strict=True)
-        rest = replace(row, absolute=absolute, center=center)
-        single.append((constraint, rest))
-        links += [
-            (rest, Row("", "max", 0.0, 0 * row.linear, *other, kind=Kind.DEFINITION))
-            for other in others
-        ]
-    return [*single, *((part, part) for _, part in links)], links
-
-
 def _each(constraint: Bound, size: int) -> list[Row]:
+    """In the units of its figure, in which a penalty is charged."""
+    units = constraint.units
     return [
         Row(
             constraint.name,
             constraint.side,
-            bound,
-            (np.arange(size) == variable) * 1.0,
+            bound / unit,
+            (np.arange(size) == variable) / unit,
             kind=constraint.kind,
         )
-        for variable, bound in zip(constraint.variables, constraint.bounds, strict=True)
+        for variable, bound, unit in zip(
+            constraint.variables, constraint.bounds, units, strict=True
+        )
     ]
 
 

@@ -4,23 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.models.constraints.constraint import Row
+from portfolio_qp.errors import InputError
+from portfolio_qp.models.constraints.constraint import Debt, Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.costs import Costs
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.terms import Term, ThreeHalves
 from portfolio_qp.qp.tolerances import CERTIFIED
 
 
 def expected_return_row(costs: Costs, inputs: ModelInputs) -> Row:
-    """risk_free + (mean − risk_free)·w − borrow·w⁻ − trade·|x − held| / holding_period."""
+    """risk_free + (mean − risk_free)·w, less a cost curve for each variable.
+
+    A curve has a kink at zero, for the borrow fee, swaps and the uncertainty of the mean. With
+    holdings it has another there, for the spread, and from there it bends, for the impact.
+    """
     book, risk_free = inputs.book, inputs.estimator.risk_free
     borrow = book.spread(book.weights, costs.borrow_rates(book.sample.places))
     swap, swap_cost = _swaps(costs, inputs)
-    terms = [(borrow / 2 + swap_cost, np.zeros(book.size))]
+    kinks = [(borrow / 2 + swap_cost + mean_uncertainty(inputs), np.zeros(book.size))]
+    impact = None
     if inputs.held is not None:
-        trade = costs.fees(book.places[book.instruments]).rates / costs.settings.holding_period
-        terms.append((book.spread(book.instruments, trade), inputs.held))
+        spread, impact = _trading_costs(costs, inputs, inputs.held)
+        kinks.append((spread, inputs.held))
     excess = np.append(book.drift, inputs.mean - risk_free)
     row = Row(
         "target_return",
@@ -28,12 +35,68 @@ def expected_return_row(costs: Costs, inputs: ModelInputs) -> Row:
         -np.inf,
         excess + borrow / 2 + swap,
         offset=risk_free,
+        impact=impact,
         kind=Kind.RETURN_TARGET,
     )
-    if not (terms := [term for term in terms if term[0].any()]):
+    if not (kinks := [kink for kink in kinks if kink[0].any()]):
         return row
-    absolute, center = (np.array(column) for column in zip(*terms, strict=True))
+    absolute, center = (np.array(column) for column in zip(*kinks, strict=True))
     return replace(row, absolute=absolute, center=center)
+
+
+def mean_uncertainty(inputs: ModelInputs) -> Array:
+    """Over x: how far each yearly mean may be off. One figure for all is of the assets alone."""
+    book, uncertainty = inputs.book, inputs.estimator.mean_uncertainty
+    if not np.nan_to_num(uncertainty.values).any():
+        return np.zeros(book.size)
+    own = uncertainty.at(book.places, 0.0)
+    is_given = uncertainty.values[book.places] != uncertainty.values[-1]
+    return np.asarray(own * ((np.arange(book.size) >= len(book.pairs)) | is_given))
+
+
+def financed(row: Row, costs: Costs, inputs: ModelInputs, budget: float | None) -> list[Row]:
+    """The return with cash and debt at their own rates, as the greatest of these rows.
+
+    The cash is 1 − Σw. Where debt costs more than cash earns, the return is concave, and one row.
+    Otherwise there is a row for each rate, unless a fixed `budget` says which applies.
+    """
+    book, risk_free = inputs.book, inputs.estimator.risk_free
+    if not costs.settings.financing:
+        return [row]
+    cash_rate, debt_rate = costs.interest_rates(risk_free)
+    spent = book.spread(book.weights, 1.0)
+    if book.pairs and inputs.sample.universe.quotes:  # these contracts take no cash
+        spent, debt_rate = 0 * spent, cash_rate
+
+    def with_cash_at(rate: float) -> Row:
+        extra = rate - risk_free
+        return replace(row, linear=row.linear - extra * spent, offset=row.offset + extra)
+
+    if debt_rate > cash_rate:
+        return [replace(with_cash_at(cash_rate), debt=Debt(spent, debt_rate - cash_rate))]
+    if budget is None and debt_rate < cash_rate:
+        return [with_cash_at(cash_rate), with_cash_at(debt_rate)]
+    return [with_cash_at(debt_rate if (budget or 0.0) > 1 else cash_rate)]
+
+
+def cheap_debt_refusal(what: str) -> InputError:
+    """For what needs every mix of two portfolios to return at least the mean of their returns."""
+    return InputError(
+        f"{what} cannot be combined with costs.financing where cash earns more than debt costs, "
+        "as the return is then not concave. Raise costs.debt_rate, or fix limits.budget."
+    )
+
+
+def _trading_costs(costs: Costs, inputs: ModelInputs, held: Array) -> tuple[Array, Term | None]:
+    """The spread's slope and the impact, in shares of equity a year over the holding period."""
+    book, years = inputs.book, costs.settings.holding_period
+    assert inputs.current is not None
+    fees = costs.fees(book.instrument_names, inputs.liquidity)
+    spread = book.spread(book.instruments, fees.rates / years)
+    if fees.impact is None:
+        return spread, None
+    weights = book.spread(book.instruments, fees.impact * np.sqrt(inputs.current.equity) / years)
+    return spread, Term(ThreeHalves(weights, held))
 
 
 def pair_returns(costs: Costs, inputs: ModelInputs, x: Array) -> Array:

@@ -8,10 +8,13 @@ import numpy as np
 
 from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
+from portfolio_qp.estimates.names import Values
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.liquidity import Liquidity
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.hessian import main_diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,7 @@ class CurrentPortfolio:
 
     weights: Mapping[str, float]
     locked: Collection[str] = ()
+    equity: float = np.nan  # in money
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +39,26 @@ class ModelInputs:
     current: CurrentPortfolio | None
     warnings: list[str]
     confidence: float  # of the risks that look at a tail
+    daily_volume: Values  # as the strategy gives it
     never_bought: Collection[str] = ()  # assets of the data that a model portfolio does not name
 
     @property
     def estimated(self) -> bool:
         """Otherwise the mean and the covariance are zeros that stand for nothing."""
         return self.estimator.serves(self.sample)
+
+    @cached_property
+    def liquidity(self) -> Liquidity:
+        """A contract has the volatility of one of its currencies against the other."""
+        if not self.estimated:
+            return Liquidity(self.daily_volume, self.sample)
+        book, covariance = self.book, self.covariance
+        variances = main_diagonal(covariance)[book.weights]
+        if book.in_contracts:
+            variances = ((covariance.F[:, book.weights] @ book.legs) ** 2).sum(axis=0)
+            variances += covariance.diagonal[book.weights] @ book.legs**2
+        volatilities = dict(zip(book.instrument_names, np.sqrt(variances).tolist(), strict=True))
+        return Liquidity(self.daily_volume, self.sample, volatilities)
 
     @property
     def current_locks(self) -> Collection[str]:

@@ -11,11 +11,11 @@ from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.constraints import check_soft
 from portfolio_qp.models.constraints.cardinality import cardinality
-from portfolio_qp.models.constraints.constraint import ConstraintBuilder
+from portfolio_qp.models.constraints.constraint import Constraint, ConstraintBuilder, Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.constraints.risk_caps import cap_row, capped
 from portfolio_qp.models.costs import Costs
-from portfolio_qp.models.expected_return import expected_return_row
+from portfolio_qp.models.expected_return import cheap_debt_refusal, expected_return_row, financed
 from portfolio_qp.models.inputs import CurrentPortfolio, ModelInputs
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
@@ -47,7 +47,9 @@ class Mandate:
     def needs_history(self) -> bool:
         caps = capped(self.limits)
         risks = [measure.needs_history for measure in (self.risk, *caps)]
-        estimates = self.estimator.needs_history and (self.objective.needs_estimates or caps)
+        estimates = self.estimator.needs_history and (
+            self.objective.needs_estimates or caps or self.costs.has_impact
+        )
         return any([estimates, self.kind.needs_history, self.limits.beta, *risks])
 
     def model(self, sample: Sample, current: CurrentPortfolio | None) -> Model:
@@ -71,6 +73,7 @@ class Mandate:
             current,
             warnings,
             self.settings.confidence,
+            self.costs.daily_volume,
             self.never_bought,
         )
         return self._model(inputs, self.risk.on(inputs))
@@ -82,8 +85,8 @@ class Mandate:
 
     def _model(self, inputs: ModelInputs, risk: Risk) -> Model:
         objective = self.objective
-        expected_return = expected_return_row(self.costs, inputs)
         constraints = [constraint for build in self.builders for constraint in build(inputs)]
+        expected_return, *on_debt = self._returns(inputs, constraints)
         if objective.floor is not None:
             constraints.append(replace(expected_return, bound=objective.floor))
         if objective.ceiling is not None:
@@ -95,6 +98,8 @@ class Mandate:
             inputs=inputs,
             risk=risk,
             expected_return=expected_return,
+            return_on_debt=on_debt[0] if on_debt else None,
+            risk_free=inputs.estimator.risk_free,
             constraints=tuple(constraints),
             soft=self.limits.soft,
             tie_break=self.settings.tie_break,
@@ -103,3 +108,12 @@ class Mandate:
             max_nodes=self.settings.max_nodes,
         )
         return objective.around_locks(model)
+
+    def _returns(self, inputs: ModelInputs, constraints: list[Constraint]) -> list[Row]:
+        """The rows of which the expected return is the greatest."""
+        budgets = (each for each in constraints if each.kind.is_budget and isinstance(each, Row))
+        budget = next((each.bound for each in budgets if each.key not in self.limits.soft), None)
+        rows = financed(expected_return_row(self.costs, inputs), self.costs, inputs, budget)
+        if len(rows) > 1 and self.settings.within and self.objective.weighs_return:
+            raise cheap_debt_refusal("model.within")
+        return rows

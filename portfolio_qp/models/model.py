@@ -1,12 +1,15 @@
 """A strategy on one date: its variables, risk, expected return and constraints."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from portfolio_qp.models.books.book import Book, size_of
 from portfolio_qp.models.constraints.constraint import Cardinality, Constraint, Row
 from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.models.expected_return import mean_uncertainty
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks.risk import Risk
 from portfolio_qp.models.risks.variance import VARIANCE
@@ -14,9 +17,19 @@ from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.qp.scales import ordinary
 from portfolio_qp.qp.tolerances import FLOOR
+from portfolio_qp.strategy.limits import LinearPenalty
 
 # A volatility below this share of the sum of the positions' volatilities is rounding.
 _NO_RISK = 1e-9
+
+
+class Estimate(NamedTuple):
+    """A portfolio's yearly figures, which are None without estimates."""
+
+    expected_return: float | None = None
+    volatility: float | None = None
+    worst_case_return: float | None = None
+    worst_case_volatility: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +38,34 @@ class Model:
 
     inputs: ModelInputs
     risk: Risk
-    expected_return: Row  # the expected return, net of fees and costs
+    expected_return: Row  # in the worst case, net of fees and costs
+    risk_free: float
     constraints: tuple[Constraint, ...]
-    soft: dict[str, float]  # penalties by the key of a limit
+    soft: Mapping[str, float | LinearPenalty]  # penalties by the key of a limit
     tie_break: str
     method: str
     cardinality: tuple[Cardinality, ...] = ()  # not convex, so a search keeps them
     max_nodes: int | None = None
+    # Where cash earns more than debt costs, the return is the greater of two rows. This is debt's.
+    return_on_debt: Row | None = None
 
     @property
     def book(self) -> Book:
         return self.inputs.book
 
-    @property
-    def risk_free(self) -> float:
-        return self.expected_return.offset
+    def on_debt(self) -> "Model":
+        """With `return_on_debt` as the expected return, also in a floor."""
+        row = self.return_on_debt
+        assert row is not None
+        constraints = tuple(
+            replace(each, linear=row.linear, offset=row.offset)
+            if each.kind is Kind.RETURN_TARGET and isinstance(each, Row)
+            else each
+            for each in self.constraints
+        )
+        return replace(
+            self, expected_return=row, return_on_debt=self.expected_return, constraints=constraints
+        )
 
     def preference(self) -> tuple[str, Array | None]:
         """The tie-break's name for the solver, and the holdings that it needs."""
@@ -48,13 +74,20 @@ class Model:
         return self.tie_break, self.inputs.held[self.book.decisions]
 
     def penalty(self, constraint: Constraint) -> float:
-        """Infinite for a hard limit."""
-        if self.soft and constraint.kind.can_be_soft:
-            return self.soft.get(constraint.key, np.inf)
-        return np.inf
+        """What its squared excess adds to the squared risk; infinite without such a penalty."""
+        softness = self._softness(constraint)
+        return softness if isinstance(softness, float) else np.inf
+
+    def charge(self, constraint: Constraint) -> float:
+        """What its excess takes from the return; zero without a linear penalty."""
+        softness = self._softness(constraint)
+        return softness.linear if isinstance(softness, LinearPenalty) else 0.0
 
     def is_hard(self, constraint: Constraint) -> bool:
-        return self.penalty(constraint) == np.inf
+        return self._softness(constraint) is None
+
+    def _softness(self, constraint: Constraint) -> float | LinearPenalty | None:
+        return self.soft.get(constraint.key) if self.soft and constraint.kind.can_be_soft else None
 
     def of_kind(self, *kinds: Kind) -> list[Constraint]:
         return [constraint for constraint in self.constraints if constraint.kind in kinds]
@@ -64,26 +97,47 @@ class Model:
         return replace(self, constraints=kept)
 
     def volatility(self, x: Array) -> float:
-        """Exactly zero where it is only rounding."""
-        volatility = VARIANCE.on(self.inputs).value(x)
+        """The nominal one. It is exactly zero where it is only rounding."""
+        volatility = float(VARIANCE.function(self.inputs)(x))
         return 0.0 if self.is_rounding(volatility, x) else volatility
 
+    def worst_case_return(self, x: Array) -> float:
+        return max(row.value(x) for row in (self.expected_return, self.return_on_debt) if row)
+
+    def nominal_return(self, x: Array) -> float:
+        return self.worst_case_return(x) + float(mean_uncertainty(self.inputs) @ np.abs(x))
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether the worst case is another than the nominal one."""
+        uncertainty = self.inputs.estimator.settings.covariance_uncertainty
+        return bool(uncertainty or mean_uncertainty(self.inputs).any())
+
+    def worst_case(self, x: Array) -> dict[str, float]:
+        """The return and the volatility, if there are estimates and any is uncertain."""
+        if not (self.inputs.estimated and self.is_uncertain):
+            return {}
+        volatility = VARIANCE.on(self.inputs).value(x)
+        return {
+            "worst_case_return": self.worst_case_return(x),
+            "worst_case_volatility": 0.0 if self.is_rounding(volatility, x) else volatility,
+        }
+
     def figures(self, x: Array) -> dict[str, float]:
-        """The expected return, the volatility and, if it is another, the model's risk."""
+        """The expected return, the volatility, their worst cases, and the model's own risk."""
         figures = {
-            "expected_return": self.expected_return.value(x),
+            "expected_return": self.nominal_return(x),
             "volatility": self.volatility(x),
+            **self.worst_case(x),
         }
         key = self.risk.measure.key
-        return figures if key in figures else figures | {key: self.risk.value(x)}
+        return figures if key in figures else figures | {key: float(self.risk.nominal(x))}
 
-    def estimate(self, x: Array) -> tuple[float | None, float | None]:
-        """The expected return and the volatility, if there are estimates."""
-        return (
-            (self.expected_return.value(x), self.volatility(x))
-            if self.inputs.estimated
-            else (None, None)
-        )
+    def estimate(self, x: Array) -> Estimate:
+        if not self.inputs.estimated:
+            return Estimate()
+        nominal = self.nominal_return(x), self.volatility(x)
+        return Estimate(*nominal, *(self.worst_case(x).values() or nominal))
 
     def margin_used(self, x: Array) -> float | None:
         return None if self.book.margin is None else float(self.book.margin_needed(x).sum())

@@ -82,8 +82,8 @@ class Problem:
     """min ½x'Px + q'x + abs_cost  s.t.  Gx ≤ h, Ax = b, lb ≤ x ≤ ub, abs_rows.
 
     P is an array, a SciPy sparse matrix or `Factored`. The last `auxiliary` variables are helpers
-    of the model: tie-breaks and the test of uniqueness leave them out. `terms` add hinges and
-    norms to the objective or to rows.
+    of the model: tie-breaks and the test of uniqueness leave them out. `terms` add hinges,
+    norms and powers to the objective or to rows.
     """
 
     P: Factored | Matrix

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array, peak
+from portfolio_qp.qp.arrays import Array, Indices, peak
 from portfolio_qp.qp.hessian import Factored, main_diagonal
 from portfolio_qp.qp.scales import ordinary
 
@@ -101,13 +101,38 @@ class Hinges:
 
 
 @dataclass(frozen=True, eq=False)
+class ThreeHalves:
+    """Σ weights·|x − center|^(3/2) over the first variables: the smooth part of their cost curves.
+
+    The kinks of the same curves are the problem's absolute values.
+    """
+
+    weights: Array
+    center: Array
+
+    @cached_property
+    def curved(self) -> Indices:
+        """The variables with a positive weight."""
+        return np.flatnonzero(self.weights)
+
+    def __call__(self, x: Array) -> Array:
+        return np.asarray(np.abs(x[..., : self.center.size] - self.center) ** 1.5 @ self.weights)
+
+    def size(self, x: Array) -> float:
+        """Its slopes times the sizes of the variables: the scale by which errors are judged."""
+        own = x[: self.center.size]
+        slopes = 1.5 * self.weights * np.sqrt(np.abs(own - self.center))
+        return float(slopes @ (np.abs(own) + np.abs(self.center)))
+
+
+@dataclass(frozen=True, eq=False)
 class Term:
     """weight·function(x), or weight·max(0, function(x))² if `squared`.
 
     It is part of the objective, or else of the inequality at `row` of the stacked rows.
     """
 
-    function: Norm | Hinges
+    function: Norm | Hinges | ThreeHalves
     weight: float = 1.0
     squared: bool = False
     row: int | None = None

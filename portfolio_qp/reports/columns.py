@@ -25,6 +25,8 @@ _LOOKS = {
     PERCENT: """
         weight rule_weight position cash largest_position distance low min_norm high
         prior_return expected_return volatility tracking_error risk_share
+        worst_case_return worst_case_volatility worst_case_tracking_error participation
+        spread_costs commissions impact_costs borrow_fees debt_interest return_before_costs
         semivariance mad cvar worst_loss max_drawdown cdar
         margin margin_rate margin_used max_margin
         weight_model weight_before weight_target weight_after band_low band_high
@@ -36,7 +38,7 @@ _LOOKS = {
     """,
     RATIO: """
         sharpe sortino calmar beta information_ratio effective_assets
-        fee fees equity cash_after tax realised_gain net_flows final_value
+        fee fees spread impact capital equity cash_after tax realised_gain net_flows final_value
         z_score half_life statistic critical_value entry_z exit_z holding_time
     """,
     FINE: "norm bound shadow_price hedge",
@@ -83,6 +85,14 @@ _HEADINGS = {
     "failures": "Failed rebalances",
     "costs": "Trading costs",
     "financing": "Borrow fees and interest",
+    "worst_case_return": "Worst-case return",
+    "worst_case_volatility": "Worst-case volatility",
+    "worst_case_tracking_error": "Worst-case tracking error",
+    "participation": "Share of daily volume",
+    "spread_costs": "Spread",
+    "impact_costs": "Impact",
+    "debt_interest": "Interest on debt",
+    "return_before_costs": "Yearly return before costs",
     "effective_assets": "Effective positions",
 }
 

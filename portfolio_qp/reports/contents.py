@@ -8,6 +8,7 @@ from portfolio_qp.reports import leads
 from portfolio_qp.reports.page import Element, Lead, Page, Section
 from portfolio_qp.reports.sections import (
     accounts,
+    costs,
     estimates,
     exposure,
     frontier,
@@ -71,12 +72,14 @@ _REBALANCE = (
 )
 _BACKTEST = (
     performance.growth,
+    costs.capacity,
     record.ratios,
     record.by_month,
     record.risk,
     performance.targets,
     trading.by_asset,
     trading.over_time,
+    costs.by_kind,
     pairs.trades,
     pairs.spreads,
     performance.events,

@@ -10,6 +10,7 @@ from portfolio_qp.results import (
     Result,
     Screen,
 )
+from portfolio_qp.results.allocation import in_the_worst_case
 from portfolio_qp.results.screen import COUNTS
 from portfolio_qp.results.words import held, percent
 
@@ -30,9 +31,9 @@ def comparison(result: Comparison) -> Lead:
 def frontier(result: Frontier) -> Lead:
     words, chosen = result.summary(), result.chosen
     if len(result.corners) > 1:
-        means, risks = (result.corners[c] for c in ("expected_return", result._risk_name))
+        means, risks = (result.corners[c] for c in (result._return_name, result._risk_name))
         words = (
-            f"Within the limits, the expected return runs from {percent(means.iloc[0])} to "
+            f"Within the limits, the {result._return_label} runs from {percent(means.iloc[0])} to "
             f"{percent(means.iloc[-1])} a year{' and beyond' if result.endless else ''}, as the "
             f"{result._risk_label} rises from {percent(risks.iloc[0])} to "
             f"{percent(risks.iloc[-1])}."
@@ -44,8 +45,9 @@ def frontier(result: Frontier) -> Lead:
 
 
 def rebalance(result: Rebalance) -> Lead:
-    money = ("equity", "turnover", "fees", "tax", "cash_after")
-    figures = KeyFigures.of(result, *money, *_ESTIMATES, "margin_used")
+    impact = ["impact"] if result.impact else []
+    money = ("equity", "turnover", "fees", *impact, "tax", "cash_after")
+    figures = KeyFigures.of(result, *money, *_ESTIMATES, *_worst_case(result), "margin_used")
     title = f"Orders for {result.as_of}"
     return Lead("rebalance", title, result.summary(), figures, _estimated(result), result.target)
 
@@ -66,11 +68,15 @@ def screen(result: Screen) -> Lead:
 
 
 def _figures(result: Allocation) -> KeyFigures:
-    values = KeyFigures.of(result, *_ESTIMATES).values
+    values = KeyFigures.of(result, *_ESTIMATES, *_worst_case(result)).values
     if result.risk_measure != "variance":
         values[result.risk_measure.replace("-", "_")] = result.risk
     sizes = result.positions if len(result.positions) else result.weights
     return KeyFigures(values | {"margin_used": result.margin_used, "positions": len(held(sizes))})
+
+
+def _worst_case(result: Allocation | Rebalance) -> tuple[str, ...]:
+    return ("worst_case_return", "worst_case_volatility") if in_the_worst_case(result) else ()
 
 
 def _plain(words: str, optimum: Allocation | None) -> str:

@@ -45,6 +45,17 @@ class Within:
         )
 
 
+def in_the_worst_case(result: Any) -> list[str]:
+    """A sentence on a portfolio's worst-case figures, where they are not the nominal ones."""
+    worst = result.worst_case_return, result.worst_case_volatility
+    if worst == (result.expected_return, result.volatility):
+        return []
+    return [
+        f"In the worst case that their uncertainty allows, it returns {percent(worst[0])} at a "
+        f"volatility of {percent(worst[1])}."
+    ]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation(Result):
     """An optimal portfolio. Weights are shares of equity, and all figures are yearly fractions."""
@@ -56,6 +67,8 @@ class Allocation(Result):
     cash: float
     expected_return: float | None  # None for target weights without a history, like all risks
     volatility: float | None
+    worst_case_return: float | None  # the same as those, unless the estimates are uncertain
+    worst_case_volatility: float | None
     sharpe: float | None  # None at zero volatility
     tracking_error: float | None
     risk_measure: str
@@ -73,6 +86,7 @@ class Allocation(Result):
     limits: pd.DataFrame
     certificate: Certificate
     excluded: dict[str, str]  # why assets were left out for lack of data
+    _optimised_risk: float | None  # `risk` in the worst case
     _risk_label: str
     _choice: str  # which of the optima it is, where the tie-break did not choose
     _measure: str  # of the objective
@@ -82,6 +96,7 @@ class Allocation(Result):
         sentences = [
             self._what_to_hold(),
             self._what_to_expect(),
+            *in_the_worst_case(self),
             *self._against_the_rule(),
             *self._what_limits_it(),
             *self._what_is_proved(),
@@ -191,6 +206,8 @@ class Allocation(Result):
             "positions",
             "cash",
             *figures,
+            "worst_case_return",
+            "worst_case_volatility",
             "risk_measure",
             "risk",
             "distance",

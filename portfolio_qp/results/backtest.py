@@ -32,6 +32,8 @@ class Backtest(Result):
     contributions: dict[str, pd.Series]  # each asset's gain before costs, over the starting equity
     trading: dict[str, pd.DataFrame]  # by date: turnover, its excused part, costs and financing
     fills: pd.DataFrame  # every order of the strategies, in money and in adjusted quantities
+    costs: pd.DataFrame  # by run and kind of cost, as shares of the starting equity
+    capacity: pd.DataFrame  # the yearly return by capital; empty unless several were tried
     _logs: dict[str, PairLog]  # of the strategies that trade pairs
     _runs: dict[str, Run]  # the references too
     _compares_ties: bool
@@ -86,6 +88,18 @@ class Backtest(Result):
         table = self.positions[name] if self.positions[name].shape[1] else self.weights[name]
         until_end = table.reindex([*table.index, self.equity.index[-1]], method="ffill")
         return charts.stack(until_end, "", ax, steps=True)
+
+    def plot_capacity(self, ax: "Axes | None" = None) -> "Axes":
+        """The yearly return after costs against the capital. For one strategy, before them too."""
+        if self.capacity.empty:
+            raise InputError(
+                'No strategy was run at several sizes. Give grid={"backtest.capital": [...]}.'
+            )
+        table = self.capacity.pivot(columns="capital", values="yearly_return").T
+        if table.shape[1] == 1:
+            names = {"yearly_return": "After costs", "return_before_costs": "Before costs"}
+            table = self.capacity.set_index("capital")[list(names)].rename(columns=names)
+        return charts.by_size(100 * table, "Yearly return (%)", ax)
 
     def plot_margin(self, ax: "Axes | None" = None) -> "Axes":
         drawn = self._drawn().columns.intersection(self.margin.columns)
@@ -157,7 +171,7 @@ class Backtest(Result):
         )
 
     def _contents(self) -> dict[str, Any]:
-        keys = ("strategies", "references", "events", "profits")
+        keys = ("strategies", "references", "events", "profits", "costs", "capacity")
         trades = self.trades.to_dict("records")
         return {key: records(getattr(self, key)) for key in keys} | {"trades": trades}
 

@@ -25,7 +25,8 @@ class Frontier(Result):
     """Corner portfolios by rising return. A mix of two neighbours is efficient too.
 
     Unless it is `exact`, they are efficient portfolios on a grid of returns, and a mix is only
-    nearly so. The last column of `corners` is the risk that the strategy's objective sees.
+    nearly so. The last column of `corners` is the risk that the strategy's objective sees. With
+    uncertain estimates it is the frontier of the worst-case figures.
     """
 
     corners: pd.DataFrame
@@ -43,7 +44,7 @@ class Frontier(Result):
         """The certified portfolio at one point, with the tie-break applied."""
         if (expected_return is None) == (risk is None):
             raise InputError("Give either expected_return or risk.")
-        column = "expected_return" if risk is None else self._risk_name
+        column = self._return_name if risk is None else self._risk_name
         wanted = floats(expected_return if risk is None else risk, column)
         self._require_within(column, wanted)
         try:
@@ -51,18 +52,18 @@ class Frontier(Result):
         except (InputError, SolverError):
             # The least risk or the most return, as a target, leaves no room. The other figure does.
             end = self.corners.iloc[-1 if risk is None else 0]
-            gain, own = end[["expected_return", self._risk_name]].tolist()
+            gain, own = end[[self._return_name, self._risk_name]].tolist()
             if np.isclose(wanted, end[column], rtol=1e-6, atol=0):
                 found = self._solve(None, own) if risk is None else self._solve(gain, None)
-                if np.isclose(found.expected_return or 0.0, gain, rtol=1e-6):
+                if np.isclose(found.worst_case_return or 0.0, gain, rtol=1e-6):
                     return found
             raise
 
     def risk_at(self, expected_returns: ArrayLike) -> Array:
         """The risk at these returns: its square is a parabola between corners."""
         wanted = floats(expected_returns, "expected_returns")
-        self._require_within("expected_return", wanted)
-        gains, risks = self.corners[["expected_return", self._risk_name]].to_numpy().T
+        self._require_within(self._return_name, wanted)
+        gains, risks = self.corners[[self._return_name, self._risk_name]].to_numpy().T
         if gains.size == 1:
             return np.full(wanted.shape, risks[0])
         at = np.clip(np.searchsorted(gains, wanted) - 1, 0, gains.size - 2)
@@ -87,23 +88,41 @@ class Frontier(Result):
         return f"{opening} It starts at {first}, and {end}.{own}"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        gains = self.corners["expected_return"].to_numpy()
+        gains = self.corners[self._return_name].to_numpy()
         grid = np.union1d(np.linspace(gains[0], gains[-1], 200), gains)
         marks = {}
-        if self.chosen and self.chosen.risk is not None and self.chosen.expected_return is not None:
-            risk = self.chosen.risk
-            marks[f"Chosen ({self.chosen.objective})"] = (risk, self.chosen.expected_return)
-        assets = self.assets if self._risk_name == "volatility" else self.assets.iloc[:0]
+        if self.chosen and (point := self._chosen_point):
+            marks[f"Chosen ({self.chosen.objective})"] = point
+        is_nominal = (self._return_name, self._risk_name) == ("expected_return", "volatility")
+        assets = self.assets if is_nominal else self.assets.iloc[:0]
         curve, corners = (self.risk_at(grid), grid), (self.risk_at(gains), gains)
         label = self._risk_label[0].upper() + self._risk_label[1:]
         yearly = not any(m.is_linear for m in RISKS.values() if m.key == self._risk_name)
         look = {"yearly": yearly, "exact": self.exact}
-        return charts.frontier(curve, corners, assets, marks, label, ax, **look)
+        ax = charts.frontier(curve, corners, assets, marks, label, ax, **look)
+        ax.set_ylabel(f"{self._return_label.capitalize()} (% a year)")
+        return ax
 
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
         table = self.positions if self.positions.shape[1] else self.weights
-        table = table.set_axis(100 * self.corners["expected_return"])
-        return charts.stack(table, "Expected return (% a year)", ax, steps=False)
+        table = table.set_axis(100 * self.corners[self._return_name])
+        return charts.stack(table, f"{self._return_label.capitalize()} (% a year)", ax, steps=False)
+
+    @property
+    def _return_name(self) -> str:
+        return "worst_case_return" if "worst_case_return" in self.corners else "expected_return"
+
+    @property
+    def _return_label(self) -> str:
+        return "expected return" if self._return_name == "expected_return" else "worst-case return"
+
+    @property
+    def _chosen_point(self) -> tuple[float, float] | None:
+        """The risk and the return of the strategy's own optimum, as the frontier measures them."""
+        if self.chosen is None:
+            return None
+        risk, mean = self.chosen._optimised_risk, self.chosen.worst_case_return
+        return None if risk is None or mean is None else (risk, mean)
 
     @property
     def _risk_name(self) -> str:
@@ -111,7 +130,8 @@ class Frontier(Result):
 
     def _point(self, corner: pd.Series) -> str:
         risk = f"{self._risk_label} of {percent(corner[self._risk_name])}"
-        return f"a return of {percent(corner['expected_return'])} for a {risk}"
+        label = self._return_label.removeprefix("expected ")
+        return f"a {label} of {percent(corner[self._return_name])} for a {risk}"
 
     def _require_within(self, column: str, values: Array) -> None:
         least, most = self.corners[column].iloc[[0, -1]]

@@ -12,7 +12,7 @@ from portfolio_qp import charts
 from portfolio_qp.accounts.account import LEFT_BY_ROUNDING
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.models.constraints.constraint import in_words
-from portfolio_qp.results.allocation import Allocation
+from portfolio_qp.results.allocation import Allocation, in_the_worst_case
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.words import counted, percent
 
@@ -58,6 +58,8 @@ class Rebalance(Result):
     cash_after: float
     expected_return: float | None  # None without estimates
     volatility: float | None
+    worst_case_return: float | None  # the same as those, unless the estimates are uncertain
+    worst_case_volatility: float | None
     # Shares of equity, or None without margin: the initial margin, and then the maintenance margin.
     margin_before: float | None
     margin_used: float | None
@@ -81,6 +83,11 @@ class Rebalance(Result):
     @property
     def fees(self) -> float:
         return float(self.orders["fee"].sum())
+
+    @property
+    def impact(self) -> float:
+        """How much the orders are expected to move their prices. It is kept back from the cash."""
+        return float(self.orders["impact"].sum()) if "impact" in self.orders else 0.0
 
     @property
     def turnover(self) -> float:
@@ -139,19 +146,23 @@ class Rebalance(Result):
         if self._is_closed:
             return (
                 f"Place {counted(len(self.orders), 'order')}, which close every position and cost "
-                f"{self._money(self.fees)} in fees."
+                f"{self._costs()}."
             )
         where = f" in {counted(self.orders['account'].nunique(), 'account')}" if self._parts else ""
         return (
             f"Place {counted(len(self.orders), 'order')}{where} ({sells} to sell, "
             f"{len(self.orders) - sells} to buy), which trade {percent(self.turnover)} of an "
-            f"equity of {self._money(self.equity)} and cost {self._money(self.fees)} in fees."
+            f"equity of {self._money(self.equity)} and cost {self._costs()}."
         )
+
+    def _costs(self) -> str:
+        impact = f" and about {self._money(self.impact)} in market impact" if self.impact else ""
+        return f"{self._money(self.fees)} in fees{impact}"
 
     @property
     def _is_closed(self) -> bool:
         """Whether a withdrawal has taken all but the fees."""
-        return self.equity < self.fees + LEFT_BY_ROUNDING
+        return self.equity < self.fees + self.impact + LEFT_BY_ROUNDING
 
     def _why_no_orders(self) -> str:
         is_in_order = self.limits["met"].all() and not self.restrictions
@@ -190,6 +201,7 @@ class Rebalance(Result):
                 f"volatility of {percent(self.volatility)}"
             )
         yield f"The portfolio then has {self._money(self.cash_after)} in cash{margin}{estimates}."
+        yield from in_the_worst_case(self)
         if self.margin_before is not None and self.excess_liquidity_after is not None:
             distance = self._money(abs(self.excess_liquidity_after))
             yield (
@@ -215,7 +227,15 @@ class Rebalance(Result):
 
     def _contents(self) -> dict[str, Any]:
         money = ("as_of", "equity", "cash_before", "cash_after", "fees", "turnover")
-        figures = (*money, "expected_return", "volatility", "margin_used", "realised_gain", "tax")
+        figures: tuple[str, ...] = (
+            *money,
+            "expected_return",
+            "volatility",
+            "margin_used",
+            "realised_gain",
+            "tax",
+        )
+        figures += ("impact", "worst_case_return", "worst_case_volatility")
         terms = self.by_term
         return {
             "orders": self._order_records(),

@@ -27,3 +27,6 @@ class CostSettings(Settings):
     holding_period: Positive = 1.0
     cash_rate: Number | None = None
     debt_rate: Number | None = None
+    financing: bool = False
+    impact: Rates = 0.0
+    daily_volume: Rates | None = None

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from portfolio_qp.errors import suggestion
 from portfolio_qp.strategy.dated import Dated, DatedMatrix, as_dated, as_dated_matrix
@@ -24,6 +24,7 @@ from portfolio_qp.strategy.values import (
     Settings,
     Weights,
     choice,
+    entries,
     is_file_name,
     table_of_numbers,
 )
@@ -89,6 +90,18 @@ AnyMatrix = str | Rows | Sheet | DatedMatrix | Function
 Matrix = Annotated[AnyMatrix, PlainValidator(lambda given: _matrix(given))]
 
 
+def _uncertainty(given: Any) -> Any:
+    if any(entry < 0 for entry in entries(given)):
+        raise ValueError(
+            "is negative, but says how far an estimate may be off either way. Write it without "
+            "the sign, or 0 for an exact estimate."
+        )
+    return given
+
+
+_Uncertainty = AfterValidator(_uncertainty)
+
+
 class View(Settings):
     """An expected return: of one asset, of `long` less `short`, or of a basket's `weights`."""
 
@@ -142,6 +155,8 @@ class EstimateSettings(Settings):
     horizon: Positive | None = None
     beta: Annotated[Literal["least-squares", "huber"], AnyCase] = "least-squares"
     rates: Annotated[ByName, Finite] | None = None
+    mean_uncertainty: Annotated[ByName, Finite, _Uncertainty] = 0.0
+    covariance_uncertainty: Annotated[Number, _Uncertainty] = 0.0
 
     @model_validator(mode="after")
     def _views_need_their_method(self) -> Self:

@@ -8,19 +8,13 @@ from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
 from portfolio_qp.strategy.values import span
 
 Command = Literal["allocate", "compare", "frontier", "rebalance", "backtest", "pairs"]
-_SEEKING_RETURN = ("utility", "target-volatility", "target-tracking-error", "target-risk")
 _FLOORED = ("target-return", "min-tracking-error")
 _WITHOUT_RISK = ("max-return", "equal-weight", "target-weights")
 
 
 def seeks_return(model: ModelSettings) -> bool:
     has_floor = model.objective in _FLOORED and model.target_return is not None
-    return has_floor or model.objective in (
-        *_SEEKING_RETURN,
-        "max-sharpe",
-        "max-ratio",
-        "max-return",
-    )
+    return has_floor or model.maximises_return
 
 
 @dataclass(frozen=True)
@@ -51,6 +45,20 @@ class Invocation:
         by_factor = any(factor.loadings is None for factor in limits.factors)
         by_views = self.has_views_method and self.values_return
         return bool(weighs or by_frontier or by_limit or by_factor or by_views)
+
+    @property
+    def has_impact(self) -> bool:
+        return any(span(self.s.costs.impact))
+
+    @property
+    def measures_variance(self) -> bool:
+        """Whether the objective or a cap is a volatility or a tracking error."""
+        model, limits = self.s.model, self.s.limits
+        weighs = model.objective not in _WITHOUT_RISK and not model.is_rule
+        weighs = weighs or model.objective == "max-diversification" or self.command == "frontier"
+        return bool(
+            (weighs and model.risk == "variance") or limits.volatility or limits.tracking_error
+        )
 
     @property
     def has_views_method(self) -> bool:

@@ -1,5 +1,6 @@
 """The `[limits]` table of a strategy."""
 
+import math
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, WrapValidator, model_validator
@@ -31,6 +32,7 @@ def _whole(given: Any) -> int:
 Whole = Annotated[int, BeforeValidator(_whole)]
 Members = Annotated[tuple[str, ...], WrapValidator(or_members), OrFunction]
 RiskCap = Annotated[Extended, Field(gt=0)]
+Share = Annotated[Extended, Field(gt=0)]  # of the daily volume
 
 
 class Range(Settings):
@@ -84,6 +86,25 @@ class Factor(Settings):
     active: Size | None = None
 
 
+class LinearPenalty(Settings):
+    """`linear` times the excess over a soft limit is taken from the yearly return."""
+
+    linear: Positive
+
+
+def _penalty(given: Any) -> float | LinearPenalty:
+    if isinstance(given, LinearPenalty):
+        return given
+    is_linear = isinstance(given, dict)
+    if is_linear and set(given) != {"linear"}:
+        raise ValueError("must be a number, or a table such as { linear = 0.05 }.")
+    if not 0 < (size := number(given["linear"] if is_linear else given)) < math.inf:
+        raise ValueError(
+            f"should be greater than 0 and finite, not {size:g}. Correct or remove it."
+        )
+    return LinearPenalty(linear=size) if is_linear else size
+
+
 class LimitSettings(Settings):
     budget: Annotated[float | str, word_or_number("free"), Finite] | None = None
     min_weight: ByName | None = None
@@ -93,6 +114,8 @@ class LimitSettings(Settings):
     long: Size | None = None
     short: Size | None = None
     turnover: Size | None = None
+    participation: Share | None = None
+    liquidity: Share | None = None
     max_holdings: Whole | None = None
     min_holding: Annotated[Size, Finite] | None = None
     realised_gain: Size | None = None
@@ -108,7 +131,14 @@ class LimitSettings(Settings):
     cdar: RiskCap | None = None
     groups: tuple[Group, ...] = ()
     factors: tuple[Factor, ...] = ()
-    soft: dict[str, Positive] = Field(default_factory=dict)
+    soft: dict[str, Annotated[float | LinearPenalty, BeforeValidator(_penalty)]] = Field(
+        default_factory=dict
+    )
+
+    @property
+    def linear_penalties(self) -> list[str]:
+        """The names of the soft limits whose excess is taken from the return."""
+        return [name for name, penalty in self.soft.items() if isinstance(penalty, LinearPenalty)]
 
     @property
     def is_relative(self) -> bool:

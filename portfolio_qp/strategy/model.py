@@ -63,6 +63,17 @@ _FOR_ANY_RISK = {
 }
 
 
+_MAXIMISING_RETURN = (
+    "utility",
+    "target-volatility",
+    "target-tracking-error",
+    "target-risk",
+    "max-sharpe",
+    "max-ratio",
+    "max-return",
+)
+
+
 class ModelSettings(Settings):
     kind: Annotated[Literal["markowitz", "pairs"], AnyCase] | None = None
     objective: Annotated[Objective, AnyCase] = "min-variance"
@@ -147,6 +158,11 @@ class ModelSettings(Settings):
     def measure(self) -> str:
         """The risk that the objective sees."""
         return "tracking-error" if self.is_tracking else self.risk
+
+    @property
+    def maximises_return(self) -> bool:
+        """Whether more expected return is better in itself, and not just up to a floor."""
+        return self.objective in _MAXIMISING_RETURN
 
     def aiming_at(self, expected_return: float | None, risk: float | None) -> dict[str, object]:
         """The changes that ask for one point of the frontier of the same risk."""

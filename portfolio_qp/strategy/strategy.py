@@ -30,7 +30,7 @@ from portfolio_qp.strategy.report import ReportSettings
 from portfolio_qp.strategy.screen import ScreenSettings
 from portfolio_qp.strategy.signals import SignalSettings
 from portfolio_qp.strategy.tax import TaxSettings
-from portfolio_qp.strategy.values import Settings
+from portfolio_qp.strategy.values import Settings, span
 from portfolio_qp.strategy.varying import varying_values
 
 _SOURCES = ("prices", "returns", "tickers")
@@ -151,6 +151,12 @@ class Strategy(_Settings):
             raise ValueError("tracking error and beta need a [benchmark]. Add one.")
         if self.limits.is_relative and not (self.benchmark and self.benchmark.weights):
             raise ValueError("active limits need the benchmark's weights. Set benchmark.weights.")
+        if self.limits.linear_penalties and not self.model.maximises_return:
+            raise ValueError(
+                f"limits.soft.{self.limits.linear_penalties[0]}: a linear penalty is taken from "
+                f'the return, which objective = "{self.model.objective}" does not maximise. Set '
+                'objective = "utility", or give the penalty as a plain number.'
+            )
         return self
 
 
@@ -177,6 +183,13 @@ def labels_of(strategy: Strategy) -> Labels:
 def trades_pairs(strategy: Strategy) -> bool:
     given = strategy.pairs or strategy.crosses or strategy.screen
     return bool(given) and strategy.model.kind != "markowitz"
+
+
+def needs_volumes(strategy: Strategy) -> bool:
+    """Whether a cost or a limit depends on the daily volumes."""
+    caps = strategy.limits.participation, strategy.limits.liquidity
+    has_impact = isinstance(strategy.costs.impact, str) or any(span(strategy.costs.impact))
+    return has_impact or any(cap not in (None, float("inf")) for cap in caps)
 
 
 def has_signal_engine(strategy: Strategy) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.invocation import Invocation
 from portfolio_qp.strategy.model import PARAMETERS
-from portfolio_qp.strategy.strategy import Strategy, trades_pairs
+from portfolio_qp.strategy.strategy import Strategy, needs_volumes, trades_pairs
 from portfolio_qp.strategy.values import Settings, span
 
 _STYLES = ("encoding", "decimal", "date_order")
@@ -160,7 +160,7 @@ UNUSED = [
         'Set budget = "free"',
     ),
     UnusedKeys(
-        "limits.turnover",
+        "limits.turnover limits.participation limits.liquidity",
         lambda r: r.command not in ("rebalance", "backtest"),
         "it needs holdings, as in rebalance",
     ),
@@ -170,7 +170,8 @@ UNUSED = [
         "it needs tax lots, as in rebalance",
     ),
     UnusedKeys(
-        "costs.trade costs.fixed costs.min_commission costs.spread costs.holding_period tax",
+        "costs.trade costs.fixed costs.min_commission costs.spread costs.holding_period tax "
+        "costs.impact costs.daily_volume",
         lambda r: not r.trades,
         "nothing is traded without holdings",
         "Run rebalance",
@@ -178,15 +179,36 @@ UNUSED = [
     UnusedKeys("costs.borrow", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
     UnusedKeys(
         "costs.holding_period",
-        lambda r: not (any(span(r.s.costs.trade)) or r.s.costs.spread),
-        "there is no costs.trade to spread over it",
+        lambda r: not (any(span(r.s.costs.trade)) or r.s.costs.spread or r.has_impact),
+        "there is no costs.trade or costs.impact to spread over it",
     ),
     UnusedKeys("costs.holding_period", lambda r: not r.values_return, _IGNORES_RETURN),
     UnusedKeys(
         "costs.cash_rate costs.debt_rate",
-        lambda r: r.command != "backtest",
+        lambda r: r.command != "backtest" and not r.s.costs.financing,
         "only a backtest pays it, and the optimiser takes model.risk_free for cash and debt",
-        effect=_ONLY_REPORTED,
+        "Set costs.financing = true",
+        _ONLY_REPORTED,
+    ),
+    UnusedKeys(
+        "costs.financing",
+        lambda r: r.s.costs.cash_rate is None and r.s.costs.debt_rate is None,
+        "cash and debt are at model.risk_free anyway",
+        "Set costs.cash_rate or costs.debt_rate",
+    ),
+    UnusedKeys(
+        "costs.financing estimate.mean_uncertainty",
+        lambda r: not r.values_return,
+        _IGNORES_RETURN,
+        'Set objective = "utility"',
+        _ONLY_REPORTED,
+    ),
+    UnusedKeys(
+        "estimate.covariance_uncertainty",
+        lambda r: not r.measures_variance,
+        "neither the objective nor a limit is a volatility or a tracking error",
+        "Set limits.volatility",
+        _ONLY_REPORTED,
     ),
     UnusedKeys(
         "costs.debt_rate",
@@ -214,6 +236,7 @@ UNUSED = [
                 or r.s.costs.min_commission
                 or r.s.backtest.cash_flow
                 or r.s.backtest.whole_lots
+                or needs_volumes(r.s)
             )
         ),
         "no fee or flow is an amount of money",

@@ -46,6 +46,9 @@ def percent_warnings(strategy: Strategy) -> Iterator[str]:
     suspects += [("limits.budget", limits.budget, 10.0), ("limits.gross", limits.gross, 50.0)]
     suspects += [
         ("limits.turnover", limits.turnover, 5.0),
+        ("limits.participation", limits.participation, 1.0),
+        ("estimate.mean_uncertainty", strategy.estimate.mean_uncertainty, 0.99),
+        ("estimate.covariance_uncertainty", strategy.estimate.covariance_uncertainty, 1.0),
         ("orders.band", strategy.orders.band, 0.4),
         ("orders.relative_band", strategy.orders.relative_band, 1.0),
         ("backtest.drift", strategy.backtest.drift, 0.9),

@@ -73,8 +73,8 @@ class AccountPlanner:
         )
 
     def debt(self, account: Account, prices: Prices) -> Debt:
-        costs, book = self.optimiser.mandate.costs, self.optimiser.model.book
-        return Debt.of(account, prices, costs, self.rules, self.tax, book)
+        costs, inputs = self.optimiser.mandate.costs, self.optimiser.model.inputs
+        return Debt.of(account, prices, costs, self.rules, self.tax, inputs)
 
     def debts(self, accounts: Accounts, prices: Prices) -> list[Debt]:
         return [self.debt(own, prices) for own in accounts.values() if own.cash < -CENT]
@@ -95,6 +95,7 @@ class AccountPlanner:
         direction = Direction.BOTH if state.is_first_trade else rules.direction
         restrictions = Restrictions(
             weights=account.weights(prices),
+            equity=equity,
             locked=rules.locked,
             direction=direction,
             never_buy=state.never_buy,
@@ -104,13 +105,18 @@ class AccountPlanner:
             solvency_can_wait=bool(state.halted or not state.is_triggered)
             or bool(direction and not (flow < 0 and account.cash < 0)),
         )
-        if not account.positions or not state.is_triggered:  # a first purchase is free of the caps
+        if state.is_triggered and rules.participation < np.inf:
+            values = list(state.sold.values()) * prices.unit_values(list(state.sold))
+            sold = dict(zip(state.sold, (values / equity).tolist(), strict=True))
+            restrictions = replace(restrictions, participation=rules.participation, sold=sold)
+        if not account.positions or not state.is_triggered:  # a first purchase is free of the rest
             return restrictions
         gain_cap = None
         if account.lots and rules.gain_cap < np.inf:
             orders = cache(lambda: self.debt(account, prices).orders_within(rules.gain_cap))
             queues = self.tax.queues(account.lots, prices)
             gain_cap = GainCap(rules.gain_cap, queues, prices, equity, orders)
-        if rules.turnover_cap < np.inf or gain_cap:  # what a halt holds up is not caught up later
+        if min(rules.turnover_cap, rules.participation) < np.inf or gain_cap:
+            # What a halt holds up is not caught up later.
             restrictions = replace(restrictions, locked=rules.locked | state.halted)
         return replace(restrictions, turnover_cap=rules.turnover_cap, gain_cap=gain_cap)

@@ -29,6 +29,7 @@ def deposit_needed(rebalancer: Rebalancer, plan: TradePlan) -> float | None:
     if (
         rules.direction is not Direction.BUY_ONLY
         or rules.locked
+        or rebalancer.optimiser.mandate.limits.liquidity  # a deposit would move the optimum
         or not sizing.selection.settles_cash
     ):
         return None
@@ -42,8 +43,12 @@ def deposit_needed(rebalancer: Rebalancer, plan: TradePlan) -> float | None:
     if (share := _share_to_add(present, weights)) is None:
         return math.inf
     bought = (weights * (1 + share) - present) * blotter.equity
-    fees = rebalancer.optimiser.mandate.costs.fees(book.places).on(bought * (bought > CENT))
-    return in_cents(share * blotter.equity + fees.sum()) if share > 1e-9 else 0.0
+    fees = rebalancer.optimiser.mandate.costs.fees(book.names, optimum.model.inputs.liquidity)
+    return (
+        in_cents(share * blotter.equity + fees.on(bought * (bought > CENT)).sum())
+        if share > 1e-9
+        else 0.0
+    )
 
 
 def tie_break_turnover(rebalancer: Rebalancer, plan: TradePlan) -> float:

@@ -36,7 +36,7 @@ def plan_closing(
         outcome=outcome,
         x=0 * outcome.x,
         stated=replace(outcome.model, constraints=(), cardinality=()),
-        restrictions=Restrictions(weights=before.weights(prices)),
+        restrictions=Restrictions(weights=before.weights(prices), equity=before.equity(prices)),
         depends_on_holdings=False,
         closes_account=True,
     )

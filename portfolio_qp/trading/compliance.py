@@ -15,6 +15,7 @@ from portfolio_qp.models.constraints.constraint import Bound, Constraint, excess
 from portfolio_qp.models.constraints.kinds import Kind, Rank
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.trading import participation
 from portfolio_qp.trading.plan import TradePlan
 from portfolio_qp.trading.point_map import PointMap
 from portfolio_qp.trading.triggers import is_margin_call
@@ -23,6 +24,8 @@ from portfolio_qp.trading.triggers import is_margin_call
 _MOST_EXCUSED = 0.01
 # A risk may pass its cap by this share of it, even in fractions.
 _RISK_TOLERANCE = 1e-4
+# An order may pass its cap on participation by this share of it, which is the arithmetic's.
+_PARTICIPATION_TOLERANCE = 1e-6
 # Margin that has drifted up to this multiple of its limit is brought back without a warning.
 _DRIFTED = 1.1
 
@@ -128,6 +131,8 @@ def limit_checks(
         cap = plan.target.restrictions.turnover_cap
         met = total - excused <= cap + min(2 * lots.largest, _MOST_EXCUSED) + CERTIFIED
         checks.append(LimitCheck("turnover", "max", total - excused, cap, met, Kind.TURNOVER))
+    if sizing.rules.participation < np.inf and "participation" not in stated.soft:
+        checks.append(_participation_check(plan))
     if (target := sizing.mandate.objective.cap) and not plan.target.closes_account:
         risk = stated.risk.value(x)
         met = risk <= target.bound * (1 + lots.of_risk)
@@ -136,6 +141,17 @@ def limit_checks(
         met = gains < gain_cap + CENT
         checks.append(LimitCheck("realised_gain", "max", gains, gain_cap, met, Kind.REALISED_GAIN))
     return checks
+
+
+def _participation_check(plan: TradePlan) -> LimitCheck:
+    """The orders of a household's accounts count together."""
+    blotter, cap = plan.blotter, plan.sizing.rules.participation
+    traded = sum(np.abs(plan.orders(name)) for name in plan.accounts) * blotter.unit
+    names = list(compress(blotter.names, traded > 0))
+    volumes = plan.target.outcome.model.inputs.liquidity.volumes(names, participation.KEY)
+    most = float(np.max(traded[traded > 0] / volumes, initial=0.0))
+    met = most <= cap * (1 + _PARTICIPATION_TOLERANCE)
+    return LimitCheck("participation", "max", most, cap, met, Kind.PARTICIPATION)
 
 
 def tightest(checks: Iterable[LimitCheck]) -> list[LimitCheck]:
@@ -173,6 +189,12 @@ def breaches(
                 "signals too, set every or drift in [backtest]."
             )
         return
+    for check in [check for check in unmet if check.kind is Kind.PARTICIPATION]:
+        unmet.remove(check)
+        yield (
+            f"The cap on {check.in_words()} yields to a flow, to margin or to a pair that closes. "
+            "To keep it, spread these orders over several days."
+        )
     stuck = _out_of_reach(plan)
     direction = plan.target.restrictions.direction
     orders = f"{direction.label.replace('_', '-')} orders" if direction else "the allowed orders"
@@ -184,6 +206,7 @@ def breaches(
     yield from _outside_their_bands(plan)
     yield from _below_min_order(plan)
     yield from _banned_purchases(plan)
+    yield from _assumed_volatilities(plan)
 
 
 def _passed_margin_limit(checks: list[LimitCheck], margin: MarginCheck) -> LimitCheck | None:
@@ -315,6 +338,18 @@ def _banned_purchases(plan: TradePlan) -> Iterator[str]:
         yield (
             f"An account sells {listing(banned)} at a loss to raise its cash, so no other buys it. "
             f"A later run does not know of that sale: to avoid a wash sale, lock it until {until}."
+        )
+
+
+def _assumed_volatilities(plan: TradePlan) -> Iterator[str]:
+    blotter, liquidity = plan.blotter, plan.target.outcome.model.inputs.liquidity
+    if blotter.fees.impact is None:
+        return
+    is_moved = (plan.quantities != blotter.held) & (blotter.fees.impact > 0)
+    if names := liquidity.without_volatility(list(compress(blotter.names, is_moved))):
+        yield (
+            f"The impact of {listing(names)} is priced at the highest volatility of the "
+            "strategy's assets, for lack of its own. Add its prices to the data."
         )
 
 

@@ -12,8 +12,8 @@ from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.errors import InfeasibleError
-from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.costs import Costs
+from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.trading.blotter import Blotter, GainCurves
 from portfolio_qp.trading.raising_cash import (
@@ -43,10 +43,11 @@ class Debt:
         costs: Costs,
         rules: OrderRules,
         tax: TaxRules,
-        book: Book,
+        inputs: ModelInputs,
     ) -> "Debt":
         names = sorted(account.positions)
-        free = Blotter.free(account, prices, names, costs.fees(rules.names.places(names)))
+        fees = costs.fees(names, inputs.liquidity, rules.locked)
+        free = Blotter.free(account, prices, names, fees)
         buys_only = rules.direction is Direction.BUY_ONLY
         stays = np.array([buys_only or name in rules.locked for name in names], dtype=bool)
         blotter = replace(
@@ -55,7 +56,8 @@ class Debt:
             least_order=np.maximum(rules.min_order, free.fees.break_even()),
             lowest=np.where(stays, free.held, 0.0),
         )
-        return cls(account, blotter, prices, tax, ~stays & ~np.isin(names, book.instrument_names))
+        is_outside = ~stays & ~np.isin(names, inputs.book.instrument_names)
+        return cls(account, blotter, prices, tax, is_outside)
 
     @property
     def amount(self) -> float:

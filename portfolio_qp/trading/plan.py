@@ -26,6 +26,7 @@ class TradingState:
     halted: frozenset[str] = frozenset()  # instruments without a price of their own today
     closed_without_prices: float = 0.0  # the value of positions whose prices ended
     never_buy: frozenset[str] = frozenset()  # what the taxpayer has just sold at a loss
+    sold: Mapping[str, float] = field(default_factory=dict)  # quantities, today, to raise cash
     is_first_trade: bool = False  # a backtest's, which is free of the direction of trade
     pending: TargetPortfolio | None = None  # a target that was decided on an earlier close
     near: Array | None = None  # a warm start

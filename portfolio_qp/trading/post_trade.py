@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_qp.accounts.prices import in_order
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, excesses, sign
 from portfolio_qp.models.constraints.kinds import Kind, Rank
 from portfolio_qp.qp.arrays import Array, Indices
@@ -71,7 +72,7 @@ class PostTradeConstraints:
         strict = [*_margins(target, to_point, margin)]
         if cap := target.restrictions.gain_cap:
             strict.append(GainViolation(GainCurves.of(blotter, cap.lots), cap.cap))
-        weights = to_point.weights(target.x)
+        weights = to_point.weights(target.x) + in_order(target.restrictions.unsold, blotter.names)
         cash = cls.of_cash(blotter, weights).strict
         # A target that borrows anyway may borrow a little more, to keep its margin or its gains.
         may_borrow = bool(strict) and weights.sum() > 1 + CERTIFIED
@@ -86,7 +87,7 @@ class PostTradeConstraints:
         ]
         kept = _without_fixed_positions(kept, model.book.size) if has_bands else kept
         bounds = [each for each in kept if isinstance(each, Bound) and not model.book.pairs]
-        rows = [each for each in kept if isinstance(each, Row) and _is_linear(each)]
+        rows = [each for each in kept if isinstance(each, Row) and each.is_linear]
         others = [each for each in kept if each not in (*bounds, *rows)]
         box = _bounds(to_point, bounds)
         limits = [box, *_linear(to_point, rows), *(_other(to_point, each) for each in others)]
@@ -141,10 +142,6 @@ def _over_margin(margin: PortfolioMargin, limit: float, books: Array) -> Array:
     return np.maximum(margin.initial(books) - limit, 0.0)
 
 
-def _is_linear(row: Row) -> bool:
-    return row.absolute is None and not row.term
-
-
 def _without_fixed_positions(constraints: list[Constraint], size: int) -> list[Constraint]:
     floor, cap = _ends([each for each in constraints if isinstance(each, Bound)], size)
     kept: list[Constraint] = []
@@ -152,8 +149,7 @@ def _without_fixed_positions(constraints: list[Constraint], size: int) -> list[C
         if isinstance(each, Row):
             kept.append(each)
         elif (has_room := (floor < cap)[each.variables]).any():
-            bounds, variables = each.bounds[has_room], each.variables[has_room]
-            kept.append(replace(each, bounds=bounds, variables=variables, around=None))
+            kept.append(each.among(has_room))
     return kept
 
 

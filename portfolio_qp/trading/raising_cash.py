@@ -133,9 +133,7 @@ def _ends_of_lots(curves: GainCurves, at: int) -> Array:
 
 def _to_raise(blotter: Blotter, at: int, cash: Array) -> Array:
     """The least allowed sale that raises each amount after its fee, or else all that is held."""
-    fees = blotter.fees
-    kept = max(1 - float(fees.rates[at]), CERTIFIED)
-    values = np.maximum((cash + fees.fixed) / kept, cash + fees.fixed + fees.minimum)
+    values = blotter.fees.to_raise(cash, at, float(sellable(blotter)[at] * blotter.unit[at]))
     sizes = _in_lots(blotter, np.where(cash > _DUST, values, 0.0), at)
     return np.asarray(np.minimum(sizes, sellable(blotter)[at]))
 

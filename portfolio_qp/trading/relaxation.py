@@ -11,7 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError
-from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, excess, sign
+from portfolio_qp.models.constraints.constraint import (
+    Bound,
+    Constraint,
+    Row,
+    excess,
+    excesses,
+    sign,
+)
 from portfolio_qp.models.constraints.kinds import Kind, Rank
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
@@ -29,6 +36,7 @@ class Leeway:
     """How far the ranks give, beyond the rule above."""
 
     turnover: float = 0.0  # that flows can still excuse, as a share of equity
+    participation: float = 0.0  # the same for what orders trade beyond their share of the volume
     is_one_way: bool = False  # whether orders only buy, or only sell
     lacks_margin: bool = False  # whether the holdings are over their margin limit
     solvency_can_wait: bool = False
@@ -64,7 +72,8 @@ def relaxed_by_rank(model: Model, leeway: Leeway) -> Model:
         for constraint in by_rank[Rank.LIMIT]
         if constraint not in stuck and not leeway.limits_yield_to_caps
     ]
-    eased = [_turnover_yielded(cap, caps, solvent, limited, leeway) for cap in caps]
+    eased = _participation_yielded(caps, solvent, limited, leeway)
+    eased = [_turnover_yielded(cap, eased, solvent, limited, leeway) for cap in eased]
     model = replace(model, constraints=tuple(_swapped(model.constraints, caps, eased)))
     try:
         capped = _Region(model, [*solvent.constraints, *eased, *kept])
@@ -86,7 +95,7 @@ def within_bounds(model: Model) -> Model:
             return limit
         if isinstance(limit, Bound):
             best = lowest if limit.side == "max" else highest
-        elif limit.absolute is None and not limit.term and not _guards_cash(limit, lowest):
+        elif limit.is_linear and not _guards_cash(limit, lowest):
             direction = -1.0 if limit.side == "equal" else sign(limit)
             slopes = direction * limit.linear
             best = np.where(slopes > 0, lowest, np.where(slopes < 0, highest, 0.0))
@@ -142,7 +151,7 @@ class _Region:
 
     @property
     def point(self) -> Array:
-        return self._least_violation([]) if self.known is None else self.known
+        return self.least_violation([]) if self.known is None else self.known
 
     def nearest_to(self, *groups: Sequence[Constraint]) -> "_Region":
         """The part of the region that violates each group least, one group after the other."""
@@ -150,7 +159,7 @@ class _Region:
         for group in filter(None, groups):
             x = region.known
             if x is None or _violated(group, x):
-                x = region._least_violation(group)
+                x = region.least_violation(list(region._movable(group)))
             kept = [_to_include(each, x) if excess(each, x) > 0 else each for each in group]
             region = _Region(self.model, [*region.constraints, *kept], x)
         return region
@@ -166,9 +175,9 @@ class _Region:
         except InfeasibleError:
             return np.inf
 
-    def _least_violation(self, group: Sequence[Constraint]) -> Array:
+    def least_violation(self, group: Sequence[Constraint]) -> Array:
         # No limit of a strategy has an empty name, so only these become soft.
-        softened = [replace(each, name="", kind=Kind.EXPOSURE) for each in self._movable(group)]
+        softened = [replace(each, name="", kind=Kind.EXPOSURE) for each in group]
         nothing = Row("", "min", -np.inf, np.zeros(self.model.book.size), kind=Kind.DEFINITION)
         model = replace(self.model, expected_return=nothing, soft={"": 1.0})
         program = program_of(model, [*self.constraints, *softened])
@@ -180,8 +189,7 @@ class _Region:
             if isinstance(constraint, Row):
                 yield constraint
             elif (which := _outer(self.model, constraint).bounds != constraint.bounds).any():
-                bounds, variables = constraint.bounds[which], constraint.variables[which]
-                yield replace(constraint, bounds=bounds, variables=variables, around=None)
+                yield replace(constraint.among(which), unit=None)
 
 
 def _in_turn(
@@ -210,6 +218,28 @@ def _in_turn(
     return [cash_kept, no_worse, invested, limits, preferences]
 
 
+def _participation_yielded(
+    caps: list[Constraint], solvent: _Region, limited: _Region, leeway: Leeway
+) -> list[Constraint]:
+    """By the least that will do: for solvency and signals without end, else within the leeway.
+
+    The least Σ excess²/volume takes an equal share of the volume of each instrument that can help.
+    """
+    bounds = [cap for cap in caps if cap.kind is Kind.PARTICIPATION and isinstance(cap, Bound)]
+    if not bounds:
+        return caps
+    by_volume = [replace(bound, unit=np.sqrt(bound.units)) for bound in bounds]
+    gain_caps = [cap for cap in caps if cap.kind is Kind.REALISED_GAIN]
+    for region, most in ((limited, leeway.participation), (solvent, np.inf)):
+        try:
+            x = _Region(region.model, [*region.constraints, *gain_caps]).least_violation(by_volume)
+        except InfeasibleError:
+            continue
+        if sum(float(excesses(bound, x[None])[0]) for bound in bounds) <= most + CERTIFIED:
+            return [_to_include(cap, x) if cap in bounds else cap for cap in caps]
+    return caps
+
+
 def _turnover_yielded(
     cap: Constraint, caps: list[Constraint], solvent: _Region, limited: _Region, leeway: Leeway
 ) -> Constraint:
@@ -233,7 +263,9 @@ def _cash_rows(model: Model) -> Iterator[Row]:
     """Where the sum of the weights has a cap, nothing is borrowed beyond what that cap borrows."""
     for row in filter(model.is_hard, model.of_kind(Kind.BUDGET, Kind.MODEL_CASH, Kind.NET)):
         if row.side != "min" and isinstance(row, Row):
-            yield Row("cash", "max", max(row.bound, 1.0), row.linear, kind=Kind.CASH)
+            yield Row(
+                "cash", "max", max(row.bound, 1.0), row.linear, offset=row.offset, kind=Kind.CASH
+            )
 
 
 def _guards_cash(limit: Row, lowest: Array) -> bool:
@@ -281,7 +313,7 @@ def _to_include(constraint: Constraint, x: Array) -> Constraint:
     value = constraint.value(x)
     if constraint.kind.is_budget:  # a rule goes on sharing out the budget that was stated
         return replace(constraint, offset=constraint.offset + constraint.bound - value)
-    room = sign(constraint) * _ROOM * abs(value) if constraint.term else 0.0
+    room = sign(constraint) * _ROOM * abs(value) if constraint.terms else 0.0
     return replace(constraint, bound=value + room)
 
 

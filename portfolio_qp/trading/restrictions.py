@@ -1,13 +1,14 @@
 """What keeps one account from its model portfolio, and the constraints that say so."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from portfolio_qp.models.books.book import Book, BookKind
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, Side
 from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.models.inputs import CurrentPortfolio
 from portfolio_qp.models.model import Model
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
@@ -20,10 +21,14 @@ class Restrictions:
     """Weights and flows are shares of the equity after the flow."""
 
     weights: Mapping[str, float]  # of what is held
+    equity: float  # in money
     locked: frozenset[str] = frozenset()
     direction: Direction = Direction.BOTH
     never_buy: frozenset[str] = frozenset()  # because another account sells them at a loss
     turnover_cap: float = np.inf
+    participation: float = np.inf  # a share of the daily volume
+    sold: Mapping[str, float] = field(default_factory=dict)  # today already, which counts for that
+    unsold: Mapping[str, float] = field(default_factory=dict)  # what it leaves of outside holdings
     gain_cap: GainCap | None = None
     flow: float = 0.0  # a deposit, or a withdrawal if negative
     closed_without_prices: float = 0.0  # positions that have become cash since the last trade
@@ -36,7 +41,11 @@ class Restrictions:
 
     @property
     def cap_trading(self) -> bool:
-        return self.turnover_cap < np.inf or self.gain_cap is not None
+        return min(self.turnover_cap, self.participation) < np.inf or self.gain_cap is not None
+
+    def current(self, locked: Collection[str] = ()) -> CurrentPortfolio:
+        """The holdings as a model takes them, with these locks."""
+        return CurrentPortfolio(self.weights, locked, self.equity)
 
     def outside(self, book: Book, *, locked: bool) -> dict[str, float]:
         """The weights of the holdings that the book lacks: those that are locked, or the others."""

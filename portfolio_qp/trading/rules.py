@@ -33,6 +33,7 @@ class OrderRules:
     relative_band: float
     direction: Direction
     turnover_cap: float  # a share of equity; infinite for none
+    participation: float  # the most that an order is of the daily volume; infinite for no cap
     gain_cap: float  # money; infinite for none
     lots: Values | None  # None to trade exact fractions
     min_order: float
@@ -46,6 +47,7 @@ class OrderRules:
             relative_band=orders.relative_band,
             direction=Direction[orders.trade.upper().replace("-", "_")],
             turnover_cap=np.inf if limits.turnover is None else limits.turnover,
+            participation=limits.participation or np.inf,
             gain_cap=np.inf if limits.realised_gain is None else limits.realised_gain,
             lots=names.match(orders.lot, "orders.lot"),
             min_order=orders.min_order,
@@ -55,6 +57,10 @@ class OrderRules:
     def in_exact_fractions(self) -> "OrderRules":
         """Without the rules that a backtest applies only under `backtest.whole_lots`."""
         return replace(self, gain_cap=np.inf, lots=None, min_order=0.0, locked=frozenset())
+
+    @property
+    def cap_trading(self) -> bool:
+        return min(self.turnover_cap, self.participation, self.gain_cap) < np.inf
 
     @property
     def has_bands(self) -> bool:

@@ -27,6 +27,11 @@ def with_second_run(plan: TradePlan, rerun: Rerun) -> TradePlan:
         return plan
     if cap := _binding_cap(plan):
         return _warned(plan, f"The {cap} limit binds, so another run may trade further.")
+    if (
+        plan.target.outcome.model.expected_return.impact
+        and plan.target.outcome.objective.weighs_return
+    ):
+        return _warned(plan, "Impact makes small orders cheaper, so another run may trade further.")
     depends_on_holdings, trial = plan.target.depends_on_holdings, plan
     is_cheap = not depends_on_holdings or plan.target.x.size <= _LARGEST_RERUN
     for _ in range(_MOST_RERUNS if is_cheap else 0):
@@ -80,7 +85,9 @@ def _is_final(plan: TradePlan) -> bool:
 
 def _binding_cap(plan: TradePlan) -> str | None:
     outcome = plan.target.outcome
-    for cap in outcome.model.of_kind(Kind.TURNOVER, Kind.REALISED_GAIN):
+    if plan.target.restrictions.unsold:
+        return "participation"
+    for cap in outcome.model.of_kind(Kind.TURNOVER, Kind.PARTICIPATION, Kind.REALISED_GAIN):
         if excess(cap, outcome.x) > -1e-7 * max(cap.value_and_bound(outcome.x)[1], 1):
             return cap.name
     return None

@@ -11,6 +11,7 @@ from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.errors import InfeasibleError
 from portfolio_qp.models.books.book import Book
+from portfolio_qp.models.constraints.constraint import Bound
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.qp.arrays import Array, Mask
@@ -45,6 +46,7 @@ class Sizing:
     blotter: Blotter
     to_point: PointMap
     halted: Mask
+    uncapped: Blotter | None = None  # the blotter without the cap on participation, if it has one
 
     @classmethod
     def of(
@@ -61,7 +63,7 @@ class Sizing:
         points = [target.x, target.model_x] if shows_model else [target.x]
         names = _held_or_wanted(model.book, points, account)
         to_point = PointMap.of(model, target.x, names)
-        fees = mandate.costs.fees(rules.names.places(names))
+        fees = mandate.costs.fees(names, model.inputs.liquidity, rules.locked)
         held = in_order(account.positions, names)
 
         # Any position may be closed below its fee, and below `min_order` where a rule needs it.
@@ -88,7 +90,10 @@ class Sizing:
             lowest=np.where(no_sale, held, -np.inf),
             highest=np.where(no_purchase, held, np.inf),
         )
-        return cls(mandate, rules, target, blotter, to_point, is_halted)
+        if restrictions.participation == np.inf:
+            return cls(mandate, rules, target, blotter, to_point, is_halted)
+        capped = _within_participation(blotter, target, to_point)
+        return cls(mandate, rules, target, capped, to_point, is_halted, blotter)
 
     @property
     def book(self) -> Book:
@@ -97,6 +102,8 @@ class Sizing:
     @cached_property
     def target_weights(self) -> Array:
         weights = self.to_point.weights(self.target.x)
+        if unsold := self.target.restrictions.unsold:
+            weights = weights + in_order(unsold, self.blotter.names)
         if self.halted.any() and not (self.book.pairs or self.target.depends_on_holdings):
             return fractions.around_halts(self.blotter, weights)
         if self.book.pairs and self.target.restrictions.locked:
@@ -154,7 +161,10 @@ class Sizing:
     def achieved(self, *, from_here: bool = False) -> Achieved:
         """With `from_here`, single moves from the holdings come before a fresh rounding."""
         if self.rules.lots is None:
-            return Achieved(self._in_fractions())
+            book = self._in_fractions()
+            if self.uncapped and Scoring(self.blotter, self.constraints).strict_violation(book):
+                return self._beyond_participation(self.uncapped)
+            return Achieved(book)
         scoring = self._scoring
         found = self._pairs_in_lots(scoring) if self.book.in_legs else self._in_lots(from_here)
         if not scoring.strict_violation(found.quantities):
@@ -164,10 +174,16 @@ class Sizing:
             blotter = replace(self.blotter, least_order=np.minimum(self.blotter.least_order, least))
             smaller = replace(self, rules=replace(self.rules, min_order=0.0), blotter=blotter)
             return smaller.achieved()
+        if self.uncapped:
+            return self._beyond_participation(self.uncapped)
         if self.target.restrictions.solvency_can_wait:
             held = self.blotter.held
             return Achieved(min(found.quantities, held, key=scoring.strict_violation))
         raise self._insolvency()
+
+    def _beyond_participation(self, uncapped: Blotter) -> Achieved:
+        """The cap yields to the fees and the whole lots of a withdrawal or a margin call."""
+        return replace(self, blotter=uncapped, uncapped=None).achieved()
 
     @property
     def _is_signalled(self) -> bool:
@@ -176,7 +192,7 @@ class Sizing:
     @cached_property
     def _unhindered(self) -> Array | None:
         """The quantities at the target, where no band, cap, signal or least order is in the way."""
-        is_hindered = self.rules.has_bands or self.target.most_turnover < np.inf
+        is_hindered = self.rules.has_bands or self.target.most_turnover < np.inf or self.uncapped
         if is_hindered or self.book.sides is not None:
             return None
         return fractions.unhindered(self.blotter, self.target_weights)
@@ -272,6 +288,33 @@ class Sizing:
         unmet += [row.name for row in model.of_kind(Kind.MARGIN)]
         obstacles = model.of_kind(Kind.LOCK, Kind.DIRECTION, Kind.REALISED_GAIN)
         return insolvency(unmet, [obstacle.name for obstacle in obstacles])
+
+
+def _within_participation(blotter: Blotter, target: TargetPortfolio, to_point: PointMap) -> Blotter:
+    """With no order above the cap as the target kept it, in whole lots unless that closes it."""
+    model = target.outcome.model
+    floor, cap = np.outer([-np.inf, np.inf], np.ones(model.book.size))
+    for bound in filter(model.is_hard, model.of_kind(Kind.PARTICIPATION)):
+        assert isinstance(bound, Bound)
+        (floor if bound.side == "min" else cap)[bound.variables] = bound.bounds
+    unsold = in_order(target.restrictions.unsold, blotter.names)
+    floor = np.where(unsold > 0, unsold, to_point.gathered(floor, -np.inf)) / blotter.scale
+    cap = np.where(unsold < 0, unsold, to_point.gathered(cap, np.inf)) / blotter.scale
+    most_sold, most_bought = np.maximum(blotter.held - floor, 0), np.maximum(cap - blotter.held, 0)
+    if blotter.lot.any():
+        most_sold = _in_whole_lots(most_sold, blotter.lot, blotter.held)
+        most_bought = _in_whole_lots(most_bought, blotter.lot, -blotter.held)
+    return replace(
+        blotter,
+        lowest=np.maximum(blotter.lowest, blotter.held - most_sold),
+        highest=np.minimum(blotter.highest, blotter.held + most_bought),
+    )
+
+
+def _in_whole_lots(most: Array, lot: Array, closing: Array) -> Array:
+    """Rounded down, but not below the order that closes the position where that is within it."""
+    whole = np.floor(most / lot + 1e-6) * lot
+    return np.where(most >= closing * (1 - CERTIFIED), np.maximum(whole, closing), whole)
 
 
 def _held_or_wanted(book: Book, points: list[Array], account: Account) -> list[str]:

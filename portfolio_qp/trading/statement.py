@@ -8,6 +8,7 @@ from portfolio_qp.accounts.prices import in_order
 from portfolio_qp.accounts.tax.gains import capped_gains
 from portfolio_qp.accounts.tax.lots import ValuedLot
 from portfolio_qp.accounts.tax.wash_sales import wash_sale_warnings
+from portfolio_qp.models.model import Estimate
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.trading import advice, compliance
 from portfolio_qp.trading.compliance import LimitCheck, MarginCheck
@@ -25,7 +26,10 @@ class AccountOrders:
     quantities: Array  # after the orders
     unit: Array
     quoted: Array
-    fees: Array
+    fees: Array  # all that the orders cost, with the next two
+    spread: Array
+    impact: Array
+    participation: Array | None  # shares of the daily volume; None where volumes play no part
     reasons: list[str]
     closed: list[ValuedLot] | None  # at their rates after netting; None where tax is not minded
     equity: float
@@ -47,8 +51,7 @@ class Statement:
     limits: list[LimitCheck]
     margin: MarginCheck | None
     turnover_excused: float
-    expected_return: float | None
-    volatility: float | None
+    estimate: Estimate
     deposit_needed: float | None
     tie_break_turnover: float
     is_triggered: bool
@@ -77,7 +80,6 @@ def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -
         warnings.append("limits.turnover does not apply to a first purchase.")
 
     achieved = sizing.to_point(plan.achieved_weights)
-    expected_return, volatility = plan.target.outcome.model.estimate(achieved)
     edges = sizing.bands.centers + np.outer([-1, 1], sizing.bands.widths)
     return Statement(
         accounts=accounts,
@@ -89,13 +91,21 @@ def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -
         limits=limits,
         margin=margin,
         turnover_excused=compliance.turnover_of(plan).excused,
-        expected_return=expected_return,
-        volatility=volatility,
+        estimate=plan.target.outcome.model.estimate(achieved),
         deposit_needed=advice.deposit_needed(rebalancer, plan),
         tie_break_turnover=for_tie_break,
         is_triggered=plan.state.is_triggered,
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _volumes(plan: TradePlan) -> Array | None:
+    """By instrument, and NaN where there is none. None if the strategy has no use for any."""
+    liquidity = plan.target.outcome.model.inputs.liquidity
+    if not liquidity.has_volumes:
+        return None
+    volumes = liquidity.known_volumes(plan.blotter.names)
+    return np.where(volumes > 0, volumes, np.nan)
 
 
 def _account_orders(rebalancer: Rebalancer, plan: TradePlan) -> dict[str, AccountOrders]:
@@ -105,10 +115,11 @@ def _account_orders(rebalancer: Rebalancer, plan: TradePlan) -> dict[str, Accoun
     }
     rates = plan.tax.taxed_as(part for closed in closing.values() for part in closed)
     quoted = plan.prices.quotes(blotter.names)
+    volumes = _volumes(plan)
     after, by_account = plan.accounts_after(), {}
     for name, account in plan.accounts.items():
         orders = plan.orders(name)
-        fees = blotter.fees.on(orders * blotter.unit)
+        values = orders * blotter.unit
         closed = [part._replace(rate=rates[part.term]) for part in closing[name]]
         by_account[name] = AccountOrders(
             names=blotter.names,
@@ -117,7 +128,10 @@ def _account_orders(rebalancer: Rebalancer, plan: TradePlan) -> dict[str, Accoun
             quantities=plan.books[name],
             unit=blotter.unit,
             quoted=quoted,
-            fees=fees,
+            fees=blotter.fees.on(values),
+            spread=blotter.fees.spread_on(values),
+            impact=blotter.fees.impact_on(values),
+            participation=None if volumes is None else np.abs(values) / volumes,
             reasons=compliance.reasons(plan, name),
             closed=closed if rebalancer.minds_tax and account.lots is not None else None,
             equity=account.equity(plan.prices),

@@ -20,6 +20,7 @@ from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED, SAME_POINT
 from portfolio_qp.trading.fewest_orders import with_fewest_orders
+from portfolio_qp.trading.participation import participation_bounds, unsold_outside, with_unsold
 from portfolio_qp.trading.relaxation import (
     Leeway,
     relaxed_by_rank,
@@ -38,7 +39,7 @@ from portfolio_qp.trading.restrictions import (
 from portfolio_qp.trading.turnover import turnover_cap
 
 # The kinds of constraint by which an account's target differs from its model portfolio.
-_RESTRICTIONS = (Kind.LOCK, Kind.DIRECTION, Kind.TURNOVER, Kind.REALISED_GAIN)
+_RESTRICTIONS = (Kind.LOCK, Kind.DIRECTION, Kind.TURNOVER, Kind.PARTICIPATION, Kind.REALISED_GAIN)
 # Where the cap on gains is only bounded, it is made exact at each answer, so many times at most.
 _MOST_ROUNDS = 12
 _MOST_ROWS_FOR_WARM_START = 60
@@ -71,10 +72,11 @@ class TargetPortfolio:
 
     def binding_restrictions(self) -> list[str]:
         """The names of those that keep it from the model portfolio."""
-        if np.abs(self.x - self.model_x).max() <= SAME_POINT:
-            return []
-        constraints = self.outcome.model.of_kind(*_RESTRICTIONS)
-        return [each.name for each in constraints if excess(each, self.model_x) > SAME_POINT]
+        names = ["participation"] if self.restrictions.unsold else []
+        if np.abs(self.x - self.model_x).max() > SAME_POINT:
+            constraints = self.outcome.model.of_kind(*_RESTRICTIONS)
+            names += [each.name for each in constraints if excess(each, self.model_x) > SAME_POINT]
+        return list(dict.fromkeys(names))
 
 
 class _Solved(NamedTuple):
@@ -111,13 +113,17 @@ class Optimiser:
         """`near` is a warm start, and `tie_break` takes the place of the strategy's."""
         tie_break = tie_break or self._tie_break(restrictions)
         if restrictions.bar_orders or restrictions.cap_trading:
+            if unsold := unsold_outside(self.model, restrictions):
+                with suppress(InfeasibleError):  # a withdrawal or a limit may need all of it sold
+                    gradual = replace(restrictions, unsold=unsold)
+                    return self.for_trials()._restricted(gradual, tie_break, near)
             try:
                 return self._restricted(restrictions, tie_break, near)
             except InfeasibleError as error:
                 if self._is_held_up(restrictions, near):
                     return self._restricted(restrictions, tie_break, near, is_held_up=True)
                 raise _with_outside_holdings(error, self.model, restrictions) from None
-        outcome = self._unrestricted(CurrentPortfolio(restrictions.weights), tie_break, near)
+        outcome = self._unrestricted(restrictions.current(), tie_break, near)
         return TargetPortfolio(
             outcome=outcome,
             x=with_fewest_orders(outcome),
@@ -131,7 +137,7 @@ class Optimiser:
         book, settings = self.model.book, self.mandate.settings
         if "tie_break" in settings.model_fields_set or not restrictions.weights:
             return settings.tie_break
-        fees = self.mandate.costs.fees(book.places[book.instruments])
+        fees = self.mandate.costs.fees(book.instrument_names, self.model.inputs.liquidity)
         return "min-turnover" if fees.are_charged else settings.tie_break
 
     @property
@@ -144,11 +150,12 @@ class Optimiser:
     def _unrestricted(
         self, current: CurrentPortfolio, tie_break: str, near: Array | None
     ) -> Outcome:
-        is_common = not self._weighs_costs
+        has_size = bool(self.mandate.limits.liquidity)  # which makes the equity matter
+        is_common = not (self._weighs_costs or has_size)
         common = self._common if is_common else None
         if common and common.unique and not self.mandate.costs.has_rates:
             return common
-        sees_holdings = self.mandate.costs.has_rates or tie_break == "min-turnover"
+        sees_holdings = self.mandate.costs.has_rates or has_size or tie_break == "min-turnover"
         if sees_holdings or self.model.cardinality or tie_break != self.model.tie_break:
             model = self._model_for(current, tie_break)
         else:
@@ -165,7 +172,7 @@ class Optimiser:
     ) -> Outcome | NoAnswerError:
         """Of the locks it keeps only those that the model is scaled around."""
         unwanted = self.mandate.objective.unwanted(self.model) if restrictions.locked else ()
-        current = CurrentPortfolio(restrictions.weights, restrictions.locked.intersection(unwanted))
+        current = restrictions.current(restrictions.locked.intersection(unwanted))
         try:
             if current.locked:
                 model = self._model_for(current, tie_break)
@@ -195,15 +202,16 @@ class Optimiser:
         *,
         is_held_up: bool = False,
     ) -> TargetPortfolio:
-        model = self._model_for(
-            CurrentPortfolio(restrictions.weights, restrictions.locked), tie_break
-        )
+        model = self._model_for(restrictions.current(restrictions.locked), tie_break)
         model = with_locked_margin(with_gradual_sales(model), self.mandate.kind, restrictions)
         added = [*direction_bounds(model, restrictions), *self.mandate.objective.cash_rows(model)]
+        added += participation_bounds(model, restrictions)
         cap = turnover_cap(model, restrictions) if restrictions.turnover_cap < np.inf else None
         stated = _with(model, *added, *([cap.row] if cap else []))
+        stated = with_unsold(stated, self.mandate.kind, dict(restrictions.unsold))
         leeway = Leeway(
             turnover=cap.leeway if cap else 0.0,
+            participation=_for_flows(model, restrictions),
             is_one_way=bool(restrictions.direction),
             lacks_margin=_lacks_margin(stated, restrictions.flow),
             solvency_can_wait=restrictions.solvency_can_wait,
@@ -227,7 +235,7 @@ class Optimiser:
                     outcome = again.outcome
 
         rows = [row for row in outcome.model.of_kind(Kind.TURNOVER) if isinstance(row, Row)]
-        is_free = not solved.is_eased and _is_unhindered(outcome)
+        is_free = not (solved.is_eased or restrictions.unsold) and _is_unhindered(outcome)
         return TargetPortfolio(
             outcome=outcome,
             x=with_fewest_orders(outcome),
@@ -305,6 +313,13 @@ def _with(model: Model, *constraints: Constraint) -> Model:
 def _is_the_choice(outcome: Outcome, tie_break: str) -> bool:
     """Whether any holdings would get this optimum under that tie-break."""
     return outcome.unique or outcome.model.tie_break == tie_break != "min-turnover"
+
+
+def _for_flows(model: Model, restrictions: Restrictions) -> float:
+    """By how much the orders may pass their shares of the volume: a first purchase, by any."""
+    if restrictions.participation == np.inf:
+        return 0.0
+    return turnover_cap(model, restrictions).flows if restrictions.weights else np.inf
 
 
 def _lacks_margin(model: Model, flow: float) -> bool:

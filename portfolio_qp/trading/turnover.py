@@ -19,6 +19,11 @@ class TurnoverCap(NamedTuple):
     outside: float  # the sales of holdings that the date's book lacks
     leeway: float  # how much more the flows can excuse, where limits need it
 
+    @property
+    def flows(self) -> float:
+        """The most trading that real flows can call for."""
+        return self.excused(self.row) + self.leeway
+
     def excused(self, row: Row) -> float:
         """By this row, which may have yielded since."""
         return self.outside - row.offset
@@ -28,10 +33,11 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
     book, held, names = model.book, model.inputs.held, model.inputs.sample.universe
     assert held is not None
     absent = restrictions.outside(book, locked=False)
+    absent = {name: weight - restrictions.unsold.get(name, 0.0) for name, weight in absent.items()}
     removed = {n: w for n, w in absent.items() if n in names.assets or n in names.pairs}
     outside = sum(map(abs, absent.values()))
 
-    invested = float(held[book.weights].sum())
+    invested = float(held[book.weights].sum()) + sum(restrictions.unsold.values())
     if not book.pairs:
         invested += sum(absent.values()) - sum(removed.values())
     gap, budget = _gap_to_budget(model, invested)

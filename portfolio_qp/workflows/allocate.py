@@ -7,6 +7,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.market import Window
+from portfolio_qp.models.constraints.constraint import Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.expected_return import pair_returns
 from portfolio_qp.models.explain.answer import answer
@@ -14,9 +15,11 @@ from portfolio_qp.models.explain.shadow_prices import LimitReport, limit_reports
 from portfolio_qp.models.explain.warnings import about_the_answer
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.models.risks.risk import Risk
 from portfolio_qp.models.risks.tracking_error import TRACKING_ERROR
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.qp.terms import Norm
 from portfolio_qp.results.allocation import Allocation, Within
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.workflows.preparing.calling import keeps_labels
@@ -73,6 +76,8 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         cash=float(1 - x[book.weights].sum()),
         expected_return=gain,
         volatility=volatility,
+        worst_case_return=estimates.get("worst_case_return", gain),
+        worst_case_volatility=estimates.get("worst_case_volatility", volatility),
         sharpe=(gain - model.risk_free) / volatility if volatility and gain is not None else None,
         tracking_error=_tracking_error(study, model, x),
         risk_measure=study.strategy.model.measure,
@@ -82,6 +87,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         _measure=outcome.objective.measure(model),
         _choice=outcome.choice,
         within=_within(outcome),
+        _optimised_risk=_optimised_risk(model, x, estimates),
         _risk_label=model.risk.measure.label,
         _review=looked_at,
         margin_used=model.margin_used(x),
@@ -141,13 +147,19 @@ def asset_table(
     return pd.DataFrame(np.column_stack([*columns.values()]), index, list(columns), copy=False)
 
 
+def _optimised_risk(model: Model, x: Array, estimates: dict[str, float]) -> float | None:
+    is_uncertain = "worst_case_return" in estimates
+    return model.risk.value(x) if is_uncertain else estimates.get(model.risk.measure.key)
+
+
 def _tracking_error(study: Study, model: Model, x: Array) -> float | None:
     """Where the objective or a limit is relative to the benchmark."""
     if model.risk.measure is TRACKING_ERROR:
-        return model.risk.value(x)
-    for limit in model.constraints:
-        if limit.kind is Kind.RISK and limit.name == TRACKING_ERROR.key:
-            return limit.value_and_bound(x)[0]
+        return float(model.risk.nominal(x))
+    for limit in model.of_kind(Kind.RISK):
+        if limit.name == TRACKING_ERROR.key and isinstance(limit, Row) and limit.term:
+            assert isinstance(limit.term.function, Norm)
+            return float(Risk(TRACKING_ERROR, limit.term.function).nominal(x))
     if study.strategy.limits.is_relative and model.inputs.estimated:
         with suppress(InputError):  # active limits need no risks of the benchmark's other members
             return float(TRACKING_ERROR.function(model.inputs)(x))

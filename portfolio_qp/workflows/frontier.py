@@ -5,13 +5,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.errors import NoAnswerError
+from portfolio_qp.errors import InputError, NoAnswerError
 from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.models.expected_return import cheap_debt_refusal
 from portfolio_qp.models.explain.answer import answer, explaining
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.corners import corner_portfolios
 from portfolio_qp.models.objectives.grid import grid_portfolios
 from portfolio_qp.models.program import program_of
+from portfolio_qp.models.risks.robust import RobustNorm
 from portfolio_qp.models.risks.variance import VARIANCE
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.results.allocation import Allocation
@@ -44,11 +46,12 @@ def frontier(
     traced = study.changed({"model.objective": "min-risk"}) if is_rule else study
     with one_thread():
         model, window = traced.model()
+        _require_traceable(traced, model)
         program = program_of(
             model,
             [o for o in model.constraints if o.kind not in (Kind.RETURN_TARGET, Kind.RISK_TARGET)],
         )
-        exact = not program.family.base.terms
+        exact = program.family.is_quadratic
         with explaining(traced.mandate, program):
             points, endless = (corner_portfolios if exact else grid_portfolios)(program)
     notes, chosen = study.notes(model, window), None
@@ -67,10 +70,15 @@ def frontier(
             f'The frontier is that of the limits. objective = "{chosen.objective}" does not seek '
             "it, so its portfolio may lie below.",
         )
-    elif chosen and not chosen.within and (chosen.expected_return or 0.0) < lowest:
+    elif chosen and not chosen.within and (chosen.worst_case_return or 0.0) < lowest:
         notes += (
             "The chosen portfolio lies below the frontier: others of the same risk have a higher "
             "expected return, which its objective ignores.",
+        )
+    if model.is_uncertain:
+        notes += (
+            "The estimates are uncertain, so this is the frontier of the worst-case return and "
+            "risk, by which points on it are asked for too. The nominal figures stand beside them.",
         )
     if endless:
         notes += ("Nothing limits the return, so the frontier goes on beyond its last corner.",)
@@ -84,7 +92,7 @@ def frontier(
         assets=asset_table(model, points[0])[["expected_return", "volatility"]],
         endless=endless,
         exact=exact,
-        _risk_label=model.risk.measure.label,
+        _risk_label=_risk_label(model),
         chosen=chosen,
         warnings=tuple(dict.fromkeys([*notes, *(chosen.warnings if chosen else ())])),
         provenance=study.provenance(window, "parametric" if exact else "grid"),
@@ -93,14 +101,34 @@ def frontier(
     )
 
 
+def _require_traceable(study: Study, model: Model) -> None:
+    if model.return_on_debt is not None:
+        raise cheap_debt_refusal("frontier")
+    if names := study.strategy.limits.linear_penalties:
+        raise InputError(
+            f"frontier cannot keep the linear penalty of limits.soft.{names[0]}, as the least risk "
+            "at each return would ignore that limit. Give the penalty as a plain number, or use "
+            "allocate with several values of model.risk_aversion."
+        )
+
+
+def _risk_label(model: Model) -> str:
+    is_robust = isinstance(model.risk.function, RobustNorm)
+    return f"worst-case {model.risk.measure.label}" if is_robust else model.risk.measure.label
+
+
 def _figures(model: Model, corners: Array) -> dict[str, Array]:
-    """`model.figures` for a corner in each row, with one matrix product for them all."""
-    volatility = VARIANCE.on(model.inputs).function(corners)
+    """`model.figures` for a corner in each row. The last is the risk that the objective sees."""
+    volatility = VARIANCE.function(model.inputs)(corners)
     volatility[[model.is_rounding(*corner) for corner in zip(volatility, corners, strict=True)]] = 0
-    gains = np.array([model.expected_return.value(x) for x in corners])
-    figures = {"expected_return": gains, "volatility": volatility}
+    figures = {"expected_return": np.array([model.nominal_return(x) for x in corners])}
+    if model.is_uncertain:
+        figures["worst_case_return"] = np.array([model.worst_case_return(x) for x in corners])
+    figures["volatility"] = volatility
     if (key := model.risk.measure.key) not in figures:
-        figures[key] = model.risk.function(corners)
+        figures[key] = model.risk.nominal(corners)
+    if isinstance(model.risk.function, RobustNorm):
+        figures[f"worst_case_{key}"] = model.risk.function(corners)
     return figures
 
 

@@ -102,7 +102,7 @@ def _mandate(prices, turnover):
     shares, study = (held * 1e8 / prices.iloc[-1]).round(), prepare(strategy, prices)
     weights = shares * prices.iloc[-1] / (shares @ prices.iloc[-1])
     model = study.mandate.model(study.sample()[0], CurrentPortfolio(weights.to_dict()))
-    restrictions = Restrictions(weights=weights.to_dict(), turnover_cap=turnover)
+    restrictions = Restrictions(weights=weights.to_dict(), equity=1.0, turnover_cap=turnover)
     model = replace(model, constraints=(*model.constraints, turnover_cap(model, restrictions).row))
     solve = best_time(lambda: answer(study.mandate, model))[0]
     whole = best_time(

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from portfolio_qp.market.quotes import MOST_LINES, DataIssue, Quotes
 from portfolio_qp.market.tables.dates import parse_dates
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.words import key
+from portfolio_qp.market.volumes import money_traded
 from portfolio_qp.strategy.data import DataSettings
 
 _UTC = re.compile(r"(Z|UTC|GMT|\+00:?00|^\d{9,})$")
@@ -97,9 +99,11 @@ def extract(schema: TableSchema, cells: Cells) -> TableQuotes:
     if pivot.is_intraday:
         warnings.append(f"{grid.name}: has intraday prices, of which each day's last is used.")
     prices = pivot.table(values, names)
-    quotes = examined(_bars(schema, pivot, prices), settings)
+    bars = _bars(schema, pivot, prices)
+    quotes = examined(bars, settings)
     quotes = replace(
         quotes,
+        volumes=partial(_volumes, schema, pivot, bars),
         warnings=tuple(warnings),
         currencies=currencies_of(schema.headers, layout, cells, units, pivot.symbols),
         issues=(*quotes.issues, *_not_positive(pivot, values, names)),
@@ -146,6 +150,17 @@ def _bars(schema: TableSchema, pivot: Pivot, prices: pd.DataFrame) -> Bars:
     paired = any(each.close is not None for each in series)
     closes = beside(*_PLAIN, needed=True) if paired else None
     return Bars(prices, closes, lambda name: beside(Field[name.upper()]), closing)
+
+
+def _volumes(schema: TableSchema, pivot: Pivot, bars: Bars) -> pd.DataFrame | None:
+    """The last bar of a day does not have that day's volume."""
+    series = schema.layout.series
+    columns = {s.name: s.beside[Field.VOLUME] for s in series if Field.VOLUME in s.beside}
+    if not columns or pivot.is_intraday:
+        return None
+    volumes = pivot.table(pivot.cells.figures(list(columns.values()))[0], list(columns))
+    closes = bars.prices if bars.closes is None else bars.closes.combine_first(bars.prices)
+    return money_traded(volumes, closes)
 
 
 def _not_positive(pivot: Pivot, values: np.ndarray, names: list[str]) -> list[DataIssue]:

@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from portfolio_qp.market.prices.plain import read_plain
 from portfolio_qp.market.quotes import Quotes, Splits, side_by_side
 from portfolio_qp.market.tables.formats import grids_of, markup_of
 from portfolio_qp.market.unused import unused_key
+from portfolio_qp.market.volumes import joined_volumes
 from portfolio_qp.strategy.data import DataSettings
 
 
@@ -51,6 +53,7 @@ def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) ->
         _joined(closes, []) if closes else None,
         tuple(issue for part in parts for issue in part.quotes.issues),
         _splits(parts),
+        partial(joined_volumes, [part.quotes.volumes for part in parts]),
     )
 
 

@@ -14,7 +14,7 @@ from portfolio_qp.files.writing import write_files
 
 VERSION = 1
 # Files of this version may lack these lists, and `zone`, `repaired` and `opening`.
-OPTIONAL = ("open", "high", "low", "dividend", "gain", "split")
+OPTIONAL = ("open", "high", "low", "dividend", "gain", "split", "volume")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import TypeVar
@@ -17,6 +18,7 @@ from portfolio_qp.errors import InputError, PortfolioError, UnavailableError, li
 from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.cleaning.day_end import is_yahoo_rate
 from portfolio_qp.market.quotes import Quotes, fingerprint, side_by_side
+from portfolio_qp.market.volumes import joined_volumes, money_traded
 from portfolio_qp.market.yahoo.cache import Download, cache_path, recall, store
 from portfolio_qp.market.yahoo.download import download, raising
 from portfolio_qp.strategy.data import DataSettings
@@ -159,6 +161,7 @@ class Yahoo:
             closes=side_by_side(paid) if paid else None,
             issues=tuple(issue for part in parts.values() for issue in part.issues),
             splits={name: each for part in parts.values() for name, each in part.splits.items()},
+            volumes=partial(joined_volumes, [partial(_volumes, *each) for each in found.items()]),
         )
 
     def _tracked(self, jobs: Iterable[Item], count: int) -> Iterator[Item]:
@@ -169,6 +172,12 @@ class Yahoo:
 
         console = Console(stderr=True)
         return iter(track(jobs, "Fetching prices", count, console=console, transient=True))
+
+
+def _volumes(name: str, series: Download) -> pd.DataFrame | None:
+    if "volume" not in series.bars:
+        return None
+    return money_traded(series.bars["volume"].to_frame(name), series.bars["close"].to_frame(name))
 
 
 def _examined(name: str, series: Download, settings: DataSettings) -> Quotes:

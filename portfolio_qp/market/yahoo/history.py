@@ -32,6 +32,8 @@ def finished(
         if amounts.any():
             # An event on a bar without a price moves to the next that has one.
             bars[name] = amounts.groupby(priced[::-1].cumsum()[::-1]).transform("sum")
+    if "Volume" in table and table["Volume"].any():
+        bars["volume"] = table["Volume"].fillna(0.0) / later_splits  # the shares of that day
     opening = None
     if is_yahoo_rate(ticker):
         for name in ("open", "high", "low"):

@@ -1,7 +1,7 @@
 """The `[limits]` of a strategy as rows and bounds, one subject a file.
 
 `constraint.py` says what a constraint is, and `kinds.py` what each kind yields to. The caps on
-turnover and gains need an account, so `trading/` adds them.
+turnover, participation and gains need an account, so `trading/` adds them.
 """
 
 from collections.abc import Sequence
@@ -16,11 +16,19 @@ from portfolio_qp.models.constraints.margin import margin
 from portfolio_qp.models.constraints.positions import positions
 from portfolio_qp.models.constraints.risk_caps import risk_caps
 from portfolio_qp.models.constraints.signals import signals
+from portfolio_qp.models.constraints.volumes import liquidity
 from portfolio_qp.strategy.limits import LimitSettings
 
-CONSTRAINTS = (margin, exposures, positions, active, signals, locks, risk_caps)
+CONSTRAINTS = (margin, exposures, positions, liquidity, active, signals, locks, risk_caps)
 # One date's model may have no constraint for these keys, although they are set.
-_SOMETIMES_ABSENT = ("turnover", "min_weight", "max_weight", "active_weight")
+_SOMETIMES_ABSENT = (
+    "turnover",
+    "participation",
+    "liquidity",
+    "min_weight",
+    "max_weight",
+    "active_weight",
+)
 _NEVER_SOFT = ("margin", "locked", "signals", "max_holdings", "min_holding")
 
 

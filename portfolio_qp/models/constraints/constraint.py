@@ -8,7 +8,7 @@ import numpy as np
 
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.inputs import ModelInputs
-from portfolio_qp.qp.arrays import Array, Indices
+from portfolio_qp.qp.arrays import Array, Indices, Mask
 from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED
 
@@ -37,6 +37,7 @@ _WORDS = {
     "underweight_sales": "the ban on selling underweight positions",
     "active_weight": "the cap on active weights",
     "realised_gain": "the cap on realised gains",
+    "participation": "the cap on participation",
     "gross": "the limit on gross exposure",
     "target_return": "the return target",
     "target_volatility": "the volatility target",
@@ -53,10 +54,21 @@ _WORDS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
-    """linear·x + Σ absolute·|x − center| + term + offset, kept on one side of `bound`.
+class Debt:
+    """rate·max(0, spent·x − 1): what borrowing costs beyond the interest that cash would earn."""
 
-    Absolute values and the term are subtracted under a floor, which keeps the row convex.
+    spent: Array  # the cash that each variable takes
+    rate: float
+
+    def __call__(self, x: Array) -> Array:
+        return np.asarray(self.rate * np.maximum(x @ self.spent - 1, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """linear·x + Σ absolute·|x − center| + term + impact + debt + offset, on one side of `bound`.
+
+    All but the linear part and the offset are subtracted under a floor, which keeps the row convex.
     """
 
     name: str
@@ -67,6 +79,8 @@ class Row:
     center: Array | float = 0.0
     offset: float = 0.0
     term: Term | None = None  # a risk
+    impact: Term | None = None
+    debt: Debt | None = None
     kind: Kind = field(kw_only=True)
 
     @property
@@ -74,10 +88,20 @@ class Row:
         """Its name in `limits.soft`."""
         return self.name
 
+    @property
+    def terms(self) -> list[Term]:
+        return [term for term in (self.term, self.impact) if term]
+
+    @property
+    def is_linear(self) -> bool:
+        return self.absolute is None and not (self.term or self.impact or self.debt)
+
+    def curved(self, x: Array) -> Array | float:
+        """The sum of its risk, impact and debt, for one x or for that in each row."""
+        return sum((part(x) for part in (self.term, self.impact, self.debt) if part), 0.0)
+
     def value(self, x: Array) -> float:
-        total = float(self.linear @ x) + self.offset
-        if self.term:
-            total += sign(self) * float(self.term(x))
+        total = float(self.linear @ x) + self.offset + sign(self) * float(self.curved(x))
         if self.absolute is None:
             return total
         return total + sign(self) * float((self.absolute * np.abs(x - self.center)).sum())
@@ -99,6 +123,7 @@ class Bound:
     bounds: Array
     variables: Indices
     around: Array | None = None  # where one figure sets a floor and a cap at a distance from this
+    unit: Array | None = None  # the weight that is one in that figure, such as a day's volume
     kind: Kind = field(kw_only=True)
 
     @property
@@ -107,9 +132,28 @@ class Bound:
 
     def value_and_bound(self, x: Array) -> tuple[float, float]:
         """The value and the bound of the variable that has least room."""
-        tightest = np.argmax(sign(self) * (x[self.variables] - self.bounds))
-        origin = 0.0 if self.around is None else self.around[tightest]
-        return float(x[self.variables[tightest]] - origin), float(self.bounds[tightest] - origin)
+        values, bounds = self.as_stated(x[self.variables]), self.as_stated(self.bounds)
+        tightest = np.argmax(sign(self) * (values - bounds))
+        return float(values[tightest]), float(bounds[tightest])
+
+    def as_stated(self, weights: Array) -> Array:
+        """Weights of its variables in the terms of the strategy's figure."""
+        weights = weights if self.around is None else weights - self.around
+        return weights if self.unit is None else weights / self.unit
+
+    @property
+    def units(self) -> Array:
+        return np.ones(self.variables.size) if self.unit is None else self.unit
+
+    def among(self, which: Mask) -> Self:
+        """On only those of its variables."""
+        return replace(
+            self,
+            bounds=self.bounds[which],
+            variables=self.variables[which],
+            around=None if self.around is None else self.around[which],
+            unit=None if self.unit is None else self.unit[which],
+        )
 
     def reached(self, x: Array) -> Indices:
         """The variables that are on their bounds, but for rounding."""
@@ -117,7 +161,7 @@ class Bound:
         return self.variables[np.abs(own - self.bounds) <= CONVERGED * np.abs(own)]
 
     def moved(self, change: float) -> Self:
-        return replace(self, bounds=self.bounds + change)
+        return replace(self, bounds=self.bounds + change * self.units)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +198,9 @@ def sign(constraint: Constraint) -> float:
 
 
 def excess(constraint: Constraint, x: Array) -> float:
-    """How far x is beyond the limit; negative where it has room."""
+    """How far x is beyond the limit; negative where it has room. That of a bound is a weight."""
+    if isinstance(constraint, Bound) and constraint.unit is not None:
+        return float(np.max(sign(constraint) * (x[constraint.variables] - constraint.bounds)))
     value, bound = constraint.value_and_bound(x)
     return abs(value - bound) if constraint.side == "equal" else sign(constraint) * (value - bound)
 
@@ -168,6 +214,12 @@ def excesses(constraint: Constraint, points: Array) -> Array:
     if constraint.absolute is not None:
         gaps = np.abs(points[:, None] - np.atleast_2d(constraint.center))
         beyond += (gaps * constraint.absolute).sum(axis=(1, 2))
-    return np.asarray(
-        np.maximum(beyond + (constraint.term(points) if constraint.term else 0.0), 0.0)
-    )
+    return np.asarray(np.maximum(beyond + constraint.curved(points), 0.0))
+
+
+def total_excess(constraint: Constraint, x: Array) -> float:
+    """What a linear penalty is charged on: the excess as stated, over all a bound's variables."""
+    if isinstance(constraint, Row):
+        return max(excess(constraint, x), 0.0)
+    beyond = sign(constraint) * (x[constraint.variables] - constraint.bounds) / constraint.units
+    return float(np.maximum(beyond, 0.0).sum())

@@ -26,6 +26,7 @@ class Kind(Enum):
     MARGIN = Rank.SOLVENCY, "initial margin"
 
     TURNOVER = Rank.TRADING_CAP, "the value bought and sold"
+    PARTICIPATION = Rank.TRADING_CAP, "each order, as a share of the daily volume"
     REALISED_GAIN = Rank.TRADING_CAP, "the gains that sales realise, in money"
 
     BUDGET = Rank.LIMIT, "the sum of the weights"
@@ -33,6 +34,7 @@ class Kind(Enum):
     EXPOSURE = Rank.LIMIT, "gross, long, short or a group's weight"
     FACTOR = Rank.LIMIT, "beta or another factor's exposure"
     WEIGHT = Rank.LIMIT, "bounds on single weights or pair positions"
+    LIQUIDITY = Rank.LIMIT, "each position, as a share of the daily volume"
     RISK = Rank.LIMIT, "a cap on a measure of risk"
     RISK_TARGET = Rank.LIMIT, "the objective's own cap on risk"
     RETURN_TARGET = Rank.LIMIT, "a floor on the expected return"

@@ -32,7 +32,28 @@ def answer_if_feasible(mandate: Mandate, model: Model, near: Array | None) -> Ou
 
 
 def _best(mandate: Mandate, program: Program, near: Array | None) -> Outcome:
-    return optimum(mandate.objective, program, None if near is None else program.padded(near))
+    """Where cash earns more than debt costs, the better of the optima at each of the two rates."""
+    objective, start = mandate.objective, None if near is None else program.padded(near)
+    if program.model.return_on_debt is None or not objective.weighs_return:
+        return optimum(objective, program, start)
+    outcomes, refusals = [], []
+    for each in (program, program_of(program.model.on_debt())):
+        try:
+            outcomes.append(optimum(objective, each, start))
+        except InfeasibleError as error:
+            refusals.append(error)
+    if not outcomes:
+        raise refusals[0]
+    return max(outcomes, key=_merit)
+
+
+def _merit(outcome: Outcome) -> float:
+    """What the objective makes most. A problem's own value leaves out the return's constant."""
+    if outcome.merit is not None:
+        return outcome.merit
+    if outcome.worth <= 0:
+        return -outcome.solution.objective
+    return outcome.model.expected_return.offset - outcome.worth * outcome.solution.objective
 
 
 def _chosen(mandate: Mandate, best: Outcome) -> Outcome:

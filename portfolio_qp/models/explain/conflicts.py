@@ -12,7 +12,9 @@ from portfolio_qp.models.explain.cardinality import can_hold, convex, least_risk
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective
 from portfolio_qp.models.program import Program, program_of
+from portfolio_qp.qp.terms import ThreeHalves
 from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.solvers.optimum import any_optimum
 from portfolio_qp.solvers.searches.feasibility import least_violation
 from portfolio_qp.solvers.searches.roots import first_zero
 
@@ -67,18 +69,31 @@ class _Trial:
 
     def shortage(self, cap: Constraint, others: Sequence[Constraint]) -> float:
         """By how much a cap is below the least risk that the other limits allow."""
-        assert isinstance(cap, Row) and cap.term
-        risk = replace(self.model.risk, function=cap.term.function)
+        assert isinstance(cap, Row)
         hard = [constraint for constraint in others if self.model.is_hard(constraint)]
+        if cap.term is None:
+            return self._beyond_reach(cap, hard)
+        assert not isinstance(cap.term.function, ThreeHalves)
+        risk = replace(self.model.risk, function=cap.term.function)
         program, x = least_risky(replace(self.model, risk=risk), hard)
         if x is None:
             return np.inf
         least = risk.value(program.decided(x))
         return least - cap.bound - CERTIFIED * abs(least)
 
+    def _beyond_reach(self, floor: Row, others: Sequence[Constraint]) -> float:
+        """By how much a floor is above the most return that the other limits allow."""
+        program = program_of(self.model, convex(others))
+        try:
+            most = program.expected_return(any_optimum(program.most_return()).x)
+        except UnboundedError:
+            return -np.inf
+        return floor.bound - most - CERTIFIED * abs(most)
+
 
 def _is_cap(constraint: Constraint) -> bool:
-    return isinstance(constraint, Row) and constraint.term is not None
+    """Whether it is curved: a cap on a risk, or on what impact may take from the return."""
+    return isinstance(constraint, Row) and bool(constraint.terms)
 
 
 def is_infeasible(program: Program) -> bool:
@@ -163,10 +178,14 @@ def _sought_remedy(
         return None
     if _is_cap(constraint) and trial.cap is None:
         bound = constraint.value_and_bound(np.zeros(trial.model.book.size))[1]
-        needed = (bound + trial.shortage(constraint, others)) * (1 + _ROOM)
-        if needed == np.inf:
+        direction = sign(constraint)
+        needed = bound + direction * trial.shortage(constraint, others)
+        if not np.isfinite(needed):
             return None
-        return f"raise {constraint.name} from {bound:g} to {_rounded(needed, 1)}"
+        figure = _rounded(needed + direction * _ROOM * abs(needed), direction)
+        return (
+            f"{'raise' if direction > 0 else 'lower'} {constraint.name} from {bound:g} to {figure}"
+        )
     given = constraint
     if constraint.side == "equal":  # only one of its two sides can be at fault
         floor, cap = replace(constraint, side="min"), replace(constraint, side="max")
@@ -177,7 +196,10 @@ def _sought_remedy(
     )
     bounds = np.unique(constraint.bounds if isinstance(constraint, Bound) else constraint.bound)
     if isinstance(constraint, Bound) and constraint.around is not None:
-        direction, bounds = 1.0, np.unique(np.abs(constraint.bounds - constraint.around).round(12))
+        direction, bounds = (
+            1.0,
+            np.unique(np.abs(constraint.as_stated(constraint.bounds)).round(10)),
+        )
     verb = "raise" if direction > 0 else "lower"
     if bounds.size > 1:
         return f"{verb} every {constraint.name} by {_rounded(low, 1)}"

@@ -115,8 +115,8 @@ def _report(
         meaning = MEANINGS[constraint.name]
     elif constraint.kind is Kind.REALISED_GAIN:  # in money, where the others are in points
         meaning = f"Gains of {value:,.2f} are realised, under a cap of {bound:,.2f}."
-    elif program.model.penalty(constraint) < np.inf and excess(constraint, x) > near:
-        points = 100 * excess(constraint, x)
+    elif not program.model.is_hard(constraint) and excess(constraint, x) > near:
+        points = 100 * abs(value - bound)
         meaning = f"The soft limit {constraint.name} is passed by {points:.3g} points."
     return LimitReport(
         constraint.name, constraint.side, value, bound, binding, price + 0.0, meaning
@@ -168,7 +168,8 @@ def _eased(outcome: Outcome, constraint: Constraint) -> float:
 
 def _meaning(outcome: Outcome, name: str, direction: float, price: float) -> str:
     measure = outcome.objective.measure(outcome.model)
-    if outcome.solution.x[outcome.x.size :].any() and outcome.model.soft:
+    model, constraints = outcome.model, outcome.program.constraints
+    if any(not model.is_hard(each) and excess(each, outcome.x) > 0 for each in constraints):
         measure += ", with the soft limits' penalties,"
     action, effect = (
         f"{'Raising' if direction > 0 else 'Lowering'} {in_words(name)}",

@@ -54,15 +54,15 @@ class Search:
 
     def x(self, t: float) -> Array:
         if t not in self._found:
-            if self.program.family.base.terms:
-                self._found[t] = self._with_terms(t)
-            else:
+            if self.program.family.is_quadratic:
                 self._found[t] = self._path.optimum(t, self.near).x
+            else:
+                self._found[t] = self._with_terms(t)
         self.near = self._found[t]
         return self.near
 
     def _with_terms(self, t: float) -> Array:
-        """What the stand-ins have learnt serves again, unless t has moved far."""
+        """The cuts of the last solve serve again, unless t has moved far."""
         last, learnt = self._learnt or (t, None)
         earlier = learnt if t / GROWTH < last < t * GROWTH else None
         found, learnt = settled(self.program.at(t), self.near, any_optimum, earlier)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from portfolio_qp.models.inputs import ModelInputs
+from portfolio_qp.models.risks.robust import RobustNorm, robust
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.terms import Hinges, Norm, Term
@@ -26,7 +27,11 @@ class Measure:
         return self.own_ratio or f"return-to-{self.label} ratio"
 
     def on(self, inputs: ModelInputs) -> "Risk":
-        return Risk(self, self.function(inputs))
+        """As the objective and the limits see it: one from a covariance at its worst case."""
+        function = self.function(inputs)
+        if isinstance(function, Norm) and not function.one_sided:
+            function = robust(function, inputs.estimator.settings.covariance_uncertainty)
+        return Risk(self, function)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +44,21 @@ class Risk:
     def value(self, x: Array) -> float:
         return float(self.function(x))
 
+    def nominal(self, x: Array) -> Array:
+        """On the estimates as they are, for one x or for that in each row."""
+        if isinstance(self.function, RobustNorm):
+            return Norm.length(self.function, self.function.offset(x))
+        return self.function(x)
+
     def squared(self, x: Array) -> float:
         """Zero where even the worst periods gain."""
         return max(self.value(x), 0.0) ** 2
 
     def half_square(self, size: int) -> tuple[Factored, Array, tuple[Term, ...]]:
-        """As the Hessian, the linear part and the terms of an objective, but for a constant."""
+        """As the Hessian, the linear part and the terms of an objective, but for a constant.
+
+        It is the nominal risk's. An auxiliary variable adds the uncertainty.
+        """
         norm, linear = self.function, np.zeros(size)
         if isinstance(norm, Hinges) or norm.one_sided:
             return Factored(np.zeros((0, size))), linear, (Term(norm, 0.5, squared=True),)

@@ -21,8 +21,10 @@ def soften(problem: Problem, stiffness: Array) -> Problem:
     return with_auxiliaries(problem, relief, stiffness[soft])
 
 
-def with_auxiliaries(problem: Problem, columns: Array, curvature: Array) -> Problem:
-    """Append free variables, with these columns in the stacked rows and this Hessian diagonal."""
+def with_auxiliaries(
+    problem: Problem, columns: Array, curvature: Array, lower: Array | float = -np.inf
+) -> Problem:
+    """Append variables, with these columns in the stacked rows and this Hessian diagonal."""
     on_a, on_g, on_abs = by_kind(problem, columns)
     count = curvature.size
     hessian, rows, cost = factorise(problem.P), problem.abs_rows, problem.abs_cost
@@ -40,7 +42,7 @@ def with_auxiliaries(problem: Problem, columns: Array, curvature: Array) -> Prob
         h=problem.h,
         A=beside(problem.A, on_a),
         b=problem.b,
-        lb=longer(problem.lb, -np.inf),
+        lb=longer(problem.lb, lower),
         ub=longer(problem.ub, np.inf),
         abs_rows=AbsRows(
             wider(rows.weights), rows.limits, beside(rows.linear, on_abs), wider(rows.center)

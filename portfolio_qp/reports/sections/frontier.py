@@ -25,7 +25,7 @@ _MOST_CORNERS, _FEW_CORNERS = 30, 15  # in a table, and in its place where there
 @section("Risk and return", in_terminal=False)
 def curve(result: Frontier) -> Elements:
     table = result.positions if result.positions.shape[1] else result.weights
-    corners, means = result.corners["expected_return"].to_numpy(), _returns_to_stop_at(result)
+    corners, means = result.corners[result._return_name].to_numpy(), _returns_to_stop_at(result)
     sizes, stops = table.to_numpy(), []
     places = np.interp(means, corners, np.arange(len(corners)))
     for mean, risk, place in zip(means, result.risk_at(means), places, strict=True):
@@ -33,11 +33,12 @@ def curve(result: Frontier) -> Elements:
         mix = (1 - share) * sizes[int(place)] + share * sizes[int(np.ceil(place))]
         stops.append(_stop(result, "At the marked point", mean, risk, mix, table.columns))
     first = 0
-    if (chosen := result.chosen) and chosen.expected_return is not None and chosen.risk is not None:
+    if (chosen := result.chosen) and (point := result._chosen_point):
         own = chosen.positions if len(chosen.positions) else chosen.weights
-        mean, first = chosen.expected_return, int(np.searchsorted(means, chosen.expected_return))
+        risk, mean = point
+        first = int(np.searchsorted(means, mean))
         title = "The strategy's own choice"
-        stops.insert(first, _stop(result, title, mean, chosen.risk, own.to_numpy(), own.index))
+        stops.insert(first, _stop(result, title, mean, risk, own.to_numpy(), own.index))
     yield Explorer("frontier", "Efficient frontier", result.plot, stops=stops, first=first)
 
 
@@ -64,7 +65,7 @@ def corners(result: Frontier) -> Elements:
 
 def _returns_to_stop_at(result: Frontier) -> Array:
     """The returns at which the slider stops. On a grid, only its points: a mix is not efficient."""
-    corners = result.corners["expected_return"].to_numpy()
+    corners = result.corners[result._return_name].to_numpy()
     if not result.exact:
         return corners
     even = np.linspace(corners[0], corners[-1], _STEPS + 1)
@@ -77,7 +78,7 @@ def _stop(
     order = np.argsort(-np.abs(sizes).round(9), kind="stable")[: (np.abs(sizes) > HELD).sum()]
     listed, others = order[:_MOST_POSITIONS], order[_MOST_POSITIONS:]
     figures = KeyFigures(
-        {"expected_return": mean, result._risk_name: risk, "positions": len(order)}
+        {result._return_name: mean, result._risk_name: risk, "positions": len(order)}
     )
     positions = [(str(names[at]), shown(sizes[at], PERCENT), round(sizes[at], 7)) for at in listed]
     rest = f"{len(others):,} more sum to {shown(sizes[others].sum(), PERCENT)}."

@@ -17,6 +17,11 @@ def orders(result: Rebalance) -> Elements:
         "Place them in this order: what frees cash or margin comes first. A sale has a negative "
         "quantity. Prices are the last known, not limits."
     )
+    if "impact" in result.orders:
+        note += (
+            " The spread is a part of the fee. The impact is an estimate, which comes on top of it "
+            "and is kept back from the cash."
+        )
     looks, table = {"value": RATIO}, result.orders
     # Programs read orders.csv, so what explains an order has a file of its own.
     plain = table.drop(columns=["reason", "realised_gain", "tax"], errors="ignore")

@@ -20,7 +20,9 @@ def least_violation(problem: Problem) -> float:
     It is zero for a feasible problem, infinite where bounds cross, and convex in every limit.
     """
     try:
-        form = split(problem).form
+        form = split(
+            problem.with_objective(problem.P, problem.q) if problem.terms else problem
+        ).form
     except InfeasibleError:
         return np.inf
     count, size = form.rhs.size, form.cost.size

@@ -10,6 +10,7 @@ from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.certificate import audit, hold_along
 from portfolio_qp.qp.outliers import likely_cause
 from portfolio_qp.qp.problem import AbsCost, Problem
+from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.transforms.split import Split, split
 from portfolio_qp.qp.transforms.standard import Point
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
@@ -27,15 +28,27 @@ _STEPS_PER_VARIABLE = 100
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """f is the objective of `base`, which has no absolute values in it; g is linear·x + term."""
+    """f is the objective of `base`, which has no absolute values in it; g is linear·x + term.
+
+    Only `at` knows of a `smooth` further part of g. With one, the optima have no corners.
+    """
 
     base: Problem
     linear: Array
     term: AbsCost
+    smooth: Term | None = None
+
+    @property
+    def is_quadratic(self) -> bool:
+        return not (self.base.terms or self.smooth)
+
+    def smooth_at(self, t: float) -> list[Term]:
+        return [replace(self.smooth, weight=t * self.smooth.weight)] if self.smooth and t else []
 
     def at(self, t: float) -> Problem:
         term = AbsCost(t * self.term.weights, self.term.center)
-        return self.base.with_objective(self.base.P, self.base.q + t * self.linear, term)
+        problem = self.base.with_objective(self.base.P, self.base.q + t * self.linear, term)
+        return problem.plus(*self.smooth_at(t)) if self.smooth else problem
 
     def first(self) -> Array:
         """An optimum in the limit t → 0: the least g among the minimisers of f."""

@@ -27,6 +27,15 @@ class OuterApproximation(ABC):
         """Add the curvature that `write` left out, if there is any."""
         return False
 
+    @property
+    def binds(self) -> bool:
+        """Whether the term is strictly convex and has a price, so that all optima share it."""
+        return False
+
+    def note(self, point: Array, multipliers: Array, scale: float) -> None:
+        """Record what it needs of an answer of the plain problem. `add_cuts` has the arguments."""
+        return
+
     @abstractmethod
     def own_values(self, x: Array) -> Array:
         """The values at x of the variables that `write` adds."""

@@ -18,7 +18,7 @@ from portfolio_qp.qp.problem import (
     row_sizes,
 )
 from portfolio_qp.qp.solution import Solution
-from portfolio_qp.qp.terms import Hinges, Norm, Term
+from portfolio_qp.qp.terms import Hinges, Norm, Term, ThreeHalves
 from portfolio_qp.qp.tolerances import BOUND_SLACK, SAME_POINT
 from portfolio_qp.solvers.kernels.factorisation import row_basis
 from portfolio_qp.solvers.terms.sequence import (
@@ -117,21 +117,22 @@ def _has_other_points(region: Problem, x: Array, count: int, size: float, plain:
 
 
 def _region(relaxation: Relaxation, x: Array) -> Problem:
-    """All optima share whatever is strictly convex: Fx, and the exposures of a norm with a price.
+    """All optima share whatever is strictly convex: Fx, and the norms and powers with a price.
 
     What remains of the objective is piecewise linear, and is at most its value at x. Each row of
     absolute values in it gets a variable.
     """
     problem, cost = relaxation.problem, relaxation.problem.abs_cost
     count, size = x.size, x.size + len(cost.weights)
-    pinned = [each.term for each in relaxation.tangents if each.binds]
+    pinned = [each.term for each in relaxation.approximations if each.binds]
     pinned += [t for t in problem.terms if t.row is None and isinstance(t.function, Norm)]
     same, below, fixed = _shared(problem, [term.function for term in pinned], x)
     limits = right_hand_sides(problem)
     for term in pinned:
         if term.row is not None:
             rest = _clean(limits[term.row] - term(x), term(x))
-            limits[term.row] = rest if row_sizes(problem)[term.row] else np.inf
+            shares_row = any(t.row == term.row and t not in pinned for t in problem.terms)
+            limits[term.row] = rest if shares_row or row_sizes(problem)[term.row] else np.inf
     b, h, caps = by_kind(problem, limits)
 
     hinged = [t for t in problem.terms if t.row is None and t not in pinned]
@@ -176,12 +177,15 @@ def _clean(values: Any, sizes: Any) -> Any:
 
 
 def _shared(
-    problem: Problem, norms: Sequence[Norm | Hinges], x: Array
+    problem: Problem, functions: Sequence[Norm | Hinges | ThreeHalves], x: Array
 ) -> tuple[Array, Array, Mask]:
     """Independent rows that keep their values, rows that stay below zero, and fixed variables."""
     hessian = factorise(problem.P)
     same, below, fixed = [dense(hessian.F)], [np.zeros((0, x.size))], hessian.diagonal > 0
-    for norm in norms:
+    for norm in functions:
+        if isinstance(norm, ThreeHalves):
+            fixed[norm.curved] = True
+            continue
         assert isinstance(norm, Norm)
         rows = np.zeros((norm.covariance.F.shape[0], x.size))
         rows[:, norm.columns] = norm.covariance.F[:, : norm.count]

@@ -16,12 +16,13 @@ from portfolio_qp.qp.hessian import Factored, product_terms
 from portfolio_qp.qp.outliers import likely_cause
 from portfolio_qp.qp.problem import AbsCost, Problem, least_size, right_hand_sides, row_sizes
 from portfolio_qp.qp.solution import Solution, row_multipliers
-from portfolio_qp.qp.terms import Hinges, Term
+from portfolio_qp.qp.terms import Hinges, Term, ThreeHalves
 from portfolio_qp.qp.tolerances import CONVERGED, SAME_POINT
 from portfolio_qp.solvers.terms.approximation import OuterApproximation
 from portfolio_qp.solvers.terms.builder import ProblemBuilder
 from portfolio_qp.solvers.terms.downside import Downside
 from portfolio_qp.solvers.terms.multicut import MultiCut
+from portfolio_qp.solvers.terms.powers import Parabolas, ParabolasInRow
 from portfolio_qp.solvers.terms.scenarios import Scenarios
 from portfolio_qp.solvers.terms.sifting import Plain, Sifting
 from portfolio_qp.solvers.terms.tangents import Tangents
@@ -45,12 +46,13 @@ class Relaxation:
     def around(cls, problem: Problem, guess: Array | None) -> "Relaxation":
         return cls(problem, [_approximation(problem, term, guess) for term in problem.terms])
 
-    def moved(self, problem: Problem) -> "Relaxation":
-        """The same cuts under another objective. A norm that did not bind starts anew."""
-        loose = [each for each in self.tangents if not each.binds]
-        kept = [
-            _approximation(problem, o.term, None) if o in loose else o for o in self.approximations
-        ]
+    def moved(self, problem: Problem, guess: Array | None) -> "Relaxation":
+        """The same cuts under another objective. Powers, and norms that were slack, start anew."""
+        kept = []
+        for each, term in zip(self.approximations, problem.terms, strict=True):
+            if isinstance(each, Parabolas) or (isinstance(each, Tangents) and not each.binds):
+                each = _approximation(problem, term, guess)
+            kept.append(each)
         return Relaxation(problem, kept)
 
     def regrouped(self, x: Array) -> "Relaxation":
@@ -92,6 +94,9 @@ class Relaxation:
         """A plain problem's answer as one of the whole problem, whose certificate may not hold."""
         problem, certificate, z_box = self.problem, found.certificate, found.z_box
         x = found.x[: problem.q.size]
+        scale = self.scale(x)
+        for each in self.approximations:
+            each.note(found.x, found.z, scale)
         if any(each.price for each in self.tangents):
             certificate, z_box, _ = audit(self.plain(), found.x, row_multipliers(found))
         primal = max(
@@ -123,7 +128,7 @@ def settled(
     if near is None or not near.any():  # at zero all losses are tied, so it is no guide
         guess = _guess(problem, plain)
         near = near if guess is None else guess
-    relaxation = earlier.moved(problem) if earlier else Relaxation.around(problem, near)
+    relaxation = earlier.moved(problem, near) if earlier else Relaxation.around(problem, near)
     sifting = Sifting(problem, near, plain)
     before, is_noisy = np.inf, False
     for _ in range(_ROUNDS):
@@ -138,15 +143,13 @@ def settled(
         solution = relaxation.restated(found)
         near = solution.x
         error_now = max(astuple(solution.certificate))
-        scale = relaxation.scale(near)
-        for each in relaxation.tangents:
-            each.note(found.x, found.z, scale)
         is_accepted = solution.certificate.holds or (is_probe and error_now < _NOISE)
         if error_now <= 10 * CONVERGED or (is_accepted and error_now > before / 2):
             return solution, relaxation
         # A warm start is accepted a little off its rows, which can keep two answers apart for ever.
         is_noisy = is_noisy or before / 2 < error_now < _NOISE
         before = error_now
+        scale = relaxation.scale(near)
         refined = [each.add_cuts(found.x, found.z, scale) for each in relaxation.approximations]
         if not any(refined) and not sifting.grew:
             if is_accepted:
@@ -155,7 +158,7 @@ def settled(
         relaxation = relaxation.regrouped(near)
     raise SolverError(
         f"The risk terms did not settle (residual {before:.1e}). A cap may be too near to the "
-        "least risk that the other limits allow: ease it a little."
+        "least risk, or a floor to the most return, that the other limits allow: ease it a little."
     )
 
 
@@ -191,10 +194,14 @@ def _local_approximation(problem: Problem, term: Term, guess: Array | None) -> O
     """A kind that has the kinks of the term at the guess."""
     if isinstance(term.function, Hinges):
         return Scenarios(term, term.function, guess, least_size(problem))
+    if isinstance(term.function, ThreeHalves):
+        kind = Parabolas if term.row is None else ParabolasInRow
+        return kind(term, term.function, problem, guess)
     if term.row is None:
         assert term.squared and term.function.one_sided, "any other norm belongs in P"
         return Downside(term, term.function, guess)
-    is_alone = not row_sizes(problem)[term.row] and not term.squared
+    shares_row = sum(other.row == term.row for other in problem.terms) > 1
+    is_alone = not (row_sizes(problem)[term.row] or term.squared or shares_row)
     cap = right_hand_sides(problem)[term.row] / term.weight if is_alone else None
     return Tangents(term, term.function, cap)
 

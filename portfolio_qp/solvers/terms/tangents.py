@@ -26,7 +26,11 @@ class Tangents(OuterApproximation):
         super().__init__(term)
         self.norm, self.cap, self.power = norm, cap, 1 + term.squared
         self.offsets: list[Array] = []  # where the tangents touch, the newest last
-        self.price, self.binds, self.rows = 0.0, False, slice(0, 0)
+        self.price, self._binds, self.rows = 0.0, False, slice(0, 0)
+
+    @property
+    def binds(self) -> bool:
+        return self._binds
 
     def write(self, builder: ProblemBuilder) -> None:
         self._add_top(builder, 0.0)
@@ -74,7 +78,7 @@ class Tangents(OuterApproximation):
     def note(self, point: Array, multipliers: Array, scale: float) -> None:
         """Record whether the row binds at this answer, with a multiplier above rounding."""
         paid = multipliers[self.rows].sum() * point[self.top]
-        self.binds = bool(paid > SAME_POINT * scale)
+        self._binds = bool(paid > SAME_POINT * scale)
 
     def add_cuts(self, point: Array, multipliers: Array, scale: float) -> bool:
         if not self.price and self.shortfall(point) <= CONVERGED:

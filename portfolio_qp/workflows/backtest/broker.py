@@ -34,7 +34,11 @@ class FilledOrders(NamedTuple):
     quantities: Array
     prices: Array
     values: Array
-    fees: Array
+    fees: Array  # all that they cost
+    impact: Array  # the part of that which is market impact
+
+
+COST_KINDS = ("spread_costs", "commissions", "impact_costs", "borrow_fees", "debt_interest")
 
 
 class SimulatedBroker:
@@ -49,6 +53,7 @@ class SimulatedBroker:
         self.equity = capital
         self.fees = 0.0
         self.financing = 0.0  # borrow fees and interest on debt
+        self.paid = dict.fromkeys(COST_KINDS, 0.0)  # those two, by kind
         self.gains = np.zeros(count)  # by asset, from prices and carry, before any costs
         self.values = np.zeros(count)  # by asset
 
@@ -140,6 +145,8 @@ class SimulatedBroker:
             self.attribution.revalue(growth, returns)
         self.gains += self.values * (returns + years * rates.carry)
         self.financing += paid
+        self.paid["borrow_fees"] += paid - accrued.debt_interest
+        self.paid["debt_interest"] += accrued.debt_interest
         if earned != paid:
             self.apply(Accrual(earned - paid))
         self.row += 1
@@ -152,6 +159,12 @@ class SimulatedBroker:
         orders = in_order(fill.orders, blotter.names)
         logged = self._booked(fill, blotter, orders, cause)
         self.fees += fill.fees
+        spread = float(blotter.fees.spread_on(orders * blotter.unit).sum())
+        impact = float(logged.impact.sum())
+        self.paid["spread_costs"] += spread
+        self.paid["impact_costs"] += impact
+        if blotter.fees.fixed or blotter.fees.minimum:
+            self.paid["commissions"] += fill.fees - spread - impact
         if self.attribution:
             by_instrument = np.zeros((2, len(table.instruments)))
             by_instrument[:, logged.instruments] = np.ones(logged.fees.size), logged.fees
@@ -249,6 +262,7 @@ class SimulatedBroker:
             prices=fill.prices.quotes(fill.orders),
             values=values[is_traded],
             fees=blotter.fees.on(values)[is_traded],
+            impact=blotter.fees.impact_on(values)[is_traded],
         )
         self.fills.append(logged)
         return logged

@@ -12,6 +12,7 @@ from portfolio_qp.accounts.instruments import Instruments, Shares
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.market import Market
 from portfolio_qp.models.costs import Fees
+from portfolio_qp.models.liquidity import Liquidity
 from portfolio_qp.qp.arrays import Array, Indices, Mask
 from portfolio_qp.trading.triggers import scheduled
 from portfolio_qp.workflows.backtest.signal_history import SignalHistory
@@ -128,8 +129,9 @@ class BacktestJob:
         return scheduled(strategy.backtest, dates, self.first, usual) | self.signals.news()
 
     def fees(self, row: int, names: list[str]) -> Fees:
-        """At that row's prices. The benchmark pays none."""
+        """At that row's prices, volumes and volatilities. The benchmark pays none."""
         if self.kind == "benchmark":
             return Fees(np.zeros(len(names)))
-        costs = self.timeline.charges(row).quoted(row).mandate.costs
-        return costs.fees(self.study.universe.names.places(names))
+        study = self.timeline.charges(row).quoted(row)
+        costs = study.mandate.costs
+        return costs.fees(names, Liquidity(costs.daily_volume, study.known(row)))

@@ -107,13 +107,12 @@ class Optimised:
 
     def decided_on(self, account: Account, prices: Prices, state: TradingState) -> "Optimised":
         """With the target for today's holdings. A cap on trading holds for those of the trade."""
-        rules = self.policy.rules
-        if min(rules.turnover_cap, rules.gain_cap) < np.inf:
+        if self.policy.rules.cap_trading:
             return self
         return replace(self, target=self._target(account, prices, state))
 
     def model(self, account: Account, prices: Prices) -> Array:
-        unrestricted = Restrictions(weights=account.weights(prices))
+        unrestricted = Restrictions(weights=account.weights(prices), equity=account.equity(prices))
         return self._legs(self.optimiser.target(unrestricted).x)
 
     def orders(self, row: int, account: Account, prices: Prices, state: TradingState) -> Orders:
@@ -193,7 +192,7 @@ class Policy:
             study = job.timeline.decided(row, weights, keys)
             return FixedWeights(job, self._reference(row, study))
         if job.signals:
-            has_rules = self.rules.lots is not None or self.rules.turnover_cap < np.inf
+            has_rules = self.rules.lots is not None or self.rules.cap_trading
             if job.signals.is_flat(row) and not (has_rules and account.positions):
                 # Closing all needs no estimates.
                 job.timeline.decided(row, weights, CHARGES)
@@ -206,7 +205,8 @@ class Policy:
         optimiser = self._timeless
         if optimiser is None or optimiser.model.inputs.sample.names != sample.names:
             optimiser = Optimiser(study.mandate, study.mandate.model(sample, None))
-        if study is job.study and not (study.needs_history or study.tables):
+        changes_by_date = study.needs_history or study.tables or job.market.volumes is not None
+        if study is job.study and not changes_by_date:
             self._timeless = optimiser
         return Optimised(self, optimiser, row, partial(study.warnings_on, optimiser.model, window))
 

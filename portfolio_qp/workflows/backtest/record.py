@@ -33,6 +33,7 @@ class Record:
     events: list[tuple[pd.Timestamp, str, str]] = field(default_factory=list)
     decided: list[int] = field(default_factory=list)  # the rows that looked at the model
     gains: Array = field(default_factory=lambda: np.zeros(0))  # by asset
+    paid: dict[str, float] = field(default_factory=dict)  # by kind of cost
     orders: int = 0
     periods: int = 0  # until the end, or until withdrawals left nothing
     ties: int = 0

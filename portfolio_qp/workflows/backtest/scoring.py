@@ -14,6 +14,7 @@ from portfolio_qp.results.runs import Run
 from portfolio_qp.strategy.varying import described
 from portfolio_qp.workflows.backtest.benchmark import valued_periods
 from portfolio_qp.workflows.backtest.broker import FilledOrders
+from portfolio_qp.workflows.backtest.capacity import capacity
 from portfolio_qp.workflows.backtest.cheap_shorts import cheap_short_warning
 from portfolio_qp.workflows.backtest.entries import passed_over
 from portfolio_qp.workflows.backtest.job import BacktestJob
@@ -69,6 +70,8 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
         contributions={job.name: _contributions(job, record) for job, record in runs},
         trading={job.name: _trading(record, equity[job.name].index) for job, record in runs},
         fills=_fills(runs),
+        costs=pd.DataFrame([record.paid for _, record in done], figures.index),
+        capacity=capacity(runs, figures),
         _logs=logs,
         _runs={j.name: _run(j, record, equity[j.name], valued[j.name]) for j, record in done},
         _compares_ties=compares_ties,
@@ -170,10 +173,10 @@ def _trading(record: Record, dates: pd.Index) -> pd.DataFrame:
 def _fills(runs: list[tuple[BacktestJob, Record]]) -> pd.DataFrame:
     tables = []
     for job, record in runs:
-        fills = record.fills or [FilledOrders(0, "", np.zeros(0, dtype=np.intp), *np.zeros((4, 0)))]
+        fills = record.fills or [FilledOrders(0, "", np.zeros(0, dtype=np.intp), *np.zeros((5, 0)))]
         rows, causes, *figures = zip(*fills, strict=True)
         counts = [each.quantities.size for each in fills]
-        instruments, quantities, prices, values, fees = map(np.concatenate, figures)
+        instruments, quantities, prices, values, fees, impact = map(np.concatenate, figures)
         columns = {
             "date": job.market.prices.index[np.repeat(rows, counts)],
             "name": job.name,
@@ -181,8 +184,9 @@ def _fills(runs: list[tuple[BacktestJob, Record]]) -> pd.DataFrame:
             "quantity": quantities,
             "price": prices,
             "value": values,
-            "fee": fees,
+            "fee": fees - impact,
             "cause": pd.Index(causes).repeat(counts),
+            "impact": impact,
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)

@@ -293,6 +293,7 @@ class Simulator:
         record.flows = {period: amount / capital for period, amount in self.units.flows.items()}
         record.periods = len(record.closes) - 1 if self.units.count else max(record.flows)
         record.gains = broker.gains / capital
+        record.paid = {kind: amount / capital for kind, amount in broker.paid.items()}
         record.fills = broker.fills
         record.attribution = broker.attribution
         record.ties = self.policy.ties

@@ -187,14 +187,17 @@ class Study:
 
     def known(self, row: int | None = None) -> Sample:
         """Without returns: that row's date, and those of its assets that have a price then."""
-        market = self.universe.market
+        market, window = self.universe.market, self.strategy.data.window
         if market is None or row is None:
             dollars = dollar_prices(market) if market and self.mandate.kind.margin_alone else {}
-            return Sample(*self.universe.on(self.today), date=self.today, dollar_prices=dollars)
+            recent = market.recent_trading(self.today, window) if market else None
+            names, assets = self.universe.on(self.today)
+            return Sample(names, assets, date=self.today, dollar_prices=dollars, recent=recent)
         date = market.prices.index[row].date()
         names, wanted = self.universe.on(date)
         priced = market.is_investable(row)[names.places(wanted)]
-        return Sample(names, list(compress(wanted, priced)), date=date)
+        recent = market.recent_trading(date, window)
+        return Sample(names, list(compress(wanted, priced)), date=date, recent=recent)
 
     def _legs(self) -> list[str]:
         """Of all that a screen looks at, only the legs and the benchmark set the window's dates."""

@@ -21,7 +21,15 @@ _LOADINGS = "estimate.factor_model.loadings"
 # These may bring names of their own, so they are read before the prices.
 _PORTFOLIOS = ("benchmark.weights", "model.weights")
 _BY_CONTRACT = tuple(f"costs.{key}" for key in FOR_CONTRACTS)
-_BY_INSTRUMENT = ("costs.trade", "costs.borrow", "margin.long", "margin.short", "orders.lot")
+_BY_INSTRUMENT = (
+    "costs.trade",
+    "costs.impact",
+    "costs.daily_volume",
+    "costs.borrow",
+    "margin.long",
+    "margin.short",
+    "orders.lot",
+)
 # A floor on a name that cannot be held is an error, unless a wider file brought it.
 _ON_ASSETS = ("limits.min_weight", "limits.max_weight")
 

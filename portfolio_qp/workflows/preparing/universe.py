@@ -16,7 +16,7 @@ from portfolio_qp.market import Market, Quotes, load_market, load_quotes
 from portfolio_qp.models.books.contracts import contracts_of
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.dated import Dated, DatedMatrix
-from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
+from portfolio_qp.strategy.strategy import Strategy, needs_volumes, traded_pairs, trades_pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +109,8 @@ def load_universe(
             beside=series,
             is_shown=_only_shown(strategy, chosen, members, index),
             is_leg=_legs_among(chosen, index) if trades_pairs(strategy) else None,
+            with_volumes=needs_volumes(strategy)
+            and not isinstance(strategy.costs.daily_volume, float),
             progress=progress,
         )
         columns, available = market.prices.columns.tolist(), list(market.available)

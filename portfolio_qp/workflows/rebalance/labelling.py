@@ -20,12 +20,14 @@ from portfolio_qp.workflows.rebalance.signals import signal_table
 
 _LIMITS = ["name", "side", "value", "bound", "met"]
 _LOTS = ["symbol", "quantity", "cost", "acquired", "account", "term", "realised_gain", "tax"]
+_BY_VOLUME = ["spread", "impact", "participation"]
 _ORDERS: dict[str, Any] = {
     "symbol": str,
     **dict.fromkeys(["quantity", "price", "value", "fee"], float),
     "reason": str,
     **dict.fromkeys(["realised_gain", "tax"], float),
     "account": str,
+    **dict.fromkeys(_BY_VOLUME, float),
 }
 
 
@@ -63,8 +65,7 @@ def labelled(
         equity=statement.equity if abs(statement.equity) >= CENT else 0.0,
         cash_before=sum(own.cash_before for own in accounts.values()),
         cash_after=round(sum(own.cash_after for own in accounts.values()), 8),
-        expected_return=statement.expected_return,
-        volatility=statement.volatility,
+        **statement.estimate._asdict(),
         **margin,
         limits=pd.DataFrame(limits, columns=_LIMITS).set_index("name"),
         target=target,
@@ -91,16 +92,18 @@ def labelled(
 
 
 def _orders(accounts: dict[str, AccountOrders], *, is_several: bool) -> pd.DataFrame:
-    rows = [(*row, name) for name, own in accounts.items() for row in _order_rows(own)]
+    rows = [row for name, own in accounts.items() for row in _order_rows(name, own)]
     table = pd.DataFrame(rows, columns=list(_ORDERS))
     table = (table if rows else table.astype(_ORDERS)).set_index("symbol")
     unused = [] if is_several else ["account"]
     if all(own.closed is None for own in accounts.values()):
         unused += ["realised_gain", "tax"]
+    if all(own.participation is None for own in accounts.values()):
+        unused += _BY_VOLUME
     return table.drop(columns=unused)
 
 
-def _order_rows(own: AccountOrders) -> Iterator[tuple[Any, ...]]:
+def _order_rows(account: str, own: AccountOrders) -> Iterator[tuple[Any, ...]]:
     """What frees margin comes first, and then what frees cash, the largest first."""
     gains: dict[str, float] = defaultdict(float)
     taxes: dict[str, float] = defaultdict(float)
@@ -109,10 +112,12 @@ def _order_rows(own: AccountOrders) -> Iterator[tuple[Any, ...]]:
         taxes[part.lot.symbol] += part.realised * part.rate
     values, grows = own.orders * own.unit, np.abs(own.quantities) > np.abs(own.held)
     ranked = np.lexsort((-np.abs(values), own.orders > 0, grows))
-    figures = np.transpose([own.orders, own.quoted, values, own.fees]).tolist()
+    figures = np.transpose([own.orders, own.quoted, values, own.fees - own.impact]).tolist()
+    shares = np.nan * values if own.participation is None else own.participation
+    by_volume = np.transpose([own.spread, own.impact, shares]).tolist()
     for at in ranked[own.orders[ranked] != 0].tolist():
         name = own.names[at]
-        yield name, *figures[at], own.reasons[at], gains[name], taxes[name]
+        yield name, *figures[at], own.reasons[at], gains[name], taxes[name], account, *by_volume[at]
 
 
 def _book(statement: Statement) -> pd.DataFrame:

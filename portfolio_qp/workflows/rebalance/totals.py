@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import PortfolioError
+from portfolio_qp.models.model import Estimate
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.trading.compliance import tightest
 from portfolio_qp.trading.point_map import PointMap
@@ -32,7 +33,6 @@ def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statem
         after_fees += equity
     after_fees = after_fees or 1.0  # where every account is closed
     to_point = PointMap.of(common.model, common.x, names)
-    expected_return, volatility = common.model.estimate(to_point(achieved / after_fees))
     equities = np.array([each.equity for each in statements])
     shares = equities / (equities.sum() or 1.0)
     margins = [each.margin for each in statements if each.margin]
@@ -46,8 +46,7 @@ def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statem
         limits=tightest(check for each in statements for check in each.limits),
         margin=max(margins, key=lambda margin: margin.margin_used, default=None),
         turnover_excused=float(shares @ [each.turnover_excused for each in statements]),
-        expected_return=expected_return,
-        volatility=volatility,
+        estimate=common.model.estimate(to_point(achieved / after_fees)),
         deposit_needed=None,
         tie_break_turnover=float(shares @ [each.tie_break_turnover for each in statements]),
         is_triggered=True,
@@ -68,8 +67,7 @@ def one_of(household: Statement, name: str) -> Statement:
         target=np.nan * household.target,
         bands=np.nan * household.bands,
         turnover_excused=float(excused / (sum(traded.values()) * own.equity or 1.0)),
-        expected_return=None,
-        volatility=None,
+        estimate=Estimate(),
         warnings=(note, *household.warnings),
     )
 
@@ -77,7 +75,9 @@ def one_of(household: Statement, name: str) -> Statement:
 def account_table(outcomes: Outcomes) -> pd.DataFrame:
     rows = [_row(name, outcome) for name, outcome in outcomes.items()]
     columns = ["equity", "cash_after", "orders", "turnover", "fees"]
-    columns += [key for key in ("realised_gain", "tax") if any(key in row for row in rows)]
+    columns += [
+        key for key in ("impact", "realised_gain", "tax") if any(key in row for row in rows)
+    ]
     table = pd.DataFrame(rows, pd.Index(outcomes, name="name"), [*columns, "error"])
     return table.fillna({"orders": 0}).astype({"orders": int, "error": object})
 
@@ -91,8 +91,10 @@ def _row(name: str, outcome: Statement | PortfolioError) -> dict[str, Any]:
         "cash_after": own.cash_after,
         "orders": np.count_nonzero(own.orders),
         "turnover": np.abs(own.orders) @ own.unit / own.equity if own.equity > 0 else np.nan,
-        "fees": own.fees.sum(),
+        "fees": (own.fees - own.impact).sum(),
     }
+    if own.participation is not None:
+        row["impact"] = own.impact.sum()
     if own.closed is not None:
         row["realised_gain"] = sum(part.realised for part in own.closed)
         row["tax"] = sum(part.realised * part.rate for part in own.closed)

@@ -58,7 +58,7 @@ def _recast(model: Model) -> Model:
         kind=Kind.RETURN_TARGET,
     )
     risk = replace(model.risk, measure=replace(model.risk.measure, own_ratio=_RATIO))
-    return replace(model, expected_return=expected_return, risk=risk)
+    return replace(model, expected_return=expected_return, risk=risk, risk_free=0.0)
 
 
 def _posed(pose: Pose, program: Program) -> Problem:
