@@ -1,6 +1,6 @@
 """Seeded strategies over every risk, cap and `within`, and their truth from CVXPY."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
@@ -22,6 +22,7 @@ class RiskCase(Case):
     returns: np.ndarray
     held: np.ndarray | None
     covariance: str
+    estimate: dict = field(default_factory=dict)  # its further keys
 
     def prices(self):
         levels = np.cumprod(np.vstack([np.ones(len(self.names)), 1 + self.returns]), axis=0)
@@ -30,12 +31,14 @@ class RiskCase(Case):
 
     def strategy(self):
         mean = dict(zip(self.names, self.mean, strict=True))
-        return pq.Strategy(**self.settings, estimate={"mean": mean, "covariance": self.covariance})
+        estimate = {"mean": mean, "covariance": self.covariance, **self.estimate}
+        return pq.Strategy(**self.settings, estimate=estimate)
 
     def allocation(self):
         if self.held is None:
             return pq.allocate(self.strategy(), prices=self.prices())
         holdings = dict(zip(self.names, EQUITY * self.held, strict=True))
+        holdings = {name: quantity for name, quantity in holdings.items() if quantity}
         holdings["CASH"] = EQUITY * (1 - self.held.sum())
         return pq.rebalance(
             self.strategy(), holdings, prices=self.prices(), as_of="2024-01-05"
@@ -130,18 +133,26 @@ class RiskReference(Reference):
         settings = {key: table for key, table in case.settings.items() if key != "benchmark"}
         super().__init__(Case(case.names, case.mean, case.factor, settings, 1.0))
         self.case, limits, w = case, settings["limits"], self.weights
-        self.risk = measured(key_of(self.model.get("risk", "variance")), case, w)
-        self.limits |= {key: measured(key, case, w) <= limits[key] for key in CAPS if key in limits}
+        self.risk = self.measured(key_of(self.model.get("risk", "variance")))
+        self.limits |= {key: self.measured(key) <= limits[key] for key in CAPS if key in limits}
         if "target_risk" in self.model:
             self.limits["target_risk"] = self.risk <= self.model["target_risk"]
         if case.held is not None:
             traded = cp.norm1(w - case.held)
-            self.excess = self.excess - settings["costs"]["trade"] * traded
+            rate = settings["costs"]["trade"] / settings["costs"].get("holding_period", 1.0)
+            self.excess = self.excess - rate * traded
             if "turnover" in limits:
                 self.limits["turnover"] = traded <= limits["turnover"]
             if "target_return" in self.model:
                 floor = self.model["target_return"] - self.model["risk_free"]
                 self.limits["target_return"] = self.excess >= floor
+
+    def measured(self, key):
+        """A risk as the objective and the limits see it."""
+        return measured(key, self.case, self.weights)
+
+    def check_figures(self, found, size):
+        assert abs(found.risk - self.risk.value) <= 1e-9 * size
 
     def objective(self, ratio):
         """In its reported unit, but for a ratio, whose best value makes this zero."""
@@ -158,6 +169,7 @@ class RiskReference(Reference):
         """What the tie-break makes least first, and the center of its norm."""
         name, held = self.model["tie_break"], self.case.held
         if name == "min-turnover" and held is not None:
+            held = held if held.any() else 0 * x  # pairs start from cash
             return cp.norm1(self.x - held), held
         if name == "min-margin":
             return self.limits["margin"].args[0] if "margin" in self.limits else cp.norm1(
@@ -166,9 +178,9 @@ class RiskReference(Reference):
         return None, 0 * x
 
 
-def check_risk_case(case):
+def check_risk_case(case, reference=RiskReference):
     """Assert that the product's answer is right, and return its kind."""
-    truth = RiskReference(case)
+    truth = reference(case)
     try:
         found = case.allocation()
     except pq.InfeasibleError as error:
@@ -180,7 +192,7 @@ def check_risk_case(case):
     x = (found.positions if "pairs" in case.settings else found.weights).to_numpy()
     truth.x.value, size = x, max(1.0, np.abs(x).max())
     assert all(np.max(limit.violation()) <= 1e-8 * size for limit in truth.limits.values())
-    assert abs(found.risk - truth.risk.value) <= 1e-9 * size
+    truth.check_figures(found, size)
     boxed, is_ratio = [cp.abs(truth.x) <= 10 * size], truth.model["objective"] == "max-ratio"
     ratio = truth.excess.value / truth.risk.value if is_ratio else None
     if found.within is None:
