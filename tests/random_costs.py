@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
+import portfolio_qp as pq
 from tests.random_risks import (
     EQUITY,
     RiskReference,
@@ -125,4 +126,10 @@ class CostReference(RiskReference):
 
 
 def check_cost_case(case):
-    return check_risk_case(case, CostReference)
+    try:
+        return check_risk_case(case, CostReference)
+    except pq.InputError as error:
+        assert "ever smaller book" in str(error)
+        assert case.settings["model"]["objective"] == "max-ratio"
+        assert case.settings["limits"]["budget"] == "free" and not case.held.any()
+        return "refused"

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from portfolio_qp.errors import InfeasibleError
+from portfolio_qp.errors import InfeasibleError, SolverError
 from portfolio_qp.models.constraints.constraint import (
     Bound,
     Constraint,
@@ -230,11 +230,14 @@ def _participation_yielded(
         return caps
     by_volume = [replace(bound, unit=np.sqrt(bound.units)) for bound in bounds]
     gain_caps = [cap for cap in caps if cap.kind is Kind.REALISED_GAIN]
-    for region, most in ((limited, leeway.participation), (solvent, np.inf)):
+    for_flows = [(limited, leeway.participation)] if leeway.participation else []
+    for region, most in (*for_flows, (solvent, np.inf)):
         try:
             x = _Region(region.model, [*region.constraints, *gain_caps]).least_violation(by_volume)
         except InfeasibleError:
             continue
+        except SolverError:  # a cap on risk that was eased leaves little but the known point
+            x = region.point
         if sum(float(excesses(bound, x[None])[0]) for bound in bounds) <= most + CERTIFIED:
             return [_to_include(cap, x) if cap in bounds else cap for cap in caps]
     return caps
