@@ -125,11 +125,16 @@ class CostReference(RiskReference):
         )
 
 
+def soft_limits(case):
+    return case.settings["limits"].get("soft", {})
+
+
 def check_cost_case(case):
     try:
         return check_risk_case(case, CostReference)
     except pq.InputError as error:
         assert "ever smaller book" in str(error)
         assert case.settings["model"]["objective"] == "max-ratio"
-        assert case.settings["limits"]["budget"] == "free" and not case.held.any()
+        assert case.settings["limits"]["budget"] in ("free", 0) or "budget" in soft_limits(case)
+        assert not case.held.any()
         return "refused"

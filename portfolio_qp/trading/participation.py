@@ -1,13 +1,13 @@
 """`limits.participation`: no order is above a share of its instrument's daily volume."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from portfolio_qp.accounts.prices import in_order
 from portfolio_qp.models.books.book import BookKind
-from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row
+from portfolio_qp.models.constraints.constraint import Bound, Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.constraints.volumes import within_volumes
 from portfolio_qp.models.model import Model
@@ -48,26 +48,33 @@ def unsold_outside(model: Model, restrictions: Restrictions) -> dict[str, float]
     return unsold
 
 
-def with_unsold(model: Model, kind: BookKind, unsold: dict[str, float]) -> Model:
-    """With the cash, the exposure and the margin that those holdings still take."""
+def with_unsold(
+    model: Model, kind: BookKind, unsold: Mapping[str, float], counted: Mapping[str, float]
+) -> Model:
+    """With the cash, the exposure and the margin that those holdings still take.
+
+    `counted` are the weights of them that the model has so far.
+    """
     if not unsold:
         return model
-    weights = np.array(list(unsold.values()))
+    constraints = tuple(
+        replace(row, offset=row.offset + _taken(row, kind, unsold) - _taken(row, kind, counted))
+        if isinstance(row, Row)
+        else row
+        for row in model.constraints
+    )
+    return replace(model, constraints=constraints)
 
-    def counted(row: Constraint) -> Constraint:
-        if not isinstance(row, Row):
-            return row
-        if row.kind is Kind.MARGIN and kind.margin_alone:
-            rates = [kind.margin_alone(name) for name in unsold]
-            taken = np.abs(weights) @ np.where(
-                weights > 0, [r.long for r in rates], [r.short for r in rates]
-            )
-        elif row.kind.is_budget or row.kind in (Kind.NET, Kind.CASH):
-            taken = weights.sum()
-        elif row.kind is Kind.EXPOSURE and row.absolute is not None:  # the same for each asset
-            taken = row.linear[0] * weights.sum() + row.absolute[0] * np.abs(weights).sum()
-        else:
-            return row
-        return replace(row, offset=row.offset + float(taken))
 
-    return replace(model, constraints=tuple(map(counted, model.constraints)))
+def _taken(row: Row, kind: BookKind, holdings: Mapping[str, float]) -> float:
+    """What holdings outside the book add to a row."""
+    weights = np.array(list(holdings.values()))
+    if row.kind is Kind.MARGIN and kind.margin_alone:
+        rates = [kind.margin_alone(name) for name in holdings]
+        sides = np.where(weights > 0, [r.long for r in rates], [r.short for r in rates])
+        return float(np.abs(weights) @ sides)
+    if row.kind.is_budget or row.kind in (Kind.NET, Kind.CASH):
+        return float(weights.sum())
+    if row.kind is Kind.EXPOSURE and row.absolute is not None:  # the same for each asset
+        return float(row.linear[0] * weights.sum() + row.absolute[0] * np.abs(weights).sum())
+    return 0.0

@@ -208,7 +208,7 @@ class Optimiser:
         added += participation_bounds(model, restrictions)
         cap = turnover_cap(model, restrictions) if restrictions.turnover_cap < np.inf else None
         stated = _with(model, *added, *([cap.row] if cap else []))
-        stated = with_unsold(stated, self.mandate.kind, dict(restrictions.unsold))
+        stated = with_unsold(stated, self.mandate.kind, restrictions.unsold, counted={})
         leeway = Leeway(
             turnover=cap.leeway if cap else 0.0,
             participation=_for_flows(model, restrictions),
@@ -219,10 +219,15 @@ class Optimiser:
         )
         solve_model = _Once(partial(self._model_portfolio, restrictions, tie_break))
 
-        solved = self._under_gain_cap(stated, restrictions, leeway, near)
+        try:
+            solved = self._under_gain_cap(stated, restrictions, leeway, near)
+        except InfeasibleError:
+            if self._explains:
+                _require_feasible(solve_model(None))
+            raise
         outcome = solved.outcome
-        if solved.is_eased and isinstance(error := solve_model(outcome.x), InfeasibleError):
-            raise error  # the strategy is at fault, and not the account
+        if solved.is_eased:
+            _require_feasible(solve_model(outcome.x))
         may_distort = outcome.wanted is not None and _may_distort(outcome, restrictions)
         if may_distort and isinstance(portfolio := solve_model(outcome.x), Outcome):
             further = list(keeping_to_the_model(stated, portfolio.x))
@@ -282,9 +287,9 @@ class Optimiser:
         mandate = replace(self.mandate, objective=objective)
         if model.cardinality:
             model = model.without(Kind.UNDERWEIGHT_SALES)  # a limit may need such a sale
-            if leeway.limits_yield_to_caps or not answer_if_feasible(
-                mandate, uncapped(model), near
-            ):
+            # Participation yields to a flow only by what the convex limits need.
+            may_yield = leeway.limits_yield_to_caps or leeway.participation > CERTIFIED
+            if may_yield or not answer_if_feasible(mandate, uncapped(model), near):
                 for looser in with_eased_cardinality(model):
                     if outcome := answer_if_feasible(mandate, looser, near):
                         return _Solved(outcome, True)
@@ -297,13 +302,19 @@ class Optimiser:
 class _Once:
     """A solve that is made on the first call, from that call's warm start."""
 
-    def __init__(self, solve: Callable[[Array], Outcome | NoAnswerError]) -> None:
+    def __init__(self, solve: Callable[[Array | None], Outcome | NoAnswerError]) -> None:
         self._solve = solve
         self._found: Outcome | NoAnswerError | None = None
 
-    def __call__(self, near: Array) -> Outcome | NoAnswerError:
+    def __call__(self, near: Array | None) -> Outcome | NoAnswerError:
         self._found = self._found or self._solve(near)
         return self._found
+
+
+def _require_feasible(model_portfolio: Outcome | NoAnswerError) -> None:
+    """Where there is none, the strategy is at fault and not the account."""
+    if isinstance(model_portfolio, InfeasibleError):
+        raise model_portfolio from None
 
 
 def _with(model: Model, *constraints: Constraint) -> Model:

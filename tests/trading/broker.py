@@ -45,6 +45,7 @@ def lot_size(case):
 
 
 def fee(case, symbol, value):
+    """All that an order costs, with its impact."""
     if not value:
         return 0.0
     rate = case.get("costs.trade", 0)
@@ -52,7 +53,19 @@ def fee(case, symbol, value):
         pip = 0.01 if symbol.endswith("JPY") else 0.0001
         rate += case.get("costs.spread") * pip / 2 / quoted_price(case, symbol)
     commission = max(rate * abs(value), case.get("costs.min_commission", 0))
-    return commission + case.get("costs.fixed", 0)
+    return commission + case.get("costs.fixed", 0) + impact(case, symbol, value)
+
+
+def daily_volume(case, symbol):
+    volumes = case.get("costs.daily_volume")
+    return volumes.get(symbol, volumes["default"])
+
+
+def impact(case, symbol, value):
+    if not (coefficient := case.get("costs.impact", {}).get(symbol)):
+        return 0.0
+    volatility = (case.get("estimate.covariance").loc[symbol, symbol] / 252) ** 0.5
+    return coefficient * volatility * abs(value) * (abs(value) / daily_volume(case, symbol)) ** 0.5
 
 
 def smallest_order(case, symbol):

@@ -39,6 +39,7 @@ OF_ORDERS = {
         ranks.orders_have_their_size,
         ranks.the_account_stays_solvent,
         ranks.the_caps_on_trading_hold,
+        ranks.orders_keep_to_their_share_of_the_volume,
         reporting.limits_hold_where_nothing_is_in_their_way,
     ],
     BOOKS: [

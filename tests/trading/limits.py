@@ -55,7 +55,11 @@ def measured_limits(case):
         limits.append(Measured("min_holding", "min", smallest, case.get("limits.min_holding")))
     if case.has("limits.max_holdings"):
         limits.append(Measured("max_holdings", "max", len(held), case.get("limits.max_holdings")))
-    return limits
+    if case.has("limits.liquidity") and bounded and not case.has_pairs:
+        values = broker.position_values(case)
+        days = [abs(values.get(n, 0)) / broker.daily_volume(case, n) for n in bounded_assets(case)]
+        limits.append(Measured("liquidity", "max", max(days), case.get("limits.liquidity")))
+    return [limit for limit in limits if limit.name not in case.get("limits.soft", {})]
 
 
 def band_width(case, model_weight):

@@ -72,7 +72,7 @@ class Rebalanced:
 
     @cached_property
     def fee_share(self):
-        return float(self.result.orders["fee"].sum()) / self.equity
+        return float(self.result.orders.filter(["fee", "impact"]).sum().sum()) / self.equity
 
     @cached_property
     def rounding(self):
@@ -171,7 +171,9 @@ class Backtested:
 
     @cached_property
     def fees(self):
-        return self.by_symbol("fee").sum(axis=1)
+        return sum(
+            self.by_symbol(cost).sum(axis=1) for cost in self.fills.filter(["fee", "impact"])
+        )
 
     @cached_property
     def unit_values(self):

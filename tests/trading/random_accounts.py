@@ -8,6 +8,7 @@ import pandas as pd
 from tests.trading import broker, oracle, random_markets
 from tests.trading.case import LEGACY, SIGNALS_FILE, Case, TaxLot, try_allocate, try_rebalance
 from tests.trading.dice import draw
+from tests.trading.random_costs import COSTS
 from tests.trading.random_markets import MAX_GAP, WINDOW
 from tests.trading.random_settings import STRATEGY, draw_market
 
@@ -16,7 +17,7 @@ DAYS = WINDOW + 12
 
 def random_rebalance(seed):
     holdings = [accounts, positions, earlier_signals, accidents, legacy, flows, tight_cap_on_gains]
-    return draw(Case(seed), [market, *STRATEGY, *holdings])
+    return draw(Case(seed), [market, *STRATEGY, *holdings, *COSTS])
 
 
 def market(case, dice):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from tests.trading import random_markets
 from tests.trading.case import Case, try_allocate
 from tests.trading.dice import draw
+from tests.trading.random_costs import COSTS
 from tests.trading.random_markets import MAX_GAP, WINDOW
 from tests.trading.random_settings import STRATEGY, draw_market
 
@@ -23,7 +24,7 @@ ONLY_WITH_WHOLE_LOTS = (
 def random_backtest(seed):
     terms = [schedule, cash_flows, interest]
     accidents = [short_squeeze, holidays, departure]
-    return draw(Case(seed), [history, *STRATEGY, *terms, *accidents, whole_lots])
+    return draw(Case(seed), [history, *STRATEGY, *terms, *accidents, whole_lots, *COSTS])
 
 
 def history(case, dice):

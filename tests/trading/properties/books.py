@@ -19,7 +19,10 @@ def _require_price_and_fee(case, symbol, order):
         require_close(order["price"], price, 1e-9 * price, f"the price {what}")
         value = order["quantity"] * broker.unit_value(case, symbol)
         require_close(order["value"], value, CENT, f"the value {what}")
-    require_close(order["fee"], broker.fee(case, symbol, order["value"]), CENT, f"the fee {what}")
+    impact = broker.impact(case, symbol, order["value"])
+    fee = broker.fee(case, symbol, order["value"]) - impact
+    require_close(order["fee"], fee, CENT, f"the fee {what}")
+    require_close(order.get("impact", 0), impact, CENT, f"the impact {what}")
 
 
 def cash_and_quantities_add_up(run):

@@ -58,6 +58,8 @@ def the_unit_of_money(case, dice):
     if case.book == "currencies" or case.saved_signals or is_closed:
         return case
     amounts = {key: case.get(key) * EXCHANGE_RATE for key in IN_MONEY if case.has(key)}
+    if volumes := case.get("costs.daily_volume"):
+        amounts["costs.daily_volume"] = {name: EXCHANGE_RATE * v for name, v in volumes.items()}
     return replace(
         case.with_settings(amounts),
         prices=case.prices * EXCHANGE_RATE,

@@ -92,6 +92,30 @@ def the_caps_on_trading_hold(run):
         require(counted <= cap + run.rounding, f"turnover of {counted:.4f} counts, for {cap}")
 
 
+def orders_keep_to_their_share_of_the_volume(run):
+    """Only a flow, solvency or a signal may take more, and that is named."""
+    case = run.case
+    if not case.has("limits.participation"):
+        return
+    values = run.result.orders["value"]
+    for symbol, value in values.abs().groupby(values.index).sum().items():
+        most = case.get("limits.participation") * broker.daily_volume(case, symbol)
+        if value > most + CENT:
+            what = f"the order of {symbol} is {value:.2f}, for {most:.2f}"
+            require(run.warns("cap on participation"), f"{what}, and no warning says so")
+            require(_may_pass_participation(run), f"{what}, and nothing forces it")
+
+
+def _may_pass_participation(run):
+    case, weights = run.case, broker.weights(run.case)
+    budget, limit = case.budget(case.today), broker.margin_limit(case)
+    is_off_budget = budget is not None and abs(sum(weights.values()) - budget) > SOLVER
+    lacks_margin = limit is not None and broker.initial_margin(weights) > limit
+    return (
+        not weights or any(case.flows.values()) or is_off_budget or lacks_margin or case.has_pairs
+    )
+
+
 def _require_gain_within_cap(case, fills):
     gain = broker.capped_gain(case, fills)
     cap = case.get("limits.realised_gain")

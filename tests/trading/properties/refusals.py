@@ -37,6 +37,8 @@ def a_refusal_is_true(refused):
 
 def _may_conflict_with_a_cap(case):
     """Whether the strategy's limits may need more trading than a cap allows."""
+    if case.has("limits.participation", "limits.liquidity"):
+        return True  # the oracle knows no volumes
     if not case.has("limits.turnover", "limits.realised_gain"):
         return False
     if case.has_pairs:

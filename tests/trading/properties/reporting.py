@@ -79,7 +79,8 @@ def limits_hold_where_nothing_is_in_their_way(run):
         return
     most = broker.margin_limit(case)
     exceeds_margin = most is not None and broker.initial_margin(broker.weights(case)) > most
-    if exceeds_margin and case.has("limits.turnover", "limits.realised_gain"):
+    caps = ("limits.turnover", "limits.realised_gain", "limits.participation")
+    if exceeds_margin and case.has(*caps):
         return  # margin must be made to fit, even if the caps leave no room for the limits
     for limit in measured_limits(run.after):
         if limit.name == "budget" and case.has("model.weights") and _has_spent_its_turnover(run):
@@ -96,8 +97,10 @@ def _has_spent_its_turnover(run):
 def the_model_is_free_of_restrictions(run):
     """It is the answer of `allocate`, unless costs or ties let the holdings have a say."""
     case = run.case
-    weighs_costs = case.has("costs.trade") and not case.follows_a_rule
-    if weighs_costs or case.has_pairs or run.has_a_scaled_model or run.closes_the_account:
+    weighs_costs = case.has("costs.trade", "costs.impact") and not case.follows_a_rule
+    if weighs_costs or case.has("limits.liquidity"):  # allocate knows no equity
+        return
+    if case.has_pairs or run.has_a_scaled_model or run.closes_the_account:
         return
     unrestricted = case.with_settings({"limits.turnover": None, "limits.realised_gain": None})
     allocation = try_allocate(unrestricted).result
