@@ -25,6 +25,7 @@ SECTIONS = [
     "solver",
     "workflows",
     "accounts",
+    "costs",
 ]
 
 
