@@ -71,7 +71,7 @@ def dots(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def ranges(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
+def ranges(table: pd.DataFrame, xlabel: str, ax: "Axes | None", span: str = "Range") -> "Axes":
     """Columns: the low end, the chosen value, the high end. An open end gets an arrow."""
     low, chosen, high = 100 * table.iloc[:MOST_BARS].to_numpy().T
     ax, rows = _with_rows(ax, table.index[:MOST_BARS], xlabel), np.arange(chosen.size)
@@ -83,8 +83,8 @@ def ranges(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
     for ends, marker, place in ((low, "<", -edge), (high, ">", edge)):
         ax.plot(np.where(np.isinf(ends), place, np.nan), rows, marker, color=style.COLOURS[5])
     marks = ax.plot(chosen, rows, "o", color=style.COLOURS[0], markersize=5)
-    style.legend(ax, [*marks, spans], ["Min-norm", "Range"])
-    note_rows(ax, 100 * table.iloc[:MOST_BARS].set_axis(["Lowest", "Min-norm", "Highest"], axis=1))
+    style.legend(ax, [*marks, spans], [table.columns[1], span])
+    note_rows(ax, 100 * table.iloc[:MOST_BARS])
     return ax
 
 

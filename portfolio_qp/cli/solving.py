@@ -30,7 +30,7 @@ def allocate(flags: Overrides, output: Output, strategy: StrategyFile = None) ->
     output.deliver(allocate(flags.strategy(strategy), progress=True))
 
 
-@command("strategy.toml --within 1% --out comparison")
+@command("strategy.toml --within auto --resample 100 --out comparison")
 def compare(
     flags: Overrides,
     output: Output,
@@ -38,9 +38,19 @@ def compare(
     vertices: Annotated[int, Option(metavar="N", help="How many extreme optima to show.")] = 3,
     seed: Annotated[int, Option(metavar="N", help="For the random choice of those.")] = 0,
     within: Annotated[
-        float | None,
-        Option(metavar="SHARE", parser=figure, help="Count all this near to the best, as 1%."),
+        str | None,
+        Option(metavar="SHARE", help="Count all this near to the best: as 1%, or auto."),
     ] = None,
+    holdings: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", parser=path, help="Add the present portfolio; may be repeated."),
+    ] = None,
+    outside: Annotated[
+        str | None, Option(metavar="WORD", help="keep or sell what the strategy does not cover.")
+    ] = None,
+    resample: Annotated[
+        int, Option(metavar="N", help="Show how far each moves on N redrawn windows.")
+    ] = 0,
     ranges: Annotated[
         int, Option(metavar="N", help="Find the range of the N largest positions.")
     ] = 10,
@@ -56,7 +66,15 @@ def compare(
     from portfolio_qp.workflows.backtest import compare_backtest
     from portfolio_qp.workflows.compare import compare
 
-    more = {"backtest.every": every and literal(every), "model.within": within}
+    if backtest and (holdings or resample):
+        raise InputError("--holdings and --resample are of one window. Run --backtest by itself.")
+    if outside and not holdings:
+        raise InputError("--outside belongs to --holdings. Add it.")
+    more = {
+        "backtest.every": every and literal(every),
+        "model.within": within,
+        "orders.outside": outside,
+    }
     chosen = flags.strategy(strategy, more)
     if backtest:
         with output.keeping_finished_runs():
@@ -64,8 +82,10 @@ def compare(
                 chosen, vertices=vertices, seed=seed, jobs=jobs, scheduler=scheduler, progress=True
             )
         output.deliver(result)
-    elif every or scheduler:
-        raise InputError("--every and --scheduler belong to --backtest. Add it.")
+    elif every:
+        raise InputError("--every belongs to --backtest. Add it.")
+    elif scheduler and not resample:
+        raise InputError("--scheduler belongs to --backtest or --resample. Add one.")
     else:
         output.deliver(
             compare(
@@ -74,6 +94,10 @@ def compare(
                 seed=seed,
                 ranges=ranges,
                 baselines=baselines,
+                holdings=holdings or None,
+                resample=resample,
+                jobs=jobs if resample else 1,
+                scheduler=scheduler,
                 progress=True,
             )
         )

@@ -99,7 +99,7 @@ class Estimator:
         settings = self.settings
         returns = sample.history(f'covariance = "{settings.covariance}"')
         if settings.covariance == "exponential":
-            periodic = covariances.exponential(returns, _half_life(settings, sample))
+            periodic = covariances.exponential(returns, half_life_of(settings, sample))
         elif settings.covariance == "ledoit-wolf":
             periodic = covariances.ledoit_wolf(returns)
         elif settings.covariance == "factor":
@@ -143,7 +143,7 @@ class Estimator:
         return np.asarray(self.risk_free + premium)
 
 
-def _half_life(settings: EstimateSettings, sample: Sample) -> float:
+def half_life_of(settings: EstimateSettings, sample: Sample) -> float:
     """The half-life of exponential weights, in periods; by default half a year."""
     if settings.half_life is not None and settings.half_life < 1:
         raise InputError("estimate.half_life counts periods, not years. Give 1 or more.")
@@ -154,7 +154,7 @@ def _historical_mean(settings: EstimateSettings, sample: Sample) -> Array:
     """The plain, exponentially weighted or shrunk mean return per period."""
     returns = sample.history(f'mean = "{settings.mean}"')
     if settings.mean == "exponential":
-        return covariances.decay_weights(len(returns), _half_life(settings, sample)) @ returns
+        return covariances.decay_weights(len(returns), half_life_of(settings, sample)) @ returns
     if settings.mean == "shrunk":
         return means.shrunk(returns, settings.shrinkage)
     return np.asarray(returns.mean(axis=0))

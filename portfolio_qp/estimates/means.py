@@ -11,17 +11,21 @@ _MOST_GROWTH = 1e18
 def shrunk(returns: Array, intensity: float | None) -> Array:
     """(1 − s)·mean + s·(the average of all means), per period.
 
-    By default s is James and Stein's: (n − 3)/(n − 1) times the share of the means' spread that
-    sampling noise explains.
+    By default s is James and Stein's.
     """
+    mean = returns.mean(axis=0)
+    intensity = james_stein(returns) if intensity is None else intensity
+    return np.asarray(mean - intensity * (mean - mean.mean()))
+
+
+def james_stein(returns: Array) -> float:
+    """(n − 3)/(n − 1) times the share of the means' spread that sampling noise explains."""
     count, assets = returns.shape
     mean = returns.mean(axis=0)
     deviation = mean - mean.mean()
-    if intensity is None:
-        noise = (returns - returns.mean(axis=1, keepdims=True)).var(axis=0, ddof=1).sum() / count
-        spread = (assets - 1) * (deviation @ deviation)
-        intensity = min(1.0, max(assets - 3, 0) * noise / spread) if spread > 0 else 0.0
-    return np.asarray(mean - intensity * deviation)
+    noise = (returns - returns.mean(axis=1, keepdims=True)).var(axis=0, ddof=1).sum() / count
+    spread = (assets - 1) * (deviation @ deviation)
+    return float(min(1.0, max(assets - 3, 0) * noise / spread)) if spread > 0 else 0.0
 
 
 def geometric(returns: Array, periods_per_year: float) -> Array:

@@ -24,6 +24,7 @@ TEXT = Look("", "General")
 _LOOKS = {
     PERCENT: """
         weight rule_weight position cash largest_position distance low min_norm high
+        move move_low move_high within
         prior_return expected_return volatility tracking_error risk_share
         worst_case_return worst_case_volatility worst_case_tracking_error participation
         spread_costs commissions impact_costs borrow_fees debt_interest return_before_costs
@@ -45,7 +46,7 @@ _LOOKS = {
     CHANCE: "p_value q_value p_value_first p_value_rest",
     AMOUNT: """
         quantity quantity_before quantity_after count positions days
-        rebalances orders margin_calls failures ties
+        rebalances orders margin_calls failures ties draws
         lags tested significant expected_by_chance discoveries round_trips
     """,
     PRICE: "price cost objective first_price last_price",
@@ -79,6 +80,10 @@ _HEADINGS = {
     "cvar": "CVaR",
     "cdar": "CDaR",
     "min_norm": "Min-norm",
+    "move": "Mean move",
+    "move_low": "Move, 5% point",
+    "move_high": "Move, 95% point",
+    "within": "Median share for within",
     "distance": "Distance from min-norm",
     "target_change": "Mean change of target",
     "ties": "Rebalances with ties",

@@ -54,6 +54,7 @@ _ALLOCATION = (
 )
 _COMPARISON = (
     optima.optima,
+    optima.resampled,
     *behind("Min-norm", "allocation", _PORTFOLIO),
 )
 _FRONTIER = (
@@ -72,6 +73,7 @@ _REBALANCE = (
 )
 _BACKTEST = (
     performance.growth,
+    optima.out_of_sample,
     costs.capacity,
     record.ratios,
     record.by_month,

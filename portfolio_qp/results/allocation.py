@@ -1,5 +1,6 @@
 """The result of `allocate`."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +18,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TIE_BREAKS = {
-    "min-norm": "the one of least norm, which spreads the weight most evenly",
+    "min-norm": "the one of least norm, whose squared positions have the least sum",
     "min-margin": "the one that needs the least margin",
     "min-turnover": "the one nearest to the holdings",
     "arbitrary": "the first that the solver found",
 }
+# From this share of the best objective on, a summary says that the set is wide.
+_WIDE = 0.25
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,43 @@ class Within:
     best: float
     reached: float
     given_up: float
+    width: float = math.nan  # the share, in the unit of the measure
+    is_standard_error: bool = False  # whether the width is one, as `within = "auto"` asks
 
     def shown(self, value: float) -> str:
         return f"{value:.4g}" if self.measure.endswith("ratio") else f"{100 * value:.4g}%"
 
+    @property
+    def reach(self) -> str:
+        """Which portfolios are in the set, as "within 1% of the best volatility"."""
+        width = "one standard error" if self.is_standard_error else f"{100 * self.share:g}%"
+        return f"within {width} of the best {self.measure}"
+
     def sentence(self, choice: str) -> str:
         show = self.shown
         return (
-            f"Of all portfolios within {100 * self.share:g}% of the best {self.measure}, this is "
-            f"{choice}; it has {show(self.reached)} where the best has {show(self.best)}."
+            f"Of all portfolios {self.reach}, this is {choice}; it has {show(self.reached)} where "
+            f"the best has {show(self.best)}. {self.meaning()}"
+        ).strip()
+
+    def meaning(self) -> str:
+        """What a set of one standard error stands for; nothing for a share that was given."""
+        if not self.is_standard_error:
+            return ""
+        words = (
+            f"That error is {self.shown(self.width)}, or {percent(self.share)} of the best value: "
+            "another window of this length could easily move the estimate as far."
         )
+        if self.share >= 1:
+            words += " So the data cannot tell even the best from zero"
+            is_ratio = self.measure.endswith("ratio")
+            words += ", where the set ends." if is_ratio else "."
+        if self.share >= _WIDE:
+            words += (
+                " In so wide a set the tie-break decides much, and the estimates little; to give "
+                "them more say, set model.within to a smaller share."
+            )
+        return words
 
 
 def in_the_worst_case(result: Any) -> list[str]:

@@ -8,6 +8,12 @@ import pandas as pd
 from portfolio_qp import charts
 from portfolio_qp.charts import spreads
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.results.differences import (
+    RunSeries,
+    beyond_chance,
+    differences,
+    effective_positions,
+)
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.runs import Run, luck
 from portfolio_qp.results.trades import PairLog, picked, stacked
@@ -49,6 +55,25 @@ class Backtest(Result):
         tables = {name: log.profits() for name, log in self._logs.items()}
         return stacked(tables).set_index(["name", "pair"])
 
+    @property
+    def differences(self) -> pd.DataFrame:
+        """Of a comparison, by run and figure: the difference from the optimum, and its error.
+
+        Without `within`, the optimum is the solver's first answer. Other backtests have no rows.
+        """
+        names = list(self.strategies.index) if self._compares_ties else []
+        base = next((name for name in ("optimum", "first answer") if name in names), None)
+        series = {name: self._series(name) for name in names} if base else {}
+        return differences(self.strategies, series, base or "")
+
+    def _series(self, name: str) -> RunSeries:
+        targets = self._targets(name)
+        sizes = pd.Series(effective_positions(targets.to_numpy()), targets.index)
+        return RunSeries(self._runs[name], self.trading[name]["turnover"], sizes)
+
+    def _targets(self, name: str) -> pd.DataFrame:
+        return self.positions[name] if self.positions[name].shape[1] else self.weights[name]
+
     def summary(self) -> str:
         name, tries = self._leader, [self._runs[name] for name in self.strategies.index]
         run = self.strategies.loc[name].to_dict()
@@ -84,10 +109,15 @@ class Backtest(Result):
 
     def plot_weights(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
         """The targets of one strategy, by default the first."""
-        name = self._named(name)
-        table = self.positions[name] if self.positions[name].shape[1] else self.weights[name]
+        table = self._targets(self._named(name))
         until_end = table.reindex([*table.index, self.equity.index[-1]], method="ffill")
         return charts.stack(until_end, "", ax, steps=True)
+
+    def plot_turnover(self, ax: "Axes | None" = None) -> "Axes":
+        """Each strategy's turnover so far, without the first purchase."""
+        drawn = self._drawn().columns.intersection(list(self.trading), sort=False)
+        table = pd.DataFrame({name: self.trading[name]["turnover"].cumsum() for name in drawn})
+        return charts.lines(100 * table, "Traded so far (% of equity)", ax)
 
     def plot_capacity(self, ax: "Axes | None" = None) -> "Axes":
         """The yearly return after costs against the capital. For one strategy, before them too."""
@@ -151,7 +181,7 @@ class Backtest(Result):
     def _ties(self) -> str:
         least, others = self.strategies.iloc[0], self.strategies.iloc[1:]
         if "optimum" in others.index:
-            return " ".join(
+            sentences = [
                 f"{opening} traded {percent(run['turnover'])} of equity a year at a volatility of "
                 f"{percent(run['volatility'])}."
                 for opening, run in (
@@ -159,7 +189,8 @@ class Backtest(Result):
                     ("Near to it, the min-norm portfolio", least.to_dict()),
                     ("The one nearest to the holdings", others.loc["min-turnover"].to_dict()),
                 )
-            )
+            ]
+            return " ".join([*sentences, *beyond_chance(self.differences, "min-norm")])
         if not least["ties"]:
             return "The optimum was unique at every rebalance, so the tie-break made no difference."
         changes, risks = others["target_change"], others["volatility"]
@@ -173,7 +204,11 @@ class Backtest(Result):
     def _contents(self) -> dict[str, Any]:
         keys = ("strategies", "references", "events", "profits", "costs", "capacity")
         trades = self.trades.to_dict("records")
-        return {key: records(getattr(self, key)) for key in keys} | {"trades": trades}
+        return (
+            {key: records(getattr(self, key)) for key in keys}
+            | {"trades": trades}
+            | {"differences": records(self.differences)}
+        )
 
     def _main_table(self) -> pd.DataFrame:
         return pd.concat([self.strategies, self.references]).T

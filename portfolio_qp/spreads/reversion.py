@@ -51,3 +51,30 @@ def fit_spreads(legs: Legs, hedges: Array) -> list[Spread]:
         z_score = np.where(varies, gaps[:, -1] / deviation, 0.0)
     figures = hedges, legs.mean(spreads), np.where(varies, deviation, 0.0), half_life, z_score
     return [Spread(*row) for row in np.column_stack(figures).tolist()]
+
+
+def horizon_of(stated: float | None, periods_per_year: float) -> float:
+    """The periods over which reversion is expected; by default a month."""
+    return stated or max(periods_per_year / 12, 1.0)
+
+
+def reversion_influence(changes: Array, horizon: float) -> Array:
+    """Periods × pairs: the influence of each change of a spread on its `expected_return`.
+
+    The shocks e of the fitted AR(1) process move the level s̄ and the persistence φ. The hedge and
+    the spread's last value count as known.
+    """
+    count = len(changes)
+    spreads = np.cumsum(np.pad(changes, [(1, 0), (0, 0)]), axis=0)
+    lagged = spreads[:-1] - spreads[:-1].mean(axis=0)
+    squares = (lagged**2).sum(axis=0)
+    leverage = lagged / np.where(squares > count * _FLAT**2, squares, np.inf)
+    pull = (leverage * changes).sum(axis=0)
+    shocks = changes - changes.mean(axis=0) - pull * lagged
+    persistence = np.clip(1 + pull, 0, 1)
+    # A shock stays in all later values of the spread, fading by φ a period.
+    on_level = np.cumsum(persistence ** np.arange(count)[:, None], axis=0)[::-1] / (count + 1)
+    gap = spreads[-1] - spreads.mean(axis=0)
+    by_level = (1 - persistence**horizon) / horizon
+    by_persistence = gap * persistence ** max(horizon - 1, 0)
+    return np.asarray(shocks * (by_level * on_level + by_persistence * leverage))

@@ -181,6 +181,11 @@ class EstimateSettings(Settings):
         return next((k for k in keys if getattr(self, k) not in (None, *COVARIANCES)), None)
 
     @property
+    def has_sample_mean(self) -> bool:
+        """Whether the expected returns are estimated from the window."""
+        return isinstance(self.mean, str) and self.mean in MEANS and self.mean != "black-litterman"
+
+    @property
     def matrix(self) -> AnyMatrix:
         """The setting that has a row for each asset."""
         if self.factor_model:

@@ -16,6 +16,7 @@ from portfolio_qp.strategy.values import (
     Positive,
     Settings,
     Weights,
+    word_or_number,
 )
 
 RuleName = Literal[
@@ -79,7 +80,7 @@ class ModelSettings(Settings):
     objective: Annotated[Objective, AnyCase] = "min-variance"
     risk: Annotated[Risk, AnyCase] = "variance"
     confidence: Number = 0.95
-    within: Number | None = None
+    within: Annotated[float | str, word_or_number("auto")] | None = None
     risk_aversion: Positive = 3.0
     target_return: Number | None = None
     target_volatility: Positive | None = None
@@ -100,9 +101,9 @@ class ModelSettings(Settings):
 
     @field_validator("confidence", "within")
     @classmethod
-    def _is_a_share(cls, share: float | None, info: ValidationInfo) -> float | None:
+    def _is_a_share(cls, share: float | str | None, info: ValidationInfo) -> float | str | None:
         usual = 0.95 if info.field_name == "confidence" else 0.01
-        if share is not None and not (0 < share < 1 or (share == 0 and usual < 0.5)):
+        if isinstance(share, float) and not (0 < share < 1 or (share == 0 and usual < 0.5)):
             meant = share / 100 if 1 <= share < 100 else usual
             raise ValueError(f"must be between 0 and 1. For {100 * meant:g}% write {meant:g}.")
         return share

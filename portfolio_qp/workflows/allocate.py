@@ -171,8 +171,15 @@ def _within(outcome: Outcome) -> Within | None:
         return None
     objective, model = outcome.objective, outcome.model
     best, reached = (objective.reported(model, x) for x in (outcome.best.x, outcome.x))
+    share = outcome.nearness.share
     return Within(
-        outcome.nearness.share, objective.measure(model), best, reached, abs(reached - best)
+        share=share,
+        measure=objective.measure(model),
+        best=best,
+        reached=reached,
+        given_up=abs(reached - best),
+        width=share * abs(best),
+        is_standard_error=outcome.nearness.is_standard_error,
     )
 
 

@@ -17,7 +17,7 @@ from portfolio_qp.qp.arrays import Array
 from portfolio_qp.spreads.engine import PairSignal
 from portfolio_qp.spreads.hedges import fit_hedges
 from portfolio_qp.spreads.legs import Legs
-from portfolio_qp.spreads.reversion import fit_spreads
+from portfolio_qp.spreads.reversion import fit_spreads, horizon_of
 from portfolio_qp.spreads.unit_root import walk_test
 from portfolio_qp.strategy.estimate import EstimateSettings
 from portfolio_qp.strategy.pairs import Pair
@@ -143,7 +143,7 @@ class Pairs:
                 "rejected at 5%), so its expected return is doubtful."
             )
         per_year = book.sample.periods_per_year
-        horizon = self.estimate.horizon or max(per_year / 12, 1.0)
+        horizon = horizon_of(self.estimate.horizon, per_year)
         return replace(
             book, drift=per_year * np.array([s.expected_return(horizon) for s in spreads])
         )

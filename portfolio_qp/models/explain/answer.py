@@ -57,8 +57,8 @@ def _merit(outcome: Outcome) -> float:
 
 
 def _chosen(mandate: Mandate, best: Outcome) -> Outcome:
-    share = mandate.settings.within
-    return near_optimum(best, share, optimum) if share else best
+    within = mandate.settings.within
+    return near_optimum(best, within, optimum) if within else best
 
 
 @contextmanager

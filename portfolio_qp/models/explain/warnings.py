@@ -20,7 +20,16 @@ def about_the_choice(outcome: Outcome) -> Iterator[str]:
             f"The search for holdings stopped after {outcome.proof.nodes:,} nodes, so this "
             "portfolio is not proved the best. Raise model.max_nodes for a longer search."
         )
+    if _is_cash_by_choice(outcome):
+        yield (
+            "Cash alone is as near to the best as model.within asks, and the tie-break prefers it, "
+            "so nothing is held. To hold positions, give within a smaller share, or leave it out."
+        )
     yield from outcome.objective.warnings(outcome)
+
+
+def _is_cash_by_choice(outcome: Outcome) -> bool:
+    return outcome.nearness is not None and peak(outcome.x) < SAME_POINT * peak(outcome.best.x)
 
 
 def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | None) -> Iterator[str]:
@@ -32,7 +41,7 @@ def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | Non
     yield from model.book.warnings
     if model.book.sides is not None and not model.book.sides.any():
         yield "No pair may be open at this close, so the book holds only cash."
-    elif not peak(outcome.x) and outcome.wanted is None and not model.inputs.locked.any():
+    elif not peak(outcome.best.x) and outcome.wanted is None and not model.inputs.locked.any():
         yield f"The optimum holds nothing. {_why_empty(outcome)}"
     elif observations and _is_riskless_by_chance(outcome):
         if observations <= len(model.book.assets) + 1:

@@ -6,10 +6,14 @@ from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import Objective, Outcome
 from portfolio_qp.models.objectives.search import Search
 from portfolio_qp.models.program import Program
+from portfolio_qp.models.standard_errors import standard_error
 from portfolio_qp.qp.arrays import Array
 
 
 class LeastRisk(Objective):
+    measures_return = False
+    measures_risk = True
+
     @property
     def weighs_return(self) -> bool:
         return self.floor is not None
@@ -27,6 +31,9 @@ class LeastRisk(Objective):
     def reported(self, model: Model, x: Array) -> float:
         risk = model.risk.value(x)
         return 0.0 if model.is_rounding(abs(risk), x) else risk
+
+    def standard_error(self, model: Model, x: Array) -> float:
+        return standard_error(model, x, 1.0)
 
     def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
         risk = model.risk.value(best)

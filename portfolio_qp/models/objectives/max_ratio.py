@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from portfolio_qp.errors import InfeasibleError, UnboundedError
+from portfolio_qp.errors import InfeasibleError, InputError, UnboundedError
 from portfolio_qp.models.constraints.constraint import Row, excess
 from portfolio_qp.models.model import Model
-from portfolio_qp.models.objectives.objective import Objective, Outcome
+from portfolio_qp.models.objectives.objective import LARGEST, Objective, Outcome
 from portfolio_qp.models.objectives.search import (
     GROWTH,
     MOST_STEPS,
@@ -19,6 +19,7 @@ from portfolio_qp.models.objectives.search import (
     natural_tolerance,
 )
 from portfolio_qp.models.program import Program
+from portfolio_qp.models.standard_errors import return_influence, standard_error
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED, RUNAWAY, SAME_POINT
@@ -29,29 +30,61 @@ _FALLING = 1e-8
 
 
 class MaxRatio(Objective):
+    measures_risk = True
+
     def optimise(self, program: Program, near: Array | None) -> Outcome:
+        _require_a_size(program)
         return _most_ratio(Search(self, program, near))
 
     def measure(self, model: Model) -> str:
         return model.risk.measure.ratio
 
     def value(self, model: Model, x: Array) -> float:
-        return (model.expected_return.value(x) - model.risk_free) / model.risk.value(x)
+        """NaN without risk, as for cash alone."""
+        return (model.expected_return.value(x) - model.risk_free) / (model.risk.value(x) or np.nan)
+
+    def standard_error(self, model: Model, x: Array) -> float:
+        error = standard_error(model, x, -self.value(model, x), self._reward_influence(model, x))
+        return error / model.risk.value(x)
+
+    def _reward_influence(self, model: Model, x: Array) -> Array:
+        """Of each period on the ratio's numerator."""
+        return return_influence(model.inputs, x)
 
     def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
         """Where cash alone meets the limits, a book of any smallness has the same ratio.
 
-        The excess return must then stay within the share too.
+        The excess return must then stay within the share too. The portfolios above a negative
+        ratio are not a convex set, so the share counts as one at most.
         """
-        expected_return, cash = replace(model.expected_return, name="within"), np.zeros(best.size)
+        share = min(share, 1.0)
+        expected_return = replace(model.expected_return, name="within")
         charge = Term(model.risk.function, (1 - share) * self.value(model, best))
-        rows = [replace(expected_return, bound=model.risk_free, term=charge)]
-        if all(excess(constraint, cash) <= 0 for constraint in model.constraints):
+        rows = [replace(expected_return, bound=model.risk_free, term=charge if share < 1 else None)]
+        if share < 1 and _may_hold_cash_alone(model):
             floor = expected_return.value(best) - share * (
                 expected_return.value(best) - model.risk_free
             )
             rows.append(replace(expected_return, bound=floor))
         return rows
+
+
+def _may_hold_cash_alone(model: Model) -> bool:
+    cash = np.zeros(model.book.size)
+    return all(excess(constraint, cash) <= 0 for constraint in model.constraints)
+
+
+def _require_a_size(program: Program) -> None:
+    """Impact falls faster than risk, so from cash every book has a smaller one of higher ratio."""
+    model, held = program.model, program.model.inputs.held
+    if held is None or held.any() or model.expected_return.impact is None:
+        return
+    if _may_hold_cash_alone(model):
+        raise InputError(
+            f"The highest {model.risk.measure.ratio} cannot be combined with costs.impact where "
+            "nothing is held and no limit sets a least size, as an ever smaller book has an ever "
+            'higher ratio. Set objective = "utility", or fix limits.budget.'
+        )
 
 
 def _most_ratio(search: Search) -> Outcome:
@@ -75,7 +108,7 @@ def _most_ratio(search: Search) -> Outcome:
         peak(smaller - x) > SAME_POINT * peak(x)
     ):
         note = f"A smaller book has the same {name}; this is the largest within the limits."
-        outcome = replace(outcome, unique=False, notes=(note,), choice="the largest")
+        outcome = replace(outcome, unique=False, notes=(note,), choice=LARGEST)
     outcome = replace(outcome, worth=outcome.worth / square**0.5, merit=excess / square**0.5)
     return checked(outcome, dual=abs(t * excess / square - 1))
 

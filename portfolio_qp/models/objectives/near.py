@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.errors import InfeasibleError, SolverError
+from portfolio_qp.errors import InfeasibleError, InputError, SolverError
 from portfolio_qp.models.books.book import size_of
 from portfolio_qp.models.constraints.constraint import Bound, Constraint
 from portfolio_qp.models.model import Model
-from portfolio_qp.models.objectives.objective import Nearness, Objective, Outcome
+from portfolio_qp.models.objectives.objective import LARGEST, Nearness, Objective, Outcome
 from portfolio_qp.models.program import Program, program_of
+from portfolio_qp.models.risks.risk import Measure
 from portfolio_qp.qp import Problem
 from portfolio_qp.qp.arrays import Array, frozen
 from portfolio_qp.qp.outliers import likely_cause
@@ -18,8 +19,12 @@ from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.solvers.terms.optima import with_cost
 from portfolio_qp.solvers.terms.sequence import nearest_objective, worst
 from portfolio_qp.solvers.ties.preference import Preference
+from portfolio_qp.strategy.estimate import EstimateSettings
 
 Optimise = Callable[[Objective, Program, Array | None], Outcome]
+
+# A standard error below this share of the best objective is rounding.
+_NO_ERROR = 1e-6
 
 
 class _Preferred(Objective):
@@ -33,16 +38,39 @@ class _Preferred(Objective):
         return _preference(program).objective(program.padded(x))
 
 
-def near_optimum(best: Outcome, share: float, optimise: Optimise) -> Outcome:
-    """Soft limits may be passed as far as the best portfolio passes them, and no further."""
+def require_a_sample(objective: Objective, risk: Measure, estimate: EstimateSettings) -> None:
+    """For `within = "auto"`: only what is estimated from the window has a standard error."""
+    if objective.measures_risk and not risk.needs_history and estimate.given_risk:
+        cause = f"estimate.{estimate.given_risk} gives the risk"
+        remedy = "Remove that key, so that the covariance is estimated"
+    elif objective.measures_return and not estimate.has_sample_mean:
+        cause = "estimate.mean does not take the expected returns from it"
+        remedy = 'Set mean = "sample"'
+    else:
+        return
+    raise InputError(
+        f'model.within = "auto" is a standard error from the window of returns, but {cause}. '
+        f"{remedy} from prices, or give a share, as within = 0.05."
+    )
+
+
+def near_optimum(best: Outcome, within: float | str, optimise: Optimise) -> Outcome:
+    """`within` is a share of the best objective, or "auto" for one standard error of it.
+
+    Soft limits may be passed as far as the best portfolio passes them, and no further.
+    """
     model, objective = best.model, best.objective
-    if abs(objective.reported(model, best.x)) <= CERTIFIED * 1e-3 * size_of(best.x):
-        measure = objective.measure(model)
+    size, measure = abs(objective.reported(model, best.x)), objective.measure(model)
+    if size <= CERTIFIED * 1e-3 * size_of(best.x):
         note = f"model.within adds nothing: it is a share of the best {measure}, which is zero."
+        return replace(best, notes=(*best.notes, note))
+    share = objective.standard_error(model, best.x) / size if isinstance(within, str) else within
+    if within == "auto" and share < _NO_ERROR:
+        note = f"model.within adds nothing: in this window the best {measure} shows no error."
         return replace(best, notes=(*best.notes, note))
     constraints = [*_hardened(model, best.x), *objective.as_good(model, best.x, share)]
     program = program_of(replace(model, constraints=tuple(constraints), soft={}))
-    nearness = Nearness(share, best, program.at(0.0))
+    nearness = Nearness(share, best, program.at(0.0), within == "auto")
     if model.tie_break == "arbitrary":
         note = 'With tie_break = "arbitrary", model.within leaves the optimum as it is.'
         return replace(best, unique=False, nearness=nearness, notes=(*best.notes, note))
@@ -51,10 +79,10 @@ def near_optimum(best: Outcome, share: float, optimise: Optimise) -> Outcome:
     except (InfeasibleError, SolverError) as error:  # the set is not empty, but may be too thin
         raise SolverError(
             f"The optimum was found, but not the choice within {share:g} of it. "
-            f"Raise model.within, or leave it out. {likely_cause(best.problem)}"
+            f"Give model.within a larger share, or leave it out. {likely_cause(best.problem)}"
         ) from error
     x = frozen(np.append(chosen.x, best.solution.x[chosen.x.size :]))
-    notes = best.notes
+    notes = () if best.choice == LARGEST else best.notes  # that note is of the optimum alone
     if chosen.proof and chosen.proof.gap:
         notes += (
             "Among the near-optimal lists of holdings, the tie-break's choice is the best found, "

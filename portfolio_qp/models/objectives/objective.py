@@ -12,11 +12,13 @@ from portfolio_qp.models.constraints.constraint import Constraint, Row
 from portfolio_qp.models.constraints.risk_caps import cap_row
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.program import Program
+from portfolio_qp.models.standard_errors import return_influence
 from portfolio_qp.qp import Certificate, Problem, Solution
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.solvers import solve
 
 Pose = Callable[[Program], Problem]  # the problem that is solved, under any program's limits
+LARGEST = "the largest"  # the choice among books of one ratio
 
 
 class Cap(NamedTuple):
@@ -35,6 +37,9 @@ class Objective(ABC):
     cap: Cap | None = None  # on the risk with its penalties, which the objective itself keeps
     weighs_risk = True
     needs_estimates = True
+    # Which estimates its measure is made of.
+    measures_return = True
+    measures_risk = False
 
     @property
     def weighs_return(self) -> bool:
@@ -56,6 +61,10 @@ class Objective(ABC):
     def reported(self, model: Model, x: Array) -> float:
         """The same in the unit of `measure`."""
         return self.value(model, x)
+
+    def standard_error(self, model: Model, x: Array) -> float:
+        """Of `reported`, as an estimate from the window."""
+        return float(np.linalg.norm(return_influence(model.inputs, x)))
 
     def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
         """Rows that only the portfolios within this share of the best one meet."""
@@ -160,3 +169,4 @@ class Nearness(NamedTuple):
     share: float
     best: Outcome
     region: Problem  # whose feasible points those portfolios are
+    is_standard_error: bool = False  # whether that is what the share comes from

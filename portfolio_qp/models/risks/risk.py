@@ -21,6 +21,8 @@ class Measure:
     needs_history: bool = True
     own_ratio: str = ""  # the name of excess return over it, where that has one
     against_zero: str = "use a longer window"  # the remedy where few returns make it vanish
+    # Each period's on the risk of x, as a share of that risk. Without it, a bootstrap serves.
+    influence: Callable[[ModelInputs, Array], Array] | None = None
 
     @property
     def ratio(self) -> str:

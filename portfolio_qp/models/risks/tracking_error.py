@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from portfolio_qp.estimates import influence
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks.risk import Measure
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.terms import Norm
 
 
@@ -28,4 +30,15 @@ def _tracking_error(inputs: ModelInputs) -> Norm:
     return Norm(covariance, origin, book.weights)
 
 
-TRACKING_ERROR = Measure("tracking_error", "tracking error", _tracking_error, needs_history=False)
+def _influence(inputs: ModelInputs, x: Array) -> Array:
+    book, sample = inputs.book, inputs.sample
+    assert inputs.benchmark is not None, "the strategy has checked it"
+    shares = inputs.benchmark.weights(sample, book.assets)
+    own = book.sample.history(influence.PURPOSE) @ x[book.weights]
+    benchmark = sample.of(list(shares)).history(influence.PURPOSE) @ np.array([*shares.values()])
+    return influence.on_volatility(inputs.estimator.settings, sample, own - benchmark)
+
+
+TRACKING_ERROR = Measure(
+    "tracking_error", "tracking error", _tracking_error, needs_history=False, influence=_influence
+)

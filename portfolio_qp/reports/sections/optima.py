@@ -1,9 +1,11 @@
-"""The portfolios of a comparison."""
+"""The portfolios of a comparison: on one window, on redrawn ones, and out of sample."""
+
+import pandas as pd
 
 from portfolio_qp.charts.rows import MOST_DOTS
-from portfolio_qp.reports.columns import PERCENT
+from portfolio_qp.reports.columns import PERCENT, Look, look_of, shown
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
-from portfolio_qp.results import Comparison
+from portfolio_qp.results import Backtest, Comparison
 from portfolio_qp.results.words import held
 
 
@@ -14,15 +16,16 @@ def optima(result: Comparison) -> Elements:
     alike = "Nearly equally" if result.allocation.within else "Equally"
     if weights.shape[1] > 1:
         rows = min(len(used), MOST_DOTS) + 4
-        yield Chart("optima", f"{alike} good portfolios", result.plot_weights, rows)
+        title = f"{alike} good portfolios{' and the holdings' if result.holdings else ''}"
+        yield Chart("optima", title, result.plot_weights, rows)
     title = "How far each position can range"
     if len(ranges):
         yield Chart("ranges", title, result.plot_ranges, len(ranges) + 1)
     note = (
-        "The norm is the root of the summed squared weights: the lower, the more evenly spread. A "
-        "vertex is an extreme choice, as another solver might make. Effective positions are the "
-        "number of equal ones that would be as concentrated. The distance is the turnover from "
-        "min-norm."
+        "The norm is the root of the summed squared weights. A vertex is an extreme choice, as "
+        "another solver might make. Effective positions are the number of equal ones that would "
+        "be as concentrated; with short sales or cash, min-norm need not have the most. The "
+        "distance is the turnover from min-norm."
     )
     figures, several = result.portfolios, weights.shape[1] > 1
     yield ReportTable(
@@ -31,3 +34,48 @@ def optima(result: Comparison) -> Elements:
     if len(ranges):
         yield ReportTable("ranges", title, ranges, in_terminal=True)
     yield ReportTable("optima", "Positions of each", weights, used, by_name=PERCENT)
+
+
+@section("On redrawn windows")
+def resampled(result: Comparison) -> Elements:
+    table = result.resampled
+    if table.empty:
+        return
+    title = "How far each portfolio moves"
+    yield Chart("resampled", title, result.plot_resampled, len(table) + 1)
+    note = (
+        "The window's returns are drawn again, in blocks, and each portfolio is chosen anew. A "
+        "move is the turnover from the same kind's portfolio on the real window. Return and risk "
+        "are means over the draws, judged on the real window."
+    )
+    yield ReportTable("resampled", title, table, note=note, sideways=True, in_terminal=True)
+
+
+@section("Against the optimum")
+def out_of_sample(result: Backtest) -> Elements:
+    table = result.differences
+    if table.empty:
+        return
+    yield Chart("turnover", "Turnover", result.plot_turnover)
+    cells = [
+        _with_error(difference, error, look_of(figure))
+        for (_, figure), difference, error in table.itertuples(name=None)
+    ]
+    reading = pd.Series(cells, table.index).unstack(sort=False)
+    note = (
+        "Each figure less the optimum's, with one standard error. A difference of less than two "
+        "standard errors may well be chance. A fixed vertex is an arbitrary choice that keeps its "
+        "direction; any other vertex is drawn anew at each rebalance."
+    )
+    yield ReportTable(
+        "differences",
+        "Differences from the optimum",
+        table.reset_index("figure"),
+        reading,
+        note,
+        in_terminal=True,
+    )
+
+
+def _with_error(difference: float, error: float, look: Look) -> str:
+    return " ± ".join(filter(None, (shown(difference, look), shown(error, look))))

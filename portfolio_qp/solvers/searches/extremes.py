@@ -27,7 +27,10 @@ class Extremes:
 
     def vertex(self, random: np.random.Generator) -> Solution:
         """The point that goes furthest in a random direction."""
-        direction = random.standard_normal(self.region.q.size - self.region.auxiliary)
+        return self.towards(random.standard_normal(self.region.q.size - self.region.auxiliary))
+
+    def towards(self, direction: Array) -> Solution:
+        """The point that goes furthest in a direction, which leaves out auxiliary variables."""
         try:
             return self._furthest(direction)
         except UnboundedError:

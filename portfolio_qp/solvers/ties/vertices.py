@@ -28,8 +28,12 @@ class OtherOptima:
     def vertex(self, random: np.random.Generator) -> Solution:
         """The optimum that goes furthest in a random direction."""
         problem, x = self._optimum.split.problem, self._optimum.x
-        direction = random.standard_normal(x.size)
-        direction[x.size - problem.auxiliary :] = 0.0
+        return self.towards(random.standard_normal(x.size)[: x.size - problem.auxiliary])
+
+    def towards(self, direction: Array) -> Solution:
+        """The optimum that goes furthest in a direction, which leaves out auxiliary variables."""
+        x = self._optimum.x
+        direction = np.pad(direction, (0, x.size - direction.size))
         try:
             return self._certified(self._furthest(direction))
         except UnboundedError:

@@ -3,7 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,11 @@ from portfolio_qp.workflows.backtest.timeline import Timeline
 from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
 
-REFERENCES = ("equal weight", "cash", "benchmark")
+Reference = Literal["equal weight", "cash", "benchmark"]
+# Choices among the optima that no tie-break makes, for a comparison.
+Arbitrary = Literal["first answer", "vertex", "fixed vertex"]
+Kind = Literal["optimum", "rule", Arbitrary, Reference]
+REFERENCES, ARBITRARY = get_args(Reference), get_args(Arbitrary)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +78,7 @@ class BacktestJob:
     name: str
     study: Study
     market: Market
-    kind: Literal["optimum", "first answer", "vertex", "rule", "equal weight", "cash", "benchmark"]
+    kind: Kind
     first: int  # the row of the first decision
     seed: int = 0
     signals: SignalHistory | None = None

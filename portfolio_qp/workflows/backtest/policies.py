@@ -26,7 +26,7 @@ from portfolio_qp.trading.rebalancer import Rebalancer
 from portfolio_qp.trading.restrictions import Restrictions
 from portfolio_qp.trading.rules import OrderRules
 from portfolio_qp.trading.target import Optimiser, TargetPortfolio
-from portfolio_qp.workflows.backtest.job import REFERENCES, BacktestJob
+from portfolio_qp.workflows.backtest.job import ARBITRARY, REFERENCES, BacktestJob
 from portfolio_qp.workflows.backtest.timeline import CHARGES
 from portfolio_qp.workflows.preparing.study import Study
 
@@ -117,7 +117,7 @@ class Optimised:
 
     def orders(self, row: int, account: Account, prices: Prices, state: TradingState) -> Orders:
         target = self.target
-        if target is None and self.policy.job.kind in ("first answer", "vertex"):
+        if target is None and self.policy.job.kind in ARBITRARY:
             target = self._target(account, prices, state)
         state = replace(state, pending=target, near=self.policy.warm_start(self._book))
         rebalancer = Rebalancer(self._at_costs_of(row), self.policy.rules, self.policy.job.tax(row))
@@ -163,11 +163,17 @@ class Optimised:
             account, prices, state
         )
         outcome = target.outcome
-        if job.kind in ("optimum", "rule") or outcome.solution.unique:
+        if job.kind not in ARBITRARY or outcome.solution.unique:
             return target
         others = others_beside(outcome)
-        random = np.random.default_rng([job.seed, self.row])
-        found = others.vertex(random) if job.kind == "vertex" else others.first()
+        if job.kind == "vertex":
+            found = others.vertex(np.random.default_rng([job.seed, self.row]))
+        elif job.kind == "fixed vertex":  # by name, so that it outlasts a change of assets
+            direction = np.random.default_rng(job.seed).standard_normal(len(job.table.positions))
+            book = self._book
+            found = others.towards(direction[job.table.places_of(book.names[book.decisions])])
+        else:
+            found = others.first()
         return replace(target, x=outcome.program.decided(found.x))
 
 
@@ -180,6 +186,7 @@ class Policy:
     def __init__(self, job: BacktestJob) -> None:
         self.job = job
         self.ties = 0  # the rebalances with several optima
+        self.shares: list[float] = []  # that `within = "auto"` came to
         self.warnings: dict[str, str] = {}  # the first of each kind, by its wording
         self.rules = self._rules_of(job.study)
         self._last: dict[str, float] = {}  # the last optimum
@@ -223,6 +230,8 @@ class Policy:
         outcome = target.outcome
         self._last = dict(zip(outcome.model.book.names, outcome.x.tolist(), strict=True))
         self.ties += not outcome.solution.unique
+        if outcome.nearness and outcome.nearness.is_standard_error:
+            self.shares.append(outcome.nearness.share)
         names = self.job.study.universe.names.place
         for warning in (*warnings(), *about_the_choice(outcome)):
             words = [word for word in re.split(r"[\s,.:;()/]+", warning) if word not in names]

@@ -37,6 +37,7 @@ class Record:
     orders: int = 0
     periods: int = 0  # until the end, or until withdrawals left nothing
     ties: int = 0
+    shares: list[float] = field(default_factory=list)  # that `within = "auto"` came to
     warnings: list[str] = field(default_factory=list)  # the first of each kind about a window
     attribution: PairAttribution | None = None
 

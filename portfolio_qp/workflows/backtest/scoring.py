@@ -10,6 +10,7 @@ import pandas as pd
 from portfolio_qp.accounts.returns import money_weighted
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.results.backtest import Backtest
+from portfolio_qp.results.differences import effective_positions
 from portfolio_qp.results.runs import Run
 from portfolio_qp.strategy.varying import described
 from portfolio_qp.workflows.backtest.benchmark import valued_periods
@@ -36,6 +37,8 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
         for j, r in done
     ]
     figures = pd.DataFrame(rows, pd.Index(equity, name="name"))
+    if compares_ties:
+        figures["effective_assets"] = [_effective_assets(record) for _, record in done]
     margin = {
         job.name: pd.Series(record.series("margin"), equity[job.name].index) for job, record in runs
     }
@@ -147,8 +150,15 @@ def _figures(job: BacktestJob, record: Record, valued: Indices) -> dict[str, obj
         "ties": record.ties,
         "orders": record.orders,
         "turnover_excused": float(record.series("excused").sum() / years),
+        **({"within": float(np.median(record.shares))} if record.shares else {}),
         **_with_flows(job, record, steps, yearly),
     }
+
+
+def _effective_assets(record: Record) -> float:
+    """The mean over the targets."""
+    sizes = [effective_positions(legs[0]) for legs in record.targets.values()]
+    return float(np.mean(sizes)) if sizes else 0.0
 
 
 def _with_flows(job: BacktestJob, record: Record, steps: Array, yearly: float) -> dict[str, float]:

@@ -297,6 +297,7 @@ class Simulator:
         record.fills = broker.fills
         record.attribution = broker.attribution
         record.ties = self.policy.ties
+        record.shares = self.policy.shares
         record.warnings = list(self.policy.warnings.values())
         return record
 

@@ -76,15 +76,17 @@ def compare_backtest(
     every: int | str | None = None,
     vertices: int = 3,
     seed: int = 0,
-    within: float | None = None,
+    within: float | str | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Backtest:
     """Walk forward with min-norm, with the solver's first answer, and with seeded vertices.
 
-    With `within`, or `model.within`, they are chosen within that share of the optimum. The optimum
-    and the portfolio nearest to the holdings then stand in place of the first answer.
+    With `within`, or `model.within`, they are chosen within that share of the optimum, or with
+    "auto" within one standard error. The optimum and the portfolio nearest to the holdings then
+    stand in place of the first answer. The `vertices` are drawn anew at each rebalance; unless
+    there are none, a further one keeps its direction.
     """
     if min(vertices, seed) < 0 or vertices > MOST_RUNS:
         raise InputError(
@@ -108,6 +110,8 @@ def compare_backtest(
     runs += [
         replace(job, name=f"vertex {k + 1}", kind="vertex", seed=seed + k) for k in range(vertices)
     ]
+    if vertices:
+        runs.append(replace(job, name="fixed vertex", kind="fixed vertex", seed=seed))
     return _run(runs, jobs, scheduler, progress, compares_ties=True)
 
 

@@ -6,6 +6,7 @@ from portfolio_qp.models.constraints import CONSTRAINTS
 from portfolio_qp.models.costs import Costs
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.objectives import OBJECTIVES
+from portfolio_qp.models.objectives.near import require_a_sample
 from portfolio_qp.models.risks import RISKS
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs
 from portfolio_qp.strategy.warnings import percent_warnings
@@ -19,8 +20,12 @@ def mandate_of(strategy: Strategy, universe: Universe, earlier: Mandate | None =
 
     `earlier` is the mandate of another date, from which what is dear to build may be taken.
     """
+    estimate = strategy.estimate
     strategy = without_functions(strategy)
     names, model = universe.names, strategy.model
+    objective, risk = OBJECTIVES[model.objective](model, names), RISKS[model.measure]
+    if model.within == "auto":
+        require_a_sample(objective, risk, estimate)
     return Mandate(
         settings=model,
         limits=strategy.limits,
@@ -32,8 +37,8 @@ def mandate_of(strategy: Strategy, universe: Universe, earlier: Mandate | None =
         if strategy.benchmark
         else None,
         costs=Costs.of(strategy.costs, names),
-        risk=RISKS[model.measure],
+        risk=risk,
         builders=tuple(builder(strategy.limits, names) for builder in CONSTRAINTS),
-        objective=OBJECTIVES[model.objective](model, names),
+        objective=objective,
         unit_warnings=tuple(percent_warnings(strategy)),
     )

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, InputError, UnboundedError
+from portfolio_qp.estimates import influence
 from portfolio_qp.models.constraints.constraint import Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.model import Model
@@ -20,6 +21,8 @@ _RATIO = "diversification ratio"
 
 
 class MaxDiversification(MaxRatio):
+    measures_return = False
+
     def optimise(self, program: Program, near: Array | None) -> Outcome:
         try:
             outcome = MaxRatio().optimise(program.for_model(_recast(program.model)), near)
@@ -44,6 +47,12 @@ class MaxDiversification(MaxRatio):
 
     def value(self, model: Model, x: Array) -> float:
         return MaxRatio().value(_recast(model), x)
+
+    def _reward_influence(self, model: Model, x: Array) -> Array:
+        sample, settings = model.book.sample, model.inputs.estimator.settings
+        by_asset = influence.on_volatility(settings, sample, sample.history(influence.PURPOSE))
+        parts = x * volatilities(model.inputs, "max-diversification")
+        return np.asarray(by_asset @ parts[model.book.weights])
 
     def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
         return MaxRatio().as_good(_recast(model), best, share)
