@@ -14,7 +14,7 @@ def awkward():
     tied = strategy.replace({"data.window": 2, "limits.min_weight": -1, "margin.limit": 3})
     return {
         "allocation": pq.allocate(strategy, prices=prices),
-        "comparison": pq.compare(tied, prices=prices),
+        "comparison": pq.compare(tied, prices=prices, resample=2),
         "frontier": pq.frontier(strategy, prices=prices),
         "rebalance": pq.rebalance(strategy, {"CASH": 1e6}, prices=prices, allow_stale=True),
         "backtest": pq.backtest(strategy, prices=prices, every=2),
