@@ -60,20 +60,25 @@ def first_optimum(
     near: Array | None = None,
     effort: Effort | None = None,
     also_cut: Sequence[AbsCost] = (),
+    multipliers: Array | None = None,
 ) -> Optimum:
+    """`near` and the `multipliers` of its rows are a warm start."""
     transformed = split(problem, also_cut)
-    return find_optimum(
-        transformed, None if near is None else transformed.lift(near), effort or Effort()
-    )
+    start = None if near is None else transformed.lift(near, multipliers)
+    return find_optimum(transformed, start, effort or Effort())
 
 
 def any_optimum(
-    problem: Problem, near: Array | None = None, effort: Effort | None = None
+    problem: Problem,
+    near: Array | None = None,
+    effort: Effort | None = None,
+    *,
+    multipliers: Array | None = None,
 ) -> Solution:
     """A certified optimum for the package's own subproblems, with no test of uniqueness."""
     if problem.terms:
         return settled(problem, near, partial(any_optimum, effort=effort or Effort()))[0]
-    optimum = first_optimum(problem, near, effort)
+    optimum = first_optimum(problem, near, effort, multipliers=multipliers)
     with suppress(SolverError):
         return certified(problem, optimum.x, optimum.multipliers, optimum.effort, unique=False)
     # At a degenerate point the quick methods can leave multipliers that cancel only roughly. Those

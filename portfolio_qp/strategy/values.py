@@ -60,13 +60,13 @@ def number(given: Any) -> float:
 
 
 def _finite(value: Any) -> Any:
-    if any(math.isinf(entry) for entry in entries(value)):
+    if any(map(math.isinf, entries(value))):
         raise ValueError("must be a finite number.")
     return value
 
 
 def _not_negative(value: Any) -> Any:
-    if any(entry < 0 for entry in entries(value)):
+    if min(entries(value), default=0.0) < 0:
         raise ValueError("must be zero or more.")
     return value
 
@@ -90,6 +90,10 @@ def table_of_numbers(given: Any) -> dict[str, float]:
         given = given.iloc[:, 0]
     if not isinstance(given, Mapping) and not _is_series(given):
         raise ValueError("must be a table such as { A = 0.1, B = 0.05 }.")
+    if _is_series(given) and given.index.is_unique:
+        given = dict(zip(given.index.tolist(), given.tolist(), strict=True))
+    if isinstance(given, dict) and _has_only_plain_numbers(given):
+        return dict(given)
     table: dict[str, float] = {}
     for name, value in given.items():
         if isinstance(value, dict):
@@ -101,6 +105,13 @@ def table_of_numbers(given: Any) -> dict[str, float]:
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
     return table
+
+
+def _has_only_plain_numbers(table: dict[Any, Any]) -> bool:
+    """Whether it needs no conversion, which a fund's long tables are worth checking at once."""
+    if set(map(type, table)) != {str} or set(map(type, table.values())) != {float}:
+        return False
+    return bool((np.abs(np.fromiter(table.values(), float)) <= _LARGEST).all())
 
 
 def _is_series(given: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from functools import lru_cache
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.market.holdings.cash import may_be_cash
@@ -56,6 +57,7 @@ def read(source: HoldingsSource) -> ParsedHoldings | None:
     return parsed
 
 
+@lru_cache(maxsize=16_384)  # the same symbols come in each account and each run
 def _is_plain(symbol: str) -> bool:
     # Only the deposit currency is cash, and AMD is a share.
     if symbol == "CASH" or is_currency(symbol):

@@ -4,8 +4,8 @@ The others are left out of the solve, and priced afterwards. The certificate is 
 problem with all its variables.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -13,11 +13,18 @@ from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.qp.arrays import Array, Indices, frozen
 from portfolio_qp.qp.certificate import audit
 from portfolio_qp.qp.hessian import Factored
-from portfolio_qp.qp.problem import AbsCost, AbsRows, Problem
+from portfolio_qp.qp.problem import AbsCost, AbsRows, Problem, right_hand_sides
 from portfolio_qp.qp.solution import Solution, row_multipliers
 from portfolio_qp.qp.terms import Hinges
 
-Plain = Callable[[Problem, Array | None], Solution]  # solves a problem without terms, from a start
+
+class Plain(Protocol):
+    """Solves a problem without terms, from a point and the multipliers of its rows."""
+
+    def __call__(
+        self, problem: Problem, near: Array | None, /, *, multipliers: Array | None = None
+    ) -> Solution: ...
+
 
 # With fewer resting variables than this, another round costs more than leaving them out saves.
 _WORTH_IT = 120
@@ -29,6 +36,7 @@ _WORST_SHARE = 0.2
 class Sifting:
     def __init__(self, problem: Problem, guess: Array | None, plain: Plain) -> None:
         self.plain, self.grew = plain, False
+        self._multipliers: Array | None = None  # of the last answer
         self.resting: Indices = np.zeros(0, dtype=np.intp)
         hinges = [term.function for term in problem.terms if isinstance(term.function, Hinges)]
         if guess is None or not hinges:
@@ -42,7 +50,7 @@ class Sifting:
         """Solve with the resting variables at zero. If that is not optimal, add some of them."""
         self.grew = False
         if not self.resting.size:
-            return self.plain(problem, near)
+            return self._continued(problem, near)
         awake = np.delete(np.arange(problem.q.size), self.resting)
         try:
             found = self.plain(_only(problem, awake), None if near is None else near[awake])
@@ -58,6 +66,14 @@ class Sifting:
         if not certificate.holds:
             self.grew = True
             self._wake(_slopes(problem, found)[self.resting], problem.q.size - problem.auxiliary)
+        return found
+
+    def _continued(self, problem: Problem, near: Array | None) -> Solution:
+        """While no cut is added, the last multipliers are a warm start too."""
+        last = self._multipliers
+        fits = last is not None and last.size == right_hand_sides(problem).size
+        found = self.plain(problem, near, multipliers=last if fits else None)
+        self._multipliers = row_multipliers(found)
         return found
 
     def _wake(self, slopes: Array, total: int) -> None:
