@@ -11,7 +11,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.alignment import LONG_WEEKEND, align
 from portfolio_qp.market.cleaning.base_values import base_values
-from portfolio_qp.market.cleaning.calendar import month_closes, year_fractions
+from portfolio_qp.market.cleaning.calendar import DAILY, Periodicity, month_closes, year_fractions
 from portfolio_qp.market.cleaning.checks import early_ends, price_warnings
 from portfolio_qp.market.cleaning.conversion import exchange_rates, in_deposit_currency
 from portfolio_qp.market.cleaning.issues import all_positive
@@ -57,6 +57,14 @@ class Market:
     def recent_trading(self, date: dt.date, window: int | None) -> RecentTrading:
         return RecentTrading(self.prices, self.volumes, date, window, self.periods_per_year)
 
+    @property
+    def period(self) -> Periodicity:
+        return self._history.period
+
+    @property
+    def is_daily(self) -> bool:
+        return self.period is DAILY
+
     def per_year_from(self, first: int) -> float:
         """How often the rows from that one on come. `periods_per_year` is of the last window."""
         return self._history.periods_per_year(first, len(self.prices) - 1)
@@ -87,7 +95,7 @@ class Market:
 
     def month_closes(self) -> dict[dt.date, dt.date]:
         """The last close of each month that is over, by that month's last calendar day."""
-        return month_closes(self.prices.index, self._history.period)
+        return month_closes(self.prices.index, self.period)
 
     def window(
         self, length: int | None, row: int | None = None, assets: Sequence[str] | None = None
@@ -141,7 +149,7 @@ def load_market(
         quotes, wanted, settings, outside, None if from_returns else is_leg
     )
     last_prices, last_dates = _latest(quotes)
-    failed = bankruptcies(source.prices) if from_returns else {}
+    failed = bankruptcies(source.prices) if from_returns else _delisted_worthless(source)
     failed = {name: day for name, day in failed.items() if name in quotes.prices}
     shown = list(filter(is_shown, quotes.prices.columns.tolist())) if is_shown else []
     if len(shown) == quotes.prices.shape[1]:
@@ -201,6 +209,13 @@ def load_exchange_rates(
         quotes = source_quotes(settings, folder, yahoo)
     outside = RateSource(settings, folder, yahoo, use_tickers=prices is None)
     return exchange_rates(codes, quotes, deposit, settings, outside)
+
+
+def _delisted_worthless(quotes: Quotes) -> dict[str, pd.Timestamp]:
+    found = (issue for issue in quotes.issues if issue.kind == "bankruptcy")
+    return {
+        each.asset: each.date for each in found if each.date and each.date in quotes.prices.index
+    }
 
 
 def _while_solvent(prices: pd.DataFrame, failed: dict[str, pd.Timestamp]) -> pd.DataFrame:

@@ -41,6 +41,7 @@ def read_prices(
     date_order: DateOrder | None = None,
     sheet: str | None = None,
     column: str | None = None,
+    adjusted: bool | None = None,
     repair: bool = False,
     fx_close: FxClose | None = None,
 ) -> pd.DataFrame:
@@ -57,6 +58,7 @@ def read_prices(
         date_order=date_order,
         sheet=sheet,
         column=column,
+        adjusted=adjusted,
         repair=repair,
         fx_close=fx_close,
     )

@@ -32,12 +32,13 @@ def unused_keys(
         "fx_close": not pairs and "there is no exchange rate",
         "sheet": not files and "no file of prices is read",
         "column": not files and "no file of prices is read",
+        "adjusted": not (files and settings.prices) and "no file of prices is read",
         "return_units": not returns and "no returns are read",
     }
     warnings = [
         unused_key(key, why) + _UNLESS.get(key, "")
         for key, why in reasons.items()
-        if why and getattr(settings, key)
+        if why and getattr(settings, key) not in (None, DataSettings.model_fields[key].default)
     ]
     if quoted := [name for name in settings.currencies if pair_within(name)]:
         warnings.append(

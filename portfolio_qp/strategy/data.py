@@ -50,6 +50,7 @@ class DataSettings(Settings):
     date_order: DateOrder | None = None
     sheet: str | None = None
     column: str | None = None
+    adjusted: bool | None = None
     return_units: ReturnUnits | None = None
 
     @field_validator("prices", "returns", "tickers", "assets", "fx", mode="before")

@@ -27,6 +27,7 @@ class Bars:
     beside: Callable[[str], pd.DataFrame | None] = lambda _: None
     closing: bool = True
     are_paid: bool = False  # whether `closes` are known not to be divided by later splits
+    may_be_yahoos: bool = True  # whose plain closes are so divided
 
 
 def examined(bars: Bars, settings: DataSettings) -> Quotes:
@@ -39,7 +40,10 @@ def examined(bars: Bars, settings: DataSettings) -> Quotes:
     splits = {}
     if (ratios := bars.beside("split")) is not None:
         plain = prices if closes is None else closes.reindex_like(prices).fillna(prices)
-        if splits := find_splits(plain, ratios, bars.are_paid):
+        splits = find_splits(
+            plain, ratios, are_paid=bars.are_paid, may_be_yahoos=bars.may_be_yahoos
+        )
+        if splits:
             paid = {name: each.closes for name, each in splits.items()}
             closes = (prices[[]] if closes is None else closes).assign(**paid)
     rates = _rates(bars) if bars.closing and settings.fx_close != "end" else []

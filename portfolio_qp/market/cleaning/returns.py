@@ -41,6 +41,22 @@ def as_fractions(quotes: Quotes, stated: ReturnUnits | None, place: str) -> Quot
     return replace(quotes, prices=table, warnings=tuple(warnings))
 
 
+def with_delistings(
+    quotes: Quotes, delistings: pd.DataFrame | None, stated: ReturnUnits | None, place: str
+) -> Quotes:
+    """As `as_fractions`, with delisting returns in the same units compounded into the others."""
+    if delistings is None:
+        return as_fractions(quotes, stated, place)
+    count = quotes.prices.shape[1]
+    both = pd.concat([quotes.prices, delistings.where(delistings != 0)], axis=1)
+    quotes = as_fractions(replace(quotes, prices=both), stated, place)
+    returns, last = quotes.prices.iloc[:, :count], quotes.prices.iloc[:, count:]
+    last = last.reindex_like(returns)
+    return replace(
+        quotes, prices=returns.mask(last.notna(), (1 + returns.fillna(0)) * (1 + last) - 1)
+    )
+
+
 def bankruptcies(returns: pd.DataFrame) -> dict[str, pd.Timestamp]:
     """The assets whose last return is -100%, and its date."""
     rows, columns = np.nonzero(returns.to_numpy() == -1)

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from portfolio_qp.market.prices.cells import Cells, Texts
 from portfolio_qp.market.prices.pivot import Pivot
@@ -59,3 +60,11 @@ def by_ticker(pivot: Pivot, cells: Cells, header: list[str]) -> Texts:
             for name, number in zip(names, numbers.distinct, strict=True)
         ]
     )
+
+
+def split_ratios(table: pd.DataFrame, heading: str) -> pd.DataFrame:
+    """New shares for one, from FACPR, the shares added to each, or the cumulative CFACPR."""
+    if key(heading) == "cfacpr":
+        factors = table.where(table > 0)
+        return factors.ffill().shift() / factors
+    return 1 + table if key(heading) == "facpr" else table

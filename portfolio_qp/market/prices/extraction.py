@@ -10,10 +10,11 @@ import pandas as pd
 from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.cleaning.bars import Bars, examined
-from portfolio_qp.market.cleaning.returns import as_fractions
+from portfolio_qp.market.cleaning.returns import with_delistings
 from portfolio_qp.market.prices import crsp
 from portfolio_qp.market.prices.body import Body
 from portfolio_qp.market.prices.cells import Cells
+from portfolio_qp.market.prices.events import EventColumns, with_plain_ratios
 from portfolio_qp.market.prices.fields import Field
 from portfolio_qp.market.prices.headers import Headers
 from portfolio_qp.market.prices.layout import PriceColumns, find_price_columns
@@ -30,16 +31,17 @@ from portfolio_qp.strategy.data import DataSettings
 _UTC = re.compile(r"(Z|UTC|GMT|\+00:?00|^\d{9,})$")
 _EVENT = re.compile(r"[\d.:/]+ (Dividend|Stock Splits?|Capital Gain)")
 _PLAIN = (Field.CLOSE, Field.LAST)
-_EVENTS = (Field.DIVIDEND, Field.GAIN, Field.SPLIT)
+_EVENTS = (Field.DIVIDEND, Field.GAIN, Field.SPLIT, Field.DELISTING)
 
 
 @dataclass(frozen=True)
 class TableQuotes:
-    """The quotes from one table, and its assets that have only an unadjusted close."""
+    """The quotes from one table, and its assets whose plain close has no dividends beside it."""
 
     place: str
     quotes: Quotes
     unadjusted: tuple[str, ...] = ()
+    has_splits: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class TableSchema:
         if crsp.is_crsp(header := self.body.grid.rows[0]):
             texts += [at for at, cell in enumerate(header) if cell.lower() in ("permno", "ticker")]
         figures = [each.column for each in self.layout.series]
-        for each in (each for each in self.layout.series if each.close is not None):
+        for each in self.layout.series:
             figures += [at for kind, at in each.beside.items() if kind in (*_PLAIN, *_EVENTS)]
         return list({at for at in texts if at is not None}), figures
 
@@ -71,7 +73,8 @@ def prepared(grid: Grid) -> Grid:
     if events := [at for at in range(len(grid.rows)) if _EVENT.fullmatch(grid.cell(at, 1))]:
         note = f"{grid.place(events[0])}: rows of dividends and splits were passed over."
         grid = grid.without(events).warned(note)
-    return with_plain_dates(crsp.without_codes(grid.from_header(crsp.is_crsp) or grid))
+    grid = crsp.without_codes(grid.from_header(crsp.is_crsp) or grid)
+    return with_plain_dates(with_plain_ratios(grid))
 
 
 def schema_of(body: Body, name: str, settings: DataSettings) -> TableSchema:
@@ -91,7 +94,8 @@ def extract(schema: TableSchema, cells: Cells) -> TableQuotes:
     if settings.returns:
         quotes = Quotes(pivot.table(values, names, latest=False), tuple(warnings))
         stated = return_units(body, layout, cells, values, units, settings)
-        return TableQuotes(grid.name, as_fractions(quotes, stated, grid.name))
+        delistings = _beside(schema, pivot, Field.DELISTING)
+        return TableQuotes(grid.name, with_delistings(quotes, delistings, stated, grid.name))
     if any("%" in seen for seen in units):
         raise InputError(f"{cells.place(0)}: the figures are percentages, not prices. {AS_RETURNS}")
     if crsp.is_crsp(grid.rows[0]):
@@ -110,9 +114,52 @@ def extract(schema: TableSchema, cells: Cells) -> TableQuotes:
     )
     plain = [each.name for each in layout.series if each.kind in _PLAIN]
     assets = prices.columns.tolist() if pivot.symbols and plain else plain
-    return TableQuotes(
-        grid.name, quotes, tuple(asset for asset in assets if not pair_within(asset))
-    )
+    return _adjusted(schema, pivot, quotes, [name for name in assets if not pair_within(name)])
+
+
+def _adjusted(schema: TableSchema, pivot: Pivot, quotes: Quotes, plain: list[str]) -> TableQuotes:
+    """With the events beside these assets' plain closes, unless the user chose that column."""
+    place, settings = schema.body.grid.name, schema.settings
+    series = [each for each in schema.layout.series if each.kind in _PLAIN]
+    is_crsp = crsp.is_crsp(schema.body.grid.rows[0])
+    kinds = {*_EVENTS, Field.RETURN} if is_crsp else {*_EVENTS}
+    kinds &= {kind for each in series for kind in each.beside}
+    if pivot.is_intraday or (settings.column and settings.adjusted is None):
+        kinds = set()
+    if Field.RETURN in kinds:
+        kinds &= {Field.RETURN, Field.DELISTING}
+    if plain and kinds:
+        columns = EventColumns(
+            {kind: _beside(schema, pivot, kind) for kind in kinds}.get,
+            _headings(schema),
+            place,
+        )
+        quotes = columns.adjusted(quotes, plain, settings)
+    payments = kinds & {Field.DIVIDEND, Field.RETURN}
+    paying = {each.name for each in series if not payments.isdisjoint(each.beside)}
+    if settings.adjusted or (pivot.symbols and paying):
+        return TableQuotes(place, quotes)
+    unadjusted = tuple(name for name in plain if name not in paying)
+    return TableQuotes(place, quotes, unadjusted, has_splits=Field.SPLIT in kinds)
+
+
+def _headings(schema: TableSchema) -> frozenset[str]:
+    return frozenset(key(cell) for row in schema.headers.rows for cell in row)
+
+
+def _beside(schema: TableSchema, pivot: Pivot, *kinds: Field) -> pd.DataFrame | None:
+    """By date and asset, the first of these fields that stands beside each price."""
+    series = schema.layout.series
+    columns = {s.name: s.beside[k] for s in series for k in kinds[::-1] if k in s.beside}
+    if not columns:
+        return None
+    figures, units = pivot.cells.figures(list(columns.values()))
+    if kinds == (Field.DELISTING,) and not schema.settings.returns:
+        figures = figures / [100 if "%" in seen else 1 for seen in units]
+    table = pivot.table(figures, list(columns))
+    if kinds == (Field.SPLIT,):
+        return crsp.split_ratios(table, schema.headers.rows[0][min(columns.values())])
+    return table
 
 
 def _pivot(schema: TableSchema, cells: Cells) -> Pivot:
@@ -136,11 +183,10 @@ def _bars(schema: TableSchema, pivot: Pivot, prices: pd.DataFrame) -> Bars:
     series = schema.layout.series
 
     def beside(*kinds: Field, needed: bool = False) -> pd.DataFrame | None:
-        columns = {s.name: s.beside[k] for s in series for k in kinds[::-1] if k in s.beside}
-        if not columns or (pivot.is_intraday and not needed):
+        if pivot.is_intraday and not needed:
             return None
         try:
-            return pivot.table(pivot.cells.figures(list(columns.values()))[0], list(columns))
+            return _beside(schema, pivot, *kinds)
         except InputError:
             if needed:
                 raise
@@ -149,16 +195,20 @@ def _bars(schema: TableSchema, pivot: Pivot, prices: pd.DataFrame) -> Bars:
     closing = all(each.kind in (None, Field.ADJUSTED, *_PLAIN) for each in series)
     paired = any(each.close is not None for each in series)
     closes = beside(*_PLAIN, needed=True) if paired else None
-    return Bars(prices, closes, lambda name: beside(Field[name.upper()]), closing)
+    return Bars(
+        prices,
+        closes,
+        lambda name: beside(Field[name.upper()]),
+        closing,
+        are_paid=crsp.is_crsp(schema.body.grid.rows[0]),
+        may_be_yahoos=paired or any(name.endswith("stocksplits") for name in _headings(schema)),
+    )
 
 
 def _volumes(schema: TableSchema, pivot: Pivot, bars: Bars) -> pd.DataFrame | None:
     """The last bar of a day does not have that day's volume."""
-    series = schema.layout.series
-    columns = {s.name: s.beside[Field.VOLUME] for s in series if Field.VOLUME in s.beside}
-    if not columns or pivot.is_intraday:
+    if pivot.is_intraday or (volumes := _beside(schema, pivot, Field.VOLUME)) is None:
         return None
-    volumes = pivot.table(pivot.cells.figures(list(columns.values()))[0], list(columns))
     closes = bars.prices if bars.closes is None else bars.closes.combine_first(bars.prices)
     return money_traded(volumes, closes)
 

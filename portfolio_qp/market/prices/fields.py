@@ -22,6 +22,7 @@ class Field(IntEnum):
     DIVIDEND = 11
     GAIN = 12
     SPLIT = 13
+    DELISTING = 14
 
 
 PRICE_FIELDS = (Field.ADJUSTED, Field.CLOSE, Field.LAST, Field.VALUE)
@@ -79,9 +80,15 @@ _WORDS = {
         volume vol px_volume volumen volumi wolumen volym объем 出来高 成交量 거래량 hacim hac
         交易量 khốilượng
     """),
-    Field.DIVIDEND: vocabulary("dividend dividends dividendamount divcash exdividend"),
-    Field.GAIN: vocabulary("capitalgains"),
-    Field.SPLIT: vocabulary("stocksplits split splits splitfactor splitcoefficient splitratio"),
+    Field.DIVIDEND: vocabulary("""
+        dividend dividends dividendamount divcash exdividend divamt cashdividend dividendpershare
+        dividende dividendo
+    """),
+    Field.GAIN: vocabulary("capitalgains capitalgain"),
+    Field.SPLIT: vocabulary("""
+        stocksplits stocksplit split splits splitfactor splitcoefficient splitratio facpr cfacpr
+    """),
+    Field.DELISTING: vocabulary("dlret delret delisting delistingreturn delistreturn delistret"),
     Field.OTHER: vocabulary("""
         adjopen adjhigh adjlow adjvolume tickvol tickvolume realvolume spread openint openinterest
         bid ask vwap turnover trades change change% %change chg chg% var% variation variação

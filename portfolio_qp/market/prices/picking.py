@@ -70,7 +70,8 @@ class Picker:
             raise self.no_price([heading for _, heading in fields.values()])
         kind = fields[chosen[0]][0]
         plain = (Field.CLOSE, Field.LAST) if kind is Field.ADJUSTED else ()
-        others = (each for each in Field if each > Field.OTHER or each in plain)
+        wanted = (*plain, Field.RETURN)
+        others = (each for each in Field if each > Field.OTHER or each in wanted)
         return PriceColumn(name, chosen[0], kind, {k: at[0] for k in others if (at := having(k))})
 
     def no_price(self, headings: list[str]) -> InputError:

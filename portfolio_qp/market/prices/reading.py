@@ -37,11 +37,13 @@ def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) ->
     warnings += [warning for part in parts for warning in part.quotes.warnings]
     if settings.sheet and not has_sheets:
         warnings.append(unused_key("sheet", "no file of prices is a workbook"))
-    if unadjusted := dict.fromkeys(name for part in parts for name in part.unadjusted):
-        warnings.append(
-            f"No adjusted close is given for {listing(unadjusted)}, so the plain close is used. "
-            "If it is unadjusted, returns miss the dividends and jump at splits."
-        )
+    for has_splits, jumps in ((False, " and jump at splits"), (True, "")):
+        own = [name for part in parts if part.has_splits == has_splits for name in part.unadjusted]
+        if own:
+            warnings.append(
+                f"No adjusted close is given for {listing(dict.fromkeys(own))}, so the plain close "
+                f"is used. If it is unadjusted, returns miss the dividends{jumps}."
+            )
     prices = _joined([(part.place, part.quotes.prices) for part in parts], warnings)
     paid = ((part.place, part.quotes.closes) for part in parts)
     closes = [(place, table) for place, table in paid if table is not None and not table.empty]

@@ -1,0 +1,137 @@
+"""Adjusted closes from plain ones, and the dividends, splits and delisting returns beside them.
+
+A holder's return is s·(P + D)/P₀ − 1, for a split of s new shares for one and a dividend D on each
+new share. The adjusted close has those returns, and ends on the last plain close.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from portfolio_qp.errors import InputError
+from portfolio_qp.market.cleaning.returns import WORTHLESS
+from portfolio_qp.market.cleaning.splits import usual_variance
+from portfolio_qp.market.quotes import DataIssue, Quotes
+
+# Returns with six decimals, and prices with five, agree to this where nothing was paid.
+_ROUNDING = 2e-5
+# A logarithm of the odds at which the moves on ex-dates settle whether a close is adjusted.
+_DECISIVE = 5.0
+# Whole ticks say less than their absence, since people round adjusted closes too.
+_TELLING = 2.0
+_LEAST_ROWS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Tables by date and asset, each in the units of the close beside it."""
+
+    dividends: pd.DataFrame | None = None
+    returns: pd.DataFrame | None = None  # total ones, which make dividends and splits needless
+    delistings: pd.DataFrame | None = None
+
+
+def with_total_returns(quotes: Quotes, assets: list[str], events: Events, place: str) -> Quotes:
+    """These assets' prices adjusted. `closes` gets what was paid."""
+    paid = quotes.prices if quotes.closes is None else quotes.closes.combine_first(quotes.prices)
+    adjusted, issues = quotes.prices.copy(), [*quotes.issues]
+    for name in assets:
+        close = _positive(quotes.prices[name])
+        if close.empty:
+            continue
+        own = paid[name].reindex(close.index)
+        factors = _factors(name, close, own, quotes, events)
+        series = own / factors[::-1].cumprod()[::-1].shift(-1, fill_value=1.0)
+        for day, loss in _entries(events.delistings, name).items():
+            series = _delisted(series, pd.Timestamp(str(day)), loss, f"{place}: {name}")
+            if loss == -1:
+                issues.append(DataIssue("bankruptcy", name, series.index[-1], ""))
+        adjusted[name] = series.reindex(adjusted.index).fillna(adjusted[name])
+    if adjusted.equals(quotes.prices):
+        return quotes
+    return replace(quotes, prices=adjusted, closes=paid.reindex_like(adjusted), issues=(*issues,))
+
+
+def _factors(
+    name: str, close: pd.Series, paid: pd.Series, quotes: Quotes, events: Events
+) -> pd.Series:
+    """On each date, the growth of a holding over that of the price which was paid."""
+    factors = 1 + _at_next_close(_entries(events.dividends, name), close.index) / close
+    if splits := quotes.splits.get(name):
+        factors *= np.exp(_at_next_close(splits.ratios.map(np.log), close.index))
+    if events.returns is not None:
+        stated = (1 + events.returns[name].reindex(close.index)) * paid.shift() / paid
+        factors = stated.where((stated > 0) & ((stated / factors - 1).abs() > _ROUNDING), factors)
+    return factors
+
+
+def _delisted(series: pd.Series, day: pd.Timestamp, loss: float, place: str) -> pd.Series:
+    """The return follows the last close, on its own date."""
+    if not -1 <= loss < np.inf:
+        raise InputError(
+            f"{place} has a delisting return of {loss:g} on {day:%Y-%m-%d}. Write it like -0.3 "
+            "or -30%."
+        )
+    if day < series.index[-1]:
+        raise InputError(
+            f"{place} has a delisting return on {day:%Y-%m-%d}, but prices until "
+            f"{series.index[-1]:%Y-%m-%d}. Put it on the last row, or give the later listing "
+            "another symbol."
+        )
+    last = pd.Series({day: series.iloc[-1] * max(1 + loss, WORTHLESS)})
+    return last.combine_first(series)
+
+
+def includes_dividends(quotes: Quotes, dividends: pd.DataFrame, *, has_bars: bool) -> bool:
+    """Whether closes under yfinance's headings are adjusted already, as it makes them by default.
+
+    Such closes run smoothly through splits, do not fall on ex-dates, and are not in whole ticks
+    before the last one. `has_bars` says that the table has all of yfinance's columns.
+    """
+    odds, before, after = 0.0, [], []
+    for name in dividends.columns.intersection(quotes.prices.columns).tolist():
+        close, splits = _positive(quotes.prices[name]), quotes.splits.get(name)
+        paid = splits.closes if splits else close
+        if splits and splits.ratios.index[-1] > close.index[0] and paid.equals(close):
+            return False
+        yields = (_at_next_close(_entries(dividends, name), close.index) / close).iloc[1:]
+        if not (yields > 0).any():
+            continue
+        moves = np.diff(np.log(close.to_numpy()))
+        squares = moves**2 - (moves + np.log1p(yields.to_numpy())) ** 2
+        odds += np.clip(squares / usual_variance(moves) / 2, -2 * _DECISIVE, 2 * _DECISIVE).sum()
+        in_ticks = _is_in_ticks(close) | _is_in_ticks(paid)
+        is_before = close.index < yields.index[yields > 0][-1]
+        before += in_ticks[is_before][-250:].tolist()
+        after += in_ticks[~is_before].tolist()
+    if not before:
+        return False
+    was_paid = np.mean(before) > 0.5
+    if has_bars:
+        return bool(odds < (-_TELLING if was_paid else _DECISIVE))
+    return bool(not was_paid and len(after) >= _LEAST_ROWS and np.mean(after) > 0.9)
+
+
+def _is_in_ticks(prices: pd.Series) -> np.ndarray:
+    """In cents, or else in five digits, as nearly as single precision can tell."""
+    values = prices.to_numpy()
+    tick = 10.0 ** (np.floor(np.log10(values)) - 4)
+    tick = np.where(values < 1e4, np.minimum(tick, 0.01), tick)
+    return np.asarray(np.abs(values - tick * np.round(values / tick)) <= 1.2e-7 * values)
+
+
+def _positive(prices: pd.Series) -> pd.Series:
+    return prices[(prices > 0) & (prices < np.inf)]
+
+
+def _entries(table: pd.DataFrame | None, name: str) -> pd.Series:
+    if table is None or name not in table:
+        return pd.Series(index=pd.DatetimeIndex([]), dtype=float)
+    return table[name][table[name].fillna(0.0) != 0]
+
+
+def _at_next_close(amounts: pd.Series, dates: pd.Index) -> pd.Series:
+    """An event's own row may have no price."""
+    rows = dates.searchsorted(amounts.index)
+    return pd.Series(np.bincount(rows, amounts, len(dates) + 1)[:-1], dates, dtype=float)
