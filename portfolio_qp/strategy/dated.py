@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -62,6 +63,12 @@ class Dated(Sheet):
         """The latest row for each of these dates; −1 before the first."""
         own = np.array(self.rows, dtype="datetime64[D]")
         return own.searchsorted(dates.to_numpy().astype(own.dtype), side="right") - 1
+
+    def changes(self) -> list[str]:
+        """The first date, and those on which the entry is another than on the date before."""
+        figures = np.nan_to_num(self.figures) if self.is_whole else self.carried.figures
+        is_same = np.isclose(figures[1:], figures[:-1], rtol=1e-12, atol=0, equal_nan=True)
+        return [self.rows[0], *compress(self.rows[1:], ~is_same.all(axis=1))]
 
     def held_on(self, date: dt.date, key: str) -> list[str]:
         """The names whose figure on that date is not zero."""
@@ -139,6 +146,10 @@ class DatedMatrix(Dated):
 
     def entry(self, row: int) -> Sheet:
         return self.matrices[row]
+
+    def changes(self) -> list[str]:
+        """Every matrix counts as new."""
+        return self.rows
 
     def __repr__(self) -> str:
         span = f"from {self.rows[0]} to {self.rows[-1]}"

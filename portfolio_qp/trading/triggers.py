@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.qp.arrays import Array, Mask
-from portfolio_qp.strategy.backtest import BacktestSettings
+from portfolio_qp.strategy.backtest import PERIOD_ENDS, PERIOD_STARTS, BacktestSettings, Schedule
 
-_PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+_PERIODS = PERIOD_STARTS | PERIOD_ENDS
 
 
 def scheduled(
     settings: BacktestSettings, dates: pd.Index, first: int, usual: str | None = "monthly"
 ) -> Mask:
-    """The rows that are due: the first of each period, since that needs no foresight.
+    """The rows that are due, from `first` on. A date without a close waits for the next.
 
     With a drift threshold and no calendar, only the first row.
     """
@@ -47,11 +47,20 @@ def missed_flows(settings: BacktestSettings, dates: pd.Index) -> int:
     return len(pd.period_range(periods[0], periods[-1])) - periods.nunique()
 
 
-def _each(every: int | str | None, dates: pd.Index, first: int) -> Mask:
+def _each(every: Schedule | None, dates: pd.Index, first: int) -> Mask:
     due = np.zeros(len(dates), dtype=bool)
     if isinstance(every, int):
         due[first + every :: every] = True
-    elif every:
+    elif isinstance(every, tuple):
+        days = dates.to_numpy().astype("datetime64[D]")
+        rows = days.searchsorted(np.array(every, dtype=days.dtype))
+        due[rows[(first < rows) & (rows < len(dates))]] = True
+    elif every in PERIOD_STARTS:
         periods = pd.DatetimeIndex(dates).to_period(_PERIODS[every])
         due[first + 1 :] = periods[first + 1 :] != periods[first:-1]
+    elif every in PERIOD_ENDS:
+        # The last close ends its period if that has no weekday left.
+        closes = pd.DatetimeIndex([*dates, dates[-1] + pd.offsets.BDay()])
+        periods = closes.to_period(_PERIODS[every])
+        due[first + 1 :] = periods[first + 1 : -1] != periods[first + 2 :]
     return due

@@ -72,4 +72,6 @@ class Fund:
         if holdings is None:
             holdings = {**self.quantities, "CASH": self.cash}
         prices = self.prices.iloc[-2:]
-        return pq.rebalance(pq.Strategy(**settings), holdings, prices=prices, as_of=prices.index[-1])
+        return pq.rebalance(
+            pq.Strategy(**settings), holdings, prices=prices, as_of=prices.index[-1]
+        )

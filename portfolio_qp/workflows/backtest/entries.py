@@ -7,8 +7,7 @@ import numpy as np
 from portfolio_qp.qp.arrays import Indices, Mask
 from portfolio_qp.strategy.dated import Dated
 from portfolio_qp.workflows.backtest.job import BacktestJob
-
-_KEYS = ("model.weights", "data.assets")
+from portfolio_qp.workflows.preparing.schedule import TARGETS
 
 
 def entry_rows(job: BacktestJob) -> Mask:
@@ -36,13 +35,14 @@ def passed_over(job: BacktestJob, decided: list[int]) -> Iterator[str]:
         if missed:
             yield (
                 f"{key}: the schedule passed over {len(missed):,} of its entries, the first of "
-                f"{missed[0]}. To trade each, set backtest.drift or backtest.every = 1."
+                f"{missed[0]}. To trade each, set backtest.drift, or backtest.every = "
+                '"on-change".'
             )
 
 
 def _tables(job: BacktestJob) -> list[tuple[str, Dated]]:
     tables = job.study.tables
-    return [(key, tables[key]) for key in _KEYS if key in tables]
+    return [(key, tables[key]) for key in TARGETS if key in tables]
 
 
 def _in_force(job: BacktestJob, table: Dated) -> Indices:

@@ -1,12 +1,13 @@
 """`backtest` and `compare_backtest`: set up the runs."""
 
+import datetime as dt
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,14 +23,16 @@ from portfolio_qp.workflows.backtest.signal_history import with_signal_history
 from portfolio_qp.workflows.backtest.simulator import Simulator
 from portfolio_qp.workflows.backtest.warnings import unused_keys
 from portfolio_qp.workflows.preparing.calling import keeps_labels
-from portfolio_qp.workflows.preparing.dating import first_row, hindsight
+from portfolio_qp.workflows.preparing.dating import hindsight
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
+from portfolio_qp.workflows.preparing.schedule import first_listed_row, first_row, unused_dates
 from portfolio_qp.workflows.preparing.study import Study
 from portfolio_qp.workflows.preparing.trading import for_trading, require_base_values
 from portfolio_qp.workflows.running.parallel import Tick, Workers
 
 # A larger grid would take days, and its best run would be luck.
 MOST_RUNS = 10_000
+Every: TypeAlias = int | str | Iterable[dt.date | str] | None
 
 
 @keeps_labels
@@ -38,7 +41,7 @@ def backtest(
     *,
     prices: pd.DataFrame | None = None,
     returns: pd.DataFrame | None = None,
-    every: int | str | None = None,
+    every: Every = None,
     grid: Mapping[str, Sequence[Any]] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -48,6 +51,7 @@ def backtest(
 
     For pairs, cash stands in place of equal weight. `backtest.reference` adds rules.
 
+    `every` replaces `backtest.every`.
     `grid` maps dotted keys to values, and every combination is run. `jobs` is the number of
     processes (−1 for all cores), and `scheduler` the address of a Dask cluster.
     """
@@ -73,7 +77,7 @@ def compare_backtest(
     *,
     prices: pd.DataFrame | None = None,
     returns: pd.DataFrame | None = None,
-    every: int | str | None = None,
+    every: Every = None,
     vertices: int = 3,
     seed: int = 0,
     within: float | str | None = None,
@@ -115,7 +119,7 @@ def compare_backtest(
     return _run(runs, jobs, scheduler, progress, compares_ties=True)
 
 
-def _scheduled(strategy: StrategyLike, every: int | str | None) -> Strategy:
+def _scheduled(strategy: StrategyLike, every: Every) -> Strategy:
     strategy = as_strategy(strategy)
     return strategy if every is None else strategy.replace({"backtest.every": every})
 
@@ -154,7 +158,11 @@ def _job(name: str, study: Study, progress: bool) -> BacktestJob:
             f"{name}: the data has {len(market.prices) - 1} returns, and the window leaves none to "
             "test on. Shorten window, or supply a longer history."
         )
-    first, notes = first_row(study.tables, market, window or 0, study.strategy.backtest.delay)
+    settings = study.strategy.backtest
+    first, notes = first_row(settings, study.tables, market, window or 0)
+    if isinstance(study.written.backtest.every, tuple):
+        notes += unused_dates(settings, market, first)
+        first = first_listed_row(settings, market, first)
     study = for_trading(study)
     require_base_values(study, first)
     unused = unused_keys(study, market.prices.index[first:])

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from portfolio_qp.errors import InputError, listing
+from portfolio_qp.errors import listing
 from portfolio_qp.market import Market
 from portfolio_qp.strategy.dated import Dated, DatedMatrix
 from portfolio_qp.strategy.invocation import seeks_return
@@ -45,22 +45,6 @@ def decision_date(strategy: Strategy, market: Market | None) -> dt.date:
     single = [table.rows[0] for table in dated_tables(strategy).values() if len(table) == 1]
     last: dt.date = market.prices.index[-1].date()
     return max([last, *map(dt.date.fromisoformat, single)])
-
-
-def first_row(
-    tables: Mapping[str, Dated], market: Market, earliest: int, delay: int
-) -> tuple[int, list[str]]:
-    """Where a backtest starts: not before every dated table has an entry. It says so."""
-    begins = [(table.rows[0], key) for key, table in tables.items()]
-    dates = market.prices.index
-    if not begins or (row := int(dates.searchsorted(max(begins)[0]))) <= earliest:
-        return earliest, []
-    begin, key = max(begins)
-    if row + delay >= len(dates) - 1:
-        raise InputError(
-            f"{key} begins on {begin}, which leaves no returns to test on. Add earlier entries."
-        )
-    return row, [f"The backtest starts on {dates[row]:%Y-%m-%d}, as {key} has no earlier entry."]
 
 
 def about_dates(tables: Mapping[str, Dated], date: dt.date, assets: list[str]) -> Iterator[str]:

@@ -32,6 +32,7 @@ from portfolio_qp.workflows.preparing.dating import (
     with_month_closes,
 )
 from portfolio_qp.workflows.preparing.mandates import mandate_of
+from portfolio_qp.workflows.preparing.schedule import with_schedule
 from portfolio_qp.workflows.preparing.signals import catch_up, engine_of
 from portfolio_qp.workflows.preparing.study import Study
 from portfolio_qp.workflows.preparing.table_files import TableCache, TableFiles
@@ -77,6 +78,7 @@ def prepare(
     strategy = with_names(with_universe(written, files), table, files.warnings)
     universe = load_universe(strategy, files.folder, prices, returns, progress)
     strategy = with_month_closes(with_the_rest(strategy, files, universe.names), universe.market)
+    strategy = with_schedule(strategy, universe.market)
     market, notes = universe.market, [*percent_warnings(strategy)]
     has_risks = strategy.estimate.given_risk
     if market is None and has_risks and "mean" not in strategy.estimate.model_fields_set:
