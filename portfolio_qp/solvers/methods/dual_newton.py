@@ -18,6 +18,7 @@ from portfolio_qp.solvers.kernels.newton import newton
 # is. Their product stays above rounding, or the Newton matrix would be singular.
 _FIRST_PROXIMAL, _LAST_PROXIMAL, _SHRINK = 1e-1, 1e-7, 0.1
 _MULTIPLIER_SHARE = 1e-4
+_WARM_SHARE = 1e-2
 _ROUNDS = 60
 
 
@@ -42,6 +43,8 @@ def proximal_newton(form: StandardForm, start: Point | None, effort: Effort) -> 
     curved = form.diagonal[: form.parts].min(initial=np.inf)
     if curved > 0:
         proximal = max(min(proximal, curved), _LAST_PROXIMAL)
+    if y.any():  # a start that is nearly optimal needs no mild rounds
+        proximal = max(min(proximal, _WARM_SHARE * form.error(best)), _LAST_PROXIMAL)
     for _ in range(_ROUNDS):
         weight = 1 / np.maximum(form.diagonal, proximal)
         ridge = np.concatenate([np.ones(count), np.full(y.size, _MULTIPLIER_SHARE * proximal)])
