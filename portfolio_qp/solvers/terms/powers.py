@@ -24,6 +24,8 @@ _NEAREST = 1e-10
 # The Hessian's diagonal overstates the stiffness, as other variables give way too. This share of it
 # is taken at first, and after so many rounds ever less.
 _STIFFNESS, _STIFF_ROUNDS = 0.3, 6
+# A variable that moves less than this share of the way to its anchor is held by the rest.
+_HELD = 0.03
 # After so many rounds an anchor moves only half of the way, which ends any cycle that was seen.
 _BOLD_ROUNDS = 20
 # In a row: the first multiplier as a share of the objective's size, and how fast it may fall.
@@ -100,8 +102,10 @@ class Parabolas(OuterApproximation):
         roots = np.sqrt(self.steepness**2 + 4 * stiffness * np.abs(pull))
         anchors = np.sign(pull) * (2 * pull / (self.steepness + roots)) ** 2
         is_held = (offsets == 0) | (own == self._bounds[0]) | (own == self._bounds[1])
-        is_held |= (np.abs(offsets - self._before) <= SAME_POINT * np.abs(offsets)) & (
-            np.abs(offsets) > _NEAREST * self._size
+        sizes, moves = np.abs(offsets), np.abs(offsets - self._before)
+        has_not_followed = moves <= _HELD * np.minimum(np.abs(anchors - offsets), sizes)
+        is_held |= (has_not_followed | (moves <= SAME_POINT * sizes)) & (
+            sizes > _NEAREST * self._size
         )
         anchors = np.where(is_held, offsets, anchors)
         if self._rounds > _BOLD_ROUNDS:

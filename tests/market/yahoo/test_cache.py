@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import portfolio_qp as pq
 from portfolio_qp.errors import UnavailableError
 from portfolio_qp.market import fetch_prices
 from portfolio_qp.market.yahoo.cache import cache_folder, recall
@@ -69,3 +70,18 @@ def test_a_reader_sees_whole_series_while_two_processes_write(cached, request):
     assert seen <= {(10, 11), (1,) * 500, (2,) * 500}
     assert len(recall("A").bars) == 500
     assert list(cached.parent.iterdir()) == [cached]
+
+
+def test_volumes_are_cached_and_converted_to_the_deposit_currency(yahoo):
+    days = ["2024-07-01", "2024-07-02", "2024-07-03"]
+    yahoo.charts["SAP.DE"] = chart(dict(zip(days, [10, 12, 11], strict=True)), currency="EUR")
+    yahoo.charts["EURUSD=X"] = chart(dict.fromkeys(days, 1.25))
+    strategy = pq.Strategy(
+        data={"tickers": ["SAP.DE"], "currency": "USD"},
+        model={"objective": "target-weights", "weights": {"SAP.DE": 1}},
+        limits={"liquidity": 10},
+    )
+    for offline in (False, True):
+        changed = strategy.replace({"data.offline": offline})
+        order = pq.rebalance(changed, {"CASH": 1000}, as_of=days[-1]).orders.iloc[0]
+        assert order["value"] / order["participation"] == pytest.approx(100 * 11 * 1.25)
