@@ -41,6 +41,9 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool =
 def by_size(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
     """A line for each of the first columns, against the amounts of money in the index."""
     ax, handles = style.styled(ax, "Capital at the start", ylabel), []
+    if table.empty:
+        ax.text(0.5, 0.5, "Only one size was run", transform=ax.transAxes, ha="center")
+        return ax
     table = table.iloc[:, : style.MOST_SERIES]
     for at, (_, series) in enumerate(table.items()):
         look: dict[str, Any] = {"color": style.COLOURS[at], "linestyle": style.DASHES[at]}

@@ -121,10 +121,6 @@ class Backtest(Result):
 
     def plot_capacity(self, ax: "Axes | None" = None) -> "Axes":
         """The yearly return after costs against the capital. For one strategy, before them too."""
-        if self.capacity.empty:
-            raise InputError(
-                'No strategy was run at several sizes. Give grid={"backtest.capital": [...]}.'
-            )
         table = self.capacity.pivot(columns="capital", values="yearly_return").T
         if table.shape[1] == 1:
             names = {"yearly_return": "After costs", "return_before_costs": "Before costs"}

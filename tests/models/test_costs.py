@@ -89,9 +89,9 @@ def test_cash_and_debt_have_their_own_rates(mean, cash_rate, debt_rate, weight):
 
 @pytest.mark.parametrize(("penalty", "weight"), [(0.02, 0.4), (0.5, 0.2)])
 def test_a_linear_penalty_holds_a_limit_while_it_is_above_the_shadow_price(penalty, weight):
-    found = pq.allocate(single(limits={"gross": 0.2, "soft": {"gross": {"linear": penalty}}}))
-    assert found.weights["A"] == pytest.approx(weight)
-    assert any("gross" in warning for warning in found.warnings) == (weight > 0.2)
+    found = from_cash(single(limits={"gross": 0.2, "soft": {"gross": {"linear": penalty}}}))
+    assert found.target.weights["A"] == pytest.approx(weight)
+    assert any("gross (0.4 for 0.2)" in warning for warning in found.warnings) == (weight > 0.2)
 
 
 def test_liquidity_caps_a_position():

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from portfolio_qp.errors import listing
+from portfolio_qp.models.constraints.constraint import excess
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.objectives.least_risk import LeastRisk
 from portfolio_qp.models.objectives.objective import Outcome
@@ -25,7 +27,17 @@ def about_the_choice(outcome: Outcome) -> Iterator[str]:
             "Cash alone is as near to the best as model.within asks, and the tie-break prefers it, "
             "so nothing is held. To hold positions, give within a smaller share, or leave it out."
         )
+    if passed := list(_passed_at_a_charge(outcome)):
+        yield f"These soft limits are passed, as that is worth their penalties: {listing(passed)}."
     yield from outcome.objective.warnings(outcome)
+
+
+def _passed_at_a_charge(outcome: Outcome) -> Iterator[str]:
+    model, x = outcome.model, outcome.x
+    for limit in model.constraints if model.soft else ():
+        if model.charge(limit) and excess(limit, x) > SAME_POINT:
+            value, bound = limit.value_and_bound(x)
+            yield f"{limit.name} ({value:.4g} for {bound:.4g})"
 
 
 def _is_cash_by_choice(outcome: Outcome) -> bool:
