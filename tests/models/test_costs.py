@@ -120,7 +120,7 @@ def test_what_cannot_be_done_is_refused_with_its_remedy(changes, words):
 
 
 def test_objectives_that_cannot_weigh_a_cost_are_refused():
-    with pytest.raises(pq.InputError, match='linear penalty.*objective = "utility"'):
+    with pytest.raises(pq.InputError, match=r'linear penalty.*objective = "utility"'):
         pq.Strategy(limits=LINEAR)
     settings = single(costs=IMPACT).to_dict() | {"model": {"objective": "max-sharpe"}}
     with pytest.raises(pq.InputError, match="ever smaller book"):
