@@ -63,8 +63,9 @@ def _taken(text: Any) -> Words:
 
 def _ticks(axis: Any) -> dict[float, str]:
     """The labels, by their share of the way along the axis."""
-    start, end = axis.get_view_interval()
-    shares = {at: (at - start) / (end - start) for at in axis.get_majorticklocs()}
+    scaled, ticks = axis.get_transform().transform, axis.get_majorticklocs()
+    start, end = scaled(axis.get_view_interval())
+    shares = dict(zip(ticks, ((scaled(ticks) - start) / (end - start)).tolist(), strict=True))
     shown = [at for at, share in shares.items() if -1e-9 <= share <= 1 + 1e-9]
     labels = map(style.unescaped, axis.get_major_formatter().format_ticks(shown))
     return dict(zip(map(shares.__getitem__, shown), labels, strict=True))

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import portfolio_qp as pq
+from portfolio_qp.charts.margins import _ticks
 from tests.books import independent, seeded_prices
 
 HALVES = {"objective": "target-weights", "weights": {"A": 0.5, "B": 0.5}}
@@ -70,4 +72,5 @@ def test_capacity_sets_the_return_against_size(bars, tmp_path):
     assert (small["capital"], large["capital"]) == (1e6, 1e8)
     drags = [row["return_before_costs"] - row["yearly_return"] for row in (small, large)]
     assert drags[1] / drags[0] == pytest.approx(10, rel=0.1)  # the root of the sizes' ratio
-    assert test.plot_capacity().get_xscale() == "log"
+    ax = test.plot_capacity(Figure().add_subplot())
+    assert list(_ticks(ax.xaxis)) == pytest.approx([1 / 22, 21 / 22])  # under the two points
