@@ -118,6 +118,11 @@ def random_risk_case(seed):
         settings["benchmark"] = {"weights": "equal"}
     if random.random() < 0.4:
         model["within"] = pick(0.001, 0.01, 0.1)
+        if seed % 5 < 2:
+            model["within"] = "auto"
+            if model["objective"] not in ("min-risk", "target-return"):
+                case.mean = PER_YEAR * returns.mean(axis=0)
+                case.estimate["mean"] = "sample"
     if random.random() < 0.25 and not has_pairs:
         case.held = random.dirichlet(np.ones(n))
         settings["costs"]["trade"] = pick(0.0, 0.005)
@@ -194,7 +199,7 @@ def check_risk_case(case, reference=RiskReference):
     assert all(np.max(limit.violation()) <= 1e-8 * size for limit in truth.limits.values())
     truth.check_figures(found, size)
     boxed, is_ratio = [cp.abs(truth.x) <= 10 * size], truth.model["objective"] == "max-ratio"
-    ratio = truth.excess.value / truth.risk.value if is_ratio else None
+    ratio = truth.excess.value / (truth.risk.value or np.nan) if is_ratio else None
     if found.within is None:
         objective = truth.objective(ratio)
         reached = objective.value
@@ -210,8 +215,13 @@ def check_risk_case(case, reference=RiskReference):
     share, best = found.within.share, found.within.best
     if is_ratio:
         assert abs(truth.most(truth.objective(best), boxed)) <= TOLERANCE * size
-        assert ratio >= (1 - share) * best * (1 - 1e-7)
-        near = [truth.objective((1 - share) * best) >= 0]
+        if share >= 1:
+            truth.x.value = x
+            assert truth.excess.value >= -1e-9 * size
+            near = [truth.excess >= 0]
+        else:
+            assert ratio >= (1 - share) * best * (1 - 1e-7)
+            near = [truth.objective((1 - share) * best) >= 0]
         if _holds_cash(truth):
             return "near"
     else:
