@@ -10,6 +10,7 @@ from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.names import Values
 from portfolio_qp.estimates.sample import Sample
+from portfolio_qp.models.asset_classes import NO_CLASSES, AssetClasses
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.liquidity import Liquidity
 from portfolio_qp.qp import Factored
@@ -41,6 +42,7 @@ class ModelInputs:
     confidence: float  # of the risks that look at a tail
     daily_volume: Values  # as the strategy gives it
     never_bought: Collection[str] = ()  # assets of the data that a model portfolio does not name
+    classes: AssetClasses = NO_CLASSES  # over x
 
     @property
     def estimated(self) -> bool:
@@ -78,6 +80,18 @@ class ModelInputs:
             may_stay = has_both_legs & book.is_allowed(positions)
             positions[self._locked_pairs & ~may_stay] = 0.0
         return x
+
+    @property
+    def held_or_nothing(self) -> Array:
+        return np.zeros(self.book.size) if self.held is None else self.held
+
+    @cached_property
+    def is_only_held(self) -> Mask:
+        """The funds that count towards an asset class, but that it does not buy."""
+        is_only_held = np.zeros(self.book.size, dtype=bool)
+        for each in self.classes.classes:
+            is_only_held[each.funds] = ~each.may_buy
+        return is_only_held
 
     @cached_property
     def locked(self) -> Mask:

@@ -8,6 +8,7 @@ import numpy as np
 from portfolio_qp.estimates.benchmark import Benchmark
 from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.sample import Sample
+from portfolio_qp.models.asset_classes import AssetClasses
 from portfolio_qp.models.books.book import BookKind
 from portfolio_qp.models.constraints import check_soft
 from portfolio_qp.models.constraints.cardinality import cardinality
@@ -75,6 +76,7 @@ class Mandate:
             self.settings.confidence,
             self.costs.daily_volume,
             self.never_bought,
+            AssetClasses.among(self.settings.asset_classes, book.names),
         )
         return self._model(inputs, self.risk.on(inputs))
 

@@ -46,9 +46,13 @@ class Program:
 
     def nearest(self, wanted: Array) -> Problem:
         """min ½`squared_distance`, but for a constant."""
-        nothing = np.zeros((0, self.family.base.q.size))
-        hessian = Factored(nothing, np.append(np.ones(wanted.size), self._penalties))
-        return self.family.base.with_objective(hessian, -self.padded(wanted))
+        classes = self.model.inputs.classes
+        sums = np.zeros((len(classes.classes), self.family.base.q.size))
+        for row, each in zip(sums, classes.classes, strict=True):
+            row[each.funds] = 1.0
+        diagonal = np.append(np.ones(wanted.size), self._penalties) - sums.sum(axis=0)
+        linear = -self.padded(classes.totals(wanted))
+        return self.family.base.with_objective(Factored(sums, diagonal), linear)
 
     def for_model(self, model: Model) -> "Program":
         """The same limits and risk, under that model's expected return."""
@@ -97,7 +101,9 @@ class Program:
         return self.model.risk.squared(self.decided(x)) + float(self._penalties @ violations**2)
 
     def squared_distance(self, x: Array, wanted: Array) -> float:
-        gaps, violations = self.decided(x) - wanted, x[self.model.book.size :]
+        """The funds of an asset class count as one."""
+        gaps = self.model.inputs.classes.merged(self.decided(x) - wanted)
+        violations = x[self.model.book.size :]
         return float(gaps @ gaps + self._penalties @ violations**2)
 
     def rows_of(self, constraint: Constraint) -> list[int]:

@@ -112,6 +112,16 @@ class Rebalance(Result):
         sums = self.lots.groupby("term")[["realised_gain", "tax"]].sum().astype(float)
         return sums.reindex(pd.Index(["short", "long"], name="term"), fill_value=0.0)
 
+    @property
+    def classes(self) -> pd.DataFrame | None:
+        """The book's weights and bands by asset class; None for a model without classes."""
+        if "class" not in self.book:
+            return None
+        by_class = self.book.groupby("class", sort=False)
+        weights = ["weight_model", "weight_before", "weight_target", "weight_after"]
+        bands = by_class[["band_low", "band_high"]].first()
+        return by_class[weights].sum(min_count=1).join(bands)
+
     def account(self, name: str) -> "Rebalance":
         """One account's own result, of separate accounts or of a household."""
         parts, name = {str(own): part for own, part in self._parts.items()}, str(name)
@@ -169,9 +179,10 @@ class Rebalance(Result):
         opening = "No orders are needed" if is_in_order else "There are no orders"
         if not self._is_triggered:
             return f"{opening}: no signal has changed since the last were filled."
-        low, weights, high = (self.book[c] for c in ("band_low", "weight_before", "band_high"))
+        unit, table = ("position", self.book) if self.classes is None else ("class", self.classes)
+        low, weights, high = (table[c] for c in ("band_low", "weight_before", "band_high"))
         if len(weights) and weights.between(low, high).all():
-            return f"{opening}: every position is within its band."
+            return f"{opening}: every {unit} is within its band."
         return f"{opening}: no allowed trade brings the portfolio nearer to its target."
 
     def _money(self, amount: float) -> str:
@@ -247,6 +258,7 @@ class Rebalance(Result):
             "by_term": [] if terms is None else records(terms),
             "accounts": records(self.accounts) if len(self.accounts) else [],
             "book": records(self.book),
+            "classes": [] if self.classes is None else records(self.classes),
             "signals": records(self.signals),
             "limits": records(self.limits),
             "target": self.target._contents(),

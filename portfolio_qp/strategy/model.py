@@ -6,6 +6,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from portfolio_qp.errors import suggestion
 from portfolio_qp.solvers import METHODS
+from portfolio_qp.strategy.classes import Classes
 from portfolio_qp.strategy.limits import Whole
 from portfolio_qp.strategy.values import (
     AnyCase,
@@ -88,6 +89,7 @@ class ModelSettings(Settings):
     target_risk: Positive | None = None
     risk_budget: Annotated[ByName, Finite] = 1.0
     weights: Weights | None = None
+    classes: Classes = ()
     risk_free: Annotated[float, ByDate, Finite] | None = None
     tie_break: Annotated[TieBreak, AnyCase] = "min-norm"
     max_nodes: Annotated[Whole, Field(le=10**9)] | None = None
@@ -120,7 +122,7 @@ class ModelSettings(Settings):
     @model_validator(mode="after")
     def _has_its_figure(self) -> Self:
         key = PARAMETERS.get(self.objective)
-        if key and getattr(self, key) is None:
+        if key and getattr(self, key) is None and not self.asset_classes:
             like = "{ KO = 0.6, PG = 0.35, CASH = 0.05 }" if key == "weights" else 0.1
             raise ValueError(
                 f'objective = "{self.objective}" needs {key}. Add it, as {key} = {like}.'
@@ -150,6 +152,11 @@ class ModelSettings(Settings):
     @property
     def is_rule(self) -> bool:
         return self.objective in get_args(RuleName)
+
+    @property
+    def asset_classes(self) -> Classes:
+        """None under an objective that has no use for them."""
+        return self.classes if self.objective == "target-weights" else ()
 
     @property
     def is_tracking(self) -> bool:

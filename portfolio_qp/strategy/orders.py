@@ -20,6 +20,7 @@ class OrderSettings(Settings):
     lot: Rates | None = None
     band: Annotated[Number, NotNegative] = 0.0
     relative_band: Annotated[Number, NotNegative] = 0.0
+    cash_band: Annotated[Number, NotNegative] | None = None
     trade: Annotated[Trade, AnyCase] = "both"
     accounts: Annotated[Literal["merged", "separate", "household"], AnyCase] = "merged"
     min_order: Annotated[Number, NotNegative] = 0.0

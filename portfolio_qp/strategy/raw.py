@@ -19,6 +19,7 @@ MAX_CHARACTERS = 16_000_000
 MAX_LENGTHS = {
     ("limits", "groups"): 3_000,
     ("limits", "factors"): 1_000,
+    ("model", "classes"): 1_000,
     ("report", "shocks"): 1_000,
     ("report", "periods"): 1_000,
     ("estimate", "views"): 3_000,
@@ -30,7 +31,8 @@ MAX_TABLES = 30_000
 _TOO_DEEP = f"lists and tables are nested more than {MAX_DEPTH} deep. Remove the extra levels."
 # The parser's time grows with the square of a key's parts.
 _LONG_KEY = re.compile(rf"""(?:^|[\[{{,])[ \t]*+(?:[\w"'-]++ *+\. *+){{{2 * MAX_DEPTH}}}""", re.M)
-_NAME_LISTS, _NAMES = ("assets", "locked", "exempt"), ("asset", "long", "short")
+_NAME_LISTS = ("assets", "locked", "exempt", "buy", "hold")
+_NAMES = ("asset", "long", "short")
 
 Labels = dict[str, Hashable]  # what the caller wrote, by its text
 

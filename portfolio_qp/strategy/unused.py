@@ -43,6 +43,12 @@ UNUSED = [
         for objective, key in PARAMETERS.items()
     ),
     UnusedKeys(
+        "model.classes",
+        partial(Invocation.has_no_use_for, objective="target-weights"),
+        'the objective is "{objective}"',
+        'Set objective = "target-weights"',
+    ),
+    UnusedKeys(
         "model.confidence",
         lambda r: (
             r.s.model.risk not in ("cvar", "cdar") and not (r.s.limits.cvar or r.s.limits.cdar)
@@ -216,6 +222,17 @@ UNUSED = [
             r.is_long_only and r.budget is not None and r.budget <= 1 and not r.s.backtest.cash_flow
         ),
         "nothing is borrowed within the budget",
+    ),
+    UnusedKeys(
+        "orders.cash_band",
+        lambda r: trades_pairs(r.s),
+        "a book of pairs has no target for its cash",
+    ),
+    UnusedKeys(
+        "orders.cash_band",
+        lambda r: not (r.s.orders.band or r.s.orders.relative_band),
+        "without bands of their own all positions go to their targets, and so does the cash",
+        "Set orders.band too",
     ),
     UnusedKeys(
         "orders.max_price_age",

@@ -50,6 +50,7 @@ def percent_warnings(strategy: Strategy) -> Iterator[str]:
         ("estimate.mean_uncertainty", strategy.estimate.mean_uncertainty, 0.99),
         ("estimate.covariance_uncertainty", strategy.estimate.covariance_uncertainty, 1.0),
         ("orders.band", strategy.orders.band, 0.4),
+        ("orders.cash_band", strategy.orders.cash_band, 0.4),
         ("orders.relative_band", strategy.orders.relative_band, 1.0),
         ("backtest.drift", strategy.backtest.drift, 0.9),
         ("costs.cash_rate", costs.cash_rate, 0.9),

@@ -31,9 +31,8 @@ class AccountPlanner:
     minds_tax: bool = False  # whether the strategy has a [tax] table or a cap on gains
 
     def plan_account(self, account: Account, prices: Prices, state: TradingState) -> TradePlan:
-        plan = self.sized(
-            state.pending or self.target(account, prices, state), account, prices, state
-        )
+        target = _still_valid(state.pending, account, prices) or self.target(account, prices, state)
+        plan = self.sized(target, account, prices, state)
         is_rounded = self.rules.lots is not None and not state.halted
         return with_second_run(plan, self._again) if is_rounded else plan
 
@@ -83,7 +82,8 @@ class AccountPlanner:
         (account,) = plan.accounts_after().values()
         state = TradingState(near=plan.target.outcome.x)
         planner = self._without_direction() if plan.state.is_first_trade else self
-        target = plan.state.pending or planner.target(account, plan.prices, state)
+        target = _still_valid(plan.state.pending, account, plan.prices)
+        target = target or planner.target(account, plan.prices, state)
         return planner.sized(target, account, plan.prices, state, from_here=True)
 
     def _without_direction(self) -> "AccountPlanner":
@@ -120,3 +120,12 @@ class AccountPlanner:
             # What a halt holds up is not caught up later.
             restrictions = replace(restrictions, locked=rules.locked | state.halted)
         return replace(restrictions, turnover_cap=rules.turnover_cap, gain_cap=gain_cap)
+
+
+def _still_valid(
+    pending: TargetPortfolio | None, account: Account, prices: Prices
+) -> TargetPortfolio | None:
+    """Asset classes share out their weights by the holdings, so they need those of the trade."""
+    if pending is None or not pending.stated.inputs.classes:
+        return pending
+    return pending if pending.restrictions.weights == account.weights(prices) else None

@@ -38,8 +38,9 @@ def deposit_needed(rebalancer: Rebalancer, plan: TradePlan) -> float | None:
     is_beyond = (plan.quantities - blotter.lot) * blotter.scale > sizing.target_weights
     kept = np.where(is_beyond, plan.quantities, blotter.held) * blotter.scale
     by_name, book = dict(zip(blotter.names, kept.tolist(), strict=True)), optimum.model.book
-    present = in_order(by_name, book.names)
-    weights = optimum.x * (np.abs(optimum.x) > CERTIFIED)
+    merged = optimum.model.inputs.classes.merged
+    present = merged(in_order(by_name, book.names))
+    weights = merged(optimum.x * (np.abs(optimum.x) > CERTIFIED))
     if (share := _share_to_add(present, weights)) is None:
         return math.inf
     bought = (weights * (1 + share) - present) * blotter.equity

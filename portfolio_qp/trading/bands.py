@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_qp.models.asset_classes import AssetClasses
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading.blotter import Blotter
@@ -28,25 +29,36 @@ def differ(weights: Array, others: Array, distance: Array | float) -> Mask:
 
 @dataclass(frozen=True, eq=False)
 class ToleranceBands:
-    """Around the model portfolio. Without bands the widths are zero."""
+    """Around the model portfolio. Without bands the widths are zero.
+
+    The funds of an asset class each have the band of the class, which holds for their total.
+    """
 
     centers: Array
     widths: Array
     cash_width: float
+    classes: AssetClasses
 
     @classmethod
-    def none(cls, target: Array) -> "ToleranceBands":
-        return cls(target, np.zeros(target.size), 0.0)
+    def none(cls, target: Array, classes: AssetClasses) -> "ToleranceBands":
+        return cls(classes.totals(target), np.zeros(target.size), 0.0, classes)
 
     @classmethod
-    def around(cls, model: Array, rules: OrderRules) -> "ToleranceBands":
+    def around(cls, model: Array, rules: OrderRules, classes: AssetClasses) -> "ToleranceBands":
         """Under a relative band, cash counts as no smaller than the smallest position."""
-        sizes = np.abs(model[model != 0])
-        cash = max(abs(1 - model.sum()), sizes.min() if sizes.size else 0.0)
-        return cls(model, rules.band_widths(model), float(rules.band_widths(np.array([cash]))[0]))
+        centers = classes.totals(model)
+        cash_width = rules.cash_band
+        if cash_width is None:
+            sizes = np.abs(centers[centers != 0])
+            cash = max(abs(1 - model.sum()), sizes.min() if sizes.size else 0.0)
+            cash_width = float(rules.band_widths(np.array([cash]))[0])
+        return cls(centers, rules.band_widths(centers), cash_width, classes)
+
+    def drift(self, weights: Array) -> Array:
+        return self.classes.totals(weights) - self.centers
 
     def are_left_by(self, weights: Array) -> Mask:
-        return differ(weights, self.centers, np.maximum(self.widths, CERTIFIED))
+        return np.abs(self.drift(weights)) >= np.maximum(self.widths, CERTIFIED)
 
 
 class TradeTargets(NamedTuple):
@@ -115,9 +127,12 @@ class TradeSelection:
 
     @cached_property
     def _wanted(self) -> Mask:
-        """The positions that the optimiser moves."""
-        is_closed = (self.target == 0) & (self.blotter.held != 0)
-        is_moved = differ(self.blotter.present, self.target, CERTIFIED)
+        """The positions that the optimiser moves. No fund makes up for its twins' rounding."""
+        blotter = self.blotter
+        is_closed = (self.target == 0) & (blotter.held != 0)
+        steps = np.maximum(self._lot, self._least) * (self.target != 0)
+        of_twins = blotter.classes.totals(steps) - steps
+        is_moved = differ(blotter.present, self.target, np.maximum(of_twins, CERTIFIED))
         return np.asarray((is_moved | is_closed) & ~self.blotter.is_frozen)
 
     def _due(self) -> Mask:
@@ -125,7 +140,7 @@ class TradeSelection:
         present, least = self.blotter.present, self._least * (1 - 1e-9)
         if self.bands.widths.any():
             least = np.maximum(least, self._lot / 2 * (self.target != 0))
-        is_outside = differ(present, self.bands.centers, self.bands.widths) | self.always_due
+        is_outside = (np.abs(self.bands.drift(present)) >= self.bands.widths) | self.always_due
         return np.asarray(self._wanted & is_outside & differ(present, self.target, least))
 
     def _moved(self, due: Mask, for_limits: Mask, *, overshoot: bool) -> TradeTargets:
@@ -135,7 +150,8 @@ class TradeSelection:
         for _ in range(_MOST_ROUNDS):
             due = due & differ(present, self.target * after_fees, self._least * (1 - 1e-9))
             moving = due | for_limits
-            weights = np.where(moving, self._worth_an_order(self.target * after_fees), present)
+            weights = self._worth_an_order(self._after_fees(after_fees, moving))
+            weights = np.where(moving, weights, present)
             if self.settles_cash:
                 weights, helping = self._settled(weights, after_fees, moving, helping, overshoot)
             fees = self._fees(weights - present).sum()
@@ -143,6 +159,16 @@ class TradeSelection:
             if abs(after_fees - before) < 1e-14:
                 break
         return TradeTargets(weights, after_fees, moving, helping)
+
+    def _after_fees(self, after_fees: float, moving: Mask) -> Array:
+        """The target, where the moving funds of a class bear the fees for those that stay."""
+        weights, classes = self.target * after_fees, self.blotter.classes
+        if not classes:
+            return weights
+        sizes = np.abs(self.target - self.blotter.present) * (moving & (self.target != 0))
+        shares = sizes / np.maximum(classes.totals(sizes), CERTIFIED)
+        fees = (1 - after_fees) * classes.totals(self.target * ~moving)
+        return np.asarray(weights - shares * fees)
 
     def _worth_an_order(self, weights: Array) -> Array:
         """Within the trade bounds. A smaller order grows to the least, or closes its position."""
@@ -170,13 +196,14 @@ class TradeSelection:
             if gap > -1e-15 and not helping.any():
                 return weights, helping
 
-        direction = np.sign(gap)
-        room = self._room(direction, after_fees, overshoot) * ~moving
+        direction, classes = np.sign(gap), self.blotter.classes
+        room = self._room(direction, after_fees, overshoot) * (classes.totals(moving) == 0)
         missing = abs(gap) - allowed - room[helping].sum()
         fees = self._fees(room)  # a purchase takes that much more cash, and a sale raises less
-        behind = direction * (self.bands.centers * after_fees - self.blotter.present)
+        behind = self.bands.centers * after_fees - classes.totals(self.blotter.present)
+        behind = direction * behind - classes.ahead(room, direction)
         cash = np.maximum(room + direction * fees, 0.0) * ~helping
-        helping = helping | _fewest(cash, missing, behind)
+        helping = helping | _fewest(cash, missing, behind, classes)
         least = np.minimum(np.maximum(self._least, self._lot), room) * helping
         moves = levelled(abs(gap), behind, least, room * helping)
         is_small = (moves > 0) & (moves < self._least * (1 - 1e-9))
@@ -215,9 +242,10 @@ class TradeSelection:
         """As few are left out as raise the amount."""
         present = self.blotter.present
         purchases = np.maximum(weights - present, 0.0) * (self.target != 0)
-        return np.where(
-            _fewest(purchases, amount - CERTIFIED, present - self.target), present, weights
+        left_out = _fewest(
+            purchases, amount - CERTIFIED, present - self.target, self.blotter.classes
         )
+        return np.where(left_out, present, weights)
 
     def _with_further_sales(self, weights: Array, debt: float) -> Array:
         """The last resort: of what is most above its target, whatever its band."""
@@ -226,8 +254,8 @@ class TradeSelection:
         present = self.blotter.present
         spare = np.maximum(weights - np.maximum(self._trade_bounds[0], 0.0), 0.0)
         spare *= (weights <= present) & (spare > self._fees(spare))
-        sales = np.zeros(weights.size)
-        for at in np.argsort(self.target - weights, kind="stable").tolist():
+        sales, classes = np.zeros(weights.size), self.blotter.classes
+        for at in np.lexsort((classes.ahead(spare, -1), classes.totals(self.target - weights))):
             if (missing := debt - sales.sum()) > 1e-15:
                 least = self._least[at] - (present[at] - weights[at])
                 sales[at] = min(max(missing, least), spare[at])
@@ -254,9 +282,8 @@ class TradeSelection:
         edge = direction * self.target
         if overshoot:
             reach = np.maximum(_INSIDE * widths - self._lot, 0.0) * is_held
-            edge = np.where(
-                widths > 0, np.maximum(edge, direction * self.bands.centers + reach), edge
-            )
+            farthest = direction * self.bands.centers + reach - self._of_twins(direction)
+            edge = np.where(widths > 0, np.maximum(edge, farthest), edge)
         edge = edge * after_fees
         if overshoot:  # whatever is behind its target at all may take one least order
             present = direction * self.blotter.present
@@ -268,6 +295,14 @@ class TradeSelection:
         room = direction * (np.clip(edge, *self._trade_bounds) - self.blotter.present)
         is_worthwhile = (room > CERTIFIED) & (room >= np.maximum(self._least, self._lot / 2))
         return np.where(is_worthwhile & (self._wanted | (widths > 0)), room, 0.0)
+
+    def _of_twins(self, direction: float) -> Array:
+        """How much of a class's band its other funds take up: all, unless this is next in line."""
+        blotter, classes = self.blotter, self.blotter.classes
+        ends = np.maximum(direction * self.target, direction * blotter.present)
+        is_allowed = (blotter.highest if direction > 0 else blotter.lowest) != blotter.held
+        is_next = classes.ahead(is_allowed & (self.target != 0), direction) == 0
+        return np.where(is_next, classes.totals(ends) - ends, np.inf)
 
     def _violations(self, targets: TradeTargets) -> Violations:
         """Fees alone lift the weight of a position that stays, which is no reason to trade it."""
@@ -306,9 +341,9 @@ def levelled(total: float, behind: Array, least: Array, most: Array) -> Array:
     return np.asarray(np.clip(behind + np.interp(total, totals, levels[order]), least, most))
 
 
-def _fewest(room: Array, need: float, priority: Array) -> Mask:
-    """Those with most room, until they have what is needed. Ties go to the highest priority."""
-    order = np.lexsort((-priority.round(12), -room.round(12)))
+def _fewest(room: Array, need: float, priority: Array, classes: AssetClasses) -> Mask:
+    """Those whose class has most room, until they have what is needed; then by priority."""
+    order = np.lexsort((-priority.round(12), -classes.totals(room).round(12)))
     chosen = np.zeros(room.size, dtype=bool)
     chosen[order] = np.cumsum(room[order]) - room[order] < need - 1e-15
     return chosen & (room > 0)

@@ -9,6 +9,7 @@ import numpy as np
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.lots import LotQueues
+from portfolio_qp.models.asset_classes import NO_CLASSES, AssetClasses
 from portfolio_qp.models.costs import Fees
 from portfolio_qp.qp.arrays import Array, Indices, Mask
 from portfolio_qp.trading.gain_cap import lots_in_line
@@ -28,6 +29,7 @@ class Blotter:
     least_order: Array  # money
     lowest: Array  # the quantities that locks, halts and the direction of trade allow
     highest: Array
+    classes: AssetClasses = NO_CLASSES
 
     @classmethod
     def free(cls, account: Account, prices: Prices, names: list[str], fees: Fees) -> "Blotter":

@@ -13,6 +13,7 @@ from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS
 from portfolio_qp.errors import listing
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, excess, in_words, sign
 from portfolio_qp.models.constraints.kinds import Kind, Rank
+from portfolio_qp.models.model import Model
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading import participation
@@ -113,7 +114,7 @@ def limit_checks(
     plan: TradePlan, margin: MarginCheck | None, gains: float | None, gain_cap: float
 ) -> list[LimitCheck]:
     """Every hard limit of the strategy. `gains` are those that the cap counts, if lots are kept."""
-    stated, sizing = plan.target.stated, plan.sizing
+    stated, sizing = _as_achieved(plan), plan.sizing
     x, lots = sizing.to_point(plan.achieved_weights), _Tolerances(plan)
     checks = []
     if margin and stated.book.margin:
@@ -141,6 +142,26 @@ def limit_checks(
         met = gains < gain_cap + CENT
         checks.append(LimitCheck("realised_gain", "max", gains, gain_cap, met, Kind.REALISED_GAIN))
     return checks
+
+
+def _as_achieved(plan: TradePlan) -> Model:
+    """The stated limits, with what the orders leave of the equity and of outside holdings."""
+    stated, planned = plan.target.stated, plan.target.restrictions.unsold
+    if planned:
+        achieved = dict(zip(plan.blotter.names, plan.achieved_weights.tolist(), strict=True))
+        unsold = {name: achieved[name] for name in planned}
+        stated = participation.with_unsold(stated, plan.sizing.mandate.kind, unsold, planned)
+    if not stated.of_kind(Kind.LIQUIDITY) or plan.target.closes_account:
+        return stated
+    after = sum(account.equity(plan.prices) for account in plan.accounts_after().values())
+    ratio = plan.blotter.equity / after
+    constraints = tuple(
+        replace(limit, bounds=ratio * limit.bounds, unit=ratio * limit.units)
+        if limit.kind is Kind.LIQUIDITY and isinstance(limit, Bound)
+        else limit
+        for limit in stated.constraints
+    )
+    return replace(stated, constraints=constraints)
 
 
 def _participation_check(plan: TradePlan) -> LimitCheck:
@@ -225,7 +246,8 @@ def reasons(plan: TradePlan, account: str) -> list[str]:
     )
     if plan.target.closes_account:
         return ["closes the account"] * len(blotter.names)
-    drift = blotter.held * blotter.unit / max(blotter.equity - flow, CENT) - sizing.model_weights
+    before = blotter.held * blotter.unit / max(blotter.equity - flow, CENT)
+    drift = blotter.classes.totals(before - sizing.model_weights)
     has_drifted = due & (np.abs(drift) >= np.maximum(sizing.bands.widths, CERTIFIED))
     spare_cash = target.sum() - blotter.present.sum() - (target - blotter.present)[due].sum()
     is_for_flow = due & (flow != 0) & (buys == (flow > 0))
@@ -233,8 +255,8 @@ def reasons(plan: TradePlan, account: str) -> list[str]:
     mark = "band" if sizing.bands.widths.any() else "target"
     causes = {
         "outside the strategy": ~sizing.to_point.is_in_book,
-        "not in the target": (target == 0) & (plan.quantities == 0),
-        "new position": blotter.held == 0,
+        "not in the target": (blotter.classes.totals(target) == 0) & (plan.quantities == 0),
+        "new position": blotter.classes.totals(blotter.held != 0) == 0,
         f"below its {mark}": has_drifted & buys & (drift < 0),
         f"above its {mark}": has_drifted & ~buys & (drift > 0),
         "invests cash": buys & (is_for_cash | (sum(plan.raised.values(), 0 * target) > 0)),
@@ -358,10 +380,12 @@ def _outside_their_bands(plan: TradePlan) -> Iterator[str]:
     if not sizing.rules.has_bands or not (restrictions := plan.target.binding_restrictions()):
         return
     is_outside = sizing.bands.are_left_by(weights) & sizing.bands.are_left_by(sizing.target_weights)
-    named = [
-        f"{plan.blotter.names[at]} ({weights[at]:.1%} for {sizing.model_weights[at]:.1%})"
+    classes = plan.blotter.classes
+    labels, totals = classes.labels(plan.blotter.names), classes.totals(weights)
+    named = dict.fromkeys(
+        f"{labels[at]} ({totals[at]:.1%} for {sizing.bands.centers[at]:.1%})"
         for at in np.flatnonzero(is_outside).tolist()
-    ]
+    )
     if named:
         cause = " and ".join(map(in_words, restrictions))
         yield f"Because of {cause}, these stay outside their bands: {listing(named)}."

@@ -55,6 +55,7 @@ class Debt:
             lot=rules.lot_sizes(names, account.instruments),
             least_order=np.maximum(rules.min_order, free.fees.break_even()),
             lowest=np.where(stays, free.held, 0.0),
+            classes=inputs.classes.over(names),
         )
         is_outside = ~stays & ~np.isin(names, inputs.book.instrument_names)
         return cls(account, blotter, prices, tax, is_outside)
@@ -69,9 +70,11 @@ class Debt:
         return self.amount - float(proceeds(self.blotter, sellable(self.blotter)).sum())
 
     def sales_of_the_excess(self, excess: Mapping[str, float]) -> Array:
-        """`excess` is the money by which the household is above its target in each."""
-        over = in_order(excess, self.blotter.names)
-        return sales_of_the_excess(self.blotter, self.amount, over)
+        """`excess` is the money by which the household is above its target in each one's class."""
+        blotter = self.blotter
+        over = in_order(excess, blotter.names)
+        over -= blotter.classes.ahead(sellable(blotter) * blotter.unit, -1)
+        return sales_of_the_excess(blotter, self.amount, over)
 
     @cached_property
     def sales_of_least_gain(self) -> Array:

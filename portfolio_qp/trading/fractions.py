@@ -48,7 +48,8 @@ def towards_weights(blotter: Blotter, weights: Array) -> Array:
         return book
     weights = around_halts(blotter, weights)
     constraints = PostTradeConstraints.of_cash(blotter, weights)
-    bands, none = ToleranceBands.none(weights), np.zeros(weights.size, dtype=bool)
+    bands = ToleranceBands.none(weights, blotter.classes)
+    none = np.zeros(weights.size, dtype=bool)
     selection = TradeSelection(blotter, weights, bands, constraints, none, blotter.funded)
     return at_trade_targets(blotter, selection.trade_targets())
 

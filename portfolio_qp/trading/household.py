@@ -18,6 +18,7 @@ from portfolio_qp.trading.debts import Debt, cap_too_low, in_cents
 from portfolio_qp.trading.plan import TradePlan, TradingState, fill_of
 from portfolio_qp.trading.second_run import with_household_warning
 from portfolio_qp.trading.sharing import HouseholdOrders
+from portfolio_qp.trading.target import TargetPortfolio
 
 
 def plan_household(
@@ -44,20 +45,29 @@ def _plan(
     if not debts:
         return _shared(planner, accounts, prices, replace(state, pending=target), [])
 
-    wanted = dict(zip(target.outcome.model.book.names, target.x.tolist(), strict=True))
-    equity, weights = whole.equity(prices), whole.weights(prices)
-    excess = {name: (weights[name] - wanted.get(name, 0.0)) * equity for name in weights}
-    sales = []
-    for debt in debts:
-        sales.append((debt, sold := debt.sales_of_the_excess(excess)))
-        for name, value in zip(debt.blotter.names, sold * debt.blotter.unit, strict=True):
-            excess[name] -= value
+    sales = _sales_of_the_excess(debts, target)
     if planner.rules.gain_cap == np.inf:
         return _shared(planner, accounts, prices, state, sales)
     with suppress(InfeasibleError):
         trial = replace(planner, optimiser=planner.optimiser.for_trials())
         return _shared(trial, accounts, prices, state, sales)
     return _shared(planner, accounts, prices, state, [(d, d.sales_of_least_gain) for d in debts])
+
+
+def _sales_of_the_excess(debts: list[Debt], target: TargetPortfolio) -> list[tuple[Debt, Array]]:
+    """Each account in turn sells what the household is most above its target in."""
+    weights = target.restrictions.weights
+    wanted = dict(zip(target.stated.book.names, target.x.tolist(), strict=True))
+    names = list({**weights, **wanted})
+    classes = target.stated.inputs.classes.over(names)
+    excess = (in_order(weights, names) - in_order(wanted, names)) * target.restrictions.equity
+    sales = []
+    for debt in debts:
+        by_class = dict(zip(names, classes.totals(excess).tolist(), strict=True))
+        sales.append((debt, sold := debt.sales_of_the_excess(by_class)))
+        values = zip(debt.blotter.names, (sold * debt.blotter.unit).tolist(), strict=True)
+        excess = excess - in_order(dict(values), names)
+    return sales
 
 
 def _shared(

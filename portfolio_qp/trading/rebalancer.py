@@ -66,7 +66,7 @@ class Rebalancer(AccountPlanner):
             too_low = cap
         elif too_low <= cap:  # it is the limits that conflict with the cap
             # A household's error has the cap that was left once its debts were paid.
-            if len(accounts) == 1 or "realised_gain" not in error.conflict:
+            if len(accounts) == 1:
                 return error
             too_low = cap
         elif plan_under(too_low):

@@ -113,8 +113,10 @@ def keeping_to_the_model(model: Model, weights: Array) -> Iterator[Constraint]:
     """
     held, is_free = model.inputs.held, ~model.inputs.locked
     assert held is not None
+    weights, present = map(model.inputs.classes.totals, (weights, held))
     yield from _no_purchase(model, is_free & (np.abs(weights) <= CERTIFIED))
-    is_underweight = is_free & (held * weights > 0) & (np.abs(held) <= np.abs(weights) + CERTIFIED)
+    is_underweight = is_free & (held * weights > 0)
+    is_underweight &= np.abs(present) <= np.abs(weights) + CERTIFIED
     if is_underweight.any():
         sides = np.sign(held) * is_underweight
         yield Row(

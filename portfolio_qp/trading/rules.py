@@ -31,6 +31,7 @@ class OrderRules:
     names: Names
     band: float
     relative_band: float
+    cash_band: float | None  # None for that of a position of its size
     direction: Direction
     turnover_cap: float  # a share of equity; infinite for none
     participation: float  # the most that an order is of the daily volume; infinite for no cap
@@ -45,6 +46,7 @@ class OrderRules:
             names=names,
             band=orders.band,
             relative_band=orders.relative_band,
+            cash_band=orders.cash_band,
             direction=Direction[orders.trade.upper().replace("-", "_")],
             turnover_cap=np.inf if limits.turnover is None else limits.turnover,
             participation=limits.participation or np.inf,

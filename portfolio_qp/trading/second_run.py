@@ -49,8 +49,8 @@ def with_second_run(plan: TradePlan, rerun: Rerun) -> TradePlan:
     if depends_on_holdings:
         return _warned(
             plan,
-            "The target depends on the holdings, through trading costs, limits on orders or the "
-            "tie-break, so another run after these orders may give more.",
+            "The target depends on the holdings, through trading costs, limits on orders, asset "
+            "classes or the tie-break, so another run after these orders may give more.",
         )
     return _warned(
         plan, "Whole lots and the least order leave a book on which another run would give more."
@@ -102,6 +102,8 @@ def _joined(plan: TradePlan, again: TradePlan) -> TradePlan | None:
     is_too_small = (book != blotter.held) & blotter.is_too_small(book - blotter.held)
     is_barred = (book < blotter.lowest) | (book > blotter.highest)
     if any(final.values()) or (is_too_small | is_barred).any():
+        return None
+    if blotter.classes.are_swapped_by(book - blotter.held):
         return None
     if Scoring(blotter, sizing.constraints).strict_violation(book):
         return None

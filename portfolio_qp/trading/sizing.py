@@ -78,6 +78,10 @@ class Sizing:
             no_sale = stays | is_in_book & (restrictions.direction is Direction.BUY_ONLY)
             no_purchase = stays | is_in_book & (restrictions.direction is Direction.SELL_ONLY)
             no_purchase |= _marked(names, restrictions.never_buy)
+        highest = np.where(no_purchase, held, np.inf)
+        if model.inputs.classes:
+            is_next = np.append(_next_to_buy(target), True)[to_point.variables]
+            highest = np.where(is_next, highest, np.minimum(highest, np.maximum(held, 0.0)))
         blotter = Blotter(
             names=names,
             held=held,
@@ -88,7 +92,8 @@ class Sizing:
             lot=rules.lot_sizes(names, account.instruments),
             least_order=least,
             lowest=np.where(no_sale, held, -np.inf),
-            highest=np.where(no_purchase, held, np.inf),
+            highest=highest,
+            classes=model.inputs.classes.over(names),
         )
         if restrictions.participation == np.inf:
             return cls(mandate, rules, target, blotter, to_point, is_halted)
@@ -120,8 +125,8 @@ class Sizing:
     @cached_property
     def bands(self) -> ToleranceBands:
         if self.rules.has_bands:
-            return ToleranceBands.around(self.model_weights, self.rules)
-        return ToleranceBands.none(self.target_weights)
+            return ToleranceBands.around(self.model_weights, self.rules, self.blotter.classes)
+        return ToleranceBands.none(self.target_weights, self.blotter.classes)
 
     @cached_property
     def margin(self) -> PortfolioMargin | None:
@@ -191,9 +196,9 @@ class Sizing:
 
     @cached_property
     def _unhindered(self) -> Array | None:
-        """The quantities at the target, where no band, cap, signal or least order is in the way."""
+        """The quantities at the target, where no band, cap, signal, class or least order acts."""
         is_hindered = self.rules.has_bands or self.target.most_turnover < np.inf or self.uncapped
-        if is_hindered or self.book.sides is not None:
+        if is_hindered or self.book.sides is not None or self.blotter.classes:
             return None
         return fractions.unhindered(self.blotter, self.target_weights)
 
@@ -288,6 +293,15 @@ class Sizing:
         unmet += [row.name for row in model.of_kind(Kind.MARGIN)]
         obstacles = model.of_kind(Kind.LOCK, Kind.DIRECTION, Kind.REALISED_GAIN)
         return insolvency(unmet, [obstacle.name for obstacle in obstacles])
+
+
+def _next_to_buy(target: TargetPortfolio) -> Mask:
+    """Over x. Of a class's funds, only those that the target buys, or the first that is allowed."""
+    inputs, restrictions = target.stated.inputs, target.restrictions
+    is_barred = inputs.is_only_held | inputs.locked
+    is_barred |= _marked(inputs.book.names, restrictions.never_buy)
+    is_first = ~is_barred & (inputs.classes.ahead(~is_barred, 1) == 0)
+    return np.asarray(is_first | (target.x > inputs.held_or_nothing + CERTIFIED))
 
 
 def _within_participation(blotter: Blotter, target: TargetPortfolio, to_point: PointMap) -> Blotter:

@@ -112,7 +112,7 @@ class Optimiser:
     ) -> TargetPortfolio:
         """`near` is a warm start, and `tie_break` takes the place of the strategy's."""
         tie_break = tie_break or self._tie_break(restrictions)
-        if restrictions.bar_orders or restrictions.cap_trading:
+        if restrictions.bar_orders or restrictions.cap_trading or self._has_funds_to_hold:
             if unsold := unsold_outside(self.model, restrictions):
                 with suppress(InfeasibleError):  # a withdrawal or a limit may need all of it sold
                     gradual = replace(restrictions, unsold=unsold)
@@ -129,7 +129,7 @@ class Optimiser:
             x=with_fewest_orders(outcome),
             stated=outcome.model,
             restrictions=restrictions,
-            depends_on_holdings=self._weighs_costs or not _is_the_choice(outcome, tie_break),
+            depends_on_holdings=self._follows_holdings or not _is_the_choice(outcome, tie_break),
         )
 
     def _tie_break(self, restrictions: Restrictions) -> str:
@@ -141,8 +141,14 @@ class Optimiser:
         return "min-turnover" if fees.are_charged else settings.tie_break
 
     @property
-    def _weighs_costs(self) -> bool:
-        return self.mandate.costs.has_rates and self.mandate.objective.weighs_return
+    def _follows_holdings(self) -> bool:
+        """Whether the optimum depends on them, through the costs of trading or asset classes."""
+        weighs_costs = self.mandate.costs.has_rates and self.mandate.objective.weighs_return
+        return weighs_costs or bool(self.model.inputs.classes)
+
+    @property
+    def _has_funds_to_hold(self) -> bool:
+        return bool(self.model.inputs.classes and self.model.inputs.is_only_held.any())
 
     def _model_for(self, current: CurrentPortfolio, tie_break: str) -> Model:
         return replace(self.mandate.with_holdings(self.model, current), tie_break=tie_break)
@@ -151,11 +157,11 @@ class Optimiser:
         self, current: CurrentPortfolio, tie_break: str, near: Array | None
     ) -> Outcome:
         has_size = bool(self.mandate.limits.liquidity)  # which makes the equity matter
-        is_common = not (self._weighs_costs or has_size)
+        is_common = not (self._follows_holdings or has_size)
         common = self._common if is_common else None
         if common and common.unique and not self.mandate.costs.has_rates:
             return common
-        sees_holdings = self.mandate.costs.has_rates or has_size or tie_break == "min-turnover"
+        sees_holdings = self.mandate.costs.has_rates or not is_common or tie_break == "min-turnover"
         if sees_holdings or self.model.cardinality or tie_break != self.model.tie_break:
             model = self._model_for(current, tie_break)
         else:
@@ -174,7 +180,7 @@ class Optimiser:
         unwanted = self.mandate.objective.unwanted(self.model) if restrictions.locked else ()
         current = restrictions.current(restrictions.locked.intersection(unwanted))
         try:
-            if current.locked:
+            if current.locked or self._fits_but_for_classes(current):
                 model = self._model_for(current, tie_break)
                 return self._solved(model, Leeway(solvency_can_wait=True), near).outcome
             # With many rows a warm start from the target only delays the interior-point method.
@@ -182,6 +188,13 @@ class Optimiser:
             return self._unrestricted(current, tie_break, near if is_small else None)
         except NoAnswerError as error:
             return error
+
+    def _fits_but_for_classes(self, current: CurrentPortfolio) -> bool:
+        """Then the limits yield to the funds that are never bought, as they do to a lock."""
+        if not self._has_funds_to_hold:
+            return False
+        model = self._model_for(current, "arbitrary").without(Kind.CLASS)
+        return answer_if_feasible(self.mandate, model, None) is not None
 
     def _is_held_up(self, restrictions: Restrictions, near: Array | None) -> bool:
         """Whether there would be a target, were the locked positions of the book free."""
@@ -356,7 +369,9 @@ def _may_distort(outcome: Outcome, restrictions: Restrictions) -> bool:
     assert held is not None
     beyond = (x > np.maximum(held, 0) + SAME_POINT) | (x < np.minimum(held, 0) - SAME_POINT)
     cannot_sell = restrictions.locked or restrictions.gain_cap
-    return bool(cannot_sell or (beyond & (outcome.wanted == 0)).any())
+    assert outcome.wanted is not None
+    is_unwanted = outcome.model.inputs.classes.totals(outcome.wanted) == 0
+    return bool(cannot_sell or (beyond & is_unwanted).any())
 
 
 def _with_outside_holdings(

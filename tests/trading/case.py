@@ -106,11 +106,30 @@ class Case:
         return [key for key in self.settings if key.startswith("limits.") and key not in others]
 
     def model_weights(self, date):
-        """The entry of a model portfolio that holds on this date, with any `CASH`."""
+        """The entry of a model portfolio that holds on this date, with any `CASH`.
+
+        The weight of an asset class is on its first fund to buy.
+        """
         weights = self.settings["model.weights"]
         if isinstance(weights, pd.DataFrame):
             return weights.loc[:date].iloc[-1].to_dict()
-        return weights
+        return weights | {each["buy"][0]: each["weight"] for each in self.classes}
+
+    @property
+    def classes(self):
+        return self.get("model.classes", [])
+
+    @property
+    def only_held(self):
+        return [fund for each in self.classes for fund in each["hold"]]
+
+    def class_of(self, symbol):
+        """Its funds in the order of sale. A symbol in no class is alone."""
+        lines = ([*each["hold"], *each["buy"][::-1]] for each in self.classes)
+        return next((funds for funds in lines if symbol in funds), [symbol])
+
+    def class_total(self, amounts, symbol):
+        return sum(amounts.get(fund, 0) for fund in self.class_of(symbol))
 
     def budget(self, date):
         """What the weights must sum to, or None if that is free."""

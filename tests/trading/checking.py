@@ -8,6 +8,7 @@ from tests.trading.case import Case, try_backtest, try_rebalance
 from tests.trading.outcomes import Backtested, PropertyError, Rebalanced, Refused
 from tests.trading.properties import (
     books,
+    classes,
     distortion,
     excuses,
     irrelevance,
@@ -37,6 +38,8 @@ OF_ORDERS = {
     RANKS: [
         ranks.orders_are_allowed,
         ranks.orders_have_their_size,
+        classes.funds_are_traded_in_turn,
+        classes.the_cash_ends_within_its_band,
         ranks.the_account_stays_solvent,
         ranks.the_caps_on_trading_hold,
         ranks.orders_keep_to_their_share_of_the_volume,
@@ -76,6 +79,7 @@ OF_SEPARATE_ACCOUNTS = {OBSTACLES: [obstacles.separate_accounts_are_as_if_alone]
 OF_BACKTESTS = {
     RANKS: [
         ranks.fills_are_allowed,
+        classes.funds_are_traded_in_turn_on_each_date,
         ranks.the_fund_stays_solvent,
         ranks.the_caps_hold_on_each_date,
         refusals.no_rebalance_fails_without_cause,

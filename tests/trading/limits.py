@@ -49,9 +49,13 @@ def measured_limits(case):
     if case.has("limits.max_weight") and bounded:
         limits.append(Measured("max_weight", "max", max(bounded), case.get("limits.max_weight")))
     if case.has("limits.min_weight") and bounded:
-        limits.append(Measured("min_weight", "min", min(bounded), case.get("limits.min_weight")))
-    if case.has("limits.min_holding") and any(bounded):
-        smallest = min(abs(weight) for weight in bounded if weight)
+        floor = case.get("limits.min_weight")
+        exempt = case.only_held if floor > 0 else []
+        floored = [held.get(name, 0) for name in bounded_assets(case) if name not in exempt]
+        limits += [Measured("min_weight", "min", min(floored), floor)] if floored else []
+    sized = [held.get(name, 0) for name in bounded_assets(case) if name not in case.only_held]
+    if case.has("limits.min_holding") and any(sized):
+        smallest = min(abs(weight) for weight in sized if weight)
         limits.append(Measured("min_holding", "min", smallest, case.get("limits.min_holding")))
     if case.has("limits.max_holdings"):
         limits.append(Measured("max_holdings", "max", len(held), case.get("limits.max_holdings")))
@@ -74,5 +78,8 @@ def band_width(case, model_weight):
 
 def widest_cash_band(case, model):
     """The band of the cash is at most that of the largest weight, the cash's own included."""
-    largest = pd.Series([*model, 1 - sum(model)]).abs().max()
+    if case.has("orders.cash_band"):
+        return case.get("orders.cash_band")
+    totals = [case.class_total(model, symbol) for symbol in model]
+    largest = pd.Series([*totals, 1 - sum(model.values())]).abs().max()
     return max(case.get("orders.band", 0), case.get("orders.relative_band", 0) * largest)

@@ -70,6 +70,11 @@ def _may_trade(case, symbol, sign):
     return symbol not in case.locked and case.direction != barred
 
 
+def _may_open(case, symbol, sign):
+    is_barred = symbol in case.only_held or (sign < 0 and len(case.class_of(symbol)) > 1)
+    return _may_trade(case, symbol, sign) and not is_barred
+
+
 def least_gain_for_solvency(case):
     """The least gain with which each account pays its withdrawal and fits its margin.
 
@@ -155,7 +160,7 @@ def _order(program, pool, symbol, equity):
         closed, gain = _closing(program, pool, symbol)
         change = {share: -np.sign(value) * amount / equity for share, amount in closed.items()}
     for sign in (1,) if pool.book == "long-only" else (1, -1):
-        if not _may_trade(pool, symbol, sign):
+        if not _may_open(pool, symbol, sign):
             continue
         opened = program.variable(0, LARGEST_WEIGHT)
         change[opened] = sign
@@ -189,7 +194,9 @@ def _require_sizes(program, case, weights):
     sizes = {}
     positions = {}
     for symbol, weight in weights.items():
-        least = 0 if symbol in case.locked else case.get("limits.min_holding", 0)
+        least = (
+            0 if symbol in (*case.locked, *case.only_held) else case.get("limits.min_holding", 0)
+        )
         parts = {}
         sides = {}
         for sign in (1, -1):

@@ -86,6 +86,9 @@ class Rebalanced:
         """The weights of the model portfolio, by symbol."""
         return self.result.book["weight_model"].reindex(self.symbols).fillna(0).to_dict()
 
+    def model_of_class(self, symbol):
+        return self.case.class_total(self.model, symbol)
+
     @property
     def closes_the_account(self):
         """Whether so little is left that weights mean nothing."""
@@ -97,7 +100,8 @@ class Rebalanced:
         if not self.case.has("model.weights"):
             return False
         weights = self.case.model_weights(self.case.today)
-        return any(weights.get(symbol) == 0 for symbol in self.case.locked)
+        locked = set(self.case.locked) & set(self.case.assets)
+        return any(self.case.class_total(weights, symbol) == 0 for symbol in locked)
 
     @property
     def waits_for_a_signal(self):

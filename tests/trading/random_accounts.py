@@ -7,7 +7,7 @@ import pandas as pd
 
 from tests.trading import broker, oracle, random_markets
 from tests.trading.case import LEGACY, SIGNALS_FILE, Case, TaxLot, try_allocate, try_rebalance
-from tests.trading.dice import draw
+from tests.trading.dice import Dice, draw
 from tests.trading.random_costs import COSTS
 from tests.trading.random_markets import MAX_GAP, WINDOW
 from tests.trading.random_settings import STRATEGY, draw_market
@@ -64,6 +64,9 @@ def _earlier_model(case):
     if allocation is None:
         return None
     weights = allocation.weights.reindex(case.assets).fillna(0)
+    for each in case.classes:
+        funds = case.class_of(each["buy"][0])
+        weights[funds] = weights[funds].sum() * Dice(case.seed, each["name"]).shares(len(funds))
     return weights.to_dict() if weights.abs().sum() > 0.01 else None
 
 

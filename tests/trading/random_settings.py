@@ -73,6 +73,22 @@ def model_portfolio(case, dice):
         case.settings["model.weights"] = pd.DataFrame([entry() for _ in dates], dates)
 
 
+def asset_classes(case, dice):
+    """Some assets of a model portfolio pool their weights."""
+    weights = case.get("model.weights")
+    if not isinstance(weights, dict) or not dice.chance(0.4):
+        return
+    funds = dice.shuffled([name for name in case.assets if weights[name] >= 0])
+    classes = []
+    while len(funds) >= 2 and (not classes or dice.chance(0.7)):
+        members = [funds.pop() for _ in range(dice.whole(2, min(len(funds), 4)))]
+        bought = dice.whole(1, 2)
+        weight = round(sum(weights.pop(name) for name in members), 4)
+        lists = {"buy": members[:bought], "hold": members[bought:]}
+        classes.append({"name": f"class {len(classes) + 1}", "weight": weight, **lists})
+    case.settings["model.classes"] = classes
+
+
 def named_assets(case, dice):
     """A list of pairs names its assets, and so does a model portfolio that no limit bends."""
     names_them_itself = case.has("model.weights") and not case.strategy_limits
@@ -203,6 +219,11 @@ def bands(case, dice):
         case.settings["orders.relative_band"] = dice.pick(0.1, 0.25)
 
 
+def cash_band(case, dice):
+    if case.has_bands and not case.has_pairs and dice.chance(0.3):
+        case.settings["orders.cash_band"] = dice.pick(0, 0.005, 0.02, 0.1)
+
+
 def order_sizes(case, dice):
     if dice.chance(0.35):
         sizes = (0, 100) if case.book == "currencies" else (0, 0, 10)
@@ -225,6 +246,7 @@ def locks(case, dice):
 STRATEGY = [
     objective,
     model_portfolio,
+    asset_classes,
     stock_pairs,
     currency_pairs,
     exposure,
@@ -237,6 +259,7 @@ STRATEGY = [
     tax,
     fees,
     bands,
+    cash_band,
     order_sizes,
     direction,
     locks,

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.models.constraints.active import active
+from portfolio_qp.models.constraints.asset_classes import asset_classes
 from portfolio_qp.models.constraints.constraint import Constraint
 from portfolio_qp.models.constraints.exposures import exposures
 from portfolio_qp.models.constraints.kinds import Kind
@@ -19,7 +20,17 @@ from portfolio_qp.models.constraints.signals import signals
 from portfolio_qp.models.constraints.volumes import liquidity
 from portfolio_qp.strategy.limits import LimitSettings
 
-CONSTRAINTS = (margin, exposures, positions, liquidity, active, signals, locks, risk_caps)
+CONSTRAINTS = (
+    margin,
+    exposures,
+    positions,
+    liquidity,
+    active,
+    signals,
+    locks,
+    asset_classes,
+    risk_caps,
+)
 # One date's model may have no constraint for these keys, although they are set.
 _SOMETIMES_ABSENT = (
     "turnover",

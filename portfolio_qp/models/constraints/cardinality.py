@@ -12,7 +12,7 @@ from portfolio_qp.strategy.limits import LimitSettings
 
 
 def cardinality(settings: LimitSettings, inputs: ModelInputs) -> Iterator[Cardinality]:
-    """In a book of pairs they count pairs. A locked position counts, but may be of any size."""
+    """In a book of pairs they count pairs. What cannot be bought counts, but may be of any size."""
     counted = inputs.book.spread(inputs.book.decisions, 1.0)
     if settings.max_holdings is not None:
         yield Cardinality(
@@ -23,6 +23,6 @@ def cardinality(settings: LimitSettings, inputs: ModelInputs) -> Iterator[Cardin
             "min_holding",
             "min",
             settings.min_holding,
-            counted * ~inputs.locked,
+            counted * ~(inputs.locked | inputs.is_only_held),
             kind=Kind.HOLDING_SIZE,
         )

@@ -21,6 +21,7 @@ MEANINGS = {
     "wash_sale": "What one account sells at a loss, no other buys.",
     "cash": "No cash is overdrawn.",
     "outside_model": "Nothing is bought that the model portfolio does not hold.",
+    "classes": "What a class only holds is not bought, and no fund of a class is sold short.",
     "underweight_sales": "Nothing is sold below its model weight to buy something else.",
 }
 _WORDS = {
@@ -34,6 +35,7 @@ _WORDS = {
     "sell_only": "the ban on purchases",
     "wash_sale": "the ban on wash sales",
     "outside_model": "the ban on purchases outside the model",
+    "classes": "the ban on buying what a class only holds",
     "underweight_sales": "the ban on selling underweight positions",
     "active_weight": "the cap on active weights",
     "realised_gain": "the cap on realised gains",

@@ -21,6 +21,7 @@ class Kind(Enum):
     DIRECTION = Rank.TRADABILITY, "positions that may only be bought, or only be sold"
     SIGNALS = Rank.TRADABILITY, "the side on which each pair may be held"
     OUTSIDE_MODEL = Rank.TRADABILITY, "no purchase of what the model portfolio does not hold"
+    CLASS = Rank.TRADABILITY, "no purchase of what a class only holds, and no short sale in one"
 
     CASH = Rank.SOLVENCY, "no debt beyond the strategy's own"
     MARGIN = Rank.SOLVENCY, "initial margin"

@@ -36,6 +36,9 @@ def _bounds(sides: dict[Side, tuple[Values, Indices]], inputs: ModelInputs) -> I
         if (bounds == -unlimited).any():
             raise InputError(f"limits.{key} is {-unlimited}. For no limit, write {unlimited}.")
         _check_left_out(given, named, side, inputs)
+        if side == "min" and inputs.classes:  # a floor for all asks for no fund that is only held
+            is_exempt = inputs.is_only_held & ~np.isin(places, named) & (bounds > 0)
+            bounds = np.where(is_exempt, unlimited, bounds)
         common = np.isfinite(bounds) & ~is_free[variables]
         if 0 < named.size <= _MOST_SINGLE_BOUNDS:
             for at in np.flatnonzero(common & np.isin(places, named)).tolist():

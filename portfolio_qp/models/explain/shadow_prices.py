@@ -26,7 +26,7 @@ from portfolio_qp.solvers.ties.sensitivity import Degeneracy, degenerate_multipl
 # Where a limit has two prices, it is eased by this share of the largest position to find the one
 # that holds for easing.
 _NUDGE = 1e-6
-_UNREPORTED = (Kind.SIGNALS, Kind.DEFINITION, Kind.OUTSIDE_MODEL, Kind.CASH)
+_UNREPORTED = (Kind.SIGNALS, Kind.DEFINITION, Kind.OUTSIDE_MODEL, Kind.CLASS, Kind.CASH)
 
 
 @dataclass(frozen=True)

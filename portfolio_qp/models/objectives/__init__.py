@@ -9,6 +9,7 @@ from portfolio_qp.models.objectives.max_ratio import MaxRatio
 from portfolio_qp.models.objectives.most_return import MostReturn
 from portfolio_qp.models.objectives.objective import Cap, Objective
 from portfolio_qp.models.objectives.risk_target import RiskTarget
+from portfolio_qp.models.objectives.rules.class_weights import ClassWeights
 from portfolio_qp.models.objectives.rules.hrp import hrp
 from portfolio_qp.models.objectives.rules.max_diversification import MaxDiversification
 from portfolio_qp.models.objectives.rules.nearest import Proportional
@@ -30,6 +31,12 @@ def _risk_parity(settings: ModelSettings, names: Names) -> Objective:
     return Proportional(partial(risk_parity, budgets_of(settings.risk_budget, names)))
 
 
+def _model_portfolio(settings: ModelSettings, names: Names) -> Objective:
+    if settings.classes:
+        return ClassWeights.with_classes(settings.classes, settings.weights, names)
+    return TargetWeights.of(settings.weights, names)
+
+
 OBJECTIVES: dict[str, Callable[[ModelSettings, Names], Objective]] = {
     "min-variance": lambda *_: LeastRisk(),
     "target-return": lambda settings, _: LeastRisk(floor=settings.target_return),
@@ -47,5 +54,5 @@ OBJECTIVES: dict[str, Callable[[ModelSettings, Names], Objective]] = {
     "max-diversification": lambda *_: MaxDiversification(),
     "inverse-volatility": lambda *_: Proportional(inverse_volatility),
     "equal-weight": lambda *_: Proportional(equal_weight),
-    "target-weights": lambda settings, names: TargetWeights.of(settings.weights, names),
+    "target-weights": _model_portfolio,
 }

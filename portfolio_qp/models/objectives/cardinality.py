@@ -193,8 +193,9 @@ def _fixed(sparsity: Sparsity, signs: Array) -> Iterator[Constraint]:
             yield Bound(name, side, ends[which], np.flatnonzero(which), kind=kind)
 
 
-def _dislike(outcome: Outcome) -> tuple[float, float]:
-    """What the tie-break makes least, first and second."""
+def _dislike(outcome: Outcome) -> tuple[float, ...]:
+    """What the objective makes least among its optima, and then the tie-break, in two steps."""
+    own = outcome.objective.dislike(outcome.model, outcome.x)
     name, holdings = outcome.model.preference()
     preference, x = (
         Preference.named(name, outcome.program.family.base, holdings),
@@ -202,7 +203,7 @@ def _dislike(outcome: Outcome) -> tuple[float, float]:
     )
     first = preference.linear @ x + sum(term.value(x) for term in preference.terms)
     second = np.linalg.norm(x[: preference.center.size] - preference.center)
-    return round(float(first), 8), round(float(second), 8)
+    return tuple(round(float(figure), 8) for figure in (own, first, second))
 
 
 def _gap(outcome: Outcome, fall: float) -> float:

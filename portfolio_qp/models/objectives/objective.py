@@ -90,6 +90,10 @@ class Objective(ABC):
         """The model, where locked holdings that are `unwanted` take up a part of the equity."""
         return model
 
+    def dislike(self, model: Model, x: Array) -> float:
+        """What it makes least among its optima, before any tie-break."""
+        return 0.0
+
     def cash_rows(self, model: Model) -> list[Row]:
         """What keeps an account's restrictions from leading the optimum into debt."""
         return []
@@ -153,7 +157,8 @@ class Outcome:
         """From a rule's own weights; exactly zero where they meet the limits."""
         if self.wanted is None:
             return None
-        return float(np.linalg.norm(self.x - self.wanted)) if self.worth else 0.0
+        gaps = self.model.inputs.classes.merged(self.x - self.wanted)
+        return float(np.linalg.norm(gaps)) if self.worth else 0.0
 
 
 class Proof(NamedTuple):

@@ -38,13 +38,26 @@ def book(result: Rebalance) -> Elements:
     yield Chart("orders", "Bought and sold", result.plot_orders, result.orders.index.nunique())
     table = result.book.sort_values("weight_target", key=abs, ascending=False, kind="stable")
     plain, has_bands = table.drop(columns=_BAND), table[_BAND].notna().any(axis=None)
+    banded = "position" if result.classes is None else "class"
     note = (
-        "A position is traded when it leaves its band, or to settle the cash." if has_bands else ""
+        f"A {banded} is traded when it leaves its band, or to settle the cash." if has_bands else ""
     )
     if result.restrictions:
         causes = " and ".join(map(in_words, result.restrictions))
         note += f" The target differs from the model because of {causes}."
     reading, looks = _in_use(table, bool(result.restrictions)), {"band": FINE}
+    if result.classes is not None:
+        by_class = _in_use(result.classes, bool(result.restrictions))
+        yield ReportTable(
+            "classes",
+            "Asset classes",
+            result.classes,
+            by_class,
+            note.strip(),
+            looks,
+            in_terminal=True,
+        )
+        reading, note = reading.drop(columns="band", errors="ignore"), ""
     yield ReportTable(
         "book", "Before and after", plain, reading, note.strip(), looks, in_terminal=True
     )

@@ -11,6 +11,7 @@ from portfolio_qp.accounts.events import CashFlow
 from portfolio_qp.accounts.returns import Units
 from portfolio_qp.errors import InputError, NoAnswerError, PortfolioError, SolverError, listing
 from portfolio_qp.estimates.functions import users_fault
+from portfolio_qp.models.asset_classes import AssetClasses
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading.blotter import Blotter
@@ -147,7 +148,8 @@ class Simulator:
             self._has_new_entry = False
             self.record.decided.append(broker.row)
         is_traded = table.by_instrument(1.0 * broker.halted_positions() + 0 * self._model) == 0
-        weights, model = broker.weights(), table.by_instrument(self._model)
+        classes = AssetClasses.among(self.job.study.strategy.model.asset_classes, table.instruments)
+        weights, model = map(classes.totals, (broker.weights(), table.by_instrument(self._model)))
         return has_drifted(weights[is_traded], model[is_traded], self.settings.drift)
 
     def _pay_flow(self) -> float:

@@ -51,7 +51,8 @@ def read_portfolio(
 ) -> PresentPortfolio:
     """As `rebalance` reads it. `frame` is the caller's table of prices, if any."""
     settings = study.strategy.orders.model_copy(update={"accounts": "merged"})
-    accounts, notes = read_accounts(holdings, settings, study.strategy.data.currency)
+    currency, assets = study.strategy.data.currency, study.universe.names.assets
+    accounts, notes = read_accounts(holdings, settings, currency, assets)
     converted = convert_accounts(accounts, study, study.today, frame)
     held = converted.accounts[""]
     if isinstance(held, InputError):

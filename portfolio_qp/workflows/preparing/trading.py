@@ -42,6 +42,7 @@ def outside_the_model(study: Study) -> frozenset[str]:
     if (weights := study.varying.get("model.weights")) is None:
         return assets.difference(objective.named_assets())
     named = _named_in(weights, assets)
+    named.update(fund for each in study.strategy.model.classes for fund in each.members)
     return frozenset() if "default" in named else assets - named
 
 

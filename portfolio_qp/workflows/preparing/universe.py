@@ -16,6 +16,7 @@ from portfolio_qp.market import Market, Quotes, load_market, load_quotes
 from portfolio_qp.models.books.contracts import contracts_of
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.dated import Dated, DatedMatrix
+from portfolio_qp.strategy.model import ModelSettings
 from portfolio_qp.strategy.strategy import Strategy, needs_volumes, traded_pairs, trades_pairs
 
 
@@ -117,8 +118,8 @@ def load_universe(
     elif estimated:
         require_known(needed, estimated, f"estimate.{strategy.estimate.given_risk}")
         columns, available = needed or estimated, estimated
-    elif strategy.model.objective == "target-weights" and _keys(strategy.model.weights):
-        named = [name for name in _keys(strategy.model.weights) if name not in ("CASH", deposit)]
+    elif in_the_model := _in_the_model(strategy.model):
+        named = [name for name in in_the_model if name not in ("CASH", deposit)]
         available = list(dict.fromkeys([*named, *needed, *members]))
         columns = needed or available
     else:
@@ -196,6 +197,14 @@ def _only_shown(
 def _legs_among(chosen: list[str], index: str | None) -> Callable[[str], bool]:
     """A test for the series that a book of pairs may hold."""
     return frozenset(chosen).__contains__ if chosen else lambda name: name != index
+
+
+def _in_the_model(model: ModelSettings) -> list[str]:
+    """The names of a model portfolio."""
+    if model.objective != "target-weights":
+        return []
+    funds = [fund for each in model.classes for fund in (*each.buy, *each.hold)]
+    return [*funds, *_keys(model.weights)]
 
 
 def _keys(table: object) -> list[str]:

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.accounts.account import CENT
+from portfolio_qp.models.asset_classes import AssetClasses
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.rebalance import Naming, Rebalance
+from portfolio_qp.strategy.classes import Classes
 from portfolio_qp.trading.compliance import MarginCheck
 from portfolio_qp.trading.statement import AccountOrders, Statement
 from portfolio_qp.workflows import allocate
@@ -61,7 +63,7 @@ def labelled(
         name=target.name if account is None else f"{target.name}, {account}",
         as_of=job.rebalancer.tax.today,
         orders=orders,
-        book=_book(statement),
+        book=_with_classes(_book(statement), study.strategy.model.asset_classes),
         equity=statement.equity if abs(statement.equity) >= CENT else 0.0,
         cash_before=sum(own.cash_before for own in accounts.values()),
         cash_after=round(sum(own.cash_after for own in accounts.values()), 8),
@@ -146,6 +148,14 @@ def _book(statement: Statement) -> pd.DataFrame:
     if np.isnan(statement.target).any():  # one account of a household
         return table.iloc[np.flatnonzero(sums.any(axis=0))]
     return table
+
+
+def _with_classes(book: pd.DataFrame, classes: Classes) -> pd.DataFrame:
+    """With a last column that names each fund's asset class, if there are any."""
+    if not classes:
+        return book
+    names = book.index.tolist()
+    return book.assign(**{"class": AssetClasses.among(classes, names).labels(names)})
 
 
 def _lots(accounts: dict[str, AccountOrders]) -> pd.DataFrame | None:

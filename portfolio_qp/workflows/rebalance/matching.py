@@ -12,6 +12,7 @@ from portfolio_qp.estimates.names import Names
 from portfolio_qp.market import Holdings, HoldingsLike, load_accounts, load_holdings
 from portfolio_qp.market.holdings import Options
 from portfolio_qp.market.holdings.reference import PRICE_GAP
+from portfolio_qp.market.tables.words import is_total
 from portfolio_qp.strategy.orders import OrderSettings
 
 _CFD = re.compile(r" \([^()]*CFDs?\)$")
@@ -19,10 +20,12 @@ _STYLES = ("encoding", "decimal", "date_order", "sheet", "symbol_column", "quant
 
 
 def read_accounts(
-    source: HoldingsLike, settings: OrderSettings, currency: str | None
+    source: HoldingsLike, settings: OrderSettings, currency: str | None, assets: Collection[str]
 ) -> tuple[dict[str, Holdings | InputError], tuple[str, ...]]:
     """By account, with the files' own warnings. Merged accounts are one, which has no name."""
-    options = Options(settings.symbols, currency, **{k: getattr(settings, k) for k in _STYLES})
+    # A row with the name of one of the strategy's assets is a holding, and no total.
+    symbols = {name: name for name in assets if is_total(name)} | settings.symbols
+    options = Options(symbols, currency, **{k: getattr(settings, k) for k in _STYLES})
     try:
         if settings.accounts == "separate":
             accounts, warnings = load_accounts(source, options)

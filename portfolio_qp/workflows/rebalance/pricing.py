@@ -47,7 +47,7 @@ class Pricing:
         own_prices = OwnPrices.of({} if market else accounts, settings, book.assets)
         trading.require_base_values(study, -1)
         if market is None:
-            prices = _of_holdings(book, own_prices, converted)
+            prices = _of_holdings(book, own_prices, converted, _never_traded(study, converted))
         else:
             symbols = [name for held in accounts.values() for name in held.amounts.index.tolist()]
             prices = _latest(market, book, trading.instruments(study), list(dict.fromkeys(symbols)))
@@ -148,10 +148,19 @@ def _latest(market: Market, book: Book, instruments: Instruments, held: list[str
     return replace(prices, dates=dates)
 
 
-def _of_holdings(book: Book, own_prices: OwnPrices, converted: ConvertedAccounts) -> Prices:
+def _never_traded(study: Study, converted: ConvertedAccounts) -> set[str]:
+    """The funds that an asset class does not buy, and that no account has."""
+    only_held = {fund for each in study.strategy.model.asset_classes for fund in each.hold}
+    return only_held.difference(*(held.amounts.index for held in converted.readable.values()))
+
+
+def _of_holdings(
+    book: Book, own_prices: OwnPrices, converted: ConvertedAccounts, never_traded: set[str]
+) -> Prices:
     if book.in_contracts:
         raise InputError("Orders for currency pairs need prices. Set prices or tickers in [data].")
-    if missing := [name for name in book.assets if name not in own_prices.agreed]:
+    needed = [name for name in book.assets if name not in never_traded]
+    if missing := [name for name in needed if name not in own_prices.agreed]:
         for held in converted.readable.values():
             if price := held.stated.foreign_prices.get(missing[0]):
                 raise no_rate_error(missing[0], str(price.currency), converted.reference.currency)

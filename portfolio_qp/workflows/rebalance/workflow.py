@@ -65,7 +65,9 @@ def rebalance(
         strategy, prices, progress, returns=returns, command="rebalance", timed=False, end=until
     )
     study = for_trading(replace(study.quoted(-1), today=end))
-    accounts, warnings = read_accounts(holdings, study.strategy.orders, strategy.data.currency)
+    accounts, warnings = read_accounts(
+        holdings, study.strategy.orders, strategy.data.currency, study.universe.names.assets
+    )
     converted = convert_accounts(accounts, study, today, prices)
     accounts, study = converted.accounts, converted.study
     for name, held in accounts.items():

@@ -20,7 +20,8 @@ def nothing_is_sold_to_make_room(run):
     sold = {
         symbol: weight - after.get(symbol, 0)
         for symbol, weight in before.items()
-        if after.get(symbol, 0) < weight <= run.model[symbol]
+        if after.get(symbol, 0) < weight
+        and case.class_total(before, symbol) <= run.model_of_class(symbol)
     }
     is_justified = sum(sold.values()) <= to_raise + run.rounding
     require(is_justified, f"{sold} are sold below their model weights, to raise {to_raise:.4f}")

@@ -16,7 +16,8 @@ def _most_excused(case, weights, flow, departed):
     budget = case.budget(case.today)
     if case.has("model.weights"):  # it is scaled to what remains beside locked holdings it lacks
         model = case.model_weights(case.today)
-        locked = sum(weights.get(symbol, 0) for symbol in case.locked if not model.get(symbol))
+        unwanted = [symbol for symbol in case.locked if not case.class_total(model, symbol)]
+        locked = sum(weights.get(symbol, 0) for symbol in unwanted)
         budget = locked + budget * max(1 - locked, 0)
     if budget:
         # Cash away from a positive budget counts as a flow.
@@ -70,7 +71,9 @@ def only_flows_are_excused_on_each_date(test):
         flow = test.flows.loc[:date].tail(waited + 1).sum() / equity
         most = _most_excused(test.on(date), weights, flow, _departed(test, date) / equity)
         if case.has("model.weights"):  # the weight of an asset without prices goes to cash
-            most += sum(abs(case.model_weights(date).get(asset, 0)) for asset in case.departures)
+            most += sum(
+                abs(case.class_total(case.model_weights(date), asset)) for asset in case.departures
+            )
         most += test.rounding(date) / equity + 2 * gross * test.price_move(date)
         require(excused <= most, f"{excused:.4f} is excused on {date:%F}, and {most:.4f} is forced")
 

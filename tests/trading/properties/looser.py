@@ -12,6 +12,8 @@ CAPS = {"limits.turnover": 0.01, "limits.realised_gain": 50}
 
 
 def an_easier_cap_is_not_refused(run):
+    if run.waits_for_a_signal:  # any change of the strategy makes a trade due, where none was
+        return
     dice = Dice(run.case.seed, "an easier cap")
     for key, unit in CAPS.items():
         if run.case.has(key):

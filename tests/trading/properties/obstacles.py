@@ -24,17 +24,18 @@ def no_free_trade_is_left(run):
     surplus = {}
     wanting = []
     for symbol in set(run.symbols) - set(case.locked):
-        drift = weights.get(symbol, 0) - run.model[symbol]
-        beyond = abs(drift) - band_width(case, run.model[symbol]) - run.rounding
+        model = run.model_of_class(symbol)
+        drift = case.class_total(weights, symbol) - model
+        beyond = abs(drift) - band_width(case, model) - run.rounding
         if beyond > 0 and drift > 0:
             surplus[symbol] = beyond
-        elif beyond > 0 and symbol not in banned:
+        elif beyond > 0 and symbol not in (*banned, *case.only_held):
             wanting.append(symbol)
     if not wanting:
         return
 
     idle = case.budget(case.today) - sum(weights.values())
-    allowed = run.rounding + widest_cash_band(case, list(run.model.values()))
+    allowed = run.rounding + widest_cash_band(case, run.model)
     require(idle <= allowed, f"{idle:.2%} lies idle, and {wanting} are below their bands")
     if case.direction == "buy-only":
         return
@@ -114,7 +115,7 @@ def the_other_assets_trade_on(test):
         is_priced = case.prices.loc[date].notna()
         held = test.positions_before.loc[date]
         tradable = [symbol for symbol in held.index[held > 1] if is_priced[symbol]]
-        if len(tradable) >= 3 and test.value[date] > 0:
+        if len({case.class_of(symbol)[0] for symbol in tradable}) >= 3 and test.value[date] > 0:
             require(test.traded.loc[date].any(), f"nothing is traded on {date:%F}")
 
 

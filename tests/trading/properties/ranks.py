@@ -137,7 +137,7 @@ def fills_are_allowed(test):
     case = test.case
     if case.as_returns:
         return
-    for trade in test.trades.itertuples():
+    for trade in test.trades.query("cause != 'depletion'").itertuples():  # that ends the run
         what = f"the {trade.cause} of {trade.symbol} on {trade.date:%F}"
         is_halted = case.book != "currencies" and case.prices[trade.symbol].isna()[trade.date]
         require(not is_halted, f"{what} has no price")
@@ -172,7 +172,19 @@ def the_fund_stays_solvent(test):
         require(needed <= 1 + SOLVER, f"maintenance margin after {date:%F} is {needed:.1%}")
         if test.traded.loc[date].any() and not test.delay and case.book != "currencies":
             used = broker.initial_margin(positions) / value
-            require(used <= limit + SOLVER, f"margin after the fills of {date:%F} is {used:.2%}")
+            is_all_done = case.direction != "both" and not _closable(case, positions)
+            fits = used <= limit + SOLVER or is_all_done
+            require(fits, f"margin after the fills of {date:%F} is {used:.2%}")
+
+
+def _closable(case, positions):
+    """The positions that an allowed order would make smaller."""
+    return [
+        symbol
+        for symbol, value in positions.items()
+        if abs(value) > CENT and symbol not in case.locked
+        if not _is_against_the_direction(case, Fill("fund", symbol, -value))
+    ]
 
 
 def the_caps_hold_on_each_date(test):

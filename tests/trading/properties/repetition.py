@@ -84,7 +84,8 @@ def drift_is_measured_from_the_model(test):
     for date in test.dates[:-1]:
         value = test.value[date]
         model = pd.Series(case.model_weights(date)).drop("CASH", errors="ignore")
-        drift = model.sub(test.positions.loc[date] / value, fill_value=0).abs().max()
+        gaps = model.sub(test.positions.loc[date] / value, fill_value=0)
+        drift = max(abs(case.class_total(gaps, symbol)) for symbol in gaps.index)
         most = case.get("backtest.drift") + test.rounding(date) / value
         require(drift <= most, f"a position is left {drift:.4f} from the model on {date:%F}")
 

@@ -34,7 +34,7 @@ def _what_lots_allow(run, limit):
     if limit.name == "max_holdings":
         return 0
     if limit.name == "budget":
-        return run.rounding + widest_cash_band(run.case, list(run.model.values()))
+        return run.rounding + widest_cash_band(run.case, run.model)
     if limit.name in ("min_weight", "max_weight", "min_holding"):
         return run.step + run.fee_share
     return run.rounding
@@ -102,21 +102,24 @@ def the_model_is_free_of_restrictions(run):
         return
     if case.has_pairs or run.has_a_scaled_model or run.closes_the_account:
         return
+    if case.classes and case.strategy_limits:  # what is only held may make room under a limit
+        return
     unrestricted = case.with_settings({"limits.turnover": None, "limits.realised_gain": None})
     allocation = try_allocate(unrestricted).result
     if allocation is None or not allocation.unique:
         return
     for symbol in run.result.book.index:
-        expected = allocation.weights.get(symbol, 0)
-        require_close(run.model.get(symbol, 0), expected, 1e-5, f"weight_model of {symbol}")
+        expected = case.class_total(allocation.weights, symbol)
+        require_close(run.model_of_class(symbol), expected, 1e-5, f"weight_model of {symbol}")
 
 
 def the_summary_is_true_of_the_bands(run):
     if "within its band" not in run.result.summary():
         return
     weights = broker.weights(run.case)
-    for symbol, model in run.model.items():
-        drift = abs(weights.get(symbol, 0) - model)
+    for symbol in run.model:
+        model = run.model_of_class(symbol)
+        drift = abs(run.case.class_total(weights, symbol) - model)
         is_within = drift <= band_width(run.case, model) + SOLVER
         require(is_within, f"all is said to be within its band, but {symbol} is {drift:.4f} off")
 

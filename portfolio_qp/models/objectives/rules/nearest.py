@@ -36,12 +36,15 @@ class Nearest(Objective):
 
     def optimise(self, program: Program, near: Array | None) -> Outcome:
         wanted = self.wanted(program.model)
-        start = program.padded(wanted) if near is None else near
-        outcome = self.solved(program, partial(_projection, wanted), start)
+        outcome = self.projected(program, wanted, near)
         length = np.sqrt(program.squared_distance(outcome.solution.x, wanted))
         if length <= CERTIFIED * size_of(wanted):
             return replace(outcome, worth=0.0, wanted=wanted)
         return replace(outcome, worth=-1 / length, wanted=wanted)
+
+    def projected(self, program: Program, wanted: Array, near: Array | None) -> Outcome:
+        start = program.padded(wanted) if near is None else near
+        return self.solved(program, partial(projection, wanted), start)
 
     def cash_rows(self, model: Model) -> list[Row]:
         """Without a budget, nothing else stops the nearest portfolio from borrowing."""
@@ -55,13 +58,13 @@ class Nearest(Objective):
         return "distance from the rule"
 
     def value(self, model: Model, x: Array) -> float:
-        return float(np.linalg.norm(x - self.wanted(model)))
+        return float(np.linalg.norm(model.inputs.classes.merged(x - self.wanted(model))))
 
     def warnings(self, outcome: Outcome) -> Iterator[str]:
         assert outcome.wanted is not None
         model = outcome.model
-        held = np.zeros(model.book.size) if model.inputs.held is None else model.inputs.held
-        bought = (outcome.wanted == 0) & (np.abs(outcome.x) > np.abs(held) + CERTIFIED)
+        held, wanted = model.inputs.held_or_nothing, model.inputs.classes.totals(outcome.wanted)
+        bought = (wanted == 0) & (np.abs(outcome.x) > np.abs(held) + CERTIFIED)
         if bought.any():
             yield (
                 f"To meet the limits, the nearest portfolio buys "
@@ -72,7 +75,7 @@ class Nearest(Objective):
         for bound in model.of_kind(Kind.WEIGHT):
             if isinstance(bound, Bound) and bound.side == "min" and bound.around is None:
                 is_long_only[bound.variables] = bound.bounds >= 0
-        if (cut := (outcome.wanted < 0) & (outcome.x >= 0) & is_long_only).any():
+        if (cut := (wanted < 0) & (outcome.x >= 0) & is_long_only).any():
             yield (
                 f"The rule is short of {listing(np.array(model.book.assets)[cut])}, and the limits "
                 "prevent that. To allow short sales, set limits.min_weight below zero."
@@ -115,7 +118,7 @@ def volatilities(inputs: ModelInputs, rule: str) -> Array:
     return np.asarray(sizes)
 
 
-def _projection(wanted: Array, program: Program) -> Problem:
+def projection(wanted: Array, program: Program) -> Problem:
     return program.nearest(wanted)
 
 

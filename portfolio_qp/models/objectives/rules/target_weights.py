@@ -13,7 +13,7 @@ from portfolio_qp.models.constraints.constraint import Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.rules.nearest import Nearest
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
 
 _KEY = "model.weights"
@@ -28,13 +28,7 @@ class TargetWeights(Nearest):
 
     @classmethod
     def of(cls, weights: Given, names: Names) -> "TargetWeights":
-        cash = [name for name in dict.fromkeys(["CASH", names.deposit]) if name not in names.place]
-        wider = replace(names, known=[*names.known, *cash])
-        matched = wider.match(weights, _KEY)
-        named = weights if isinstance(weights, dict) else ()
-        values = matched.values.copy()  # `default` is for assets alone
-        values[wider.places(name for name in cash if name not in named)] = 0.0
-        return cls(replace(matched, values=values))
+        return cls(matched_weights(weights, names))
 
     def wanted(self, model: Model) -> Array:
         """Beside locked holdings that the model portfolio lacks, it is scaled to what remains."""
@@ -43,7 +37,7 @@ class TargetWeights(Nearest):
         return weights * max(1 - locked.sum(), 0.0) + locked
 
     def unwanted(self, model: Model) -> list[str]:
-        return list(compress(model.book.assets, self._of_assets(model.book.sample) == 0))
+        return list(compress(model.book.assets, self._is_unwanted(model)))
 
     def around_locks(self, model: Model) -> Model:
         """The model portfolio's cash is scaled as its weights are."""
@@ -65,12 +59,15 @@ class TargetWeights(Nearest):
         inputs = model.inputs
         if inputs.held is None or not inputs.locked.any():
             return np.zeros(model.book.size)
-        return np.asarray(inputs.held * inputs.locked * (self._of_assets(model.book.sample) == 0))
+        return np.asarray(inputs.held * inputs.locked * self._is_unwanted(model))
+
+    def _is_unwanted(self, model: Model) -> Mask:
+        return np.asarray(self._of_assets(model.book.sample) == 0)
 
     def suited(self, book: Book, warnings: list[str]) -> Book:
         """The budget is what the weights leave after cash."""
         sample = book.sample
-        given, weights = self.given, self._of_assets(sample)
+        given, weights = self._given_on(sample), self._of_assets(sample)
         every = np.nan_to_num(given.values[:-1])
         count = len(sample.universe.known)
         cash, others = float(every[count:].sum()), every[:count].copy()
@@ -91,7 +88,21 @@ class TargetWeights(Nearest):
         return replace(book, defaults=defaults)
 
     def _of_assets(self, sample: Sample) -> Array:
-        return self.given.at(sample.places, 0.0)
+        return self._given_on(sample).at(sample.places, 0.0)
+
+    def _given_on(self, sample: Sample) -> Values:
+        return self.given
+
+
+def matched_weights(weights: Given, names: Names) -> Values:
+    """`model.weights` by name, with the names of cash last."""
+    cash = [name for name in dict.fromkeys(["CASH", names.deposit]) if name not in names.place]
+    wider = replace(names, known=[*names.known, *cash])
+    matched = wider.match(weights, _KEY)
+    named = weights if isinstance(weights, dict) else ()
+    values = matched.values.copy()  # `default` is for assets alone
+    values[wider.places(name for name in cash if name not in named)] = 0.0
+    return replace(matched, values=values)
 
 
 def _about_the_sum(key: str, total: float, cash: float) -> list[str]:
