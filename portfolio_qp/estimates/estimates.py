@@ -6,7 +6,13 @@ import numpy as np
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates import covariances, means
-from portfolio_qp.estimates.given import GivenCovariance, given_covariance, unit_warnings
+from portfolio_qp.estimates.fitted import FittedFactors
+from portfolio_qp.estimates.given import (
+    FactorModel,
+    GivenCovariance,
+    given_covariance,
+    unit_warnings,
+)
 from portfolio_qp.estimates.names import Given, Names, Values
 from portfolio_qp.estimates.rates import CASH, carry_of, cash_rate_multiples, cash_rate_of
 from portfolio_qp.estimates.sample import Sample
@@ -28,6 +34,7 @@ class Estimator:
     cash_rate_multiples: Array
     given_mean: Values | None
     given_covariance: GivenCovariance | None
+    fitted_factors: FittedFactors | None
     market_weights: Values
     mean_uncertainty: Values
 
@@ -43,7 +50,11 @@ class Estimator:
         mean = settings.mean
         legs = [leg for view in settings.views for leg in view.basket if leg != names.deposit]
         names.require(legs, "estimate.views")
-        if earlier and all(getattr(settings, k) is getattr(earlier.settings, k) for k in _OF_RISK):
+        if fitted := FittedFactors.of(settings, names):
+            given = None
+        elif earlier and all(
+            getattr(settings, k) is getattr(earlier.settings, k) for k in _OF_RISK
+        ):
             given = earlier.given_covariance
         else:
             given = given_covariance(settings, names)
@@ -54,6 +65,7 @@ class Estimator:
             cash_rate_multiples(settings.rates, names),
             None if isinstance(mean, str) else names.match(mean, "estimate.mean"),
             given,
+            fitted,
             names.match(settings.market_weights, "estimate.market_weights"),
             names.match(settings.mean_uncertainty, "estimate.mean_uncertainty"),
         )
@@ -79,6 +91,12 @@ class Estimator:
         """Whether the sample has all that the estimates need."""
         return sample.returns is not None or not self.needs_history
 
+    def factor_model(self, sample: Sample) -> FactorModel | None:
+        """That of the sample's date; None if the covariance is no such model."""
+        if self.fitted_factors:
+            return self.fitted_factors.on(sample)
+        return self.given_covariance if isinstance(self.given_covariance, FactorModel) else None
+
     def covariance(self, sample: Sample, warnings: list[str]) -> Factored:
         """The yearly covariance of the sample's assets. Warnings are appended to `warnings`."""
         prior = self._prior_covariance(sample, warnings)
@@ -96,6 +114,8 @@ class Estimator:
             covariance = self.given_covariance.among(sample, warnings)
             warnings += unit_warnings(self.given_covariance, covariance, sample)
             return covariance
+        if self.fitted_factors:
+            return self.fitted_factors.on(sample).among(sample, warnings)
         settings = self.settings
         returns = sample.history(f'covariance = "{settings.covariance}"')
         if settings.covariance == "exponential":

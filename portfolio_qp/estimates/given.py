@@ -1,6 +1,6 @@
 """A covariance that the user gives: whole, as correlations, or as a factor model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import compress
 
@@ -63,8 +63,10 @@ class FactorModel:
     key = "estimate.factor_model"
 
     @classmethod
-    def of(cls, settings: FactorModelSettings, repair: bool, names: Names) -> "FactorModel":
-        given, load_warnings = settings.loadings, list[str]()
+    def of(
+        cls, settings: FactorModelSettings, repair: bool, names: Names, warnings: Iterable[str] = ()
+    ) -> "FactorModel":
+        given, load_warnings = settings.loadings, list(warnings)
         assert isinstance(given, Sheet), "files are read before names are matched"
         matrix = GivenMatrix.of(settings.covariance, f"{cls.key}.covariance", repair=repair)
         require_known(given.columns, matrix.row_of, f"{cls.key}.loadings", "in the covariance")

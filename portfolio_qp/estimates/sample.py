@@ -7,6 +7,7 @@ from functools import cached_property
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import Names
+from portfolio_qp.market.factor_returns import FactorReturns
 from portfolio_qp.market.volumes import RecentTrading
 from portfolio_qp.qp.arrays import Array, Indices
 
@@ -24,6 +25,7 @@ class Sample:
     # What a share really costs on that date, for those that are known to trade in US dollars.
     dollar_prices: Mapping[str, float] = field(default_factory=dict)
     recent: RecentTrading | None = None  # None without prices
+    factors: FactorReturns | None = None  # with a row for each of `returns`
 
     @property
     def priced(self) -> list[str]:
@@ -40,6 +42,11 @@ class Sample:
         if self.returns is None:
             raise InputError(f"{purpose} needs prices. Add prices or tickers to [data].")
         return self.returns
+
+    def redrawn(self, periods: Indices) -> "Sample":
+        """With these rows of the returns, in this order."""
+        factors = self.factors.take(periods) if self.factors else None
+        return replace(self, returns=self.history("resampling")[periods], factors=factors)
 
     def of(self, names: list[str]) -> "Sample":
         """The sample of only these names, in this order."""

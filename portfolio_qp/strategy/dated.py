@@ -257,6 +257,8 @@ def _percent(cell: Any) -> Any:
 
 def _by_date(given: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, int | None] | None:
     """The table with its dates as the index, and the column of names if it is long."""
+    if isinstance(given, pd.Series) and _is_by_name(given):
+        return None
     frame = given.to_frame("default") if isinstance(given, pd.Series) else given
     if (dates := _dates(frame.index)) is None and (across := _dates(frame.columns)) is not None:
         return frame.T.set_axis(across).infer_objects(), None
@@ -285,6 +287,21 @@ def _by_date(given: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, int | None]
         return frame, 0 if levels else None
     has_codes = frame.index.has_duplicates and frame.dtypes.iloc[0].kind in "iu"
     return frame, 0 if has_codes or str(frame.columns[0]).lower() in _LABELS else None
+
+
+def numbers_as_dates(index: pd.Index) -> pd.Index:
+    """202401 and 20240131, as in French's and CRSP's tables, do not count rows."""
+    if index.inferred_type != "integer" or index.empty or index.min() < 100_000:
+        return index
+    is_month = index.min() < 10**6
+    form = "%Y%m" if is_month else "%Y%m%d"
+    dates = pd.to_datetime(index.astype(str), format=form, errors="coerce")
+    return index if dates.hasnans else dates + pd.offsets.MonthEnd(0) if is_month else dates
+
+
+def _is_by_name(series: pd.Series) -> bool:
+    first = series.index[0] if len(series) else None
+    return series.dtype.kind in "fiu" and isinstance(first, str) and not _is_date(first)
 
 
 def _is_date(label: Any) -> bool:

@@ -9,7 +9,14 @@ import pandas as pd
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from portfolio_qp.errors import suggestion
-from portfolio_qp.strategy.dated import Dated, DatedMatrix, as_dated, as_dated_matrix
+from portfolio_qp.strategy.data import ReturnUnits
+from portfolio_qp.strategy.dated import (
+    Dated,
+    DatedMatrix,
+    as_dated,
+    as_dated_matrix,
+    numbers_as_dates,
+)
 from portfolio_qp.strategy.functions import Function, as_function
 from portfolio_qp.strategy.sheets import Sheet, as_sheet, as_unnamed, matrix_names
 from portfolio_qp.strategy.values import (
@@ -32,6 +39,7 @@ from portfolio_qp.strategy.values import (
 MEANS = ("sample", "geometric", "exponential", "shrunk", "black-litterman", "mean-reversion")
 COVARIANCES = ("sample", "exponential", "ledoit-wolf", "factor")
 Rows = dict[str, dict[str, float]]
+_PARTS = ("loadings", "covariance", "specific_volatility")  # of a factor model
 
 
 def _method_or_file(given: Any, methods: Sequence[str]) -> str:
@@ -129,10 +137,47 @@ class View(Settings):
         return self
 
 
+def _factor_returns(given: Any) -> tuple[str, ...] | Sheet:
+    """A plain `Sheet`, as a decision sees all its rows so far, and not one date's entry."""
+    if isinstance(given, Sheet):
+        return given
+    files = [given] if isinstance(given, str | os.PathLike) else given
+    is_list = isinstance(files, list | tuple) and files
+    if is_list and all(isinstance(file, str | os.PathLike) for file in files):
+        return tuple(str(file) for file in files)
+    if isinstance(given, pd.Series):
+        given = given.to_frame("factor" if given.name is None else given.name)
+    if isinstance(given, pd.DataFrame):
+        given = given.set_axis(numbers_as_dates(given.index))
+    if (table := as_dated(given, by_asset=False)) is None:
+        raise ValueError("must be files, or a table with a row a date and a column a factor.")
+    return Sheet(table.rows, table.columns, table.figures)
+
+
 class FactorModelSettings(Settings):
-    loadings: Annotated[AnyMatrix, PlainValidator(_loadings), Finite]
-    covariance: Matrix
-    specific_volatility: Annotated[Rates, OrArray]
+    loadings: Annotated[AnyMatrix, PlainValidator(_loadings), Finite] | None = None
+    covariance: Matrix | None = None
+    specific_volatility: Annotated[Rates, OrArray] | None = None
+    returns: Annotated[tuple[str, ...] | Sheet, PlainValidator(_factor_returns), Finite] | None = (
+        None
+    )
+    return_units: Annotated[ReturnUnits, AnyCase] | None = None
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether a part of it is estimated from the factors' returns."""
+        return any(getattr(self, key) is None for key in _PARTS)
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        missing = [key for key in _PARTS if getattr(self, key) is None]
+        if self.returns is None and missing:
+            raise ValueError(f"{missing[0]} is missing. Add it, or the factors' returns.")
+        if self.returns is None and self.return_units:
+            raise ValueError(
+                "return_units is that of the factors' returns. Add them, or remove it."
+            )
+        return self
 
 
 class EstimateSettings(Settings):
@@ -177,6 +222,8 @@ class EstimateSettings(Settings):
     @property
     def given_risk(self) -> str | None:
         """The key that gives the covariance, unless it is estimated."""
+        if self.factor_model and all(getattr(self.factor_model, key) is None for key in _PARTS):
+            return None
         keys = ("covariance", "correlation", "factor_model")
         return next((k for k in keys if getattr(self, k) not in (None, *COVARIANCES)), None)
 
@@ -186,8 +233,12 @@ class EstimateSettings(Settings):
         return isinstance(self.mean, str) and self.mean in MEANS and self.mean != "black-litterman"
 
     @property
-    def matrix(self) -> AnyMatrix:
-        """The setting that has a row for each asset."""
+    def regresses_loadings(self) -> bool:
+        return self.factor_model is not None and self.factor_model.loadings is None
+
+    @property
+    def matrix(self) -> AnyMatrix | None:
+        """The setting that has a row for each asset; None where loadings are regressed."""
         if self.factor_model:
             return self.factor_model.loadings
         return self.correlation or self.covariance
@@ -195,7 +246,7 @@ class EstimateSettings(Settings):
     @property
     def covered(self) -> list[str]:
         """The assets of a given covariance on any date, once its files are read."""
-        if isinstance(matrix := self.matrix, str | Function):
+        if isinstance(matrix := self.matrix, str | Function | None):
             return []
         if isinstance(matrix, DatedMatrix):
             return matrix.columns

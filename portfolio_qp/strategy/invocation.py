@@ -95,7 +95,8 @@ class Invocation:
 
     @property
     def has_chosen_covariance(self) -> bool:
-        return self.s.estimate.covariance != "sample" or bool(self.s.estimate.given_risk)
+        estimate = self.s.estimate
+        return estimate.covariance != "sample" or bool(estimate.given_risk or estimate.factor_model)
 
     @property
     def is_mean_unused(self) -> bool:

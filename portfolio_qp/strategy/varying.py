@@ -14,10 +14,12 @@ from pydantic.fields import FieldInfo
 
 from portfolio_qp.strategy.dated import Dated, DatedMatrix
 from portfolio_qp.strategy.functions import Function
+from portfolio_qp.strategy.sheets import Sheet
 from portfolio_qp.strategy.values import ByDate, OrFunction, Settings
 
 Varying: TypeAlias = Dated | Function
 Table = TypeVar("Table", bound=Settings)
+_FACTOR_RETURNS = "estimate.factor_model.returns"
 
 
 class Shape(Enum):
@@ -80,9 +82,11 @@ def checked(settings: Settings, key: str, value: Any) -> Any:
 
 
 def described(settings: Settings) -> dict[str, Any]:
-    """The settings that were given, with words for code and for dated matrices, which are huge."""
+    """The settings that were given, with words for code and for the largest tables."""
     varying = varying_values(settings).items()
     words = {k: repr(value) for k, value in varying if isinstance(value, Function | DatedMatrix)}
+    if isinstance(returns := setting(settings, _FACTOR_RETURNS), Sheet):
+        words[_FACTOR_RETURNS] = repr(returns)
     told = with_values(settings, words)
     return told.model_dump(exclude_unset=True, exclude_none=True, warnings=False)
 

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, InputError, listing
-from portfolio_qp.estimates.given import FactorModel
 from portfolio_qp.estimates.names import Names, Values, require_known
 from portfolio_qp.models.constraints.constraint import ConstraintBuilder, Row
 from portfolio_qp.models.constraints.kinds import Kind
@@ -109,7 +108,7 @@ def _stated(values: Values, inputs: ModelInputs, assets: list[str]) -> Array:
 
 
 def _of_the_model(factor: str, key: str, inputs: ModelInputs, assets: list[str]) -> Array:
-    if not isinstance(model := inputs.estimator.given_covariance, FactorModel):
+    if (model := inputs.estimator.factor_model(inputs.sample)) is None:
         raise InputError(f"{key} has no loadings. Add them, or an estimate.factor_model.")
     require_known([factor], model.factors, key, "in the factor model")
     return model.exposures(assets)[:, model.factors.index(factor)]

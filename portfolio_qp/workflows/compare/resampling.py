@@ -116,7 +116,7 @@ class _Bootstrap:
         periods = in_blocks(len(returns), np.random.default_rng([self.seed, draw]))
         kind = replace(self.mandate.kind, on=partial(_on_other_returns, self.model.book))
         mandate = replace(self.mandate, kind=kind)
-        return mandate.model(replace(sample, returns=returns[periods]), None)
+        return mandate.model(sample.redrawn(periods), None)
 
 
 def _on_other_returns(book: Book, sample: Sample, _: list[str]) -> Book:

@@ -12,6 +12,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.files.transaction import transaction
 from portfolio_qp.results.labels import relabelled
 from portfolio_qp.results.result import Result
+from portfolio_qp.strategy.dated import numbers_as_dates
 from portfolio_qp.strategy.raw import Labels, labels_among
 from portfolio_qp.strategy.strategy import Strategy, labels_of
 
@@ -81,7 +82,7 @@ def dated_returns(
                 "Name each column, or give a DataFrame."
             )
         table.columns = pd.Index(data.assets)
-    table = table.set_axis(_numbers_as_dates(table.index))
+    table = table.set_axis(numbers_as_dates(table.index))
     if table.index.inferred_type != "integer" or table.empty:
         return table
     frequency = data.frequency or frequency
@@ -97,13 +98,3 @@ def dated_returns(
     except (ValueError, OverflowError):
         raise InputError("returns: the rows are too many for data.frequency. Check it.") from None
     return table.set_axis(dates)
-
-
-def _numbers_as_dates(index: pd.Index) -> pd.Index:
-    """202401 and 20240131, as in French's and CRSP's tables, do not count rows."""
-    if index.inferred_type != "integer" or index.empty or index.min() < 100_000:
-        return index
-    is_month = index.min() < 10**6
-    form = "%Y%m" if is_month else "%Y%m%d"
-    dates = pd.to_datetime(index.astype(str), format=form, errors="coerce")
-    return index if dates.hasnans else dates + pd.offsets.MonthEnd(0) if is_month else dates

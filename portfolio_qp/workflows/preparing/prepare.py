@@ -31,6 +31,7 @@ from portfolio_qp.workflows.preparing.dating import (
     decision_date,
     with_month_closes,
 )
+from portfolio_qp.workflows.preparing.factor_returns import load_factor_returns
 from portfolio_qp.workflows.preparing.mandates import mandate_of
 from portfolio_qp.workflows.preparing.schedule import with_schedule
 from portfolio_qp.workflows.preparing.signals import catch_up, engine_of
@@ -80,6 +81,7 @@ def prepare(
     strategy = with_month_closes(with_the_rest(strategy, files, universe.names), universe.market)
     strategy = with_schedule(strategy, universe.market)
     market, notes = universe.market, [*percent_warnings(strategy)]
+    factor_returns = load_factor_returns(strategy.estimate.factor_model, files, market)
     has_risks = strategy.estimate.given_risk
     if market is None and has_risks and "mean" not in strategy.estimate.model_fields_set:
         strategy = strategy.replace({"estimate.mean": {"default": 0.0}})
@@ -109,6 +111,7 @@ def prepare(
         sources={**(market.sources if market else {}), **files.sources, **logo_source},
         logo=logo,
         today=today,
+        factor_returns=factor_returns,
         engine=engine_of(strategy, universe),
         varying=varying,
         entries=entries,

@@ -12,6 +12,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.history import PresentWeights
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market import Market, Window
+from portfolio_qp.market.factor_returns import FactorReturns
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.model import Model
 from portfolio_qp.results.result import Provenance
@@ -52,6 +53,7 @@ class Study:
     sources: dict[str, str]
     today: dt.date  # of a decision on the latest data
     logo: str | None  # as a data URI
+    factor_returns: FactorReturns | None = None  # on the dates of the prices
     engine: SignalEngine | None = None  # its screen and signals
     state: SignalState | None = None  # theirs, once a date is chosen
     pair_signals: tuple[PairSignal, ...] = ()  # what they then allow
@@ -69,7 +71,7 @@ class Study:
 
     @property
     def needs_history(self) -> bool:
-        return self.mandate.needs_history or bool(self.functions)
+        return self.mandate.needs_history or bool(self.functions or self.factor_returns)
 
     @cached_property
     def tables(self) -> dict[str, Dated]:
@@ -175,7 +177,11 @@ class Study:
         window = market.window(length, row, some)
         columns, returns = window.returns.columns.tolist(), window.returns.to_numpy()
         sample = replace(
-            known, names=columns, returns=returns, periods_per_year=window.periods_per_year
+            known,
+            names=columns,
+            returns=returns,
+            periods_per_year=window.periods_per_year,
+            factors=self.factor_returns.between(window.closes) if self.factor_returns else None,
         )
         if market.shown:
             closes = market.prices.index

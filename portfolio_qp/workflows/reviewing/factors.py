@@ -1,4 +1,4 @@
-"""A portfolio's risk, split by the factors of a given model."""
+"""A portfolio's risk, split by the factors of its model."""
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ def factor_table(inputs: ModelInputs, x: Array) -> pd.DataFrame:
 
     With a benchmark of weights b, the same for w − b. Empty without a factor model.
     """
-    model, book = inputs.estimator.given_covariance, inputs.book
-    if not isinstance(model, FactorModel) or not inputs.estimator.serves(inputs.sample):
+    book = inputs.book
+    if not inputs.estimated or (model := inputs.estimator.factor_model(inputs.sample)) is None:
         return _NONE.copy()
     weights = pd.Series(x[book.weights], book.assets)
     exposure, shares = _split(model, weights, inputs)
