@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from portfolio_qp.strategy.values import AnyCase, Number, Settings
+from portfolio_qp.strategy.values import AnyCase, NotNegative, Number, Settings
 
 
 def _rate(rate: float) -> float:
@@ -19,3 +19,6 @@ class TaxSettings(Settings):
     long_after: Annotated[int, Field(ge=0, le=36_500)] = 365
     lots: Annotated[Literal["least-tax", "fifo", "hifo"], AnyCase] = "least-tax"
     exempt: tuple[str, ...] = ()
+    weight: Annotated[Number, NotNegative] = 0.0
+    min_loss: Annotated[Number, NotNegative] = 0.0
+    identical: tuple[tuple[str, ...], ...] = ()

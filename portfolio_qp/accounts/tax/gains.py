@@ -22,6 +22,11 @@ class TaxRules:
         valued = (self._valued(lot, prices.unit[lot.symbol]) for lot in lots)
         return LotQueues.of(valued, self.settings.lots)
 
+    def identical_to(self, symbol: str) -> frozenset[str]:
+        """The symbols that count as this one for wash sales, itself included."""
+        groups = (group for group in self.settings.identical if symbol in group)
+        return frozenset([symbol]).union(*groups)
+
     def taxed_as(self, closed: Iterable[ValuedLot]) -> dict[str, float]:
         """The rate on each term's gains and losses, for all that one taxpayer closes.
 

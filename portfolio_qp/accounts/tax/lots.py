@@ -29,6 +29,7 @@ class ValuedLot(NamedTuple):
     term: str  # short, long or exempt
     gain: float  # on one share
     rate: float  # of tax
+    would_wash: bool = False  # whether a recent purchase washes its loss, when it is sold in turn
 
     @property
     def realised(self) -> float:
