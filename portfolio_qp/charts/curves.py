@@ -18,14 +18,25 @@ _RANKS = (0, 10, 25, 50, 100, 250)
 _FARTHEST = 1.9  # times the frontier's highest risk
 
 
-def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool = False) -> "Axes":
-    """A line for each column, by date. `filled` shades the first series to zero."""
+def lines(
+    table: pd.DataFrame,
+    ylabel: str,
+    ax: "Axes | None",
+    *,
+    filled: bool = False,
+    steps: bool = False,
+) -> "Axes":
+    """A line for each column, by date. `filled` shades the first series to zero.
+
+    With `steps`, each figure stands until the next date.
+    """
     ax, handles = style.styled(ax, ylabel=ylabel), []
     for at, (_, series) in enumerate(table.items()):
         look: dict[str, Any] = {
             "color": style.COLOURS[at],
             "linestyle": style.DASHES[at],
             "zorder": 9 - at / 10,
+            "drawstyle": "steps-post" if steps else "default",
         }
         handles += ax.plot(series.dropna(), linewidth=0.8 if at else 1.3, **look)
         if filled and not at:
@@ -34,7 +45,7 @@ def lines(table: pd.DataFrame, ylabel: str, ax: "Axes | None", *, filled: bool =
     ax.margins(x=0.01)
     date_axis(ax)
     style.legend(ax, handles, list(table.columns))
-    note_columns(ax, table, "{:z,.2f}%" if "%" in ylabel else "{:z,.2f}")
+    note_columns(ax, table, "{:z,.2f}%" if "%" in ylabel else "{:z,.2f}", steps=steps)
     return ax
 
 

@@ -35,7 +35,8 @@ _LOOKS = {
         time_weighted_return money_weighted_return
         gain borrow carry profit win_rate
         portfolio benchmark active exposure benchmark_risk_share var fall its_loss
-        best_month worst_month rising_months contribution
+        best_month worst_month rising_months contribution active_contribution
+        forecast_volatility realised_volatility forecast_tracking_error realised_tracking_error
     """,
     RATIO: """
         sharpe sortino calmar beta information_ratio effective_assets

@@ -8,6 +8,7 @@ from portfolio_qp.reports import leads
 from portfolio_qp.reports.page import Element, Lead, Page, Section
 from portfolio_qp.reports.sections import (
     accounts,
+    attribution,
     costs,
     estimates,
     exposure,
@@ -78,6 +79,8 @@ _BACKTEST = (
     record.ratios,
     record.by_month,
     record.risk,
+    attribution.forecasts,
+    attribution.by_part,
     performance.targets,
     trading.by_asset,
     trading.over_time,

@@ -8,6 +8,7 @@ import pandas as pd
 from portfolio_qp import charts
 from portfolio_qp.charts import spreads
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.results.attribution import Attribution, By, linked
 from portfolio_qp.results.differences import (
     RunSeries,
     beyond_chance,
@@ -40,6 +41,7 @@ class Backtest(Result):
     fills: pd.DataFrame  # every order of the strategies, in money and in adjusted quantities
     costs: pd.DataFrame  # by run and kind of cost, as shares of the starting equity
     capacity: pd.DataFrame  # the yearly return by capital; empty unless several were tried
+    _attributions: dict[str, Attribution]  # of the strategies
     _logs: dict[str, PairLog]  # of the strategies that trade pairs
     _runs: dict[str, Run]  # the references too
     _compares_ties: bool
@@ -54,6 +56,50 @@ class Backtest(Result):
         """By strategy and pair. A strategy's profits add up to the change in its equity."""
         tables = {name: log.profits() for name, log in self._logs.items()}
         return stacked(tables).set_index(["name", "pair"])
+
+    @property
+    def attribution(self) -> pd.DataFrame:
+        """The first strategy's return on each date, split as `attribution_of` does."""
+        return self.attribution_of()
+
+    @property
+    def active_attribution(self) -> pd.DataFrame:
+        """The same, less the benchmark's. Without a benchmark it has no rows."""
+        return self.attribution_of(active=True)
+
+    def attribution_of(
+        self, name: str | None = None, by: By | None = None, *, active: bool = False
+    ) -> pd.DataFrame:
+        """A column for each factor or group, then `specific`, `costs` and `financing`.
+
+        Each row adds up to that date's return. `by` is "factor" or "group", and by default the
+        first of these that the strategy has.
+        """
+        attribution, by = self._attribution(name, by)
+        return attribution.by_date(by, active=active)
+
+    @property
+    def forecast_volatility(self) -> pd.Series:
+        """The first strategy's, for its book after each rebalance."""
+        return self.risk_of()["forecast_volatility"]
+
+    @property
+    def realised_volatility(self) -> pd.Series:
+        """The first strategy's, from each rebalance to the next."""
+        return self.risk_of()["realised_volatility"]
+
+    def risk_of(self, name: str | None = None) -> pd.DataFrame:
+        """By rebalance: the yearly volatility and tracking error, as forecast and as realised."""
+        return self._attributions[self._named(name)].risk.copy()
+
+    def _attribution(self, name: str | None, by: By | None) -> tuple[Attribution, By]:
+        attribution = self._attributions[self._named(name)]
+        if by is not None and by not in attribution.own:
+            raise InputError(
+                f"{self._named(name)} has no attribution by {by!r}. That by 'factor' needs "
+                "estimate.factor_model or limits.factors, and that by 'group' limits.groups."
+            )
+        return attribution, by or attribution.usual
 
     @property
     def differences(self) -> pd.DataFrame:
@@ -118,6 +164,27 @@ class Backtest(Result):
         drawn = self._drawn().columns.intersection(list(self.trading), sort=False)
         table = pd.DataFrame({name: self.trading[name]["turnover"].cumsum() for name in drawn})
         return charts.lines(100 * table, "Traded so far (% of equity)", ax)
+
+    def plot_attribution(
+        self, ax: "Axes | None" = None, name: str | None = None, by: By | None = None
+    ) -> "Axes":
+        """What each part has added to the return so far. The smallest are summed."""
+        so_far = 100 * linked(self.attribution_of(name, by)).cumsum()
+        sizes = so_far.abs().max().sort_values(ascending=False, kind="stable")
+        parts = sizes.index[sizes > 0] if sizes.any() else sizes.index
+        if len(parts) <= charts.MOST_SERIES:
+            table = so_far[parts]
+        else:
+            shown, rest = parts[: charts.MOST_SERIES - 1], parts[charts.MOST_SERIES - 1 :]
+            table = so_far[shown].assign(**{f"{len(rest):,} others": so_far[rest].sum(axis=1)})
+        return charts.lines(table, "Return so far (% of the starting equity)", ax)
+
+    def plot_risk(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
+        """The forecast volatility of each rebalance, and that which came until the next."""
+        names = {"forecast_volatility": "Forecast", "realised_volatility": "Realised"}
+        table = self.risk_of(name)[list(names)].rename(columns=names)
+        until_end = table.reindex([*table.index, self.equity.index[-1]], method="ffill")
+        return charts.lines(100 * until_end, "Volatility (% a year)", ax, steps=True)
 
     def plot_capacity(self, ax: "Axes | None" = None) -> "Axes":
         """The yearly return after costs against the capital. For one strategy, before them too."""
@@ -204,7 +271,25 @@ class Backtest(Result):
             {key: records(getattr(self, key)) for key in keys}
             | {"trades": trades}
             | {"differences": records(self.differences)}
+            | {"attribution": self._totals(active=False)}
+            | {"active_attribution": self._totals(active=True)}
+            | {"forecast_volatility": self._forecasts()}
         )
+
+    def _totals(self, *, active: bool) -> list[dict[str, Any]]:
+        return [
+            {"name": name, "by": by, "part": part, "contribution": total}
+            for name, attribution in self._attributions.items()
+            for by in attribution.own
+            for part, total in attribution.totals(by, active=active).items()
+        ]
+
+    def _forecasts(self) -> list[dict[str, Any]]:
+        return [
+            {"date": row["date"], "name": name} | row
+            for name, attribution in self._attributions.items()
+            for row in records(attribution.risk)
+        ]
 
     def _main_table(self) -> pd.DataFrame:
         return pd.concat([self.strategies, self.references]).T

@@ -104,7 +104,11 @@ UNUSED = [
         lambda r: r.s.estimate.mean != "mean-reversion",
         'mean is not "mean-reversion"',
     ),
-    UnusedKeys("estimate.beta", lambda r: not r.s.limits.beta, "there is no limits.beta"),
+    UnusedKeys(
+        "estimate.beta",
+        lambda r: not (r.s.limits.beta or r.s.estimate.regresses_loadings),
+        "there is no limits.beta, and no loadings are regressed",
+    ),
     UnusedKeys(
         "estimate.market_weights estimate.market_risk_aversion estimate.tau "
         "estimate.posterior_covariance",

@@ -158,6 +158,7 @@ def test_hubers_loadings_resist_outliers():
     fit = sm.RLM((returns["A"] - FACTORS["RF"]).iloc[-500:], design).fit().params.iloc[1:]
     assert robust.factors["exposure"].iloc[:3].tolist() == pytest.approx(fit.tolist(), abs=0.003)
     assert plain.factors.loc["SMB", "exposure"] > fit["SMB"] + 0.5
+    assert not any("estimate.beta" in warning for warning in robust.warnings)
 
 
 def test_a_limit_may_name_a_fitted_factor():

@@ -56,6 +56,8 @@ class SimulatedBroker:
         self.paid = dict.fromkeys(COST_KINDS, 0.0)  # those two, by kind
         self.gains = np.zeros(count)  # by asset, from prices and carry, before any costs
         self.values = np.zeros(count)  # by asset
+        self.price_gains = np.zeros(count)  # of the last period, by asset
+        self.net_interest = 0.0  # of the last period: interest and carry, less borrow fees
 
         self._has_price = ~np.isnan(job.market.prices.to_numpy())
         self._traded = job.market.traded.to_numpy()
@@ -64,7 +66,6 @@ class SimulatedBroker:
         known = job.market.prices if self._has_price.all() else job.market.prices.ffill().fillna(1)
         self._closes = known.to_numpy()
         self._valuation = Valuation.of(self._closes, job.table.assets, job.base_values)
-        self._asset_place = {name: at for at, name in enumerate(job.table.assets)}
         self._exposures = np.zeros(count)  # quantities by asset
         self._owed = 0.0  # the deposit currency's leg of the open contracts
         self._margin: Margin | None = None  # by position, at the rates of the last orders
@@ -104,7 +105,7 @@ class SimulatedBroker:
         return not self._is_whole[self.row]
 
     def has_prices(self, assets: list[str]) -> bool:
-        return bool(self._has_price[self.row, [self._asset_place[name] for name in assets]].all())
+        return bool(self._has_price[self.row, self._table.asset_places(assets)].all())
 
     def halted_positions(self, wanted: Mask | bool = False) -> Mask:
         """Those without a price of their own today, and the pairs that share their legs."""
@@ -144,6 +145,8 @@ class SimulatedBroker:
             earned += self.attribution.accrue(rates, accrued, cash, self.equity, years)
             self.attribution.revalue(growth, returns)
         self.gains += self.values * (returns + years * rates.carry)
+        self.price_gains = self.values * returns
+        self.net_interest = earned - paid
         self.financing += paid
         self.paid["borrow_fees"] += paid - accrued.debt_interest
         self.paid["debt_interest"] += accrued.debt_interest
@@ -232,6 +235,7 @@ class SimulatedBroker:
             move = gain / units[row]
             self.apply(Accrual(quantity * gain))
             self.gains[at] += quantity * gain
+            self.price_gains[at] += quantity * gain
             if self.attribution:
                 self.attribution.resume(at, move)
             moves[self._table.assets[at]] = move
@@ -248,7 +252,7 @@ class SimulatedBroker:
         account = self.account
         exposures = account.instruments.exposures(account.positions, account.entry_rates)
         self._exposures = in_order(exposures, self._table.assets)
-        if account.instruments.deposit not in self._asset_place:
+        if account.instruments.deposit not in self._table.asset_place:
             self._owed = exposures.get(account.instruments.deposit, 0.0)
         self.values = self._exposures * self._valuation.units[self.row]
 

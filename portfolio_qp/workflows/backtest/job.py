@@ -49,6 +49,13 @@ class PositionTable:
         return {name: at for at, name in enumerate(self.instruments)}
 
     @cached_property
+    def asset_place(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.assets)}
+
+    def asset_places(self, assets: list[str]) -> Indices:
+        return np.fromiter(map(self.asset_place.__getitem__, assets), np.intp, len(assets))
+
+    @cached_property
     def position_place(self) -> dict[str, int]:
         return {name: at for at, name in enumerate(self.positions)}
 

@@ -8,7 +8,9 @@ import pandas as pd
 
 from portfolio_qp.accounts.attribution import PairAttribution
 from portfolio_qp.qp.arrays import Array
+from portfolio_qp.results.attribution import Attribution
 from portfolio_qp.workflows.backtest.broker import FilledOrders
+from portfolio_qp.workflows.backtest.earnings import Earnings
 
 
 class ClosingFigures(NamedTuple):
@@ -40,6 +42,8 @@ class Record:
     shares: list[float] = field(default_factory=list)  # that `within = "auto"` came to
     warnings: list[str] = field(default_factory=list)  # the first of each kind about a window
     attribution: PairAttribution | None = None
+    earnings: Earnings | None = None  # kept only of the benchmark, for the strategies' runs
+    parts: Attribution | None = None  # of a strategy's return, by factor and group
 
     def series(self, figure: str) -> Array:
         at = ClosingFigures._fields.index(figure)

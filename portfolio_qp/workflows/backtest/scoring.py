@@ -75,6 +75,7 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
         fills=_fills(runs),
         costs=pd.DataFrame([record.paid for _, record in done], figures.index),
         capacity=capacity(runs, figures),
+        _attributions={job.name: record.parts for job, record in runs if record.parts},
         _logs=logs,
         _runs={j.name: _run(j, record, equity[j.name], valued[j.name]) for j, record in done},
         _compares_ties=compares_ties,
@@ -227,6 +228,8 @@ def _warnings(
         if not job.is_reference:
             warnings += [f"{job.name}: {note}" for note in passed_over(job, record.decided)]
             warnings += [f"{job.name}: {note}" for note in cheap_short_warning(job, record.fills)]
+        if record.parts:
+            warnings += [f"{job.name}: {note}" for note in record.parts.warnings]
         if job.signals and not job.is_reference:
             warnings += [f"{job.name}: {note}" for note in job.signals.warnings()]
         if job.study.strategy.backtest.cash_flow and not record.flows and not job.is_reference:

@@ -18,11 +18,14 @@ from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.fractions import cut_in_proportion
 from portfolio_qp.trading.plan import TradingState, fill_of
 from portfolio_qp.trading.triggers import flow_rows, has_drifted, is_margin_call
+from portfolio_qp.workflows.backtest.attribution import Attributor
 from portfolio_qp.workflows.backtest.broker import SimulatedBroker
+from portfolio_qp.workflows.backtest.earnings import Earnings, EarningsLog
 from portfolio_qp.workflows.backtest.entries import entry_rows
 from portfolio_qp.workflows.backtest.job import BacktestJob
 from portfolio_qp.workflows.backtest.policies import Decision, Orders, Policy
 from portfolio_qp.workflows.backtest.record import ClosingFigures, Record
+from portfolio_qp.workflows.backtest.risk_views import RiskView, risk_view
 
 # A position that keeps less than this share of its value is lost, and may be replaced.
 _WORTHLESS = 1e-6
@@ -46,7 +49,7 @@ class _HeldUp:
 
 
 class Simulator:
-    def __init__(self, job: BacktestJob) -> None:
+    def __init__(self, job: BacktestJob, benchmark: Earnings | None = None) -> None:
         job = replace(job)  # with a timeline of its own
         self.job, self.settings = job, job.study.strategy.backtest
         self.dates = job.market.prices.index
@@ -55,6 +58,9 @@ class Simulator:
         self.record = Record()
         self.units = Units(self.settings.capital)
 
+        self._log = EarningsLog(self.dates[job.first :], job.table.assets)
+        self._benchmark = benchmark.within(self.dates[job.first :]) if benchmark else None
+        self._views: dict[int, RiskView] = {}  # by the row of a rebalance
         self._pending: list[_Pending] = []
         self._held_up: _HeldUp | None = None
         self._model: Array | None = None  # its legs, where drift is measured from them
@@ -101,6 +107,8 @@ class Simulator:
             self._note("delisting", f"{names}: prices end, so it is closed at the last.")
         for name, move in broker.resumed().items():
             self._note("resumption", f"{name} trades again; {move:+.1%} is booked.")
+        period = broker.row - self.job.first - 1
+        self._log.earn(period, before, broker.price_gains, broker.net_interest, self.units.count)
         if broker.equity <= 0:
             self._note("ruin", "The equity is used up, so all is closed and trading stops.")
             broker.close(np.ones(len(table.positions), dtype=bool), "ruin", broker.row)
@@ -159,6 +167,7 @@ class Simulator:
             amount = -max(broker.equity, 0.0)
             self._note("depletion", f"Only {-amount:,.2f} is left to withdraw; the run ends.")
         if amount:
+            self._log.pay(broker.fees, self.units.count)
             self.units.add(broker.row - self.job.first, amount, broker.equity)
             broker.apply(CashFlow(amount))
         return amount
@@ -224,6 +233,9 @@ class Simulator:
                 "partial rebalance", f"{names} cannot be traded for lack of a price; the rest is."
             )
         self._fill(orders, halted)
+        if not self.job.is_reference and self.broker.equity > 0:
+            row, weights = self.broker.row, self.broker.values / self.broker.equity
+            self._views[row] = risk_view(self.job, row, decision, weights, self._benchmark)
         if is_first:
             self._turnover = self._excused = 0.0
 
@@ -277,6 +289,7 @@ class Simulator:
     def _record_close(self, row: int, called_at: float | None) -> None:
         """The first figure of equity is the capital, so that the first fees count as a loss."""
         broker, equity, capital = self.broker, self.broker.equity, self.settings.capital
+        self._log.pay(broker.fees, self.units.count)
         margin = broker.initial_margin() / equity if equity > 0 else 0.0
         close = ClosingFigures(
             equity=1.0 if row == self.job.first else self.units.price(equity),
@@ -301,6 +314,13 @@ class Simulator:
         record.ties = self.policy.ties
         record.shares = self.policy.shares
         record.warnings = list(self.policy.warnings.values())
+        earnings = self._log.closed(record.series("equity"))
+        if self.job.kind == "benchmark":
+            record.earnings = earnings
+        elif not self.job.is_reference:
+            solvent = np.count_nonzero(record.series("value")[:-1] > 0)
+            attributor = Attributor(self.job, self._views, earnings, self._benchmark)
+            record.parts = attributor.attribution(int(solvent))
         return record
 
     @contextmanager

@@ -15,7 +15,9 @@ import pandas as pd
 from portfolio_qp.errors import InputError, WorkersLostError, listing
 from portfolio_qp.market.yahoo.client import refreshing_once
 from portfolio_qp.results.backtest import Backtest
+from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.workflows.backtest.earnings import Earnings
 from portfolio_qp.workflows.backtest.job import REFERENCES, BacktestJob
 from portfolio_qp.workflows.backtest.record import Record
 from portfolio_qp.workflows.backtest.scoring import labelled
@@ -201,22 +203,28 @@ def _run(
             plain.setdefault("equal weight", run)
     jobs = [*runs, *(replace(run, name=kind, kind=kind) for kind, run in plain.items())]
     jobs += _rules(runs, progress)
-    if runs[0].study.strategy.benchmark is not None:
-        jobs.append(replace(runs[0], name="benchmark", kind="benchmark"))
-    tasks, steps = (
-        [partial(_simulate, j) for j in jobs],
-        [len(j.market.prices) - j.first for j in jobs],
-    )
+    done: list[tuple[BacktestJob, Record]] = []
+    if runs[0].study.strategy.benchmark is not None:  # first, as the others are measured against it
+        benchmark = replace(runs[0], name="benchmark", kind="benchmark")
+        with one_thread():
+            done.append((benchmark, _simulate(benchmark, None, lambda: None)))
+    earnings = done[0][1].earnings if done else None
+    tasks = [partial(_simulate, job, None if job.is_reference else earnings) for job in jobs]
+    steps = [len(job.market.prices) - job.first for job in jobs]
     try:
         records = Workers(workers, scheduler, progress).run("Walking forward", tasks, steps)
     except WorkersLostError as error:
-        _keep_finished(error, jobs, compares_ties=compares_ties)
+        _keep_finished(error, jobs, done, compares_ties=compares_ties)
         raise
-    return labelled(list(zip(jobs, records, strict=True)), compares_ties=compares_ties)
+    return labelled([*zip(jobs, records, strict=True), *done], compares_ties=compares_ties)
 
 
 def _keep_finished(
-    error: WorkersLostError, jobs: list[BacktestJob], *, compares_ties: bool
+    error: WorkersLostError,
+    jobs: list[BacktestJob],
+    earlier: list[tuple[BacktestJob, Record]],
+    *,
+    compares_ties: bool,
 ) -> None:
     """Give the error the result of the runs that had finished, if a strategy's is among them."""
     records = dict(error.finished)
@@ -224,14 +232,16 @@ def _keep_finished(
         return
     yardstick = next(number for number, job in enumerate(jobs) if job.is_reference)
     if yardstick not in records:  # a result needs one, and this one solves nothing
-        records[yardstick] = _simulate(jobs[yardstick], lambda: None)
-    done = [(jobs[number], records[number]) for number in sorted(records)]
+        records[yardstick] = _simulate(jobs[yardstick], None, lambda: None)
+    done = [(jobs[number], records[number]) for number in sorted(records)] + earlier
     lost = listing(job.name for number, job in enumerate(jobs) if number not in records)
-    warning = f"{len(done):,} of {len(jobs):,} runs are kept. Lost: {lost or 'none'}."
+    warning = (
+        f"{len(done):,} of {len(jobs) + len(earlier):,} runs are kept. Lost: {lost or 'none'}."
+    )
     result = labelled(done, compares_ties=compares_ties)
     error.result = replace(result, warnings=(warning, *result.warnings))
     error.args = (f"{error} {warning}",)
 
 
-def _simulate(job: BacktestJob, tick: Tick) -> Record:
-    return Simulator(job).run(tick)
+def _simulate(job: BacktestJob, benchmark: Earnings | None, tick: Tick) -> Record:
+    return Simulator(job, benchmark).run(tick)

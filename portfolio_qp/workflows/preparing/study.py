@@ -158,17 +158,16 @@ class Study:
         """The window up to that row of a backtest, or else the last."""
         market, known = self.universe.market, self.known(row)
         if market is not None and self.needs_history:
-            return self._with_returns(market, known, row)
+            return self.with_returns(market, known, row)
         if market is not None and row is None and self.mandate.estimator.needs_history:
             with suppress(InputError):  # the estimates would only describe the answer
-                sample, window = self._with_returns(market, known, row)
+                sample, window = self.with_returns(market, known, row)
                 if not window.excluded:
                     return sample, window
         return known, None
 
-    def _with_returns(
-        self, market: Market, known: Sample, row: int | None
-    ) -> tuple[Sample, Window]:
+    def with_returns(self, market: Market, known: Sample, row: int | None) -> tuple[Sample, Window]:
+        """What is `known` on that row, with its window."""
         wanted = self._legs() or self.universe.on(known.date)[1]
         some = wanted if len(wanted) < market.prices.shape[1] else None
         length = self.strategy.data.window
