@@ -22,10 +22,12 @@ class Rebalancer(AccountPlanner):
 
     def plan(self, accounts: Accounts, prices: Prices, state: TradingState) -> TradePlan:
         """The orders that take the accounts, together, towards the model portfolio."""
+        whole = Account.joined(accounts.values())
+        planner = replace(self, tax=self.tax.for_taxpayer(whole.lots, None))
         try:
-            return self._plan(accounts, prices, state)
+            return planner._plan(accounts, prices, state)
         except InfeasibleError as error:
-            raise self._with_least_cap(error, accounts, prices, state) from None
+            raise planner._with_least_cap(error, accounts, prices, state) from None
 
     def _plan(self, accounts: Accounts, prices: Prices, state: TradingState) -> TradePlan:
         whole = Account.joined(accounts.values())

@@ -2,25 +2,50 @@
 
 import datetime as dt
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.tax import avoidance
 from portfolio_qp.accounts.tax.lots import LotQueues, TaxLot, ValuedLot
+from portfolio_qp.accounts.tax.past import PastTrades
+from portfolio_qp.accounts.tax.wash_sales import is_near
 from portfolio_qp.errors import listing
 from portfolio_qp.strategy.tax import TaxSettings
 
 
 @dataclass(frozen=True, eq=False)
 class TaxRules:
-    """A `[tax]` table on the day of a sale."""
+    """A `[tax]` table on the day of a sale, for one taxpayer: a household or one account."""
 
     settings: TaxSettings
     today: dt.date
+    past: PastTrades = field(default_factory=PastTrades)
+    held: Sequence[TaxLot] = ()  # in all of the taxpayer's accounts, before today's orders
+
+    def for_taxpayer(self, held: Sequence[TaxLot] | None, past: PastTrades | None) -> "TaxRules":
+        return replace(self, held=held or (), past=past or self.past)
 
     def queues(self, lots: Iterable[TaxLot], prices: Prices) -> LotQueues:
         valued = (self._valued(lot, prices.unit[lot.symbol]) for lot in lots)
-        return LotQueues.of(valued, self.settings.lots)
+        queues = LotQueues.of(valued, self.settings.lots)
+        if not self.settings.weight:
+            return queues
+        return LotQueues({name: self._avoiding_washes(q) for name, q in queues.by_symbol.items()})
+
+    def barred_purchases(self) -> frozenset[str]:
+        """Under `tax.weight`, what would wash a loss of the last 30 days if it were bought."""
+        if not self.settings.weight:
+            return frozenset()
+        sold = {
+            sale.lot.symbol
+            for sale in self.past.sales
+            if sale.gain < 0 < sale.lot.quantity and is_near(sale.date, self.today)
+            if sale.lot.account not in self.settings.exempt
+        }
+        return frozenset().union(*map(self.identical_to, sold))
 
     def identical_to(self, symbol: str) -> frozenset[str]:
         """The symbols that count as this one for wash sales, itself included."""
@@ -61,6 +86,34 @@ class TaxRules:
                 f"A lot of {later} is dated after {self.today}, and counts as short-term. Check "
                 "its date, orders.date_order and --as-of."
             )
+
+    def _avoiding_washes(self, queue: list[ValuedLot]) -> list[ValuedLot]:
+        if self.settings.lots == "least-tax":
+            queue = avoidance.reordered(queue, self._is_replaced, self.today)
+        return avoidance.marked(queue, self._is_replaced, self.today)
+
+    def _is_replaced(self, lot: TaxLot) -> bool:
+        """Whether there is a recent purchase that its own account's queue does not hold."""
+        own = (lot.symbol, lot.account)
+        buyers = self._recent_buyers.get((lot.symbol, lot.quantity > 0), ())
+        return any(buyer != own for buyer in buyers) or own in self._in_undated_lots
+
+    @cached_property
+    def _recent_buyers(self) -> dict[tuple[str, bool], set[tuple[str, str]]]:
+        """By symbol and whether it is long: the symbol and account of each purchase that counts."""
+        buyers = defaultdict(set)
+        for lot in (*self.held, *self.past.purchases):
+            if is_near(lot.acquired, self.today):
+                for symbol in self.identical_to(lot.symbol):
+                    buyers[symbol, lot.quantity > 0].add((lot.symbol, lot.account))
+        return buyers
+
+    @cached_property
+    def _in_undated_lots(self) -> set[tuple[str, str]]:
+        """The symbol and account of recent purchases that only the transactions show."""
+        recent = (lot for lot in self.past.purchases if is_near(lot.acquired, self.today))
+        undated = {(lot.symbol, lot.account) for lot in self.held if not lot.acquired}
+        return undated.intersection((lot.symbol, lot.account) for lot in recent)
 
     def _valued(self, lot: TaxLot, price: float) -> ValuedLot:
         if lot.account in self.settings.exempt:

@@ -8,6 +8,11 @@ from portfolio_qp.accounts.tax.lots import TaxLot, ValuedLot, lots_after
 WASH_DAYS = 30
 
 
+def is_near(day: dt.date | None, sale: dt.date) -> bool:
+    """Whether it is one of the 61 days around a sale (26 CFR 1.1091-1)."""
+    return day is not None and abs((sale - day).days) <= WASH_DAYS
+
+
 def sold_at_a_loss(closed: Sequence[ValuedLot]) -> list[str]:
     return list(dict.fromkeys(part.lot.symbol for part in closed if part.gain < 0))
 

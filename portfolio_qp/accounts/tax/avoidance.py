@@ -1,0 +1,56 @@
+"""Which lots can be sold in turn without a wash sale, and the order that frees most of them."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from portfolio_qp.accounts.tax.lots import TaxLot, ValuedLot
+from portfolio_qp.accounts.tax.wash_sales import is_near
+
+# Whether a recent purchase washes a loss on this lot, whatever else of it the account sells.
+IsReplaced = Callable[[TaxLot], bool]
+
+_EARLY_GAIN, _EARLY_LOSS, _IN_TURN, _LATE_RECENT, _LATE = range(5)
+
+
+def reordered(
+    queue: Sequence[ValuedLot], is_replaced: IsReplaced, today: dt.date
+) -> list[ValuedLot]:
+    """One symbol's queue, with the longest start that washes nothing.
+
+    An account's own recent lots go first, since they wash nothing once they are sold. Losses go
+    last where that does not help: the purchase is elsewhere, or two recent lots wash each other.
+    """
+    losses: dict[str, list[TaxLot]] = defaultdict(list)
+    for valued in queue:
+        if valued.gain < 0:
+            losses[valued.lot.account].append(valued.lot)
+    blocked = {
+        account
+        for account, lots in losses.items()
+        if is_replaced(lots[0]) or sum(is_near(lot.acquired, today) for lot in lots) > 1
+    }
+
+    def place(valued: ValuedLot) -> int:
+        account = valued.lot.account
+        is_recent = is_near(valued.lot.acquired, today)
+        if account in blocked and valued.gain < 0:
+            return _LATE_RECENT if is_recent else _LATE
+        if is_recent and account in losses and account not in blocked:
+            return _EARLY_LOSS if valued.gain < 0 else _EARLY_GAIN
+        return _IN_TURN
+
+    return sorted(queue, key=place)
+
+
+def marked(queue: Sequence[ValuedLot], is_replaced: IsReplaced, today: dt.date) -> list[ValuedLot]:
+    """One symbol's queue, with `would_wash` set. A recent lot washes the losses before it."""
+    with_recent_lots: set[str] = set()
+    backwards = []
+    for valued in reversed(queue):
+        lot = valued.lot
+        would_wash = valued.gain < 0 and (lot.account in with_recent_lots or is_replaced(lot))
+        backwards.append(valued._replace(would_wash=True) if would_wash else valued)
+        if is_near(lot.acquired, today):
+            with_recent_lots.add(lot.account)
+    return backwards[::-1]
