@@ -21,6 +21,7 @@ SECTIONS = [
     "pairs",
     "reading",
     "risk_model",
+    "dated",
     "risks",
     "solver",
     "workflows",

@@ -2,12 +2,16 @@
 
 import os
 import time
+import traceback
 from contextlib import nullcontext
 from functools import partial
 
 import dask
+import numpy as np
+import pandas as pd
 import pytest
 from joblib import parallel_config
+from sklearn.covariance import LedoitWolf
 
 import portfolio_qp as pq
 from portfolio_qp.workflows.running import cluster, parallel
@@ -73,3 +77,28 @@ def test_a_scheduler_that_goes_away_leaves_the_finished_tasks(tmp_path, monkeypa
         finally:
             (tmp_path / "go").touch()
     assert lost.value.finished == {1: True} and lost.value.exit_code == 4
+
+
+@pytest.mark.parametrize("where", ["processes", "cluster"])
+def test_functions_and_estimators_run_elsewhere_and_keep_their_errors(where):
+    moves = np.random.default_rng(0).normal(0, 0.01, (70, 3))
+    returns = pd.DataFrame(moves, pd.bdate_range("2021-01-01", periods=70), list("ABC"))
+    strategy = pq.Strategy(
+        data={"window": 30},
+        estimate={"mean": lambda history: history.returns.sum(), "covariance": LedoitWolf()},
+        model={"objective": "utility"},
+        benchmark={"weights": {"default": 1}},
+    )
+
+    def faulty_signal(history):
+        return history.returns["Z"]
+
+    with local_cluster(1) if where == "cluster" else nullcontext() as started:
+        options = {"scheduler": started.scheduler_address} if started else {"jobs": 2}
+        elsewhere = pq.backtest(strategy, returns=returns, **options)
+        with pytest.raises(KeyError) as caught:
+            faulty = strategy.replace({"estimate.mean": faulty_signal})
+            pq.backtest(faulty, returns=returns, **options)
+    assert elsewhere.to_dict() == pq.backtest(strategy, returns=returns).to_dict()
+    shown = "".join(traceback.format_exception(caught.value))
+    assert "in faulty_signal" in shown and "estimate.mean on 2021-02-11" in shown

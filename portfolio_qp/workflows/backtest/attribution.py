@@ -102,7 +102,7 @@ class Attributor:
         loadings = np.full((len(assets), len(self._factors)), np.nan)
         if (sheet := view.loadings) is not None:
             rows = np.array([sheet.row_of.get(name, -1) for name in assets])
-            columns = [self._factors.index(name) for name in sheet.columns]
+            columns = np.array([self._factors.index(name) for name in sheet.columns])
             loadings[rows >= 0] = 0.0
             loadings[np.ix_(np.flatnonzero(rows >= 0), columns)] = sheet.figures[rows[rows >= 0]]
         return loadings

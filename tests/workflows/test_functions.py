@@ -1,0 +1,263 @@
+"""Users' functions and estimators as settings, and settings that change by date."""
+
+import json
+import traceback
+
+import numpy as np
+import pandas as pd
+import pytest
+from skfolio.moments import EWMu, GerberCovariance, ShrunkMu
+from skfolio.optimization import InverseVolatility, MeanRisk
+from skfolio.prior import EmpiricalPrior
+from sklearn.covariance import LedoitWolf
+
+import portfolio_qp as pq
+
+RANDOM = np.random.default_rng(11)
+DATES = pd.bdate_range("2021-01-01", periods=125)
+ASSETS = ["E", "A", "D", "B", "C"]
+MOVES = RANDOM.normal(5e-4, np.linspace(0.008, 0.02, 5), (125, 5)) + RANDOM.normal(
+    0, 0.006, (125, 1)
+)
+PRICES = pd.DataFrame(30 * (1 + MOVES).cumprod(axis=0), DATES, ASSETS)
+WINDOW = PRICES.pct_change().iloc[-60:]
+UTILITY = {"model.objective": "utility", "model.risk_aversion": 20}
+TARGET = {"model.objective": "target-weights"}
+
+
+def strategy(settings):
+    return pq.Strategy(data={"window": 60}).replace(settings)
+
+
+def allocate(settings):
+    return pq.allocate(strategy(settings), prices=PRICES)
+
+
+def backtest(settings, prices=PRICES, **options):
+    return pq.backtest(strategy(settings), prices=prices, **options)
+
+
+def momentum(history):
+    return history.prices.iloc[-1] / history.prices.iloc[0] - 1
+
+
+@pytest.mark.parametrize(
+    ("estimator", "fitted"),
+    [
+        (LedoitWolf(), lambda done: done.covariance_),
+        (GerberCovariance(), lambda done: done.covariance_),
+        (EmpiricalPrior(), lambda done: done.return_distribution_.covariance),
+    ],
+)
+def test_an_estimators_covariance_is_per_period(estimator, fitted):
+    result = allocate({"estimate.covariance": estimator, "limits.min_weight": -9})
+    assert not hasattr(estimator, "n_features_in_")
+    inverse = np.linalg.inv(252 * fitted(estimator.fit(WINDOW)))
+    assert result.weights.tolist() == pytest.approx(inverse.sum(axis=0) / inverse.sum())
+    assert result.volatility == pytest.approx(inverse.sum() ** -0.5)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("estimator", [ShrunkMu(), EWMu(half_life=10)])
+def test_an_estimators_mean_is_per_period(estimator):
+    result = allocate({"estimate.mean": estimator, **UTILITY})
+    means = result.assets["expected_return"][ASSETS].tolist()
+    assert means == pytest.approx(252 * estimator.fit(WINDOW).mu_)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("estimator", [MeanRisk(), InverseVolatility()])
+def test_an_optimisers_weights_are_traded_on_each_window(estimator):
+    result = backtest({"model.weights": estimator, **TARGET})
+    for date, weights in result.weights["strategy"].iterrows():
+        window = PRICES.pct_change().loc[:date].iloc[-60:]
+        assert weights.tolist() == pytest.approx(estimator.fit(window).weights_, abs=1e-6)
+
+
+def test_a_function_sees_the_window_and_the_drifted_weights():
+    seen = []
+
+    def halves(history):
+        seen.append(history)
+        _ = history.weights
+        return {"A": 0.5, "B": 0.5}
+
+    backtest({"model.weights": halves, **TARGET})
+    first, second = seen[:2]
+    assert first.date == DATES[60] and not first.weights.any()
+    assert second.prices.to_numpy() == pytest.approx(
+        PRICES.loc[: second.date].iloc[-61:].to_numpy()
+    )
+    assert second.returns.to_numpy() == pytest.approx(
+        second.prices.pct_change().iloc[1:].to_numpy()
+    )
+    values = (PRICES.loc[second.date] / PRICES.loc[first.date])[["A", "B"]]
+    assert second.weights[["A", "B"]].tolist() == pytest.approx(values / values.sum())
+
+
+@pytest.mark.parametrize("accounts", ["merged", "separate", "household"])
+def test_a_function_sees_the_weights_of_the_accounts_that_it_decides_for(accounts):
+    def swapped(history):
+        weights = history.weights
+        return {"A": weights["B"], "B": weights["A"], "C": 1 - weights.sum()}
+
+    holdings = pd.DataFrame(
+        [("x", "A", 6000 / PRICES["A"].iloc[-1]), ("x", "CASH", 4000), ("y", "CASH", 10_000)],
+        columns=["account", "symbol", "quantity"],
+    )
+    settings = {"model.weights": swapped, "orders.accounts": accounts, "orders.lot": 0, **TARGET}
+    result = pq.rebalance(strategy(settings), holdings, prices=PRICES, as_of=DATES[-1])
+    assert result.orders.loc["B", "value"] == pytest.approx(6000, abs=0.1)
+    if accounts == "separate":
+        assert result.account("y").orders.index.tolist() == ["C"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"estimate.mean": momentum, "estimate.covariance": LedoitWolf(), **UTILITY},
+        {"model.weights": InverseVolatility(), "backtest.delay": 1, **TARGET},
+        {
+            "limits.max_weight": lambda history: (
+                0.3 * history.returns.std().mean() / history.returns.std()
+            )
+        },
+    ],
+)
+def test_a_scrambled_future_changes_no_earlier_decision(settings):
+    scrambled = PRICES.copy()
+    scrambled.iloc[91:] *= RANDOM.lognormal(0, 0.05, scrambled.iloc[91:].shape)
+    plain, other = (backtest(settings, prices, every=10) for prices in (PRICES, scrambled))
+    until = DATES[90 + settings.get("backtest.delay", 0)]
+    weights = [result.weights["strategy"] for result in (plain, other)]
+    assert weights[0].loc[:until].equals(weights[1].loc[:until])
+    assert plain.equity.loc[: DATES[90]].equals(other.equity.loc[: DATES[90]])
+    assert not np.allclose(weights[0].iloc[-1], weights[1].iloc[-1], atol=1e-3)
+
+
+def test_a_function_cannot_change_what_others_see():
+    def careless(history):
+        mean = momentum(history)
+        history.returns.iloc[:] = 0.0
+        history.prices.iloc[:] = 1.0
+        return mean
+
+    results = [backtest({"estimate.mean": each, **UTILITY}) for each in (careless, momentum)]
+    assert results[0].equity.equals(results[1].equity)
+
+
+def by_name(*figures):
+    return pd.Series(figures, ASSETS)
+
+
+LONG_SHORT = {"limits.min_weight": -0.5, **UTILITY}
+WITH_IMPACT = {"costs.impact": 1, "costs.daily_volume": 2e5, **UTILITY}
+DATABLE = {
+    "limits.max_weight": (by_name(0.3, 0.3, 0.2, 0.3, 0.3), {}),
+    "limits.min_weight": (by_name(0, 0.1, 0.1, 0.1, 0.15), {}),
+    "estimate.mean": (by_name(0.1, 0.3, 0.2, 0.6, 0.1), UTILITY),
+    "estimate.mean_uncertainty": (by_name(0.5, 0.1, 0, 0.2, 0.1), UTILITY),
+    "estimate.covariance": (252 * WINDOW.cov() + np.diag([0.05, 0, 0, 0, 0]), {}),
+    "costs.trade": (by_name(0.01, 0.002, 0, 0.003, 0.02), UTILITY),
+    "costs.borrow": (by_name(0.1, 0.2, 0.3, 0.1, 0.2), LONG_SHORT),
+    "costs.impact": (by_name(1, 2, 3, 1, 2), WITH_IMPACT),
+    "costs.daily_volume": (by_name(1e5, 3e5, 1e6, 4e4, 1e5), WITH_IMPACT),
+}
+
+
+@pytest.mark.parametrize("key", DATABLE)
+def test_a_table_a_dated_table_and_a_function_agree(key):
+    value, others = DATABLE[key]
+    scaled = 0.9 * value + np.eye(5) * 0.01 if value.ndim == 2 else 0.9 * value
+    change = DATES[84]
+
+    def function(history):
+        return value if history.date < change else scaled
+
+    dated, called, plain = (
+        backtest(others | {key: given}, every=12).equity["strategy"]
+        for given in ({DATES[0]: value, change: scaled}, function, value)
+    )
+    assert dated.tolist() == pytest.approx(called.tolist(), abs=1e-9)
+    before = dated.index < change
+    assert dated[before].tolist() == pytest.approx(plain[before].tolist(), abs=1e-9)
+    assert dated.iloc[-1] != pytest.approx(plain.iloc[-1], abs=1e-7)
+
+
+def broken(history):
+    return 1 / (history.date < DATES[80])
+
+
+def test_an_error_in_the_users_code_keeps_its_traceback_and_gains_the_date():
+    with pytest.raises(ZeroDivisionError) as caught:
+        backtest({"limits.max_weight": broken}, every=10)
+    assert traceback.extract_tb(caught.tb)[-1].name == "broken"
+    assert "limits.max_weight on 2021-04-23" in caught.value.__notes__[0]
+    held = backtest({"limits.max_weight": broken, "backtest.on_failure": "hold"}, every=10)
+    assert held.strategies["failures"].item() == 5
+    assert "ZeroDivisionError in broken" in held.events["detail"].iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("key", "given", "message"),
+    [
+        ("estimate.mean", lambda _: np.ones(4), r"shape \(4,\), and \(5,\) is needed"),
+        ("estimate.mean", lambda history: history.returns, r"shape \(60, 5\)"),
+        ("estimate.mean", lambda _: None, "returned None"),
+        ("estimate.mean", lambda _: by_name(0.1, np.nan, 0, 0, 0), "A: nan is not a number"),
+        ("estimate.mean", lambda _: {"AA": 0.1, "default": 0}, "'AA' is not in the data"),
+        ("estimate.mean", lambda _: {"A": 0.1}, "no value for E, D, B, C"),
+        ("estimate.mean", lambda _: pd.Series(np.ones(5)), "'0' is not in the data"),
+        ("estimate.mean", LedoitWolf(), "has no mu_"),
+        ("estimate.covariance", lambda _: np.eye(4), r"\(5, 5\) is needed"),
+        ("estimate.covariance", lambda _: np.full((5, 5), np.nan), "nan for E, E"),
+        ("estimate.covariance", lambda _: pd.DataFrame(np.eye(5)), "no row for E"),
+        ("estimate.covariance", lambda _: -np.eye(5), "not positive semidefinite"),
+        ("estimate.covariance", LedoitWolf, r"Give an instance, as LedoitWolf\(\)"),
+        ("costs.borrow", lambda _: -0.1, "zero or more"),
+        ("costs.borrow", LedoitWolf(), "an estimator can give only"),
+    ],
+)
+def test_what_cannot_be_used_is_refused(key, given, message):
+    with pytest.raises(pq.InputError, match=f"{key}.*{message}"):
+        allocate({key: given, **UTILITY})
+
+
+class Yearly(LedoitWolf):
+    def fit(self, X, y=None):
+        self.covariance_, self.mu_ = 252 * X.cov().to_numpy(), 252 * X.mean().to_numpy()
+        return self
+
+
+@pytest.mark.parametrize(
+    ("key", "given", "message"),
+    [
+        ("estimate.mean", lambda history: history.returns.mean(), "too small"),
+        ("estimate.mean", Yearly(), "too large"),
+        ("estimate.covariance", lambda history: history.returns.cov(), "must be yearly"),
+        ("estimate.covariance", Yearly(), "too large"),
+    ],
+)
+def test_figures_of_another_frequency_get_a_warning(key, given, message):
+    for result in (allocate({key: given, **UTILITY}), backtest({key: given, **UTILITY}, every=40)):
+        assert any(key in warning and message in warning for warning in result.warnings)
+
+
+def test_a_saved_result_names_the_code():
+    result = allocate(
+        {"estimate.mean": momentum, "estimate.covariance": LedoitWolf(block_size=9), **UTILITY}
+    )
+    assert json.loads(json.dumps(result.to_dict()))["provenance"]["strategies"][0]["estimate"] == {
+        "mean": "<function momentum>",
+        "covariance": "<estimator LedoitWolf(block_size=9)>",
+    }
+
+
+@pytest.mark.parametrize("text", ["<function momentum>", "signal.py", "signal.momentum"])
+def test_a_strategy_file_runs_no_code(text, tmp_path):
+    marker = tmp_path / "ran"
+    (tmp_path / "signal.py").write_text(f"open({str(marker)!r}, 'w')\n")
+    (tmp_path / "strategy.toml").write_text(f'[estimate]\nmean = "{text}"\n')
+    with pytest.raises(pq.InputError):
+        pq.allocate(tmp_path / "strategy.toml", prices=PRICES)
+    assert not marker.exists()
