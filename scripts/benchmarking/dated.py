@@ -40,7 +40,8 @@ backtest = pq.backtest
 started = time.process_time()
 rebalances = len(backtest(sys.argv[1]).weights["strategy"])
 seconds = time.process_time() - started
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak *= 1 if sys.platform == "darwin" else 1024
 print(json.dumps([seconds, peak, sum("loadings" in name for name in parsed), rebalances]))
 """
 

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from joblib import parallel_config
-from sklearn.covariance import LedoitWolf
 
 import portfolio_qp as pq
 from portfolio_qp.workflows.running import cluster, parallel
@@ -81,11 +80,15 @@ def test_a_scheduler_that_goes_away_leaves_the_finished_tasks(tmp_path, monkeypa
 
 @pytest.mark.parametrize("where", ["processes", "cluster"])
 def test_functions_and_estimators_run_elsewhere_and_keep_their_errors(where):
+    class Diagonal:
+        def fit(self, returns):
+            self.covariance_ = np.diag(returns.var())
+
     moves = np.random.default_rng(0).normal(0, 0.01, (70, 3))
     returns = pd.DataFrame(moves, pd.bdate_range("2021-01-01", periods=70), list("ABC"))
     strategy = pq.Strategy(
         data={"window": 30},
-        estimate={"mean": lambda history: history.returns.sum(), "covariance": LedoitWolf()},
+        estimate={"mean": lambda history: history.returns.sum(), "covariance": Diagonal()},
         model={"objective": "utility"},
         benchmark={"weights": {"default": 1}},
     )
