@@ -18,14 +18,24 @@ if TYPE_CHECKING:
     from portfolio_qp.learning import PortfolioEstimator as PortfolioEstimator
     from portfolio_qp.market import Holdings, fetch_prices, read_holdings, read_prices
     from portfolio_qp.reports import order_folder, write_report
-    from portfolio_qp.results import Allocation, Backtest, Comparison, Frontier, Rebalance, Screen
+    from portfolio_qp.results import (
+        Allocation,
+        Backtest,
+        Comparison,
+        Frontier,
+        Performance,
+        Rebalance,
+        Screen,
+    )
     from portfolio_qp.results.saved import load_result
     from portfolio_qp.strategy.strategy import Strategy
     from portfolio_qp.workflows.allocate import allocate
     from portfolio_qp.workflows.backtest import backtest, compare_backtest
     from portfolio_qp.workflows.compare import compare
     from portfolio_qp.workflows.frontier import frontier
+    from portfolio_qp.workflows.history.transactions import Transactions, read_transactions
     from portfolio_qp.workflows.pairs import pairs
+    from portfolio_qp.workflows.performance import performance
     from portfolio_qp.workflows.rebalance import rebalance
 
 __version__ = VERSION
@@ -38,11 +48,13 @@ __all__ = [
     "Holdings",
     "InfeasibleError",
     "InputError",
+    "Performance",
     "PortfolioError",
     "Rebalance",
     "Screen",
     "SolverError",
     "Strategy",
+    "Transactions",
     "UnavailableError",
     "UnboundedError",
     "allocate",
@@ -54,8 +66,10 @@ __all__ = [
     "load_result",
     "order_folder",
     "pairs",
+    "performance",
     "read_holdings",
     "read_prices",
+    "read_transactions",
     "rebalance",
     "write_report",
 ]
@@ -66,14 +80,24 @@ _HOMES = {
     "estimates.history": ("History",),
     "strategy.strategy": ("Strategy",),
     "reports": ("order_folder", "write_report"),
-    "results": ("Allocation", "Backtest", "Comparison", "Frontier", "Rebalance", "Screen"),
+    "results": (
+        "Allocation",
+        "Backtest",
+        "Comparison",
+        "Frontier",
+        "Performance",
+        "Rebalance",
+        "Screen",
+    ),
     "results.saved": ("load_result",),
     "learning": ("PortfolioEstimator",),  # not in __all__, as it needs an extra
     "workflows.allocate": ("allocate",),
     "workflows.backtest": ("backtest", "compare_backtest"),
     "workflows.compare": ("compare",),
     "workflows.frontier": ("frontier",),
+    "workflows.history.transactions": ("Transactions", "read_transactions"),
     "workflows.pairs": ("pairs",),
+    "workflows.performance": ("performance",),
     "workflows.rebalance": ("rebalance",),
 }
 

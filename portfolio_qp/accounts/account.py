@@ -8,6 +8,7 @@ from portfolio_qp.accounts.events import Event, Fill
 from portfolio_qp.accounts.instruments import Instruments, Positions
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax.lots import TaxLot, lots_after
+from portfolio_qp.accounts.tax.past import PastTrades
 
 CENT = 0.005  # an amount of money below this rounds to nothing
 LEFT_BY_ROUNDING = 0.015  # money that a withdrawal in whole cents may leave in a closed account
@@ -26,6 +27,7 @@ class Account:
     lots: tuple[TaxLot, ...] | None = None  # None where none are kept
     reserved: float = 0.0  # cash that backs short positions outside the strategy
     entry_rates: Positions = field(default_factory=dict)  # of contracts
+    past: PastTrades | None = None  # None where no transactions are given
 
     @classmethod
     def joined(cls, accounts: Collection["Account"]) -> "Account":
@@ -37,12 +39,14 @@ class Account:
         for account in accounts:
             positions.update(account.positions)
         lots = tuple(lot for account in accounts for lot in account.lots or ())
+        pasts = [account.past for account in accounts if account.past is not None]
         return cls(
             first.instruments,
             dict(positions),
             cash=sum(account.cash for account in accounts),
             lots=None if first.lots is None else lots,
             reserved=sum(account.reserved for account in accounts),
+            past=PastTrades.joined(pasts) if pasts else None,
         )
 
     def apply(self, event: Event) -> "Account":

@@ -24,7 +24,7 @@ _GROUPS = {
     "Strategy": "--objective --set",
     "Data": "--prices --tickers --start --end --window --frequency --offline --refresh --repair",
     "Reading files": "--encoding --decimal --date-order --sheet --column --returns --return-units "
-    "--fx-close --symbol-column --quantity-column",
+    "--fx-close --symbol-column --quantity-column --layout",
     "Speed": "--jobs --scheduler",
     "Output": "--json --out --xlsx --basket --help",
 }

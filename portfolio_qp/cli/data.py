@@ -6,7 +6,23 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from portfolio_qp.cli.command import command
-from portfolio_qp.cli.options import DateOrder, Decimal, Encoding, End, Json, Offline, Start, path
+from portfolio_qp.cli.options import (
+    AsOf,
+    Currency,
+    DateOrder,
+    Decimal,
+    Encoding,
+    End,
+    Json,
+    Layouts,
+    Offline,
+    Start,
+    Symbols,
+    TransactionFiles,
+    by_account,
+    path,
+    renamings,
+)
 from portfolio_qp.cli.output import print_json, tell, warn
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.paths import given_path
@@ -73,41 +89,56 @@ def fetch(
 @command("Portfolio_Positions.csv")
 def holdings(
     files: Annotated[
-        list[str], Argument(metavar="FILE...", help="Plain tables or brokers' exports.")
-    ],
-    currency: Annotated[str | None, Option(metavar="CODE", help="The deposit currency.")] = None,
+        list[str] | None, Argument(metavar="FILE...", help="Plain tables or brokers' exports.")
+    ] = None,
+    transactions: TransactionFiles = None,
+    as_of: AsOf = None,
+    currency: Currency = None,
     symbol_column: Heading = None,
     quantity_column: Heading = None,
-    symbol: Annotated[
-        list[str] | None, Option(metavar="OLD=NEW", help="Rename a holding; may be repeated.")
-    ] = None,
+    symbol: Symbols = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.")] = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
     sheet: SheetName = None,
+    layout: Layouts = None,
     as_json: Json = False,
 ) -> None:
-    """Show what is understood from files of holdings."""
+    """Show what is understood from holdings or transactions."""
     from portfolio_qp.market import read_holdings
     from portfolio_qp.reports.holdings import as_dict, print_holdings
+    from portfolio_qp.workflows.history.transactions import read_transactions
 
-    pairs = [text.rpartition("=") for text in symbol or []]
-    if not all(old and new for old, _, new in pairs):
-        raise InputError("--symbol takes two names, as SWVXX=CASH.")
-    styles: dict[str, Any] = {"decimal": decimal, "date_order": date_order, "encoding": encoding}
-    held = read_holdings(
-        [given_path(file) for file in files],
-        symbols={old: new for old, _, new in pairs},
-        currency=currency,
-        sheet=sheet,
-        symbol_column=symbol_column,
-        quantity_column=quantity_column,
-        **styles,
-    )
-    if as_json:
-        print_json(as_dict(held))
+    if not (files or transactions):
+        raise InputError("Name a file of holdings, or give a history with --transactions.")
+    if (as_of or layout) and not transactions:
+        raise InputError("--as-of and --layout belong to --transactions. Add it.")
+    if (symbol_column or quantity_column) and not files:
+        raise InputError("The columns of transactions are named in a --layout. Use that instead.")
+    options: dict[str, Any] = {
+        "symbols": renamings(symbol or []),
+        "currency": currency,
+        "encoding": encoding,
+        "decimal": decimal,
+        "date_order": date_order,
+        "sheet": sheet,
+    }
+    history = None
+    if transactions:
+        history = read_transactions(by_account(transactions), layout=layout or None, **options)
+    if history is not None and not files:
+        held = history.holdings(as_of)
     else:
-        print_holdings(held)
+        paths = [given_path(file) for file in files or ()]
+        held = read_holdings(
+            paths, symbol_column=symbol_column, quantity_column=quantity_column, **options
+        )
+        held = held if history is None else history.reconciled(held, as_of)
+    gains = None if history is None else history.realised_gains(as_of)
+    if as_json:
+        print_json(as_dict(held, gains))
+    else:
+        print_holdings(held, gains)
     warn(held.warnings)
 
 

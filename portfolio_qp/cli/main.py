@@ -19,7 +19,7 @@ from portfolio_qp.files.interrupts import interrupt_exit_code, stoppable
 from portfolio_qp.files.transaction import note_input, transaction
 from portfolio_qp.version import VERSION
 
-for _commands in ("starting", "solving", "data"):
+for _commands in ("starting", "solving", "statements", "data"):
     import_module(f"portfolio_qp.cli.{_commands}")
 
 _CLOSED_PIPE = 141  # as shells report SIGPIPE

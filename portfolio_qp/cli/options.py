@@ -68,6 +68,19 @@ Every = Annotated[
 Jobs = Annotated[
     int, Option("--jobs", metavar="N", help="Processes to run at once; -1 for all cores.")
 ]
+Currency = Annotated[str | None, _text("--currency", "CODE", "The deposit currency.")]
+Symbols = Annotated[
+    list[str] | None, _text("--symbol", "OLD=NEW", "Rename a holding; may be repeated.")
+]
+AsOf = Annotated[str | None, _text("--as-of", "DATE", "Count the transactions up to this date.")]
+TransactionFiles = Annotated[
+    list[str] | None,
+    _text("--transactions", "FILE", "A history, or ACCOUNT=FILE; may be repeated."),
+]
+Layouts = Annotated[
+    list[Path] | None,
+    Option("--layout", metavar="FILE", parser=path, help="Describes a broker's transactions."),
+]
 Scheduler = Annotated[str | None, _text("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
 
 
@@ -88,14 +101,17 @@ class Overrides:
     decimal: Decimal = None
     date_order: DateOrder = None
 
-    def strategy(self, file: Path | None, more: dict[str, Any] | None = None) -> "Strategy":
+    def strategy(
+        self, file: Path | None, more: dict[str, Any] | None = None, *, needs_data: bool = True
+    ) -> "Strategy":
         from portfolio_qp.strategy.strategy import Strategy
 
         if self.prices and self.tickers:
             raise InputError("--prices and --tickers are both given. Keep one source.")
         if file is not None and file.suffix.lower() in (".csv", ".gz", ".xlsx", ".zip", ".parquet"):
             raise InputError(f"{file}: is not a strategy file. Give prices as --prices {file}.")
-        if not (file or self.prices or self.tickers or self.settings or self.objective):
+        has_source = file or self.prices or self.tickers or self.settings or self.objective
+        if needs_data and not has_source:
             raise InputError(
                 "There is no data. Name a strategy file, or give --prices or --tickers. "
                 "portfolio-qp init writes a strategy to start from."
@@ -155,6 +171,24 @@ def amounts(texts: list[str]) -> float | dict[str, float]:
     if "" in sums and len(sums) > 1:
         raise InputError("--cash names an account for some amounts only. Name one for each.")
     return sums.get("", sums) if sums else 0.0
+
+
+def renamings(texts: list[str]) -> dict[str, str]:
+    pairs = [text.rpartition("=") for text in texts]
+    if not all(old and new for old, _, new in pairs):
+        raise InputError("--symbol takes two names, as SWVXX=CASH.")
+    return {old: new for old, _, new in pairs}
+
+
+def by_account(texts: list[str]) -> dict[str, list[Path]]:
+    """Files, each perhaps written as ACCOUNT=FILE. The others are under an empty name."""
+    files: dict[str, list[Path]] = {}
+    for text in texts:
+        account, sign, name = text.partition("=")
+        if not sign or given_path(text).exists():
+            account, name = "", text
+        files.setdefault(account.strip(), []).append(given_path(name))
+    return files
 
 
 def literal(text: str) -> Any:

@@ -9,11 +9,14 @@ from portfolio_qp.cli.command import command
 from portfolio_qp.cli.options import (
     Every,
     Jobs,
+    Layouts,
     Overrides,
     Scheduler,
     StrategyFile,
+    TransactionFiles,
     amounts,
     assignment,
+    by_account,
     figure,
     literal,
     path,
@@ -137,13 +140,15 @@ def pairs(flags: Overrides, output: Output, strategy: StrategyFile = None) -> No
 def rebalance(
     flags: Overrides,
     output: Output,
+    strategy: StrategyFile = None,
     holdings: Annotated[
-        list[Path],
+        list[Path] | None,
         Option(
             metavar="FILE", parser=path, help="A plain table or a broker's export; may be repeated."
         ),
-    ],
-    strategy: StrategyFile = None,
+    ] = None,
+    transactions: TransactionFiles = None,
+    layout: Layouts = None,
     cash: Annotated[
         list[str] | None,
         Option(metavar="AMOUNT", help="A deposit, negative to withdraw; or ACCOUNT=AMOUNT."),
@@ -169,6 +174,8 @@ def rebalance(
     """Turn holdings into orders. No order is placed."""
     from portfolio_qp.workflows.rebalance import rebalance
 
+    if not (holdings or transactions):
+        raise InputError("Say what is held, with --holdings FILE or --transactions FILE.")
     if basket and output.out is None:
         raise InputError("--basket writes a file, so it needs --out DIR.")
     if buy_only and sell_only:
@@ -180,7 +187,9 @@ def rebalance(
         chosen = chosen.replace({"orders.locked": names})
     result = rebalance(
         chosen,
-        holdings,
+        holdings or None,
+        transactions=by_account(transactions) if transactions else None,
+        layout=layout or None,
         cash=amounts(cash or []),
         equity=equity,
         as_of=as_of,

@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections import Counter
 
-from portfolio_qp.results import Rebalance
+from portfolio_qp.results import Performance, Rebalance
 
 _FOLDER, _LONGEST = "accounts", 60
 _DEVICES = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d", re.IGNORECASE)
@@ -12,7 +12,7 @@ _DEVICES = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d", re.IGNORECASE)
 MOST_WITH_PLOTS = 10
 
 
-def account_folders(result: Rebalance) -> dict[str, str]:
+def account_folders(result: Rebalance | Performance) -> dict[str, str]:
     """Each account's folder within the output folder.
 
     A name that is no safe file name, or differs from another only in case, gets a digest.

@@ -32,7 +32,7 @@ _LOOKS = {
         margin margin_rate margin_used max_margin
         weight_model weight_before weight_target weight_after band_low band_high
         total_return yearly_return turnover turnover_excused excused target_change costs financing
-        time_weighted_return money_weighted_return
+        time_weighted_return money_weighted_return money_weighted benchmark_return drift
         gain borrow carry profit win_rate
         portfolio benchmark active exposure benchmark_risk_share var fall its_loss
         best_month worst_month rising_months contribution active_contribution
@@ -41,6 +41,7 @@ _LOOKS = {
     RATIO: """
         sharpe sortino calmar beta information_ratio effective_assets
         fee fees spread impact capital equity cash_after tax realised_gain net_flows final_value
+        opening_value income dividends interest taxes cost_basis unrealised_gain
         z_score half_life statistic critical_value entry_z exit_z holding_time
     """,
     FINE: "norm bound shadow_price hedge",
@@ -65,6 +66,7 @@ _HEADINGS = {
     "risk_share": "Share of risk",
     "time_weighted_return": "Time-weighted return",
     "money_weighted_return": "Money-weighted return",
+    "money_weighted": "Money-weighted",
     "half_life": "Half-life (periods)",
     "z_score": "Z-score",
     "entry_z": "Z at entry",

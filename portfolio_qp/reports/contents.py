@@ -21,6 +21,7 @@ from portfolio_qp.reports.sections import (
     performance,
     positions,
     record,
+    statement,
     trading,
 )
 from portfolio_qp.reports.sections.behind import behind
@@ -29,6 +30,7 @@ from portfolio_qp.results import (
     Backtest,
     Comparison,
     Frontier,
+    Performance,
     Rebalance,
     Result,
     Screen,
@@ -89,6 +91,16 @@ _BACKTEST = (
     pairs.spreads,
     performance.events,
 )
+_PERFORMANCE = (
+    statement.accounts,
+    statement.change,
+    statement.returns,
+    record.by_month,
+    statement.holdings,
+    statement.income,
+    record.risk,
+    statement.activity,
+)
 _SCREEN = (
     pairs.best,
     pairs.chance,
@@ -99,6 +111,7 @@ REPORTS: dict[type, tuple[Callable[[Any], Lead], Sequence[Section[Any]]]] = {
     Frontier: (leads.frontier, _FRONTIER),
     Rebalance: (leads.rebalance, _REBALANCE),
     Backtest: (leads.backtest, _BACKTEST),
+    Performance: (leads.performance, _PERFORMANCE),
     Screen: (leads.screen, _SCREEN),
 }
 

@@ -16,7 +16,7 @@ from portfolio_qp.reports.contents import lead_of, page_of
 from portfolio_qp.reports.output_folder import OutputFolder
 from portfolio_qp.reports.page import Chart, Element, Page
 from portfolio_qp.reports.spreadsheets import csv_bytes, workbook
-from portfolio_qp.results import Rebalance, Result
+from portfolio_qp.results import Performance, Rebalance, Result
 
 PAGE, _WORKBOOK, _BASKET = "report.html", "report.xlsx", "basket.csv"
 
@@ -48,7 +48,7 @@ def write_folder(result: Result, path: Path, *, xlsx: bool, basket: bool) -> Res
         folder = OutputFolder(path, files)
         basket = basket or folder.has(_BASKET)
         result, contents = rendered(result, xlsx=xlsx or folder.has(_WORKBOOK), basket=basket)
-        if isinstance(result, Rebalance):
+        if isinstance(result, Rebalance | Performance):
             contents |= _account_files(result, folder, basket=basket)
         folder.publish(kind, contents)
     return result
@@ -60,7 +60,9 @@ def write_outputs(contents: dict[Path, bytes], sources: dict[str, str]) -> None:
         files.commit(contents)
 
 
-def _account_files(result: Rebalance, folder: OutputFolder, *, basket: bool) -> dict[str, bytes]:
+def _account_files(
+    result: Rebalance | Performance, folder: OutputFolder, *, basket: bool
+) -> dict[str, bytes]:
     contents: dict[str, bytes] = {}
     subfolders = account_folders(result)
     for account, subfolder in subfolders.items():

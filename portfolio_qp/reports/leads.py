@@ -1,11 +1,13 @@
 """What each report opens with: the decision in plain words, and a few figures."""
 
+from portfolio_qp.reports.columns import heading
 from portfolio_qp.reports.page import KeyFigures, Lead
 from portfolio_qp.results import (
     Allocation,
     Backtest,
     Comparison,
     Frontier,
+    Performance,
     Rebalance,
     Result,
     Screen,
@@ -61,6 +63,18 @@ def backtest(result: Backtest) -> Lead:
         "assets chosen today leaves out those that failed."
     )
     return Lead("backtest", "Backtest", result.summary(), figures, disclaimer)
+
+
+def performance(result: Performance) -> Lead:
+    yearly = ("time_weighted_return", "money_weighted_return") if result._has_a_year else ()
+    names = ("final_value", "total_return", "benchmark_return", *yearly, "net_flows", "income")
+    values = KeyFigures.of(result, *names, "fees", "realised_gain", "unrealised_gain").values
+    figures = KeyFigures(values, {name: f"{heading(name)} a year" for name in yearly})
+    disclaimer = (
+        "Made from the transactions and the closing prices. Your broker's statement is the record "
+        "for tax. Past results do not predict future ones."
+    )
+    return Lead("performance", "Statement", result.summary(), figures, disclaimer)
 
 
 def screen(result: Screen) -> Lead:

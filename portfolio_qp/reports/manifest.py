@@ -10,6 +10,7 @@ from typing import NamedTuple
 # Not *.json, so that `load_result` and users' globs still find one JSON file in the folder.
 MANIFEST = ".portfolio-qp.files"
 _FORMAT = 1
+_FILLS = "transactions.csv"
 _LONGEST_HEADING = 200  # characters of a table's first line that are compared
 # Releases before the manifest wrote these tables for a rebalance; each with its first headings.
 _UNLISTED_TABLES = {
@@ -41,8 +42,11 @@ class ManifestEntry(NamedTuple):
 
 
 def signature(name: str, content: bytes) -> str:
-    """A table's headings, whatever separates them; the SHA-256 of any other file."""
-    if not name.endswith(".csv"):
+    """A table's headings, whatever separates them; the SHA-256 of any other file.
+
+    Transactions are meant to be corrected, and are the user's own from then on.
+    """
+    if not name.endswith(".csv") or PurePosixPath(name).name == _FILLS:
         return hashlib.sha256(content).hexdigest()
     heading = content[: 4 * _LONGEST_HEADING].decode(errors="replace").partition("\n")[0]
     return " ".join(re.findall(r"\w+", heading))[:_LONGEST_HEADING]
@@ -88,6 +92,12 @@ def _is_listed(path: Path, folder: Path, entries: dict[str, ManifestEntry]) -> b
     return name in entries and entries[name].matches(name, content_of(path) or b"")
 
 
+def _are_fills_of(content: bytes, day: str) -> bool:
+    """A user's own history may have the same name, but not only the rows of that day."""
+    header, *rows = content.decode("utf-8-sig", errors="replace").splitlines() or [""]
+    return header.startswith("date,account,action,") and all(row.startswith(day) for row in rows)
+
+
 def _unlisted_rebalance(marker: Path, folder: Path) -> dict[str, ManifestEntry]:
     """The files beside a rebalance's JSON that an earlier release wrote, or that were copied."""
     try:
@@ -101,6 +111,9 @@ def _unlisted_rebalance(marker: Path, folder: Path) -> dict[str, ManifestEntry]:
     for name in _UNLISTED_FILES:
         if content := content_of(marker.with_name(name)):
             signatures[name] = signature(name, content)
+    fills = content_of(marker.with_name(_FILLS)) or b""
+    if _are_fills_of(fills, str(saved.get("as_of"))):
+        signatures[_FILLS] = signature(_FILLS, fills)
     return {
         marker.with_name(name).relative_to(folder).as_posix(): ManifestEntry("rebalance", mark)
         for name, mark in signatures.items()

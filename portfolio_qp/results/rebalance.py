@@ -73,6 +73,7 @@ class Rebalance(Result):
     turnover_excused: float  # the part of `turnover` that real flows force
     signals: pd.DataFrame  # the pairs that are open, just closed or shut; empty without signals
     lots: pd.DataFrame | None  # those that the orders close; None without [tax] or a cap on gains
+    transactions: pd.DataFrame | None  # the orders and flows as a plain table; None for contracts
     deposit_needed: float | None  # further, for buy-only orders to reach the optimum; inf if none
     tie_break_turnover: float
     _is_triggered: bool  # False where no signal was due

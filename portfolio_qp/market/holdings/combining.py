@@ -78,7 +78,7 @@ def attach_lots(parsed_files: list[ParsedHoldings]) -> None:
             for at, each in enumerate(parsed.positions)
             if each.symbol == symbol
         ]
-        own = [each for each in found if _same_account(each[2].account, account)]
+        own = [each for each in found if same_account(each[2].account, account)]
         if own and len(own) == 1 and _is_quantity(own[0][2], quantity):
             parsed, at, position = own[0]
             parsed.positions[at], details.positions = position._replace(lots=lots), []
@@ -98,6 +98,7 @@ def _is_quantity(position: PositionLine, quantity: float) -> bool:
     return math.isclose(position.amount, quantity, abs_tol=1e-3)
 
 
-def _same_account(one: str, other: str) -> bool:
+def same_account(one: str, other: str) -> bool:
+    """By their names, or by the last digits of their numbers."""
     ends = [_LAST_DIGITS.findall(name) for name in (one, other)]
     return one == other or (bool(ends[0]) and ends[0] == ends[1])

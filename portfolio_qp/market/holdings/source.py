@@ -88,8 +88,10 @@ class HoldingsSource:
         return documents[0]
 
 
-def sources_of(given: HoldingsLike, options: Options) -> tuple[list[HoldingsSource], list[str]]:
-    """A source for each table, file, and file of a folder or glob; and warnings."""
+def sources_of(
+    given: HoldingsLike, options: Options, label: str = "holdings"
+) -> tuple[list[HoldingsSource], list[str]]:
+    """A source for each table, which `label` names, and for each file; and warnings."""
     items = list(given) if isinstance(given, list | tuple) and given else [given]
     sources, warnings = [], []
     for number, item in enumerate(items, 1):
@@ -98,7 +100,7 @@ def sources_of(given: HoldingsLike, options: Options) -> tuple[list[HoldingsSour
             sources += [(str(path), Document(str(path), b"").stem, path) for path in paths]
             warnings += notes
         else:
-            name = "holdings" if len(items) == 1 else f"holdings {number}"
+            name = label if len(items) == 1 else f"{label} {number}"
             sources.append((name, name, _given_grid(item, name)))  # type: ignore[arg-type]
     files = Counter(os.path.realpath(path) for *_, path in sources if isinstance(path, Path))
     if twice := [path for path, count in files.items() if count > 1]:

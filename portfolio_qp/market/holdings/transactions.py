@@ -59,7 +59,8 @@ def history_error(place: str, evidence: str) -> InputError:
     """The refusal of a history. No renaming of columns would make it a table of positions."""
     return InputError(
         f"{place}: heads a list of trades or other transactions, not of positions: {evidence}. "
-        "Export the account's positions, or list what is held now under symbol,quantity."
+        "Give it as --transactions. Or export the account's positions, or list what is held now "
+        "under symbol,quantity."
     )
 
 

@@ -14,7 +14,7 @@ from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.reports.html.tables import table_of
 from portfolio_qp.reports.page import Element, Lead, Page, ReportTable
 from portfolio_qp.reports.pictures import Picture
-from portfolio_qp.results import Rebalance, Result
+from portfolio_qp.results import Performance, Rebalance, Result
 
 _MOST_STRATEGY_LINES, _LONGEST_LINE = 400, 2000
 # The TOML writer gives each entry of a list its own line.
@@ -51,6 +51,7 @@ def _title(result: Result) -> str:
     """One account's page says whose it is, under any title."""
     title: str | None = result.provenance.strategies[0].get("report", {}).get("title")
     account = result._naming.account if isinstance(result, Rebalance) else None
+    account = result.name if isinstance(result, Performance) else account
     return f"{title}, {account}" if title and account else title or result.name
 
 

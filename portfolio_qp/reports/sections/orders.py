@@ -30,6 +30,9 @@ def orders(result: Rebalance) -> Elements:
     yield ReportTable(
         "order_reasons", "Orders with their reasons", table, looks=looks, in_page=False
     )
+    if result.transactions is not None:
+        fills = result.transactions.set_index("date")
+        yield ReportTable("transactions", "Orders as transactions", fills, in_page=False)
 
 
 @section("Before and after")

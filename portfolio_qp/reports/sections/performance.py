@@ -6,15 +6,17 @@ import pandas as pd
 
 from portfolio_qp.reports.columns import FINE
 from portfolio_qp.reports.page import MOST_SIDEWAYS, Chart, Elements, ReportTable, section
-from portfolio_qp.results import Backtest
+from portfolio_qp.results import Backtest, Performance
 from portfolio_qp.results.words import HELD
 
 _LONGEST_NAME = 24  # in a title
 _MAIN = ["total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover"]
 
 
-def of_leader(result: Backtest) -> str:
+def of_leader(result: Backtest | Performance) -> str:
     """The words " of NAME" for a title about the best of several strategies; else nothing."""
+    if isinstance(result, Performance):
+        return ""
     name = result._leader if len(result._leader) <= _LONGEST_NAME else "the best strategy"
     return f" of {name}" if len(result.strategies) > 1 else ""
 

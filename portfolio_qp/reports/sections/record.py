@@ -1,4 +1,4 @@
-"""A backtest's record as a fact sheet gives it: ratios, the calendar, and risk over time."""
+"""The record of a backtest or a real account: ratios, the calendar, and risk over time."""
 
 import calendar
 from functools import partial
@@ -9,7 +9,7 @@ from portfolio_qp import charts
 from portfolio_qp.reports.columns import MONTHLY
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.reports.sections.performance import of_leader
-from portfolio_qp.results import Backtest, statistics
+from portfolio_qp.results import Backtest, Performance, statistics
 
 _DRAWDOWNS = 5
 _MONTHLY = 10  # more periods a year than this tell the months apart
@@ -48,7 +48,7 @@ def ratios(result: Backtest) -> Elements:
 
 
 @section("Returns by month and year", in_terminal=False)
-def by_month(result: Backtest) -> Elements:
+def by_month(result: Backtest | Performance) -> Elements:
     name, yardstick = result._leader, _yardstick(result)
     equity = result._runs[name].equity
     months = statistics.by_calendar(equity, "M")
@@ -59,6 +59,8 @@ def by_month(result: Backtest) -> Elements:
     table = table.rename(columns=lambda month: ending + calendar.month_abbr[month])
     shades = [months.abs().max()] * table.shape[1]
     for heading, run in (("Whole year", name), (yardstick.capitalize(), yardstick)):
+        if not run:
+            continue
         own = result._runs[run].equity.loc[equity.index[0] : equity.index[-1]]
         if len(own) > 1:
             table[heading] = statistics.by_calendar(own, "Y").rename(lambda year: year.year)
@@ -73,12 +75,14 @@ def by_month(result: Backtest) -> Elements:
 
 
 @section("Risk over time", in_terminal=False)
-def risk(result: Backtest) -> Elements:
+def risk(result: Backtest | Performance) -> Elements:
     leader = result._runs[result._leader]
     lengths = {span: years * leader.per_year for span, years in _SPANS.items()}
     fitting = [s for s, n in lengths.items() if _FEWEST_ROLLED <= n <= len(leader.returns) / 2]
     for span in fitting[:1]:
         volatility, sharpe = _rolled(result, _SPANS[span])
+        if isinstance(result, Performance):  # which does not know what cash would have earned
+            sharpe = sharpe[[]]
         for key, title, table, label in (
             ("rolling_volatility", "Volatility", 100 * volatility, "Volatility (% a year)"),
             ("rolling_sharpe", "Sharpe ratio", sharpe, "Sharpe ratio"),
@@ -87,15 +91,15 @@ def risk(result: Backtest) -> Elements:
                 yield Chart(key, f"{title} over {span}", partial(charts.lines, table, label))
     falls = statistics.drawdowns(leader.equity, _DRAWDOWNS)
     reading = falls.assign(recovery=falls["recovery"].astype(object).fillna("not yet"))
-    note = "Days run from the peak to the recovery, or to the end of the test."
+    note = "Days run from the peak to the recovery, or to the last date."
     yield ReportTable(
         "drawdowns", f"The worst drawdowns{of_leader(result)}", falls, reading, note, bars="fall"
     )
 
 
-def _rolled(result: Backtest, years: float) -> list[pd.DataFrame]:
+def _rolled(result: Backtest | Performance, years: float) -> list[pd.DataFrame]:
     """The volatilities and the Sharpe ratios, of the leading strategy and the references."""
-    runs = {name: result._runs[name] for name in (result._leader, *result.references.index)}
+    runs = {name: result._runs[name] for name in (result._leader, *_references(result))}
     rolled = [
         statistics.rolling(r.returns, r.excess, max(round(years * r.per_year), 2), r.per_year)
         for r in runs.values()
@@ -103,6 +107,13 @@ def _rolled(result: Backtest, years: float) -> list[pd.DataFrame]:
     return [pd.DataFrame(dict(zip(runs, own, strict=True))) for own in zip(*rolled, strict=True)]
 
 
-def _yardstick(result: Backtest) -> str:
-    names = result.references.index
-    return "benchmark" if "benchmark" in names else str(names[0])
+def _references(result: Backtest | Performance) -> list[str]:
+    if isinstance(result, Backtest):
+        return result.references.index.tolist()
+    return [name for name in result._runs if name != result._leader]
+
+
+def _yardstick(result: Backtest | Performance) -> str:
+    """Empty where there is nothing to compare with."""
+    names = _references(result)
+    return "benchmark" if "benchmark" in names else next(iter(names), "")

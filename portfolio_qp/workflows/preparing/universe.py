@@ -88,7 +88,7 @@ def load_universe(
     assets = _keys(data.assets) if dated else list(data.assets or ())
     chosen = list(dict.fromkeys(legs)) or assets
     weights = strategy.benchmark and strategy.benchmark.weights
-    index, series = _benchmark_series(strategy, folder)
+    index, series = benchmark_series(strategy, folder)
     members = [index] if index else _keys(weights)
     # A dated list may name assets that have no data, so what there is of it is picked afterwards.
     optional = {*(assets if dated else ()), *(members if isinstance(weights, Dated) else ())}
@@ -235,7 +235,7 @@ def _data_settings(strategy: Strategy, index: str | None) -> DataSettings:
     return data
 
 
-def _benchmark_series(strategy: Strategy, folder: Path) -> tuple[str | None, Quotes | None]:
+def benchmark_series(strategy: Strategy, folder: Path) -> tuple[str | None, Quotes | None]:
     """The name of the benchmark's price series, and its quotes if it has a file of its own."""
     benchmark = strategy.benchmark
     if benchmark is None or benchmark.prices is None:

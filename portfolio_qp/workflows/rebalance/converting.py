@@ -1,7 +1,7 @@
 """Every account's holdings in the currency and the shares that the strategy's prices are in."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -55,6 +55,7 @@ def convert_accounts(
     study: Study,
     today: dt.date,
     frame: pd.DataFrame | None,
+    past_currencies: Collection[str] = (),
 ) -> ConvertedAccounts:
     """`frame` is the caller's table of prices, if one replaces the strategy's source."""
     speller = Speller(study.universe.names)
@@ -70,7 +71,7 @@ def convert_accounts(
         market = _with_outside_holdings(market, study, read.values(), frame)
     strategy, reference = study.strategy, _reference(study, market, today)
     for_costs = trading.minds_tax(study)
-    codes: set[str] = set()
+    codes = set(past_currencies) - {str(reference.currency)} if for_costs else set()
     for held in read.values():
         codes |= currencies_needed(held, reference, for_costs=for_costs)
         for code, balance in held.foreign_cash.items():

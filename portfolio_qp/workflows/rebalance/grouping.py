@@ -22,11 +22,11 @@ _PARCELS = 16
 
 def merged(job: RebalanceJob, client: Client) -> Rebalance:
     plan, statement = job.plan([client])
-    result = labelled(job, statement, target_of(job, plan.target.outcome))
+    accounts = client.held.accounts if isinstance(client.held, Holdings) else {}
+    result = labelled(job, statement, target_of(job, plan.target.outcome), merged=accounts)
     if job.signals:
         job.signals.save(plan)
-    names = tuple(client.held.accounts) if isinstance(client.held, Holdings) else ()
-    return replace(result, _naming=replace(result._naming, merged=names))
+    return result
 
 
 def household(job: RebalanceJob, clients: list[Client]) -> Rebalance:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -29,6 +29,7 @@ from portfolio_qp.workflows.rebalance.contracts import (
     refuse_quotes_as_shares,
 )
 from portfolio_qp.workflows.rebalance.converting import ConvertedAccounts
+from portfolio_qp.workflows.rebalance.fills import FillWriter, twin_lots
 from portfolio_qp.workflows.rebalance.matching import price_warnings
 from portfolio_qp.workflows.rebalance.pricing import Pricing
 from portfolio_qp.workflows.rebalance.reading import AccountReader, Client
@@ -47,6 +48,7 @@ class RebalanceJob:
     today: dt.date
     pricing: Pricing
     reader: AccountReader
+    fills: FillWriter
     warnings: tuple[str, ...]  # for all accounts
     sources: dict[str, str]
 
@@ -57,6 +59,7 @@ class RebalanceJob:
         signals: SignalRun | None,
         converted: ConvertedAccounts,
         today: dt.date,
+        history_names: Mapping[str, str],
         *,
         allow_stale: bool,
     ) -> "RebalanceJob":
@@ -94,6 +97,7 @@ class RebalanceJob:
             today=today,
             pricing=pricing,
             reader=reader,
+            fills=FillWriter(today, pricing.foreign_cash, history_names, twin_lots(read.values())),
             warnings=(
                 *pricing.warnings,
                 *unused_keys(strategy, book, accounts),

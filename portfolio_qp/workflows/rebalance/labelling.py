@@ -1,7 +1,7 @@
 """A statement as the labelled result."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.accounts.account import CENT
+from portfolio_qp.market import Holdings
 from portfolio_qp.models.asset_classes import AssetClasses
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.results.allocation import Allocation
@@ -42,9 +43,13 @@ def target_of(job: RebalanceJob, outcome: Outcome) -> Allocation:
 
 
 def labelled(
-    job: RebalanceJob, statement: Statement, target: Allocation, account: str | None = None
+    job: RebalanceJob,
+    statement: Statement,
+    target: Allocation,
+    account: str | None = None,
+    merged: Mapping[str, Holdings] = {},
 ) -> Rebalance:
-    """`account` names the one of several that this is the result of."""
+    """`account` is the one of several that this is the result of; `merged` are taken as one."""
     study, accounts = job.study, statement.accounts
     settings, names = study.strategy.orders, study.universe.names
     book = job.rebalancer.optimiser.model.book
@@ -75,6 +80,7 @@ def labelled(
         turnover_excused=statement.turnover_excused,
         signals=signal_table(job.signals),
         lots=lots,
+        transactions=job.fills.table(accounts, merged) if job.pricing.funded else None,
         deposit_needed=statement.deposit_needed,
         tie_break_turnover=statement.tie_break_turnover,
         _is_triggered=statement.is_triggered,
@@ -88,6 +94,7 @@ def labelled(
             are_contracts=book.in_contracts,
             are_legs=bool(book.pairs),
             account=account,
+            merged=tuple(merged),
             lots=settings.lot if isinstance(settings.lot, dict) else {"default": every_lot},
         ),
     )

@@ -1,7 +1,7 @@
 """Holdings, read and matched to the names and prices of a strategy."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,13 +10,13 @@ from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.market import Holdings, HoldingsLike, load_accounts, load_holdings
-from portfolio_qp.market.holdings import Options
 from portfolio_qp.market.holdings.reference import PRICE_GAP
 from portfolio_qp.market.tables.words import is_total
 from portfolio_qp.strategy.orders import OrderSettings
+from portfolio_qp.workflows.history.reconciling import spelling
+from portfolio_qp.workflows.history.transactions import reading_options
 
 _CFD = re.compile(r" \([^()]*CFDs?\)$")
-_STYLES = ("encoding", "decimal", "date_order", "sheet", "symbol_column", "quantity_column")
 
 
 def read_accounts(
@@ -25,7 +25,7 @@ def read_accounts(
     """By account, with the files' own warnings. Merged accounts are one, which has no name."""
     # A row with the name of one of the strategy's assets is a holding, and no total.
     symbols = {name: name for name in assets if is_total(name)} | settings.symbols
-    options = Options(symbols, currency, **{k: getattr(settings, k) for k in _STYLES})
+    options = replace(reading_options(settings, currency), symbols=symbols)
     try:
         if settings.accounts == "separate":
             accounts, warnings = load_accounts(source, options)
@@ -39,7 +39,7 @@ def read_accounts(
         raise InputError(_as_keys(str(error))) from None
     if not accounts:
         raise InputError("Weights do not say how large each account is. Give quantities or values.")
-    return {name: _reworded(own) for name, own in accounts.items()}, tuple(map(_as_keys, warnings))
+    return {name: reworded(own) for name, own in accounts.items()}, tuple(map(_as_keys, warnings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +54,8 @@ class Speller:
             for symbol in symbols
             if symbol not in known or self.universe.pairs or self.universe.contracts
         }
-        respelled = {
-            symbol: alike[0]
-            for symbol, name in names.items()
-            if name not in known and len(alike := self._spellings.get(_spelling(name), [])) == 1
-        }
+        assets = self.respellings(names.values())
+        respelled = {symbol: assets[name] for symbol, name in names.items() if name in assets}
         held = held.renamed(names | respelled) if names else held
         for symbol in (s for s in names if _CFD.search(s) and not _CFD.search(names[s])):
             modelled = tuple(each for each in held.warnings if f"{symbol} counts with" not in each)
@@ -67,6 +64,12 @@ class Speller:
             return held
         said = f"The holdings were read with {listing(notes)}."
         return replace(held, warnings=(*held.warnings, said))
+
+    def respellings(self, symbols: Iterable[str]) -> dict[str, str]:
+        """The asset of each symbol that is none, but is spelled almost as exactly one is."""
+        unknown = (symbol for symbol in symbols if symbol not in self.universe.place)
+        alike = {symbol: self._spellings.get(spelling(symbol), []) for symbol in unknown}
+        return {symbol: assets[0] for symbol, assets in alike.items() if len(assets) == 1}
 
     def _as_pair(self, symbol: str) -> str:
         """In a book of currency pairs, a CFD on one of them is that pair's contract."""
@@ -80,7 +83,7 @@ class Speller:
     def _spellings(self) -> dict[str, list[str]]:
         spellings: dict[str, list[str]] = {}
         for name in self.universe.place:
-            spellings.setdefault(_spelling(name), []).append(name)
+            spellings.setdefault(spelling(name), []).append(name)
         return spellings
 
 
@@ -112,11 +115,8 @@ def price_warnings(held: Holdings, prices: Prices, converted: Collection[str]) -
         )
 
 
-def _spelling(name: str) -> str:
-    return re.sub(r"[ ./_-]", ".", name.upper())
-
-
-def _reworded(held: Holdings | InputError) -> Holdings | InputError:
+def reworded(held: Holdings | InputError) -> Holdings | InputError:
+    """With keys of [orders] in place of the flags that a reader's messages name."""
     if isinstance(held, InputError):
         return InputError(_as_keys(str(held)))
     return replace(held, warnings=tuple(map(_as_keys, held.warnings))) if held.warnings else held
@@ -124,4 +124,4 @@ def _reworded(held: Holdings | InputError) -> Holdings | InputError:
 
 def _as_keys(text: str) -> str:
     """The reader names flags of `holdings`, which here are keys."""
-    return re.sub(r"\(--[a-z-]+\)", "in [orders]", text)
+    return re.sub(r"\(--(?!layout)[a-z-]+\)", "in [orders]", text)

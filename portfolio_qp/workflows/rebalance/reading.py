@@ -13,6 +13,7 @@ from portfolio_qp.accounts.events import CashFlow
 from portfolio_qp.accounts.instruments import Instruments, Positions
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax.lots import DUST, TaxLot
+from portfolio_qp.accounts.tax.past import PastTrades
 from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import Holdings
@@ -25,6 +26,7 @@ class Client(NamedTuple):
     held: Holdings | InputError  # or why it could not be read
     deposit: float
     equity: float | None  # where the holdings are weights
+    past: PastTrades | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,7 +74,9 @@ class AccountReader:
                     f"Cash in {listing(exchanged)} has no cost of its own, so any gain on "
                     "exchanging it is left out of the gains and the tax."
                 )
-        account = Account(self.instruments, positions, cash, client.name, lots, reserved)
+        account = Account(
+            self.instruments, positions, cash, client.name, lots, reserved, past=client.past
+        )
         return account.apply(CashFlow(client.deposit))
 
     def _kept(self, quantities: Positions, prices: Prices, warnings: list[str]) -> list[str]:

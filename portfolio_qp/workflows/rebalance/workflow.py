@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import pandas as pd
@@ -11,17 +12,20 @@ import pandas as pd
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import HoldingsLike
 from portfolio_qp.market.holdings.adding import LARGEST_AMOUNT
+from portfolio_qp.market.transactions.layout import LayoutLike
 from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.strategy.strategy import folder_of
+from portfolio_qp.workflows.history.transactions import TransactionsLike, as_date
 from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
 from portfolio_qp.workflows.preparing.signals import catch_up
-from portfolio_qp.workflows.preparing.trading import for_trading
+from portfolio_qp.workflows.preparing.trading import for_trading, instruments
 from portfolio_qp.workflows.rebalance.converting import convert_accounts
 from portfolio_qp.workflows.rebalance.grouping import household, merged, separate
+from portfolio_qp.workflows.rebalance.histories import read_all
 from portfolio_qp.workflows.rebalance.job import RebalanceJob
-from portfolio_qp.workflows.rebalance.matching import read_accounts
+from portfolio_qp.workflows.rebalance.matching import Speller
 from portfolio_qp.workflows.rebalance.reading import Client
 from portfolio_qp.workflows.rebalance.signals import SignalRun
 from portfolio_qp.workflows.running.parallel import Workers
@@ -30,8 +34,10 @@ from portfolio_qp.workflows.running.parallel import Workers
 @keeps_labels
 def rebalance(
     strategy: StrategyLike,
-    holdings: HoldingsLike,
+    holdings: HoldingsLike | None = None,
     *,
+    transactions: TransactionsLike | None = None,
+    layout: LayoutLike = None,
     prices: pd.DataFrame | None = None,
     returns: pd.DataFrame | None = None,
     cash: float | Mapping[str, float] = 0.0,
@@ -44,13 +50,15 @@ def rebalance(
 ) -> Rebalance:
     """The orders that take the holdings to the strategy's optimum. No order is placed.
 
+    `transactions` are a history, in place of the holdings or beside them, and `layout` describes
+    that of a broker which is not known.
     `cash` is a deposit, or a withdrawal if negative; for several accounts, it maps their names to
     amounts. `equity` sizes holdings given as weights. `as_of` stands in for today, and later prices
     are not used. With `returns`, orders take their prices from the holdings.
     `jobs` and `scheduler` share separate accounts out as they do backtests.
     """
     strategy = as_strategy(strategy)
-    today = _date(as_of)
+    today = dt.date.today() if as_of is None else as_date(as_of)
     workers = Workers(jobs, scheduler, progress)
     kind, end = strategy.orders.accounts, min(today, strategy.data.end or today)
     amounts = [*cash.values()] if isinstance(cash, Mapping) else [cash]
@@ -65,10 +73,13 @@ def rebalance(
         strategy, prices, progress, returns=returns, command="rebalance", timed=False, end=until
     )
     study = for_trading(replace(study.quoted(-1), today=end))
-    accounts, warnings = read_accounts(
-        holdings, study.strategy.orders, strategy.data.currency, study.universe.names.assets
+    if holdings is None and transactions is not None and not instruments(study).funded:
+        raise InputError("A history does not say which contracts are open. Give --holdings.")
+    settings, names = study.strategy.orders, study.universe.names
+    read = read_all(
+        holdings, transactions, layout, settings, strategy.data.currency, names.assets, today
     )
-    converted = convert_accounts(accounts, study, today, prices)
+    converted = convert_accounts(read.accounts, study, today, prices, read.currencies)
     accounts, study = converted.accounts, converted.study
     for name, held in accounts.items():
         if isinstance(held, InputError) and kind != "separate":
@@ -76,8 +87,10 @@ def rebalance(
         if not converted.readable:
             raise InputError(f"No account could be rebalanced. {name}: {held}")
     deposits = _deposits(cash, accounts, kind)
+    past = partial(read.past, reference=converted.reference, speller=Speller(names))
     clients = [
-        Client(name, held, deposits.get(name, 0.0), equity) for name, held in accounts.items()
+        Client(name, held, deposits.get(name, 0.0), equity, past(name))
+        for name, held in accounts.items()
     ]
     with one_thread():
         signals = None
@@ -85,20 +98,13 @@ def rebalance(
             replay = catch_up(study.engine, folder_of(study.written), progress, to_save=True)
             study = study.at(replay.state)
             signals = SignalRun(study, replay)
-        job = RebalanceJob.of(study, signals, converted, today, allow_stale=allow_stale)
-        job = replace(job, warnings=(*warnings, *job.warnings)).holding(clients)
+        job = RebalanceJob.of(
+            study, signals, converted, today, read.history_names, allow_stale=allow_stale
+        )
+        job = replace(job, warnings=(*read.warnings, *job.warnings)).holding(clients)
         if kind == "separate":
             return separate(job, clients, workers)
         return household(job, clients) if kind == "household" else merged(job, *clients)
-
-
-def _date(as_of: dt.date | str | None) -> dt.date:
-    try:
-        return dt.date.today() if as_of is None else dt.date.fromisoformat(str(as_of)[:10])
-    except ValueError:
-        raise InputError(
-            f"The as-of date '{as_of}' is no date. Write it like 2022-12-28."
-        ) from None
 
 
 def _deposits(

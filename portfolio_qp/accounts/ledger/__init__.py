@@ -1,0 +1,1 @@
+"""A history of transactions, booked: positions, cash, lots and realised gains."""

@@ -1,0 +1,1 @@
+"""Accounts as their transactions leave them: read, booked, and set beside holdings."""
