@@ -148,7 +148,9 @@ class TradeSelection:
         present = self.blotter.present
         helping, after_fees = np.zeros_like(due), 1.0
         for _ in range(_MOST_ROUNDS):
-            due = due & differ(present, self.target * after_fees, self._least * (1 - 1e-9))
+            is_worthwhile = differ(present, self.target * after_fees, self._least * (1 - 1e-9))
+            if (due & ~is_worthwhile).any():  # and nothing is traded to pay for it
+                return self._moved(due & is_worthwhile, for_limits, overshoot=overshoot)
             moving = due | for_limits
             weights = self._worth_an_order(self._after_fees(after_fees, moving))
             weights = np.where(moving, weights, present)

@@ -1,15 +1,20 @@
-"""Quantities in exact fractions, as a backtest trades them unless it is to keep whole lots."""
+"""Quantities in exact fractions, as a backtest trades them unless it is to keep whole lots.
+
+Under `lot = 0` a rebalance gives the same, rounded to their step.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.qp.arrays import Array, Mask
+from portfolio_qp.qp.arrays import Array, Indices, Mask
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.trading.bands import ToleranceBands, TradeSelection, TradeTargets
 from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.pair_legs import PairLegs
-from portfolio_qp.trading.post_trade import PostTradeConstraints
+from portfolio_qp.trading.post_trade import PostTradeConstraints, Violations
+from portfolio_qp.trading.rounding import Rounding
+from portfolio_qp.trading.scoring import Scoring
 from portfolio_qp.trading.violations import Violation
 
 # An order below this share of the equity is the arithmetic's rounding.
@@ -73,20 +78,61 @@ def at_trade_targets(blotter: Blotter, targets: TradeTargets) -> Array:
     return _unless_noise(blotter, targets.weights / blotter.scale)
 
 
+def in_steps(scoring: Scoring, exact: Array) -> Array:
+    """The book in whole steps that keeps the constraints best, within two of the exact one."""
+    blotter = scoring.blotter
+    rounded = blotter.held + np.rint((exact - blotter.held) / blotter.lot) * blotter.lot
+    lowest = np.maximum(blotter.lowest, np.round(rounded - blotter.lot, 9))
+    highest = np.minimum(blotter.highest, np.round(rounded + blotter.lot, 9))
+    stays = exact == blotter.held
+    rounding = Rounding(
+        scoring=replace(scoring, blotter=replace(blotter, lowest=lowest, highest=highest)),
+        target=exact * blotter.scale / max(blotter.share_after_fees(exact), _NOISE),
+        frozen=stays,
+        no_new_order=stays,
+        may_take_cash=~stays,
+    )
+    return rounding.nearest()
+
+
 def within_limits(
     blotter: Blotter, constraints: PostTradeConstraints, targets: TradeTargets, keeps_cash: bool
 ) -> TradeTargets:
     """The targets with their orders resized, where fees or bands take them just past a limit.
 
-    Each round projects on the tangents of the broken limits, with the least Σ change²/|order|.
+    Positions that end on a bound are resized only where the others will not do.
     """
-    before = constraints.violations(targets.weights, targets.after_fees)
-    if not 0 < max(before) <= _JUST_PAST:
+
+    def violations(each: TradeTargets) -> Violations:
+        return constraints.violations(each.weights, each.after_fees)
+
+    if not 0 < max(violations(targets)) <= _JUST_PAST:
         return targets
+    achieved = targets.weights / targets.after_fees
+    room = np.minimum(achieved - constraints.bounds.floor, constraints.bounds.cap - achieved)
+    is_open = (targets.weights != blotter.present) & (achieved != 0)
+    best = targets
+    for may_change in (is_open & (room > SAME_POINT), is_open):
+        resized = _projected(blotter, constraints, targets, np.flatnonzero(may_change), keeps_cash)
+        best = min(best, resized, key=violations)
+        if not any(violations(best)):
+            break
+    return best
+
+
+def _projected(
+    blotter: Blotter,
+    constraints: PostTradeConstraints,
+    targets: TradeTargets,
+    which: Indices,
+    keeps_cash: bool,
+) -> TradeTargets:
+    """Each round projects on the tangents of the broken limits, with the least Σ change²/|order|.
+
+    The targets stay as they are if an order would vanish or turn round.
+    """
     weights, after_fees = targets.weights.copy(), targets.after_fees
     orders, achieved = weights - blotter.present, weights / after_fees
-    room = np.minimum(achieved - constraints.bounds.floor, constraints.bounds.cap - achieved)
-    which = np.flatnonzero((orders != 0) & (achieved != 0) & (room > SAME_POINT))
     sizes = np.abs(orders[which])
     cash = np.full(which.size, float(keeps_cash))
     tangents: dict[Violation, Array] = {}
@@ -100,11 +146,14 @@ def within_limits(
         changes = [gap, *(-broken[each].excess if each in broken else 0.0 for each in tangents)]
         scaled = np.array([cash, *tangents.values()]) * np.sqrt(sizes)
         weights[which] += np.sqrt(sizes) * np.linalg.lstsq(scaled, changes, rcond=_PARALLEL)[0]
-        after_fees = blotter.share_after_fees(weights / blotter.scale)
+        after_fees = blotter.share_after_fees(_unless_noise(blotter, weights / blotter.scale))
     resized = weights - blotter.present
     is_lost = (resized * orders <= 0) | blotter.is_too_small(resized / blotter.scale)
     is_lost |= weights * achieved <= 0
-    if is_lost[which].any() or constraints.violations(weights, after_fees) >= before:
+    is_lost |= (weights < blotter.lowest * blotter.scale) | (
+        weights > blotter.highest * blotter.scale
+    )
+    if is_lost[which].any():
         return targets
     return targets._replace(weights=weights, after_fees=after_fees)
 

@@ -38,14 +38,15 @@ class PairLegs:
         return np.where(stays, held, book)
 
     def staying(self, book: Array) -> Mask:
-        """The bundles within their band, or of whose orders for this book all but one vanish."""
+        """The bundles within their band, or with one order, which the other legs' steps explain."""
         blotter = self.blotter
         turning = self._in_bundle(np.sign(book) != np.sign(blotter.held)) > 0
         is_within = (self._in_bundle(self.is_due) == 0) & ~(turning & self.signalled)
         is_unhedged = (self.legs != 0) @ (self.mismatch(blotter.held, book) > NO_HEDGE)
-        is_wanted = differ(blotter.present, self.target, CERTIFIED) & ~blotter.is_frozen
-        is_moved = is_wanted & (book != blotter.held)
-        is_alone = (self._in_bundle(is_moved) == 1) & (self._in_bundle(is_wanted) > 1)
+        is_moved = differ(blotter.present, self.target, CERTIFIED) & (book != blotter.held)
+        steps = np.maximum(blotter.lot * blotter.unit, blotter.least_order)
+        traded = self._in_bundle(np.abs(book - blotter.held) * blotter.unit * is_moved)
+        is_alone = (self._in_bundle(is_moved) == 1) & (traded <= self._in_bundle(steps * ~is_moved))
         return np.asarray(is_within | is_alone & ~turning & (self._in_bundle(is_unhedged) == 0))
 
     def mismatch(self, book: Array, wanted: Array) -> Array:
@@ -66,9 +67,9 @@ class PairLegs:
         weights = self.target - self.legs @ (self.positions * dropped)
         return np.asarray(weights * (np.abs(weights) > CERTIFIED))
 
-    def _in_bundle(self, marks: Mask) -> Array:
-        """For each instrument, how many of its bundle are marked."""
-        return np.asarray(np.bincount(self._bundles, marks)[self._bundles])
+    def _in_bundle(self, values: Array | Mask) -> Array:
+        """For each instrument, the sum over its bundle."""
+        return np.asarray(np.bincount(self._bundles, values)[self._bundles])
 
     @cached_property
     def _bundles(self) -> Indices:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from portfolio_qp.errors import InfeasibleError, SolverError
+from portfolio_qp.errors import InfeasibleError, NoAnswerError, SolverError
 from portfolio_qp.models.constraints.constraint import (
     Bound,
     Constraint,
@@ -21,6 +21,8 @@ from portfolio_qp.models.constraints.constraint import (
 )
 from portfolio_qp.models.constraints.kinds import Kind, Rank
 from portfolio_qp.models.model import Model
+from portfolio_qp.models.objectives.max_ratio import MaxRatio
+from portfolio_qp.models.objectives.most_return import MostReturn
 from portfolio_qp.models.objectives.objective import Objective
 from portfolio_qp.models.program import program_of
 from portfolio_qp.qp.arrays import Array
@@ -109,8 +111,13 @@ def within_bounds(model: Model) -> Model:
     return model if constraints == model.constraints else replace(model, constraints=constraints)
 
 
-def with_reachable_risk(objective: Objective, model: Model, leeway: Leeway) -> Objective:
-    """A target for the risk is a limit too. It is raised to the least that orders can reach."""
+def reachable_objective(objective: Objective, model: Model, leeway: Leeway) -> Objective:
+    """A target for the risk is a limit too. It is raised to the least that orders can reach.
+
+    Where nothing within reach beats cash no ratio is the best, and the most return comes nearest.
+    """
+    if isinstance(objective, MaxRatio) and not _beats_cash(model):
+        return MostReturn()
     if objective.cap is None:
         return objective
     try:
@@ -323,6 +330,16 @@ def _to_include(constraint: Constraint, x: Array) -> Constraint:
 def _bound_to_include(bound: Bound, x: Array) -> Bound:
     wider = np.minimum if bound.side == "min" else np.maximum
     return replace(bound, bounds=wider(bound.bounds, x[bound.variables]))
+
+
+def _beats_cash(model: Model) -> bool:
+    """Also true where the return has no limit, or the constraints conflict."""
+    program = program_of(model)
+    try:
+        best = any_optimum(program.at(np.inf))
+    except NoAnswerError:
+        return True
+    return program.expected_return(best.x) > model.risk_free + CERTIFIED
 
 
 def _least_risk(model: Model) -> float:

@@ -171,6 +171,11 @@ class Sizing:
                 return self._beyond_participation(self.uncapped)
             return Achieved(book)
         scoring = self._scoring
+        # Pairs under a least order are sized in lots, which says what that leaves out.
+        if self._is_fractional and not (self.book.in_legs and self.rules.min_order):
+            book = fractions.in_steps(scoring, self._in_fractions())
+            if not scoring.strict_violation(book):
+                return Achieved(book)
         found = self._pairs_in_lots(scoring) if self.book.in_legs else self._in_lots(from_here)
         if not scoring.strict_violation(found.quantities):
             return found

@@ -23,10 +23,10 @@ from portfolio_qp.trading.fewest_orders import with_fewest_orders
 from portfolio_qp.trading.participation import participation_bounds, unsold_outside, with_unsold
 from portfolio_qp.trading.relaxation import (
     Leeway,
+    reachable_objective,
     relaxed_by_rank,
     uncapped,
     with_eased_cardinality,
-    with_reachable_risk,
     within_bounds,
 )
 from portfolio_qp.trading.restrictions import (
@@ -296,7 +296,7 @@ class Optimiser:
 
     def _eased(self, model: Model, leeway: Leeway, near: Array | None) -> _Solved:
         model = relaxed_by_rank(model, leeway)
-        objective = with_reachable_risk(self.mandate.objective, model, leeway)
+        objective = reachable_objective(self.mandate.objective, model, leeway)
         mandate = replace(self.mandate, objective=objective)
         if model.cardinality:
             model = model.without(Kind.UNDERWEIGHT_SALES)  # a limit may need such a sale

@@ -47,9 +47,10 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
         excused, replacing = outside + _closed_by_signals(model), 0.0
     else:
         excused = sum(map(abs, removed.values()))
-    if budget > 0:  # cash away from it counts as a flow, and so does the cash of what was removed
+    if budget > 0:  # cash away from it counts as a flow, and what was removed is replaced
         for_cash = abs(gap)
-        flow = max(flow, gap / budget, key=lambda share: _scaling(1.0, share))
+        away = gap if book.pairs else gap - sum(removed.values())
+        flow = max(flow, away / budget, key=lambda share: _scaling(1.0, share))
     else:
         drifted = (1 - flow) * _gap_to_budget(model, invested / (1 - flow))[0] if flow < 1 else 0.0
         for_cash = max(replacing, min(abs(gap), abs(gap - drifted) + replacing))

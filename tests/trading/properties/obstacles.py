@@ -77,6 +77,9 @@ def a_lock_on_what_is_not_traded_stops_nothing(run):
     if case.has_bands or case.saved_signals or run.closes_the_account:
         return
     ordered = {fill.symbol for fill in run.fills}
+    if case.book == "pairs":  # a lock on one leg touches the other
+        pairs = [set(pair.split("/")) for pair in run.result.target.pairs.index]
+        ordered = ordered.union(*(legs for legs in pairs if legs & ordered))
     idle = [symbol for symbol in run.symbols if symbol not in {*ordered, *case.locked}]
     if not idle or run.result.turnover <= 4 * run.rounding:
         return

@@ -25,14 +25,19 @@ def a_refusal_is_true(refused):
         return  # a withdrawal of everything closes every position, which the oracle does not ask
     if case.has_pairs and "locked" in error.conflict:
         return  # a locked leg locks its pair, while the oracle would close the other leg alone
-    is_overdrawn = broker.cash(case) < 0 and sum(case.flows.values()) < 0
-    if is_overdrawn and {"cash", "buy_only"} <= set(error.conflict):
+    if "cash" in error.conflict and broker.cash(case) + _sellable(case) < 0:
         return  # the oracle would let a book with short sales pay the withdrawal by an overdraft
     needed = oracle.least_gain_for_solvency(case)
     if needed == math.inf or needed > case.get("limits.realised_gain", math.inf):
         return
     if not _may_conflict_with_a_cap(case):
         require(False, f"orders with a gain of {needed:.2f} are solvent, but: {error}")
+
+
+def _sellable(case):
+    """The value of the long positions that may be sold."""
+    values = {} if case.direction == "buy-only" else broker.position_values(case)
+    return sum(max(value, 0) for symbol, value in values.items() if symbol not in case.locked)
 
 
 def _may_conflict_with_a_cap(case):
