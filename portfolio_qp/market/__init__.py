@@ -14,6 +14,7 @@ from portfolio_qp.market.sources import fetch_prices, load_quotes, read_prices
 from portfolio_qp.market.tables.dated import read_dated
 from portfolio_qp.market.tables.labelled import read_labelled
 from portfolio_qp.market.tables.members import read_members
+from portfolio_qp.market.tables.regular import read_regular
 from portfolio_qp.market.tables.stacked import read_stacked
 
 __all__ = [
@@ -32,5 +33,6 @@ __all__ = [
     "read_labelled",
     "read_members",
     "read_prices",
+    "read_regular",
     "read_stacked",
 ]

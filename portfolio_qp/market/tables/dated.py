@@ -93,6 +93,11 @@ def _upright(grid: Grid) -> Grid:
     return Grid(grid.name, rows, list(range(1, len(rows) + 1)), "column", grid.plain_commas)
 
 
+def has_dates(grid: Grid) -> bool:
+    """Whether it has a row or a column for each date."""
+    return date_column(_upright(grid)) is not None
+
+
 def date_column(grid: Grid) -> tuple[int, int] | None:
     """The header's row, and the column. A bare number is a date only under a heading for dates."""
     for top in range(min(len(grid.rows) - 1, _GLANCE)):

@@ -52,13 +52,23 @@ def read_labelled(
     has the heading `wanted`, or one that means the same, no other is read. A fund's holdings give
     their securities, with a column `weights`. Warnings are appended to `warnings`.
     """
-    warnings = [] if warnings is None else warnings
     grids = grids_in(Path(path), encoding)
-    funds = (fund_grid(grid, decimal, known) for grid in grids)
-    fund = next(filter(None, funds), None)
-    if fund is None and len(grids) > 1:
+    if len(grids) > 1 and not any(fund_grid(grid, decimal, known) for grid in grids):
         names = listing(grid.name for grid in grids)
         raise InputError(f"{path}: holds several tables ({names}). Save the right one alone.")
+    return labelled_table(grids, decimal, known, wanted, [] if warnings is None else warnings)
+
+
+def labelled_table(
+    grids: list[Grid],
+    decimal: DecimalMark | None,
+    known: Collection[str],
+    wanted: str | None,
+    warnings: list[str],
+) -> pd.DataFrame:
+    """Of the grid that has a fund's holdings, or else of the first."""
+    funds = (fund_grid(grid, decimal, known) for grid in grids)
+    fund = next(filter(None, funds), None)
     grid = fund or _without_counter(grids[0], known)
     header, rows = (
         (grid.rows[0], [*range(1, len(grid.rows))]) if fund else _header_and_rows(grid, known)
@@ -69,7 +79,7 @@ def read_labelled(
     labels = cells.pop(corner)
     if found := _headed(header, wanted, corner) if wanted else []:
         cells = {found[0]: cells[found[0]]}
-    numeric = [at for at, column in cells.items() if _is_numeric(column, header[at])]
+    numeric = [at for at, column in cells.items() if is_numeric(column, header[at])]
     if fund and not found:  # Only its weights are sure to be sound, and they serve nothing else.
         numeric = [] if wanted else numeric[:1]
     values, _ = Numbers(grid, rows, decimal, ignored=(corner,)).read(numeric)
@@ -84,6 +94,12 @@ def read_labelled(
     kept = [at for at in range(len(rows)) if at not in totals]
     _require_labels(grid, {rows[at]: labels[at] for at in kept}, known)
     return table.iloc[kept]
+
+
+def only_wanted(table: pd.DataFrame, wanted: str | None) -> pd.DataFrame:
+    """The column that `wanted` picks of a table that was read without it, or else all."""
+    found = _headed(["", *table.columns], wanted, 0) if wanted else []
+    return table.iloc[:, [found[0] - 1]].set_axis([wanted], axis=1) if found else table
 
 
 def _headed(header: list[str], wanted: str, corner: int) -> list[int]:
@@ -173,7 +189,7 @@ def _label_column(
     return max(texts, key=merit)
 
 
-def _is_numeric(cells: list[str], heading: str) -> bool:
+def is_numeric(cells: list[str], heading: str) -> bool:
     """Identifiers such as CUSIPs are digits in some rows only."""
     filled = [cell for cell in cells if not is_missing(cell)]
     numbers = sum(map(is_number, filled))

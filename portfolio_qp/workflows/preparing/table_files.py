@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -16,8 +17,9 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.files.documents import read_bytes
-from portfolio_qp.market import read_dated, read_labelled, read_members, read_stacked
+from portfolio_qp.market import read_dated, read_labelled, read_members, read_regular, read_stacked
 from portfolio_qp.market.tables.dates import is_date
+from portfolio_qp.market.tables.labelled import only_wanted
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.dated import Dated, DatedList, DatedMatrix, as_dated, as_dated_matrix
 from portfolio_qp.strategy.sheets import Sheet, as_sheet
@@ -97,7 +99,7 @@ class TableFiles:
             raise InputError(
                 f"{name}: has no {heading} for {listing(values.index[values.isna()])}. Add it."
             )
-        return {str(label): float(value) for label, value in values.items()}
+        return dict(zip(map(str, values.index.tolist()), values.tolist(), strict=True))
 
     def groups(self, entry: dict[str, Any], known: Collection[str]) -> list[dict[str, Any]]:
         """An entry for each group of the entry's file."""
@@ -148,6 +150,8 @@ class TableFiles:
         return renamed(table, lambda label: label if label in known or label == "default" else None)
 
     def _read(self, name: str, wanted: str | None = None) -> pd.DataFrame:
+        if (table := self._regular(name)) is not None:
+            return only_wanted(table, wanted)
         return self._opened(
             name,
             lambda path, style: read_labelled(
@@ -160,7 +164,15 @@ class TableFiles:
             ),
         )
 
+    def _regular(self, name: str) -> pd.DataFrame | None:
+        """A long undated table that needs no reading cell by cell."""
+        reader = partial(read_regular, known=self.names)
+        return self._once("regular", name, lambda: self._opened(name, reader))
+
     def _stacked(self, name: str) -> pd.DataFrame | None:
+        if self._regular(name) is not None:
+            return None
+
         def reader(path: Path, style: DataSettings) -> pd.DataFrame | None:
             return read_stacked(path, style, self.warnings)
 
@@ -177,6 +189,8 @@ class TableFiles:
         return cast(Read, table)
 
     def _dated(self, name: str, heading: str, *, needs_values: bool = True) -> Dated | None:
+        if self._regular(name) is not None:
+            return None
         frame = self._opened(name, lambda path, s: read_dated(path, heading, s, self.warnings))
         with _named(name):
             table = as_dated(frame, needs_values=needs_values)
