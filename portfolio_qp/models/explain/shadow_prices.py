@@ -104,10 +104,7 @@ def _report(
     binding = excess(constraint, x) >= -near
     if excess(constraint, outcome.x) < -near:
         return LimitReport(constraint.name, constraint.side, value, bound, binding, 0.0, "")
-    regular = not _is_degenerate(outcome, constraint, degeneracy)
-    slope = outcome.worth * (
-        program.multiplier(constraint, outcome.solution) if regular else _eased(outcome, constraint)
-    )
+    slope = outcome.worth * _multiplier(outcome, constraint, degeneracy)
     own = outcome.objective.price(outcome, constraint, slope)
     price = own or 0.0
     meaning = "" if own is None else _meaning(outcome, constraint.name, sign(constraint), price)
@@ -138,6 +135,15 @@ def _two_sided(
     if meaning and "soft" not in meaning:
         meaning = _meaning(outcome, name, 1.0, price)
     return LimitReport(name, "max", value, bound, sides[tightest].binding, price + 0.0, meaning)
+
+
+def _multiplier(outcome: Outcome, constraint: Constraint, degeneracy: Degeneracy) -> float:
+    """The one that holds for easing the limit."""
+    if not _is_degenerate(outcome, constraint, degeneracy):
+        return outcome.program.multiplier(constraint, outcome.solution)
+    if degeneracy.implied[outcome.program.rows_of(constraint)].any():
+        return 0.0
+    return _eased(outcome, constraint)
 
 
 def _is_degenerate(outcome: Outcome, constraint: Constraint, degeneracy: Degeneracy) -> bool:

@@ -32,6 +32,10 @@ _FALLING = 1e-8
 class MaxRatio(Objective):
     measures_risk = True
 
+    @property
+    def tolerance(self) -> None:
+        return None
+
     def optimise(self, program: Program, near: Array | None) -> Outcome:
         _require_a_size(program)
         return _most_ratio(Search(self, program, near))

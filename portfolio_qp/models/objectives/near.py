@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio_qp.errors import InfeasibleError, InputError, SolverError
+from portfolio_qp.errors import InfeasibleError, InputError, NoAnswerError, SolverError
 from portfolio_qp.models.books.book import size_of
-from portfolio_qp.models.constraints.constraint import Bound, Constraint
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, excess
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import LARGEST, Nearness, Objective, Outcome
 from portfolio_qp.models.program import Program, program_of
 from portfolio_qp.models.risks.risk import Measure
-from portfolio_qp.qp import Problem
+from portfolio_qp.qp import Certificate, Problem
 from portfolio_qp.qp.arrays import Array, frozen
 from portfolio_qp.qp.outliers import likely_cause
 from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.solvers import solve
+from portfolio_qp.solvers.searches.level_set import at_the_level
 from portfolio_qp.solvers.terms.optima import with_cost
 from portfolio_qp.solvers.terms.sequence import nearest_objective, worst
 from portfolio_qp.solvers.ties.preference import Preference
@@ -68,14 +70,16 @@ def near_optimum(best: Outcome, within: float | str, optimise: Optimise) -> Outc
     if within == "auto" and share < _NO_ERROR:
         note = f"model.within adds nothing: in this window the best {measure} shows no error."
         return replace(best, notes=(*best.notes, note))
-    constraints = [*_hardened(model, best.x), *objective.as_good(model, best.x, share)]
+    as_good = objective.as_good(model, best.x, share)
+    constraints = [*_hardened(model, best.x), *as_good]
     program = program_of(replace(model, constraints=tuple(constraints), soft={}))
     nearness = Nearness(share, best, program.at(0.0), within == "auto")
     if model.tie_break == "arbitrary":
         note = 'With tie_break = "arbitrary", model.within leaves the optimum as it is.'
         return replace(best, unique=False, nearness=nearness, notes=(*best.notes, note))
     try:
-        chosen = optimise(_Preferred(), program, program.padded(best.x))
+        chosen = _on_the_edge(best, program, as_good)
+        chosen = chosen or optimise(_Preferred(), program, program.padded(best.x))
     except (InfeasibleError, SolverError) as error:  # the set is not empty, but may be too thin
         raise SolverError(
             f"The optimum was found, but not the choice within {share:g} of it. "
@@ -100,6 +104,41 @@ def near_optimum(best: Outcome, within: float | str, optimise: Optimise) -> Outc
         unique=False,
         nearness=nearness,
     )
+
+
+def _on_the_edge(best: Outcome, near: Program, as_good: list[Row]) -> Outcome | None:
+    """A quick way where the set's one curved edge is a level of a quadratic objective, and binds.
+
+    The certificate is that of the Lagrangian's minimum, with the distance from that level.
+    """
+    model, t, edges = near.model, best.objective.tolerance, [row for row in as_good if row.term]
+    if t is None or not edges or model.cardinality or model.risk.measure.needs_history:
+        return None
+    (edge,) = edges
+    program = program_of(model, [each for each in near.constraints if each is not edge])
+    problem, (name, holdings) = program.at(t), model.preference()
+    if problem.terms:
+        return None
+    preference = Preference.named(name, problem, holdings)
+
+    def room(point: Array) -> float:
+        x = program.decided(point)
+        return -t * excess(edge, x) if t else (edge.bound**2 - model.risk.squared(x)) / 2
+
+    if name == "min-turnover" and model.inputs.held is not None and room(model.inputs.held) > 0:
+        return None  # the holdings are inside the edge
+    try:
+        if not (found := at_the_level(problem, preference, room, program.padded(best.x))):
+            return None
+        solution = solve(found.problem, model.method, "arbitrary", warm_start=found.x)
+    except (NoAnswerError, SolverError):
+        return None
+    x = program.decided(solution.x)
+    off = abs(excess(edge, x)) / (abs(edge.bound) + float(edge.curved(x)))
+    certificate = worst(solution.certificate, Certificate(off, 0.0, 0.0))
+    if not (solution.unique and certificate.holds):
+        return None
+    return Outcome(_Preferred(), near, _preference, solution, certificate, unique=True)
 
 
 def _preference(program: Program) -> Problem:

@@ -46,6 +46,11 @@ class Objective(ABC):
         """Whether the expected return, and with it the cost of trading, bears on the optimum."""
         return True
 
+    @property
+    def tolerance(self) -> float | None:
+        """The t for which the risk's row in `as_good` caps ½risk² − t·return; None without one."""
+        return 0.0
+
     @abstractmethod
     def optimise(self, program: Program, near: Array | None) -> "Outcome":
         """`near` is a warm start on the program's variables."""

@@ -17,8 +17,12 @@ class Utility(Objective):
     aversion: float
     measures_risk = True
 
+    @property
+    def tolerance(self) -> float:
+        return 1 / self.aversion
+
     def optimise(self, program: Program, near: Array | None) -> Outcome:
-        return Search(self, program, near).traded_off(1 / self.aversion)
+        return Search(self, program, near).traded_off(self.tolerance)
 
     def measure(self, model: Model) -> str:
         return "risk-adjusted return"

@@ -79,6 +79,12 @@ class StandardForm:
         vars(other)["cost"] = cost
         return other
 
+    def with_diagonal(self, diagonal: Array) -> "StandardForm":
+        """A copy with another diagonal, which shares what is cached of F and of the rows."""
+        other = self.with_cost(self.cost)
+        vars(other).update(diagonal=diagonal, roots=np.sqrt(self.lengths**2 + diagonal))
+        return other
+
     def compressed(self) -> "StandardForm":
         """The same form with no more rows in F than columns, for work that outlasts a QR."""
         if self.is_sparse or self.observations < 1.5 * self.factor.shape[1]:

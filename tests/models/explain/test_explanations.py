@@ -154,3 +154,12 @@ def test_eight_for_eight_percent_is_pointed_out(prices):
         "for 5% write 0.05"
         in pq.allocate(pq.Strategy(limits={"max_weight": 5}), prices=prices).warnings[0]
     )
+
+
+def test_sectors_that_fill_the_budget_cannot_move_alone_and_need_no_further_solve(monkeypatch):
+    monkeypatch.delattr("portfolio_qp.models.explain.shadow_prices._eased")
+    halves = {"name": "x", "assets": ["A", "B"]}, {"name": "y", "assets": ["C", "D"]}
+    groups = [half | {"min": 0.5, "max": 0.5} for half in halves]
+    estimate = independent(dict.fromkeys("ABCD", 0.1))
+    limits = pq.allocate(pq.Strategy(estimate=estimate, limits={"groups": groups})).limits
+    assert limits.loc[["budget", "x", "y"], "shadow_price"].tolist() == [0, 0, 0]
