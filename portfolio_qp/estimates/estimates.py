@@ -1,6 +1,7 @@
 """The mean and covariance that a strategy asks for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Estimator:
             names.match(settings.mean_uncertainty, "estimate.mean_uncertainty"),
         )
 
-    @property
+    @cached_property
     def risk_free(self) -> float:
         """The yearly interest rate of the deposit currency."""
         return float(self.cash_rate.at(CASH)[0])

@@ -38,9 +38,20 @@ class Values:
     names: list[str]
     values: Array
 
+    @cached_property
+    def has_any(self) -> bool:
+        """Whether a value other than zero is given."""
+        return bool(np.nan_to_num(self.values).any())
+
+    @cached_property
+    def _is_complete(self) -> bool:
+        return not np.isnan(self.values).any()
+
     def at(self, places: Indices, default: float | Array = np.nan) -> Array:
         """The values at those positions, or else `default`. One that has neither is an error."""
         values = self.values[places]
+        if self._is_complete:
+            return values
         values = np.where(np.isnan(values), default, values)
         if np.isnan(values).any():
             missing = [self.names[at] for at in places[np.isnan(values)]]

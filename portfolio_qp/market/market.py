@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,15 @@ class Market:
     def recent_trading(self, date: dt.date, window: int | None) -> RecentTrading:
         return RecentTrading(self.prices, self.volumes, date, window, self.periods_per_year)
 
+    @cached_property
+    def days(self) -> list[dt.date]:
+        """The date of each row."""
+        return list(pd.DatetimeIndex(self.prices.index).date)
+
+    @cached_property
+    def _is_priced(self) -> np.ndarray:
+        return np.asarray(~np.isnan(self.prices.to_numpy()))
+
     @property
     def period(self) -> Periodicity:
         return self._history.period
@@ -76,7 +86,7 @@ class Market:
 
     def is_investable(self, row: int) -> np.ndarray:
         """For each column, whether it has a price on that row and is not bankrupt."""
-        priced = np.asarray(~np.isnan(self.prices.to_numpy()[row]))
+        priced = np.array(self._is_priced[row])
         for name, last in self.bankruptcies.items():
             priced[self.prices.columns.get_loc(name)] &= row % len(self.prices) < last
         return priced

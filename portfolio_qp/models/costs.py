@@ -103,6 +103,12 @@ class FinancingRates:
     swaps: Array | None  # by pair, long and short, in place of carry; NaN for none
     leg_swaps: Array | None = None  # the same by asset, where pairs are traded as their legs
 
+    @cached_property
+    def are_charged(self) -> bool:
+        has_swaps = self.swaps is not None or self.leg_swaps is not None
+        by_asset = self.carry.any() or self.borrow.any()
+        return bool(self.cash_rate or self.debt_rate or has_swaps or by_asset)
+
     def on_sides(self, values: Array) -> "FinancingRates":
         """With each leg's swap as its carry, for the side that these values hold it on."""
         if self.leg_swaps is None:
@@ -142,14 +148,14 @@ class Costs:
             daily_volume=names.match(settings.daily_volume, "costs.daily_volume"),
         )
 
-    @cached_property
+    @property
     def has_impact(self) -> bool:
-        return bool(np.nan_to_num(self.impact.values).any())
+        return self.impact.has_any
 
-    @cached_property
+    @property
     def has_rates(self) -> bool:
         """Whether any cost of trading grows with the order, so that the optimiser can weigh it."""
-        return self.has_impact or bool(np.nan_to_num(self.trade.values).any())
+        return self.has_impact or self.trade.has_any
 
     def at_prices(self, prices: pd.Series) -> "Costs":
         """With spreads in pips counted in `trade`, and no longer apart."""

@@ -47,7 +47,7 @@ def expected_return_row(costs: Costs, inputs: ModelInputs) -> Row:
 def mean_uncertainty(inputs: ModelInputs) -> Array:
     """Over x: how far each yearly mean may be off. One figure for all is of the assets alone."""
     book, uncertainty = inputs.book, inputs.estimator.mean_uncertainty
-    if not np.nan_to_num(uncertainty.values).any():
+    if not uncertainty.has_any:
         return np.zeros(book.size)
     own = uncertainty.at(book.places, 0.0)
     is_given = uncertainty.values[book.places] != uncertainty.values[-1]

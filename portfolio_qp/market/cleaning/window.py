@@ -30,14 +30,26 @@ class Window:
     """Simple returns without NaN, and the reason for each asset that is left out.
 
     `periods_per_year` annualises these returns. It is that of their own dates, and is lowered
-    where skipped dates make the returns longer.
+    where skipped dates make the returns longer. A backtest has a window on each date and needs no
+    labels, so those are made on demand.
     """
 
-    returns: pd.DataFrame
+    values: np.ndarray  # periods × assets
+    assets: list[str]
     excluded: dict[str, str]
     warnings: tuple[str, ...]
     periods_per_year: float
-    closes: pd.Index  # the dates that the returns run between
+    _dates: pd.Index  # of the whole history
+    _rows: slice | np.ndarray
+
+    @cached_property
+    def closes(self) -> pd.Index:
+        """The dates that the returns run between."""
+        return self._dates[self._rows]
+
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        return pd.DataFrame(self.values, self.closes[1:], self.assets, copy=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +79,10 @@ class PriceHistory:
     def _names(self) -> np.ndarray:
         return self.assets.to_numpy(dtype=object)
 
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self._names.tolist())}
+
     def periods_per_year(self, first: int, row: int) -> float:
         """How often the rows from `first` to `row` come."""
         return periods_per_year(self._days, self.period, first, row)
@@ -75,8 +91,7 @@ class PriceHistory:
         """The history of these assets alone; of all if they are None."""
         if assets is None:
             return self
-        wanted = set(assets)
-        kept = np.flatnonzero([name in wanted for name in self._names])
+        kept = sorted({self._places[name] for name in assets if name in self._places})
         values, traded = self.values[:, kept], self.traded[:, kept]
         return replace(self, values=values, traded=traded, assets=self.assets[kept])
 
@@ -85,10 +100,8 @@ class PriceHistory:
         first = self._first(length, row)
         if not self.traded[first : row + 1].all():
             return self._ragged_window(length, first, row)
-        returns = self._returns(slice(first, row + 1), None)
-        return Window(
-            returns, {}, (), self.periods_per_year(first, row), self.dates[first : row + 1]
-        )
+        rows, per_year = slice(first, row + 1), self.periods_per_year(first, row)
+        return Window(self._returns(rows), self._names.tolist(), {}, (), per_year, self.dates, rows)
 
     def own_prices(self, length: int | None, row: int) -> tuple[pd.DataFrame, dict[str, str]]:
         """A window's prices with NaN where an asset did not trade, and why any is left out."""
@@ -118,14 +131,11 @@ class PriceHistory:
             if first <= at <= row:
                 raise InputError(error)
 
-    def _returns(self, rows: slice | np.ndarray, kept: np.ndarray | None) -> pd.DataFrame:
-        prices, assets = self.values[rows], self.assets
+    def _returns(self, rows: slice | np.ndarray) -> np.ndarray:
+        prices = self.values[rows]
         returns = prices[1:] / prices[:-1]
         returns -= 1
-        later = slice(rows.start + 1, rows.stop) if isinstance(rows, slice) else rows[1:]
-        if kept is not None and not kept.all():
-            returns, assets = returns[:, kept], assets[kept]
-        return pd.DataFrame(returns, self.dates[later], assets, copy=False)
+        return np.asarray(returns)
 
     def _ragged_window(self, length: int | None, first: int, row: int) -> Window:
         """A window in which some prices are missing, so that assets or dates are left out."""
@@ -153,8 +163,9 @@ class PriceHistory:
                     f"{len(holes) - len(shared)} dates were skipped because {absent} had no "
                     f"price; returns span them, and run to {self._date(shared[-1])}."
                 )
-        returns = self._returns(rows, kept)
-        return Window(returns, excluded, tuple(warnings), float(per_year), self.dates[rows])
+        returns = self._returns(rows) if kept.all() else self._returns(rows)[:, kept]
+        names = self._names[kept].tolist()
+        return Window(returns, names, excluded, tuple(warnings), float(per_year), self.dates, rows)
 
     def _shared_rows(
         self, rows: np.ndarray, usual: float, kept: np.ndarray, length: int | None, absent: str

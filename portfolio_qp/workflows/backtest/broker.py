@@ -70,7 +70,8 @@ class SimulatedBroker:
         self._owed = 0.0  # the deposit currency's leg of the open contracts
         self._margin: Margin | None = None  # by position, at the rates of the last orders
         self._charged: Mandate | None = None  # the one that `_rates` are of
-        self._has_listing = np.diff(1 * self._has_price, axis=0, prepend=1).max(axis=1) > 0
+        is_new = self._has_price[1:] & ~self._has_price[:-1]
+        self._has_listing = np.append(False, is_new.any(axis=1))
         self._last_prices: dict[int, tuple[float, int]] = {}  # quantity and row, by asset
 
     @property
@@ -137,24 +138,30 @@ class SimulatedBroker:
         mandate = self._job.timeline.charges(self.row).mandate
         if mandate is not self._charged or self._has_listing[self.row]:
             self._charged, self._rates = mandate, self._financing_rates(mandate)
-        rates, cash = self._rates.on_sides(self.values), self._cash()
         growth, returns = self._valuation.step(self.row, self.account.entry_rates, self._exposures)
+        self.net_interest = self._accrue(years) if self._rates.are_charged else 0.0
+        if self.attribution:
+            self.attribution.revalue(growth, returns)
+        self.price_gains = self.values * returns
+        self.gains += self.price_gains
+        self.row += 1
+        self.values = self._exposures * self._valuation.units[self.row]
+        self.equity = self._cash() + float(self.values.sum())
+
+    def _accrue(self, years: float) -> float:
+        """Book the interest and the fees of holding the book. Returns what is earned, net."""
+        rates, cash = self._rates.on_sides(self.values), self._cash()
         accrued = rates.accrued(self.values, cash, years)
         earned, paid = accrued.interest, float(accrued.borrow_fees.sum()) + accrued.debt_interest
         if self.attribution:
             earned += self.attribution.accrue(rates, accrued, cash, self.equity, years)
-            self.attribution.revalue(growth, returns)
-        self.gains += self.values * (returns + years * rates.carry)
-        self.price_gains = self.values * returns
-        self.net_interest = earned - paid
+        self.gains += self.values * years * rates.carry
         self.financing += paid
         self.paid["borrow_fees"] += paid - accrued.debt_interest
         self.paid["debt_interest"] += accrued.debt_interest
         if earned != paid:
             self.apply(Accrual(earned - paid))
-        self.row += 1
-        self.values = self._exposures * self._valuation.units[self.row]
-        self.equity = self._cash() + float(self.values.sum())
+        return earned - paid
 
     def execute(self, fill: Fill, blotter: Blotter, wanted: Array, cause: str) -> float:
         """Book orders that aim at these legs, in shares of equity. Returns their turnover."""

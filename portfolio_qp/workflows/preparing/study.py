@@ -174,11 +174,10 @@ class Study:
         if row is not None and (self.strategy.backtest.expanding or length is None):
             length = row
         window = market.window(length, row, some)
-        columns, returns = window.returns.columns.tolist(), window.returns.to_numpy()
         sample = replace(
             known,
-            names=columns,
-            returns=returns,
+            names=window.assets,
+            returns=window.values,
             periods_per_year=window.periods_per_year,
             factors=self.factor_returns.between(window.closes) if self.factor_returns else None,
         )
@@ -198,11 +197,11 @@ class Study:
             recent = market.recent_trading(self.today, window) if market else None
             names, assets = self.universe.on(self.today)
             return Sample(names, assets, date=self.today, dollar_prices=dollars, recent=recent)
-        date = market.prices.index[row].date()
+        date = market.days[row]
         names, wanted = self.universe.on(date)
         priced = market.is_investable(row)[names.places(wanted)]
         recent = market.recent_trading(date, window)
-        return Sample(names, list(compress(wanted, priced)), date=date, recent=recent)
+        return Sample(names, list(compress(wanted, priced.tolist())), date=date, recent=recent)
 
     def _legs(self) -> list[str]:
         """Of all that a screen looks at, only the legs and the benchmark set the window's dates."""

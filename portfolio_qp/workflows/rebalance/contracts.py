@@ -20,7 +20,9 @@ def as_balances(held: Holdings, study: Study) -> Holdings | InputError:
     Its open profit is in the cash already, so it counts at the last rate and keeps the equity.
     """
     names, market = study.universe.names, study.universe.market
-    if market is None or not (codes := names.contracts.keys() & market.last_prices.index):
+    if market is None or not names.contracts:
+        return held
+    if not (codes := names.contracts.keys() & market.last_prices.index):
         return held
     value = {str(market.currency): 1.0, **{code: market.last_prices[code] for code in codes}}
     contracts = {

@@ -1,7 +1,6 @@
 """A statement as the labelled result."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -101,9 +100,9 @@ def labelled(
 
 
 def _orders(accounts: dict[str, AccountOrders], *, is_several: bool) -> pd.DataFrame:
-    rows = [row for name, own in accounts.items() for row in _order_rows(name, own)]
-    table = pd.DataFrame(rows, columns=list(_ORDERS))
-    table = (table if rows else table.astype(_ORDERS)).set_index("symbol")
+    parts = [_order_columns(name, own) for name, own in accounts.items()]
+    columns = {key: np.concatenate([part[key] for part in parts]) for key in _ORDERS}
+    table = pd.DataFrame(columns).astype(_ORDERS).set_index("symbol")
     unused = [] if is_several else ["account"]
     if all(own.closed is None for own in accounts.values()):
         unused += ["realised_gain", "tax"]
@@ -112,21 +111,31 @@ def _orders(accounts: dict[str, AccountOrders], *, is_several: bool) -> pd.DataF
     return table.drop(columns=unused)
 
 
-def _order_rows(account: str, own: AccountOrders) -> Iterator[tuple[Any, ...]]:
+def _order_columns(account: str, own: AccountOrders) -> dict[str, np.ndarray]:
     """What frees margin comes first, and then what frees cash, the largest first."""
-    gains: dict[str, float] = defaultdict(float)
-    taxes: dict[str, float] = defaultdict(float)
+    gains, taxes = np.zeros((2, len(own.names)))
+    place = {name: at for at, name in enumerate(own.names)} if own.closed else {}
     for part in own.closed or ():
-        gains[part.lot.symbol] += part.realised
-        taxes[part.lot.symbol] += part.realised * part.rate
+        gains[place[part.lot.symbol]] += part.realised
+        taxes[place[part.lot.symbol]] += part.realised * part.rate
     values, grows = own.orders * own.unit, np.abs(own.quantities) > np.abs(own.held)
+    columns = {
+        "symbol": np.array(own.names, dtype=object),
+        "quantity": own.orders,
+        "price": own.quoted,
+        "value": values,
+        "fee": own.fees - own.impact,
+        "reason": np.array(own.reasons, dtype=object),
+        "realised_gain": gains,
+        "tax": taxes,
+        "account": np.full(values.size, account, dtype=object),
+        "spread": own.spread,
+        "impact": own.impact,
+        "participation": np.nan * values if own.participation is None else own.participation,
+    }
     ranked = np.lexsort((-np.abs(values), own.orders > 0, grows))
-    figures = np.transpose([own.orders, own.quoted, values, own.fees - own.impact]).tolist()
-    shares = np.nan * values if own.participation is None else own.participation
-    by_volume = np.transpose([own.spread, own.impact, shares]).tolist()
-    for at in ranked[own.orders[ranked] != 0].tolist():
-        name = own.names[at]
-        yield name, *figures[at], own.reasons[at], gains[name], taxes[name], account, *by_volume[at]
+    ranked = ranked[own.orders[ranked] != 0]
+    return {key: column[ranked] for key, column in columns.items()}
 
 
 def _book(statement: Statement) -> pd.DataFrame:

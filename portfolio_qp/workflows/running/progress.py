@@ -11,8 +11,9 @@ from rich.progress import Progress
 def bar(title: str, wanted: bool) -> Iterator[Callable[[int, int], None]]:
     """Gives a function that takes the steps done and the steps in all."""
     console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, disable=not (wanted and console.is_terminal)
-    ) as shown:
+    if not (wanted and console.is_terminal):
+        yield lambda done, total: None
+        return
+    with Progress(console=console, transient=True) as shown:
         task = shown.add_task(title, total=None)
         yield lambda done, total: shown.update(task, completed=done, total=total)
