@@ -1,5 +1,6 @@
 """Tables of numbers that are too large for dicts."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -76,7 +77,9 @@ def as_sheet(frame: pd.DataFrame) -> Sheet:
 
 
 def distinct(labels: Any) -> list[str]:
-    names = pd.Index([str(label).strip() for label in labels])
-    if names.has_duplicates:
-        raise ValueError(f"'{names[names.duplicated()][0]}' is there twice. Keep one.")
-    return names.tolist()
+    labels = labels.tolist() if isinstance(labels, pd.Index) else labels
+    names = [str(label).strip() for label in labels]
+    if len(set(names)) < len(names):
+        twice = next(name for name, count in Counter(names).items() if count > 1)
+        raise ValueError(f"'{twice}' is there twice. Keep one.")
+    return names

@@ -88,6 +88,7 @@ OF_BACKTESTS = {
         books.fills_are_priced_and_charged,
         books.the_value_follows_from_the_fills,
         books.turnover_follows_from_the_fills,
+        books.the_parts_of_the_return_add_up,
     ],
     LIMITS: [reporting.margin_is_recorded_before_the_cut],
     EXCUSES: [excuses.only_flows_are_excused_on_each_date],

@@ -221,8 +221,18 @@ class Backtested:
         """The dates of a schedule that leave time to trade before the last close."""
         dates = self.case.prices.loc[self.dates[0] :].index
         dates = dates[: len(dates) - 1 - self.delay]
-        starts_a_week = ~dates.to_period("W").duplicated()
-        due = dates[starts_a_week] if every == "weekly" else dates[::every]
+        if every == "on-change":
+            every = list(self.case.get("model.weights").index)
+        if isinstance(every, int):
+            due = dates[::every]
+        elif isinstance(every, list):
+            due = dates[dates.isin([dates[0], *every])]
+        elif every == "weekly":
+            due = dates[~dates.to_period("W").duplicated()]
+        else:
+            closes = self.case.prices.index
+            ends = closes[~closes.to_period("W").duplicated(keep="last")]
+            due = dates[dates.isin([dates[0], *ends])]
         return due[due <= self.dates[-1]]
 
     @property

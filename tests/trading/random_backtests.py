@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from tests.trading import random_markets
 from tests.trading.case import Case, try_allocate
 from tests.trading.dice import draw
@@ -24,7 +26,8 @@ ONLY_WITH_WHOLE_LOTS = (
 def random_backtest(seed):
     terms = [schedule, cash_flows, interest]
     accidents = [short_squeeze, holidays, departure]
-    return draw(Case(seed), [history, *STRATEGY, *terms, *accidents, whole_lots, *COSTS])
+    models = [dated_schedule, factor_model]
+    return draw(Case(seed), [history, *STRATEGY, *terms, *accidents, whole_lots, *COSTS, *models])
 
 
 def history(case, dice):
@@ -109,3 +112,23 @@ def whole_lots(case, dice):
         return
     for key in ONLY_WITH_WHOLE_LOTS:
         case.settings.pop(key, None)
+
+
+def dated_schedule(case, dice):
+    dates = case.prices.index[WINDOW:-4]
+    if case.has("backtest.every") and dice.chance(0.25):
+        options = ["week-end", sorted(dice.some(list(dates[4:]), 4))]
+        if isinstance(case.get("model.weights"), pd.DataFrame):
+            options += 2 * ["on-change"]
+        case.settings["backtest.every"] = dice.pick(*options)
+    if dice.chance(0.1):
+        case.settings["backtest.first_trade"] = dates[dice.whole(0, 3)]
+
+
+def factor_model(case, dice):
+    """Its factors are two random mixes of the assets."""
+    if case.book == "currencies" or case.has("estimate.covariance") or not dice.chance(0.2):
+        return
+    returns = case.prices.pct_change().iloc[1:].fillna(0.0).clip(-0.2, 0.2)
+    mixes = {name: returns @ dice.shares(returns.shape[1]) for name in ("first", "second")}
+    case.settings["estimate.factor_model"] = {"returns": pd.DataFrame(mixes)}

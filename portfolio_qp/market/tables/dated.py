@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.files.documents import Document, read_bytes
 from portfolio_qp.market.tables import words
 from portfolio_qp.market.tables.dates import is_date, parse_dates
 from portfolio_qp.market.tables.formats import grids_in
 from portfolio_qp.market.tables.funds import fund_grid
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import Numbers, is_missing, is_number
+from portfolio_qp.market.tables.plain import read_plain_rows
 from portfolio_qp.market.tables.words import is_among, key, vocabulary
 from portfolio_qp.strategy.data import DataSettings
 
@@ -31,6 +33,8 @@ def read_dated(
 
     `heading` picks among a long table's figures. None if the file has no dates.
     """
+    if (plain := _plain_long(path, settings)) is not None:
+        return plain
     grid, *others = grids_in(path, settings.encoding)
     if others or (found := date_column(grid := _upright(grid))) is None:
         return None
@@ -70,6 +74,17 @@ def read_dated(
         return table.set_axis(["value"], axis=1).assign(asset=names)
     listed = pd.Series(names, dates).str.strip(",; ").str.split(r"\s*[,;][,;\s]*")
     return listed.explode().to_frame("asset")
+
+
+def _plain_long(path: Path, settings: DataSettings) -> pd.DataFrame | None:
+    """Several dates, each with several names, and one figure on every row."""
+    table = read_plain_rows(Document(str(path), read_bytes(path)), settings, LABELS)
+    if table is None or table.shape[1] > 1 or table.isna().any(axis=None):
+        return None
+    dates, names = (table.index.get_level_values(level) for level in (0, 1))
+    if not 1 < dates.nunique() < len(dates) or is_among(table.columns[0], LABELS):
+        return None
+    return pd.DataFrame({"value": table.to_numpy()[:, 0], "asset": names}, dates)
 
 
 def _gaps(

@@ -28,6 +28,7 @@ from portfolio_qp.trading.rules import OrderRules
 from portfolio_qp.trading.target import Optimiser, TargetPortfolio
 from portfolio_qp.workflows.backtest.job import ARBITRARY, REFERENCES, BacktestJob
 from portfolio_qp.workflows.backtest.timeline import CHARGES
+from portfolio_qp.workflows.preparing.functions import without_functions
 from portfolio_qp.workflows.preparing.study import Study
 
 # Warnings are of one kind if they open with so many equal words, names and figures apart.
@@ -218,7 +219,7 @@ class Policy:
         return Optimised(self, optimiser, row, partial(study.warnings_on, optimiser.model, window))
 
     def _rules_of(self, study: Study) -> OrderRules:
-        strategy = study.strategy
+        strategy = without_functions(study.strategy)  # before the first decision
         rules = OrderRules.of(strategy.orders, strategy.limits, study.universe.names)
         in_lots = strategy.backtest.whole_lots and self.job.kind not in REFERENCES
         return rules if in_lots else rules.in_exact_fractions()

@@ -125,3 +125,13 @@ def turnover_follows_from_the_fills(test):
         if date > test.first_purchase and date not in test.dates_of("margin call"):
             reported = test.trading["turnover"][date]
             require_close(reported, traded.get(date, 0) / equity, 1e-7, f"turnover on {date:%F}")
+
+
+def the_parts_of_the_return_add_up(test):
+    equity = test.result.equity[test.name].loc[test.dates]
+    parts = test.result.attribution.loc[test.dates[1:]]
+    gaps = (parts.sum(axis=1, skipna=False) - equity.pct_change().iloc[1:]).abs()
+    require((gaps <= 1e-10).all(), f"the attribution is off the return by {gaps.max()}")
+    if not test.case.has("backtest.cash_flow"):
+        paid = -(parts["costs"] * equity.shift()).sum() * test.case.get("backtest.capital")
+        require_close(paid, pd.Series(test.fees).sum(), CENT, "the attribution's costs")

@@ -23,6 +23,17 @@ IN_MONEY = (
     "backtest.capital",
     "backtest.cash_flow",
 )
+BY_ASSET = (
+    "estimate.mean",
+    "estimate.mean_uncertainty",
+    "limits.min_weight",
+    "limits.max_weight",
+    "costs.trade",
+    "costs.borrow",
+    "costs.impact",
+    "costs.daily_volume",
+    "orders.lot",
+)
 
 
 def a_further_price_column(case, dice):
@@ -69,11 +80,26 @@ def the_unit_of_money(case, dice):
     )
 
 
+def dates_and_functions_that_change_nothing(case, dice):
+    """A function needs a window, so only a strategy that has one anyway gets any."""
+    if case.saved_signals or case.get("backtest.every") == "on-change":
+        return case
+    changes = {}
+    for key in filter(case.has, BY_ASSET):
+        value = case.get(key)
+        if dice.chance(0.5) or case.has("model.weights"):
+            changes[key] = dict.fromkeys(case.prices.index[[0, -3]], value)
+        else:
+            changes[key] = lambda _, value=value: value
+    return case.with_settings(changes)
+
+
 CHANGES = [
     a_further_price_column,
     a_benchmark_that_is_only_shown,
     the_order_of_rows_and_columns,
     the_unit_of_money,
+    dates_and_functions_that_change_nothing,
 ]
 
 
