@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,12 @@ class Model:
     @property
     def book(self) -> Book:
         return self.inputs.book
+
+    @cached_property
+    def hurdle(self) -> float:
+        """The return that a ratio to the risk is in excess of."""
+        own = self.risk.measure.hurdle
+        return own(self.inputs) if own else self.risk_free
 
     def on_debt(self) -> "Model":
         """With `return_on_debt` as the expected return, also in a floor."""

@@ -37,14 +37,14 @@ class Invocation:
     @property
     def uses_covariance(self) -> bool:
         model, limits = self.s.model, self.s.limits
-        weighs = model.risk == "variance" and model.objective not in _WITHOUT_RISK
-        by_frontier = model.risk == "variance" and self.command == "frontier"
+        weighs = model.is_by_covariance and model.objective not in _WITHOUT_RISK
+        by_frontier = model.is_by_covariance and self.command == "frontier"
         by_limit = (
             limits.volatility or limits.tracking_error or (limits.beta and not self.has_prices)
         )
         by_factor = any(factor.loadings is None for factor in limits.factors)
         by_views = self.has_views_method and self.values_return
-        return bool(weighs or by_frontier or by_limit or by_factor or by_views)
+        return bool(weighs or by_frontier or by_limit or by_factor or by_views or self.has_impact)
 
     @property
     def has_impact(self) -> bool:
@@ -57,7 +57,7 @@ class Invocation:
         weighs = model.objective not in _WITHOUT_RISK and not model.is_rule
         weighs = weighs or model.objective == "max-diversification" or self.command == "frontier"
         return bool(
-            (weighs and model.risk == "variance") or limits.volatility or limits.tracking_error
+            (weighs and model.is_by_covariance) or limits.volatility or limits.tracking_error
         )
 
     @property

@@ -42,7 +42,16 @@ Objective = Literal[
     "max-ratio",
     RuleName,
 ]
-Risk = Literal["variance", "semivariance", "mad", "cvar", "worst-loss", "max-drawdown", "cdar"]
+Risk = Literal[
+    "variance",
+    "tracking-error",
+    "semivariance",
+    "mad",
+    "cvar",
+    "worst-loss",
+    "max-drawdown",
+    "cdar",
+]
 TieBreak = Literal["min-norm", "min-margin", "min-turnover", "arbitrary"]
 
 # The setting that belongs to each objective.
@@ -127,7 +136,8 @@ class ModelSettings(Settings):
             raise ValueError(
                 f'objective = "{self.objective}" needs {key}. Add it, as {key} = {like}.'
             )
-        if self.risk != "variance" and (other := _FOR_ANY_RISK.get(self.objective)):
+        is_its_own = self.risk == "variance" or self.objective.endswith(self.risk)
+        if not is_its_own and (other := _FOR_ANY_RISK.get(self.objective)):
             raise ValueError(
                 f'objective = "{self.objective}" has a risk of its own. For risk = "{self.risk}" '
                 f'use objective = "{other}", or cap that risk in [limits].'
@@ -160,7 +170,12 @@ class ModelSettings(Settings):
 
     @property
     def is_tracking(self) -> bool:
-        return self.objective.endswith("tracking-error")
+        return self.objective.endswith("tracking-error") or self.risk == "tracking-error"
+
+    @property
+    def is_by_covariance(self) -> bool:
+        """Whether its risk comes from the covariance, and not from the returns themselves."""
+        return self.risk in ("variance", "tracking-error")
 
     @property
     def measure(self) -> str:

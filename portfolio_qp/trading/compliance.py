@@ -154,7 +154,7 @@ def _as_achieved(plan: TradePlan) -> Model:
     if not stated.of_kind(Kind.LIQUIDITY) or plan.target.closes_account:
         return stated
     after = sum(account.equity(plan.prices) for account in plan.accounts_after().values())
-    ratio = plan.blotter.equity / after
+    ratio = plan.target.restrictions.equity / after
     constraints = tuple(
         replace(limit, bounds=ratio * limit.bounds, unit=ratio * limit.units)
         if limit.kind is Kind.LIQUIDITY and isinstance(limit, Bound)

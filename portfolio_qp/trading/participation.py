@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from portfolio_qp.models.model import Model
 from portfolio_qp.trading.restrictions import Restrictions
 
 KEY = "limits.participation"
+AnyRow = TypeVar("AnyRow", bound=Row)
 
 
 def participation_bounds(model: Model, restrictions: Restrictions) -> Iterator[Bound]:
@@ -57,13 +59,14 @@ def with_unsold(
     """
     if not unsold:
         return model
-    constraints = tuple(
-        replace(row, offset=row.offset + _taken(row, kind, unsold) - _taken(row, kind, counted))
-        if isinstance(row, Row)
-        else row
-        for row in model.constraints
-    )
-    return replace(model, constraints=constraints)
+
+    def with_them(row: AnyRow) -> AnyRow:
+        change = _taken(row, kind, unsold) - _taken(row, kind, counted)
+        return replace(row, offset=row.offset + change)
+
+    constraints = (with_them(each) if isinstance(each, Row) else each for each in model.constraints)
+    cardinality = map(with_them, model.cardinality)
+    return replace(model, constraints=tuple(constraints), cardinality=tuple(cardinality))
 
 
 def _taken(row: Row, kind: BookKind, holdings: Mapping[str, float]) -> float:
@@ -73,6 +76,8 @@ def _taken(row: Row, kind: BookKind, holdings: Mapping[str, float]) -> float:
         rates = [kind.margin_alone(name) for name in holdings]
         sides = np.where(weights > 0, [r.long for r in rates], [r.short for r in rates])
         return float(np.abs(weights) @ sides)
+    if row.kind is Kind.HOLDING_COUNT:
+        return float(np.count_nonzero(weights))
     if row.kind.is_budget or row.kind in (Kind.NET, Kind.CASH):
         return float(weights.sum())
     if row.kind is Kind.EXPOSURE and row.absolute is not None:  # the same for each asset

@@ -170,14 +170,14 @@ class Bound:
 class Cardinality(Row):
     """A cap on the number of positions, or a floor under their sizes. `linear` marks them.
 
-    It is not convex, and so no row of a program.
+    `offset` counts positions outside the book. It is not convex, and so no row of a program.
     """
 
     def value(self, x: Array) -> float:
         sizes = np.abs(x * self.linear)
         sizes = sizes[sizes > CERTIFIED]
         if self.kind is Kind.HOLDING_COUNT:
-            return sizes.size
+            return sizes.size + self.offset
         return float(sizes.min()) if sizes.size else self.bound
 
 

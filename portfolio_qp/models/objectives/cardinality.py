@@ -84,7 +84,7 @@ def sparsity_of(program: Program, counts: Sequence[Cardinality]) -> Sparsity:
     most, least = float(count), np.zeros(count)
     for constraint in counts:
         if constraint.side == "max":
-            most = min(most, constraint.bound)
+            most = min(most, constraint.bound - constraint.offset)
         elif constraint.bound > 0:
             least = constraint.bound * constraint.linear[:count]
             most = min(most, _most_invested(program) / constraint.bound + (least == 0).sum())

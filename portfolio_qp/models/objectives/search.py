@@ -83,7 +83,7 @@ class Search:
         return return_scale(self.program)
 
     def excess(self, x: Array) -> float:
-        return self.program.expected_return(x) - self.program.model.risk_free
+        return self.program.expected_return(x) - self.program.model.hurdle
 
     def noise(self, x: Array) -> float:
         """The size below which an excess return is rounding."""

@@ -23,6 +23,8 @@ class Measure:
     against_zero: str = "use a longer window"  # the remedy where few returns make it vanish
     # Each period's on the risk of x, as a share of that risk. Without it, a bootstrap serves.
     influence: Callable[[ModelInputs, Array], Array] | None = None
+    # The return that a ratio to it is in excess of, where that is not the risk-free rate.
+    hurdle: Callable[[ModelInputs], float] | None = None
 
     @property
     def ratio(self) -> str:

@@ -39,6 +39,25 @@ def _influence(inputs: ModelInputs, x: Array) -> Array:
     return influence.on_volatility(inputs.estimator.settings, sample, own - benchmark)
 
 
+def _benchmark_return(inputs: ModelInputs) -> float:
+    """Its members that are assets have the same means as in the book."""
+    book, estimator = inputs.book, inputs.estimator
+    assert inputs.benchmark is not None, "the strategy has checked it"
+    shares = inputs.benchmark.weights(inputs.sample, book.assets)
+    means = dict(zip(book.assets, inputs.mean.tolist(), strict=True))
+    if others := [name for name in shares if name not in means]:
+        wider = inputs.sample.of([*book.assets, *others])
+        estimated = estimator.mean(wider, estimator.covariance(wider, []), [])
+        means = dict(zip(wider.names, estimated.tolist(), strict=True)) | means
+    return sum(share * means[name] for name, share in shares.items())
+
+
 TRACKING_ERROR = Measure(
-    "tracking_error", "tracking error", _tracking_error, needs_history=False, influence=_influence
+    "tracking_error",
+    "tracking error",
+    _tracking_error,
+    needs_history=False,
+    own_ratio="information ratio",
+    influence=_influence,
+    hurdle=_benchmark_return,
 )

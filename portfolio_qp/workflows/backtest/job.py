@@ -1,6 +1,7 @@
 """One run of a backtest, before it is simulated."""
 
 import datetime as dt
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
@@ -10,6 +11,7 @@ import pandas as pd
 
 from portfolio_qp.accounts.instruments import Instruments, Shares
 from portfolio_qp.accounts.tax.gains import TaxRules
+from portfolio_qp.errors import InputError
 from portfolio_qp.market import Market
 from portfolio_qp.models.costs import Fees
 from portfolio_qp.models.liquidity import Liquidity
@@ -145,4 +147,8 @@ class BacktestJob:
             return Fees(np.zeros(len(names)))
         study = self.timeline.charges(row).quoted(row)
         costs = study.mandate.costs
-        return costs.fees(names, Liquidity(costs.daily_volume, study.known(row)))
+        liquidity = Liquidity(costs.daily_volume, study.known(row))
+        if costs.has_impact:
+            with suppress(InputError):  # without estimates, the recorded volatilities serve
+                liquidity = study.mandate.model(study.sample(row)[0], None).inputs.liquidity
+        return costs.fees(names, liquidity)
