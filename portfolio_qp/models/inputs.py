@@ -16,6 +16,7 @@ from portfolio_qp.models.liquidity import Liquidity
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.solvers.searches.sides.curves import Curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,9 @@ class CurrentPortfolio:
     weights: Mapping[str, float]
     locked: Collection[str] = ()
     equity: float = np.nan  # in money
+    # Where tax is weighed, by instrument: the moves of its weight that close its lots in turn, and
+    # the tax on each for a move of one.
+    tax: Mapping[str, tuple[Array, Array]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +96,16 @@ class ModelInputs:
         for each in self.classes.classes:
             is_only_held[each.funds] = ~each.may_buy
         return is_only_held
+
+    @cached_property
+    def tax(self) -> Curves | None:
+        """Of moving each variable from its holding, as a share of equity; None unless weighed."""
+        if self.current is None or self.current.tax is None or self.held is None:
+            return None
+        book, none = self.book, (np.zeros(0), np.zeros(0))
+        steps = [none] * book.size
+        steps[book.instruments] = [self.current.tax.get(n, none) for n in book.instrument_names]
+        return Curves.through(self.held, steps)
 
     @cached_property
     def locked(self) -> Mask:

@@ -96,6 +96,7 @@ class Mandate:
             constraints.append(cap_row(name, cap, risk, inputs.book.size, Kind.RISK_TARGET))
         inputs.warnings[:] = dict.fromkeys(inputs.warnings)
         check_soft(self.limits, constraints)
+        tax = inputs.tax if objective.weighs_return else None
         model = Model(
             inputs=inputs,
             risk=risk,
@@ -108,6 +109,7 @@ class Mandate:
             method=self.settings.method,
             cardinality=tuple(cardinality(self.limits, inputs)),
             max_nodes=self.settings.max_nodes,
+            tax=tax and tax.times(1 / self.costs.settings.holding_period),
         )
         return objective.around_locks(model)
 

@@ -10,7 +10,7 @@ import numpy as np
 from portfolio_qp.models.books.book import Book, size_of
 from portfolio_qp.models.constraints.constraint import Cardinality, Constraint, Row
 from portfolio_qp.models.constraints.kinds import Kind
-from portfolio_qp.models.expected_return import mean_uncertainty
+from portfolio_qp.models.expected_return import less, mean_uncertainty
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.models.risks.risk import Risk
 from portfolio_qp.models.risks.variance import VARIANCE
@@ -18,6 +18,7 @@ from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.qp.scales import ordinary
 from portfolio_qp.qp.tolerances import FLOOR
+from portfolio_qp.solvers.searches.sides.curves import Curves
 from portfolio_qp.strategy.limits import LinearPenalty
 
 # A volatility below this share of the sum of the positions' volatilities is rounding.
@@ -49,6 +50,7 @@ class Model:
     max_nodes: int | None = None
     # Where cash earns more than debt costs, the return is the greater of two rows. This is debt's.
     return_on_debt: Row | None = None
+    tax: Curves | None = None  # not convex, so a search takes it from the return
 
     @property
     def book(self) -> Book:
@@ -72,6 +74,21 @@ class Model:
         )
         return replace(
             self, expected_return=row, return_on_debt=self.expected_return, constraints=constraints
+        )
+
+    def taxed(self, convex: Curves) -> "Model":
+        """With these curves in place of `tax`, taken from the return, also in a floor."""
+        form = convex.as_absolute_values()
+        constraints = tuple(
+            less(each, form) if each.kind is Kind.RETURN_TARGET and isinstance(each, Row) else each
+            for each in self.constraints
+        )
+        return replace(
+            self,
+            expected_return=less(self.expected_return, form),
+            return_on_debt=self.return_on_debt and less(self.return_on_debt, form),
+            constraints=constraints,
+            tax=None,
         )
 
     def preference(self) -> tuple[str, Array | None]:

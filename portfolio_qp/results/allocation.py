@@ -105,7 +105,7 @@ class Allocation(Result):
     risk: float | None  # in that measure; the piecewise linear ones are not yearly
     within: Within | None
     distance: float | None  # Euclidean, from a rule's own weights
-    gap: float | None  # under limits on holdings: no portfolio is better by more than this share
+    gap: float | None  # under tax or limits on holdings: no portfolio is better by more than this share
     margin_used: float | None
     norm: float
     unique: bool
@@ -177,11 +177,11 @@ class Allocation(Result):
     def _what_is_proved(self) -> list[str]:
         if self.gap is None:
             return []
-        proved = "The choice of holdings is proved the best."
+        proved = f"The choice of {self._searched} is proved the best."
         if self.gap:
             proved = (
-                "The choice of holdings is the best found, and is not proved the best: another "
-                f"may better the {self._measure} by up to {100 * self.gap:.2g}% of it."
+                f"The choice of {self._searched} is the best found, and is not proved the best: "
+                f"another may better the {self._measure} by up to {100 * self.gap:.2g}% of it."
             )
         return [proved, "The effects of limits hold for this choice."]
 

@@ -31,6 +31,8 @@ from portfolio_qp.workflows.reviewing.factors import factor_table
 from portfolio_qp.workflows.reviewing.review import review
 from portfolio_qp.workflows.reviewing.stress import unanswered
 
+_SEARCHED = {"holdings": "holdings", "sides": "what to buy and what to sell"}
+
 
 @keeps_labels
 def allocate(
@@ -86,6 +88,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         gap=outcome.proof.gap if outcome.proof else None,
         _measure=outcome.objective.measure(model),
         _choice=outcome.choice,
+        _searched=_SEARCHED[outcome.proof.subject] if outcome.proof else "",
         within=_within(outcome),
         _optimised_risk=_optimised_risk(model, x, estimates),
         _risk_label=model.risk.measure.label,

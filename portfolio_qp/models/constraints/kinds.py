@@ -28,6 +28,7 @@ class Kind(Enum):
 
     TURNOVER = Rank.TRADING_CAP, "the value bought and sold"
     PARTICIPATION = Rank.TRADING_CAP, "each order, as a share of the daily volume"
+    WASHED_LOSS = Rank.TRADING_CAP, "no loss that a recent purchase would wash"
     REALISED_GAIN = Rank.TRADING_CAP, "the gains that sales realise, in money"
 
     BUDGET = Rank.LIMIT, "the sum of the weights"
@@ -60,8 +61,8 @@ class Kind(Enum):
     @property
     def is_stated(self) -> bool:
         """Whether a figure in the strategy sets it. The account itself imposes the others."""
-        imposed = self in (Kind.CASH, Kind.UNDERWEIGHT_SALES) or self.rank is Rank.TRADABILITY
-        return not imposed
+        imposed = (Kind.CASH, Kind.WASHED_LOSS, Kind.UNDERWEIGHT_SALES)
+        return self not in imposed and self.rank is not Rank.TRADABILITY
 
     @property
     def can_be_soft(self) -> bool:

@@ -10,6 +10,7 @@ from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.cardinality import optimum
 from portfolio_qp.models.objectives.near import near_optimum
 from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.models.objectives.sides import optimum_after_tax
 from portfolio_qp.models.program import Program, program_of
 from portfolio_qp.qp.arrays import Array
 
@@ -35,25 +36,16 @@ def _best(mandate: Mandate, program: Program, near: Array | None) -> Outcome:
     """Where cash earns more than debt costs, the better of the optima at each of the two rates."""
     objective, start = mandate.objective, None if near is None else program.padded(near)
     if program.model.return_on_debt is None or not objective.weighs_return:
-        return optimum(objective, program, start)
+        return optimum_after_tax(objective, program, start)
     outcomes, refusals = [], []
     for each in (program, program_of(program.model.on_debt())):
         try:
-            outcomes.append(optimum(objective, each, start))
+            outcomes.append(optimum_after_tax(objective, each, start))
         except InfeasibleError as error:
             refusals.append(error)
     if not outcomes:
         raise refusals[0]
-    return max(outcomes, key=_merit)
-
-
-def _merit(outcome: Outcome) -> float:
-    """What the objective makes most. A problem's own value leaves out the return's constant."""
-    if outcome.merit is not None:
-        return outcome.merit
-    if outcome.worth <= 0:
-        return -outcome.solution.objective
-    return outcome.model.expected_return.offset - outcome.worth * outcome.solution.objective
+    return max(outcomes, key=lambda outcome: outcome.score)
 
 
 def _chosen(mandate: Mandate, best: Outcome) -> Outcome:
@@ -72,9 +64,17 @@ def explaining(mandate: Mandate, program: Program) -> Iterator[None]:
         if isinstance(error, UnboundedError) and error.proof:
             explained = unboundedness(mandate.objective, program, error)
         elif isinstance(error, InfeasibleError) and "risk_free" not in error.conflict:
-            explained = infeasibility(mandate.objective, program)
+            explained = infeasibility(mandate.objective, _convex(program))
         message = " ".join([str(explained), *mandate.unit_warnings])
         raise type(error)(message, explained.conflict) from None
+
+
+def _convex(program: Program) -> Program:
+    """With a tax that is nowhere too low, so that a remedy for a floor on the return serves."""
+    model = program.model
+    if model.tax is None or model.inputs.held is None:
+        return program
+    return program_of(model.taxed(model.tax.majorant(model.inputs.held)))
 
 
 @contextmanager

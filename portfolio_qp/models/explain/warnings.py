@@ -17,9 +17,9 @@ from portfolio_qp.qp.tolerances import SAME_POINT
 
 def about_the_choice(outcome: Outcome) -> Iterator[str]:
     """What matters on any date of a backtest too."""
-    if outcome.proof and outcome.proof.gap:
+    if (proof := outcome.proof) and proof.gap and not proof.is_near_enough:
         yield (
-            f"The search for holdings stopped after {outcome.proof.nodes:,} nodes, so this "
+            f"The search for {proof.subject} stopped after {proof.nodes:,} nodes, so this "
             "portfolio is not proved the best. Raise model.max_nodes for a longer search."
         )
     if _is_cash_by_choice(outcome):

@@ -87,12 +87,12 @@ def sparsity_of(program: Program, counts: Sequence[Cardinality]) -> Sparsity:
             most = min(most, constraint.bound - constraint.offset)
         elif constraint.bound > 0:
             least = constraint.bound * constraint.linear[:count]
-            most = min(most, _most_invested(program) / constraint.bound + (least == 0).sum())
+            most = min(most, most_invested(program) / constraint.bound + (least == 0).sum())
     rank = np.argsort(np.argsort(model.book.names[:count]))
     return Sparsity(int(most + CERTIFIED), least, rank)
 
 
-def _most_invested(program: Program) -> float:
+def most_invested(program: Program) -> float:
     """Of Σ|w|, as far as a single row says so."""
     model, caps = program.model, [np.inf]
     is_long = (program.family.base.lb[model.book.decisions] >= 0).all()
@@ -177,7 +177,7 @@ def _sized(
         outcome,
         solution=replace(outcome.solution, unique=unique),
         unique=unique,
-        proof=Proof(_gap(outcome, found.choices[0].found.value - found.bound), found.nodes),
+        proof=Proof(relative_gap(outcome, found.choices[0].found.value - found.bound), found.nodes),
     )
 
 
@@ -206,7 +206,7 @@ def _dislike(outcome: Outcome) -> tuple[float, ...]:
     return tuple(round(float(figure), 8) for figure in (own, first, second))
 
 
-def _gap(outcome: Outcome, fall: float) -> float:
+def relative_gap(outcome: Outcome, fall: float) -> float:
     """A possible fall of the search's value, as a share of the objective's own measure."""
     model, worth = outcome.model, outcome.worth
     if fall <= 0:

@@ -7,6 +7,7 @@ from portfolio_qp.qp.arrays import Array
 
 class MostReturn(Objective):
     weighs_risk = False
+    maximises_return = True
 
     def optimise(self, program: Program, near: Array | None) -> Outcome:
         return self.solved(program, Program.most_return, near)

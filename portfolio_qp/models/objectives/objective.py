@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Objective(ABC):
     cap: Cap | None = None  # on the risk with its penalties, which the objective itself keeps
     weighs_risk = True
     needs_estimates = True
+    maximises_return = False  # less a charge for risk, or under a cap on it
     # Which estimates its measure is made of.
     measures_return = True
     measures_risk = False
@@ -158,6 +159,15 @@ class Outcome:
         return self.program.decided(self.solution.x)
 
     @property
+    def score(self) -> float:
+        """What the objective makes most. A problem's own value leaves out the return's constant."""
+        if self.merit is not None:
+            return self.merit
+        if self.worth <= 0:
+            return -self.solution.objective
+        return self.model.expected_return.offset - self.worth * self.solution.objective
+
+    @property
     def distance(self) -> float | None:
         """From a rule's own weights; exactly zero where they meet the limits."""
         if self.wanted is None:
@@ -167,10 +177,12 @@ class Outcome:
 
 
 class Proof(NamedTuple):
-    """Of a search for holdings. No portfolio is better by more than the share `gap`."""
+    """Of a search. No portfolio is better by more than the share `gap`."""
 
     gap: float
     nodes: int
+    subject: Literal["holdings", "sides"] = "holdings"  # under tax: what is bought, and what sold
+    is_near_enough: bool = False  # whether the search ended because its gap is too small to matter
 
 
 class Nearness(NamedTuple):

@@ -25,6 +25,8 @@ _SAFEST = "the least risky"
 
 
 class RiskTarget(Objective):
+    maximises_return = True
+
     def optimise(self, program: Program, near: Array | None) -> Outcome:
         assert self.cap is not None
         outcome = _most_return_within(Search(self, program, near), self.cap.bound)

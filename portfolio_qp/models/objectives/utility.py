@@ -16,6 +16,7 @@ from portfolio_qp.qp.terms import Term
 class Utility(Objective):
     aversion: float
     measures_risk = True
+    maximises_return = True
 
     @property
     def tolerance(self) -> float:

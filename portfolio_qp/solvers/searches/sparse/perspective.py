@@ -33,18 +33,10 @@ class Perspective:
     @classmethod
     def of(cls, problem: Problem, root: Node, x: Array) -> "Perspective | None":
         """The relaxation, or None if no diagonal separates. `x` is the optimum without sparsity."""
-        hessian, count = factorise(problem.P), root.held.size
         if not root.places or root.open.sum() <= root.places:
             return None
-        factor, diagonal = dense(hessian.F), hessian.diagonal.copy()
-        own = diagonal[:count] * root.open
-        if not own.any() and count <= min(len(factor), _MOST_DENSE) and not factor[:, count:].any():
-            if (parts := _separated(factor[:, :count], np.abs(x[:count]), root.open)) is None:
-                return None
-            factor, own = np.pad(parts[0], ((0, 0), (0, x.size - count))), parts[1]
-        else:
-            diagonal[:count] -= own
-        return cls(Factored(factor, diagonal), np.sqrt(own)) if own.any() else None
+        parts = with_own_curvature(factorise(problem.P), root.open, np.abs(x[: root.held.size]))
+        return None if parts is None else cls(parts[0], np.sqrt(parts[1]))
 
     def large(self, node: Node, x: Array) -> Mask:
         """The L that is best at x."""
@@ -79,6 +71,24 @@ class Perspective:
         sizes = np.abs(self.roots * x[: self.roots.size])
         level = sizes[node.open & ~large].sum() / (node.places - large.sum())
         return bool((sizes[large] >= level).all())
+
+
+def with_own_curvature(
+    hessian: Factored, wanted: Mask, sizes: Array
+) -> tuple[Factored, Array] | None:
+    """Q and d with Hessian = Q + diag(d), for the first variables; None if no d separates.
+
+    d is zero unless `wanted`. Where it has to be sought, the larger `sizes` get more of it.
+    """
+    factor, diagonal, count = dense(hessian.F), hessian.diagonal.copy(), wanted.size
+    own = diagonal[:count] * wanted
+    if not own.any() and count <= min(len(factor), _MOST_DENSE) and not factor[:, count:].any():
+        if (parts := _separated(factor[:, :count], sizes, wanted)) is None:
+            return None
+        factor, own = np.pad(parts[0], ((0, 0), (0, diagonal.size - count))), parts[1]
+    else:
+        diagonal[:count] -= own
+    return (Factored(factor, diagonal), own) if own.any() else None
 
 
 def _separated(factor: Array, sizes: Array, wanted: Mask) -> tuple[Array, Array] | None:
