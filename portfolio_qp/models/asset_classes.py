@@ -49,6 +49,13 @@ class AssetClasses:
             totals[each.funds] = values[each.funds].sum()
         return totals
 
+    def largest(self, values: Array) -> Array:
+        """For each asset, the largest value in its class."""
+        largest = values.copy()
+        for each in self.classes:
+            largest[each.funds] = values[each.funds].max()
+        return largest
+
     def merged(self, values: Array) -> Array:
         """With the sum over each class on its first choice, and zero on its other funds."""
         merged = values.copy()

@@ -12,6 +12,7 @@ from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.terms import Term, ThreeHalves
 from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.solvers.searches.sides.curves import AbsoluteForm
 
 
 def expected_return_row(costs: Costs, inputs: ModelInputs) -> Row:
@@ -42,6 +43,15 @@ def expected_return_row(costs: Costs, inputs: ModelInputs) -> Row:
         return row
     absolute, center = (np.array(column) for column in zip(*kinks, strict=True))
     return replace(row, absolute=absolute, center=center)
+
+
+def less(row: Row, cost: AbsoluteForm) -> Row:
+    """A return, or a floor on it, with a further cost."""
+    own = np.zeros((0, row.linear.size)) if row.absolute is None else np.atleast_2d(row.absolute)
+    absolute = np.vstack([own, cost.term.weights])
+    center = np.vstack([row.center + 0 * own, cost.term.center])
+    row = replace(row, linear=row.linear - cost.linear, offset=row.offset - cost.constant)
+    return replace(row, absolute=absolute, center=center) if absolute.size else row
 
 
 def mean_uncertainty(inputs: ModelInputs) -> Array:

@@ -105,7 +105,7 @@ class Allocation(Result):
     risk: float | None  # in that measure; the piecewise linear ones are not yearly
     within: Within | None
     distance: float | None  # Euclidean, from a rule's own weights
-    gap: float | None  # under tax or limits on holdings: no portfolio is better by more than this share
+    gap: float | None  # of a search: no portfolio is better by more than this share
     margin_used: float | None
     norm: float
     unique: bool
@@ -119,6 +119,8 @@ class Allocation(Result):
     _optimised_risk: float | None  # `risk` in the worst case
     _risk_label: str
     _choice: str  # which of the optima it is, where the tie-break did not choose
+    _is_of_least_tax: bool
+    _searched: str  # what the search chose, if there was one
     _measure: str  # of the objective
     _review: Review
 
@@ -165,6 +167,8 @@ class Allocation(Result):
     def _against_the_rule(self) -> list[str]:
         if self.distance is None:
             return []
+        if self._is_of_least_tax:
+            return ["Of the portfolios inside the bands, it is that of the least tax and cost."]
         whose = "the target weights" if self.objective == "target-weights" else "the rule's weights"
         kind = "portfolio found" if self.gap else "portfolio"
         if not self.distance:
@@ -190,6 +194,8 @@ class Allocation(Result):
             return self.within.sentence(_TIE_BREAKS[self.tie_break])
         if self.gap:
             return "Whether other portfolios are as good is not known."
+        if self._is_of_least_tax:
+            return "Ties go to the least turnover, and then to the nearest to the model."
         if self.unique and self.distance is not None:
             return "No other portfolio is as near to those weights."
         if self.unique:

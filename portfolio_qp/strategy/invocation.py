@@ -3,18 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from portfolio_qp.strategy.model import ModelSettings
+from portfolio_qp.strategy.model import FLOORED
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
 from portfolio_qp.strategy.values import span
 
 Command = Literal["allocate", "compare", "frontier", "rebalance", "backtest", "pairs"]
-_FLOORED = ("target-return", "min-tracking-error")
 _WITHOUT_RISK = ("max-return", "equal-weight", "target-weights")
-
-
-def seeks_return(model: ModelSettings) -> bool:
-    has_floor = model.objective in _FLOORED and model.target_return is not None
-    return has_floor or model.maximises_return
 
 
 @dataclass(frozen=True)
@@ -32,7 +26,7 @@ class Invocation:
     @property
     def values_return(self) -> bool:
         """Whether expected returns can move the weights."""
-        return seeks_return(self.s.model) or self.command == "frontier"
+        return self.s.model.sees_return or self.command == "frontier"
 
     @property
     def uses_covariance(self) -> bool:
@@ -131,7 +125,7 @@ class Invocation:
 
     def has_no_use_for(self, objective: str) -> bool:
         """Whether nothing reads the setting that belongs to that objective."""
-        users = _FLOORED if objective == "target-return" else (objective,)
+        users = FLOORED if objective == "target-return" else (objective,)
         return self.s.model.objective not in users and objective not in self.s.backtest.reference
 
     def leaves_room(self, key: str) -> bool:

@@ -74,6 +74,7 @@ _FOR_ANY_RISK = {
 }
 
 
+FLOORED = ("target-return", "min-tracking-error")
 _MAXIMISING_RETURN = (
     "utility",
     "target-volatility",
@@ -186,6 +187,12 @@ class ModelSettings(Settings):
     def maximises_return(self) -> bool:
         """Whether more expected return is better in itself, and not just up to a floor."""
         return self.objective in _MAXIMISING_RETURN
+
+    @property
+    def sees_return(self) -> bool:
+        """Whether the expected return bears on the optimum, if only through a floor."""
+        has_floor = self.objective in FLOORED and self.target_return is not None
+        return has_floor or self.maximises_return
 
     def aiming_at(self, expected_return: float | None, risk: float | None) -> dict[str, object]:
         """The changes that ask for one point of the frontier of the same risk."""

@@ -151,6 +151,13 @@ class Strategy(_Settings):
             raise ValueError("tracking error and beta need a [benchmark]. Add one.")
         if self.limits.is_relative and not (self.benchmark and self.benchmark.weights):
             raise ValueError("active limits need the benchmark's weights. Set benchmark.weights.")
+        can_weigh_tax = self.model.sees_return or self.model.objective == "target-weights"
+        if self.tax and self.tax.weight and not can_weigh_tax:
+            raise ValueError(
+                "tax.weight takes the tax from the return, which objective = "
+                f'"{self.model.objective}" ignores. Set objective = "utility", with risk = '
+                '"tracking-error" to follow an index, or remove tax.weight.'
+            )
         if self.limits.linear_penalties and not self.model.maximises_return:
             raise ValueError(
                 f"limits.soft.{self.limits.linear_penalties[0]}: a linear penalty is taken from "

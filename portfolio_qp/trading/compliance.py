@@ -1,6 +1,7 @@
 """The checks on the achieved portfolio, and every verdict that a result or a report shows."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress, count
@@ -9,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_qp.accounts.account import CENT
+from portfolio_qp.accounts.prices import in_order
 from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS
 from portfolio_qp.errors import listing
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, excess, in_words, sign
 from portfolio_qp.models.constraints.kinds import Kind, Rank
 from portfolio_qp.models.model import Model
-from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading import participation
 from portfolio_qp.trading.plan import TradePlan
@@ -253,8 +255,11 @@ def reasons(plan: TradePlan, account: str) -> list[str]:
     is_for_flow = due & (flow != 0) & (buys == (flow > 0))
     is_for_cash = is_for_flow | sizing.selection.settles_cash & ~due & (buys == (spare_cash > 0))
     mark = "band" if sizing.bands.widths.any() else "target"
+    is_harvested = _harvested(plan, account)
     causes = {
         "outside the strategy": ~sizing.to_point.is_in_book,
+        "harvests a loss": is_harvested,
+        "replaces a harvested fund": buys & (blotter.classes.totals(is_harvested) > 0),
         "not in the target": (blotter.classes.totals(target) == 0) & (plan.quantities == 0),
         "new position": blotter.classes.totals(blotter.held != 0) == 0,
         f"below its {mark}": has_drifted & buys & (drift < 0),
@@ -265,6 +270,21 @@ def reasons(plan: TradePlan, account: str) -> list[str]:
     }
     words = list(causes)
     return [words[at] for at in np.argmax(list(causes.values()), axis=0).tolist()]
+
+
+def _harvested(plan: TradePlan, account: str) -> Mask:
+    """Under `tax.weight`, what is sold at a net loss; in a class, only for another of its funds."""
+    blotter = plan.blotter
+    if plan.target.restrictions.tax is None:
+        return np.zeros(len(blotter.names), dtype=bool)
+    gains: dict[str, float] = defaultdict(float)
+    for part in plan.fill(account).closed:
+        gains[part.lot.symbol] += part.realised
+    fees = blotter.fees.on(plan.orders(account) * blotter.unit)
+    is_loss = in_order(gains, blotter.names) + fees < -CENT
+    if plan.target.before_tax:
+        return np.asarray(is_loss & (blotter.classes.totals(plan.quantities > blotter.held) > 0))
+    return np.asarray(is_loss)
 
 
 class _Tolerances:

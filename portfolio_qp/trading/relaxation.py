@@ -38,7 +38,7 @@ class Leeway:
     """How far the ranks give, beyond the rule above."""
 
     turnover: float = 0.0  # that flows can still excuse, as a share of equity
-    participation: float = 0.0  # the same for what orders trade beyond their share of the volume
+    bounds: float = 0.0  # the same for what orders trade beyond the caps on each of them
     is_one_way: bool = False  # whether orders only buy, or only sell
     lacks_margin: bool = False  # whether the holdings are over their margin limit
     solvency_can_wait: bool = False
@@ -74,7 +74,7 @@ def relaxed_by_rank(model: Model, leeway: Leeway) -> Model:
         for constraint in by_rank[Rank.LIMIT]
         if constraint not in stuck and not leeway.limits_yield_to_caps
     ]
-    eased = _participation_yielded(caps, solvent, limited, leeway)
+    eased = _bounds_yielded(caps, solvent, limited, leeway)
     eased = [_turnover_yielded(cap, eased, solvent, limited, leeway) for cap in eased]
     model = replace(model, constraints=tuple(_swapped(model.constraints, caps, eased)))
     try:
@@ -225,19 +225,20 @@ def _in_turn(
     return [cash_kept, no_worse, invested, limits, preferences]
 
 
-def _participation_yielded(
+def _bounds_yielded(
     caps: list[Constraint], solvent: _Region, limited: _Region, leeway: Leeway
 ) -> list[Constraint]:
-    """By the least that will do: for solvency and signals without end, else within the leeway.
+    """The caps on single orders: participation, and the ban on washed losses.
 
-    The least Σ excess²/volume takes an equal share of the volume of each instrument that can help.
+    They yield by the least that will do: for solvency and signals without end, else within the
+    leeway. The least Σ excess²/volume takes an equal share of the volume of each instrument that can help.
     """
-    bounds = [cap for cap in caps if cap.kind is Kind.PARTICIPATION and isinstance(cap, Bound)]
+    bounds = [cap for cap in caps if isinstance(cap, Bound)]
     if not bounds:
         return caps
     by_volume = [replace(bound, unit=np.sqrt(bound.units)) for bound in bounds]
     gain_caps = [cap for cap in caps if cap.kind is Kind.REALISED_GAIN]
-    for_flows = [(limited, leeway.participation)] if leeway.participation else []
+    for_flows = [(limited, leeway.bounds)] if leeway.bounds else []
     for region, most in (*for_flows, (solvent, np.inf)):
         try:
             x = _Region(region.model, [*region.constraints, *gain_caps]).least_violation(by_volume)

@@ -24,12 +24,14 @@ class Restrictions:
     equity: float  # in money
     locked: frozenset[str] = frozenset()
     direction: Direction = Direction.BOTH
-    never_buy: frozenset[str] = frozenset()  # because another account sells them at a loss
+    never_buy: frozenset[str] = frozenset()  # because they are sold at a loss
     turnover_cap: float = np.inf
     participation: float = np.inf  # a share of the daily volume
     sold: Mapping[str, float] = field(default_factory=dict)  # today already, which counts for that
     unsold: Mapping[str, float] = field(default_factory=dict)  # what it leaves of outside holdings
     gain_cap: GainCap | None = None
+    tax: Mapping[str, tuple[Array, Array]] | None = None  # as `CurrentPortfolio` has it
+    before_wash: Mapping[str, float] = field(default_factory=dict)  # moves that wash no loss yet
     flow: float = 0.0  # a deposit, or a withdrawal if negative
     closed_without_prices: float = 0.0  # positions that have become cash since the last trade
     solvency_can_wait: bool = False  # whether a debt that no order can pay may stay
@@ -43,9 +45,13 @@ class Restrictions:
     def cap_trading(self) -> bool:
         return min(self.turnover_cap, self.participation) < np.inf or self.gain_cap is not None
 
+    @property
+    def limit_orders(self) -> bool:
+        return self.bar_orders or self.cap_trading or bool(self.before_wash)
+
     def current(self, locked: Collection[str] = ()) -> CurrentPortfolio:
         """The holdings as a model takes them, with these locks."""
-        return CurrentPortfolio(self.weights, locked, self.equity)
+        return CurrentPortfolio(self.weights, locked, self.equity, self.tax)
 
     def outside(self, book: Book, *, locked: bool) -> dict[str, float]:
         """The weights of the holdings that the book lacks: those that are locked, or the others."""
@@ -64,6 +70,16 @@ def direction_bounds(model: Model, restrictions: Restrictions) -> Iterator[Const
     if restrictions.never_buy:
         is_banned = np.isin(book.names, list(restrictions.never_buy))
         yield from _at_most("wash_sale", Kind.DIRECTION, 1, held, is_free & is_banned)
+
+
+def wash_bounds(model: Model, restrictions: Restrictions) -> Iterator[Constraint]:
+    """A position is closed only up to its first lot whose loss would be washed."""
+    held, names = model.inputs.held, model.book.names
+    assert held is not None
+    ends = held + np.array([restrictions.before_wash.get(name, np.nan) for name in names])
+    is_limited = ~np.isnan(ends) & ~model.inputs.locked
+    yield from _at_most("washed_loss", Kind.WASHED_LOSS, -1, ends, is_limited & (held > 0))
+    yield from _at_most("washed_loss", Kind.WASHED_LOSS, 1, ends, is_limited & (held < 0))
 
 
 def with_locked_margin(model: Model, kind: BookKind, restrictions: Restrictions) -> Model:

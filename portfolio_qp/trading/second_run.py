@@ -32,6 +32,8 @@ def with_second_run(plan: TradePlan, rerun: Rerun) -> TradePlan:
         and plan.target.outcome.objective.weighs_return
     ):
         return _warned(plan, "Impact makes small orders cheaper, so another run may trade further.")
+    if plan.target.restrictions.tax and not plan.target.before_tax:
+        return _warned(plan, "Tax depends on the lots, so another run may trade further.")
     depends_on_holdings, trial = plan.target.depends_on_holdings, plan
     is_cheap = not depends_on_holdings or plan.target.x.size <= _LARGEST_RERUN
     for _ in range(_MOST_RERUNS if is_cheap else 0):

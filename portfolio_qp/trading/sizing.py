@@ -46,7 +46,7 @@ class Sizing:
     blotter: Blotter
     to_point: PointMap
     halted: Mask
-    uncapped: Blotter | None = None  # the blotter without the cap on participation, if it has one
+    uncapped: Blotter | None = None  # the blotter without the caps on single orders, if it has any
 
     @classmethod
     def of(
@@ -95,9 +95,9 @@ class Sizing:
             highest=highest,
             classes=model.inputs.classes.over(names),
         )
-        if restrictions.participation == np.inf:
+        if restrictions.participation == np.inf and restrictions.tax is None:
             return cls(mandate, rules, target, blotter, to_point, is_halted)
-        capped = _within_participation(blotter, target, to_point)
+        capped = _within_caps(blotter, target, to_point)
         return cls(mandate, rules, target, capped, to_point, is_halted, blotter)
 
     @property
@@ -118,7 +118,7 @@ class Sizing:
 
     @cached_property
     def model_weights(self) -> Array:
-        if self.target.solve_model is None:
+        if self.target.solve_model is None and self.target.before_tax is None:
             return self.target_weights
         return self.to_point.weights(self.target.model_x)
 
@@ -147,9 +147,10 @@ class Sizing:
         if self._is_signalled and self.book.in_contracts:
             always_due = always_due | (np.sign(target) != np.sign(blotter.held))
         settles_cash = blotter.funded and not self.book.in_legs
-        return TradeSelection(
-            blotter, target, self.bands, self.constraints, always_due, settles_cash
-        )
+        bands = self.bands
+        if self.target.before_tax:  # it has used the bands already
+            bands = ToleranceBands.none(target, blotter.classes)
+        return TradeSelection(blotter, target, bands, self.constraints, always_due, settles_cash)
 
     @cached_property
     def trade_targets(self) -> TradeTargets:
@@ -168,7 +169,7 @@ class Sizing:
         if self.rules.lots is None:
             book = self._in_fractions()
             if self.uncapped and Scoring(self.blotter, self.constraints).strict_violation(book):
-                return self._beyond_participation(self.uncapped)
+                return self._beyond_caps(self.uncapped)
             return Achieved(book)
         scoring = self._scoring
         # Pairs under a least order are sized in lots, which says what that leaves out.
@@ -185,14 +186,14 @@ class Sizing:
             smaller = replace(self, rules=replace(self.rules, min_order=0.0), blotter=blotter)
             return smaller.achieved()
         if self.uncapped:
-            return self._beyond_participation(self.uncapped)
+            return self._beyond_caps(self.uncapped)
         if self.target.restrictions.solvency_can_wait:
             held = self.blotter.held
             return Achieved(min(found.quantities, held, key=scoring.strict_violation))
         raise self._insolvency()
 
-    def _beyond_participation(self, uncapped: Blotter) -> Achieved:
-        """The cap yields to the fees and the whole lots of a withdrawal or a margin call."""
+    def _beyond_caps(self, uncapped: Blotter) -> Achieved:
+        """They yield to the fees and the whole lots of a withdrawal or a margin call."""
         return replace(self, blotter=uncapped, uncapped=None).achieved()
 
     @property
@@ -309,13 +310,22 @@ def _next_to_buy(target: TargetPortfolio) -> Mask:
     return np.asarray(is_first | (target.x > inputs.held_or_nothing + CERTIFIED))
 
 
-def _within_participation(blotter: Blotter, target: TargetPortfolio, to_point: PointMap) -> Blotter:
-    """With no order above the cap as the target kept it, in whole lots unless that closes it."""
+def _within_caps(blotter: Blotter, target: TargetPortfolio, to_point: PointMap) -> Blotter:
+    """With no order above its cap as the target kept it, in whole lots unless that closes it.
+
+    Where tax is weighed, rounding starts no sale that the target does not make.
+    """
     model = target.outcome.model
     floor, cap = np.outer([-np.inf, np.inf], np.ones(model.book.size))
-    for bound in filter(model.is_hard, model.of_kind(Kind.PARTICIPATION)):
+    if target.restrictions.tax is not None and not model.book.pairs:
+        held = model.inputs.held_or_nothing
+        is_kept = (target.x - held) * np.sign(held) > -CERTIFIED
+        floor = np.where(is_kept & (held > 0), held, floor)
+        cap = np.where(is_kept & (held < 0), held, cap)
+    for bound in filter(model.is_hard, model.of_kind(Kind.PARTICIPATION, Kind.WASHED_LOSS)):
         assert isinstance(bound, Bound)
-        (floor if bound.side == "min" else cap)[bound.variables] = bound.bounds
+        ends, tighter = (floor, np.maximum) if bound.side == "min" else (cap, np.minimum)
+        ends[bound.variables] = tighter(ends[bound.variables], bound.bounds)
     unsold = in_order(target.restrictions.unsold, blotter.names)
     floor = np.where(unsold > 0, unsold, to_point.gathered(floor, -np.inf)) / blotter.scale
     cap = np.where(unsold < 0, unsold, to_point.gathered(cap, np.inf)) / blotter.scale
@@ -323,6 +333,7 @@ def _within_participation(blotter: Blotter, target: TargetPortfolio, to_point: P
     if blotter.lot.any():
         most_sold = _in_whole_lots(most_sold, blotter.lot, blotter.held)
         most_bought = _in_whole_lots(most_bought, blotter.lot, -blotter.held)
+    most_sold *= most_sold > CERTIFIED * np.abs(blotter.held)
     return replace(
         blotter,
         lowest=np.maximum(blotter.lowest, blotter.held - most_sold),

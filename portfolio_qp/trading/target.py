@@ -33,13 +33,14 @@ from portfolio_qp.trading.restrictions import (
     Restrictions,
     direction_bounds,
     keeping_to_the_model,
+    wash_bounds,
     with_gradual_sales,
     with_locked_margin,
 )
 from portfolio_qp.trading.turnover import turnover_cap
 
 # The kinds of constraint by which an account's target differs from its model portfolio.
-_RESTRICTIONS = (Kind.LOCK, Kind.DIRECTION, Kind.TURNOVER, Kind.PARTICIPATION, Kind.REALISED_GAIN)
+_RESTRICTIONS = (Kind.LOCK, Kind.DIRECTION, Kind.TURNOVER, Kind.PARTICIPATION, Kind.WASHED_LOSS, Kind.REALISED_GAIN)
 # Where the cap on gains is only bounded, it is made exact at each answer, so many times at most.
 _MOST_ROUNDS = 12
 _MOST_ROWS_FOR_WARM_START = 60
@@ -57,10 +58,13 @@ class TargetPortfolio:
     closes_account: bool = False  # then x is zero, whatever the outcome
     turnover_excused: float = 0.0  # a share of equity
     solve_model: Callable[[], Outcome | NoAnswerError] | None = None  # None where it is the same
+    before_tax: "TargetPortfolio | None" = None  # where a model portfolio's has moved to save tax
 
     @cached_property
     def model_x(self) -> Array:
         """The model portfolio. It costs a solve, so it is found only when it is asked for."""
+        if self.before_tax:
+            return self.before_tax.model_x
         outcome = self.solve_model() if self.solve_model else None
         return with_fewest_orders(outcome) if isinstance(outcome, Outcome) else self.x
 
@@ -72,6 +76,8 @@ class TargetPortfolio:
 
     def binding_restrictions(self) -> list[str]:
         """The names of those that keep it from the model portfolio."""
+        if self.before_tax:
+            return self.before_tax.binding_restrictions()
         names = ["participation"] if self.restrictions.unsold else []
         if np.abs(self.x - self.model_x).max() > SAME_POINT:
             constraints = self.outcome.model.of_kind(*_RESTRICTIONS)
@@ -112,7 +118,7 @@ class Optimiser:
     ) -> TargetPortfolio:
         """`near` is a warm start, and `tie_break` takes the place of the strategy's."""
         tie_break = tie_break or self._tie_break(restrictions)
-        if restrictions.bar_orders or restrictions.cap_trading or self._has_funds_to_hold:
+        if restrictions.limit_orders or self._has_funds_to_hold:
             if unsold := unsold_outside(self.model, restrictions):
                 with suppress(InfeasibleError):  # a withdrawal or a limit may need all of it sold
                     gradual = replace(restrictions, unsold=unsold)
@@ -129,7 +135,7 @@ class Optimiser:
             x=with_fewest_orders(outcome),
             stated=outcome.model,
             restrictions=restrictions,
-            depends_on_holdings=self._follows_holdings or not _is_the_choice(outcome, tie_break),
+            depends_on_holdings=self._follows_holdings or restrictions.tax is not None or not _is_the_choice(outcome, tie_break),
         )
 
     def _tie_break(self, restrictions: Restrictions) -> str:
@@ -138,7 +144,7 @@ class Optimiser:
         if "tie_break" in settings.model_fields_set or not restrictions.weights:
             return settings.tie_break
         fees = self.mandate.costs.fees(book.instrument_names, self.model.inputs.liquidity)
-        return "min-turnover" if fees.are_charged else settings.tie_break
+        return "min-turnover" if fees.are_charged or restrictions.tax else settings.tie_break
 
     @property
     def _follows_holdings(self) -> bool:
@@ -157,7 +163,7 @@ class Optimiser:
         self, current: CurrentPortfolio, tie_break: str, near: Array | None
     ) -> Outcome:
         has_size = bool(self.mandate.limits.liquidity)  # which makes the equity matter
-        is_common = not (self._follows_holdings or has_size)
+        is_common = not (self._follows_holdings or has_size or current.tax is not None)
         common = self._common if is_common else None
         if common and common.unique and not self.mandate.costs.has_rates:
             return common
@@ -218,13 +224,13 @@ class Optimiser:
         model = self._model_for(restrictions.current(restrictions.locked), tie_break)
         model = with_locked_margin(with_gradual_sales(model), self.mandate.kind, restrictions)
         added = [*direction_bounds(model, restrictions), *self.mandate.objective.cash_rows(model)]
-        added += participation_bounds(model, restrictions)
+        added += [*participation_bounds(model, restrictions), *wash_bounds(model, restrictions)]
         cap = turnover_cap(model, restrictions) if restrictions.turnover_cap < np.inf else None
         stated = _with(model, *added, *([cap.row] if cap else []))
         stated = with_unsold(stated, self.mandate.kind, restrictions.unsold, counted={})
         leeway = Leeway(
             turnover=cap.leeway if cap else 0.0,
-            participation=_for_flows(model, restrictions),
+            bounds=_for_flows(model, restrictions),
             is_one_way=bool(restrictions.direction),
             lacks_margin=_lacks_margin(stated, restrictions.flow),
             solvency_can_wait=restrictions.solvency_can_wait,
@@ -301,7 +307,7 @@ class Optimiser:
         if model.cardinality:
             model = model.without(Kind.UNDERWEIGHT_SALES)  # a limit may need such a sale
             # Participation yields to a flow only by what the convex limits need.
-            may_yield = leeway.limits_yield_to_caps or leeway.participation > CERTIFIED
+            may_yield = leeway.limits_yield_to_caps or leeway.bounds > CERTIFIED
             if may_yield or not answer_if_feasible(mandate, uncapped(model), near):
                 for looser in with_eased_cardinality(model):
                     if outcome := answer_if_feasible(mandate, looser, near):
@@ -340,8 +346,8 @@ def _is_the_choice(outcome: Outcome, tie_break: str) -> bool:
 
 
 def _for_flows(model: Model, restrictions: Restrictions) -> float:
-    """By how much the orders may pass their shares of the volume: a first purchase, by any."""
-    if restrictions.participation == np.inf:
+    """By how much the orders may pass the caps on each of them: a first purchase, by any."""
+    if restrictions.participation == np.inf and not restrictions.before_wash:
         return 0.0
     return turnover_cap(model, restrictions).flows if restrictions.weights else np.inf
 

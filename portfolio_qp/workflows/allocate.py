@@ -88,6 +88,7 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         gap=outcome.proof.gap if outcome.proof else None,
         _measure=outcome.objective.measure(model),
         _choice=outcome.choice,
+        _is_of_least_tax=outcome.is_of_least_tax,
         _searched=_SEARCHED[outcome.proof.subject] if outcome.proof else "",
         within=_within(outcome),
         _optimised_risk=_optimised_risk(model, x, estimates),

@@ -1,4 +1,4 @@
-"""The most  (return − risk_free) / risk."""
+"""The most  (return − hurdle) / risk. The hurdle is the risk-free rate, or the benchmark's."""
 
 import itertools
 from dataclasses import replace
@@ -21,7 +21,7 @@ from portfolio_qp.models.objectives.search import (
 from portfolio_qp.models.program import Program
 from portfolio_qp.models.standard_errors import return_influence, standard_error
 from portfolio_qp.qp.arrays import Array, peak
-from portfolio_qp.qp.terms import Term
+from portfolio_qp.qp.terms import Norm, Term
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED, RUNAWAY, SAME_POINT
 from portfolio_qp.solvers.searches.roots import rising_root
 
@@ -45,7 +45,7 @@ class MaxRatio(Objective):
 
     def value(self, model: Model, x: Array) -> float:
         """NaN without risk, as for cash alone."""
-        return (model.expected_return.value(x) - model.risk_free) / (model.risk.value(x) or np.nan)
+        return (model.expected_return.value(x) - model.hurdle) / (model.risk.value(x) or np.nan)
 
     def standard_error(self, model: Model, x: Array) -> float:
         error = standard_error(model, x, -self.value(model, x), self._reward_influence(model, x))
@@ -56,7 +56,7 @@ class MaxRatio(Objective):
         return return_influence(model.inputs, x)
 
     def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
-        """Where cash alone meets the limits, a book of any smallness has the same ratio.
+        """Where the limits allow no risk at all, a bet of any smallness has the same ratio.
 
         The excess return must then stay within the share too. The portfolios above a negative
         ratio are not a convex set, so the share counts as one at most.
@@ -64,18 +64,22 @@ class MaxRatio(Objective):
         share = min(share, 1.0)
         expected_return = replace(model.expected_return, name="within")
         charge = Term(model.risk.function, (1 - share) * self.value(model, best))
-        rows = [replace(expected_return, bound=model.risk_free, term=charge if share < 1 else None)]
-        if share < 1 and _may_hold_cash_alone(model):
+        rows = [replace(expected_return, bound=model.hurdle, term=charge if share < 1 else None)]
+        if share < 1 and _may_take_no_risk(model):
             floor = expected_return.value(best) - share * (
-                expected_return.value(best) - model.risk_free
+                expected_return.value(best) - model.hurdle
             )
             rows.append(replace(expected_return, bound=floor))
         return rows
 
 
-def _may_hold_cash_alone(model: Model) -> bool:
-    cash = np.zeros(model.book.size)
-    return all(excess(constraint, cash) <= 0 for constraint in model.constraints)
+def _may_take_no_risk(model: Model) -> bool:
+    """Whether cash alone meets the limits, or under a tracking error the benchmark."""
+    x, norm = np.zeros(model.book.size), model.risk.function
+    if isinstance(norm, Norm):
+        x[norm.columns] = norm.origin[: norm.count]
+    is_allowed = all(excess(constraint, x) <= CERTIFIED for constraint in model.constraints)
+    return is_allowed and not model.risk.value(x)
 
 
 def _require_a_size(program: Program) -> None:
@@ -83,7 +87,7 @@ def _require_a_size(program: Program) -> None:
     model, held = program.model, program.model.inputs.held
     if held is None or held.any() or model.expected_return.impact is None:
         return
-    if _may_hold_cash_alone(model):
+    if _may_take_no_risk(model) and not model.risk.measure.hurdle:
         raise InputError(
             f"The highest {model.risk.measure.ratio} cannot be combined with costs.impact where "
             "nothing is held and no limit sets a least size, as an ever smaller book has an ever "
@@ -171,15 +175,26 @@ def _first_guess(search: Search) -> float:
     return float(np.clip(program.squared_risk(near) / premium, usual / 100, usual * 100))
 
 
+def _rival(model: Model) -> str:
+    return "the benchmark" if model.risk.measure.hurdle else "cash"
+
+
 def _require_risk(search: Search) -> None:
     program = search.program
     if is_riskless(program, search.x(0.0)):
         first = program.first()
         risk = program.model.risk.measure
+        if not first.any() and search.excess(first) > 0:
+            raise UnboundedError(
+                f"Cash alone earns more than risk_free, so the {risk.ratio} is infinite. Set "
+                "model.risk_free to costs.cash_rate, or fix limits.budget.",
+                ["risk_free"],
+            )
         if search.excess(first) > search.noise(first):
             raise UnboundedError(
                 f"A portfolio with no {risk.label} earns {search.excess(first):.2%} "
-                f"more than cash, so the {risk.ratio} is infinite and means nothing. "
+                f"more than {_rival(program.model)}, so the {risk.ratio} is infinite and means "
+                "nothing. "
                 f"With few observations that is an artefact: {risk.against_zero}. If an "
                 "asset really is riskless, set risk_free to its return.",
                 ["risk_free"],
@@ -191,9 +206,11 @@ def _require_a_premium(search: Search, t: float) -> None:
     if search.excess(x) <= search.noise(x):
         top = search.most_return()
         if top is not None and search.excess(top) <= search.noise(top):
+            model = program.model
+            rival, its = _rival(model), "its own" if model.risk.measure.hurdle else "risk_free"
             raise InfeasibleError(
-                f"Nothing beats cash: the highest expected return within the limits is "
-                f"{program.expected_return(top):.2%}, and risk_free is "
-                f"{program.model.risk_free:.2%}. Hold cash, or use another objective.",
+                f"Nothing beats {rival}: the highest expected return within the limits is "
+                f"{program.expected_return(top):.2%}, and {its} is "
+                f"{model.hurdle:.2%}. Hold {rival}, or use another objective.",
                 ["risk_free"],
             )

@@ -71,7 +71,7 @@ def near_optimum(best: Outcome, within: float | str, optimise: Optimise) -> Outc
         note = f"model.within adds nothing: in this window the best {measure} shows no error."
         return replace(best, notes=(*best.notes, note))
     as_good = objective.as_good(model, best.x, share)
-    constraints = [*_hardened(model, best.x), *as_good]
+    constraints = [*hardened(model, best.x), *as_good]
     program = program_of(replace(model, constraints=tuple(constraints), soft={}))
     nearness = Nearness(share, best, program.at(0.0), within == "auto")
     if model.tie_break == "arbitrary":
@@ -149,7 +149,8 @@ def _preference(program: Program) -> Problem:
     return nearest_objective(base, preference.center)
 
 
-def _hardened(model: Model, x: Array) -> Iterator[Constraint]:
+def hardened(model: Model, x: Array) -> Iterator[Constraint]:
+    """The constraints, with each soft one moved as far as x passes it."""
     for constraint in model.constraints:
         if model.is_hard(constraint):
             yield constraint

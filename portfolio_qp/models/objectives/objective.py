@@ -141,6 +141,7 @@ class Outcome:
     wanted: Array | None = None  # a rule's own weights, before the limits
     merit: float | None = None  # what is made most, where no single problem's objective is that
     proof: "Proof | None" = None
+    is_of_least_tax: bool = False  # a rule's answer that has moved within its bands, to save tax
 
     @property
     def model(self) -> Model:
@@ -173,7 +174,7 @@ class Outcome:
         if self.wanted is None:
             return None
         gaps = self.model.inputs.classes.merged(self.x - self.wanted)
-        return float(np.linalg.norm(gaps)) if self.worth else 0.0
+        return float(np.linalg.norm(gaps)) if self.worth or self.is_of_least_tax else 0.0
 
 
 class Proof(NamedTuple):

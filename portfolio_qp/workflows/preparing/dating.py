@@ -8,7 +8,6 @@ import numpy as np
 from portfolio_qp.errors import listing
 from portfolio_qp.market import Market
 from portfolio_qp.strategy.dated import Dated, DatedMatrix
-from portfolio_qp.strategy.invocation import seeks_return
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.strategy.varying import Varying, datable, varying_values, with_values
 
@@ -91,7 +90,7 @@ def hindsight(strategy: Strategy) -> Iterator[str]:
         forecasts.append("estimate.mean")
     if isinstance(estimate.market_weights, dict) and estimate.mean == "black-litterman":
         forecasts.append("estimate.market_weights")
-    counts = seeks_return(strategy.model)
+    counts = strategy.model.sees_return
     for key in forecasts if counts else ():
         yield (
             f"{key} is undated, so every past decision knows it, and the backtest may gain from "

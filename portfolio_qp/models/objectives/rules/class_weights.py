@@ -78,7 +78,7 @@ class ClassWeights(TargetWeights):
         solution = any_optimum(problem, program.padded(wanted))
         if peak(program.decided(solution.x) - wanted) > CONVERGED:
             solution, optima = optimum(problem, solution.x, any_optimum)
-            least_trading = with_cost(optima, *_cost_of_trading(program.model))
+            least_trading = with_cost(optima, *cost_of_trading(program.model))
             chosen = any_optimum(least_trading, padded(solution.x, optima))
             certificate = worst(solution.certificate, chosen.certificate)
             x = frozen(chosen.x[: solution.x.size])
@@ -87,7 +87,7 @@ class ClassWeights(TargetWeights):
         return Outcome(self, program, pose, solution, solution.certificate, unique=True)
 
     def dislike(self, model: Model, x: Array) -> float:
-        linear, absolute = _cost_of_trading(model)
+        linear, absolute = cost_of_trading(model)
         return float(linear @ x) + absolute.value(x)
 
     def _given_on(self, sample: Sample) -> Values:
@@ -116,7 +116,7 @@ class ClassWeights(TargetWeights):
         return kept
 
 
-def _cost_of_trading(model: Model) -> tuple[Array, AbsCost]:
+def cost_of_trading(model: Model) -> tuple[Array, AbsCost]:
     """A trade costs its size, times one more than the funds that come before it in its class.
 
     For a change u, a·max(u, 0) + b·max(−u, 0) = ½(a − b)·u + ½(a + b)·|u|.
