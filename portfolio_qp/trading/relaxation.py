@@ -231,7 +231,7 @@ def _bounds_yielded(
     """The caps on single orders: participation, and the ban on washed losses.
 
     They yield by the least that will do: for solvency and signals without end, else within the
-    leeway. The least Σ excess²/volume takes an equal share of the volume of each instrument that can help.
+    leeway. The least Σ excess²/volume takes an equal share of each volume that can help.
     """
     bounds = [cap for cap in caps if isinstance(cap, Bound)]
     if not bounds:

@@ -40,7 +40,14 @@ from portfolio_qp.trading.restrictions import (
 from portfolio_qp.trading.turnover import turnover_cap
 
 # The kinds of constraint by which an account's target differs from its model portfolio.
-_RESTRICTIONS = (Kind.LOCK, Kind.DIRECTION, Kind.TURNOVER, Kind.PARTICIPATION, Kind.WASHED_LOSS, Kind.REALISED_GAIN)
+_RESTRICTIONS = (
+    Kind.LOCK,
+    Kind.DIRECTION,
+    Kind.TURNOVER,
+    Kind.PARTICIPATION,
+    Kind.WASHED_LOSS,
+    Kind.REALISED_GAIN,
+)
 # Where the cap on gains is only bounded, it is made exact at each answer, so many times at most.
 _MOST_ROUNDS = 12
 _MOST_ROWS_FOR_WARM_START = 60
@@ -135,7 +142,9 @@ class Optimiser:
             x=with_fewest_orders(outcome),
             stated=outcome.model,
             restrictions=restrictions,
-            depends_on_holdings=self._follows_holdings or restrictions.tax is not None or not _is_the_choice(outcome, tie_break),
+            depends_on_holdings=self._follows_holdings
+            or restrictions.tax is not None
+            or not _is_the_choice(outcome, tie_break),
         )
 
     def _tie_break(self, restrictions: Restrictions) -> str:

@@ -53,7 +53,9 @@ class TaxAware:
             restrictions = replace(restrictions, never_buy=restrictions.never_buy | barred)
             if not any(moves.get(name, 0.0) > 0 for name in barred):
                 never_buy = restrictions.never_buy
-                return replace(target, restrictions=replace(target.restrictions, never_buy=never_buy))
+                return replace(
+                    target, restrictions=replace(target.restrictions, never_buy=never_buy)
+                )
 
     @cached_property
     def _queues(self) -> LotQueues:
@@ -107,7 +109,10 @@ class TaxAware:
         losing = [
             symbol
             for symbol in grouped.intersection(moves)
-            if any(part.gain < 0 < part.quantity for part in self._queues.closed_by(symbol, moves[symbol]))
+            if any(
+                part.gain < 0 < part.quantity
+                for part in self._queues.closed_by(symbol, moves[symbol])
+            )
         ]
         return frozenset().union(*(self.tax.identical_to(symbol) - {symbol} for symbol in losing))
 
@@ -166,7 +171,9 @@ def _but_for_the_model(target: TargetPortfolio) -> Iterator[Constraint]:
     yield from target.stated.of_kind(Kind.OUTSIDE_MODEL)
 
 
-def _from_least_loss(sizes: Array, taxes: Array, losses: Array, least: float) -> tuple[Array, Array]:
+def _from_least_loss(
+    sizes: Array, taxes: Array, losses: Array, least: float
+) -> tuple[Array, Array]:
     """The same steps, where losses save nothing until they add up to `least`.
 
     `losses` are for a share of one, as `taxes` are.

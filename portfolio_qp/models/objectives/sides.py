@@ -75,7 +75,7 @@ def most_nodes(model: Model) -> int:
 
 
 def _has_few(model: Model) -> bool:
-    return model.book.decisions.stop <= _FEW
+    return int(model.book.decisions.stop) <= _FEW
 
 
 def _near_enough(objective: Objective, search: SideSearch) -> float:

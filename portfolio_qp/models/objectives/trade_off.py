@@ -50,7 +50,9 @@ class TradeOff:
         is_spread = (cost.center[:, : tax.size] == held).all(axis=1)
         spread = cost.weights[is_spread, : tax.size].sum(axis=0)
         others = AbsCost(cost.weights[~is_spread], cost.center[~is_spread])
-        quadratic = _without_caps(problem).with_objective(Factored(rest.F, diagonal), linear, others)
+        quadratic = _without_caps(problem).with_objective(
+            Factored(rest.F, diagonal), linear, others
+        )
         return cls(
             quadratic.plus(*own_terms),
             tax.times(1 / outcome.worth).plus(spread, held),

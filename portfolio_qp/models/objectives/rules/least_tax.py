@@ -48,8 +48,14 @@ def least_tax(
     x = cheapest.x if cheapest.unique else _nearest_of_the_cheapest(cheapest, nearest.wanted)
 
     solution = nearest.solution
-    unpriced = {name: frozen(0 * getattr(solution, name)) for name in ("y", "z", "z_box", "z_abs")}
-    solution = replace(solution, x=frozen(np.append(x, solution.x[x.size :])), **unpriced)
+    solution = replace(
+        solution,
+        x=frozen(np.append(x, solution.x[x.size :])),
+        y=0 * solution.y,  # the limits have no price in the rule's distance any more
+        z=0 * solution.z,
+        z_box=0 * solution.z_box,
+        z_abs=0 * solution.z_abs,
+    )
     return replace(
         nearest,
         solution=solution,

@@ -64,7 +64,7 @@ class Envelope:
         return np.asarray(self.curvature[variables] * along.sum(axis=1))
 
     def is_on_a_chord(self, points: Array, variables: Indices) -> Mask:
-        is_between = (self.left[variables].T < points) & (points < self.right[variables].T)
+        is_between = (points > self.left[variables].T) & (points < self.right[variables].T)
         return np.asarray(is_between.any(axis=0))
 
     def rounded(self, x: Array) -> Array:
