@@ -137,7 +137,8 @@ class Estimator:
             views = Views.of(self.settings.views, sample, self.risk_free, warnings)
             return views.mean(self._equilibrium(sample, covariance, warnings), covariance)
         if self.given_mean:
-            mean = self.given_mean.at(sample.places)
+            by_pair = means.names_a_pair(self.settings.mean, sample.universe)
+            mean = self.given_mean.at(sample.places, 0.0 if by_pair else np.nan)
         elif self.settings.mean == "mean-reversion":
             mean = np.zeros(len(sample.names))  # the pairs carry the expected return
         elif self.settings.mean == "geometric":

@@ -3,6 +3,7 @@
 import numpy as np
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.estimates.names import Names
 from portfolio_qp.qp.arrays import Array
 
 _MOST_GROWTH = 1e18
@@ -38,3 +39,8 @@ def geometric(returns: Array, periods_per_year: float) -> Array:
             "prices, or use a longer window."
         )
     return np.asarray(growth)
+
+
+def names_a_pair(given: object, names: Names) -> bool:
+    """Whether a table of means has any of a pair itself, whose legs then need none."""
+    return isinstance(given, dict) and any(name in given for name in names.pairs)

@@ -61,6 +61,16 @@ class DataSettings(Settings):
             return given
         return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in many]
 
+    @field_validator("assets", mode="before")
+    @classmethod
+    def _no_function(cls, given: Any) -> Any:
+        if callable(given):
+            raise ValueError(
+                "cannot be a function, as it says which prices are read. Give a dated table, or a "
+                "function as limits.max_weight that gives 0 for what is not to be held."
+            )
+        return given
+
     @field_validator("frequency", "gaps", "date_order", "return_units", "fx_close", mode="before")
     @classmethod
     def _any_letter_case(cls, given: Any) -> Any:

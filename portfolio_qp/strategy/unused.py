@@ -144,7 +144,12 @@ UNUSED = [
     ),
     UnusedKeys(
         "estimate.covariance estimate.correlation estimate.factor_model",
-        lambda r: r.has_prices and not r.uses_covariance and r.has_chosen_covariance,
+        lambda r: (
+            r.has_prices
+            and not r.uses_covariance
+            and r.has_chosen_covariance
+            and not (r.is_backtested and r.s.estimate.factor_model)  # for its attribution
+        ),
         "neither the objective nor a limit measures risk by a covariance",
         effect=_ONLY_REPORTED,
     ),

@@ -297,3 +297,61 @@ def test_an_entry_of_a_months_end_belongs_to_its_last_close(dates, entry, is_kno
     weights = {"2023-01-02": {"A": 1}, entry: {"B": 1}}
     strategy = pq.Strategy(model={"objective": "target-weights", "weights": weights})
     assert pq.allocate(strategy, prices=prices).weights["B"] == pytest.approx(float(is_known))
+
+
+def stacked_files(folder, tables, separator=","):
+    """Each maps dates to that date's table by asset."""
+    for name, by_date in tables.items():
+        table = pd.concat(by_date, names=["date", "asset"])
+        table.to_csv(
+            folder / f"{name}.csv", sep=separator, decimal="." if separator == "," else ","
+        )
+    return {name: folder / f"{name}.csv" for name in tables}
+
+
+def random_prices(assets):
+    moves = np.random.default_rng(2).normal(0, 0.01, (60, len(assets)))
+    return pd.DataFrame(
+        np.exp(moves.cumsum(axis=0)), pd.bdate_range("2021-01-04", periods=60), assets
+    )
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_a_dated_factor_model_gives_each_decision_its_own_assets_and_factors(separator, tmp_path):
+    random, prices = np.random.default_rng(1), random_prices(list("ABCD"))
+    shapes = {"2021-01-04": (list("CAB"), ["f", "g"]), "2021-02-01": (list("ABD"), ["h", "f"])}
+    parts = {"loadings": {}, "covariance": {}, "specific_volatility": {}}
+    for date, (assets, factors) in shapes.items():
+        parts["loadings"][date] = pd.DataFrame(random.normal(1, 0.3, (3, 2)), assets, factors)
+        parts["covariance"][date] = pd.DataFrame([[0.04, 0.01], [0.01, 0.02]], factors, factors)
+        parts["specific_volatility"][date] = pd.Series(
+            random.uniform(0.2, 0.4, 3), assets, name="s"
+        )
+    strategy = pq.Strategy(
+        estimate={
+            "mean": {"default": 0},
+            "factor_model": stacked_files(tmp_path, parts, separator),
+        },
+        limits={"min_weight": -9},
+    )
+    result = pq.backtest(strategy, prices=prices, every="on-change")
+    assert list(result.attribution)[:3] == ["f", "g", "h"]
+    for date in shapes:
+        loadings, covariance, specific = (part[date] for part in parts.values())
+        inverse = np.linalg.inv(loadings @ covariance @ loadings.T + np.diag(specific**2))
+        weights = result.weights["strategy"].loc[date, loadings.index]
+        assert weights.tolist() == pytest.approx(inverse.sum(axis=0) / inverse.sum())
+        assert result.forecast_volatility[date] == pytest.approx(inverse.sum() ** -0.5)
+
+
+def test_an_asset_stays_in_its_group_until_it_gets_another(tmp_path):
+    sectors = {"2021-01-04": {"A": "oil", "B": "oil", "C": "gas"}, "2021-02-01": {"B": "gas"}}
+    tables = {"sectors": {date: pd.Series(own, name="sector") for date, own in sectors.items()}}
+    group = {"file": stacked_files(tmp_path, tables)["sectors"], "name": "oil", "max": 0.2}
+    strategy = pq.Strategy(
+        model={"objective": "target-weights", "weights": dict.fromkeys("ABC", 1 / 3)},
+        limits={"groups": [group]},
+    )
+    weights = pq.backtest(strategy, prices=random_prices(list("ABC"))).weights["strategy"]
+    assert weights.iloc[0].tolist() == pytest.approx([0.1, 0.1, 0.8])
+    assert weights.iloc[1].tolist() == pytest.approx([0.2, 0.4, 0.4])

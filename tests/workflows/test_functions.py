@@ -261,3 +261,38 @@ def test_a_strategy_file_runs_no_code(text, tmp_path):
     with pytest.raises(pq.InputError):
         pq.allocate(tmp_path / "strategy.toml", prices=PRICES)
     assert not marker.exists()
+
+
+PAIRS = {"pairs": ["A/B", {"long": "C", "short": "D", "hedge": 0.5}], **UTILITY}
+
+
+@pytest.mark.parametrize(
+    "mean",
+    [
+        {"A/B": 0.04, "C/D": -0.03},
+        {"A/B": 0.04, "A": 0.5, "C": 0.02, "default": 0.1},
+        {"2021-01-01": {"A/B": 0.5, "C/D": -0.03}, "2021-06-01": {"A/B": 0.04}},
+        lambda _: {"A/B": 0.04, "C/D": -0.03},
+    ],
+)
+def test_a_pair_may_have_a_mean_of_its_own(mean):
+    spreads = pd.concat([WINDOW["A"] - WINDOW["B"], WINDOW["C"] - WINDOW["D"] / 2], axis=1)
+    positions = np.linalg.solve(20 * 252 * spreads.cov(), [0.04, -0.03])
+    result = allocate({"estimate.mean": mean, **PAIRS})
+    assert result.positions.tolist() == pytest.approx(positions)
+    assert result.expected_return == pytest.approx(positions @ [0.04, -0.03])
+
+
+def test_a_pair_without_any_mean_is_refused():
+    with pytest.raises(pq.InputError, match="no value for C/D, nor for both legs"):
+        allocate({"estimate.mean": {"A/B": 0.04}, **PAIRS})
+
+
+def test_a_grid_names_code_without_its_address():
+    result = backtest(UTILITY, grid={"estimate.mean": [momentum, "sample"]}, every=40)
+    assert result.strategies.index[0] == "strategy mean=momentum"
+
+
+def test_the_list_of_assets_is_no_function():
+    with pytest.raises(pq.InputError, match=r"data\.assets: .*limits\.max_weight"):
+        allocate({"data.assets": lambda _: ["A"]})

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.means import names_a_pair
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.models.books.book import Book, Defaults
@@ -87,6 +89,8 @@ class Pairs:
         book = replace(book, pair_facts={"hedge": hedges})
         if self.pair_signals or self.estimate.mean == "mean-reversion":
             book = self._with_spreads(book, warnings)
+        if isinstance(self.estimate.mean, dict):
+            book = self._with_given_means(book, self.estimate.mean)
         book = replace(book, margin=pair_margin(book, self.rates, warnings))
         return without_circles(book, warnings) if book.drift.any() else book
 
@@ -114,6 +118,20 @@ class Pairs:
         if fitted := [pair.name for pair in book.pairs if isinstance(pair.hedge, str)]:
             return fit_hedges(book.pairs, _log_prices(book, f"The hedge ratio of {fitted[0]}"))
         return np.array([pair.hedge for pair in book.pairs])
+
+    def _with_given_means(self, book: Book, means: dict[str, float]) -> Book:
+        """A pair's own mean takes the place of what its legs' would give."""
+        if not names_a_pair(means, self.names):
+            return book
+        own = np.array([means.get(name, np.nan) for name in book.pair_names])
+        of_legs = np.array([means.get(leg, means.get("default", np.nan)) for leg in book.assets])
+        lacks_legs = book.legs[np.isnan(of_legs)].any(axis=0)
+        if missing := list(compress(book.pair_names, np.isnan(own) & lacks_legs)):
+            raise InputError(
+                f"estimate.mean has no value for {listing(missing)}, nor for both legs. Add it, or "
+                "a `default` for the legs."
+            )
+        return replace(book, drift=np.nan_to_num(own - np.nan_to_num(of_legs) @ book.legs))
 
     def _with_spreads(self, book: Book, warnings: list[str]) -> Book:
         """The book with its spreads' figures, and each pair's yearly return from reversion."""

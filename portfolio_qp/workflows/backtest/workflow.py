@@ -16,6 +16,7 @@ from portfolio_qp.errors import InputError, WorkersLostError, listing
 from portfolio_qp.market.yahoo.client import refreshing_once
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.solvers.kernels.threads import one_thread
+from portfolio_qp.strategy.functions import Function
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.workflows.backtest.earnings import Earnings
 from portfolio_qp.workflows.backtest.job import REFERENCES, BacktestJob
@@ -141,9 +142,13 @@ def _variants(strategy: Strategy, grid: Mapping[str, Sequence[Any]]) -> list[Str
     variants = []
     for values in product(*grid.values()):
         changes = dict(zip(grid, values, strict=True))
-        label = ", ".join(f"{key.rpartition('.')[2]}={value}" for key, value in changes.items())
+        label = ", ".join(f"{key.rpartition('.')[2]}={_label(v)}" for key, v in changes.items())
         variants.append(strategy.replace({**changes, "name": f"{strategy.name} {label}".strip()}))
     return variants
+
+
+def _label(value: Any) -> str:
+    return Function(value).name if callable(value) else str(value)
 
 
 def _job(name: str, study: Study, progress: bool) -> BacktestJob:
