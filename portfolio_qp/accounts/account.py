@@ -74,10 +74,6 @@ class Account:
                 del positions[name]
         lots = self.lots
         if lots is not None:
-            opened = [
-                TaxLot(name, order, fill.prices.unit[name], fill.date, self.name)
-                for name, order in fill.orders.items()
-            ]
-            lots = lots_after(lots, fill.closed, opened)
+            lots = lots_after(lots, fill.closed) + fill.opened(self.name)
         cash = self.cash + proceeds - fill.fees
         return replace(self, positions=positions, cash=cash, lots=lots, entry_rates=entry_rates)

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Self
 
 import numpy as np
 
 from portfolio_qp.accounts.account import CENT, Account
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax.gains import TaxRules
+from portfolio_qp.accounts.taxpayer import rules_for
 from portfolio_qp.trading.debts import Debt
 from portfolio_qp.trading.gain_cap import GainCap
 from portfolio_qp.trading.plan import TradePlan, TradingState
@@ -29,6 +31,9 @@ class AccountPlanner:
     rules: OrderRules
     tax: TaxRules
     minds_tax: bool = False  # whether the strategy has a [tax] table or a cap on gains
+
+    def for_taxpayer(self, accounts: Accounts) -> Self:
+        return replace(self, tax=rules_for(accounts, self.tax))
 
     def plan_account(self, account: Account, prices: Prices, state: TradingState) -> TradePlan:
         target = _still_valid(state.pending, account, prices) or self.target(account, prices, state)
@@ -82,6 +87,7 @@ class AccountPlanner:
         (account,) = plan.accounts_after().values()
         state = TradingState(near=plan.target.outcome.x)
         planner = self._without_direction() if plan.state.is_first_trade else self
+        planner = planner.for_taxpayer(plan.accounts_after())
         target = _still_valid(plan.state.pending, account, plan.prices)
         target = target or planner.target(account, plan.prices, state)
         return planner.sized(target, account, plan.prices, state, from_here=True)

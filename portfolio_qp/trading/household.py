@@ -25,7 +25,8 @@ def plan_household(
     planner: AccountPlanner, accounts: Accounts, prices: Prices, state: TradingState
 ) -> TradePlan:
     def rerun(plan: TradePlan) -> TradePlan:
-        return _plan(planner, plan.accounts_after(), prices, TradingState())
+        after = plan.accounts_after()
+        return _plan(planner.for_taxpayer(after), after, prices, TradingState())
 
     return with_household_warning(_plan(planner, accounts, prices, state), rerun)
 

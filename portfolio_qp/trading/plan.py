@@ -11,6 +11,7 @@ from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.events import Fill
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import TaxRules
+from portfolio_qp.accounts.taxpayer import Booking, book_fills
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.sizing import Sizing
@@ -76,8 +77,14 @@ class TradePlan:
         """One account's orders, filled at the plan's prices."""
         return fill_of(self.accounts[name], self.blotter, self.orders(name), self.prices, self.tax)
 
+    @cached_property
+    def booking(self) -> Booking:
+        """All accounts' fills together, with the wash sales among them."""
+        fills = {name: self.fill(name) for name in self.accounts}
+        return book_fills(self.accounts, fills, self.tax)
+
     def accounts_after(self) -> dict[str, Account]:
-        return {name: account.apply(self.fill(name)) for name, account in self.accounts.items()}
+        return self.booking.accounts
 
     @cached_property
     def achieved_weights(self) -> Array:
@@ -96,9 +103,10 @@ def fill_of(
     is_traded = orders != 0
     traded = compress(blotter.names, is_traded.tolist())
     by_name = dict(zip(traded, orders[is_traded].tolist(), strict=True))
-    closed = []
-    if account.lots:
-        queues = tax.queues(account.lots, prices)
-        for at in np.flatnonzero(is_traded).tolist():
-            closed += queues.closed_by(blotter.names[at], float(orders[at]), float(fees[at]))
-    return Fill(tax.today, by_name, prices, float(fees.sum()), closed)
+    closed, fee_of = [], {}
+    if account.lots is not None:
+        fee_of = dict(zip(by_name, fees[is_traded].tolist(), strict=True))
+        queues = tax.queues((lot for lot in account.lots if lot.symbol in by_name), prices)
+        for name, order in by_name.items():
+            closed += queues.closed_by(name, order, fee_of[name])
+    return Fill(tax.today, by_name, prices, float(fees.sum()), closed, fee_of)

@@ -22,8 +22,7 @@ class Rebalancer(AccountPlanner):
 
     def plan(self, accounts: Accounts, prices: Prices, state: TradingState) -> TradePlan:
         """The orders that take the accounts, together, towards the model portfolio."""
-        whole = Account.joined(accounts.values())
-        planner = replace(self, tax=self.tax.for_taxpayer(whole.lots, None))
+        planner = self.for_taxpayer(accounts)
         try:
             return planner._plan(accounts, prices, state)
         except InfeasibleError as error:

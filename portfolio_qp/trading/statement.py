@@ -1,13 +1,15 @@
 """A plan with its verdicts, as plain figures: what the owner of the accounts is told."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from portfolio_qp.accounts.prices import in_order
+from portfolio_qp.accounts.tax import warnings as tax_warnings
 from portfolio_qp.accounts.tax.gains import capped_gains
 from portfolio_qp.accounts.tax.lots import ValuedLot
-from portfolio_qp.accounts.tax.wash_sales import wash_sale_warnings
+from portfolio_qp.accounts.taxpayer import rules_for
 from portfolio_qp.models.model import Estimate
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.trading import advice, compliance
@@ -72,8 +74,9 @@ def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -
     limits = compliance.limit_checks(plan, margin, gains, rebalancer.rules.gain_cap)
     for_tie_break = advice.tie_break_turnover(rebalancer, plan)
 
-    warnings = [*warnings, *plan.warnings, *plan.tax.warnings(closed)]
-    warnings += wash_sale_warnings(lots, closed, plan.tax.today)
+    warnings = [*warnings, *plan.warnings]
+    if rebalancer.minds_tax:
+        warnings += _about_tax(plan, closed, rebalancer.rules.locked)
     warnings += compliance.breaches(plan, limits, margin)
     warnings += advice.about_the_tie_break(rebalancer, plan, for_tie_break)
     if rebalancer.rules.turnover_cap < np.inf and plan.has_orders and not plan.blotter.held.any():
@@ -99,6 +102,15 @@ def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -
     )
 
 
+def _about_tax(plan: TradePlan, closed: list[ValuedLot], locked: frozenset[str]) -> Iterator[str]:
+    yield from plan.tax.warnings(closed)
+    after = rules_for(plan.accounts_after(), plan.tax)
+    yield from tax_warnings.about_washes(plan.booking.washes, after)
+    if plan.tax.settings.weight:
+        yield from tax_warnings.about_harvests(closed, after)
+        yield from tax_warnings.about_losses_left(after, plan.prices, locked)
+
+
 def _volumes(plan: TradePlan) -> Array | None:
     """By instrument, and NaN where there is none. None if the strategy has no use for any."""
     liquidity = plan.target.outcome.model.inputs.liquidity
@@ -109,10 +121,7 @@ def _volumes(plan: TradePlan) -> Array | None:
 
 
 def _account_orders(rebalancer: Rebalancer, plan: TradePlan) -> dict[str, AccountOrders]:
-    blotter = plan.blotter
-    closing = {
-        name: plan.fill(name).closed if own.lots else () for name, own in plan.accounts.items()
-    }
+    blotter, closing = plan.blotter, plan.booking.closed
     rates = plan.tax.taxed_as(part for closed in closing.values() for part in closed)
     quoted = plan.prices.quotes(blotter.names)
     volumes = _volumes(plan)

@@ -11,7 +11,7 @@ from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax import avoidance
 from portfolio_qp.accounts.tax.lots import LotQueues, TaxLot, ValuedLot
 from portfolio_qp.accounts.tax.past import PastTrades
-from portfolio_qp.accounts.tax.wash_sales import is_near
+from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS, is_near
 from portfolio_qp.errors import listing
 from portfolio_qp.strategy.tax import TaxSettings
 
@@ -39,18 +39,51 @@ class TaxRules:
         """Under `tax.weight`, what would wash a loss of the last 30 days if it were bought."""
         if not self.settings.weight:
             return frozenset()
-        sold = {
-            sale.lot.symbol
-            for sale in self.past.sales
-            if sale.gain < 0 < sale.lot.quantity and is_near(sale.date, self.today)
-            if sale.lot.account not in self.settings.exempt
-        }
-        return frozenset().union(*map(self.identical_to, sold))
+        return frozenset(symbol for symbol, is_long in self.last_losses if is_long)
 
     def identical_to(self, symbol: str) -> frozenset[str]:
-        """The symbols that count as this one for wash sales, itself included."""
-        groups = (group for group in self.settings.identical if symbol in group)
-        return frozenset([symbol]).union(*groups)
+        return self.settings.identical_to(symbol)
+
+    @property
+    def earliest_replacement(self) -> dt.date:
+        """The first day of the purchases that may wash a loss of the last 30 days."""
+        return self.today - dt.timedelta(2 * WASH_DAYS)
+
+    @cached_property
+    def last_losses(self) -> dict[tuple[str, bool], dt.date]:
+        """By symbol and whether it is long: the last recent sale at a loss, identical ones too."""
+        return {
+            (symbol, sale.lot.quantity > 0): sale.date
+            for sale in self._recent.sales
+            if sale.gain < 0 and sale.lot.quantity and sale.lot.account not in self.settings.exempt
+            for symbol in self.identical_to(sale.lot.symbol)
+        }
+
+    def last_purchase(self, lot: TaxLot) -> dt.date:
+        """The date of the last recent purchase, but for its own, that may wash a loss on a lot."""
+        purchases = self._recent_purchases.get((lot.symbol, lot.quantity > 0), ())
+        others = (each.age for each in purchases if each.purchase != lot.purchase)
+        return max(others, default=lot.age)
+
+    def term_of(self, lot: TaxLot, day: dt.date) -> str:
+        """Long is more than a calendar year, from the day after the purchase (26 USC 1222).
+
+        The gain on a short sale is short-term, however long it was open.
+        """
+        since = lot.held_since or lot.acquired
+        if lot.account in self.settings.exempt:
+            return "exempt"
+        if lot.quantity < 0 or since is None or since >= day:
+            return "short"
+        if "long_after" in self.settings.model_fields_set:
+            return "long" if (day - since).days > self.settings.long_after else "short"
+        start = since + dt.timedelta(days=1)
+        is_long = (day.year - 1, day.month, day.day) >= (start.year, start.month, start.day)
+        return "long" if is_long else "short"
+
+    @cached_property
+    def rates(self) -> dict[str, float]:
+        return {"short": self.settings.short_term, "long": self.settings.long_term, "exempt": 0.0}
 
     def taxed_as(self, closed: Iterable[ValuedLot]) -> dict[str, float]:
         """The rate on each term's gains and losses, for all that one taxpayer closes.
@@ -58,7 +91,7 @@ class TaxRules:
         A net loss of one term comes off a net gain of the other (Schedule D), so both then count
         at the rate of the term that is left over.
         """
-        rates = {"short": self.settings.short_term, "long": self.settings.long_term, "exempt": 0.0}
+        rates = dict(self.rates)
         net = dict.fromkeys(rates, 0.0)
         for part in closed:
             net[part.term] += part.realised
@@ -96,53 +129,46 @@ class TaxRules:
         """Whether there is a recent purchase that its own account's queue does not hold."""
         own = (lot.symbol, lot.account)
         buyers = self._recent_buyers.get((lot.symbol, lot.quantity > 0), ())
-        return any(buyer != own for buyer in buyers) or own in self._in_undated_lots
+        return any(buyer != own for buyer in buyers) or own in self._with_unlisted_shares
+
+    @cached_property
+    def _recent(self) -> PastTrades:
+        return self.past.since(self.today - dt.timedelta(WASH_DAYS))
+
+    @cached_property
+    def _recent_purchases(self) -> dict[tuple[str, bool], list[TaxLot]]:
+        """By symbol and whether it is long, with those of identical symbols."""
+        purchases = defaultdict(list)
+        sold = (sale.lot for sale in self._recent.sales)
+        for lot in (*self.held, *self._recent.purchases, *sold):
+            if is_near(lot.acquired, self.today):
+                for symbol in self.identical_to(lot.symbol):
+                    purchases[symbol, lot.quantity > 0].append(lot)
+        return purchases
 
     @cached_property
     def _recent_buyers(self) -> dict[tuple[str, bool], set[tuple[str, str]]]:
-        """By symbol and whether it is long: the symbol and account of each purchase that counts."""
-        buyers = defaultdict(set)
-        for lot in (*self.held, *self.past.purchases):
-            if is_near(lot.acquired, self.today):
-                for symbol in self.identical_to(lot.symbol):
-                    buyers[symbol, lot.quantity > 0].add((lot.symbol, lot.account))
-        return buyers
+        by_kind = self._recent_purchases.items()
+        return {kind: {(lot.symbol, lot.account) for lot in lots} for kind, lots in by_kind}
 
     @cached_property
-    def _in_undated_lots(self) -> set[tuple[str, str]]:
-        """The symbol and account of recent purchases that only the transactions show."""
-        recent = (lot for lot in self.past.purchases if is_near(lot.acquired, self.today))
-        undated = {(lot.symbol, lot.account) for lot in self.held if not lot.acquired}
-        return undated.intersection((lot.symbol, lot.account) for lot in recent)
+    def _with_unlisted_shares(self) -> set[tuple[str, str]]:
+        return {(lot.symbol, lot.account) for lot in self._recent.unlisted(self.held)}
 
     def _valued(self, lot: TaxLot, price: float) -> ValuedLot:
-        if lot.account in self.settings.exempt:
-            return ValuedLot(lot, lot.quantity, "exempt", 0.0, 0.0)
-        if math.isnan(lot.cost):
+        term = self.term_of(lot, self.today)
+        if term == "exempt":
+            gain = 0.0
+        elif math.isnan(lot.cost):
             gain = price if lot.quantity > 0 else 0.0
         else:
             gain = math.copysign(1, lot.quantity) * (price - lot.cost)
-        if self._is_long_term(lot):
-            return ValuedLot(lot, lot.quantity, "long", gain, self.settings.long_term)
-        return ValuedLot(lot, lot.quantity, "short", gain, self.settings.short_term)
-
-    def _is_long_term(self, lot: TaxLot) -> bool:
-        """More than a calendar year, from the day after the purchase (26 USC 1222).
-
-        The gain on a short sale is short-term, however long it was open.
-        """
-        since = lot.held_since or lot.acquired
-        if lot.quantity < 0 or since is None or since >= self.today:
-            return False
-        if "long_after" in self.settings.model_fields_set:
-            return (self.today - since).days > self.settings.long_after
-        start, today = since + dt.timedelta(days=1), self.today
-        return (today.year - 1, today.month, today.day) >= (start.year, start.month, start.day)
+        return ValuedLot(lot, lot.quantity, term, gain, self.rates[term])
 
 
 def capped_gains(closed: Iterable[ValuedLot]) -> float:
     """What `limits.realised_gain` counts: the gains, which losses do not offset."""
-    return sum(max(part.realised, 0.0) for part in closed)
+    return sum(abs(part.quantity) * max(part.gain, 0.0) for part in closed)
 
 
 def _symbols(lots: Iterable[TaxLot]) -> str:

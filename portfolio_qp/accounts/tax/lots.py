@@ -19,6 +19,30 @@ class TaxLot(NamedTuple):
     acquired: dt.date | None  # None if unknown
     account: str
     held_since: dt.date | None = None  # where the holding period starts before the purchase
+    paid: float | None = None  # for one share, where a wash sale or averaging has changed the cost
+    has_replaced: bool = False  # whether a wash sale has been booked on these shares
+
+    @property
+    def age(self) -> dt.date:
+        """A lot without a date is most likely an old one."""
+        return self.acquired or dt.date.min
+
+    @property
+    def original_cost(self) -> float:
+        return self.cost if self.paid is None else self.paid
+
+    @property
+    def purchase(self) -> tuple[str, str, dt.date | None, float]:
+        """The same for all parts of one lot."""
+        return self.account, self.symbol, self.acquired, self.original_cost
+
+    @property
+    def is_replacement(self) -> bool:
+        """A broker shows a wash sale by a holding period that starts before the purchase."""
+        return self.has_replaced or (self.held_since or self.age) < self.age
+
+    def at_cost(self, cost: float) -> "TaxLot":
+        return self._replace(cost=cost, paid=self.original_cost)
 
 
 class ValuedLot(NamedTuple):
@@ -30,21 +54,25 @@ class ValuedLot(NamedTuple):
     gain: float  # on one share
     rate: float  # of tax
     would_wash: bool = False  # whether a recent purchase washes its loss, when it is sold in turn
+    disallowed: float = 0.0  # the loss, in money, that a wash sale takes from it once it is closed
+    inherited: float = 0.0  # the loss that it takes on as the replacement of another sale
 
     @property
     def realised(self) -> float:
-        return abs(self.quantity) * self.gain
+        """The gain that counts for tax."""
+        return abs(self.quantity) * self.gain + self.disallowed - self.inherited
 
 
-def _age(valued: ValuedLot) -> dt.date:
-    """A lot without a date is most likely an old one."""
-    return valued.lot.acquired or dt.date.min
+def _by_holding_period(valued: ValuedLot) -> tuple[dt.date, ...]:
+    return valued.lot.held_since or valued.lot.age, valued.lot.age
 
 
 _SELECTION: dict[str, Callable[[ValuedLot], tuple[float | dt.date, ...]]] = {
-    "least-tax": lambda lot: (lot.rate * lot.gain, lot.gain, _age(lot), -abs(lot.quantity)),
-    "fifo": lambda lot: (_age(lot), lot.gain),
-    "hifo": lambda lot: (lot.gain, _age(lot)),
+    "least-tax": lambda each: (each.rate * each.gain, each.gain, each.lot.age, -abs(each.quantity)),
+    "fifo": lambda each: (each.lot.age, each.gain),
+    "lifo": lambda each: (-each.lot.age.toordinal(), each.gain),
+    "hifo": lambda each: (each.gain, each.lot.age),
+    "average": _by_holding_period,
 }
 
 
@@ -73,15 +101,27 @@ class LotQueues:
         return parts
 
 
-def lots_after(
-    lots: Sequence[TaxLot], closed: Iterable[ValuedLot], orders: Iterable[TaxLot]
-) -> tuple[TaxLot, ...]:
-    """Without the parts that are closed. What each order does not close opens a new lot."""
+def lots_after(lots: Sequence[TaxLot], closed: Iterable[ValuedLot]) -> tuple[TaxLot, ...]:
+    """Without the parts that are closed."""
     from_lot: dict[int, float] = defaultdict(float)  # by identity, as two lots may be alike
-    from_symbol: dict[str, float] = defaultdict(float)
     for part in closed:
         from_lot[id(part.lot)] += part.quantity
-        from_symbol[part.lot.symbol] += part.quantity
-    kept = [lot._replace(quantity=lot.quantity - from_lot[id(lot)]) for lot in lots]
-    opened = [lot._replace(quantity=lot.quantity + from_symbol[lot.symbol]) for lot in orders]
-    return tuple(lot for lot in (*kept, *opened) if abs(lot.quantity) > DUST)
+    kept = (
+        lot._replace(quantity=lot.quantity - from_lot[id(lot)]) if id(lot) in from_lot else lot
+        for lot in lots
+    )
+    return tuple(lot for lot in kept if abs(lot.quantity) > DUST)
+
+
+def averaged(lots: Sequence[TaxLot]) -> list[TaxLot]:
+    """Each long lot at the average cost of its account's position. One unknown cost hides that."""
+    shares: dict[tuple[str, str], float] = defaultdict(float)
+    costs: dict[tuple[str, str], float] = defaultdict(float)
+    for lot in lots:
+        if lot.quantity > 0:
+            shares[lot.account, lot.symbol] += lot.quantity
+            costs[lot.account, lot.symbol] += lot.quantity * lot.cost
+    average = {position: costs[position] / total for position, total in shares.items()}
+    return [
+        lot.at_cost(average[lot.account, lot.symbol]) if lot.quantity > 0 else lot for lot in lots
+    ]

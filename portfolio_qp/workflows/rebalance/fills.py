@@ -69,7 +69,7 @@ class FillWriter:
                     account=lot.account or blank.account,
                     quantity=-part.quantity,
                     acquired=lot.acquired,
-                    cost=lot.cost if is_twin else math.nan,
+                    cost=lot.original_cost if is_twin else math.nan,
                 )
                 left += part.quantity
         else:

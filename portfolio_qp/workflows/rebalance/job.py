@@ -10,6 +10,7 @@ from itertools import compress
 
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.taxpayer import with_tax_costs
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import require_known
 from portfolio_qp.estimates.sample import Sample
@@ -169,7 +170,7 @@ class RebalanceJob:
                 refuse_lots_for_units(account.positions, lots)
             elif self.pricing.has_data:
                 warnings += price_warnings(held, prices, self.pricing.listed)
-        return accounts, prices
+        return with_tax_costs(accounts, self.rebalancer.tax), prices
 
     def _about_the_prices(self, plan: TradePlan) -> Iterator[str]:
         """Of what is held or wanted, and of the data that signals watch.

@@ -1,0 +1,87 @@
+"""What a taxpayer is told about wash sales: those that the orders make, and those to avoid."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+
+from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.tax.gains import TaxRules
+from portfolio_qp.accounts.tax.lots import TaxLot, ValuedLot
+from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS, Wash, first_safe_day
+from portfolio_qp.errors import listing
+
+_HALF_A_CENT = 0.005
+_MOST_LISTED = 30
+
+
+def about_washes(washes: Sequence[Wash], after: TaxRules) -> Iterator[str]:
+    """`after` is the taxpayer once the orders are filled."""
+    today, groups = after.today, defaultdict(list)
+    for wash in washes:
+        if wash.sale.date == today:
+            groups[True, wash.sale.lot.symbol].append(wash)
+        elif wash.replacement.acquired == today:
+            groups[False, wash.replacement.symbol].append(wash)
+    for (is_sold_now, symbol), own in groups.items():
+        if (loss := sum(wash.loss for wash in own)) < _HALF_A_CENT:
+            continue
+        if is_sold_now:
+            day = after.last_purchase(own[0].sale.lot)
+            first = own[0].replacement
+            purchase = "its purchase" if first.symbol == symbol else f"a purchase of {first.symbol}"
+            event = (
+                f"{symbol} is closed at a loss within {WASH_DAYS} days of {purchase} on {first.age}"
+            )
+        else:
+            sale = own[0].sale
+            day = after.last_losses[symbol, sale.lot.quantity > 0]
+            event = (
+                f"The order in {symbol} comes within {WASH_DAYS} days of a loss on "
+                f"{sale.lot.symbol} on {sale.date}"
+            )
+        yield (
+            f"{event}. That is a wash sale: {loss:,.2f} of the loss is not allowed"
+            f"{_fate(own, after.settings.exempt)}. To avoid it, lock {symbol} until "
+            f"{first_safe_day(day)}."
+        )
+
+
+def about_harvests(closed: Sequence[ValuedLot], tax: TaxRules) -> Iterator[str]:
+    """What must not be bought for the losses that the orders take to stay allowed."""
+    losing = [p.lot.symbol for p in closed if p.realised < -_HALF_A_CENT and p.quantity > 0]
+    if symbols := sorted(frozenset[str]().union(*map(tax.identical_to, losing))):
+        yield (
+            f"To keep the losses that these orders take, buy no {listing(symbols, _MOST_LISTED)} "
+            f"before {first_safe_day(tax.today)}, in any account or by reinvesting a dividend. "
+            "Give later runs these sales with --transactions."
+        )
+
+
+def about_losses_left(after: TaxRules, prices: Prices, locked: Collection[str]) -> Iterator[str]:
+    """The losses of at least `tax.min_loss` that stay, and that a sale today would wash."""
+    entries = []
+    for symbol, queue in after.queues(after.held, prices).by_symbol.items():
+        marked = [valued for valued in queue if valued.would_wash]
+        loss = -sum(valued.realised for valued in marked)
+        if loss >= max(after.settings.min_loss, _HALF_A_CENT) and symbol not in locked:
+            day = _last_purchase([valued.lot for valued in marked], after)
+            if day != after.today:  # what is bought now was not to be sold
+                entries.append(f"{loss:,.2f} on {symbol} (safe from {first_safe_day(day)})")
+    if entries:
+        yield (
+            f"A purchase of the last {WASH_DAYS} days would wash these losses, so they are left: "
+            f"{listing(entries, _MOST_LISTED)}."
+        )
+
+
+def _last_purchase(lots: Sequence[TaxLot], tax: TaxRules) -> dt.date:
+    return max(map(tax.last_purchase, lots))
+
+
+def _fate(washes: Sequence[Wash], exempt: Collection[str]) -> str:
+    forfeited = sum(wash.loss for wash in washes if wash.replacement.account in exempt)
+    if not forfeited:
+        return ", and joins the cost of what replaces it"
+    if all(wash.replacement.account in exempt for wash in washes):
+        return ", and is lost for good, as an exempt account replaces it"
+    return f", and {forfeited:,.2f} of that is lost for good, as an exempt account replaces it"
