@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from tests.trading.case import LEGACY, TaxLot
+from tests.trading.wash_sales import sale_of, with_wash_sales
 
 CENT = 0.01
 FRACTION = 0.0001  # the step of an order under `lot = 0`
@@ -160,13 +161,22 @@ def gain_per_share(case, lot):
     if lot.account in case.get("tax.exempt", []) or case.book == "currencies":
         return 0.0
     price = unit_value(case, lot.symbol)
-    if lot.cost is None:
+    if (cost := tax_cost(case, lot)) is None:
         return price if lot.quantity > 0 else 0.0
-    return price - lot.cost if lot.quantity > 0 else lot.cost - price
+    return price - cost if lot.quantity > 0 else cost - price
+
+
+def tax_cost(case, lot):
+    if case.get("tax.lots") != "average" or lot.quantity < 0:
+        return lot.cost
+    own = [each for each in case.lots if (each.account, each.symbol) == (lot.account, lot.symbol)]
+    if any(each.cost is None for each in own):
+        return None
+    return sum(each.cost * each.quantity for each in own) / sum(each.quantity for each in own)
 
 
 def tax_rate(case, lot):
-    is_long_term = lot.quantity > 0 and (case.today - lot.acquired).days > 365
+    is_long_term = lot.quantity > 0 and (case.today - (lot.held_since or lot.acquired)).days > 365
     return case.get("tax.long_term" if is_long_term else "tax.short_term", 0)
 
 
@@ -176,6 +186,10 @@ def lots_in_order_of_sale(case, symbol):
         rule = case.get("tax.lots", "least-tax")
         if rule == "fifo":
             return lot.acquired, gain
+        if rule == "lifo":
+            return case.today - lot.acquired, gain
+        if rule == "average":
+            return lot.held_since or lot.acquired, lot.acquired
         if rule == "hifo":
             return gain, lot.acquired
         return tax_rate(case, lot) * gain, gain
@@ -224,10 +238,16 @@ def realised_gains(case, fills):
     return gains
 
 
+def taxed_gains(case, fills):
+    """The same after wash sales."""
+    sales = after_fills(case, fills).sales[len(case.sales) :]
+    return [(sale.lot, sale.gain) for sale in sales]
+
+
 def tax(case, fills):
     """A net loss of one term comes off a net gain of the other."""
     by_rate = Counter()
-    for lot, gain in realised_gains(case, fills):
+    for lot, gain in taxed_gains(case, fills):
         by_rate[tax_rate(case, lot)] += gain
     if by_rate and min(by_rate.values()) < 0 < max(by_rate.values()):
         left_over = max(by_rate, key=lambda rate: abs(by_rate[rate]))
@@ -244,9 +264,15 @@ def after_fills(case, fills):
     """The case once its flows are paid and these fills are booked, at today's prices."""
     balances = {name: amount + case.flows.get(name, 0) for name, amount in case.cash.items()}
     case = replace(case, cash=balances, flows={})
+    case = _at_tax_costs(case)
     for fill in fills:
         case = _after_fill(case, fill)
-    return case
+    return case if case.book == "currencies" else _at_tax_costs(with_wash_sales(case))
+
+
+def _at_tax_costs(case):
+    lots = [replace(lot, cost=tax_cost(case, lot), paid=lot.paid or lot.cost) for lot in case.lots]
+    return replace(case, lots=lots)
 
 
 def after_orders(case, orders):
@@ -257,17 +283,23 @@ def _after_fill(case, fill):
     lots = list(case.lots)
     sign = 1 if fill.quantity > 0 else -1
     opened = abs(fill.quantity)
+    value = fill.quantity * unit_value(case, fill.symbol)
+    fee_per_share = fee(case, fill.symbol, value) / opened
+    sales = list(case.sales)
     for lot, size in closed_lots(case, fill):
+        is_taxed = lot.account not in case.get("tax.exempt", [])
+        gain = size * (gain_per_share(case, lot) - fee_per_share) if is_taxed else 0.0
+        sales.append(sale_of(case.today, lot, size, gain))
         lots[lots.index(lot)] = replace(lot, quantity=round(lot.quantity + sign * size, 9))
         opened -= size
     new_lot = TaxLot(fill.account, fill.symbol, round(sign * opened, 9))
 
-    value = fill.quantity * unit_value(case, fill.symbol)
     balances = dict(case.cash)
     balances[fill.account] -= fee(case, fill.symbol, value)
     if case.book != "currencies":
         balances[fill.account] -= value
-        new_lot = replace(new_lot, cost=unit_value(case, fill.symbol), acquired=case.today)
+        cost = unit_value(case, fill.symbol) + sign * fee_per_share
+        new_lot = replace(new_lot, cost=cost, acquired=case.today)
     balances[fill.account] = round(balances[fill.account], 8)
     lots = [lot for lot in [*lots, new_lot] if abs(lot.quantity) > DUST]
-    return replace(case, lots=lots, cash=balances)
+    return replace(case, lots=lots, sales=sales, cash=balances)

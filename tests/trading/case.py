@@ -25,6 +25,14 @@ class TaxLot:
     quantity: float
     cost: float | None = None
     acquired: pd.Timestamp | None = None
+    paid: float | None = None  # where a wash sale or averaging has changed the cost
+    held_since: pd.Timestamp | None = None
+    is_used: bool = False  # as the replacement in a wash sale
+
+    def row(self):
+        """As a holdings file shows it."""
+        columns = ("account", "symbol", "quantity", "cost", "acquired")
+        return {column: getattr(self, column) for column in columns}
 
 
 @dataclass
@@ -39,6 +47,7 @@ class Case:
 
     # For `rebalance` only.
     lots: list = field(default_factory=list)
+    sales: list = field(default_factory=list)  # those that the tests' broker has booked
     cash: dict = field(default_factory=dict)  # by account
     flows: dict = field(default_factory=dict)  # by account: a deposit, or a withdrawal if negative
     saved_signals: str | None = None  # the text of `signals.file` before the run
@@ -147,9 +156,9 @@ class Case:
         return pq.Strategy(**tables)
 
     def holdings(self):
-        rows = [vars(lot) for lot in self.lots]
+        rows = [lot.row() for lot in self.lots]
         for account, amount in self.cash.items():
-            rows.append(vars(TaxLot(account, "CASH", amount)))
+            rows.append(TaxLot(account, "CASH", amount).row())
         return pd.DataFrame(rows)
 
     def description(self):

@@ -126,7 +126,7 @@ def earlier_signals(case, dice):
     if attempt.result is None:
         return
     filled = broker.after_orders(earlier, attempt.result.orders)
-    case.lots = filled.lots
+    case.lots = [TaxLot(**lot.row()) for lot in filled.lots]
     case.cash = filled.cash
     case.saved_signals = attempt.saved_signals
     if dice.chance(0.3):  # money has left, and the run is not told

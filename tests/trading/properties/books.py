@@ -56,7 +56,7 @@ def gains_and_tax_add_up(run):
         return
     closed = [part for fill in run.fills for part in broker.closed_lots(case, fill)]
     shares = sum(size for _, size in closed)
-    gains = [gain for _, gain in broker.realised_gains(case, run.fills)]
+    gains = [gain for _, gain in broker.taxed_gains(case, run.fills)]
     require_close(result.lots["quantity"].abs().sum(), shares, 1e-5, "the quantity of the lots")
     require_close(result.realised_gain, sum(gains), CENT, "realised_gain")
     require_close(result.tax, broker.tax(case, run.fills), CENT, "tax")
