@@ -23,6 +23,7 @@ _RISK_FREE = vocabulary("rf r_f riskfree riskfreerate")
 _BETTER_FIT = 0.3
 _LEAST_ROWS_A_FACTOR = 10
 _MOST_HOLIDAYS = 2
+_LONGEST_CLOSURE = pd.Timedelta(days=11)  # a longer gap lacks rows
 
 
 def read_factor_files(
@@ -56,6 +57,7 @@ class FactorReturns:
         closes = pd.DatetimeIndex(market.prices.index)
         dates = pd.DatetimeIndex(given.index)
         if own is DAILY:
+            given = given.mask(pd.Series(dates, given.index).diff() > _LONGEST_CLOSURE, axis=0)
             rows, is_matched = _daily_rows(dates, closes, market.period)
         else:
             rows, is_matched = _periodic_rows(dates, closes, own)

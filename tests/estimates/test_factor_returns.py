@@ -115,6 +115,12 @@ def test_a_month_that_is_not_over_has_no_factor_return_yet():
     assert_is_model(result, compounded(RETURNS, "M").iloc[-40:-1], MONTHLY, 12)
 
 
+def test_a_month_that_lacks_weeks_of_daily_factors_is_left_out():
+    factors = FACTORS.drop(FACTORS.loc["2020-06-08":"2020-06-24"].index)
+    result = allocate(factors, data={"window": 40, "frequency": "monthly"})
+    assert_is_model(result, compounded(RETURNS, "M").iloc[-40:].drop("2020-06"), MONTHLY, 12)
+
+
 def test_weekly_prices_meet_daily_or_weekly_factors():
     weekly = compounded(FACTORS, "W")
     for factors in (

@@ -17,6 +17,8 @@ _MESSAGES = {
     "dividend": "A stated dividend seems wrong, as the price bears out the adjusted close, which "
     "is used: {}.",
     "repaired": "The adjusted close was repaired for a dividend, distribution or split: {}.",
+    "split": "The price does not bear out the split of {}, and still jumps. Give the new shares "
+    "for one old, on the first date that trades in the new.",
     "day end": "{}: Yahoo's close is the rate at the start of the day, so the next day's opening "
     'rate is used, and a last bar without one is left out. fx_close = "end" in [data] keeps them.',
     "unchecked rate": "{}: Yahoo's own close is the rate at the start of the day, which overstates "

@@ -4,12 +4,14 @@ A holder's return is s·(P + D)/P₀ − 1, for a split of s new shares for one 
 new share. The adjusted close has those returns, and ends on the last plain close.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.market.cleaning.calendar import period_of
 from portfolio_qp.market.cleaning.returns import WORTHLESS
 from portfolio_qp.market.cleaning.splits import usual_variance
 from portfolio_qp.market.quotes import DataIssue, Quotes
@@ -21,6 +23,8 @@ _DECISIVE = 5.0
 # Whole ticks say less than their absence, since people round adjusted closes too.
 _TELLING = 2.0
 _LEAST_ROWS = 5
+_WILD = 6  # standard deviations
+_HIGHEST_YIELD = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +47,14 @@ def with_total_returns(quotes: Quotes, assets: list[str], events: Events, place:
         own = paid[name].reindex(close.index)
         factors = _factors(name, close, own, quotes, events)
         series = own / factors[::-1].cumprod()[::-1].shift(-1, fill_value=1.0)
+        issues += _doubtful_splits(name, series, quotes)
         for day, loss in _entries(events.delistings, name).items():
             series = _delisted(series, pd.Timestamp(str(day)), loss, f"{place}: {name}")
             if loss == -1:
                 issues.append(DataIssue("bankruptcy", name, series.index[-1], ""))
         adjusted[name] = series.reindex(adjusted.index).fillna(adjusted[name])
     if adjusted.equals(quotes.prices):
-        return quotes
+        return replace(quotes, issues=(*issues,))
     return replace(quotes, prices=adjusted, closes=paid.reindex_like(adjusted), issues=(*issues,))
 
 
@@ -64,6 +69,28 @@ def _factors(
         stated = (1 + events.returns[name].reindex(close.index)) * paid.shift() / paid
         factors = stated.where((stated > 0) & ((stated / factors - 1).abs() > _ROUNDING), factors)
     return factors
+
+
+def _doubtful_splits(name: str, adjusted: pd.Series, quotes: Quotes) -> Iterator[DataIssue]:
+    """Those that leave a jump nearby, as when a ratio is upside down or a day late."""
+    if name not in quotes.splits:
+        return
+    moves = np.diff(np.log(adjusted.to_numpy()), prepend=np.nan)
+    wild = _WILD * np.sqrt(usual_variance(moves[1:]))
+    ratios = quotes.splits[name].ratios
+    for row, ratio in zip(adjusted.index.searchsorted(ratios.index), ratios.tolist(), strict=True):
+        near = moves[max(row - 1, 1) : row + 2]
+        if (np.abs(near) > max(wild, abs(np.log(ratio)) / 2)).any():
+            day = adjusted.index[row]
+            yield DataIssue("split", name, day, f"{name} on {day:%Y-%m-%d} ({ratio:.4g} for 1)")
+
+
+def standing_dividends(prices: pd.DataFrame, dividends: pd.DataFrame) -> list[str]:
+    """The assets whose dividend is a yearly rate, or the last one repeated, and no payment."""
+    yields = dividends.fillna(0.0) / prices.reindex_like(dividends)
+    is_on_most_rows = (yields > 0).sum() > np.maximum(yields.count() / 2, _LEAST_ROWS)
+    is_too_high = yields.median() * period_of(prices.index).per_year > _HIGHEST_YIELD
+    return list(dividends.columns[is_on_most_rows & is_too_high])
 
 
 def _delisted(series: pd.Series, day: pd.Timestamp, loss: float, place: str) -> pd.Series:

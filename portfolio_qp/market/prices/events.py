@@ -7,8 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.errors import InputError
-from portfolio_qp.market.cleaning.total_return import Events, includes_dividends, with_total_returns
+from portfolio_qp.errors import InputError, listing
+from portfolio_qp.market.cleaning.total_return import (
+    Events,
+    includes_dividends,
+    standing_dividends,
+    with_total_returns,
+)
 from portfolio_qp.market.prices.fields import Field, field_of, split_heading
 from portfolio_qp.market.quotes import Quotes
 from portfolio_qp.market.tables.grid import Exact, Grid
@@ -59,12 +64,26 @@ class EventColumns:
         """With the total returns of these assets."""
         for kind in (Field.DIVIDEND, Field.GAIN, Field.SPLIT):
             self._refuse_negative(kind)
+        self._refuse_standing_splits()
         delistings = self.table(Field.DELISTING)
         if (returns := self.table(Field.RETURN)) is not None:
             events = Events(returns=returns, delistings=delistings)
             return with_total_returns(quotes, assets, events, self.place)
         dividends, is_adjusted = self._dividends(), settings.adjusted
-        if is_adjusted is None and dividends is not None and self.has("dividends"):
+        is_open = is_adjusted is None
+        if (
+            is_open
+            and dividends is not None
+            and (rates := standing_dividends(quotes.prices, dividends))
+        ):
+            dividends = dividends.drop(columns=rates)
+            warning = (
+                f"{self.place}: the dividends of {listing(rates)} stand on most rows, and are too "
+                "high to be paid on each, so returns leave them out. Give each only on its "
+                "ex-date, or set adjusted = false in [data] to add them all."
+            )
+            quotes = replace(quotes, warnings=(*quotes.warnings, warning))
+        if is_open and dividends is not None and self.has("dividends"):
             has_bars = self.has("stocksplits", "high", "low")
             is_adjusted = includes_dividends(quotes, dividends, has_bars=has_bars)
             if is_adjusted or (has_bars and (dividends > 0).any(axis=None)):
@@ -79,6 +98,17 @@ class EventColumns:
             raise InputError(
                 f"{self.place}: {table.columns[column]} has a negative {kind.name.lower()} on "
                 f"{table.index[row]:%Y-%m-%d}. Correct it."
+            )
+
+    def _refuse_standing_splits(self) -> None:
+        if (table := self.table(Field.SPLIT)) is None:
+            return
+        is_split = ((table > 0) & (table != 1)).to_numpy()
+        for row, column in np.argwhere(is_split[2:] & is_split[1:-1] & is_split[:-2])[:1]:
+            raise InputError(
+                f"{self.place}: {table.columns[column]} has a split on every row from "
+                f"{table.index[row]:%Y-%m-%d}, like a cumulative factor. Give each split only on "
+                "its own date, or remove the column."
             )
 
     def _dividends(self) -> pd.DataFrame | None:

@@ -187,3 +187,26 @@ def test_a_damaged_event_is_refused(column, cell, tmp_path):
     table.loc[DATES[40], column] = cell
     with pytest.raises(pq.InputError, match=r"2021-03-01|line 42"):
         read(table, tmp_path)
+
+
+def test_a_yearly_dividend_on_every_row_is_not_paid_on_each(tmp_path):
+    months = pd.date_range("2020-01-31", periods=24, freq="ME", name="Date")
+    table = pd.DataFrame({"Price": np.linspace(100, 120, 24).round(2), "Dividend": 2.0}, months)
+    with pytest.warns(UserWarning, match="stand on most rows"):
+        assert read(table, tmp_path)["A"].tolist() == table["Price"].tolist()
+    with warnings.catch_warnings(action="error"):
+        paid = returns_of(read(table.assign(Dividend=0.4), tmp_path)["A"])
+    assert paid[0] == pytest.approx((table["Price"].iloc[1] + 0.4) / 100 - 1)
+
+
+@pytest.mark.parametrize("fault", [lambda ratios: 1 / ratios, lambda ratios: ratios.shift()])
+def test_a_split_that_is_upside_down_or_late_gets_a_warning(fault, tmp_path):
+    table, _ = history(splits=[(150, 1.5)])
+    with pytest.warns(UserWarning, match="does not bear out the split of A"):
+        read(table.assign(split=fault(table["split"])), tmp_path)
+
+
+def test_a_cumulative_factor_is_no_column_of_splits(tmp_path):
+    table, _ = history(splits=[(150, 1.05)])
+    with pytest.raises(pq.InputError, match="like a cumulative factor"):
+        read(table.assign(split=table["split"][::-1].cumprod()[::-1]), tmp_path)
