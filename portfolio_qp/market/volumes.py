@@ -16,7 +16,7 @@ TRADING_DAYS = 252
 # The usual volume is the median of so many trading days: a quarter.
 _USUAL_DAYS = 63
 # Rows that are usually more calendar days apart than this are not daily bars.
-_DAILY_STEP = 4
+_DAILY_STEP, _RECENT_STEPS = 4, 5
 # Vendors give the volume of a coin such as BTC-USD in money already.
 _COIN = re.compile(r"[A-Z0-9]+-([A-Z]{3})")
 
@@ -50,13 +50,14 @@ def daily_volumes(source: Quotes, converted: Quotes) -> pd.DataFrame | None:
     names = volumes.columns.intersection(converted.prices.columns)
     exchange_rates = converted.prices[names] / source.prices[names]
     volumes = volumes[names].reindex(exchange_rates.index) * exchange_rates
-    return volumes.where(volumes >= 0) / volumes.apply(_trading_days_a_row)
+    return volumes.where(volumes >= 0) / volumes.apply(_trading_days_by_row)
 
 
-def _trading_days_a_row(volumes: pd.Series) -> float:
-    steps = np.diff(volumes.dropna().index.to_numpy()) / np.timedelta64(1, "D")
-    step = float(np.median(steps)) if steps.size else 1.0
-    return 1.0 if step <= _DAILY_STEP else step * TRADING_DAYS / 365.25
+def _trading_days_by_row(volumes: pd.Series) -> pd.Series:
+    """From the last few steps between its dates, as a history may turn from weeks to days."""
+    steps = volumes.dropna().index.to_series().diff().dt.days
+    steps = steps.rolling(_RECENT_STEPS, min_periods=1).median().bfill()
+    return (steps * TRADING_DAYS / 365.25).where(steps > _DAILY_STEP, 1.0).reindex(volumes.index)
 
 
 def _is_coin(name: str) -> bool:
@@ -82,9 +83,9 @@ class RecentTrading:
         # Other exchanges' holidays add rows, and half a year holds enough of an asset's own.
         today = pd.Timestamp(min(self.date, self.volumes.index[-1].date()))
         recent = self.volumes.loc[today - pd.Timedelta(days=183) : today]
-        later_rows = recent.notna()[::-1].cumsum()[::-1]
-        days_a_row = recent.apply(_trading_days_a_row) if len(recent) < _USUAL_DAYS else 1.0
-        return recent.where(later_rows * days_a_row <= _USUAL_DAYS).median().dropna()
+        days = recent.apply(_trading_days_by_row) if len(recent) < _USUAL_DAYS else recent.notna()
+        later_days = days[::-1].cumsum()[::-1] - days
+        return recent.where(later_days < _USUAL_DAYS).median().dropna()
 
     def volatility(self, long: str, short: str | None = None) -> float:
         """The yearly volatility of an asset, or of one against another. NaN without returns."""

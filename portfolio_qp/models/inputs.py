@@ -29,6 +29,7 @@ class CurrentPortfolio:
     # Where tax is weighed, by instrument: the moves of its weight that close its lots in turn, and
     # the tax on each for a move of one.
     tax: Mapping[str, tuple[Array, Array]] | None = None
+    untraded: Collection[str] = ()  # all that is locked, also where the model is free of the locks
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +57,16 @@ class ModelInputs:
     @cached_property
     def liquidity(self) -> Liquidity:
         """A contract has the volatility of one of its currencies against the other."""
+        locked = self.current.untraded if self.current else ()
         if not self.estimated:
-            return Liquidity(self.daily_volume, self.sample)
+            return Liquidity(self.daily_volume, self.sample, locked=locked)
         book, covariance = self.book, self.covariance
         variances = main_diagonal(covariance)[book.weights]
         if book.in_contracts:
             variances = ((covariance.F[:, book.weights] @ book.legs) ** 2).sum(axis=0)
             variances += covariance.diagonal[book.weights] @ book.legs**2
         volatilities = dict(zip(book.instrument_names, np.sqrt(variances).tolist(), strict=True))
-        return Liquidity(self.daily_volume, self.sample, volatilities)
+        return Liquidity(self.daily_volume, self.sample, volatilities, locked)
 
     @property
     def current_locks(self) -> Collection[str]:

@@ -1,6 +1,6 @@
 """How much of each instrument is traded on a usual day, and how far its price then moves."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import compress
 
@@ -20,6 +20,7 @@ class Liquidity:
     given_volumes: Values
     sample: Sample
     estimated: Mapping[str, float] = field(default_factory=dict)  # yearly volatilities
+    locked: Collection[str] = ()  # these have no order, and so need no volume
 
     @property
     def has_volumes(self) -> bool:
@@ -39,17 +40,21 @@ class Liquidity:
     def volumes(self, names: list[str], key: str) -> Array:
         """The same for the setting `key`, which needs every one of them."""
         volumes = self.known_volumes(names)
+        if self.locked:
+            is_needless = np.isin(names, list(self.locked)) & ~(volumes > 0)
+            volumes = np.where(is_needless, np.nanmax(volumes, initial=1.0), volumes)
         if missing := list(compress(names, np.isnan(volumes))):
             raise InputError(
-                f"{key} needs the daily volume of {listing(missing)}, and the prices have none. "
-                "Give the money traded a day in costs.daily_volume, by asset or as its `default`. "
-                "Or use prices with a Volume column; for cached downloads, set data.refresh once."
+                f"{key} needs the daily volume of {listing(missing)}, and none came with the "
+                "prices. Give the money traded a day in costs.daily_volume, by asset or as its "
+                "`default`. Or name a price file whose Volume column has plain numbers, without K "
+                "or M; for cached downloads, set data.refresh once."
             )
         if untraded := list(compress(names, volumes <= 0)):
             raise InputError(
                 f"The daily volume of {listing(untraded)} is zero on {self.sample.date}, so by "
                 f"{key} nothing of it could be traded. Give a positive volume in "
-                "costs.daily_volume, or leave it out of data.assets."
+                "costs.daily_volume, lock it, or leave it out of data.assets."
             )
         return volumes
 

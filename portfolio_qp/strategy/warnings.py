@@ -23,6 +23,10 @@ def _usual(by_asset: object) -> float:
     return 1.0 if len(whole) == 1 and whole != ["default"] else 0.99
 
 
+# Where no asset trades more money a day, the volumes are more likely in another unit.
+_LEAST_VOLUME = 5_000
+
+
 def percent_warnings(strategy: Strategy) -> Iterator[str]:
     """Figures that look like percentages written without their sign, or a tail for a confidence."""
     model, limits, costs, margin = strategy.model, strategy.limits, strategy.costs, strategy.margin
@@ -80,6 +84,11 @@ def percent_warnings(strategy: Strategy) -> Iterator[str]:
         ][:1]:
             meant = f"for {value:g}% write {value / 100:g}"
             yield f"Note that {key} = {value:g} means {value:.0%}; {meant}."
+    if 0 < (largest := max(entries(costs.daily_volume), default=0.0)) < _LEAST_VOLUME:
+        yield (
+            f"Note that costs.daily_volume is the money traded a day, and is at most {largest:g}. "
+            "If that is in thousands or millions, write it out."
+        )
     if model.confidence < 0.5:
         yield (
             f"Note that model.confidence = {model.confidence:g} makes the tail the worst "

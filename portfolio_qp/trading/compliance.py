@@ -177,6 +177,21 @@ def _participation_check(plan: TradePlan) -> LimitCheck:
     return LimitCheck("participation", "max", most, cap, met, Kind.PARTICIPATION)
 
 
+def passed_participation(plan: TradePlan) -> str | None:
+    """The warning for orders that pass a hard cap on participation."""
+    if plan.sizing.rules.participation == np.inf or "participation" in plan.target.stated.soft:
+        return None
+    check = _participation_check(plan)
+    return None if check.met else _about_participation(check)
+
+
+def _about_participation(check: LimitCheck) -> str:
+    return (
+        f"The cap on {check.in_words()} yields to a first purchase, a flow, margin or a pair that "
+        "closes. To keep it, spread these orders over several days."
+    )
+
+
 def tightest(checks: Iterable[LimitCheck]) -> list[LimitCheck]:
     """Each side of each limit, where it is not met or else has least room."""
     found: dict[tuple[Kind, str, str], LimitCheck] = {}
@@ -214,10 +229,7 @@ def breaches(
         return
     for check in [check for check in unmet if check.kind is Kind.PARTICIPATION]:
         unmet.remove(check)
-        yield (
-            f"The cap on {check.in_words()} yields to a flow, to margin or to a pair that closes. "
-            "To keep it, spread these orders over several days."
-        )
+        yield _about_participation(check)
     stuck = _out_of_reach(plan)
     direction = plan.target.restrictions.direction
     orders = f"{direction.label.replace('_', '-')} orders" if direction else "the allowed orders"

@@ -74,3 +74,55 @@ def test_capacity_sets_the_return_against_size(bars, tmp_path):
     assert drags[1] / drags[0] == pytest.approx(10, rel=0.1)  # the root of the sizes' ratio
     ax = test.plot_capacity(Figure().add_subplot())
     assert list(_ticks(ax.xaxis)) == pytest.approx([1 / 22, 21 / 22])  # under the two points
+
+
+def participation_of_a(bars, folder, **tables):
+    date = bars["Date"].iloc[-1]
+    orders = pq.rebalance(strategy(bars, folder, **tables), {"CASH": 1e6}, as_of=date).orders
+    return orders["value"]["A"] / orders["participation"]["A"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "restated"),
+    [
+        ("Volume (USD)", lambda bars: bars["Volume"] * bars["Close"]),
+        ("Volume (000s)", lambda bars: bars["Volume"] / 1000),
+        ("Volume ($ millions)", lambda bars: bars["Volume"] * bars["Close"] / 1e6),
+    ],
+)
+def test_the_unit_in_a_heading_counts(bars, tmp_path, heading, restated):
+    other = bars.assign(Volume=restated(bars)).rename(columns={"Volume": heading})
+    expected = usual_volumes(bars, bars["Date"].max())["A"]
+    assert participation_of_a(other, tmp_path) == pytest.approx(expected)
+
+
+def test_an_unknown_unit_is_refused(bars, tmp_path):
+    with pytest.raises(pq.InputError, match=r"unit of the column 'Volume \(lots\)'"):
+        participation_of_a(bars.rename(columns={"Volume": "Volume (lots)"}), tmp_path)
+
+
+def test_a_large_file_may_have_volumes_in_any_style(tmp_path):
+    closes = seeded_prices(2, 600).round(2).rename_axis(index="Date", columns="Symbol")
+    bars = closes.stack().rename("Close").reset_index().assign(Volume=1_234_567)
+    styled = bars.assign(Volume=["-", *["1,234,567"] * (len(bars) - 1)])
+    expected = usual_volumes(bars, bars["Date"].max())["A"]
+    assert participation_of_a(styled, tmp_path) == pytest.approx(expected)
+
+
+def test_an_outside_holding_has_its_own_volume_and_a_locked_one_needs_none(bars, tmp_path):
+    date = bars["Date"].iloc[-1]
+    only_a = {"model": {"objective": "equal-weight"}, "orders": {"outside": "sell"}}
+    outside = strategy(bars, tmp_path, **only_a).replace({"data.assets": ["A"], "estimate": {}})
+    order = pq.rebalance(outside, {"B": 1000, "CASH": 0}, as_of=date).orders.loc["B"]
+    assert -order["value"] / order["participation"] == pytest.approx(usual_volumes(bars, date)["B"])
+
+    bars["Volume"] *= bars["Symbol"] == "A"
+    utility = {"model": {"objective": "utility"}, "orders": {"locked": ["B"]}}
+    locked = pq.rebalance(strategy(bars, tmp_path, **utility), {"B": 10, "CASH": 1e5}, as_of=date)
+    assert locked.orders.index.tolist() == ["A"]
+
+
+def test_a_backtest_says_when_the_cap_on_participation_yields(bars, tmp_path):
+    tables = {"limits": {"participation": 0.01}, "backtest": {"capital": 1e8}}
+    test = pq.backtest(strategy(bars, tmp_path, **tables), every=40)
+    assert any("cap on participation" in warning for warning in test.warnings)

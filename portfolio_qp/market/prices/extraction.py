@@ -1,6 +1,7 @@
 """The quotes of one table, with every cell accounted for."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,12 +16,13 @@ from portfolio_qp.market.prices import crsp
 from portfolio_qp.market.prices.body import Body
 from portfolio_qp.market.prices.cells import Cells
 from portfolio_qp.market.prices.events import EventColumns, with_plain_ratios
-from portfolio_qp.market.prices.fields import Field
+from portfolio_qp.market.prices.fields import Field, field_of
 from portfolio_qp.market.prices.headers import Headers
 from portfolio_qp.market.prices.layout import PriceColumns, find_price_columns
 from portfolio_qp.market.prices.pivot import Pivot
 from portfolio_qp.market.prices.stamps import with_plain_dates
 from portfolio_qp.market.prices.units import AS_RETURNS, currencies_of, return_units
+from portfolio_qp.market.prices.volume_units import VolumeUnit, volume_unit
 from portfolio_qp.market.quotes import MOST_LINES, DataIssue, Quotes
 from portfolio_qp.market.tables.dates import parse_dates
 from portfolio_qp.market.tables.grid import Grid
@@ -105,11 +107,12 @@ def extract(schema: TableSchema, cells: Cells) -> TableQuotes:
     prices = pivot.table(values, names)
     bars = _bars(schema, pivot, prices)
     quotes = examined(bars, settings)
+    currencies = currencies_of(schema.headers, layout, cells, units, pivot.symbols)
     quotes = replace(
         quotes,
-        volumes=partial(_volumes, schema, pivot, bars),
+        volumes=partial(_volumes, schema, pivot, bars, currencies),
         warnings=tuple(warnings),
-        currencies=currencies_of(schema.headers, layout, cells, units, pivot.symbols),
+        currencies=currencies,
         issues=(*quotes.issues, *_not_positive(pivot, values, names)),
     )
     plain = [each.name for each in layout.series if each.kind in _PLAIN]
@@ -205,12 +208,26 @@ def _bars(schema: TableSchema, pivot: Pivot, prices: pd.DataFrame) -> Bars:
     )
 
 
-def _volumes(schema: TableSchema, pivot: Pivot, bars: Bars) -> pd.DataFrame | None:
-    """The last bar of a day does not have that day's volume."""
+def _volumes(
+    schema: TableSchema, pivot: Pivot, bars: Bars, currencies: Mapping[str, str]
+) -> pd.DataFrame | None:
+    """In the currency of the prices. The last bar of a day does not have that day's volume."""
     if pivot.is_intraday or (volumes := _beside(schema, pivot, Field.VOLUME)) is None:
         return None
+    place = schema.body.grid.name
+    columns = {each.beside.get(Field.VOLUME) for each in schema.layout.series}
+    cells = (row[at] for row in schema.headers.rows for at in columns if at is not None)
+    stated = {volume_unit(cell, place) for cell in cells if field_of(cell) is Field.VOLUME}
+    unit, *others = stated or {VolumeUnit()}
+    if others or (unit.currency not in (None, "$") and {*currencies.values()} - {unit.currency}):
+        raise InputError(
+            f"{place}: its volumes differ in their units, from each other or from the prices. "
+            "Give them in shares, or give the money traded a day in costs.daily_volume."
+        )
+    if unit.currency:
+        return unit.multiple * volumes
     closes = bars.prices if bars.closes is None else bars.closes.combine_first(bars.prices)
-    return money_traded(volumes, closes)
+    return money_traded(unit.multiple * volumes, closes)
 
 
 def _not_positive(pivot: Pivot, values: np.ndarray, names: list[str]) -> list[DataIssue]:

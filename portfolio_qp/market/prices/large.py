@@ -43,7 +43,7 @@ _MISSING = ["", "NA", "NaN", "nan", "N/A", "#N/A", "null", "NULL", "None", "."]
 Fetch = Callable[[list[int], list[int]], pd.DataFrame]
 
 
-class _NeedsFullReader(Exception):
+class NeedsFullReaderError(Exception):
     """The fast path might not give what the full reader would."""
 
 
@@ -67,7 +67,7 @@ class _FrameCells:
         if column == self.schema.body.date_column:
             cells = list(plain_stamps(cells))
             if not all(looks_like_date(cell, bare=True) for cell in cells):
-                raise _NeedsFullReader
+                raise NeedsFullReaderError
         return Texts([], codes).renamed(cells)
 
     def figures(self, columns: Sequence[int]) -> tuple[np.ndarray, list[set[str]]]:
@@ -76,7 +76,7 @@ class _FrameCells:
         sample, units = GridCells(self.schema.body, self.schema.settings.decimal).figures(columns)
         top = values[:_SAMPLE_ROWS], sample[:_SAMPLE_ROWS]
         if any(units) or np.isinf(values).any() or not np.allclose(*top, 1e-12, 0, equal_nan=True):
-            raise _NeedsFullReader
+            raise NeedsFullReaderError
         return values, units
 
     def place(self, row: int) -> str:
@@ -102,13 +102,13 @@ def read_large(document: Document, settings: DataSettings) -> TableQuotes | None
             return None
         if any(map(field_of, blank)) or len(sample.rows[0]) != schema.body.width:
             return None
-    except (_NeedsFullReader, InputError):
+    except (NeedsFullReaderError, InputError):
         return None
     try:
         cells = _FrameCells(schema, fetch)
         cells.load(*schema.columns())
         return extract(schema, cells)
-    except _NeedsFullReader:
+    except NeedsFullReaderError:
         return None
 
 
@@ -129,12 +129,12 @@ def _parquet(document: Document) -> tuple[Grid, Fetch]:
     if frame.index.name is not None or frame.index.inferred_type != "integer":
         frame = frame.reset_index(allow_duplicates=True)
     if len(frame) < LEAST_ROWS or frame.shape[1] > _MOST_COLUMNS or frame.columns.nlevels > 1:
-        raise _NeedsFullReader
+        raise NeedsFullReaderError
     numbered = frame.set_axis(range(frame.shape[1]), axis=1)
 
     def fetch(texts: list[int], figures: list[int]) -> pd.DataFrame:
         if any(numbered[at].dtype.kind not in "fiu" for at in figures):
-            raise _NeedsFullReader
+            raise NeedsFullReaderError
         return numbered[texts + figures].astype(dict.fromkeys(figures, float))
 
     return frame_grid(frame.iloc[_sampled(len(frame))].reset_index(drop=True), document.name), fetch
@@ -145,7 +145,7 @@ def _delimited(document: Document, settings: DataSettings) -> tuple[Grid, Fetch]
     header = content[: content.find(b"\n") + 1]
     separator = max((b",", b";", b"\t", b"|"), key=header.count)
     if settings.encoding or not 0 < header.count(separator) < _MOST_COLUMNS:
-        raise _NeedsFullReader
+        raise NeedsFullReaderError
     lines = _sample_lines(content, len(header), _row_count(content, separator))
     sample = text_grid(header + b"\n".join(lines), document.name, "utf-8")
     commas = separator != b"," and any(re.search(rb"\d,\d", line) for line in lines)
@@ -169,7 +169,7 @@ def _delimited(document: Document, settings: DataSettings) -> tuple[Grid, Fetch]
                     skipinitialspace=True,
                 )
         except (ValueError, OverflowError, Warning):
-            raise _NeedsFullReader from None
+            raise NeedsFullReaderError from None
 
     return sample, fetch
 
@@ -183,12 +183,12 @@ def _row_count(content: bytes, separator: bytes) -> int:
     line = skeleton[: skeleton.find(b"\n") + 1]
     rows = len(skeleton.rstrip(b"\n") + b"\n") // len(line)
     if rows <= LEAST_ROWS or b'"' in line or skeleton.rstrip(b"\n") + b"\n" != line * rows:
-        raise _NeedsFullReader
+        raise NeedsFullReaderError
     if not content.isascii():
         try:
             content.decode()
         except ValueError:
-            raise _NeedsFullReader from None
+            raise NeedsFullReaderError from None
     return rows - 1
 
 
@@ -198,7 +198,7 @@ def _sample_lines(content: bytes, start: int, count: int) -> list[bytes]:
     reach = int(4 * size * _SAMPLE_ROWS)
     lines = content[start : start + reach].split(b"\n")[:-1][:_SAMPLE_ROWS]
     if len(lines) < _SAMPLE_ROWS:
-        raise _NeedsFullReader
+        raise NeedsFullReaderError
     for at in np.linspace(start + reach, len(content) - 20 * size, 10).astype(int):
         lines += content[at : at + int(20 * size)].split(b"\n")[1:-1]
     return lines

@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from portfolio_qp.files.documents import Document, find_files, read_bytes, unpac
 from portfolio_qp.market.prices.body import NoTableError, find_bodies
 from portfolio_qp.market.prices.cells import GridCells
 from portfolio_qp.market.prices.extraction import TableQuotes, extract, prepared, schema_of
-from portfolio_qp.market.prices.large import read_large
+from portfolio_qp.market.prices.large import NeedsFullReaderError, read_large
 from portfolio_qp.market.prices.plain import read_plain
 from portfolio_qp.market.quotes import Quotes, Splits, side_by_side
 from portfolio_qp.market.tables.formats import grids_of, markup_of
@@ -63,7 +64,25 @@ def _parts(document: Document, settings: DataSettings, warnings: list[str]) -> l
     if (plain := read_plain(document, settings)) is not None:
         return [TableQuotes(document.name, plain)]
     if not document.is_workbook and (large := read_large(document, settings)):
-        return [large]
+        volumes = partial(_volumes_of_large, large.quotes, document, settings)
+        return [replace(large, quotes=replace(large.quotes, volumes=volumes))]
+    return _read_in_full(document, settings, warnings)
+
+
+def _volumes_of_large(
+    quotes: Quotes, document: Document, settings: DataSettings
+) -> pd.DataFrame | None:
+    """They are read only on demand, and may be in a style that the fast path lacks."""
+    try:
+        return quotes.volumes()
+    except NeedsFullReaderError:
+        parts = _read_in_full(document, settings, [])
+        return joined_volumes([part.quotes.volumes for part in parts])
+
+
+def _read_in_full(
+    document: Document, settings: DataSettings, warnings: list[str]
+) -> list[TableQuotes]:
     parts: list[TableQuotes] = []
     failures = []
     for name, grid in grids_of(document, settings.encoding, settings.sheet).items():

@@ -19,7 +19,7 @@ from portfolio_qp.models.objectives.others import others_beside
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading.blotter import Blotter
-from portfolio_qp.trading.compliance import turnover_of
+from portfolio_qp.trading.compliance import passed_participation, turnover_of
 from portfolio_qp.trading.fractions import towards_weights
 from portfolio_qp.trading.plan import TradingState, fill_of
 from portfolio_qp.trading.rebalancer import Rebalancer
@@ -126,6 +126,8 @@ class Optimised:
         target = plan.target
         if not self.is_counted:
             self.policy.count(target, self.warnings)
+        if passed := passed_participation(plan):
+            self.policy.warnings.setdefault("participation", passed)
         is_excused = target.turnover_excused or not account.positions
         is_capped = target.restrictions.cap_trading and not self._book.pairs
         return Orders(

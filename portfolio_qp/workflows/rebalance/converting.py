@@ -108,7 +108,13 @@ def _with_outside_holdings(
         return market
     assets = [name for name in priced if name not in study.universe.names.references]
     data = strategy.data.model_copy(update={"refresh": False})  # they were fetched just now
-    return load_market(data, folder_of(strategy), prices=frame, needed=[*assets, *held])
+    return load_market(
+        data,
+        folder_of(strategy),
+        prices=frame,
+        needed=[*assets, *held],
+        with_volumes=market.volumes is not None,
+    )
 
 
 def _reference(study: Study, market: Market | None, today: dt.date) -> PriceReference:
