@@ -57,7 +57,8 @@ def _trading_days_by_row(volumes: pd.Series) -> pd.Series:
     """From the last few steps between its dates, as a history may turn from weeks to days."""
     steps = volumes.dropna().index.to_series().diff().dt.days
     steps = steps.rolling(_RECENT_STEPS, min_periods=1).median().bfill()
-    return (steps * TRADING_DAYS / 365.25).where(steps > _DAILY_STEP, 1.0).reindex(volumes.index)
+    days: pd.Series = (steps * TRADING_DAYS / 365.25).where(steps > _DAILY_STEP, 1.0)
+    return days.reindex(volumes.index)
 
 
 def _is_coin(name: str) -> bool:
