@@ -81,7 +81,7 @@ def _doubtful_splits(name: str, adjusted: pd.Series, quotes: Quotes) -> Iterator
     for row, ratio in zip(adjusted.index.searchsorted(ratios.index), ratios.tolist(), strict=True):
         near = moves[max(row - 1, 1) : row + 2]
         if (np.abs(near) > max(wild, abs(np.log(ratio)) / 2)).any():
-            day = adjusted.index[row]
+            day = adjusted.index[int(row)]
             yield DataIssue("split", name, day, f"{name} on {day:%Y-%m-%d} ({ratio:.4g} for 1)")
 
 
