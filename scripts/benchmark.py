@@ -27,6 +27,7 @@ SECTIONS = [
     "workflows",
     "accounts",
     "costs",
+    "history",
 ]
 
 

@@ -28,6 +28,9 @@ class Account:
     reserved: float = 0.0  # cash that backs short positions outside the strategy
     entry_rates: Positions = field(default_factory=dict)  # of contracts
     past: PastTrades | None = None  # None where no transactions are given
+    locked: frozenset[str] = frozenset()  # by its own terms, beside those of its strategy
+    never_buy: frozenset[str] = frozenset()
+    floors: Positions = field(default_factory=dict)  # of joined accounts: what only some lock
 
     @classmethod
     def joined(cls, accounts: Collection["Account"]) -> "Account":
@@ -40,6 +43,11 @@ class Account:
             positions.update(account.positions)
         lots = tuple(lot for account in accounts for lot in account.lots or ())
         pasts = [account.past for account in accounts if account.past is not None]
+        locked = frozenset.intersection(*(own.locked for own in accounts))
+        unbought = frozenset.intersection(*(own.locked | own.never_buy for own in accounts))
+        floors: Counter[str] = Counter()
+        for own in accounts:
+            floors.update({n: own.positions[n] for n in own.positions.keys() & own.locked - locked})
         return cls(
             first.instruments,
             dict(positions),
@@ -47,6 +55,9 @@ class Account:
             lots=None if first.lots is None else lots,
             reserved=sum(account.reserved for account in accounts),
             past=PastTrades.joined(pasts) if pasts else None,
+            locked=locked,
+            never_buy=unbought - locked,
+            floors=dict(floors),
         )
 
     def apply(self, event: Event) -> "Account":

@@ -1,7 +1,7 @@
 """The commands that solve a strategy."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -23,6 +23,9 @@ from portfolio_qp.cli.options import (
 )
 from portfolio_qp.cli.output import Output
 from portfolio_qp.errors import InputError
+
+if TYPE_CHECKING:
+    from portfolio_qp.strategy.strategy import Strategy
 
 
 @command("--prices prices.csv --window 504 --set limits.max_weight=0.2 --out report")
@@ -149,6 +152,10 @@ def rebalance(
     ] = None,
     transactions: TransactionFiles = None,
     layout: Layouts = None,
+    accounts: Annotated[
+        Path | None,
+        Option(metavar="FILE", parser=path, help="Each account's household, strategy and terms."),
+    ] = None,
     cash: Annotated[
         list[str] | None,
         Option(metavar="AMOUNT", help="A deposit, negative to withdraw; or ACCOUNT=AMOUNT."),
@@ -173,6 +180,7 @@ def rebalance(
 ) -> None:
     """Turn holdings into orders. No order is placed."""
     from portfolio_qp.workflows.rebalance import rebalance
+    from portfolio_qp.workflows.rebalance.clients import read_clients
 
     if not (holdings or transactions):
         raise InputError("Say what is held, with --holdings FILE or --transactions FILE.")
@@ -181,15 +189,21 @@ def rebalance(
     if buy_only and sell_only:
         raise InputError("--buy-only and --sell-only together allow no order. Give one of them.")
     trade = "buy-only" if buy_only else "sell-only" if sell_only else None
-    chosen = flags.strategy(strategy, {"orders.outside": outside, "orders.trade": trade})
-    if lock:
+
+    def load(file: Path | None) -> "Strategy":
+        chosen = flags.strategy(file, {"orders.outside": outside, "orders.trade": trade})
+        if not lock:
+            return chosen
         names = [*chosen.orders.locked, *(name.strip() for name in ",".join(lock).split(","))]
-        chosen = chosen.replace({"orders.locked": names})
+        return chosen.replace({"orders.locked": names})
+
+    has_own = strategy or flags.objective or not accounts
     result = rebalance(
-        chosen,
+        load(strategy) if has_own else None,
         holdings or None,
         transactions=by_account(transactions) if transactions else None,
         layout=layout or None,
+        accounts=accounts and read_clients(accounts, load),
         cash=amounts(cash or []),
         equity=equity,
         as_of=as_of,

@@ -35,6 +35,7 @@ from portfolio_qp.results import (
     Result,
     Screen,
 )
+from portfolio_qp.results.clients import ClientsRebalance
 
 # Of any optimal portfolio, also where another result rests on it.
 _PORTFOLIO = (
@@ -74,6 +75,12 @@ _REBALANCE = (
     limits.after_rounding,
     *behind("Target", "target", _PORTFOLIO, without_charts=["weights"]),
 )
+_CLIENTS = (
+    accounts.households,
+    accounts.accounts,
+    orders.orders,
+    accounts.tax,
+)
 _BACKTEST = (
     performance.growth,
     optima.out_of_sample,
@@ -110,6 +117,7 @@ REPORTS: dict[type, tuple[Callable[[Any], Lead], Sequence[Section[Any]]]] = {
     Comparison: (leads.comparison, _COMPARISON),
     Frontier: (leads.frontier, _FRONTIER),
     Rebalance: (leads.rebalance, _REBALANCE),
+    ClientsRebalance: (leads.clients, _CLIENTS),
     Backtest: (leads.backtest, _BACKTEST),
     Performance: (leads.performance, _PERFORMANCE),
     Screen: (leads.screen, _SCREEN),

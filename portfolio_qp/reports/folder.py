@@ -9,7 +9,7 @@ from pathlib import Path
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.paths import given_path
 from portfolio_qp.files.transaction import transaction
-from portfolio_qp.reports.accounts import MOST_WITH_PLOTS, account_folders
+from portfolio_qp.reports.accounts import MOST_WITH_PLOTS, parts_by_folder
 from portfolio_qp.reports.basket import basket as basket_file
 from portfolio_qp.reports.basket import with_basket_warnings
 from portfolio_qp.reports.contents import lead_of, page_of
@@ -64,13 +64,13 @@ def _account_files(
     result: Rebalance | Performance, folder: OutputFolder, *, basket: bool
 ) -> dict[str, bytes]:
     contents: dict[str, bytes] = {}
-    subfolders = account_folders(result)
-    for account, subfolder in subfolders.items():
+    parts = parts_by_folder(result)
+    for subfolder, part in parts.items():
         _, own = rendered(
-            result.account(account),
+            part(),
             xlsx=folder.has(f"{subfolder}/{_WORKBOOK}"),
             basket=basket or folder.has(f"{subfolder}/{_BASKET}"),
-            plots=len(subfolders) <= MOST_WITH_PLOTS,
+            plots=len(parts) <= MOST_WITH_PLOTS,
         )
         contents |= {f"{subfolder}/{name}": content for name, content in own.items()}
     return contents

@@ -13,6 +13,7 @@ from portfolio_qp.results import (
     Screen,
 )
 from portfolio_qp.results.allocation import in_the_worst_case
+from portfolio_qp.results.clients import ClientsRebalance
 from portfolio_qp.results.screen import COUNTS
 from portfolio_qp.results.words import held, percent
 
@@ -52,6 +53,11 @@ def rebalance(result: Rebalance) -> Lead:
     figures = KeyFigures.of(result, *money, *_ESTIMATES, *_worst_case(result), "margin_used")
     title = f"Orders for {result.as_of}"
     return Lead("rebalance", title, result.summary(), figures, _estimated(result), result.target)
+
+
+def clients(result: ClientsRebalance) -> Lead:
+    figures = KeyFigures.of(result, "equity", "turnover", "fees", "tax", "cash_after")
+    return Lead("rebalance", f"Orders for {result.as_of}", result.summary(), figures)
 
 
 def backtest(result: Backtest) -> Lead:

@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -73,13 +74,18 @@ class Rebalance(Result):
     turnover_excused: float  # the part of `turnover` that real flows force
     signals: pd.DataFrame  # the pairs that are open, just closed or shut; empty without signals
     lots: pd.DataFrame | None  # those that the orders close; None without [tax] or a cap on gains
-    transactions: pd.DataFrame | None  # the orders and flows as a plain table; None for contracts
     deposit_needed: float | None  # further, for buy-only orders to reach the optimum; inf if none
     tie_break_turnover: float
     _is_triggered: bool  # False where no signal was due
     _naming: Naming
+    _fills: Callable[[], pd.DataFrame] | None  # makes `transactions`
     accounts: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty where they are merged
     _parts: dict[str, Callable[[], "Rebalance"]] = field(default_factory=dict)
+
+    @cached_property
+    def transactions(self) -> pd.DataFrame | None:
+        """The orders and the flows as a plain table of transactions; None for contracts."""
+        return None if self._fills is None else self._fills()
 
     @property
     def fees(self) -> float:

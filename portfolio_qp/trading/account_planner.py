@@ -102,9 +102,11 @@ class AccountPlanner:
         restrictions = Restrictions(
             weights=account.weights(prices),
             equity=equity,
-            locked=rules.locked,
+            locked=rules.locked | account.locked,
             direction=direction,
-            never_buy=state.never_buy,
+            never_buy=state.never_buy | account.never_buy,
+            excluded=account.never_buy,
+            floors={n: size * prices.unit[n] / equity for n, size in account.floors.items()},
             flow=flow / equity,
             closed_without_prices=state.closed_without_prices / equity,
             # One-way orders are not to blame for an old debt, nor is a plan for a halt.
@@ -124,7 +126,7 @@ class AccountPlanner:
             gain_cap = GainCap(rules.gain_cap, queues, prices, equity, orders)
         if min(rules.turnover_cap, rules.participation) < np.inf or gain_cap:
             # What a halt holds up is not caught up later.
-            restrictions = replace(restrictions, locked=rules.locked | state.halted)
+            restrictions = replace(restrictions, locked=restrictions.locked | state.halted)
         return replace(restrictions, turnover_cap=rules.turnover_cap, gain_cap=gain_cap)
 
 

@@ -43,7 +43,10 @@ def plan_closing(
     plan = planner.sized(target, before, prices, replace(state, is_triggered=False))
     books = dict.fromkeys(accounts, 0 * plan.quantities)
     plan = replace(plan, accounts=accounts, books=books, state=state)
-    obstacles = ["locked"] if planner.rules.locked & whole.positions.keys() else []
+    has_locks = any(
+        (planner.rules.locked | a.locked) & a.positions.keys() for a in accounts.values()
+    )
+    obstacles = ["locked"] if has_locks else []
     if any(planner.rules.direction * held > 0 for held in whole.positions.values()):
         obstacles.append(planner.rules.direction.label)
     if obstacles:

@@ -46,10 +46,11 @@ class Debt:
         inputs: ModelInputs,
     ) -> "Debt":
         names = sorted(account.positions)
-        fees = costs.fees(names, inputs.liquidity, rules.locked)
+        locked = rules.locked | account.locked
+        fees = costs.fees(names, inputs.liquidity, locked)
         free = Blotter.free(account, prices, names, fees)
         buys_only = rules.direction is Direction.BUY_ONLY
-        stays = np.array([buys_only or name in rules.locked for name in names], dtype=bool)
+        stays = np.array([buys_only or name in locked for name in names], dtype=bool)
         blotter = replace(
             free,
             lot=rules.lot_sizes(names, account.instruments),

@@ -1,8 +1,10 @@
 """The plan for a household: several accounts with one target, between which no cash moves."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 
@@ -10,11 +12,12 @@ from portfolio_qp.accounts.account import CENT, Account
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import capped_gains
 from portfolio_qp.accounts.tax.wash_sales import sold_at_a_loss
-from portfolio_qp.errors import InfeasibleError, InputError
+from portfolio_qp.errors import InfeasibleError, InputError, listing
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading.account_planner import AccountPlanner, Accounts
 from portfolio_qp.trading.debts import Debt, cap_too_low, in_cents
+from portfolio_qp.trading.placement import Placement
 from portfolio_qp.trading.plan import TradePlan, TradingState, fill_of
 from portfolio_qp.trading.second_run import with_household_warning
 from portfolio_qp.trading.sharing import HouseholdOrders
@@ -102,13 +105,23 @@ def _shared(
     raised = {account: -in_order(fill.orders, names) for account, fill in fills.items()}
     table = np.array([raised.get(account, np.zeros(len(names))) for account in accounts])
     orders = HouseholdOrders(plan.blotter, accounts, table, plan.quantities)
-    orders.sell(planner.tax.queues(solvent.lots or (), prices) if planner.minds_tax else None)
+    is_free = [lot.symbol not in accounts[lot.account].locked for lot in solvent.lots or ()]
+    lots = compress(solvent.lots or (), is_free)
+    orders.sell(planner.tax.queues(lots, prices) if planner.minds_tax else None)
     if planner.rules.gain_cap < np.inf:
         queues = {
             name: planner.tax.queues(own.lots or (), prices) for name, own in accounts.items()
         }
         orders.keep_cap(planner.rules.gain_cap, queues)
     orders.buy()
+    short = []
+    if not orders.may_buy.all():
+        is_allowed = _check_of_moves(planner, plan, accounts, orders)
+        short = Placement(orders, plan.blotter, is_allowed).complete()
+    note = (
+        f"Less of {listing(short)} is bought than the target has, as the accounts that may buy it "
+        "can raise too little. Allow it in another account, or move cash to one of those."
+    )
     held = in_order(before.positions, names)
     return replace(
         plan,
@@ -116,8 +129,43 @@ def _shared(
         accounts=accounts,
         books=dict(zip(accounts, np.round(orders.books, 9), strict=True)),
         raised=raised,
-        warnings=(),
+        warnings=(note,) if short else (),
     )
+
+
+def _check_of_moves(
+    planner: AccountPlanner, plan: TradePlan, accounts: Accounts, orders: HouseholdOrders
+) -> Callable[[Array], bool]:
+    """A test of other books than these: whether they keep the caps, and wash no loss.
+
+    One account may buy what another sells only where nothing limits the trading itself.
+    """
+    rules, blotter, weighs_tax = planner.rules, plan.blotter, bool(planner.tax.settings.weight)
+    may_cross = min(rules.turnover_cap, rules.participation) == np.inf and not rules.direction
+
+    def effects(books: Array) -> tuple[float, set[str], set[str]]:
+        """The gains that count for their cap, what is sold at a loss, and what is crossed."""
+        sizes = books - orders.held
+        fills = (
+            fill_of(own, blotter, row, plan.prices, planner.tax)
+            for own, row in zip(accounts.values(), sizes, strict=True)
+        )
+        closed = [part for fill in fills for part in fill.closed]
+        crossed = compress(blotter.names, (sizes > 0).any(axis=0) & (sizes < 0).any(axis=0))
+        return capped_gains(closed), set(sold_at_a_loss(closed)), set(crossed)
+
+    planned = cache(partial(effects, orders.books.copy()))
+
+    def is_allowed(books: Array) -> bool:
+        gains, losses, crossed = effects(books)
+        gains_before, losses_before, crossed_before = planned()
+        if gains > max(rules.gain_cap, gains_before) or losses & crossed:
+            return False
+        if weighs_tax and losses - losses_before:  # a recent purchase might wash them
+            return False
+        return may_cross or crossed <= crossed_before
+
+    return is_allowed
 
 
 def _refuse_margin(accounts: Mapping[str, Account], target: Array) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from portfolio_qp.accounts.prices import in_order
 from portfolio_qp.models.books.book import Book, BookKind
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row, Side
 from portfolio_qp.models.constraints.kinds import Kind
@@ -24,7 +25,9 @@ class Restrictions:
     equity: float  # in money
     locked: frozenset[str] = frozenset()
     direction: Direction = Direction.BOTH
-    never_buy: frozenset[str] = frozenset()  # because they are sold at a loss
+    never_buy: frozenset[str] = frozenset()  # what is excluded, and what would wash a loss
+    excluded: frozenset[str] = frozenset()  # by the account's own terms
+    floors: Mapping[str, float] = field(default_factory=dict)  # what some of its accounts lock
     turnover_cap: float = np.inf
     participation: float = np.inf  # a share of the daily volume
     sold: Mapping[str, float] = field(default_factory=dict)  # today already, which counts for that
@@ -39,7 +42,7 @@ class Restrictions:
     @property
     def bar_orders(self) -> bool:
         """Whether some order cannot be placed at all."""
-        return bool(self.locked or self.direction or self.never_buy)
+        return bool(self.locked or self.direction or self.never_buy or self.floors)
 
     @property
     def cap_trading(self) -> bool:
@@ -67,9 +70,14 @@ def direction_bounds(model: Model, restrictions: Restrictions) -> Iterator[Const
     is_free = ~model.inputs.locked & (book.spread(book.instruments, 1.0) > 0)
     if direction := restrictions.direction:
         yield from _at_most(direction.label, Kind.DIRECTION, -direction, held, is_free)
-    if restrictions.never_buy:
-        is_banned = np.isin(book.names, list(restrictions.never_buy))
-        yield from _at_most("wash_sale", Kind.DIRECTION, 1, held, is_free & is_banned)
+    excluded = restrictions.excluded
+    for label, names in (("never_buy", excluded), ("wash_sale", restrictions.never_buy - excluded)):
+        if names:
+            is_banned = np.isin(book.names, list(names))
+            yield from _at_most(label, Kind.DIRECTION, 1, held, is_free & is_banned)
+    if restrictions.floors:
+        floors = in_order(restrictions.floors, book.names)
+        yield from _at_most("locked", Kind.DIRECTION, -1, floors, is_free & (floors > 0))
 
 
 def wash_bounds(model: Model, restrictions: Restrictions) -> Iterator[Constraint]:

@@ -18,24 +18,28 @@ class HouseholdOrders:
         self, blotter: Blotter, accounts: Mapping[str, Account], raised: Array, wanted: Array
     ) -> None:
         """`raised` is what each account sells to pay its own debt, and `wanted` the total after."""
-        self._blotter, self._wanted = blotter, wanted
+        self._blotter, self.wanted = blotter, wanted
         self._labels = list(accounts)
         self._cash = np.array([account.cash for account in accounts.values()])
-        self._held = np.array(
+        self.held = np.array(
             [[own.positions.get(name, 0.0) for name in blotter.names] for own in accounts.values()]
         )
-        self._solvent = self._held - raised
+        self._solvent = self.held - raised
         self.books = self._solvent.copy()
+        own = accounts.values()
+        self.may_sell = np.array([[n not in a.locked for n in blotter.names] for a in own], bool)
+        is_banned = np.array([[n in a.never_buy for n in blotter.names] for a in own], bool)
+        self.may_buy = self.may_sell & ~is_banned
 
     def sell(self, lots: LotQueues | None) -> None:
         """From the accounts of the lots that are next in line, or else from the largest holder."""
-        for at in range(self._wanted.size):
-            if self._surplus(at) > 0:
+        for at in range(self.wanted.size):
+            if self.surplus(at) > 0:
                 if lots:
                     self._sell_next_lots(at, lots)
                 self._sell_the_rest(at)
-        for row in np.flatnonzero(self._cash_after() < np.minimum(self._cash, 0.0)).tolist():
-            values = (self._held[row] - self.books[row]) * self._blotter.unit
+        for row in np.flatnonzero(self.cash_after() < np.minimum(self._cash, 0.0)).tolist():
+            values = (self.held[row] - self.books[row]) * self._blotter.unit
             is_below_fee = values < self._blotter.fees.on(values)  # and the cash cannot pay it
             self.books[row] = np.where(is_below_fee, self._solvent[row], self.books[row])
 
@@ -44,8 +48,8 @@ class HouseholdOrders:
         blotter = self._blotter
         while True:
             gains, steepest = 0.0, dict[tuple[int, int], float]()
-            for row, at in np.argwhere(self.books < self._held).tolist():
-                order = self.books[row, at] - self._held[row, at]
+            for row, at in np.argwhere(self.books < self.held).tolist():
+                order = self.books[row, at] - self.held[row, at]
                 fee = float(blotter.fees.on(order * blotter.unit[at], at))
                 closed = lots[self._labels[row]].closed_by(blotter.names[at], order, fee)
                 gains += sum(max(part.realised, 0.0) for part in closed)
@@ -55,23 +59,27 @@ class HouseholdOrders:
             if gains - cap < CENT or not steepest:
                 return
             row, at = max(steepest, key=lambda key: steepest[key] / blotter.unit[key[1]])
-            sold = self._held[row, at] - self.books[row, at] - (gains - cap) / steepest[row, at]
+            sold = self.held[row, at] - self.books[row, at] - (gains - cap) / steepest[row, at]
             sold = math.floor(sold / blotter.lot[at]) * blotter.lot[at]
-            kept = self._held[row, at] - sold if self._is_worthwhile(at, sold) else np.inf
+            kept = self.held[row, at] - sold if self._is_worthwhile(at, sold) else np.inf
             self.books[row, at] = min(kept, self._solvent[row, at])
 
     def buy(self) -> None:
-        """The largest first: whole where an account can pay, with a holder before any other."""
-        values = (self._wanted - self._solvent.sum(axis=0)) * self._blotter.unit
-        for at in np.argsort(-values, kind="stable")[: np.count_nonzero(values > 0)].tolist():
+        """What fewest accounts may buy comes first, and then the largest.
+
+        It goes whole to an account that can pay, and to a holder before any other.
+        """
+        values = (self.wanted - self._solvent.sum(axis=0)) * self._blotter.unit
+        ranked = np.lexsort((-values, self.may_buy.sum(axis=0)))
+        for at in ranked[values[ranked] > 0].tolist():
             self._sell_less(at)
             for _ in self._labels:
-                cash = self._cash_after()
-                wanted = float(self._in_lots(at, -self._surplus(at) * self._blotter.unit[at]))
-                most = self._in_lots(at, self._blotter.fees.affordable(cash, at))
-                most *= self.books[:, at] == self._held[:, at]
+                cash = self.cash_after()
+                wanted = float(self.in_lots(at, -self.surplus(at) * self._blotter.unit[at]))
+                most = self.in_lots(at, self._blotter.fees.affordable(cash, at))
+                most *= (self.books[:, at] == self.held[:, at]) & self.may_buy[:, at]
                 is_enough = most >= wanted - 1e-9
-                is_new = is_enough & (self._held[:, at] == 0)
+                is_new = is_enough & (self.held[:, at] == 0)
                 row = np.lexsort((np.where(is_enough, cash, -cash), is_new, ~is_enough, most == 0))[
                     0
                 ]
@@ -81,48 +89,51 @@ class HouseholdOrders:
 
     def _sell_next_lots(self, at: int, lots: LotQueues) -> None:
         blotter, shares = self._blotter, np.zeros(len(self._labels))
-        for part in lots.closed_by(blotter.names[at], -self._surplus(at)):
+        for part in lots.closed_by(blotter.names[at], -self.surplus(at)):
             shares[self._labels.index(part.lot.account)] += part.quantity
-        whole = self._in_lots(at, shares * blotter.unit[at])
+        whole = self.in_lots(at, shares * blotter.unit[at])
         shares = np.where(shares >= self.books[:, at] - 1e-9, self.books[:, at], whole)
+        shares *= self.may_sell[:, at]
         self.books[:, at] -= shares * (shares * blotter.unit[at] >= blotter.least_order[at])
 
     def _sell_the_rest(self, at: int) -> None:
         """First from the accounts that sell it anyway. What is closed is closed in all."""
         lot, books = self._blotter.lot[at], self.books[:, at]
-        for row in np.lexsort((-books, books == self._held[:, at])):
-            order = min(round(self._surplus(at) / lot) * lot, books[row])
-            order = books[row] if self._wanted[at] == 0 else order
-            total = self._held[row, at] - books[row] + order
+        for row in np.lexsort((-books, books == self.held[:, at])):
+            if not self.may_sell[row, at]:
+                continue
+            order = min(round(self.surplus(at) / lot) * lot, books[row])
+            order = books[row] if self.wanted[at] == 0 else order
+            total = self.held[row, at] - books[row] + order
             if order > 0 and (order == books[row] or self._is_worthwhile(at, total)):
                 books[row] -= order
 
     def _sell_less(self, at: int) -> None:
         """An account that has raised cash by other sales since need not sell what is wanted."""
         blotter = self._blotter
-        for row in np.flatnonzero(self.books[:, at] < self._held[:, at]).tolist():
-            sold = self._held[row, at] - self.books[row, at]
-            spare = self._cash_after()[row] / blotter.unit[at]
-            kept = min(spare, -self._surplus(at))
+        for row in np.flatnonzero(self.books[:, at] < self.held[:, at]).tolist():
+            sold = self.held[row, at] - self.books[row, at]
+            spare = self.cash_after()[row] / blotter.unit[at]
+            kept = min(spare, -self.surplus(at))
             if kept >= sold - 1e-9:
-                self.books[row, at] = self._held[row, at]
+                self.books[row, at] = self.held[row, at]
             elif kept > 0:
                 lots = math.ceil((sold - kept) / blotter.lot[at] - 1e-9)
                 sale = max(lots * blotter.lot[at], blotter.least_quantity[at])
-                self.books[row, at] = self._held[row, at] - min(sale, sold)
+                self.books[row, at] = self.held[row, at] - min(sale, sold)
 
-    def _cash_after(self) -> Array:
-        traded = (self.books - self._held) * self._blotter.unit
+    def cash_after(self) -> Array:
+        traded = (self.books - self.held) * self._blotter.unit
         return np.asarray(self._cash - (traded + self._blotter.fees.on(traded)).sum(axis=1))
 
-    def _surplus(self, at: int) -> float:
-        return float(round(self.books[:, at].sum() - self._wanted[at], 9))
+    def surplus(self, at: int) -> float:
+        return float(round(self.books[:, at].sum() - self.wanted[at], 9))
 
     def _is_worthwhile(self, at: int, quantity: float) -> bool:
         least = self._blotter.least_order[at] * (1 - 1e-9)
         return bool(quantity > 1e-9 and quantity * self._blotter.unit[at] >= least)
 
-    def _in_lots(self, at: int, values: Array | float) -> Array:
+    def in_lots(self, at: int, values: Array | float) -> Array:
         """The most whole lots that are worth no more than this."""
         lot = self._blotter.lot[at]
         return np.asarray(np.floor((values + 1e-9) / (lot * self._blotter.unit[at])) * lot)

@@ -383,7 +383,7 @@ def _may_distort(outcome: Outcome, restrictions: Restrictions) -> bool:
     held, x = outcome.model.inputs.held, outcome.x
     assert held is not None
     beyond = (x > np.maximum(held, 0) + SAME_POINT) | (x < np.minimum(held, 0) - SAME_POINT)
-    cannot_sell = restrictions.locked or restrictions.gain_cap
+    cannot_sell = restrictions.locked or restrictions.floors or restrictions.gain_cap
     assert outcome.wanted is not None
     is_unwanted = outcome.model.inputs.classes.totals(outcome.wanted) == 0
     return bool(cannot_sell or (beyond & is_unwanted).any())

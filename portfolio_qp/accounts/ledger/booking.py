@@ -11,6 +11,7 @@ from operator import attrgetter
 from portfolio_qp.accounts.ledger.corporate_actions import book_corporate_actions
 from portfolio_qp.accounts.ledger.inventory import DUST, OpenLot
 from portfolio_qp.accounts.ledger.ledger import Ledger
+from portfolio_qp.market.transactions.collector import without_collection
 from portfolio_qp.market.transactions.postings import CORPORATE_ACTIONS, TRADES, Posting
 
 # Shares that leave one account and reach another within this time are the same lots.
@@ -18,6 +19,7 @@ _LONGEST_TRANSFER = dt.timedelta(days=10)
 _WITH_LOTS = TRADES | {"expiry"}
 
 
+@without_collection()
 def book(histories: Mapping[str, list[Posting]]) -> dict[str, Ledger]:
     """Each account's postings are oldest first."""
     keeper = _Bookkeeper({name: Ledger(name) for name in histories})

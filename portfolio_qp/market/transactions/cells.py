@@ -40,6 +40,7 @@ class Cells:
     date_order: DateOrder | None
     faults: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    _columns: dict[int, list[str]] = field(default_factory=dict)
 
     def texts(self, name: str) -> list[str]:
         """The first of a field's cells that is filled."""
@@ -50,6 +51,8 @@ class Cells:
 
     def joined(self, name: str) -> list[str]:
         columns = [self._column(at) for at in self.places[name]]
+        if len(columns) == 1:
+            return columns[0]
         return [" ".join(cells).strip() for cells in zip(*columns, strict=True)]
 
     def figures(self, name: str) -> list[float]:
@@ -110,7 +113,9 @@ class Cells:
         return len(self.grid.rows) - 1
 
     def _column(self, at: int) -> list[str]:
-        return [row[at] if at < len(row) else "" for row in self.grid.rows[1:]]
+        if at not in self._columns:
+            self._columns[at] = [row[at] if at < len(row) else "" for row in self.grid.rows[1:]]
+        return self._columns[at]
 
     def _currencies(self, at: int) -> list[str]:
         header = self.grid.rows[0]

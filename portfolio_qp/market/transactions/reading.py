@@ -11,6 +11,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market.holdings.lines import Options
 from portfolio_qp.market.holdings.source import HoldingsLike, HoldingsSource, sources_of
 from portfolio_qp.market.transactions import overlap, symbols
+from portfolio_qp.market.transactions.collector import without_collection
 from portfolio_qp.market.transactions.layout import (
     LayoutLike,
     TransactionLayout,
@@ -49,6 +50,7 @@ class Histories:
     file_warnings: list[str] = field(default_factory=list)
 
 
+@without_collection()
 def read_sources(given: Sources, options: Options, layout: LayoutLike = None) -> list[SourceRead]:
     """A file that cannot be read has its error under the account that it names, or its own name."""
     own = own_layouts(layout)
@@ -77,6 +79,7 @@ def read_sources(given: Sources, options: Options, layout: LayoutLike = None) ->
     return read
 
 
+@without_collection()
 def by_account(read: list[SourceRead], names: Mapping[str, str], *, one_a_file: bool) -> Histories:
     """Files that name no account are one account, or with `one_a_file` an account each."""
     histories = Histories()

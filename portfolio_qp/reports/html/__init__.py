@@ -15,6 +15,7 @@ from portfolio_qp.reports.html.tables import table_of
 from portfolio_qp.reports.page import Element, Lead, Page, ReportTable
 from portfolio_qp.reports.pictures import Picture
 from portfolio_qp.results import Performance, Rebalance, Result
+from portfolio_qp.results.clients import ClientsRebalance
 
 _MOST_STRATEGY_LINES, _LONGEST_LINE = 400, 2000
 # The TOML writer gives each entry of a list its own line.
@@ -50,6 +51,8 @@ def index_page(entries: list[tuple[str, str, str, Lead]], disclaimer: str) -> by
 def _title(result: Result) -> str:
     """One account's page says whose it is, under any title."""
     title: str | None = result.provenance.strategies[0].get("report", {}).get("title")
+    if isinstance(result, ClientsRebalance):
+        return result.name
     account = result._naming.account if isinstance(result, Rebalance) else None
     account = result.name if isinstance(result, Performance) else account
     return f"{title}, {account}" if title and account else title or result.name

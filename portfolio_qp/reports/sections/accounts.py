@@ -2,6 +2,18 @@
 
 from portfolio_qp.reports.page import Elements, ReportTable, section
 from portfolio_qp.results import Rebalance
+from portfolio_qp.results.clients import ClientsRebalance
+
+
+@section("Households")
+def households(result: ClientsRebalance) -> Elements:
+    table = result.households.rename_axis("household")
+    reading = table.drop(columns="error") if table["error"].isna().all() else table
+    note = (
+        "Drift is the largest distance from a model weight, before the orders. Where files are "
+        "written, a household of several accounts has its target and its limits in households/."
+    )
+    yield ReportTable("households", "Households", table, reading, note, in_terminal=True)
 
 
 @section("Accounts")

@@ -20,6 +20,7 @@ from portfolio_qp.market.holdings.lines import (
     ParsedHoldings,
     PositionLine,
 )
+from portfolio_qp.market.transactions.collector import without_collection
 from portfolio_qp.market.transactions.reading import Histories, own_currency
 
 _OLDEST_RATE = pd.Timedelta(days=7)
@@ -73,6 +74,7 @@ class Books:
             )
         return next(iter(codes), None)
 
+    @without_collection()
     def holdings(self, names: list[str]) -> Holdings:
         """These accounts added together, with each beside the sum."""
         currency, sources = self.currency_of(names), self.sources(names)

@@ -57,7 +57,7 @@ def separate(job: RebalanceJob, clients: list[Client], workers: Workers) -> Reba
     common = optimum
     if isinstance(common, NoAnswerError):
         common = job.plan(planned[:1])[0].target.outcome
-    whole = added_up(outcomes, common, _warnings(outcomes))
+    whole = added_up(outcomes, common, grouped_warnings(outcomes))
     privacy = Privacy.of(clients, job.study.strategy.tax)
     parts = {client.name: partial(_own, job, privacy, client) for client in planned}
     result = labelled(job, whole, target_of(job, common))
@@ -79,7 +79,7 @@ def _part(
     job: RebalanceJob, privacy: Privacy, household: Statement, target: Allocation, name: str
 ) -> Rebalance:
     result = labelled(job, one_of(household, name), target, name)
-    return privacy.confined(result, name, {*target.warnings, *job.pricing.warnings})
+    return privacy.confined(result, [name], {*target.warnings, *job.pricing.warnings})
 
 
 def _own(job: RebalanceJob, privacy: Privacy, client: Client) -> Rebalance:
@@ -88,10 +88,10 @@ def _own(job: RebalanceJob, privacy: Privacy, client: Client) -> Rebalance:
     plan, statement = job.plan([client])
     target = target_of(job, plan.target.outcome)
     public = {*target.warnings, *job.pricing.warnings, *statement.warnings}
-    return privacy.confined(labelled(job, statement, target, client.name), client.name, public)
+    return privacy.confined(labelled(job, statement, target, client.name), [client.name], public)
 
 
-def _warnings(outcomes: Outcomes) -> list[str]:
+def grouped_warnings(outcomes: Outcomes) -> list[str]:
     """Failures first. A warning that accounts share is given once."""
     failed = [
         f"{n} has no orders: {e}" for n, e in outcomes.items() if not isinstance(e, Statement)

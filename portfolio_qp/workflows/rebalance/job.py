@@ -144,13 +144,22 @@ class RebalanceJob:
             (account,) = accounts.values()
             is_due = self.signals.is_triggered(self.rebalancer, account, prices)
             state = replace(state, is_triggered=is_due)
-        plan = self.rebalancer.plan(accounts, prices, state)
+        rebalancer = self._rebalancer_for(clients)
+        plan = rebalancer.plan(accounts, prices, state)
         refuse_quotes_as_shares(self.study, plan.sizing.book, plan.blotter.names)
         warnings += self._about_the_prices(plan)
         warnings += self.pricing.unstated_units(plan.blotter.names)
         if plan.target.depends_on_holdings:  # the target that is shown for many accounts lacks them
             warnings += plan.target.outcome.objective.warnings(plan.target.outcome)
-        return plan, statement_of(self.rebalancer, plan, warnings)
+        return plan, statement_of(rebalancer, plan, warnings)
+
+    def _rebalancer_for(self, clients: Sequence[Client]) -> Rebalancer:
+        """With the accounts that their own terms exempt from tax."""
+        if not (exempt := [client.name for client in clients if client.terms.exempt]):
+            return self.rebalancer
+        tax = self.rebalancer.tax
+        settings = tax.settings.model_copy(update={"exempt": (*tax.settings.exempt, *exempt)})
+        return replace(self.rebalancer, tax=replace(tax, settings=settings))
 
     def _read(
         self, clients: Sequence[Client], warnings: list[str]
@@ -164,13 +173,18 @@ class RebalanceJob:
         prices = self.pricing.for_accounts(holdings, warnings)
         accounts = {}
         for client, held in zip(clients, holdings, strict=True):
-            accounts[client.name] = account = self.reader.account(client, held, prices, warnings)
+            reader = replace(
+                self.reader,
+                locked={*self.reader.locked, *client.terms.locked},
+                keeps_lots=self.reader.keeps_lots or len(clients) > 1,
+            )
+            accounts[client.name] = account = reader.account(client, held, prices, warnings)
             if not account.instruments.funded:
                 lots = self.rebalancer.rules.lot_sizes([*account.positions], account.instruments)
                 refuse_lots_for_units(account.positions, lots)
             elif self.pricing.has_data:
                 warnings += price_warnings(held, prices, self.pricing.listed)
-        return with_tax_costs(accounts, self.rebalancer.tax), prices
+        return with_tax_costs(accounts, self._rebalancer_for(clients).tax), prices
 
     def _about_the_prices(self, plan: TradePlan) -> Iterator[str]:
         """Of what is held or wanted, and of the data that signals watch.
@@ -180,7 +194,7 @@ class RebalanceJob:
         dates, names = plan.prices.dates, plan.blotter.names
         if self.signals and dates:
             names = list(dict.fromkeys([*names, max(dates, key=dates.__getitem__)]))
-        yield from self.pricing.staleness(plan.prices, names, self.rebalancer.rules.locked)
+        yield from self.pricing.staleness(plan.prices, names, plan.target.restrictions.locked)
         if not self.pricing.has_data and self.pricing.currency in (None, "USD"):
             shorts = compress(plan.blotter.names, plan.quantities < 0)
             cheap = cheap_among(self.study.mandate.kind, {n: plan.prices.unit[n] for n in shorts})

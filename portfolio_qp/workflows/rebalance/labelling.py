@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ def labelled(
         turnover_excused=statement.turnover_excused,
         signals=signal_table(job.signals),
         lots=lots,
-        transactions=job.fills.table(accounts, merged) if job.pricing.funded else None,
+        _fills=partial(job.fills.table, accounts, merged) if job.pricing.funded else None,
         deposit_needed=statement.deposit_needed,
         tie_break_turnover=statement.tie_break_turnover,
         _is_triggered=statement.is_triggered,

@@ -99,7 +99,7 @@ class Pricing:
         prices = self.shared
         if self.has_data and not (self.settings.outside == "sell" and self.funded):
             return prices
-        if not self.has_data and len(accounts) > 1:
+        if not self.has_data and len(accounts) > 1 and self.settings.accounts == "household":
             return prices
         for held in accounts:
             own: dict[str, float] = dict(zip(held.prices.index, held.prices.tolist(), strict=True))

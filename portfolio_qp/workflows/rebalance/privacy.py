@@ -23,43 +23,50 @@ class Privacy:
     _mentions: dict[str, set[str]] = field(default_factory=dict)  # by text, once it is searched
 
     @classmethod
-    def of(cls, clients: Collection[Client], tax: TaxSettings | None) -> "Privacy":
-        """The exempt accounts may be those of clients who are not in this run."""
-        files: dict[str, Collection[str]] = dict.fromkeys(tax.exempt if tax else (), ())
+    def of(
+        cls, clients: Collection[Client], tax: TaxSettings | None, others: Collection[str] = ()
+    ) -> "Privacy":
+        """The exempt accounts, like `others`, may be those of clients who are not in this run."""
+        files: dict[str, Collection[str]] = dict.fromkeys(
+            [*(tax.exempt if tax else ()), *others], ()
+        )
         for name, held, *_ in clients:
             files[name] = held.sources if isinstance(held, Holdings) else ()
         return cls(files)
 
-    def confined(self, result: Rebalance, account: str, public: Collection[str]) -> Rebalance:
+    def confined(
+        self, result: Rebalance, accounts: Collection[str], public: Collection[str]
+    ) -> Rebalance:
         """The result without other accounts' names, files, and warnings.
 
         The warnings in `public` are known to name no other account. They stay even if one is
         called like a word or a number in them.
         """
-        own = {account, *self.files[account]}
+        own = {*accounts, *(file for account in accounts for file in self.files[account])}
         warnings = []
         for warning in result.warnings:
             named = set() if warning in public else self._named_in(warning)
             if named <= own:
                 warnings.append(warning)
-            elif account in named and _SHARED not in warnings:
+            elif not named.isdisjoint(accounts) and _SHARED not in warnings:
                 warnings.append(_SHARED)
-        provenance = self._provenance(result.provenance, account)
+        provenance = self._provenance(result.provenance, accounts, own)
         target = replace(result.target, provenance=provenance)
         return replace(result, warnings=tuple(warnings), provenance=provenance, target=target)
 
-    def _provenance(self, whole: Provenance, account: str) -> Provenance:
+    def _provenance(
+        self, whole: Provenance, accounts: Collection[str], own: set[str]
+    ) -> Provenance:
         def is_shown(source: str) -> bool:
             if source not in self._all_files:
                 return True
-            others = {name for name in self._accounts.findall(source) if name != account}
-            return source in self.files[account] and not others
+            return source in own and own.issuperset(self._accounts.findall(source))
 
         return replace(
             whole,
             sources={name: digest for name, digest in whole.sources.items() if is_shown(name)},
             inputs=(*whole.inputs, *self._all_files),
-            strategies=tuple(_with_own_exemption(each, account) for each in whole.strategies),
+            strategies=tuple(_with_own_exemption(each, accounts) for each in whole.strategies),
         )
 
     def _named_in(self, text: str) -> set[str]:
@@ -86,8 +93,8 @@ def _any_of(names: Collection[str]) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W_])(?<!\d[.,])(?:{choices})(?![^\W_]|[.,]\d)")
 
 
-def _with_own_exemption(strategy: dict[str, Any], account: str) -> dict[str, Any]:
+def _with_own_exemption(strategy: dict[str, Any], accounts: Collection[str]) -> dict[str, Any]:
     tax = strategy.get("tax", {})
     if "exempt" not in tax:
         return strategy
-    return strategy | {"tax": tax | {"exempt": tuple(n for n in tax["exempt"] if n == account)}}
+    return strategy | {"tax": tax | {"exempt": tuple(n for n in tax["exempt"] if n in accounts)}}

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -21,12 +21,21 @@ from portfolio_qp.models.books.margin_rates import REG_T
 from portfolio_qp.strategy.orders import OrderSettings
 
 
+class AccountTerms(NamedTuple):
+    """What holds for one account alone, beside its strategy."""
+
+    exempt: bool = False
+    locked: frozenset[str] = frozenset()
+    never_buy: frozenset[str] = frozenset()
+
+
 class Client(NamedTuple):
     name: str
     held: Holdings | InputError  # or why it could not be read
     deposit: float
     equity: float | None  # where the holdings are weights
     past: PastTrades | None = None
+    terms: AccountTerms = AccountTerms()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,6 +86,7 @@ class AccountReader:
         account = Account(
             self.instruments, positions, cash, client.name, lots, reserved, past=client.past
         )
+        account = replace(account, locked=client.terms.locked, never_buy=client.terms.never_buy)
         return account.apply(CashFlow(client.deposit))
 
     def _kept(self, quantities: Positions, prices: Prices, warnings: list[str]) -> list[str]:

@@ -11,7 +11,7 @@ from portfolio_qp.models.model import Estimate
 from portfolio_qp.models.objectives.objective import Outcome
 from portfolio_qp.trading.compliance import tightest
 from portfolio_qp.trading.point_map import PointMap
-from portfolio_qp.trading.statement import Statement
+from portfolio_qp.trading.statement import AccountOrders, Statement
 
 Outcomes: TypeAlias = dict[str, Statement | PortfolioError]
 
@@ -22,14 +22,15 @@ def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statem
     names = list(dict.fromkeys(name for each in statements for name in each.names))
     place = {name: at for at, name in enumerate(names)}
     model, target, achieved = np.zeros((3, len(names)))
-    accounts, after_fees = {}, 0.0
+    accounts: dict[str, AccountOrders] = {}
+    after_fees = 0.0
     for each in statements:
-        ((name, own),) = each.accounts.items()
-        at, equity = [place[symbol] for symbol in each.names], own.equity - own.fees.sum()
-        accounts[name] = own
+        at = [place[symbol] for symbol in each.names]
+        equity = each.equity - sum(own.fees.sum() for own in each.accounts.values())
+        accounts |= each.accounts
         model[at] += each.model * equity
         target[at] += each.target * equity
-        achieved[at] += own.quantities * own.unit
+        achieved[at] += sum(own.quantities * own.unit for own in each.accounts.values())
         after_fees += equity
     after_fees = after_fees or 1.0  # where every account is closed
     to_point = PointMap.of(common.model, common.x, names)
