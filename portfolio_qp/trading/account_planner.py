@@ -19,6 +19,7 @@ from portfolio_qp.trading.rules import Direction, OrderRules
 from portfolio_qp.trading.second_run import with_second_run
 from portfolio_qp.trading.sizing import Achieved, Sizing
 from portfolio_qp.trading.target import Optimiser, TargetPortfolio
+from portfolio_qp.trading.tax_aware import TaxAware
 
 Accounts = Mapping[str, Account]  # by name; several are a household
 
@@ -44,9 +45,10 @@ class AccountPlanner:
     def target(
         self, account: Account, prices: Prices, state: TradingState, tie_break: str | None = None
     ) -> TargetPortfolio:
-        return self.optimiser.target(
-            self._restrictions(account, prices, state), state.near, tie_break
-        )
+        optimiser: Optimiser | TaxAware = self.optimiser
+        if self.tax.settings.weight and account.lots is not None:
+            optimiser = TaxAware(self.optimiser, self.rules, self.tax, account, prices)
+        return optimiser.target(self._restrictions(account, prices, state), state.near, tie_break)
 
     def sized(
         self,
@@ -133,7 +135,7 @@ class AccountPlanner:
 def _still_valid(
     pending: TargetPortfolio | None, account: Account, prices: Prices
 ) -> TargetPortfolio | None:
-    """Asset classes share out their weights by the holdings, so they need those of the trade."""
-    if pending is None or not pending.stated.inputs.classes:
+    """Asset classes and tax depend on the holdings, so they need those of the trade."""
+    if pending is None or not (pending.stated.inputs.classes or pending.restrictions.tax):
         return pending
     return pending if pending.restrictions.weights == account.weights(prices) else None

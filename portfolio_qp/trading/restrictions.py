@@ -54,7 +54,7 @@ class Restrictions:
 
     def current(self, locked: Collection[str] = ()) -> CurrentPortfolio:
         """The holdings as a model takes them, with these locks."""
-        return CurrentPortfolio(self.weights, locked, self.equity, self.tax)
+        return CurrentPortfolio(self.weights, locked, self.equity, self.tax, self.locked)
 
     def outside(self, book: Book, *, locked: bool) -> dict[str, float]:
         """The weights of the holdings that the book lacks: those that are locked, or the others."""

@@ -152,7 +152,9 @@ class Optimiser:
         book, settings = self.model.book, self.mandate.settings
         if "tie_break" in settings.model_fields_set or not restrictions.weights:
             return settings.tie_break
-        fees = self.mandate.costs.fees(book.instrument_names, self.model.inputs.liquidity)
+        fees = self.mandate.costs.fees(
+            book.instrument_names, self.model.inputs.liquidity, restrictions.locked
+        )
         return "min-turnover" if fees.are_charged or restrictions.tax else settings.tie_break
 
     @property

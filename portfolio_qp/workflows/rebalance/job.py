@@ -66,6 +66,9 @@ class RebalanceJob:
     ) -> "RebalanceJob":
         strategy, names, mandate = study.strategy, study.universe.names, study.mandate
         sample, window = study.sample()
+        if converted.market:  # it has the volumes and the returns of outside holdings too
+            recent = converted.market.recent_trading(sample.date, strategy.data.window)
+            sample = replace(sample, recent=recent)
         book = mandate.kind.on(sample, [])
         rules = OrderRules.of(strategy.orders, strategy.limits, names)
         read = converted.readable
