@@ -28,6 +28,7 @@ _LOOKS = {
         prior_return expected_return volatility tracking_error risk_share
         worst_case_return worst_case_volatility worst_case_tracking_error participation
         spread_costs commissions impact_costs borrow_fees debt_interest return_before_costs
+        return_before_tax return_after_tax return_after_liquidation tax_paid
         semivariance mad cvar worst_loss max_drawdown cdar
         margin margin_rate margin_used max_margin
         weight_model weight_before weight_target weight_after band_low band_high
@@ -42,6 +43,7 @@ _LOOKS = {
         sharpe sortino calmar beta information_ratio effective_assets
         fee fees spread impact capital equity cash_after tax realised_gain net_flows final_value
         opening_value income dividends interest taxes cost_basis unrealised_gain
+        short_term_gain long_term_gain washed_loss short_term_carried long_term_carried
         z_score half_life statistic critical_value entry_z exit_z holding_time
     """,
     FINE: "norm bound shadow_price hedge",
@@ -101,6 +103,13 @@ _HEADINGS = {
     "impact_costs": "Impact",
     "debt_interest": "Interest on debt",
     "return_before_costs": "Yearly return before costs",
+    "return_before_tax": "Yearly return before tax",
+    "return_after_tax": "Yearly return after tax",
+    "return_after_liquidation": "Yearly return after liquidation",
+    "short_term_gain": "Short-term gain",
+    "long_term_gain": "Long-term gain",
+    "short_term_carried": "Short-term loss carried",
+    "long_term_carried": "Long-term loss carried",
     "effective_assets": "Effective positions",
 }
 

@@ -22,6 +22,7 @@ from portfolio_qp.reports.sections import (
     positions,
     record,
     statement,
+    taxes,
     trading,
 )
 from portfolio_qp.reports.sections.behind import behind
@@ -84,6 +85,8 @@ _CLIENTS = (
 _BACKTEST = (
     performance.growth,
     optima.out_of_sample,
+    taxes.after_tax,
+    taxes.by_year,
     costs.capacity,
     record.ratios,
     record.by_month,

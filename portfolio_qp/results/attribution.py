@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 By: TypeAlias = Literal["factor", "group"]
-OTHER_PARTS = ("specific", "costs", "financing")
+OTHER_PARTS = ("specific", "costs", "financing", "tax")  # the last under `backtest.taxes`
 
 
 @dataclass(frozen=True, eq=False)

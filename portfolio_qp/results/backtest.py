@@ -23,6 +23,8 @@ from portfolio_qp.results.words import counted, percent
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+AFTER_TAX = ("return_before_tax", "return_after_tax", "return_after_liquidation", "tax_paid")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Result):
@@ -41,6 +43,7 @@ class Backtest(Result):
     fills: pd.DataFrame  # every order of the strategies, in money and in adjusted quantities
     costs: pd.DataFrame  # by run and kind of cost, as shares of the starting equity
     capacity: pd.DataFrame  # the yearly return by capital; empty unless several were tried
+    taxes: pd.DataFrame  # by run and calendar year, in money; empty without `backtest.taxes`
     _attributions: dict[str, Attribution]  # of the strategies
     _logs: dict[str, PairLog]  # of the strategies that trade pairs
     _runs: dict[str, Run]  # the references too
@@ -70,7 +73,7 @@ class Backtest(Result):
     def attribution_of(
         self, name: str | None = None, by: By | None = None, *, active: bool = False
     ) -> pd.DataFrame:
-        """A column for each factor or group, then `specific`, `costs` and `financing`.
+        """A column for each factor or group, then `specific`, `costs`, `financing` and any `tax`.
 
         Each row adds up to that date's return. `by` is "factor" or "group", and by default the
         first of these that the strategy has.
@@ -130,6 +133,7 @@ class Backtest(Result):
             f"{counted(run['rebalances'], 'rebalance')}, {'it' if several else name} returned "
             f"{_outcome(run)}, and fell at most {percent(run['max_drawdown'])} from a peak.",
             _with_flows(run),
+            _with_tax(run),
             self._logs[name].summary() if name in self._logs else "",
             *(
                 f"Cash returned {percent(r['total_return'])}."
@@ -265,7 +269,7 @@ class Backtest(Result):
         )
 
     def _contents(self) -> dict[str, Any]:
-        keys = ("strategies", "references", "events", "profits", "costs", "capacity")
+        keys = ("strategies", "references", "events", "profits", "costs", "capacity", "taxes")
         trades = self.trades.to_dict("records")
         return (
             {key: records(getattr(self, key)) for key in keys}
@@ -302,6 +306,15 @@ def _with_flows(run: Any) -> str:
         f"With {'deposits' if flows >= 0 else 'withdrawals'} of {abs(flows):,.2f} it ended at "
         f"{run['final_value']:,.2f}: {percent(run['time_weighted_return'])} a year time-weighted, "
         f"and {percent(run['money_weighted_return'])} money-weighted."
+    )
+
+
+def _with_tax(run: Any) -> str:
+    if pd.isna(before := run.get("return_before_tax")):
+        return ""
+    return (
+        f"That is after tax: {percent(run['return_after_tax'])} a year, against {percent(before)} "
+        f"before tax and {percent(run['return_after_liquidation'])} after selling everything."
     )
 
 

@@ -72,6 +72,7 @@ class BacktestSettings(Settings):
     on_failure: Annotated[Literal["stop", "hold"], AnyCase] = "stop"
     reference: Annotated[tuple[RuleName, ...], BeforeValidator(_rules)] = ()
     whole_lots: bool = False
+    taxes: bool = False
     capital: Positive = 100_000.0
     cash_flow: Number = 0.0
     cash_flow_every: Annotated[int | str, PlainValidator(lambda given: _interval(given))] = (

@@ -55,17 +55,26 @@ class Ledger:
         self.warnings: list[str] = []
 
     def past(self, rate: Rate, name: str) -> PastTrades:
-        """In the deposit currency, and for an account of that name."""
-        purchases = [
-            TaxLot(p.symbol, size, -p.amount / p.quantity * rate(p.currency, p.date), p.date, name)
-            for p, size in self.purchases
-        ]
-        sales = []
+        """In the deposit currency and today's shares, and for an account of that name."""
+        splits = defaultdict(list)
+        for move in self.moves:
+            if move.ratio != 1:
+                splits[move.symbol].append(move)
+
+        def in_todays_shares(lot: TaxLot, day: dt.date) -> TaxLot:
+            ratio = math.prod(move.ratio for move in splits[lot.symbol] if move.date > day)
+            return lot._replace(quantity=lot.quantity * ratio, cost=lot.cost / ratio)
+
+        purchases, sales = [], []
+        for posting, size in self.purchases:
+            cost = -posting.amount / posting.quantity * rate(posting.currency, posting.date)
+            opened = TaxLot(posting.symbol, size, cost, posting.date, name)
+            purchases.append(in_todays_shares(opened, posting.date))
         for each in self.disposals:
             lot = each.lot
             cost = lot.cost * rate(lot.currency, lot.acquired)
             closed = TaxLot(each.symbol, lot.quantity, cost, lot.acquired, name)
-            sales.append(ClosedLot(closed, each.date, each.gain(rate)))
+            sales.append(ClosedLot(in_todays_shares(closed, each.date), each.date, each.gain(rate)))
         return PastTrades(tuple(purchases), tuple(sales))
 
     def lacks_shares_for(self, posting: Posting) -> bool:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax import avoidance
-from portfolio_qp.accounts.tax.lots import LotQueues, TaxLot, ValuedLot
+from portfolio_qp.accounts.tax.lots import LotQueues, Position, TaxLot, ValuedLot
 from portfolio_qp.accounts.tax.past import PastTrades
 from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS, is_near
 from portfolio_qp.errors import listing
@@ -119,6 +119,17 @@ class TaxRules:
                 f"A lot of {later} is dated after {self.today}, and counts as short-term. Check "
                 "its date, orders.date_order and --as-of."
             )
+        if self.settings.lots == "average" and (symbols := self._averaged_blindly(taxed)):
+            yield (
+                f"The average cost of {symbols} is taken from the lots that are left, which is "
+                "right only if none was sold before. Otherwise give each lot the average as its "
+                "cost, or give all purchases and sales with --transactions."
+            )
+
+    def _averaged_blindly(self, lots: Sequence[TaxLot]) -> str:
+        changed = {lot.position for lot in self.held if abs(lot.cost - lot.original_cost) > 1e-6}
+        changed -= self.past.explained(self.held)
+        return _symbols(lot for lot in lots if lot.position in changed)
 
     def _avoiding_washes(self, queue: list[ValuedLot]) -> list[ValuedLot]:
         if self.settings.lots == "least-tax":
@@ -127,7 +138,7 @@ class TaxRules:
 
     def _is_replaced(self, lot: TaxLot) -> bool:
         """Whether there is a recent purchase that its own account's queue does not hold."""
-        own = (lot.symbol, lot.account)
+        own = lot.position
         buyers = self._recent_buyers.get((lot.symbol, lot.quantity > 0), ())
         return any(buyer != own for buyer in buyers) or own in self._with_unlisted_shares
 
@@ -147,13 +158,13 @@ class TaxRules:
         return purchases
 
     @cached_property
-    def _recent_buyers(self) -> dict[tuple[str, bool], set[tuple[str, str]]]:
+    def _recent_buyers(self) -> dict[tuple[str, bool], set[Position]]:
         by_kind = self._recent_purchases.items()
-        return {kind: {(lot.symbol, lot.account) for lot in lots} for kind, lots in by_kind}
+        return {kind: {lot.position for lot in lots} for kind, lots in by_kind}
 
     @cached_property
-    def _with_unlisted_shares(self) -> set[tuple[str, str]]:
-        return {(lot.symbol, lot.account) for lot in self._recent.unlisted(self.held)}
+    def _with_unlisted_shares(self) -> set[Position]:
+        return {lot.position for lot in self._recent.unlisted(self.held)}
 
     def _valued(self, lot: TaxLot, price: float) -> ValuedLot:
         term = self.term_of(lot, self.today)

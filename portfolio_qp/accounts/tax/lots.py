@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 DUST = 1e-9  # of a share
 
+Position = tuple[str, str]  # an account and a symbol
+
 
 class TaxLot(NamedTuple):
     """Shares that were bought together, or sold short together if `quantity` is negative."""
@@ -30,6 +32,10 @@ class TaxLot(NamedTuple):
     @property
     def original_cost(self) -> float:
         return self.cost if self.paid is None else self.paid
+
+    @property
+    def position(self) -> Position:
+        return self.account, self.symbol
 
     @property
     def purchase(self) -> tuple[str, str, dt.date | None, float]:
@@ -115,13 +121,11 @@ def lots_after(lots: Sequence[TaxLot], closed: Iterable[ValuedLot]) -> tuple[Tax
 
 def averaged(lots: Sequence[TaxLot]) -> list[TaxLot]:
     """Each long lot at the average cost of its account's position. One unknown cost hides that."""
-    shares: dict[tuple[str, str], float] = defaultdict(float)
-    costs: dict[tuple[str, str], float] = defaultdict(float)
+    shares: dict[Position, float] = defaultdict(float)
+    costs: dict[Position, float] = defaultdict(float)
     for lot in lots:
         if lot.quantity > 0:
-            shares[lot.account, lot.symbol] += lot.quantity
-            costs[lot.account, lot.symbol] += lot.quantity * lot.cost
+            shares[lot.position] += lot.quantity
+            costs[lot.position] += lot.quantity * lot.cost
     average = {position: costs[position] / total for position, total in shares.items()}
-    return [
-        lot.at_cost(average[lot.account, lot.symbol]) if lot.quantity > 0 else lot for lot in lots
-    ]
+    return [lot.at_cost(average[lot.position]) if lot.quantity > 0 else lot for lot in lots]

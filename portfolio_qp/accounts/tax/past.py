@@ -1,18 +1,19 @@
 """What an account has bought and sold before today, as far as its history goes."""
 
 import datetime as dt
+import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from portfolio_qp.accounts.tax.lots import DUST, TaxLot
+from portfolio_qp.accounts.tax.lots import DUST, Position, TaxLot
 
 _ROUNDED = 1e-3  # of a share, by which a broker's holdings and transactions may differ
 
 
 class ClosedLot(NamedTuple):
-    """A lot, or the part of it, that was sold or covered. Its quantity is that of the day."""
+    """A lot, or the part of it, that was sold or covered. Quantities are after any splits."""
 
     lot: TaxLot
     date: dt.date
@@ -51,27 +52,37 @@ class PastTrades(NamedTuple):
     def unlisted(self, held: Sequence[TaxLot]) -> list[TaxLot]:
         """The purchased shares that are not sold, and that no lot of their date shows.
 
-        Holdings may lack dates, or give one lot for several purchases.
+        Holdings may lack dates, join several purchases, or be kept outside the strategy.
         """
         if not self.purchases:
             return []
-        shown: dict[tuple[str, str, dt.date | None], float] = defaultdict(float)
-        positions: dict[tuple[str, str], float] = defaultdict(float)
+        days = {(lot.position, lot.acquired) for lot in self.purchases}
+        shown: dict[tuple[Position, dt.date | None], float] = defaultdict(float)
+        room: dict[Position, float] = {}  # in the lots of other dates
         for lot in (*held, *(sale.lot for sale in self.sales)):
-            shown[lot.account, lot.symbol, lot.acquired] += abs(lot.quantity)
-        days = {(lot.account, lot.symbol, lot.acquired) for lot in self.purchases}
+            shown[lot.position, lot.acquired] += abs(lot.quantity)
+            room[lot.position] = 0.0
         for lot in held:
-            if (lot.account, lot.symbol, lot.acquired) not in days:
-                positions[lot.account, lot.symbol] += abs(lot.quantity)
+            if (lot.position, lot.acquired) not in days:
+                room[lot.position] += abs(lot.quantity)
         missing = []
         for lot in self.purchases:
-            day, size = (lot.account, lot.symbol, lot.acquired), abs(lot.quantity)
-            rest = min(size - shown[day], positions[lot.account, lot.symbol])
+            day, size = (lot.position, lot.acquired), abs(lot.quantity)
+            rest = min(size - shown[day], room.setdefault(lot.position, math.inf))
             shown[day] = max(shown[day] - size, 0.0)
             if rest > _ROUNDED:
-                positions[lot.account, lot.symbol] -= rest
+                room[lot.position] -= rest
                 missing.append(lot._replace(quantity=lot.quantity * rest / size))
         return missing
+
+    def explained(self, held: Sequence[TaxLot]) -> set[Position]:
+        """The positions that are just what was bought less what was sold."""
+        rest: dict[Position, float] = defaultdict(float)
+        for lot in self.purchases:
+            rest[lot.position] += lot.quantity
+        for lot in (*held, *(sale.lot for sale in self.sales)):
+            rest[lot.position] -= lot.quantity
+        return {position for position, quantity in rest.items() if abs(quantity) < _ROUNDED}
 
     def renamed(self, names: Mapping[str, str]) -> "PastTrades":
         """The same under other symbols."""

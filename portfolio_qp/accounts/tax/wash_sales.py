@@ -148,6 +148,6 @@ def _inheriting(part: TaxLot, wash: Wash) -> TaxLot:
     """The loss lowers the proceeds of a short sale, as it raises the cost of a purchase."""
     sold = wash.sale.lot
     part = part.at_cost(part.cost + wash.loss / part.quantity)
-    if (since := sold.held_since or sold.acquired) is None:
+    if (since := sold.held_since or sold.acquired) is None or since > wash.sale.date:
         return part
     return part._replace(held_since=part.age - (wash.sale.date - since))

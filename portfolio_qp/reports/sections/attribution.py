@@ -21,7 +21,7 @@ def by_part(result: Backtest) -> Elements:
     name = result._leader
     attribution = result._attributions[name]
     for by, table in attribution.own.items():
-        if table.shape[1] == len(OTHER_PARTS):
+        if table.columns.isin(OTHER_PARTS).all():
             continue
         title = f"Return by {by}{of_leader(result)}"
         yield Chart(f"by_{by}", title, partial(result.plot_attribution, name=name, by=by))

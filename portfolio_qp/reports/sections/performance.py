@@ -7,6 +7,7 @@ import pandas as pd
 from portfolio_qp.reports.columns import FINE
 from portfolio_qp.reports.page import MOST_SIDEWAYS, Chart, Elements, ReportTable, section
 from portfolio_qp.results import Backtest, Performance
+from portfolio_qp.results.backtest import AFTER_TAX
 from portfolio_qp.results.words import HELD
 
 _LONGEST_NAME = 24  # in a title
@@ -26,7 +27,7 @@ def growth(result: Backtest) -> Elements:
     yield Chart("equity", "Equity", result.plot_equity)
     yield Chart("drawdown", "Drawdown", result.plot_drawdown)
     runs = pd.concat([result.strategies, result.references])
-    figures = runs.drop(columns="start")
+    figures = runs.drop(columns=["start", *AFTER_TAX], errors="ignore")  # those have their table
     telling = [c for c in figures if c == "total_return" or figures[c].abs().max() > HELD]
     note = (
         "Turnover is the value bought and sold in a year. Costs are shares of the starting equity."

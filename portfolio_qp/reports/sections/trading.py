@@ -24,11 +24,13 @@ def by_asset(result: Backtest) -> Elements:
         f"Gains before costs, as shares of the starting equity. They sum to {percent(gains.sum())}."
     )
     if pd.isna(run.get("net_flows")):  # with deposits, the total return is no sum of gains
-        rest = run["total_return"] - gains.sum() + run["costs"]
+        paid = run["tax_paid"] if run.get("tax_paid", 0) > 0 else 0.0
+        rest = run["total_return"] - gains.sum() + run["costs"] + paid
+        tax = f", {percent(-paid)} for tax" if paid else ""
         interest = f" and {percent(rest)} for interest and borrow fees" * bool(abs(rest) > HELD)
         note += (
-            f" With {percent(-run['costs'])} for trading{interest}, that makes the total return "
-            f"of {percent(run['total_return'])}."
+            f" With {percent(-run['costs'])} for trading{tax}{interest}, that makes the total "
+            f"return of {percent(run['total_return'])}."
         )
     table, title = gains.to_frame("contribution"), f"Return by asset{of_leader(result)}"
     yield ReportTable("contributions", title, table, None, note, bars="contribution")

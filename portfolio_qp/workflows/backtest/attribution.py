@@ -63,10 +63,13 @@ class Attributor:
         names = self._factors if by == "factor" else self._groups
         parts = self._by_factor(earnings) if by == "factor" else self._by_group(earnings)
         specific = earnings.gains.sum(axis=1) - parts.sum(axis=1)
-        figures = np.column_stack([parts, specific, earnings.costs, earnings.financing])
+        others = {"specific": specific, "costs": earnings.costs, "financing": earnings.financing}
+        if self.job.pays_taxes:
+            others["tax"] = earnings.tax
+        figures = np.column_stack([parts, *others.values()])
         columns = [f"{name} ({by})" if name in OTHER_PARTS else name for name in names]
         dates = earnings.closes[1:].rename("date")
-        return pd.DataFrame(figures + 0.0, dates, [*columns, *OTHER_PARTS])
+        return pd.DataFrame(figures + 0.0, dates, [*columns, *others])
 
     def _own_rows(self, earnings: Earnings, span: slice) -> slice:
         """A benchmark may start later than the run."""

@@ -13,6 +13,7 @@ from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.attribution import PairAttribution
 from portfolio_qp.accounts.events import Accrual, Event, Fill
 from portfolio_qp.accounts.prices import Prices, in_order
+from portfolio_qp.accounts.taxpayer import book_fills
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.models.books.margin import Margin
 from portfolio_qp.models.costs import Fees, FinancingRates
@@ -130,8 +131,18 @@ class SimulatedBroker:
         return frozenset(compress(self._table.instruments, marks > 0))
 
     def apply(self, event: Event) -> None:
-        self.account = self.account.apply(event)
+        if isinstance(event, Fill) and self.account.lots is not None:
+            self.account = self._with_tax_lots(event)
+        else:
+            self.account = self.account.apply(event)
         self.equity += -event.fees if isinstance(event, Fill) else event.amount
+
+    def liquidated(self) -> Account:
+        """The account, were everything sold at this close."""
+        prices, names = self.prices(), list(self.account.positions)
+        blotter = Blotter.free(self.account, prices, names, self._job.fees(self.row, names))
+        tax = self._job.tax(self.row)
+        return self._with_tax_lots(fill_of(self.account, blotter, -blotter.held, prices, tax))
 
     def advance(self, years: float) -> None:
         """To the next close: interest and fees on the opening book, and then the price moves."""
@@ -247,6 +258,10 @@ class SimulatedBroker:
                 self.attribution.resume(at, move)
             moves[self._table.assets[at]] = move
         return moves
+
+    def _with_tax_lots(self, fill: Fill) -> Account:
+        name, tax = self.account.name, self._job.tax(self.row)
+        return book_fills({name: self.account}, {name: fill}, tax).accounts[name]
 
     def _cash(self) -> float:
         """The equity less the values of the assets: the cash, and the contracts' other legs."""

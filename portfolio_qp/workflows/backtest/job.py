@@ -130,6 +130,12 @@ class BacktestJob:
     def timeline(self) -> Timeline:
         return Timeline(self.study, self.days)
 
+    @cached_property
+    def pays_taxes(self) -> bool:
+        """The benchmark is an index, and contracts have no lots."""
+        is_taxed = self.kind != "benchmark" and trading.instruments(self.study).funded
+        return self.study.strategy.backtest.taxes and is_taxed
+
     def tax(self, row: int) -> TaxRules:
         return trading.tax_rules(self.study, self.days[row])
 

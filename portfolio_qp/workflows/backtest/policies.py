@@ -162,9 +162,8 @@ class Optimised:
     def _target(self, account: Account, prices: Prices, state: TradingState) -> TargetPortfolio:
         """For a comparison of tie-breaks, it is another of the optima."""
         job, state = self.policy.job, replace(state, near=self.policy.warm_start(self._book))
-        target = Rebalancer(self.optimiser, self.policy.rules, job.tax(self.row)).target(
-            account, prices, state
-        )
+        rebalancer = Rebalancer(self.optimiser, self.policy.rules, job.tax(self.row))
+        target = rebalancer.for_taxpayer({account.name: account}).target(account, prices, state)
         outcome = target.outcome
         if job.kind not in ARBITRARY or outcome.solution.unique:
             return target
@@ -194,6 +193,12 @@ class Policy:
         self.rules = self._rules_of(job.study)
         self._last: dict[str, float] = {}  # the last optimum
         self._timeless: Optimiser | None = None  # of a model that only new assets would change
+
+    @property
+    def needs_lots(self) -> bool:
+        job = self.job
+        weighs_tax = job.tax(job.first).settings.weight > 0 and job.kind not in REFERENCES
+        return self.rules.gain_cap < np.inf or (weighs_tax and job.instruments.funded)
 
     def decision(self, row: int, account: Account, weights: PresentWeights) -> Decision:
         job = self.job

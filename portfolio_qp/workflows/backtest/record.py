@@ -11,6 +11,7 @@ from portfolio_qp.qp.arrays import Array
 from portfolio_qp.results.attribution import Attribution
 from portfolio_qp.workflows.backtest.broker import FilledOrders
 from portfolio_qp.workflows.backtest.earnings import Earnings
+from portfolio_qp.workflows.backtest.taxes import TaxRecord
 
 
 class ClosingFigures(NamedTuple):
@@ -41,6 +42,7 @@ class Record:
     ties: int = 0
     shares: list[float] = field(default_factory=list)  # that `within = "auto"` came to
     warnings: list[str] = field(default_factory=list)  # the first of each kind about a window
+    tax: TaxRecord | None = None  # under `backtest.taxes`
     attribution: PairAttribution | None = None
     earnings: Earnings | None = None  # kept only of the benchmark, for the strategies' runs
     parts: Attribution | None = None  # of a strategy's return, by factor and group

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.accounts.returns import money_weighted
+from portfolio_qp.accounts.tax.years import TaxYear
 from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.results.differences import effective_positions
@@ -75,6 +76,7 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
         fills=_fills(runs),
         costs=pd.DataFrame([record.paid for _, record in done], figures.index),
         capacity=capacity(runs, figures),
+        taxes=_taxes(done),
         _attributions={job.name: record.parts for job, record in runs if record.parts},
         _logs=logs,
         _runs={j.name: _run(j, record, equity[j.name], valued[j.name]) for j, record in done},
@@ -131,8 +133,7 @@ def _figures(job: BacktestJob, record: Record, valued: Indices) -> dict[str, obj
     decisions = [legs[0] for legs in record.targets.values()]
     changes = np.abs(np.diff(decisions, axis=0)).sum(axis=1) if len(decisions) > 1 else [np.nan]
     events = Counter(kind for _, kind, _ in record.events)
-    with np.errstate(over="ignore"):
-        yearly = float(np.maximum(equity[-1], 0.0) ** (1 / years) - 1)
+    yearly = _yearly(equity[-1], years)
     return {
         "start": f"{job.market.prices.index[job.first + valued[0]]:%Y-%m-%d}",
         "rebalances": 0 if job.kind == "cash" else len(record.targets),
@@ -153,7 +154,29 @@ def _figures(job: BacktestJob, record: Record, valued: Indices) -> dict[str, obj
         "turnover_excused": float(record.series("excused").sum() / years),
         **({"within": float(np.median(record.shares))} if record.shares else {}),
         **_with_flows(job, record, steps, yearly),
+        **_with_tax(record, years),
     }
+
+
+def _yearly(growth: float, years: float) -> float:
+    with np.errstate(over="ignore"):
+        return float(np.maximum(growth, 0.0) ** (1 / years) - 1)
+
+
+def _with_tax(record: Record, years: float) -> dict[str, float]:
+    if (tax := record.tax) is None:
+        return {}
+    return {
+        "return_before_tax": _yearly(tax.growth_before_tax, years),
+        "return_after_tax": _yearly(record.closes[-1].equity, years),
+        "return_after_liquidation": _yearly(tax.growth_after_liquidation, years),
+        "tax_paid": tax.paid,
+    }
+
+
+def _taxes(done: list[tuple[BacktestJob, Record]]) -> pd.DataFrame:
+    rows = [(job.name, *year) for job, record in done if record.tax for year in record.tax.years]
+    return pd.DataFrame(rows, columns=["name", *TaxYear._fields]).set_index("name")
 
 
 def _effective_assets(record: Record) -> float:

@@ -17,15 +17,17 @@ from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.fractions import cut_in_proportion
 from portfolio_qp.trading.plan import TradingState, fill_of
+from portfolio_qp.trading.rules import Direction
 from portfolio_qp.trading.triggers import flow_rows, has_drifted, is_margin_call
 from portfolio_qp.workflows.backtest.attribution import Attributor
 from portfolio_qp.workflows.backtest.broker import SimulatedBroker
 from portfolio_qp.workflows.backtest.earnings import Earnings, EarningsLog
 from portfolio_qp.workflows.backtest.entries import entry_rows
-from portfolio_qp.workflows.backtest.job import BacktestJob
+from portfolio_qp.workflows.backtest.job import REFERENCES, BacktestJob
 from portfolio_qp.workflows.backtest.policies import Decision, Orders, Policy
 from portfolio_qp.workflows.backtest.record import ClosingFigures, Record
 from portfolio_qp.workflows.backtest.risk_views import RiskView, risk_view
+from portfolio_qp.workflows.backtest.taxes import TaxAssessor, TaxRecord
 
 # A position that keeps less than this share of its value is lost, and may be replaced.
 _WORTHLESS = 1e-6
@@ -54,9 +56,10 @@ class Simulator:
         self.job, self.settings = job, job.study.strategy.backtest
         self.dates = job.market.prices.index
         self.policy = Policy(job)
-        self.broker = SimulatedBroker(job, keeps_lots=self.policy.rules.gain_cap < np.inf)
+        self.broker = SimulatedBroker(job, keeps_lots=job.pays_taxes or self.policy.needs_lots)
         self.record = Record()
         self.units = Units(self.settings.capital)
+        self.assessor = TaxAssessor.starting(job.days[job.first], self.settings.capital)
 
         self._log = EarningsLog(self.dates[job.first :], job.table.assets)
         self._benchmark = benchmark.within(self.dates[job.first :]) if benchmark else None
@@ -66,6 +69,7 @@ class Simulator:
         self._model: Array | None = None  # its legs, where drift is measured from them
         self._has_new_entry = False  # of a dated target or list, since the model was found
         self._closed_without_prices = 0.0
+        self._after_liquidation = 0.0  # a unit's price
         self._turnover = self._excused = 0.0  # of the present date
 
     def run(self, tick: Callable[[], None]) -> Record:
@@ -87,6 +91,8 @@ class Simulator:
                     is_paid=may_decide and is_paid[row],
                     may_decide=may_decide,
                 )
+            if row == last and job.pays_taxes:
+                self._settle_tax()
             self._record_close(row, called_at)
         return self._finished()
 
@@ -124,7 +130,9 @@ class Simulator:
             is_scheduled |= may_decide and self.job.has_signals and not self.settings.delay
             if self.settings.delay or not (is_scheduled or is_paid):
                 self._cut_to_margin()
-        flow = self._pay_flow() if is_paid else 0.0
+        flow = self._pay_due_tax(is_trading=is_scheduled or is_paid) if may_decide else 0.0
+        if is_paid and broker.equity > 0:
+            flow += self._pay_flow()
         if broker.equity <= 0:
             return called_at
         if is_scheduled or flow or (may_decide and self._has_drifted()):
@@ -164,13 +172,46 @@ class Simulator:
         broker, amount = self.broker, self.settings.cash_flow
         if broker.equity + amount <= 0:
             self._cut(0.0, "depletion", frozenset())
+            self._pay_tax(until=self.job.days[broker.row].year)
             amount = -max(broker.equity, 0.0)
             self._note("depletion", f"Only {-amount:,.2f} is left to withdraw; the run ends.")
         if amount:
             self._log.pay(broker.fees, self.units.count)
             self.units.add(broker.row - self.job.first, amount, broker.equity)
+            self.assessor.units.add(broker.row - self.job.first, amount, broker.equity)
             broker.apply(CashFlow(amount))
         return amount
+
+    def _pay_due_tax(self, *, is_trading: bool) -> float:
+        """Returns the withdrawal that orders are to raise. Buy-only orders wait for a deposit."""
+        broker, day = self.broker, self.job.days[self.broker.row]
+        if not self.job.pays_taxes or not self.assessor.is_due(day, is_trading=is_trading):
+            return 0.0
+        amount = self._pay_tax(until=day.year - 1)
+        if broker.equity <= 0:
+            self._note("ruin", "The tax uses up the equity, so all is closed and trading stops.")
+            broker.close(np.ones(len(self.job.table.positions), dtype=bool), "ruin", broker.row)
+        buys_only = self.policy.rules.direction is Direction.BUY_ONLY
+        return 0.0 if buys_only and self.job.kind not in REFERENCES else -amount
+
+    def _pay_tax(self, until: int) -> float:
+        """That of the years up to this one. It lowers the return, unlike a withdrawal."""
+        if not self.job.pays_taxes:
+            return 0.0
+        broker = self.broker
+        years = self.assessor.owed(broker.account, self.job.tax(broker.row), until)
+        if amount := self.assessor.pay(years, broker.row - self.job.first, broker.equity):
+            self._log.pay_tax(amount, self.units.count)
+            broker.apply(CashFlow(-amount))
+        return amount
+
+    def _settle_tax(self) -> None:
+        """At the last close, what is owed is paid. What a sale of all would leave is noted."""
+        broker, rules = self.broker, self.job.tax(self.broker.row)
+        sold = broker.liquidated()
+        tax = sum(year.tax for year in self.assessor.owed(sold, rules, rules.today.year))
+        self._after_liquidation = self.units.price(max(sold.cash - tax, 0.0))
+        self._pay_tax(until=rules.today.year)
 
     def _decide(self, flow: float) -> None:
         """Behind pending orders it is solved when it is traded, from the book that they leave."""
@@ -314,6 +355,13 @@ class Simulator:
         record.ties = self.policy.ties
         record.shares = self.policy.shares
         record.warnings = list(self.policy.warnings.values())
+        if self.job.pays_taxes:
+            record.tax = TaxRecord(
+                years=self.assessor.years[1:],
+                paid=self.assessor.paid / capital,
+                growth_before_tax=self.assessor.units.price(broker.equity),
+                growth_after_liquidation=self._after_liquidation,
+            )
         earnings = self._log.closed(record.series("equity"))
         if self.job.kind == "benchmark":
             record.earnings = earnings

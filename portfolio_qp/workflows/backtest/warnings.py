@@ -6,7 +6,9 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import require_known
+from portfolio_qp.strategy.tax import TaxSettings
 from portfolio_qp.trading.triggers import missed_flows
+from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
 
 
@@ -38,13 +40,9 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
             else study.universe.names.place
         )
         require_known(map(study.universe.names.instrument, orders.locked), known, "orders.locked")
-    chooses_lots = backtest.whole_lots and strategy.limits.realised_gain is not None
-    unused = {
-        "orders.accounts": orders.accounts != "merged",
-        "[tax]": strategy.tax and not chooses_lots,
-    }
-    if keys := [key for key, given in unused.items() if given]:
-        yield f"Only rebalance uses {listing(keys)}. A backtest has one account, before tax."
+    if orders.accounts != "merged":
+        yield "Only rebalance uses orders.accounts. A backtest has one account."
+    yield from _about_tax(study)
     if backtest.delay and backtest.cash_flow < 0:
         yield (
             "Under backtest.delay a withdrawal is paid before the sales that raise it, so the cash "
@@ -63,3 +61,28 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
         )
     if backtest.expanding and not (study.needs_history or study.engine or backtest.reference):
         yield "backtest.expanding is not used, because nothing needs past returns. Remove it."
+
+
+def _about_tax(study: Study) -> Iterator[str]:
+    strategy = study.whole
+    tax, backtest = strategy.tax or TaxSettings(), strategy.backtest
+    chooses_lots = tax.weight or (backtest.whole_lots and strategy.limits.realised_gain is not None)
+    if not (backtest.taxes or chooses_lots):
+        if strategy.tax:
+            yield "Only rebalance uses [tax]. To pay tax here too, set taxes = true in [backtest]."
+        return
+    if not trading.instruments(study).funded:
+        yield "No tax is counted: contracts on currency pairs have no lots."
+        return
+    yield from trading.unknown_identical(tax, study.universe.names.assets)
+    if tax.exempt:
+        yield "Only rebalance uses tax.exempt. A backtest has one account, which is taxable."
+    if tax.weight and not backtest.taxes:
+        yield (
+            "The orders weigh tax, but the returns are before tax. To pay it, set taxes = true in "
+            "[backtest]."
+        )
+    if backtest.taxes and not (tax.short_term or tax.long_term):
+        yield "[tax] has no rates, so backtest.taxes pays nothing. Set short_term and long_term."
+    elif backtest.taxes and strategy.orders.trade == "buy-only":
+        yield "Buy-only orders sell nothing to pay tax, so the cash may be overdrawn for it."

@@ -186,8 +186,11 @@ def _rules(runs: list[BacktestJob], progress: bool) -> Iterator[BacktestJob]:
         for rule in [rule for rule in run.study.strategy.backtest.reference if rule not in done]:
             done.add(rule)
             name = f"{rule} reference" if rule in taken else rule
+            changes = {**plain, "margin": None, "model.objective": rule}
+            if run.study.strategy.tax:
+                changes["tax.weight"] = None
             try:
-                study = run.study.changed({**plain, "margin": None, "model.objective": rule})
+                study = run.study.changed(changes)
             except InputError as error:
                 raise InputError(f"backtest.reference cannot be {rule}: {error}") from None
             yield replace(_job(name, study, progress), kind="rule", first=run.first)

@@ -1,11 +1,12 @@
 """A study as `rebalance` and `backtest` trade it."""
 
 import datetime as dt
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from portfolio_qp.accounts.instruments import Instruments, instruments_of
 from portfolio_qp.accounts.tax.gains import TaxRules
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.models.objectives.rules.target_weights import TargetWeights
 from portfolio_qp.strategy.dated import Dated
 from portfolio_qp.strategy.functions import Function
@@ -77,6 +78,13 @@ def require_base_values(study: Study, first: int) -> None:
 
 def minds_tax(study: Study) -> bool:
     return study.strategy.tax is not None or study.strategy.limits.realised_gain is not None
+
+
+def unknown_identical(tax: TaxSettings, known: Collection[str]) -> Iterator[str]:
+    """A list may name a fund that is not in use yet, but a misspelt one would hide a wash sale."""
+    if unknown := [name for symbols in tax.identical for name in symbols if name not in known]:
+        hint = suggestion(unknown[0], known) or " Check the spelling."
+        yield f"tax.identical names {listing(unknown)}, which no data or account has.{hint}"
 
 
 def tax_rules(study: Study, today: dt.date) -> TaxRules:
