@@ -210,6 +210,39 @@ def test_a_reinvestment_in_ofx_is_income_and_a_purchase(read):
     assert history.holdings().lots["cost"].tolist() == [60]
 
 
+def test_a_word_within_another_is_no_action(read):
+    rows = [exports.ofx_cash(20240102, "DEBIT", -4, name) for name in ("Coffee", "Late fee")]
+    assert sorted(read(exports.ofx("".join(rows))).table["action"]) == ["fee", "withdrawal"]
+
+
+def test_vanguards_sweeps_and_its_empty_last_table(read):
+    fund = "VANGUARD FEDERAL MONEY MARKET INVESTOR CL,VMFXX"
+    text = exports.VANGUARD + (
+        f"555,2024-08-02,2024-08-02,Dividend,Received,{fund},0.00000,0,9,0,9,0,CASH,\n"
+        f"555,2024-08-02,2024-08-02,Reinvestment,Reinvested,{fund},0.00000,0,-9,0,-9,0,CASH,\n\n"
+        "Account Number,Trade Date,Run Date,Activity,Investment Name,Share Price,Dollar Amount,\n"
+    )
+    assert_is_the_history(read(text), exports.CASH + 9)
+    with pytest.raises(pq.InputError, match="another table starts"):
+        read(text + "42,08/02/2024,08/02/2024,Contribution,Plan Trust,20,100,\n")
+
+
+def test_old_shares_under_a_cusip_take_no_other_position_of_their_size(read):
+    rows = (
+        "05/02/2024,Name Change,NEW,NEWCO,10,,,\n"
+        "05/02/2024,Name Change,98765A101,OLDCO INC XXXNAME CHANGE,-10,,,\n"
+        "01/03/2024,Buy,KO,COCA COLA,10,$50.00,,-$500.00\n"
+    )
+    assert read(SCHWAB + rows).holdings().positions["KO"] == 10
+    held = read(SCHWAB + rows + "01/03/2024,Buy,OLD,OLDCO INC,10,$2.00,,-$20.00\n").holdings()
+    assert held.lots.set_index("symbol")["cost"].to_dict() == {"KO": 50, "NEW": 2}
+
+
+def test_degiros_trades_are_known_in_any_language(read):
+    text = exports.DEGIRO_ACCOUNT.replace("Koop", "Αγορά").replace("Verkoop", "Πώληση")
+    assert_is_the_history(read(text))
+
+
 def test_a_ticker_that_changed_is_one_position(read):
     history = read(
         exports.TRADING_212.replace("15:00:01.5,US1912161007,KO", "15:00:01,US1912161007,CC")

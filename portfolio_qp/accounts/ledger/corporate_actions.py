@@ -20,21 +20,20 @@ def book_corporate_actions(ledger: Ledger, legs: list[Posting]) -> None:
 
 
 def _under_its_ticker(ledger: Ledger, leg: Posting, legs: list[Posting]) -> Posting:
-    """Old shares may leave under their CUSIP. They are then the one position of their size."""
+    """Old shares may leave under their CUSIP. They are then known by their size and name."""
     positions = ledger.inventory.positions
     if leg.quantity >= 0 or leg.symbol in positions or not _CUSIP.fullmatch(leg.symbol):
         return leg
     alike = [name for name, held in positions.items() if abs(held + leg.quantity) < DUST]
-    if renewed := [name for name in alike if any(name == other.symbol for other in legs)]:
-        alike = renewed
-    if len(alike) != 1:
-        return leg
-    if not renewed:
-        ledger.warnings.append(
-            f"{leg.place}: {leg.symbol} was taken for {alike[0]}, of which as many are held. If it "
-            "is another security, map it in symbols (--symbol)."
-        )
-    return leg._replace(symbol=alike[0])
+    renewed = [name for name in alike if any(name == other.symbol for other in legs)]
+    namesakes = {each.symbol for each in ledger.postings if _issuer(each) == _issuer(leg) != ""}
+    found = renewed or [name for name in alike if name in namesakes]
+    return leg._replace(symbol=found[0]) if len(found) == 1 else leg
+
+
+def _issuer(posting: Posting) -> str:
+    """The first word of its description."""
+    return re.split(r"[ (]", posting.description)[0]
 
 
 def _events(ledger: Ledger, legs: list[Posting]) -> Iterator[list[Posting]]:
@@ -50,7 +49,7 @@ def _events(ledger: Ledger, legs: list[Posting]) -> Iterator[list[Posting]]:
         if len(_directions(own)) != 1 or (stays and is_split):
             yield own
         else:
-            by_name[re.split(r"[ (]", own[0].description)[0] or symbol] += own
+            by_name[_issuer(own[0]) or symbol] += own
     unpaired: dict[bool, list[list[Posting]]] = {False: [], True: []}
     for event in by_name.values():
         if len(directions := _directions(event)) == 2:

@@ -132,10 +132,14 @@ class TransactionLayout(Settings):
     def _phrases(self) -> list[tuple[re.Pattern[str], str]]:
         phrases = [(text, action) for action, texts in self.actions.items() for text in texts]
         phrases.sort(key=lambda entry: -len(key(entry[0])))
-        return [
-            (re.compile(".*".join(map(_words, text.split("*")))), action)
-            for text, action in phrases
-        ]
+        return [(_pattern(text), action) for text, action in phrases]
+
+
+def _pattern(phrase: str) -> re.Pattern[str]:
+    """A star stands for any text. Beside a space, it stands for whole words or none."""
+    parts = re.split(r"(\* | \*|\*)", phrase)
+    stars = {"*": ".*", "* ": r".*\b", " *": r"\b.*"}
+    return re.compile("".join(stars.get(part) or _words(part) for part in parts))
 
 
 def _columns_headed(header: Sequence[str], heading: str) -> list[int]:

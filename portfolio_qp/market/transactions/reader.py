@@ -77,6 +77,8 @@ class _TableReader:
         self._layout, self._export = layout, export
         self._width = len(header)
         kept = [at for at, row in enumerate(grid.rows) if at and not self._is_note(row)]
+        while kept and _is_header(grid.rows[kept[-1]]):  # that of an empty table
+            kept.pop()
         self._grid = replace(
             grid,
             rows=[header, *(grid.rows[at] for at in kept)],
@@ -113,7 +115,8 @@ class _TableReader:
                     raise RowError(cells.faults[at])
                 if action is None:
                     raise RowError(self._unknown(phrases[at]))
-                if action == "internal":
+                is_swept = action in TRADES and symbols[at] in layout.cash and not abs(quantity) > 0
+                if action == "internal" or is_swept:
                     continue
                 if action == "fee":
                     amount, fee = _one_fee(amount, fee, are_positive), 0.0
@@ -192,7 +195,12 @@ class _TableReader:
 
     def _refuse_ragged_rows(self) -> None:
         for at, row in enumerate(self._grid.rows[1:]):
-            if len(row) > self._width and any(row[self._width :]):
+            if at in self._cells.faults and _is_header(row):
+                self._cells.faults[at] = (
+                    "another table starts, with other columns. Remove it; if it has transactions, "
+                    "save it alone and describe it in a layout (--layout)"
+                )
+            elif len(row) > self._width and any(row[self._width :]):
                 self._cells.faults[at] = (
                     "has more cells than the header. Put a figure with a comma in quotes, or add "
                     "the missing heading"
@@ -224,6 +232,10 @@ class _TableReader:
         return [
             f"{self._grid.name}: these columns have figures, and are not read: {listing(unread)}."
         ]
+
+
+def _is_header(row: list[str]) -> bool:
+    return sum(map(bool, row)) > 5 and not any(map(str.isdigit, "".join(row)))
 
 
 @lru_cache(maxsize=256)

@@ -53,9 +53,9 @@ def _trade(row: Figures, are_positive: bool) -> Signed:
         return action, side * size, -side * size * abs(price) - fee, abs(price)
     if are_positive:
         amount = _net_of(amount, size * price, side, fee)
-    elif side * quantity < 0 < side * (amount + fee) - _CENT:  # both signs are reversed
+    elif side * quantity < 0 < side * (amount + fee) - _CENT / 2:  # both signs are reversed
         return _cancel(row, are_positive)
-    elif side * (amount + fee) > _CENT:
+    elif side * (amount + fee) > _CENT / 2:
         amount = -amount
     return action, side * size, amount, abs(amount + fee) / size
 

@@ -126,11 +126,14 @@ def _sums(
         elif each.action == "transfer":
             sums["transfers"][row] += each.quantity * marks[each.symbol][row]
         elif each.action == "deposit":
-            sums["deposits" if gross > 0 else "withdrawals"][row] += abs(gross)
+            sums["deposits"][row] += gross
             sums["trading"][row] -= each.fee * worth
         elif each.action in _KINDS:
             name, sign = _KINDS[each.action]
             sums[name][row] += sign * gross
+    # Brokers book reservations and journals as a deposit and a withdrawal on one day.
+    sums["withdrawals"] = np.maximum(-sums["deposits"], 0.0)
+    sums["deposits"] += sums["withdrawals"]
     for disposal in ledger.disposals:
         sums["realised_gain"][rows[disposal.date]] += disposal.gain(rate)
     return pd.DataFrame({name: sums[name] for name in (*SUMS, "trading", "realised_gain")})

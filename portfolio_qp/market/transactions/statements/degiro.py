@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from portfolio_qp.errors import InputError
@@ -14,10 +15,9 @@ from portfolio_qp.market.tables.words import key
 from portfolio_qp.market.transactions.statements.table import FlatRow, Flattened, number, table_of
 
 _SALES = "verkoop|sell|verkauf|vente|venta|venda|vendita|sprzedaż|prodej|eladás|sälj|salg|myynti"
-_PURCHASES = "koop|buy|kauf|achat|compra|acquisto|kupno|nákup|vétel|köp|køb|kjøp|osto"
 # As in "SPLIT: Koop 1.200 @ 3,5 EUR". Shares are whole, so three digits after a mark are thousands.
 _TRADE = re.compile(
-    rf"(?:(?P<event>.+?) ?: ?)?(?:(?P<sale>{_SALES})|{_PURCHASES}) "
+    rf"(?:(?P<event>.+?) ?: ?)?(?:(?P<sale>{_SALES})|[^\W\d]+) "
     r"(?:(?P<whole>[1-9]\d{0,2}(?:[.,' ]\d{3})+)|(?P<size>\d+(?:[.,]\d+)?))(?= |@).*(?:@|zu je)",
     re.IGNORECASE,
 )
@@ -104,7 +104,7 @@ def _account_rows(grid: Grid, mark: str) -> Iterator[FlatRow]:
             grid.lines[at],
             date=date,
             time=time,
-            action=text,
+            action=_repaired(text),
             symbol=isin,
             description=product,
             amount=number(change, grid.place(at), mark=mark),
@@ -112,17 +112,27 @@ def _account_rows(grid: Grid, mark: str) -> Iterator[FlatRow]:
             reference="".join(rest[2:]),
         )
         trade = _TRADE.match(text)
-        is_money_fund = re.search("geldmarkt|moneymarket|monetai|monetar|pieniezn", key(text))
+        is_money_fund = re.search(
+            "geldmarkt|moneymarket|monetai|monetar|pieniezn|penezn", key(text)
+        )
         if trade and not is_money_fund:
             size = re.sub(r"\D", "", trade["whole"] or "") or trade["size"].replace(",", ".")
+            is_sale = row.amount > 0 if abs(row.amount) > 0 else bool(trade["sale"])
             yield row._replace(
                 action="Corporate action" if trade["event"] and not row.reference else "Trade",
-                quantity=-float(size) if trade["sale"] else float(size),
+                quantity=-float(size) if is_sale else float(size),
             )
         elif trade:
             yield row._replace(action="Cash sweep", amount=0.0)
         elif not math.isnan(row.amount):
             yield row
+
+
+def _repaired(text: str) -> str:
+    """Some exports encode their accents twice."""
+    with suppress(UnicodeError):
+        return text.encode("cp1252").decode()
+    return text
 
 
 def _with_their_costs(rows: list[FlatRow]) -> list[FlatRow]:

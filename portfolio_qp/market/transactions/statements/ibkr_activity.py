@@ -83,6 +83,13 @@ def flatten(source: HoldingsSource) -> Flattened | None:
         *map(_transfer, sections.pop("transfers", [])),
         *(_cash(record) for name in sorted(_OF_CASH) for record in sections.pop(name, [])),
     ]
+    isins = {
+        ibkr.symbol_of(symbol): record.text("securityid")
+        for record in sections["financialinstrumentinformation"]
+        for symbol in record.text("symbol").split(",")
+        if "," in record.text("symbol")  # the tickers that one security has had
+    }
+    rows = [row._replace(isin=isins.get(row.symbol, "")) for row in rows]
     unread = [
         records[0].section
         for name, records in sections.items()

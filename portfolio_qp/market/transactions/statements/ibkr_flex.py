@@ -94,6 +94,11 @@ class _Statement:
                 levels[element.get("levelOfDetail", "").upper()].append(element)
         if "EXECUTION" in levels or "DETAIL" in levels:
             return [each for level in _LEVELS[:3] for each in levels[level]]
+        if levels and levels.keys().isdisjoint(_LEVELS):
+            raise InputError(
+                f"{self.name}: gives each {tag} only as {listing(levels)}. Choose Execution or "
+                "Detail for that section of the query."
+            )
         return next((levels[level] for level in _LEVELS if level in levels), [])
 
     def _figure(self, element: Element, name: str, default: float = math.nan) -> float:
