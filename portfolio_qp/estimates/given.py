@@ -74,11 +74,12 @@ class FactorModel:
             load_warnings.append(
                 f"{cls.key}.loadings lacks {listing(spare)}, so their risk is left out."
             )
-        if blanks := int(np.isnan(given.figures).sum()):
+        loadings, bare = given, frozenset[str]()
+        if blanks := np.count_nonzero(is_blank := np.isnan(given.figures)):
             load_warnings.append(f"{cls.key}.loadings: {blanks:,} blank cells are read as zero.")
-        loadings = Sheet(given.rows, given.columns, np.nan_to_num(given.figures))
+            loadings = Sheet(given.rows, given.columns, np.nan_to_num(given.figures))
+            bare = frozenset(compress(given.rows, is_blank.all(axis=1)))
         specific = names.match(settings.specific_volatility, f"{cls.key}.specific_volatility")
-        bare = frozenset(compress(given.rows, np.isnan(given.figures).all(axis=1)))
         return cls(
             loadings,
             matrix.among(given.columns, load_warnings),

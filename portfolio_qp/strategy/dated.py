@@ -6,14 +6,14 @@ from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property
-from itertools import compress
+from itertools import chain, compress
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.strategy.sheets import Sheet, as_sheet, distinct
+from portfolio_qp.strategy.sheets import Sheet, as_sheet, distinct, figures_in
 
 # Dates times names. Each takes 8 bytes, a few times over.
 MAX_ENTRIES = 60_000_000
@@ -137,11 +137,12 @@ class DatedMatrix(Dated):
     is_whole = True
 
     def __init__(self, dates: list[str], matrices: list[Sheet]) -> None:
-        names = pd.Index(list(dict.fromkeys(name for each in matrices for name in each.rows)))
+        names = list(dict.fromkeys(chain.from_iterable(each.rows for each in matrices)))
+        place = {name: at for at, name in enumerate(names)}
         has_row = np.full((len(dates), len(names)), np.nan)
         for at, matrix in enumerate(matrices):
-            has_row[at, names.get_indexer(pd.Index(matrix.rows))] = 1.0
-        super().__init__(dates, names.tolist(), has_row)
+            has_row[at, [place[name] for name in matrix.rows]] = 1.0
+        super().__init__(dates, names, has_row)
         self.matrices = matrices
 
     def entry(self, row: int) -> Sheet:
@@ -169,21 +170,23 @@ def as_dated_matrix(given: Any) -> DatedMatrix | None:
     if not isinstance(given, pd.DataFrame) or (found := _stacked(given)) is None:
         return None
     dates, names, frame = found
-    whole = as_sheet(frame.reset_index(drop=True))
-    if np.isinf(whole.figures).any():
+    headings, whole = distinct(frame.columns), np.ascontiguousarray(figures_in(frame))
+    if np.isinf(whole).any():
         raise ValueError("must have finite numbers.")
-    is_filled = ~np.isnan(whole.figures)
+    is_filled = ~np.isnan(whole)
+    codes, spellings = pd.factorize(names)
+    texts = np.array(spellings.tolist(), dtype=object)[codes]
     matrices = {}
     for date, rows in sorted(pd.Series(dates).groupby(dates).indices.items()):
         columns = np.flatnonzero(is_filled[rows].any(axis=0))
         rows = rows[is_filled[rows].any(axis=1)]
         try:
-            labels = distinct(names[rows].tolist())
+            labels = distinct(texts[rows].tolist())
         except ValueError as error:
             raise ValueError(f"on {date}, {error}") from None
         if labels:
-            figures = whole.figures[np.ix_(rows, columns)]
-            matrices[str(date)] = Sheet(labels, [whole.columns[at] for at in columns], figures)
+            figures = whole[rows].take(columns, axis=1)
+            matrices[str(date)] = Sheet(labels, [headings[at] for at in columns], figures)
     if not matrices:
         raise ValueError("has dates but no entries. Add them.")
     return DatedMatrix(list(matrices), list(matrices.values()))

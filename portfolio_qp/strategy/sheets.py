@@ -69,11 +69,16 @@ def as_unnamed(given: Any, dimensions: int) -> Unnamed | None:
 
 
 def as_sheet(frame: pd.DataFrame) -> Sheet:
+    figures = np.array(figures_in(frame))
+    return Sheet(distinct(frame.index), distinct(frame.columns), figures)
+
+
+def figures_in(frame: pd.DataFrame) -> np.ndarray:
+    """They may share the table's memory."""
     for column, kind in frame.infer_objects().dtypes.items():
         if kind.kind not in "fiub":
             raise ValueError(f"the column {column} does not hold numbers. Correct it.")
-    figures = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    return Sheet(distinct(frame.index), distinct(frame.columns), figures)
+    return frame.to_numpy(dtype=float, na_value=np.nan)
 
 
 def distinct(labels: Any) -> list[str]:

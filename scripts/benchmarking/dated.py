@@ -13,21 +13,21 @@ from benchmarking.common import duration, ratio, table
 
 ASSETS, FACTORS, MONTHS = 1_000, 40, 60
 STRATEGY = """
-[data]
-prices = "{prices}.csv"
-[estimate]
-mean = {{ default = 0 }}
-[estimate.factor_model]
-loadings = "{kind}-loadings.csv"
-covariance = "{kind}-covariance.csv"
-specific_volatility = "{kind}-specific.csv"
-[limits]
-max_weight = 0.02
-[costs]
-trade = 0.001
-[backtest]
-every = "month-end"
+data.prices = "prices.csv"
+estimate.factor_model.loadings = "{kind}-loadings.csv"
+estimate.factor_model.covariance = "{kind}-covariance.csv"
+estimate.factor_model.specific_volatility = "{kind}-specific.csv"
+limits.max_weight = 0.02
+costs.trade = 0.001
+backtest.every = "month-end"
+backtest.first_trade = 2015-12-31
 """
+MANDATES = {
+    "Utility, on monthly forecasts": 'model.objective = "utility"\nestimate.mean = "forecasts.csv"',
+    "Minimum variance, with a window": "data.window = 252",
+    "Minimum variance, with nothing to estimate": "estimate.mean = { default = 0 }",
+}
+REPEATS = 3
 # In a process of its own, for its peak. It also counts how often the loadings are parsed.
 MEASURE = """
 import json, resource, sys, time
@@ -51,20 +51,21 @@ def run(_daily, _weekly):
         folder = Path(name)
         _write_files(folder)
         title = f"{ASSETS:,} assets, {FACTORS} factors, {MONTHS} months"
-        header = [title, "Undated", "Dated", "Ratio", "Peak memory", "Times read"]
-        table(header, (_row(folder, prices) for prices in ("daily", "monthly")))
+        header = [title, "Undated", "Dated", "Dated over undated", "Peak memory", "Times read"]
+        table(header, (_row(folder, name) for name in MANDATES))
 
 
-def _row(folder, prices):
-    undated, *_ = _measured(folder, prices, "undated")
-    dated, peak, reads = _measured(folder, prices, "dated")
+def _row(folder, name):
+    kinds = ("undated", "dated")
+    runs = [[_measured(folder, MANDATES[name], kind) for kind in kinds] for _ in range(REPEATS)]
+    (undated, *_), (dated, peak, reads) = np.min(runs, axis=0)
     times = [duration(undated), duration(dated), ratio(dated, undated)]
-    return [f"On {prices} prices", *times, f"{peak / 1e6:,.0f} MB", reads]
+    return [name, *times, f"{peak / 1e6:,.0f} MB", int(reads)]
 
 
-def _measured(folder, prices, kind):
+def _measured(folder, mandate, kind):
     path = folder / "strategy.toml"
-    path.write_text(STRATEGY.format(prices=prices, kind=kind), "utf-8")
+    path.write_text(STRATEGY.format(kind=kind) + mandate, "utf-8")
     *figures, rebalances = json.loads(
         subprocess.check_output([sys.executable, "-c", MEASURE, path])
     )
@@ -77,15 +78,16 @@ def _write_files(folder):
     assets = pd.Index([f"S{at}" for at in range(ASSETS)], name="asset")
     factors = pd.Index([f"F{at}" for at in range(FACTORS)], name="asset")
     ends = pd.date_range("2015-12-31", periods=MONTHS + 1, freq="BME", name="date")
-    days = pd.bdate_range(ends[0], ends[-1], name="date")
+    days = pd.bdate_range("2015-01-01", ends[-1], name="date")
     loadings = random.normal(np.eye(FACTORS)[0], 0.3, (ASSETS, FACTORS))
     specific = random.uniform(0.15, 0.5, ASSETS)
     sizes = np.append(0.16, np.full(FACTORS - 1, 0.04))
     moves = random.normal(0, sizes / 16, (len(days), FACTORS)) @ loadings.T
     moves += random.normal(0, specific / 16, moves.shape)
     prices = pd.DataFrame(100 * np.cumprod(1 + moves, axis=0), days, assets).round(4)
-    prices.to_csv(folder / "daily.csv")
-    prices.loc[ends].to_csv(folder / "monthly.csv")
+    prices.to_csv(folder / "prices.csv")
+    forecasts = pd.DataFrame(random.normal(0.05, 0.03, (MONTHS, ASSETS)), ends[:-1], assets)
+    forecasts.round(4).stack().rename("mean").to_csv(folder / "forecasts.csv")
 
     parts = {"loadings": {}, "covariance": {}, "specific": {}}
     history = random.normal(0, sizes, (MONTHS + 200, FACTORS))

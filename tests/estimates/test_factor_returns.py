@@ -84,8 +84,8 @@ def test_frenchs_daily_files_serve_as_published(separator, suffix, tmp_path):
     with zipfile.ZipFile(tmp_path / "daily_CSV.zip", "w") as archive:
         text = as_french(FACTORS.drop(columns="Value"), "%Y%m%d", separator)
         archive.writestr(f"daily.{suffix}", text)
-    (tmp_path / "more.CSV").write_text(as_french(FACTORS[["Value"]], "%Y%m%d"))
-    result = allocate([tmp_path / "daily_CSV.zip", tmp_path / "more.CSV"])
+    (tmp_path / f"more.{suffix}").write_text(as_french(FACTORS[["Value"]], "%Y%m%d", separator))
+    result = allocate([tmp_path / "daily_CSV.zip", tmp_path / f"more.{suffix}"])
     assert_is_model(result, RETURNS.iloc[-120:], FACTORS)
     assert str(tmp_path / "daily_CSV.zip") in result.provenance.sources
 

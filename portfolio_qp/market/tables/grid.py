@@ -24,6 +24,9 @@ _GUARDED = re.compile(r"' *[-=+@]")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _DECORATION = re.compile(r"^[ \t]*```.*$|[\u200b\u200e\u200f\u2060]", re.MULTILINE)
 
+# French's text files of one factor head it by an indented word, and their dates by nothing.
+_LONE_HEADING = re.compile(r"^ {6,}([A-Za-z][\w-]*) *(?=\n\d{6,8} +\S+ *$)", re.MULTILINE)
+
 
 class Exact(str):
     """A cell that its file stores as a number, so that no number style applies to it."""
@@ -130,6 +133,7 @@ def _masked(quoted: re.Match[str]) -> str:
 
 def _split(text: str, separator: str, name: str) -> tuple[list[list[str]], list[int]]:
     if separator == " ":
+        text = _LONE_HEADING.sub(r'"" \1', text)
         text = "\n".join(line.strip() for line in text.split("\n"))
     rows, lines, line = [], [], 1
     try:

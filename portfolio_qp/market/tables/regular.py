@@ -19,6 +19,7 @@ from portfolio_qp.market.tables.dated import has_dates
 from portfolio_qp.market.tables.formats import plain_text
 from portfolio_qp.market.tables.grid import require_shape, text_grid
 from portfolio_qp.market.tables.labelled import is_numeric, labelled_table
+from portfolio_qp.market.tables.plain import is_dated_header
 from portfolio_qp.market.tables.words import is_total, mentions_total
 from portfolio_qp.strategy.data import DataSettings
 
@@ -34,7 +35,7 @@ _ODD_TEXT = re.compile(r'"|```|^\'', re.MULTILINE)
 def read_regular(path: Path, settings: DataSettings, known: Collection[str]) -> pd.DataFrame | None:
     """What `read_labelled` gives of an undated table, or None if only that can tell."""
     document, *others = unpack(Document(str(path), read_bytes(path)))
-    if others or document.is_workbook or document.is_parquet:
+    if others or document.is_workbook or document.is_parquet or is_dated_header(document.content):
         return None
     try:
         table = _table(document, settings, known)

@@ -1,6 +1,7 @@
 """When a strategy's dated tables allow a decision, and warnings on them."""
 
 import datetime as dt
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -63,14 +64,21 @@ def about_dates(tables: Mapping[str, Dated], date: dt.date, assets: list[str]) -
                     "Each date gives the whole list; if only changes were meant, add the rest."
                 )
         elif key in _ESTIMATES:
-            filled = ~np.isnan(table.figures[: row + 1])
-            latest = np.array(table.rows)[row - filled[::-1].argmax(axis=0)]
-            used = np.isin(table.columns, [*assets, "default"]) & filled.any(axis=0)
-            if (old := used & (latest < f"{date - _STALE}")).any():
-                yield (
-                    f"{key}: the latest entries for {listing(np.array(table.columns)[old])} are "
-                    f"over a year old on {date}, the oldest of {min(latest[old])}. Add newer ones."
-                )
+            yield from _stale_entries(key, table, row, date, assets)
+
+
+def _stale_entries(
+    key: str, table: Dated, row: int, date: dt.date, assets: list[str]
+) -> Iterator[str]:
+    filled = ~np.isnan(table.figures[: row + 1])
+    latest = row - filled[::-1].argmax(axis=0)
+    is_old = filled.any(axis=0) & (latest < bisect_left(table.rows, f"{date - _STALE}"))
+    used = {*assets, "default"}
+    if old := [at for at in np.flatnonzero(is_old).tolist() if table.columns[at] in used]:
+        yield (
+            f"{key}: the latest entries for {listing(table.columns[at] for at in old)} are over a "
+            f"year old on {date}, the oldest of {table.rows[latest[old].min()]}. Add newer ones."
+        )
 
 
 def later_entries(tables: Mapping[str, Dated], date: dt.date) -> Iterator[str]:
