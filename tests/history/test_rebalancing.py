@@ -60,8 +60,8 @@ def test_past_trades_reach_the_planner(saved, monkeypatch):
     orders(None, saved(exports.PLAIN.replace("KO", "ko")))
     purchases, sales = seen[""].past
     assert [(lot.symbol, lot.quantity, lot.cost) for lot in purchases] == [
-        ("KO", 100, 50.01),
-        ("KO", 20, 60.05),
+        ("KO", 200, 25.005),  # in the shares of after the split
+        ("KO", 40, 30.025),
     ]
     assert [(sale.lot.quantity, sale.date) for sale in sales] == [
         (200, dt.date(2024, 7, 15)),
