@@ -130,8 +130,8 @@ def _counts(fared: Persistence) -> dict[str, Any]:
 
 
 def _z_scores(prices: pd.DataFrame, listed: list[Found]) -> pd.DataFrame:
-    columns = {}
+    columns, levels = {}, dict(zip(prices.columns.tolist(), prices.to_numpy().T, strict=True))
     for one in listed:
-        long, short = np.log(prices[[one.pair.long, one.pair.short]].to_numpy().T)
+        long, short = np.log([levels[one.pair.long], levels[one.pair.short]])
         columns[one.pair.name] = one.spread.z_at(long, short)
     return pd.DataFrame(columns, prices.index)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,12 @@ class Survey:
     hedge: Array
     statistic: Array
     p_value: Array
-    q_value: Array
     rank_by: Array  # the statistic or the distance: the least is the best
     warnings: tuple[str, ...]
+
+    @cached_property
+    def q_value(self) -> Array:
+        return _q_values(self.p_value)
 
     @property
     def tested(self) -> int:
@@ -83,7 +87,7 @@ def survey(
     progress: Progress | None = None,
 ) -> Survey:
     """Regress the log price of the first by name on the other's. NaN marks a missing price."""
-    assets = sorted(prices.columns)
+    assets = sorted(prices.columns.tolist())
     logs = np.log(np.ascontiguousarray(prices[assets].to_numpy().T))
     members, warnings = _grouped(assets, logs, groups, settings.lags)
     total = sum(len(group) * (len(group) - 1) // 2 for group in members)
@@ -112,12 +116,12 @@ def survey(
             names = (f"{assets[a]}/{assets[b]}" for a, b in np.c_[long[aside], short[aside]])
             warnings.append(why.format(listing(names)))
     kept = ~(twins | untestable)
-    long, short, hedge, statistic = long[kept], short[kept], hedge[kept], statistic[kept]
+    if not kept.all():
+        long, short, hedge, statistic = long[kept], short[kept], hedge[kept], statistic[kept]
     p_value = ENGLE_GRANGER.p_values(statistic)
-    q_value = _q_values(p_value)
     rank_by = distance[kept] if settings.method == "distance" else statistic
     return Survey(
-        assets, logs, long, short, hedge, statistic, p_value, q_value, rank_by, tuple(warnings)
+        assets, logs, long, short, hedge, statistic, p_value, rank_by, tuple(warnings)
     )
 
 
@@ -172,10 +176,10 @@ def _whole_blocks(logs: Array, group: Positions, settings: ScreenSettings) -> It
     for start in range(0, len(group) - 1, step):
         long, short = slice(start, start + step), slice(start + 1, None)
         figures = gram.figures(long, short)
-        rows, columns = np.triu_indices(len(figures.hedge), 0, figures.hedge.shape[1])
-        distance = np.zeros(0) if apart is None else apart[long, short][rows, columns]
-        picked = (table[rows, columns] for table in figures)
-        yield group[long][rows], group[short][columns], *picked, distance
+        is_pair = group[long, None] < group[short]
+        legs = np.broadcast_arrays(group[long, None], group[short])
+        distance = np.zeros(0) if apart is None else apart[long, short][is_pair]
+        yield *(table[is_pair] for table in (*legs, *figures)), distance
 
 
 def _ragged_blocks(
