@@ -23,6 +23,7 @@ SECTIONS = [
     "risk_model",
     "dated",
     "risks",
+    "searches",
     "solver",
     "workflows",
     "accounts",

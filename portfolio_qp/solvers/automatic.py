@@ -6,6 +6,7 @@ answer.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -25,9 +26,14 @@ _TINY = 16
 # Pivots pay while the rows and the free variables are few, and the dual of a linear objective
 # while the rows are very few.
 _FEW_ROWS, _FEW_FREE, _VERY_FEW_ROWS = 16, 100, 4
-# Block pivoting takes about this many factorisations for one of the interior-point method, and
-# Python's share of each is worth this much arithmetic.
-_PIVOTS, _WORK_PER_PIVOT = 20, 600_000
+# Pivots on n free variables pay while this many times n³ is less than one interior-point step.
+# Python's share of a pivot is worth this much arithmetic.
+_PIVOTS, _WORK_PER_PIVOT = 5, 600_000
+# Where the free variables use up the Hessian's rank, they enter one by one, at about this many
+# pivots for each unit of that rank.
+_PIVOTS_PER_RANK = 3
+# Pivoting hands over once it has this many times the free variables for which it would be chosen.
+_OUTGROWN = 1.25
 # Without a start, each further row costs the sketch and the pivots as much as this adds to a step.
 _WORK_PER_ROW = 4_000_000
 _NEWTON_STEPS = 30
@@ -71,8 +77,18 @@ def _quick(form: StandardForm, start: Point | None) -> list[Method]:
     is_sparse_optimum = free <= _FEW_FREE or _PIVOTS * free**3 <= work
     if curved > 2 * height and (start is None or free > _FEW_FREE):
         return [limited(dual_newton, _NEWTON_STEPS)]
-    if is_sparse_optimum or (free > height + curved and _PIVOTS * height**3 <= 4 * work):
-        return [limited(block_pivot, 60 + work // _WORK_PER_PIVOT)]
+    steps = 60 + work // _WORK_PER_PIVOT
+    if start is None or free <= height + curved:
+        if not is_sparse_optimum:
+            return from_face
+        most_free = _OUTGROWN * max(_FEW_FREE, (work / _PIVOTS) ** (1 / 3))
+        return [limited(partial(block_pivot, most_free=most_free), steps)]
+    # Each variable that changes from one bound to another passes through the few free places.
+    capped = np.count_nonzero(start.z[~form.between(start.z)])
+    if capped > height / 2:
+        return []
+    if is_sparse_optimum or _PIVOTS * height**3 <= work:
+        return [limited(block_pivot, max(steps, _PIVOTS_PER_RANK * height))]
     return from_face
 
 

@@ -37,7 +37,9 @@ class Mandate:
         random = np.random.default_rng(seed)
         prices, per_year = (daily, 252) if self.assets <= daily.shape[1] else (weekly, 52)
         chosen = np.sort(random.permutation(prices.shape[1])[: self.assets])
-        mean, F = moments(prices.iloc[:, chosen], min(self.returns, len(prices) - 1))
+        periods = min(self.returns, len(prices) - 1)
+        shift = int(random.integers(len(prices) - periods))  # so that no tuning fits one window
+        mean, F = moments(prices.iloc[:, chosen], periods, shift)
         mean, F = per_year * mean, np.sqrt(per_year) * F
         legs = _pair_legs(random, mean.size) if self.pairs else None
         held = random.dirichlet(np.full(mean.size, 5.0)) * (not self.pairs)

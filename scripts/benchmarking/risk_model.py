@@ -4,12 +4,14 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarking.common import duration, table
+import portfolio_qp as pq
+from benchmarking.common import best_time, duration, ratio, table
 
 ASSETS, FACTORS = 10_000, 80
 STRATEGY = """
@@ -46,6 +48,26 @@ def run(_daily, _weekly):
         _write_model(folder)
         header = [f"{ASSETS:,} assets, {FACTORS} factors", "Whole command", "Peak memory"]
         table(header, ([title, *_measured(folder, text)] for title, text in MANDATES.items()))
+        header = ["`allocate`, in processor time", "From files", "`read_csv` and memory", "Times that"]
+        table(header, [_beside_memory(folder)])
+
+
+def _beside_memory(folder):
+    title, mandate = next(iter(MANDATES.items()))
+    (path := folder / "strategy.toml").write_text(STRATEGY + mandate, "utf-8")
+
+    def from_memory():
+        mean, loadings, factors, specific = (
+            pd.read_csv(folder / f"{name}.csv", index_col=0) for name in ("mean", "B", "factors", "s")
+        )
+        model = {"loadings": loadings, "covariance": factors, "specific_volatility": specific["value"]}
+        estimate = {"mean": mean["value"], "factor_model": model}
+        return pq.allocate(pq.Strategy(estimate=estimate, **tomllib.loads(mandate)))
+
+    ours, found = best_time(lambda: pq.allocate(path), 2.0, time.process_time)
+    least, same = best_time(from_memory, 2.0, time.process_time)
+    assert np.allclose(found.weights, same.weights)
+    return title, duration(ours), duration(least), ratio(ours, least)
 
 
 def _write_model(folder):

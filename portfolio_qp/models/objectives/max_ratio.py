@@ -21,12 +21,15 @@ from portfolio_qp.models.objectives.search import (
 from portfolio_qp.models.program import Program
 from portfolio_qp.models.standard_errors import return_influence, standard_error
 from portfolio_qp.qp.arrays import Array, peak
-from portfolio_qp.qp.terms import Norm, Term
+from portfolio_qp.qp.hessian import main_diagonal
+from portfolio_qp.qp.terms import Hinges, Norm, Term
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED, RUNAWAY, SAME_POINT
 from portfolio_qp.solvers.searches.roots import rising_root
 
 # The Sharpe ratio counts as falling once its condition is off by this share of the variance.
 _FALLING = 1e-8
+# A specific variance above this share of the whole is more than rounding.
+_SPECIFIC = 1e-6
 
 
 class MaxRatio(Objective):
@@ -180,7 +183,9 @@ def _rival(model: Model) -> str:
 
 
 def _require_risk(search: Search) -> None:
-    program = search.program
+    program, nothing = search.program, np.zeros(search.program.model.book.size)
+    if _is_definite(program.model.risk.function) and search.excess(nothing) <= 0:
+        return  # only cash has no risk, and the solve that would show it is a slow one
     if is_riskless(program, search.x(0.0)):
         first = program.first()
         risk = program.model.risk.measure
@@ -199,6 +204,14 @@ def _require_risk(search: Search) -> None:
                 "asset really is riskless, set risk_free to its return.",
                 ["risk_free"],
             )
+
+
+def _is_definite(risk: Norm | Hinges) -> bool:
+    """Whether every variable has a specific risk, which nothing hedges."""
+    if isinstance(risk, Hinges) or risk.origin.any():
+        return False
+    covariance = risk.covariance
+    return bool((covariance.diagonal > _SPECIFIC * main_diagonal(covariance)).all())
 
 
 def _require_a_premium(search: Search, t: float) -> None:

@@ -19,9 +19,14 @@ from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 _REGULARISER = 1e-10
 _FIRST_BATCH = 32
 _ROUNDS = 60
+# A start with too many free variables keeps this share of the capacity.
+_FIRST_FILL = 0.75
 
 
-def block_pivot(form: StandardForm, start: Point | None, effort: Effort) -> Point:
+def block_pivot(
+    form: StandardForm, start: Point | None, effort: Effort, most_free: float = np.inf
+) -> Point:
+    """It stalls once more than `most_free` variables are free, as the optimum is then not sparse."""
     effort.begin("block-pivot")
     # More free variables than this cannot have a single minimiser.
     capacity = form.observations + form.rhs.size + int(np.count_nonzero(form.diagonal))
@@ -52,7 +57,7 @@ def block_pivot(form: StandardForm, start: Point | None, effort: Effort) -> Poin
         violated[free] = False
         candidates = violated.nonzero()[0]
         stalled = 0 if candidates.size else stalled + 1
-        if stalled > 2:
+        if stalled > 2 or free.size > most_free:
             break
         room = max(1, min(max(batch, free.size), capacity - free.size))
         if candidates.size > room:
@@ -64,12 +69,20 @@ def block_pivot(form: StandardForm, start: Point | None, effort: Effort) -> Poin
 
 
 def _first_guess(form: StandardForm, start: Point | None, capacity: int) -> tuple[Array, Indices]:
-    if start is not None:
-        z = form.inside(start.z)
-        free = ((z > form.lower) & (z < form.upper) & (z != 0)).nonzero()[0]
-        if free.size <= capacity:
-            return z, free
-    return form.inside(np.zeros(form.cost.size)), np.arange(form.parts, form.cost.size)
+    """Of more free variables than the capacity, those nearest to a bound or to zero rest there."""
+    origin = form.inside(np.zeros(form.cost.size))
+    if start is None:
+        return origin, np.arange(form.parts, form.cost.size)
+    z = form.inside(start.z)
+    free = (form.between(z) & (z != 0)).nonzero()[0]
+    if free.size <= capacity:
+        return z, free
+    places = np.array([form.lower, form.upper, origin])[:, free]
+    distances = np.abs(places - z[free])
+    rests = places[distances.argmin(axis=0), np.arange(free.size)]
+    resting = np.argsort(-distances.min(axis=0))[int(_FIRST_FILL * capacity) :]
+    z[free[resting]] = rests[resting]
+    return z, np.delete(free, resting)
 
 
 class _SmallProblem:
