@@ -48,7 +48,12 @@ def run(_daily, _weekly):
         _write_model(folder)
         header = [f"{ASSETS:,} assets, {FACTORS} factors", "Whole command", "Peak memory"]
         table(header, ([title, *_measured(folder, text)] for title, text in MANDATES.items()))
-        header = ["`allocate`, in processor time", "From files", "`read_csv` and memory", "Times that"]
+        header = [
+            "`allocate`, in processor time",
+            "From files",
+            "`read_csv` and memory",
+            "Times that",
+        ]
         table(header, [_beside_memory(folder)])
 
 
@@ -58,9 +63,14 @@ def _beside_memory(folder):
 
     def from_memory():
         mean, loadings, factors, specific = (
-            pd.read_csv(folder / f"{name}.csv", index_col=0) for name in ("mean", "B", "factors", "s")
+            pd.read_csv(folder / f"{name}.csv", index_col=0)
+            for name in ("mean", "B", "factors", "s")
         )
-        model = {"loadings": loadings, "covariance": factors, "specific_volatility": specific["value"]}
+        model = {
+            "loadings": loadings,
+            "covariance": factors,
+            "specific_volatility": specific["value"],
+        }
         estimate = {"mean": mean["value"], "factor_model": model}
         return pq.allocate(pq.Strategy(estimate=estimate, **tomllib.loads(mandate)))
 

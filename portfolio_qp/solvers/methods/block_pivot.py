@@ -26,7 +26,7 @@ _FIRST_FILL = 0.75
 def block_pivot(
     form: StandardForm, start: Point | None, effort: Effort, most_free: float = np.inf
 ) -> Point:
-    """It stalls once more than `most_free` variables are free, as the optimum is then not sparse."""
+    """It stalls once more than `most_free` variables are free: the optimum is not sparse."""
     effort.begin("block-pivot")
     # More free variables than this cannot have a single minimiser.
     capacity = form.observations + form.rhs.size + int(np.count_nonzero(form.diagonal))

@@ -120,9 +120,7 @@ def survey(
         long, short, hedge, statistic = long[kept], short[kept], hedge[kept], statistic[kept]
     p_value = ENGLE_GRANGER.p_values(statistic)
     rank_by = distance[kept] if settings.method == "distance" else statistic
-    return Survey(
-        assets, logs, long, short, hedge, statistic, p_value, rank_by, tuple(warnings)
-    )
+    return Survey(assets, logs, long, short, hedge, statistic, p_value, rank_by, tuple(warnings))
 
 
 _TWINS = (
