@@ -26,6 +26,18 @@ def return_influence(inputs: ModelInputs, x: Array) -> Array:
     return np.asarray(per_year * by_pair @ x[: len(book.pairs)])
 
 
+def hurdle_influence(model: Model) -> Array | float:
+    """Of each period on what a ratio is in excess of: none on cash, but some on a benchmark."""
+    inputs, settings = model.inputs, model.inputs.estimator.settings
+    if model.risk.measure.hurdle is None or settings.mean == "mean-reversion":
+        return 0.0
+    assert inputs.benchmark is not None
+    shares = inputs.benchmark.weights(inputs.sample, inputs.book.assets)
+    names = list(dict.fromkeys([*inputs.book.assets, *shares]))
+    weights = np.array([shares.get(name, 0.0) for name in names])
+    return influence.on_mean(settings, inputs.sample.of(names), weights)
+
+
 def standard_error(model: Model, x: Array, slope: float, other: Array | float = 0.0) -> float:
     """That of  slope·risk(x)  plus an estimate on which the periods have the `other` influence."""
     risk = model.risk

@@ -121,6 +121,14 @@ def test_a_tracking_error_errs_as_the_active_return_does():
     assert found.within.share == pytest.approx(share)
 
 
+def test_an_information_ratio_errs_as_the_active_return_does():
+    model = {"objective": "max-ratio", "risk": "tracking-error"}
+    found, best = allocated(model, benchmark={"weights": "equal"}, limits={"min_weight": 0.3 / 4})
+    active = (_VALUES @ (best - 0.25))[DRAWS]
+    drawn = 52**0.5 * active.mean(axis=1) / active.std(axis=1)
+    assert found.within.width == pytest.approx(drawn.std(), rel=0.08)
+
+
 def test_a_diversification_ratio_agrees_with_a_bootstrap():
     found, best = allocated({"objective": "max-diversification"})
     windows = _VALUES[DRAWS[:1500]]

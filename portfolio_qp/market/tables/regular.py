@@ -16,7 +16,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.files.documents import Document, read_bytes, unpack
 from portfolio_qp.files.text import decode
 from portfolio_qp.market.tables.dated import has_dates
-from portfolio_qp.market.tables.formats import plain_text
+from portfolio_qp.market.tables.formats import frame_grid, parquet_frame, plain_text
 from portfolio_qp.market.tables.grid import require_shape, text_grid
 from portfolio_qp.market.tables.labelled import is_numeric, labelled_table
 from portfolio_qp.market.tables.plain import is_dated_header
@@ -35,10 +35,10 @@ _ODD_TEXT = re.compile(r'"|```|^\'', re.MULTILINE)
 def read_regular(path: Path, settings: DataSettings, known: Collection[str]) -> pd.DataFrame | None:
     """What `read_labelled` gives of an undated table, or None if only that can tell."""
     document, *others = unpack(Document(str(path), read_bytes(path)))
-    if others or document.is_workbook or document.is_parquet or is_dated_header(document.content):
+    if others or document.is_workbook or is_dated_header(document.content):
         return None
     try:
-        table = _table(document, settings, known)
+        table = (_of_parquet if document.is_parquet else _of_text)(document, settings, known)
     except (InputError, ValueError):  # the full reader will say what is wrong, if anything is
         return None
     if table is None:
@@ -48,7 +48,33 @@ def read_regular(path: Path, settings: DataSettings, known: Collection[str]) -> 
     return table if codes.issubset(table.index.tolist()) else None
 
 
-def _table(
+def _of_parquet(
+    document: Document, settings: DataSettings, known: Collection[str]
+) -> pd.DataFrame | None:
+    """Only with labels of text, in the index or the first column, and figures in all others."""
+    frame = parquet_frame(document)
+    if len(frame) < _FEWEST_LINES:
+        return None
+    grid = frame_grid(frame.head(_FIRST_LINES), document.name)
+    if has_dates(grid):
+        return None
+    first = labelled_table([grid], settings.decimal, known, None, warnings := list[str]())
+    table = frame.set_index(frame.columns[0]) if frame.index.dtype.kind == "i" else frame
+    are_figures = all(dtype.kind in "fi" for dtype in table.dtypes)
+    labels = table.index.tolist()
+    if warnings or not are_figures or not all(isinstance(label, str) for label in labels):
+        return None
+    table = pd.DataFrame(table.to_numpy(dtype=float), list(map(plain_text, labels)))
+    return _like(first, table) if np.isfinite(table.to_numpy()).all() else None
+
+
+def _like(first: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame | None:
+    """The table under the headings of its `first` rows, if it does begin with them."""
+    table.columns, table.index.name = first.columns, first.index.name
+    return table if table.iloc[: len(first)].equals(first) and _is_sound(table) else None
+
+
+def _of_text(
     document: Document, settings: DataSettings, known: Collection[str]
 ) -> pd.DataFrame | None:
     text, warnings = decode(document.content, document.name, settings.encoding)
@@ -69,8 +95,7 @@ def _table(
     for has_commas in (False, True)[: 1 + (separator != ",")]:
         table = _parsed(text, separator, is_figure, has_commas=has_commas)
         if table is not None:
-            table.columns, table.index.name = first.columns, first.index.name
-            return table if table.iloc[: len(first)].equals(first) and _is_sound(table) else None
+            return _like(first, table)
     return None
 
 

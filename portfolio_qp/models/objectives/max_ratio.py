@@ -19,7 +19,7 @@ from portfolio_qp.models.objectives.search import (
     natural_tolerance,
 )
 from portfolio_qp.models.program import Program
-from portfolio_qp.models.standard_errors import return_influence, standard_error
+from portfolio_qp.models.standard_errors import hurdle_influence, return_influence, standard_error
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.qp.terms import Hinges, Norm, Term
@@ -56,7 +56,7 @@ class MaxRatio(Objective):
 
     def _reward_influence(self, model: Model, x: Array) -> Array:
         """Of each period on the ratio's numerator."""
-        return return_influence(model.inputs, x)
+        return return_influence(model.inputs, x) - hurdle_influence(model)
 
     def as_good(self, model: Model, best: Array, share: float) -> list[Row]:
         """Where the limits allow no risk at all, a bet of any smallness has the same ratio.

@@ -44,15 +44,15 @@ def require_a_sample(objective: Objective, risk: Measure, estimate: EstimateSett
     """For `within = "auto"`: only what is estimated from the window has a standard error."""
     if objective.measures_risk and not risk.needs_history and estimate.given_risk:
         cause = f"estimate.{estimate.given_risk} gives the risk"
-        remedy = "Remove that key, so that the covariance is estimated"
+        remedy = "Remove that key, so that the covariance is estimated from prices"
     elif objective.measures_return and not estimate.has_sample_mean:
         cause = "estimate.mean does not take the expected returns from it"
-        remedy = 'Set mean = "sample"'
+        remedy = 'Set mean = "sample" and give prices'
     else:
         return
     raise InputError(
         f'model.within = "auto" is a standard error from the window of returns, but {cause}. '
-        f"{remedy} from prices, or give a share, as within = 0.05."
+        f"{remedy}, or give a share, as within = 0.05."
     )
 
 

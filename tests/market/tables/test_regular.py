@@ -44,6 +44,15 @@ def test_the_usual_styles_are_read_to_the_last_digit(tmp_path, table, style):
         pd.testing.assert_frame_equal(only_wanted(fast, wanted), read_labelled(path, wanted=wanted))
 
 
+def test_parquet_is_read_alike_unless_a_figure_is_missing(tmp_path):
+    pytest.importorskip("pyarrow")
+    for table in (TABLE, TABLE.reset_index(), TABLE.assign(flag=1).rename_axis(None)):
+        table.to_parquet(path := tmp_path / "table.parquet")
+        pd.testing.assert_frame_equal(*both(path), check_exact=True)
+    TABLE.shift(-1).to_parquet(path)
+    assert both(path)[0] is None
+
+
 ODD_CELLS = [
     *("", " ", "NA", "nan", "inf", "1e400", "5%", "(2)", "1,234", "1.234", "1_0", "0x1F", "١٢"),
     *("+.5", " 7 ", "1-", "$3", "Total", "TOTAL", "SUM", "S3", "'=A", '="01"', '"a', "A\u200b"),
