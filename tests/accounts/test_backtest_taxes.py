@@ -130,3 +130,19 @@ def test_the_json_and_the_report_have_the_tax(tmp_path):
     assert not result.active_attribution.isna().any(axis=None)
     pq.write_report(result, tmp_path)
     assert "Tax by year" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_weight_on_tax_harvests_without_a_wash_sale():
+    classes = [{"name": "stocks", "weight": 1.0, "buy": ["A", "B"]}]
+    strategy = pq.Strategy(
+        data={"window": 5},
+        model={"objective": "target-weights", "classes": classes},
+        tax=RATES | {"weight": 1},
+        backtest={"every": 1, "taxes": True, "reference": "inverse-volatility"},
+    )
+    result = pq.backtest(strategy, prices=market(3, 40)[["A", "B"]])
+    fills, (year,) = result.fills, result.taxes.loc[result.strategies.index].itertuples()
+    assert year.short_term_gain < -1000 and year.washed_loss == 0
+    for sale in fills.query("quantity < 0").itertuples():
+        later = fills[(fills["symbol"] == sale.symbol) & (fills["date"] > sale.date)]
+        assert (later.query("quantity > 0")["date"] - sale.date > pd.Timedelta(days=30)).all()

@@ -90,10 +90,10 @@ class LotQueues:
 
     @classmethod
     def of(cls, lots: Iterable[ValuedLot], selection: str) -> "LotQueues":
-        queues: dict[str, list[ValuedLot]] = {}
-        for valued in sorted(lots, key=_SELECTION[selection]):
-            queues.setdefault(valued.lot.symbol, []).append(valued)
-        return cls(queues)
+        queues: dict[str, list[ValuedLot]] = defaultdict(list)
+        for valued in lots:
+            queues[valued.lot.symbol].append(valued)
+        return cls({name: sorted(own, key=_SELECTION[selection]) for name, own in queues.items()})
 
     def closed_by(self, symbol: str, order: float, fee: float = 0.0) -> list[ValuedLot]:
         """The parts of lots that an order closes. Its fee lowers their gains, share for share."""

@@ -188,7 +188,7 @@ def _rules(runs: list[BacktestJob], progress: bool) -> Iterator[BacktestJob]:
             name = f"{rule} reference" if rule in taken else rule
             changes = {**plain, "margin": None, "model.objective": rule}
             if run.study.strategy.tax:
-                changes["tax.weight"] = None
+                changes["tax.weight"] = 0.0
             try:
                 study = run.study.changed(changes)
             except InputError as error:
