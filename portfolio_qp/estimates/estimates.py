@@ -1,6 +1,6 @@
 """The mean and covariance that a strategy asks for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.estimates.views import Views
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array, Indices
+from portfolio_qp.qp.hessian import main_diagonal
 from portfolio_qp.strategy.estimate import EstimateSettings
 
 _OF_RISK = ("covariance", "correlation", "volatility", "factor_model", "repair")
@@ -105,6 +106,16 @@ class Estimator:
             return prior
         views = Views.of(self.settings.views, sample, self.risk_free, [])
         return views.covariance(prior, self.settings.tau)
+
+    def given_volatility(self, sample: Sample, name: str) -> float:
+        """That of a name outside the sample, by the user's own covariance; NaN if it has none."""
+        if not self.given_covariance:
+            return np.nan
+        try:
+            own = self.given_covariance.among(replace(sample, names=[name], returns=None), [])
+        except InputError:
+            return np.nan
+        return float(np.sqrt(main_diagonal(own)[0]))
 
     @property
     def _has_posterior(self) -> bool:

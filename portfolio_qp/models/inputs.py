@@ -66,7 +66,7 @@ class ModelInputs:
             variances = ((covariance.F[:, book.weights] @ book.legs) ** 2).sum(axis=0)
             variances += covariance.diagonal[book.weights] @ book.legs**2
         volatilities = dict(zip(book.instrument_names, np.sqrt(variances).tolist(), strict=True))
-        return Liquidity(self.daily_volume, self.sample, volatilities, locked)
+        return Liquidity(self.daily_volume, self.sample, volatilities, locked, self.estimator)
 
     @property
     def current_locks(self) -> Collection[str]:

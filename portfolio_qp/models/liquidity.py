@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.estimates.estimates import Estimator
 from portfolio_qp.estimates.names import Values
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market.volumes import TRADING_DAYS
@@ -21,6 +22,7 @@ class Liquidity:
     sample: Sample
     estimated: Mapping[str, float] = field(default_factory=dict)  # yearly volatilities
     locked: Collection[str] = ()  # these have no order, and so need no volume
+    estimator: Estimator | None = None  # for names outside the sample
 
     @property
     def has_volumes(self) -> bool:
@@ -75,7 +77,11 @@ class Liquidity:
 
     def _volatilities(self, names: list[str]) -> Array:
         known = self.estimated
-        return np.array([known[name] if name in known else self._recorded(name) for name in names])
+        return np.array([known[name] if name in known else self._outside(name) for name in names])
+
+    def _outside(self, name: str) -> float:
+        given = self.estimator.given_volatility(self.sample, name) if self.estimator else np.nan
+        return self._recorded(name) if np.isnan(given) else given
 
     def _recorded(self, name: str) -> float:
         recent, universe = self.sample.recent, self.sample.universe

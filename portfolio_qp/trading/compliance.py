@@ -17,7 +17,7 @@ from portfolio_qp.models.constraints.constraint import Bound, Constraint, excess
 from portfolio_qp.models.constraints.kinds import Kind, Rank
 from portfolio_qp.models.model import Model
 from portfolio_qp.qp.arrays import Array, Mask
-from portfolio_qp.qp.tolerances import CERTIFIED
+from portfolio_qp.qp.tolerances import CERTIFIED, SAME_POINT
 from portfolio_qp.trading import participation
 from portfolio_qp.trading.plan import TradePlan
 from portfolio_qp.trading.point_map import PointMap
@@ -242,6 +242,7 @@ def breaches(
     yield from _below_min_order(plan)
     yield from _banned_purchases(plan)
     yield from _assumed_volatilities(plan)
+    yield from _joint_impact(plan)
 
 
 def _passed_margin_limit(checks: list[LimitCheck], margin: MarginCheck) -> LimitCheck | None:
@@ -278,6 +279,7 @@ def reasons(plan: TradePlan, account: str) -> list[str]:
         f"above its {mark}": has_drifted & ~buys & (drift > 0),
         "invests cash": buys & (is_for_cash | (sum(plan.raised.values(), 0 * target) > 0)),
         "raises cash": is_for_cash | (plan.raised.get(account, 0 * target) > 0),
+        "makes up for a restriction": due & (np.abs(target - sizing.model_weights) > SAME_POINT),
         "keeps a limit": np.ones_like(buys),
     }
     words = list(causes)
@@ -323,7 +325,7 @@ class _Tolerances:
             slopes = slopes + np.atleast_2d(limit.absolute).sum(axis=0)
         to_point = self._to_point
         own = (
-            to_point.gathered(slopes)
+            to_point.gathered(slopes, outside=float(limit.kind.is_budget))
             if to_point.slopes is None
             else np.abs(to_point.slopes) @ slopes
         )
@@ -404,6 +406,21 @@ def _assumed_volatilities(plan: TradePlan) -> Iterator[str]:
         yield (
             f"The impact of {listing(names)} is priced at the highest volatility of the "
             "strategy's assets, for lack of its own. Add its prices to the data."
+        )
+
+
+def _joint_impact(plan: TradePlan) -> Iterator[str]:
+    """Each account's order is priced by itself, but orders placed at once move the price as one."""
+    blotter, impact = plan.blotter, plan.blotter.fees.impact_on
+    if blotter.fees.impact is None:
+        return
+    values = np.array([plan.orders(name) * blotter.unit for name in plan.accounts])
+    joint = sum(impact(np.maximum(side * values, 0.0).sum(axis=0)) for side in (1, -1))
+    more = joint - impact(values).sum(axis=0)
+    if names := list(compress(blotter.names, more >= CENT)):
+        yield (
+            f"Several accounts trade {listing(names)}, and the impact of each order is priced by "
+            f"itself. Placed at once they would cost {more.sum():,.2f} more."
         )
 
 

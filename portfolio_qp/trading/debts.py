@@ -16,6 +16,7 @@ from portfolio_qp.models.costs import Costs
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.trading.blotter import Blotter, GainCurves
+from portfolio_qp.trading.participation import least_share
 from portfolio_qp.trading.raising_cash import (
     proceeds,
     sales_of_least_gain,
@@ -76,6 +77,23 @@ class Debt:
         over = in_order(excess, blotter.names)
         over -= blotter.classes.ahead(sellable(blotter) * blotter.unit, -1)
         return sales_of_the_excess(blotter, self.amount, over)
+
+    def within_volumes(self, cap: float, volumes: Array, sold: Array) -> "Debt":
+        """With each sale within that share of its daily volume, or the least share that pays.
+
+        `sold` is what other accounts sell today. It is money, as the volumes are.
+        """
+        blotter = self.blotter
+
+        def at(share: float) -> Debt:
+            most = np.maximum(share * volumes - sold, 0.0) / blotter.unit
+            most = np.where(most < blotter.held, np.floor(most / blotter.lot) * blotter.lot, most)
+            most *= (most >= blotter.held) | ~blotter.is_too_small(most)
+            lowest = np.maximum(blotter.lowest, blotter.held - most)
+            return replace(self, blotter=replace(blotter, lowest=lowest))
+
+        whole = 2 * float(np.max((blotter.held * blotter.unit + sold) / volumes, initial=cap))
+        return at(least_share(lambda share: at(share).shortfall <= 0, cap, whole))
 
     @cached_property
     def sales_of_least_gain(self) -> Array:

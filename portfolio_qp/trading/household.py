@@ -1,5 +1,6 @@
 """The plan for a household: several accounts with one target, between which no cash moves."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -65,12 +66,16 @@ def _sales_of_the_excess(debts: list[Debt], target: TargetPortfolio) -> list[tup
     names = list({**weights, **wanted})
     classes = target.stated.inputs.classes.over(names)
     excess = (in_order(weights, names) - in_order(wanted, names)) * target.restrictions.equity
-    sales = []
+    sales, sold = [], Counter[str]()
     for debt in debts:
-        by_class = dict(zip(names, classes.totals(excess).tolist(), strict=True))
-        sales.append((debt, sold := debt.sales_of_the_excess(by_class)))
-        values = zip(debt.blotter.names, (sold * debt.blotter.unit).tolist(), strict=True)
-        excess = excess - in_order(dict(values), names)
+        own = debt.blotter.names
+        if (cap := target.restrictions.participation) < np.inf:
+            volumes = np.nan_to_num(target.stated.inputs.liquidity.known_volumes(own))
+            debt = debt.within_volumes(cap, np.maximum(volumes, CENT), in_order(sold, own))
+        by_class = classes.totals(excess - in_order(sold, names))
+        quantities = debt.sales_of_the_excess(dict(zip(names, by_class.tolist(), strict=True)))
+        sales.append((debt, quantities))
+        sold.update(dict(zip(own, (quantities * debt.blotter.unit).tolist(), strict=True)))
     return sales
 
 

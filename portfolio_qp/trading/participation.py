@@ -1,6 +1,6 @@
 """`limits.participation`: no order is above a share of its instrument's daily volume."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
@@ -8,46 +8,72 @@ import numpy as np
 
 from portfolio_qp.accounts.prices import in_order
 from portfolio_qp.models.books.book import BookKind
-from portfolio_qp.models.constraints.constraint import Bound, Row
+from portfolio_qp.models.constraints.constraint import Bound, Row, sign
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.constraints.volumes import within_volumes
 from portfolio_qp.models.model import Model
+from portfolio_qp.qp.arrays import Array
 from portfolio_qp.trading.restrictions import Restrictions
+from portfolio_qp.trading.turnover import gap_to_budget
 
 KEY = "limits.participation"
+_BISECTIONS = 50
 AnyRow = TypeVar("AnyRow", bound=Row)
 
 
 def participation_bounds(model: Model, restrictions: Restrictions) -> Iterator[Bound]:
-    """Around the holdings at the start of the day. Nothing must be bought back."""
+    """Around the holdings. What has been sold today already counts against either side."""
     held = model.inputs.held
     assert held is not None
     if restrictions.participation == np.inf:
         return
-    opening = held + in_order(restrictions.sold, model.book.names)
-    share = restrictions.participation
-    for bound in within_volumes("participation", Kind.PARTICIPATION, share, model.inputs, opening):
-        wider = np.minimum if bound.side == "min" else np.maximum
-        yield replace(bound, bounds=wider(bound.bounds, held[bound.variables]))
+    sold, share = in_order(restrictions.sold, model.book.names), restrictions.participation
+    for bound in within_volumes("participation", Kind.PARTICIPATION, share, model.inputs, held):
+        origin = held[bound.variables]
+        room = np.maximum(np.abs(bound.bounds - origin) - sold[bound.variables], 0.0)
+        yield replace(bound, bounds=origin + sign(bound) * room)
 
 
-def unsold_outside(model: Model, restrictions: Restrictions) -> dict[str, float]:
-    """The weights that one day's volume leaves of the holdings outside the book.
+def unsold_outside(model: Model, restrictions: Restrictions) -> Iterator[dict[str, float]]:
+    """The weights that one day's volume leaves of the holdings outside the book, and ever less.
 
-    The legs of a pair that is closed go together, so they are sold whole.
+    The first is at the cap, or at the least share of every holding's volume that pays a
+    withdrawal. The legs of a pair that is closed go together, so they are sold whole.
     """
-    is_capped = restrictions.participation < np.inf and "participation" not in model.soft
-    if not is_capped or model.book.pairs:
-        return {}
     outside = restrictions.outside(model.book, locked=False)
-    outside = {name: weight for name, weight in outside.items() if weight}
-    volumes = model.inputs.liquidity.volumes(list(outside), KEY) / restrictions.equity
-    unsold = {}
-    for (name, weight), volume in zip(outside.items(), volumes.tolist(), strict=True):
-        room = max(restrictions.participation * volume - restrictions.sold.get(name, 0.0), 0.0)
-        if abs(weight) > room:
-            unsold[name] = weight - float(np.copysign(room, weight))
-    return unsold
+    if restrictions.participation == np.inf or model.book.pairs or not any(outside.values()):
+        return
+    names = [n for n, w in restrictions.weights.items() if w and n not in restrictions.locked]
+    weights, sold = in_order(restrictions.weights, names), in_order(restrictions.sold, names)
+    volumes = model.inputs.liquidity.volumes(names, KEY) / restrictions.equity
+
+    def sales(share: float) -> Array:
+        return np.clip(share * volumes - sold, 0.0, np.abs(weights))
+
+    shortfall = -gap_to_budget(model, sum(restrictions.weights.values()))[0]
+    whole = float(((np.abs(weights) + sold) / volumes).max())
+    share = least_share(
+        lambda share: sales(share)[weights > 0].sum() >= shortfall,
+        restrictions.participation,
+        whole,
+    )
+    while share < whole:
+        left = zip(names, (weights - np.sign(weights) * sales(share)).tolist(), strict=True)
+        if not (unsold := {name: weight for name, weight in left if weight and name in outside}):
+            return
+        yield unsold
+        share *= 2
+
+
+def least_share(serves: Callable[[float], bool], cap: float, whole: float) -> float:
+    """The least share of the daily volumes, from the cap on, that serves; or else `whole`."""
+    if serves(cap):
+        return cap
+    too_low, enough = cap, whole
+    for _ in range(_BISECTIONS):
+        middle = (too_low + enough) / 2
+        too_low, enough = (too_low, middle) if serves(middle) else (middle, enough)
+    return enough
 
 
 def with_unsold(

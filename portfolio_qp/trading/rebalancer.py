@@ -10,11 +10,13 @@ from portfolio_qp.accounts.tax.gains import capped_gains
 from portfolio_qp.errors import InfeasibleError, InputError, NoAnswerError
 from portfolio_qp.trading.account_planner import AccountPlanner, Accounts
 from portfolio_qp.trading.closing import is_emptied, plan_closing
+from portfolio_qp.trading.compliance import margin_check
 from portfolio_qp.trading.debts import cap_too_low, in_cents
 from portfolio_qp.trading.household import plan_household
 from portfolio_qp.trading.plan import TradePlan, TradingState
 
 _CAP_PRECISION = 1e-4  # of a cap on gains that is found by bisection, as a share of it
+_MOST_DOUBLINGS = 24
 
 
 class Rebalancer(AccountPlanner):
@@ -49,10 +51,6 @@ class Rebalancer(AccountPlanner):
         cap = self.rules.gain_cap
         if cap == np.inf:
             return error
-        debts = self.debts(accounts, prices)
-        short_of = "margin" if "margin" in error.conflict else "cash"
-        if short_of == "cash" and not debts:
-            return error
 
         def plan_under(trial: float) -> TradePlan | None:
             try:
@@ -62,21 +60,33 @@ class Rebalancer(AccountPlanner):
             except NoAnswerError:
                 return None
 
-        too_low = in_cents(sum(debt.least_gains for debt in debts))
-        if short_of == "margin":
-            too_low = cap
-        elif too_low <= cap:  # it is the limits that conflict with the cap
-            # A household's error has the cap that was left once its debts were paid.
-            if len(accounts) == 1:
-                return error
-            too_low = cap
-        elif plan_under(too_low):
-            return cap_too_low(cap, too_low)
         if (uncapped := plan_under(np.inf)) is None:
             return error
+        debts, lacks_margin = self.debts(accounts, prices), _lacks_margin(uncapped)
+        if not (debts or lacks_margin):
+            return error
+        too_low = cap if lacks_margin else max(cap, in_cents(sum(d.least_gains for d in debts)))
+        if too_low > cap and plan_under(too_low):
+            return cap_too_low(cap, too_low)
+        # A household's error has the cap that was left once its debts were paid.
+        is_named = "realised_gain" in error.conflict and len(accounts) == 1
+        if is_named and too_low == cap and "margin" not in error.conflict:
+            return error  # it is the limits that conflict with the cap
         closed = [part for name in accounts for part in uncapped.fill(name).closed]
         enough = in_cents(capped_gains(closed) * (1 + _CAP_PRECISION) + too_low)
+        for _ in range(_MOST_DOUBLINGS):  # the target may need gains that its rounding spares
+            if plan_under(enough):
+                break
+            too_low, enough = enough, 2 * enough + 1
+        else:
+            return error
         while enough - too_low > _CAP_PRECISION * enough + 0.01:  # the limits need still more
             middle = in_cents((too_low + enough) / 2)
             too_low, enough = (too_low, middle) if plan_under(middle) else (middle, enough)
-        return cap_too_low(cap, enough, short_of)
+        return cap_too_low(cap, enough, "margin" if lacks_margin else "cash")
+
+
+def _lacks_margin(plan: TradePlan) -> bool:
+    """Whether the holdings were over their margin limit before these orders."""
+    check, margin = margin_check(plan), plan.sizing.book.margin
+    return check is not None and margin is not None and check.margin_before > margin.limit

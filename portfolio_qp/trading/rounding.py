@@ -80,9 +80,9 @@ class Rounding:
     def settled(self, book: Array) -> Array:
         """Improve by single moves, from coarse steps down to one lot."""
         blotter = self.blotter
-        equity, violations = self.scoring.of(book)
+        equity = self.scoring.of(book).equity
         gaps = np.abs(book * blotter.unit / equity - self.target)[~self.frozen]
-        spread = violations[:UNINVESTED].sum() / (2 * gaps.size or 1)
+        spread = self.scoring.reach(book) / (2 * gaps.size or 1)
         step = blotter.equity * min(1.0, max(spread, gaps.max(initial=0) / 4))
         lot_values = blotter.lot * blotter.unit
         while True:

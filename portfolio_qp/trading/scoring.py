@@ -41,6 +41,17 @@ class Scoring:
     def strict_violation(self, book: Array) -> float:
         return float(self.of(book).violations[STRICT, 0])
 
+    def reach(self, book: Array) -> float:
+        """Roughly how much of the equity must be traded to mend its violations."""
+        equity, violations = self.of(book)
+        if not violations[:UNINVESTED].any():
+            return 0.0
+        values = (book * self.blotter.unit)[None]
+        return sum(
+            float(each.reach(values / (self.blotter.equity if each.before_fees else equity))[0])
+            for each in (*self.constraints.strict, *self.constraints.limits)
+        )
+
     def violations(self, books: Array, equity: float) -> Array:
         """Cash and margin count each book's own fees. Else burning fees could pass for progress."""
         blotter = self.blotter

@@ -136,4 +136,6 @@ class HouseholdOrders:
     def in_lots(self, at: int, values: Array | float) -> Array:
         """The most whole lots that are worth no more than this."""
         lot = self._blotter.lot[at]
-        return np.asarray(np.floor((values + 1e-9) / (lot * self._blotter.unit[at])) * lot)
+        return np.asarray(
+            np.floor(values / (lot * self._blotter.unit[at]) * (1 + 1e-12) + 1e-9) * lot
+        )

@@ -126,8 +126,8 @@ class Optimiser:
         """`near` is a warm start, and `tie_break` takes the place of the strategy's."""
         tie_break = tie_break or self._tie_break(restrictions)
         if restrictions.limit_orders or self._has_funds_to_hold:
-            if unsold := unsold_outside(self.model, restrictions):
-                with suppress(InfeasibleError):  # a withdrawal or a limit may need all of it sold
+            for unsold in unsold_outside(self.model, restrictions):
+                with suppress(InfeasibleError):  # margin or a limit may need more of it sold
                     gradual = replace(restrictions, unsold=unsold)
                     return self.for_trials()._restricted(gradual, tie_break, near)
             try:

@@ -40,7 +40,7 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
     invested = float(held[book.weights].sum()) + sum(restrictions.unsold.values())
     if not book.pairs:
         invested += sum(absent.values()) - sum(removed.values())
-    gap, budget = _gap_to_budget(model, invested)
+    gap, budget = gap_to_budget(model, invested)
     flow = restrictions.flow
     replacing = sum(map(abs, removed.values())) + restrictions.closed_without_prices
     if book.sides is not None:
@@ -52,7 +52,7 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
         away = gap if book.pairs else gap - sum(removed.values())
         flow = max(flow, away / budget, key=lambda share: _scaling(1.0, share))
     else:
-        drifted = (1 - flow) * _gap_to_budget(model, invested / (1 - flow))[0] if flow < 1 else 0.0
+        drifted = (1 - flow) * gap_to_budget(model, invested / (1 - flow))[0] if flow < 1 else 0.0
         for_cash = max(replacing, min(abs(gap), abs(gap - drifted) + replacing))
 
     gross = sum(map(abs, restrictions.weights.values()))
@@ -75,7 +75,7 @@ def _scaling(gross: float, flow: float) -> float:
     return gross * abs(flow) / (1 - flow) if flow < 1 else 0.0
 
 
-def _gap_to_budget(model: Model, invested: float) -> tuple[float, float]:
+def gap_to_budget(model: Model, invested: float) -> tuple[float, float]:
     """How much the weights must rise to meet the budget or `net`, and the budget or else zero."""
     lowest, highest = -np.inf, np.inf
     for row in model.of_kind(Kind.BUDGET, Kind.MODEL_CASH, Kind.NET):

@@ -29,6 +29,10 @@ class Violation(ABC):
     def after_moves(self, book: Array, which: Indices, ends: Array, fees: Array | float) -> Array:
         """The violation if `which[i]` alone moves to `ends[i]`, for fees of that share."""
 
+    def reach(self, books: Array) -> Array:
+        """Roughly how much of the equity must be traded to mend it."""
+        return self.of(books)
+
 
 @dataclass(frozen=True, eq=False)
 class BoundsViolation(Violation):
@@ -122,6 +126,9 @@ class GainViolation(Violation):
     def after_moves(self, book: Array, which: Indices, ends: Array, fees: Array | float) -> Array:
         each = self._gains(book)
         return self._weighted(each.sum() - each[which] + self._gains(ends, which))
+
+    def reach(self, books: Array) -> Array:
+        return self.of(books) / self.curves.blotter.equity
 
     def _gains(self, weights: Array, which: Indices | slice = slice(None)) -> Array:
         blotter = self.curves.blotter

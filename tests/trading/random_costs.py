@@ -5,6 +5,8 @@ They come last, as they need the prices with their accidents.
 
 import pandas as pd
 
+from tests.trading import broker
+from tests.trading.case import LEGACY
 from tests.trading.random_markets import WINDOW
 
 SEEKING_RETURN = ("utility", "target-volatility", "max-sharpe")
@@ -14,6 +16,12 @@ def market_impact(case, dice):
     """The covariance is given, so that the tests know each volatility."""
     if case.book == "currencies" or not dice.chance(0.15):
         return
+    if case.cash and case.prices.iloc[-1].isna().any():
+        return  # with given estimates, no lack of returns would take a delisted asset off the list
+    if not case.has_pairs:  # or else the covariance would name the assets
+        case.settings.setdefault("data.assets", case.assets)
+        if LEGACY in broker.position_values(case):
+            case.settings.setdefault("orders.outside", "sell")
     returns = case.prices[case.assets].iloc[: WINDOW + 1].pct_change().dropna()
     covariance = 252 * returns.cov()
     case.settings["estimate.covariance"] = covariance

@@ -20,6 +20,13 @@ RARE_REBALANCES = {
     1916: "sell-only orders leave a rule no budget",
     2161: "every purchase ends on its floor, and there is no cash for the fees",
     2388: "two positions could each settle the cash with one least order",
+    3287: "one leg of a pair is off its hedge by more than the other's lot",
+    3516: "sell-only orders leave nothing that beats cash",
+    3732: "an asset has lost its prices, and another has drifted past its cap",
+    4028: "a leg outside today's book has its impact from the given covariance",
+    4357: "margin is short, and participation hides that the cap on gains is at fault",
+    4556: "rounding passes the cap on gains by a dollar",
+    4731: "a household's order is large enough for the last digit of a float to cost a share",
 }
 
 
@@ -28,6 +35,13 @@ def test_a_random_rebalance_breaks_no_property(seed):
     fail_on(check_rebalance(seed))
 
 
-@pytest.mark.parametrize("seed", range(8))
+RARE_BACKTESTS = {
+    246: "fees take a book in fractions past a limit, and its orders end on their bounds",
+    251: "pairs in fractions, under a cap on turnover",
+    472: "a least commission, and an order that it makes too small",
+}
+
+
+@pytest.mark.parametrize("seed", [*range(8), *RARE_BACKTESTS])
 def test_a_random_backtest_breaks_no_property(seed):
     fail_on(check_backtest(seed))

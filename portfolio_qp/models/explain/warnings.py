@@ -6,6 +6,7 @@ import numpy as np
 
 from portfolio_qp.errors import listing
 from portfolio_qp.models.constraints.constraint import excess
+from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.models.objectives.least_risk import LeastRisk
 from portfolio_qp.models.objectives.objective import Outcome
@@ -53,7 +54,7 @@ def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | Non
     yield from model.book.warnings
     if model.book.sides is not None and not model.book.sides.any():
         yield "No pair may be open at this close, so the book holds only cash."
-    elif not peak(outcome.best.x) and outcome.wanted is None and not model.inputs.locked.any():
+    elif not peak(outcome.best.x) and outcome.wanted is None and not _is_restricted(outcome):
         yield f"The optimum holds nothing. {_why_empty(outcome)}"
     elif observations and _is_riskless_by_chance(outcome):
         if observations <= len(model.book.assets) + 1:
@@ -64,6 +65,11 @@ def about_the_answer(mandate: Mandate, outcome: Outcome, observations: int | Non
             )
         else:
             yield "The risk is zero in this sample. Check for constant or duplicated prices."
+
+
+def _is_restricted(outcome: Outcome) -> bool:
+    """Whether an account's restrictions, and not the estimates, may be why nothing is held."""
+    return bool(outcome.model.of_kind(Kind.LOCK, Kind.DIRECTION, Kind.PARTICIPATION))
 
 
 def _why_empty(outcome: Outcome) -> str:

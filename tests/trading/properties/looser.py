@@ -22,11 +22,18 @@ def an_easier_cap_is_not_refused(run):
             require(attempt.result, f"{key} = {easier} is refused: {attempt.refusal}")
 
 
-def _loses_an_excuse(run, refusal):
+def _loses_an_excuse(run, richer):
     """The sales for a debt are free of the turnover cap, and may have mended a limit too."""
     is_in_debt = any(broker.cash(pool) < 0 for pool in broker.pools(run.case).values())
     lacks_cash = is_in_debt or sum(run.case.flows.values()) < 0
-    return lacks_cash and "turnover" in getattr(refusal, "conflict", ())
+    uncapped = richer.with_settings({"limits.turnover": None})
+    return lacks_cash and richer.has("limits.turnover") and try_rebalance(uncapped).result
+
+
+def _outgrows_its_market(case):
+    """A cap on liquidity is money, so a larger fund has tighter limits than a smaller one."""
+    unlimited = case.with_settings({"limits.liquidity": None})
+    return case.has("limits.liquidity") and try_rebalance(unlimited).result
 
 
 def more_cash_is_not_refused(run):
@@ -37,7 +44,8 @@ def more_cash_is_not_refused(run):
     account = dice.pick(*case.cash)
     amount = round(max(run.equity, 1000) * dice.pick(0.001, 0.02, 0.2, 1), 2)
     flows = case.flows | {account: case.flows.get(account, 0) + amount}
-    attempt = try_rebalance(replace(case, flows=flows))
-    if attempt.refusal and _loses_an_excuse(run, attempt.refusal):
+    richer = replace(case, flows=flows)
+    attempt = try_rebalance(richer)
+    if attempt.refusal and (_loses_an_excuse(run, richer) or _outgrows_its_market(richer)):
         return
     require(attempt.result, f"{amount} more for {account} is refused: {attempt.refusal}")

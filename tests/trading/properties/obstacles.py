@@ -47,8 +47,7 @@ def no_free_trade_is_left(run):
 
 def _sold_at_a_loss(run):
     """What no other account may buy back."""
-    lots = run.result.lots
-    return set(lots.index[lots["realised_gain"] < 0]) if lots is not None else set()
+    return {lot.symbol for lot, gain in broker.realised_gains(run.case, run.fills) if gain < 0}
 
 
 def _free_to_sell(case, symbol):

@@ -103,10 +103,10 @@ def orders_keep_to_their_share_of_the_volume(run):
         if value > most + CENT:
             what = f"the order of {symbol} is {value:.2f}, for {most:.2f}"
             require(run.warns("cap on participation"), f"{what}, and no warning says so")
-            require(_may_pass_participation(run), f"{what}, and nothing forces it")
+            require(may_pass_participation(run), f"{what}, and nothing forces it")
 
 
-def _may_pass_participation(run):
+def may_pass_participation(run):
     case, weights = run.case, broker.weights(run.case)
     budget, limit = case.budget(case.today), broker.margin_limit(case)
     is_off_budget = budget is not None and abs(sum(weights.values()) - budget) > SOLVER

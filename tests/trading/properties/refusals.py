@@ -20,6 +20,8 @@ def a_refusal_is_true(refused):
         return
     if case.direction == "buy-only" and case.departures and "orders.outside" in str(error):
         return  # what has left the list is not sold, so the user has to say what becomes of it
+    if _lacks_costs(case):
+        return
     require(isinstance(error, pq.InfeasibleError), f"good input is refused: {error}")
     if broker.equity(case) < 1 and {"locked", "realised_gain"} & set(error.conflict):
         return  # a withdrawal of everything closes every position, which the oracle does not ask
@@ -32,6 +34,12 @@ def a_refusal_is_true(refused):
         return
     if not _may_conflict_with_a_cap(case):
         require(False, f"orders with a gain of {needed:.2f} are solvent, but: {error}")
+
+
+def _lacks_costs(case):
+    """A cap on gains is bad input where no lot says what it cost."""
+    is_unknown = case.lots and all(lot.cost is None for lot in case.lots)
+    return case.has("limits.realised_gain") and is_unknown
 
 
 def _sellable(case):
@@ -70,7 +78,7 @@ def _surely_excused(case):
 
 def the_cap_that_is_named_would_serve(refused):
     case = refused.case
-    if not case.has("limits.realised_gain") or try_allocate(case).refusal:
+    if not case.has("limits.realised_gain") or _lacks_costs(case) or try_allocate(case).refusal:
         return
     needed = oracle.least_gain_for_solvency(case)
     uncapped = case.with_settings({"limits.realised_gain": None})

@@ -7,7 +7,7 @@ from tests.trading.broker import CENT
 from tests.trading.case import LEGACY, try_allocate
 from tests.trading.limits import Measured, band_width, measured_limits, widest_cash_band
 from tests.trading.outcomes import require, require_close
-from tests.trading.properties.ranks import SOLVER
+from tests.trading.properties.ranks import SOLVER, may_pass_participation
 
 
 def limits_are_reported_truly(run):
@@ -83,10 +83,17 @@ def limits_hold_where_nothing_is_in_their_way(run):
     if exceeds_margin and case.has(*caps):
         return  # margin must be made to fit, even if the caps leave no room for the limits
     for limit in measured_limits(run.after):
+        if limit.name in ("max_holdings", "min_holding") and _has_a_flow_under_participation(run):
+            continue
         if limit.name == "budget" and case.has("model.weights") and _has_spent_its_turnover(run):
             continue  # a model portfolio's cash is part of the objective, which yields to a cap
         allowance = 0 if limit.name == "max_holdings" else run.rounding
         require(limit.excess <= allowance, f"{limit} is broken without a cause")
+
+
+def _has_a_flow_under_participation(run):
+    """That cap yields to the flow, but not to what limits on holdings would need beyond it."""
+    return run.case.has("limits.participation") and may_pass_participation(run)
 
 
 def _has_spent_its_turnover(run):
