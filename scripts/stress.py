@@ -15,18 +15,20 @@ from tests.random_costs import check_cost_case, random_cost_case
 from tests.random_risks import check_risk_case, random_risk_case
 from tests.random_rules import check_few_case, check_rule_case, random_few_case, random_rule_case
 from tests.random_strategies import random_case
+from tests.random_tax import check_tax_case, random_tax_case
 from tests.reference_model import NoVerdictError, check_allocation, check_frontier
 
 KINDS = {
     "variance": (random_case, check_allocation),
     "risks": (random_risk_case, check_risk_case),
     "costs": (random_cost_case, check_cost_case),
+    "tax": (random_tax_case, check_tax_case),
     "rules": (random_rule_case, check_rule_case),
     "holdings": (random_few_case, check_few_case),
     "frontier": (random_case, check_frontier),
 }
 # The kinds that seeds take in turn, unless some are named.
-MIX = 3 * ["variance"] + 4 * ["risks"] + 3 * ["costs"] + 2 * ["rules"] + ["holdings"]
+MIX = 3 * ["variance"] + 4 * ["risks"] + 3 * ["costs"] + 2 * ["rules"] + ["holdings", "tax"]
 
 
 def verdict(kind, seed):

@@ -45,6 +45,10 @@ class Invocation:
         return any(span(self.s.costs.impact))
 
     @property
+    def weighs_tax(self) -> bool:
+        return bool(self.s.tax and self.s.tax.weight)
+
+    @property
     def measures_variance(self) -> bool:
         """Whether the objective or a cap is a volatility or a tracking error."""
         model, limits = self.s.model, self.s.limits

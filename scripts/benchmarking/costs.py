@@ -67,6 +67,7 @@ def _by_cvxpy(fund, is_robust):
 
 def _compared(fund, is_robust):
     settings = _settings(fund, is_robust)
+    fund.rebalance(settings)  # the first call loads modules
     ours, result = best_time(lambda: fund.rebalance(settings), clock=time.process_time)
     theirs, weights = best_time(lambda: _by_cvxpy(fund, is_robust), clock=time.process_time)
     own = result.target.weights[fund.mean.index].to_numpy()
