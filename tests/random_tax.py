@@ -114,7 +114,11 @@ def stated(case, w, tax):
     risks["tracking_error"] = cp.norm(case.factor @ (w - 1 / len(case.names)))
     risk = risks["volatility" if model["risk"] == "variance" else "tracking_error"]
     rows = [cp.sum(w) == 1, w >= limits["min_weight"], w <= limits["max_weight"]]
-    rows += [value <= limits[key] for key, value in (risks | {"turnover": traded}).items() if key in limits]
+    rows += [
+        value <= limits[key]
+        for key, value in (risks | {"turnover": traded}).items()
+        if key in limits
+    ]
     if model["objective"] == "target-return":
         return -risk, [*rows, gain >= model["target_return"]]
     if model["objective"] == "utility":
@@ -151,7 +155,9 @@ def check_tax_case(case):
         return "infeasible"
     weights = found.weights[case.names].to_numpy()
     curves = (case.tax_curve(name) for name in case.names)
-    tax = sum(np.interp(w, at[::-1], paid[::-1]) for w, (at, paid) in zip(weights, curves, strict=True))
+    tax = sum(
+        np.interp(w, at[::-1], paid[::-1]) for w, (at, paid) in zip(weights, curves, strict=True)
+    )
     objective, rows = stated(case, cp.Constant(weights), tax)
     assert all(np.max(row.violation()) <= 1e-8 for row in rows)
     assert abs(objective.value - best) <= TOLERANCE

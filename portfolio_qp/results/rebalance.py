@@ -76,6 +76,8 @@ class Rebalance(Result):
     lots: pd.DataFrame | None  # those that the orders close; None without [tax] or a cap on gains
     deposit_needed: float | None  # further, for buy-only orders to reach the optimum; inf if none
     tie_break_turnover: float
+    tax_saved: float | None  # against the same run without `tax.weight`; None without that
+    added_tracking_error: float | None  # by the same; None without estimates too
     _is_triggered: bool  # False where no signal was due
     _naming: Naming
     _fills: Callable[[], pd.DataFrame] | None  # makes `transactions`
@@ -242,6 +244,18 @@ class Rebalance(Result):
                 f"The orders realise a {'gain' if gain > 0 else 'loss'} of {abs(gain):,.2f}, for "
                 f"an estimated {'tax saving' if self.tax < 0 else 'tax'} of {abs(self.tax):,.2f}."
             )
+        if self.tax_saved is not None and (self.tax_saved or self.added_tracking_error):
+            effect = "saves" if self.tax_saved >= 0 else "costs"
+            added = self.added_tracking_error
+            risk = (
+                ""
+                if added is None
+                else f", and changes the tracking error by {100 * added:+.2f} points"
+            )
+            yield (
+                f"Against the same run without tax.weight, that {effect} "
+                f"{abs(self.tax_saved):,.2f} in tax today{risk}."
+            )
 
     def _contents(self) -> dict[str, Any]:
         money = ("as_of", "equity", "cash_before", "cash_after", "fees", "turnover")
@@ -254,6 +268,7 @@ class Rebalance(Result):
             "tax",
         )
         figures += ("impact", "worst_case_return", "worst_case_volatility")
+        figures += ("tax_saved", "added_tracking_error")
         terms = self.by_term
         return {
             "orders": self._order_records(),

@@ -194,7 +194,9 @@ UNUSED = [
     UnusedKeys("costs.borrow", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
     UnusedKeys(
         "costs.holding_period",
-        lambda r: not (any(span(r.s.costs.trade)) or r.s.costs.spread or r.has_impact or r.weighs_tax),
+        lambda r: (
+            not (any(span(r.s.costs.trade)) or r.s.costs.spread or r.has_impact or r.weighs_tax)
+        ),
         "there is no costs.trade, costs.impact or tax.weight to spread over it",
     ),
     UnusedKeys("costs.holding_period", lambda r: not r.values_return, _IGNORES_RETURN),

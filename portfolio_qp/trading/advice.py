@@ -1,18 +1,20 @@
-"""What other choices would do: a further deposit, or another tie-break."""
+"""What other choices would do: a further deposit, another tie-break, or no regard to tax."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from portfolio_qp.accounts.account import CENT, Account
 from portfolio_qp.accounts.prices import in_order
 from portfolio_qp.errors import NoAnswerError
+from portfolio_qp.models.risks.tracking_error import TRACKING_ERROR
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading.debts import in_cents
-from portfolio_qp.trading.plan import TradePlan
+from portfolio_qp.trading.plan import TradePlan, TradingState
 from portfolio_qp.trading.rebalancer import Rebalancer
 from portfolio_qp.trading.rules import Direction
 
@@ -50,6 +52,41 @@ def deposit_needed(rebalancer: Rebalancer, plan: TradePlan) -> float | None:
         if share > 1e-9
         else 0.0
     )
+
+
+class TaxEffect(NamedTuple):
+    """Of `tax.weight`, against the same run without it."""
+
+    tax_saved: float | None = None  # money
+    added_tracking_error: float | None = None  # yearly; None without estimates
+
+
+def tax_effect(rebalancer: Rebalancer, plan: TradePlan) -> TaxEffect:
+    """Without a benchmark in the objective or a limit, it tracks that other run's portfolio."""
+    settings = rebalancer.tax.settings
+    if plan.target.restrictions.tax is None or not plan.state.is_triggered:
+        return TaxEffect()
+    unweighted = replace(rebalancer.tax, settings=settings.model_copy(update={"weight": 0.0}))
+    planner = replace(rebalancer, tax=unweighted, optimiser=rebalancer.optimiser.for_trials())
+    state = TradingState(flows=plan.state.flows, near=plan.target.x)
+    try:
+        other = planner.plan(plan.accounts, plan.prices, state)
+    except NoAnswerError:
+        return TaxEffect()
+    saved, model = _tax_of(other) - _tax_of(plan), plan.target.stated
+    if not model.inputs.estimated:
+        return TaxEffect(saved)
+    own, others = (each.sizing.to_point(each.achieved_weights) for each in (plan, other))
+    if model.risk.measure is TRACKING_ERROR or rebalancer.optimiser.mandate.limits.tracking_error:
+        tracking_error = TRACKING_ERROR.function(model.inputs)
+        return TaxEffect(saved, float(tracking_error(own) - tracking_error(others)))
+    return TaxEffect(saved, model.volatility(own - others))
+
+
+def _tax_of(plan: TradePlan) -> float:
+    closed = [part for parts in plan.booking.closed.values() for part in parts]
+    rates = plan.tax.taxed_as(closed)
+    return sum((part.realised * rates[part.term] for part in closed), 0.0)
 
 
 def tie_break_turnover(rebalancer: Rebalancer, plan: TradePlan) -> float:

@@ -13,6 +13,7 @@ from portfolio_qp.accounts.taxpayer import rules_for
 from portfolio_qp.models.model import Estimate
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.trading import advice, compliance
+from portfolio_qp.trading.advice import TaxEffect
 from portfolio_qp.trading.compliance import LimitCheck, MarginCheck
 from portfolio_qp.trading.plan import TradePlan
 from portfolio_qp.trading.rebalancer import Rebalancer
@@ -56,6 +57,7 @@ class Statement:
     estimate: Estimate
     deposit_needed: float | None
     tie_break_turnover: float
+    tax_effect: TaxEffect
     is_triggered: bool
     warnings: tuple[str, ...]
 
@@ -97,6 +99,7 @@ def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -
         estimate=plan.target.outcome.model.estimate(achieved),
         deposit_needed=advice.deposit_needed(rebalancer, plan),
         tie_break_turnover=for_tie_break,
+        tax_effect=advice.tax_effect(rebalancer, plan),
         is_triggered=plan.state.is_triggered,
         warnings=tuple(dict.fromkeys(warnings)),
     )

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from portfolio_qp.accounts.account import Account
-from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.accounts.tax.lots import LotQueues, ValuedLot
 from portfolio_qp.models.constraints.constraint import Constraint
@@ -137,7 +137,7 @@ class TaxAware:
         held, classes = inputs.held_or_nothing, inputs.classes
         bands = ToleranceBands.around(target.model_x, self.rules, classes)
         lots = self.rules.lot_sizes(book.names, self.account.instruments)
-        lots = lots * self.prices.unit_values(book.names) / self._equity
+        lots = lots * in_order(self.prices.unit, book.names) / self._equity
         present, reached = classes.totals(held), classes.totals(target.x)
         room = classes.largest(lots) / 2 + _INSIDE
         low, high = _range(bands.centers, bands.widths, room, present, reached)

@@ -11,7 +11,14 @@ from benchmarking.fund import Fund
 
 SHORT_TERM, LONG_TERM, SPREAD, RISK_AVERSION = 0.4, 0.2, 0.0005, 200.0
 # Stocks, lots of each, and the rows of prices that are left out at the end.
-SHAPES = [(350, 12, 0), (350, 12, 130), (350, 12, 440), (350, 120, 130), (100, 12, 130), (30, 12, 440)]
+SHAPES = [
+    (350, 12, 0),
+    (350, 12, 130),
+    (350, 12, 440),
+    (350, 120, 130),
+    (100, 12, 130),
+    (30, 12, 440),
+]
 
 
 def run(daily, _weekly):
@@ -35,7 +42,7 @@ def _lots(fund, count):
 
 
 def _tax_curves(fund, lots):
-    """By stock and lot, in the order of sale: the share of equity, and the tax on a share of one."""
+    """By stock and lot, in the order of sale: the share of equity, and the tax rate on it."""
     today, shape = fund.prices.index[-1], (fund.mean.size, -1)
     price = fund.prices.iloc[-1][lots["symbol"]].to_numpy()
     is_long_term = lots["acquired"] + pd.DateOffset(years=1) < today
@@ -45,13 +52,16 @@ def _tax_curves(fund, lots):
 
 
 def _relaxation(fund, sizes, rates):
-    """The least cost by Moehle and others' envelope: each stock is a mix of a sale and a purchase."""
+    """The least cost by Moehle and others' envelope: each stock mixes a sale and a purchase."""
     count, held = fund.mean.size, fund.weights
     active = held - 1 / count
     share, bought = cp.Variable(count, bounds=[0, 1]), cp.Variable(count, nonneg=True)
     sold, squares = cp.Variable(sizes.shape, nonneg=True), cp.Variable((2, count))
     sales = cp.sum(sold, axis=1)
-    sides = [(share, cp.multiply(share, active) - sales), (1 - share, cp.multiply(1 - share, active) + bought)]
+    sides = [
+        (share, cp.multiply(share, active) - sales),
+        (1 - share, cp.multiply(1 - share, active) + bought),
+    ]
     cones = [
         cp.SOC(square + part, cp.vstack([2 * count * gap, square - part]))  # gap² ≤ square·part
         for square, (part, gap) in zip(squares, sides, strict=True)

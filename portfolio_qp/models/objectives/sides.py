@@ -28,11 +28,13 @@ from portfolio_qp.solvers.searches.sides.envelope import Envelope
 from portfolio_qp.solvers.searches.sides.relaxation import relaxed
 from portfolio_qp.solvers.searches.sparse.nodes import Relaxed
 
-# Up to so many positions the search runs to its end. With more, half a basis point of yearly
+# Up to so many positions the search runs to its end. With more, under a basis point of yearly
 # return is near enough; for a ratio or a risk, this share of it.
 _FEW, _NEAR_IN_RETURN, _NEAR_AS_SHARE = 12, 0.5e-4, 1e-3
+# A gap gets a warning from so many times that.
+_MATTERS = 10
 # The default limit on nodes: for few positions, and else this work over their number.
-_NODES_FOR_FEW, _WORK, _FEWEST_NODES = 5_000, 4_000, 10
+_NODES_FOR_FEW, _WORK, _FEWEST_NODES = 5_000, 10_000, 16
 # The price of risk changes with the sides, and has settled after so many rounds.
 _TRADE_OFFS = 3
 
@@ -57,7 +59,7 @@ def optimum_after_tax(objective: Objective, program: Program, near: Array | None
     fall = 0.0 if search.bound >= search.value else -outcome.score - search.bound
     in_return = outcome.merit is None and outcome.worth > 0
     gap = relative_gap(outcome, fall / outcome.worth if in_return else fall) if fall < np.inf else 1
-    is_near = fall <= 2 * _near_enough(objective, search)
+    is_near = fall <= _MATTERS * _near_enough(objective, search)
     return replace(outcome, proof=Proof(gap, search.solves, "sides", is_near))
 
 

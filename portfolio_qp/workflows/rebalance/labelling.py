@@ -73,6 +73,7 @@ def labelled(
         cash_before=sum(own.cash_before for own in accounts.values()),
         cash_after=round(sum(own.cash_after for own in accounts.values()), 8),
         **statement.estimate._asdict(),
+        **statement.tax_effect._asdict(),
         **margin,
         limits=pd.DataFrame(limits, columns=_LIMITS).set_index("name"),
         target=target,

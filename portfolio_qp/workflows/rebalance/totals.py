@@ -9,6 +9,7 @@ import pandas as pd
 from portfolio_qp.errors import PortfolioError
 from portfolio_qp.models.model import Estimate
 from portfolio_qp.models.objectives.objective import Outcome
+from portfolio_qp.trading.advice import TaxEffect
 from portfolio_qp.trading.compliance import tightest
 from portfolio_qp.trading.point_map import PointMap
 from portfolio_qp.trading.statement import AccountOrders, Statement
@@ -36,6 +37,7 @@ def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statem
     to_point = PointMap.of(common.model, common.x, names)
     equities = np.array([each.equity for each in statements])
     shares = equities / (equities.sum() or 1.0)
+    savings = [saved for each in statements if (saved := each.tax_effect.tax_saved) is not None]
     margins = [each.margin for each in statements if each.margin]
     return Statement(
         accounts=accounts,
@@ -50,6 +52,7 @@ def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statem
         estimate=common.model.estimate(to_point(achieved / after_fees)),
         deposit_needed=None,
         tie_break_turnover=float(shares @ [each.tie_break_turnover for each in statements]),
+        tax_effect=TaxEffect(sum(savings) if savings else None),
         is_triggered=True,
         warnings=tuple(warnings),
     )
@@ -69,6 +72,7 @@ def one_of(household: Statement, name: str) -> Statement:
         bands=np.nan * household.bands,
         turnover_excused=float(excused / (sum(traded.values()) * own.equity or 1.0)),
         estimate=Estimate(),
+        tax_effect=TaxEffect(),
         warnings=(note, *household.warnings),
     )
 

@@ -16,7 +16,7 @@ from portfolio_qp.solvers.searches.sides.envelope import Envelope
 from portfolio_qp.solvers.searches.sparse.nodes import Relaxed
 
 Solve = Callable[[Envelope, Array], Relaxed]  # from a warm start; it may raise InfeasibleError
-_ROUND_EVERY, _MOST_DESCENTS = 8, 5
+_MOST_DESCENTS = 5
 
 
 class _Node(NamedTuple):
@@ -74,8 +74,7 @@ class SideSearch:
                 continue
             misses = node.curves(found.x) - envelope(found.x)
             is_exact = found.value > -np.inf and misses.sum() <= self._rounding
-            if is_exact or step % _ROUND_EVERY == 0:
-                self.offer(envelope.rounded(found.x))
+            self.offer(envelope.rounded(found.x))
             children = [] if is_exact else _halves(node.curves, misses, found.x)
             for half in children:
                 heapq.heappush(nodes, _Node(bound, next(self._ages), half, found.x))
@@ -105,12 +104,19 @@ class SideSearch:
 
 def _halves(curves: Curves, misses: Array, x: Array) -> list[Curves]:
     """The domain cut at a concave kink of the variable that misses most; none if all are convex."""
-    variables, knots = curves.concave_kinks
-    if not variables.size:
+    kinks = _nearest_kinks(curves, x)
+    if np.isnan(kinks).all():
         return []
-    kinks = curves.knots[variables, knots]
-    chosen = np.lexsort((np.abs(kinks - x[variables]), -misses[variables]))[0]
-    is_cut = np.arange(curves.size) == variables[chosen]
-    below = curves.within(curves.lower, np.where(is_cut, kinks[chosen], curves.upper))
-    above = curves.within(np.where(is_cut, kinks[chosen], curves.lower), curves.upper)
+    is_cut = np.arange(curves.size) == np.where(np.isnan(kinks), -np.inf, misses).argmax()
+    below = curves.within(curves.lower, np.where(is_cut, kinks, curves.upper))
+    above = curves.within(np.where(is_cut, kinks, curves.lower), curves.upper)
     return [below, above]
+
+
+def _nearest_kinks(curves: Curves, x: Array) -> Array:
+    """By variable, the concave kink that is nearest to x; NaN where there is none."""
+    variables, knots = curves.concave_kinks
+    kinks, nearest = curves.knots[variables, knots], np.full(curves.size, np.nan)
+    farthest_first = np.argsort(-np.abs(kinks - x[variables]), kind="stable")
+    nearest[variables[farthest_first]] = kinks[farthest_first]
+    return nearest
