@@ -28,6 +28,7 @@ SECTIONS = [
     "workflows",
     "accounts",
     "costs",
+    "tax",
     "history",
 ]
 

@@ -29,7 +29,9 @@ def rebalanced(rows, cash=0, orders=None, model=None, limits=None, **tax):
         tax=TAX | tax,
     )
     held = {row[1] for row in rows}
-    holdings = pd.DataFrame([*lots, *(r for r in unheld if r[1] not in held), *balances], columns=COLUMNS)
+    holdings = pd.DataFrame(
+        [*lots, *(r for r in unheld if r[1] not in held), *balances], columns=COLUMNS
+    )
     return pq.rebalance(strategy, holdings, cash={"main": cash}, as_of=TODAY)
 
 
@@ -78,7 +80,9 @@ def test_a_lot_of_unknown_cost_is_never_harvested():
 def test_a_loss_behind_a_gain_is_harvested_only_if_it_is_the_larger():
     def orders(cost):
         older = ("main", "A", 300, 80, "2020-01-02")  # 1,200 in tax
-        return quantities(rebalanced([older, ("main", "A", 300, cost, "2024-01-02"), LOSS[1]], lots="fifo"))
+        return quantities(
+            rebalanced([older, ("main", "A", 300, cost, "2024-01-02"), LOSS[1]], lots="fifo")
+        )
 
     assert orders(111) == {"A": -600, "B": 600}
     assert orders(109) == {}
@@ -104,7 +108,10 @@ def test_the_bands_are_reached_at_the_least_tax_of_a_linear_programme(seed):
     random = np.random.default_rng(seed)
     values = 1e5 * random.dirichlet(np.full(8, 2.0)).reshape(4, 2)
     costs, withdrawal = random.uniform(20, 100, (4, 2)), float(random.choice([0, 20_000]))
-    rows = [("main", "ABCD"[at], values[at, lot] / 100, costs[at, lot], "2020-01-02") for at, lot in np.ndindex(4, 2)]
+    rows = [
+        ("main", "ABCD"[at], values[at, lot] / 100, costs[at, lot], "2020-01-02")
+        for at, lot in np.ndindex(4, 2)
+    ]
     model = {"weights": dict.fromkeys("ABCD", 0.25)}
     result = rebalanced(rows, -withdrawal, {"lot": 0}, model)
 
