@@ -208,7 +208,8 @@ class Policy:
             return FixedWeights(job, self._reference(row, study))
         if job.signals:
             has_rules = self.rules.lots is not None or self.rules.cap_trading
-            if job.signals.is_flat(row) and not (has_rules and account.positions):
+            may_hold = account.positions or job.study.strategy.backtest.delay  # by then
+            if job.signals.is_flat(row) and not (has_rules and may_hold):
                 # Closing all needs no estimates.
                 job.timeline.decided(row, weights, CHARGES)
                 return FixedWeights(job, np.zeros(job.table.where.shape))
