@@ -10,14 +10,14 @@ from tests.trading.case import LEGACY, SIGNALS_FILE, Case, TaxLot, try_allocate,
 from tests.trading.dice import Dice, draw
 from tests.trading.random_costs import COSTS
 from tests.trading.random_markets import MAX_GAP, WINDOW
-from tests.trading.random_settings import STRATEGY, draw_market
+from tests.trading.random_settings import STRATEGY, draw_market, near_optimum
 
 DAYS = WINDOW + 12
 
 
 def random_rebalance(seed):
     holdings = [accounts, positions, earlier_signals, accidents, legacy, flows, tight_cap_on_gains]
-    return draw(Case(seed), [market, *STRATEGY, *holdings, *COSTS])
+    return draw(Case(seed), [market, *STRATEGY, *holdings, *COSTS, near_optimum])
 
 
 def market(case, dice):

@@ -9,7 +9,7 @@ from tests.trading.case import Case, try_allocate
 from tests.trading.dice import draw
 from tests.trading.random_costs import COSTS
 from tests.trading.random_markets import MAX_GAP, WINDOW
-from tests.trading.random_settings import STRATEGY, draw_market
+from tests.trading.random_settings import STRATEGY, draw_market, near_optimum
 
 DAYS = WINDOW + 20
 ONLY_WITH_WHOLE_LOTS = (
@@ -26,7 +26,7 @@ ONLY_WITH_WHOLE_LOTS = (
 def random_backtest(seed):
     terms = [schedule, cash_flows, interest]
     accidents = [short_squeeze, holidays, departure]
-    models = [dated_schedule, factor_model]
+    models = [dated_schedule, factor_model, near_optimum]
     return draw(Case(seed), [history, *STRATEGY, *terms, *accidents, whole_lots, *COSTS, *models])
 
 

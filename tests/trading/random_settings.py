@@ -50,6 +50,14 @@ def objective(case, dice):
         case.settings["estimate.mean"] = {name: dice.between(least, 0.2) for name in case.assets}
 
 
+def near_optimum(case, dice):
+    """It comes after any given covariance, which has no standard error."""
+    if case.get("model.objective") == "min-variance" and dice.chance(0.4):
+        case.settings["model.within"] = 0.05 if case.has("estimate.covariance") else "auto"
+        if dice.chance(0.5):
+            case.settings["model.tie_break"] = dice.pick("min-norm", "min-turnover")
+
+
 def model_portfolio(case, dice):
     if case.get("model.objective") != "target-weights":
         return

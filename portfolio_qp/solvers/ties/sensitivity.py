@@ -39,11 +39,15 @@ def degenerate_multipliers(problem: Problem, x: Array) -> Degeneracy:
     if not gram.size or clearly_definite(gram):
         no_rows = np.zeros(counts[0], dtype=bool)
         return Degeneracy(no_rows, np.zeros(counts[1], dtype=bool), no_rows)
-    implied = np.pad(_dependent_rows(problem.A), (0, counts[0] - problem.b.size))
-    if problem.terms:  # their rows stand in other places
-        return Degeneracy(np.ones(counts[0], dtype=bool), np.ones(counts[1], dtype=bool), implied)
     values, vectors = eigh(gram)
     null = vectors[:, values <= max(values[0], 1e-8 * max(1.0, values[-1]))]
+    cancelling = _cancelling(problem.A)
+    shares = np.pad(np.linalg.norm(cancelling, axis=1), (0, counts[0] - problem.b.size))
+    implied = shares > _TAKES_PART
+    if cancelling.shape[1] == null.shape[1]:  # the equalities alone are the cause
+        return Degeneracy(shares > RANK, np.zeros(counts[1], dtype=bool), implied)
+    if problem.terms:  # their rows stand in other places
+        return Degeneracy(np.ones(counts[0], dtype=bool), np.ones(counts[1], dtype=bool), implied)
     y = null @ np.random.default_rng(0).uniform(1, 2, null.shape[1])
     y[np.abs(y) <= RANK * peak(y)] = 0.0
     rows = (transformed.multipliers(y) != 0) | (transformed.multipliers(-y) != 0)
@@ -51,14 +55,14 @@ def degenerate_multipliers(problem: Problem, x: Array) -> Degeneracy:
     return Degeneracy(rows, np.bincount(transformed.pieces.owner, moved) > 0, implied)
 
 
-def _dependent_rows(rows: Matrix) -> Mask:
-    """Those that are combinations of the others, as a budget is of the sectors that fill it."""
+def _cancelling(rows: Matrix) -> Array:
+    """A column for each mix of the rows that is zero, as a budget less the sectors that fill it."""
     gram = dense(rows @ rows.T)
     if not gram.size:
-        return np.zeros(0, dtype=bool)
+        return np.zeros((0, 0))
     lengths = np.sqrt(gram.diagonal()) + TINY
     values, vectors = eigh(gram / lengths / lengths[:, None])
     null = vectors[:, values < _ROUNDING]
     # A row that is only nearly such a combination can move, so the rows themselves must cancel.
     is_exact = largest((null / lengths[:, None]).T @ rows, 1) < _ROUNDING
-    return np.asarray(np.linalg.norm(null[:, is_exact], axis=1) > _TAKES_PART)
+    return np.asarray(null[:, is_exact])

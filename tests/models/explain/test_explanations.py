@@ -163,3 +163,10 @@ def test_sectors_that_fill_the_budget_cannot_move_alone_and_need_no_further_solv
     estimate = independent(dict.fromkeys("ABCD", 0.1))
     limits = pq.allocate(pq.Strategy(estimate=estimate, limits={"groups": groups})).limits
     assert limits.loc[["budget", "x", "y"], "shadow_price"].tolist() == [0, 0, 0]
+
+    # With A = ¼ + d and B = ¼ − d, the variance is 0.01 + 0.08d², and the return rises by 0.1d.
+    estimate = independent({"A": 0.2, "B": 0.1, "C": 0.1, "D": 0.1})
+    limits = {"groups": groups, "volatility": 0.11}
+    capped = pq.Strategy(estimate=estimate, model={"objective": "max-return"}, limits=limits)
+    price = pq.allocate(capped).limits.loc["volatility", "shadow_price"]
+    assert price == pytest.approx(0.1 * 0.11 / (0.08 * (0.11**2 - 0.01)) ** 0.5)
