@@ -243,6 +243,15 @@ def test_degiros_trades_are_known_in_any_language(read):
     assert_is_the_history(read(text))
 
 
+def test_a_column_added_to_degiros_files_is_no_order_number(read):
+    def with_remarks(text):
+        header, *rows = text.splitlines()
+        return "\n".join([f"{header.upper()},Remarks", *(f"{row},checked" for row in rows)])
+
+    assert_is_the_history(read(with_remarks(exports.DEGIRO_ACCOUNT)))
+    assert_is_the_history(read(with_remarks(exports.DEGIRO_TRADES)), cash=7_348 - 5_001 - 1_201)
+
+
 def test_a_ticker_that_changed_is_one_position(read):
     history = read(
         exports.TRADING_212.replace("15:00:01.5,US1912161007,KO", "15:00:01,US1912161007,CC")

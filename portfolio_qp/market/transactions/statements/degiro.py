@@ -21,17 +21,18 @@ _TRADE = re.compile(
     r"(?:(?P<whole>[1-9]\d{0,2}(?:[.,' ]\d{3})+)|(?P<size>\d+(?:[.,]\d+)?))(?= |@).*(?:@|zu je)",
     re.IGNORECASE,
 )
+_ORDER = re.compile(r"\bid\b|order|ordre|ordem|ordine|auftrag|zlecen|objedn", re.IGNORECASE)
 _CENT = 0.011
 
 
 def flatten(source: HoldingsSource) -> Flattened | None:
     """Both files have blank headings, over the currency of the figure beside them."""
-    grid = source.grid.from_header(lambda row: "ISIN" in row[3:5] and "" in row[5:-1])
+    grid = source.grid.from_header(lambda row: "isin" in map(key, row[3:5]) and "" in row[5:-1])
     if grid is None or len(grid.rows[0]) < 11:
         return None
     grid = _unwrapped(grid)
     mark = source.options.decimal or _decimal_mark(grid)
-    if grid.rows[0][4] == "ISIN":
+    if key(grid.rows[0][4]) == "isin":
         rows = _with_their_costs(list(_account_rows(grid, mark)))
     else:
         rows = _with_corporate_actions(list(_trades(grid, mark)))
@@ -57,17 +58,24 @@ def _decimal_mark(grid: Grid) -> str:
     return "," if commas > sum(found.with_comma is None for found in figures) else "."
 
 
+def _order_columns(header: list[str], at: int) -> slice:
+    """The order's number may stand under a blank heading after its own."""
+    return slice(at, next((later for later in range(at + 1, len(header)) if header[later]), None))
+
+
 def _trades(grid: Grid, mark: str) -> Iterator[FlatRow]:
     """After the price come the local value, the value, the rate, the fees and the total."""
     header = grid.rows[0]
     price = header.index("", 5) - 1
     named = [at for at in range(price + 1, len(header)) if header[at]]
-    figures = [at for at in named if not re.search(r"\bid\b|order|ordre", header[at], re.I)]
+    headed = [at for at in named if _ORDER.search(header[at])]
+    order = _order_columns(header, max(headed, default=len(header)))
+    figures = [at for at in named if at < order.start]
     if len(figures) < 4:
         raise InputError(f"{grid.place(0)}: DEGIRO's column Total is missing. Export it again.")
     *fees, total = figures[3:]
     for at, row in enumerate(grid.rows[1:], 1):
-        place, after = grid.place(at), [cell for cell in row[total + 1 :] if cell]
+        place = grid.place(at)
         yield FlatRow(
             grid.lines[at],
             date=row[0],
@@ -78,8 +86,8 @@ def _trades(grid: Grid, mark: str) -> Iterator[FlatRow]:
             quantity=number(row[price - 1], place, mark=mark),
             fee=-sum(number(row[column], place, 0.0, mark) for column in fees),
             amount=number(row[total], place, mark=mark),
-            currency=currency_of(header[total][-3:]) or "".join(after[:1]),
-            reference="".join(cell for cell in after if not currency_of(cell)),
+            currency=currency_of(header[total][-3:]) or "".join(row[total + 1 : order.start]),
+            reference="".join(row[order]),
         )
 
 
@@ -96,8 +104,9 @@ def _with_corporate_actions(trades: list[FlatRow]) -> list[FlatRow]:
 
 def _account_rows(grid: Grid, mark: str) -> Iterator[FlatRow]:
     """Rows without an amount, other than those of shares, only report on the linked bank."""
+    order = _order_columns(grid.rows[0], 11)
     for at, cells in enumerate(grid.rows[1:], 1):
-        date, time, _, product, isin, text, _, code, change, *rest = cells
+        date, time, _, product, isin, text, _, code, change = cells[:9]
         if currency_of(change) and not currency_of(code):
             code, change = change, code
         row = FlatRow(
@@ -109,7 +118,7 @@ def _account_rows(grid: Grid, mark: str) -> Iterator[FlatRow]:
             description=product,
             amount=number(change, grid.place(at), mark=mark),
             currency=code,
-            reference="".join(rest[2:]),
+            reference="".join(cells[order]),
         )
         trade = _TRADE.match(text)
         is_money_fund = re.search(
