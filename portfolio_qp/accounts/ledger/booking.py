@@ -1,11 +1,10 @@
 """Booking the postings of several accounts, day by day."""
 
 import datetime as dt
-import heapq
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 
 from portfolio_qp.accounts.ledger.corporate_actions import book_corporate_actions
@@ -24,7 +23,7 @@ def book(histories: Mapping[str, list[Posting]]) -> dict[str, Ledger]:
     """Each account's postings are oldest first."""
     keeper = _Bookkeeper({name: Ledger(name) for name in histories})
     date = attrgetter("date")
-    for _, day in groupby(heapq.merge(*histories.values(), key=date), date):
+    for _, day in groupby(sorted(chain(*histories.values()), key=date), date):
         keeper.book_day(list(day))
     return keeper.ledgers
 

@@ -139,7 +139,7 @@ def _split(text: str, separator: str, name: str) -> tuple[list[list[str]], list[
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         for cells in reader:
-            row = [cell.strip() for cell in cells]
+            row = list(map(str.strip, cells))
             if any(row):
                 rows.append(row)
                 lines.append(line)

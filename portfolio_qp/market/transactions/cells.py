@@ -40,17 +40,18 @@ class Cells:
     date_order: DateOrder | None
     faults: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    _columns: dict[int, list[str]] = field(default_factory=dict)
 
     def texts(self, name: str) -> list[str]:
         """The first of a field's cells that is filled."""
-        columns = [self._column(at) for at in self.places[name]]
-        if len(columns) < 2:
-            return columns[0] if columns else [""] * self._count
+        columns = [self._columns[at] for at in self.places[name]]
+        if not columns:
+            return [""] * self._count
+        if len(columns) == 1:  # Equal texts become one object, which is quicker to look up.
+            return list(map(dict[str, str]().setdefault, columns[0], columns[0]))
         return [next(filter(None, cells), "") for cells in zip(*columns, strict=True)]
 
     def joined(self, name: str) -> list[str]:
-        columns = [self._column(at) for at in self.places[name]]
+        columns = [self._columns[at] for at in self.places[name]]
         if len(columns) == 1:
             return columns[0]
         return [" ".join(cells).strip() for cells in zip(*columns, strict=True)]
@@ -112,16 +113,20 @@ class Cells:
     def _count(self) -> int:
         return len(self.grid.rows) - 1
 
-    def _column(self, at: int) -> list[str]:
-        if at not in self._columns:
-            self._columns[at] = [row[at] if at < len(row) else "" for row in self.grid.rows[1:]]
-        return self._columns[at]
+    @cached_property
+    def _columns(self) -> list[list[str]]:
+        """Rows are cut or filled to the header's width."""
+        header, *rows = self.grid.rows
+        width, cells = len(header), list[str]()
+        for row in rows:
+            cells += row if len(row) == width else [*row, *[""] * width][:width]
+        return [cells[at::width] for at in range(width)]
 
     def _currencies(self, at: int) -> list[str]:
         header = self.grid.rows[0]
         for other, heading in enumerate(header):
             if key(heading) == key(f"currency {header[at]}"):
-                return self._column(other)
+                return self._columns[other]
         headed = currency_of(split_currency(header[at])[1] or "") or ""
         units = {
             cell: currency_of(found.unit) or headed
@@ -130,13 +135,13 @@ class Cells:
         }
         if not units:
             return [headed] * self._count
-        return [units.get(cell, headed) for cell in self._column(at)]
+        return [units.get(cell, headed) for cell in self._columns[at]]
 
     @cached_property
     def _parsed(self) -> dict[int, dict[str, ParsedNumber | None]]:
         """By column, the readings of each distinct cell."""
         columns = {at for name in FIGURES for at in self.places[name]}
-        return {at: {cell: figure(cell) for cell in set(self._column(at))} for at in columns}
+        return {at: {cell: figure(cell) for cell in set(self._columns[at])} for at in columns}
 
     @cached_property
     def _mark(self) -> str | None:
@@ -155,7 +160,7 @@ class Cells:
         return self.decimal or next(iter(marks), "." if self.grid.plain_commas else None)
 
     def _figures(self, at: int) -> list[float]:
-        cells, values = self._column(at), dict[str, float]()
+        cells, values = self._columns[at], dict[str, float]()
         causes: dict[str, str] = {}
         for cell, found in self._parsed[at].items():
             value = self._value(found)
@@ -166,7 +171,9 @@ class Cells:
             if cell in causes and not isinstance(cell, Exact):
                 self.faults.setdefault(row, f"'{cell[:60]}' {causes[cell]}")
         # A stored number is equal to its text, which another cell may mean in another style.
-        return [float(cell) if type(cell) is Exact else values[cell] for cell in cells]
+        if Exact in map(type, cells):
+            return [float(cell) if type(cell) is Exact else values[cell] for cell in cells]
+        return list(map(values.__getitem__, cells))
 
     def _value(self, found: ParsedNumber | None) -> float | str:
         """A cell's figure, or why it has none."""

@@ -138,9 +138,23 @@ class _TableReader:
             if are_positive and action in ("transfer", "spin-off") and math.isnan(cost):
                 cost, price = price, math.nan  # in a table of one's own, that is what was paid
             posting = Posting(
-                *(date, times[at], accounts[at], action, symbols[at], quantity, amount, fee),
-                *(currencies[at], price, cost, acquired[at], isins[at], references[at]),
-                *(descriptions[at], source, lines[at + 1]),
+                date,
+                times[at],
+                accounts[at],
+                action,
+                symbols[at],
+                quantity,
+                amount,
+                fee,
+                currencies[at],
+                price,
+                cost,
+                acquired[at],
+                isins[at],
+                references[at],
+                descriptions[at],
+                source,
+                lines[at + 1],
             )
             if at in exchanged and action == "exchange":
                 export.postings += _exchange(posting, exchanged[at])

@@ -14,6 +14,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market import Holdings
 from portfolio_qp.market.holdings import Options
 from portfolio_qp.market.sources import checked_settings
+from portfolio_qp.market.transactions.collector import without_collection
 from portfolio_qp.market.transactions.layout import LayoutLike
 from portfolio_qp.market.transactions.plain import plain_table
 from portfolio_qp.market.transactions.reading import SourceRead, Sources, by_account, read_sources
@@ -96,6 +97,7 @@ class Transactions:
 TransactionsLike: TypeAlias = Transactions | Sources
 
 
+@without_collection()
 def read_transactions(
     source: Sources,
     *,
