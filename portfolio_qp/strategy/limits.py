@@ -119,6 +119,7 @@ class LimitSettings(Settings):
     max_holdings: Whole | None = None
     min_holding: Annotated[Size, Finite] | None = None
     realised_gain: Size | None = None
+    yearly_gain: Size | None = None
     net: Annotated[Range, BeforeValidator(_as_range)] | None = None
     beta: Annotated[Range, BeforeValidator(_as_range)] | None = None
     volatility: RiskCap | None = None
@@ -134,6 +135,10 @@ class LimitSettings(Settings):
     soft: dict[str, Annotated[float | LinearPenalty, BeforeValidator(_penalty)]] = Field(
         default_factory=dict
     )
+
+    @property
+    def caps_gains(self) -> bool:
+        return self.realised_gain is not None or self.yearly_gain is not None
 
     @property
     def linear_penalties(self) -> list[str]:

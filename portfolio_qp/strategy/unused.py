@@ -180,7 +180,7 @@ UNUSED = [
         "it needs holdings, as in rebalance",
     ),
     UnusedKeys(
-        "limits.realised_gain",
+        "limits.realised_gain limits.yearly_gain",
         lambda r: r.command not in ("rebalance", "backtest"),
         "it needs tax lots, as in rebalance",
     ),

@@ -125,7 +125,7 @@ class AccountPlanner:
         if account.lots and rules.gain_cap < np.inf:
             orders = cache(lambda: self.debt(account, prices).orders_within(rules.gain_cap))
             queues = self.tax.queues(account.lots, prices)
-            gain_cap = GainCap(rules.gain_cap, queues, prices, equity, orders)
+            gain_cap = GainCap(rules.gain_cap_key, rules.gain_cap, queues, prices, equity, orders)
         if min(rules.turnover_cap, rules.participation) < np.inf or gain_cap:
             # What a halt holds up is not caught up later.
             restrictions = replace(restrictions, locked=restrictions.locked | state.halted)

@@ -21,9 +21,12 @@ from portfolio_qp.qp.tolerances import CERTIFIED, SAME_POINT
 from portfolio_qp.trading import participation
 from portfolio_qp.trading.plan import TradePlan
 from portfolio_qp.trading.point_map import PointMap
+from portfolio_qp.trading.rules import OrderRules
 from portfolio_qp.trading.triggers import is_margin_call
+from portfolio_qp.trading.yearly_cap import gains_of_the_year
 
 # Lots excuse a limit's excess up to this share of equity, and no further. The budget is exempt.
+_YEARLY_CAP = Kind.REALISED_GAIN, "yearly_gain"
 _MOST_EXCUSED = 0.01
 # A risk may pass its cap by this share of it, even in fractions.
 _RISK_TOLERANCE = 1e-4
@@ -113,7 +116,7 @@ def margin_check(plan: TradePlan) -> MarginCheck | None:
 
 
 def limit_checks(
-    plan: TradePlan, margin: MarginCheck | None, gains: float | None, gain_cap: float
+    plan: TradePlan, margin: MarginCheck | None, gains: float | None, rules: OrderRules
 ) -> list[LimitCheck]:
     """Every hard limit of the strategy. `gains` are those that the cap counts, if lots are kept."""
     stated, sizing = _as_achieved(plan), plan.sizing
@@ -140,10 +143,16 @@ def limit_checks(
         risk = stated.risk.value(x)
         met = risk <= target.bound * (1 + lots.of_risk)
         checks.append(LimitCheck(target.name, "max", risk, target.bound, met, Kind.RISK_TARGET))
-    if gains is not None and gain_cap < np.inf:
-        met = gains < gain_cap + CENT
-        checks.append(LimitCheck("realised_gain", "max", gains, gain_cap, met, Kind.REALISED_GAIN))
-    return checks
+    return checks if gains is None else [*checks, *_gain_checks(plan, gains, rules)]
+
+
+def _gain_checks(plan: TradePlan, gains: float, rules: OrderRules) -> Iterator[LimitCheck]:
+    caps = [("realised_gain", gains, rules.gain_cap)]
+    if rules.yearly_gain_cap < np.inf:
+        caps.append(("yearly_gain", gains_of_the_year(plan), rules.yearly_gain_cap))
+    for name, value, cap in caps:
+        if cap < np.inf:
+            yield LimitCheck(name, "max", value, cap, value < cap + CENT, Kind.REALISED_GAIN)
 
 
 def _as_achieved(plan: TradePlan) -> Model:
@@ -219,6 +228,12 @@ def breaches(
         )
     yield from _unhedged_locks(plan)
     unmet = [check for check in checks if not check.met]
+    for check in [check for check in unmet if (check.kind, check.name) == _YEARLY_CAP]:
+        unmet.remove(check)
+        yield (
+            f"The gains that were realised earlier this year are over the cap on "
+            f"{check.in_words()}, so these orders add no net gain."
+        )
     if not plan.state.is_triggered:
         if unmet:
             yield (

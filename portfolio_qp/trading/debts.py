@@ -1,7 +1,7 @@
 """Accounts that owe cash, as after a withdrawal. Each pays from its own sales."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -24,6 +24,8 @@ from portfolio_qp.trading.raising_cash import (
     sellable,
 )
 from portfolio_qp.trading.rules import Direction, OrderRules
+
+CAP_PRECISION = 1e-4  # of a cap on gains that is found by bisection, as a share of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,15 +145,26 @@ def in_cents(amount: float) -> float:
     return math.ceil(100 * amount - 1e-4) / 100
 
 
-def cap_too_low(cap: float, needed: float, short_of: str = "cash") -> InfeasibleError:
-    """The account is short of "cash" or of "margin"."""
+def least_cap(serves: Callable[[float], bool], too_low: float, enough: float) -> float:
+    """By bisection."""
+    while enough - too_low > CAP_PRECISION * enough + 0.01:
+        middle = in_cents((too_low + enough) / 2)
+        too_low, enough = (too_low, middle) if serves(middle) else (middle, enough)
+    return enough
+
+
+def cap_too_low(
+    cap: float, needed: float, short_of: str = "cash", key: str = "realised_gain"
+) -> InfeasibleError:
+    """The account is short of "cash" or of "margin", or else outside its "limits"."""
     task, remedy = {
         "cash": ("Paying the withdrawal", "Withdraw less"),
         "margin": ("Fitting the margin", "Add cash"),
+        "limits": ("Bringing the account", "Add cash, ease the limits"),
     }[short_of]
     given, least = (f"{figure:.2f}".removesuffix(".00") for figure in (cap, needed))
     return InfeasibleError(
         f"{task} within the limits realises more gains than their cap allows. "
-        f"{remedy}, or raise realised_gain from {given} to {least}.",
-        [short_of, "realised_gain"],
+        f"{remedy}, or raise {key} from {given} to {least}.",
+        [short_of, key],
     )

@@ -1,4 +1,4 @@
-"""`limits.realised_gain` as a row: each lot's gain is a hinge in its position's weight."""
+"""A cap on the gains of one run as a row: each lot's gain is a hinge in its position's weight."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -29,6 +29,7 @@ class GainCap:
     a convex bound from above, which is exact around one portfolio.
     """
 
+    key: str  # of the limit
     cap: float
     lots: LotQueues
     prices: Prices
@@ -119,7 +120,7 @@ class GainCap:
             offset += base + side * rises @ kinks / 2
         used = max(np.count_nonzero(absolute.any(axis=1)), 1)
         hinges = absolute[:used], center[:used]
-        return Row("realised_gain", "max", bound, linear, *hinges, offset, kind=Kind.REALISED_GAIN)
+        return Row(self.key, "max", bound, linear, *hinges, offset, kind=Kind.REALISED_GAIN)
 
     def _steps(self, symbol: str, bound: float) -> tuple[Array, Array]:
         """Each lot's share of equity, and its gain for a share of one. Losses count as none.

@@ -103,7 +103,7 @@ def _shared(
     solvent = replace(solvent, positions=positions)
     rules = replace(planner.rules, gain_cap=max(planner.rules.gain_cap - gains, 0.0))
     sold = {name: held - solvent.positions[name] for name, held in before.positions.items()}
-    state = replace(state, never_buy=frozenset(sold_at_a_loss(closed)), sold=sold)
+    state = replace(state, never_buy=state.never_buy.union(sold_at_a_loss(closed)), sold=sold)
     plan = replace(planner, rules=rules).plan_account(solvent, prices, state)
 
     names = plan.blotter.names

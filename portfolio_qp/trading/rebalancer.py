@@ -6,16 +6,15 @@ import numpy as np
 
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices
-from portfolio_qp.accounts.tax.gains import capped_gains
 from portfolio_qp.errors import InfeasibleError, InputError, NoAnswerError
 from portfolio_qp.trading.account_planner import AccountPlanner, Accounts
 from portfolio_qp.trading.closing import is_emptied, plan_closing
 from portfolio_qp.trading.compliance import margin_check
-from portfolio_qp.trading.debts import cap_too_low, in_cents
+from portfolio_qp.trading.debts import CAP_PRECISION, cap_too_low, in_cents, least_cap
 from portfolio_qp.trading.household import plan_household
 from portfolio_qp.trading.plan import TradePlan, TradingState
+from portfolio_qp.trading.yearly_cap import KEY, YearlyCap, gains_of_the_run
 
-_CAP_PRECISION = 1e-4  # of a cap on gains that is found by bisection, as a share of it
 _MOST_DOUBLINGS = 24
 
 
@@ -26,9 +25,28 @@ class Rebalancer(AccountPlanner):
         """The orders that take the accounts, together, towards the model portfolio."""
         planner = self.for_taxpayer(accounts)
         try:
-            return planner._plan(accounts, prices, state)
+            plan = planner._plan(accounts, prices, state)
         except InfeasibleError as error:
             raise planner._with_least_cap(error, accounts, prices, state) from None
+        if self.rules.yearly_gain_cap == np.inf:
+            return plan
+        return planner._yearly_cap(accounts, prices, state).kept_by(plan)
+
+    def _yearly_cap(self, accounts: Accounts, prices: Prices, state: TradingState) -> YearlyCap:
+        def plan_under(cap: float, barred: frozenset[str]) -> TradePlan | None:
+            rules = self.rules
+            if cap < rules.gain_cap:
+                rules = replace(rules, gain_cap=cap, gain_cap_key=KEY)
+            with_bans = replace(state, never_buy=state.never_buy | barred)
+            try:
+                return replace(self, rules=rules)._plan(accounts, prices, with_bans)
+            except NoAnswerError:
+                return None
+
+        def least_gains() -> float:
+            return sum(debt.least_gains for debt in self.debts(accounts, prices))
+
+        return YearlyCap(self.rules.yearly_gain_cap, plan_under, least_gains)
 
     def _plan(self, accounts: Accounts, prices: Prices, state: TradingState) -> TradePlan:
         whole = Account.joined(accounts.values())
@@ -72,17 +90,14 @@ class Rebalancer(AccountPlanner):
         is_named = "realised_gain" in error.conflict and len(accounts) == 1
         if is_named and too_low == cap and "margin" not in error.conflict:
             return error  # it is the limits that conflict with the cap
-        closed = [part for name in accounts for part in uncapped.fill(name).closed]
-        enough = in_cents(capped_gains(closed) * (1 + _CAP_PRECISION) + too_low)
+        enough = in_cents(gains_of_the_run(uncapped) * (1 + CAP_PRECISION) + too_low)
         for _ in range(_MOST_DOUBLINGS):  # the target may need gains that its rounding spares
             if plan_under(enough):
                 break
             too_low, enough = enough, 2 * enough + 1
         else:
             return error
-        while enough - too_low > _CAP_PRECISION * enough + 0.01:  # the limits need still more
-            middle = in_cents((too_low + enough) / 2)
-            too_low, enough = (too_low, middle) if plan_under(middle) else (middle, enough)
+        enough = least_cap(lambda trial: plan_under(trial) is not None, too_low, enough)
         return cap_too_low(cap, enough, "margin" if lacks_margin else "cash")
 
 

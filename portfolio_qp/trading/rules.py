@@ -36,9 +36,11 @@ class OrderRules:
     turnover_cap: float  # a share of equity; infinite for none
     participation: float  # the most that an order is of the daily volume; infinite for no cap
     gain_cap: float  # money; infinite for none
+    yearly_gain_cap: float  # the same, on the calendar year's net gains
     lots: Values | None  # None to trade exact fractions
     min_order: float
     locked: frozenset[str]
+    gain_cap_key: str = "realised_gain"  # the limit that `gain_cap` comes from
 
     @classmethod
     def of(cls, orders: OrderSettings, limits: LimitSettings, names: Names) -> "OrderRules":
@@ -51,6 +53,7 @@ class OrderRules:
             turnover_cap=np.inf if limits.turnover is None else limits.turnover,
             participation=limits.participation or np.inf,
             gain_cap=np.inf if limits.realised_gain is None else limits.realised_gain,
+            yearly_gain_cap=np.inf if limits.yearly_gain is None else limits.yearly_gain,
             lots=names.match(orders.lot, "orders.lot"),
             min_order=orders.min_order,
             locked=frozenset(map(names.instrument, orders.locked)),
@@ -58,11 +61,16 @@ class OrderRules:
 
     def in_exact_fractions(self) -> "OrderRules":
         """Without the rules that a backtest applies only under `backtest.whole_lots`."""
-        return replace(self, gain_cap=np.inf, lots=None, min_order=0.0, locked=frozenset())
+        uncapped = replace(self, gain_cap=np.inf, yearly_gain_cap=np.inf)
+        return replace(uncapped, lots=None, min_order=0.0, locked=frozenset())
+
+    @property
+    def cap_gains(self) -> bool:
+        return min(self.gain_cap, self.yearly_gain_cap) < np.inf
 
     @property
     def cap_trading(self) -> bool:
-        return min(self.turnover_cap, self.participation, self.gain_cap) < np.inf
+        return min(self.turnover_cap, self.participation) < np.inf or self.cap_gains
 
     @property
     def has_bands(self) -> bool:

@@ -71,9 +71,10 @@ def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -
     sizing, accounts = plan.sizing, _account_orders(rebalancer, plan)
     closed = [part for own in accounts.values() for part in own.closed or ()]
     lots = [lot for account in plan.accounts.values() for lot in account.lots or ()]
-    gains = capped_gains(closed) if rebalancer.minds_tax and lots else None
+    has_gains = bool(lots or plan.tax.past.sales)
+    gains = capped_gains(closed) if rebalancer.minds_tax and has_gains else None
     margin = compliance.margin_check(plan)
-    limits = compliance.limit_checks(plan, margin, gains, rebalancer.rules.gain_cap)
+    limits = compliance.limit_checks(plan, margin, gains, rebalancer.rules)
     for_tie_break = advice.tie_break_turnover(rebalancer, plan)
 
     warnings = [*warnings, *plan.warnings]

@@ -12,7 +12,7 @@ from portfolio_qp.accounts.tax import avoidance
 from portfolio_qp.accounts.tax.lots import LotQueues, Position, TaxLot, ValuedLot
 from portfolio_qp.accounts.tax.past import PastTrades
 from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS, is_near
-from portfolio_qp.errors import listing
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.strategy.tax import TaxSettings
 
 
@@ -58,6 +58,19 @@ class TaxRules:
             if sale.gain < 0 and sale.lot.quantity and sale.lot.account not in self.settings.exempt
             for symbol in self.identical_to(sale.lot.symbol)
         }
+
+    @cached_property
+    def gains_of_the_year(self) -> float:
+        """This calendar year's so far, net of the losses that are allowed."""
+        sales = self.past.since(dt.date(self.today.year, 1, 1)).sales
+        taxed = [sale for sale in sales if sale.lot.account not in self.settings.exempt]
+        if unknown := next((sale for sale in taxed if math.isnan(sale.gain)), None):
+            raise InputError(
+                f"limits.yearly_gain needs the gain on the sale of {unknown.lot.symbol} on "
+                f"{unknown.date}, whose cost is not known. Add its purchase to the transactions, "
+                "or a transfer-in with its cost."
+            )
+        return math.fsum(sale.realised for sale in taxed)
 
     def last_purchase(self, lot: TaxLot) -> dt.date:
         """The date of the last recent purchase, but for its own, that may wash a loss on a lot."""
@@ -134,6 +147,8 @@ class TaxRules:
     def _avoiding_washes(self, queue: list[ValuedLot]) -> list[ValuedLot]:
         if self.settings.lots == "least-tax":
             queue = avoidance.reordered(queue, self._is_replaced, self.today)
+        else:  # the rule is each account's own, so a household may start with the exempt ones
+            queue = sorted(queue, key=lambda valued: valued.term != "exempt")
         return avoidance.marked(queue, self._is_replaced, self.today)
 
     def _is_replaced(self, lot: TaxLot) -> bool:

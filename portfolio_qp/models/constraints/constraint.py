@@ -43,6 +43,7 @@ _WORDS = {
     "underweight_sales": "the ban on selling underweight positions",
     "active_weight": "the cap on active weights",
     "realised_gain": "the cap on realised gains",
+    "yearly_gain": "the cap on the year's gains",
     "participation": "the cap on participation",
     "gross": "the limit on gross exposure",
     "target_return": "the return target",

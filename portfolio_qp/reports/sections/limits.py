@@ -10,7 +10,7 @@ from portfolio_qp.results.words import percent
 from portfolio_qp.strategy.limits import Factor, Group, LimitSettings
 
 # Any other limit is a share of equity or a rate, unless it is on a factor.
-_UNITS = {"beta": RATIO, "realised_gain": RATIO, "max_holdings": AMOUNT}
+_UNITS = {"beta": RATIO, "realised_gain": RATIO, "yearly_gain": RATIO, "max_holdings": AMOUNT}
 _SIDES = {"min": "at least", "max": "at most", "equal": "exactly"}
 _LOOKS = {"value": FINE, "allowed": FINE}
 

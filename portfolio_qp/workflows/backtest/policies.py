@@ -198,7 +198,7 @@ class Policy:
     def needs_lots(self) -> bool:
         job = self.job
         weighs_tax = job.tax(job.first).settings.weight > 0 and job.kind not in REFERENCES
-        return self.rules.gain_cap < np.inf or (weighs_tax and job.instruments.funded)
+        return self.rules.cap_gains or (weighs_tax and job.instruments.funded)
 
     def decision(self, row: int, account: Account, weights: PresentWeights) -> Decision:
         job = self.job

@@ -27,6 +27,7 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
         "orders.min_order": orders.min_order,
         "orders.locked": orders.locked,
         "limits.realised_gain": strategy.limits.realised_gain is not None,
+        "limits.yearly_gain": strategy.limits.yearly_gain is not None,
     }
     if not backtest.whole_lots and (keys := [k for k, given in for_whole_lots.items() if given]):
         yield (
@@ -66,7 +67,7 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
 def _about_tax(study: Study) -> Iterator[str]:
     strategy = study.whole
     tax, backtest = strategy.tax or TaxSettings(), strategy.backtest
-    chooses_lots = tax.weight or (backtest.whole_lots and strategy.limits.realised_gain is not None)
+    chooses_lots = tax.weight or (backtest.whole_lots and strategy.limits.caps_gains)
     if not (backtest.taxes or chooses_lots):
         if strategy.tax:
             yield "Only rebalance uses [tax]. To pay tax here too, set taxes = true in [backtest]."

@@ -77,7 +77,7 @@ def require_base_values(study: Study, first: int) -> None:
 
 
 def minds_tax(study: Study) -> bool:
-    return study.strategy.tax is not None or study.strategy.limits.realised_gain is not None
+    return study.strategy.tax is not None or study.strategy.limits.caps_gains
 
 
 def unknown_identical(tax: TaxSettings, known: Collection[str]) -> Iterator[str]:

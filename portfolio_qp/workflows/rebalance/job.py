@@ -173,6 +173,12 @@ class RebalanceJob:
                 raise client.held
             holdings.append(client.held)
             warnings += holdings[-1].warnings
+        has_history = any(client.past is not None for client in clients)
+        if self.study.strategy.limits.yearly_gain is not None and not has_history:
+            warnings.append(
+                "limits.yearly_gain counts only these orders. Give this year's earlier sales with "
+                "--transactions."
+            )
         prices = self.pricing.for_accounts(holdings, warnings)
         accounts = {}
         for client, held in zip(clients, holdings, strict=True):

@@ -15,7 +15,7 @@ def refuse_contradictions(
     study: Study, signals: SignalRun | None, book: Book, accounts: list[Holdings]
 ) -> None:
     strategy, funded = study.strategy, trading.instruments(study).funded
-    orders, cap = strategy.orders, strategy.limits.realised_gain
+    orders = strategy.orders
     if orders.accounts == "household" and (book.pairs or signals):
         raise InputError(
             'Pairs need one account for their margin. Set accounts = "merged" in [orders].'
@@ -25,12 +25,14 @@ def refuse_contradictions(
             'signals.file remembers one account. Set accounts = "merged" in [orders], and run each '
             "account with a file of its own."
         )
-    is_held = any(held.amounts.any() for held in accounts) if cap is not None else False
-    if is_held and cap != float("inf") and not (funded and any(map(_has_costs, accounts))):
-        raise InputError(
-            "limits.realised_gain needs to know what shares cost. Give quantities with a column "
-            "cost in the holdings, or remove it."
-        )
+    for key in ("realised_gain", "yearly_gain"):
+        is_capped = getattr(strategy.limits, key) not in (None, float("inf"))
+        is_held = is_capped and any(held.amounts.any() for held in accounts)
+        if is_held and not (funded and any(map(_has_costs, accounts))):
+            raise InputError(
+                f"limits.{key} needs to know what shares cost. Give quantities with a column "
+                "cost in the holdings, or remove it."
+            )
 
 
 def unused_keys(strategy: Strategy, book: Book, accounts: list[str]) -> Iterator[str]:
