@@ -30,7 +30,7 @@ HOMES = {
     "screen": "pair-trading",
     "signals": "pair-trading",
     "orders": "rebalancing",
-    "tax": "accounts",
+    "tax": "tax",
     "report": "reports",
     "backtest": "backtesting",
 }

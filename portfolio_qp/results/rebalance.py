@@ -105,8 +105,13 @@ class Rebalance(Result):
 
     @property
     def realised_gain(self) -> float | None:
-        """Gains less losses."""
+        """Gains less the losses that are allowed."""
         return None if self.lots is None else float(self.lots["realised_gain"].sum())
+
+    @property
+    def washed_loss(self) -> float | None:
+        """The losses that wash sales leave out of the gain and the tax."""
+        return None if self.lots is None else float(self.lots["washed_loss"].sum())
 
     @property
     def tax(self) -> float | None:
@@ -265,6 +270,7 @@ class Rebalance(Result):
             "volatility",
             "margin_used",
             "realised_gain",
+            "washed_loss",
             "tax",
         )
         figures += ("impact", "worst_case_return", "worst_case_volatility")

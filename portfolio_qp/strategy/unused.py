@@ -199,6 +199,12 @@ UNUSED = [
         ),
         "there is no costs.trade, costs.impact or tax.weight to spread over it",
     ),
+    UnusedKeys(
+        "tax.min_loss",
+        lambda r: not (r.s.tax and r.s.tax.weight),
+        "losses are harvested only under tax.weight",
+        "Set tax.weight = 1",
+    ),
     UnusedKeys("costs.holding_period", lambda r: not r.values_return, _IGNORES_RETURN),
     UnusedKeys(
         "costs.cash_rate costs.debt_rate",
@@ -264,6 +270,7 @@ UNUSED = [
                 or r.s.costs.min_commission
                 or r.s.backtest.cash_flow
                 or r.s.backtest.whole_lots
+                or (r.s.tax and r.s.tax.min_loss)
                 or needs_volumes(r.s)
             )
         ),

@@ -18,6 +18,7 @@ from tests.trading.properties import (
     refusals,
     repetition,
     reporting,
+    taxes,
 )
 from tests.trading.random_accounts import random_rebalance
 from tests.trading.random_backtests import random_backtest
@@ -42,6 +43,7 @@ OF_ORDERS = {
         classes.the_cash_ends_within_its_band,
         ranks.the_account_stays_solvent,
         ranks.the_caps_on_trading_hold,
+        taxes.a_yearly_cap_holds,
         ranks.orders_keep_to_their_share_of_the_volume,
         reporting.limits_hold_where_nothing_is_in_their_way,
     ],
@@ -89,6 +91,7 @@ OF_BACKTESTS = {
         books.the_value_follows_from_the_fills,
         books.turnover_follows_from_the_fills,
         books.the_parts_of_the_return_add_up,
+        taxes.the_tax_follows_from_the_fills,
     ],
     LIMITS: [reporting.margin_is_recorded_before_the_cut],
     EXCUSES: [excuses.only_flows_are_excused_on_each_date],

@@ -20,6 +20,7 @@ ONLY_WITH_WHOLE_LOTS = (
     "tax.short_term",
     "tax.long_term",
     "tax.lots",
+    "tax.identical",
 )
 
 

@@ -83,7 +83,7 @@ def _about_tax(study: Study) -> Iterator[str]:
             "The orders weigh tax, but the returns are before tax. To pay it, set taxes = true in "
             "[backtest]."
         )
-    if backtest.taxes and not (tax.short_term or tax.long_term):
-        yield "[tax] has no rates, so backtest.taxes pays nothing. Set short_term and long_term."
+    if (backtest.taxes or tax.weight) and not (tax.short_term or tax.long_term):
+        yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."
     elif backtest.taxes and strategy.orders.trade == "buy-only":
         yield "Buy-only orders sell nothing to pay tax, so the cash may be overdrawn for it."

@@ -1,9 +1,11 @@
 """The three ways to treat accounts: as one, each by itself, or as a household."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
+from portfolio_qp.accounts.tax.wash_sales import sold_at_a_loss
 from portfolio_qp.errors import NoAnswerError, PortfolioError, listing
 from portfolio_qp.market import Holdings
 from portfolio_qp.results.allocation import Allocation
@@ -57,11 +59,30 @@ def separate(job: RebalanceJob, clients: list[Client], workers: Workers) -> Reba
     common = optimum
     if isinstance(common, NoAnswerError):
         common = job.plan(planned[:1])[0].target.outcome
-    whole = added_up(outcomes, common, grouped_warnings(outcomes))
+    washes = _washes_between(outcomes, job.rebalancer.tax.settings.exempt)
+    whole = added_up(outcomes, common, [*grouped_warnings(outcomes), *washes])
     privacy = Privacy.of(clients, job.study.strategy.tax)
     parts = {client.name: partial(_own, job, privacy, client) for client in planned}
     result = labelled(job, whole, target_of(job, common))
     return replace(result, accounts=account_table(outcomes), _parts=dict(parts))
+
+
+def _washes_between(outcomes: Outcomes, exempt: Collection[str]) -> Iterator[str]:
+    """Separate accounts are separate taxpayers. An exempt one is often another's pension."""
+    statements = (each for each in outcomes.values() if isinstance(each, Statement))
+    accounts = {name: own for each in statements for name, own in each.accounts.items()}
+    bought = {
+        symbol
+        for name in accounts.keys() & exempt
+        for symbol in compress(accounts[name].names, accounts[name].orders > 0)
+    }
+    closed = [part for own in accounts.values() for part in own.closed or ()] if bought else []
+    if symbols := [symbol for symbol in sold_at_a_loss(closed) if symbol in bought]:
+        yield (
+            f"One account sells {listing(symbols)} at a loss, and an exempt one buys it. If both "
+            "are one taxpayer's, that is a wash sale, whose loss is lost for good. Then set "
+            'accounts = "household" in [orders].'
+        )
 
 
 def _plan_each(job: RebalanceJob, clients: list[Client], tick: Tick) -> Outcomes:

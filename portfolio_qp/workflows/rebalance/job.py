@@ -35,7 +35,11 @@ from portfolio_qp.workflows.rebalance.matching import price_warnings
 from portfolio_qp.workflows.rebalance.pricing import Pricing
 from portfolio_qp.workflows.rebalance.reading import AccountReader, Client
 from portfolio_qp.workflows.rebalance.signals import SignalRun
-from portfolio_qp.workflows.rebalance.warnings import refuse_contradictions, unused_keys
+from portfolio_qp.workflows.rebalance.warnings import (
+    about_tax_rules,
+    refuse_contradictions,
+    unused_keys,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,6 +109,7 @@ class RebalanceJob:
             warnings=(
                 *pricing.warnings,
                 *unused_keys(strategy, book, accounts),
+                *about_tax_rules(study, read.values(), pricing.currency),
                 *(signals.warnings() if signals else ()),
             ),
             sources={n: digest for held in read.values() for n, digest in held.sources.items()},

@@ -22,7 +22,8 @@ from portfolio_qp.workflows.rebalance.job import RebalanceJob
 from portfolio_qp.workflows.rebalance.signals import signal_table
 
 _LIMITS = ["name", "side", "value", "bound", "met"]
-_LOTS = ["symbol", "quantity", "cost", "acquired", "account", "term", "realised_gain", "tax"]
+_LOTS = ["symbol", "quantity", "cost", "acquired", "account", "term"]
+_LOT_AMOUNTS = ["realised_gain", "tax", "washed_loss"]
 _BY_VOLUME = ["spread", "impact", "participation"]
 _ORDERS: dict[str, Any] = {
     "symbol": str,
@@ -182,9 +183,9 @@ def _lots(accounts: dict[str, AccountOrders]) -> pd.DataFrame | None:
     rows = [
         (
             *(part.lot.symbol, part.quantity, part.lot.cost, part.lot.acquired, part.lot.account),
-            *(part.term, part.realised, part.realised * part.rate + 0.0),
+            *(part.term, part.realised, part.realised * part.rate + 0.0, part.disallowed),
         )
         for own in accounts.values()
         for part in own.closed or ()
     ]
-    return pd.DataFrame(rows, columns=_LOTS).set_index("symbol")
+    return pd.DataFrame(rows, columns=_LOTS + _LOT_AMOUNTS).set_index("symbol")

@@ -72,20 +72,20 @@ class AccountReader:
         if client.equity is not None:
             cash = client.equity * held.cash if funded else client.equity
         positions = {name: quantity for name, quantity in quantities.items() if name not in kept}
-        lots = None
+        lots, past = None, client.past
         if self.keeps_lots and funded:
             owner = client.name or next(iter(held.accounts), "")
             lots = _tax_lots(
                 held, owner, positions, _balances(held, owner, positions, prices, self.today)
             )
+            if kept and held.unit == "quantity":
+                past = _with_purchases_of(kept, held, past)
             if exchanged := sorted(held.foreign_cash.keys() & positions.keys()):
                 warnings.append(
                     f"Cash in {listing(exchanged)} has no cost of its own, so any gain on "
                     "exchanging it is left out of the gains and the tax."
                 )
-        account = Account(
-            self.instruments, positions, cash, client.name, lots, reserved, past=client.past
-        )
+        account = Account(self.instruments, positions, cash, client.name, lots, reserved, past=past)
         account = replace(account, locked=client.terms.locked, never_buy=client.terms.never_buy)
         return account.apply(CashFlow(client.deposit))
 
@@ -195,6 +195,14 @@ def _tax_lots(
         rest[lot.symbol] -= lot.quantity
     lots += [TaxLot(n, size, math.nan, None, owner) for n, size in rest.items() if abs(size) > DUST]
     return tuple(lots)
+
+
+def _with_purchases_of(kept: list[str], held: Holdings, past: PastTrades | None) -> PastTrades:
+    """A lot that is kept outside the strategy may still wash a loss on an identical symbol."""
+    past = past or PastTrades()
+    outside = set(kept).difference(lot.symbol for lot in past.purchases)
+    lots = tuple(lot for lot in _stated_lots(held.lots) if lot.symbol in outside and lot.acquired)
+    return PastTrades.joined([past, PastTrades(lots)])
 
 
 def _stated_lots(table: pd.DataFrame) -> Iterator[TaxLot]:

@@ -1,6 +1,6 @@
 """Keys and names that cannot act in a rebalance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import Holdings
@@ -49,6 +49,22 @@ def unused_keys(strategy: Strategy, book: Book, accounts: list[str]) -> Iterator
     if tax and (unknown := [name for name in tax.exempt if name not in accounts]):
         hint = suggestion(unknown[0], accounts) or f" The accounts are {listing(accounts)}."
         yield f"tax.exempt: no account is named {listing(unknown)}.{hint}"
+
+
+def about_tax_rules(
+    study: Study, accounts: Iterable[Holdings], currency: str | None
+) -> Iterator[str]:
+    if (tax := study.strategy.tax) is None:
+        return
+    if tax.identical:
+        held = (symbol for own in accounts for symbol in own.amounts.index)
+        yield from trading.unknown_identical(tax, {*study.universe.names.assets, *held})
+    if tax.lots == "average" and currency == "GBP":
+        yield (
+            "The average cost is not yet the UK's Section 104 pool. That joins all of a person's "
+            "accounts, and matches a sale first with purchases of that day and of the next 30, in "
+            "place of the US rule on wash sales. Take the gains for a return from elsewhere."
+        )
 
 
 def _has_costs(held: Holdings) -> bool:
