@@ -10,7 +10,7 @@ from operator import attrgetter
 from portfolio_qp.accounts.ledger.corporate_actions import book_corporate_actions
 from portfolio_qp.accounts.ledger.inventory import DUST, OpenLot
 from portfolio_qp.accounts.ledger.ledger import Ledger
-from portfolio_qp.market.transactions.collector import without_collection
+from portfolio_qp.files.collector import without_collection
 from portfolio_qp.market.transactions.postings import CORPORATE_ACTIONS, TRADES, Posting
 
 # Shares that leave one account and reach another within this time are the same lots.

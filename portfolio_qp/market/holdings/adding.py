@@ -70,7 +70,7 @@ def added_up(parsed: ParsedHoldings, currency: str | None, sources: dict[str, st
         warnings=tuple(dict.fromkeys(warnings)),
         sources=sources,
         prices=prices,
-        lots=_lot_table(lots, deposit) if lots else _no_lots().copy(deep=False),
+        lots=_lot_table(lots, deposit) if lots else _no_lots(),
         currency=currency,
         stated=StatedUnits(
             listings={p.symbol: p.listing.currency for p in parsed.positions if p.listing.currency},
@@ -125,7 +125,7 @@ def _positions(parsed: ParsedHoldings, deposit: DepositCurrency) -> tuple[pd.Ser
 
 def _series(figures: dict[str, float], name: str) -> pd.Series:
     if not figures:
-        return _no_figures(name).copy(deep=False)
+        return _no_figures(name)
     return pd.Series(np.array(list(figures.values()), dtype=float), list(figures), name=name)
 
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from portfolio_qp.market.holdings.lines import Money, Unit
@@ -62,6 +64,11 @@ class Holdings:
     def positions(self) -> pd.Series:
         """`amounts`, under the name that the JSON has."""
         return self.amounts
+
+    @cached_property
+    def symbols(self) -> list[str]:
+        """Those of `amounts`, which pandas is slow to list."""
+        return list(map(str, np.asarray(self.amounts.index)))
 
     def renamed(self, names: Mapping[str, str]) -> "Holdings":
         """The same under other symbols. Symbols that get one name are added up."""

@@ -27,7 +27,7 @@ _OLDEST_RATE = 7  # days
 
 def currencies_needed(held: Holdings, reference: PriceReference, *, for_costs: bool) -> set[str]:
     """The currencies whose rates would convert this account's prices, and perhaps its costs."""
-    unpriced = set(held.amounts.index.tolist()).difference(reference.last_prices)
+    unpriced = set(held.symbols).difference(reference.last_prices)
     codes = {reference.quote_currency(name) for name in held.stated.bare_quotes & unpriced}
     for name, price in held.stated.foreign_prices.items():
         if name in unpriced or name in reference.quote_currencies:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.files.collector import without_collection
 from portfolio_qp.market.holdings.adding import WEIGHT_ROUNDING, added_up
 from portfolio_qp.market.holdings.book import Holdings
 from portfolio_qp.market.holdings.brokers import parse_source
@@ -38,7 +39,7 @@ def read_holdings(
     data = checked_settings(currency=currency, decimal=decimal, date_order=date_order)
     styles = data.currency, encoding, data.decimal, data.date_order, sheet
     options = Options(symbols or {}, *styles, symbol_column, quantity_column)
-    held = load_holdings(source, options, only_shown=True)
+    held = _unshared(load_holdings(source, options, only_shown=True))
     names = {*held.amounts.index, *held.accounts}
     if not (labels := {text: own for text, own in labels_in(source).items() if text in names}):
         return held
@@ -47,6 +48,14 @@ def read_holdings(
     return replace(held, accounts=accounts, lots=held.lots.replace({"account": labels}))
 
 
+def _unshared(held: Holdings) -> Holdings:
+    """Accounts share their empty tables, which a caller might fill."""
+    accounts = {name: _unshared(own) for name, own in held.accounts.items()}
+    tables = {key: getattr(held, key).copy() for key in ("amounts", "values", "prices", "lots")}
+    return replace(held, accounts=accounts, **tables)
+
+
+@without_collection()
 def load_holdings(
     given: HoldingsLike, options: Options, *, merging: bool = True, only_shown: bool = False
 ) -> Holdings:
@@ -83,6 +92,7 @@ def load_holdings(
     return replace(held, accounts={n: added_up(p, currency, digests) for n, p in parts.items()})
 
 
+@without_collection()
 def load_accounts(
     given: HoldingsLike, options: Options
 ) -> tuple[dict[str, Holdings | InputError], tuple[str, ...]]:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.files.collector import without_collection
 from portfolio_qp.market.holdings.lines import Options
 from portfolio_qp.market.holdings.source import HoldingsLike, HoldingsSource, sources_of
 from portfolio_qp.market.transactions import overlap, symbols
-from portfolio_qp.market.transactions.collector import without_collection
 from portfolio_qp.market.transactions.layout import (
     LayoutLike,
     TransactionLayout,

@@ -11,6 +11,7 @@ from portfolio_qp.accounts.account import CENT
 from portfolio_qp.accounts.ledger.booking import book
 from portfolio_qp.accounts.ledger.ledger import Ledger, Rate
 from portfolio_qp.errors import InputError, listing
+from portfolio_qp.files.collector import without_collection
 from portfolio_qp.market import Holdings
 from portfolio_qp.market.holdings.adding import added_up
 from portfolio_qp.market.holdings.lines import (
@@ -20,7 +21,6 @@ from portfolio_qp.market.holdings.lines import (
     ParsedHoldings,
     PositionLine,
 )
-from portfolio_qp.market.transactions.collector import without_collection
 from portfolio_qp.market.transactions.reading import Histories, own_currency
 
 _OLDEST_RATE = pd.Timedelta(days=7)

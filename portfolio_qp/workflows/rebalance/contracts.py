@@ -27,7 +27,7 @@ def as_balances(held: Holdings, study: Study) -> Holdings | InputError:
     value = {str(market.currency): 1.0, **{code: market.last_prices[code] for code in codes}}
     contracts = {
         symbol: legs
-        for symbol in held.amounts.index.tolist()
+        for symbol in held.symbols
         if symbol not in names.assets and (legs := split_pair(symbol))
     }
     if not contracts:

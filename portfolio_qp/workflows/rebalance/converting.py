@@ -44,7 +44,7 @@ class ConvertedAccounts:
         """The data's; for a symbol that it lacks, the strategy's or else the broker's."""
         reference, found = self.reference, {}
         for held in self.readable.values():
-            for symbol in set(held.amounts.index.tolist()).difference(reference.last_prices):
+            for symbol in set(held.symbols).difference(reference.last_prices):
                 if code := reference.quote_currency(symbol) or held.stated.listings.get(symbol):
                     found[symbol] = code
         return found | (self.market.currencies if self.market else {})
@@ -101,7 +101,7 @@ def _with_outside_holdings(
 ) -> Market:
     """With the prices of what the strategy lacks, where they are needed and the source has them."""
     strategy, priced = study.strategy, market.last_prices.index.tolist()
-    symbols = dict.fromkeys(name for held in accounts for name in held.amounts.index.tolist())
+    symbols = dict.fromkeys(name for held in accounts for name in held.symbols)
     available = set(market.available)
     held = [name for name in symbols if name in available]
     if strategy.orders.outside == "refuse" or set(held) <= set(priced):

@@ -105,7 +105,8 @@ def labelled(
 def _orders(accounts: dict[str, AccountOrders], *, is_several: bool) -> pd.DataFrame:
     parts = [_order_columns(name, own) for name, own in accounts.items()]
     columns = {key: np.concatenate([part[key] for part in parts]) for key in _ORDERS}
-    table = pd.DataFrame(columns).astype(_ORDERS).set_index("symbol")
+    table = pd.DataFrame(columns)
+    table = (table if len(table) else table.astype(_ORDERS)).set_index("symbol")
     unused = [] if is_several else ["account"]
     if all(own.closed is None for own in accounts.values()):
         unused += ["realised_gain", "tax"]

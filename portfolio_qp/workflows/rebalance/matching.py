@@ -48,7 +48,7 @@ class Speller:
 
     def matched(self, held: Holdings) -> Holdings:
         """A symbol that differs from an asset only in case or punctuation takes its name."""
-        known, symbols = self.universe.place, held.amounts.index.tolist()
+        known, symbols = self.universe.place, held.symbols
         names = {
             symbol: self._as_pair(symbol)
             for symbol in symbols

@@ -49,7 +49,7 @@ class Pricing:
         if market is None:
             prices = _of_holdings(book, own_prices, converted, _never_traded(study, converted))
         else:
-            symbols = [name for held in accounts.values() for name in held.amounts.index.tolist()]
+            symbols = [name for held in accounts.values() for name in held.symbols]
             prices = _latest(market, book, trading.instruments(study), list(dict.fromkeys(symbols)))
         foreign_cash = converted.foreign_cash
         for code in sorted(foreign_cash.difference(prices.unit)):

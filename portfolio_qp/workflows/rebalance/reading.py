@@ -151,9 +151,7 @@ def _quantities(held: Holdings, prices: Prices, equity: float | None) -> dict[st
     if (held.unit == "weight") != (equity is not None):
         fault = "Give --equity" if equity is None else "They need no --equity; leave it out"
         raise InputError(f"The holdings are given by {held.unit}. {fault} (equity= in Python).")
-    quantities = dict(
-        zip(map(str, held.amounts.index.tolist()), held.amounts.tolist(), strict=True)
-    )
+    quantities = dict(zip(held.symbols, held.amounts.tolist(), strict=True))
     if held.unit != "quantity":
         scale = 1.0 if equity is None else equity
         quantities = {n: size * scale / prices.unit.get(n, 1.0) for n, size in quantities.items()}

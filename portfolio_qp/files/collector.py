@@ -1,4 +1,4 @@
-"""Keeping Python's cycle collector out of the way of long histories."""
+"""Keeping Python's cycle collector out of the way of long files."""
 
 import gc
 from collections.abc import Iterator
