@@ -176,6 +176,7 @@ def test_a_band_for_the_cash_without_any_other_is_named():
         ([STOCKS, BONDS | {"weight": 0.5}], None, "model.classes: the weights sum to 110%"),
         ([STOCKS, BONDS | {"weight": -0.1}], None, "weight"),
         ([STOCKS, BONDS | {"buy": ["CASH"]}], None, "CASH is the cash"),
+        ([STOCKS | {"name": "GOLD"}], {"GOLD": 0.4}, "Rename the class"),
         ([STOCKS], {"OLD": 0.4}, "OLD has a weight in model.weights"),
     ],
 )

@@ -91,7 +91,8 @@ class PriceHistory:
         """The history of these assets alone; of all if they are None."""
         if assets is None:
             return self
-        kept = sorted({self._places[name] for name in assets if name in self._places})
+        places = {self._places[name] for name in assets if name in self._places}
+        kept = np.array(sorted(places), dtype=np.intp)
         values, traded = self.values[:, kept], self.traded[:, kept]
         return replace(self, values=values, traded=traded, assets=self.assets[kept])
 

@@ -52,6 +52,8 @@ class ClassWeights(TargetWeights):
             raise InputError(
                 f"{listing(twice)} has a weight in model.weights, and is in {_KEY} too. Keep one."
             )
+        if alike := [each.name for each in classes if named.get(each.name)]:
+            raise InputError(f"{_KEY}: {listing(alike)} is in model.weights too. Rename the class.")
         given = matched_weights(weights, names)
         given.values[names.places(funds)] = 0.0
         key = _KEY if weights is None else f"{_KEY} with {given.key}"
