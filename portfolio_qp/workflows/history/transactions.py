@@ -11,10 +11,10 @@ import pandas as pd
 
 from portfolio_qp.accounts.ledger.ledger import Ledger, Rate
 from portfolio_qp.errors import InputError
+from portfolio_qp.files.collector import without_collection
 from portfolio_qp.market import Holdings
 from portfolio_qp.market.holdings import Options
 from portfolio_qp.market.sources import checked_settings
-from portfolio_qp.market.transactions.collector import without_collection
 from portfolio_qp.market.transactions.layout import LayoutLike
 from portfolio_qp.market.transactions.plain import plain_table
 from portfolio_qp.market.transactions.reading import SourceRead, Sources, by_account, read_sources
