@@ -150,7 +150,14 @@ def _periodic_rows(
     is_end = np.busday_count(days + 1, ends + 1) <= holidays
     # Some vendors date every bar by its period's first day.
     is_start = np.mean((closes - of_closes.start_time).days <= 1) > 0.9
-    return rows, np.asarray(is_there & (is_end | is_start | (closes == dates[rows])))
+    is_whole = is_end | is_start | (closes == dates[rows])
+    if is_whole.mean() < 0.5:
+        raise InputError(
+            f"{KEY} are {own.name}, but most prices are not from the ends of those periods, as "
+            f"that of {closes[~is_whole][0]:%Y-%m-%d}. Give daily factor returns, or daily prices "
+            f'with frequency = "{own.name}".'
+        )
+    return rows, np.asarray(is_there & is_whole)
 
 
 def _compounded(returns: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -121,6 +121,12 @@ def test_a_month_that_lacks_weeks_of_daily_factors_is_left_out():
     assert_is_model(result, compounded(RETURNS, "M").iloc[-40:].drop("2020-06"), MONTHLY, 12)
 
 
+def test_prices_from_the_middle_of_months_do_not_meet_monthly_factors():
+    prices = PRICES[PRICES.index.day <= 15].groupby(lambda day: (day.year, day.month)).tail(1)
+    with pytest.raises(pq.InputError, match="not from the ends of those periods"):
+        allocate(MONTHLY, prices, {"window": 40})
+
+
 def test_weekly_prices_meet_daily_or_weekly_factors():
     weekly = compounded(FACTORS, "W")
     for factors in (
