@@ -57,7 +57,7 @@ def test_a_price_column_is_not_bought_to_meet_a_cap():
 def test_a_holding_that_the_model_does_not_name_is_sold_with_a_warning():
     found = rebalance(model({"A": 1.0}), {"D": 100}, AT_100)
     assert found.orders["quantity"].to_dict() == {"D": -100, "A": 100}
-    assert "not in model.weights, and so sold: D" in said(found)
+    assert "not in the model portfolio, and so sold: D" in said(found)
 
 
 def test_the_model_and_its_cash_are_scaled_around_a_locked_holding_of_no_weight():

@@ -108,8 +108,8 @@ class AccountReader:
             outside = sorted([*outside, *unnamed])
         elif unnamed and self.settings.trade != "buy-only":
             warnings.append(
-                f"Held, but not in model.weights, and so sold: {listing(unnamed, 30)}. To keep "
-                'them, set orders.outside (--outside) to "keep".'
+                f"Held, but not in the model portfolio, and so sold: {listing(unnamed, 30)}. To "
+                'keep them, set orders.outside (--outside) to "keep".'
             )
         kept = self._outside(outside, prices, warnings) if outside else []
         if locked:
