@@ -43,7 +43,7 @@ def _figures(each: Posting) -> dict[str, Any]:
     action, size, gross = each.action, abs(each.quantity), each.amount + each.fee
     if action in TRADES:
         fee = max(each.fee, 0.0)  # a rebate is part of the price
-        price = abs(each.amount + fee) / size
+        price = float(f"{abs(each.amount + fee) / size:.14g}")  # less the noise of the division
         return {"action": action, "quantity": size, "price": price, "fee": fee}
     figures: dict[str, Any] = {"action": action, "fee": each.fee or math.nan}
     if action == "transfer":

@@ -7,7 +7,7 @@ from portfolio_qp.reports.columns import FINE, RATIO
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.results import Performance
 
-_MONEY = dict.fromkeys(["gain", "value", "amount", "proceeds"], RATIO)
+_MONEY = dict.fromkeys(["gain", "value", "amount", "cost_basis", "proceeds"], RATIO)
 _TWO_RETURNS = (
     "The total return is time-weighted: it is that of the investments, whenever money came or "
     "went. The money-weighted return is that of your own money."
@@ -72,7 +72,8 @@ def income(result: Performance) -> Elements:
     yield ReportTable("income", "Income and tax withheld", table, table.loc[:, table.any()])
     sales = result.sales.set_index("date")
     note = "A purchase's fee is part of its cost, and a sale's lowers its proceeds."
-    reading = _without_own_name(sales)
+    reading = _without_own_name(sales).assign(cost=sales["cost"] * sales["quantity"])
+    reading = reading.rename(columns={"cost": "cost_basis"})
     yield ReportTable("sales", "Realised gains", sales, reading, note, _MONEY)
 
 

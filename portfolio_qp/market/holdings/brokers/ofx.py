@@ -11,14 +11,20 @@ from portfolio_qp.market.tables.markup import parse_sgml
 from portfolio_qp.market.tables.numbers import is_number
 
 
-def read(source: HoldingsSource) -> ParsedHoldings | None:
-    """Positions name a CUSIP, and the list of securities gives its ticker."""
+def parse_ofx(source: HoldingsSource) -> Element | None:
+    """None if the source is in another format."""
     text = source.markup
     if "<OFX" not in text[:2000].upper():
         return None
     if "</OFX>" not in text.upper():
         raise InputError(f"{source.name}: is cut short. Download it again.")
-    root = parse_sgml(text, source.name)
+    return parse_sgml(text, source.name)
+
+
+def read(source: HoldingsSource) -> ParsedHoldings | None:
+    """Positions name a CUSIP, and the list of securities gives its ticker."""
+    if (root := parse_ofx(source)) is None:
+        return None
     statements = list(root.iter("invstmtrs"))
     if all(each.find(".//invposlist") is None is each.find(".//invbal") for each in statements):
         raise InputError(

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from portfolio_qp.errors import InputError
+from portfolio_qp.market.holdings.brokers.ofx import parse_ofx
 from portfolio_qp.market.holdings.source import HoldingsSource
-from portfolio_qp.market.tables.markup import parse_sgml
 from portfolio_qp.market.transactions.statements.table import FlatRow, Flattened, table_of
 
 _KINDS = ("buytype", "selltype", "optbuytype", "optselltype", "incometype", "tferaction", "trntype")
@@ -17,12 +17,8 @@ _FEE_IN_UNITS = re.compile(r"\b(fees?|expenses?)\b", re.IGNORECASE)
 
 def flatten(source: HoldingsSource) -> Flattened | None:
     """An action is the transaction's tag and its kind; for cash, its name and memo too."""
-    text = source.markup
-    if "<OFX" not in text[:2000].upper():
+    if (root := parse_ofx(source)) is None:
         return None
-    if "</OFX>" not in text.upper():
-        raise InputError(f"{source.name}: is cut short. Download it again.")
-    root = parse_sgml(text, source.name)
     statements = list(root.iter("invstmtrs"))
     if all(each.find(".//invtranlist") is None for each in statements):
         raise InputError(
