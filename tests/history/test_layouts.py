@@ -252,6 +252,11 @@ def test_a_column_added_to_degiros_files_is_no_order_number(read):
     assert_is_the_history(read(with_remarks(exports.DEGIRO_TRADES)), cash=7_348 - 5_001 - 1_201)
 
 
+def test_two_spellings_of_an_account_are_pointed_out(read):
+    history = read(exports.PLAIN + "2024-08-02,Main.,deposit,,,,,5\n")
+    assert "'main' and 'Main.' count as two accounts" in history.warnings[0]
+
+
 def test_a_ticker_that_changed_is_one_position(read):
     history = read(
         exports.TRADING_212.replace("15:00:01.5,US1912161007,KO", "15:00:01,US1912161007,CC")

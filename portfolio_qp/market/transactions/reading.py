@@ -112,6 +112,7 @@ def by_account(read: list[SourceRead], names: Mapping[str, str], *, one_a_file: 
                 )
             except InputError as error:
                 histories.errors[name] = error
+    histories.file_warnings += _near_namesakes(parts)
     if not parts and not histories.errors:
         raise InputError(f"{read[0].export.name}: has no transactions. Export a longer period.")
     return histories
@@ -122,6 +123,14 @@ def own_currency(postings: list[Posting]) -> str | None:
     deposits = [each for each in postings if each.action == "deposit"]
     codes = Counter(each.currency for each in deposits or postings)
     return max(sorted(codes), key=codes.__getitem__, default="") or None
+
+
+def _near_namesakes(accounts: Iterable[str]) -> Iterator[str]:
+    """Names that differ only in case or at their ends are more likely a slip than two accounts."""
+    first: dict[str, str] = {}
+    for name in accounts:
+        if (other := first.setdefault(name.casefold().strip(" .,;"), name)) != name:
+            yield f"'{other}' and '{name}' count as two accounts. If they are one, spell it alike."
 
 
 def _each_once(given: HoldingsLike) -> HoldingsLike:
