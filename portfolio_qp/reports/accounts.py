@@ -16,14 +16,14 @@ MOST_WITH_PLOTS = 10
 
 def parts_by_folder(result: Rebalance | Performance) -> dict[str, Callable[[], Result]]:
     """What makes each part's own result, by its folder within the output folder."""
-    stems = _stems(result._parts)
+    stems = _stems(result.for_report.accounts)
     parts: dict[str, Callable[[], Result]] = {
-        f"accounts/{stem}": result._parts[name] for name, stem in stems.items()
+        f"accounts/{stem}": result.for_report.accounts[name] for name, stem in stems.items()
     }
     if isinstance(result, ClientsRebalance):
         sizes = Counter(result.accounts["household"])
-        for name, stem in _stems(n for n in result._household_parts if sizes[n] > 1).items():
-            parts[f"households/{stem}"] = result._household_parts[name]
+        for name, stem in _stems(n for n in result.for_report.households if sizes[n] > 1).items():
+            parts[f"households/{stem}"] = result.for_report.households[name]
     return parts
 
 

@@ -35,10 +35,10 @@ def basket(result: Rebalance) -> bytes:
     A broker trades a basket in one account. So it is empty for several accounts, whether they are
     merged or each has a basket of its own.
     """
-    account = result._naming.account or ""
+    account = result.for_report.naming.account or ""
     owner = [account] if _ACCOUNT.fullmatch(account) else []
     rows: list[list[object]] = [[*_HEADER, *["Account"] * len(owner)]]
-    if result.accounts.empty and len(result._naming.merged) <= 1:
+    if result.accounts.empty and len(result.for_report.naming.merged) <= 1:
         for _, _, contract in _orders(result):
             if isinstance(contract, Contract):
                 action = "BUY" if contract.quantity > 0 else "SELL"
@@ -52,7 +52,7 @@ def with_basket_warnings(result: Rebalance) -> Rebalance:
 
 
 def _warnings(result: Rebalance) -> Iterator[str]:
-    naming = result._naming
+    naming = result.for_report.naming
     if len(naming.merged) > 1 and len(result.orders):
         yield (
             f"The basket is left empty: a broker would trade it in one account, but these orders "
@@ -89,6 +89,6 @@ def _warnings(result: Rebalance) -> Iterator[str]:
 
 def _orders(result: Rebalance) -> list[_Order]:
     return [
-        _Order(name, quantity, contract_for(str(name), quantity, price, result._naming))
+        _Order(name, quantity, contract_for(str(name), quantity, price, result.for_report.naming))
         for name, quantity, price in result.orders[["quantity", "price"]].itertuples(name=None)
     ]

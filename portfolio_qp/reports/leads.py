@@ -34,11 +34,13 @@ def comparison(result: Comparison) -> Lead:
 def frontier(result: Frontier) -> Lead:
     words, chosen = result.summary(), result.chosen
     if len(result.corners) > 1:
-        means, risks = (result.corners[c] for c in (result._return_name, result._risk_name))
+        details = result.for_report
+        means = result.corners[details.return_name]
+        risks = result.corners[details.risk_name]
         words = (
-            f"Within the limits, the {result._return_label} runs from {percent(means.iloc[0])} to "
+            f"Within the limits, the {details.return_label} runs from {percent(means.iloc[0])} to "
             f"{percent(means.iloc[-1])} a year{' and beyond' if result.endless else ''}, as the "
-            f"{result._risk_label} rises from {percent(risks.iloc[0])} to "
+            f"{details.risk_label} rises from {percent(risks.iloc[0])} to "
             f"{percent(risks.iloc[-1])}."
         )
         if chosen:
@@ -62,7 +64,7 @@ def clients(result: ClientsRebalance) -> Lead:
 
 def backtest(result: Backtest) -> Lead:
     names = ("total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover")
-    values = KeyFigures.of(result.strategies.loc[result._leader], *names).values
+    values = KeyFigures.of(result.strategies.loc[result.for_report.leader], *names).values
     figures = KeyFigures(values, {"turnover": "Yearly turnover"})
     disclaimer = (
         "The test trades at closing prices, with only the costs that the strategy sets. A list of "
@@ -72,7 +74,9 @@ def backtest(result: Backtest) -> Lead:
 
 
 def performance(result: Performance) -> Lead:
-    yearly = ("time_weighted_return", "money_weighted_return") if result._has_a_year else ()
+    yearly = (
+        ("time_weighted_return", "money_weighted_return") if result.for_report.has_a_year else ()
+    )
     names = ("final_value", "total_return", "benchmark_return", *yearly, "net_flows", "income")
     values = KeyFigures.of(result, *names, "fees", "realised_gain", "unrealised_gain").values
     figures = KeyFigures(values, {name: f"{heading(name)} a year" for name in yearly})
@@ -101,7 +105,7 @@ def _worst_case(result: Allocation | Rebalance) -> tuple[str, ...]:
 
 def _plain(words: str, optimum: Allocation | None) -> str:
     """An allocation's summary without shadow prices and the tie-break, which come later."""
-    later = [optimum._among_equals(), *optimum.limits["meaning"]] if optimum else []
+    later = [optimum.for_report.among_equals, *optimum.limits["meaning"]] if optimum else []
     for sentence in filter(None, later):
         words = words.replace(f" {sentence}", "")
     return words

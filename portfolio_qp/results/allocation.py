@@ -10,6 +10,7 @@ from portfolio_qp import charts
 from portfolio_qp.errors import listing
 from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.qp import Certificate
+from portfolio_qp.results.details import AllocationDetails
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.review import Review
 from portfolio_qp.results.words import counted, held, joined, largest, percent
@@ -123,6 +124,10 @@ class Allocation(Result):
     _searched: str  # what the search chose, if there was one
     _measure: str  # of the objective
     _review: Review
+
+    @property
+    def for_report(self) -> AllocationDetails:
+        return AllocationDetails(self._review, self._among_equals())
 
     def summary(self) -> str:
         sentences = [

@@ -9,6 +9,7 @@ from portfolio_qp import charts
 from portfolio_qp.charts import spreads
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.results.attribution import Attribution, By, linked
+from portfolio_qp.results.details import BacktestDetails
 from portfolio_qp.results.differences import (
     RunSeries,
     beyond_chance,
@@ -122,6 +123,17 @@ class Backtest(Result):
 
     def _targets(self, name: str) -> pd.DataFrame:
         return self.positions[name] if self.positions[name].shape[1] else self.weights[name]
+
+    @property
+    def for_report(self) -> BacktestDetails:
+        return BacktestDetails(
+            leader=self._leader,
+            references=self.references.index.tolist(),
+            runs=self._runs,
+            ranked=self._ranked(),
+            attributions=self._attributions,
+            logs=self._logs,
+        )
 
     def summary(self) -> str:
         name, tries = self._leader, [self._runs[name] for name in self.strategies.index]

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.results.details import RebalanceDetails
 from portfolio_qp.results.rebalance import Rebalance
 from portfolio_qp.results.result import records
 from portfolio_qp.results.words import counted
@@ -28,6 +29,10 @@ class ClientsRebalance(Rebalance):
             raise InputError(f"{name} has no orders: {table['error'][name]}")
         hint = suggestion(name, parts) or f" The households are {listing(parts)}."
         raise InputError(f"No household is named '{name}'.{hint}")
+
+    @property
+    def for_report(self) -> RebalanceDetails:
+        return RebalanceDetails(self._naming, self._parts, self._household_parts)
 
     def summary(self) -> str:
         table = self.households

@@ -13,6 +13,7 @@ from portfolio_qp.errors import InputError, SolverError
 from portfolio_qp.models.risks import RISKS
 from portfolio_qp.qp.arrays import Array, floats
 from portfolio_qp.results.allocation import Allocation
+from portfolio_qp.results.details import FrontierDetails
 from portfolio_qp.results.result import Result
 from portfolio_qp.results.words import counted, percent
 
@@ -72,6 +73,16 @@ class Frontier(Result):
             return np.asarray(np.interp(wanted, gains, risks))
         ends = (1 - 2 * s) * ((1 - s) * risks[at] ** 2 - s * risks[at + 1] ** 2)
         return np.asarray(np.sqrt(np.maximum(ends + 4 * s * (1 - s) * self._halfway[at], 0.0)))
+
+    @property
+    def for_report(self) -> FrontierDetails:
+        return FrontierDetails(
+            return_name=self._return_name,
+            return_label=self._return_label,
+            risk_name=self._risk_name,
+            risk_label=self._risk_label,
+            chosen_point=self._chosen_point,
+        )
 
     def summary(self) -> str:
         first, last = (self._point(self.corners.iloc[at]) for at in (0, -1))

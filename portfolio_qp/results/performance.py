@@ -9,6 +9,7 @@ import pandas as pd
 
 from portfolio_qp import charts
 from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.results.details import PerformanceDetails
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.runs import Run
 from portfolio_qp.results.words import counted, percent
@@ -85,6 +86,16 @@ class Performance(Result):
         hint = suggestion(name, names) or f" The accounts are {listing(names)}."
         raise InputError(f"No account is named '{name}'.{hint}")
 
+    @property
+    def for_report(self) -> PerformanceDetails:
+        return PerformanceDetails(
+            leader=ACCOUNT,
+            references=[name for name in self._runs if name != ACCOUNT],
+            runs=self._runs,
+            has_a_year=self._has_a_year,
+            accounts=self._parts,
+        )
+
     def summary(self) -> str:
         return " ".join(self._sentences())
 
@@ -97,10 +108,6 @@ class Performance(Result):
 
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
         return charts.bars(self.holdings["weight"].fillna(0.0), "Position (% of the value)", ax)
-
-    @property
-    def _leader(self) -> str:
-        return ACCOUNT
 
     @property
     def _has_a_year(self) -> bool:

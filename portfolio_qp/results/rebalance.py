@@ -14,6 +14,7 @@ from portfolio_qp.accounts.account import LEFT_BY_ROUNDING
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.results.allocation import Allocation, in_the_worst_case
+from portfolio_qp.results.details import RebalanceDetails
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.words import counted, percent
 
@@ -146,6 +147,10 @@ class Rebalance(Result):
         hint = suggestion(name, parts) or f" The accounts are {listing(parts)}."
         merged = ' They are merged; set accounts = "separate" or "household" in [orders].'
         raise InputError(f"No account is named '{name}'.{hint if self._parts else merged}")
+
+    @property
+    def for_report(self) -> RebalanceDetails:
+        return RebalanceDetails(self._naming, self._parts)
 
     def summary(self) -> str:
         return " ".join([self._opening(), *self._details(), "Nothing has been sent to a broker."])

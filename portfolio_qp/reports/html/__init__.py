@@ -53,7 +53,7 @@ def _title(result: Result) -> str:
     title: str | None = result.provenance.strategies[0].get("report", {}).get("title")
     if isinstance(result, ClientsRebalance):
         return result.name
-    account = result._naming.account if isinstance(result, Rebalance) else None
+    account = result.for_report.naming.account if isinstance(result, Rebalance) else None
     account = result.name if isinstance(result, Performance) else account
     return f"{title}, {account}" if title and account else title or result.name
 

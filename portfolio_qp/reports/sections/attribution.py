@@ -18,8 +18,8 @@ _NOTES = {
 
 @section("Attribution", in_terminal=False)
 def by_part(result: Backtest) -> Elements:
-    name = result._leader
-    attribution = result._attributions[name]
+    name = result.for_report.leader
+    attribution = result.for_report.attributions[name]
     for by, table in attribution.own.items():
         if table.columns.isin(OTHER_PARTS).all():
             continue
@@ -40,8 +40,8 @@ def by_part(result: Backtest) -> Elements:
 
 @section("Risk over time", in_terminal=False)
 def forecasts(result: Backtest) -> Elements:
-    name = result._leader
-    attribution = result._attributions[name]
+    name = result.for_report.leader
+    attribution = result.for_report.attributions[name]
     if pd.isna(ratio := attribution.risk_ratio):
         return
     title = f"Forecast and realised risk{of_leader(result)}"

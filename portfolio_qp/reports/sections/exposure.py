@@ -13,7 +13,7 @@ _HEADER = 80  # characters that fit across a page
 
 @section("Exposure", in_terminal=False)
 def exposure(result: Allocation) -> Elements:
-    review = result._review
+    review = result.for_report.review
     unknown = " The benchmark is one price series, so its own exposures are not known."
     unknown *= review.benchmark_is_index
     if review.limits.groups:
@@ -33,7 +33,7 @@ def exposure(result: Allocation) -> Elements:
 
 @section("Correlations", in_terminal=False)
 def correlations(result: Allocation) -> Elements:
-    table, count = result._review.correlations(), len(held(result.assets["weight"]))
+    table, count = result.for_report.review.correlations(), len(held(result.assets["weight"]))
     if len(table):
         which = (
             f" for the {len(table)} largest of {count:,} positions" if count > len(table) else ""
@@ -56,7 +56,7 @@ def _numbered(table: pd.DataFrame) -> pd.DataFrame | None:
 
 @section("Shocks and past periods")
 def stress(result: Allocation) -> Elements:
-    if (table := result._review.stress) is None:
+    if (table := result.for_report.review.stress) is None:
         return
     note = (
         "Returns are from prices alone, with no trading. Prices that a shock does not cover stay "

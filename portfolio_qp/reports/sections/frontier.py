@@ -25,7 +25,10 @@ _MOST_CORNERS, _FEW_CORNERS = 30, 15  # in a table, and in its place where there
 @section("Risk and return", in_terminal=False)
 def curve(result: Frontier) -> Elements:
     table = result.positions if result.positions.shape[1] else result.weights
-    corners, means = result.corners[result._return_name].to_numpy(), _returns_to_stop_at(result)
+    corners, means = (
+        result.corners[result.for_report.return_name].to_numpy(),
+        _returns_to_stop_at(result),
+    )
     sizes, stops = table.to_numpy(), []
     places = np.interp(means, corners, np.arange(len(corners)))
     for mean, risk, place in zip(means, result.risk_at(means), places, strict=True):
@@ -33,7 +36,7 @@ def curve(result: Frontier) -> Elements:
         mix = (1 - share) * sizes[int(place)] + share * sizes[int(np.ceil(place))]
         stops.append(_stop(result, "At the marked point", mean, risk, mix, table.columns))
     first = 0
-    if (chosen := result.chosen) and (point := result._chosen_point):
+    if (chosen := result.chosen) and (point := result.for_report.chosen_point):
         own = chosen.positions if len(chosen.positions) else chosen.weights
         risk, mean = point
         first = int(np.searchsorted(means, mean))
@@ -65,7 +68,7 @@ def corners(result: Frontier) -> Elements:
 
 def _returns_to_stop_at(result: Frontier) -> Array:
     """The returns at which the slider stops. On a grid, only its points: a mix is not efficient."""
-    corners = result.corners[result._return_name].to_numpy()
+    corners = result.corners[result.for_report.return_name].to_numpy()
     if not result.exact:
         return corners
     even = np.linspace(corners[0], corners[-1], _STEPS + 1)
@@ -78,7 +81,11 @@ def _stop(
     order = np.argsort(-np.abs(sizes).round(9), kind="stable")[: (np.abs(sizes) > HELD).sum()]
     listed, others = order[:_MOST_POSITIONS], order[_MOST_POSITIONS:]
     figures = KeyFigures(
-        {result._return_name: mean, result._risk_name: risk, "positions": len(order)}
+        {
+            result.for_report.return_name: mean,
+            result.for_report.risk_name: risk,
+            "positions": len(order),
+        }
     )
     positions = [(str(names[at]), shown(sizes[at], PERCENT), round(sizes[at], 7)) for at in listed]
     rest = f"{len(others):,} more sum to {shown(sizes[others].sum(), PERCENT)}."

@@ -16,7 +16,7 @@ _PERIODS = {"day": 150, "week": 40, "month": 10, "quarter": 3, "year": 0}
 
 @section("Looking back, in sample", in_terminal=False)
 def hindsight(result: Allocation) -> Elements:
-    review, per_year = result._review, result.provenance.periods_per_year
+    review, per_year = result.for_report.review, result.provenance.periods_per_year
     if review.start is None or per_year is None or not review.largest:
         return
     sides = review.sides

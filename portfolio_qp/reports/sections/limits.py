@@ -19,7 +19,7 @@ _LOOKS = {"value": FINE, "allowed": FINE}
 def limits(result: Allocation) -> Elements:
     table = result.limits.rename_axis("limit")
     ordered = table.sort_values("binding", ascending=False, kind="stable")
-    settings = result._review.limits
+    settings = result.for_report.review.limits
     # Few would give up full investment or the ban on short sales, unless they set these themselves.
     implied = {"budget", "min_weight"} - settings.model_fields_set
     footnotes = [
@@ -34,7 +34,7 @@ def limits(result: Allocation) -> Elements:
 def after_rounding(result: Rebalance) -> Elements:
     table = result.limits.rename_axis("limit")
     others = {str(c): table[c].to_numpy() for c in table if c not in ("side", "value", "bound")}
-    reading = _in_own_units(table, result.target._review.limits).assign(**others)
+    reading = _in_own_units(table, result.target.for_report.review.limits).assign(**others)
     note = "A limit counts as met within what whole lots and the least order allow."
     if result.turnover_excused and "turnover" in table.index:
         excused = percent(result.turnover_excused)

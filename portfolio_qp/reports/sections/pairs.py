@@ -40,7 +40,7 @@ def trades(result: Backtest) -> Elements:
     if result.trades.empty:
         return
     profits, trips = result.profits.reset_index("name"), result.trades.set_index("pair")
-    name = result._leader
+    name = result.for_report.leader
     alone = ["name"] if len(result.strategies) == 1 else []
     if count := int((profits["name"] == name).sum()):
         draw = partial(result.plot_profits, name=name)
@@ -59,8 +59,8 @@ def trades(result: Backtest) -> Elements:
 @section("Spreads", in_terminal=False)
 def spreads(result: Backtest) -> Elements:
     """Charts of the traded pairs' spreads. Those that made or lost the most come first."""
-    name, profits = result._leader, result.profits
-    if not (log := result._logs.get(name)) or not log.on_spreads or log.trades.empty:
+    name, profits = result.for_report.leader, result.profits
+    if not (log := result.for_report.logs.get(name)) or not log.on_spreads or log.trades.empty:
         return
     traded = profits.loc[name].query("trades > 0")["profit"]
     if len(traded) > _MOST_SPREADS:

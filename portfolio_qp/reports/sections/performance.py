@@ -18,7 +18,11 @@ def of_leader(result: Backtest | Performance) -> str:
     """The words " of NAME" for a title about the best of several strategies; else nothing."""
     if isinstance(result, Performance):
         return ""
-    name = result._leader if len(result._leader) <= _LONGEST_NAME else "the best strategy"
+    name = (
+        result.for_report.leader
+        if len(result.for_report.leader) <= _LONGEST_NAME
+        else "the best strategy"
+    )
     return f" of {name}" if len(result.strategies) > 1 else ""
 
 
@@ -36,7 +40,7 @@ def growth(result: Backtest) -> Elements:
         telling = [c for c in telling if c in (*_MAIN, "costs", "margin_calls", "failures")]
     if runs["start"].nunique() > 1:
         telling.insert(0, "start")
-    reading = runs[telling].loc[result._ranked()]
+    reading = runs[telling].loc[result.for_report.ranked]
     yield ReportTable("results", "Results", runs, reading, note, sideways=True, in_terminal=True)
     yield ReportTable(
         "equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False
@@ -45,7 +49,7 @@ def growth(result: Backtest) -> Elements:
 
 @section("Positions", in_terminal=False)
 def targets(result: Backtest) -> Elements:
-    name = result._leader
+    name = result.for_report.leader
     yield Chart(
         "weights", f"Target positions{of_leader(result)}", partial(result.plot_weights, name=name)
     )

@@ -28,12 +28,16 @@ _SPANS = {
 def ratios(result: Backtest) -> Elements:
     figures, rows = pd.concat([result.strategies, result.references]), {}
     yardstick = _yardstick(result)
-    for name, run in result._runs.items():
+    for name, run in result.for_report.runs.items():
         yearly, fall = (figures.at[name, key] for key in ("yearly_return", "max_drawdown"))
         rows[name] = {
             "sortino": statistics.sortino(run.excess, run.per_year),
             "calmar": statistics.ratio(yearly, fall),  # type: ignore[arg-type]
-            **(run.against(result._runs[yardstick]) if yardstick not in (name, "cash") else {}),
+            **(
+                run.against(result.for_report.runs[yardstick])
+                if yardstick not in (name, "cash")
+                else {}
+            ),
         }
         if run.per_year > _MONTHLY:
             months = statistics.by_calendar(run.equity, "M")
@@ -43,25 +47,25 @@ def ratios(result: Backtest) -> Elements:
     against = f"{'the ' * (yardstick == 'benchmark')}{yardstick}"
     note = f"Beta, tracking error and information ratio are against {against}."
     note *= "beta" in table
-    reading = table.loc[result._ranked()].dropna(axis=1, how="all")
+    reading = table.loc[result.for_report.ranked].dropna(axis=1, how="all")
     yield ReportTable("ratios", "Return for the risk", table, reading, note, sideways=True)
 
 
 @section("Returns by month and year", in_terminal=False)
 def by_month(result: Backtest | Performance) -> Elements:
-    name, yardstick = result._leader, _yardstick(result)
-    equity = result._runs[name].equity
+    name, yardstick = result.for_report.leader, _yardstick(result)
+    equity = result.for_report.runs[name].equity
     months = statistics.by_calendar(equity, "M")
     periods = pd.PeriodIndex(months.index)
     table = months.set_axis(pd.MultiIndex.from_arrays([periods.year, periods.month])).unstack()
     # From slower prices, a figure is not that of the month alone.
-    ending = "To " if result._runs[name].per_year <= _MONTHLY else ""
+    ending = "To " if result.for_report.runs[name].per_year <= _MONTHLY else ""
     table = table.rename(columns=lambda month: ending + calendar.month_abbr[month])
     shades = [months.abs().max()] * table.shape[1]
     for heading, run in (("Whole year", name), (yardstick.capitalize(), yardstick)):
         if not run:
             continue
-        own = result._runs[run].equity.loc[equity.index[0] : equity.index[-1]]
+        own = result.for_report.runs[run].equity.loc[equity.index[0] : equity.index[-1]]
         if len(own) > 1:
             table[heading] = statistics.by_calendar(own, "Y").rename(lambda year: year.year)
     years = table.iloc[:, len(shades) :]
@@ -76,7 +80,7 @@ def by_month(result: Backtest | Performance) -> Elements:
 
 @section("Risk over time", in_terminal=False)
 def risk(result: Backtest | Performance) -> Elements:
-    leader = result._runs[result._leader]
+    leader = result.for_report.runs[result.for_report.leader]
     lengths = {span: years * leader.per_year for span, years in _SPANS.items()}
     fitting = [s for s, n in lengths.items() if _FEWEST_ROLLED <= n <= len(leader.returns) / 2]
     for span in fitting[:1]:
@@ -99,7 +103,8 @@ def risk(result: Backtest | Performance) -> Elements:
 
 def _rolled(result: Backtest | Performance, years: float) -> list[pd.DataFrame]:
     """The volatilities and the Sharpe ratios, of the leading strategy and the references."""
-    runs = {name: result._runs[name] for name in (result._leader, *_references(result))}
+    details = result.for_report
+    runs = {name: details.runs[name] for name in (details.leader, *details.references)}
     rolled = [
         statistics.rolling(r.returns, r.excess, max(round(years * r.per_year), 2), r.per_year)
         for r in runs.values()
@@ -107,13 +112,7 @@ def _rolled(result: Backtest | Performance, years: float) -> list[pd.DataFrame]:
     return [pd.DataFrame(dict(zip(runs, own, strict=True))) for own in zip(*rolled, strict=True)]
 
 
-def _references(result: Backtest | Performance) -> list[str]:
-    if isinstance(result, Backtest):
-        return result.references.index.tolist()
-    return [name for name in result._runs if name != result._leader]
-
-
 def _yardstick(result: Backtest | Performance) -> str:
     """Empty where there is nothing to compare with."""
-    names = _references(result)
+    names = result.for_report.references
     return "benchmark" if "benchmark" in names else next(iter(names), "")

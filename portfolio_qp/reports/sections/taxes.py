@@ -12,7 +12,7 @@ from portfolio_qp.results.backtest import AFTER_TAX
 def after_tax(result: Backtest) -> Elements:
     if result.taxes.empty:
         return
-    runs = pd.concat([result.strategies, result.references]).loc[result._ranked()]
+    runs = pd.concat([result.strategies, result.references]).loc[result.for_report.ranked]
     note = (
         "An estimate under US rules, not tax advice. Liquidation sells everything at the last "
         "close, and so pays the tax that was only deferred. Tax paid is a share of the starting "
@@ -24,8 +24,8 @@ def after_tax(result: Backtest) -> Elements:
 
 @section("Tax", in_terminal=False)
 def by_year(result: Backtest) -> Elements:
-    if result._leader in result.taxes.index:
-        own = result.taxes.loc[[result._leader]].set_index("year").rename(index=str)
+    if result.for_report.leader in result.taxes.index:
+        own = result.taxes.loc[[result.for_report.leader]].set_index("year").rename(index=str)
         note = (
             "Gains are net of the losses that are allowed. Each year's tax is paid early in the "
             "next, and what is owed at the end on the last date."

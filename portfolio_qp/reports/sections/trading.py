@@ -18,8 +18,8 @@ _PAID = {"costs": "Trading costs", "financing": "Borrow fees and interest"}
 
 @section("Positions", in_terminal=False)
 def by_asset(result: Backtest) -> Elements:
-    gains = held(result.contributions[result._leader])
-    run = result.strategies.loc[result._leader].to_dict()
+    gains = held(result.contributions[result.for_report.leader])
+    run = result.strategies.loc[result.for_report.leader].to_dict()
     note = (
         f"Gains before costs, as shares of the starting equity. They sum to {percent(gains.sum())}."
     )
@@ -38,7 +38,7 @@ def by_asset(result: Backtest) -> Elements:
 
 @section("Turnover and costs", in_terminal=False)
 def over_time(result: Backtest) -> Elements:
-    daily = result.trading[result._leader]
+    daily = result.trading[result.for_report.leader]
     dates = pd.DatetimeIndex(daily.index)
     kinds = [kind for kind in _PAID if abs(daily[kind].sum()) > HELD]
     if kinds:
