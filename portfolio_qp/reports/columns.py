@@ -4,6 +4,8 @@ import datetime as dt
 import math
 from typing import Any, NamedTuple
 
+from portfolio_qp.strategy.risks import RISK_LABELS
+
 
 class Look(NamedTuple):
     python: str
@@ -25,11 +27,10 @@ _LOOKS = {
     PERCENT: """
         weight rule_weight position cash largest_position distance low min_norm high
         move move_low move_high within
-        prior_return expected_return volatility tracking_error risk_share
+        prior_return expected_return risk_share
         worst_case_return worst_case_volatility worst_case_tracking_error participation
         spread_costs commissions impact_costs borrow_fees debt_interest return_before_costs
         return_before_tax return_after_tax return_after_liquidation tax_paid
-        semivariance mad cvar worst_loss max_drawdown cdar
         margin margin_rate margin_used max_margin
         weight_model weight_before weight_target weight_after band_low band_high
         total_return yearly_return turnover turnover_excused excused target_change costs financing
@@ -56,7 +57,9 @@ _LOOKS = {
     PRICE: "price cost objective first_price last_price",
 }
 _BY_COLUMN = {column: look for look, columns in _LOOKS.items() for column in columns.split()}
+_BY_COLUMN |= dict.fromkeys(RISK_LABELS, PERCENT)
 _HEADINGS = {
+    **{key: label[0].upper() + label[1:] for key, label in RISK_LABELS.items()},
     "sharpe": "Sharpe ratio",
     "weight_model": "Model weight",
     "turnover_excused": "Turnover from flows",
@@ -80,10 +83,6 @@ _HEADINGS = {
     "critical_value": "5% point",
     "squares": "Distance",
     "holding_time": "Holding time (periods)",
-    "semivariance": "Semideviation",
-    "mad": "Mean absolute deviation",
-    "cvar": "CVaR",
-    "cdar": "CDaR",
     "min_norm": "Min-norm",
     "move": "Mean move",
     "move_low": "Move, 5% point",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from portfolio_qp.strategy.model import FLOORED
+from portfolio_qp.strategy.risks import RISK_NAMES
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
 from portfolio_qp.strategy.values import span
 
@@ -56,6 +57,14 @@ class Invocation:
         weighs = weighs or model.objective == "max-diversification" or self.command == "frontier"
         return bool(
             (weighs and model.is_by_covariance) or limits.volatility or limits.tracking_error
+        )
+
+    @property
+    def measures_a_tail(self) -> bool:
+        """Whether the objective's risk or a capped one depends on `model.confidence`."""
+        return any(
+            risk.has_tail and (name == self.s.model.risk or getattr(self.s.limits, risk.key))
+            for name, risk in RISK_NAMES.items()
         )
 
     @property

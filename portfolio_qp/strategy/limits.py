@@ -1,10 +1,11 @@
 """The `[limits]` table of a strategy."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, WrapValidator, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, create_model, model_validator
 
+from portfolio_qp.strategy.risks import RISK_LABELS
 from portfolio_qp.strategy.values import (
     ByName,
     Extended,
@@ -105,7 +106,21 @@ def _penalty(given: Any) -> float | LinearPenalty:
     return LinearPenalty(linear=size) if is_linear else size
 
 
-class LimitSettings(Settings):
+if TYPE_CHECKING:
+
+    class _RiskCaps(Settings):
+        """The two that other code asks for by name."""
+
+        volatility: float | None = None
+        tracking_error: float | None = None
+
+else:
+    _RiskCaps = create_model(
+        "_RiskCaps", __base__=Settings, **dict.fromkeys(RISK_LABELS, (RiskCap | None, None))
+    )
+
+
+class LimitSettings(_RiskCaps):
     budget: Annotated[float | str, word_or_number("free"), Finite] | None = None
     min_weight: ByName | None = None
     max_weight: ByName | None = None
@@ -122,14 +137,6 @@ class LimitSettings(Settings):
     yearly_gain: Size | None = None
     net: Annotated[Range, BeforeValidator(_as_range)] | None = None
     beta: Annotated[Range, BeforeValidator(_as_range)] | None = None
-    volatility: RiskCap | None = None
-    tracking_error: RiskCap | None = None
-    semivariance: RiskCap | None = None
-    mad: RiskCap | None = None
-    cvar: RiskCap | None = None
-    worst_loss: RiskCap | None = None
-    max_drawdown: RiskCap | None = None
-    cdar: RiskCap | None = None
     groups: tuple[Group, ...] = ()
     factors: tuple[Factor, ...] = ()
     soft: dict[str, Annotated[float | LinearPenalty, BeforeValidator(_penalty)]] = Field(

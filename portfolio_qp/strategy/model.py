@@ -8,6 +8,7 @@ from portfolio_qp.errors import suggestion
 from portfolio_qp.solvers import METHODS
 from portfolio_qp.strategy.classes import Classes
 from portfolio_qp.strategy.limits import Whole
+from portfolio_qp.strategy.risks import RISK_NAMES
 from portfolio_qp.strategy.values import (
     AnyCase,
     ByDate,
@@ -41,16 +42,6 @@ Objective = Literal[
     "target-risk",
     "max-ratio",
     RuleName,
-]
-Risk = Literal[
-    "variance",
-    "tracking-error",
-    "semivariance",
-    "mad",
-    "cvar",
-    "worst-loss",
-    "max-drawdown",
-    "cdar",
 ]
 TieBreak = Literal["min-norm", "min-margin", "min-turnover", "arbitrary"]
 
@@ -89,7 +80,7 @@ _MAXIMISING_RETURN = (
 class ModelSettings(Settings):
     kind: Annotated[Literal["markowitz", "pairs"], AnyCase] | None = None
     objective: Annotated[Objective, AnyCase] = "min-variance"
-    risk: Annotated[Risk, AnyCase] = "variance"
+    risk: Annotated[str, AnyCase] = "variance"
     confidence: Number = 0.95
     within: Annotated[float | str, word_or_number("auto")] | None = None
     risk_aversion: Positive = 3.0
@@ -119,6 +110,14 @@ class ModelSettings(Settings):
             meant = share / 100 if 1 <= share < 100 else usual
             raise ValueError(f"must be between 0 and 1. For {100 * meant:g}% write {meant:g}.")
         return share
+
+    @field_validator("risk")
+    @classmethod
+    def _known_risk(cls, risk: str) -> str:
+        if risk not in RISK_NAMES:
+            hint = suggestion(risk, RISK_NAMES) or f" Use one of {', '.join(RISK_NAMES)}."
+            raise ValueError(f"{risk!r} is not possible here.{hint}")
+        return risk
 
     @field_validator("method")
     @classmethod

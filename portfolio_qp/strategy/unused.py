@@ -50,10 +50,8 @@ UNUSED = [
     ),
     UnusedKeys(
         "model.confidence",
-        lambda r: (
-            r.s.model.risk not in ("cvar", "cdar") and not (r.s.limits.cvar or r.s.limits.cdar)
-        ),
-        "neither the risk nor a limit is CVaR or CDaR",
+        lambda r: not r.measures_a_tail,
+        "neither the risk nor a limit is measured on a tail, as CVaR is",
         effect=_ONLY_REPORTED,
     ),
     UnusedKeys(

@@ -2,19 +2,9 @@
 
 from collections.abc import Iterator
 
+from portfolio_qp.strategy.risks import RISK_LABELS
 from portfolio_qp.strategy.strategy import Strategy, trades_pairs
 from portfolio_qp.strategy.values import entries
-
-_SHARES = (
-    "volatility",
-    "tracking_error",
-    "semivariance",
-    "mad",
-    "cvar",
-    "worst_loss",
-    "max_drawdown",
-    "cdar",
-)
 
 
 def _usual(by_asset: object) -> float:
@@ -38,7 +28,7 @@ def percent_warnings(strategy: Strategy) -> Iterator[str]:
         ("model.target_risk", model.target_risk, 1.0),
         ("model.within", model.within, 0.49),
     ]
-    suspects += [(f"limits.{key}", getattr(limits, key), 1.0) for key in _SHARES]
+    suspects += [(f"limits.{key}", getattr(limits, key), 1.0) for key in RISK_LABELS]
     suspects += [(f"the active of group '{g.name}'", g.active, 0.99) for g in limits.groups]
     suspects += [("limits.active_weight", limits.active_weight, _usual(limits.active_weight))]
     suspects += [("estimate.tau", strategy.estimate.tau, 1.0)]

@@ -11,6 +11,7 @@ from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array, Indices, Mask
 from portfolio_qp.qp.terms import Term
 from portfolio_qp.qp.tolerances import CERTIFIED, CONVERGED
+from portfolio_qp.strategy.risks import RISK_LABELS
 
 Side = Literal["min", "max", "equal"]
 # The meaning of each constraint that the account itself imposes, by its label.
@@ -50,13 +51,7 @@ _WORDS = {
     "target_volatility": "the volatility target",
     "target_tracking_error": "the tracking-error target",
     "target_risk": "the risk target",
-    "tracking_error": "the cap on tracking error",
-    "semivariance": "the cap on semideviation",
-    "mad": "the cap on mean absolute deviation",
-    "cvar": "the cap on CVaR",
-    "worst_loss": "the cap on the worst loss",
-    "max_drawdown": "the cap on drawdown",
-    "cdar": "the cap on CDaR",
+    **{key: f"the cap on {label}" for key, label in RISK_LABELS.items()},
 }
 
 

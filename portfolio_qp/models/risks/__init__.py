@@ -1,21 +1,16 @@
-"""Measures of risk, one a file."""
+"""Measures of risk, one a file. `strategy/risks.py` lists them."""
 
-from portfolio_qp.models.risks.cdar import CDAR
-from portfolio_qp.models.risks.cvar import CVAR
-from portfolio_qp.models.risks.mad import MAD
-from portfolio_qp.models.risks.max_drawdown import MAX_DRAWDOWN
-from portfolio_qp.models.risks.semivariance import SEMIVARIANCE
-from portfolio_qp.models.risks.tracking_error import TRACKING_ERROR
-from portfolio_qp.models.risks.variance import VARIANCE
-from portfolio_qp.models.risks.worst_loss import WORST_LOSS
+from importlib import import_module
 
-RISKS = {
-    "variance": VARIANCE,
-    "tracking-error": TRACKING_ERROR,
-    "semivariance": SEMIVARIANCE,
-    "mad": MAD,
-    "cvar": CVAR,
-    "worst-loss": WORST_LOSS,
-    "max-drawdown": MAX_DRAWDOWN,
-    "cdar": CDAR,
-}
+from portfolio_qp.models.risks.risk import Measure
+from portfolio_qp.strategy.risks import RISK_NAMES
+
+
+def _measure(name: str) -> Measure:
+    """That of "worst-loss" is `WORST_LOSS` in `worst_loss.py`."""
+    module = name.replace("-", "_")
+    measure: Measure = getattr(import_module(f"{__name__}.{module}"), module.upper())
+    return measure
+
+
+RISKS = {name: _measure(name) for name in RISK_NAMES}

@@ -13,4 +13,4 @@ def _cdar(inputs: ModelInputs) -> Hinges:
     return Hinges(sums, inputs.book.weights, tail(inputs, "CDaR", len(sums)), running=True)
 
 
-CDAR = Measure("cdar", "CDaR", _cdar, is_linear=True)
+CDAR = Measure("cdar", _cdar, is_linear=True)

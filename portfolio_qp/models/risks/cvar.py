@@ -11,4 +11,4 @@ def _cvar(inputs: ModelInputs) -> Hinges:
     return Hinges(table, inputs.book.weights, tail(inputs, "CVaR", len(table)))
 
 
-CVAR = Measure("cvar", "CVaR", _cvar, is_linear=True)
+CVAR = Measure("cvar", _cvar, is_linear=True)

@@ -24,4 +24,4 @@ def _influence(inputs: ModelInputs, x: Array) -> Array:
     return relative_to(terms.mean(), terms) / len(series)
 
 
-MAD = Measure("mad", "mean absolute deviation", _mad, is_linear=True, influence=_influence)
+MAD = Measure("mad", _mad, is_linear=True, influence=_influence)

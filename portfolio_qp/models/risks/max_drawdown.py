@@ -13,4 +13,4 @@ def _max_drawdown(inputs: ModelInputs) -> Hinges:
     return Hinges(sums, inputs.book.weights, 1.0, running=True)
 
 
-MAX_DRAWDOWN = Measure("max_drawdown", "maximum drawdown", _max_drawdown, is_linear=True)
+MAX_DRAWDOWN = Measure("max-drawdown", _max_drawdown, is_linear=True)

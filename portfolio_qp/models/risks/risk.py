@@ -10,12 +10,12 @@ from portfolio_qp.models.risks.robust import RobustNorm, robust
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.terms import Hinges, Norm, Term
+from portfolio_qp.strategy.risks import RISK_NAMES
 
 
 @dataclass(frozen=True)
 class Measure:
-    key: str  # in `[limits]`, and among a result's figures
-    label: str  # in a sentence
+    name: str  # in `RISK_NAMES`
     function: Callable[[ModelInputs], Norm | Hinges]
     is_linear: bool = False  # piecewise linear and per period, or else a yearly deviation
     needs_history: bool = True
@@ -25,6 +25,14 @@ class Measure:
     influence: Callable[[ModelInputs, Array], Array] | None = None
     # The return that a ratio to it is in excess of, where that is not the risk-free rate.
     hurdle: Callable[[ModelInputs], float] | None = None
+
+    @property
+    def key(self) -> str:
+        return RISK_NAMES[self.name].key
+
+    @property
+    def label(self) -> str:
+        return RISK_NAMES[self.name].label
 
     @property
     def ratio(self) -> str:

@@ -28,4 +28,4 @@ def _influence(inputs: ModelInputs, x: Array) -> Array:
     return relative_to(terms.mean(), terms) / (2 * len(series))
 
 
-SEMIVARIANCE = Measure("semivariance", "semideviation", _semivariance, influence=_influence)
+SEMIVARIANCE = Measure("semivariance", _semivariance, influence=_influence)

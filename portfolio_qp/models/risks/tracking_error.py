@@ -53,8 +53,7 @@ def _benchmark_return(inputs: ModelInputs) -> float:
 
 
 TRACKING_ERROR = Measure(
-    "tracking_error",
-    "tracking error",
+    "tracking-error",
     _tracking_error,
     needs_history=False,
     own_ratio="information ratio",

@@ -20,8 +20,7 @@ def _influence(inputs: ModelInputs, x: Array) -> Array:
 
 
 VARIANCE = Measure(
-    "volatility",
-    "volatility",
+    "variance",
     _volatility,
     needs_history=False,
     own_ratio="Sharpe ratio",

@@ -10,4 +10,4 @@ def _worst_loss(inputs: ModelInputs) -> Hinges:
     return Hinges(losses(inputs, "worst loss"), inputs.book.weights, 1.0)
 
 
-WORST_LOSS = Measure("worst_loss", "worst loss", _worst_loss, is_linear=True)
+WORST_LOSS = Measure("worst-loss", _worst_loss, is_linear=True)
