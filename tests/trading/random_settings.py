@@ -210,6 +210,13 @@ def tax(case, dice):
         case.settings["limits.realised_gain"] = dice.pick(0, 100, 500, 2_000, 10_000)
 
 
+def tax_methods(case, dice):
+    if case.has("tax.lots") and dice.chance(0.4):
+        case.settings["tax.lots"] = dice.pick("lifo", "average")
+    if case.has("tax.lots") and dice.chance(0.3):
+        case.settings["tax.identical"] = [dice.some(case.assets, 2)]
+
+
 def fees(case, dice):
     if dice.chance(0.4):
         rates = (0.0001,) if case.book == "currencies" else (0.0005, 0.002, 0.01)
@@ -265,6 +272,7 @@ STRATEGY = [
     named_assets,
     turnover_cap,
     tax,
+    tax_methods,
     fees,
     bands,
     cash_band,
