@@ -9,7 +9,7 @@ import numpy as np
 
 from portfolio_qp.accounts.account import CENT, Account
 from portfolio_qp.accounts.prices import in_order
-from portfolio_qp.errors import NoAnswerError
+from portfolio_qp.errors import NoAnswerError, SolverError
 from portfolio_qp.models.risks.tracking_error import TRACKING_ERROR
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import CERTIFIED
@@ -71,9 +71,9 @@ def tax_effect(rebalancer: Rebalancer, plan: TradePlan) -> TaxEffect:
     state = TradingState(flows=plan.state.flows, near=plan.target.x)
     try:
         other = planner.plan(plan.accounts, plan.prices, state)
-    except NoAnswerError:
+    except (NoAnswerError, SolverError):
         return TaxEffect()
-    saved, model = _tax_of(other) - _tax_of(plan), plan.target.stated
+    saved, model = other.tax_due - plan.tax_due, plan.target.stated
     if not model.inputs.estimated:
         return TaxEffect(saved)
     own, others = (each.sizing.to_point(each.achieved_weights) for each in (plan, other))
@@ -81,12 +81,6 @@ def tax_effect(rebalancer: Rebalancer, plan: TradePlan) -> TaxEffect:
         tracking_error = TRACKING_ERROR.function(model.inputs)
         return TaxEffect(saved, float(tracking_error(own) - tracking_error(others)))
     return TaxEffect(saved, model.volatility(own - others))
-
-
-def _tax_of(plan: TradePlan) -> float:
-    closed = [part for parts in plan.booking.closed.values() for part in parts]
-    rates = plan.tax.taxed_as(closed)
-    return sum((part.realised * rates[part.term] for part in closed), 0.0)
 
 
 def tie_break_turnover(rebalancer: Rebalancer, plan: TradePlan) -> float:

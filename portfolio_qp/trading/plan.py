@@ -83,6 +83,13 @@ class TradePlan:
         fills = {name: self.fill(name) for name in self.accounts}
         return book_fills(self.accounts, fills, self.tax)
 
+    @property
+    def tax_due(self) -> float:
+        """On all accounts' fills, after netting; negative where losses prevail."""
+        closed = [part for parts in self.booking.closed.values() for part in parts]
+        rates = self.tax.taxed_as(closed)
+        return sum((part.realised * rates[part.term] for part in closed), 0.0)
+
     def accounts_after(self) -> dict[str, Account]:
         return self.booking.accounts
 

@@ -76,7 +76,9 @@ class TaxAware:
             if washed := [at for at, lot in enumerate(lots) if lot.would_wash]:
                 quantity = sum(lot.quantity for lot in lots[: washed[0]])
                 before_wash[symbol] = -quantity * self.prices.unit[symbol] / self._equity
-        never_buy = restrictions.never_buy | self.tax.barred_purchases()
+        never_buy = self.tax.barred_purchases().union(
+            *map(self.tax.identical_to, restrictions.never_buy)
+        )
         return replace(restrictions, tax=steps, before_wash=before_wash, never_buy=never_buy)
 
     def _steps(self, lots: list[ValuedLot]) -> tuple[Array, Array]:

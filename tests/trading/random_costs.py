@@ -1,4 +1,4 @@
-"""The steps that draw a fund's settings: impact, limits by volume, financing and uncertainty.
+"""The steps that draw a fund's settings: impact, limits by volume, uncertainty and tax.
 
 They come last, as they need the prices with their accidents.
 """
@@ -70,4 +70,12 @@ def linear_penalties(case, dice):
             case.settings["limits.soft"] = {dice.pick(*names): {"linear": dice.pick(0.01, 0.5)}}
 
 
-COSTS = [market_impact, participation, liquidity, uncertainty, financing, linear_penalties]
+def tax_weight(case, dice):
+    can_weigh = case.get("model.objective") in ("target-weights", *SEEKING_RETURN)
+    if can_weigh and case.has("tax.lots") and dice.chance(0.5):
+        case.settings["tax.weight"] = dice.pick(1, 1, 0.3)
+        if dice.chance(0.3):
+            case.settings["tax.min_loss"] = dice.pick(100, 2_000)
+
+
+COSTS = [tax_weight, market_impact, participation, liquidity, uncertainty, financing, linear_penalties]

@@ -143,3 +143,12 @@ def test_the_information_ratio_is_of_the_return_over_the_benchmarks():
 def test_an_objective_that_ignores_the_return_refuses_tax():
     with pytest.raises(pq.InputError, match=r'tax\.weight.*objective = "utility"'):
         pq.Strategy(model={"objective": "min-variance"}, tax=TAX)
+
+
+def test_a_withdrawal_comes_from_the_cheapest_lots_of_the_account_that_pays_it():
+    rows = [("main", "A", 300, 20, "2020-01-02"), ("main", "D", 300, 90, "2020-01-02")]
+    rows += [("ira", "A", 330, 100, "2020-01-02"), ("ira", "D", 70, 100, "2020-01-02")]
+    result = rebalanced(rows, cash=-10_000, exempt=["ira"])
+    assert result.orders[result.orders["account"] == "main"]["quantity"].to_dict() == {"D": -100}
+    assert result.tax == pytest.approx(100 * 10 * 0.2)
+    assert 0.55 < result.classes["weight_after"]["stocks"] < 0.65

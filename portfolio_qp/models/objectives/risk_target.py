@@ -75,10 +75,12 @@ def _at_least_risk(search: Search) -> Outcome:
 def _below_the_cap(search: Search, t: float, cap: float) -> Outcome:
     """The highest return needs less risk than the cap allows."""
     program, outcome = search.program, search.finish(np.inf)
-    if program.squared_risk(outcome.solution.x) > cap**2 and outcome.problem.terms:
+    # Holdings that an earlier run left on the cap pass it by their rounding.
+    is_over = program.squared_risk(outcome.solution.x) > (cap * (1 + CERTIFIED)) ** 2
+    if is_over and outcome.problem.terms:
         x = search.finish(t).solution.x  # of the same return, and so as optimal
         outcome = replace(outcome, solution=replace(outcome.solution, x=x), choice=_SAFEST)
-    elif program.squared_risk(outcome.solution.x) > cap**2:
+    elif is_over:
         # The tie-break would pass the cap, so ties in return go to the least risk first.
         priced, x = outcome.solution, search.finish(t).solution.x
         multipliers = row_multipliers(priced)
