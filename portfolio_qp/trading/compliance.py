@@ -282,6 +282,8 @@ def reasons(plan: TradePlan, account: str) -> list[str]:
     spare_cash = target.sum() - blotter.present.sum() - (target - blotter.present)[due].sum()
     is_for_flow = due & (flow != 0) & (buys == (flow > 0))
     is_for_cash = is_for_flow | sizing.selection.settles_cash & ~due & (buys == (spare_cash > 0))
+    if plan.target.before_tax:  # it moves a class inside its band only for the cash
+        is_for_cash |= due & (buys == (target.sum() > blotter.present.sum()))
     mark = "band" if sizing.bands.widths.any() else "target"
     is_harvested = _harvested(plan, account)
     causes = {
@@ -307,7 +309,7 @@ def _harvested(plan: TradePlan, account: str) -> Mask:
     if plan.target.restrictions.tax is None:
         return np.zeros(len(blotter.names), dtype=bool)
     gains: dict[str, float] = defaultdict(float)
-    for part in plan.fill(account).closed:
+    for part in plan.booking.closed[account]:
         gains[part.lot.symbol] += part.realised
     fees = blotter.fees.on(plan.orders(account) * blotter.unit)
     is_loss = in_order(gains, blotter.names) + fees < -CENT

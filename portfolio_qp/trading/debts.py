@@ -17,6 +17,7 @@ from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.trading.blotter import Blotter, GainCurves
 from portfolio_qp.trading.participation import least_share
+from portfolio_qp.trading.gain_cap import pooled
 from portfolio_qp.trading.raising_cash import (
     proceeds,
     sales_of_least_gain,
@@ -26,6 +27,9 @@ from portfolio_qp.trading.raising_cash import (
 from portfolio_qp.trading.rules import Direction, OrderRules
 
 CAP_PRECISION = 1e-4  # of a cap on gains that is found by bisection, as a share of it
+
+# A washed loss is sold after any lot, as if its tax were this many times its value.
+_WASHED = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +100,25 @@ class Debt:
 
         whole = 2 * float(np.max((blotter.held * blotter.unit + sold) / volumes, initial=cap))
         return at(least_share(lambda share: at(share).shortfall <= 0, cap, whole))
+
+    def sales_of_least_tax(self) -> Array:
+        """Lots by rising tax, each with those that must be sold before it. Washed losses go last."""
+        blotter, queues = self.blotter, self.tax.queues(self.account.lots or (), self.prices)
+        owners, values, rates = [], [], []
+        for at in np.flatnonzero(sellable(blotter)).tolist():
+            lots = [lot for lot in queues.by_symbol.get(blotter.names[at], ()) if lot.quantity > 0]
+            sizes = np.array([lot.quantity for lot in lots])
+            taxes = [_WASHED if lot.would_wash else lot.rate * lot.gain / blotter.unit[at] for lot in lots]
+            owners += [at] * len(lots)
+            values += (sizes * blotter.unit[at]).tolist()
+            rates += (pooled(sizes, np.array(taxes)) + blotter.fees.rates[at]).tolist()
+        order = np.argsort(rates, kind="stable")
+        in_turn = np.array(values)[order]
+        needed = np.cumsum(in_turn) - in_turn < self.amount
+        taken = np.bincount(np.array(owners)[order], in_turn * needed, len(blotter.names))
+        # The last of them gives only what is missing, and the others nothing while it has more.
+        taken[owners[order[needed][-1]]] -= max(in_turn[needed].sum() - self.amount, 0.0)
+        return sales_of_the_excess(blotter, self.amount, np.where(taken > 0, taken, -self.amount))
 
     @cached_property
     def sales_of_least_gain(self) -> Array:

@@ -93,7 +93,7 @@ class GainCap:
             sizes, slopes = self._steps(symbol, np.inf)
             if problem.lb[at] < 0 if held[at] > 0 else problem.ub[at] > 0:
                 sizes, slopes = _and_reversed(sizes, slopes)
-            return _hinges(sizes, _pooled(sizes, slopes), 0.0)
+            return _hinges(sizes, pooled(sizes, slopes), 0.0)
 
         return self._row_of(model, envelope, np.inf)
 
@@ -148,7 +148,7 @@ def _and_reversed(sizes: Array, slopes: Array) -> tuple[Array, Array]:
     return np.append(sizes, 1.0), np.append(slopes, 0.0)
 
 
-def _pooled(sizes: Array, slopes: Array) -> Array:
+def pooled(sizes: Array, slopes: Array) -> Array:
     """The nearest slopes that never fall."""
     from scipy.optimize import isotonic_regression  # a slow import, which few runs need
 

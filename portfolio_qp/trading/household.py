@@ -51,12 +51,39 @@ def _plan(
         return _shared(planner, accounts, prices, replace(state, pending=target), [])
 
     sales = _sales_of_the_excess(debts, target)
+    if planner.tax.settings.weight and (plan := _of_least_tax(planner, accounts, prices, state, sales)):
+        return plan
     if planner.rules.gain_cap == np.inf:
         return _shared(planner, accounts, prices, state, sales)
     with suppress(InfeasibleError):
         trial = replace(planner, optimiser=planner.optimiser.for_trials())
         return _shared(trial, accounts, prices, state, sales)
     return _shared(planner, accounts, prices, state, [(d, d.sales_of_least_gain) for d in debts])
+
+
+def _of_least_tax(
+    planner: AccountPlanner,
+    accounts: Accounts,
+    prices: Prices,
+    state: TradingState,
+    sales: list[tuple[Debt, Array]],
+) -> TradePlan | None:
+    """With these sales, or with each debt paid from its own account's cheapest lots.
+
+    The target may sell in an account whose cash cannot reach the one that owes it.
+    """
+    trial, plans = replace(planner, optimiser=planner.optimiser.for_trials()), []
+    cheapest = [(debt, debt.sales_of_least_tax() if own.any() else own) for debt, own in sales]
+    is_same = all(np.array_equal(a, b) for (_, a), (_, b) in zip(sales, cheapest, strict=True))
+    for each in [sales] if is_same else [sales, cheapest]:
+        with suppress(InfeasibleError):
+            plans.append(_shared(trial, accounts, prices, state, each))
+
+    def cost(plan: TradePlan) -> tuple[bool, float]:
+        fees = sum(plan.fill(name).fees for name in accounts)
+        return bool(plan.booking.washes), round(planner.tax.settings.weight * plan.tax_due + fees, 2)
+
+    return min(plans, key=cost, default=None)
 
 
 def _sales_of_the_excess(debts: list[Debt], target: TargetPortfolio) -> list[tuple[Debt, Array]]:

@@ -43,6 +43,7 @@ OF_ORDERS = {
         classes.the_cash_ends_within_its_band,
         ranks.the_account_stays_solvent,
         ranks.the_caps_on_trading_hold,
+        tax_aware.no_loss_is_washed_by_choice,
         taxes.a_yearly_cap_holds,
         ranks.orders_keep_to_their_share_of_the_volume,
         reporting.limits_hold_where_nothing_is_in_their_way,
@@ -51,6 +52,7 @@ OF_ORDERS = {
         books.orders_are_priced_and_charged,
         books.cash_and_quantities_add_up,
         books.gains_and_tax_add_up,
+        tax_aware.the_saving_is_that_of_another_run,
     ],
     LIMITS: [
         reporting.limits_are_reported_truly,

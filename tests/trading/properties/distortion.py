@@ -13,6 +13,8 @@ def nothing_is_sold_to_make_room(run):
     case = run.case
     if not follows_only_its_rule(case) or run.closes_the_account:
         return
+    if case.has("tax.weight"):  # it sells to harvest, and raises cash where that costs least
+        return
     before = broker.weights(case)
     after = broker.weights(run.after)
     debts = sum(-min(broker.cash(pool), 0) for pool in broker.pools(case).values()) / run.equity

@@ -13,6 +13,8 @@ from tests.trading.properties.obstacles import follows_only_its_rule
 def a_second_run_gives_no_orders(run):
     if run.closes_the_account or run.warns("another run"):
         return
+    if run.warns("Give later runs these sales"):  # this second run is not given them
+        return
     again = try_rebalance(run.after)
     require(again.result, f"a second run is refused: {again.refusal}")
     orders = again.result.orders["quantity"].to_dict()

@@ -104,7 +104,7 @@ def _has_spent_its_turnover(run):
 def the_model_is_free_of_restrictions(run):
     """It is the answer of `allocate`, unless costs or ties let the holdings have a say."""
     case = run.case
-    weighs_costs = case.has("costs.trade", "costs.impact") and not case.follows_a_rule
+    weighs_costs = case.has("costs.trade", "costs.impact", "tax.weight") and not case.follows_a_rule
     if weighs_costs or case.has("limits.liquidity"):  # allocate knows no equity
         return
     if case.has_pairs or run.has_a_scaled_model or run.closes_the_account:
