@@ -18,6 +18,7 @@ from tests.trading.properties import (
     refusals,
     repetition,
     reporting,
+    tax_aware,
     taxes,
 )
 from tests.trading.random_accounts import random_rebalance

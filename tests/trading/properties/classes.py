@@ -13,7 +13,7 @@ def _require_no_purchase_to_hold(case, symbol, quantity_before, quantity):
 
 def _has_a_free_choice(case):
     """Whether nothing but the lists and the locks says which fund of a class is traded."""
-    return follows_only_its_rule(case) and not case.has("limits.realised_gain")
+    return follows_only_its_rule(case) and not case.has("limits.realised_gain", "tax.weight")
 
 
 def _require_in_turn(case, traded, left, step):
