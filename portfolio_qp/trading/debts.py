@@ -16,8 +16,8 @@ from portfolio_qp.models.costs import Costs
 from portfolio_qp.models.inputs import ModelInputs
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.trading.blotter import Blotter, GainCurves
-from portfolio_qp.trading.participation import least_share
 from portfolio_qp.trading.gain_cap import pooled
+from portfolio_qp.trading.participation import least_share
 from portfolio_qp.trading.raising_cash import (
     proceeds,
     sales_of_least_gain,
@@ -108,7 +108,10 @@ class Debt:
         for at in np.flatnonzero(sellable(blotter)).tolist():
             lots = [lot for lot in queues.by_symbol.get(blotter.names[at], ()) if lot.quantity > 0]
             sizes = np.array([lot.quantity for lot in lots])
-            taxes = [_WASHED if lot.would_wash else lot.rate * lot.gain / blotter.unit[at] for lot in lots]
+            taxes = [
+                _WASHED if lot.would_wash else lot.rate * lot.gain / blotter.unit[at]
+                for lot in lots
+            ]
             owners += [at] * len(lots)
             values += (sizes * blotter.unit[at]).tolist()
             rates += (pooled(sizes, np.array(taxes)) + blotter.fees.rates[at]).tolist()

@@ -51,7 +51,9 @@ def _plan(
         return _shared(planner, accounts, prices, replace(state, pending=target), [])
 
     sales = _sales_of_the_excess(debts, target)
-    if planner.tax.settings.weight and (plan := _of_least_tax(planner, accounts, prices, state, sales)):
+    if planner.tax.settings.weight and (
+        plan := _of_least_tax(planner, accounts, prices, state, sales)
+    ):
         return plan
     if planner.rules.gain_cap == np.inf:
         return _shared(planner, accounts, prices, state, sales)
@@ -81,7 +83,9 @@ def _of_least_tax(
 
     def cost(plan: TradePlan) -> tuple[bool, float]:
         fees = sum(plan.fill(name).fees for name in accounts)
-        return bool(plan.booking.washes), round(planner.tax.settings.weight * plan.tax_due + fees, 2)
+        return bool(plan.booking.washes), round(
+            planner.tax.settings.weight * plan.tax_due + fees, 2
+        )
 
     return min(plans, key=cost, default=None)
 

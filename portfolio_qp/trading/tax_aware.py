@@ -151,8 +151,12 @@ class TaxAware:
         typical = lots[(present != 0) | ~is_unwanted].max(initial=0.0)
         least, most = _range(budget, bands.cash_width, typical + _INSIDE, *sums)
         if target.restrictions.never_buy:  # cash waits for a ban to end, and overfills no class
-            beyond = reached - np.maximum(bands.centers + np.maximum(bands.widths - room, 0.0), present)
-            least = np.minimum(least, target.x.sum() - (beyond.clip(0) / classes.totals(0 * held + 1)).sum())
+            beyond = reached - np.maximum(
+                bands.centers + np.maximum(bands.widths - room, 0.0), present
+            )
+            least = np.minimum(
+                least, target.x.sum() - (beyond.clip(0) / classes.totals(0 * held + 1)).sum()
+            )
         return Ranges(low, high, float(least), float(min(most, max(1.0, target.x.sum()))))
 
 

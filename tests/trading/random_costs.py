@@ -78,4 +78,12 @@ def tax_weight(case, dice):
             case.settings["tax.min_loss"] = dice.pick(100, 2_000)
 
 
-COSTS = [tax_weight, market_impact, participation, liquidity, uncertainty, financing, linear_penalties]
+COSTS = [
+    tax_weight,
+    market_impact,
+    participation,
+    liquidity,
+    uncertainty,
+    financing,
+    linear_penalties,
+]

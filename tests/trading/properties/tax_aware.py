@@ -28,4 +28,6 @@ def the_saving_is_that_of_another_run(run):
         return
     other = try_rebalance(run.case.with_settings({"tax.weight": None, "tax.min_loss": None}))
     saved = other.result.tax - run.result.tax
-    require(abs(run.result.tax_saved - saved) <= CENT, f"{run.result.tax_saved} is said, for {saved}")
+    require(
+        abs(run.result.tax_saved - saved) <= CENT, f"{run.result.tax_saved} is said, for {saved}"
+    )
