@@ -20,10 +20,10 @@ from portfolio_qp.market.cleaning.returns import bankruptcies, compounded
 from portfolio_qp.market.cleaning.window import PriceHistory, Window
 from portfolio_qp.market.quotes import Quotes, Splits
 from portfolio_qp.market.sources import RateSource, given_quotes, source_quotes
-from portfolio_qp.market.unused import unused_keys
 from portfolio_qp.market.volumes import RecentTrading, daily_volumes
 from portfolio_qp.market.yahoo import Yahoo
 from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.unused.data import unused_data_keys
 
 _NO_CONTRACTS = pd.DataFrame()
 
@@ -178,7 +178,14 @@ def load_market(
         currencies=quotes.currencies,
         warnings=(
             *quotes.warnings,
-            *unused_keys(settings, source, outside.asked, own=own, returns=from_returns),
+            *unused_data_keys(
+                settings,
+                source.prices.columns,
+                outside.asked,
+                is_own_source=own,
+                has_returns=from_returns,
+                has_plain_closes=source.closes is not None,
+            ),
             *aligned.warnings,
             *price_warnings(_while_solvent(quotes.prices, failed)),
             *early_ends(last_dates.drop(list(failed), errors="ignore"), quotes.prices.index),

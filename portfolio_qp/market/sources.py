@@ -20,9 +20,9 @@ from portfolio_qp.market.cleaning.issues import require_positive, warnings_about
 from portfolio_qp.market.cleaning.returns import as_fractions
 from portfolio_qp.market.prices import read_files
 from portfolio_qp.market.quotes import Quotes, quotes_from_frame
-from portfolio_qp.market.unused import unused_keys
 from portfolio_qp.market.yahoo import Yahoo
 from portfolio_qp.strategy.data import DataSettings, DateOrder, DecimalMark, FxClose
+from portfolio_qp.strategy.unused.data import unused_data_keys
 
 PathName = str | os.PathLike[str]
 # Marks a table whose exchange rates have been checked, so that they are not moved twice.
@@ -91,7 +91,14 @@ def fetch_prices(
 def load_quotes(settings: DataSettings, folder: Path, progress: bool = False) -> Quotes:
     """The source's figures from `start` to `end`, with warnings about any that look wrong."""
     quotes = source_quotes(settings, folder, Yahoo(settings, progress))
-    unused = unused_keys(settings, quotes, [], own=True, returns=bool(settings.returns))
+    unused = unused_data_keys(
+        settings,
+        quotes.prices.columns,
+        [],
+        is_own_source=True,
+        has_returns=bool(settings.returns),
+        has_plain_closes=quotes.closes is not None,
+    )
     quotes = replace(quotes, warnings=(*quotes.warnings, *unused))
     return quotes if settings.returns else _checked(quotes)
 

@@ -14,6 +14,7 @@ from portfolio_qp.spreads.screen import Found, Survey, chosen
 from portfolio_qp.spreads.screen.persistence import Persistence, persistence
 from portfolio_qp.spreads.unit_root import walk_test
 from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.strategy.unused.commands import unread_tables
 from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
 from portfolio_qp.workflows.running.progress import bar
@@ -23,6 +24,8 @@ _COLUMNS = "pair long short hedge statistic p_value q_value half_life z_score re
 _MOST_SIZE_ERROR = 0.2
 # An asset that leads this many of the listed pairs is tested by itself.
 _HUB = 3
+# The benchmark is among them so that its series is not taken for an asset.
+_READ = ("data", "screen", "benchmark")
 
 
 @keeps_labels
@@ -34,8 +37,9 @@ def pairs(
     progress: bool = False,
 ) -> Screen:
     """Test all pairs of the assets as [screen] says. Beside that, only [data] is used."""
+    strategy = as_strategy(strategy)
     study = prepare(
-        _screen_alone(as_strategy(strategy)),
+        _screen_alone(strategy),
         prices,
         progress,
         returns=returns,
@@ -65,7 +69,7 @@ def pairs(
         persistence=_counts(fared) if fared else None,
         leaders=fared.leaders if fared else pd.DataFrame(index=pd.Index([], name="pair")),
         excluded=excluded,
-        warnings=warnings,
+        warnings=(*warnings, *unread_tables(strategy, _READ, "pairs")),
         provenance=provenance.over(window.index[1:], per_year),
         _z_scores=_z_scores(window, listed),
         _p_value_counts=counts,
@@ -73,9 +77,8 @@ def pairs(
 
 
 def _screen_alone(strategy: Strategy) -> Strategy:
-    """The benchmark stays, so that its series is not taken for an asset."""
-    given, kept = strategy.to_dict(), ("format", "name", "data", "screen", "benchmark")
-    usual = Strategy().model_dump(include=set(given) - set(kept))
+    given = strategy.to_dict()
+    usual = Strategy().model_dump(include=set(given) - {"format", "name", *_READ})
     cleared: dict[str, Any] = {
         key: {} if isinstance(value, dict) else value for key, value in usual.items()
     }

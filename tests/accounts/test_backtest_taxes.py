@@ -112,7 +112,7 @@ def test_without_rates_nothing_changes_and_it_is_said():
     plain, result = pq.backtest(model(HALVES), prices=prices), taxed(prices, tax=None)
     assert result.equity.to_numpy() == pytest.approx(plain.equity.to_numpy())
     assert "has no rates" in said(result) and plain.taxes.empty
-    assert "set taxes = true" in said(pq.backtest(model(HALVES, tax=RATES), prices=prices))
+    assert "backtest.taxes = true" in said(pq.backtest(model(HALVES, tax=RATES), prices=prices))
 
 
 def test_a_withdrawal_of_all_leaves_the_tax_paid():

@@ -38,13 +38,13 @@ def changed(rows, name, value, table=None):
 )
 def test_an_idle_key_says_so(write, setting):
     [warning] = market_of(prices=write(csv(walk())), **setting).warnings
-    assert warning.startswith(f"[data] {next(iter(setting))} has no effect")
+    assert warning.startswith(f"data.{next(iter(setting))} is not used")
 
 
 def test_keys_for_files_are_idle_beside_a_table():
     assert len(market_of(walk(), sheet="A", column="Close").warnings) == 2
     pair = walk(names=["EURUSD"])
-    assert "currencies for EURUSD has no" in said(market_of(pair, currencies={"EURUSD": "USD"}))
+    assert "currencies for EURUSD is not" in said(market_of(pair, currencies={"EURUSD": "USD"}))
 
 
 RETURNS = csv(walk().pct_change()[1:])

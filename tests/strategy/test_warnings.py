@@ -9,7 +9,8 @@ import pytest
 
 import portfolio_qp as pq
 from portfolio_qp.cli.main import run
-from portfolio_qp.strategy.unused import UNUSED
+from portfolio_qp.strategy.unused import is_about_a_key, unused_key
+from portfolio_qp.strategy.unused.settings import UNUSED
 from portfolio_qp.strategy.varying import setting
 from tests.books import independent, seeded_prices
 
@@ -145,7 +146,8 @@ def test_a_key_is_named_only_until_it_acts(key, value, idle, remedy):
     def run_with(settings):
         command = COMMANDS[(settings := dict(settings)).pop("command", "allocate")]
         said = command(pq.Strategy().replace(settings), prices=PRICES).to_dict()
-        is_named = any(note.startswith(f"{key} ") for note in said.pop("warnings"))
+        subjects = (note.partition(", because")[0] for note in said.pop("warnings"))
+        is_named = any(key in re.split(",? ", subject) for subject in subjects)
         return is_named, said | {"provenance": None}
 
     assert run_with(idle | {key: value})[0]
@@ -180,8 +182,39 @@ def test_costs_of_trading_are_named_where_nothing_is_traded():
     assert note.startswith("costs.trade") and note not in traded.warnings and traded.fees > 0
 
 
+def test_the_keys_of_other_commands_are_named_in_one_warning():
+    strategy = pq.Strategy(
+        data={"window": 70},
+        costs={"trade": 0.01},
+        orders={"band": 0.01, "outside": "keep"},
+        backtest={"every": 5},
+    )
+    named = {
+        pq.allocate: "costs.trade, orders.band, orders.outside and backtest.every are",
+        pq.frontier: "costs.trade, orders.band, orders.outside and backtest.every are",
+        partial(pq.compare, holdings=HELD): "costs.trade, orders.band and backtest.every are",
+        COMMANDS["rebalance"]: "backtest.every is",
+        pq.backtest: "orders.outside is",
+        pq.pairs: "[costs], [orders] and [backtest] are",
+    }
+    for command, keys in named.items():
+        (note,) = filter(is_about_a_key, command(strategy, prices=PRICES).warnings)
+        assert note.startswith(f"{keys} not used") and "Remove" not in note
+
+
+def test_every_such_warning_is_known_by_its_form():
+    for line in UNUSED:
+        assert is_about_a_key(unused_key("a.key", line.reason, line.remedy, line.effect))
+
+
 def test_every_line_names_a_real_key():
-    tables = {"margin": {}, "screen": {}, "signals": {}, "benchmark": {"weights": "equal"}}
+    tables = {
+        "margin": {},
+        "screen": {},
+        "signals": {},
+        "tax": {},
+        "benchmark": {"weights": "equal"},
+    }
     whole = pq.Strategy(**tables)
     for key in {key for line in UNUSED for key in line.keys.split()}:
         table, _, name = key.rpartition(".")

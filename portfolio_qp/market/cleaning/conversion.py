@@ -21,8 +21,8 @@ from portfolio_qp.market.cleaning.listings import (
     shares_like_codes,
 )
 from portfolio_qp.market.quotes import Quotes, side_by_side
-from portfolio_qp.market.unused import unused_key
 from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.unused import unused_key
 
 # Finds quotes that link a currency to the deposit currency, outside the table of prices.
 FindRates = Callable[[str, str], Quotes | None]
@@ -82,7 +82,7 @@ def in_deposit_currency(
     used = [*names, *filter(pair_within, columns if foreign or derived else [])]
     warnings = (*quotes.warnings, *warnings_about(quotes, used), *exchange.warnings, *assumed)
     if settings.fx_base and not base and not exchange.found_codes:
-        warnings += (unused_key("fx_base", "no table of currency codes is used"),)
+        warnings += (unused_key("data.fx_base", "no table of currency codes is used"),)
     sources = quotes.sources | exchange.sources
     splits = {name: quotes.splits[name] for name in names if name in quotes.splits}
     converted = Quotes(prices, warnings, sources, listed, closes, splits=splits)

@@ -19,9 +19,9 @@ from portfolio_qp.market.prices.large import NeedsFullReaderError, read_large
 from portfolio_qp.market.prices.plain import read_plain
 from portfolio_qp.market.quotes import Quotes, Splits, side_by_side
 from portfolio_qp.market.tables.formats import grids_of, markup_of
-from portfolio_qp.market.unused import unused_key
 from portfolio_qp.market.volumes import joined_volumes
 from portfolio_qp.strategy.data import DataSettings
+from portfolio_qp.strategy.unused import unused_key
 
 
 def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) -> Quotes:
@@ -37,7 +37,7 @@ def read_files(patterns: Iterable[str], folder: Path, settings: DataSettings) ->
             parts += _parts(document, settings, warnings)
     warnings += [warning for part in parts for warning in part.quotes.warnings]
     if settings.sheet and not has_sheets:
-        warnings.append(unused_key("sheet", "no file of prices is a workbook"))
+        warnings.append(unused_key("data.sheet", "no file of prices is a workbook"))
     for has_splits, jumps in ((False, " and jump at splits"), (True, "")):
         own = [name for part in parts if part.has_splits == has_splits for name in part.unadjusted]
         if own:

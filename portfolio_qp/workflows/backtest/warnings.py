@@ -1,10 +1,10 @@
-"""Keys of `[orders]` and `[tax]` that cannot act in a backtest, or work against it."""
+"""Settings that work against a backtest, or against each other in it."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
-from portfolio_qp.errors import InputError, listing
+from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import require_known
 from portfolio_qp.strategy.tax import TaxSettings
 from portfolio_qp.trading.triggers import missed_flows
@@ -12,7 +12,7 @@ from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
 
 
-def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
+def about_settings(study: Study, dates: pd.Index) -> Iterator[str]:
     strategy = study.whole
     orders, backtest = strategy.orders, strategy.backtest
     if orders.trade == "buy-only" and backtest.cash_flow < 0:
@@ -22,18 +22,6 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
         )
     if orders.trade == "buy-only" and study.universe.members:
         yield "What leaves data.assets is sold, although the orders are buy-only."
-    for_whole_lots = {
-        "orders.lot": orders.lot,
-        "orders.min_order": orders.min_order,
-        "orders.locked": orders.locked,
-        "limits.realised_gain": strategy.limits.realised_gain is not None,
-        "limits.yearly_gain": strategy.limits.yearly_gain is not None,
-    }
-    if not backtest.whole_lots and (keys := [k for k, given in for_whole_lots.items() if given]):
-        yield (
-            f"Only rebalance uses {listing(keys)}, as a backtest trades any fraction. To apply "
-            "them, set whole_lots = true in [backtest]."
-        )
     if backtest.whole_lots:
         known = (
             study.universe.names.pairs
@@ -41,8 +29,6 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
             else study.universe.names.place
         )
         require_known(map(study.universe.names.instrument, orders.locked), known, "orders.locked")
-    if orders.accounts != "merged":
-        yield "Only rebalance uses orders.accounts. A backtest has one account."
     yield from _about_tax(study)
     if backtest.delay and backtest.cash_flow < 0:
         yield (
@@ -60,24 +46,15 @@ def unused_keys(study: Study, dates: pd.Index) -> Iterator[str]:
             f"{backtest.cash_flow_every} payments are left out. Set cash_flow_every = 1, with the "
             "amount for one period of the prices."
         )
-    if backtest.expanding and not (study.needs_history or study.engine or backtest.reference):
-        yield "backtest.expanding is not used, because nothing needs past returns. Remove it."
 
 
 def _about_tax(study: Study) -> Iterator[str]:
     strategy = study.whole
     tax, backtest = strategy.tax or TaxSettings(), strategy.backtest
     chooses_lots = tax.weight or (backtest.whole_lots and strategy.limits.caps_gains)
-    if not (backtest.taxes or chooses_lots):
-        if strategy.tax:
-            yield "Only rebalance uses [tax]. To pay tax here too, set taxes = true in [backtest]."
-        return
-    if not trading.instruments(study).funded:
-        yield "No tax is counted: contracts on currency pairs have no lots."
+    if not ((backtest.taxes or chooses_lots) and trading.instruments(study).funded):
         return
     yield from trading.unknown_identical(tax, study.universe.names.assets)
-    if tax.exempt:
-        yield "Only rebalance uses tax.exempt. A backtest has one account, which is taxable."
     if tax.weight and not backtest.taxes:
         yield (
             "The orders weigh tax, but the returns are before tax. To pay it, set taxes = true in "

@@ -24,7 +24,7 @@ from portfolio_qp.workflows.backtest.record import Record
 from portfolio_qp.workflows.backtest.scoring import labelled
 from portfolio_qp.workflows.backtest.signal_history import with_signal_history
 from portfolio_qp.workflows.backtest.simulator import Simulator
-from portfolio_qp.workflows.backtest.warnings import unused_keys
+from portfolio_qp.workflows.backtest.warnings import about_settings
 from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.dating import hindsight
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy, prepare
@@ -172,8 +172,8 @@ def _job(name: str, study: Study, progress: bool) -> BacktestJob:
         first = first_listed_row(settings, market, first)
     study = for_trading(study)
     require_base_values(study, first)
-    unused = unused_keys(study, market.prices.index[first:])
-    study = replace(study, warnings=(*study.warnings, *notes, *unused, *hindsight(study.whole)))
+    notes += about_settings(study, market.prices.index[first:])
+    study = replace(study, warnings=(*study.warnings, *notes, *hindsight(study.whole)))
     study, signals = with_signal_history(study, first, progress)
     return BacktestJob(name, study, market, "optimum", first, signals=signals)
 

@@ -68,7 +68,14 @@ def compare(
     workers = Workers(jobs, scheduler, progress)
     if workers.are_elsewhere and not resample:
         raise InputError("jobs and scheduler share out the draws of resample. Set that.")
-    study = prepare(strategy, prices, progress, returns=returns, command="compare")
+    study = prepare(
+        strategy,
+        prices,
+        progress,
+        returns=returns,
+        command="compare",
+        has_holdings=holdings is not None,
+    )
     study.require_convex("compare", "use allocate, which says whether the optimum is unique")
     own_choice = study.strategy.model.tie_break
     wider = {} if within is None else {"model.within": within}

@@ -13,6 +13,7 @@ from portfolio_qp.market.transactions.layout import LayoutLike
 from portfolio_qp.results.performance import Performance
 from portfolio_qp.results.result import Provenance
 from portfolio_qp.strategy.strategy import folder_of
+from portfolio_qp.strategy.unused.commands import unread_tables
 from portfolio_qp.strategy.varying import described
 from portfolio_qp.version import VERSION
 from portfolio_qp.workflows.history.books import Books
@@ -90,12 +91,14 @@ def performance(
         provenance=Provenance(VERSION, (used,), sources, "daily valuation", logo=logo),
     )
     whole = statements.of(list(valuations))
+    unread = unread_tables(strategy, (*used, "orders"), "performance")
+    warnings = (*books.warnings, *whole.warnings, *unread)
     if len(valuations) + len(errors) == 1:
-        return replace(whole, warnings=(*books.warnings, *whole.warnings))
+        return replace(whole, warnings=warnings)
     failures = [f"{name} is left out: {error}" for name, error in errors.items()]
     return replace(
         whole,
-        warnings=(*failures, *books.warnings, *whole.warnings),
+        warnings=(*failures, *warnings),
         accounts=statements.by_account(errors),
         _parts={name: partial(statements.of, [name]) for name in valuations},
     )

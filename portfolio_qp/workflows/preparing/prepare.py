@@ -12,7 +12,6 @@ from portfolio_qp.estimates.functions import require_suitable
 from portfolio_qp.estimates.names import Names
 from portfolio_qp.files.images import read_image
 from portfolio_qp.strategy.dated import Dated
-from portfolio_qp.strategy.invocation import Command, Invocation
 from portfolio_qp.strategy.raw import labels_among
 from portfolio_qp.strategy.strategy import (
     Strategy,
@@ -21,7 +20,8 @@ from portfolio_qp.strategy.strategy import (
     labels_of,
     protect_files_of,
 )
-from portfolio_qp.strategy.unused import unused_settings
+from portfolio_qp.strategy.unused.invocation import Command, Invocation
+from portfolio_qp.strategy.unused.settings import unused_settings
 from portfolio_qp.strategy.varying import varying_values, with_values
 from portfolio_qp.strategy.warnings import percent_warnings
 from portfolio_qp.workflows.preparing.arrays import with_names
@@ -38,6 +38,7 @@ from portfolio_qp.workflows.preparing.signals import catch_up, engine_of
 from portfolio_qp.workflows.preparing.study import Study
 from portfolio_qp.workflows.preparing.table_files import TableCache, TableFiles
 from portfolio_qp.workflows.preparing.tables import with_the_rest, with_universe
+from portfolio_qp.workflows.preparing.trading import instruments
 from portfolio_qp.workflows.preparing.universe import load_universe
 
 StrategyLike: TypeAlias = Strategy | str | os.PathLike[str] | None
@@ -60,6 +61,7 @@ def prepare(
     *,
     returns: pd.DataFrame | None = None,
     command: Command = "allocate",
+    has_holdings: bool = False,
     timed: bool = True,
     end: dt.date | None = None,
     cache: TableCache | None = None,
@@ -117,8 +119,14 @@ def prepare(
         entries=entries,
         labels=labels_of(stated) | labels_among(getattr(table, "columns", ())),
     )
-    unused = unused_settings(stated, _run(study, command, bool(files.sources), table is not None))
-    study = replace(study, warnings=(*study.warnings, *unused))
+    invocation = _invocation(
+        study,
+        command,
+        has_read=bool(files.sources),
+        has_table=table is not None,
+        has_holdings=has_holdings,
+    )
+    study = replace(study, warnings=(*study.warnings, *unused_settings(stated, invocation)))
     for key, function in study.functions.items():
         require_suitable(function, key)
     if timed and study.engine:
@@ -147,7 +155,9 @@ def _until(strategy: Strategy, end: dt.date | None) -> Strategy:
     return strategy.model_copy(update={"data": Strategy(data=data).data})  # the rest is checked
 
 
-def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Invocation:
+def _invocation(
+    study: Study, command: Command, *, has_read: bool, has_table: bool, has_holdings: bool
+) -> Invocation:
     strategy, names, market = study.whole, study.universe.names, study.universe.market
     data, series = strategy.data, strategy.benchmark and strategy.benchmark.prices
     mandate = study.mandate
@@ -157,8 +167,11 @@ def _run(study: Study, command: Command, has_read: bool, has_table: bool) -> Inv
         command,
         has_prices=market is not None,
         uses_returns=bool(study.needs_history or mandate.estimator.needs_history or study.engine),
+        decides_on_returns=bool(study.needs_history or study.engine),
         reads_files=bool(has_read or price_files or series or data.fx),
         has_currencies=bool(names.quotes)
         or any(name != names.deposit for name in names.currencies),
         has_dates=bool(study.tables),
+        has_lots=instruments(study).funded,
+        reads_holdings=has_holdings or command == "rebalance",
     )

@@ -36,9 +36,9 @@ from portfolio_qp.workflows.rebalance.pricing import Pricing
 from portfolio_qp.workflows.rebalance.reading import AccountReader, Client
 from portfolio_qp.workflows.rebalance.signals import SignalRun
 from portfolio_qp.workflows.rebalance.warnings import (
+    about_names,
     about_tax_rules,
     refuse_contradictions,
-    unused_keys,
 )
 
 
@@ -108,7 +108,7 @@ class RebalanceJob:
             fills=FillWriter(today, pricing.foreign_cash, history_names, twin_lots(read.values())),
             warnings=(
                 *pricing.warnings,
-                *unused_keys(strategy, book, accounts),
+                *about_names(strategy, book, accounts),
                 *about_tax_rules(study, read.values(), pricing.currency),
                 *(signals.warnings() if signals else ()),
             ),

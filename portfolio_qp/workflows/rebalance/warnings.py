@@ -1,4 +1,4 @@
-"""Keys and names that cannot act in a rebalance."""
+"""Settings and names that do not fit the holdings."""
 
 from collections.abc import Iterable, Iterator
 
@@ -35,17 +35,13 @@ def refuse_contradictions(
             )
 
 
-def unused_keys(strategy: Strategy, book: Book, accounts: list[str]) -> Iterator[str]:
+def about_names(strategy: Strategy, book: Book, accounts: list[str]) -> Iterator[str]:
     tax = strategy.tax
     if "CASH" in book.assets:
         yield (
             "The data has an asset named CASH, but in holdings that row is the cash, so none of "
             "the asset counts as held. Rename its column, and its row in the holdings."
         )
-    if tax and (book.in_contracts or book.sample.universe.quotes):
-        yield "[tax] is not used: contracts on currency pairs have no lots."
-    elif tax and not (tax.short_term or tax.long_term):
-        yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."
     if tax and (unknown := [name for name in tax.exempt if name not in accounts]):
         hint = suggestion(unknown[0], accounts) or f" The accounts are {listing(accounts)}."
         yield f"tax.exempt: no account is named {listing(unknown)}.{hint}"
@@ -56,6 +52,8 @@ def about_tax_rules(
 ) -> Iterator[str]:
     if (tax := study.strategy.tax) is None:
         return
+    if not (tax.short_term or tax.long_term) and trading.instruments(study).funded:
+        yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."
     if tax.identical:
         held = (symbol for own in accounts for symbol in own.amounts.index)
         yield from trading.unknown_identical(tax, {*study.universe.names.assets, *held})

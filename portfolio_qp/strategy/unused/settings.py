@@ -1,13 +1,15 @@
-"""Keys that are set but cannot act. A new key with a condition gets one line in `UNUSED`."""
+"""Keys that other settings leave without effect. A new condition gets one line in `UNUSED`."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 from portfolio_qp.strategy.data import DataSettings
-from portfolio_qp.strategy.invocation import Invocation
 from portfolio_qp.strategy.model import PARAMETERS
 from portfolio_qp.strategy.strategy import Strategy, needs_volumes, trades_pairs
+from portfolio_qp.strategy.unused import meant_for_others, unused_key
+from portfolio_qp.strategy.unused.commands import keys_of_other_commands
+from portfolio_qp.strategy.unused.invocation import Invocation
 from portfolio_qp.strategy.values import Settings, span
 
 _STYLES = ("encoding", "decimal", "date_order")
@@ -18,6 +20,13 @@ _FOR_PRICES = [
     for k in DataSettings.model_fields
     if k not in ("assets", "currency", "end", *_STYLES, *_FOR_RATES)
 ]
+_FOR_WHOLE_LOTS = (
+    "orders.lot",
+    "orders.min_order",
+    "orders.locked",
+    "limits.realised_gain",
+    "limits.yearly_gain",
+)
 
 
 class UnusedKeys(NamedTuple):
@@ -71,12 +80,6 @@ UNUSED = [
         'Set kind = "pairs"',
     ),
     UnusedKeys("pairs crosses", lambda r: r.s.screen, "[screen] chooses the pairs"),
-    UnusedKeys(
-        "screen.every",
-        lambda r: not r.is_backtested and not (r.s.signals and r.s.signals.file),
-        "every run screens afresh",
-        "Run backtest",
-    ),
     UnusedKeys(
         "signals.file",
         lambda r: r.command == "backtest",
@@ -146,7 +149,7 @@ UNUSED = [
             r.has_prices
             and not r.uses_covariance
             and r.has_chosen_covariance
-            and not (r.is_backtested and r.s.estimate.factor_model)  # for its attribution
+            and not (r.command == "backtest" and r.s.estimate.factor_model)  # for its attribution
         ),
         "neither the objective nor a limit measures risk by a covariance",
         effect=_ONLY_REPORTED,
@@ -172,23 +175,6 @@ UNUSED = [
         "limits.budget fixes the sum of the weights",
         'Set budget = "free"',
     ),
-    UnusedKeys(
-        "limits.turnover limits.participation limits.liquidity",
-        lambda r: r.command not in ("rebalance", "backtest"),
-        "it needs holdings, as in rebalance",
-    ),
-    UnusedKeys(
-        "limits.realised_gain limits.yearly_gain",
-        lambda r: r.command not in ("rebalance", "backtest"),
-        "it needs tax lots, as in rebalance",
-    ),
-    UnusedKeys(
-        "costs.trade costs.fixed costs.min_commission costs.spread costs.holding_period tax "
-        "costs.impact costs.daily_volume",
-        lambda r: not r.trades,
-        "nothing is traded without holdings",
-        "Run rebalance",
-    ),
     UnusedKeys("costs.borrow", lambda r: r.is_long_only, _LONG_ONLY, _ALLOW_SHORTS),
     UnusedKeys(
         "costs.holding_period",
@@ -196,6 +182,29 @@ UNUSED = [
             not (any(span(r.s.costs.trade)) or r.s.costs.spread or r.has_impact or r.weighs_tax)
         ),
         "there is no costs.trade, costs.impact or tax.weight to spread over it",
+    ),
+    UnusedKeys(
+        "tax backtest.taxes", lambda r: not r.has_lots, "contracts on currency pairs have no lots"
+    ),
+    UnusedKeys(
+        "tax",
+        lambda r: r.command == "backtest" and not r.backtest_keeps_lots,
+        "this backtest pays no tax",
+        "Set backtest.taxes = true",
+    ),
+    *(
+        UnusedKeys(
+            key,
+            partial(Invocation.needs_whole_lots, key=key),
+            "a backtest trades any fraction, without the rules for orders",
+            "Set backtest.whole_lots = true",
+        )
+        for key in _FOR_WHOLE_LOTS
+    ),
+    UnusedKeys(
+        "backtest.expanding",
+        lambda r: not (r.decides_on_returns or r.s.backtest.reference),
+        "nothing needs past returns",
     ),
     UnusedKeys(
         "tax.min_loss",
@@ -296,17 +305,11 @@ UNUSED = [
         _HIGHER_RATE,
         "Set margin.long too",
     ),
-    UnusedKeys("margin.preset", lambda r: r.has_own_margin, "long and short give every rate"),
-    UnusedKeys(
-        "margin.maintenance",
-        lambda r: not (r.is_backtested or r.trades),
-        "only an account has margin calls, as in rebalance and backtest",
-    ),
     UnusedKeys(
         "benchmark",
         lambda r: not (r.uses_benchmark or "report" in r.s.model_fields_set),
         "neither the objective nor a limit refers to it",
-        "Add a [report] table if that is meant, set limits.tracking_error",
+        "Set limits.tracking_error to follow it",
         "is only shown in the report",
     ),
     UnusedKeys(
@@ -347,15 +350,26 @@ UNUSED = [
 
 
 def unused_settings(written: Strategy, run: Invocation) -> Iterator[str]:
-    """One warning for each key, from the first line that applies."""
+    """One warning for each key, from the first line that applies, and one for other commands'."""
     untold = set(_set_keys(written))
+    elsewhere = []
+    for key in keys_of_other_commands(run):
+        if key in untold:
+            untold = _without(untold, key)
+            elsewhere.append(key)
     for keys, when, reason, remedy, effect in UNUSED:
         for key in keys.split():
             if key in untold and when(run):
-                untold.remove(key)
-                ending = f"{remedy}, or remove it." if remedy else "Remove it."
+                untold = _without(untold, key)
                 cause = reason.replace("{objective}", run.s.model.objective)
-                yield f"{key} {effect}, because {cause}. {ending}"
+                yield unused_key(key, cause, remedy, effect)
+    if elsewhere:
+        yield meant_for_others(elsewhere, run.command)
+
+
+def _without(keys: set[str], told: str) -> set[str]:
+    """A table that is told stands for all its keys."""
+    return {key for key in keys if key != told and not key.startswith(f"{told}.")}
 
 
 def _set_keys(table: Settings, prefix: str = "") -> Iterator[str]:

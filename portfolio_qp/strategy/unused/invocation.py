@@ -7,6 +7,7 @@ from portfolio_qp.strategy.model import FLOORED
 from portfolio_qp.strategy.risks import RISK_NAMES
 from portfolio_qp.strategy.strategy import Strategy, traded_pairs, trades_pairs
 from portfolio_qp.strategy.values import span
+from portfolio_qp.strategy.varying import setting
 
 Command = Literal["allocate", "compare", "frontier", "rebalance", "backtest", "pairs"]
 _WITHOUT_RISK = ("max-return", "equal-weight", "target-weights")
@@ -19,10 +20,13 @@ class Invocation:
     s: Strategy
     command: Command
     has_prices: bool
-    uses_returns: bool
+    uses_returns: bool  # if only for the figures that are reported
+    decides_on_returns: bool
     reads_files: bool
     has_currencies: bool
     has_dates: bool
+    has_lots: bool  # shares do, and contracts do not
+    reads_holdings: bool
 
     @property
     def values_return(self) -> bool:
@@ -84,20 +88,22 @@ class Invocation:
         return None if isinstance(budget, str) or "budget" in limits.soft else budget
 
     @property
-    def is_backtested(self) -> bool:
-        """Whether this is a backtest, or the strategy has a [backtest] table for another run."""
-        return self.command == "backtest" or "backtest" in self.s.model_fields_set
+    def trades(self) -> bool:
+        return self.command in ("rebalance", "backtest")
 
     @property
-    def trades(self) -> bool:
-        has_orders = self.command == "rebalance" or "orders" in self.s.model_fields_set
-        return has_orders or self.is_backtested
+    def backtest_keeps_lots(self) -> bool:
+        backtest = self.s.backtest
+        caps_gains = backtest.whole_lots and self.s.limits.caps_gains
+        return backtest.taxes or self.weighs_tax or caps_gains
 
     @property
     def uses_benchmark(self) -> bool:
         limits = self.s.limits
         named = limits.tracking_error or limits.beta or limits.is_relative
-        is_reference = self.command == "pairs" or self.is_backtested
+        is_reference = (
+            self.command in ("pairs", "backtest") or "backtest" in self.s.model_fields_set
+        )
         return bool(self.s.model.is_tracking or named or is_reference)
 
     @property
@@ -122,9 +128,9 @@ class Invocation:
 
     @property
     def has_own_margin(self) -> bool:
-        """Whether long and short leave the preset nothing: no currency rate, and no margin call."""
+        """Whether long and short leave the preset no rate to give: there is no currency."""
         margin = self.s.margin
-        if not margin or self.has_currencies or self.is_backtested:
+        if not margin or self.has_currencies:
             return False
         return isinstance(margin.long, float) and isinstance(margin.short, float)
 
@@ -140,6 +146,11 @@ class Invocation:
         """Whether nothing reads the setting that belongs to that objective."""
         users = FLOORED if objective == "target-return" else (objective,)
         return self.s.model.objective not in users and objective not in self.s.backtest.reference
+
+    def needs_whole_lots(self, key: str) -> bool:
+        """Whether this rule for orders asks for something that a backtest in fractions ignores."""
+        in_fractions = self.command == "backtest" and not self.s.backtest.whole_lots
+        return in_fractions and bool(key.startswith("limits.") or setting(self.s, key))
 
     def leaves_room(self, key: str) -> bool:
         """Whether the cap on the long or the gross size can never be reached."""
