@@ -66,7 +66,7 @@ def _with_wash_sales(
     recent = {name: past.since(tax.earliest_replacement) for name, past in pasts.items()}
     whole = PastTrades.joined(recent.values())
     held = [lot for own in accounts.values() for lot in own.lots or ()]
-    washes = find_washes(whole.sales, [*held, *whole.unlisted(held)], tax.settings)
+    washes = find_washes(whole.sales, held, tax.settings, whole.unlisted(held), tax.today)
     after, exempt = {}, tax.settings.exempt
     for name, own in accounts.items():
         if washes:

@@ -57,7 +57,7 @@ class Backtest(Result):
 
     @property
     def profits(self) -> pd.DataFrame:
-        """By strategy and pair. A strategy's profits add up to the change in its equity."""
+        """By strategy and pair. They add up to a strategy's change in equity before any tax."""
         tables = {name: log.profits() for name, log in self._logs.items()}
         return stacked(tables).set_index(["name", "pair"])
 

@@ -68,3 +68,13 @@ def test_a_withdrawal_is_refused_with_the_least_cap_that_serves(amount, least):
     with pytest.raises(pq.InfeasibleError, match=re.escape(f"yearly_gain from 500 to {least}.")):
         withdraw(500)
     assert withdraw(least).realised_gain == least
+
+
+def test_a_purchase_that_the_holdings_hide_washes_an_earlier_loss_once():
+    trades = [("2019-01-02", "main", "buy", "B", 200, 100)]
+    trades += [
+        ("2024-05-10", "main", "sell", "B", 100, 80),
+        ("2024-05-20", "main", "buy", "B", 30, 80),
+    ]
+    result = capped({"B": 1}, [("main", "B", 130, 95, "2019-01-02")], trades)
+    assert result.limits.loc["yearly_gain", "value"] == -70 * 20

@@ -184,12 +184,13 @@ def lots_in_order_of_sale(case, symbol):
     def rank(lot):
         gain = gain_per_share(case, lot)
         rule = case.get("tax.lots", "least-tax")
+        is_taxed = lot.account not in case.get("tax.exempt", [])
         if rule == "fifo":
             return lot.acquired, gain
         if rule == "lifo":
-            return case.today - lot.acquired, gain
+            return is_taxed, case.today - lot.acquired, gain
         if rule == "average":
-            return lot.held_since or lot.acquired, lot.acquired
+            return is_taxed, lot.held_since or lot.acquired, lot.acquired
         if rule == "hifo":
             return gain, lot.acquired
         return tax_rate(case, lot) * gain, gain

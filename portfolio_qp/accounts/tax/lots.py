@@ -69,16 +69,20 @@ class ValuedLot(NamedTuple):
         return abs(self.quantity) * self.gain + self.disallowed - self.inherited
 
 
-def _by_holding_period(valued: ValuedLot) -> tuple[dt.date, ...]:
-    return valued.lot.held_since or valued.lot.age, valued.lot.age
+def _newest_first(valued: ValuedLot) -> tuple[float, ...]:
+    return valued.term != "exempt", -valued.lot.age.toordinal(), valued.gain
+
+
+def _longest_held_first(valued: ValuedLot) -> tuple[float | dt.date, ...]:
+    return valued.term != "exempt", valued.lot.held_since or valued.lot.age, valued.lot.age
 
 
 _SELECTION: dict[str, Callable[[ValuedLot], tuple[float | dt.date, ...]]] = {
     "least-tax": lambda each: (each.rate * each.gain, each.gain, each.lot.age, -abs(each.quantity)),
     "fifo": lambda each: (each.lot.age, each.gain),
-    "lifo": lambda each: (-each.lot.age.toordinal(), each.gain),
+    "lifo": _newest_first,
     "hifo": lambda each: (each.gain, each.lot.age),
-    "average": _by_holding_period,
+    "average": _longest_held_first,
 }
 
 

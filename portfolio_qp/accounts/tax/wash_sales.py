@@ -48,6 +48,7 @@ class _Candidate:
     lot: TaxLot
     free: float  # the shares that have replaced none yet
     is_sold: bool
+    first_sale: dt.date = dt.date.min  # the first date of the sales that it may replace
 
     def replaces(self, sale: ClosedLot) -> bool:
         """A lot does not wash its own sale (Rev. Rul. 56-602).
@@ -56,18 +57,25 @@ class _Candidate:
         """
         if self.free <= DUST or not is_near(self.lot.acquired, sale.date):
             return False
+        if sale.date < self.first_sale:
+            return False
         if self.is_sold:
             return self.lot.account != sale.lot.account
         return self.lot.purchase != sale.lot.purchase
 
 
 def find_washes(
-    sales: Sequence[ClosedLot], held: Iterable[TaxLot], settings: TaxSettings
+    sales: Sequence[ClosedLot],
+    held: Iterable[TaxLot],
+    settings: TaxSettings,
+    unlisted: Iterable[TaxLot] = (),
+    today: dt.date = dt.date.max,
 ) -> list[Wash]:
     """Those that are not booked yet, among one taxpayer's recent sales and what it still holds.
 
     Share for share: losses go by the date of sale and then of purchase, and replacements from the
-    earliest.
+    earliest. `unlisted` are purchases that only the transactions show. They have met the earlier
+    sales there, and so count only for those of today.
     """
     losses = [s for s in sales if s.is_open_loss and s.lot.account not in settings.exempt]
     if not losses:
@@ -79,6 +87,7 @@ def find_washes(
     earliest = min(sale.date for sale in losses) - dt.timedelta(WASH_DAYS)
     found = [_Candidate(lot, abs(lot.quantity), False) for lot in held if lot.age >= earliest]
     found += [_Candidate(s.lot, abs(s.lot.quantity) - s.replaced, True) for s in sales]
+    found += [_Candidate(lot, abs(lot.quantity), False, today) for lot in unlisted]
     candidates = defaultdict(list)
     for candidate in sorted(found, key=lambda each: each.lot.age):
         if candidate.lot.age >= earliest and not candidate.lot.is_replacement:
