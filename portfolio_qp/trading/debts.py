@@ -102,7 +102,7 @@ class Debt:
         return at(least_share(lambda share: at(share).shortfall <= 0, cap, whole))
 
     def sales_of_least_tax(self) -> Array:
-        """Lots by rising tax, each with those that must be sold before it. Washed losses go last."""
+        """Lots by rising tax, each with those that are sold before it. Washed losses go last."""
         blotter, queues = self.blotter, self.tax.queues(self.account.lots or (), self.prices)
         owners, values, rates = [], [], []
         for at in np.flatnonzero(sellable(blotter)).tolist():

@@ -19,6 +19,7 @@ IN_MONEY = (
     "costs.fixed",
     "costs.min_commission",
     "orders.min_order",
+    "tax.min_loss",
     "limits.realised_gain",
     "backtest.capital",
     "backtest.cash_flow",

@@ -35,6 +35,8 @@ def daily_runs(test, dates):
         require(attempt.result, f"only rebalance is refused on {date:%F}: {attempt.refusal}")
         run = Rebalanced(account, attempt.result, attempt.saved_signals)
         yield run
+        if run.warns("Give later runs these sales"):  # only a backtest remembers them by itself
+            return
         account = run.after
 
 
