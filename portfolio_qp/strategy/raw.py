@@ -79,6 +79,12 @@ def require_shallow(path: Sequence[str]) -> None:
 
 
 def labels_among(names: Iterable[Hashable]) -> Labels:
+    if (
+        isinstance(names, pd.Index)
+        and isinstance(names.dtype, pd.StringDtype)
+        and not names.hasnans
+    ):
+        return {}  # which is slow to go through
     return {str(name).strip(): name for name in names if not isinstance(name, str)}
 
 

@@ -136,7 +136,8 @@ def _given_grid(source: object, name: str) -> Grid:
     if isinstance(source, pd.Series):
         named = is_header(["symbol", str(source.name)], Options())
         heading = str(source.name) if named else "quantity"
-        source = pd.DataFrame({"symbol": source.index.map(str), heading: source.to_numpy()})
+        symbols = pd.Index([str(name) for name in source.index.tolist()], dtype=object)
+        source = pd.DataFrame({"symbol": symbols, heading: source.to_numpy()})
     if not isinstance(source, pd.DataFrame) or source.empty:
         raise InputError(f"{name}: give a path, or a dict, Series or DataFrame that is not empty.")
     return frame_grid(source, name)

@@ -71,7 +71,8 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
         frame = frame.reset_index(allow_duplicates=True)
     require_shape(name, *frame.shape)
     header = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
-    return _grid(name, [*header, *frame.itertuples(index=False, name=None)])
+    columns = [column.tolist() for _, column in frame.items()]
+    return _grid(name, [*header, *zip(*columns, strict=True)])
 
 
 def _grid(name: str, records: Iterable[Iterable[object]]) -> Grid:

@@ -5,6 +5,8 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
 from portfolio_qp.accounts.instruments import Instruments
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.currency import may_be_quoted_otherwise
@@ -130,8 +132,9 @@ class Pricing:
 
 
 def _latest(market: Market, book: Book, instruments: Instruments, held: list[str]) -> Prices:
-    assets = {str(name): float(price) for name, price in market.last_prices.items()}
-    days = {str(name): day.date() for name, day in market.last_dates.items()}
+    last, dated = market.last_prices, market.last_dates
+    assets = dict(zip(last.index.tolist(), last.tolist(), strict=True))
+    days = dict(zip(dated.index.tolist(), pd.DatetimeIndex(dated).date.tolist(), strict=True))
     if missing := [name for name in book.assets if name not in assets]:
         raise InputError(f"Orders need prices, and {listing(missing)} has none. Add them.")
     if instruments.deposit in book.assets:
@@ -142,8 +145,8 @@ def _latest(market: Market, book: Book, instruments: Instruments, held: list[str
     assets.pop(instruments.deposit, None)
     prices = instruments.prices(assets, [*book.pair_names, *held])
     if not market.base_values.empty:
-        last = market.base_values.ffill().iloc[-1].dropna()
-        prices = prices.with_units(dict(zip(last.index, last.tolist(), strict=True)))
+        units = market.base_values.ffill().iloc[-1].dropna()
+        prices = prices.with_units(dict(zip(units.index, units.tolist(), strict=True)))
     dates = {name: min(days[each] for each in instruments.priced_by(name)) for name in prices.unit}
     return replace(prices, dates=dates)
 
