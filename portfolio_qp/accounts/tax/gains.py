@@ -144,11 +144,21 @@ class TaxRules:
         changed -= self.past.explained(self.held)
         return _symbols(lot for lot in lots if lot.position in changed)
 
+    def recent_purchase_days(self, symbol: str) -> set[dt.date]:
+        """Of it or an identical symbol, long or short, in the last 30 days."""
+        sides = (self._recent_purchases.get((symbol, is_long), ()) for is_long in (True, False))
+        return {lot.age for lots in sides for lot in lots}
+
     def _avoiding_washes(self, queue: list[ValuedLot]) -> list[ValuedLot]:
-        if self.settings.lots == "least-tax":
-            queue = avoidance.reordered(queue, self._is_replaced, self.today)
-        else:  # the rule is each account's own, so a household may start with the exempt ones
+        is_chosen = self.settings.lots == "least-tax"
+        if (
+            not is_chosen
+        ):  # the rule is each account's own, so a household may start with exempt ones
             queue = sorted(queue, key=lambda valued: valued.term != "exempt")
+        if not self.recent_purchase_days(queue[0].lot.symbol):
+            return queue
+        if is_chosen:
+            queue = avoidance.reordered(queue, self._is_replaced, self.today)
         return avoidance.marked(queue, self._is_replaced, self.today)
 
     def _is_replaced(self, lot: TaxLot) -> bool:

@@ -60,7 +60,10 @@ def about_harvests(closed: Sequence[ValuedLot], tax: TaxRules) -> Iterator[str]:
 def about_losses_left(after: TaxRules, prices: Prices, locked: Collection[str]) -> Iterator[str]:
     """The losses of at least `tax.min_loss` that stay, and that a sale today would wash."""
     entries = []
-    for symbol, queue in after.queues(after.held, prices).by_symbol.items():
+    symbols = {lot.symbol for lot in after.held}
+    at_risk = {symbol for symbol in symbols if after.recent_purchase_days(symbol) - {after.today}}
+    lots = (lot for lot in after.held if lot.symbol in at_risk)
+    for symbol, queue in after.queues(lots, prices).by_symbol.items():
         marked = [valued for valued in queue if valued.would_wash]
         loss = -sum(valued.realised for valued in marked)
         if loss >= max(after.settings.min_loss, _HALF_A_CENT) and symbol not in locked:
