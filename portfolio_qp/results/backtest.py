@@ -9,6 +9,7 @@ from portfolio_qp import charts
 from portfolio_qp.charts import spreads
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.results.attribution import Attribution, By, linked
+from portfolio_qp.results.curves import curves
 from portfolio_qp.results.details import BacktestDetails
 from portfolio_qp.results.differences import (
     RunSeries,
@@ -290,6 +291,7 @@ class Backtest(Result):
             | {"attribution": self._totals(active=False)}
             | {"active_attribution": self._totals(active=True)}
             | {"forecast_volatility": self._forecasts()}
+            | {"curves": curves(equity=self._drawn())}
         )
 
     def _totals(self, *, active: bool) -> list[dict[str, Any]]:

@@ -14,7 +14,7 @@ from portfolio_qp.models.risks import RISKS
 from portfolio_qp.qp.arrays import Array, floats
 from portfolio_qp.results.allocation import Allocation
 from portfolio_qp.results.details import FrontierDetails
-from portfolio_qp.results.result import Result
+from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.words import counted, percent
 
 if TYPE_CHECKING:
@@ -145,7 +145,8 @@ class Frontier(Result):
         return f"a {label} of {percent(corner[self._return_name])} for a {risk}"
 
     def _require_within(self, column: str, values: Array) -> None:
-        least, most = self.corners[column].iloc[[0, -1]]
+        # Under soft limits the risk may fall at first, as the penalty rises.
+        least, most = self.corners[column].min(), self.corners[column].max()
         slack, most = 1e-9 * max(abs(least), abs(most)), np.inf if self.endless else most
         if not ((values >= least - slack) & (values <= most + slack)).all():
             raise InputError(
@@ -163,7 +164,15 @@ class Frontier(Result):
             for at in self.corners.index
         ]
         chosen = self.chosen._contents() if self.chosen else None
-        return {"corners": corners, "endless": self.endless, "exact": self.exact, "chosen": chosen}
+        return {
+            "corners": corners,
+            "halfway_risks": np.sqrt(self._halfway).tolist(),
+            "endless": self.endless,
+            "exact": self.exact,
+            "assets": records(self.assets),
+            "chosen": chosen,
+            "chosen_risk": self.chosen._optimised_risk if self.chosen else None,
+        }
 
     def _main_table(self) -> pd.DataFrame:
         return self.corners

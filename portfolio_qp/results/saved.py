@@ -14,12 +14,13 @@ from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.files.paths import given_path
 from portfolio_qp.files.text import read_text
 from portfolio_qp.results.result import JSON_FORMAT
+from portfolio_qp.results.saved_plots import plot_method, plot_names
 
 _MAX_DEPTH = 32
 # These hold a figure for each name, so an empty one, or a name such as "status", misleads nobody.
 _BY_NAME = ("weights", "positions")
-# These hold the user's own keys, and stay as they are.
-_AS_SAVED = ("excluded", "sources", "currencies")
+# These hold the user's own keys, or long series, and stay as they are.
+_AS_SAVED = ("excluded", "sources", "currencies", "curves")
 _LISTS = ("warnings", "conflict", "restrictions")
 
 
@@ -77,6 +78,14 @@ class Saved(Mapping[str, Any]):
 
 
 class SavedResult(Saved):
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("plot") and key in plot_names(self):
+            return plot_method(self, key)
+        return super().__getattr__(key)
+
+    def __dir__(self) -> list[str]:
+        return sorted([*super().__dir__(), *plot_names(self)])
+
     def summary(self) -> str:
         """The answer in the words that were saved, or the message of a run that failed."""
         return str(self._contents.get("summary") or self._contents.get("message", ""))
@@ -91,7 +100,8 @@ class SavedResult(Saved):
 def load_result(path: str | os.PathLike[str]) -> SavedResult:
     """Open what `--json` printed, or the JSON that `--out` or `write_report` put in a folder.
 
-    Its keys are attributes, as on the result that was saved. It has only what the JSON has.
+    Its keys are attributes, as on the result that was saved, and it has that result's plots as
+    far as the JSON has their figures.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("load_result takes the name of a JSON file, or of a report's folder.")
