@@ -1,9 +1,11 @@
 """The exact efficient frontier."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from portfolio_qp.errors import InputError, NoAnswerError
 from portfolio_qp.models.constraints.kinds import Kind
@@ -84,9 +86,11 @@ def frontier(
         notes += ("Nothing limits the return, so the frontier goes on beyond its last corner.",)
     index = pd.RangeIndex(1, len(points) + 1, name="corner")
     corners = np.array(points)
+    figures = pd.DataFrame(_figures(model, corners), index)
+    is_penalised = any(model.penalty(each) < np.inf for each in program.constraints)
     return Frontier(
         name=study.strategy.name,
-        corners=pd.DataFrame(_figures(model, corners), index),
+        corners=figures,
         weights=listed_weights(study, model, corners).set_axis(index),
         positions=pd.DataFrame(corners[:, : len(model.book.pairs)], index, model.book.pair_names),
         assets=asset_table(model, points[0])[["expected_return", "volatility"]],
@@ -97,7 +101,9 @@ def frontier(
         warnings=tuple(dict.fromkeys([*notes, *(chosen.warnings if chosen else ())])),
         provenance=study.provenance(window, "parametric" if exact else "grid"),
         _halfway=np.maximum(model.risk.function((corners[1:] + corners[:-1]) / 2), 0.0) ** 2,
-        _solve=partial(_point, study),
+        _solve=partial(_penalised_point, study, figures)
+        if is_penalised
+        else partial(_point, study),
     )
 
 
@@ -134,3 +140,31 @@ def _figures(model: Model, corners: Array) -> dict[str, Array]:
 
 def _point(study: Study, expected_return: float | None, risk: float | None) -> Allocation:
     return allocation_of(study.changed(study.strategy.model.aiming_at(expected_return, risk)))
+
+
+def _penalised_point(
+    study: Study, corners: pd.DataFrame, expected_return: float | None, risk: float | None
+) -> Allocation:
+    """A risk target counts the penalties of soft limits, and the frontier's risk does not.
+
+    So the point is found by its return: the highest one at which the frontier has that risk.
+    """
+    if risk is None:
+        return _point(study, expected_return, None)
+    column = "worst_case_return" if "worst_case_return" in corners else "expected_return"
+    known: dict[float, float] = dict(zip(corners[column], corners.iloc[:, -1], strict=True))
+
+    def excess(target: float) -> float:
+        if target not in known:
+            known[target] = _point(study, target, None)._optimised_risk or 0.0
+        return 0.0 if np.isclose(known[target], risk, rtol=1e-9, atol=0) else known[target] - risk
+
+    targets = sorted(known)
+    stride = targets[-1] - targets[0] or abs(targets[-1]) or 1.0
+    while max(map(excess, targets)) < 0:  # beyond the last corner of an endless frontier
+        targets.append(targets[-1] + stride)
+        stride *= 2
+    for low, high in reversed(list(pairwise(targets))):
+        if excess(low) * excess(high) <= 0:
+            return _point(study, brentq(excess, low, high), None)
+    return _point(study, min(targets, key=lambda target: abs(excess(target))), None)

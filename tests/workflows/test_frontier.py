@@ -88,3 +88,22 @@ def test_both_ends_can_be_asked_for_under_a_cap_on_another_risk(monkeypatch):
     (low, risk), (high, _) = found.corners[["expected_return", "worst_loss"]].to_numpy()[[0, -1]]
     assert found.at(risk=risk).expected_return == pytest.approx(low, rel=1e-4)
     assert found.at(expected_return=high).expected_return == pytest.approx(high)
+
+
+@pytest.mark.parametrize("risk", ["variance", "cvar"])
+def test_a_point_asked_for_by_its_risk_has_it_without_the_penalties(risk):
+    limits = {"max_weight": 0.2, "soft": {"max_weight": 0.05}}
+    strategy = pq.Strategy(model={"risk": risk}, limits=limits)
+    found = pq.frontier(strategy, prices=seeded_prices(5, 60))
+    wanted = found.corners.iloc[[0, -1], -1].mean()
+    point = found.at(risk=wanted)
+    assert point.weights.max() > 0.25 and point.risk == pytest.approx(wanted, rel=1e-7)
+    below = found.corners[found.corners.iloc[:, -1] <= wanted]
+    assert point.expected_return > below["expected_return"].max()
+
+
+def test_such_a_point_may_lie_beyond_the_last_corner(prices):
+    limits = {"min_weight": -np.inf, "max_weight": 0.2, "soft": {"max_weight": 0.05}}
+    found = pq.frontier(pq.Strategy(limits=limits), prices=prices)
+    wanted = 3 * found.corners["volatility"].max()
+    assert found.endless and found.at(risk=wanted).volatility == pytest.approx(wanted)
