@@ -4,11 +4,12 @@ Only real flows are excused: cash that came or went, an asset that lost its pric
 list, and a pair that signals close. Price drift is no flow.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_qp.models.constraints.constraint import Row
+from portfolio_qp.models.constraints.constraint import Constraint, Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.model import Model
 from portfolio_qp.trading.restrictions import Restrictions
@@ -29,6 +30,30 @@ class TurnoverCap(NamedTuple):
         return self.outside - row.offset
 
 
+class _CashExcuse(NamedTuple):
+    """The trading that brings the cash to the budget, as far as it comes from flows."""
+
+    model: Model
+    invested: float
+    flow: float
+    replacing: float  # the purchases that replace what was removed
+
+    def under(self, model: Model) -> float:
+        gap, budget = gap_to_budget(model, self.invested)
+        if budget > 0:  # cash away from it counts as a flow, and what was removed is replaced
+            return abs(gap)
+        kept = 1 - self.flow
+        drifted = kept * gap_to_budget(model, self.invested / kept)[0] if kept > 0 else 0.0
+        return max(self.replacing, min(abs(gap), abs(gap - drifted) + self.replacing))
+
+    def change(self, limit: Constraint, step: float) -> float:
+        """How much more is excused when the budget, or an end of `net`, moves by that step."""
+        if not (limit.kind.is_budget or limit.kind is Kind.NET):
+            return 0.0
+        moved = [each.moved(step) if each is limit else each for each in self.model.constraints]
+        return self.under(replace(self.model, constraints=tuple(moved))) - self.under(self.model)
+
+
 def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
     book, held, names = model.book, model.inputs.held, model.inputs.sample.universe
     assert held is not None
@@ -47,13 +72,11 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
         excused, replacing = outside + _closed_by_signals(model), 0.0
     else:
         excused = sum(map(abs, removed.values()))
-    if budget > 0:  # cash away from it counts as a flow, and what was removed is replaced
-        for_cash = abs(gap)
+    cash_excuse = _CashExcuse(model, invested, flow, replacing)
+    for_cash = cash_excuse.under(model)
+    if budget > 0:
         away = gap if book.pairs else gap - sum(removed.values())
         flow = max(flow, away / budget, key=lambda share: _scaling(1.0, share))
-    else:
-        drifted = (1 - flow) * gap_to_budget(model, invested / (1 - flow))[0] if flow < 1 else 0.0
-        for_cash = max(replacing, min(abs(gap), abs(gap - drifted) + replacing))
 
     gross = sum(map(abs, restrictions.weights.values()))
     ones = book.spread(book.instruments, 1.0)
@@ -65,6 +88,7 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
         absolute=ones,
         center=held,
         offset=outside - excused - for_cash,
+        follows=cash_excuse.change,
         kind=Kind.TURNOVER,
     )
     return TurnoverCap(row, outside, max(_scaling(gross, flow) + replacing - for_cash, 0.0))

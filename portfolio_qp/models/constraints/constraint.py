@@ -83,6 +83,8 @@ class Row:
     term: Term | None = None  # a risk
     impact: Term | None = None
     debt: Debt | None = None
+    # How far it eases when another limit's bound changes by so much, where it depends on that.
+    follows: Callable[["Constraint", float], float] | None = None
     kind: Kind = field(kw_only=True)
 
     @property
