@@ -92,6 +92,8 @@ REMEDIES = [
     (ACCENTED, {"encoding": "utf-8"}, "not utf-8.*Set encoding", {"encoding": "cp1252"}),
     (NO_RATE, POUNDS | {"currency": "USD"}, "links GBP.*set start", {"start": "2023-01-10"}),
     (csv(walk()), {"window": 60}, "Shorten window", {"window": 59}),
+    (csv(walk()), {"window": 60, "start": "2020-01-01"}, "Shorten window", {"window": 59}),
+    (csv(walk()), {"window": 59, "start": "2023-02-01"}, "earlier start", {"start": None}),
     (csv(walk()), {"start": "2030-01-01"}, "Change start or end", {"start": None}),
     (csv(walk(freq="W")), {"frequency": "daily"}, 'frequency = "weekly"', {"frequency": "weekly"}),
     (csv(walk(70)), {"frequency": "monthly"}, "Set end", {"end": "2023-03-31"}),

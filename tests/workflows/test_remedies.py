@@ -73,3 +73,11 @@ def test_a_remedy_ends_its_complaint(words, fault, remedies):
     assert words in said
     for remedy in remedies:
         assert words not in " ".join(allocate(fault | remedy).warnings)
+
+
+def test_a_backtest_that_start_leaves_no_room_names_the_key_for_its_first_trade(prices):
+    late = prices.index[-20].date()
+    with pytest.raises(pq.InputError, match=f"start.* is {late}.*backtest.first_trade"):
+        pq.backtest(pq.Strategy(data={"window": 30, "start": late}), prices=prices)
+    strategy = pq.Strategy(data={"window": 30}, backtest={"first_trade": late})
+    assert pq.backtest(strategy, prices=prices).equity.index[0].date() == late

@@ -117,6 +117,12 @@ class PriceHistory:
 
     def _first(self, length: int | None, row: int) -> int:
         first = 0 if length is None else row - length
+        if first < 0 and is_cut_by_start(self.settings, self.dates):
+            raise InputError(
+                f"[data]: start (--start) is {self.settings.start}, which leaves {row} returns up "
+                f"to {self._date(row)}, and the window needs {length}. Set an earlier start or "
+                "remove it, or else shorten window."
+            )
         if first < 0 or row - first < 2:
             remedy = "Shorten window, widen" if length and row > 1 else "Widen"
             raise InputError(
@@ -236,6 +242,14 @@ class PriceHistory:
 
     def _date(self, row: int) -> str:
         return str(self._days[row].astype("datetime64[D]"))
+
+
+def is_cut_by_start(settings: DataSettings, dates: pd.Index) -> bool:
+    """Whether the dates begin where `start` says, and not later for want of prices."""
+    if settings.start is None or len(dates) < 2:
+        return False
+    step = (dates[-1] - dates[0]) / (len(dates) - 1)
+    return bool(dates[0] - pd.Timestamp(settings.start) <= step + pd.Timedelta(days=7))
 
 
 def _column_sums(marks: np.ndarray) -> np.ndarray:

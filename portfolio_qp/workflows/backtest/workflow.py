@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, WorkersLostError, listing
+from portfolio_qp.market.cleaning.window import is_cut_by_start
 from portfolio_qp.market.yahoo.client import refreshing_once
 from portfolio_qp.results.backtest import Backtest
 from portfolio_qp.solvers.kernels.threads import one_thread
@@ -161,6 +162,12 @@ def _job(name: str, study: Study, progress: bool) -> BacktestJob:
             "Set window in [data], or give --window."
         )
     if (window or 0) + study.strategy.backtest.delay >= len(market.prices) - 1:
+        if window and is_cut_by_start(study.strategy.data, market.prices.index):
+            raise InputError(
+                f"{name}: start (--start) is {study.strategy.data.start}, which leaves "
+                f"{len(market.prices) - 1} returns, and the first window alone takes {window}. Set "
+                "an earlier start, or to trade from that date give it as backtest.first_trade."
+            )
         raise InputError(
             f"{name}: the data has {len(market.prices) - 1} returns, and the window leaves none to "
             "test on. Shorten window, or supply a longer history."
