@@ -101,7 +101,9 @@ def test_each_key_is_defined_exactly_once():
 @pytest.mark.parametrize("module", [pq, qp, solvers])
 def test_every_public_name_exists_and_is_in_the_manual(module):
     page = (ROOT / "docs/python.md").read_text("utf-8")
-    assert [name for name in module.__all__ if name not in page or not hasattr(module, name)] == []
+    in_code = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", page, re.S))))
+    assert [name for name in module.__all__ if name not in in_code] == []
+    assert [name for name in module.__all__ if not hasattr(module, name)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

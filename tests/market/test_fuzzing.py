@@ -67,11 +67,12 @@ def sound_table(path):
 )
 @pytest.mark.filterwarnings("error")
 def test_damage_gives_a_sound_result_or_an_input_error(write, is_sound, originals):
+    originals_as_bytes = [each if isinstance(each, bytes) else each.encode() for each in originals]
+    assert all(is_sound(write(original)) for original in originals_as_bytes)
     refused = 0
     for seed in SEEDS:
         random = Random(seed)
-        original = random.choice(originals)
-        content = damaged(original if isinstance(original, bytes) else original.encode(), random)
+        content = damaged(random.choice(originals_as_bytes), random)
         try:
             assert is_sound(write(content))
         except InputError:
@@ -79,7 +80,8 @@ def test_damage_gives_a_sound_result_or_an_input_error(write, is_sound, original
         except Exception as error:
             error.add_note(f"seed {seed}: {content[:2000]!r}")
             raise
-    assert 0 < refused <= ROUNDS
+    # Damage to a packed file nearly always breaks its checksum.
+    assert 0 < refused <= (0.99 if originals is PACKED else 0.9) * ROUNDS
 
 
 def respelled_prices(style, random):

@@ -57,7 +57,9 @@ def point_at(page, chart, x, y):
     picture.hover(position={"x": x * box["width"], "y": y * box["height"]})
 
 
-@pytest.mark.parametrize("kind", ["allocation", "comparison", "frontier", "rebalance", "backtest"])
+@pytest.mark.parametrize(
+    "kind", ["allocation", "comparison", "frontier", "rebalance", "backtest", "screen"]
+)
 def test_a_report_stands_alone_on_desktop_phone_and_paper(opened, awkward, kind):
     page = opened(awkward[kind])
     assert page.locator("script").count() == 1 and page.locator("b, i").count() == 0

@@ -24,10 +24,11 @@ def outcome(problem, *arguments, **options):
 
 @pytest.mark.parametrize("method", CONVEX)
 def test_agrees_with_the_reference(method):
+    """On these seeds the reference always has a verdict, so a missing one fails too."""
     for seed in range(60):
         problem = awkward_problem(seed, box=method.startswith("huber"))
         (expected, x), (status, found) = reference(problem), outcome(problem, method)
-        assert expected in (status, "unknown"), seed
+        assert expected == status, seed
         if expected == "optimal":
             assert found.objective == pytest.approx(problem.objective(x), abs=1e-7, rel=1e-7), seed
             assert method == "auto" or found.method.startswith(method)
