@@ -11,7 +11,7 @@ import numpy as np
 from portfolio_qp.currency import pair_within, split_pair
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.qp.arrays import Array, Indices
-from portfolio_qp.strategy.dated import Dated, Entry
+from portfolio_qp.strategy.dated import Dated, DatedEntry
 from portfolio_qp.strategy.functions import Function
 
 Given: TypeAlias = float | str | dict[str, float] | Dated | Function | None
@@ -96,7 +96,7 @@ class Names:
     def match(self, given: Given, key: str) -> Values:
         """A number or a table by asset, as `Values`."""
         assert isinstance(given, int | float | dict | None), "the study reads files and picks dates"
-        if isinstance(given, Entry):
+        if isinstance(given, DatedEntry):
             key = f"{key} on {given.date}"
         table = dict(given) if isinstance(given, dict) else {"default": given}
         values = np.full(len(self.known) + 1, table.pop("default", None), dtype=float)

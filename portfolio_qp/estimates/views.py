@@ -81,9 +81,9 @@ class Views:
         root, diagonal[coupled] = np.vstack([prior.F, specific]), 0.0
         basis, upper = np.linalg.qr(root @ self.picks.T)
         inverse = np.linalg.pinv(self._system(upper.T @ upper), _RANK, hermitian=True)
-        learnt, turn = np.linalg.eigh(upper @ inverse @ upper.T)
+        explained, turn = np.linalg.eigh(upper @ inverse @ upper.T)
         basis, whole = basis @ turn, np.sqrt(1 + tau)
-        change = np.sqrt(1 + tau * (1 - learnt.clip(0, 1))) - whole
+        change = np.sqrt(1 + tau * (1 - explained.clip(0, 1))) - whole
         return Factored(whole * root + (basis * change) @ (basis.T @ root), (1 + tau) * diagonal)
 
     def _system(self, spread: Array) -> Array:

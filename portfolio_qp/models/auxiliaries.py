@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from portfolio_qp.models.constraints.constraint import Debt, Row
+from portfolio_qp.models.constraints.constraint import DebtInterest, Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.risks.robust import RobustNorm
 from portfolio_qp.qp import Factored
@@ -22,13 +22,15 @@ class Auxiliary:
     lower: float = 0.0
     charge: float = 0.0  # charge·v is taken from the return
     curvature: float = 0.0  # curvature·v² is a part of the squared risk
-    stands_for: Debt | RobustNorm | Row | None = None  # what counts it: a row, or a part of rows
+    stands_for: DebtInterest | RobustNorm | Row | None = (
+        None  # what counts it: a row, or a part of rows
+    )
 
     def entry(self, row: Row) -> float:
         """Its coefficient in a row, with the row's excess counted as positive."""
         if row is self.row:
             return -self.unit
-        if isinstance(self.stands_for, Debt):
+        if isinstance(self.stands_for, DebtInterest):
             return self.stands_for.rate * (row.debt is self.stands_for)
         return self.unit * (row is self.stands_for)
 
@@ -40,7 +42,7 @@ def violations(row: Row, charge: float) -> Iterator[Auxiliary]:
         yield Auxiliary(row, unit=-1.0, charge=charge)
 
 
-def borrowed(debt: Debt, *, is_in_return: bool) -> Auxiliary:
+def borrowed(debt: DebtInterest, *, is_in_return: bool) -> Auxiliary:
     row = Row("", "max", 1.0, debt.spent, kind=Kind.DEFINITION)
     return Auxiliary(row, charge=debt.rate * is_in_return, stands_for=debt)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from portfolio_qp.errors import InputError
-from portfolio_qp.models.constraints.constraint import Debt, Row
+from portfolio_qp.models.constraints.constraint import DebtInterest, Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.costs import Costs
 from portfolio_qp.models.inputs import ModelInputs
@@ -83,7 +83,7 @@ def financed(row: Row, costs: Costs, inputs: ModelInputs, budget: float | None) 
         return replace(row, linear=row.linear - extra * spent, offset=row.offset + extra)
 
     if debt_rate > cash_rate:
-        return [replace(with_cash_at(cash_rate), debt=Debt(spent, debt_rate - cash_rate))]
+        return [replace(with_cash_at(cash_rate), debt=DebtInterest(spent, debt_rate - cash_rate))]
     if budget is None and debt_rate < cash_rate:
         return [with_cash_at(cash_rate), with_cash_at(debt_rate)]
     return [with_cash_at(debt_rate if (budget or 0.0) > 1 else cash_rate)]

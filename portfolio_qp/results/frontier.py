@@ -53,10 +53,10 @@ class Frontier(Result):
         except (InputError, SolverError):
             # The least risk or the most return, as a target, leaves no room. The other figure does.
             end = self.corners.iloc[-1 if risk is None else 0]
-            gain, own = end[[self._return_name, self._risk_name]].tolist()
+            end_return, own = end[[self._return_name, self._risk_name]].tolist()
             if np.isclose(wanted, end[column], rtol=1e-6, atol=0):
-                found = self._solve(None, own) if risk is None else self._solve(gain, None)
-                if np.isclose(found.worst_case_return or 0.0, gain, rtol=1e-6):
+                found = self._solve(None, own) if risk is None else self._solve(end_return, None)
+                if np.isclose(found.worst_case_return or 0.0, end_return, rtol=1e-6):
                     return found
             raise
 
@@ -64,13 +64,13 @@ class Frontier(Result):
         """The risk at these returns: its square is a parabola between corners."""
         wanted = floats(expected_returns, "expected_returns")
         self._require_within(self._return_name, wanted)
-        gains, risks = self.corners[[self._return_name, self._risk_name]].to_numpy().T
-        if gains.size == 1:
+        returns, risks = self.corners[[self._return_name, self._risk_name]].to_numpy().T
+        if returns.size == 1:
             return np.full(wanted.shape, risks[0])
-        at = np.clip(np.searchsorted(gains, wanted) - 1, 0, gains.size - 2)
-        s = (wanted - gains[at]) / (gains[at + 1] - gains[at])
+        at = np.clip(np.searchsorted(returns, wanted) - 1, 0, returns.size - 2)
+        s = (wanted - returns[at]) / (returns[at + 1] - returns[at])
         if not self.exact:
-            return np.asarray(np.interp(wanted, gains, risks))
+            return np.asarray(np.interp(wanted, returns, risks))
         ends = (1 - 2 * s) * ((1 - s) * risks[at] ** 2 - s * risks[at + 1] ** 2)
         return np.asarray(np.sqrt(np.maximum(ends + 4 * s * (1 - s) * self._halfway[at], 0.0)))
 
@@ -99,14 +99,14 @@ class Frontier(Result):
         return f"{opening} It starts at {first}, and {end}.{own}"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        gains = self.corners[self._return_name].to_numpy()
-        grid = np.union1d(np.linspace(gains[0], gains[-1], 200), gains)
+        returns = self.corners[self._return_name].to_numpy()
+        grid = np.union1d(np.linspace(returns[0], returns[-1], 200), returns)
         marks = {}
         if self.chosen and (point := self._chosen_point):
             marks[f"Chosen ({self.chosen.objective})"] = point
         is_nominal = (self._return_name, self._risk_name) == ("expected_return", "volatility")
         assets = self.assets if is_nominal else self.assets.iloc[:0]
-        curve, corners = (self.risk_at(grid), grid), (self.risk_at(gains), gains)
+        curve, corners = (self.risk_at(grid), grid), (self.risk_at(returns), returns)
         label = self._risk_label[0].upper() + self._risk_label[1:]
         yearly = not any(m.is_linear for m in RISKS.values() if m.key == self._risk_name)
         look = {"yearly": yearly, "exact": self.exact}

@@ -51,8 +51,8 @@ def automatic(form: StandardForm, start: Point | None, effort: Effort) -> Point:
 
 def _work(form: StandardForm) -> int:
     """The operations of one interior-point step."""
-    assets, height = int(form.factor.shape[1]), form.observations + form.rhs.size
-    return min(assets**3 // 3, height**2 * assets)
+    columns, height = int(form.factor.shape[1]), form.observations + form.rhs.size
+    return min(columns**3 // 3, height**2 * columns)
 
 
 def _has_few_rows(form: StandardForm) -> bool:

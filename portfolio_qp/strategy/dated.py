@@ -21,7 +21,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d\S*)?)?")
 _LABELS = ("asset", "id", "asset_id", "symbol", "ticker", "code", "permno", "gvkey", "security")
 
 
-class Entry(dict[str, float]):
+class DatedEntry(dict[str, float]):
     """One date's figures by name. A message about them can say which date's they are."""
 
     def __init__(self, figures: Mapping[str, float], date: str) -> None:
@@ -43,7 +43,7 @@ class Dated(Sheet):
 
     def entry(self, row: int) -> Any:
         """The setting as it would be written without dates."""
-        return Entry(self.carried.row(row), self.rows[row])
+        return DatedEntry(self.carried.row(row), self.rows[row])
 
     @cached_property
     def carried(self) -> "Dated":
@@ -109,10 +109,10 @@ class DatedPortfolio(Dated):
 
     is_whole = True
 
-    def entry(self, row: int) -> Entry:
+    def entry(self, row: int) -> DatedEntry:
         weights = {"default": 0.0} | self.row(row)
         stated = {n: weight for n, weight in weights.items() if weight or weights["default"]}
-        return Entry(stated | {"default": weights["default"]}, self.rows[row])
+        return DatedEntry(stated | {"default": weights["default"]}, self.rows[row])
 
 
 class DatedList(Dated):

@@ -213,7 +213,7 @@ class EstimateSettings(Settings):
     def _one_covariance(self) -> Self:
         if (self.volatility is None) != (self.correlation is None):
             raise ValueError("volatility and correlation go together. Give both.")
-        given = ["covariance"] * (self.covariance != "sample")
+        given = [] if self.covariance == "sample" else ["covariance"]
         given += [key for key in ("correlation", "factor_model") if getattr(self, key)]
         if len(given) > 1:
             raise ValueError(f"{given[0]} and {given[1]} both give the covariance. Keep one.")

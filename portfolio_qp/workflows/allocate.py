@@ -57,7 +57,10 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
     book, observations = model.book, None if window is None else len(window.returns)
     figures = model.figures(x)
     estimates = figures if model.inputs.estimated else {}
-    gain, volatility = estimates.get("expected_return"), estimates.get("volatility")
+    expected_return, volatility = estimates.get("expected_return"), estimates.get("volatility")
+    sharpe = None
+    if volatility and expected_return is not None:
+        sharpe = (expected_return - model.risk_free) / volatility
     looked_at = review(study, model, x, window, has_risk=figures["volatility"] > 0)
     assets = asset_table(model, x, looked_at.portfolio.pull, outcome.wanted)
     pairs = pd.DataFrame(
@@ -76,11 +79,11 @@ def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocatio
         weights=pd.Series(weights[0], listed, name="weight"),
         positions=pd.Series(positions, pairs.index.rename(None), name="position"),
         cash=float(1 - x[book.weights].sum()),
-        expected_return=gain,
+        expected_return=expected_return,
         volatility=volatility,
-        worst_case_return=estimates.get("worst_case_return", gain),
+        worst_case_return=estimates.get("worst_case_return", expected_return),
         worst_case_volatility=estimates.get("worst_case_volatility", volatility),
-        sharpe=(gain - model.risk_free) / volatility if volatility and gain is not None else None,
+        sharpe=sharpe,
         tracking_error=_tracking_error(study, model, x),
         risk_measure=study.strategy.model.measure,
         risk=estimates.get(model.risk.measure.key),

@@ -47,14 +47,14 @@ class _Step(NamedTuple):
 def check_adjustments(
     prices: pd.DataFrame, closes: pd.DataFrame, events: CorporateActions, repair: bool
 ) -> tuple[pd.DataFrame, list[DataIssue]]:
-    """The prices, with `repair` mended where the evidence is plain; and each disagreement."""
+    """The prices, which `repair` corrects where the evidence is plain; and each disagreement."""
     if len(prices) < 2 or period_of(prices.index) is not DAILY:
         return prices, []
     adjusted, close = prices.to_numpy(), closes.reindex(columns=prices.columns).to_numpy()
     tables = [
         None if each is None else each.reindex(columns=prices.columns).to_numpy() for each in events
     ]
-    issues, mended = [], {}
+    issues, repaired = [], {}
     for at in _suspects(adjusted, close, tables[0], tables[2] if repair else None):
         name, rows = (
             str(prices.columns[at]),
@@ -67,8 +67,8 @@ def check_adjustments(
             issues.append(DataIssue(kind, name, day, f"{name} on {day:%Y-%m-%d} ({text})"))
             if scale != 1:
                 series[: rows[row + 1]] *= scale
-                mended[name] = series
-    return prices.assign(**mended) if mended else prices, issues
+                repaired[name] = series
+    return prices.assign(**repaired) if repaired else prices, issues
 
 
 def _suspects(adjusted: np.ndarray, close: np.ndarray, *events: np.ndarray | None) -> list[int]:

@@ -31,7 +31,7 @@ _TIME = re.compile(r"(?:^|[T ;,] ?)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)
 
 
 @dataclass
-class Cells:
+class ParsedColumns:
     """Each list has an entry for each row. `faults` says, by row, why one cannot be read."""
 
     grid: Grid  # the header, and then the rows

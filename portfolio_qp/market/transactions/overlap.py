@@ -27,10 +27,12 @@ def joined(parts: Sequence[Part], warnings: list[str]) -> list[Posting]:
         # Times and references tell equal fills apart, but only one broker writes them alike.
         by_reference = has_one_layout and all(map(_has_references, (history, postings)))
         new = _not_in(history, postings, by_reference)
-        if not by_reference and (doubt := _near_copy(_not_in(postings, history, False), new)):
+        if not by_reference and (warning := _near_copy(_not_in(postings, history, False), new)):
             if not has_one_layout:
-                raise InputError(f"{doubt} Keep one file for that day, or put both trades in one.")
-            warnings.append(f"{doubt} Both count; remove one if so.")
+                raise InputError(
+                    f"{warning} Keep one file for that day, or put both trades in one."
+                )
+            warnings.append(f"{warning} Both count; remove one if so.")
         if repeated := len(postings) - len(new):
             warnings.append(
                 f"{export.name}: {repeated:,} of its {len(postings):,} transactions are also in "

@@ -13,10 +13,10 @@ from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.market.tables.grid import Grid
 from portfolio_qp.market.tables.numbers import currency_of, is_missing, is_number
 from portfolio_qp.market.tables.words import key, mentions_total
-from portfolio_qp.market.transactions.cells import Cells
+from portfolio_qp.market.transactions.cells import ParsedColumns
 from portfolio_qp.market.transactions.layout import TransactionLayout, built_in
 from portfolio_qp.market.transactions.postings import CORPORATE_ACTIONS, TRADES, Export, Posting
-from portfolio_qp.market.transactions.signs import Figures, RowError, signed
+from portfolio_qp.market.transactions.signs import RowError, RowFigures, signed
 
 _OF_A_SECURITY = TRADES | CORPORATE_ACTIONS | {"expiry", "spin-off", "transfer", "cancel"}
 _MOST_ROWS_ABOVE = 5000  # Vanguard lists the positions first
@@ -85,7 +85,7 @@ class _TableReader:
             lines=[grid.lines[0], *(grid.lines[at] for at in kept)],
         )
         date_order = options.date_order or layout.date_order
-        self._cells = Cells(self._grid, self._places, options.decimal, date_order)
+        self._cells = ParsedColumns(self._grid, self._places, options.decimal, date_order)
 
     def read(self) -> None:
         cells, layout, export = self._cells, self._layout, self._export
@@ -124,7 +124,7 @@ class _TableReader:
                     fee = _unsigned_fee(fee, are_positive)
                 if at in exchanged and math.isnan(amount):
                     amount = 0.0
-                row = Figures(action, quantity, price, fee, amount)
+                row = RowFigures(action, quantity, price, fee, amount)
                 action, quantity, amount, price = signed(row, are_positive)
                 if not symbols[at] and action in _OF_A_SECURITY and quantity:
                     raise RowError("the symbol is missing. Add it")

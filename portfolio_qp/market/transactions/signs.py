@@ -17,7 +17,7 @@ class RowError(Exception):
     """Why a row cannot be read, with the remedy."""
 
 
-class Figures(NamedTuple):
+class RowFigures(NamedTuple):
     action: str
     quantity: float
     price: float
@@ -28,7 +28,7 @@ class Figures(NamedTuple):
 Signed = tuple[str, float, float, float]
 
 
-def signed(row: Figures, are_positive: bool) -> Signed:
+def signed(row: RowFigures, are_positive: bool) -> Signed:
     """`are_positive` says that only the action gives the sign, and an amount is before its fee."""
     is_negative = (row.quantity < 0 or row.amount < 0) and row.action not in _EITHER_SIGN
     if are_positive and (is_negative or row.price < 0):
@@ -39,7 +39,7 @@ def signed(row: Figures, are_positive: bool) -> Signed:
     return _RULES[row.action](row, are_positive)
 
 
-def _trade(row: Figures, are_positive: bool) -> Signed:
+def _trade(row: RowFigures, are_positive: bool) -> Signed:
     action, quantity, price, fee, amount = row
     if not abs(quantity) > 0:
         raise RowError("the quantity is missing. Add it")
@@ -71,17 +71,17 @@ def _net_of(amount: float, value: float, side: int, fee: float) -> float:
     return -side * amount - (fee if gross_miss < net_miss else 0.0)
 
 
-def _cancel(row: Figures, are_positive: bool) -> Signed:
+def _cancel(row: RowFigures, are_positive: bool) -> Signed:
     if not abs(row.quantity) > 0 or math.isnan(row.amount):
         raise RowError("a cancelled trade needs its quantity and its amount. Add them")
     quantity = math.copysign(row.quantity, -row.amount) if row.amount else row.quantity
     return "cancel", quantity, row.amount, abs(row.amount / quantity)
 
 
-def _cash(action: str, sign: int) -> Callable[[Figures, bool], Signed]:
+def _cash(action: str, sign: int) -> Callable[[RowFigures, bool], Signed]:
     """The rule of an action that moves cash alone, usually in the direction of `sign`."""
 
-    def rule(row: Figures, are_positive: bool) -> Signed:
+    def rule(row: RowFigures, are_positive: bool) -> Signed:
         amount = row.amount
         if math.isnan(amount):
             amount = (1 if are_positive else sign) * abs(row.quantity * row.price)
@@ -96,11 +96,11 @@ def _cash(action: str, sign: int) -> Callable[[Figures, bool], Signed]:
     return rule
 
 
-def _income(action: str) -> Callable[[Figures, bool], Signed]:
+def _income(action: str) -> Callable[[RowFigures, bool], Signed]:
     """Some brokers pay a dividend in shares, as a row with a quantity and no money."""
     in_cash = _cash(action, 1)
 
-    def rule(row: Figures, are_positive: bool) -> Signed:
+    def rule(row: RowFigures, are_positive: bool) -> Signed:
         if (
             not are_positive
             and abs(row.quantity) > 0
@@ -112,7 +112,7 @@ def _income(action: str) -> Callable[[Figures, bool], Signed]:
     return rule
 
 
-def _transfer(row: Figures, are_positive: bool) -> Signed:
+def _transfer(row: RowFigures, are_positive: bool) -> Signed:
     """Of shares if it has a quantity, and its amount is then their value. Otherwise of cash."""
     has_shares = abs(row.quantity) > 0
     size = row.quantity if has_shares else row.amount
@@ -126,7 +126,7 @@ def _transfer(row: Figures, are_positive: bool) -> Signed:
     return "transfer", size, -fee, price if price or are_positive else math.nan
 
 
-def _shares(row: Figures, are_positive: bool) -> Signed:
+def _shares(row: RowFigures, are_positive: bool) -> Signed:
     """Shares that come or go without payment. An amount beside them is only their value."""
     if not abs(row.quantity) > 0:
         if row.action == "expiry" or not abs(row.amount) > 0:
@@ -137,7 +137,7 @@ def _shares(row: Figures, are_positive: bool) -> Signed:
     return row.action, row.quantity, -row.fee, abs(row.price) or math.nan
 
 
-def _merger(row: Figures, are_positive: bool) -> Signed:
+def _merger(row: RowFigures, are_positive: bool) -> Signed:
     """An amount is cash if it goes against the shares, and otherwise is only their value."""
     quantity = 0.0 if math.isnan(row.quantity) else row.quantity
     if not quantity and math.isnan(row.amount):
@@ -146,7 +146,7 @@ def _merger(row: Figures, are_positive: bool) -> Signed:
     return "merger", quantity, amount - (row.fee if are_positive else 0.0), math.nan
 
 
-_RULES: dict[str, Callable[[Figures, bool], Signed]] = {
+_RULES: dict[str, Callable[[RowFigures, bool], Signed]] = {
     **dict.fromkeys(["buy", "sell", "short", "cover", "trade"], _trade),
     **dict.fromkeys(["transfer", "transfer-in", "transfer-out"], _transfer),
     **dict.fromkeys(["split", "split-close", "spin-off", "expiry"], _shares),

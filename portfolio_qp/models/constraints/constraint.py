@@ -56,7 +56,7 @@ _WORDS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Debt:
+class DebtInterest:
     """rate·max(0, spent·x − 1): what borrowing costs beyond the interest that cash would earn."""
 
     spent: Array  # the cash that each variable takes
@@ -82,7 +82,7 @@ class Row:
     offset: float = 0.0
     term: Term | None = None  # a risk
     impact: Term | None = None
-    debt: Debt | None = None
+    debt: DebtInterest | None = None
     # How far it eases when another limit's bound changes by so much, where it depends on that.
     follows: Callable[["Constraint", float], float] | None = None
     kind: Kind = field(kw_only=True)

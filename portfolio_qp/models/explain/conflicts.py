@@ -228,8 +228,8 @@ def unboundedness(objective: Objective, program: Program, error: UnboundedError)
     largest = sorted((name for name in trade if trade[name]), key=lambda n: -abs(trade[n]))
     sides = [
         f"{verb} {listing(names)}"
-        for verb, way in (("buying", 1), ("selling", -1))
-        if (names := [name for name in largest if way * trade[name] > 0])
+        for verb, direction in (("buying", 1), ("selling", -1))
+        if (names := [name for name in largest if direction * trade[name] > 0])
     ]
     risk = " at no risk" if objective.weighs_risk else ""
     return UnboundedError(

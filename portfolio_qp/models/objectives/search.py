@@ -49,7 +49,7 @@ class Search:
     program: Program
     near: Array | None
     _found: dict[float, Array] = field(default_factory=dict)
-    _learnt: tuple[float, Relaxation] | None = None
+    _cuts: tuple[float, Relaxation] | None = None
     _squares: dict[float, float] = field(default_factory=dict)
 
     def x(self, t: float) -> Array:
@@ -63,10 +63,10 @@ class Search:
 
     def _with_terms(self, t: float) -> Array:
         """The cuts of the last solve serve again, unless t has moved far."""
-        last, learnt = self._learnt or (t, None)
-        earlier = learnt if t / GROWTH < last < t * GROWTH else None
-        found, learnt = settled(self.program.at(t), self.near, any_optimum, earlier)
-        self._learnt = t, learnt
+        last, relaxation = self._cuts or (t, None)
+        earlier = relaxation if t / GROWTH < last < t * GROWTH else None
+        found, relaxation = settled(self.program.at(t), self.near, any_optimum, earlier)
+        self._cuts = t, relaxation
         return found.x
 
     def squared_risk(self, t: float) -> float:

@@ -23,7 +23,7 @@ from portfolio_qp.trading.blotter import Blotter
 from portfolio_qp.trading.pair_legs import bundles
 from portfolio_qp.trading.plan import fill_of
 from portfolio_qp.workflows.backtest.job import BacktestJob
-from portfolio_qp.workflows.backtest.valuation import Valuation
+from portfolio_qp.workflows.backtest.valuation import UnitValues
 
 
 class FilledOrders(NamedTuple):
@@ -66,7 +66,7 @@ class SimulatedBroker:
         # The last known price of each asset. Before its first it is held by no one.
         known = job.market.prices if self._has_price.all() else job.market.prices.ffill().fillna(1)
         self._closes = known.to_numpy()
-        self._valuation = Valuation.of(self._closes, job.table.assets, job.base_values)
+        self._valuation = UnitValues.of(self._closes, job.table.assets, job.base_values)
         self._exposures = np.zeros(count)  # quantities by asset
         self._owed = 0.0  # the deposit currency's leg of the open contracts
         self._margin: Margin | None = None  # by position, at the rates of the last orders

@@ -12,7 +12,7 @@ from portfolio_qp.qp.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Valuation:
+class UnitValues:
     """Arrays are dates × assets.
 
     A share is worth its price. A contract on a quote holds one of its base currency, and owes its

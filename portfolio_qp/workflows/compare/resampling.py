@@ -20,10 +20,7 @@ from portfolio_qp.qp.arrays import Array, Indices
 from portfolio_qp.results.differences import effective_positions
 from portfolio_qp.workflows.compare.holdings import PresentPortfolio, nearest_to
 from portfolio_qp.workflows.preparing.study import Study
-from portfolio_qp.workflows.running.parallel import Tick, Workers
-
-# Enough parcels of draws to keep many workers busy, and few enough to be sent cheaply.
-_PARCELS = 16
+from portfolio_qp.workflows.running.parallel import Tick, Workers, in_parcels
 
 Portfolios = dict[str, Array]  # the book's x, by kind
 
@@ -50,9 +47,9 @@ def resampled(
             "one. Let it estimate the covariance from prices, or leave resample out."
         )
     bootstrap = _Bootstrap(study.mandate, model, present, seed)
-    parcels = np.array_split(np.arange(count), min(count, _PARCELS))
-    tasks = [partial(bootstrap.solved, parcel.tolist()) for parcel in parcels]
-    done = workers.run("Resampling", tasks, [parcel.size for parcel in parcels])
+    parcels = in_parcels(range(count))
+    tasks = [partial(bootstrap.solved, list(parcel)) for parcel in parcels]
+    done = workers.run("Resampling", tasks, [len(parcel) for parcel in parcels])
     draws = [portfolios for parcel in done for portfolios in parcel]
     if not draws:
         raise InputError(

@@ -15,7 +15,7 @@ from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market import Market, Window
 from portfolio_qp.results.labels import relabelled
 from portfolio_qp.strategy.costs import FOR_CONTRACTS
-from portfolio_qp.strategy.dated import Dated, Entry
+from portfolio_qp.strategy.dated import Dated, DatedEntry
 from portfolio_qp.strategy.functions import Function
 from portfolio_qp.strategy.raw import Labels
 from portfolio_qp.strategy.strategy import Strategy
@@ -101,7 +101,7 @@ class Calls:
         if isinstance(value := checked(strategy, key, output), Dated):
             raise ValueError("it returned a table by date. Return the figures of one date.")
         if shape is Shape.BY_NAME and isinstance(value, dict):
-            return Entry(as_spelled(value, key, self.sample.universe), f"{self.sample.date}")
+            return DatedEntry(as_spelled(value, key, self.sample.universe), f"{self.sample.date}")
         return value
 
     def _history(self, assets: list[str]) -> History:

@@ -1,6 +1,6 @@
 """The three ways to treat accounts: as one, each by itself, or as a household."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -16,10 +16,7 @@ from portfolio_qp.workflows.rebalance.labelling import labelled, target_of
 from portfolio_qp.workflows.rebalance.privacy import Privacy
 from portfolio_qp.workflows.rebalance.reading import Client
 from portfolio_qp.workflows.rebalance.totals import Outcomes, account_table, added_up, one_of
-from portfolio_qp.workflows.running.parallel import Tick, Workers
-
-# Enough parcels of accounts to keep many workers busy, and few enough to be sent cheaply.
-_PARCELS = 16
+from portfolio_qp.workflows.running.parallel import Tick, Workers, in_parcels
 
 
 def merged(job: RebalanceJob, client: Client) -> Rebalance:
@@ -46,8 +43,7 @@ def household(job: RebalanceJob, clients: list[Client]) -> Rebalance:
 def separate(job: RebalanceJob, clients: list[Client], workers: Workers) -> Rebalance:
     """An account that fails is reported, and the rest go on."""
     optimum = job.rebalancer.optimiser.from_cash  # solved here, so that every worker shares it
-    size = -(-len(clients) // _PARCELS)
-    parcels = [clients[first : first + size] for first in range(0, len(clients), size)]
+    parcels = in_parcels(clients)
     tasks = [partial(_plan_each, job, parcel) for parcel in parcels]
     done = workers.run("Rebalancing", tasks, [len(parcel) for parcel in parcels])
     outcomes: Outcomes = {name: outcome for parcel in done for name, outcome in parcel.items()}
@@ -85,7 +81,7 @@ def _washes_between(outcomes: Outcomes, exempt: Collection[str]) -> Iterator[str
         )
 
 
-def _plan_each(job: RebalanceJob, clients: list[Client], tick: Tick) -> Outcomes:
+def _plan_each(job: RebalanceJob, clients: Sequence[Client], tick: Tick) -> Outcomes:
     outcomes: Outcomes = {}
     for client in clients:
         try:

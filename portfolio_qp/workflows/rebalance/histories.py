@@ -135,8 +135,8 @@ def _with_history(read: AccountsRead, books: Books) -> AccountsRead:
 
 def _merged_with_history(whole: Holdings, warnings: tuple[str, ...], books: Books) -> AccountsRead:
     books.require_all()
-    doubts = [text for name in books.ledgers for text in _doubts(books, name)]
-    booked = replace(books.holdings(list(books.ledgers)), warnings=tuple(doubts))
+    about_ledgers = [text for name in books.ledgers for text in _ledger_warnings(books, name)]
+    booked = replace(books.holdings(list(books.ledgers)), warnings=tuple(about_ledgers))
     held, names = reconciled_sum(whole, booked)
     own_names = {other: name for name, other in names.items()}
     ledgers = {own_names.get(name, name): ledger for name, ledger in books.ledgers.items()}
@@ -149,12 +149,12 @@ def _checked(name: str, held: Holdings, other: str | None, books: Books) -> Hold
         warning = f"{name}: has no transactions, so its past gains and sales are not known."
         return replace(held, warnings=(*held.warnings, warning))
     booked = books.holdings([other])
-    warnings = (*held.warnings, *_doubts(books, other), *differences(name, held, booked))
+    warnings = (*held.warnings, *_ledger_warnings(books, other), *differences(name, held, booked))
     held = with_booked_lots(held, booked, name)
     return replace(held, warnings=warnings, sources=held.sources | booked.sources)
 
 
-def _doubts(books: Books, name: str) -> list[str]:
+def _ledger_warnings(books: Books, name: str) -> list[str]:
     ledger = books.ledgers[name]
     return [*ledger.warnings, *ledger.gaps.values()]
 

@@ -24,9 +24,7 @@ from portfolio_qp.workflows.rebalance.matching import Speller
 from portfolio_qp.workflows.rebalance.own_prices import OwnPrices
 from portfolio_qp.workflows.rebalance.reading import AccountTerms, Client
 from portfolio_qp.workflows.rebalance.setup import Setup
-from portfolio_qp.workflows.running.parallel import Tick, Workers
-
-_PARCELS = 16  # of each strategy's households, as for separate accounts
+from portfolio_qp.workflows.running.parallel import Tick, Workers, in_parcels
 
 
 class Planned(NamedTuple):
@@ -203,9 +201,8 @@ def _require_one_currency(group: Followers, others: list[Followers]) -> None:
 
 def _parcels(group: Followers) -> Iterator[Followers]:
     entries = list(group.households.items())
-    size = -(-len(entries) // _PARCELS)
-    for first in range(0, len(entries), size):
-        yield Followers(group.job, dict(entries[first : first + size]))
+    for parcel in in_parcels(entries):
+        yield Followers(group.job, dict(parcel))
 
 
 def _plan_each(parcel: Followers, tick: Tick) -> dict[str, Planned | PortfolioError]:

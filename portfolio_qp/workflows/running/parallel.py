@@ -14,10 +14,19 @@ from portfolio_qp.workflows.running.cluster import on_cluster
 from portfolio_qp.workflows.running.progress import bar
 
 Done = TypeVar("Done")
+Item = TypeVar("Item")
 Tick = Callable[[], None]
 Task = Callable[[Tick], Done]  # it ticks once for each of its steps
 
 MOST_JOBS = 1024
+# Enough parcels to keep many workers busy, and few enough to be sent cheaply.
+_PARCELS = 16
+
+
+def in_parcels(items: Sequence[Item]) -> list[Sequence[Item]]:
+    """The items in their order, cut into pieces that are each worth a task."""
+    size = max(-(-len(items) // _PARCELS), 1)
+    return [items[first : first + size] for first in range(0, len(items), size)]
 
 
 @dataclass(frozen=True)
