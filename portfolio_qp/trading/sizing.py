@@ -251,7 +251,8 @@ class Sizing:
         rounding = replace(rounding, frozen=self.blotter.is_frozen)  # these outrank the bands
         book = rounding.settled(book)
         gain_cap = self.target.restrictions.gain_cap
-        if gain_cap and rounding.scoring.strict_violation(book):
+        # The sales of least gain heed no cap on single orders, so those caps yield first.
+        if gain_cap and not self.uncapped and rounding.scoring.strict_violation(book):
             orders = gain_cap.least_gain_orders() or {}
             sales = in_order(orders, self.blotter.names)
             book = rounding.settled(self.blotter.held + sales)

@@ -48,6 +48,7 @@ _RESTRICTIONS = (
     Kind.WASHED_LOSS,
     Kind.REALISED_GAIN,
 )
+_OBSTACLES_TO_SALES = (Kind.LOCK, Kind.PARTICIPATION, Kind.WASHED_LOSS, Kind.REALISED_GAIN)
 # Where the cap on gains is only bounded, it is made exact at each answer, so many times at most.
 _MOST_ROUNDS = 12
 _MOST_ROWS_FOR_WARM_START = 60
@@ -385,7 +386,7 @@ def _may_distort(outcome: Outcome, restrictions: Restrictions) -> bool:
     held, x = outcome.model.inputs.held, outcome.x
     assert held is not None
     beyond = (x > np.maximum(held, 0) + SAME_POINT) | (x < np.minimum(held, 0) - SAME_POINT)
-    cannot_sell = restrictions.locked or restrictions.floors or restrictions.gain_cap
+    cannot_sell = restrictions.floors or outcome.model.of_kind(*_OBSTACLES_TO_SALES)
     assert outcome.wanted is not None
     is_unwanted = outcome.model.inputs.classes.totals(outcome.wanted) == 0
     return bool(cannot_sell or (beyond & is_unwanted).any())

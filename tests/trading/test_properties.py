@@ -13,6 +13,8 @@ def fail_on(failures):
 
 RARE_REBALANCES = {
     359: "under lifo, a household keeps its cap on gains by selling in the exempt account",
+    767: "the cap on gains and that on participation both end on the last fraction",
+    826: "participation holds up a sale, beside a lock on what the account lacks",
     915: "a locked pair is off its hedge, in an account over its margin",
     1581: "the cap on gains stops a sale on a whole share",
     1734: "one account of a household takes back the sale of an odd lot",
