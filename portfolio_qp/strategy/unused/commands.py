@@ -45,12 +45,17 @@ def keys_of_other_commands(run: Invocation) -> Iterator[str]:
     if run.command != "backtest":
         has_triggers = run.command == "rebalance" and has_signal_engine(run.s)
         yield from (key for key in _FOR_BACKTEST if not (has_triggers and key in _TRIGGERS))
-    if run.command != "backtest" and not (run.s.signals and run.s.signals.file):
+    if run.command == "backtest":  # it keeps its own open pairs, and has no one portfolio to stress
+        yield from ("signals.file", "report.shocks", "report.periods")
+    elif run.command != "pairs" and not (run.s.signals and run.s.signals.file):
         yield "screen.every"
 
 
 def unread_tables(strategy: Strategy, read: Collection[str], command: str) -> Iterator[str]:
     """The warning of a command that reads only some tables of a strategy."""
     given = [name for name, table in strategy.to_dict().items() if table not in ({}, ())]
-    if unread := [f"[{name}]" for name in given if name not in ("format", "name", *read)]:
+    unread = [f"[{name}]" for name in given if name not in ("format", "name", *read)]
+    if "screen" in read and strategy.screen and "every" in strategy.screen.model_fields_set:
+        unread.append("screen.every")
+    if unread:
         yield meant_for_others(unread, command)

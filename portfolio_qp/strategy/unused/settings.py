@@ -81,12 +81,6 @@ UNUSED = [
     ),
     UnusedKeys("pairs crosses", lambda r: r.s.screen, "[screen] chooses the pairs"),
     UnusedKeys(
-        "signals.file",
-        lambda r: r.command == "backtest",
-        "a backtest keeps its own open pairs",
-        "Run rebalance",
-    ),
-    UnusedKeys(
         "estimate.half_life",
         lambda r: "exponential" not in (r.s.estimate.mean, r.s.estimate.covariance),
         'neither mean nor covariance is "exponential"',
@@ -311,12 +305,6 @@ UNUSED = [
         "neither the objective nor a limit refers to it",
         "Set limits.tracking_error to follow it",
         "is only shown in the report",
-    ),
-    UnusedKeys(
-        "report.shocks report.periods",
-        lambda r: r.command == "backtest",
-        "a backtest has no single portfolio to stress",
-        "Run allocate",
     ),
     UnusedKeys(
         "margin.underlying",
