@@ -16,6 +16,7 @@ from portfolio_qp.workflows.examples import DATA
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WALK_THROUGHS = sorted((ROOT / "docs/walk-throughs").glob("*.md"))
 EXAMPLES = [
     pytest.param(kind, text, id=f"{page.stem}-{number}")
     for page in PAGES
@@ -36,12 +37,36 @@ HOMES = {
 }
 
 
+def run_commands(text):
+    lines = [shlex.split(line, comments=True) for line in text.splitlines()]
+    assert [(words[0], run(words[1:])) for words in lines] == [("portfolio-qp", 0)] * len(lines)
+
+
+@pytest.mark.parametrize("page", WALK_THROUGHS, ids=lambda page: page.stem)
+def test_a_walk_through_runs_in_one_folder_and_leaves_what_it_names(page, tmp_path, monkeypatch):
+    """A block with a name after its language is a file that the reader saves."""
+    monkeypatch.chdir(tmp_path)
+    whole, session = page.read_text("utf-8"), {}
+    blocks = re.findall(r"```(\w+) ?(\S*)\n(.*?)```", whole, re.S)
+    assert len(blocks) >= 5
+    if "```sh" not in whole:
+        run_commands("portfolio-qp init")
+    for kind, name, text in blocks:
+        if name:
+            Path(name).write_text(text, "utf-8")
+        elif kind == "sh":
+            run_commands(text)
+        else:
+            exec(text, session)
+    for name in re.findall(r"`([\w/-]+\.(?:csv|html|json|toml))`", whole):
+        assert len(Path(name).read_text("utf-8").splitlines()) > 1, name
+
+
 @pytest.mark.parametrize(("kind", "text"), EXAMPLES)
 def test_an_example_runs(kind, text, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if kind == "sh":
-        lines = [shlex.split(line, comments=True) for line in text.splitlines()]
-        assert [(words[0], run(words[1:])) for words in lines] == [("portfolio-qp", 0)] * len(lines)
+        run_commands(text)
         return
     for path in DATA.glob("*.gz"):
         shutil.copy(path, tmp_path)
@@ -106,7 +131,7 @@ def test_every_public_name_exists_and_is_in_the_manual(module):
     assert [name for name in module.__all__ if not hasattr(module, name)] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*PAGES, *WALK_THROUGHS], ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
