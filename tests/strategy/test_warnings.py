@@ -385,3 +385,12 @@ def test_a_table_that_holds_itself_is_refused():
     limits["soft"] = limits
     with pytest.raises(pq.InputError, match="nested more than"):
         pq.Strategy(limits=limits)
+
+
+@pytest.mark.parametrize("key", ["realised_gain", "yearly_gain", "max_holdings", "margin"])
+def test_a_limit_that_cannot_be_soft_is_not_called_unknown(key):
+    limit = {"margin.limit": 1} if key == "margin" else {f"limits.{key}": 3}
+    with pytest.raises(pq.InputError, match=f"{key} cannot be soft"):
+        COMMANDS["rebalance"](
+            pq.Strategy().replace(limit | {f"limits.soft.{key}": 1}), prices=PRICES
+        )

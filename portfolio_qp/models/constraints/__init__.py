@@ -40,7 +40,17 @@ _SOMETIMES_ABSENT = (
     "max_weight",
     "active_weight",
 )
-_NEVER_SOFT = ("margin", "locked", "signals", "max_holdings", "min_holding")
+_NEVER_SOFT = (
+    "margin",
+    "locked",
+    "signals",
+    "max_holdings",
+    "min_holding",
+    "realised_gain",
+    "yearly_gain",
+    "target_volatility",
+    "target_tracking_error",
+)
 
 
 def check_soft(settings: LimitSettings, constraints: Sequence[Constraint]) -> None:

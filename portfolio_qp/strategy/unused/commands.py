@@ -21,7 +21,7 @@ _FOR_TRADING = [
     "margin.maintenance",
     "tax",
 ]
-_FOR_REBALANCE = ["orders.accounts", "orders.max_price_age", "tax.exempt"]
+_FOR_REBALANCE = ["orders.accounts", "tax.exempt"]
 _FOR_HOLDINGS = [
     key
     for key in _within("orders", OrderSettings.model_fields)
