@@ -6,6 +6,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from portfolio_qp.strategy.values import AnyCase, NotNegative, Number, Settings
 
+NO_TAX_RATES = "[tax] has no rates, so the tax is zero. Set short_term and long_term."
+
 
 def _rate(rate: float) -> float:
     if not 0 <= rate <= 1:
@@ -41,6 +43,10 @@ class TaxSettings(Settings):
     identical: Annotated[
         tuple[tuple[str, ...], ...], BeforeValidator(_lists), AfterValidator(_apart)
     ] = ()
+
+    @property
+    def has_rates(self) -> bool:
+        return bool(self.short_term or self.long_term)
 
     def identical_to(self, symbol: str) -> frozenset[str]:
         """The symbols that count as this one for wash sales, itself included."""

@@ -148,7 +148,8 @@ def _along_the_frontier(
     try:
         outcome = objective.optimise(_AtNode(**parts, whole=program.family.base), near)
     except InfeasibleError as error:
-        refusals += [error] * (error.conflict == ("risk_free",))
+        if error.conflict == ("risk_free",):
+            refusals.append(error)
         raise
     x = outcome.solution.x
     if outcome.merit is None or (x < problem.lb).any() or (x > problem.ub).any():

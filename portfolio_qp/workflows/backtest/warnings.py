@@ -6,7 +6,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates.names import require_known
-from portfolio_qp.strategy.tax import TaxSettings
+from portfolio_qp.strategy.tax import NO_TAX_RATES, TaxSettings
 from portfolio_qp.trading.triggers import missed_flows
 from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
@@ -60,7 +60,7 @@ def _about_tax(study: Study) -> Iterator[str]:
             "The orders weigh tax, but the returns are before tax. To pay it, set taxes = true in "
             "[backtest]."
         )
-    if (backtest.taxes or tax.weight) and not (tax.short_term or tax.long_term):
-        yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."
+    if (backtest.taxes or tax.weight) and not tax.has_rates:
+        yield NO_TAX_RATES
     elif backtest.taxes and strategy.orders.trade == "buy-only":
         yield "Buy-only orders sell nothing to pay tax, so the cash may be overdrawn for it."

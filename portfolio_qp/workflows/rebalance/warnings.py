@@ -6,6 +6,7 @@ from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market import Holdings
 from portfolio_qp.models.books.book import Book
 from portfolio_qp.strategy.strategy import Strategy
+from portfolio_qp.strategy.tax import NO_TAX_RATES
 from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.study import Study
 from portfolio_qp.workflows.rebalance.signals import SignalRun
@@ -52,8 +53,8 @@ def about_tax_rules(
 ) -> Iterator[str]:
     if (tax := study.strategy.tax) is None:
         return
-    if not (tax.short_term or tax.long_term) and trading.instruments(study).funded:
-        yield "[tax] has no rates, so the tax is zero. Set short_term and long_term."
+    if not tax.has_rates and trading.instruments(study).funded:
+        yield NO_TAX_RATES
     if tax.identical:
         held = (symbol for own in accounts for symbol in own.amounts.index)
         yield from trading.unknown_identical(tax, {*study.universe.names.assets, *held})
