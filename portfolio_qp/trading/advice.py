@@ -63,10 +63,9 @@ class TaxEffect(NamedTuple):
 
 def tax_effect(rebalancer: Rebalancer, plan: TradePlan) -> TaxEffect:
     """Without a benchmark in the objective or a limit, it tracks that other run's portfolio."""
-    settings = rebalancer.tax.settings
     if plan.target.restrictions.tax is None or not plan.state.is_triggered:
         return TaxEffect()
-    unweighted = replace(rebalancer.tax, settings=settings.model_copy(update={"weight": 0.0}))
+    unweighted = rebalancer.tax.unweighted()
     planner = replace(rebalancer, tax=unweighted, optimiser=rebalancer.optimiser.for_trials())
     state = TradingState(flows=plan.state.flows, near=plan.target.x)
     try:

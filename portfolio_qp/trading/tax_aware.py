@@ -1,6 +1,5 @@
 """The target under `tax.weight`: tax as a cost, and no wash sale."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,23 +9,13 @@ from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.accounts.tax.lots import LotQueues, ValuedLot
-from portfolio_qp.models.constraints.constraint import Constraint
-from portfolio_qp.models.constraints.kinds import Kind
-from portfolio_qp.models.objectives.near import hardened
-from portfolio_qp.models.objectives.rules.least_tax import Ranges, least_tax
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import SAME_POINT
-from portfolio_qp.trading.bands import ToleranceBands
 from portfolio_qp.trading.restrictions import Restrictions
 from portfolio_qp.trading.rules import OrderRules
 from portfolio_qp.trading.target import Optimiser, TargetPortfolio
-
-# Selling in a taxable account counts as this much more tax, so that an exempt one goes first.
-_EXEMPT_FIRST = 2e-6
-# What `tax.min_loss` withholds is granted over a short move, at this saving for a move of one.
-_STEEPEST = 10.0
-# A class ends at least this far inside its band, whose edge counts as outside.
-_INSIDE = 1e-6
+from portfolio_qp.trading.tax_bands import within_bands
+from portfolio_qp.trading.tax_steps import TaxSteps
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,20 +31,21 @@ class TaxAware:
     def target(
         self, restrictions: Restrictions, near: Array | None, tie_break: str | None
     ) -> TargetPortfolio:
-        """Nothing is bought that is identical to what it sells at a loss."""
+        """A target that would wash a loss by its own orders is found again, with those barred."""
         restrictions = self._restricted(restrictions)
         while True:
-            target = self.optimiser.target(restrictions, near, tie_break)
-            if target.outcome.wanted is not None:
-                target = self._within_bands(target)
-            moves = self._moves(target)
+            target = self._target(restrictions, near, tie_break)
+            moves = _moves(target)
             barred = self._identical_to_losses(moves) - restrictions.never_buy
-            restrictions = replace(restrictions, never_buy=restrictions.never_buy | barred)
-            if not any(moves.get(name, 0.0) > 0 for name in barred):
-                never_buy = restrictions.never_buy
-                return replace(
-                    target, restrictions=replace(target.restrictions, never_buy=never_buy)
-                )
+            stops = self._stops_before_a_wash(moves, restrictions)
+            restrictions = replace(
+                restrictions,
+                never_buy=restrictions.never_buy | barred,
+                before_wash={**restrictions.before_wash, **stops},
+            )
+            if not (stops or any(moves.get(name, 0.0) > 0 for name in barred)):
+                for_rounding = replace(target.restrictions, never_buy=restrictions.never_buy)
+                return replace(target, restrictions=for_rounding)
 
     @cached_property
     def _queues(self) -> LotQueues:
@@ -65,138 +55,84 @@ class TaxAware:
     def _equity(self) -> float:
         return self.account.equity(self.prices)
 
-    def _restricted(self, restrictions: Restrictions) -> Restrictions:
-        steps, before_wash = {}, {}
+    @cached_property
+    def _steps(self) -> dict[str, TaxSteps]:
+        steps = {}
         for symbol, queue in self._queues.by_symbol.items():
-            side = np.sign(self.account.positions.get(symbol, 0.0))
-            if not (lots := [lot for lot in queue if lot.quantity * side > 0]):
-                continue
-            sizes, rates = self._steps(lots)
-            steps[symbol] = -side * sizes, self.tax.settings.weight * rates
-            if washed := [at for at, lot in enumerate(lots) if lot.would_wash]:
-                quantity = sum(lot.quantity for lot in lots[: washed[0]])
-                before_wash[symbol] = -quantity * self.prices.unit[symbol] / self._equity
-        never_buy = self.tax.barred_purchases().union(
-            *map(self.tax.identical_to, restrictions.never_buy)
+            if lots := [lot for lot in queue if lot.quantity * self._closing(symbol) < 0]:
+                price, least_loss = self.prices.unit[symbol], self._least_loss(lots)
+                steps[symbol] = TaxSteps.of(lots, self.tax, price, self._equity, least_loss)
+        return steps
+
+    def _closing(self, symbol: str) -> float:
+        """The sign of the order that closes a position."""
+        return -float(np.sign(self.account.positions.get(symbol, 0.0)))
+
+    def _least_loss(self, lots: list[ValuedLot]) -> float:
+        """Under a model portfolio, a harvest must also save the fixed fees of its two orders."""
+        mandate, settings = self.optimiser.mandate, self.tax.settings
+        fees = 2 * (mandate.costs.settings.fixed + mandate.costs.settings.min_commission)
+        if not fees or mandate.objective.weighs_return:
+            return settings.min_loss
+        rate = min((lot.rate for lot in lots if lot.gain < 0 < lot.rate), default=np.inf)
+        return max(settings.min_loss, fees / (settings.weight * rate))
+
+    def _restricted(self, restrictions: Restrictions) -> Restrictions:
+        weight, steps = self.tax.settings.weight, self._steps.items()
+        identical = map(self.tax.identical_to, restrictions.never_buy)
+        return replace(
+            restrictions,
+            tax={
+                name: (self._closing(name) * own.sizes, weight * own.taxes) for name, own in steps
+            },
+            before_wash={
+                name: self._closing(name) * own.most for name, own in steps if own.most < np.inf
+            },
+            never_buy=self.tax.barred_purchases().union(*identical),
         )
-        return replace(restrictions, tax=steps, before_wash=before_wash, never_buy=never_buy)
 
-    def _steps(self, lots: list[ValuedLot]) -> tuple[Array, Array]:
-        """Each lot's share of equity, and its tax for a share of one. A washed loss saves none."""
-        price = self.prices.unit[lots[0].lot.symbol]
-        figures = [(abs(lot.quantity), lot.gain * (not lot.would_wash), lot.rate) for lot in lots]
-        quantities, gains, rates = np.array(figures).T
-        sizes, taxes = quantities * price / self._equity, gains * rates / price
-        if self.tax.settings.exempt:
-            taxes += _EXEMPT_FIRST * np.array([lot.term != "exempt" for lot in lots])
-        if least := self.tax.settings.min_loss / self._equity:
-            return _from_least_loss(sizes, taxes, np.maximum(-gains, 0.0) / price, least)
-        return sizes, taxes
-
-    def _moves(self, target: TargetPortfolio) -> dict[str, float]:
-        """The quantities that the target trades. What is outside the book is closed."""
-        book, held = target.stated.book, target.restrictions.weights
-        wanted = dict(zip(book.instrument_names, target.x[book.instruments].tolist(), strict=True))
-        wanted |= {name: held[name] for name in target.restrictions.locked & held.keys()}
-        moves = {name: wanted.get(name, 0.0) - held.get(name, 0.0) for name in {**held, **wanted}}
-        return {
-            name: move * self._equity / self.prices.unit[name]
-            for name, move in moves.items()
-            if abs(move) > SAME_POINT
-        }
+    def _target(
+        self, restrictions: Restrictions, near: Array | None, tie_break: str | None
+    ) -> TargetPortfolio:
+        target = self.optimiser.target(restrictions, near, tie_break)
+        if target.outcome.wanted is None:
+            return target
+        names, liquidity = target.stated.book.names, target.stated.inputs.liquidity
+        lots = self.rules.lot_sizes(names, self.account.instruments)
+        lots = lots * in_order(self.prices.unit, names) / self._equity
+        fees = self.optimiser.mandate.costs.fees(names, liquidity, self.rules.locked)
+        return within_bands(target, self.rules, lots, fees)
 
     def _identical_to_losses(self, moves: dict[str, float]) -> frozenset[str]:
         """The other symbols that count as one with those that are sold at a loss."""
         grouped = {symbol for group in self.tax.settings.identical for symbol in group}
-        losing = [
-            symbol
-            for symbol in grouped.intersection(moves)
-            if any(
-                part.gain < 0 < part.quantity
-                for part in self._queues.closed_by(symbol, moves[symbol])
-            )
-        ]
-        return frozenset().union(*(self.tax.identical_to(symbol) - {symbol} for symbol in losing))
+        barred: set[str] = set()
+        for symbol in grouped.intersection(moves):
+            order = moves[symbol] * self._equity / self.prices.unit[symbol]
+            if any(part.gain < 0 < part.quantity for part in self._queues.closed_by(symbol, order)):
+                barred |= self.tax.identical_to(symbol) - {symbol}
+        return frozenset(barred)
 
-    def _within_bands(self, target: TargetPortfolio) -> TargetPortfolio:
-        """A model portfolio's target, moved to where its bands are met at the least tax."""
-        outcome, model = target.outcome, target.stated
-        fees = self.optimiser.mandate.costs.fees(
-            model.book.names, model.inputs.liquidity, self.rules.locked
-        )
-        cheapest = least_tax(outcome, list(_but_for_the_model(target)), self._ranges(target), fees)
-        return replace(
-            target,
-            outcome=cheapest,
-            x=cheapest.x,
-            depends_on_holdings=True,
-            before_tax=target,
-        )
-
-    def _ranges(self, target: TargetPortfolio) -> Ranges:
-        """The bands, less room for rounding. A range always holds the restricted target too."""
-        book, inputs = target.stated.book, target.stated.inputs
-        held, classes = inputs.held_or_nothing, inputs.classes
-        bands = ToleranceBands.around(target.model_x, self.rules, classes)
-        lots = self.rules.lot_sizes(book.names, self.account.instruments)
-        lots = lots * in_order(self.prices.unit, book.names) / self._equity
-        present, reached = classes.totals(held), classes.totals(target.x)
-        room = classes.largest(lots) / 2 + _INSIDE
-        low, high = _range(bands.centers, bands.widths, room, present, reached)
-        is_unwanted = bands.centers == 0
-        high = np.where(is_unwanted, np.minimum(high, np.maximum(present, reached).clip(0)), high)
-        low = np.where(is_unwanted, np.maximum(low, np.minimum(present, reached).clip(max=0)), low)
-
-        budget, sums = target.model_x.sum(), (held.sum(), target.x.sum())
-        typical = lots[(present != 0) | ~is_unwanted].max(initial=0.0)
-        least, most = _range(budget, bands.cash_width, typical + _INSIDE, *sums)
-        if target.restrictions.never_buy:  # cash waits for a ban to end, and overfills no class
-            beyond = reached - np.maximum(
-                bands.centers + np.maximum(bands.widths - room, 0.0), present
-            )
-            least = np.minimum(
-                least, target.x.sum() - (beyond.clip(0) / classes.totals(0 * held + 1)).sum()
-            )
-        return Ranges(low, high, float(least), float(min(most, max(1.0, target.x.sum()))))
+    def _stops_before_a_wash(
+        self, moves: dict[str, float], restrictions: Restrictions
+    ) -> dict[str, float]:
+        """For the positions that are closed too little to take their recent lots along."""
+        stops = {}
+        for symbol in moves.keys() & self._steps.keys():
+            steps, sign = self._steps[symbol], self._closing(symbol)
+            stop = sign * steps.washing[0]
+            if (
+                steps.would_wash(sign * moves[symbol])
+                and restrictions.before_wash.get(symbol) != stop
+            ):
+                stops[symbol] = stop
+        return stops
 
 
-def _range(
-    center: Array, width: Array | float, room: Array, present: Array, reached: Array
-) -> tuple[Array, Array]:
-    """What is inside its band may stay as it is."""
-    reach = np.maximum(width - room, 0.0)
-    stays = np.where(np.abs(present - center) < width, present, center)
-    points = [center - reach, center + reach, stays, reached]
-    return np.min(points, axis=0), np.max(points, axis=0)
-
-
-def _but_for_the_model(target: TargetPortfolio) -> Iterator[Constraint]:
-    """The constraints that the target meets, without those that keep it to the model's weights."""
-    outcome = target.outcome
-    model = replace(outcome.model, constraints=tuple(outcome.program.constraints))
-    for constraint in hardened(model, outcome.x):
-        is_of_the_model = constraint.kind in (Kind.UNDERWEIGHT_SALES, Kind.OUTSIDE_MODEL)
-        if not (is_of_the_model or constraint.kind.is_budget):
-            yield constraint
-    yield from target.stated.of_kind(Kind.OUTSIDE_MODEL)
-
-
-def _from_least_loss(
-    sizes: Array, taxes: Array, losses: Array, least: float
-) -> tuple[Array, Array]:
-    """The same steps, where losses save nothing until they add up to `least`.
-
-    `losses` are for a share of one, as `taxes` are.
-    """
-    realised, withheld = np.cumsum(sizes * losses), np.minimum(taxes, 0.0)
-    at = int(np.searchsorted(realised, least * (1 - SAME_POINT)))
-    if at == sizes.size:
-        return sizes, taxes - withheld
-    beyond = max(realised[at] - least, 0.0) / losses[at]
-    short = sizes[at] - beyond  # of that lot, until the least loss is reached
-    saving = withheld[:at] @ sizes[:at] + withheld[at] * short
-    step = min(-saving / _STEEPEST, short) or short
-    return (
-        np.concatenate([sizes[:at], [short - step, step, beyond], sizes[at + 1 :]]),
-        np.concatenate([(taxes - withheld)[:at], [0.0, saving / step], taxes[at:]]),
-    )
+def _moves(target: TargetPortfolio) -> dict[str, float]:
+    """The changes of the weights that the target trades. What is outside the book is closed."""
+    book, held = target.stated.book, target.restrictions.weights
+    wanted = dict(zip(book.instrument_names, target.x[book.instruments].tolist(), strict=True))
+    wanted |= {name: held[name] for name in target.restrictions.locked & held.keys()}
+    moves = {name: wanted.get(name, 0.0) - held.get(name, 0.0) for name in {**held, **wanted}}
+    return {name: move for name, move in moves.items() if abs(move) > SAME_POINT}

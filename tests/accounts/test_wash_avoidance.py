@@ -49,7 +49,15 @@ def test_an_accounts_own_recent_lots_go_first():
 def test_a_lot_does_not_wash_itself():
     held = [lot(120, 5)]
     assert queue(held, PastTrades(tuple(held))) == [(120, False)]
-    assert queue([*held, lot(110, 6), lot(50, 99)]) == [(50, False), (120, True), (110, False)]
+    assert queue([*held, lot(110, 6), lot(50, 99)]) == [(120, True), (110, False), (50, False)]
+
+
+def test_a_recent_gain_is_not_taken_for_a_smaller_loss():
+    assert queue([lot(101, 200), lot(60, 5), lot(90, 200)]) == [
+        (90, False),
+        (60, False),
+        (101, False),
+    ]
 
 
 def test_a_purchase_may_be_hidden_in_a_lot_without_a_date():

@@ -152,3 +152,40 @@ def test_a_withdrawal_comes_from_the_cheapest_lots_of_the_account_that_pays_it()
     assert result.orders[result.orders["account"] == "main"]["quantity"].to_dict() == {"D": -100}
     assert result.tax == pytest.approx(100 * 10 * 0.2)
     assert 0.55 < result.classes["weight_after"]["stocks"] < 0.65
+
+
+def test_a_small_loss_does_not_bring_a_dear_recent_lot_forward():
+    rows = [("main", "A", 100, 100.1, "2020-01-02"), ("main", "A", 400, 99, "2021-01-04")]
+    rows.append(("main", "A", 100, 70, "2024-05-20"))
+    assert rebalanced(rows, -10_000, model={"weights": {"A": 1}}).tax == pytest.approx(20)
+
+
+@pytest.mark.parametrize("lots", ["least-tax", "fifo"])
+def test_recent_lots_wash_nothing_where_they_are_sold_too(lots):
+    dividends = [("main", "A", 1, 101, day) for day in ("2024-05-10", "2024-05-24")]
+    result = rebalanced([*LOSS, *dividends], lots=lots)
+    assert quantities(result) == {"A": -602, "B": 602} and not result.washed_loss
+
+
+def test_a_sale_that_would_leave_a_recent_lot_is_not_made():
+    rows = [("main", "A", 700, 120, "2024-01-02"), ("main", "A", 10, 101, "2024-05-24")]
+    model = {"weights": {"A": 0.6, "D": 0.4}}
+    result = rebalanced([*rows, ("main", "D", 290, 100, "2020-01-02")], model=model, lots="fifo")
+    assert result.orders.empty and any("14,010.00 on A" in each for each in result.warnings)
+
+
+def test_a_taxable_loss_goes_before_an_exempt_lot_under_any_rule():
+    rows = [("main", "A", 400, 130, "2020-01-02"), ("ira", "A", 400, 50, "2019-01-02")]
+    model = {"weights": {"A": 0.6, "D": 0.4}}
+    result = rebalanced(
+        [*rows, ("main", "D", 200, 100, "2020-01-02")], model=model, lots="fifo", exempt=["ira"]
+    )
+    assert set(result.orders["account"]) == {"main"} and result.tax < -900
+
+
+def test_a_class_that_is_due_gets_at_least_the_least_order():
+    rows = [("main", "A", 530, 90, "2020-01-02"), ("main", "B", 306, 90, "2020-01-02")]
+    rows.append(("main", "C", 164, 90, "2020-01-02"))
+    orders, model = {"band": 0.035, "min_order": 1000}, {"weights": {"A": 0.5, "B": 0.3, "C": 0.2}}
+    book = rebalanced(rows, 500, orders, model).book
+    assert book["weight_after"].between(book["band_low"], book["band_high"]).all()

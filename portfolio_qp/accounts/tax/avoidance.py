@@ -1,6 +1,7 @@
 """Which lots can be sold in turn without a wash sale, and the order that frees most of them."""
 
 import datetime as dt
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -19,17 +20,16 @@ def reordered(
     """One symbol's queue, with the longest start that washes nothing.
 
     An account's own recent lots go first, since they wash nothing once they are sold. Losses go
-    last where that does not help: the purchase is elsewhere, or two recent lots wash each other.
+    last where that does not help: the purchase is elsewhere, or its gain costs more than they save.
     """
     losses: dict[str, list[TaxLot]] = defaultdict(list)
+    taxes: dict[str, float] = defaultdict(float)  # on the losses and the recent lots
     for valued in queue:
         if valued.gain < 0:
             losses[valued.lot.account].append(valued.lot)
-    blocked = {
-        account
-        for account, lots in losses.items()
-        if is_replaced(lots[0]) or sum(is_near(lot.acquired, today) for lot in lots) > 1
-    }
+        if valued.gain < 0 or is_near(valued.lot.acquired, today):
+            taxes[valued.lot.account] += valued.rate * valued.realised
+    blocked = {name for name, lots in losses.items() if is_replaced(lots[0]) or taxes[name] > 0}
 
     def place(valued: ValuedLot) -> int:
         account = valued.lot.account
@@ -41,6 +41,17 @@ def reordered(
         return _IN_TURN
 
     return sorted(queue, key=place)
+
+
+def merged_by_tax(queue: Sequence[ValuedLot]) -> list[ValuedLot]:
+    """One symbol's queue where each account has its own order: the cheapest account goes next."""
+    dearest: dict[str, float] = defaultdict(lambda: -math.inf)  # so far, a share, by account
+    keys = []
+    for valued in queue:
+        account = valued.lot.account
+        dearest[account] = max(dearest[account], valued.rate * valued.gain)
+        keys.append((dearest[account], valued.term != "exempt"))
+    return [queue[at] for at in sorted(range(len(queue)), key=keys.__getitem__)]
 
 
 def marked(queue: Sequence[ValuedLot], is_replaced: IsReplaced, today: dt.date) -> list[ValuedLot]:

@@ -28,6 +28,10 @@ class TaxRules:
     def for_taxpayer(self, held: Sequence[TaxLot] | None, past: PastTrades | None) -> "TaxRules":
         return replace(self, held=held or (), past=past or self.past)
 
+    def unweighted(self) -> "TaxRules":
+        """Without `tax.weight`."""
+        return replace(self, settings=self.settings.model_copy(update={"weight": 0.0}))
+
     def queues(self, lots: Iterable[TaxLot], prices: Prices) -> LotQueues:
         valued = (self._valued(lot, prices.unit[lot.symbol]) for lot in lots)
         queues = LotQueues.of(valued, self.settings.lots)
@@ -151,17 +155,15 @@ class TaxRules:
 
     def _avoiding_washes(self, queue: list[ValuedLot]) -> list[ValuedLot]:
         is_chosen = self.settings.lots == "least-tax"
-        if (
-            not is_chosen
-        ):  # the rule is each account's own, so a household may start with exempt ones
-            queue = sorted(queue, key=lambda valued: valued.term != "exempt")
+        if not is_chosen:
+            queue = avoidance.merged_by_tax(queue)
         if not self.recent_purchase_days(queue[0].lot.symbol):
             return queue
         if is_chosen:
-            queue = avoidance.reordered(queue, self._is_replaced, self.today)
-        return avoidance.marked(queue, self._is_replaced, self.today)
+            queue = avoidance.reordered(queue, self.is_replaced, self.today)
+        return avoidance.marked(queue, self.is_replaced, self.today)
 
-    def _is_replaced(self, lot: TaxLot) -> bool:
+    def is_replaced(self, lot: TaxLot) -> bool:
         """Whether there is a recent purchase that its own account's queue does not hold."""
         own = lot.position
         buyers = self._recent_buyers.get((lot.symbol, lot.quantity > 0), ())

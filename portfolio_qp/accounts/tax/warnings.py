@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from itertools import dropwhile
 
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax.gains import TaxRules
@@ -65,15 +66,16 @@ def about_losses_left(after: TaxRules, prices: Prices, locked: Collection[str]) 
     lots = (lot for lot in after.held if lot.symbol in at_risk)
     for symbol, queue in after.queues(lots, prices).by_symbol.items():
         marked = [valued for valued in queue if valued.would_wash]
-        loss = -sum(valued.realised for valued in marked)
+        behind = dropwhile(lambda valued: not valued.would_wash, queue)
+        loss = -sum(min(valued.realised, 0.0) for valued in behind)
         if loss >= max(after.settings.min_loss, _HALF_A_CENT) and symbol not in locked:
             day = _last_purchase([valued.lot for valued in marked], after)
             if day != after.today:  # what is bought now was not to be sold
                 entries.append(f"{loss:,.2f} on {symbol} (safe from {first_safe_day(day)})")
     if entries:
         yield (
-            f"A purchase of the last {WASH_DAYS} days would wash these losses, so they are left: "
-            f"{listing(entries, _MOST_LISTED)}."
+            f"A purchase of the last {WASH_DAYS} days would wash as many shares of these losses as "
+            f"it bought, so they are left: {listing(entries, _MOST_LISTED)}."
         )
 
 

@@ -30,7 +30,17 @@ def about_the_choice(outcome: Outcome) -> Iterator[str]:
         )
     if passed := list(_passed_at_a_charge(outcome)):
         yield f"These soft limits are passed, as that is worth their penalties: {listing(passed)}."
+    if proof and proof.subject == "sides" and _is_above_its_floor(outcome):
+        yield (
+            "Tax counts only towards model.target_return, which is met anyway, so tax.weight does "
+            'not steer the weights. To weigh it against the risk, set objective = "utility".'
+        )
     yield from outcome.objective.warnings(outcome)
+
+
+def _is_above_its_floor(outcome: Outcome) -> bool:
+    floor = outcome.objective.floor
+    return floor is not None and outcome.model.expected_return.value(outcome.x) > floor + SAME_POINT
 
 
 def _passed_at_a_charge(outcome: Outcome) -> Iterator[str]:

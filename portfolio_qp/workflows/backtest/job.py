@@ -137,7 +137,9 @@ class BacktestJob:
         return self.study.strategy.backtest.taxes and is_taxed
 
     def tax(self, row: int) -> TaxRules:
-        return trading.tax_rules(self.study, self.days[row])
+        """A reference weighs no tax, so its lots are sold as if the strategy did not either."""
+        rules = trading.tax_rules(self.study, self.days[row])
+        return rules.unweighted() if self.kind in REFERENCES else rules
 
     def schedule(self) -> Mask:
         """The rows on which a decision is due. Signals take the place of the usual calendar."""

@@ -37,8 +37,13 @@ class FillWriter:
     def _postings(
         self, name: str, own: AccountOrders, merged: Mapping[str, Holdings]
     ) -> Iterator[Posting]:
-        """Of merged accounts, that with the most cash makes the purchases."""
-        payer = name or max(merged, key=lambda each: merged[each].cash, default="")
+        """Of merged accounts, that with the most cash after its sales makes the purchases."""
+        cash = {each: held.cash for each, held in merged.items()}
+        prices = dict(zip(own.names, own.unit.tolist(), strict=True))
+        for sold in own.closed or ():
+            if sold.lot.account in cash:
+                cash[sold.lot.account] += sold.quantity * prices[sold.lot.symbol]
+        payer = name or max(cash, key=cash.__getitem__, default="")
         blank = Posting(self.today, "", payer, "deposit", "", 0.0, 0.0, 0.0, "")
         if own.flow > 0:
             yield blank._replace(amount=own.flow)

@@ -1,14 +1,17 @@
 """Under a model portfolio: the trades of least tax and cost that keep each class in a range."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from portfolio_qp.errors import NoAnswerError, SolverError
 from portfolio_qp.models.constraints.constraint import Bound, Constraint, Row
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.costs import Fees
+from portfolio_qp.models.expected_return import less
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.most_return import MostReturn
 from portfolio_qp.models.objectives.objective import Outcome
@@ -19,7 +22,8 @@ from portfolio_qp.qp import AbsCost, Factored
 from portfolio_qp.qp.arrays import Array, frozen, peak
 from portfolio_qp.qp.terms import Term, ThreeHalves
 from portfolio_qp.solvers.optimum import any_optimum
-from portfolio_qp.solvers.terms.optima import optimum, padded, with_cost
+from portfolio_qp.solvers.searches.sides.curves import AbsoluteForm
+from portfolio_qp.solvers.terms.optima import optimum, padded
 from portfolio_qp.strategy.limits import LinearPenalty
 
 # The charge on turnover that breaks ties: far below any real cost, and far above rounding.
@@ -45,7 +49,7 @@ def least_tax(
     model = _of_costs(nearest.model, [*constraints, *_within(nearest.model, ranges)], fees)
     cheapest = optimum_after_tax(MostReturn(), program_of(model), None)
     assert nearest.wanted is not None
-    x = cheapest.x if cheapest.unique else _nearest_of_the_cheapest(cheapest, nearest.wanted)
+    x = cheapest.x if cheapest.unique else _chosen(cheapest, nearest.wanted)
 
     solution = nearest.solution
     solution = replace(
@@ -120,6 +124,17 @@ def _of_costs(model: Model, constraints: list[Constraint], fees: Fees) -> Model:
     )
 
 
+def _chosen(cheapest: Outcome, wanted: Array) -> Array:
+    """The region of ties may be too thin for the solver. The answer so far is then as cheap."""
+    x = cheapest.solution.x
+    with suppress(NoAnswerError, SolverError):
+        x = _nearest_of_the_cheapest(cheapest, wanted)
+    if cheapest.model.inputs.classes:
+        with suppress(NoAnswerError, SolverError):
+            x = _with_funds_in_order(cheapest, x)
+    return cheapest.program.decided(x)
+
+
 def _nearest_of_the_cheapest(cheapest: Outcome, wanted: Array) -> Array:
     found, region = optimum(cheapest.problem, cheapest.solution.x, any_optimum)
     distance = cheapest.program.nearest(wanted)
@@ -127,8 +142,18 @@ def _nearest_of_the_cheapest(cheapest: Outcome, wanted: Array) -> Array:
     hessian = Factored(padded(distance.P.F, region), padded(distance.P.diagonal, region))
     nothing = AbsCost(np.zeros((0, region.q.size)))
     nearest = region.with_objective(hessian, padded(distance.q, region), nothing)
-    found, region = optimum(nearest, padded(found.x, nearest), any_optimum)
-    if cheapest.model.inputs.classes:
-        in_order = with_cost(region, *cost_of_trading(cheapest.model))
-        found = any_optimum(in_order, padded(found.x, region))
-    return cheapest.program.decided(found.x)
+    return any_optimum(nearest, padded(found.x, nearest)).x
+
+
+def _with_funds_in_order(cheapest: Outcome, x: Array) -> Array:
+    """The cheapest again at the classes' totals in x, where their order of funds breaks ties."""
+    model, x = cheapest.model, cheapest.program.decided(x)
+    alone = np.flatnonzero(model.inputs.classes.totals(np.ones(x.size)) == 1)
+    fixed: list[Constraint] = [Bound("", "equal", x[alone], alone, kind=Kind.DEFINITION)]
+    for members in _classes_of_several(model):
+        fixed.append(Row("", "equal", float(members @ x), members, kind=Kind.DEFINITION))
+    linear, term = cost_of_trading(model)
+    order = AbsoluteForm(_TIE_BREAK * linear, AbsCost(_TIE_BREAK * term.weights, term.center), 0.0)
+    model = replace(model, expected_return=less(model.expected_return, order))
+    program = program_of(model, [*filter(model.is_hard, model.constraints), *fixed])
+    return any_optimum(program.most_return(), program.padded(x)).x
