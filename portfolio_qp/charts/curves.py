@@ -1,5 +1,6 @@
 """Charts along time or along the frontier."""
 
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMED, _MOST_MARKED = 40, 60
+# In four columns, so many short names take no more of the legend than a few long ones.
+_MOST_STACKED, _SHORT_NAME = 16, 9
 _PIXELS = 600  # across a chart; more corners of a filled shape would only add bytes
 _RANKS = (0, 10, 25, 50, 100, 250)
 _FARTHEST = 1.9  # times the frontier's highest risk
@@ -25,26 +28,34 @@ def lines(
     *,
     filled: bool = False,
     steps: bool = False,
+    levels: Mapping[str, Sequence[float]] = {},
+    marks: Mapping[str, pd.Series] = {},
 ) -> "Axes":
     """A line for each column, by date. `filled` shades the first series to zero.
 
-    With `steps`, each figure stands until the next date.
+    With `steps`, each figure stands until the next date. `levels` are drawn across the chart, and
+    `marks` as points; each is named in the legend if it has any.
     """
     ax, handles = style.styled(ax, ylabel=ylabel), []
-    for at, (_, series) in enumerate(table.items()):
-        look: dict[str, Any] = {
-            "color": style.COLOURS[at],
-            "linestyle": style.DASHES[at],
-            "zorder": 9 - at / 10,
-            "drawstyle": "steps-post" if steps else "default",
-        }
+    names = list(table.columns)
+    for at, look in enumerate(style.line_looks(names)):
+        series = table.iloc[:, at]
+        look |= {"zorder": 9 - at / 10, "drawstyle": "steps-post" if steps else "default"}
         handles += ax.plot(series.dropna(), linewidth=0.8 if at else 1.3, **look)
         if filled and not at:
             rough = series.groupby(np.arange(len(series)) * _PIXELS // len(series))
             ax.fill_between(rough.head(1).index, rough.min(), color=style.FILLS[6], alpha=0.5, lw=0)
+    for name, heights in levels.items():
+        drawn = [ax.axhline(y, color=style.INK, linewidth=0.9, linestyle="--") for y in heights]
+        handles += drawn[:1]
+        names += [name] * len(drawn[:1])
+    for name, points in marks.items():
+        if len(points):
+            handles += ax.plot(points, "X", color=style.COLOURS[4], markersize=6, zorder=9.5)
+            names.append(name)
     ax.margins(x=0.01)
     date_axis(ax)
-    style.legend(ax, handles, list(table.columns))
+    style.legend(ax, handles, names)
     note_columns(ax, table, "{:z,.2f}%" if "%" in ylabel else "{:z,.2f}", steps=steps)
     return ax
 
@@ -55,14 +66,15 @@ def by_size(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
     if table.empty:
         ax.text(0.5, 0.5, "Only one size was run", transform=ax.transAxes, ha="center")
         return ax
-    table = table.iloc[:, : style.MOST_SERIES]
-    for at, (_, series) in enumerate(table.items()):
-        look: dict[str, Any] = {"color": style.COLOURS[at], "linestyle": style.DASHES[at]}
+    table = style.first_series(table, ax)
+    for (_, series), look in zip(table.items(), style.line_looks(list(table)), strict=True):
         handles += ax.plot(series.dropna(), marker="o", markersize=4, linewidth=1.3, **look)
     ax.set_xscale("log")
     ax.minorticks_off()
     ax.set_xticks(table.index, [_in_short(amount) for amount in table.index])
     style.legend(ax, handles, list(table.columns))
+    named = table.rename(index="Capital {:,.0f}".format)
+    note_columns(ax, named, "{:z,.2f}%", table.index.tolist())
     return ax
 
 
@@ -74,14 +86,16 @@ def _in_short(amount: float) -> str:
 
 
 def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -> "Axes":
-    """Shares of equity, long above zero and short below. Small columns are summed."""
+    """Shares of equity, long above zero and short below. Those that stay smallest are summed."""
     table = table.iloc[
         np.unique(np.linspace(0, len(table) - 1, min(len(table), _PIXELS)).round()).astype(int)
     ]
     ax = style.styled(ax, xlabel, "Position (% of equity)")
-    sizes = table.abs().mean() + table.abs().max()
+    sizes = table.abs().max()
     sizes = sizes[sizes > 1e-9].sort_values(ascending=False, kind="stable")
-    named = sizes.index[: style.MOST_SERIES - (len(sizes) > style.MOST_SERIES)]
+    are_short = all(len(str(name)) <= _SHORT_NAME for name in sizes.index[:_MOST_STACKED])
+    most = _MOST_STACKED if are_short else style.MOST_SERIES
+    named = sizes.index[: most - (len(sizes) > most)]
     rest = sizes.index.difference(named)
     groups = [table[[name]] for name in named]
     names = list(named)
@@ -90,6 +104,8 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
         names.append(f"{len(rest):,} others")
     if (means := table.abs().mean())[rest].sum() > 3 * means[named].sum():
         names, groups = _by_rank(table)  # a few names would say little of so many
+    elif len(rest):
+        style.add_line(ax, f"None of the others ever passes {sizes[rest].max():.1%}")
     handles: list[object] = []
     sides = [{"lower": 0.0}]
     if (table < -1e-9).any(axis=None):
@@ -98,7 +114,7 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
         base, handles = np.zeros(len(table)), []
         for at, group in enumerate(groups):
             top = base + 100 * group.clip(**clipped).sum(axis=1).to_numpy()  # type: ignore[call-overload]
-            look: dict[str, Any] = {"facecolor": style.FILLS[at], "hatch": style.HATCHES[at]}
+            look = style.area_look(at, is_rest=len(rest) > 0 and at == len(named))
             look |= {"edgecolor": "white", "linewidth": 0, "step": "post" if steps else None}
             handles.append(ax.fill_between(table.index, base, top, **look))
             base = top
@@ -109,6 +125,8 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     if handles:
         style.legend(ax, handles, names)
         sums = 100 * pd.concat([group.sum(axis=1) for group in groups], axis=1, keys=names)
+        if len(sizes) <= _MOST_NAMED:
+            sums = 100 * table[sizes.index].where(table.abs() > 1e-6)
         sums = sums if steps else sums.rename(index=lambda at: f"{xlabel}: {at:.2f}")
         note_columns(ax, sums, "{:z,.2f}%", table.index.tolist(), steps=steps)
     return ax
@@ -174,9 +192,7 @@ def _near(assets: pd.DataFrame, curve: tuple[Any, Any], ax: "Axes") -> pd.DataFr
     near &= assets["volatility"] <= (2 * high - low if is_cloud else _FARTHEST * high)
     if near.all() or (near.sum() < len(assets) / 4 and not is_cloud):
         return assets
-    ax.xaxis.label.set_text(
-        f"{ax.get_xlabel()}\nOutside the picture: {(~near).sum():,} of the assets"
-    )
+    style.add_line(ax, f"Outside the picture: {(~near).sum():,} of the assets")
     return assets.drop(index=assets.index[~near.to_numpy()])
 
 

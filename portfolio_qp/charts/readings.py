@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 # About one for each pixel of a chart's width.
 _MOST_STOPS = 500
+_ROOM = 2  # so many stops are left out on each side of a peak or a trough
+_DRAWDOWNS = 5  # of each series, as many as a report lists
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +85,26 @@ def on_picture(ax: "Axes", x: Any, y: Any) -> Any:
 
 
 def _thinned(values: Any) -> Any:
-    """Evenly spread rows, and those where a series is highest or lowest."""
+    """The rows that a reader looks for, and evenly spread ones that leave room to point at them."""
     if len(values) <= _MOST_STOPS:
         return np.arange(len(values))
     even = np.linspace(0, len(values) - 1, _MOST_STOPS).round().astype(int)
     ends = [np.nan_to_num(side * values, nan=-np.inf).argmax(axis=0) for side in (1, -1)]
-    return np.unique(np.concatenate([even, *ends]))
+    sought = np.unique(np.concatenate([*ends, *map(_drawdowns, values.T), even[[0, -1]]]))
+    apart = np.abs(even[:, None] - sought).min(axis=1)
+    return np.union1d(sought, even[apart > _ROOM * len(values) / _MOST_STOPS])
+
+
+def _drawdowns(series: Any) -> Any:
+    """The rows of the peak, the trough and the recovery of the deepest falls."""
+    rows = np.flatnonzero(~np.isnan(series))
+    values = series[rows]
+    highs = np.maximum.accumulate(values)
+    falls = 1 - values / highs if (values > 0).all() else highs - values
+    peaks = np.flatnonzero(falls == 0)
+    if not peaks.size:
+        return rows
+    ends = np.append(peaks[1:], rows.size - 1)
+    deepest = np.argsort(-np.maximum.reduceat(falls, peaks), kind="stable")[:_DRAWDOWNS]
+    troughs = [peaks[at] + falls[peaks[at] : ends[at] + 1].argmax() for at in deepest]
+    return rows[np.concatenate([peaks[deepest], troughs, ends[deepest]])]

@@ -24,6 +24,8 @@ def bars(shares: pd.Series, xlabel: str, ax: "Axes | None") -> "Axes":
     if len(rest):
         sums = [f"{part.sum():.1%}" for part in (rest[rest > 0], rest[rest < 0]) if len(part)]
         xlabel += f"\nNot shown: {len(rest):,} more, summing to {' and '.join(sums)}"
+        if tied := int(np.isclose(rest.abs(), ordered.abs().iloc[MOST_BARS - 1]).sum()):
+            xlabel += f"\n{tied:,} of them tie with the smallest shown"
     ax = _with_rows(ax, shown.index, xlabel)
     note_rows(ax, shown.to_frame(xlabel.partition(" (")[0]))
     drawn = ax.barh(range(len(shown)), shown.to_numpy(), height=0.68, color=style.COLOURS[0])
@@ -42,7 +44,7 @@ def bars(shares: pd.Series, xlabel: str, ax: "Axes | None") -> "Axes":
 
 def dots(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
     """The first column as bars, and the others as markers on them."""
-    table = table.iloc[:, : style.MOST_SERIES]
+    whole, table = table, table.iloc[:, : style.MOST_SERIES]
     sizes, first = table.abs().max(axis=1), table.iloc[:, 0].abs()
     # Half the rows go to the first column's largest entries, and half to anyone's.
     leading = first[first > 1e-6].nlargest(MOST_DOTS // 2).index
@@ -53,6 +55,7 @@ def dots(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
     if (count := int((sizes > 1e-6).sum())) > len(shown):
         xlabel += f"\nThe {len(shown)} largest of {count:,} positions"
     ax, rows = _with_rows(ax, shown.index, xlabel), np.arange(len(shown))
+    style.first_series(whole, ax)
     handles: list[object] = [ax.barh(rows, shown.iloc[:, 0], height=0.68, color=style.FILLS[6])]
     for at in range(1, shown.shape[1]):
         marker: dict[str, Any] = {
@@ -72,18 +75,24 @@ def dots(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
 
 
 def ranges(table: pd.DataFrame, xlabel: str, ax: "Axes | None", span: str = "Range") -> "Axes":
-    """Columns: the low end, the chosen value, the high end. An open end gets an arrow."""
+    """Columns: the low end, the chosen value, the high end. An open end gets an arrow.
+
+    The chosen value is a bar, as the first column of `dots` is.
+    """
+    if len(table) > MOST_BARS:
+        xlabel += f"\nThe first {MOST_BARS} of {len(table):,}"
     low, chosen, high = 100 * table.iloc[:MOST_BARS].to_numpy().T
     ax, rows = _with_rows(ax, table.index[:MOST_BARS], xlabel), np.arange(chosen.size)
     finite = np.concatenate([low, chosen, high])
     edge = 1.5 * np.abs(finite[np.isfinite(finite)]).max(initial=1.0)
-    spans = ax.hlines(
-        rows, np.maximum(low, -edge), np.minimum(high, edge), color=style.FILLS[6], lw=6
-    )
+    drawn = ax.barh(rows, chosen, height=0.68, color=style.FILLS[6])
+    spans = ax.hlines(rows, np.maximum(low, -edge), np.minimum(high, edge), color=style.INK, lw=1)
     for ends, marker, place in ((low, "<", -edge), (high, ">", edge)):
         ax.plot(np.where(np.isinf(ends), place, np.nan), rows, marker, color=style.COLOURS[5])
-    marks = ax.plot(chosen, rows, "o", color=style.COLOURS[0], markersize=5)
-    style.legend(ax, [*marks, spans], [table.columns[1], span])
+        ax.plot(np.where(np.isinf(ends), np.nan, ends), rows, "|", color=style.INK, markersize=6)
+    ax.use_sticky_edges = False
+    if chosen.size:
+        style.legend(ax, [drawn, spans], [table.columns[1], span])
     note_rows(ax, 100 * table.iloc[:MOST_BARS])
     return ax
 

@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 INK, GRID, BASE = "#1d2733", "#dde2e8", "#9aa5b1"
@@ -27,6 +30,31 @@ _WIDE_FONTS = (
     "Microsoft YaHei",
     "Arial Unicode MS",
 )
+_LOOK_BY_NAME: ContextVar[dict[str, int]] = ContextVar("look_by_name")
+
+
+@contextmanager
+def one_page() -> Iterator[None]:
+    """Within it, a series keeps its colour and its dashes from one chart to the next."""
+    token = _LOOK_BY_NAME.set({})
+    try:
+        yield
+    finally:
+        _LOOK_BY_NAME.reset(token)
+
+
+def line_looks(names: Sequence[object]) -> list[dict[str, Any]]:
+    """A different colour and dashes for each of one chart's series."""
+    known = _LOOK_BY_NAME.get({})
+    kept = {known[str(name)]: at for at, name in enumerate(names) if str(name) in known}
+    chosen = {at: look for look, at in kept.items()}
+    free = (look for look in range(max(len(names), MOST_SERIES)) if look not in kept)
+    looks = []
+    for at, name in enumerate(names):
+        look = (chosen[at] if at in chosen else next(free)) % MOST_SERIES
+        known.setdefault(str(name), look)
+        looks.append({"color": COLOURS[look], "linestyle": DASHES[look]})
+    return looks
 
 
 def styled(ax: "Axes | None", xlabel: str = "", ylabel: str = "", grid: Any = "both") -> "Axes":
@@ -43,6 +71,26 @@ def styled(ax: "Axes | None", xlabel: str = "", ylabel: str = "", grid: Any = "b
     ax.set_xlabel(xlabel, fontsize=FONT_SIZE, color=INK)
     ax.set_ylabel(ylabel, fontsize=FONT_SIZE, color=INK)
     return ax
+
+
+def area_look(at: int, *, is_rest: bool) -> dict[str, Any]:
+    """The colours come round again with other hatches. Plain grey is kept for the rest."""
+    if is_rest:
+        return {"facecolor": FILLS[-1], "hatch": ""}
+    count = len(FILLS) - 1
+    return {"facecolor": FILLS[at % count], "hatch": HATCHES[(at + 2 * (at // count)) % count]}
+
+
+def add_line(ax: "Axes", words: str) -> None:
+    """Say under a chart what it leaves out."""
+    ax.xaxis.label.set_text(f"{ax.get_xlabel()}\n{words}".strip())
+
+
+def first_series(table: "pd.DataFrame", ax: "Axes") -> "pd.DataFrame":
+    """As many columns as can be told apart."""
+    if table.shape[1] > MOST_SERIES:
+        add_line(ax, f"The first {MOST_SERIES} of {table.shape[1]:,} series")
+    return table.iloc[:, :MOST_SERIES]
 
 
 def label(name: object, longest: int = _LONGEST_LABEL) -> str:

@@ -24,6 +24,7 @@ from portfolio_qp.workflows.examples import DEMOS, DISCLAIMER, demonstration
 
 # The longest of the runs takes about this share of the work, so more would only wait.
 _MOST_WORKERS = 5
+_INDEX = "index.html"
 # A result, and its report's files by name.
 Made = tuple[Result, dict[str, bytes]]
 
@@ -51,7 +52,9 @@ def demonstrate(output: Output) -> None:
 
 def _made(output: Output, name: str) -> Made:
     result = demonstration(name)
-    return rendered(result, xlsx=output.xlsx, basket=False) if output.out else (result, {})
+    if not output.out:
+        return result, {}
+    return rendered(result, xlsx=output.xlsx, basket=False, index=(f"../{_INDEX}", "All examples"))
 
 
 def _write(out: Path, results: dict[str, Result], reports: dict[str, dict[str, bytes]]) -> Path:
@@ -59,7 +62,7 @@ def _write(out: Path, results: dict[str, Result], reports: dict[str, dict[str, b
     from portfolio_qp.reports.html import index_page
 
     entries = [(n, d.question, d.picture, lead_of(results[n])) for n, d in DEMOS.items()]
-    index = out / "index.html"
+    index = out / _INDEX
     with transaction() as files:
         folders = {name: OutputFolder(out / name, files) for name in DEMOS}
         with uninterrupted():

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from portfolio_qp.results import Performance, Rebalance, Result
 from portfolio_qp.results.clients import ClientsRebalance
@@ -14,17 +15,28 @@ _DEVICES = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d", re.IGNORECASE)
 MOST_WITH_PLOTS = 10
 
 
-def parts_by_folder(result: Rebalance | Performance) -> dict[str, Callable[[], Result]]:
-    """What makes each part's own result, by its folder within the output folder."""
-    stems = _stems(result.for_report.accounts)
-    parts: dict[str, Callable[[], Result]] = {
-        f"accounts/{stem}": result.for_report.accounts[name] for name, stem in stems.items()
-    }
+class Part(NamedTuple):
+    """An account or a household with a report of its own."""
+
+    kind: str  # the key of the table that lists it
+    name: str
+    folder: str  # within the output folder
+    result: Callable[[], Result]
+
+
+def parts_of(result: Result) -> list[Part]:
+    if not isinstance(result, Rebalance | Performance):
+        return []
+    makers = {"accounts": result.for_report.accounts}
     if isinstance(result, ClientsRebalance):
         sizes = Counter(result.accounts["household"])
-        for name, stem in _stems(n for n in result.for_report.households if sizes[n] > 1).items():
-            parts[f"households/{stem}"] = result.for_report.households[name]
-    return parts
+        households = result.for_report.households.items()
+        makers["households"] = {name: maker for name, maker in households if sizes[name] > 1}
+    return [
+        Part(kind, name, f"{kind}/{stem}", by_name[name])
+        for kind, by_name in makers.items()
+        for name, stem in _stems(by_name).items()
+    ]
 
 
 def _stems(names: Iterable[str]) -> dict[str, str]:

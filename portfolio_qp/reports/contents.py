@@ -1,11 +1,13 @@
 """The registry: each kind of result's lead, and its sections in the order of the page."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.reports import leads
-from portfolio_qp.reports.page import Element, Lead, Page, Section
+from portfolio_qp.reports.basis import basis_of, currency_of
+from portfolio_qp.reports.page import Element, Lead, Page, ReportTable, Section
 from portfolio_qp.reports.sections import (
     accounts,
     attribution,
@@ -70,6 +72,7 @@ _FRONTIER = (
 _REBALANCE = (
     accounts.accounts,
     orders.orders,
+    orders.cash,
     accounts.tax,
     pairs.signals,
     orders.book,
@@ -130,7 +133,9 @@ REPORTS: dict[type, tuple[Callable[[Any], Lead], Sequence[Section[Any]]]] = {
 def lead_of(result: Result) -> Lead:
     if type(result) not in REPORTS:
         raise InputError("A report needs a result, such as that of allocate or backtest.")
-    return REPORTS[type(result)][0](result)
+    lead = REPORTS[type(result)][0](result)
+    figures = replace(lead.figures, currency=currency_of(result))
+    return replace(lead, figures=figures, basis=basis_of(result, lead.optimum))
 
 
 def page_of(result: Result, *, for_terminal: bool = False) -> Page:
@@ -138,5 +143,7 @@ def page_of(result: Result, *, for_terminal: bool = False) -> Page:
     for section in REPORTS[type(result)][1]:
         if section.in_terminal or not for_terminal:
             for part in section.parts(result):
+                if isinstance(part, ReportTable):
+                    part = replace(part, currency=lead.figures.currency)
                 sections.setdefault(section.title, []).append(part)
     return Page(lead, sections)

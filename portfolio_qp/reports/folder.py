@@ -5,18 +5,20 @@ import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import quote
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.paths import given_path
 from portfolio_qp.files.transaction import transaction
-from portfolio_qp.reports.accounts import MOST_WITH_PLOTS, parts_by_folder
+from portfolio_qp.reports.accounts import MOST_WITH_PLOTS, parts_of
 from portfolio_qp.reports.basket import basket as basket_file
 from portfolio_qp.reports.basket import with_basket_warnings
 from portfolio_qp.reports.contents import lead_of, page_of
 from portfolio_qp.reports.output_folder import OutputFolder
 from portfolio_qp.reports.page import Chart, Element, Page
 from portfolio_qp.reports.spreadsheets import csv_bytes, workbook
-from portfolio_qp.results import Performance, Rebalance, Result
+from portfolio_qp.results import Rebalance, Result
+from portfolio_qp.results.clients import ClientsRebalance
 
 PAGE, _WORKBOOK, _BASKET = "report.html", "report.xlsx", "basket.csv"
 
@@ -48,8 +50,7 @@ def write_folder(result: Result, path: Path, *, xlsx: bool, basket: bool) -> Res
         folder = OutputFolder(path, files)
         basket = basket or folder.has(_BASKET)
         result, contents = rendered(result, xlsx=xlsx or folder.has(_WORKBOOK), basket=basket)
-        if isinstance(result, Rebalance | Performance):
-            contents |= _account_files(result, folder, basket=basket)
+        contents |= _account_files(result, folder, basket=basket)
         folder.publish(kind, contents)
     return result
 
@@ -60,14 +61,13 @@ def write_outputs(contents: dict[Path, bytes], sources: dict[str, str]) -> None:
         files.commit(contents)
 
 
-def _account_files(
-    result: Rebalance | Performance, folder: OutputFolder, *, basket: bool
-) -> dict[str, bytes]:
+def _account_files(result: Result, folder: OutputFolder, *, basket: bool) -> dict[str, bytes]:
     contents: dict[str, bytes] = {}
-    parts = parts_by_folder(result)
-    for subfolder, part in parts.items():
+    parts = parts_of(result)
+    for _, _, subfolder, part in parts:
         _, own = rendered(
             part(),
+            index=(f"../../{PAGE}", "All accounts"),
             xlsx=folder.has(f"{subfolder}/{_WORKBOOK}"),
             basket=basket or folder.has(f"{subfolder}/{_BASKET}"),
             plots=len(parts) <= MOST_WITH_PLOTS,
@@ -77,9 +77,17 @@ def _account_files(
 
 
 def rendered(
-    result: Result, *, xlsx: bool, basket: bool, plots: bool = True
+    result: Result,
+    *,
+    xlsx: bool,
+    basket: bool,
+    plots: bool = True,
+    index: tuple[str, str] | None = None,
 ) -> tuple[Result, dict[str, bytes]]:
-    """The result with any warnings about its basket, and its files by name."""
+    """The result with any warnings about its basket, and its files by name.
+
+    `index` is the address and the title of the page that leads to this one.
+    """
     from portfolio_qp.reports.html import html_page
     from portfolio_qp.reports.pictures import pictures_of
 
@@ -94,8 +102,19 @@ def rendered(
     drawn = pictures_of(page.charts)
     files |= {f"{key}.png": picture.png for key, picture in drawn.items()}
     files[f"{page.lead.kind}.json"] = json.dumps(result.to_dict(), indent=2).encode()
-    files[PAGE] = html_page(result, page, drawn)
+    files[PAGE] = html_page(result, page, drawn, _part_pages(result), index)
     return result, files
+
+
+def _part_pages(result: Result) -> dict[str, dict[str, str]]:
+    """The address of each part's page, by table and name. A household of one has its account's."""
+    pages: dict[str, dict[str, str]] = {"accounts": {}, "households": {}}
+    for part in parts_of(result):
+        pages[part.kind][part.name] = quote(f"{part.folder}/{PAGE}")
+    if isinstance(result, ClientsRebalance):
+        for account, address in pages["accounts"].items():
+            pages["households"].setdefault(result.accounts["household"][account], address)
+    return pages
 
 
 def _without_charts(page: Page) -> Page:

@@ -14,7 +14,6 @@ from portfolio_qp.results import (
 )
 from portfolio_qp.results.allocation import in_the_worst_case
 from portfolio_qp.results.clients import ClientsRebalance
-from portfolio_qp.results.screen import COUNTS
 from portfolio_qp.results.words import held, percent
 
 _ESTIMATES = ("expected_return", "volatility", "sharpe", "tracking_error")
@@ -50,15 +49,14 @@ def frontier(result: Frontier) -> Lead:
 
 
 def rebalance(result: Rebalance) -> Lead:
-    impact = ["impact"] if result.impact else []
-    money = ("equity", "turnover", "fees", *impact, "tax", "cash_after")
-    figures = KeyFigures.of(result, *money, *_ESTIMATES, *_worst_case(result), "margin_used")
+    after = KeyFigures.of(result, "cash_after", *_ESTIMATES, *_worst_case(result), "margin_used")
+    figures = KeyFigures(_money(result) | after.values)
     title = f"Orders for {result.as_of}"
     return Lead("rebalance", title, result.summary(), figures, _estimated(result), result.target)
 
 
 def clients(result: ClientsRebalance) -> Lead:
-    figures = KeyFigures.of(result, "equity", "turnover", "fees", "tax", "cash_after")
+    figures = KeyFigures(_money(result) | {"cash_after": result.cash_after})
     return Lead("rebalance", f"Orders for {result.as_of}", result.summary(), figures)
 
 
@@ -88,7 +86,26 @@ def performance(result: Performance) -> Lead:
 
 
 def screen(result: Screen) -> Lead:
-    return Lead("pairs", "Pair screen", result.summary(), KeyFigures.of(result, *COUNTS))
+    headings = {
+        "tested": "Pairs tested",
+        "discoveries": "Stand out",
+        "significant": "Passed at 5%",
+        "expected_by_chance": "Would pass by chance",
+    }
+    figures = KeyFigures(KeyFigures.of(result, *headings).values, headings)
+    return Lead("pairs", "Pair screen", result.summary(), figures)
+
+
+def _money(result: Rebalance) -> dict[str, float | None]:
+    """One client's saving does not pay another's tax, so the two are summed apart."""
+    values = KeyFigures.of(result, "equity", "turnover", "fees").values
+    values["impact"] = result.impact or None
+    if not result.provenance.has_tax_rates:
+        return values
+    taxes = result.for_report.by_client["tax"]
+    if taxes.empty:
+        return values | {"tax": result.tax}
+    return values | {"tax_owed": taxes[taxes > 0].sum(), "tax_saving": -taxes[taxes < 0].sum()}
 
 
 def _figures(result: Allocation) -> KeyFigures:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
 import pandas as pd
 
 from portfolio_qp.reports.columns import Look, heading, look_of, shown
+from portfolio_qp.reports.units import MONEY, in_currency
 from portfolio_qp.results import Allocation
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ class ReportTable:
     reading: pd.DataFrame | None = None
     note: str = ""
     looks: dict[str, Look] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)  # pages' headings, where not the usual
+    currency: str | None = None  # of its money; the page fills it in
     footnotes: Sequence[str] = ()  # sentences that follow the table
     by_name: Look | None = None  # set where the columns are users' names, and all look alike
     sideways: bool = False  # pages show it with a column for each row
@@ -33,6 +36,7 @@ class ReportTable:
     in_page: bool = True
     whole: bool = False  # no row may be cut or folded away, as of orders
     bars: str | None = None  # the column that the page also draws as bars
+    check: str | None = None  # the column in which a "no" is a breach
     shades: Sequence[float] = ()  # for each column, the size at which a cell has the deepest colour
 
     @property
@@ -50,11 +54,20 @@ class ReportTable:
         columns = [str(column) if self.by_name else heading(column) for column in table]
         return [heading(table.index.name or ""), *columns]
 
+    def _heading_with_unit(self, column: object) -> str:
+        if self.by_name:
+            return str(column)
+        # A column of currencies says more than a heading could.
+        currency = None if "currency" in self.read else self.currency
+        words = self.labels.get(str(column)) or heading(column)
+        return in_currency(words, column, self.look(column), currency)
+
     def text(self, most_rows: int) -> tuple[list[list[str]], list[bool], int]:
         """Rows of text under a header, which columns hold figures, and how many rows are cut."""
         table = self.read if self.whole else self.read.iloc[:most_rows]
         looks = [look_of(""), *map(self.look, table)]
-        rows = [self.headings(table)] + [
+        header = [heading(table.index.name or ""), *map(self._heading_with_unit, table)]
+        rows = [header] + [
             [shown(value, look) for value, look in zip(row, looks, strict=True)]
             for row in table.itertuples(name=None)
         ]
@@ -98,14 +111,19 @@ class KeyFigures:
 
     values: dict[str, Any]
     headings: dict[str, str] = field(default_factory=dict)  # in place of the usual ones
+    currency: str | None = None
 
     @classmethod
     def of(cls, source: Any, *names: str) -> "KeyFigures":
         return cls({name: getattr(source, name, None) for name in names})
 
     def text(self) -> list[tuple[str, str]]:
-        texts = {key: shown(value, look_of(key)) for key, value in self.values.items()}
-        return [(self.headings.get(k) or heading(k), text) for k, text in texts.items() if text]
+        entries = []
+        for key, value in self.values.items():
+            look = MONEY.get(key) or look_of(key)
+            words = in_currency(self.headings.get(key) or heading(key), key, look, self.currency)
+            entries.append((words, shown(value, look)))
+        return [(words, text) for words, text in entries if text]
 
 
 Element: TypeAlias = Chart | ReportTable | KeyFigures | str  # text is a paragraph
@@ -140,6 +158,7 @@ class Lead:
     figures: KeyFigures
     disclaimer: str = ""  # what holds for every result of the kind
     optimum: Allocation | None = None  # whose norm and certificate close the report
+    basis: dict[str, str] = field(default_factory=dict)  # what the figures rest on, by subject
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from portfolio_qp.charts.margins import fit
 from portfolio_qp.charts.readings import on_picture, readings_of
 from portfolio_qp.charts.rows import MOST_BARS
-from portfolio_qp.charts.style import WIDTH
+from portfolio_qp.charts.style import WIDTH, one_page
 from portfolio_qp.reports.page import Chart, Explorer
 
 _ROW_HEIGHT, _AROUND_ROWS, _HEIGHT = 0.19, 0.7, 3.3  # inches
@@ -52,7 +52,8 @@ def pictures_of(charts: list[Chart]) -> dict[str, Picture]:
     with style.context(["default", {"svg.fonttype": "none"}, _QUICK]), warnings.catch_warnings():
         # A glyph that the fonts here lack is missing only from the PNG: browsers bring their own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        return {chart.key: _picture(chart) for chart in charts}
+        with one_page():
+            return {chart.key: _picture(chart) for chart in charts}
 
 
 def _picture(chart: Chart) -> Picture:

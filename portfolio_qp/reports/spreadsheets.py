@@ -67,6 +67,8 @@ def _summary_sheet(book: Any, result: Result, page: Page) -> None:
     )
     rows: list[tuple[str, Any]] = [(page.lead.title, result.name), ("answer", result.summary())]
     rows += [(key, value) for key, value in page.lead.figures.values.items() if value is not None]
+    rows += [("currency", page.lead.figures.currency)] if page.lead.figures.currency else []
+    rows += page.lead.basis.items()
     rows += [("warning", warning) for warning in result.warnings]
     rows += [("first_return", made.first), ("last_return", made.last), ("version", made.version)]
     for at, (key, value) in enumerate(rows):

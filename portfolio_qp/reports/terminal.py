@@ -35,6 +35,9 @@ def print_result(result: Result, *, tables: bool = True) -> None:
     if figures := lead.figures.text():
         entries = Columns([Text(f"{name} {text}") for name, text in figures], (0, 3))
         out.print("", entries, sep="\n", width=width)
+    if tables and lead.basis:
+        basis = " ".join(f"{subject}: {words}." for subject, words in lead.basis.items())
+        out.print(Text(inert(basis), style="dim"), width=width)
     for sheet in page_of(result, for_terminal=True).sheets if tables else ():
         if sheet.in_terminal:
             print_sheet(sheet)

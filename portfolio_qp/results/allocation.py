@@ -13,7 +13,7 @@ from portfolio_qp.qp import Certificate
 from portfolio_qp.results.details import AllocationDetails
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.review import Review
-from portfolio_qp.results.words import counted, held, joined, largest, percent
+from portfolio_qp.results.words import counted, held, joined, leaders, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -216,9 +216,8 @@ class Allocation(Result):
             return "Hold only cash."
         shorts = int((chosen < 0).sum())
         split = f" ({len(chosen) - shorts:,} long, {shorts:,} short)" if shorts else ""
-        lead = ", led by" if len(chosen) > 3 else ":"
         some = "all" if len(chosen) == len(sizes) > 2 else f"{len(chosen):,} of"
-        sentence = f"Hold {some} {counted(len(sizes), noun)}{split}{lead} {largest(chosen)}"
+        sentence = f"Hold {some} {counted(len(sizes), noun)}{split}{leaders(chosen)}"
         if is_pairs or abs(self.cash) < 5e-5:
             return f"{sentence}."
         if self.cash > 0:

@@ -32,7 +32,7 @@ class ClientsRebalance(Rebalance):
 
     @property
     def for_report(self) -> RebalanceDetails:
-        return RebalanceDetails(self._naming, self._parts, self._household_parts)
+        return RebalanceDetails(self._naming, self._parts, self._by_client(), self._household_parts)
 
     def summary(self) -> str:
         table = self.households
@@ -48,6 +48,9 @@ class ClientsRebalance(Rebalance):
         if len(failed):
             sentences.insert(1, f"{len(failed):,} could not be rebalanced: {listing(failed, 5)}.")
         return " ".join([*sentences, *self._about_tax(), "Nothing has been sent to a broker."])
+
+    def _clients(self) -> pd.Series:
+        return self.accounts["household"]
 
     @property
     def _is_closed(self) -> bool:

@@ -136,8 +136,8 @@ class Comparison(Result):
 
     def plot_ranges(self, ax: "Axes | None" = None) -> "Axes":
         kind = "near-optima" if self.allocation.within else "optima"
-        table = self.ranges.set_axis(["Lowest", "Min-norm", "Highest"], axis=1)
-        return charts.ranges(table, f"Range among all {kind} (% of equity)", ax)
+        table = self.ranges.set_axis(["lowest", "min-norm", "highest"], axis=1)
+        return charts.ranges(table, f"Range among all {kind} (% of equity)", ax, span="range")
 
     def _contents(self) -> dict[str, Any]:
         portfolios = [

@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from portfolio_qp.results.attribution import Attribution
 from portfolio_qp.results.result import Result
 from portfolio_qp.results.review import Review
@@ -42,6 +44,8 @@ class FrontierDetails:
 class RebalanceDetails:
     naming: "Naming"
     accounts: Parts
+    # The realised gain and the tax by client; no rows unless there are several clients.
+    by_client: pd.DataFrame
     households: Parts = field(default_factory=dict)
 
 
@@ -52,6 +56,7 @@ class RecordDetails:
     leader: str  # the run that sections on a single one show
     references: list[str]
     runs: Mapping[str, Run]
+    labels: Mapping[str, str]  # of the runs whose name says too little
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,7 @@ class BacktestDetails(RecordDetails):
     ranked: list[str]  # the strategies, the best first, and then the references
     attributions: Mapping[str, Attribution]
     logs: Mapping[str, PairLog]
+    drawn: list[str]  # the runs that charts show
 
 
 @dataclass(frozen=True)

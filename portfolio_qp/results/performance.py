@@ -92,6 +92,7 @@ class Performance(Result):
             leader=ACCOUNT,
             references=[name for name in self._runs if name != ACCOUNT],
             runs=self._runs,
+            labels={},
             has_a_year=self._has_a_year,
             accounts=self._parts,
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from portfolio_qp import charts
@@ -43,6 +44,7 @@ class Naming:
     account: str | None
     lots: Mapping[str, float] = field(default_factory=dict)  # orders.lot, by symbol or "default"
     merged: tuple[str, ...] = ()  # the accounts that were rebalanced as one
+    are_separate: bool = False  # whether each account is a client of its own
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +58,8 @@ class Rebalance(Result):
     orders: pd.DataFrame
     book: pd.DataFrame
     equity: float  # before fees, and without the holdings that are kept outside
-    cash_before: float  # after any deposit or withdrawal
+    cash_flow: float  # the deposit, or if negative the withdrawal
+    cash_before: float  # after that
     cash_after: float
     expected_return: float | None  # None without estimates
     volatility: float | None
@@ -150,7 +153,7 @@ class Rebalance(Result):
 
     @property
     def for_report(self) -> RebalanceDetails:
-        return RebalanceDetails(self._naming, self._parts)
+        return RebalanceDetails(self._naming, self._parts, self._by_client())
 
     def summary(self) -> str:
         return " ".join([self._opening(), *self._details(), "Nothing has been sent to a broker."])
@@ -164,7 +167,15 @@ class Rebalance(Result):
         return charts.dots(table, "Position (% of equity)", ax)
 
     def plot_orders(self, ax: "Axes | None" = None) -> "Axes":
-        values = self.orders["value"].groupby(level=0, sort=False).sum()
+        """What one account buys is not netted against what another sells."""
+        orders = self.orders["value"]
+        sides = np.where(orders > 0, "bought", "sold")
+        values = orders.groupby([orders.index, sides], sort=False).sum()
+        is_on_both_sides = values.index.get_level_values(0).duplicated(keep=False)
+        values.index = pd.Index(
+            f"{symbol}, {side}" if both else symbol
+            for (symbol, side), both in zip(values.index, is_on_both_sides, strict=True)
+        )
         equity = self.equity or values.abs().sum()  # before the withdrawal that closes the account
         return charts.bars(values / equity, "Order (% of equity)", ax)
 
@@ -210,6 +221,9 @@ class Rebalance(Result):
     def _details(self) -> Iterator[str]:
         if failed := len(self.accounts) - len(self._parts):
             yield f"{counted(failed, 'account')} could not be rebalanced."
+        if self.cash_flow and not self._parts:
+            flow = "deposit" if self.cash_flow > 0 else "withdrawal"
+            yield f"That is with a {flow} of {self._money(abs(self.cash_flow))}."
         if self._is_closed:
             yield from self._about_tax()
             return
@@ -248,12 +262,33 @@ class Rebalance(Result):
                 "selling."
             )
 
+    def _clients(self) -> pd.Series:
+        """Each account's client, whose gains and losses offset each other; empty for one client."""
+        accounts = self.accounts.index.to_series(name="account")
+        return accounts if self._naming.are_separate else accounts.iloc[:0]
+
+    def _by_client(self) -> pd.DataFrame:
+        clients = self._clients()
+        if "tax" not in self.accounts or clients.nunique() < 2:
+            return pd.DataFrame(columns=["realised_gain", "tax"], dtype=float)
+        sums = self.accounts[["realised_gain", "tax"]].groupby(clients, sort=False).sum()
+        return sums.rename_axis(clients.name)
+
+    def _realised(self, gain: float, tax: float) -> str:
+        words = f"a {'gain' if gain > 0 else 'loss'} of {self._money(abs(gain))}"
+        if not self.provenance.has_tax_rates:
+            return words
+        effect = "tax saving" if tax < 0 else "tax"
+        return f"{words}, for an estimated {effect} of {self._money(abs(tax))}"
+
     def _about_tax(self) -> Iterator[str]:
-        if (gain := self.realised_gain) and self.tax is not None:
-            yield (
-                f"The orders realise a {'gain' if gain > 0 else 'loss'} of {abs(gain):,.2f}, for "
-                f"an estimated {'tax saving' if self.tax < 0 else 'tax'} of {abs(self.tax):,.2f}."
-            )
+        clients = self._by_client()
+        for side in (1, -1):
+            if len(alike := clients[side * clients["realised_gain"] > 0]):
+                whose = counted(len(alike), str(clients.index.name))
+                yield f"In {whose} the orders realise {self._realised(*alike.sum())}."
+        if clients.empty and (gain := self.realised_gain) and self.tax is not None:
+            yield f"The orders realise {self._realised(gain, self.tax)}."
         if self.tax_saved is not None and (self.tax_saved or self.added_tracking_error):
             effect = "saves" if self.tax_saved >= 0 else "costs"
             added = self.added_tracking_error
@@ -263,12 +298,12 @@ class Rebalance(Result):
                 else f", and changes the tracking error by {100 * added:+.2f} points"
             )
             yield (
-                f"Against the same run without tax.weight, that {effect} "
-                f"{abs(self.tax_saved):,.2f} in tax today{risk}."
+                f"Against orders that are chosen without regard to tax, that {effect} "
+                f"{self._money(abs(self.tax_saved))} in tax today{risk}."
             )
 
     def _contents(self) -> dict[str, Any]:
-        money = ("as_of", "equity", "cash_before", "cash_after", "fees", "turnover")
+        money = ("as_of", "equity", "cash_flow", "cash_before", "cash_after", "fees", "turnover")
         figures: tuple[str, ...] = (
             *money,
             "expected_return",

@@ -29,6 +29,18 @@ class Provenance:
     logo: str | None = field(default=None, repr=False)  # a data URI; JSON has only its SHA-256
     inputs: tuple[str, ...] = field(default=(), repr=False)  # every file named, read or not
 
+    def given(self, table: str, key: str) -> list[Any]:
+        """The distinct values that the strategies set for a key. None stands for its default."""
+        values: list[Any] = []
+        for strategy in self.strategies:
+            if (value := strategy.get(table, {}).get(key)) not in values:
+                values.append(value)
+        return values
+
+    @property
+    def has_tax_rates(self) -> bool:
+        return any([*self.given("tax", "short_term"), *self.given("tax", "long_term")])
+
     def over(self, dates: pd.Index, periods_per_year: float) -> "Provenance":
         first, last = (str(day) for day in dates.to_numpy()[[0, -1]].astype("datetime64[D]"))
         return replace(

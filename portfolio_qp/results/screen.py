@@ -35,17 +35,14 @@ class Screen(Result):
 
     def summary(self) -> str:
         chance = f"{self.expected_by_chance:,.{int(self.expected_by_chance < 100)}f}"
-        found = "None stands out once the number of tests is allowed for (q ≤ 0.05)."
-        if self.discoveries:
-            found = (
-                f"Allowing for the number of tests leaves {self.discoveries:,} (q ≤ 0.05); the "
-                "other passes may well be chance."
-            )
+        verb = "stand" if self.discoveries > 1 else "stands"
+        found = f"{self.discoveries:,}" if self.discoveries else "none"
         opening = (
-            f"Of {counted(self.tested, 'pair')} tested, {self.significant:,} passed at 5%, and "
-            f"{chance} would by chance alone."
+            f"Of {counted(self.tested, 'pair')} tested, {found} {verb} out once the number of "
+            "tests is allowed for (q ≤ 0.05)."
         )
-        return " ".join([opening, found, self._fared(), self._best()])
+        passes = f"Taken singly, {self.significant:,} passed at 5%, and {chance} would by chance."
+        return " ".join([opening, passes, self._fared(), self._best()])
 
     def plot_p_values(self, ax: "Axes | None" = None) -> "Axes":
         return spreads.p_values(self._p_value_counts, ax)

@@ -49,13 +49,20 @@ class PairLog:
         return table.astype({"trades": int}).reset_index()
 
     def summary(self) -> str:
-        if self.closed.empty:
-            return ""
-        figures = self.figures()
-        return (
-            f"Of {counted(len(self.closed), 'round trip')}, {percent(figures['win_rate'])} made "
-            f"money after costs, and they lasted {figures['holding_time']:.1f} periods on average."
-        )
+        closed, still_open = self.closed, self.trades[self.trades["exit"].isna()]
+        sentences = []
+        if len(closed):
+            figures = self.figures()
+            after = " after costs" if closed[["costs", "borrow"]].any(axis=None) else ""
+            sentences.append(
+                f"Of {counted(len(closed), 'closed round trip')}, {percent(figures['win_rate'])} "
+                f"made money{after}; they lasted {figures['holding_time']:.1f} periods on average, "
+                f"and together {_made(closed)}."
+            )
+        if len(still_open):
+            trades = counted(len(still_open), "trade")
+            sentences.append(f"The {trades} still open at the end {_made(still_open)}.")
+        return " ".join(sentences)
 
     def plot(self, series: pd.Series, ax: "Axes | None") -> "Axes":
         bands = {}
@@ -63,6 +70,11 @@ class PairLog:
             given = {"Entry": levels.entry, "Exit": levels.exit, "Stop": levels.stop}
             bands = {name: at for name, at in given.items() if at and at < float("inf")}
         return spreads.z_scores(series, ax, bands, self.trades[self.trades["pair"] == series.name])
+
+
+def _made(trades: pd.DataFrame) -> str:
+    profit = trades["profit"].sum()
+    return f"{'lost' if profit < 0 else 'made'} {percent(abs(profit))} of the starting equity"
 
 
 def picked(z_scores: pd.DataFrame, pair: str | None) -> pd.Series:

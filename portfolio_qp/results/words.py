@@ -6,6 +6,7 @@ import pandas as pd
 
 # A weight below this shows as nothing, in sentences, charts and tables for reading.
 HELD = 5e-7
+_LEADERS, _MOST_NAMED = 3, 5
 
 
 def joined(parts: Sequence[str]) -> str:
@@ -26,5 +27,25 @@ def held(values: pd.Series) -> pd.Series:
     return values[values.abs() > HELD].sort_values(key=lambda v: -v.abs().round(9), kind="stable")
 
 
-def largest(values: pd.Series, most: int = 3) -> str:
-    return joined([f"{name} ({percent(value)})" for name, value in values.iloc[:most].items()])
+def leaders(values: pd.Series) -> str:
+    """The largest entries, as they end a sentence. `values` are ordered as by `held`.
+
+    A tie is never cut: all of it is named, or else it is counted.
+    """
+    sizes = values.abs()
+    last = sizes.iloc[:_LEADERS].min()
+    leading = values[sizes >= last - HELD]
+    if len(leading) <= _MOST_NAMED:
+        return f"{':' if len(leading) == len(values) else ', led by'} {_named(leading)}"
+    above = values[sizes > last + HELD]
+    tied = leading.iloc[len(above) :]
+    each = f"{percent(tied.iloc[0])} each"
+    if tied.min() < 0 < tied.max():
+        each = f"{percent(last)} each, long or short"
+    if len(above):
+        return f", led by {_named(above)}, and then {len(tied):,} at {each}"
+    return f", at {each}" if len(tied) == len(values) else f", led by {len(tied):,} at {each}"
+
+
+def _named(values: pd.Series) -> str:
+    return joined([f"{name} ({percent(value)})" for name, value in values.items()])

@@ -33,7 +33,7 @@ _RISK_TOLERANCE = 1e-4
 # An order may pass its cap on participation by this share of it, which is the arithmetic's.
 _PARTICIPATION_TOLERANCE = 1e-6
 # Margin that has drifted up to this multiple of its limit is brought back without a warning.
-_DRIFTED = 1.1
+DRIFTED_MARGIN = 1.1
 
 
 class LimitCheck(NamedTuple):
@@ -263,7 +263,9 @@ def breaches(
 def _passed_margin_limit(checks: list[LimitCheck], margin: MarginCheck) -> LimitCheck | None:
     """The limit on margin, if the holdings were over it by more than a day's usual drift."""
     limits = (check for check in checks if check.kind is Kind.MARGIN)
-    return next((each for each in limits if margin.margin_before > _DRIFTED * each.bound), None)
+    return next(
+        (each for each in limits if margin.margin_before > DRIFTED_MARGIN * each.bound), None
+    )
 
 
 def reasons(plan: TradePlan, account: str) -> list[str]:

@@ -26,6 +26,9 @@ from portfolio_qp.solvers.ties.sensitivity import Degeneracy, degenerate_multipl
 # Where a limit has two prices, it is eased by this share of the largest position to find the one
 # that holds for easing.
 _NUDGE = 1e-6
+# A price is told for the first of these steps, in points, that moves the objective by at most
+# this share of it.
+_STEPS, _SMALL_CHANGE = (1, 0.1, 0.01, 0.001), 0.05
 _UNREPORTED = (Kind.SIGNALS, Kind.DEFINITION, Kind.OUTSIDE_MODEL, Kind.CLASS, Kind.CASH)
 
 
@@ -183,12 +186,22 @@ def _meaning(outcome: Outcome, name: str, direction: float, price: float) -> str
     )
     if abs(effect) < 1e-9:
         return f"{action} alone does not change the {measure.rstrip(',')}."
-    amount = (
-        f"{abs(effect) / 100:.2g}" if measure.endswith("ratio") else f"{abs(effect):.3g} points"
-    )
+    step = _small_step(abs(effect), abs(outcome.objective.reported(model, outcome.x)))
+    change = step * abs(effect)
+    amount = f"{change / 100:.2g}" if measure.endswith("ratio") else f"{change:.3g} points"
     return (
-        f"{action} by one point {'raises' if effect > 0 else 'lowers'} the {measure} by {amount}."
+        f"{action} by {'one point' if step == 1 else f'{step:g} points'} "
+        f"{'raises' if effect > 0 else 'lowers'} the {measure} by about {amount}."
     )
+
+
+def _small_step(slope: float, level: float) -> float:
+    """In points: the largest of the steps over which a slope says little more than it knows.
+
+    Over a whole point, a steep one would promise to remove most of the risk.
+    """
+    small = (step for step in _STEPS if slope * step / 100 <= _SMALL_CHANGE * level)
+    return next(small, _STEPS[-1])
 
 
 def _risk_cap_report(outcome: Outcome, x: Array) -> list[LimitReport]:

@@ -22,10 +22,19 @@ _MOST_STRATEGY_LINES, _LONGEST_LINE = 400, 2000
 _LIST, _BREAK = re.compile(r"\[\n +([^\]{]*?),\n\]"), re.compile(r"\n +")
 # In a name, these would turn round the figures that follow it.
 _OVERRIDES = re.compile("[\u202a-\u202e\u2066-\u2069]")
+# That a key has no effect matters to the strategy's author, and not to a client.
+_ABOUT_A_KEY = re.compile(r", because .*(, or remove|\. Remove) it\.$")
 _SENTENCE_END = re.compile(r"(?<=[a-z\d%)]\.) (?=[A-Z])")
 
 
-def html_page(result: Result, page: Page, pictures: dict[str, Picture]) -> bytes:
+def html_page(
+    result: Result,
+    page: Page,
+    pictures: dict[str, Picture],
+    links: dict[str, dict[str, str]],
+    index: tuple[str, str] | None,
+) -> bytes:
+    """`links` are addresses by table and row, and `index` the address and title of a page above."""
     script = (Path(__file__).parent / "report.js").read_text("utf-8")
     sections = {title: list(filter(_shows, parts)) for title, parts in page.sections.items()}
     return _rendered(
@@ -35,6 +44,11 @@ def html_page(result: Result, page: Page, pictures: dict[str, Picture]) -> bytes
         title=_title(result),
         sections={title: parts for title, parts in sections.items() if parts},
         pictures=pictures,
+        links=links,
+        index=index,
+        files=[*(f"{sheet.key}.csv" for sheet in page.sheets), f"{page.lead.kind}.json"],
+        warnings=[words for words in result.warnings if not _ABOUT_A_KEY.search(words)],
+        unused_keys=[words for words in result.warnings if _ABOUT_A_KEY.search(words)],
         strategies=[(own.get("name"), _as_toml(own)) for own in result.provenance.strategies],
         sources=[(Path(name).name, digest) for name, digest in result.provenance.sources.items()],
         certified=CERTIFIED,

@@ -84,10 +84,20 @@ function makeExplorer(slider) {
     panel.style.minHeight = `${panel.offsetHeight}px`; // so that the page below stays still
   }
   slider.parentElement.hidden = false;
-  slider.addEventListener("input", show);
+  // Pointing only previews. The point that was clicked, or slid to, returns when the pointer leaves.
+  let kept = slider.value;
+  slider.addEventListener("input", () => {
+    kept = slider.value;
+    show();
+  });
   picture.addEventListener("click", () => slider.focus({ preventScroll: true }));
-  follow(picture, (x, y) => {
+  picture.addEventListener("pointerleave", () => {
+    slider.value = kept;
+    show();
+  });
+  follow(picture, (x, y, event) => {
     slider.value = nearest(places.map(([ownX, ownY]) => Math.hypot(ownX - x, ownY - y)));
+    if (event.buttons) kept = slider.value;
     show();
   });
 }

@@ -10,7 +10,7 @@ from portfolio_qp.reports.page import ReportTable
 # Enough for every position of a large book, at about 0.5 MB a table.
 _MOST_CELLS = 20_000
 _FOLDED, _LONGEST_OPEN = 20, 36  # rows; the style sheet folds at the same row
-_UNBROKEN, _MOST_PRINTED = 12, 120  # rows that stay on one sheet of paper, and that print unasked
+_UNBROKEN = 12  # rows that stay on one sheet of paper
 _HALF_PAGE = 66  # characters
 _PROSE = 20  # characters, beyond which a cell may wrap
 
@@ -43,6 +43,8 @@ def table_of(sheet: ReportTable) -> HtmlTable:
         3 + max([*map(len, name.split()), *map(len, cells)])
         for name, *cells in zip(*texts, strict=True)
     )
+    if sheet.check:
+        _mark_breaches(rows, list(sheet.read).index(sheet.check) + 1)
     if sheet.shades:
         _shade(rows, sheet)
     if sheet.bars:
@@ -53,11 +55,16 @@ def table_of(sheet: ReportTable) -> HtmlTable:
         "dense": len(header) > 10,
         "short": len(rows) <= (_FOLDED if sheet.shades else _UNBROKEN),
         "shaded": bool(sheet.shades),
-        "printed-whole": len(rows) <= _MOST_PRINTED,
     }
     return HtmlTable(
         header, rows, cut, folded, " ".join(name for name, on in classes.items() if on)
     )
+
+
+def _mark_breaches(rows: list[list[Cell]], column: int) -> None:
+    for row in rows:
+        if row[column].text == "no":
+            row[:] = [cell._replace(kind=f"{cell.kind} breach".strip()) for cell in row]
 
 
 def _shade(rows: list[list[Cell]], sheet: ReportTable) -> None:

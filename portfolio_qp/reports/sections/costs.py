@@ -1,6 +1,7 @@
 """What a backtest paid for, and the size up to which its strategy pays."""
 
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
+from portfolio_qp.reports.sections.performance import in_order
 from portfolio_qp.results import Backtest
 from portfolio_qp.results.words import HELD
 
@@ -10,7 +11,9 @@ def by_kind(result: Backtest) -> Elements:
     paid = result.costs.loc[:, result.costs.abs().max() > HELD]
     if paid.shape[1] > 1:
         note = "Paid over the whole test, as shares of the starting equity."
-        yield ReportTable("costs_by_kind", "Costs by kind", result.costs, paid, note)
+        yield ReportTable(
+            "costs_by_kind", "Costs by kind", result.costs, in_order(paid, result), note
+        )
 
 
 @section("Capacity")

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from portfolio_qp.charts.style import label
-from portfolio_qp.reports.columns import CORRELATION, RATIO
+from portfolio_qp.reports.columns import CORRELATION, PERCENT, RATIO
 from portfolio_qp.reports.page import Elements, ReportTable, section
 from portfolio_qp.results import Allocation
 from portfolio_qp.results.words import held
@@ -26,8 +26,12 @@ def exposure(result: Allocation) -> Elements:
             f"these factors.{unknown}"
         )
         looks = dict.fromkeys(["exposure", "benchmark", "active"], RATIO)
+        reading = table
+        if not result.factors.empty:  # the model's own split of the risk is the one to show
+            reading = table.drop(columns=["risk_share", "benchmark_risk_share"], errors="ignore")
+            note = f"An exposure is the sum of the limit's loadings times weights.{unknown}"
         yield ReportTable(
-            "factor_exposures", "By factor", table, None, note, looks, bars="exposure"
+            "factor_exposures", "By factor", table, reading, note, looks, bars="exposure"
         )
 
 
@@ -62,6 +66,11 @@ def stress(result: Allocation) -> Elements:
         "Returns are from prices alone, with no trading. Prices that a shock does not cover stay "
         "unchanged."
     )
-    reading, title = table.dropna(axis=1, how="all"), "Shocks and past periods"
+    columns = ["portfolio", "benchmark", "largest_loser", "its_return", "its_loss", "detail"]
+    reading, title = table[columns].dropna(axis=1, how="all"), "Shocks and past periods"
+    looks = {"its_return": PERCENT}
+    labels = {"its_return": "Its own return", "its_loss": "Its cost to the portfolio"}
     bars = "portfolio" if "portfolio" in reading else None
-    yield ReportTable("stress", title, table, reading, note, in_terminal=True, bars=bars)
+    yield ReportTable(
+        "stress", title, table, reading, note, looks, labels, in_terminal=True, bars=bars
+    )

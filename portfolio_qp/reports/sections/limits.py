@@ -27,7 +27,9 @@ def limits(result: Allocation) -> Elements:
     ]
     note = "A point is 1%, or 0.01. These rates hold only for small changes." if footnotes else ""
     reading = _in_own_units(ordered, settings).assign(reached=ordered["binding"].to_numpy())
-    yield ReportTable("limits", "Limits", table, reading, note, _LOOKS, footnotes, in_terminal=True)
+    yield ReportTable(
+        "limits", "Limits", table, reading, note, _LOOKS, footnotes=footnotes, in_terminal=True
+    )
 
 
 @section("Limits after rounding", in_terminal=False)
@@ -39,7 +41,7 @@ def after_rounding(result: Rebalance) -> Elements:
     if result.turnover_excused and "turnover" in table.index:
         excused = percent(result.turnover_excused)
         note += f" Turnover is without the {excused} that flows or margin force."
-    yield ReportTable("limits", "Limits after rounding", table, reading, note, _LOOKS)
+    yield ReportTable("limits", "Limits after rounding", table, reading, note, _LOOKS, check="met")
 
 
 def _in_own_units(table: pd.DataFrame, settings: LimitSettings) -> pd.DataFrame:

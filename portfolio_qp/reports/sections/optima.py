@@ -5,6 +5,7 @@ import pandas as pd
 from portfolio_qp.charts.rows import MOST_DOTS
 from portfolio_qp.reports.columns import PERCENT, Look, look_of, shown
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
+from portfolio_qp.reports.sections.performance import left_out
 from portfolio_qp.results import Backtest, Comparison
 from portfolio_qp.results.words import held
 
@@ -19,8 +20,14 @@ def optima(result: Comparison) -> Elements:
         title = f"{alike} good portfolios{' and the holdings' if result.holdings else ''}"
         yield Chart("optima", title, result.plot_weights, rows)
     title = "How far each position can range"
+    which = ""
+    if len(ranges) < len(weights):
+        which = (
+            f"For the {len(ranges):,} largest of {len(weights):,} possible positions. The others "
+            "may range further."
+        )
     if len(ranges):
-        yield Chart("ranges", title, result.plot_ranges, len(ranges) + 1)
+        yield Chart("ranges", title, result.plot_ranges, len(ranges) + 1, which)
     note = (
         "The norm is the root of the summed squared weights. A vertex is an extreme choice, as "
         "another solver might make. Effective positions are the number of equal ones that would "
@@ -32,7 +39,7 @@ def optima(result: Comparison) -> Elements:
         "portfolios", "Figures", figures, note=note, sideways=True, in_terminal=several
     )
     if len(ranges):
-        yield ReportTable("ranges", title, ranges, in_terminal=True)
+        yield ReportTable("ranges", title, ranges, note=which, in_terminal=True)
     yield ReportTable("optima", "Positions of each", weights, used, by_name=PERCENT)
 
 
@@ -56,7 +63,7 @@ def out_of_sample(result: Backtest) -> Elements:
     table = result.differences
     if table.empty:
         return
-    yield Chart("turnover", "Turnover", result.plot_turnover)
+    yield Chart("turnover", "Turnover", result.plot_turnover, note=left_out(result))
     cells = [
         _with_error(difference, error, look_of(figure))
         for (_, figure), difference, error in table.itertuples(name=None)

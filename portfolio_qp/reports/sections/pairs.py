@@ -24,6 +24,8 @@ def best(result: Screen) -> Elements:
     yield ReportTable(
         "pairs", "The best pairs", result.pairs, reading, note, looks, in_terminal=True
     )
+    if len(result.pairs) > _LEADING_SPREADS:
+        yield f"The spreads of the first {_LEADING_SPREADS} of these {len(result.pairs):,} pairs:"
     for rank, name in enumerate(result.pairs.index[:_LEADING_SPREADS], 1):
         yield Chart(f"spread_{rank}", f"Spread of {name}", partial(result.plot_spread, pair=name))
 
@@ -53,7 +55,15 @@ def trades(result: Backtest) -> Elements:
     by_pair = profits.sort_values("profit", key=abs, ascending=False).drop(columns=alone)
     yield ReportTable("profits", "Profit by pair", profits, by_pair, note, looks, in_terminal=True)
     brief = trips.drop(columns=[*alone, "gain", "costs", "borrow", "carry", "hedge"])
-    yield ReportTable("trades", "Round trips", trips, brief, "", looks)
+    if not any(log.on_spreads for log in result.for_report.logs.values()):
+        brief = brief.drop(columns=["entry_z", "exit_z"])
+    labels = {"size": "Size at entry", "periods": "Periods held"}
+    note = (
+        "The size is a share of the equity at entry, and later rebalances may change it greatly. "
+        "The profit is over the whole trade, as a share of the starting equity. A trade without an "
+        "exit is still open, and counts at the last close."
+    )
+    yield ReportTable("trades", "Round trips and open trades", trips, brief, note, looks, labels)
 
 
 @section("Spreads", in_terminal=False)

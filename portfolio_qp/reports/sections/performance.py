@@ -26,21 +26,39 @@ def of_leader(result: Backtest | Performance) -> str:
     return f" of {name}" if len(result.strategies) > 1 else ""
 
 
+def left_out(result: Backtest) -> str:
+    """A note for a chart of all runs, if it has no room for some."""
+    drawn = result.strategies.index.isin(result.for_report.drawn)
+    if drawn.all():
+        return ""
+    return f"The first {drawn.sum()} of {drawn.size:,} strategies, in the order of the results."
+
+
+def in_order(table: pd.DataFrame, result: Backtest) -> pd.DataFrame:
+    """A table by run, with the best strategy first and each run under its label."""
+    details = result.for_report
+    return table.loc[details.ranked].rename(index=details.labels)
+
+
 @section("Performance")
 def growth(result: Backtest) -> Elements:
-    yield Chart("equity", "Equity", result.plot_equity)
-    yield Chart("drawdown", "Drawdown", result.plot_drawdown)
+    yield Chart("equity", "Equity", result.plot_equity, note=left_out(result))
+    yield Chart("drawdown", "Drawdown", result.plot_drawdown, note=left_out(result))
     runs = pd.concat([result.strategies, result.references])
-    figures = runs.drop(columns=["start", *AFTER_TAX], errors="ignore")  # those have their table
+    figures = runs.drop(columns=["start", "capital", *AFTER_TAX], errors="ignore")  # told elsewhere
     telling = [c for c in figures if c == "total_return" or figures[c].abs().max() > HELD]
     note = (
         "Turnover is the value bought and sold in a year. Costs are shares of the starting equity."
     )
+    if "win_rate" in telling:
+        note += " Round trips, their win rate and their holding time leave out open trades."
+    if len({repr(own.get("costs")) for own in result.provenance.strategies}) > 1:
+        note += " Equal weight pays the costs of the first strategy that was given."
     if len(runs) > MOST_SIDEWAYS:
         telling = [c for c in telling if c in (*_MAIN, "costs", "margin_calls", "failures")]
     if runs["start"].nunique() > 1:
         telling.insert(0, "start")
-    reading = runs[telling].loc[result.for_report.ranked]
+    reading = in_order(runs[telling], result)
     yield ReportTable("results", "Results", runs, reading, note, sideways=True, in_terminal=True)
     yield ReportTable(
         "equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False
@@ -54,7 +72,10 @@ def targets(result: Backtest) -> Elements:
         "weights", f"Target positions{of_leader(result)}", partial(result.plot_weights, name=name)
     )
     if result.margin.any(axis=None):
-        yield Chart("margin", "Margin used", result.plot_margin)
+        note = "The limit holds at each rebalance. In between, prices may move margin over it."
+        yield Chart(
+            "margin", "Margin used", result.plot_margin, note=f"{note} {left_out(result)}".strip()
+        )
     for key, tables in (("weights", result.weights), ("positions", result.positions)):
         # Long form, so that no user's text has to go into a file name.
         long = pd.concat(

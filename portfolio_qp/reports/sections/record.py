@@ -8,7 +8,7 @@ import pandas as pd
 from portfolio_qp import charts
 from portfolio_qp.reports.columns import MONTHLY
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
-from portfolio_qp.reports.sections.performance import of_leader
+from portfolio_qp.reports.sections.performance import in_order, of_leader
 from portfolio_qp.results import Backtest, Performance, statistics
 
 _DRAWDOWNS = 5
@@ -47,7 +47,7 @@ def ratios(result: Backtest) -> Elements:
     against = f"{'the ' * (yardstick == 'benchmark')}{yardstick}"
     note = f"Beta, tracking error and information ratio are against {against}."
     note *= "beta" in table
-    reading = table.loc[result.for_report.ranked].dropna(axis=1, how="all")
+    reading = in_order(table, result).dropna(axis=1, how="all")
     yield ReportTable("ratios", "Return for the risk", table, reading, note, sideways=True)
 
 
@@ -71,8 +71,8 @@ def by_month(result: Backtest | Performance) -> Elements:
     years = table.iloc[:, len(shades) :]
     shades += [years.abs().max(axis=None)] * years.shape[1]
     note = (
-        f"Returns{of_leader(result)} after costs. The first and the last month and year count from "
-        f"{equity.index[0]:%Y-%m-%d} and up to {equity.index[-1]:%Y-%m-%d}."
+        f"Returns{of_leader(result)}{_after_costs(result)}. The first and the last month and year "
+        f"count from {equity.index[0]:%Y-%m-%d} and up to {equity.index[-1]:%Y-%m-%d}."
     )
     table, title = table.rename(index=str).rename_axis("year"), "Returns by month and year"
     yield ReportTable("monthly_returns", title, table, None, note, by_name=MONTHLY, shades=shades)
@@ -101,6 +101,13 @@ def risk(result: Backtest | Performance) -> Elements:
     )
 
 
+def _after_costs(result: Backtest | Performance) -> str:
+    if isinstance(result, Performance):
+        return " after fees" if result.fees else ""
+    paid = result.costs.loc[result.for_report.leader].any()
+    return " after costs" if paid else ", with no costs paid"
+
+
 def _rolled(result: Backtest | Performance, years: float) -> list[pd.DataFrame]:
     """The volatilities and the Sharpe ratios, of the leading strategy and the references."""
     details = result.for_report
@@ -109,7 +116,8 @@ def _rolled(result: Backtest | Performance, years: float) -> list[pd.DataFrame]:
         statistics.rolling(r.returns, r.excess, max(round(years * r.per_year), 2), r.per_year)
         for r in runs.values()
     ]
-    return [pd.DataFrame(dict(zip(runs, own, strict=True))) for own in zip(*rolled, strict=True)]
+    names = [details.labels.get(name, name) for name in runs]
+    return [pd.DataFrame(dict(zip(names, own, strict=True))) for own in zip(*rolled, strict=True)]
 
 
 def _yardstick(result: Backtest | Performance) -> str:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from portfolio_qp.reports.page import Elements, ReportTable, section
-from portfolio_qp.reports.sections.performance import of_leader
+from portfolio_qp.reports.sections.performance import in_order, of_leader
 from portfolio_qp.results import Backtest
 from portfolio_qp.results.backtest import AFTER_TAX
 
@@ -12,7 +12,7 @@ from portfolio_qp.results.backtest import AFTER_TAX
 def after_tax(result: Backtest) -> Elements:
     if result.taxes.empty:
         return
-    runs = pd.concat([result.strategies, result.references]).loc[result.for_report.ranked]
+    runs = in_order(pd.concat([result.strategies, result.references]), result)
     note = (
         "An estimate under US rules, not tax advice. Liquidation sells everything at the last "
         "close, and so pays the tax that was only deferred. Tax paid is a share of the starting "

@@ -17,6 +17,7 @@ from portfolio_qp.strategy.varying import described
 from portfolio_qp.workflows.backtest.benchmark import valued_periods
 from portfolio_qp.workflows.backtest.broker import FilledOrders
 from portfolio_qp.workflows.backtest.capacity import capacity
+from portfolio_qp.workflows.backtest.caveats import drifted_margin, missing_carry
 from portfolio_qp.workflows.backtest.cheap_shorts import cheap_short_warning
 from portfolio_qp.workflows.backtest.entries import passed_over
 from portfolio_qp.workflows.backtest.job import BacktestJob
@@ -40,6 +41,8 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
     figures = pd.DataFrame(rows, pd.Index(equity, name="name"))
     if compares_ties:
         figures["effective_assets"] = [_effective_assets(record) for _, record in done]
+    if len({job.study.strategy.backtest.capital for job, _ in runs}) > 1:
+        figures["capital"] = [_capital(job) for job, _ in done]
     margin = {
         job.name: pd.Series(record.series("margin"), equity[job.name].index) for job, record in runs
     }
@@ -80,8 +83,14 @@ def labelled(done: list[tuple[BacktestJob, Record]], *, compares_ties: bool) -> 
         _attributions={job.name: record.parts for job, record in runs if record.parts},
         _logs=logs,
         _runs={j.name: _run(j, record, equity[j.name], valued[j.name]) for j, record in done},
+        _margin_limits={j.name: m.limit for j, _ in runs if (m := j.study.strategy.margin)},
         _compares_ties=compares_ties,
     )
+
+
+def _capital(job: BacktestJob) -> float:
+    """The benchmark and cash pay no costs, so they earn the same at any size."""
+    return np.nan if job.kind in ("benchmark", "cash") else job.study.strategy.backtest.capital
 
 
 def _run(job: BacktestJob, record: Record, equity: pd.Series, valued: Indices) -> Run:
@@ -251,6 +260,8 @@ def _warnings(
         if not job.is_reference:
             warnings += [f"{job.name}: {note}" for note in passed_over(job, record.decided)]
             warnings += [f"{job.name}: {note}" for note in cheap_short_warning(job, record.fills)]
+            warnings += [f"{job.name}: {note}" for note in drifted_margin(job, record)]
+            warnings += missing_carry(job)
         if record.parts:
             warnings += [f"{job.name}: {note}" for note in record.parts.warnings]
         if job.signals and not job.is_reference:

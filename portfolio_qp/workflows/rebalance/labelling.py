@@ -71,6 +71,7 @@ def labelled(
         orders=orders,
         book=_with_classes(_book(statement), study.strategy.model.asset_classes),
         equity=statement.equity if abs(statement.equity) >= CENT else 0.0,
+        cash_flow=sum(own.flow for own in accounts.values()),
         cash_before=sum(own.cash_before for own in accounts.values()),
         cash_after=round(sum(own.cash_after for own in accounts.values()), 8),
         **statement.estimate._asdict(),
@@ -97,6 +98,7 @@ def labelled(
             are_legs=bool(book.pairs),
             account=account,
             merged=tuple(merged),
+            are_separate=settings.accounts == "separate",
             lots=settings.lot if isinstance(settings.lot, dict) else {"default": every_lot},
         ),
     )

@@ -15,6 +15,7 @@ from portfolio_qp.trading.point_map import PointMap
 from portfolio_qp.trading.statement import AccountOrders, Statement
 
 Outcomes: TypeAlias = dict[str, Statement | PortfolioError]
+_MOVES = ("cash_flow", "cash_before", "sold", "bought")
 
 
 def added_up(outcomes: Outcomes, common: Outcome, warnings: list[str]) -> Statement:
@@ -83,7 +84,7 @@ def account_table(outcomes: Outcomes) -> pd.DataFrame:
     columns += [
         key for key in ("impact", "realised_gain", "tax") if any(key in row for row in rows)
     ]
-    table = pd.DataFrame(rows, pd.Index(outcomes, name="name"), [*columns, "error"])
+    table = pd.DataFrame(rows, pd.Index(outcomes, name="name"), [*columns, "error", *_MOVES])
     return table.fillna({"orders": 0}).astype({"orders": int, "error": object})
 
 
@@ -91,7 +92,12 @@ def _row(name: str, outcome: Statement | PortfolioError) -> dict[str, Any]:
     if isinstance(outcome, PortfolioError):
         return {"error": str(outcome)}
     own = outcome.accounts[name]
+    values = own.orders * own.unit
     row = {
+        "cash_flow": own.flow,
+        "cash_before": own.cash_before,
+        "sold": abs(values[values < 0].sum()),
+        "bought": values[values > 0].sum(),
         "equity": own.equity,
         "cash_after": own.cash_after,
         "orders": np.count_nonzero(own.orders),

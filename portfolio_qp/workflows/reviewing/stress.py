@@ -15,7 +15,10 @@ from portfolio_qp.workflows.preparing.study import Study
 
 
 def stress_table(study: Study, portfolio: Held, benchmark: Held | None) -> pd.DataFrame | None:
-    """Returns are shares of equity. A case that lacks a price has none, and says why."""
+    """Returns are shares of equity, but for `its_return`, which is the largest loser's own.
+
+    A case that lacks a price has none, and says why.
+    """
     if not (study.strategy.report.shocks or study.strategy.report.periods):
         return None
     rows = []
@@ -33,6 +36,7 @@ def stress_table(study: Study, portfolio: Held, benchmark: Held | None) -> pd.Da
                 "largest_loser": next(iter(worst.index), None),
                 "its_loss": next(iter(-worst), np.nan),
                 "detail": detail,
+                "its_return": next(iter(moves[worst.index]), np.nan),
             }
         )
     return pd.DataFrame(rows).set_index("case")
@@ -48,7 +52,7 @@ def _cases(study: Study) -> Iterator[tuple[str, str, pd.Series]]:
     """Each with its name, what it assumes, and the assets' returns."""
     for shock in study.strategy.report.shocks:
         named = {"others" if n == "default" else n: r for n, r in shock.returns.items()}
-        detail = listing((f"{name} {100 * move:+.4g}%" for name, move in named.items()), 4)
+        detail = ", ".join(f"{name} {100 * move:+.4g}%" for name, move in named.items())
         yield shock.name, detail, _shocked(shock, study)
     for period in study.strategy.report.periods:
         yield period.name, *_lived(period, study.universe.market)
