@@ -49,6 +49,7 @@ class Backtest(Result):
     _attributions: dict[str, Attribution]  # of the strategies
     _logs: dict[str, PairLog]  # of the strategies that trade pairs
     _runs: dict[str, Run]  # the references too
+    _margin_limits: dict[str, float]  # of the strategies that have one
     _compares_ties: bool
 
     @property
@@ -134,6 +135,8 @@ class Backtest(Result):
             ranked=self._ranked(),
             attributions=self._attributions,
             logs=self._logs,
+            labels=self._labels,
+            drawn=self._drawn().columns.tolist(),
         )
 
     def summary(self) -> str:
@@ -141,6 +144,7 @@ class Backtest(Result):
         run = self.strategies.loc[name].to_dict()
         several = len(tries) > 1 and not self._compares_ties and not pd.isna(run["sharpe"])
         sentences = [
+            self._ties() if self._compares_ties else "",
             f"Of {len(tries)} strategies, {name} had the highest Sharpe ratio." if several else "",
             f"From {run['start']} to {self._end(name):%Y-%m-%d}, with "
             f"{counted(run['rebalances'], 'rebalance')}, {'it' if several else name} returned "
@@ -148,25 +152,19 @@ class Backtest(Result):
             _with_flows(run),
             _with_tax(run),
             self._logs[name].summary() if name in self._logs else "",
-            *(
-                f"Cash returned {percent(r['total_return'])}."
-                if n == "cash"
-                else f"The {str(n).replace(' ', '-')}{' portfolio' * (n != 'benchmark')} returned "
-                + _outcome(r)
-                + self._until(str(n), name)
-                for n, r in self.references.iterrows()
-            ),
+            *(self._about_reference(reference) for reference in self.references.index),
             luck(tries, run["sharpe"]) if several else "",
-            self._ties() if self._compares_ties else "",
             "Past results do not predict future ones.",
         ]
         return " ".join(filter(None, sentences))
 
     def plot_equity(self, ax: "Axes | None" = None) -> "Axes":
-        return charts.lines(100 * self._drawn(), "Equity (start = 100)", ax)
+        return charts.lines(
+            100 * self._drawn().rename(columns=self._labels), "Equity (start = 100)", ax
+        )
 
     def plot_drawdown(self, ax: "Axes | None" = None) -> "Axes":
-        equity = self._drawn()
+        equity = self._drawn().rename(columns=self._labels)
         falls = 100 * (equity / equity.cummax() - 1)
         return charts.lines(falls, "Fall from the peak (%)", ax, filled=True)
 
@@ -212,8 +210,19 @@ class Backtest(Result):
         return charts.by_size(100 * table, "Yearly return (%)", ax)
 
     def plot_margin(self, ax: "Axes | None" = None) -> "Axes":
-        drawn = self._drawn().columns.intersection(self.margin.columns)
-        return charts.lines(100 * self.margin[drawn], "Margin used (% of equity)", ax)
+        """The initial margin by date, with its limits and any margin calls."""
+        used = 100 * self.margin[self._drawn().columns.intersection(self.margin.columns)]
+        limits = {100 * limit for name, limit in self._margin_limits.items() if name in used}
+        calls = self.events.loc[self.events["event"] == "margin call", "name"]
+        calls = calls[calls.isin(used.columns)]
+        marks = pd.Series([used[name][date] for date, name in calls.items()], calls.index, float)
+        return charts.lines(
+            used,
+            "Margin used (% of equity)",
+            ax,
+            levels={"Limit": sorted(limits)},
+            marks={"Margin call": marks},
+        )
 
     def plot_profits(self, ax: "Axes | None" = None, name: str | None = None) -> "Axes":
         log = self._logs.get(self._named(name))
@@ -238,9 +247,21 @@ class Backtest(Result):
         end: pd.Timestamp = min([*spent, self.equity.index[-1]])
         return end
 
-    def _until(self, name: str, leader: str) -> str:
-        end = self._end(name)
-        return "." if end == self._end(leader) else f", until {end:%Y-%m-%d}."
+    @property
+    def _labels(self) -> dict[str, str]:
+        """Where the strategies differ in their capital, a reference says which it has."""
+        capitals = self.references.get("capital", pd.Series(dtype=float)).dropna()
+        return {str(name): f"{name} capital={capital:,.10g}" for name, capital in capitals.items()}
+
+    def _about_reference(self, name: str) -> str:
+        run, end = self.references.loc[name].to_dict(), self._end(name)
+        if name == "cash":
+            return f"Cash returned {percent(run['total_return'])}."
+        subject = name if name == "benchmark" else f"{name.replace(' ', '-')} portfolio"
+        if name in self._labels:
+            subject += f", at a capital of {run['capital']:,.10g},"
+        until = "" if end == self._end(self._leader) else f", until {end:%Y-%m-%d}"
+        return f"The {subject} returned {_outcome(run)}{until}."
 
     def _ranked(self) -> list[str]:
         """The strategies, rivals by their Sharpe ratio, and then the references."""
@@ -270,7 +291,7 @@ class Backtest(Result):
                     ("The one nearest to the holdings", others.loc["min-turnover"].to_dict()),
                 )
             ]
-            return " ".join([*sentences, *beyond_chance(self.differences, "min-norm")])
+            return " ".join([*beyond_chance(self.differences, "min-norm"), *sentences])
         if not least["ties"]:
             return "The optimum was unique at every rebalance, so the tie-break made no difference."
         changes, risks = others["target_change"], others["volatility"]

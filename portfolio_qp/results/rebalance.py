@@ -272,7 +272,7 @@ class Rebalance(Result):
         if "tax" not in self.accounts or clients.nunique() < 2:
             return pd.DataFrame(columns=["realised_gain", "tax"], dtype=float)
         sums = self.accounts[["realised_gain", "tax"]].groupby(clients, sort=False).sum()
-        return sums.rename_axis(clients.name)
+        return sums.rename_axis(str(clients.name))
 
     def _realised(self, gain: float, tax: float) -> str:
         words = f"a {'gain' if gain > 0 else 'loss'} of {self._money(abs(gain))}"

@@ -16,14 +16,13 @@ from portfolio_qp.reports.page import Element, Lead, Page, ReportTable
 from portfolio_qp.reports.pictures import Picture
 from portfolio_qp.results import Performance, Rebalance, Result
 from portfolio_qp.results.clients import ClientsRebalance
+from portfolio_qp.strategy.unused import is_about_a_key
 
 _MOST_STRATEGY_LINES, _LONGEST_LINE = 400, 2000
 # The TOML writer gives each entry of a list its own line.
 _LIST, _BREAK = re.compile(r"\[\n +([^\]{]*?),\n\]"), re.compile(r"\n +")
 # In a name, these would turn round the figures that follow it.
 _OVERRIDES = re.compile("[\u202a-\u202e\u2066-\u2069]")
-# That a key has no effect matters to the strategy's author, and not to a client.
-_ABOUT_A_KEY = re.compile(r", because .*(, or remove|\. Remove) it\.$")
 _SENTENCE_END = re.compile(r"(?<=[a-z\d%)]\.) (?=[A-Z])")
 
 
@@ -47,8 +46,8 @@ def html_page(
         links=links,
         index=index,
         files=[*(f"{sheet.key}.csv" for sheet in page.sheets), f"{page.lead.kind}.json"],
-        warnings=[words for words in result.warnings if not _ABOUT_A_KEY.search(words)],
-        unused_keys=[words for words in result.warnings if _ABOUT_A_KEY.search(words)],
+        warnings=[words for words in result.warnings if not is_about_a_key(words)],
+        unused_keys=[words for words in result.warnings if is_about_a_key(words)],
         strategies=[(own.get("name"), _as_toml(own)) for own in result.provenance.strategies],
         sources=[(Path(name).name, digest) for name, digest in result.provenance.sources.items()],
         certified=CERTIFIED,

@@ -64,7 +64,7 @@ def table_of(sheet: ReportTable) -> HtmlTable:
 def _mark_breaches(rows: list[list[Cell]], column: int) -> None:
     for row in rows:
         if row[column].text == "no":
-            row[:] = [cell._replace(kind=f"{cell.kind} breach".strip()) for cell in row]
+            row[:] = [Cell(cell.text, f"{cell.kind} breach".strip()) for cell in row]
 
 
 def _shade(rows: list[list[Cell]], sheet: ReportTable) -> None:
