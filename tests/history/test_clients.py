@@ -8,7 +8,7 @@ import pytest
 
 import portfolio_qp as pq
 from portfolio_qp.cli.main import run
-from portfolio_qp.reports.accounts import parts_by_folder
+from portfolio_qp.reports.accounts import parts_of
 from portfolio_qp.reports.folder import rendered
 
 PRICES = {"STOCK": 100.0, "BOND": 50.0, "GOLD": 20.0, "CASH": 1.0}
@@ -71,7 +71,7 @@ def test_each_household_gets_the_orders_of_a_run_of_its_own(income):
     assert result.summary().startswith("Of 3 households, 2 need orders: ada, bens.")
     assert result.to_dict()["target"] is None
     assert len(result.transactions) == len(result.orders) + 1
-    assert "households/bens" in parts_by_folder(result)
+    assert "households/bens" in [part.folder for part in parts_of(result)]
     for own in (result.household("bens"), result.account("bens_ira")):
         _, files = rendered(own, xlsx=False, basket=False, plots=False)
         assert not any(b'"ada' in text or b">ada" in text for text in files.values())
