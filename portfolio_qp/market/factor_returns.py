@@ -101,6 +101,13 @@ class FactorReturns:
 
 def _required_period(given: pd.DataFrame, wanted: Periodicity) -> Periodicity:
     own = period_of(given.index)
+    for name, column in given.items():
+        dates = column.dropna().index
+        if len(dates) > 2 and 2 * (rarer := period_of(dates)).per_year < own.per_year:
+            raise InputError(
+                f"{KEY}: those of {name} are {rarer.name}, and others {own.name}. Give all "
+                "factors at one frequency."
+            )
     if own.per_year < wanted.per_year and own.name != wanted.name:
         raise InputError(
             f"{KEY} are {own.name}, and the prices {wanted.name}. Give {wanted.name} factor "
@@ -145,9 +152,11 @@ def _periodic_rows(
     # No period may be missing since the close before.
     is_there[1:] &= (np.diff(rows) == np.diff(of_closes.asi8)) | ~is_there[:-1]
     days, ends = (each.to_numpy().astype("datetime64[D]") for each in (closes, of_closes.end_time))
-    # A later close shows that the period's last weekdays were holidays.
-    holidays = np.append(np.full(len(closes) - 1, _MOST_HOLIDAYS), 0)
-    is_end = np.busday_count(days + 1, ends + 1) <= holidays
+    weekdays_left = np.busday_count(days + 1, ends + 1)
+    is_end = weekdays_left == 0
+    # A later close shows that the period's last weekdays were holidays, unless that is the rule.
+    if is_end.mean() >= 0.5:
+        is_end[:-1] = weekdays_left[:-1] <= _MOST_HOLIDAYS
     # Some vendors date every bar by its period's first day.
     is_start = np.mean((closes - of_closes.start_time).days <= 1) > 0.9
     is_whole = is_end | is_start | (closes == dates[rows])

@@ -1,7 +1,7 @@
 """One clean table of prices, from which windows of returns are cut."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +18,7 @@ from portfolio_qp.market.cleaning.conversion import exchange_rates, in_deposit_c
 from portfolio_qp.market.cleaning.issues import all_positive
 from portfolio_qp.market.cleaning.returns import bankruptcies, compounded
 from portfolio_qp.market.cleaning.window import PriceHistory, Window
-from portfolio_qp.market.quotes import Quotes, Splits
+from portfolio_qp.market.quotes import BANKRUPTCY, DELISTING, Quotes, Splits
 from portfolio_qp.market.sources import RateSource, given_quotes, source_quotes
 from portfolio_qp.market.volumes import RecentTrading, daily_volumes
 from portfolio_qp.market.yahoo import Yahoo
@@ -50,7 +50,7 @@ class Market:
     exchange_rates: dict[str, pd.Series]  # by date, the worth of one of each currency converted
     base_values: pd.DataFrame  # of the quotes that are contracts: what a quantity of one is worth
     splits: dict[str, Splits]  # those that the source records, also after `end`
-    bankruptcies: dict[str, int]  # the row on which an asset's last price is practically zero
+    delistings: dict[str, int]  # the row of an asset's delisting return, or of its bankruptcy
     shown: tuple[str, ...]  # the series that set no date, and are in no window
     volumes: pd.DataFrame | None  # the money traded a day, on the source's dates, if asked for
     _history: PriceHistory = field(repr=False)
@@ -85,9 +85,9 @@ class Market:
         return year_fractions(self.prices.index[first : last + 1], per_year)
 
     def is_investable(self, row: int) -> np.ndarray:
-        """For each column, whether it has a price on that row and is not bankrupt."""
+        """For each column, whether it has a price on that row and is not delisted."""
         priced = np.array(self._is_priced[row])
-        for name, last in self.bankruptcies.items():
+        for name, last in self.delistings.items():
             priced[self.prices.columns.get_loc(name)] &= row % len(self.prices) < last
         return priced
 
@@ -159,12 +159,13 @@ def load_market(
         quotes, wanted, settings, outside, None if from_returns else is_leg
     )
     last_prices, last_dates = _latest(quotes)
-    failed = bankruptcies(source.prices) if from_returns else _delisted_worthless(source)
-    failed = {name: day for name, day in failed.items() if name in quotes.prices}
+    failed = bankruptcies(source.prices) if from_returns else _ended_by(BANKRUPTCY, source)
+    ended = _ended_by(DELISTING, source) | failed
+    ended = {name: day for name, day in ended.items() if name in quotes.prices}
     shown = list(filter(is_shown, quotes.prices.columns.tolist())) if is_shown else []
     if len(shown) == quotes.prices.shape[1]:
         shown = []
-    aligned = align(quotes.prices, settings, source.issues, shown, failed, are_returns=from_returns)
+    aligned = align(quotes.prices, settings, source.issues, shown, ended, are_returns=from_returns)
     history = aligned.history
     last = len(history.dates) - 1
     first = last - (settings.window or last)
@@ -187,9 +188,9 @@ def load_market(
                 has_plain_closes=source.closes is not None,
             ),
             *aligned.warnings,
-            *price_warnings(_while_solvent(quotes.prices, failed)),
-            *early_ends(last_dates.drop(list(failed), errors="ignore"), quotes.prices.index),
-            *_bankruptcy_warnings(failed),
+            *price_warnings(_while_listed(quotes.prices, ended)),
+            *early_ends(last_dates.drop(list(ended), errors="ignore"), quotes.prices.index),
+            *_delisting_warnings(ended, failed),
         ),
         sources=quotes.sources,
         available=available,
@@ -199,7 +200,7 @@ def load_market(
         if contracts
         else _NO_CONTRACTS,
         splits=quotes.splits,
-        bankruptcies=aligned.bankruptcies,
+        delistings=aligned.delistings,
         shown=tuple(shown),
         volumes=daily_volumes(source, quotes) if with_volumes else None,
         _history=history,
@@ -228,22 +229,26 @@ def load_exchange_rates(
     return exchange_rates(codes, quotes, deposit, settings, outside)
 
 
-def _delisted_worthless(quotes: Quotes) -> dict[str, pd.Timestamp]:
-    found = (issue for issue in quotes.issues if issue.kind == "bankruptcy")
+def _ended_by(kind: str, quotes: Quotes) -> dict[str, pd.Timestamp]:
+    found = (issue for issue in quotes.issues if issue.kind == kind)
     return {
         each.asset: each.date for each in found if each.date and each.date in quotes.prices.index
     }
 
 
-def _while_solvent(prices: pd.DataFrame, failed: dict[str, pd.Timestamp]) -> pd.DataFrame:
-    if not failed:
+def _while_listed(prices: pd.DataFrame, ended: dict[str, pd.Timestamp]) -> pd.DataFrame:
+    if not ended:
         return prices
-    return prices.assign(**{n: prices[n].where(prices.index < day) for n, day in failed.items()})
+    ends = pd.Series(ended).reindex(prices.columns).to_numpy()
+    return prices.mask(prices.index.to_numpy()[:, None] >= ends)
 
 
-def _bankruptcy_warnings(failed: dict[str, pd.Timestamp]) -> list[str]:
-    names = listing(f"{name} ({day:%Y-%m-%d})" for name, day in failed.items())
-    return [f"A last return of -100% was read as a bankruptcy: {names}."] if failed else []
+def _delisting_warnings(ended: dict[str, pd.Timestamp], failed: Collection[str]) -> Iterator[str]:
+    cases = {name: f"{name} ({day:%Y-%m-%d})" for name, day in ended.items()}
+    if bankrupt := [case for name, case in cases.items() if name in failed]:
+        yield f"A last return of -100% was read as a bankruptcy: {listing(bankrupt)}."
+    if delisted := [case for name, case in cases.items() if name not in failed]:
+        yield f"The last price includes a delisting return for {listing(delisted)}."
 
 
 def _joined(quotes: Quotes, beside: Quotes, is_shown: Callable[[str], bool] | None) -> Quotes:

@@ -15,6 +15,8 @@ from portfolio_qp.errors import InputError, listing
 MOST_LINES = 500
 # After an asset's name, it heads the column that gives its currency in a wide table.
 CURRENCY_SUFFIX = " currency"
+# The kinds of `DataIssue` that end an asset's prices for good. A bankruptcy leaves nothing.
+DELISTING, BANKRUPTCY = "delisting", "bankruptcy"
 
 
 class DataIssue(NamedTuple):

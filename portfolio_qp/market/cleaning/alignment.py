@@ -18,11 +18,11 @@ LONG_WEEKEND = pd.Timedelta(days=3)
 
 @dataclass(frozen=True, eq=False)
 class Aligned:
-    """`prices`, `traded` and `bankruptcies` are as in `Market`. Windows are cut from `history`."""
+    """`prices`, `traded` and `delistings` are as in `Market`. Windows are cut from `history`."""
 
     prices: pd.DataFrame
     traded: pd.DataFrame
-    bankruptcies: dict[str, int]
+    delistings: dict[str, int]
     history: PriceHistory
     warnings: list[str]
 
@@ -32,11 +32,11 @@ def align(
     settings: DataSettings,
     issues: Collection[DataIssue],
     shown: list[str],
-    failed: Collection[str],
+    delisted: Collection[str],
     *,
     are_returns: bool,
 ) -> Aligned:
-    """The series that are `shown` take the others' dates. Those that `failed` end worthless."""
+    """The series that are `shown` take the others' dates. The `delisted` have no later ones."""
     own = prices.drop(columns=shown) if shown else prices
     table, period, warnings = on_one_calendar(own, settings.frequency)
     if shown:
@@ -54,22 +54,22 @@ def align(
     values = np.ascontiguousarray(carried.to_numpy())
 
     usable, was_traded = values, traded
-    bankruptcies = {}
-    if failed:
+    delistings = {}
+    if delisted:
         values, usable, was_traded = values.copy(), values.copy(), traded.copy()
-    for name in failed:
+    for name in delisted:
         column = table.columns.get_loc(name)
-        row = bankruptcies[name] = len(table) - 1 - int(traded[::-1, column].argmax())
+        row = delistings[name] = len(table) - 1 - int(traded[::-1, column].argmax())
         values[row + 1 :, column] = np.nan
         usable[row:, column] = np.nan
         was_traded[row:, column] = False
     history = PriceHistory(
-        usable, was_traded, table.index, table.columns, period, settings, refusals
+        usable, was_traded, table.index, table.columns, period, settings, refusals, delistings
     )
     return Aligned(
         prices=pd.DataFrame(values, table.index, table.columns, copy=False),
         traded=pd.DataFrame(traded, table.index, table.columns, copy=False),
-        bankruptcies=bankruptcies,
+        delistings=delistings,
         history=history.of(own.columns.tolist()) if shown else history,
         warnings=warnings,
     )

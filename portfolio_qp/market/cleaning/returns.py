@@ -7,7 +7,7 @@ import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.calendar import DAYS_A_YEAR, period_of
-from portfolio_qp.market.quotes import Quotes
+from portfolio_qp.market.quotes import DELISTING, DataIssue, Quotes
 from portfolio_qp.strategy.data import DataSettings, ReturnUnits
 
 # Academic tables mark missing returns with these.
@@ -52,9 +52,13 @@ def with_delistings(
     quotes = as_fractions(replace(quotes, prices=both), stated, place)
     returns, last = quotes.prices.iloc[:, :count], quotes.prices.iloc[:, count:]
     last = last.reindex_like(returns)
-    return replace(
-        quotes, prices=returns.mask(last.notna(), (1 + returns.fillna(0)) * (1 + last) - 1)
-    )
+    returns = returns.mask(last.notna(), (1 + returns.fillna(0)) * (1 + last) - 1)
+    ends = [
+        DataIssue(DELISTING, name, day, "")
+        for name in last.columns[last.notna().any()].tolist()
+        if (day := last[name].dropna().index[-1]) == returns[name].last_valid_index()
+    ]
+    return replace(quotes, prices=returns, issues=(*quotes.issues, *ends))
 
 
 def bankruptcies(returns: pd.DataFrame) -> dict[str, pd.Timestamp]:

@@ -14,7 +14,7 @@ from portfolio_qp.errors import InputError
 from portfolio_qp.market.cleaning.calendar import period_of
 from portfolio_qp.market.cleaning.returns import WORTHLESS
 from portfolio_qp.market.cleaning.splits import usual_variance
-from portfolio_qp.market.quotes import DataIssue, Quotes
+from portfolio_qp.market.quotes import BANKRUPTCY, DELISTING, DataIssue, Quotes
 
 # Returns with six decimals, and prices with five, agree to this where nothing was paid.
 _ROUNDING = 2e-5
@@ -39,6 +39,7 @@ class Events:
 def with_total_returns(quotes: Quotes, assets: list[str], events: Events, place: str) -> Quotes:
     """These assets' prices adjusted. `closes` gets what was paid."""
     paid = quotes.prices if quotes.closes is None else quotes.closes.combine_first(quotes.prices)
+    paid = paid.copy()
     adjusted, issues = quotes.prices.copy(), [*quotes.issues]
     for name in assets:
         close = _positive(quotes.prices[name])
@@ -50,8 +51,9 @@ def with_total_returns(quotes: Quotes, assets: list[str], events: Events, place:
         issues += _doubtful_splits(name, series, quotes)
         for day, loss in _entries(events.delistings, name).items():
             series = _delisted(series, pd.Timestamp(str(day)), loss, f"{place}: {name}")
-            if loss == -1:
-                issues.append(DataIssue("bankruptcy", name, series.index[-1], ""))
+            last = series.index[-1]
+            paid.loc[last, name] = series[last]  # what a share that is still held is worth
+            issues.append(DataIssue(BANKRUPTCY if loss == -1 else DELISTING, name, last, ""))
         adjusted[name] = series.reindex(adjusted.index).fillna(adjusted[name])
     if adjusted.equals(quotes.prices):
         return replace(quotes, issues=(*issues,))

@@ -66,6 +66,7 @@ class PriceHistory:
     period: Periodicity
     settings: DataSettings
     refusals: dict[int, str] = field(default_factory=dict)  # for rows with a price of zero or less
+    delistings: dict[str, int] = field(default_factory=dict)  # the row of each, by asset
 
     @cached_property
     def _days(self) -> np.ndarray:
@@ -215,7 +216,9 @@ class PriceHistory:
 
         excluded, remedies = {}, []
         for column in np.flatnonzero(young | gappy):
-            if run[column] == 0:
+            if (delisted := self.delistings.get(self._names[column], row + 1)) <= row:
+                reason, cause = f"delisted on {self._date(delisted)}", "ended"
+            elif run[column] == 0:
                 reason, cause = f"no recent price on {self._date(row)}", "ended"
             elif young[column]:
                 reason = f"unbroken prices only since {self._date(row + 1 - run[column])}"

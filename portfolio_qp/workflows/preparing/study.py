@@ -196,6 +196,8 @@ class Study:
             dollars = dollar_prices(market) if market and self.mandate.kind.margin_alone else {}
             recent = market.recent_trading(self.today, window) if market else None
             names, assets = self.universe.on(self.today)
+            if market and market.delistings:
+                assets = [name for name in assets if name not in market.delistings]
             return Sample(names, assets, date=self.today, dollar_prices=dollars, recent=recent)
         date = market.days[row]
         names, wanted = self.universe.on(date)
