@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
+from scipy.linalg import orth
 
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.matrix import GivenMatrix
@@ -159,3 +160,24 @@ def unit_warnings(given: GivenCovariance, covariance: Factored, sample: Sample) 
             f"{opening}{against}. Its figures must be yearly: if they are daily, multiply "
             "covariances by 252 and volatilities by 15.87; if monthly, by 12 and 3.46."
         )
+
+
+def understated_parts(model: FactorModel, sample: Sample) -> Iterator[str]:
+    """The keys of the parts of a factor model that have far less variance than the returns.
+
+    The returns are split into what lies in the span of the loadings, and the rest.
+    """
+    assert sample.returns is not None
+    loadings = model.exposures(sample.names)
+    basis = orth(loadings)
+    in_span = (basis**2).sum(axis=1)  # of each asset's specific variance
+    specific = model.specific.at(sample.places) ** 2
+    factors = model.of_factors.toarray()
+    seen = sample.periods_per_year * (sample.returns @ basis).var(axis=0).sum()
+    seen_rest = sample.periods_per_year * sample.returns.var(axis=0).sum() - seen
+    common = np.sum((loadings @ factors) * loadings)
+    if _FAR_BELOW_HISTORY * common + 2 * (in_span @ specific) < seen:
+        yield f"{model.key}.covariance"
+    has_rest = basis.shape[1] < len(basis)
+    if has_rest and _FAR_BELOW_HISTORY * ((1 - in_span) @ specific) < seen_rest:
+        yield f"{model.key}.specific_volatility"

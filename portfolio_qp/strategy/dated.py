@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing
-from portfolio_qp.strategy.sheets import Sheet, as_sheet, distinct, figures_in
+from portfolio_qp.strategy.sheets import Sheet, as_sheet, distinct, figures_in, without_repeats
 
 # Dates times names. Each takes 8 bytes, a few times over.
 MAX_ENTRIES = 60_000_000
@@ -175,13 +175,13 @@ def as_dated_matrix(given: Any) -> DatedMatrix | None:
         raise ValueError("must have finite numbers.")
     is_filled = ~np.isnan(whole)
     codes, spellings = pd.factorize(names)
-    texts = np.array(spellings.tolist(), dtype=object)[codes]
+    texts = np.array([str(name).strip() for name in spellings.tolist()], dtype=object)[codes]
     matrices = {}
     for date, rows in sorted(pd.Series(dates).groupby(dates).indices.items()):
         columns = np.flatnonzero(is_filled[rows].any(axis=0))
         rows = rows[is_filled[rows].any(axis=1)]
         try:
-            labels = distinct(texts[rows].tolist())
+            labels = without_repeats(texts[rows].tolist())
         except ValueError as error:
             raise ValueError(f"on {date}, {error}") from None
         if labels:
@@ -217,6 +217,17 @@ def _stacked(given: pd.DataFrame) -> tuple[pd.Index, pd.Index, pd.DataFrame] | N
                 raise ValueError(f"a row of {dates[names.isna()][0]} names no asset. Add it.")
             return dates, names, frame.iloc[:, 2:]
     return None
+
+
+def by_date_and_name(given: pd.DataFrame) -> pd.DataFrame | None:
+    """A long or a wide table of words, indexed by date and name. None if it has no dates."""
+    is_long = any(str(heading).lower() in _LABELS for heading in given.columns)
+    if not (is_long or given.index.has_duplicates) and (dates := _dates(given.index)) is not None:
+        return pd.DataFrame({"value": given.set_axis(dates).stack()})
+    if (found := _stacked(given)) is None:
+        return None
+    dates, names, cells = found
+    return cells.set_axis(pd.MultiIndex.from_arrays([dates, names]))
 
 
 def as_dated(given: Any, *, needs_values: bool = True, by_asset: bool = True) -> Dated | None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, WrapValidator, create_model, model_validator
 
+from portfolio_qp.strategy.groups import or_group_table
 from portfolio_qp.strategy.risks import RISK_LABELS
 from portfolio_qp.strategy.values import (
     ByName,
@@ -58,7 +59,7 @@ class Group(Range):
 
     name: str | None = None
     assets: Members | None = None
-    file: FileName | None = None
+    file: Annotated[FileName, WrapValidator(or_group_table)] | None = None  # or a `GroupTable`
     column: str | None = None
     active: Size | None = None
 
@@ -72,6 +73,8 @@ class Group(Range):
     def _has_members(self) -> Self:
         if bool(self.assets) == bool(self.file):
             raise ValueError("needs either assets or file.")
+        if self.column and isinstance(self.file, dict):
+            raise ValueError("column is for a file. Remove it, and give a table of one column.")
         if isinstance(self.assets, tuple) and len(set(self.assets)) < len(self.assets):
             raise ValueError("lists an asset twice. Keep one.")
         return self

@@ -83,7 +83,11 @@ def figures_in(frame: pd.DataFrame) -> np.ndarray:
 
 def distinct(labels: Any) -> list[str]:
     labels = labels.tolist() if isinstance(labels, pd.Index) else labels
-    names = [str(label).strip() for label in labels]
+    return without_repeats([str(label).strip() for label in labels])
+
+
+def without_repeats(names: list[str]) -> list[str]:
+    """The same names, or a ValueError for one that is there twice."""
     if len(set(names)) < len(names):
         twice = next(name for name, count in Counter(names).items() if count > 1)
         raise ValueError(f"'{twice}' is there twice. Keep one.")

@@ -233,3 +233,17 @@ def test_resampling_draws_assets_and_factors_together():
 def test_factor_returns_that_cannot_serve_are_refused(factors, message):
     with pytest.raises(pq.InputError, match=message):
         allocate(factors)
+
+
+@pytest.mark.parametrize("weekday", ["WED", "THU"])
+def test_weeks_that_end_before_the_factors_weeks_are_refused(weekday):
+    prices = PRICES.resample(f"W-{weekday}").last().iloc[:-1]
+    fridays = (1 + FACTORS).resample("W-FRI").prod() - 1
+    with pytest.raises(pq.InputError, match="not from the ends of those periods"):
+        allocate(fridays, prices)
+
+
+def test_factors_of_two_frequencies_are_refused():
+    monthly = (1 + FACTORS[["SMB"]]).resample("BME").prod() - 1
+    with pytest.raises(pq.InputError, match="those of SMB are monthly, and others daily"):
+        allocate(FACTORS.assign(SMB=monthly), data={"frequency": "monthly"})

@@ -8,8 +8,12 @@ import pandas as pd
 import pytest
 from skfolio.moments import EWMu, GerberCovariance, ShrunkMu
 from skfolio.optimization import InverseVolatility, MeanRisk
+from skfolio.pre_selection import SelectKExtremes
 from skfolio.prior import EmpiricalPrior
-from sklearn.covariance import LedoitWolf
+from sklearn.covariance import LedoitWolf, ShrunkCovariance
+from sklearn.decomposition import PCA
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
 
 import portfolio_qp as pq
 
@@ -204,7 +208,7 @@ def test_an_error_in_the_users_code_keeps_its_traceback_and_gains_the_date():
         ("estimate.mean", lambda _: np.ones(4), r"shape \(4,\), and \(5,\) is needed"),
         ("estimate.mean", lambda history: history.returns, r"shape \(60, 5\)"),
         ("estimate.mean", lambda _: None, "returned None"),
-        ("estimate.mean", lambda _: by_name(0.1, np.nan, 0, 0, 0), "A: nan is not a number"),
+        ("estimate.mean", lambda _: by_name(0.1, np.nan, 0, 0, 0), "it returned nan for A"),
         ("estimate.mean", lambda _: {"AA": 0.1, "default": 0}, "'AA' is not in the data"),
         ("estimate.mean", lambda _: {"A": 0.1}, "no value for E, D, B, C"),
         ("estimate.mean", lambda _: pd.Series(np.ones(5)), "'0' is not in the data"),
@@ -296,3 +300,146 @@ def test_a_grid_names_code_without_its_address():
 def test_the_list_of_assets_is_no_function():
     with pytest.raises(pq.InputError, match=r"data\.assets: .*limits\.max_weight"):
         allocate({"data.assets": lambda _: ["A"]})
+
+
+HOLDINGS = {"A": 6000 / PRICES["A"].iloc[-1], "B": 2000 / PRICES["B"].iloc[-1], "CASH": 2000}
+
+
+def test_a_history_that_is_kept_has_the_weights_of_its_own_date():
+    kept, read_at_once = [], []
+    backtest({"estimate.mean": lambda past: kept.append(past) or momentum(past), **UTILITY})
+    backtest(
+        {
+            "estimate.mean": lambda past: read_at_once.append(past.weights) or momentum(past),
+            **UTILITY,
+        }
+    )
+    assert [past.weights.to_dict() for past in kept] == [each.to_dict() for each in read_at_once]
+
+
+@pytest.mark.parametrize("has_table", [False, True])
+def test_a_rebalance_never_shows_a_function_an_empty_account(has_table, tmp_path):
+    def invested(history):
+        return history.weights / history.weights.sum()
+
+    holdings = pd.DataFrame({"account": "x", "symbol": [*HOLDINGS], "quantity": HOLDINGS.values()})
+    (tmp_path / "accounts.csv").write_text("account,household\nx,home\n")
+    result = pq.rebalance(
+        strategy({"model.weights": invested, "orders.lot": 0, **TARGET}),
+        holdings,
+        prices=PRICES,
+        as_of=DATES[-1],
+        accounts=tmp_path / "accounts.csv" if has_table else None,
+    )
+    assert result.orders["value"].to_dict() == pytest.approx({"A": 1500, "B": 500}, abs=0.1)
+
+
+def test_an_optimiser_with_a_cap_on_turnover_starts_from_the_holdings():
+    settings = {"model.weights": MeanRisk(max_turnover=0.1), "orders.lot": 0, **TARGET}
+    result = pq.rebalance(strategy(settings), HOLDINGS, prices=PRICES, as_of=DATES[-1])
+    assert result.orders["value"].abs().max() == pytest.approx(1000, abs=0.1)
+
+
+def test_a_pipeline_may_select_assets():
+    pipeline = make_pipeline(SelectKExtremes(k=3), InverseVolatility())
+    weights = allocate({"model.weights": pipeline, **TARGET}).weights
+    inverse = 1 / WINDOW.std()[(WINDOW.mean() / WINDOW.std()).nlargest(3).index]
+    assert weights[weights > 0].to_dict() == pytest.approx((inverse / inverse.sum()).to_dict())
+
+
+def test_a_pipeline_that_mixes_the_assets_is_refused():
+    with pytest.raises(pq.InputError, match="PCA turns the assets into pca0"):
+        allocate({"estimate.covariance": make_pipeline(PCA(5), LedoitWolf())})
+
+
+def test_a_search_gives_its_best_estimator():
+    search = GridSearchCV(ShrunkCovariance(), {"shrinkage": [0.05, 0.9]}, cv=2)
+    found = allocate({"estimate.covariance": search}).weights
+    best = ShrunkCovariance(**search.fit(WINDOW).best_params_)
+    assert found.tolist() == pytest.approx(allocate({"estimate.covariance": best}).weights.tolist())
+
+
+def test_the_last_rows_of_a_moving_covariance_serve():
+    def latest(history):
+        return 252 * history.returns.rolling(60).cov().tail(5)
+
+    found = allocate({"estimate.covariance": latest}).weights
+    assert found.tolist() == pytest.approx(allocate({}).weights.tolist())
+
+
+def test_only_assets_outside_the_window_may_be_blank():
+    late = PRICES.assign(E=PRICES["E"].where(DATES[90] < DATES))
+    returns = late.pct_change().iloc[-60:]
+    settings = {
+        "estimate.mean": lambda _: 252 * returns.mean(skipna=False),
+        "estimate.covariance": lambda _: 252 * returns.cov(min_periods=60),
+        **UTILITY,
+    }
+    found, usual = (pq.allocate(strategy(each), prices=late) for each in (settings, UTILITY))
+    assert found.weights.to_dict() == pytest.approx(usual.weights.to_dict())
+    with pytest.raises(pq.InputError, match="returned nan for E"):
+        allocate(settings)
+    with pytest.raises(pq.InputError, match="returned nan for A"):
+        allocate({"estimate.mean": lambda _: np.ma.masked_equal(np.arange(5) / 10, 0.1), **UTILITY})
+
+
+def test_a_large_mean_is_doubted_only_where_the_window_has_none():
+    soaring = PRICES.assign(A=PRICES["A"] * 1.012 ** np.arange(125))
+    result = pq.allocate(strategy({"estimate.mean": EWMu(), **UTILITY}), prices=soaring)
+    assert result.assets["expected_return"].max() > 1.5
+    assert not result.warnings
+    in_percent = allocate({"estimate.mean": lambda _: {"A": 8, "default": 0.5}, **UTILITY})
+    assert any("too large" in warning for warning in in_percent.warnings)
+
+
+@pytest.mark.parametrize("daily", [None, "covariance", "specific_volatility"])
+def test_each_part_of_a_factor_model_is_checked_for_its_frequency(daily):
+    random = np.random.default_rng(2)
+    moves = random.normal(0, 0.01, (61, 1)) + random.normal(0, 0.01, (61, 20))
+    per_year = dict.fromkeys(["covariance", "specific_volatility"], 252) | {daily: 1}
+    model = {
+        "loadings": lambda _: np.ones((20, 1)),
+        "covariance": lambda _: np.array([[1e-4 * per_year["covariance"]]]),
+        "specific_volatility": lambda _: 0.01 * per_year["specific_volatility"] ** 0.5,
+    }
+    returns = pd.DataFrame(moves, DATES[:61]).add_prefix("S")
+    result = pq.allocate(strategy({"estimate.factor_model": model}), returns=returns)
+    doubted = [warning.partition(":")[0] for warning in result.warnings]
+    assert doubted == ([f"estimate.factor_model.{daily}"] if daily else [])
+
+
+def test_on_change_says_that_it_cannot_follow_a_function():
+    rates = pd.Series([0.01, 0.02], DATES[[0, 90]])
+    settings = {"model.weights": InverseVolatility(), "model.risk_free": rates, **TARGET}
+    result = backtest({"backtest.every": "on-change", **settings})
+    assert any("follows model.risk_free" in warning for warning in result.warnings)
+
+
+GROUPS = pd.DataFrame(
+    [list("xxyyy"), list("xyxzz")], pd.Index(DATES[[0, 90]], name="date"), pd.Index(ASSETS)
+).rename_axis(columns="asset")
+STACKED = GROUPS.stack().rename("group")
+
+
+@pytest.mark.parametrize(
+    ("table", "written"),
+    [
+        (GROUPS, STACKED),
+        (STACKED, STACKED),
+        (STACKED.reset_index(), STACKED),
+        (GROUPS.to_dict("index"), STACKED),
+        (GROUPS.iloc[1], STACKED[DATES[90]]),
+        (GROUPS.iloc[1].to_dict(), STACKED[DATES[90]]),
+        (STACKED[DATES[90]].reset_index(), STACKED[DATES[90]]),
+    ],
+)
+def test_a_table_of_groups_serves_as_its_file_does(table, written, tmp_path):
+    written.to_csv(tmp_path / "groups.csv")
+    found, usual = (
+        backtest({"limits.groups": [{"file": each, "max": 0.5}], "backtest.every": 40})
+        for each in (table, tmp_path / "groups.csv")
+    )
+    pd.testing.assert_frame_equal(found.attribution, usual.attribution, check_like=True)
+    assert found.weights["strategy"][["E", "D"]].iloc[-1].sum() == pytest.approx(0.5)
+    assert not found.warnings
+    json.dumps(found.to_dict())

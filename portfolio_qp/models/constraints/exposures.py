@@ -69,13 +69,13 @@ def _named_rows(
 
 def _check_empty(name: str, group: Group, inputs: ModelInputs) -> None:
     fault = f"limits.groups '{name}': none of {listing(group.assets or ())} can be held"
+    remedy = f"Add them to data.assets, {TO_KEEP}, or remove it."
+    if not group.assets:  # of a dated table, or of a function
+        fault = f"limits.groups '{name}' has no member on {inputs.sample.date}"
+        remedy = "Give it one, or let its weight be zero."
     if (group.min or 0.0) > 0 or (group.max or 0.0) < 0:
-        raise InfeasibleError(
-            f"{fault}, so the limit cannot be met. Add them to data.assets, {TO_KEEP}, "
-            "or remove it.",
-            [name],
-        )
-    if group.active is None and not inputs.book.pairs:
+        raise InfeasibleError(f"{fault}, so the limit cannot be met. {remedy}", [name])
+    if group.assets and group.active is None and not inputs.book.pairs:
         inputs.warnings.append(f"{fault}, so the limit does nothing.")
 
 

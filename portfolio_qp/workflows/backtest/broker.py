@@ -86,10 +86,12 @@ class SimulatedBroker:
         """By instrument."""
         return self._table.by_instrument(self.legs) / self.equity
 
-    def prices(self) -> Prices:
-        assets = dict(zip(self._table.assets, self._closes[self.row].tolist(), strict=True))
+    def prices(self, row: int | None = None) -> Prices:
+        """By default, those of the present close."""
+        row = self.row if row is None else row
+        assets = dict(zip(self._table.assets, self._closes[row].tolist(), strict=True))
         prices = self.account.instruments.prices(assets, self._table.instruments)
-        return prices.with_units(self._valuation.base_values(self.row))
+        return prices.with_units(self._valuation.base_values(row))
 
     def initial_margin(self, among: Mask | bool = True) -> float:
         return float((self._margin.initial(self.legs) * among).sum()) if self._margin else 0.0

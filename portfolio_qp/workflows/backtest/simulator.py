@@ -225,10 +225,9 @@ class Simulator:
             self._pending.append(_Pending(broker.row + delay, decision, flow))
 
     def _decision(self) -> Decision:
-        broker = self.broker
-        return self.policy.decision(
-            broker.row, broker.account, lambda: broker.account.weights(broker.prices())
-        )
+        """A `History` that is kept still has this date's weights when they are asked for later."""
+        broker, account, row = self.broker, self.broker.account, self.broker.row
+        return self.policy.decision(row, account, lambda: account.weights(broker.prices(row)))
 
     def _execute(self) -> None:
         """Today's decision, or else what a halt has held up of an earlier one."""

@@ -1,6 +1,7 @@
 """A strategy's functions and estimators: what each is shown, and what takes its place."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,8 @@ from pydantic import ValidationError
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.estimates import functions
+from portfolio_qp.estimates.estimates import Estimator
+from portfolio_qp.estimates.given import understated_parts
 from portfolio_qp.estimates.history import History, PresentWeights
 from portfolio_qp.estimates.sample import Sample
 from portfolio_qp.market import Market, Window
@@ -31,6 +34,10 @@ from portfolio_qp.strategy.varying import (
 from portfolio_qp.workflows.preparing.tables import as_spelled
 
 _MODEL = "estimate.factor_model"
+_RISKS_OF_MODEL = {
+    f"{_MODEL}.covariance": "covariances per period by history.periods_per_year",
+    f"{_MODEL}.specific_volatility": "volatilities by the root of history.periods_per_year",
+}
 _CONTRACT_COSTS = tuple(f"costs.{key}" for key in FOR_CONTRACTS)
 # These describe the benchmark's members too, so their functions see those beside the assets.
 _WITH_BENCHMARK = (
@@ -86,15 +93,31 @@ class Calls:
                 )
         return values
 
+    def check_factor_model(self, estimator: Estimator, keys: Collection[str]) -> None:
+        """One part in daily units hides among yearly ones, so each is checked by itself."""
+        parts = [key for key in _RISKS_OF_MODEL if key in keys]
+        if not (parts and self.window):
+            return
+        with suppress(InputError):  # a decision that needs the model says what it lacks
+            model = estimator.factor_model(self.sample)
+            self.warnings += (
+                f"{key}: its figures give under an eighth of the variance that the window has. "
+                f"A function gives them in yearly units: multiply {_RISKS_OF_MODEL[key]}."
+                for key in (understated_parts(model, self.sample) if model else ())
+                if key in parts
+            )
+
     def _value(
         self, strategy: Strategy, key: str, output: Any, function: Function, assets: list[str]
     ) -> Any:
         shape = shape_of(strategy, key)
         if function.is_estimator:
-            output = functions.fitted_figures(output, key, self.sample.periods_per_year)
+            output = functions.fitted_figures(output, key, assets, self.sample.periods_per_year)
         rows, columns = assets, None if key == f"{_MODEL}.loadings" else assets
         if key == f"{_MODEL}.covariance":
             rows = columns = list(getattr(setting(strategy, f"{_MODEL}.loadings"), "columns", ()))
+        absent = set(self.sample.universe.assets).difference(self.sample.names)
+        output = functions.without_blanks(output, absent)
         output = functions.with_labels(output, shape, rows, columns)
         if key == "estimate.mean" and not hasattr(output, "items"):
             output = {"default": output}

@@ -33,7 +33,7 @@ from portfolio_qp.workflows.preparing.dating import (
 )
 from portfolio_qp.workflows.preparing.factor_returns import load_factor_returns
 from portfolio_qp.workflows.preparing.mandates import mandate_of
-from portfolio_qp.workflows.preparing.schedule import with_schedule
+from portfolio_qp.workflows.preparing.schedule import unfollowed_function, with_schedule
 from portfolio_qp.workflows.preparing.signals import catch_up, engine_of
 from portfolio_qp.workflows.preparing.study import Study
 from portfolio_qp.workflows.preparing.table_files import TableCache, TableFiles
@@ -81,8 +81,10 @@ def prepare(
     strategy = with_names(with_universe(written, files), table, files.warnings)
     universe = load_universe(strategy, files.folder, prices, returns, progress)
     strategy = with_month_closes(with_the_rest(strategy, files, universe.names), universe.market)
-    strategy = with_schedule(strategy, universe.market)
     market, notes = universe.market, [*percent_warnings(strategy)]
+    if command == "backtest":
+        notes += unfollowed_function(strategy)
+    strategy = with_schedule(strategy, market)
     factor_returns = load_factor_returns(strategy.estimate.factor_model, files, market)
     has_risks = strategy.estimate.given_risk
     if market is None and has_risks and "mean" not in strategy.estimate.model_fields_set:
@@ -131,7 +133,7 @@ def prepare(
         require_suitable(function, key)
     if timed and study.engine:
         study = study.at(catch_up(study.engine, folder_of(written), progress).state)
-    return study.called(None, dict) if timed or command == "rebalance" else study
+    return study.called(None, dict) if timed else study
 
 
 def _row_of(table: Dated, key: str, today: dt.date, command: Command) -> int:

@@ -9,6 +9,7 @@ from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import Market
 from portfolio_qp.strategy.backtest import ON_CHANGE, BacktestSettings
 from portfolio_qp.strategy.dated import Dated
+from portfolio_qp.strategy.functions import Function
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.strategy.varying import with_values
 from portfolio_qp.workflows.preparing.dating import dated_tables
@@ -21,14 +22,28 @@ def with_schedule(strategy: Strategy, market: Market | None) -> Strategy:
     settings, tables = strategy.backtest, dated_tables(strategy)
     changes: dict[str, object] = {}
     if settings.every == ON_CHANGE and tables:
-        followed = [key for key in TARGETS if key in tables] or tables
-        days = sorted({day for key in followed for day in tables[key].changes()})
+        days = sorted({day for key in _followed(tables) for day in tables[key].changes()})
         changes["backtest.every"] = tuple(map(dt.date.fromisoformat, days))
     if market and isinstance(settings.every, tuple):
         changes["backtest.every"] = _at_month_closes(settings.every, market)
     if market and settings.first_trade:
         (changes["backtest.first_trade"],) = _at_month_closes([settings.first_trade], market)
     return with_values(strategy, changes)
+
+
+def _followed(tables: Mapping[str, Dated]) -> list[str]:
+    return [key for key in TARGETS if key in tables] or list(tables)
+
+
+def unfollowed_function(strategy: Strategy) -> Iterator[str]:
+    """A warning that `on-change` cannot see when a function would give another target."""
+    is_computed = isinstance(strategy.model.weights, Function)
+    if is_computed and strategy.backtest.every == ON_CHANGE:
+        yield (
+            f'backtest.every = "on-change" follows {listing(_followed(dated_tables(strategy)))}, '
+            "and model.weights is computed only on those dates. To follow its own changes, give "
+            "it as a dated table."
+        )
 
 
 def _at_month_closes(days: Sequence[dt.date], market: Market) -> tuple[dt.date, ...]:

@@ -22,6 +22,7 @@ from portfolio_qp.strategy.functions import Function
 from portfolio_qp.strategy.raw import Labels
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.strategy.varying import Varying, described, with_values
+from portfolio_qp.strategy.warnings import percent_warnings
 from portfolio_qp.version import VERSION
 from portfolio_qp.workflows.preparing.cheap_shorts import dollar_prices
 from portfolio_qp.workflows.preparing.dating import (
@@ -29,7 +30,7 @@ from portfolio_qp.workflows.preparing.dating import (
     dated_among,
     later_entries,
 )
-from portfolio_qp.workflows.preparing.functions import Calls
+from portfolio_qp.workflows.preparing.functions import Calls, without_functions
 from portfolio_qp.workflows.preparing.mandates import mandate_of
 from portfolio_qp.workflows.preparing.signals import confined
 from portfolio_qp.workflows.preparing.universe import Universe, depends_on_benchmark
@@ -108,10 +109,11 @@ class Study:
         sample, window = (self.at(state) if state else self).sample(row)
         calls = Calls(sample, window, self.universe.market, weights, self.labels)
         study = self.with_values(calls.values(self.strategy, given))
-        warnings = (
-            *calls.warnings,
-            *(w for w in study.mandate.unit_warnings if w not in self.warnings),
-        )
+        calls.check_factor_model(study.mandate.estimator, given)
+        # Computed means may well be large, and the calls have checked them against the window.
+        checked = {"estimate.mean": None} if "estimate.mean" in given and window else {}
+        units = percent_warnings(without_functions(with_values(study.strategy, checked)))
+        warnings = (*calls.warnings, *(each for each in units if each not in self.warnings))
         return replace(study, call_warnings=warnings, awaits_weights=calls.saw_weights)
 
     def with_values(self, values: Mapping[str, Any]) -> "Study":

@@ -22,6 +22,7 @@ from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.market.tables.labelled import only_wanted
 from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.dated import Dated, DatedList, DatedMatrix, as_dated, as_dated_matrix
+from portfolio_qp.strategy.groups import as_column, group_name
 from portfolio_qp.strategy.sheets import Sheet, as_sheet
 
 Read = TypeVar("Read")
@@ -111,12 +112,14 @@ class TableFiles:
                     "file. Remove it."
                 )
             return [entry]
-        table = self._stacked(name)
-        if table is None or len(table.index.unique(0)) == 1:
-            table = self._read(name, heading) if table is None else table.droplevel(0)
-        if heading not in table and (heading or table.shape[1] > 1):
-            raise InputError(f"{name}: set the group's column to one of {listing(table.columns)}.")
-        labels = self._labels(table[heading or table.columns[0]], entry.get("name"), known, name)
+        if isinstance(name, dict):
+            column = as_column(name)
+            name = "limits.groups"
+        else:
+            column = self._group_column(name, heading)
+        if column.index.nlevels > 1 and len(column.index.unique(0)) == 1:
+            column = column.droplevel(0)
+        labels = self._labels(column, entry.get("name"), known, name)
         groups, wanted = labels.unique().tolist(), entry.get("name")
         if wanted and wanted not in groups:
             hint = suggestion(wanted, groups) or f" The groups are {listing(groups)}."
@@ -124,11 +127,18 @@ class TableFiles:
         members = _members_by_group(labels, name)
         return [{**entry, "name": g, "assets": members[g]} for g in groups if wanted in (None, g)]
 
+    def _group_column(self, name: str, heading: str | None) -> pd.Series:
+        if (table := self._stacked(name)) is None:
+            table = self._read(name, heading)
+        if heading not in table and (heading or table.shape[1] > 1):
+            raise InputError(f"{name}: set the group's column to one of {listing(table.columns)}.")
+        return table[heading or table.columns[0]]
+
     def _labels(
         self, column: pd.Series, wanted: str | None, known: Collection[str], name: str
     ) -> pd.Series:
         """The group of each known asset, in one spelling. The index may have dates too."""
-        labels = column.dropna().map(lambda g: f"{g:g}" if isinstance(g, float) else g)
+        labels = column.dropna().map(group_name)
         assets = labels.index.get_level_values(-1)
         kept = self.only(dict.fromkeys(assets.unique()), known, name)
         labels = labels[assets.isin(list(kept)) & (labels != "")]

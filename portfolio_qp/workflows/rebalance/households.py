@@ -89,7 +89,7 @@ def plan_book(
                 raise study
             group = _followers(study, {n: members[n] for n in names}, table, read, setup, deposits)
             _require_one_currency(group, groups)
-            if not (study.functions and study.awaits_weights):
+            if not (study.functions and group.job.study.awaits_weights):
                 _ = group.job.rebalancer.optimiser.from_cash  # so that every worker shares it
             groups.append(group)
         except PortfolioError as error:
@@ -161,7 +161,8 @@ def _followers(
         for client in setup.clients(mine, read, deposits)
     }
     return Followers(
-        job, {name: [clients[a] for a in sorted(own)] for name, own in members.items()}
+        job.holding([*clients.values()]),
+        {name: [clients[a] for a in sorted(own)] for name, own in members.items()},
     )
 
 

@@ -10,6 +10,7 @@ from itertools import compress
 
 from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices
+from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.accounts.taxpayer import with_tax_costs
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.estimates.names import require_known
@@ -24,6 +25,7 @@ from portfolio_qp.trading.statement import Statement, statement_of
 from portfolio_qp.trading.target import Optimiser
 from portfolio_qp.workflows.preparing import trading
 from portfolio_qp.workflows.preparing.cheap_shorts import cheap_among
+from portfolio_qp.workflows.preparing.functions import without_functions
 from portfolio_qp.workflows.preparing.study import Study
 from portfolio_qp.workflows.rebalance.contracts import (
     refuse_lots_for_units,
@@ -46,7 +48,7 @@ from portfolio_qp.workflows.rebalance.warnings import (
 class RebalanceJob:
     """It needs no file any more, so it can be sent to another machine."""
 
-    study: Study  # as of the last close
+    study: Study  # as of the last close. Its functions are called by `holding`
     signals: SignalRun | None
     sample: Sample
     window: Window | None
@@ -68,7 +70,8 @@ class RebalanceJob:
         *,
         allow_stale: bool,
     ) -> "RebalanceJob":
-        strategy, names, mandate = study.strategy, study.universe.names, study.mandate
+        strategy = without_functions(study.strategy)
+        names, mandate = study.universe.names, study.mandate
         sample, window = study.sample()
         if converted.market:  # it has the volumes and the returns of outside holdings too
             recent = converted.market.recent_trading(sample.date, strategy.data.window)
@@ -117,14 +120,18 @@ class RebalanceJob:
 
     @cached_property
     def rebalancer(self) -> Rebalancer:
-        study = self.study
-        strategy, mandate = study.strategy, study.mandate
+        mandate = self.study.mandate
         return Rebalancer(
             Optimiser(mandate, mandate.model(self.sample, None)),
-            OrderRules.of(strategy.orders, strategy.limits, study.universe.names),
-            trading.tax_rules(study, self.today),
-            trading.minds_tax(study),
+            self._rules,
+            trading.tax_rules(self.study, self.today),
+            trading.minds_tax(self.study),
         )
+
+    @cached_property
+    def _rules(self) -> OrderRules:
+        strategy = without_functions(self.study.strategy)
+        return OrderRules.of(strategy.orders, strategy.limits, self.study.universe.names)
 
     def holding(self, clients: Sequence[Client]) -> "RebalanceJob":
         """With what the strategy's functions give for these accounts together."""
@@ -163,11 +170,15 @@ class RebalanceJob:
 
     def _rebalancer_for(self, clients: Sequence[Client]) -> Rebalancer:
         """With the accounts that their own terms exempt from tax."""
-        if not (exempt := [client.name for client in clients if client.terms.exempt]):
+        if not any(client.terms.exempt for client in clients):
             return self.rebalancer
-        tax = self.rebalancer.tax
+        return replace(self.rebalancer, tax=self._tax_for(clients))
+
+    def _tax_for(self, clients: Sequence[Client]) -> TaxRules:
+        tax = trading.tax_rules(self.study, self.today)
+        exempt = [client.name for client in clients if client.terms.exempt]
         settings = tax.settings.model_copy(update={"exempt": (*tax.settings.exempt, *exempt)})
-        return replace(self.rebalancer, tax=replace(tax, settings=settings))
+        return replace(tax, settings=settings)
 
     def _read(
         self, clients: Sequence[Client], warnings: list[str]
@@ -194,11 +205,11 @@ class RebalanceJob:
             )
             accounts[client.name] = account = reader.account(client, held, prices, warnings)
             if not account.instruments.funded:
-                lots = self.rebalancer.rules.lot_sizes([*account.positions], account.instruments)
+                lots = self._rules.lot_sizes([*account.positions], account.instruments)
                 refuse_lots_for_units(account.positions, lots)
             elif self.pricing.has_data:
                 warnings += price_warnings(held, prices, self.pricing.listed)
-        return with_tax_costs(accounts, self._rebalancer_for(clients).tax), prices
+        return with_tax_costs(accounts, self._tax_for(clients)), prices
 
     def _about_the_prices(self, plan: TradePlan) -> Iterator[str]:
         """Of what is held or wanted, and of the data that signals watch.

@@ -168,6 +168,29 @@ def test_a_backtest_bears_the_delisting_return(source, last_rows, loss, tmp_path
 
 
 @pytest.mark.parametrize(
+    ("source", "last_rows"),
+    [("prices", [(5, "8", "-0.25")]), ("returns", [(5, "-0.2", "-0.25")])],
+)
+def test_a_backtest_has_the_cash_of_a_delisting_on_the_next_date(source, last_rows, tmp_path):
+    events = delisting(tmp_path, last_rows, source).events
+    assert set(events.index[events["event"] == "delisting"]) == {DATES[6]}
+
+
+@pytest.mark.parametrize("last_rows", [[(5, "8", "-0.25")], [(5, "8", ""), (6, "", "-0.25")]])
+@pytest.mark.parametrize(
+    "model",
+    [{"objective": "equal-weight"}, {"objective": "target-weights", "weights": {"default": 0.5}}],
+)
+def test_what_is_delisted_is_not_bought_and_is_worth_what_is_left(model, last_rows, tmp_path):
+    delisting(tmp_path, last_rows)
+    strategy = pq.Strategy(
+        data={"prices": tmp_path / "long.csv"}, model=model, orders={"outside": "sell"}
+    )
+    result = pq.rebalance(strategy, {"A": 10, "CASH": 1000}, as_of=DATES[7])
+    assert result.orders.loc["A", ["quantity", "price"]].tolist() == pytest.approx([-10, 6])
+
+
+@pytest.mark.parametrize(
     ("last_rows", "message"),
     [
         ([(5, "8", "-30")], "delisting return of -30 on 2021-01-11"),
