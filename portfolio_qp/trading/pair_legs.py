@@ -43,12 +43,14 @@ class PairLegs:
         turning = self._in_bundle(np.sign(book) != np.sign(blotter.held)) > 0
         is_within = (self._in_bundle(self.is_due) == 0) & ~(turning & self.signalled)
         is_unhedged = (self.legs != 0) @ (self.mismatch(blotter.held, book) > NO_HEDGE)
-        is_moved = differ(blotter.present, self.target, CERTIFIED) & (book != blotter.held)
+        is_wanted = differ(blotter.present, self.target, CERTIFIED)
+        is_moved = is_wanted & (book != blotter.held)
         # Both are shares of a leg, since a step of the smaller one sizes the whole pair.
         sizes = np.where(blotter.held != 0, np.abs(blotter.held), np.inf)
         steps = np.maximum(blotter.lot, blotter.least_order / blotter.unit) / sizes
         traded = self._in_bundle(np.abs(book - blotter.held) / sizes * is_moved)
-        is_alone = (self._in_bundle(is_moved) == 1) & (traded <= self._in_bundle(steps * ~is_moved))
+        vanished = self._in_bundle(steps * (is_wanted & ~is_moved))
+        is_alone = (self._in_bundle(is_moved) == 1) & (traded <= vanished)
         return np.asarray(is_within | is_alone & ~turning & (self._in_bundle(is_unhedged) == 0))
 
     def mismatch(self, book: Array, wanted: Array) -> Array:

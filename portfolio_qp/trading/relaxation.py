@@ -238,7 +238,12 @@ def _bounds_yielded(
         return caps
     by_volume = [replace(bound, unit=np.sqrt(bound.units)) for bound in bounds]
     gain_caps = [cap for cap in caps if cap.kind is Kind.REALISED_GAIN]
-    for_flows = [(limited, leeway.bounds)] if leeway.bounds else []
+    # A flow may excuse what the limits need, where it does not excuse all that the objective asks.
+    stated = [each for each in limited.constraints if each.kind.rank is not Rank.OBJECTIVE]
+    regions = [limited]
+    if len(stated) < len(limited.constraints):
+        regions.append(replace(limited, constraints=stated))
+    for_flows = [(region, leeway.bounds) for region in regions if leeway.bounds]
     for region, most in (*for_flows, (solvent, np.inf)):
         try:
             x = _Region(region.model, [*region.constraints, *gain_caps]).least_violation(by_volume)

@@ -8,9 +8,10 @@ from tests.trading.outcomes import require
 
 def no_loss_is_washed_by_choice(run):
     """A flow or margin may force it, and so may the closing of what the strategy does not hold."""
-    case, weights = run.case, broker.weights(run.case)
+    case = run.case
     if not case.has("tax.weight") or case.has_pairs or run.closes_the_account:
         return
+    weights = broker.weights(case)
     limit, budget = broker.margin_limit(case), case.budget(case.today)
     lacks_margin = limit is not None and broker.initial_margin(weights) > limit
     is_off_budget = budget is not None and abs(sum(weights.values()) - budget) > 1e-7
