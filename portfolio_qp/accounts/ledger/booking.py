@@ -65,7 +65,7 @@ class _Bookkeeper:
         elif posting.action == "return-of-capital":
             ledger.return_capital(posting)
         elif posting.action == "transfer" and posting.quantity < 0:
-            self._in_transit[posting.symbol].append((posting, ledger.send(posting)))
+            self._in_transit[_letters(posting.symbol)].append((posting, ledger.send(posting)))
         elif posting.action == "transfer":
             ledger.receive(posting, self._arrived(posting))
         elif posting.action == "spin-off":
@@ -73,9 +73,14 @@ class _Bookkeeper:
 
     def _arrived(self, posting: Posting) -> list[OpenLot] | None:
         """The lots of as many shares that have just left an account, unless a cost is stated."""
-        sent = self._in_transit[posting.symbol]
+        sent = self._in_transit[_letters(posting.symbol)]
         sent[:] = [each for each in sent if posting.date - each[0].date <= _LONGEST_TRANSFER]
         for at, (_, lots) in enumerate(sent if math.isnan(posting.cost) else ()):
             if abs(sum(lot.quantity for lot in lots) - posting.quantity) < DUST:
                 return sent.pop(at)[1]
         return None
+
+
+def _letters(symbol: str) -> str:
+    """Brokers part a class of shares from its ticker in different ways, or not at all."""
+    return "".join(filter(str.isalnum, symbol))

@@ -49,6 +49,11 @@ def early_ends(last_dates: pd.Series, dates: pd.Index) -> list[str]:
     return [f"Prices stop before {dates[-1]:%Y-%m-%d} for {names}."]
 
 
+def like_split(sizes: np.ndarray) -> np.ndarray:
+    """Which moves, as the sizes of their logarithms, are near the ratio of a usual split."""
+    return np.asarray(np.abs(sizes[:, None] - np.log(SPLIT_RATIOS)).min(axis=1) < SPLIT_TOLERANCE)
+
+
 def _jumps(prices: pd.DataFrame, ratios: np.ndarray) -> list[str]:
     least = min(WILD_RATIO.values())
     places = np.flatnonzero((ratios > least) | (ratios < 1 / least))[::-1]
@@ -58,9 +63,8 @@ def _jumps(prices: pd.DataFrame, ratios: np.ndarray) -> list[str]:
     jumps = (moves > wild) | (moves < 1 / wild)
     (rows, columns), moves = np.divmod(places[jumps], ratios.shape[1]), moves[jumps]
     sizes = np.abs(np.log(np.maximum(moves, 1e-300)))
-    like_split = np.abs(sizes[:, None] - np.log(SPLIT_RATIOS)).min(axis=1) < SPLIT_TOLERANCE
     like_unit = np.abs(sizes - np.log(100)) < 0.2
-    kinds = np.select([like_unit, like_split], ["unit", "split"], "wild")
+    kinds = np.select([like_unit, like_split(sizes)], ["unit", "split"], "wild")
     warnings = []
     for kind, message in _MESSAGES.items():
         found = np.flatnonzero(kinds == kind)

@@ -5,7 +5,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
@@ -32,6 +32,7 @@ Action = Literal[
     "transfer",
     "transfer-in",
     "transfer-out",
+    "conversion",
     "dividend",
     "interest",
     "fee",
@@ -68,6 +69,7 @@ class Columns(Settings):
     price: Texts = ()
     fee: Texts = ()
     amount: Texts = ()
+    balance: Texts = ()
     accrued_interest: Texts = ()
     currency: Texts = ()
     acquired: Texts = ()
@@ -87,6 +89,8 @@ class TransactionLayout(Settings):
     name: str
     columns: Columns = _AS_NAMED
     actions: dict[str, Texts]
+    transfers: dict[str, Texts] = {}
+    paid_in_shares: bool = False
     signs: Literal["positive", "signed"] = "signed"
     known_by: Texts = ()
     date_order: DateOrder | None = None
@@ -99,7 +103,7 @@ class TransactionLayout(Settings):
     def _is_usable(self) -> Self:
         if not (self.columns.date and self.columns.action):
             raise ValueError("columns: date and action are needed. Give their headings.")
-        for action in self.actions:
+        for action in (*self.actions, *self.transfers):
             if action not in (known := get_args(Action)):
                 hint = suggestion(action, known) or f" The actions are {', '.join(known)}."
                 raise ValueError(f"actions: '{action}' is not known.{hint}")
@@ -123,16 +127,35 @@ class TransactionLayout(Settings):
         has_figures = places["quantity"] or places["amount"]
         return places if places["date"] and places["action"] and has_figures else None
 
-    def action_of(self, text: str) -> str | None:
-        """That of the longest phrase that fits."""
-        words = _words(text)
-        return next((action for pattern, action in self._phrases if pattern.fullmatch(words)), None)
+    def actions_of(self, phrases: list[str], descriptions: list[str]) -> list[str | None]:
+        """For each row. What is called a transfer may be something else by its description."""
+        known = _matched(self.actions, set(phrases))
+        actions = [known[phrase] for phrase in phrases]
+        if self.transfers:
+            rows = [at for at, action in enumerate(actions) if action == "transfer"]
+            described = _matched(self.transfers, {descriptions[at] for at in rows})
+            for at in rows:
+                actions[at] = described[descriptions[at]] or "transfer"
+        return actions
 
-    @cached_property
-    def _phrases(self) -> list[tuple[re.Pattern[str], str]]:
-        phrases = [(text, action) for action, texts in self.actions.items() for text in texts]
-        phrases.sort(key=lambda entry: -len(key(entry[0])))
-        return [(_pattern(text), action) for text, action in phrases]
+
+def _matched(actions: Mapping[str, tuple[str, ...]], texts: set[str]) -> dict[str, str | None]:
+    """For each text, the action of the longest phrase that fits."""
+    patterns = _patterns(tuple(actions.items()))
+    words = {text: _words(text) for text in texts}
+    return {
+        text: next((action for pattern, action in patterns if pattern.fullmatch(own)), None)
+        for text, own in words.items()
+    }
+
+
+@lru_cache(maxsize=64)
+def _patterns(
+    actions: tuple[tuple[str, tuple[str, ...]], ...],
+) -> list[tuple[re.Pattern[str], str]]:
+    phrases = [(text, action) for action, texts in actions for text in texts]
+    phrases.sort(key=lambda entry: -len(key(entry[0])))
+    return [(_pattern(text), action) for text, action in phrases]
 
 
 def _pattern(phrase: str) -> re.Pattern[str]:

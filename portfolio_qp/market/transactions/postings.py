@@ -51,3 +51,4 @@ class Export:
     errors: dict[str, InputError] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     currency: str | None = None  # the account's own, where the file states it
+    funded: set[str] = field(default_factory=set)  # the accounts with cash before their first rows

@@ -1,5 +1,6 @@
 """The one reader: a table and a layout give postings. Each row is read, or an error names it."""
 
+import datetime as dt
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -11,14 +12,22 @@ from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.market.holdings.lines import Options
 from portfolio_qp.market.tables.dates import is_date
 from portfolio_qp.market.tables.grid import Grid
-from portfolio_qp.market.tables.numbers import currency_of, is_missing, is_number
+from portfolio_qp.market.tables.numbers import currency_of, figure, is_missing, is_number
 from portfolio_qp.market.tables.words import key, mentions_total
 from portfolio_qp.market.transactions.cells import ParsedColumns
 from portfolio_qp.market.transactions.layout import TransactionLayout, built_in
+from portfolio_qp.market.transactions.legs import (
+    exchange_legs,
+    in_shares,
+    pair_conversions,
+    with_interest,
+)
 from portfolio_qp.market.transactions.postings import CORPORATE_ACTIONS, TRADES, Export, Posting
 from portfolio_qp.market.transactions.signs import RowError, RowFigures, signed
 
 _OF_A_SECURITY = TRADES | CORPORATE_ACTIONS | {"expiry", "spin-off", "transfer", "cancel"}
+_CENT = 0.011
+_BY_NAME = TRADES | {"trade"}
 _MOST_ROWS_ABOVE = 5000  # Vanguard lists the positions first
 
 
@@ -92,32 +101,40 @@ class _TableReader:
         posted, effective, acquired = cells.dates()
         currencies = self._currencies()
         phrases = cells.joined("action")
-        actions = {phrase: layout.action_of(phrase) for phrase in set(phrases)}
+        references, descriptions = cells.texts("reference"), cells.texts("description")
+        actions = layout.actions_of(phrases, descriptions)
+        amounts = cells.figures("amount")
         figures = zip(
             cells.figures("quantity"),
             cells.figures("price"),
             cells.fees(currencies),
-            cells.figures("amount"),
+            amounts,
             strict=True,
         )
         costs, accrued = cells.figures("cost"), cells.figures("accrued_interest")
         exchanged = self._exchanged()
         times, accounts = cells.times(), cells.texts("account")
         symbols, isins = cells.texts("symbol"), cells.texts("isin")
-        references, descriptions = cells.texts("reference"), cells.texts("description")
+        conversions = []
         self._refuse_ragged_rows()
         are_positive = layout.signs == "positive"
         source, lines = f"{self._grid.name}, {self._grid.unit}", self._grid.lines
         for at, (quantity, price, fee, amount) in enumerate(figures):
-            action = actions[phrases[at]]
+            action, symbol, shares = actions[at], symbols[at], 0.0
             try:
                 if at in cells.faults:
                     raise RowError(cells.faults[at])
                 if action is None:
                     raise RowError(self._unknown(phrases[at]))
-                is_swept = action in TRADES and symbols[at] in layout.cash and not abs(quantity) > 0
+                is_swept = action in TRADES and symbol in layout.cash and not abs(quantity) > 0
                 if action == "internal" or is_swept:
                     continue
+                if layout.paid_in_shares and action in ("dividend", "fee") and abs(quantity) > 0:
+                    shares = quantity if action == "dividend" else -abs(quantity)
+                    if action == "dividend" and not (abs(amount) > 0 or price > 0):
+                        action, shares = "split", 0.0
+                if not symbol and not are_positive and (shares or action in _BY_NAME):
+                    symbol = descriptions[at]  # the funds of a pension plan have no tickers
                 if action == "fee":
                     amount, fee = _one_fee(amount, fee, are_positive), 0.0
                 elif fee < 0 and math.isnan(amount):
@@ -126,7 +143,7 @@ class _TableReader:
                     amount = 0.0
                 row = RowFigures(action, quantity, price, fee, amount)
                 action, quantity, amount, price = signed(row, are_positive)
-                if not symbols[at] and action in _OF_A_SECURITY and quantity:
+                if not symbol and (shares or (action in _OF_A_SECURITY and quantity)):
                     raise RowError("the symbol is missing. Add it")
             except RowError as error:
                 fault = InputError(f"{self._grid.place(at + 1)}: {error}.")
@@ -137,12 +154,14 @@ class _TableReader:
             cost = costs[at]
             if are_positive and action in ("transfer", "spin-off") and math.isnan(cost):
                 cost, price = price, math.nan  # in a table of one's own, that is what was paid
+            elif action == "transfer" and row.action == "buy":
+                cost, acquired[at] = price, date  # a grant
             posting = Posting(
                 date,
                 times[at],
                 accounts[at],
                 action,
-                symbols[at],
+                symbol,
                 quantity,
                 amount,
                 fee,
@@ -157,11 +176,18 @@ class _TableReader:
                 lines[at + 1],
             )
             if at in exchanged and action == "exchange":
-                export.postings += _exchange(posting, exchanged[at])
+                export.postings += exchange_legs(posting, exchanged[at])
             elif accrued[at] > 0 and action in TRADES:
-                export.postings += _with_interest(posting, accrued[at])
+                export.postings += with_interest(posting, accrued[at])
+            elif shares:
+                export.postings += in_shares(posting, shares)
             else:
+                if row.action == "conversion":
+                    conversions.append(len(export.postings))
                 export.postings.append(posting)
+        pair_conversions(export.postings, conversions)
+        if self._places["balance"]:
+            export.funded |= _funded(accounts, posted, amounts, cells.texts("balance"))
         export.warnings += [*cells.warnings, *self._unread_columns()]
 
     def _is_note(self, row: list[str]) -> bool:
@@ -276,18 +302,21 @@ def _unsigned_fee(fee: float, are_positive: bool) -> float:
     return -fee
 
 
-def _exchange(posting: Posting, sides: list[tuple[float, str]]) -> list[Posting]:
-    """Both sides of an exchange. The row's own amount is then its fee."""
-    legs = [posting._replace(amount=amount, currency=code, fee=0.0) for amount, code in sides]
-    fee = posting._replace(action="fee", amount=-abs(posting.amount), fee=0.0)
-    return [*legs, fee] if fee.amount else legs
-
-
-def _with_interest(trade: Posting, accrued: float) -> list[Posting]:
-    """A bond's accrued interest is income, and no part of its cost."""
-    interest = math.copysign(accrued, -trade.quantity)
-    amount = trade.amount - interest
-    return [
-        trade._replace(amount=amount, price=abs((amount + trade.fee) / trade.quantity)),
-        trade._replace(action="interest", quantity=0.0, amount=interest, fee=0.0, price=math.nan),
-    ]
+def _funded(
+    accounts: list[str], dates: list[dt.date | None], amounts: list[float], balances: list[str]
+) -> set[str]:
+    """The accounts whose first day has no balance that its own rows explain."""
+    rows: dict[str, list[tuple[dt.date, int]]] = {}
+    for at, (account, date, text) in enumerate(zip(accounts, dates, balances, strict=True)):
+        if date and is_number(text):
+            rows.setdefault(account, []).append((date, at))
+    funded = set()
+    for account, own in rows.items():
+        opened = min(own)[0]
+        first = [at for date, at in own if date == opened]
+        paid = [amounts[at] for at in first if not math.isnan(amounts[at])]
+        stated = [value for at in first for value in (figure(balances[at]) or ())[:2]]
+        explained = [*paid, sum(paid)]
+        if not any(isinstance(v, float) and abs(v - e) < _CENT for v in stated for e in explained):
+            funded.add(account)
+    return funded

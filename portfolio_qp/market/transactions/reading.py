@@ -3,12 +3,13 @@
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.collector import without_collection
+from portfolio_qp.market.holdings.combining import same_account
 from portfolio_qp.market.holdings.lines import Options
 from portfolio_qp.market.holdings.source import HoldingsLike, HoldingsSource, sources_of
 from portfolio_qp.market.transactions import overlap, symbols
@@ -84,6 +85,7 @@ def by_account(read: list[SourceRead], names: Mapping[str, str], *, one_a_file: 
     """Files that name no account are one account, or with `one_a_file` an account each."""
     histories = Histories()
     parts: dict[str, list[overlap.Part]] = defaultdict(list)
+    funded: set[tuple[str, str]] = set()
     for each, usual in zip(read, _usual_accounts(read, one_a_file), strict=True):
         export = each.export
         histories.file_warnings += export.warnings
@@ -98,6 +100,8 @@ def by_account(read: list[SourceRead], names: Mapping[str, str], *, one_a_file: 
             histories.sources[name or usual][export.name] = each.digest
         for name, part in own.items():
             parts[name].append((export, part))
+            if export.funded & {name, "" if name == usual else name}:
+                funded.add((name, export.name))
             histories.sources[name][export.name] = each.digest
             if export.currency:
                 histories.currencies[name] = export.currency
@@ -106,13 +110,14 @@ def by_account(read: list[SourceRead], names: Mapping[str, str], *, one_a_file: 
     for name, pieces in parts.items():
         if name not in histories.errors:
             warnings = histories.warnings[name]
+            warnings += _opening_cash(name, pieces, funded)
             try:
                 histories.postings[name] = symbols.united(
                     overlap.joined(pieces, warnings), warnings
                 )
             except InputError as error:
                 histories.errors[name] = error
-    histories.file_warnings += _near_namesakes(parts)
+    histories.file_warnings += [*_near_namesakes(parts), *_masked_namesakes(histories)]
     if not parts and not histories.errors:
         raise InputError(f"{read[0].export.name}: has no transactions. Export a longer period.")
     return histories
@@ -131,6 +136,38 @@ def _near_namesakes(accounts: Iterable[str]) -> Iterator[str]:
     for name in accounts:
         if (other := first.setdefault(name.casefold().strip(" .,;"), name)) != name:
             yield f"'{other}' and '{name}' count as two accounts. If they are one, spell it alike."
+
+
+def _masked_namesakes(histories: Histories) -> Iterator[str]:
+    """One broker's exports may write an account's number in full, masked, or after a nickname."""
+    first: dict[Hashable, str] = {}
+    pairs = set()
+    for name in sorted(histories.exported & histories.postings.keys()):
+        for each in histories.postings[name] if len(histories.exported) > 1 else ():
+            row = name[-3:], each.date, each.action, each.symbol, each.quantity, each.amount
+            if (other := first.setdefault(row, name)) != name and same_account(name, other):
+                pairs.add((other, name))
+    for other, name in sorted(pairs):
+        yield (
+            f"'{other}' and '{name}' count as two accounts, but share transactions. If they are "
+            "one, those count twice: spell it alike."
+        )
+
+
+def _opening_cash(
+    name: str, parts: list[overlap.Part], funded: set[tuple[str, str]]
+) -> Iterator[str]:
+    """An export may cover only the last months. `funded` has the accounts and files that say so."""
+    if not any((name, export.name) in funded for export, _ in parts):
+        return
+    starts = [(min(each.date for each in own), export.name) for export, own in parts]
+    opened, file = min(starts)
+    if all((name, other) in funded for start, other in starts if start == opened):
+        yield (
+            f"{file}: {name} had cash before its first transaction, of {opened}, so its history is "
+            "incomplete. Add the earlier exports, or a plain table with a deposit of that cash and "
+            "a transfer-in for each position."
+        )
 
 
 def _each_once(given: HoldingsLike) -> HoldingsLike:
@@ -189,5 +226,7 @@ def _usual_accounts(read: list[SourceRead], one_a_file: bool) -> list[str]:
     named |= {posting.account for each in read for posting in each.export.postings}
     named.discard("")
     unnamed = [each.stem for each in read if any(not p.account for p in each.export.postings)]
+    if len(named) > 1 and not unnamed:  # a file that cannot be read is no other account's
+        return [each.account or each.stem for each in read]
     shared = named.pop() if len(named) == 1 else min(unnamed, default=read[0].stem)
     return [each.account or shared for each in read]

@@ -11,6 +11,8 @@ from typing import NamedTuple
 # A price is rounded more coarsely than the amount that it comes to.
 _PRICE_ROUNDING = 0.005
 _CENT = 0.011
+# Shares of more than this value that cost nothing were granted, as by an employer.
+_GRANT = 1.0
 
 
 class RowError(Exception):
@@ -53,6 +55,13 @@ def _trade(row: RowFigures, are_positive: bool) -> Signed:
         return action, side * size, -side * size * abs(price) - fee, abs(price)
     if are_positive:
         amount = _net_of(amount, size * price, side, fee)
+    elif price < 0 < quantity and side < 0:
+        raise RowError(
+            "the price is negative and the quantity is not, as if their headings were swapped. "
+            "Correct the headings"
+        )
+    elif action == "buy" and amount == 0 and quantity * price > _GRANT:
+        return "transfer", size, -fee, price
     elif side * quantity < 0 < side * (amount + fee) - _CENT / 2:  # both signs are reversed
         return _cancel(row, are_positive)
     elif side * (amount + fee) > _CENT / 2:
@@ -96,22 +105,6 @@ def _cash(action: str, sign: int) -> Callable[[RowFigures, bool], Signed]:
     return rule
 
 
-def _income(action: str) -> Callable[[RowFigures, bool], Signed]:
-    """Some brokers pay a dividend in shares, as a row with a quantity and no money."""
-    in_cash = _cash(action, 1)
-
-    def rule(row: RowFigures, are_positive: bool) -> Signed:
-        if (
-            not are_positive
-            and abs(row.quantity) > 0
-            and not (abs(row.amount) > 0 or row.price > 0)
-        ):
-            return "split", row.quantity, 0.0, math.nan
-        return in_cash(row, are_positive)
-
-    return rule
-
-
 def _transfer(row: RowFigures, are_positive: bool) -> Signed:
     """Of shares if it has a quantity, and its amount is then their value. Otherwise of cash."""
     has_shares = abs(row.quantity) > 0
@@ -129,12 +122,21 @@ def _transfer(row: RowFigures, are_positive: bool) -> Signed:
 def _shares(row: RowFigures, are_positive: bool) -> Signed:
     """Shares that come or go without payment. An amount beside them is only their value."""
     if not abs(row.quantity) > 0:
-        if row.action == "expiry" or not abs(row.amount) > 0:
+        if not abs(row.amount) > 0:
             raise RowError("the quantity is missing. Add it; for a split, the shares added")
         return _merger(row, are_positive)  # cash in place of a fraction
     if row.action == "split-close":
         return "split", -abs(row.quantity), -row.fee, math.nan
     return row.action, row.quantity, -row.fee, abs(row.price) or math.nan
+
+
+def _expiry(row: RowFigures, are_positive: bool) -> Signed:
+    """An option on an index is settled in cash."""
+    if not abs(row.quantity) > 0:
+        raise RowError("the quantity is missing. Add it")
+    amount = 0.0 if math.isnan(row.amount) else row.amount
+    is_net = bool(amount) and not are_positive
+    return "expiry", row.quantity, amount if is_net else amount - row.fee, math.nan
 
 
 def _merger(row: RowFigures, are_positive: bool) -> Signed:
@@ -148,13 +150,14 @@ def _merger(row: RowFigures, are_positive: bool) -> Signed:
 
 _RULES: dict[str, Callable[[RowFigures, bool], Signed]] = {
     **dict.fromkeys(["buy", "sell", "short", "cover", "trade"], _trade),
-    **dict.fromkeys(["transfer", "transfer-in", "transfer-out"], _transfer),
-    **dict.fromkeys(["split", "split-close", "spin-off", "expiry"], _shares),
+    **dict.fromkeys(["transfer", "transfer-in", "transfer-out", "conversion"], _transfer),
+    **dict.fromkeys(["split", "split-close", "spin-off"], _shares),
+    "expiry": _expiry,
     "merger": _merger,
     "cancel": _cancel,
     "deposit": _cash("deposit", 1),
     "withdrawal": _cash("deposit", -1),
-    "dividend": _income("dividend"),
+    "dividend": _cash("dividend", 1),
     "interest": _cash("interest", 1),
     "return-of-capital": _cash("return-of-capital", 1),
     "fee": _cash("fee", -1),
@@ -166,5 +169,5 @@ _RULES: dict[str, Callable[[RowFigures, bool], Signed]] = {
 # With these a minus means the same whether or not a writer thinks of figures as signed.
 _EITHER_SIGN = frozenset(
     {"deposit", "dividend", "interest", "return-of-capital", "exchange"}
-    | {"split", "merger", "transfer", "trade", "cancel"}
+    | {"split", "merger", "transfer", "trade", "cancel", "expiry"}
 )

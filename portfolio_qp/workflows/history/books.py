@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from portfolio_qp.accounts.account import CENT
 from portfolio_qp.accounts.ledger.booking import book
-from portfolio_qp.accounts.ledger.ledger import Ledger, Rate
+from portfolio_qp.accounts.ledger.ledger import Ledger, Move, Rate
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.files.collector import without_collection
 from portfolio_qp.market import Holdings
@@ -21,9 +22,12 @@ from portfolio_qp.market.holdings.lines import (
     ParsedHoldings,
     PositionLine,
 )
+from portfolio_qp.market.transactions.postings import CORPORATE_ACTIONS, Posting
 from portfolio_qp.market.transactions.reading import Histories, own_currency
 
 _OLDEST_RATE = pd.Timedelta(days=7)
+# These hold cash, and pay dividends without ever being bought.
+_MONEY_FUND = re.compile(r"[A-Z]{3}XX|F?CASH|CORE|.*MONEY MARKET.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,7 @@ class Books:
     errors: dict[str, InputError]  # of the accounts that have no ledger
     histories: Histories
     currency: str | None  # the deposit currency, if the user has named it
+    until: dt.date | None  # the last date that counts
 
     @classmethod
     def of(cls, histories: Histories, currency: str | None, until: dt.date | None) -> "Books":
@@ -42,12 +47,29 @@ class Books:
         ledgers = book(postings)
         for name, ledger in ledgers.items():
             ledger.warnings[:0] = histories.warnings[name]
-            if later := histories.postings[name][len(postings[name]) :]:
-                ledger.warnings.append(
-                    f"{later[0].place}: this and {len(later) - 1:,} further transactions are after "
-                    f"{until}, and do not count."
-                )
-        return cls(ledgers, histories.errors, histories, currency)
+            ledger.warnings += _unheld_payers(ledger)
+        return cls(ledgers, histories.errors, histories, currency, until)
+
+    def _later(self, name: str) -> list[Posting]:
+        return self.histories.postings[name][len(self.ledgers[name].postings) :]
+
+    def account_warnings(self, name: str) -> list[str]:
+        """With one for the transactions that are left out by their date."""
+        warnings = list(self.ledgers[name].warnings)
+        if later := self._later(name):
+            warnings.append(
+                f"{later[0].place}: is after {self.until}, so it does not count, nor does any "
+                "later transaction."
+            )
+        return warnings
+
+    def later_splits(self, name: str) -> list[Move]:
+        """Those after the last date that counts. Prices may be adjusted for them all the same."""
+        later = self._later(name)
+        if not any(each.action in CORPORATE_ACTIONS for each in later):
+            return []
+        moves = book({name: self.histories.postings[name]})[name].moves
+        return [move for move in moves if move.ratio != 1 and move.date >= later[0].date]
 
     @property
     def warnings(self) -> list[str]:
@@ -135,6 +157,25 @@ def rate_lookup(currency: str | None, rates: Mapping[str, pd.Series]) -> Rate:
         return found[code, date]
 
     return rate
+
+
+def _unheld_payers(ledger: Ledger) -> Iterator[str]:
+    """A dividend is often the only trace of shares that were bought before an export starts."""
+    since = {move.symbol: move.date for move in reversed(ledger.moves)}
+    early: dict[str, Posting] = {}
+    transferred = set()
+    for each in ledger.postings:
+        if each.action == "dividend" and each.date <= since.get(each.symbol, dt.date.max):
+            early.setdefault(each.symbol, each)
+        elif each.action == "transfer":
+            transferred.add(each.symbol)
+    names = [n for n in early if n and n not in transferred and not _MONEY_FUND.fullmatch(n)]
+    if names:
+        yield (
+            f"{early[names[0]].place}: the history has dividends of {listing(names)} before any "
+            "shares, so it may lack positions. Add the earlier transactions, or a row transfer-in "
+            "for each."
+        )
 
 
 def _lines(ledger: Ledger, currency: str | None) -> ParsedHoldings:

@@ -193,6 +193,6 @@ def as_date(given: object, name: str = "as-of") -> dt.date:
 
 def _warnings(books: Books) -> tuple[str, ...]:
     warnings = list(books.warnings)
-    for name, ledger in books.ledgers.items():
-        warnings += [*ledger.warnings, *books.gaps(name), *books.cash_warnings(name)]
+    for name in books.ledgers:
+        warnings += [*books.account_warnings(name), *books.gaps(name), *books.cash_warnings(name)]
     return tuple(dict.fromkeys(warnings))

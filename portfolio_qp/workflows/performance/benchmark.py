@@ -1,5 +1,6 @@
 """What the benchmark earned from each date of a statement to the next, with its dividends."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.strategy.dated import Dated
 from portfolio_qp.strategy.strategy import Strategy, folder_of
-from portfolio_qp.workflows.performance.closes import Closes
+from portfolio_qp.workflows.performance.closes import Closes, split_like_jumps
 from portfolio_qp.workflows.preparing.table_files import TableFiles
 from portfolio_qp.workflows.preparing.tables import with_universe
 from portfolio_qp.workflows.preparing.universe import benchmark_series
@@ -72,6 +73,17 @@ class BenchmarkMix:
         weights = np.array([self._on(day, levels.columns.tolist()) for day in dates[:-1]])
         weights = weights.reshape(returns.shape)
         return pd.Series(np.append(1.0, np.where(weights != 0, weights * returns, 0).sum(1)), dates)
+
+    def jumps(self, closes: Closes, dates: pd.DatetimeIndex) -> Iterator[str]:
+        """The plain closes that value an account may not do for its benchmark."""
+        prices = closes.adjusted if self.own_prices is None else self.own_prices
+        for name in prices.columns.intersection(self.names or prices.columns).tolist():
+            jumps = split_like_jumps(prices[name].loc[dates[0] : dates[-1]])
+            for day, ratio in zip(jumps.index, jumps.tolist(), strict=True):
+                yield (
+                    f"The benchmark's {name} moves by {ratio - 1:+.0%} on {day:%Y-%m-%d}. If that "
+                    "is a split, give it adjusted prices, in benchmark.prices."
+                )
 
     def _on(self, day: pd.Timestamp, names: list[str]) -> np.ndarray:
         given: dict[str, float] = (

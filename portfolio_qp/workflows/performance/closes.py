@@ -4,11 +4,13 @@ import datetime as dt
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from portfolio_qp.accounts.ledger.ledger import Ledger, Rate
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market import Quotes
+from portfolio_qp.market.cleaning.checks import like_split
 from portfolio_qp.market.cleaning.conversion import exchange_rates, in_deposit_currency
 from portfolio_qp.market.quotes import Splits
 from portfolio_qp.market.sources import RateSource, given_quotes, source_quotes
@@ -19,6 +21,8 @@ from portfolio_qp.workflows.history.reconciling import spelling
 
 # Enough before the first transaction to find a close for it.
 _LEAD = dt.timedelta(days=40)
+# Over a longer time, the market itself may halve or double a price.
+_LONGEST_STEP = pd.Timedelta(days=7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,14 @@ class Closes:
     @property
     def rate(self) -> Rate:
         return rate_lookup(self.currency, self.rates)
+
+
+def split_like_jumps(prices: pd.Series) -> pd.Series:
+    """By date, the ratio of each close to the one before, where that is as in a split."""
+    prices = prices[prices > 0]
+    ratios = prices / prices.shift()
+    is_next = prices.index.to_series().diff() <= _LONGEST_STEP
+    return ratios[is_next & like_split(np.abs(np.log(ratios.to_numpy())))]
 
 
 def load_closes(

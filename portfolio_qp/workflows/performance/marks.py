@@ -1,5 +1,6 @@
 """The price of each of an account's positions on each date, in the shares that it then held."""
 
+import datetime as dt
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,10 +13,10 @@ from portfolio_qp.accounts.ledger.ledger import Ledger, Move
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.splits import TELLING_SPLIT
 from portfolio_qp.market.transactions.postings import TRADES
-from portfolio_qp.workflows.performance.closes import Closes
+from portfolio_qp.workflows.performance.closes import Closes, split_like_jumps
 
 # A broker may book a split this long before or after the first close in the new shares.
-_SPLIT_REACH = pd.Timedelta(days=10)
+SPLIT_REACH = dt.timedelta(days=10)
 # A fill is nearly always within this of its day's close, as a logarithm.
 _FAR_FROM_CLOSE = math.log(1.4)
 # Fills that lie on average this far above the closes show that those are adjusted.
@@ -31,11 +32,11 @@ class Marks:
     warnings: tuple[str, ...]
 
 
-def marks_of(ledger: Ledger, closes: Closes, quantities: pd.DataFrame) -> Marks:
-    """`quantities` are those at each close."""
+def marks_of(ledger: Ledger, closes: Closes, quantities: pd.DataFrame, later: list[Move]) -> Marks:
+    """`quantities` are those at each close, and `later` the splits after the last."""
     calendar, fills = quantities.index, _fills(ledger, closes)
     splits: dict[str, list[Move]] = defaultdict(list)
-    for move in ledger.moves:
+    for move in (*ledger.moves, *later):
         if move.ratio != 1:
             splits[move.symbol].append(move)
     prices, dates, warnings = {}, {}, list[str]()
@@ -47,6 +48,7 @@ def marks_of(ledger: Ledger, closes: Closes, quantities: pd.DataFrame) -> Marks:
         if symbol in closes.paid and len(series := closes.paid[symbol].dropna()):
             _require_booked(symbol, splits[symbol], closes, quantities[symbol])
             series = _in_first_shares(series, splits[symbol], warnings)
+            warnings += _unbooked_jumps(symbol, series, quantities[symbol])
             misses[symbol] = np.log(own / series.reindex(calendar)).dropna()
             earlier = series[series.index < calendar[0]].iloc[-1:]
             known = pd.concat([earlier, series.reindex(calendar).fillna(own)])
@@ -85,7 +87,7 @@ def _in_first_shares(series: pd.Series, splits: list[Move], warnings: list[str])
             falls = np.log(series.shift() / series)
             is_near = (
                 np.abs(series.index.to_numpy() - day.to_datetime64())
-                <= _SPLIT_REACH.to_timedelta64()
+                <= np.timedelta64(SPLIT_REACH)
             )
             is_near[row] = True
             gaps = (falls[is_near] - size).abs().dropna()
@@ -109,12 +111,24 @@ def _require_booked(symbol: str, booked: list[Move], closes: Closes, held: pd.Se
     for day, ratio in zip(ratios.index, ratios.tolist(), strict=True):
         before = held[held.index < day]
         is_held = day <= held.index[-1] and len(before) and before.iloc[-1]
-        is_booked = any(abs(pd.Timestamp(each.date) - day) <= _SPLIT_REACH for each in booked)
+        is_booked = any(abs(pd.Timestamp(each.date) - day) <= SPLIT_REACH for each in booked)
         # Sources record a spin-off as a small split, which gives no shares.
         if is_held and not is_booked and abs(math.log(ratio)) > TELLING_SPLIT:
             raise InputError(
                 f"{symbol} had a split of {ratio:g} for 1 on {day:%Y-%m-%d}, which the history "
                 f"lacks. Add a row split with a quantity of {before.iloc[-1] * (ratio - 1):.10g}."
+            )
+
+
+def _unbooked_jumps(symbol: str, series: pd.Series, held: pd.Series) -> Iterator[str]:
+    """Closes alone do not record a split, but they show it."""
+    jumps = split_like_jumps(series)
+    for day, ratio in zip(jumps.index, jumps.tolist(), strict=True):
+        before = held[held.index < day]
+        if day <= held.index[-1] and len(before) and before.iloc[-1]:
+            yield (
+                f"{symbol} moves by {ratio - 1:+.0%} on {day:%Y-%m-%d}, which counts as a return. "
+                "If that is a split, add a row split to the history."
             )
 
 

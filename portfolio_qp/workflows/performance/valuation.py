@@ -11,7 +11,7 @@ import pandas as pd
 
 from portfolio_qp.accounts.account import CENT
 from portfolio_qp.accounts.ledger.inventory import DUST
-from portfolio_qp.accounts.ledger.ledger import Ledger
+from portfolio_qp.accounts.ledger.ledger import Ledger, Move
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.transactions.postings import TRADES
 from portfolio_qp.workflows.performance.closes import Closes
@@ -39,13 +39,19 @@ class Valuation:
 
 
 def valuation_of(
-    ledger: Ledger, closes: Closes, calendar: pd.DatetimeIndex, oldest: int, *, allow_stale: bool
+    ledger: Ledger,
+    later_splits: list[Move],
+    closes: Closes,
+    calendar: pd.DatetimeIndex,
+    oldest: int,
+    *,
+    allow_stale: bool,
 ) -> Valuation:
     """`calendar` has the date of every posting. A price is stale after `oldest` days."""
     rows = {day: at for at, day in enumerate(calendar.date)}
     changes = [(rows[move.date], move.symbol, move.quantity) for move in ledger.moves]
     quantities = _running(changes, calendar, DUST)
-    marks = marks_of(ledger, closes, quantities)
+    marks = marks_of(ledger, closes, quantities, later_splits)
     prices = marks.prices.bfill().fillna(0.0)
     positions = quantities * prices
     payments = [(rows[each.date], each.currency, each.amount) for each in ledger.postings]

@@ -26,6 +26,7 @@ from portfolio_qp.workflows.history.transactions import (
 from portfolio_qp.workflows.performance.benchmark import BenchmarkMix
 from portfolio_qp.workflows.performance.closes import Closes, load_closes
 from portfolio_qp.workflows.performance.labelling import PERIODS, Statements
+from portfolio_qp.workflows.performance.marks import SPLIT_REACH
 from portfolio_qp.workflows.performance.valuation import Valuation, valuation_of
 from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy
@@ -62,7 +63,10 @@ def performance(
     names, errors = _chosen(books, accounts)
     ledgers = [books.ledgers[name] for name in names]
     benchmark = BenchmarkMix.of(strategy)
-    until = strategy.model_copy(update={"data": strategy.data.model_copy(update={"end": last})})
+    later = {name: books.later_splits(name) for name in names}
+    # Only the closes around a later split tell whether those before it are adjusted.
+    reach = max((move.date + SPLIT_REACH for own in later.values() for move in own), default=last)
+    until = strategy.model_copy(update={"data": strategy.data.model_copy(update={"end": reach})})
     also = benchmark.names if benchmark else []
     closes = load_closes(until, prices, ledgers, books.currency_of(names), also, progress)
     calendar = _calendar(books, names, closes, first, last)
@@ -71,12 +75,14 @@ def performance(
     for ledger in ledgers:
         try:
             valuations[ledger.name] = valuation_of(
-                ledger, closes, calendar, oldest, allow_stale=allow_stale
+                ledger, later[ledger.name], closes, calendar, oldest, allow_stale=allow_stale
             )
         except InputError as error:
             errors[ledger.name] = error
     if not valuations:
         raise next(iter(errors.values()))
+    if benchmark:
+        closes = replace(closes, warnings=(*closes.warnings, *benchmark.jumps(closes, calendar)))
     logo, logo_source = read_image(strategy.report.logo, folder_of(strategy), "report.logo")
     sources = closes.sources | logo_source | (benchmark.sources if benchmark else {})
     settings = described(strategy)
@@ -132,7 +138,7 @@ def _calendar(
     days = {each.date for name in names for each in books.ledgers[name].postings}
     opened = min(days)
     priced = pd.DatetimeIndex(closes.adjusted.dropna(how="all").index)
-    days.update(day for day in priced.date if day > opened)
+    days.update(day for day in priced.date if opened < day <= (last or day))
     if last:
         days.add(last)
     if first and first > max(days):

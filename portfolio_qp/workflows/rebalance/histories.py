@@ -17,12 +17,14 @@ from portfolio_qp.workflows.history.reconciling import (
     matched_accounts,
     with_booked_lots,
 )
+from portfolio_qp.workflows.history.splits import split_warnings
 from portfolio_qp.workflows.history.transactions import (
     TransactionsLike,
     books_of,
     reading_options,
     reconciled_sum,
 )
+from portfolio_qp.workflows.rebalance.converting import ConvertedAccounts
 from portfolio_qp.workflows.rebalance.matching import Speller, read_accounts, reworded
 
 Accounts = dict[str, Holdings | InputError]
@@ -58,6 +60,20 @@ class AccountsRead:
         lots = [*past.purchases, *(sale.lot for sale in past.sales)]
         spelled = speller.respellings({lot.symbol for lot in lots})
         return past.renamed(spelled) if spelled else past
+
+    def with_split_warnings(
+        self, name: str, converted: ConvertedAccounts, speller: Speller
+    ) -> Holdings | InputError:
+        """The holdings of an account that its history alone gives, or without a name of all."""
+        held, market, reference = converted.accounts[name], converted.market, converted.reference
+        if isinstance(held, InputError) or market is None:
+            return held
+        rate = rate_lookup(reference.currency or held.currency, reference.exchange_rates)
+        warnings: list[str] = []
+        for ledger in [self.ledgers[name]] if name else self.ledgers.values():
+            names = speller.respellings(ledger.inventory.positions)
+            warnings += split_warnings(ledger, market, rate, names)
+        return replace(held, warnings=(*held.warnings, *warnings)) if warnings else held
 
 
 def read_all(
@@ -155,8 +171,7 @@ def _checked(name: str, held: Holdings, other: str | None, books: Books) -> Hold
 
 
 def _ledger_warnings(books: Books, name: str) -> list[str]:
-    ledger = books.ledgers[name]
-    return [*ledger.warnings, *ledger.gaps.values()]
+    return [*books.account_warnings(name), *books.ledgers[name].gaps.values()]
 
 
 def _require_whole(books: Books, name: str) -> None:
@@ -169,7 +184,7 @@ def _require_whole(books: Books, name: str) -> None:
 
 def _warnings(books: Books, name: str) -> list[str]:
     ledger = books.ledgers[name]
-    warnings = [*ledger.warnings, *books.cash_warnings(name)]
+    warnings = [*books.account_warnings(name), *books.cash_warnings(name)]
     if name in books.histories.exported and ledger.postings:
         warnings.append(
             f"{name}: is taken to have been empty before {ledger.postings[0].date}, when its "

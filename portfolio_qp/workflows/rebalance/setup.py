@@ -87,7 +87,7 @@ class Setup:
         return [
             Client(
                 name,
-                held,
+                held if self.has_holdings else read.with_split_warnings(name, converted, speller),
                 deposits.get(name, 0.0),
                 self.equity,
                 read.past(name, reference, speller),

@@ -10,7 +10,7 @@ from dataclasses import replace
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.grid import Grid
-from portfolio_qp.market.tables.numbers import currency_of, figure
+from portfolio_qp.market.tables.numbers import currency_of, figure, is_number
 from portfolio_qp.market.tables.words import key
 from portfolio_qp.market.transactions.statements.table import FlatRow, Flattened, number, table_of
 
@@ -117,6 +117,7 @@ def _account_rows(grid: Grid, mark: str) -> Iterator[FlatRow]:
             symbol=isin,
             description=product,
             amount=number(change, grid.place(at), mark=mark),
+            balance=_balance(cells[9:11], mark),
             currency=code,
             reference="".join(cells[order]),
         )
@@ -135,6 +136,11 @@ def _account_rows(grid: Grid, mark: str) -> Iterator[FlatRow]:
             yield row._replace(action="Cash sweep", amount=0.0)
         elif not math.isnan(row.amount):
             yield row
+
+
+def _balance(cells: list[str], mark: str) -> float:
+    """It stands before its currency or after it."""
+    return next((number(cell, "", mark=mark) for cell in cells if is_number(cell)), math.nan)
 
 
 def _repaired(text: str) -> str:

@@ -44,6 +44,16 @@ def action_of_trade(quantity: float, codes: str) -> str:
     return "Trade to open short" if quantity < 0 and "O" in marks else "Trade"
 
 
+def starting_cash(rows: list[FlatRow], amounts: Iterable[float]) -> list[FlatRow]:
+    """A row that moves nothing and states a balance, if the statement starts with cash."""
+    cash = max((abs(amount) for amount in amounts if abs(amount) > _ROUNDING), default=0.0)
+    firsts = {row.account: row for row in reversed(rows)} if cash else {}
+    if len(firsts) != 1:  # the cash of a consolidated statement may be any account's
+        return []
+    (first,) = firsts.values()
+    return [FlatRow(first.line, first.date, "Starting cash", first.account, balance=cash)]
+
+
 def cash_warnings(
     name: str, rows: Iterable[FlatRow], changes: Mapping[str, float]
 ) -> Iterator[str]:

@@ -75,13 +75,15 @@ def flatten(source: HoldingsSource) -> Flattened | None:
     sections: dict[str, list[_Record]] = defaultdict(list)
     for record in _records(grid):
         sections[key(record.section)].append(record)
-    bases = {r.text("fieldvalue") for r in sections["accountinformation"] if _is(r, "basecurrency")}
+    facts = [*sections["accountinformation"], *sections["summary"], *sections["cashreport"]]
+    bases = {record.text("fieldvalue") for record in facts if _is(record, "basecurrency")}
     base = bases.pop() if len(bases) == 1 and is_currency(min(bases)) else None
     rows = [
         *(row for record in _once(sections.pop("trades", [])) for row in _trade(record, base)),
         *map(_corporate_action, sections.pop("corporateactions", [])),
         *map(_transfer, sections.pop("transfers", [])),
         *(_cash(record) for name in sorted(_OF_CASH) for record in sections.pop(name, [])),
+        *(_in_base_currency(record, base) for record in sections.pop("transactionhistory", [])),
     ]
     isins = {
         ibkr.symbol_of(symbol): record.text("securityid")
@@ -100,7 +102,10 @@ def flatten(source: HoldingsSource) -> Flattened | None:
             f"{grid.name}: has no section of transactions that is known. Export an Activity "
             "Statement in English, with Trades and Deposits & Withdrawals."
         )
-    warnings = [*grid.warnings, *ibkr.cash_warnings(grid.name, rows, _cash_changes(sections))]
+    changes = _cash_changes(sections, base if all(r.currency == base for r in rows) else None)
+    warnings = [*grid.warnings, *ibkr.cash_warnings(grid.name, rows, changes)]
+    starts = [each.figure("total", "fieldvalue") for each in facts if _is(each, "startingcash")]
+    rows += ibkr.starting_cash(rows, starts)
     if unread:
         warnings.append(
             f"{grid.name}: these sections have dated rows, and are not read: {listing(unread)}. If "
@@ -130,13 +135,15 @@ def _is(record: _Record, field: str) -> bool:
     return key(record.text("fieldname", "currencysummary")) == field
 
 
-def _cash_changes(sections: dict[str, list[_Record]]) -> dict[str, float]:
+def _cash_changes(sections: dict[str, list[_Record]], only: str | None) -> dict[str, float]:
+    """By currency. An account with `only` one has just the summary in its base currency."""
     changes: dict[str, float] = defaultdict(float)
     for record in sections["cashreport"]:
         for field, sign in (("startingcash", -1), ("endingcash", 1)):
-            if _is(record, field) and is_currency(code := record.text("currency")):
-                changes[code] += sign * record.figure("total")
-    return changes
+            if _is(record, field):
+                changes[record.text("currency")] += sign * record.figure("total")
+    by_code = {code: change for code, change in changes.items() if is_currency(code)}
+    return {only: sum(changes.values())} if only and changes and not by_code else by_code
 
 
 def _once(trades: list[_Record]) -> list[_Record]:
@@ -169,6 +176,19 @@ def _cash(record: _Record) -> FlatRow:
     payer = _PAYER.match(row.description)
     symbol = ibkr.symbol_of(payer[1]) if payer else ""
     return row._replace(symbol=symbol, amount=record.figure("amount", "salestax"))
+
+
+def _in_base_currency(record: _Record, base: str | None) -> FlatRow:
+    """A row of the report Transaction History, which converts every amount."""
+    kind = record.text("transactiontype")
+    row = record.row(record.text("description") if kind == "Adjustment" else kind)
+    return row._replace(
+        symbol="" if kind.startswith("Forex") else row.symbol.strip("-"),
+        quantity=record.figure("quantity"),
+        fee=-record.figure("commission", default=0.0),
+        amount=record.figure("netamount"),
+        currency=base or "",
+    )
 
 
 def _corporate_action(record: _Record) -> FlatRow:

@@ -31,7 +31,9 @@ def flatten(source: HoldingsSource) -> Flattened | None:
     for statement in root.iter("FlexStatement"):
         own = list(_Statement(statement, source.name, lines).rows())
         warnings += ibkr.cash_warnings(source.name, own, _cash_changes(statement, source.name))
-        rows += own
+        reports = statement.iter("CashReportCurrency")
+        starts = [number(each.get("startingCash", ""), source.name) for each in reports]
+        rows += [*own, *ibkr.starting_cash(own, starts)]
     if not rows:
         raise InputError(
             f"{source.name}: has no transactions. Add the sections Trades, Cash Transactions, "

@@ -11,12 +11,13 @@ from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.transactions.statements.table import FlatRow, Flattened, table_of
 
 _KINDS = ("buytype", "selltype", "optbuytype", "optselltype", "incometype", "tferaction", "trntype")
+_TOLD_BY_MEMO = ("invbanktran", "transfer")
 _CHARGES = ("commission", "fees", "taxes", "load")
 _FEE_IN_UNITS = re.compile(r"\b(fees?|expenses?)\b", re.IGNORECASE)
 
 
 def flatten(source: HoldingsSource) -> Flattened | None:
-    """An action is the transaction's tag and its kind; for cash, its name and memo too."""
+    """An action is the transaction's tag and its kind; for cash and transfers, its memo too."""
     if (root := parse_ofx(source)) is None:
         return None
     statements = list(root.iter("invstmtrs"))
@@ -74,7 +75,7 @@ def _rows(
     row = FlatRow(
         line,
         date=(_text(entry, "dttrade") or _text(entry, "dtposted"))[:8],
-        action=" ".join([*words, memo] if entry.tag == "invbanktran" else words).upper(),
+        action=" ".join([*words, memo] if entry.tag in _TOLD_BY_MEMO else words).upper(),
         account=own[0],
         symbol=_text(securities.get(code), "ticker") or code,
         description=_text(securities.get(code), "secname") or memo,
@@ -85,6 +86,7 @@ def _rows(
         currency=_text(entry.find(".//currency"), "cursym") or own[1],
         reference=_text(entry, "fitid"),
     )
+    is_outgoing = row.action.startswith("TRANSFER OUT")
     if entry.tag == "reinvest":  # income and a purchase in one
         paid = math.copysign(row.amount, row.quantity)
         income = row.action.replace("REINVEST", "INCOME")
@@ -94,13 +96,24 @@ def _rows(
         yield row._replace(quantity=figure("newunits") - figure("oldunits"))
         if cash := figure("fraccash", 0.0):
             yield row._replace(amount=cash)
-    elif row.action == "TRANSFER OUT" and row.price > 0 and _FEE_IN_UNITS.search(memo):
+    elif is_outgoing and row.price > 0 and _FEE_IN_UNITS.search(memo):
         value = abs(row.quantity) * row.price  # a plan sells units to pay its fee
         yield row._replace(action="SELLOTHER", amount=value)
         yield row._replace(action="INVEXPENSE", quantity=math.nan, amount=-value)
     elif entry.tag == "transfer":
-        yield row._replace(acquired=_text(entry, "dtpurchase")[:8])
+        quantity = -abs(row.quantity) if is_outgoing else row.quantity
+        yield row._replace(quantity=quantity, acquired=_text(entry, "dtpurchase")[:8])
+    elif accrued := abs(figure("accrdint", 0.0)):
+        yield from _with_interest(row, -accrued if entry.tag == "buydebt" else accrued)
     elif entry.tag == "invexpense":
         yield row._replace(amount=-abs(row.amount))
     else:
         yield row
+
+
+def _with_interest(trade: FlatRow, interest: float) -> Iterator[FlatRow]:
+    """A bond's total may have its accrued interest or not. Its price, per 100, tells which."""
+    clean = math.copysign(trade.quantity * trade.price / 100, interest) - trade.fee
+    is_included = abs(trade.amount - interest - clean) < abs(trade.amount - clean)
+    yield trade._replace(amount=trade.amount - interest) if is_included else trade
+    yield trade._replace(action="INCOME INTEREST", quantity=math.nan, amount=interest, fee=0.0)

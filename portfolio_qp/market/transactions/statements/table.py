@@ -24,6 +24,7 @@ class FlatRow(NamedTuple):
     price: float = math.nan
     fee: float = 0.0
     amount: float = math.nan
+    balance: float = math.nan  # of the cash, after the row
     currency: str = ""
     acquired: str = ""
     cost: float = math.nan
