@@ -67,9 +67,12 @@ class Placement:
         bought = max(books[buyer, other] - held[buyer, other], 0.0)
         sold = max(held[holder, other] - books[holder, other], 0.0)
         lot = blotter.lot[other]
+        # The strategy's own locks and bans hold for each account, and not only for their sum.
+        may_sell = orders.may_sell[buyer, other] and blotter.lowest[other] < blotter.held[other]
+        may_buy = orders.may_buy[holder, other] and blotter.highest[other] > blotter.held[other]
         most = min(
-            books[buyer, other] if orders.may_sell[buyer, other] else bought,
-            np.inf if orders.may_buy[holder, other] else sold,
+            books[buyer, other] if may_sell else bought,
+            np.inf if may_buy else sold,
             np.inf if may_add_orders else max(bought, sold),
             float(orders.in_lots(other, blotter.fees.affordable(cash, other)[holder])),
             np.ceil(needed / (lot * blotter.unit[other]) - _DUST) * lot,

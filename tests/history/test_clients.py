@@ -199,3 +199,25 @@ def test_the_command_applies_its_flags_to_every_strategy(tmp_path, income, capsy
     printed = json.loads(capsys.readouterr().out)
     assert [(order["symbol"], order["quantity"]) for order in printed["orders"]] == [("BOND", 30)]
     assert printed["households"][0]["equity"] == 11_500.5
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [
+        model({"STOCK": 0.5, "BOND": 0.5}, orders={"locked": ["STOCK"]}),
+        pq.Strategy(
+            model={
+                "objective": "target-weights",
+                "classes": [{"name": "real", "weight": 0.5, "buy": ["GOLD"], "hold": ["STOCK"]}],
+                "weights": {"BOND": 0.5},
+            }
+        ),
+    ],
+    ids=["locked", "only held"],
+)
+def test_what_the_strategy_does_not_buy_never_passes_between_accounts(strategy):
+    held = holdings(ada={"CASH": 10_000}, ben={"STOCK": 10_000})
+    book = table(ada={"household": "h", "never_buy": "BOND"}, ben={"household": "h"})
+    result = pq.rebalance(strategy, held, accounts=book)
+    assert traded(result) == {}
+    assert any("Less of BOND is bought" in warning for warning in result.warnings)

@@ -207,3 +207,11 @@ def test_the_command_writes_the_statement(tmp_path, capsys):
     assert printed["total_return"] == pytest.approx(statement(*SAVER).total_return)
     assert pq.load_result(tmp_path / "out").periods["benchmark"].notna().all()
     assert "Realised gains" in (tmp_path / "out/report.html").read_text()
+
+
+def test_an_unreadable_file_is_blamed_on_no_other_account(saved):
+    header = "date,account,action,amount\n"
+    files = [saved(f"{header}2024-03-01,{name},deposit,50", f"{name}.csv") for name in "ab"]
+    result = pq.performance([*files, saved("no,history\n1,2", "c.csv")])
+    assert result.final_value == 100
+    assert result.warnings[0].startswith("c is left out")

@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
-from pydantic import BeforeValidator, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from portfolio_qp.errors import InputError, listing, suggestion
 from portfolio_qp.files.paths import given_path
@@ -89,7 +89,7 @@ class TransactionLayout(Settings):
     name: str
     columns: Columns = _AS_NAMED
     actions: dict[str, Texts]
-    transfers: dict[str, Texts] = {}
+    transfers: dict[str, Texts] = Field(default_factory=dict)
     paid_in_shares: bool = False
     signs: Literal["positive", "signed"] = "signed"
     known_by: Texts = ()

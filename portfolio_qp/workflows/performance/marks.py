@@ -85,9 +85,8 @@ def _in_first_shares(series: pd.Series, splits: list[Move], warnings: list[str])
         row = int(series.index.searchsorted(day))
         if abs(size) > TELLING_SPLIT and 0 < row < len(series):
             falls = np.log(series.shift() / series)
-            is_near = (
-                np.abs(series.index.to_numpy() - day.to_datetime64())
-                <= np.timedelta64(SPLIT_REACH)
+            is_near = np.abs(series.index.to_numpy() - day.to_datetime64()) <= np.timedelta64(
+                SPLIT_REACH
             )
             is_near[row] = True
             gaps = (falls[is_near] - size).abs().dropna()
