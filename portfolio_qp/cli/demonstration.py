@@ -90,7 +90,7 @@ def _started(make: Callable[[str], Made]) -> Iterator[dict[str, Callable[[], Mad
         return
     try:
         # The long runs start first, or the other cores would wait for one of them at the end.
-        order = sorted(DEMOS, key=lambda name: "backtest" not in name)
+        order = sorted(DEMOS, key=lambda name: not DEMOS[name].is_long)
         started = {name: pool.submit(make, name) for name in order}
         yield {name: started[name].result for name in DEMOS}
     except BaseException as error:

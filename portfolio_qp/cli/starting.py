@@ -24,7 +24,8 @@ def init(
     template: Annotated[
         str,
         Argument(
-            metavar="TEMPLATE", help="stocks, margin, min-norm, fx, stock-pairs or estimates."
+            metavar="TEMPLATE",
+            help="stocks, margin, min-norm, fx, stock-pairs, direct-index or estimates.",
         ),
     ] = "stocks",
     out: Annotated[

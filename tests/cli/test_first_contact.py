@@ -19,7 +19,7 @@ def test_the_demos_index_leads_to_its_reports_also_without_other_processes(cli, 
 
 
 def test_each_demo_has_the_chart_that_stands_for_it():
-    for name in (name for name in DEMOS if "backtest" not in name):
+    for name in (name for name in DEMOS if not DEMOS[name].is_long):
         charts = page_of(demonstration.demonstration(name)).charts
         assert DEMOS[name].picture in [chart.key for chart in charts]
 
