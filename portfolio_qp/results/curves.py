@@ -1,4 +1,4 @@
-"""Tables of the same dates in JSON. They go by column, which is shorter than by row."""
+"""Tables by date in JSON. They go by column, which is shorter than by row."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,12 +7,17 @@ import pandas as pd
 
 
 def curves(**tables: pd.DataFrame) -> dict[str, Any]:
-    columns = {name: table.to_dict("list") for name, table in tables.items()}
-    return {"dates": list(next(iter(tables.values())).index), **columns}
+    return {
+        name: {"dates": list(table.index), "columns": table.to_dict("list")}
+        for name, table in tables.items()
+    }
 
 
 def tables_of(saved: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """The tables that `curves` was given."""
-    dates = pd.DatetimeIndex(saved["dates"], name="date")
-    names = [name for name in saved if name != "dates"]
-    return {name: pd.DataFrame(saved[name], dates, dtype=float) for name in names}
+    return {
+        name: pd.DataFrame(
+            table["columns"], pd.DatetimeIndex(table["dates"], name="date"), dtype=float
+        )
+        for name, table in saved.items()
+    }

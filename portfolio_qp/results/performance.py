@@ -9,6 +9,7 @@ import pandas as pd
 
 from portfolio_qp import charts
 from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.results.curves import curves
 from portfolio_qp.results.details import PerformanceDetails
 from portfolio_qp.results.result import Result, records
 from portfolio_qp.results.runs import Run
@@ -146,6 +147,7 @@ class Performance(Result):
         return {
             **{name: getattr(self, name) for name in _FIGURES.split()},
             **{name: records(getattr(self, name)) for name in tables},
+            "curves": curves(equity=self.equity, value=self.value),
             "sales": self.sales.to_dict("records"),
             "accounts": records(self.accounts) if len(self.accounts) else [],
         }

@@ -24,6 +24,7 @@ RESULTS = {
     "robust frontier": lambda: pq.frontier(ROBUST, prices=PRICES),
     "comparison": lambda: pq.compare(PLAIN, prices=PRICES, within=0.1, ranges=2, resample=2),
     "rebalance": lambda: pq.rebalance(PLAIN, {"CASH": 1e6}, prices=PRICES, allow_stale=True),
+    "performance": lambda: pq.performance(HISTORY, prices=PRICES),
 }
 
 
