@@ -11,13 +11,15 @@ from portfolio_qp.models.constraints.constraint import (
     Bound,
     Cardinality,
     Constraint,
+    Row,
     excess,
     in_words,
     sign,
 )
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.objectives.objective import Outcome
-from portfolio_qp.models.program import program_of
+from portfolio_qp.models.program import Program, program_of
+from portfolio_qp.qp import Solution
 from portfolio_qp.qp.arrays import Array, peak
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.solvers.optimum import any_optimum
@@ -142,11 +144,26 @@ def _two_sided(
 
 def _multiplier(outcome: Outcome, constraint: Constraint, degeneracy: Degeneracy) -> float:
     """The one that holds for easing the limit."""
+    step = _NUDGE * size_of(outcome.x) * sign(constraint)
     if not _is_degenerate(outcome, constraint, degeneracy):
-        return outcome.program.multiplier(constraint, outcome.solution)
-    if degeneracy.implied[outcome.program.rows_of(constraint)].any():
+        followers = _followers(outcome, constraint, step)
+        if not any(_is_degenerate(outcome, row, degeneracy) for row in followers):
+            return _joint(outcome.program, {constraint: 1.0} | followers, outcome.solution)
+    elif degeneracy.implied[outcome.program.rows_of(constraint)].any():
         return 0.0
-    return _eased(outcome, constraint)
+    return _eased(outcome, constraint, step)
+
+
+def _followers(outcome: Outcome, constraint: Constraint, step: float) -> dict[Constraint, float]:
+    """The rows that move with a limit, as turnover does with the budget, each with its rate."""
+    rows = [each for each in outcome.program.constraints if isinstance(each, Row)]
+    shifts = {row: row.follows(constraint, step) for row in rows if row.follows}
+    return {row: sign(row) * shift / step for row, shift in shifts.items() if shift}
+
+
+def _joint(program: Program, rates: dict[Constraint, float], solution: Solution) -> float:
+    """The multiplier of limits whose bounds rise together, each at its rate."""
+    return sum(rate * program.multiplier(each, solution) for each, rate in rates.items())
 
 
 def _is_degenerate(outcome: Outcome, constraint: Constraint, degeneracy: Degeneracy) -> bool:
@@ -158,20 +175,20 @@ def _is_degenerate(outcome: Outcome, constraint: Constraint, degeneracy: Degener
     return bool(degeneracy.variables[constraint.variables[reached]].any())
 
 
-def _eased(outcome: Outcome, constraint: Constraint) -> float:
+def _eased(outcome: Outcome, constraint: Constraint, step: float) -> float:
     """The multiplier just after easing. An equality that cannot rise is lowered."""
-    program, step = outcome.program, _NUDGE * size_of(outcome.x) * sign(constraint)
+    program = outcome.program
     for change in (step, -step):
-        moved = constraint.moved(change)
-        eased = program_of(
-            program.model, [moved if o is constraint else o for o in program.constraints]
-        )
+        rates = {constraint: 1.0} | _followers(outcome, constraint, change)
+        moved = {each: each.moved(rate * change) for each, rate in rates.items()}
+        eased = program_of(program.model, [moved.get(each, each) for each in program.constraints])
         try:
-            return eased.multiplier(moved, any_optimum(outcome.pose(eased), outcome.solution.x))
+            solution = any_optimum(outcome.pose(eased), outcome.solution.x)
+            return _joint(eased, {moved[each]: rate for each, rate in rates.items()}, solution)
         except NoAnswerError:
             continue
         except SolverError:  # the answer stands, and its own multiplier is one of the prices
-            return program.multiplier(constraint, outcome.solution)
+            return _joint(program, rates, outcome.solution)
     return 0.0  # other equalities hold it in place
 
 

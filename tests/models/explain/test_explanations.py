@@ -1,10 +1,11 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import portfolio_qp as pq
-from tests.books import independent
+from tests.books import independent, seeded_prices
 
 MODELS = [
     {"objective": "min-variance"},
@@ -170,3 +171,24 @@ def test_sectors_that_fill_the_budget_cannot_move_alone_and_need_no_further_solv
     capped = pq.Strategy(estimate=estimate, model={"objective": "max-return"}, limits=limits)
     price = pq.allocate(capped).limits.loc["volatility", "shadow_price"]
     assert price == pytest.approx(0.1 * 0.11 / (0.08 * (0.11**2 - 0.01)) ** 0.5)
+
+
+@pytest.mark.parametrize("cash", [0.0, 0.1, -0.05])
+@pytest.mark.parametrize("objective", ["min-variance", "utility"])
+def test_the_budgets_price_counts_the_turnover_that_it_excuses(objective, cash):
+    held = pd.DataFrame({"symbol": ["A", "B", "CASH"], "weight": [0.7, 0.3 - cash, cash]})
+    prices = seeded_prices(5, 80)
+
+    def target(budget):
+        limits = {"budget": budget, "turnover": 0.2}
+        strategy = pq.Strategy(model={"objective": objective}, limits=limits)
+        return pq.rebalance(strategy, held, prices=prices, equity=1e6, allow_stale=True).target
+
+    def merit(found):
+        utility = found.expected_return - 1.5 * found.volatility**2
+        return utility if objective == "utility" else found.volatility
+
+    first, step = target(1.0), 1e-5
+    slope = (merit(target(1 + step)) - merit(first)) / step
+    assert first.limits.loc["turnover", "binding"]
+    assert first.limits.loc["budget", "shadow_price"] == pytest.approx(slope, rel=1e-3)
