@@ -34,13 +34,14 @@ class _CashExcuse(NamedTuple):
     """The trading that brings the cash to the budget, as far as it comes from flows."""
 
     model: Model
+    has_budget: bool  # a positive one. It is held fixed, since the excuse jumps at zero
     invested: float
     flow: float
     replacing: float  # the purchases that replace what was removed
 
     def under(self, model: Model) -> float:
-        gap, budget = gap_to_budget(model, self.invested)
-        if budget > 0:  # cash away from it counts as a flow, and what was removed is replaced
+        gap = gap_to_budget(model, self.invested)[0]
+        if self.has_budget:  # cash away from it counts as a flow, and what was removed is replaced
             return abs(gap)
         kept = 1 - self.flow
         drifted = kept * gap_to_budget(model, self.invested / kept)[0] if kept > 0 else 0.0
@@ -72,7 +73,7 @@ def turnover_cap(model: Model, restrictions: Restrictions) -> TurnoverCap:
         excused, replacing = outside + _closed_by_signals(model), 0.0
     else:
         excused = sum(map(abs, removed.values()))
-    cash_excuse = _CashExcuse(model, invested, flow, replacing)
+    cash_excuse = _CashExcuse(model, budget > 0, invested, flow, replacing)
     for_cash = cash_excuse.under(model)
     if budget > 0:
         away = gap if book.pairs else gap - sum(removed.values())

@@ -192,3 +192,18 @@ def test_the_budgets_price_counts_the_turnover_that_it_excuses(objective, cash):
     slope = (merit(target(1 + step)) - merit(first)) / step
     assert first.limits.loc["turnover", "binding"]
     assert first.limits.loc["budget", "shadow_price"] == pytest.approx(slope, rel=1e-3)
+
+
+def test_a_budget_of_zero_is_not_priced_across_the_jump_in_what_is_excused():
+    held = pd.DataFrame({"symbol": ["A", "B", "CASH"], "weight": [0.5, -0.3, 0.8]})
+
+    def target(budget):
+        limits = {"budget": budget, "turnover": 0.5, "min_weight": -2}
+        strategy = pq.Strategy(model={"objective": "utility"}, limits=limits)
+        options = {"prices": seeded_prices(5, 80), "equity": 1e6, "allow_stale": True}
+        return pq.rebalance(strategy, held, **options).target
+
+    first, lower = target(0.0), target(-1e-5)
+    utilities = [each.expected_return - 1.5 * each.volatility**2 for each in (first, lower)]
+    slope = (utilities[0] - utilities[1]) / 1e-5
+    assert first.limits.loc["budget", "shadow_price"] == pytest.approx(slope, rel=1e-3)
