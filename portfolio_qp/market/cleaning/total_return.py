@@ -33,13 +33,11 @@ class Events:
 
     dividends: pd.DataFrame | None = None
     returns: pd.DataFrame | None = None  # total ones, which make dividends and splits needless
-    delistings: pd.DataFrame | None = None
 
 
-def with_total_returns(quotes: Quotes, assets: list[str], events: Events, place: str) -> Quotes:
+def with_total_returns(quotes: Quotes, assets: list[str], events: Events) -> Quotes:
     """These assets' prices adjusted. `closes` gets what was paid."""
     paid = quotes.prices if quotes.closes is None else quotes.closes.combine_first(quotes.prices)
-    paid = paid.copy()
     adjusted, issues = quotes.prices.copy(), [*quotes.issues]
     for name in assets:
         close = _positive(quotes.prices[name])
@@ -49,14 +47,27 @@ def with_total_returns(quotes: Quotes, assets: list[str], events: Events, place:
         factors = _factors(name, close, own, quotes, events)
         series = own / factors[::-1].cumprod()[::-1].shift(-1, fill_value=1.0)
         issues += _doubtful_splits(name, series, quotes)
-        for day, loss in _entries(events.delistings, name).items():
-            series = _delisted(series, pd.Timestamp(str(day)), loss, f"{place}: {name}")
-            last = series.index[-1]
-            paid.loc[last, name] = series[last]  # what a share that is still held is worth
-            issues.append(DataIssue(BANKRUPTCY if loss == -1 else DELISTING, name, last, ""))
         adjusted[name] = series.reindex(adjusted.index).fillna(adjusted[name])
     if adjusted.equals(quotes.prices):
         return replace(quotes, issues=(*issues,))
+    return replace(quotes, prices=adjusted, closes=paid.reindex_like(adjusted), issues=(*issues,))
+
+
+def with_delisting_returns(quotes: Quotes, delistings: pd.DataFrame, place: str) -> Quotes:
+    """Each follows the last close, on its own date. Then `closes` has what a share is worth."""
+    adjusted, issues = quotes.prices.copy(), [*quotes.issues]
+    paid = (adjusted if quotes.closes is None else quotes.closes.combine_first(adjusted)).copy()
+    for name in delistings.columns.intersection(adjusted.columns).tolist():
+        for label, loss in _entries(delistings, name).items():
+            if (listed := _positive(adjusted[name])).empty:
+                continue
+            day, last = pd.Timestamp(str(label)), listed.index[-1]
+            _require_delisting(day, loss, last, f"{place}: {name}")
+            for table in (adjusted, paid):
+                table.loc[day, name] = table[name][last] * max(1 + loss, WORTHLESS)
+            issues.append(DataIssue(BANKRUPTCY if loss == -1 else DELISTING, name, day, ""))
+    if len(issues) == len(quotes.issues):
+        return quotes
     return replace(quotes, prices=adjusted, closes=paid.reindex_like(adjusted), issues=(*issues,))
 
 
@@ -95,21 +106,18 @@ def standing_dividends(prices: pd.DataFrame, dividends: pd.DataFrame) -> list[st
     return list(dividends.columns[is_on_most_rows & is_too_high])
 
 
-def _delisted(series: pd.Series, day: pd.Timestamp, loss: float, place: str) -> pd.Series:
-    """The return follows the last close, on its own date."""
+def _require_delisting(day: pd.Timestamp, loss: float, last: pd.Timestamp, place: str) -> None:
     if not -1 <= loss < np.inf:
         raise InputError(
             f"{place} has a delisting return of {loss:g} on {day:%Y-%m-%d}. Write it like -0.3 "
             "or -30%."
         )
-    if day < series.index[-1]:
+    if day < last:
         raise InputError(
             f"{place} has a delisting return on {day:%Y-%m-%d}, but prices until "
-            f"{series.index[-1]:%Y-%m-%d}. Put it on the last row, or give the later listing "
+            f"{last:%Y-%m-%d}. Put it on the last row, or give the later listing "
             "another symbol."
         )
-    last = pd.Series({day: series.iloc[-1] * max(1 + loss, WORTHLESS)})
-    return last.combine_first(series)
 
 
 def includes_dividends(quotes: Quotes, dividends: pd.DataFrame, *, has_bars: bool) -> bool:

@@ -1,4 +1,4 @@
-"""The columns of dividends, splits and delisting returns that stand beside a plain close."""
+"""The columns of dividends, splits and total returns that stand beside a plain close."""
 
 import re
 from collections.abc import Callable
@@ -65,10 +65,8 @@ class EventColumns:
         for kind in (Field.DIVIDEND, Field.GAIN, Field.SPLIT):
             self._refuse_negative(kind)
         self._refuse_standing_splits()
-        delistings = self.table(Field.DELISTING)
         if (returns := self.table(Field.RETURN)) is not None:
-            events = Events(returns=returns, delistings=delistings)
-            return with_total_returns(quotes, assets, events, self.place)
+            return with_total_returns(quotes, assets, Events(returns=returns))
         dividends, is_adjusted = self._dividends(), settings.adjusted
         is_open = is_adjusted is None
         if (
@@ -88,8 +86,8 @@ class EventColumns:
             is_adjusted = includes_dividends(quotes, dividends, has_bars=has_bars)
             if is_adjusted or (has_bars and (dividends > 0).any(axis=None)):
                 quotes = replace(quotes, warnings=(*quotes.warnings, self._guess(is_adjusted)))
-        events = Events(dividends=None if is_adjusted else dividends, delistings=delistings)
-        return with_total_returns(quotes, assets, events, self.place)
+        events = Events(dividends=None if is_adjusted else dividends)
+        return with_total_returns(quotes, assets, events)
 
     def _refuse_negative(self, kind: Field) -> None:
         if (table := self.table(kind)) is None:

@@ -12,6 +12,7 @@ from portfolio_qp.currency import pair_within
 from portfolio_qp.errors import InputError
 from portfolio_qp.market.cleaning.bars import Bars, examined
 from portfolio_qp.market.cleaning.returns import with_delistings
+from portfolio_qp.market.cleaning.total_return import with_delisting_returns
 from portfolio_qp.market.prices import crsp
 from portfolio_qp.market.prices.body import Body
 from portfolio_qp.market.prices.cells import Cells
@@ -127,10 +128,14 @@ def _adjusted(schema: TableSchema, pivot: Pivot, quotes: Quotes, plain: list[str
     is_crsp = crsp.is_crsp(schema.body.grid.rows[0])
     kinds = {*_EVENTS, Field.RETURN} if is_crsp else {*_EVENTS}
     kinds &= {kind for each in series for kind in each.beside}
-    if pivot.is_intraday or (settings.column and settings.adjusted is None):
+    is_taken_as_it_is = pivot.is_intraday or (settings.column and settings.adjusted is None)
+    if is_taken_as_it_is:
         kinds = set()
-    if Field.RETURN in kinds:
-        kinds &= {Field.RETURN, Field.DELISTING}
+    kinds = {Field.RETURN} if Field.RETURN in kinds else kinds - {Field.DELISTING}
+    if Field.DIVIDEND in kinds and any(_in_percent(schema, pivot, Field.DIVIDEND)):
+        kinds.remove(Field.DIVIDEND)
+        warning = f"{place}: the dividends are percentages, and not used. Give them as money."
+        quotes = replace(quotes, warnings=(*quotes.warnings, warning))
     if plain and kinds:
         columns = EventColumns(
             {kind: _beside(schema, pivot, kind) for kind in kinds}.get,
@@ -138,6 +143,8 @@ def _adjusted(schema: TableSchema, pivot: Pivot, quotes: Quotes, plain: list[str
             place,
         )
         quotes = columns.adjusted(quotes, plain, settings)
+    if not is_taken_as_it_is and (losses := _beside(schema, pivot, Field.DELISTING)) is not None:
+        quotes = with_delisting_returns(quotes, losses, place)  # no adjusted close has them
     payments = kinds & {Field.DIVIDEND, Field.RETURN}
     paying = {each.name for each in series if not payments.isdisjoint(each.beside)}
     if settings.adjusted or (pivot.symbols and paying):
@@ -156,13 +163,23 @@ def _beside(schema: TableSchema, pivot: Pivot, *kinds: Field) -> pd.DataFrame | 
     columns = {s.name: s.beside[k] for s in series for k in kinds[::-1] if k in s.beside}
     if not columns:
         return None
-    figures, units = pivot.cells.figures(list(columns.values()))
+    figures, _ = pivot.cells.figures(list(columns.values()))
     if kinds == (Field.DELISTING,) and not schema.settings.returns:
-        figures = figures / [100 if "%" in seen else 1 for seen in units]
+        figures = figures / np.where(_in_percent(schema, pivot, Field.DELISTING), 100, 1)
     table = pivot.table(figures, list(columns))
     if kinds == (Field.SPLIT,):
         return crsp.split_ratios(table, schema.headers.rows[0][min(columns.values())])
     return table
+
+
+def _in_percent(schema: TableSchema, pivot: Pivot, kind: Field) -> list[bool]:
+    """For each column of that field, whether its cells or its heading have a % sign."""
+    columns = [each.beside[kind] for each in schema.layout.series if kind in each.beside]
+    _, units = pivot.cells.figures(columns)
+    return [
+        "%" in seen or any("%" in row[at] for row in schema.headers.rows if at < len(row))
+        for at, seen in zip(columns, units, strict=True)
+    ]
 
 
 def _pivot(schema: TableSchema, cells: Cells) -> Pivot:

@@ -191,6 +191,27 @@ def test_what_is_delisted_is_not_bought_and_is_worth_what_is_left(model, last_ro
 
 
 @pytest.mark.parametrize(
+    "columns",
+    [
+        {"close": [18, 20, 16], "adj close": [9, 10, 8], "DLRET": [0, 0, -0.25]},
+        {"adj close": [9, 10, 8], "DLRET": [None, None, -0.25]},
+        {"close": [9, 10, 8], "dividend": 0, "Delisting return (%)": [None, None, -25]},
+    ],
+)
+def test_a_delisting_return_counts_beside_any_close(columns, tmp_path):
+    prices = read(pd.DataFrame(columns, DATES[:3]), tmp_path)["A"]
+    assert prices.tolist() == pytest.approx([9, 10, 6])
+
+
+@pytest.mark.parametrize("column", [{"dividend": ["", "2%", ""]}, {"Dividend (%)": [0, 2, 0]}])
+def test_a_percentage_is_not_paid_as_money(column, tmp_path):
+    with warnings.catch_warnings(record=True, action="always") as given:
+        prices = read(pd.DataFrame({"close": [9, 10, 8], **column}, DATES[:3]), tmp_path)
+    assert prices["A"].tolist() == [9, 10, 8]
+    assert any("dividends are percentages" in str(each.message) for each in given)
+
+
+@pytest.mark.parametrize(
     ("last_rows", "message"),
     [
         ([(5, "8", "-30")], "delisting return of -30 on 2021-01-11"),
