@@ -1,5 +1,6 @@
 """Rows that mean something else than their action says, and exports that start too late."""
 
+import pandas as pd
 import pytest
 
 import portfolio_qp as pq
@@ -173,3 +174,52 @@ def test_a_dividend_tells_of_shares_from_before_the_history(plain):
     (warning,) = plain(*rows).warnings
     assert "dividends of KO before any shares" in warning
     assert plain("2024-03-01,a,transfer-in,KO,100,,,", *rows).warnings == ()
+
+
+def test_old_trades_of_degiro_have_each_currency_before_its_figure(read):
+    history = read(
+        "Datum,Tijd,Product,ISIN,Exchange,Aantal,,Koers,,Lokale waarde,,Waarde,Wisselkoers,,Kosten,"
+        ",Totaal,Order Id\n"
+        "02-03-2020,09:30,Cola,US01,NSY,4,USD,55.00,USD,-220.00,EUR,-200.00,1.1,EUR,-2.00,EUR,"
+        "-202.00,abc\n"
+    )
+    assert lots(history) == [("US01", 4, 50.5)]
+    assert (history.holdings().currency, history.table["fee"].sum()) == ("EUR", 2)
+
+
+def test_swiss_thousands_in_a_trade_of_degiro(read):
+    history = read(
+        "Datum,Uhrzeit,Valutadatum,Produkt,ISIN,Beschreibung,FX,Änderung,,Saldo,,Order-ID\n"
+        "01-03-2024,10:00,01-03-2024,Fonds,CH01,Kauf 2\u2019500 zu je 4 CHF,,CHF,-10000,CHF,0,abc\n"
+    )
+    assert lots(history) == [("CH01", 2500, 4)]
+
+
+def test_old_shares_that_leave_under_the_new_ticker(read):
+    action = 'Corporate Actions,Data,USD,2024-04-01,"OLD(US01) Split 1 for 5 ({}, Co, US02)",{}\n'
+    history = read(
+        IBKR.format(0, 860) + "Trades,Data,Order,Stocks,USD,OLD,2024-03-04,40,1,1,-40,0\n"
+        "Corporate Actions,Header,Currency,Date/Time,Description,Quantity\n"
+        + action.format("NEW", 8)
+        + action.format("NEW.OLD", -40)
+    )
+    assert (lots(history), history.warnings) == ([("NEW", 8, 5)], ())
+
+
+@pytest.mark.parametrize("currencies", [{}, {"KO": "USD"}])
+def test_prices_without_a_currency_are_doubted_for_shares_listed_abroad(read, currencies):
+    history = read(
+        "Action,Time,Ticker,No. of shares,Currency (Price / share),Total (EUR)\n"
+        "Deposit,2024-03-01 09:00:00,,,,500\n"
+        "Market buy,2024-03-01 15:00:00,KO,10,USD,500\n"
+    )
+    prices = pd.DataFrame({"KO": [55, 66], "EURUSD": 1.1}, ["2024-03-01", "2024-03-04"])
+    strategy = pq.Strategy(
+        data={"currency": "EUR", "currencies": currencies},
+        model={"objective": "target-weights", "weights": {"KO": 1}},
+    )
+    statement = pq.performance(history, strategy=strategy, prices=prices)
+    orders = pq.rebalance(strategy, transactions=history, prices=prices, as_of="2024-03-04")
+    for result in (statement, orders):
+        assert any("lists KO in USD" in each for each in result.warnings) == (not currencies)
+    assert statement.final_value == pytest.approx(600 if currencies else 660)

@@ -20,11 +20,14 @@ def book_corporate_actions(ledger: Ledger, legs: list[Posting]) -> None:
 
 
 def _under_its_ticker(ledger: Ledger, leg: Posting, legs: list[Posting]) -> Posting:
-    """Old shares may leave under their CUSIP. They are then known by their size and name."""
+    """Old shares may leave under their CUSIP, or the new ticker. Their size and name tell them."""
     positions = ledger.inventory.positions
-    if leg.quantity >= 0 or leg.symbol in positions or not _CUSIP.fullmatch(leg.symbol):
+    if leg.quantity >= 0 or leg.symbol in positions:
         return leg
     alike = [name for name, held in positions.items() if abs(held + leg.quantity) < DUST]
+    if not _CUSIP.fullmatch(leg.symbol):
+        is_named = _issuer(leg) in alike and leg.description.startswith(f"{_issuer(leg)}(")
+        return leg._replace(symbol=_issuer(leg)) if is_named else leg
     renewed = [name for name in alike if any(name == other.symbol for other in legs)]
     namesakes = {each.symbol for each in ledger.postings if _issuer(each) == _issuer(leg) != ""}
     found = renewed or [name for name in alike if name in namesakes]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from portfolio_qp.accounts.ledger.inventory import DUST, Inventory, OpenLot
 from portfolio_qp.accounts.tax.lots import TaxLot
 from portfolio_qp.accounts.tax.past import ClosedLot, PastTrades
+from portfolio_qp.currency import major_unit
 from portfolio_qp.market.transactions.postings import Posting
 
 # What one of a currency was worth in the deposit currency on a date; NaN if that is not known.
@@ -53,6 +54,12 @@ class Ledger:
         self.disposals: list[Disposal] = []
         self.gaps: dict[str, str] = {}  # the first for each symbol
         self.warnings: list[str] = []
+
+    @property
+    def listings(self) -> dict[str, str]:
+        """The currency that each symbol was last bought in, whichever the account paid with."""
+        codes = {each.symbol: each.listing or each.currency for each, _ in self.purchases}
+        return {symbol: major_unit(code)[0] for symbol, code in codes.items() if code}
 
     def past(self, rate: Rate, name: str) -> PastTrades:
         """In the deposit currency and today's shares, and for an account of that name."""

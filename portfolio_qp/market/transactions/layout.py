@@ -72,6 +72,7 @@ class Columns(Settings):
     balance: Texts = ()
     accrued_interest: Texts = ()
     currency: Texts = ()
+    listing: Texts = ()
     acquired: Texts = ()
     cost: Texts = ()
     reference: Texts = ()

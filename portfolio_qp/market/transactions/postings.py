@@ -35,6 +35,7 @@ class Posting(NamedTuple):
     description: str = ""
     source: str = ""  # the file, and the word for its rows
     line: int = 0
+    listing: str = ""  # the currency of the security's own price, where the row states it
 
     @property
     def place(self) -> str:

@@ -115,7 +115,7 @@ class _TableReader:
         exchanged = self._exchanged()
         times, accounts = cells.times(), cells.texts("account")
         symbols, isins = cells.texts("symbol"), cells.texts("isin")
-        conversions = []
+        listings, conversions = cells.texts("listing"), []
         self._refuse_ragged_rows()
         are_positive = layout.signs == "positive"
         source, lines = f"{self._grid.name}, {self._grid.unit}", self._grid.lines
@@ -174,6 +174,7 @@ class _TableReader:
                 descriptions[at],
                 source,
                 lines[at + 1],
+                listings[at],
             )
             if at in exchanged and action == "exchange":
                 export.postings += exchange_legs(posting, exchanged[at])

@@ -32,6 +32,7 @@ class Closes:
     paid: pd.DataFrame  # plain closes where the source has them, and else its only prices
     adjusted: pd.DataFrame  # with dividends, under the source's names: for a benchmark
     are_plain: frozenset[str]  # the symbols whose closes are known not to be adjusted
+    unlabelled: frozenset[str]  # those whose closes have no currency, and count as the deposit one
     splits: dict[str, Splits]
     currency: str | None
     rates: dict[str, pd.Series]
@@ -110,6 +111,11 @@ def load_closes(
         currency=currency,
         rates=rates,
         warnings=converted.warnings,
+        unlabelled=frozenset(
+            symbol
+            for symbol, name in names.items()
+            if name not in quotes.currencies and listed.keys().isdisjoint((name, "default"))
+        ),
         sources=converted.sources | sources,
     )
 

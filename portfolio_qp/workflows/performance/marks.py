@@ -54,7 +54,7 @@ def marks_of(ledger: Ledger, closes: Closes, quantities: pd.DataFrame, later: li
             known = pd.concat([earlier, series.reindex(calendar).fillna(own)])
         prices[symbol] = known.ffill().reindex(calendar) / growth
         dates[symbol] = known.index.to_series().where(known.notna()).ffill().reindex(calendar)
-    warnings += _against_fills(misses, ledger, closes)
+    warnings += [*_against_fills(misses, ledger, closes), *_unconverted(ledger, closes)]
     return Marks(pd.DataFrame(prices, calendar), pd.DataFrame(dates, calendar), tuple(warnings))
 
 
@@ -129,6 +129,20 @@ def _unbooked_jumps(symbol: str, series: pd.Series, held: pd.Series) -> Iterator
                 f"{symbol} moves by {ratio - 1:+.0%} on {day:%Y-%m-%d}, which counts as a return. "
                 "If that is a split, add a row split to the history."
             )
+
+
+def _unconverted(ledger: Ledger, closes: Closes) -> Iterator[str]:
+    """A broker that converts each trade still names the currency of the shares."""
+    abroad = [
+        f"{symbol} in {code}"
+        for symbol, code in ledger.listings.items()
+        if symbol in closes.unlabelled and closes.currency not in (None, code)
+    ]
+    if abroad:
+        yield (
+            f"The broker lists {listing(abroad)}, but the prices are used as if in "
+            f"{closes.currency}. State their currency in data.currencies."
+        )
 
 
 def _against_fills(misses: dict[str, pd.Series], ledger: Ledger, closes: Closes) -> Iterator[str]:

@@ -18,7 +18,7 @@ _SALES = "verkoop|sell|verkauf|vente|venta|venda|vendita|sprzedaż|prodej|eladá
 # As in "SPLIT: Koop 1.200 @ 3,5 EUR". Shares are whole, so three digits after a mark are thousands.
 _TRADE = re.compile(
     rf"(?:(?P<event>.+?) ?: ?)?(?:(?P<sale>{_SALES})|[^\W\d]+) "
-    r"(?:(?P<whole>[1-9]\d{0,2}(?:[.,' ]\d{3})+)|(?P<size>\d+(?:[.,]\d+)?))(?= |@).*(?:@|zu je)",
+    r"(?:(?P<whole>[1-9]\d{0,2}(?:[.,'’\s]\d{3})+)|(?P<size>\d+(?:[.,]\d+)?))(?= |@).*(?:@|zu je)",
     re.IGNORECASE,
 )
 _ORDER = re.compile(r"\bid\b|order|ordre|ordem|ordine|auftrag|zlecen|objedn", re.IGNORECASE)
@@ -64,9 +64,14 @@ def _order_columns(header: list[str], at: int) -> slice:
 
 
 def _trades(grid: Grid, mark: str) -> Iterator[FlatRow]:
-    """After the price come the local value, the value, the rate, the fees and the total."""
+    """After the price come the local value, the value, the rate, the fees and the total.
+
+    Each figure's currency stands after it, or in old files before it.
+    """
     header = grid.rows[0]
-    price = header.index("", 5) - 1
+    listing = header.index("", 5)
+    is_old = not is_number(grid.cell(1, listing - 2))
+    quantity, price = (listing - 1, listing + 1) if is_old else (listing - 2, listing - 1)
     named = [at for at in range(price + 1, len(header)) if header[at]]
     headed = [at for at in named if _ORDER.search(header[at])]
     order = _order_columns(header, max(headed, default=len(header)))
@@ -76,6 +81,7 @@ def _trades(grid: Grid, mark: str) -> Iterator[FlatRow]:
     *fees, total = figures[3:]
     for at, row in enumerate(grid.rows[1:], 1):
         place = grid.place(at)
+        beside = row[total - 1] if is_old else "".join(row[total + 1 : order.start])
         yield FlatRow(
             grid.lines[at],
             date=row[0],
@@ -83,10 +89,11 @@ def _trades(grid: Grid, mark: str) -> Iterator[FlatRow]:
             action="Trade",
             symbol=row[3] or row[2],
             description=row[2],
-            quantity=number(row[price - 1], place, mark=mark),
+            quantity=number(row[quantity], place, mark=mark),
             fee=-sum(number(row[column], place, 0.0, mark) for column in fees),
             amount=number(row[total], place, mark=mark),
-            currency=currency_of(header[total][-3:]) or "".join(row[total + 1 : order.start]),
+            currency=currency_of(header[total][-3:]) or beside,
+            listing=row[listing],
             reference="".join(row[order]),
         )
 
@@ -130,6 +137,7 @@ def _account_rows(grid: Grid, mark: str) -> Iterator[FlatRow]:
             is_sale = row.amount > 0 if abs(row.amount) > 0 else bool(trade["sale"])
             yield row._replace(
                 action="Corporate action" if trade["event"] and not row.reference else "Trade",
+                listing=code,
                 quantity=-float(size) if is_sale else float(size),
             )
         elif trade:

@@ -26,6 +26,7 @@ class FlatRow(NamedTuple):
     amount: float = math.nan
     balance: float = math.nan  # of the cash, after the row
     currency: str = ""
+    listing: str = ""
     acquired: str = ""
     cost: float = math.nan
     reference: str = ""
