@@ -104,5 +104,5 @@ def _error(symbol: str, figure: str, splits: Splits, found: int, done: int) -> I
         f"The {figure} of {symbol} in the holdings is from {side} "
         f"{_named(splits, min(found, done))}, and the data's price is not. Export the holdings as "
         f"of the date of the orders; or multiply the quantity by {factor:g} if that is still to "
-        "do, and divide the cost and the price by it."
+        "do, and divide the cost and the price by it. In a history, add a row split."
     )

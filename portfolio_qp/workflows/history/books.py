@@ -17,6 +17,7 @@ from portfolio_qp.market import Holdings
 from portfolio_qp.market.holdings.adding import added_up
 from portfolio_qp.market.holdings.lines import (
     CashLine,
+    Listing,
     LotLine,
     Money,
     ParsedHoldings,
@@ -180,13 +181,16 @@ def _unheld_payers(ledger: Ledger) -> Iterator[str]:
 
 def _lines(ledger: Ledger, currency: str | None) -> ParsedHoldings:
     parsed = ParsedHoldings(ledger.name, "quantity", currency)
+    abroad = {symbol: code for symbol, code in ledger.listings.items() if code != currency}
     for symbol, quantity in sorted(ledger.inventory.positions.items()):
         lots = tuple(
             LotLine(round(lot.quantity, 10), Money(lot.cost, lot.currency or None), lot.acquired)
             for lot in ledger.inventory.lots[symbol]
         )
         line = PositionLine(ledger.name, symbol, round(quantity, 9), Money(), lots=lots)
-        parsed.positions.append(line._replace(account=ledger.name))
+        parsed.positions.append(
+            line._replace(account=ledger.name, listing=Listing(currency=abroad.get(symbol)))
+        )
     for code, amount in ({"": 0.0} | ledger.cash).items():
         balance = Money(round(amount, 8) + 0.0, code or None)
         parsed.balances.append(CashLine(balance, account=ledger.name))
