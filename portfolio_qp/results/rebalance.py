@@ -244,6 +244,8 @@ class Rebalance(Result):
                 f", and on these estimates returns {percent(self.expected_return)} a year at a "
                 f"volatility of {percent(self.volatility)}"
             )
+            if self.tax_saved is not None and self.target.distance is None:
+                estimates += ", with the tax of these orders spread over the holding period"
         yield f"The portfolio then has {self._money(self.cash_after)} in cash{margin}{estimates}."
         yield from in_the_worst_case(self)
         if self.margin_before is not None and self.excess_liquidity_after is not None:

@@ -408,11 +408,12 @@ def _below_min_order(plan: TradePlan) -> Iterator[str]:
 
 
 def _banned_purchases(plan: TradePlan) -> Iterator[str]:
-    if banned := sorted(plan.state.never_buy):
+    if (banned := sorted(plan.state.never_buy)) and not plan.tax.settings.weight:
         until = plan.tax.today + dt.timedelta(WASH_DAYS + 1)
         yield (
             f"An account sells {listing(banned)} at a loss to raise its cash, so no other buys it. "
-            f"A later run does not know of that sale: to avoid a wash sale, lock it until {until}."
+            f"To avoid a wash sale, lock it until {until}, or set tax.weight and give later runs "
+            "that sale with --transactions."
         )
 
 

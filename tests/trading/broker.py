@@ -196,7 +196,27 @@ def lots_in_order_of_sale(case, symbol):
         return tax_rate(case, lot) * gain, gain
 
     lots = [lot for lot in case.lots if lot.symbol == symbol]
-    return lots if case.book == "currencies" else sorted(lots, key=rank)
+    if case.book == "currencies":
+        return lots
+    lots = sorted(lots, key=rank)
+    if case.get("tax.weight") and case.get("tax.lots", "least-tax") != "least-tax":
+        return list(_cheapest_account_first(case, lots))
+    return lots
+
+
+def _cheapest_account_first(case, lots):
+    """Each account keeps its own order, and the one whose next lot owes least sells next."""
+
+    def owed(lot):
+        is_taxed = lot.account not in case.get("tax.exempt", [])
+        return tax_rate(case, lot) * gain_per_share(case, lot), is_taxed
+
+    left = list(lots)
+    while left:
+        next_of_account = {lot.account: lot for lot in reversed(left)}
+        chosen = min((lot for lot in left if next_of_account[lot.account] is lot), key=owed)
+        left = [lot for lot in left if lot is not chosen]
+        yield chosen
 
 
 @dataclass(frozen=True)
