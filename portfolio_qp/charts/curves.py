@@ -41,7 +41,7 @@ def lines(
     for at, look in enumerate(style.line_looks(names)):
         series = table.iloc[:, at]
         look |= {"zorder": 9 - at / 10, "drawstyle": "steps-post" if steps else "default"}
-        handles += ax.plot(series.dropna(), linewidth=0.8 if at else 1.3, **look)
+        handles += ax.plot(series.dropna(), linewidth=0.9 if at else 1.3, **look)
         if filled and not at:
             rough = series.groupby(np.arange(len(series)) * _PIXELS // len(series))
             ax.fill_between(rough.head(1).index, rough.min(), color=style.FILLS[6], alpha=0.5, lw=0)

@@ -17,7 +17,7 @@ INK, GRID, BASE = "#1d2733", "#dde2e8", "#9aa5b1"
 COLOURS = ("#1f4e79", "#d9822b", "#2a9d8f", "#8c4a8f", "#a33b3b", "#6b7785", "#7a8b1f", "#3c8dd0")
 FILLS = ("#2f6597", "#f0b877", "#7cc7bd", "#c9a5cb", "#d98c8c", "#c9d3a0", "#a9cdec", "#dfe3e8")
 # Dashes blur a line of daily figures, so the first two differ in weight and lightness instead.
-DASHES = ("-", "-", (0, (6, 1.5)), ":", "-.", (0, (3, 1, 1, 1, 1, 1)), "--", (0, (9, 3)))
+DASHES = ("-", "-", (0, (6, 1.5)), (0, (2, 0.7)), "-.", (0, (3, 1, 1, 1, 1, 1)), "--", (0, (9, 3)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "")
 MOST_SERIES = len(COLOURS)

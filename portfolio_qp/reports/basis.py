@@ -8,12 +8,15 @@ from portfolio_qp.errors import listing
 from portfolio_qp.results import Allocation, Backtest, Performance, Rebalance, Result, Screen
 from portfolio_qp.results.result import Provenance
 from portfolio_qp.results.words import joined
+from portfolio_qp.strategy.backtest import BacktestSettings
+from portfolio_qp.strategy.risks import RISK_LABELS
 
 _RATES = {
     "trade": "of the value traded",
     "borrow": "a year on short sales",
     "debt_rate": "a year on debt",
 }
+_OF_ONE_PERIOD = ("cvar", "mad", "worst_loss")
 _AMOUNTS = {"fixed": "an order", "min_commission": "an order at least"}
 _OTHER_COSTS = {"spread": "a spread in pips", "impact": "market impact"}
 
@@ -27,11 +30,16 @@ def basis_of(result: Result, optimum: Allocation | None) -> dict[str, str]:
     if isinstance(result, Backtest):
         # A backtest is measured against the first strategy's.
         basis["Benchmark"] = _benchmark(made.strategies[0].get("benchmark", {}))
+        if basis["Benchmark"]:
+            basis["Benchmark"] += f"; it pays no costs{' or tax' if _is_taxed(result) else ''}"
         basis["Risk-free rate"] = _earned_by_cash(result)
+        basis["Capital"] = _told(made, "backtest", _capital)
     elif optimum and optimum.sharpe is not None and not isinstance(result, Rebalance):
         basis["Risk-free rate"] = f"{_rate(optimum.risk_free)} a year"
     if isinstance(result, Backtest | Rebalance):
         basis["Costs"] = _told(made, "costs", _costs)
+    if optimum and optimum.volatility is not None:
+        basis["Estimates"] = _periods(optimum)
     if _is_taxed(result):
         basis["Tax rates"] = _told(made, "tax", _tax_rates)
     if isinstance(result, Rebalance) or (
@@ -88,6 +96,17 @@ def _earned_by_cash(result: Backtest) -> str:
     if len(given) == 1 and isinstance(given[0], float):
         return f"{_rate(given[0])} a year"
     return f"{rate} on average" if run.cash.any() else rate
+
+
+def _capital(settings: dict[str, Any]) -> str:
+    return f"{settings.get('capital', BacktestSettings().capital):,.10g} at the start"
+
+
+def _periods(optimum: Allocation) -> str:
+    words = "returns and volatilities are yearly"
+    if (key := optimum.risk_measure.replace("-", "_")) in _OF_ONE_PERIOD:
+        words += f", and the {RISK_LABELS[key]} is of one period of the data"
+    return words
 
 
 def _costs(settings: dict[str, Any]) -> str:

@@ -186,7 +186,7 @@ class Backtest(Result):
         """What each part has added to the return so far. The smallest are summed."""
         so_far = 100 * linked(self.attribution_of(name, by)).cumsum()
         sizes = so_far.abs().max().sort_values(ascending=False, kind="stable")
-        parts = sizes.index[sizes > 0] if sizes.any() else sizes.index
+        parts = sizes.index[sizes > 1e-9] if sizes.max() > 1e-9 else sizes.index
         if len(parts) <= charts.MOST_SERIES:
             table = so_far[parts]
         else:
@@ -258,6 +258,8 @@ class Backtest(Result):
         if name == "cash":
             return f"Cash returned {percent(run['total_return'])}."
         subject = name if name == "benchmark" else f"{name.replace(' ', '-')} portfolio"
+        if name == "benchmark" and not self.taxes.empty:
+            subject += ", which pays no tax,"
         if name in self._labels:
             subject += f", at a capital of {run['capital']:,.10g},"
         until = "" if end == self._end(self._leader) else f", until {end:%Y-%m-%d}"

@@ -62,6 +62,7 @@ _SECTORS = {
 }
 _BY_SECTOR = {
     **_RECENT,
+    "name": "Twenty US stocks by sector",
     "limits.groups": [{"name": n, "assets": s.split(), "max": 0.5} for n, s in _SECTORS.items()],
     "benchmark": {"weights": "equal"},
 }
@@ -120,7 +121,7 @@ DEMOS = {
         "stocks",
         _statement,
         "value",
-        {"report.title": "A made-up client"},
+        {},
         _PRICE_INDEX,
     ),
 }

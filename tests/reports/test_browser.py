@@ -1,6 +1,7 @@
 import os
 import shutil
 
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -11,8 +12,8 @@ CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
 pytestmark = pytest.mark.skipif(
-    CHROMIUM is None and not os.environ.get("REQUIRE_BROWSER"),
-    reason="Chromium is not on the PATH, so the reports are not tested in a browser",
+    not os.environ.get("REQUIRE_BROWSER"),
+    reason="the reports are tested in Chromium only with REQUIRE_BROWSER=1, as in .ci/run",
 )
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 LOGO = (
@@ -124,3 +125,48 @@ def test_mouse_and_keyboard_move_along_a_frontier_that_also_reads_without_script
     assert page.locator(".stop dd").all_inner_texts() == ["9.96%", f"{risk:.2%}", "2"]
     point_at(page, "frontier", 0.01, 0.9)
     assert weights(page) == {MARKUP: "50.00%", "B": "50.00%"} and page.locator("b").count() == 0
+
+
+def test_a_clicked_point_of_the_frontier_stays_while_the_mouse_goes_to_its_table(opened):
+    page = opened(pq.frontier(pq.Strategy(estimate=independent({"A": 0.1, "B": 0.02}))))
+    figures = page.locator(".stop dd")
+    chosen = figures.all_inner_texts()
+    point_at(page, "frontier", 0.99, 0.01)
+    assert figures.all_inner_texts() != chosen
+    page.locator(".stop table").hover()
+    assert figures.all_inner_texts() == chosen
+
+    point_at(page, "frontier", 0.5, 0.3)
+    page.mouse.down()
+    page.mouse.up()
+    clicked = figures.all_inner_texts()
+    box = page.locator(".stop table").bounding_box()
+    page.mouse.move(box["x"] + 5, box["y"] + 5, steps=20)
+    assert figures.all_inner_texts() == clicked != chosen
+
+
+def test_sorted_orders_keep_their_numbers_and_every_row_is_printed(opened):
+    names = [f"S{at}" for at in range(136)]
+    columns = {"quantity": 10, "price": range(10, 146), "cost": 5, "acquired": "2020-01-02"}
+    model = {
+        "objective": "target-weights",
+        "weights": dict.fromkeys(names, 0.001) | {"CASH": 0.864},
+    }
+    result = pq.rebalance(
+        pq.Strategy(model=model, tax={"long_term": 0.2}),
+        pd.DataFrame({"symbol": names, **columns}),
+        as_of="2024-06-03",
+    )
+    page = opened(result)
+    orders = page.locator("#orders-table")
+    orders.get_by_role("button", name="Symbol").click()
+    symbols = orders.locator("tbody th").all_inner_texts()
+    numbers = orders.locator("tbody td:nth-child(2)").all_inner_texts()
+    assert symbols == names != result.orders.index.tolist()
+    assert [result.orders.index[int(number) - 1] for number in numbers] == names
+
+    assert page.locator("#book-table tbody tr:visible").count() == 20
+    page.emulate_media(media="print")
+    for key in ("orders", "lots", "book"):
+        assert page.locator(f"#{key}-table tbody tr:visible").count() == 136
+    assert page.locator("a.files:visible, label:visible").count() == 0

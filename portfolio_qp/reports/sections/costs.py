@@ -25,4 +25,11 @@ def capacity(result: Backtest) -> Elements:
         "The return before costs is that of the same positions. It changes with the capital where "
         "the optimiser trades less to save costs, or where a limit on volumes binds."
     )
-    yield ReportTable("capacity", "Return by capital", result.capacity, note=note, in_terminal=True)
+    yield ReportTable(
+        "capacity",
+        "Return by capital",
+        result.capacity,
+        note=note,
+        labels={"turnover": "Yearly turnover"},
+        in_terminal=True,
+    )

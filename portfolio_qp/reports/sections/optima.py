@@ -29,6 +29,7 @@ def optima(result: Comparison) -> Elements:
     if len(ranges):
         yield Chart("ranges", title, result.plot_ranges, len(ranges) + 1, which)
     note = (
+        "The objective is what is optimised, such as the variance. "
         "The norm is the root of the summed squared weights. A vertex is an extreme choice, as "
         "another solver might make. Effective positions are the number of equal ones that would "
         "be as concentrated; with short sales or cash, min-norm need not have the most. The "
@@ -71,15 +72,20 @@ def out_of_sample(result: Backtest) -> Elements:
     reading = pd.Series(cells, table.index).unstack(sort=False)
     note = (
         "Each figure less the optimum's, with one standard error. A difference of less than two "
-        "standard errors may well be chance. A fixed vertex is an arbitrary choice that keeps its "
-        "direction; any other vertex is drawn anew at each rebalance."
+        "standard errors may well be chance."
     )
+    if "fixed vertex" in result.strategies.index:
+        note += (
+            " A fixed vertex is an arbitrary choice that keeps its direction; any other vertex is "
+            "drawn anew at each rebalance."
+        )
     yield ReportTable(
         "differences",
         "Differences from the optimum",
         table.reset_index("figure"),
         reading,
         note,
+        labels={"turnover": "Yearly turnover"},
         in_terminal=True,
     )
 

@@ -59,7 +59,10 @@ def growth(result: Backtest) -> Elements:
     if runs["start"].nunique() > 1:
         telling.insert(0, "start")
     reading = in_order(runs[telling], result)
-    yield ReportTable("results", "Results", runs, reading, note, sideways=True, in_terminal=True)
+    labels = {"turnover": "Yearly turnover", "volatility": "Yearly volatility"}
+    yield ReportTable(
+        "results", "Results", runs, reading, note, labels=labels, sideways=True, in_terminal=True
+    )
     yield ReportTable(
         "equity", "Equity", result.equity.rename_axis("date"), by_name=FINE, in_page=False
     )

@@ -72,7 +72,8 @@ def by_month(result: Backtest | Performance) -> Elements:
     shades += [years.abs().max(axis=None)] * years.shape[1]
     note = (
         f"Returns{of_leader(result)}{_after_costs(result)}. The first and the last month and year "
-        f"count from {equity.index[0]:%Y-%m-%d} and up to {equity.index[-1]:%Y-%m-%d}."
+        f"count from the close of {equity.index[0]:%Y-%m-%d} and up to "
+        f"{equity.index[-1]:%Y-%m-%d}."
     )
     table, title = table.rename(index=str).rename_axis("year"), "Returns by month and year"
     yield ReportTable("monthly_returns", title, table, None, note, by_name=MONTHLY, shades=shades)

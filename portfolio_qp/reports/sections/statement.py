@@ -5,6 +5,7 @@ import pandas as pd
 from portfolio_qp.charts.rows import MOST_BARS
 from portfolio_qp.reports.columns import FINE, RATIO
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
+from portfolio_qp.reports.units import with_unit
 from portfolio_qp.results import Performance
 
 _MONEY = dict.fromkeys(["gain", "value", "amount", "cost_basis", "proceeds"], RATIO)
@@ -62,7 +63,13 @@ def holdings(result: Performance) -> Elements:
     yield Chart("weights", "Positions", result.plot_weights, min(len(result.holdings), MOST_BARS))
     title = f"Holdings on {result.end}"
     yield ReportTable(
-        "holdings", title, result.holdings, looks=_MONEY, in_terminal=True, whole=True
+        "holdings",
+        title,
+        result.holdings,
+        looks=_MONEY,
+        labels={"price": with_unit("Price", result.currency)},
+        in_terminal=True,
+        whole=True,
     )
 
 
@@ -82,7 +89,8 @@ def activity(result: Performance) -> Elements:
     table = result.transactions.set_index("date")
     reading = _without_own_name(table).dropna(axis=1, how="all")
     reading = reading.drop(columns="description", errors="ignore")
-    yield ReportTable("activity", "Transactions", table, reading, looks=_MONEY)
+    labels = {} if "currency" in reading else {"price": with_unit("Price", result.currency)}
+    yield ReportTable("activity", "Transactions", table, reading, looks=_MONEY, labels=labels)
 
 
 def _without_own_name(table: pd.DataFrame) -> pd.DataFrame:

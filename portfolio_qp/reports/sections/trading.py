@@ -8,7 +8,7 @@ from portfolio_qp import charts
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
 from portfolio_qp.reports.sections.performance import of_leader
 from portfolio_qp.results import Backtest
-from portfolio_qp.results.words import HELD, held, percent
+from portfolio_qp.results.words import HELD, held, joined, percent
 
 # The longest that gives a table a few rows.
 _CALENDAR = {"year": "Y", "quarter": "Q", "month": "M"}
@@ -26,12 +26,11 @@ def by_asset(result: Backtest) -> Elements:
     if pd.isna(run.get("net_flows")):  # with deposits, the total return is no sum of gains
         paid = run["tax_paid"] if run.get("tax_paid", 0) > 0 else 0.0
         rest = run["total_return"] - gains.sum() + run["costs"] + paid
-        tax = f", {percent(-paid)} for tax" if paid else ""
-        interest = f" and {percent(rest)} for interest and borrow fees" * bool(abs(rest) > HELD)
-        note += (
-            f" With {percent(-run['costs'])} for trading{tax}{interest}, that makes the total "
-            f"return of {percent(run['total_return'])}."
-        )
+        parts = {"trading": -run["costs"], "tax": -paid, "interest and borrow fees": rest}
+        others = [f"{percent(size)} for {part}" for part, size in parts.items() if abs(size) > HELD]
+        if others:
+            total = percent(run["total_return"])
+            note += f" With {joined(others)}, that makes the total return of {total}."
     table, title = gains.to_frame("contribution"), f"Return by asset{of_leader(result)}"
     yield ReportTable("contributions", title, table, None, note, bars="contribution")
 
