@@ -150,7 +150,7 @@ def test_sorted_orders_keep_their_numbers_and_every_row_is_printed(opened):
     columns = {"quantity": 10, "price": range(10, 146), "cost": 5, "acquired": "2020-01-02"}
     model = {
         "objective": "target-weights",
-        "weights": dict.fromkeys(names, 0.001) | {"CASH": 0.864},
+        "weights": dict.fromkeys(names, 0.0005) | {"CASH": 0.932},
     }
     result = pq.rebalance(
         pq.Strategy(model=model, tax={"long_term": 0.2}),

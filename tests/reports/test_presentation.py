@@ -221,7 +221,8 @@ def test_advice_on_keys_is_at_the_foot_of_a_page():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_pointer_finds_each_listed_drawdown(seed):
     equity = seeded_prices(1, 3000, seed)
-    falls = statistics.drawdowns(equity["A"], 5)[["peak", "trough", "recovery"]].stack().dropna()
+    deepest = statistics.drawdowns(equity["A"], 5).reset_index()
+    falls = deepest[["peak", "trough", "recovery"]].stack().dropna()
     for drawn in (equity, equity / equity.cummax() - 1):
         titles = readings_of(charts.lines(drawn, "", axes()))["titles"]
         assert {f"{date:%Y-%m-%d}" for date in falls} <= set(titles)

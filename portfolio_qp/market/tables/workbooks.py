@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 import zipfile
 from collections.abc import Sequence
 from typing import Any
@@ -40,12 +41,15 @@ def _by_calamine(document: Document, wanted: str | None) -> Sheets:
 
     _require_extent(document)
     book = CalamineWorkbook.from_filelike(io.BytesIO(document.content))
-    return {
-        name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        if (wanted or name).lower() == name.lower()
-        else []
-        for name in book.sheet_names
-    }
+    with warnings.catch_warnings():
+        # Merged ranges are not used, and older versions lack the argument that this asks for.
+        warnings.filterwarnings("ignore", "The default load_merged_cells", DeprecationWarning)
+        return {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            if (wanted or name).lower() == name.lower()
+            else []
+            for name in book.sheet_names
+        }
 
 
 def _by_xlrd(document: Document, _: str | None) -> Sheets:
