@@ -26,6 +26,7 @@ SECTIONS = [
     "searches",
     "solver",
     "workflows",
+    "backtests",
     "accounts",
     "costs",
     "tax",
