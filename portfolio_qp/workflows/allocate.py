@@ -125,6 +125,8 @@ def listed_weights(study: Study, model: Model, points: Array) -> pd.DataFrame:
 
 def _listed(study: Study, model: Model, points: Array) -> tuple[list[str], Array]:
     held, cash, listed = points[:, model.book.weights], study.universe.cash, study.universe.listed
+    if not cash and listed == model.book.assets:
+        return [*listed], held
     places = {name: place for place, name in enumerate(model.book.assets)}
     padded = np.column_stack([held, 1 - held.sum(axis=1), np.zeros(len(held))])
     columns = [-2] * len(cash) + [places.get(name, -1) for name in listed]

@@ -207,6 +207,8 @@ def _rank(spacing: float | np.ndarray) -> np.ndarray:
 
 def _last_of_each(prices: pd.DataFrame, period: Periodicity) -> pd.DataFrame:
     labels = pd.DatetimeIndex(prices.index).to_period(period.code)
+    if labels.is_unique:
+        return prices
     last_dates = prices.index[~labels.duplicated(keep="last")]
     return prices.groupby(labels).last().set_axis(last_dates)
 

@@ -67,6 +67,8 @@ class PriceHistory:
     settings: DataSettings
     refusals: dict[int, str] = field(default_factory=dict)  # for rows with a price of zero or less
     delistings: dict[str, int] = field(default_factory=dict)  # the row of each, by asset
+    # A backtest asks for the same assets on many dates in a row.
+    _last_part: dict[tuple[int, ...], "PriceHistory"] = field(default_factory=dict, init=False)
 
     @cached_property
     def _days(self) -> np.ndarray:
@@ -92,10 +94,18 @@ class PriceHistory:
         """The history of these assets alone; of all if they are None."""
         if assets is None:
             return self
-        places = {self._places[name] for name in assets if name in self._places}
-        kept = np.array(sorted(places), dtype=np.intp)
-        values, traded = self.values[:, kept], self.traded[:, kept]
-        return replace(self, values=values, traded=traded, assets=self.assets[kept])
+        places = tuple(sorted({self._places[name] for name in assets if name in self._places}))
+        if places not in self._last_part:
+            kept = np.array(places, dtype=np.intp)
+            part = replace(
+                self,
+                values=self.values[:, kept],
+                traded=self.traded[:, kept],
+                assets=self.assets[kept],
+            )
+            self._last_part.clear()
+            self._last_part[places] = part
+        return self._last_part[places]
 
     def window(self, length: int | None, row: int) -> Window:
         """The latest `length` returns up to `row`, or all of them."""

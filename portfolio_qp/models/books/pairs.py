@@ -20,7 +20,7 @@ from portfolio_qp.spreads.engine import PairSignal
 from portfolio_qp.spreads.hedges import fit_hedges
 from portfolio_qp.spreads.legs import Legs
 from portfolio_qp.spreads.reversion import fit_spreads, horizon_of
-from portfolio_qp.spreads.unit_root import walk_test
+from portfolio_qp.spreads.unit_root import walk_tests
 from portfolio_qp.strategy.estimate import EstimateSettings
 from portfolio_qp.strategy.pairs import Pair
 
@@ -138,10 +138,8 @@ class Pairs:
         legs, hedges = _log_prices(book, 'mean = "mean-reversion"'), book.pair_facts["hedge"]
         spreads = [self.pair_signals[name].spread for name in book.pair_names if self.pair_signals]
         spreads = spreads or fit_spreads(legs, hedges)
-        tests = [
-            walk_test(spread, isinstance(pair.hedge, str))
-            for pair, spread in zip(book.pairs, legs.spreads(hedges), strict=True)
-        ]
+        are_fitted = [isinstance(pair.hedge, str) for pair in book.pairs]
+        tests = walk_tests(legs.spreads(hedges), are_fitted)
         facts = {
             key: np.array([getattr(part, key) for part in parts])
             for parts, keys in ((spreads, _SPREAD_FACTS), (tests, _TEST_FACTS))

@@ -49,7 +49,7 @@ def _labels(arguments: Iterable[Any], keywords: Mapping[str, Any]) -> Labels:
                 labels |= labels_of(one)
             elif isinstance(one, dict | pd.Series):
                 labels |= labels_among(one.keys())
-            elif isinstance(one, pd.DataFrame) and list(one.columns).count("account") == 1:
+            elif isinstance(one, pd.DataFrame) and one.columns.tolist().count("account") == 1:
                 accounts = one["account"]
                 labels |= labels_among(set(accounts.tolist()) if accounts.dtype.kind == "i" else ())
     for table in (keywords.get("prices"), keywords.get("returns")):
@@ -57,7 +57,7 @@ def _labels(arguments: Iterable[Any], keywords: Mapping[str, Any]) -> Labels:
             names: Sequence[Hashable] = (
                 range(table.shape[1]) if isinstance(table, np.ndarray) else table.columns.tolist()
             )
-            texts = {name for name in names if isinstance(name, str)}
+            texts = {name for name in names if isinstance(name, str)} if labels else set()
             labels = {text: label for text, label in labels.items() if text not in texts}
             labels |= labels_among(names)
     return labels
