@@ -8,7 +8,6 @@ unit-root and cointegration tests" (1994) and "Critical values for cointegration
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from portfolio_qp.qp.arrays import Array
 
@@ -29,15 +28,24 @@ class Distribution:
         from scipy.special import ndtr  # a tenth of a second, which most commands can spare
 
         within = np.clip(statistics, self.lowest, self.highest)
-        normal = np.where(
-            within <= self.joint, polyval(within, self.tail), polyval(within, self.body)
-        )
-        beyond = [statistics < self.lowest, statistics > self.highest]
-        return np.select(beyond, [0.0, 1.0], ndtr(normal))
+        tail, body = _polynomial(within, self.tail), _polynomial(within, self.body)
+        p_values = np.asarray(ndtr(np.where(within <= self.joint, tail, body)))
+        p_values[statistics < self.lowest] = 0.0
+        p_values[statistics > self.highest] = 1.0
+        return p_values
 
     def critical_value(self, observations: int) -> float:
         """The 5% point for a sample of this size."""
-        return float(polyval(1 / observations, self.five_percent))
+        return sum(term / observations**power for power, term in enumerate(self.five_percent))
+
+
+def _polynomial(x: Array, coefficients: tuple[float, ...]) -> Array:
+    """Horner's rule in place, which on a screen's long arrays is twice as quick as NumPy's."""
+    total = np.full(x.shape, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total *= x
+        total += coefficient
+    return total
 
 
 DICKEY_FULLER = Distribution(

@@ -12,7 +12,7 @@ from portfolio_qp.solvers.kernels.threads import one_thread
 from portfolio_qp.spreads.mackinnon import ENGLE_GRANGER, LEVEL
 from portfolio_qp.spreads.screen import Found, Survey, chosen
 from portfolio_qp.spreads.screen.persistence import Persistence, persistence
-from portfolio_qp.spreads.unit_root import walk_test
+from portfolio_qp.spreads.unit_root import walk_test, walk_tests
 from portfolio_qp.strategy.strategy import Strategy
 from portfolio_qp.strategy.unused.commands import unread_tables
 from portfolio_qp.workflows.preparing.calling import keeps_labels
@@ -24,6 +24,7 @@ _COLUMNS = "pair long short hedge statistic p_value q_value half_life z_score re
 _MOST_SIZE_ERROR = 0.2
 # An asset that leads this many of the listed pairs is tested by itself.
 _HUB = 3
+_TESTED_TOGETHER = 64  # which bounds the memory
 # The benchmark is among them so that its series is not taken for an asset.
 _READ = ("data", "screen", "benchmark")
 
@@ -88,16 +89,28 @@ def _screen_alone(strategy: Strategy) -> Strategy:
 def _table(found: Survey, listed: list[Found], method: str) -> pd.DataFrame:
     """`reverts` is the verdict of the test with lags of its own, which `allocate` applies."""
     rows = []
-    for one in listed:
-        pair, spread, at, legs = one.pair, one.spread, one.index, found.legs(np.array([one.index]))
-        series = legs.spreads(np.array([spread.hedge]))[legs.shared]
+    for one, reverts in zip(listed, _revert(found, listed), strict=True):
+        pair, spread, at = one.pair, one.spread, one.index
         tests = found.statistic[at], found.p_value[at], found.q_value[at]
-        reverts = walk_test(series, isinstance(pair.hedge, str)).reverts
         names = pair.name, pair.long, pair.short
         figures = spread.hedge, *tests, spread.half_life, spread.z_score, reverts, found.rank_by[at]
         rows.append((*names, *figures))
     table = pd.DataFrame(rows, columns=_COLUMNS.split()).set_index("pair")
     return table if method == "distance" else table.drop(columns="distance")
+
+
+def _revert(found: Survey, listed: list[Found]) -> list[bool]:
+    """Spreads with the same number of prices are tested together."""
+    legs = found.legs(np.array([one.index for one in listed], dtype=np.intp))
+    spreads = legs.spreads(np.array([one.spread.hedge for one in listed]))
+    are_fitted = np.array([isinstance(one.pair.hedge, str) for one in listed], dtype=bool)
+    reverts = np.zeros(len(listed), dtype=bool)
+    for count in np.unique(legs.counts):
+        alike = np.flatnonzero(legs.counts == count)
+        for part in np.array_split(alike, -(-alike.size // _TESTED_TOGETHER)):
+            tests = walk_tests(spreads[part, -count:], are_fitted[part].tolist())
+            reverts[part] = [test.reverts for test in tests]
+    return list(reverts.tolist())
 
 
 def _warnings(table: pd.DataFrame, window: pd.DataFrame, lags: int) -> Iterator[str]:

@@ -25,9 +25,12 @@ WALK = pq.Strategy(
 )
 
 
-def screen(name, prices, lags=1):
+def screen(name, prices, lags=1, whole=False):
+    """The whole call also screens each half of the window, which statsmodels is spared."""
     settings = ScreenSettings(lags=lags)
     ours, found = best_time(lambda: survey(prices, settings))
+    if whole:
+        ours, _ = best_time(lambda: pq.pairs(prices=prices))
     sampled = np.random.default_rng(0).choice(found.tested, SAMPLED, replace=False)
     legs = found.legs(sampled)
     series = [(a[at], b[at]) for a, b, at in zip(legs.long, legs.short, legs.shared, strict=True)]
@@ -43,6 +46,7 @@ def screen(name, prices, lags=1):
 def screens(daily, weekly):
     recent = daily.iloc[-505:]
     yield screen("", recent)
+    yield screen(", the whole `pq.pairs`", recent, whole=True)
     yield screen(", 10 lags", recent, 10)
     yield screen(
         ", each with gaps", recent.mask(np.random.default_rng(0).random(recent.shape) < 0.01)

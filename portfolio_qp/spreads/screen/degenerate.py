@@ -14,6 +14,8 @@ _TWIN_SHARE = 0.03
 _ROUNDING_ROOM = 1.5
 # A spread with a statistic below this is nearly noise, whose deviation its median step tells.
 _SUSPECT, _MOST_SUSPECTS, _STEP_TO_DEVIATION = -8.0, 1000, 1.05
+# So many prices rule out most ticks, which spares a pass over all of them.
+_FIRST_PRICES = 8
 
 
 def are_constant(logs: Array) -> NDArray[np.bool_]:
@@ -26,13 +28,14 @@ def are_constant(logs: Array) -> NDArray[np.bool_]:
 def are_twins(logs: Array, long: Indices, short: Indices, figures: Figures) -> NDArray[np.bool_]:
     """By pair. A few bad prices hide a copy, so the strongest are also judged by their median."""
     used, widths = ~np.isnan(logs).all(axis=1), np.zeros(len(logs))
-    widths[used] = _twin_widths(logs[used])
+    widths[used] = _twin_widths(logs if used.all() else logs[used])
     deviation, suspects = figures.deviation.copy(), np.flatnonzero(figures.statistic < _SUSPECT)
     for at in suspects[np.argsort(figures.statistic[suspects])[:_MOST_SUSPECTS]]:
         spread = logs[long[at]] - figures.hedge[at] * logs[short[at]]
         typical = np.median(np.abs(np.diff(spread[~np.isnan(spread)])))
         deviation[at] = min(deviation[at], _STEP_TO_DEVIATION * typical)
-    return np.asarray(deviation**2 <= widths[long] ** 2 + (figures.hedge * widths[short]) ** 2)
+    variances = widths**2
+    return np.asarray(deviation**2 <= variances[long] + figures.hedge**2 * variances[short])
 
 
 def _twin_widths(logs: Array) -> Array:
@@ -47,9 +50,13 @@ def _twin_widths(logs: Array) -> Array:
 def _rounding_errors(logs: Array) -> Array:
     """The deviation of a log price that is rounded to the last decimal place in use."""
     prices, ticks = np.exp(logs), np.zeros(len(logs))
-    rounded = np.arange(len(logs))
-    for tick in 10.0 ** np.arange(-4, 1):
-        steps = prices[rounded] / tick
-        rounded = rounded[~(np.abs(steps - np.rint(steps)) > 1e-4).any(axis=1)]
-        ticks[rounded] = tick
-    return np.asarray(ticks * np.sqrt(np.nanmean(prices**-2, axis=1) / 12))
+    for tick in 10.0 ** np.arange(0, -5, -1):
+        likely = np.flatnonzero((ticks == 0) & _are_multiples(prices[:, :_FIRST_PRICES], tick))
+        ticks[likely[_are_multiples(prices[likely], tick)]] = tick
+    rounded = np.flatnonzero(ticks)
+    ticks[rounded] *= np.sqrt(np.nanmean(1 / prices[rounded] ** 2, axis=1) / 12)
+    return ticks
+
+
+def _are_multiples(prices: Array, tick: float) -> NDArray[np.bool_]:
+    return np.asarray(~(np.abs(prices - tick * np.rint(prices / tick)) > 1e-8).any(axis=1))

@@ -29,7 +29,8 @@ class Gram:
         *lagged, _, change = terms(self._levels, lags)
         self._series = [self._levels, change, *(change + earlier for earlier in lagged)]
         self._own = [dot(series, series) for series in self._series]
-        self._ends = self._levels[:, : lags + 1].T, self._levels[:, -lags - 1 :].T
+        ends = self._levels[:, : lags + 1], self._levels[:, -lags - 1 :]
+        self._ends = [np.ascontiguousarray(end.T) for end in ends]
 
     def figures(self, long: slice, short: slice) -> Figures:
         """Tables with a row for each long leg, and a column for each short leg."""
