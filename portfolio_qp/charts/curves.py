@@ -13,9 +13,11 @@ from portfolio_qp.charts.readings import note_columns, note_points
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED, _MOST_MARKED = 40, 60
+_MOST_NAMED = 40
+_MOST_MARKED = 60
 # In four columns, so many short names take no more of the legend than a few long ones.
-_MOST_STACKED, _SHORT_NAME = 16, 9
+_MOST_STACKED = 16
+_SHORT_NAME = 9
 _PIXELS = 600  # across a chart; more corners of a filled shape would only add bytes
 _RANKS = (0, 10, 25, 50, 100, 250)
 _FARTHEST = 1.9  # times the frontier's highest risk
@@ -36,7 +38,8 @@ def lines(
     With `steps`, each figure stands until the next date. `levels` are drawn across the chart, and
     `marks` as points; each is named in the legend if it has any.
     """
-    ax, handles = style.styled(ax, ylabel=ylabel), []
+    ax = style.styled(ax, ylabel=ylabel)
+    handles = []
     names = list(table.columns)
     for at, look in enumerate(style.line_looks(names)):
         series = table.iloc[:, at]
@@ -47,8 +50,9 @@ def lines(
             ax.fill_between(rough.head(1).index, rough.min(), color=style.FILLS[6], alpha=0.5, lw=0)
     for name, heights in levels.items():
         drawn = [ax.axhline(y, color=style.INK, linewidth=0.9, linestyle="--") for y in heights]
-        handles += drawn[:1]
-        names += [name] * len(drawn[:1])
+        if drawn:
+            handles.append(drawn[0])
+            names.append(name)
     for name, points in marks.items():
         if len(points):
             handles += ax.plot(points, "X", color=style.COLOURS[4], markersize=6, zorder=9.5)
@@ -62,7 +66,8 @@ def lines(
 
 def by_size(table: pd.DataFrame, ylabel: str, ax: "Axes | None") -> "Axes":
     """A line for each of the first columns, against the amounts of money in the index."""
-    ax, handles = style.styled(ax, "Capital at the start", ylabel), []
+    ax = style.styled(ax, "Capital at the start", ylabel)
+    handles = []
     if table.empty:
         ax.text(0.5, 0.5, "Only one size was run", transform=ax.transAxes, ha="center")
         return ax
@@ -95,7 +100,7 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     sizes = sizes[sizes > 1e-9].sort_values(ascending=False, kind="stable")
     are_short = all(len(str(name)) <= _SHORT_NAME for name in sizes.index[:_MOST_STACKED])
     most = _MOST_STACKED if are_short else style.MOST_SERIES
-    named = sizes.index[: most - (len(sizes) > most)]
+    named = sizes.index[: most - 1] if len(sizes) > most else sizes.index
     rest = sizes.index.difference(named)
     groups = [table[[name]] for name in named]
     names = list(named)
@@ -111,7 +116,8 @@ def stack(table: pd.DataFrame, xlabel: str, ax: "Axes | None", *, steps: bool) -
     if (table < -1e-9).any(axis=None):
         sides.append({"upper": 0.0})
     for clipped in sides:
-        base, handles = np.zeros(len(table)), []
+        base = np.zeros(len(table))
+        handles = []
         for at, group in enumerate(groups):
             top = base + 100 * group.clip(**clipped).sum(axis=1).to_numpy()  # type: ignore[call-overload]
             look = style.area_look(at, is_rest=len(rest) > 0 and at == len(named))
@@ -188,7 +194,8 @@ def _near(assets: pd.DataFrame, curve: tuple[Any, Any], ax: "Axes") -> pd.DataFr
     reach = max(most - least, abs(most) / 3)
     near = assets["expected_return"].between(least - reach, most + reach)
     # A few named assets are worth some room, but a cloud of them is not.
-    is_cloud, (low, high) = len(assets) > _MOST_NAMED, curve[0][[0, -1]]
+    is_cloud = len(assets) > _MOST_NAMED
+    (low, high) = curve[0][[0, -1]]
     near &= assets["volatility"] <= (2 * high - low if is_cloud else _FARTHEST * high)
     if near.all() or (near.sum() < len(assets) / 4 and not is_cloud):
         return assets

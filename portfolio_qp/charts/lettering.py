@@ -38,12 +38,14 @@ class Lettering(Artist):
         self._words = words
 
     def draw(self, renderer: Any) -> None:
-        point, top = renderer.points_to_pixels(1), renderer.get_canvas_width_height()[1]
+        point = renderer.points_to_pixels(1)
+        top = renderer.get_canvas_width_height()[1]
         ink = renderer.new_gc()
         ink.set_foreground(style.INK)
         anchor = Text(rotation_mode="anchor")  # by which a browser aligns its own font
         for text, x, y, align, size, upwards in self._words:
-            back, drop = _BEFORE[align] * width_of(text, size), _HALF_HEIGHT * size
+            back = _BEFORE[align] * width_of(text, size)
+            drop = _HALF_HEIGHT * size
             left, base = (x + drop, y - back) if upwards else (x - back, y - drop)
             anchor.set_position((point * x, point * y))
             anchor.set_horizontalalignment(align)  # type: ignore[arg-type]

@@ -13,17 +13,22 @@ from matplotlib.transforms import Affine2D
 from portfolio_qp.charts import style
 from portfolio_qp.charts.lettering import Lettering, Words, width_of
 
-_GAP, _LINE, _SAMPLE = 4, 12, 17  # points: between parts, of a line of text, of a legend's sample
+_GAP = 4  # points between parts
+_LINE = 12  # points, of a line of text
+_SAMPLE = 17  # points, of a legend's sample
 _SMALL = style.FONT_SIZE - 1
 
 
 def fit(ax: Axes) -> None:
     figure: Any = ax.figure
     width, height = 72 * figure.get_size_inches()
-    across, up, under = _ticks(ax.xaxis), _ticks(ax.yaxis), ax.get_xlabel().splitlines()
+    across = _ticks(ax.xaxis)
+    up = _ticks(ax.yaxis)
+    under = ax.get_xlabel().splitlines()
     year = ax.xaxis.get_major_formatter().get_offset()  # under a few dates
 
-    left = 2 * _GAP + (_LINE + _GAP) * bool(ax.get_ylabel()) + _widest(up.values())
+    beside = _LINE + _GAP if ax.get_ylabel() else 0
+    left = 2 * _GAP + beside + _widest(up.values())
     bottom = 2 * _GAP + _LINE * (1 + max(len(under), bool(year)))
     words = _legend(ax, left, width - _GAP, height - _GAP)
     wide = width - _GAP - _widest([*across.values()][-1:]) / 2 - left
@@ -63,7 +68,8 @@ def _taken(text: Any) -> Words:
 
 def _ticks(axis: Any) -> dict[float, str]:
     """The labels, by their share of the way along the axis."""
-    scaled, ticks = axis.get_transform().transform, axis.get_majorticklocs()
+    scaled = axis.get_transform().transform
+    ticks = axis.get_majorticklocs()
     start, end = scaled(axis.get_view_interval())
     shares = dict(zip(ticks, ((scaled(ticks) - start) / (end - start)).tolist(), strict=True))
     shown = [at for at, share in shares.items() if -1e-9 <= share <= 1 + 1e-9]
@@ -76,7 +82,8 @@ def _legend(ax: Axes, left: float, right: float, top: float) -> list[Words]:
     if not (legend := ax.get_legend()):
         return []
     figure: Any = ax.figure
-    names, words = [text.get_text() for text in legend.get_texts()], list[Words]()
+    names = [text.get_text() for text in legend.get_texts()]
+    words = list[Words]()
     widths = [_SAMPLE + width_of(name, _SMALL) + 2 * _GAP for name in names]
     x = left = left if left + sum(widths) < right else _GAP
     y = top - _LINE / 2

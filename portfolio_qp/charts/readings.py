@@ -64,7 +64,8 @@ def readings_of(ax: "Axes") -> dict[str, Any] | None:
     axis: Any = ax.yaxis if noted.along == "y" else ax.xaxis
     places = np.asarray(axis.convert_units(noted.places), np.float64)[kept]
     points = on_picture(ax, places, values[:, 1] if noted.along == "xy" else places)
-    labels, box = noted.table.index[kept], ax.get_position()
+    labels = noted.table.index[kept]
+    box = ax.get_position()
     return {
         "along": noted.along,
         "steps": noted.steps,

@@ -38,14 +38,19 @@ def bars(shares: pd.Series, xlabel: str, ax: "Axes | None") -> "Axes":
         look: dict[str, Any] = {"ha": "right" if value < 0 else "left", "va": "center"}
         ax.text(beside, row, f"{value:z.{digits}f}", size=style.FONT_SIZE - 1, **look)
     if high > low:
-        ax.set_xlim(low - 0.17 * (high - low) * (low < 0), high + 0.15 * (high - low) * (high > 0))
+        # Room for the figures at the ends of the bars.
+        left = low - 0.17 * (high - low) if low < 0 else low
+        right = high + 0.15 * (high - low) if high > 0 else high
+        ax.set_xlim(left, right)
     return ax
 
 
 def dots(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
     """The first column as bars, and the others as markers on them."""
-    whole, table = table, table.iloc[:, : style.MOST_SERIES]
-    sizes, first = table.abs().max(axis=1), table.iloc[:, 0].abs()
+    whole = table
+    table = table.iloc[:, : style.MOST_SERIES]
+    sizes = table.abs().max(axis=1)
+    first = table.iloc[:, 0].abs()
     # Half the rows go to the first column's largest entries, and half to anyone's.
     leading = first[first > 1e-6].nlargest(MOST_DOTS // 2).index
     names = leading.union(
@@ -54,7 +59,8 @@ def dots(table: pd.DataFrame, xlabel: str, ax: "Axes | None") -> "Axes":
     shown = 100 * table.loc[names].sort_values(by=str(table.columns[0]), ascending=False)
     if (count := int((sizes > 1e-6).sum())) > len(shown):
         xlabel += f"\nThe {len(shown)} largest of {count:,} positions"
-    ax, rows = _with_rows(ax, shown.index, xlabel), np.arange(len(shown))
+    ax = _with_rows(ax, shown.index, xlabel)
+    rows = np.arange(len(shown))
     style.first_series(whole, ax)
     handles: list[object] = [ax.barh(rows, shown.iloc[:, 0], height=0.68, color=style.FILLS[6])]
     for at in range(1, shown.shape[1]):
@@ -82,7 +88,8 @@ def ranges(table: pd.DataFrame, xlabel: str, ax: "Axes | None", span: str = "Ran
     if len(table) > MOST_BARS:
         xlabel += f"\nThe first {MOST_BARS} of {len(table):,}"
     low, chosen, high = 100 * table.iloc[:MOST_BARS].to_numpy().T
-    ax, rows = _with_rows(ax, table.index[:MOST_BARS], xlabel), np.arange(chosen.size)
+    ax = _with_rows(ax, table.index[:MOST_BARS], xlabel)
+    rows = np.arange(chosen.size)
     finite = np.concatenate([low, chosen, high])
     edge = 1.5 * np.abs(finite[np.isfinite(finite)]).max(initial=1.0)
     drawn = ax.barh(rows, chosen, height=0.68, color=style.FILLS[6])

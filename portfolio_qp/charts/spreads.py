@@ -24,7 +24,8 @@ def z_scores(
 ) -> "Axes":
     """`trips` are rows of a trade log, and `bands` are drawn on both sides of the mean."""
     ax = style.styled(ax, ylabel="Spread (standard deviations)", grid="x")
-    handles, names = ax.plot(series, color=style.COLOURS[5], linewidth=0.8), [series.name]
+    handles = ax.plot(series, color=style.COLOURS[5], linewidth=0.8)
+    names = [series.name]
     ax.axhline(0, color=style.INK, linewidth=0.6)
     for name, level in (bands or {}).items():
         look: dict[str, Any] = {"color": style.INK, "linewidth": 0.7, "linestyle": _BANDS[name]}
@@ -46,7 +47,8 @@ def z_scores(
 
 
 def _marks(trips: pd.DataFrame) -> dict[str, pd.Series]:
-    bought, stopped = trips["side"] == "long", trips["reason"] == "stop"
+    bought = trips["side"] == "long"
+    stopped = trips["reason"] == "stop"
     return {
         "Bought": trips[bought].set_index("entry")["entry_z"],
         "Sold": trips[~bought].set_index("entry")["entry_z"],

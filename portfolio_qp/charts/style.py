@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-INK, GRID, BASE = "#1d2733", "#dde2e8", "#9aa5b1"
+INK = "#1d2733"
+GRID = "#dde2e8"
+BASE = "#9aa5b1"
 COLOURS = ("#1f4e79", "#d9822b", "#2a9d8f", "#8c4a8f", "#a33b3b", "#6b7785", "#7a8b1f", "#3c8dd0")
 FILLS = ("#2f6597", "#f0b877", "#7cc7bd", "#c9a5cb", "#d98c8c", "#c9d3a0", "#a9cdec", "#dfe3e8")
 # Dashes blur a line of daily figures, so the first two differ in weight and lightness instead.
@@ -21,8 +23,10 @@ DASHES = ("-", "-", (0, (6, 1.5)), (0, (2, 0.7)), "-.", (0, (3, 1, 1, 1, 1, 1)),
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "")
 MOST_SERIES = len(COLOURS)
-WIDTH, FONT_SIZE = 4.8, 9  # inches and points: small enough to read on a phone
-_LONGEST_LABEL, _LONGEST_KEY = 22, 44  # characters, beside an axis and in a legend
+WIDTH = 4.8  # inches: narrow enough to read on a phone
+FONT_SIZE = 9  # points
+_LONGEST_LABEL = 22  # characters beside an axis
+_LONGEST_KEY = 44  # characters in a legend
 _WIDE_FONTS = (
     "Noto Sans CJK JP",
     "Hiragino Sans",

@@ -35,7 +35,8 @@ def demonstrate(output: Output) -> None:
     if output.out:
         import_module("portfolio_qp.reports.html")  # once, for the workers that are forked
     gc.freeze()  # or each worker's collector would copy all that is imported
-    results, reports = {}, {}
+    results = {}
+    reports = {}
     with _started(partial(_made, output)) as waiting:
         for name, wait in waiting.items():
             results[name], reports[name] = wait()

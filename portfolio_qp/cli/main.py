@@ -70,7 +70,8 @@ def _prepare_streams() -> None:
 
 def run(arguments: list[str]) -> int:
     """Run one command line as one transaction, and return its exit code."""
-    group, files = typer.main.get_command(app), None
+    group = typer.main.get_command(app)
+    files = None
     with stoppable():
         try:
             with transaction() as files, _guard_for_orders(arguments), _as_own_errors():

@@ -186,7 +186,8 @@ def by_account(texts: list[str]) -> dict[str, list[Path]]:
     for text in texts:
         account, sign, name = text.partition("=")
         if not sign or given_path(text).exists():
-            account, name = "", text
+            account = ""
+            name = text
         files.setdefault(account.strip(), []).append(given_path(name))
     return files
 

@@ -37,7 +37,7 @@ def basket(result: Rebalance) -> bytes:
     """
     account = result.for_report.naming.account or ""
     owner = [account] if _ACCOUNT.fullmatch(account) else []
-    rows: list[list[object]] = [[*_HEADER, *["Account"] * len(owner)]]
+    rows: list[list[object]] = [[*_HEADER, "Account"] if owner else [*_HEADER]]
     if result.accounts.empty and len(result.for_report.naming.merged) <= 1:
         for _, _, contract in _orders(result):
             if isinstance(contract, Contract):

@@ -139,7 +139,8 @@ def lead_of(result: Result) -> Lead:
 
 
 def page_of(result: Result, *, for_terminal: bool = False) -> Page:
-    lead, sections = lead_of(result), dict[str, list[Element]]()
+    lead = lead_of(result)
+    sections = dict[str, list[Element]]()
     for section in REPORTS[type(result)][1]:
         if section.in_terminal or not for_terminal:
             for part in section.parts(result):

@@ -88,7 +88,8 @@ def stated_lot(name: str, naming: Naming) -> float | None:
 
 def _odd_lot(name: str, share: Contract, naming: Naming) -> str | None:
     """Why Tokyo or Hong Kong would reject the quantity, and what to do; None if neither would."""
-    size, lot = abs(share.quantity), stated_lot(name, naming)
+    size = abs(share.quantity)
+    lot = stated_lot(name, naming)
     if share.currency == "JPY" and not lot and size % _TOKYO_UNIT:
         return (
             f"Tokyo's shares trade in units of {_TOKYO_UNIT}; set its orders.lot to that, or to a "
@@ -117,13 +118,16 @@ def _share(name: str, quantity: float, currency: str, naming: Naming) -> Contrac
     theirs = [old for old, new in naming.symbols.items() if new == name != old]
     tickers = [old for old in theirs if _LOCAL.fullmatch(old) and not _suffix(old)]
     spelled = name if _suffix(name) else next(filter(_suffix, theirs), name)
-    root, exchange = spelled, "SMART"
+    root = spelled
+    exchange = "SMART"
     if suffix := _suffix(spelled):
         root = spelled.removesuffix(f".{suffix}")
-        primary, usual = _EXCHANGES[suffix], EXCHANGE_CURRENCIES[suffix]
+        primary = _EXCHANGES[suffix]
+        usual = EXCHANGE_CURRENCIES[suffix]
         if currency != usual and name not in naming.listed:
             return f"it trades in {usual}, as a rule; state its currency in data.currencies"
-        root, exchange = root.lstrip("0") if suffix == "HK" else root, f"SMART/{primary}"
+        root = root.lstrip("0") if suffix == "HK" else root
+        exchange = f"SMART/{primary}"
     is_american = currency == "USD" and not suffix
     if is_american and (share := _CLASS_SHARE.fullmatch(root)):  # other brokers write BRK/B or BRKB
         root = " ".join(share.groups())

@@ -20,7 +20,9 @@ from portfolio_qp.reports.spreadsheets import csv_bytes, workbook
 from portfolio_qp.results import Rebalance, Result
 from portfolio_qp.results.clients import ClientsRebalance
 
-PAGE, _WORKBOOK, _BASKET = "report.html", "report.xlsx", "basket.csv"
+PAGE = "report.html"
+_WORKBOOK = "report.xlsx"
+_BASKET = "basket.csv"
 
 
 def write_report(

@@ -25,13 +25,15 @@ def allocation(result: Allocation) -> Lead:
 
 
 def comparison(result: Comparison) -> Lead:
-    least, title = result.allocation, "Min-norm beside other optima"
+    least = result.allocation
+    title = "Min-norm beside other optima"
     figures = KeyFigures(_figures(least).values | {"norm": least.norm})
     return Lead("comparison", title, result.summary(), figures, _estimated(result), least)
 
 
 def frontier(result: Frontier) -> Lead:
-    words, chosen = result.summary(), result.chosen
+    words = result.summary()
+    chosen = result.chosen
     if len(result.corners) > 1:
         details = result.for_report
         means = result.corners[details.return_name]
@@ -44,7 +46,8 @@ def frontier(result: Frontier) -> Lead:
         )
         if chosen:
             words += f" The figures below are of the strategy's own choice. {chosen.summary()}"
-    words, figures = _plain(words, chosen), _figures(chosen) if chosen else KeyFigures({})
+    words = _plain(words, chosen)
+    figures = _figures(chosen) if chosen else KeyFigures({})
     return Lead("frontier", "Efficient frontier", words, figures, _estimated(result), chosen)
 
 

@@ -77,7 +77,8 @@ class OutputFolder:
 
         Each is a write of its own, so that a workbook that is open cannot keep old orders current.
         """
-        marker, report = "rebalance.json", json.dumps(failure, indent=2).encode()
+        marker = "rebalance.json"
+        report = json.dumps(failure, indent=2).encode()
         steps = {
             name: self._emptying(name, report if name == marker else _notice(name, _FAILED))
             for name in self._outdated("rebalance", {})
@@ -121,7 +122,8 @@ class OutputFolder:
         ]
 
     def _emptying(self, name: str, notice: bytes) -> list[_Change]:
-        kind, last = self._entries[name].kind, content_of(self.path / name) or b""
+        kind = self._entries[name].kind
+        last = content_of(self.path / name) or b""
         copy = self._spare_name(name, may_replace=True)
         return [
             _Change(copy, last, ManifestEntry(kind, signature(name, last), False), name),

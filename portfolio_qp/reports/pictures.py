@@ -17,14 +17,18 @@ from portfolio_qp.charts.rows import MOST_BARS
 from portfolio_qp.charts.style import WIDTH, one_page
 from portfolio_qp.reports.page import Chart, Explorer
 
-_ROW_HEIGHT, _AROUND_ROWS, _HEIGHT = 0.19, 0.7, 3.3  # inches
+# In inches.
+_ROW_HEIGHT = 0.19
+_AROUND_ROWS = 0.7
+_HEIGHT = 3.3
 _DPI = 150
 # Hinting takes a fifth of the time, and points closer than a third of a pixel only add bytes.
 _QUICK = {"text.hinting": "no_hinting", "path.simplify_threshold": 0.3}
 _FIRST_GUESS = (0.11, 0.18, 0.86, 0.7)  # of the axes, which decides how many ticks they get
 # A name's "<" is escaped in the SVG, so these patterns find only Matplotlib's own markup.
 _NEEDLESS = re.compile(r'<style.*?</style>|<!--.*?-->|(?<=<g) id="[^"]*"|(?<=>)\n *(?=<)', re.S)
-_PATH, _FINE_DIGITS = re.compile(r'<path d="[^"]*"'), re.compile(r"(?<=\.\d\d)\d+| ?\n")
+_PATH = re.compile(r'<path d="[^"]*"')
+_FINE_DIGITS = re.compile(r"(?<=\.\d\d)\d+| ?\n")
 
 
 @dataclass(frozen=True)
@@ -57,11 +61,14 @@ def pictures_of(charts: list[Chart]) -> dict[str, Picture]:
 
 
 def _picture(chart: Chart) -> Picture:
-    figure, svg, png = drawn(chart), io.StringIO(), io.BytesIO()
+    figure = drawn(chart)
+    svg = io.StringIO()
+    png = io.BytesIO()
     rcParams["svg.hashsalt"] = chart.key
     figure.savefig(png, format="png", pil_kwargs={"compress_type": zlib.Z_RLE})
     figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-    ax, stops = figure.axes[0], chart.stops if isinstance(chart, Explorer) else ()
+    ax = figure.axes[0]
+    stops = chart.stops if isinstance(chart, Explorer) else ()
     places = on_picture(ax, [stop.x for stop in stops], [stop.y for stop in stops]).tolist()
     return Picture(_element(svg.getvalue()), png.getvalue(), readings_of(ax), places)
 

@@ -15,7 +15,9 @@ from portfolio_qp.results import Result
 
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 # What Excel allows, less the header, the labels, and room for a number after a name.
-MOST_ROWS, MOST_COLUMNS, _LONGEST_NAME = 1_048_575, 16_383, 26
+MOST_ROWS = 1_048_575
+MOST_COLUMNS = 16_383
+_LONGEST_NAME = 26
 # Excel has no dates before 1900, and counts a 29 February in that year.
 _LAST_YEAR_AS_TEXT = 1900
 
@@ -60,7 +62,8 @@ def workbook(result: Result, page: Page) -> bytes:
 
 
 def _summary_sheet(book: Any, result: Result, page: Page) -> None:
-    tab, made = book.add_worksheet("Summary"), result.provenance
+    tab = book.add_worksheet("Summary")
+    made = result.provenance
     tab.set_column(0, 0, 24, book.add_format({"bold": True, "valign": "top"}))
     tab.set_column(
         1, 1, 100, book.add_format({"text_wrap": True, "align": "left", "valign": "top"})

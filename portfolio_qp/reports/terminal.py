@@ -15,7 +15,8 @@ from portfolio_qp.results import Result
 
 _MOST_ROWS = 30
 # Without a terminal to fit, tables may be wide, so that no figure is cut.
-_PIPE_WIDTH, _PROSE_WIDTH = 110, 100
+_PIPE_WIDTH = 110
+_PROSE_WIDTH = 100
 
 
 class _Terminal(Console):
@@ -29,7 +30,8 @@ def console() -> Console:
 
 
 def print_result(result: Result, *, tables: bool = True) -> None:
-    lead, out = lead_of(result), console()
+    lead = lead_of(result)
+    out = console()
     out.print(Text(inert(f"{lead.title}: {result.name}"), style="bold"))
     out.print(Text(inert(result.summary())), width=(width := min(out.width, _PROSE_WIDTH)))
     if figures := lead.figures.text():

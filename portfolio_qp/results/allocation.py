@@ -211,7 +211,8 @@ class Allocation(Result):
     def _what_to_hold(self) -> str:
         is_pairs = bool(len(self.positions))
         sizes = self.positions if is_pairs else self.weights
-        chosen, noun = held(sizes), "pair" if is_pairs else "asset"
+        chosen = held(sizes)
+        noun = "pair" if is_pairs else "asset"
         if chosen.empty:
             return "Hold only cash."
         shorts = int((chosen < 0).sum())
@@ -231,7 +232,8 @@ class Allocation(Result):
         binding = binding.sort_values("shadow_price", key=abs, ascending=False, kind="stable")
         own = {} if self._review.limits.min_weight else {"min_weight": "the ban on short sales"}
         names = [own.get(name) or in_words(name) for name in binding.index[:4]]
-        names += [counted(len(binding) - 4, "other limit")] * (len(binding) > 4)
+        if len(binding) > len(names):
+            names.append(counted(len(binding) - len(names), "other limit"))
         # The floor under all weights sums many prices, so a named limit says more.
         named = binding[binding.index != "min_weight"]
         example = named.loc[named["shadow_price"].abs() > 1e-9, "meaning"].tolist()[:1]

@@ -140,7 +140,8 @@ class Backtest(Result):
         )
 
     def summary(self) -> str:
-        name, tries = self._leader, [self._runs[name] for name in self.strategies.index]
+        name = self._leader
+        tries = [self._runs[own] for own in self.strategies.index]
         run = self.strategies.loc[name].to_dict()
         several = len(tries) > 1 and not self._compares_ties and not pd.isna(run["sharpe"])
         sentences = [
@@ -254,7 +255,8 @@ class Backtest(Result):
         return {str(name): f"{name} capital={capital:,.10g}" for name, capital in capitals.items()}
 
     def _about_reference(self, name: str) -> str:
-        run, end = self.references.loc[name].to_dict(), self._end(name)
+        run = self.references.loc[name].to_dict()
+        end = self._end(name)
         if name == "cash":
             return f"Cash returned {percent(run['total_return'])}."
         subject = name if name == "benchmark" else f"{name.replace(' ', '-')} portfolio"
@@ -282,7 +284,8 @@ class Backtest(Result):
         return self.equity[[*best, *self.references.index]]
 
     def _ties(self) -> str:
-        least, others = self.strategies.iloc[0], self.strategies.iloc[1:]
+        least = self.strategies.iloc[0]
+        others = self.strategies.iloc[1:]
         if "optimum" in others.index:
             sentences = [
                 f"{opening} traded {percent(run['turnover'])} of equity a year at a volatility of "
@@ -296,7 +299,8 @@ class Backtest(Result):
             return " ".join([*beyond_chance(self.differences, "min-norm"), *sentences])
         if not least["ties"]:
             return "The optimum was unique at every rebalance, so the tie-break made no difference."
-        changes, risks = others["target_change"], others["volatility"]
+        changes = others["target_change"]
+        risks = others["volatility"]
         return (
             f"There were several optima at {least['ties']} of {least['rebalances']} rebalances. "
             f"The min-norm target moved by {least['target_change']:.2f} on average (summed over "

@@ -22,7 +22,8 @@ class ClientsRebalance(Rebalance):
 
     def household(self, name: str) -> Rebalance:
         """One household's own result, with its target and its limits."""
-        parts, name = {str(own): part for own, part in self._household_parts.items()}, str(name)
+        parts = {str(own): part for own, part in self._household_parts.items()}
+        name = str(name)
         if name in parts:
             return parts[name]()
         if name in (table := self.households.rename(index=str)).index:
@@ -36,7 +37,8 @@ class ClientsRebalance(Rebalance):
 
     def summary(self) -> str:
         table = self.households
-        due, failed = table.index[table["orders"] > 0], table.index[table["error"].notna()]
+        due = table.index[table["orders"] > 0]
+        failed = table.index[table["error"].notna()]
         among = f"Of {counted(len(table), 'household')}"
         sentences = [f"{among}, none needs orders."]
         if len(due):

@@ -95,7 +95,8 @@ class Comparison(Result):
         ).strip()
 
     def _the_holdings(self) -> str:
-        check, within = self.holdings, self.allocation.within
+        check = self.holdings
+        within = self.allocation.within
         if check is None:
             return ""
         if check.is_inside:

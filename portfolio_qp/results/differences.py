@@ -61,7 +61,8 @@ def differences(figures: pd.DataFrame, series: Mapping[str, RunSeries], base: st
 
 def beyond_chance(table: pd.DataFrame, name: str) -> Iterator[str]:
     """Sentences on which of a run's `differences` pass two standard errors, and which do not."""
-    clear, unclear = [], []
+    clear = []
+    unclear = []
     for (run, figure), difference, error in table.dropna().itertuples(name=None):
         if run == name and abs(difference) > max(2 * error, _ROUNDING):
             clear.append(f"a {'higher' if difference > 0 else 'lower'} {FIGURES[figure]}")
@@ -92,7 +93,8 @@ def standard_error(terms: Array) -> float:
 def _influences(series: RunSeries, rebalances: pd.Index) -> dict[str, pd.Series]:
     """For each figure, terms whose sum has the figure's error."""
     run = series.run
-    count, per_year = len(run.returns), run.per_year
+    count = len(run.returns)
+    per_year = run.per_year
     years = count / per_year
     deviation = run.returns.std() or np.nan
     scores = (run.returns - run.returns.mean()) / deviation

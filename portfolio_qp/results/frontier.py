@@ -106,7 +106,8 @@ class Frontier(Result):
             marks[f"Chosen ({self.chosen.objective})"] = point
         is_nominal = (self._return_name, self._risk_name) == ("expected_return", "volatility")
         assets = self.assets if is_nominal else self.assets.iloc[:0]
-        curve, corners = (self.risk_at(grid), grid), (self.risk_at(returns), returns)
+        curve = (self.risk_at(grid), grid)
+        corners = (self.risk_at(returns), returns)
         label = self._risk_label[0].upper() + self._risk_label[1:]
         yearly = not any(m.is_linear for m in RISKS.values() if m.key == self._risk_name)
         look = {"yearly": yearly, "exact": self.exact}
@@ -132,7 +133,8 @@ class Frontier(Result):
         """The risk and the return of the strategy's own optimum, as the frontier measures them."""
         if self.chosen is None:
             return None
-        risk, mean = self.chosen._optimised_risk, self.chosen.worst_case_return
+        risk = self.chosen._optimised_risk
+        mean = self.chosen.worst_case_return
         return None if risk is None or mean is None else (risk, mean)
 
     @property
@@ -147,7 +149,8 @@ class Frontier(Result):
     def _require_within(self, column: str, values: Array) -> None:
         # Under soft limits the risk may fall at first, as the penalty rises.
         least, most = self.corners[column].min(), self.corners[column].max()
-        slack, most = 1e-9 * max(abs(least), abs(most)), np.inf if self.endless else most
+        slack = 1e-9 * max(abs(least), abs(most))
+        most = np.inf if self.endless else most
         if not ((values >= least - slack) & (values <= most + slack)).all():
             raise InputError(
                 f"On this frontier the {column.replace('_', ' ')} runs from {least:.6g} to "

@@ -18,7 +18,9 @@ from portfolio_qp.results.words import counted, percent
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ACCOUNT, BENCHMARK = "account", "benchmark"  # the columns of `equity`
+# The columns of `equity`.
+ACCOUNT = "account"
+BENCHMARK = "benchmark"
 _FIGURES = """
     start end currency total_return time_weighted_return money_weighted_return benchmark_return
     opening_value final_value net_flows deposits withdrawals transfers gain income dividends
@@ -76,7 +78,8 @@ class Performance(Result):
 
     def account(self, name: str) -> "Performance":
         """One account's own statement, of several."""
-        parts, name = {str(own): part for own, part in self._parts.items()}, str(name)
+        parts = {str(own): part for own, part in self._parts.items()}
+        name = str(name)
         if name in parts:
             return parts[name]()
         if name in (table := self.accounts.rename(index=str)).index:

@@ -142,7 +142,8 @@ class Rebalance(Result):
 
     def account(self, name: str) -> "Rebalance":
         """One account's own result, of separate accounts or of a household."""
-        parts, name = {str(own): part for own, part in self._parts.items()}, str(name)
+        parts = {str(own): part for own, part in self._parts.items()}
+        name = str(name)
         if name in parts:
             return parts[name]()
         if name in (table := self.accounts.rename(index=str)).index:
@@ -335,7 +336,8 @@ class Rebalance(Result):
         }
 
     def _order_records(self) -> list[dict[str, Any]]:
-        orders, closed = records(self.orders), dict[tuple[str, str | None], list[Any]]()
+        orders = records(self.orders)
+        closed = dict[tuple[str, str | None], list[Any]]()
         for lot in [] if self.lots is None else records(self.lots):
             owner = lot["account"] if self._parts else None
             closed.setdefault((lot.pop("symbol"), owner), []).append(lot)

@@ -27,7 +27,8 @@ class Held:
         A group's share is that of its members. Factors B share it `jointly`, as
         (B'w)·(B⁺Σw) (Roncalli and Weisang, 2016), which leaves a rest that they do not explain.
         """
-        matrix, shares = loadings.loc[self.names].to_numpy(), np.nan
+        matrix = loadings.loc[self.names].to_numpy()
+        shares = np.nan
         exposure = self.weights @ matrix
         if self.pull is not None and (variance := self.weights @ self.pull) > 0:
             own = (self.weights * self.pull) @ matrix

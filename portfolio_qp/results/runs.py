@@ -37,9 +37,11 @@ def luck(runs: list[Run], best: float) -> str:
     """
     years = float(np.mean([(len(run.equity) - 1) / run.per_year for run in runs]))
     apart = statistics.lucky_sharpe(len(runs), years**-0.5)
-    share = (
-        f", or {apart / best:.0%} of it" if best > apart else ", which is all of it" * (best > 0)
-    )
+    share = ""
+    if best > apart:
+        share = f", or {apart / best:.0%} of it"
+    elif best > 0:
+        share = ", which is all of it"
     words = (
         f"The best Sharpe ratio is {best:.2f}. By luck alone, the best of {len(runs):,} unrelated "
         f"tries over {years:.1f} years would reach about {apart:.2f}{share}"

@@ -92,9 +92,11 @@ def _further_fields(kind: type[Result], saved: Contents) -> dict[str, Any]:
 
 def _of_a_frontier(saved: Contents) -> dict[str, Any]:
     """An earlier release saved neither the assets nor the bend between corners."""
-    corners, chosen = saved["corners"], saved["chosen"]
+    corners = saved["corners"]
+    chosen = saved["chosen"]
     column = corners.columns[-1]
-    key, risks = column.removeprefix("worst_case_"), corners[column].to_numpy()
+    key = column.removeprefix("worst_case_")
+    risks = corners[column].to_numpy()
     halfway = saved.get("halfway_risks", (risks[1:] + risks[:-1]) / 2)
     if chosen:
         figures = {

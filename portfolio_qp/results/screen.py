@@ -34,7 +34,8 @@ class Screen(Result):
     _p_value_counts: pd.Series
 
     def summary(self) -> str:
-        chance = f"{self.expected_by_chance:,.{int(self.expected_by_chance < 100)}f}"
+        decimals = 1 if self.expected_by_chance < 100 else 0
+        chance = f"{self.expected_by_chance:,.{decimals}f}"
         verb = "stand" if self.discoveries > 1 else "stands"
         found = f"{self.discoveries:,}" if self.discoveries else "none"
         opening = (

@@ -49,7 +49,8 @@ def relative(returns: pd.Series, benchmark: pd.Series, per_year: float) -> dict[
     """Beta, the yearly deviation of the difference, and the yearly mean difference over that."""
     if len(returns) < 2:
         return dict.fromkeys(["beta", "tracking_error", "information_ratio"], np.nan)
-    active, spread = returns - benchmark, benchmark.std()
+    active = returns - benchmark
+    spread = benchmark.std()
     error = volatility(active, per_year)
     return {
         "beta": ratio(ratio(returns.cov(benchmark), spread), spread),
@@ -78,7 +79,8 @@ def rolling(
 
 def drawdowns(equity: pd.Series, most: int) -> pd.DataFrame:
     """The deepest falls from a peak. `recovery` is when the peak is reached again, if it is."""
-    values, dates = equity.to_numpy(), equity.index
+    values = equity.to_numpy()
+    dates = equity.index
     falls = 1 - values / np.maximum.accumulate(values)
     edges = np.diff(falls > _NO_RISK, prepend=False, append=False).nonzero()[0].reshape(-1, 2)
     deepest = sorted(edges.tolist(), key=lambda span: -falls[span[0] : span[1]].max())[:most]

@@ -49,7 +49,8 @@ class PairLog:
         return table.astype({"trades": int}).reset_index()
 
     def summary(self) -> str:
-        closed, still_open = self.closed, self.trades[self.trades["exit"].isna()]
+        closed = self.closed
+        still_open = self.trades[self.trades["exit"].isna()]
         sentences = []
         if len(closed):
             figures = self.figures()

@@ -6,7 +6,8 @@ import pandas as pd
 
 # A weight below this shows as nothing, in sentences, charts and tables for reading.
 HELD = 5e-7
-_LEADERS, _MOST_NAMED = 3, 5
+_LEADERS = 3
+_MOST_NAMED = 5
 
 
 def joined(parts: Sequence[str]) -> str:

@@ -18,9 +18,11 @@ from portfolio_qp.results import Performance, Rebalance, Result
 from portfolio_qp.results.clients import ClientsRebalance
 from portfolio_qp.strategy.unused import is_about_a_key
 
-_MOST_STRATEGY_LINES, _LONGEST_LINE = 400, 2000
+_MOST_STRATEGY_LINES = 400
+_LONGEST_LINE = 2000
 # The TOML writer gives each entry of a list its own line.
-_LIST, _BREAK = re.compile(r"\[\n +([^\]{]*?),\n\]"), re.compile(r"\n +")
+_LIST = re.compile(r"\[\n +([^\]{]*?),\n\]")
+_BREAK = re.compile(r"\n +")
 # In a name, these would turn round the figures that follow it.
 _OVERRIDES = re.compile("[\u202a-\u202e\u2066-\u2069]")
 _SENTENCE_END = re.compile(r"(?<=[a-z\d%)]\.) (?=[A-Z])")
@@ -102,6 +104,6 @@ def _as_toml(strategy: dict[str, Any]) -> str:
     text = _LIST.sub(lambda found: f"[{_BREAK.sub(' ', found[1])}]", tomli_w.dumps(strategy))
     lines = [line for line in text.splitlines() if line]
     kept = [line[:_LONGEST_LINE] for line in lines[:_MOST_STRATEGY_LINES]]
-    return "\n".join(
-        kept + ["# … The JSON file beside this report has the rest."] * (kept != lines)
-    )
+    if kept != lines:
+        kept.append("# … The JSON file beside this report has the rest.")
+    return "\n".join(kept)

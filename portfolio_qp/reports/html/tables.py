@@ -9,7 +9,9 @@ from portfolio_qp.reports.page import ReportTable
 
 # Enough for every position of a large book, at about 0.5 MB a table.
 _MOST_CELLS = 20_000
-_FOLDED, _LONGEST_OPEN = 20, 36  # rows; the style sheet folds at the same row
+_FOLDED = 20  # rows; the style sheet folds at the same row
+_LONGEST_OPEN = 36  # rows
+_BAR = 12  # characters
 _UNBROKEN = 12  # rows that stay on one sheet of paper
 _HALF_PAGE = 66  # characters
 _PROSE = 20  # characters, beyond which a cell may wrap
@@ -49,9 +51,11 @@ def table_of(sheet: ReportTable) -> HtmlTable:
         _shade(rows, sheet)
     if sheet.bars:
         _add_bars(header, rows, sheet)
-    folded = _FOLDED * (len(rows) > _LONGEST_OPEN and not sheet.whole and not sheet.shades)
+        width += _BAR
+    folds = len(rows) > _LONGEST_OPEN and not sheet.whole and not sheet.shades
+    folded = _FOLDED if folds else 0
     classes = {
-        "wide": width + 12 * bool(sheet.bars) > _HALF_PAGE,
+        "wide": width > _HALF_PAGE,
         "dense": len(header) > 10,
         "short": len(rows) <= (_FOLDED if sheet.shades else _UNBROKEN),
         "shaded": bool(sheet.shades),
@@ -81,7 +85,8 @@ def _add_bars(header: list[Cell], rows: list[list[Cell]], sheet: ReportTable) ->
     """Add a column of bars after the figures, drawn from a common zero."""
     values = np.nan_to_num(sheet.read[str(sheet.bars)].to_numpy(dtype=float))
     low, high = min(values.min(), 0.0), max(values.max(), 0.0)
-    at, scale = list(sheet.read).index(sheet.bars) + 2, 100 / ((high - low) or 1)
+    at = list(sheet.read).index(sheet.bars) + 2
+    scale = 100 / ((high - low) or 1)
     header.insert(at, Cell("", "bar"))
     for row, value in zip(rows, values.tolist(), strict=False):
         style = f"--l:{scale * (min(value, 0) - low):.1f}%;--w:{scale * abs(value):.1f}%"

@@ -34,7 +34,8 @@ def by_part(result: Backtest) -> Elements:
         yield ReportTable(f"by_{by}_and_date", title, table, by_name=PERCENT, in_page=False)
         if attribution.benchmark:
             active = attribution.by_date(by, active=True)
-            key, title = f"active_by_{by}_and_date", f"Active return by {by}"
+            key = f"active_by_{by}_and_date"
+            title = f"Active return by {by}"
             yield ReportTable(key, title, active, by_name=PERCENT, in_page=False)
 
 

@@ -14,8 +14,9 @@ _HEADER = 80  # characters that fit across a page
 @section("Exposure", in_terminal=False)
 def exposure(result: Allocation) -> Elements:
     review = result.for_report.review
-    unknown = " The benchmark is one price series, so its own exposures are not known."
-    unknown *= review.benchmark_is_index
+    unknown = ""
+    if review.benchmark_is_index:
+        unknown = " The benchmark is one price series, so its own exposures are not known."
     if review.limits.groups:
         table = review.by_group().sort_values("exposure", key=abs, ascending=False, kind="stable")
         note = f"A group's share of risk is its members' share of the variance.{unknown}"
@@ -37,15 +38,17 @@ def exposure(result: Allocation) -> Elements:
 
 @section("Correlations", in_terminal=False)
 def correlations(result: Allocation) -> Elements:
-    table, count = result.for_report.review.correlations(), len(held(result.assets["weight"]))
+    table = result.for_report.review.correlations()
+    count = len(held(result.assets["weight"]))
     if len(table):
         which = (
             f" for the {len(table)} largest of {count:,} positions" if count > len(table) else ""
         )
         note = f"As estimated{which}. Assets that move together are neighbours."
-        look, ones, short = CORRELATION, [1.0] * len(table), _numbered(table)
+        ones = [1.0] * len(table)
+        short = _numbered(table)
         yield ReportTable(
-            "correlations", "Correlations", table, short, note, by_name=look, shades=ones
+            "correlations", "Correlations", table, short, note, by_name=CORRELATION, shades=ones
         )
 
 
@@ -67,7 +70,8 @@ def stress(result: Allocation) -> Elements:
         "unchanged."
     )
     columns = ["portfolio", "benchmark", "largest_loser", "its_return", "its_loss", "detail"]
-    reading, title = table[columns].dropna(axis=1, how="all"), "Shocks and past periods"
+    reading = table[columns].dropna(axis=1, how="all")
+    title = "Shocks and past periods"
     looks = {"its_return": PERCENT}
     labels = {"its_return": "Its own return", "its_loss": "Its cost to the portfolio"}
     bars = "portfolio" if "portfolio" in reading else None

@@ -18,18 +18,19 @@ from portfolio_qp.results import Frontier
 from portfolio_qp.results.words import HELD
 
 # However many assets and corners there are, the stops then take under 0.2 MB.
-_STEPS, _MOST_POSITIONS = 100, 15
-_MOST_CORNERS, _FEW_CORNERS = 30, 15  # in a table, and in its place where there are more
+_STEPS = 100
+_MOST_POSITIONS = 15
+_MOST_CORNERS = 30  # in a table
+_FEW_CORNERS = 15  # in its place, where there are more
 
 
 @section("Risk and return", in_terminal=False)
 def curve(result: Frontier) -> Elements:
     table = result.positions if result.positions.shape[1] else result.weights
-    corners, means = (
-        result.corners[result.for_report.return_name].to_numpy(),
-        _returns_to_stop_at(result),
-    )
-    sizes, stops = table.to_numpy(), []
+    corners = result.corners[result.for_report.return_name].to_numpy()
+    means = _returns_to_stop_at(result)
+    sizes = table.to_numpy()
+    stops = []
     places = np.interp(means, corners, np.arange(len(corners)))
     for mean, risk, place in zip(means, result.risk_at(means), places, strict=True):
         share = place - int(place)

@@ -16,14 +16,16 @@ _PERIODS = {"day": 150, "week": 40, "month": 10, "quarter": 3, "year": 0}
 
 @section("Looking back, in sample", in_terminal=False)
 def hindsight(result: Allocation) -> Elements:
-    review, per_year = result.for_report.review, result.provenance.periods_per_year
+    review = result.for_report.review
+    per_year = result.provenance.periods_per_year
     if review.start is None or per_year is None or not review.largest:
         return
     sides = review.sides
     moves = pd.DataFrame({name: held.returns for name, held in sides.items()}, review.dates)
     earned = moves + [held.interest / per_year for held in sides.values()]
     equity = pd.DataFrame({n: statistics.compounded(earned[n], review.start) for n in sides})
-    falls, unit = equity / equity.cummax() - 1, next(u for u, n in _PERIODS.items() if per_year > n)
+    falls = equity / equity.cummax() - 1
+    unit = next(u for u, n in _PERIODS.items() if per_year > n)
     totals = equity.ffill().iloc[-1] - 1
     beside = f", and the benchmark {percent(totals.iloc[1])}" if review.benchmark else ""
     if missing := int(moves.isna().any(axis=1).sum()):
@@ -34,7 +36,8 @@ def hindsight(result: Allocation) -> Elements:
         f"{percent(totals.iloc[0])} before costs{beside}. This is in sample: the weights were "
         "chosen with this period known, so the figures flatter them. A backtest is the fairer test."
     )
-    own, level = moves["Portfolio"], f"{100 * review.confidence:.6g}%, a {unit}"
+    own = moves["Portfolio"]
+    level = f"{100 * review.confidence:.6g}%, a {unit}"
     yield KeyFigures(
         {
             "yearly_return": (1 + totals.iloc[0]) ** (per_year / len(own)) - 1,

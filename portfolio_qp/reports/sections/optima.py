@@ -12,7 +12,8 @@ from portfolio_qp.results.words import held
 
 @section("The optima")
 def optima(result: Comparison) -> Elements:
-    weights, ranges = result.weights, result.ranges
+    weights = result.weights
+    ranges = result.ranges
     used = weights.loc[held(weights.abs().max(axis=1)).index]
     alike = "Nearly equally" if result.allocation.within else "Equally"
     if weights.shape[1] > 1:
@@ -35,7 +36,8 @@ def optima(result: Comparison) -> Elements:
         "be as concentrated; with short sales or cash, min-norm need not have the most. The "
         "distance is the turnover from min-norm."
     )
-    figures, several = result.portfolios, weights.shape[1] > 1
+    figures = result.portfolios
+    several = weights.shape[1] > 1
     yield ReportTable(
         "portfolios", "Figures", figures, note=note, sideways=True, in_terminal=several
     )

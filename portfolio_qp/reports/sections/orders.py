@@ -25,7 +25,8 @@ def orders(result: Rebalance) -> Elements:
             " The spread is a part of the fee. The impact is an estimate, which comes on top of it "
             "and is kept back from the cash."
         )
-    looks, table = {"value": RATIO, "number": AMOUNT}, result.orders
+    looks = {"value": RATIO, "number": AMOUNT}
+    table = result.orders
     # Programs read orders.csv, so what explains an order has a file of its own.
     plain = table.drop(columns=["reason", "realised_gain", "tax"], errors="ignore")
     reading = _for_reading(result)
@@ -45,7 +46,8 @@ def orders(result: Rebalance) -> Elements:
 
 def _for_reading(result: Rebalance) -> pd.DataFrame:
     """Numbered within each account, so that sorting loses nothing, and with each pair's units."""
-    table, naming = result.orders, result.for_report.naming
+    table = result.orders
+    naming = result.for_report.naming
     reading = table[sorted(table, key=lambda column: (column != "account", column == "reason"))]
     if not result.provenance.has_tax_rates:
         reading = reading.drop(columns="tax", errors="ignore")
@@ -96,7 +98,8 @@ def book(result: Rebalance) -> Elements:
     sides = set(zip(result.orders.index, result.orders["value"] > 0, strict=True))
     yield Chart("orders", "Bought and sold", result.plot_orders, len(sides))
     table = result.book.sort_values("weight_target", key=abs, ascending=False, kind="stable")
-    plain, has_bands = table.drop(columns=_BAND), table[_BAND].notna().any(axis=None)
+    plain = table.drop(columns=_BAND)
+    has_bands = table[_BAND].notna().any(axis=None)
     banded = "position" if result.classes is None else "class"
     note = (
         f"A {banded} is traded when it leaves its band, or to settle the cash." if has_bands else ""
@@ -108,7 +111,8 @@ def book(result: Rebalance) -> Elements:
         note += " These are totals, in which one account's purchase may offset another's sale."
     if result.for_report.naming.are_contracts:
         note += " A pair's quantity is in its first currency."
-    reading, looks = _in_use(table, bool(result.restrictions)), {"band": FINE}
+    reading = _in_use(table, bool(result.restrictions))
+    looks = {"band": FINE}
     if result.classes is not None:
         by_class = _in_use(result.classes, bool(result.restrictions))
         yield ReportTable(
@@ -120,7 +124,8 @@ def book(result: Rebalance) -> Elements:
             looks,
             in_terminal=True,
         )
-        reading, note = reading.drop(columns="band", errors="ignore"), ""
+        reading = reading.drop(columns="band", errors="ignore")
+        note = ""
     yield ReportTable(
         "book", "Before and after", plain, reading, note.strip(), looks, in_terminal=True
     )

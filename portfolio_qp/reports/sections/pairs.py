@@ -41,7 +41,8 @@ def chance(result: Screen) -> Elements:
 def trades(result: Backtest) -> Elements:
     if result.trades.empty:
         return
-    profits, trips = result.profits.reset_index("name"), result.trades.set_index("pair")
+    profits = result.profits.reset_index("name")
+    trips = result.trades.set_index("pair")
     name = result.for_report.leader
     alone = ["name"] if len(result.strategies) == 1 else []
     if count := int((profits["name"] == name).sum()):
@@ -69,7 +70,8 @@ def trades(result: Backtest) -> Elements:
 @section("Spreads", in_terminal=False)
 def spreads(result: Backtest) -> Elements:
     """Charts of the traded pairs' spreads. Those that made or lost the most come first."""
-    name, profits = result.for_report.leader, result.profits
+    name = result.for_report.leader
+    profits = result.profits
     if not (log := result.for_report.logs.get(name)) or not log.on_spreads or log.trades.empty:
         return
     traded = profits.loc[name].query("trades > 0")["profit"]

@@ -26,7 +26,8 @@ _SPANS = {
 
 @section("Performance", in_terminal=False)
 def ratios(result: Backtest) -> Elements:
-    figures, rows = pd.concat([result.strategies, result.references]), {}
+    figures = pd.concat([result.strategies, result.references])
+    rows = {}
     yardstick = _yardstick(result)
     for name, run in result.for_report.runs.items():
         yearly, fall = (figures.at[name, key] for key in ("yearly_return", "max_drawdown"))
@@ -44,16 +45,18 @@ def ratios(result: Backtest) -> Elements:
             rows[name] |= {"best_month": months.max(), "worst_month": months.min()}
             rows[name]["rising_months"] = (months > 0).mean()
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
-    against = f"{'the ' * (yardstick == 'benchmark')}{yardstick}"
-    note = f"Beta, tracking error and information ratio are against {against}."
-    note *= "beta" in table
+    against = "the benchmark" if yardstick == "benchmark" else yardstick
+    note = ""
+    if "beta" in table:
+        note = f"Beta, tracking error and information ratio are against {against}."
     reading = in_order(table, result).dropna(axis=1, how="all")
     yield ReportTable("ratios", "Return for the risk", table, reading, note, sideways=True)
 
 
 @section("Returns by month and year", in_terminal=False)
 def by_month(result: Backtest | Performance) -> Elements:
-    name, yardstick = result.for_report.leader, _yardstick(result)
+    name = result.for_report.leader
+    yardstick = _yardstick(result)
     equity = result.for_report.runs[name].equity
     months = statistics.by_calendar(equity, "M")
     periods = pd.PeriodIndex(months.index)
@@ -75,7 +78,8 @@ def by_month(result: Backtest | Performance) -> Elements:
         f"count from the close of {equity.index[0]:%Y-%m-%d} and up to "
         f"{equity.index[-1]:%Y-%m-%d}."
     )
-    table, title = table.rename(index=str).rename_axis("year"), "Returns by month and year"
+    table = table.rename(index=str).rename_axis("year")
+    title = "Returns by month and year"
     yield ReportTable("monthly_returns", title, table, None, note, by_name=MONTHLY, shades=shades)
 
 

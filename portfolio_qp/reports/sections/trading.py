@@ -31,7 +31,8 @@ def by_asset(result: Backtest) -> Elements:
         if others:
             total = percent(run["total_return"])
             note += f" With {joined(others)}, that makes the total return of {total}."
-    table, title = gains.to_frame("contribution"), f"Return by asset{of_leader(result)}"
+    table = gains.to_frame("contribution")
+    title = f"Return by asset{of_leader(result)}"
     yield ReportTable("contributions", title, table, None, note, bars="contribution")
 
 
