@@ -19,6 +19,7 @@ _MOST_MARKED = 60
 _MOST_STACKED = 16
 _SHORT_NAME = 9
 _PIXELS = 600  # across a chart; more corners of a filled shape would only add bytes
+_MONEY = 10_000  # from here on, figures beside an axis have their thousands parted
 _RANKS = (0, 10, 25, 50, 100, 250)
 _FARTHEST = 1.9  # times the frontier's highest risk
 
@@ -58,6 +59,8 @@ def lines(
             handles += ax.plot(points, "X", color=style.COLOURS[4], markersize=6, zorder=9.5)
             names.append(name)
     ax.margins(x=0.01)
+    if max(map(abs, ax.get_ylim())) >= _MONEY:
+        ax.yaxis.set_major_formatter("{x:,.15g}")
     date_axis(ax)
     style.legend(ax, handles, names)
     note_columns(ax, table, "{:z,.2f}%" if "%" in ylabel else "{:z,.2f}", steps=steps)

@@ -52,7 +52,10 @@ def line_looks(names: Sequence[object]) -> list[dict[str, Any]]:
     known = _LOOK_BY_NAME.get({})
     kept = {known[str(name)]: at for at, name in enumerate(names) if str(name) in known}
     chosen = {at: look for look, at in kept.items()}
-    free = (look for look in range(max(len(names), MOST_SERIES)) if look not in kept)
+    unused = [look for look in range(max(len(names), MOST_SERIES)) if look not in kept]
+    # The first look is any chart's main one. The others go to no second series while some are left.
+    taken = set(known.values()) - {0}
+    free = iter(sorted(unused, key=lambda look: look in taken))
     looks = []
     for at, name in enumerate(names):
         look = (chosen[at] if at in chosen else next(free)) % MOST_SERIES

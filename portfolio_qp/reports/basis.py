@@ -1,6 +1,7 @@
 """What a report's figures rest on, in words: the benchmark, the rates and the costs."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -33,11 +34,14 @@ def basis_of(result: Result, optimum: Allocation | None) -> dict[str, str]:
         if basis["Benchmark"]:
             basis["Benchmark"] += f"; it pays no costs{' or tax' if _is_taxed(result) else ''}"
         basis["Risk-free rate"] = _earned_by_cash(result)
-        basis["Capital"] = _told(made, "backtest", _capital)
+        basis["Capital"] = _told(made, "backtest", partial(_capital, currency_of(result)))
+        if len(result.strategies) > 1:
+            details = result.for_report
+            basis = {"Figures": f"those of {details.labels[details.leader]}", **basis}
     elif optimum and optimum.sharpe is not None and not isinstance(result, Rebalance):
         basis["Risk-free rate"] = f"{_rate(optimum.risk_free)} a year"
     if isinstance(result, Backtest | Rebalance):
-        basis["Costs"] = _told(made, "costs", _costs)
+        basis["Costs"] = _told(made, "costs", partial(_costs, currency_of(result)))
     if optimum and optimum.volatility is not None:
         basis["Estimates"] = _periods(optimum)
     if _is_taxed(result):
@@ -98,8 +102,13 @@ def _earned_by_cash(result: Backtest) -> str:
     return f"{rate} on average" if run.cash.any() else rate
 
 
-def _capital(settings: dict[str, Any]) -> str:
-    return f"{settings.get('capital', BacktestSettings().capital):,.10g} at the start"
+def _capital(currency: str | None, settings: dict[str, Any]) -> str:
+    capital = settings.get("capital", BacktestSettings().capital)
+    return f"{_money(f'{capital:,.15g}', currency)} at the start"
+
+
+def _money(amount: str, currency: str | None) -> str:
+    return f"{amount} {currency}" if currency else amount
 
 
 def _periods(optimum: Allocation) -> str:
@@ -109,17 +118,17 @@ def _periods(optimum: Allocation) -> str:
     return words
 
 
-def _costs(settings: dict[str, Any]) -> str:
-    return joined(list(_each_cost(settings))) or "none are set"
+def _costs(currency: str | None, settings: dict[str, Any]) -> str:
+    return joined(list(_each_cost(currency, settings))) or "none are set"
 
 
-def _each_cost(settings: dict[str, Any]) -> Iterator[str]:
+def _each_cost(currency: str | None, settings: dict[str, Any]) -> Iterator[str]:
     for key, words in _RATES.items():
         if rate := settings.get(key):
             yield f"{_rate(rate) if isinstance(rate, float) else 'a rate by asset or date'} {words}"
     for key, words in _AMOUNTS.items():
         if amount := settings.get(key):
-            yield f"{amount:,.2f} {words}"
+            yield f"{_money(f'{amount:,.2f}', currency)} {words}"
     yield from (words for key, words in _OTHER_COSTS.items() if settings.get(key))
     if settings.get("swap_long") or settings.get("swap_short"):
         yield "swaps"

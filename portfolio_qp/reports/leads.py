@@ -101,7 +101,8 @@ def screen(result: Screen) -> Lead:
 
 def _money(result: Rebalance) -> dict[str, float | None]:
     """One client's saving does not pay another's tax, so the two are summed apart."""
-    values = KeyFigures.of(result, "equity", "turnover", "fees").values
+    values = KeyFigures.of(result, "equity", "turnover").values
+    values["fees"] = result.fees or None
     values["impact"] = result.impact or None
     if not result.provenance.has_tax_rates:
         return values

@@ -44,6 +44,12 @@ class Within:
         return f"{value:.4g}" if self.measure.endswith("ratio") else f"{100 * value:.4g}%"
 
     @property
+    def _shown_width(self) -> str:
+        if self.measure.endswith("ratio"):
+            return f"{self.width:.3g}"
+        return f"{100 * self.width:.3g} points"
+
+    @property
     def reach(self) -> str:
         """Which portfolios are in the set, as "within 1% of the best volatility"."""
         width = "one standard error" if self.is_standard_error else f"{100 * self.share:g}%"
@@ -61,7 +67,7 @@ class Within:
         if not self.is_standard_error:
             return ""
         words = (
-            f"That error is {self.shown(self.width)}, or {percent(self.share)} of the best value: "
+            f"That error is {self._shown_width}, or {percent(self.share)} of the best value: "
             "another window of this length could easily move the estimate as far."
         )
         if self.share >= 1:

@@ -38,6 +38,11 @@ class Attribution:
             return pd.Series(dtype=float)
         return linked(self.own[by].loc[theirs.index]).sum() - linked(theirs).sum()
 
+    def splits_benchmark(self, by: By) -> bool:
+        """Whether any of its return is in a factor or a group. That of one series is specific."""
+        parts = self.benchmark[by].drop(columns=list(OTHER_PARTS), errors="ignore")
+        return bool(parts.any(axis=None))
+
     @property
     def risk_ratio(self) -> float:
         """The root mean square of the realised volatilities over their forecasts."""

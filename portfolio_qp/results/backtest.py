@@ -1,5 +1,6 @@
 """The result of `backtest` and `compare_backtest`."""
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AFTER_TAX = ("return_before_tax", "return_after_tax", "return_after_liquidation", "tax_paid")
+_CAPITAL_IN_NAME = re.compile(r"(?<=\bcapital=)\d+(\.\d+)?(?=, |$)")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,18 +139,23 @@ class Backtest(Result):
             logs=self._logs,
             labels=self._labels,
             drawn=self._drawn().columns.tolist(),
+            margin_limits=self._margin_limits,
         )
 
     def summary(self) -> str:
         name = self._leader
         tries = [self._runs[own] for own in self.strategies.index]
         run = self.strategies.loc[name].to_dict()
-        several = len(tries) > 1 and not self._compares_ties and not pd.isna(run["sharpe"])
+        label = self._labels.get(name, name)
+        by_size = self._by_size()
+        are_rivals = len(tries) > 1 and not self._compares_ties and not by_size
+        several = are_rivals and not pd.isna(run["sharpe"])
         sentences = [
             self._ties() if self._compares_ties else "",
-            f"Of {len(tries)} strategies, {name} had the highest Sharpe ratio." if several else "",
+            by_size,
+            f"Of {len(tries)} strategies, {label} had the highest Sharpe ratio." if several else "",
             f"From {run['start']} to {self._end(name):%Y-%m-%d}, with "
-            f"{counted(run['rebalances'], 'rebalance')}, {'it' if several else name} returned "
+            f"{counted(run['rebalances'], 'rebalance')}, {'it' if several else label} returned "
             f"{_outcome(run)}, and fell at most {percent(run['max_drawdown'])} from a peak.",
             _with_flows(run),
             _with_tax(run),
@@ -179,6 +186,7 @@ class Backtest(Result):
         """Each strategy's turnover so far, without the first purchase."""
         drawn = self._drawn().columns.intersection(list(self.trading), sort=False)
         table = pd.DataFrame({name: self.trading[name]["turnover"].cumsum() for name in drawn})
+        table = table.rename(columns=self._labels)
         return charts.lines(100 * table, "Traded so far (% of equity)", ax)
 
     def plot_attribution(
@@ -218,7 +226,7 @@ class Backtest(Result):
         calls = calls[calls.isin(used.columns)]
         marks = pd.Series([used[name][date] for date, name in calls.items()], calls.index, float)
         return charts.lines(
-            used,
+            used.rename(columns=self._labels),
             "Margin used (% of equity)",
             ax,
             levels={"Limit": sorted(limits)},
@@ -250,9 +258,23 @@ class Backtest(Result):
 
     @property
     def _labels(self) -> dict[str, str]:
-        """Where the strategies differ in their capital, a reference says which it has."""
+        """Capitals are written out. Where the strategies differ in theirs, a reference has one."""
         capitals = self.references.get("capital", pd.Series(dtype=float)).dropna()
-        return {str(name): f"{name} capital={capital:,.10g}" for name, capital in capitals.items()}
+        labels = {str(name): f"{name} capital={_amount(own)}" for name, own in capitals.items()}
+        for name in self.strategies.index:
+            labels[name] = _CAPITAL_IN_NAME.sub(lambda found: _amount(float(found[0])), name)
+        return labels
+
+    def _by_size(self) -> str:
+        """The finding of runs that differ only in their capital, which are no rivals."""
+        table = self.capacity
+        if table.index.nunique() != 1 or len(table) < len(self.strategies):
+            return ""
+        smallest, largest = (
+            f"{percent(run['yearly_return'])} at a capital of {_amount(run['capital'])}"
+            for _, run in table.iloc[[0, -1]].iterrows()
+        )
+        return f"After costs, the yearly return was {smallest}, and {largest}."
 
     def _about_reference(self, name: str) -> str:
         run = self.references.loc[name].to_dict()
@@ -263,7 +285,7 @@ class Backtest(Result):
         if name == "benchmark" and not self.taxes.empty:
             subject += ", which pays no tax,"
         if name in self._labels:
-            subject += f", at a capital of {run['capital']:,.10g},"
+            subject += f", at a capital of {_amount(run['capital'])},"
         until = "" if end == self._end(self._leader) else f", until {end:%Y-%m-%d}"
         return f"The {subject} returned {_outcome(run)}{until}."
 
@@ -338,6 +360,10 @@ class Backtest(Result):
 
     def _main_table(self) -> pd.DataFrame:
         return pd.concat([self.strategies, self.references]).T
+
+
+def _amount(money: float) -> str:
+    return f"{money:,.15g}"
 
 
 def _with_flows(run: Any) -> str:

@@ -49,7 +49,8 @@ class ClientsRebalance(Rebalance):
             ]
         if len(failed):
             sentences.insert(1, f"{len(failed):,} could not be rebalanced: {listing(failed, 5)}.")
-        return " ".join([*sentences, *self._about_tax(), "Nothing has been sent to a broker."])
+        sentences += [*self._about_flows(), *self._about_tax()]
+        return " ".join([*sentences, "Nothing has been sent to a broker."])
 
     def _clients(self) -> pd.Series:
         return self.accounts["household"]

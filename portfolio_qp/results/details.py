@@ -65,6 +65,7 @@ class BacktestDetails(RecordDetails):
     attributions: Mapping[str, Attribution]
     logs: Mapping[str, PairLog]
     drawn: list[str]  # the runs that charts show
+    margin_limits: Mapping[str, float]  # of the strategies that have one
 
 
 @dataclass(frozen=True)

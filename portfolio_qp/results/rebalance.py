@@ -17,7 +17,7 @@ from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.results.allocation import Allocation, in_the_worst_case
 from portfolio_qp.results.details import RebalanceDetails
 from portfolio_qp.results.result import Result, records
-from portfolio_qp.results.words import counted, percent
+from portfolio_qp.results.words import counted, joined, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -186,19 +186,35 @@ class Rebalance(Result):
             return self._why_no_orders()
         if self._is_closed:
             return (
-                f"Place {counted(len(self.orders), 'order')}, which close every position and cost "
+                f"Place {counted(len(self.orders), 'order')}, which close every position"
                 f"{self._costs()}."
             )
         where = f" in {counted(self.orders['account'].nunique(), 'account')}" if self._parts else ""
         return (
             f"Place {counted(len(self.orders), 'order')}{where} ({sells} to sell, "
             f"{len(self.orders) - sells} to buy), which trade {percent(self.turnover)} of an "
-            f"equity of {self._money(self.equity)} and cost {self._costs()}."
+            f"equity of {self._money(self.equity)}{self._costs()}."
         )
 
     def _costs(self) -> str:
-        impact = f" and about {self._money(self.impact)} in market impact" if self.impact else ""
-        return f"{self._money(self.fees)} in fees{impact}"
+        """Fees of zero would read as a promise, where none were set."""
+        costs = []
+        if self.fees:
+            costs.append(f"{self._money(self.fees)} in fees")
+        if self.impact:
+            costs.append(f"about {self._money(self.impact)} in market impact")
+        return f" and cost {joined(costs)}" if costs else ""
+
+    def _about_flows(self) -> Iterator[str]:
+        """One account's deposit is not netted against another's withdrawal."""
+        flows = self.accounts["cash_flow"] if self._parts else pd.Series([self.cash_flow])
+        told = []
+        for noun, own in (("deposit", flows[flows > 0]), ("withdrawal", -flows[flows < 0])):
+            if len(own):
+                subject = f"a {noun}" if len(own) == 1 else f"{noun}s"
+                told.append(f"{subject} of {self._money(own.sum())}")
+        if told:
+            yield f"That is with {joined(told)}."
 
     @property
     def _is_closed(self) -> bool:
@@ -222,9 +238,7 @@ class Rebalance(Result):
     def _details(self) -> Iterator[str]:
         if failed := len(self.accounts) - len(self._parts):
             yield f"{counted(failed, 'account')} could not be rebalanced."
-        if self.cash_flow and not self._parts:
-            flow = "deposit" if self.cash_flow > 0 else "withdrawal"
-            yield f"That is with a {flow} of {self._money(abs(self.cash_flow))}."
+        yield from self._about_flows()
         if self._is_closed:
             yield from self._about_tax()
             return

@@ -61,7 +61,7 @@ class PairLog:
                 f"and together {_made(closed)}."
             )
         if len(still_open):
-            trades = counted(len(still_open), "trade")
+            trades = counted(len(still_open), "trade") if len(still_open) > 1 else "one trade"
             sentences.append(f"The {trades} still open at the end {_made(still_open)}.")
         return " ".join(sentences)
 

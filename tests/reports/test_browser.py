@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import portfolio_qp as pq
+from portfolio_qp.workflows.examples import demonstration
 from tests.books import AWKWARD_NAMES, independent, seeded_prices
 
 CHROMIUM = next(
@@ -75,6 +76,15 @@ def test_a_report_stands_alone_on_desktop_phone_and_paper(opened, awkward, kind)
     page.emulate_media(media="print")
     assert page.evaluate("document.documentElement.scrollWidth") <= 688
     assert page.pdf(format="Letter").startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("name", ["fx-backtest", "fx-orders", "statement"])
+def test_no_table_is_cut_on_a_desk(opened, name):
+    page = opened(demonstration(name))
+    is_cut = "all => all.filter(own => own.scrollWidth > own.clientWidth + 1).map(o => o.ariaLabel)"
+    for width in (1000, 1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.locator(".scroll").evaluate_all(is_cut) == []
 
 
 def test_charts_give_their_values_and_tables_sort_and_unfold(opened, tmp_path):

@@ -15,7 +15,7 @@ from portfolio_qp.charts.readings import readings_of
 from portfolio_qp.reports.contents import lead_of, page_of
 from portfolio_qp.reports.folder import rendered
 from portfolio_qp.results import statistics
-from portfolio_qp.results.words import held, leaders
+from portfolio_qp.results.words import held, leaders, percent
 from portfolio_qp.workflows.examples import DATA, demonstration
 from tests.books import fixed, independent, seeded_prices, table
 
@@ -41,7 +41,7 @@ def axes():
     return Figure().add_subplot()
 
 
-def two_accounts(**settings):
+def two_accounts(cash=0, **settings):
     """In `up`, 50 A are sold at a gain of 4 each; in `down`, 50 B at a loss of 2 each."""
     rows = [("up", "A", 100, 10, 6, "2020-01-02"), ("down", "B", 100, 10, 12, "2020-01-02")]
     lots = pd.DataFrame(
@@ -50,7 +50,7 @@ def two_accounts(**settings):
     strategy = pq.Strategy(
         data={"currency": "USD"}, model=HALVES, orders={"accounts": "separate"}, **settings
     )
-    return pq.rebalance(strategy, lots, as_of="2024-06-03")
+    return pq.rebalance(strategy, lots, as_of="2024-06-03", cash=cash)
 
 
 @pytest.fixture(scope="module")
@@ -167,6 +167,14 @@ def test_a_series_keeps_its_colour_on_a_page():
     assert second[0].get_color() == first[2].get_color() != second[1].get_color()
 
 
+def test_a_second_series_takes_a_colour_that_the_page_has_not_used():
+    series = seeded_prices(4, 4)
+    with style.one_page():
+        first = charts.lines(series[["A", "B"]], "", axes()).lines
+        second = charts.lines(series[["C", "D"]], "", axes()).lines
+    assert second[1].get_color() not in [line.get_color() for line in first]
+
+
 def test_cash_that_whole_lots_leave_is_no_breach():
     strategy = pq.Strategy(model=HALVES)
     result = pq.rebalance(
@@ -236,6 +244,68 @@ def test_every_link_leads_to_a_file(tmp_path):
         assert all((page.parent / unquote(link)).is_file() for link in found[page])
     assert {"accounts/up/report.html", "orders.csv", "transactions.csv"} <= set(found[top])
     assert "../../report.html" in found[tmp_path / "accounts/up/report.html"]
+
+
+def test_a_grid_of_capitals_leads_with_the_return_by_size():
+    strategy = pq.Strategy(data={"window": 3, "currency": "USD"}, costs={"fixed": 1})
+    grid = {"backtest.capital": [1e3, 1e11]}
+    result = pq.backtest(strategy, prices=seeded_prices(2, 8), every=2, grid=grid)
+    small, large = map(percent, result.capacity["yearly_return"])
+    assert result.summary().startswith(
+        f"After costs, the yearly return was {small} at a capital of 1,000, and {large} at a "
+        "capital of 100,000,000,000."
+    )
+    assert "luck" not in result.summary()
+    basis = lead_of(result).basis
+    assert basis["Figures"].endswith("capital=100,000,000,000")
+    assert basis["Costs"] == "1.00 USD an order"
+
+
+def test_an_exempt_gain_is_never_headed_as_a_realised_gain_of_zero():
+    result = two_accounts(tax=RATES | {"exempt": ["up"]})
+    for key in ("orders", "accounts", "tax"):
+        assert "Taxable gain (USD)" in read(result, key)[0]
+    assert "saving only where there are other gains" in sheet(result, "tax").note
+
+
+def test_the_lead_tells_deposits_and_withdrawals_apart_and_no_fees_where_none_are_set():
+    result = two_accounts(cash={"up": 300, "down": -100})
+    assert "a deposit of 300.00 USD and a withdrawal of 100.00 USD" in result.summary()
+    assert "fees" not in result.summary()
+    assert "Fees (USD)" not in dict(lead_of(result).figures.text())
+    assert "equity after the withdrawal" in sheet(result.account("down"), "book").note
+
+
+def test_a_benchmark_of_one_series_gives_no_active_return_by_group():
+    def shown(benchmark):
+        groups = [{"name": "first", "assets": ["A"], "max": 1}]
+        strategy = pq.Strategy(data={"window": 3}, limits={"groups": groups}, benchmark=benchmark)
+        return read(pq.backtest(strategy, prices=seeded_prices(3, 8), every=2), "by_group")[0]
+
+    assert "Active contribution" in shown({"weights": "equal"})
+    assert "Active contribution" not in shown({"asset": "C"})
+
+
+def test_the_margin_chart_counts_the_dates_over_the_limit():
+    strategy = fixed({"A": 1.99}, margin={"preset": "reg-t"}, data={"window": 2})
+    result = pq.backtest(strategy, prices=table(A=[100, 101, 100, 100, 98, 101]), every=100)
+    (chart,) = (chart for chart in page_of(result).charts if chart.key == "margin")
+    most = 0.5 * 199 * 0.98 / (199 * 0.98 - 99)
+    assert f"over it on 1 of 4 dates, and reached {most:.1%}" in chart.note
+
+
+def test_turnover_is_not_told_as_excused_where_there_is_no_cap():
+    result = demonstration("pairs-backtest")
+    assert result.strategies["turnover_excused"].iloc[0] > 0
+    assert "turnover_excused" not in sheet(result, "results").read
+
+
+def test_a_statement_explains_why_its_gains_and_fees_overlap():
+    result = demonstration("statement")
+    parts = result.realised_gain + result.unrealised_gain + result.income - result.fees
+    assert result.gain - parts == pytest.approx(45)
+    assert "fees of trades" in sheet(result, "change").note
+    assert "count from 2021-01-04" in sheet(result, "monthly_returns").note
 
 
 def test_a_reference_says_at_which_capital_it_ran():

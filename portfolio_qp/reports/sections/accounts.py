@@ -11,6 +11,13 @@ from portfolio_qp.results.clients import ClientsRebalance
 _CASH = ["cash_held", "cash_flow", "sold", "bought", "fees", "impact", "cash_after"]
 
 
+def taxable(result: Rebalance) -> dict[str, str]:
+    """Headings for where an exempt account sells, whose gain is real but counts as zero."""
+    if result.lots is None or not (result.lots["term"] == "exempt").any():
+        return {}
+    return {"realised_gain": "Taxable gain"}
+
+
 @section("Households")
 def households(result: ClientsRebalance) -> Elements:
     table = result.households.rename_axis("household")
@@ -33,7 +40,8 @@ def accounts(result: Rebalance) -> Elements:
     if table["error"].notna().any():
         reading = reading.assign(error=table["error"])
     note = "Where files are written, each account has its own orders and report in accounts/."
-    yield ReportTable("accounts", "Accounts", table, reading, note, MONEY, in_terminal=True)
+    labels = taxable(result)
+    yield ReportTable("accounts", "Accounts", table, reading, note, MONEY, labels, in_terminal=True)
     cash = table.assign(cash_held=table["cash_before"] - table["cash_flow"]).filter(_CASH)
     cash = cash[table["error"].isna()]
     if result.for_report.naming.are_contracts:  # which move no cash
@@ -54,11 +62,17 @@ def tax(result: Rebalance) -> Elements:
     if len(clients := result.for_report.by_client):
         reading = clients[clients.any(axis=1)]
         note += " One client's losses do not offset another's gains."
+    elif terms["realised_gain"].min() < 0 < terms["realised_gain"].max():
+        note += " The two terms offset each other, so both count at the rate of the larger."
+    taxes = clients["tax"] if len(clients) else [terms["tax"].sum()]
+    if min(taxes) < 0:
+        note += " A negative tax is a saving only where there are other gains to offset."
     untold = [] if result.provenance.has_tax_rates else ["tax"]
     if untold:
         note = "No tax rates are set, so the tax is not estimated."
     reading = reading.drop(columns=untold)
-    yield ReportTable("tax", "Gains and tax", terms, reading, note, in_terminal=True)
+    labels = taxable(result)
+    yield ReportTable("tax", "Gains and tax", terms, reading, note, {}, labels, in_terminal=True)
     yield _lots(result, result.lots, untold)
 
 
@@ -73,7 +87,7 @@ def _lots(result: Rebalance, lots: pd.DataFrame, untold: list[str]) -> ReportTab
         reading.loc[is_exempt, counted] = float("nan")
         gains = lots["quantity"].to_numpy() * (_prices(result, lots) - lots["cost"].to_numpy())
         reading.insert(list(reading).index("realised_gain"), "gross_gain", gains)
-        labels["realised_gain"] = "Taxable gain"
+        labels |= taxable(result)
         note += " A gain in an exempt account is not taxable."
     return ReportTable(
         "lots", "Lots closed", lots, reading, note, MONEY, labels, in_terminal=True, whole=True

@@ -27,10 +27,15 @@ def by_part(result: Backtest) -> Elements:
         yield Chart(f"by_{by}", title, partial(result.plot_attribution, name=name, by=by))
         totals = attribution.totals(by, active=False).to_frame("contribution").rename_axis(by)
         note = f"{_NOTES[by]} The parts add up to the total return"
+        reading = totals
         if attribution.benchmark:
-            totals["active_contribution"] = attribution.totals(by, active=True)
-            note += ", and the active ones to that less the benchmark's"
-        yield ReportTable(f"by_{by}", title, totals, note=f"{note}.", bars="contribution")
+            totals = totals.assign(active_contribution=attribution.totals(by, active=True))
+            if attribution.splits_benchmark(by):
+                reading = totals
+                note += ", and the active ones to that less the benchmark's"
+            else:  # each active part would be the strategy's own, as if the benchmark had none
+                note += f". The benchmark's return is not known by {by}"
+        yield ReportTable(f"by_{by}", title, totals, reading, f"{note}.", bars="contribution")
         yield ReportTable(f"by_{by}_and_date", title, table, by_name=PERCENT, in_page=False)
         if attribution.benchmark:
             active = attribution.by_date(by, active=True)

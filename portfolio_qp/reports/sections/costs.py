@@ -11,6 +11,8 @@ def by_kind(result: Backtest) -> Elements:
     paid = result.costs.loc[:, result.costs.abs().max() > HELD]
     if paid.shape[1] > 1:
         note = "Paid over the whole test, as shares of the starting equity."
+        if "spread_costs" in paid:
+            note += " The spread stands for all that is charged in proportion to the value traded."
         yield ReportTable(
             "costs_by_kind", "Costs by kind", result.costs, in_order(paid, result), note
         )

@@ -7,6 +7,7 @@ from portfolio_qp.currency import pair_within
 from portfolio_qp.models.constraints.constraint import in_words
 from portfolio_qp.reports.columns import AMOUNT, FINE, PERCENT, RATIO, shown
 from portfolio_qp.reports.page import Chart, Elements, ReportTable, section
+from portfolio_qp.reports.sections.accounts import taxable
 from portfolio_qp.reports.units import MONEY, with_unit
 from portfolio_qp.results import Rebalance
 from portfolio_qp.results.rebalance import Naming
@@ -31,6 +32,7 @@ def orders(result: Rebalance) -> Elements:
     plain = table.drop(columns=["reason", "realised_gain", "tax"], errors="ignore")
     reading = _for_reading(result)
     labels = {"number": "No.", "quantity_unit": "Of", "price_unit": "In"}
+    labels |= taxable(result)
     if "price_unit" not in reading and "currency" not in reading:
         labels["price"] = with_unit("Price", result.for_report.naming.deposit)
     yield ReportTable(
@@ -107,6 +109,9 @@ def book(result: Rebalance) -> Elements:
     if result.restrictions:
         causes = " and ".join(map(in_words, result.restrictions))
         note += f" The target differs from the model because of {causes}."
+    if result.cash_flow:
+        flow = "deposit" if result.cash_flow > 0 else "withdrawal"
+        note += f" All weights, also those before, are shares of the equity after the {flow}."
     if len(result.accounts):
         note += " These are totals, in which one account's purchase may offset another's sale."
     if result.for_report.naming.are_contracts:

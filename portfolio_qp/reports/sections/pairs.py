@@ -19,6 +19,11 @@ def best(result: Screen) -> Elements:
         "of chance findings among this pair and all with a lower p-value. Reverts is the verdict "
         "of a second test, which allows for noise in the closing prices."
     )
+    if len(result.pairs) < result.significant:
+        note += (
+            f" The screen's settings keep the list to {len(result.pairs):,}, though "
+            f"{result.significant:,} passed at 5%."
+        )
     reading = result.pairs.drop(columns=["long", "short"]).rename(columns={"distance": "squares"})
     looks = {"distance": FINE, "squares": FINE}
     yield ReportTable(

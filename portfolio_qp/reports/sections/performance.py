@@ -8,7 +8,7 @@ from portfolio_qp.reports.columns import FINE
 from portfolio_qp.reports.page import MOST_SIDEWAYS, Chart, Elements, ReportTable, section
 from portfolio_qp.results import Backtest, Performance
 from portfolio_qp.results.backtest import AFTER_TAX
-from portfolio_qp.results.words import HELD
+from portfolio_qp.results.words import HELD, percent
 
 _LONGEST_NAME = 24  # in a title
 _MAIN = ["total_return", "yearly_return", "volatility", "sharpe", "max_drawdown", "turnover"]
@@ -18,11 +18,10 @@ def of_leader(result: Backtest | Performance) -> str:
     """The words " of NAME" for a title about the best of several strategies; else nothing."""
     if isinstance(result, Performance):
         return ""
-    name = (
-        result.for_report.leader
-        if len(result.for_report.leader) <= _LONGEST_NAME
-        else "the best strategy"
-    )
+    details = result.for_report
+    name = details.labels[details.leader]
+    if len(name) > _LONGEST_NAME:
+        name = "the best strategy"
     return f" of {name}" if len(result.strategies) > 1 else ""
 
 
@@ -47,9 +46,13 @@ def growth(result: Backtest) -> Elements:
     runs = pd.concat([result.strategies, result.references])
     figures = runs.drop(columns=["start", "capital", *AFTER_TAX], errors="ignore")  # told elsewhere
     telling = [c for c in figures if c == "total_return" or figures[c].abs().max() > HELD]
+    if not any(result.provenance.given("limits", "turnover")):
+        telling = [c for c in telling if c != "turnover_excused"]
     note = (
         "Turnover is the value bought and sold in a year. Costs are shares of the starting equity."
     )
+    if "within" in telling:
+        note += " The leeway is how much worse than the best a choice could be, as a share of it."
     if "win_rate" in telling:
         note += " Round trips, their win rate and their holding time leave out open trades."
     if len({repr(own.get("costs")) for own in result.provenance.strategies}) > 1:
@@ -75,10 +78,8 @@ def targets(result: Backtest) -> Elements:
         "weights", f"Target positions{of_leader(result)}", partial(result.plot_weights, name=name)
     )
     if result.margin.any(axis=None):
-        note = "The limit holds at each rebalance. In between, prices may move margin over it."
-        yield Chart(
-            "margin", "Margin used", result.plot_margin, note=f"{note} {left_out(result)}".strip()
-        )
+        note = f"{_over_the_limit(result)} {left_out(result)}".strip()
+        yield Chart("margin", "Margin used", result.plot_margin, note=note)
     for key, tables in (("weights", result.weights), ("positions", result.positions)):
         # Long form, so that no user's text has to go into a file name.
         long = pd.concat(
@@ -87,6 +88,20 @@ def targets(result: Backtest) -> Elements:
         long = pd.DataFrame({"weight": long[long.abs() > HELD]}).reset_index().set_index("date")
         if len(long):
             yield ReportTable(key, f"Target {key}", long, in_page=False)
+
+
+def _over_the_limit(result: Backtest) -> str:
+    words = "The limit holds at each rebalance. In between, prices may move margin over it."
+    details = result.for_report
+    if (limit := details.margin_limits.get(details.leader)) is None:
+        return words
+    used = result.margin[details.leader].dropna()
+    if over := int((used > limit + HELD).sum()):
+        words += (
+            f" The margin{of_leader(result)} was over it on {over:,} of {len(used):,} dates, and "
+            f"reached {percent(used.max())}."
+        )
+    return words
 
 
 @section("Events", in_terminal=False)

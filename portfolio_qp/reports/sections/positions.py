@@ -27,7 +27,12 @@ def _pairs(result: Allocation) -> ReportTable:
     ordered = result.pairs.sort_values("position", key=abs, ascending=False, kind="stable")
     plain = ["hedge"] if (ordered["hedge"] == 1).all() else []
     reading = ordered.drop(columns=[*plain, "lags"], errors="ignore")
-    return ReportTable("positions", "Pair positions", result.pairs, reading, in_terminal=True)
+    note = "Positions and margins are shares of equity."
+    if (ordered["position"] < 0).any():
+        note += (
+            " A return is that of buying the pair, so a short position gains where it is negative."
+        )
+    return ReportTable("positions", "Pair positions", result.pairs, reading, note, in_terminal=True)
 
 
 def _weights(result: Allocation, title: str) -> ReportTable:

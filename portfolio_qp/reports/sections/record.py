@@ -73,10 +73,12 @@ def by_month(result: Backtest | Performance) -> Elements:
             table[heading] = statistics.by_calendar(own, "Y").rename(lambda year: year.year)
     years = table.iloc[:, len(shades) :]
     shades += [years.abs().max(axis=None)] * years.shape[1]
+    start = f"the close of {equity.index[0]:%Y-%m-%d}"
+    if isinstance(result, Performance):  # which opens on the day before, even if that had no close
+        start = str(result.start)
     note = (
         f"Returns{of_leader(result)}{_after_costs(result)}. The first and the last month and year "
-        f"count from the close of {equity.index[0]:%Y-%m-%d} and up to "
-        f"{equity.index[-1]:%Y-%m-%d}."
+        f"count from {start} and up to {equity.index[-1]:%Y-%m-%d}."
     )
     table = table.rename(index=str).rename_axis("year")
     title = "Returns by month and year"
@@ -109,7 +111,10 @@ def risk(result: Backtest | Performance) -> Elements:
 def _after_costs(result: Backtest | Performance) -> str:
     if isinstance(result, Performance):
         return " after fees" if result.fees else ""
-    paid = result.costs.loc[result.for_report.leader].any()
+    name = result.for_report.leader
+    paid = result.costs.loc[name].any()
+    if name in result.taxes.index:
+        return " after costs and tax" if paid else " after tax, with no costs paid"
     return " after costs" if paid else ", with no costs paid"
 
 

@@ -10,7 +10,7 @@ from portfolio_qp.results import Performance
 
 _MONEY = dict.fromkeys(["gain", "value", "amount", "cost_basis", "proceeds"], RATIO)
 _TWO_RETURNS = (
-    "The total return is time-weighted: it is that of the investments, whenever money came or "
+    "The time-weighted return, or total return, is that of the investments, whenever money came or "
     "went. The money-weighted return is that of your own money."
 )
 
@@ -41,7 +41,10 @@ def change(result: Performance) -> Elements:
     table = pd.DataFrame({"amount": lines}).rename_axis("item")
     is_shown = (table["amount"].round(2) != 0) | table.index.str.endswith("value")
     title = "From the opening to the final value"
-    yield ReportTable("change", title, table, table[is_shown], looks=_MONEY, in_terminal=True)
+    note = ""
+    if result.transactions["fee"].any():
+        note = "The fees of trades count here, and also lower the realised and unrealised gains."
+    yield ReportTable("change", title, table, table[is_shown], note, _MONEY, in_terminal=True)
     yield ReportTable("value", "Value", result.value, by_name=RATIO, in_page=False)
 
 
@@ -51,7 +54,10 @@ def returns(result: Performance) -> Elements:
     table = result.trailing
     spans = [f"{span}, a year" if row["is_yearly"] else span for span, row in table.iterrows()]
     reading = table.drop(columns="is_yearly").set_axis(pd.Index(spans, name="span"))
-    yield ReportTable("trailing", f"Up to {result.end}", table, reading, _TWO_RETURNS)
+    labels = {"total_return": "Time-weighted"}
+    yield ReportTable(
+        "trailing", f"Up to {result.end}", table, reading, _TWO_RETURNS, labels=labels
+    )
     yield ReportTable(
         "periods", "By period", result.periods, looks=_MONEY, in_terminal=True, whole=True
     )
