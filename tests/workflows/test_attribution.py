@@ -192,3 +192,46 @@ def test_the_report_shows_the_parts_and_the_forecasts(tmp_path):
     table = pd.read_csv(tmp_path / "by_factor.csv", index_col=0)
     assert table["contribution"].sum() == pytest.approx(result.strategies["total_return"].item())
     assert len(pq.load_result(tmp_path).forecast_volatility) == len(result.forecast_volatility)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"backtest__delay": 2},
+        {"model__objective": "equal-weight"},
+        {"model__objective": "min-tracking-error"},
+        {"limits__tracking_error": 0.5},
+    ],
+)
+@pytest.mark.parametrize(
+    ("benchmark", "shares"),
+    [({"asset": "H"}, {"H": 1}), ({"weights": {"A": 1, "H": 3}}, {"A": 0.25, "H": 0.75})],
+)
+def test_tracking_error_is_forecast_against_what_the_strategy_cannot_hold(
+    changes, benchmark, shares
+):
+    result = backtest(data__assets=ASSETS[:-1], benchmark=benchmark, **changes)
+    held = opening_weights(result).set_axis(result.equity.index[:-1])
+    delay = changes.get("backtest__delay", 0)
+    for date, forecast in result.risk_of()["forecast_tracking_error"].items():
+        window = RETURNS.loc[:date].shift(delay).iloc[-40:]
+        active = held.loc[date].sub(pd.Series(shares), fill_value=0)
+        assert forecast == pytest.approx(np.sqrt(252) * (window @ active).std())
+
+
+def test_a_given_model_forecasts_the_tracking_error_against_a_wider_index():
+    result = backtest(
+        data__assets=ASSETS[:-1], benchmark={"weights": {"H": 1}}, estimate__factor_model=MODEL
+    )
+    covariance = LOADINGS @ OMEGA @ LOADINGS.T + np.diag(SPECIFIC**2)
+    active = opening_weights(result).iloc[0] - np.eye(8)[-1]
+    forecast = result.risk_of()["forecast_tracking_error"].iloc[0]
+    assert forecast == pytest.approx(np.sqrt(active @ covariance @ active))
+
+
+def test_no_tracking_error_is_forecast_from_an_index_with_a_gap_in_the_window():
+    prices = PRICES.copy()
+    prices.loc[DATES[10], "H"] = np.nan
+    forecasts = backtest(prices, benchmark={"asset": "H"}).risk_of()["forecast_tracking_error"]
+    assert np.isnan(forecasts.iloc[0]) and forecasts.iloc[-1] > 0
