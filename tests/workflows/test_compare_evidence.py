@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from skfolio.moments import EmpiricalMu
+from skfolio.optimization import InverseVolatility
+from sklearn.covariance import LedoitWolf
 
 import portfolio_qp as pq
 from portfolio_qp.results.differences import standard_error
@@ -80,6 +83,27 @@ def test_a_move_is_that_of_allocating_on_each_redrawn_window():
     assert list(found.resampled.index) == ["min-norm", "optimum", "fixed vertex"]
     assert "On 5 redrawn windows" in found.summary()
     assert found.plot_resampled().get_xlabel().startswith("Move")
+
+
+@pytest.mark.parametrize("objective", ["min-variance", "utility"])
+def test_estimators_are_fitted_on_each_redrawn_window(objective):
+    own = pq.Strategy(
+        estimate={"covariance": "ledoit-wolf"}, model={"objective": objective, "within": 0.05}
+    )
+    fitted = own.replace({"estimate.covariance": LedoitWolf(), "estimate.mean": EmpiricalMu()})
+    wanted, found = (pq.compare(s, prices=PRICES, resample=3, ranges=0) for s in (own, fitted))
+    assert wanted.resampled.loc["optimum", "move"] > 0.01
+    assert found.resampled.to_numpy() == pytest.approx(wanted.resampled.to_numpy(), abs=1e-6)
+    assert not any("redrawn" in note for note in found.warnings)
+
+
+def test_an_estimator_of_weights_is_fitted_on_each_redrawn_window():
+    models = [
+        {"objective": "inverse-volatility"},
+        {"objective": "target-weights", "weights": InverseVolatility()},
+    ]
+    wanted, found = (pq.compare(pq.Strategy(model=m), prices=PRICES, resample=3) for m in models)
+    assert found.resampled["move"].tolist() == pytest.approx(wanted.resampled["move"].tolist())
 
 
 def test_blocks_are_runs_of_periods_that_favour_none():

@@ -1,7 +1,7 @@
 """How far each kind of portfolio moves when the window is redrawn."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -41,12 +41,15 @@ def resampled(
 ) -> Resampling:
     """A move is Σ|x − x₀|, from the same kind's portfolio x₀ on the real window."""
     model = outcome.model
-    if model.inputs.sample.returns is None or not study.mandate.needs_history:
+    estimates = study.mandate.needs_history or study.estimators
+    if model.inputs.sample.returns is None or not estimates:
         raise InputError(
             "resample redraws the window of returns, but this strategy estimates nothing from "
             "one. Let it estimate the covariance from prices, or leave resample out."
         )
-    bootstrap = _Bootstrap(study.mandate, model, present, seed)
+    _, window = study.sample()
+    refit = partial(study.refitted, window=window) if study.estimators and window else None
+    bootstrap = _Bootstrap(study.mandate, model, present, seed, refit)
     parcels = in_parcels(range(count))
     tasks = [partial(bootstrap.solved, list(parcel)) for parcel in parcels]
     done = workers.run("Resampling", tasks, [len(parcel) for parcel in parcels])
@@ -77,13 +80,14 @@ class _Bootstrap:
     model: Model  # on the real window
     present: PresentPortfolio | None
     seed: int
+    refit: Callable[[Sample], Study] | None  # None unless the strategy has estimators
 
     def solved(self, draws: list[int], tick: Tick) -> list[Portfolios]:
         """For those of the numbered draws that have an answer."""
         found = []
         for draw in draws:
             try:
-                if outcome := answer_if_feasible(self.mandate, self._redrawn(draw), None):
+                if outcome := answer_if_feasible(*self._redrawn(draw), None):
                     found.append(self.portfolios(outcome))
             except PortfolioError:
                 pass  # a warning counts the draws that are missing
@@ -106,14 +110,15 @@ class _Bootstrap:
             found["min-turnover"] = nearest_to(self.present, self.mandate, outcome)
         return found
 
-    def _redrawn(self, draw: int) -> Model:
+    def _redrawn(self, draw: int) -> tuple[Mandate, Model]:
         """The book stays, with its hedges and spreads: shuffled prices would revert to nothing."""
         sample = self.model.inputs.sample
         returns = sample.history("resample")
         periods = in_blocks(len(returns), np.random.default_rng([self.seed, draw]))
+        sample = sample.redrawn(periods)
+        mandate = self.refit(sample).mandate if self.refit else self.mandate
         kind = replace(self.mandate.kind, on=partial(_on_other_returns, self.model.book))
-        mandate = replace(self.mandate, kind=kind)
-        return mandate.model(sample.redrawn(periods), None)
+        return mandate, replace(mandate, kind=kind).model(sample, None)
 
 
 def _on_other_returns(book: Book, sample: Sample, _: list[str]) -> Book:
@@ -149,7 +154,7 @@ def _warnings(study: Study, book: Book, asked: int, solved: int) -> Iterator[str
         fixed.append("estimate.mean")
     if study.mandate.kind.needs_history or book.drift.any():
         fixed.append("the pairs' hedges and spreads")
-    if fixed:
+    if fixed := [key for key in fixed if key not in study.estimators]:
         yield (
             f"Every redrawn window keeps {listing(dict.fromkeys(fixed))} as on the real one, so "
             "the moves leave out any error in that."

@@ -71,6 +71,11 @@ class Study:
         return {key: value for key, value in self.varying.items() if isinstance(value, Function)}
 
     @property
+    def estimators(self) -> dict[str, Function]:
+        """Those of the functions that are in scikit-learn's style, and so see only returns."""
+        return {key: each for key, each in self.functions.items() if each.is_estimator}
+
+    @property
     def needs_history(self) -> bool:
         return self.mandate.needs_history or bool(self.functions or self.factor_returns)
 
@@ -115,6 +120,12 @@ class Study:
         units = percent_warnings(without_functions(with_values(study.strategy, checked)))
         warnings = (*calls.warnings, *(each for each in units if each not in self.warnings))
         return replace(study, call_warnings=warnings, awaits_weights=calls.saw_weights)
+
+    def refitted(self, sample: Sample, window: Window) -> "Study":
+        """With what its estimators give on these returns, which stand in for the window's own."""
+        window = replace(window, values=sample.history("An estimator"))
+        calls = Calls(sample, window, self.universe.market, dict, self.labels)
+        return self.with_values(calls.values(self.strategy, self.estimators))
 
     def with_values(self, values: Mapping[str, Any]) -> "Study":
         """With these values, which have been checked, for settings that vary."""
