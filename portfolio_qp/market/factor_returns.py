@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from portfolio_qp.errors import InputError
+from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.cleaning.alignment import LONG_WEEKEND
 from portfolio_qp.market.cleaning.calendar import DAILY, Periodicity, period_of
 from portfolio_qp.market.market import Market
@@ -22,6 +22,8 @@ _RISK_FREE = vocabulary("rf r_f riskfree riskfreerate")
 # Returns of other dates that explain so much more of the assets' average were meant for these.
 _BETTER_FIT = 0.3
 _LEAST_ROWS_A_FACTOR = 10
+# Yearly figures that point to wrong units.
+_LEAST_VOLATILITY, _HIGHEST_RATE = 0.005, 0.5
 _MOST_HOLIDAYS = 2
 _LONGEST_CLOSURE = pd.Timedelta(days=11)  # a longer gap lacks rows
 
@@ -87,6 +89,25 @@ class FactorReturns:
         return np.asarray(~np.isnan(self.table.to_numpy().sum(axis=1) + self.rates.to_numpy()))
 
     def warnings(self, market: Market) -> Iterator[str]:
+        yield from self._about_units(market.period.per_year)
+        yield from self._about_dates(market)
+
+    def _about_units(self, per_year: float) -> Iterator[str]:
+        """A factor in other units leaves the covariance as it is, but not the exposures."""
+        volatilities = np.sqrt(per_year) * self.table.std()
+        if len(calm := volatilities[(volatilities > 0) & (volatilities < _LEAST_VOLATILITY)]):
+            sizes = listing(f"{name} ({size:.2%})" for name, size in calm.items())
+            yield (
+                f"{KEY} gives a very low yearly volatility to {sizes}, so exposures may be 100 "
+                "times too large. Give all columns in one unit, and check return_units."
+            )
+        if (rate := per_year * self.rates.mean()) > _HIGHEST_RATE:
+            yield (
+                f"{KEY} has a risk-free rate of {rate:.0%} a year. Give the return on cash in each "
+                "period, in the units of the factors."
+            )
+
+    def _about_dates(self, market: Market) -> Iterator[str]:
         """A warning if the returns fit the prices far better one period earlier or later."""
         average = market.prices.pct_change().clip(-0.5, 0.5).mean(axis=1).to_numpy()
         fits = {lag: _fit(average, self.table.shift(lag).to_numpy()) for lag in (0, 1, -1)}

@@ -224,6 +224,7 @@ def test_resampling_draws_assets_and_factors_together():
         (FACTORS[["RF"]], "only the risk-free rate"),
         (FACTORS.assign(twice=2 * FACTORS["SMB"]), "twice is constant or a mix"),
         (100 * (1 + FACTORS).cumprod(), "estimate.factor_model.return_units.*give their returns"),
+        ((1 + FACTORS).cumprod(), "if they are levels, give their returns"),
         (FACTORS.reset_index(drop=True), "a row a date"),
         (FACTORS.to_numpy(), "a row a date"),
         ("absent.csv", "absent.csv"),
@@ -247,3 +248,28 @@ def test_factors_of_two_frequencies_are_refused():
     monthly = (1 + FACTORS[["SMB"]]).resample("BME").prod() - 1
     with pytest.raises(pq.InputError, match="those of SMB are monthly, and others daily"):
         allocate(FACTORS.assign(SMB=monthly), data={"frequency": "monthly"})
+
+
+@pytest.mark.parametrize(
+    ("factors", "units", "message"),
+    [
+        (FACTORS, "percent", "low yearly volatility to Mkt-RF (0.14%), SMB"),
+        (FACTORS.assign(SMB=100 * FACTORS["SMB"]), None, "to Mkt-RF (0.14%), Value"),
+        (FACTORS.assign(RF=0.02), "fraction", "risk-free rate of 504% a year"),
+    ],
+)
+def test_factors_in_the_wrong_units_get_a_warning(factors, units, message):
+    result = allocate(factors, model={"return_units": units})
+    assert any(message in note for note in result.warnings)
+
+
+def test_gross_returns_are_not_taken_for_levels():
+    assert_is_model(allocate(1 + FACTORS), RETURNS.iloc[-120:], FACTORS)
+
+
+def test_prose_and_a_copyright_line_make_no_column_of_dates(tmp_path):
+    text = as_french(MONTHLY, "%Y%m", " ")
+    (tmp_path / "short.txt").write_text(f"Missing data are marked by -99.99.\r\n\r\n{text}")
+    result = allocate(tmp_path / "short.txt", data={"frequency": "monthly", "window": 36})
+    returns = compounded(RETURNS, "M").iloc[-36:]
+    assert_is_model(result, returns, MONTHLY, per_year=12)

@@ -104,7 +104,8 @@ def _evident_units(table: pd.DataFrame, place: str) -> ReturnUnits:
     figures = table.to_numpy()[table.notna().to_numpy()]
     if not len(figures):
         raise InputError(f"{place}: every return is missing. Export the table again.")
-    if 0 <= figures.min() < 1 < figures.max() and 0.9 < np.median(figures) < 1.2:
+    is_near_one = 0 <= figures.min() < 1 < figures.max() and 0.9 < np.median(figures) < 1.2
+    if is_near_one and not _are_levels(table):
         return "gross"
     # Read as fractions, percentages show a yearly size that no market has.
     ordinary = figures[figures != -1] if figures.max() > -1 else figures  # but for bankruptcies
@@ -118,3 +119,9 @@ def _evident_units(table: pd.DataFrame, place: str) -> ReturnUnits:
         f'{figures.max():g}). Set return_units = "fraction" (0.05), "percent" (5) or "gross" '
         "(1.05); if they are prices, use prices instead of returns."
     )
+
+
+def _are_levels(table: pd.DataFrame) -> bool:
+    """A level lies nearer to the one before it than to its mean, and a return does not."""
+    steps, spreads = table.diff().abs(), (table - table.mean()).abs()
+    return bool(steps.mean().sum() < 0.5 * spreads.mean().sum())

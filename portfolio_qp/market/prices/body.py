@@ -69,7 +69,9 @@ def _date_columns(grid: Grid) -> list[int]:
     }
     most = max(spelled.values(), default=0)
     if 2 * most <= max(bare.values()):
-        best = max(bare, key=lambda at: (bool(bare[at]) and at in named, bare[at]))
+        # A word of the notes above and a year of those below make no column of dates.
+        least = min(max(bare.values()), 2) or 1
+        best = max(bare, key=lambda at: (bare[at] >= least and at in named, bare[at]))
         return [best] if bare[best] else []
     columns = sorted(at for at, count in spelled.items() if count > most / 2 or at in named)
     columns = [at for at in columns if spelled[at] > 1 or most == 1]
