@@ -355,3 +355,34 @@ def test_an_asset_stays_in_its_group_until_it_gets_another(tmp_path):
     weights = pq.backtest(strategy, prices=random_prices(list("ABC"))).weights["strategy"]
     assert weights.iloc[0].tolist() == pytest.approx([0.1, 0.1, 0.8])
     assert weights.iloc[1].tolist() == pytest.approx([0.2, 0.4, 0.4])
+
+
+def test_a_files_dates_may_stand_in_its_last_column(tmp_path):
+    """As `assign(date=...)` leaves them."""
+    names, dates = list("ABCDE"), ["2020-01-31", "2020-02-28", "2020-03-31"]
+    random = np.random.default_rng(0)
+    means = pd.DataFrame(random.uniform(0, 0.1, (3, 5)), columns=names)
+    variances = random.uniform(0.02, 0.1, (3, 5))
+    matrices = [
+        pd.DataFrame(np.diag(row), names, names).assign(date=date)
+        for date, row in zip(dates, variances, strict=True)
+    ]
+    means.assign(date=dates).to_csv(tmp_path / "means.csv", index=False)
+    pd.concat(matrices).to_csv(tmp_path / "risks.csv", index_label="asset")
+    strategy = pq.Strategy(
+        data={"end": "2020-03-16"},
+        estimate={"mean": tmp_path / "means.csv", "covariance": tmp_path / "risks.csv"},
+    )
+    found = pq.allocate(strategy).assets.loc[names]
+    assert found["expected_return"].tolist() == pytest.approx(means.iloc[1].tolist())
+    assert found["volatility"].tolist() == pytest.approx(np.sqrt(variances[1]))
+
+
+def test_dated_groups_without_their_assets_are_refused(tmp_path):
+    (tmp_path / "groups.csv").write_text("date,sector\n2020-01-31,Oil\n2020-01-31,Banks\n")
+    strategy = pq.Strategy(
+        estimate={"covariance": {"A": {"A": 0.04}}},
+        limits={"groups": [{"file": tmp_path / "groups.csv", "max": 0.5}]},
+    )
+    with pytest.raises(pq.InputError, match="has only dates and sector"):
+        pq.allocate(strategy)

@@ -24,6 +24,7 @@ _IN_PERCENT = re.compile(r" ?([(\[](in )?%[)\]]|%)$")
 _TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 # Rows looked at to find the header, and to tell what a column holds.
 _GLANCE = 40
+_FIRST_COLUMNS = 4
 
 
 def read_dated(
@@ -119,7 +120,9 @@ def date_column(grid: Grid) -> tuple[int, int] | None:
         header = grid.rows[top]
         if sum(map(bool, header[1:])) == 0 or any(map(is_date, header[:1])):
             continue
-        for at, name in enumerate(header[:4]):
+        for at, name in enumerate(header):
+            if at >= _FIRST_COLUMNS and key(name) != "date":
+                continue  # such as a bond's maturity, among a fund's holdings
             headed = is_among(name, _DATES) or (not at and key(name).endswith("date"))
             below = [grid.cell(row, at) for row in range(top + 1, len(grid.rows))[:_GLANCE]]
             dated = [is_date(cell, headed) and (headed or not is_number(cell)) for cell in below]

@@ -36,7 +36,8 @@ def read_stacked(path: Path, settings: DataSettings, warnings: list[str]) -> pd.
     if not columns:
         return None
     cells = [grid.cell(row, corner) for row in rows]
-    headed = [at for at in columns[:2] if is_among(header[at], dated.LABELS)]
+    near = dict.fromkeys([*columns[:2], *(at for at in columns if abs(at - corner) == 1)])
+    headed = [at for at in near if is_among(header[at], dated.LABELS)]
     label = next(iter(headed or columns))
     names = [grid.cell(row, label) for row in rows]
     if label < corner and len(set(names)) == len(names):
@@ -50,6 +51,11 @@ def read_stacked(path: Path, settings: DataSettings, warnings: list[str]) -> pd.
         return pd.DataFrame({"value": wide.stack()})
     if "" in names:
         raise InputError(f"{grid.place(rows[names.index('')])}: names no asset. Add it.")
+    if len(columns) == 1:
+        raise InputError(
+            f"{grid.name}: has only dates and {header[label]}. Give the columns date and asset, "
+            "and then the group or the figures."
+        )
     numeric = [at for at in columns if at != label and at not in texts]
     table = dated.figures_of(grid, rows, header, numeric, corner, settings)
     words = pd.DataFrame({header[at]: text for at, text in texts.items() if at != label})
