@@ -100,6 +100,12 @@ REMEDIES = [
     (csv(changed(slice(60), "A", np.nan)), {}, "Left out: A.*min_history", {"min_history": 0.5}),
     (csv(changed(slice(60), "A", np.nan)), {}, "Left out: A.*window", {"window": 60}),
     (csv(changed(slice(90, 102), "A", np.nan)), {}, "Left out: A.*max_gap", {"max_gap": 12}),
+    (
+        csv(changed(slice(60), "A", np.nan)),
+        {"end": "2023-02-15", "window": 20},
+        "Left out: A .no price from.*a later end",
+        {"end": "2023-06-02"},
+    ),
     (GAPS, {}, 'Left out: A.*gaps = "fill"', {"gaps": "fill"}),
     (GAPS, {}, "Left out: A.*frequency", {"frequency": "weekly"}),
     (csv(changed(slice(-20, None), "A", np.nan)), {}, "Left out: A.*end", {"end": "2023-06-02"}),

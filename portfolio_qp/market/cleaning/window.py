@@ -19,6 +19,7 @@ MOST_HOLIDAYS = 0.05
 DEFAULT_MIN_HISTORY = 0.9
 _REMEDIES = {
     "ended": "set an earlier end",
+    "absent": "set a later end or an earlier start",
     "young": "lower min_history, or set a shorter window or a later start",
     "broken": "raise max_gap or lower min_history",
     "gappy": 'set gaps = "fill" or a lower frequency',
@@ -69,6 +70,11 @@ class PriceHistory:
     delistings: dict[str, int] = field(default_factory=dict)  # the row of each, by asset
     # A backtest asks for the same assets on many dates in a row.
     _last_part: dict[tuple[int, ...], "PriceHistory"] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def _listings(self) -> np.ndarray:
+        """The row of each asset's first price; past the last if it has none."""
+        return np.where(self._priced.any(axis=0), self._priced.argmax(axis=0), len(self._priced))
 
     @cached_property
     def _days(self) -> np.ndarray:
@@ -228,6 +234,8 @@ class PriceHistory:
         for column in np.flatnonzero(young | gappy):
             if (delisted := self.delistings.get(self._names[column], row + 1)) <= row:
                 reason, cause = f"delisted on {self._date(delisted)}", "ended"
+            elif self._listings[column] > row:
+                reason, cause = f"no price from {self._date(0)} to {self._date(row)}", "absent"
             elif run[column] == 0:
                 reason, cause = f"no recent price on {self._date(row)}", "ended"
             elif young[column]:
