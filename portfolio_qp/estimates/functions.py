@@ -228,6 +228,12 @@ def frequency_warnings(function: Function, key: str, value: Any, window: Window)
         is_high = len(names) and np.median(given) > _FAR_ABOVE * per_year * returns.var().median()
     elif key == "estimate.mean" and (names := [name for name in assets if name in value]):
         given, seen = np.array([value[name] for name in names]), returns[names].mean().to_numpy()
+        if _are_scores(given):
+            yield (
+                f"{key}: the figures of {function.name} look like z-scores, and count as yearly "
+                "returns, in which 1 is 100%. Multiply them by the return that a score of 1 earns."
+            )
+            return
         volatility = np.sqrt(per_year) * returns[names].std().median()
         is_small = np.abs(given).max() < _FAR_BELOW * volatility
         is_low = given.any() and (is_small or _is_like(given, seen))
@@ -247,3 +253,8 @@ def frequency_warnings(function: Function, key: str, value: Any, window: Window)
 
 def _is_like(given: np.ndarray, seen: np.ndarray) -> bool:
     return bool(np.linalg.norm(given - seen) < 0.5 * np.linalg.norm(seen))
+
+
+def _are_scores(given: np.ndarray) -> bool:
+    """Whether they have a mean of 0 and a deviation of 1, as far as clipping leaves those."""
+    return len(given) > 2 and abs(given.mean()) < 0.1 and 0.8 < given.std() < 1.05

@@ -443,3 +443,21 @@ def test_a_table_of_groups_serves_as_its_file_does(table, written, tmp_path):
     assert found.weights["strategy"][["E", "D"]].iloc[-1].sum() == pytest.approx(0.5)
     assert not found.warnings
     json.dumps(found.to_dict())
+
+
+def test_a_grid_names_its_tables_by_their_place():
+    means = [WINDOW.iloc[:3], -WINDOW.iloc[:3]]
+    found = backtest(UTILITY, grid={"estimate.mean": means, "limits.max_weight": [0.5]})
+    names = [f"strategy mean=#{number}, max_weight=0.5" for number in (1, 2)]
+    assert found.strategies.index.tolist() == names
+    alone = backtest({**UTILITY, "estimate.mean": means[1], "limits.max_weight": 0.5})
+    assert found.equity[names[1]].tolist() == alone.equity["strategy"].tolist()
+
+
+@pytest.mark.parametrize("ddof", [0, 1])
+def test_scores_are_not_taken_for_returns_without_a_word(ddof):
+    scores = pd.Series([-1.0, -1.0, 0.0, 1.0, 1.0], ASSETS)
+    scores /= scores.std(ddof=ddof)
+    for scale, is_told in ((1, True), (0.05, False)):
+        found = allocate({**UTILITY, "estimate.mean": lambda _, scale=scale: scale * scores})
+        assert any("z-scores" in note for note in found.warnings) == is_told

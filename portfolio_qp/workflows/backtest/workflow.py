@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -36,6 +37,7 @@ from portfolio_qp.workflows.running.parallel import Tick, Workers
 
 # A larger grid would take days, and its best run would be luck.
 MOST_RUNS = 10_000
+_LONGEST_LABEL = 200
 Every: TypeAlias = int | str | Iterable[dt.date | str] | None
 
 
@@ -141,15 +143,21 @@ def _check_size(strategies: int, grid: Mapping[str, Sequence[Any]]) -> None:
 
 def _variants(strategy: Strategy, grid: Mapping[str, Sequence[Any]]) -> list[Strategy]:
     variants = []
-    for values in product(*grid.values()):
-        changes = dict(zip(grid, values, strict=True))
-        label = ", ".join(f"{key.rpartition('.')[2]}={_label(v)}" for key, v in changes.items())
+    for choice in product(*(enumerate(values, 1) for values in grid.values())):
+        chosen = dict(zip(grid, choice, strict=True))
+        changes = {key: value for key, (_, value) in chosen.items()}
+        label = ", ".join(f"{k.rpartition('.')[2]}={_label(*each)}" for k, each in chosen.items())
         variants.append(strategy.replace({**changes, "name": f"{strategy.name} {label}".strip()}))
     return variants
 
 
-def _label(value: Any) -> str:
-    return Function(value).name if callable(value) else str(value)
+def _label(number: int, value: Any) -> str:
+    """A value too long to serve as a name, such as a table, goes by its place in the grid."""
+    if callable(value) or hasattr(value, "fit"):
+        return Function(value).name
+    text = str(value)
+    is_long = "\n" in text or (len(text) > _LONGEST_LABEL and not isinstance(value, str | Path))
+    return f"#{number}" if is_long else text
 
 
 def _job(name: str, study: Study, progress: bool) -> BacktestJob:
