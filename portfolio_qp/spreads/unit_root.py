@@ -38,7 +38,7 @@ def walk_tests(spreads: Array, fitted_hedges: Sequence[bool]) -> list[WalkTest]:
     size = spreads.shape[1]
     if size < _FEWEST_OBSERVATIONS:
         return [WalkTest()] * len(spreads)
-    moves = np.diff(spreads).any(axis=1)
+    moves = np.asarray(np.diff(spreads).any(axis=1))
     spreads = spreads - spreads.mean(axis=1, keepdims=True)
     lags = _enough_lags(spreads)
     statistics = _statistics(spreads, lags, has_constant=~np.array(fitted_hedges, dtype=bool))

@@ -180,7 +180,9 @@ def tax_rate(case, lot):
     return case.get("tax.long_term" if is_long_term else "tax.short_term", 0)
 
 
-def lots_in_order_of_sale(case, symbol):
+def lots_in_order_of_sale(case, symbol, household=None):
+    """`household` is the whole case, where `case` is one of its accounts."""
+
     def rank(lot):
         gain = gain_per_share(case, lot)
         rule = case.get("tax.lots", "least-tax")
@@ -199,9 +201,44 @@ def lots_in_order_of_sale(case, symbol):
     if case.book == "currencies":
         return lots
     lots = sorted(lots, key=rank)
-    if case.get("tax.weight") and case.get("tax.lots", "least-tax") != "least-tax":
+    if not case.get("tax.weight"):
+        return lots
+    if case.get("tax.lots", "least-tax") != "least-tax":
         return list(_cheapest_account_first(case, lots))
-    return lots
+    return _around_wash_sales(household or case, lots)
+
+
+def _around_wash_sales(case, lots):
+    """An account's recent lots go first if that frees losses worth their tax; else losses last."""
+
+    def is_recent(lot):
+        return (case.today - lot.acquired).days <= 30
+
+    def gain(lot):
+        return gain_per_share(case, lot) * abs(lot.quantity)
+
+    def is_bought_elsewhere(loss):
+        lists = [each for each in case.get("tax.identical", []) if loss.symbol in each]
+        return any(
+            is_recent(lot)
+            and lot.quantity * loss.quantity > 0
+            and lot.symbol in {loss.symbol}.union(*lists)
+            and (lot.account, lot.symbol) != (loss.account, loss.symbol)
+            for lot in [*case.lots, *(sale.lot for sale in case.sales)]
+        )
+
+    def place(lot):
+        own = [each for each in lots if each.account == lot.account]
+        losses = [each for each in own if gain(each) < 0]
+        recent = [each for each in own if is_recent(each)]
+        if not losses:
+            return 0
+        owed = sum(tax_rate(case, e) * gain(e) for e in own if e in losses or e in recent)
+        if is_bought_elsewhere(losses[0]) or owed > 0:
+            return 0 if gain(lot) >= 0 else 1 if is_recent(lot) else 2
+        return 0 if not is_recent(lot) else -1 if gain(lot) < 0 else -2
+
+    return sorted(lots, key=place)
 
 
 def _cheapest_account_first(case, lots):
@@ -239,7 +276,7 @@ def closed_lots(case, fill):
     """The parts of tax lots that a fill closes."""
     parts = []
     left = abs(fill.quantity)
-    for lot in lots_in_order_of_sale(pools(case)[fill.account], fill.symbol):
+    for lot in lots_in_order_of_sale(pools(case)[fill.account], fill.symbol, case):
         if left > DUST and lot.quantity * fill.quantity < 0:
             size = min(left, abs(lot.quantity))
             parts.append((lot, size))

@@ -8,7 +8,7 @@ from itertools import dropwhile
 from portfolio_qp.accounts.prices import Prices
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.accounts.tax.lots import TaxLot, ValuedLot
-from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS, Wash, first_safe_day
+from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS, Wash, first_safe_day, is_near
 from portfolio_qp.errors import listing
 
 _HALF_A_CENT = 0.005
@@ -60,7 +60,7 @@ def about_harvests(closed: Sequence[ValuedLot], tax: TaxRules) -> Iterator[str]:
 
 def about_losses_left(after: TaxRules, prices: Prices, locked: Collection[str]) -> Iterator[str]:
     """The losses of at least `tax.min_loss` that stay, and that a sale today would wash."""
-    entries = []
+    entries = {}
     symbols = {lot.symbol for lot in after.held}
     at_risk = {symbol for symbol in symbols if after.recent_purchase_days(symbol) - {after.today}}
     lots = (lot for lot in after.held if lot.symbol in at_risk)
@@ -71,12 +71,24 @@ def about_losses_left(after: TaxRules, prices: Prices, locked: Collection[str]) 
         if loss >= max(after.settings.min_loss, _HALF_A_CENT) and symbol not in locked:
             day = _last_purchase([valued.lot for valued in marked], after)
             if day != after.today:  # what is bought now was not to be sold
-                entries.append(f"{loss:,.2f} on {symbol} (safe from {first_safe_day(day)})")
+                entries[symbol] = f"{loss:,.2f} on {symbol} (safe from {first_safe_day(day)})"
     if entries:
         yield (
             f"A purchase of the last {WASH_DAYS} days would wash as many shares of these losses as "
-            f"it bought, so they are left: {listing(entries, _MOST_LISTED)}."
+            f"it bought, so they are left: {listing(entries.values(), _MOST_LISTED)}."
         )
+    if sold := [symbol for symbol in entries if _is_purchase_sold_today(symbol, after)]:
+        yield (
+            f"These orders sell the recent purchase of {listing(sold, _MOST_LISTED)}, which still "
+            "washes losses when the holdings no longer show it. Give later runs these sales with "
+            "--transactions."
+        )
+
+
+def _is_purchase_sold_today(symbol: str, after: TaxRules) -> bool:
+    sold = [sale.lot for sale in after.past.since(after.today).sales]
+    alike = after.identical_to(symbol)
+    return any(lot.symbol in alike and is_near(lot.acquired, after.today) for lot in sold)
 
 
 def _last_purchase(lots: Sequence[TaxLot], tax: TaxRules) -> dt.date:
