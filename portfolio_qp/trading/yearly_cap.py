@@ -12,11 +12,19 @@ from portfolio_qp.accounts.account import CENT
 from portfolio_qp.accounts.tax.gains import capped_gains
 from portfolio_qp.accounts.taxpayer import rules_for
 from portfolio_qp.errors import InfeasibleError, listing
-from portfolio_qp.trading.debts import cap_too_low, in_cents, least_cap
+from portfolio_qp.trading.debts import CAP_PRECISION, cap_too_low, in_cents, least_cap
 from portfolio_qp.trading.plan import TradePlan
 
 KEY = "yearly_gain"
 _MOST_STEPS = 6  # after which the run's losses are no longer relied on
+
+
+class _OverTheCapError(Exception):
+    """No plan was found within the cap."""
+
+    def __init__(self, nearest: TradePlan) -> None:
+        super().__init__()
+        self.nearest = nearest
 
 
 def gains_of_the_year(plan: TradePlan) -> float:
@@ -37,8 +45,14 @@ class YearlyCap:
     plan_under: Callable[[float, frozenset[str]], TradePlan | None]
     least_gains: Callable[[], float]  # with which the accounts' debts can be paid
 
-    def kept_by(self, plan: TradePlan, barred: frozenset[str] = frozenset()) -> TradePlan:
+    def kept_by(self, plan: TradePlan) -> TradePlan:
         """`plan` is free of this cap."""
+        try:
+            return self._kept_by(plan, frozenset())
+        except _OverTheCapError as over:
+            raise self._refusal(plan, over.nearest) from None
+
+    def _kept_by(self, plan: TradePlan, barred: frozenset[str]) -> TradePlan:
         uncapped, before = plan, plan.tax.gains_of_the_year
         allowed, steps = max(self.cap, before), 0
         while (excess := gains_of_the_year(plan) - allowed) > CENT:
@@ -55,8 +69,8 @@ class YearlyCap:
 
     def _without(self, barred: frozenset[str], uncapped: TradePlan) -> TradePlan:
         if (plan := self.plan_under(math.inf, barred)) is None:
-            raise self._refusal(uncapped)
-        plan = self.kept_by(plan, barred)
+            raise _OverTheCapError(uncapped)
+        plan = self._kept_by(plan, barred)
         warning = (
             f"{listing(sorted(barred))} is not bought: that would wash a loss of the last 30 days, "
             f"and so take the year's gains over limits.{KEY}."
@@ -75,13 +89,24 @@ class YearlyCap:
             )
             least = self.plan_under(enough, barred) or plan
         if gains_of_the_year(least) > max(self.cap, plan.tax.gains_of_the_year) + CENT:
-            raise self._refusal(least)
+            raise _OverTheCapError(least)
         return least
 
-    def _refusal(self, plan: TradePlan) -> InfeasibleError:
-        owes = any(account.cash < -CENT for account in plan.accounts.values())
-        short_of = "cash" if owes and sum(plan.state.flows.values()) < 0 else "limits"
-        return cap_too_low(self.cap, in_cents(gains_of_the_year(plan)), short_of, KEY)
+    def _refusal(self, uncapped: TradePlan, nearest: TradePlan) -> InfeasibleError:
+        """Another cap takes the search along another path, so the one that is named is tried."""
+        needed = in_cents(gains_of_the_year(nearest))
+        for _ in range(_MOST_STEPS):
+            try:
+                replace(self, cap=needed)._kept_by(uncapped, frozenset())
+                break
+            except _OverTheCapError as over:
+                gains = gains_of_the_year(over.nearest)
+                needed = in_cents(gains + CAP_PRECISION * abs(gains))
+        else:
+            needed = in_cents(gains_of_the_year(uncapped))
+        owes = any(account.cash < -CENT for account in uncapped.accounts.values())
+        short_of = "cash" if owes and sum(uncapped.state.flows.values()) < 0 else "limits"
+        return cap_too_low(self.cap, needed, short_of, KEY)
 
 
 def _washing_earlier_losses(plan: TradePlan) -> frozenset[str]:

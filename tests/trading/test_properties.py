@@ -16,6 +16,8 @@ RARE_REBALANCES = {
     767: "the cap on gains and that on participation both end on the last fraction",
     826: "participation holds up a sale, beside a lock on what the account lacks",
     915: "a locked pair is off its hedge, in an account over its margin",
+    947: "a withdrawal sells a recent lot at a gain, since it would wash the losses",
+    1040: "the yearly cap that a refusal names takes the search along another path",
     1496: "the cap on turnover leaves room to restore one hedge, by one leg",
     1581: "the cap on gains stops a sale on a whole share",
     1661: "a deposit dilutes a group, and participation leaves the cash uninvested",

@@ -96,6 +96,14 @@ def test_a_recent_purchase_elsewhere_keeps_a_loss_until_a_withdrawal_needs_it():
     assert paid[paid["account"] == "main"]["quantity"].to_dict() == {"A": -20, "D": -10}
 
 
+def test_a_sale_of_the_purchase_that_holds_up_a_loss_is_to_be_remembered():
+    rows = [("main", "A", 900, 120, "2024-01-02"), ("main", "D", 90, 100, "2020-01-02")]
+    rows.append(("ira", "A", 10, 100, "2024-05-24"))
+    result = rebalanced(rows, exempt=["ira"])
+    assert quantities(result)["A"] == -10
+    assert any("sell the recent purchase of A" in warning for warning in result.warnings)
+
+
 def test_a_household_trades_in_its_exempt_account_first():
     rows = [("main", "A", 400, 100, "2020-01-02"), ("ira", "A", 400, 50, "2020-01-02")]
     result = rebalanced([*rows, ("main", "D", 200, 100, "2020-01-02")], exempt=["ira"])

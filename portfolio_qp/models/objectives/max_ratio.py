@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from portfolio_qp.errors import InfeasibleError, InputError, UnboundedError
+from portfolio_qp.models.books.book import size_of
 from portfolio_qp.models.constraints.constraint import Row, excess
 from portfolio_qp.models.model import Model
 from portfolio_qp.models.objectives.objective import LARGEST, Objective, Outcome
@@ -103,6 +104,8 @@ def _most_ratio(search: Search) -> Outcome:
     program, name = search.program, search.program.model.risk.measure.ratio
     condition = partial(_condition, search)
     low, high = _bracket(search)
+    if abs(condition(low)) <= 100 * CONVERGED * search.squared_risk(low):
+        low, high = _around_the_largest(search, low, high)
     if condition(low, _FALLING) < 0:
         t = rising_root(lambda t: condition(t, _FALLING), low, high)
     else:
@@ -167,6 +170,28 @@ def _bracket(search: Search) -> tuple[float, float]:
         if falling(t):
             break
     return low, t
+
+
+def _around_the_largest(search: Search, low: float, high: float) -> tuple[float, float]:
+    """A narrow bracket where the book at `low` has the most ratio, and only grows with t.
+
+    It does so until it meets a limit, which can be found without solving.
+    """
+    x, constraints = search.program.decided(search.x(low)), search.program.model.constraints
+    inside, outside = 1.0, high / low
+    slack = CONVERGED * size_of(x)
+    met = [each for each in constraints if excess(each, outside * x) > outside * slack]
+    while met and outside - inside > CONVERGED * outside:
+        middle = (inside + outside) / 2
+        if any(excess(each, middle * x) > middle * slack for each in met):
+            outside = middle
+        else:
+            inside = middle
+    below, beyond = low * inside, low * inside * (1 + 1e-6)
+    if beyond < high and _condition(search, below, _FALLING) < 0:
+        is_falling = _condition(search, beyond, _FALLING) > 0
+        return (below, below) if is_falling else (beyond, high)
+    return low, high
 
 
 def _first_guess(search: Search) -> float:

@@ -30,7 +30,7 @@ class Plain(Protocol):
 _WORTH_IT = 120
 _FEWEST_ADDED = 40
 # The losses from which the first variables are chosen.
-_WORST_SHARE = 0.2
+_WORST_SHARE = 0.4
 
 
 class Sifting:

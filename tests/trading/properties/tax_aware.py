@@ -28,6 +28,8 @@ def the_saving_is_that_of_another_run(run):
     if not run.case.has("tax.weight") or run.result.tax_saved is None:
         return
     other = try_rebalance(run.case.with_settings({"tax.weight": None, "tax.min_loss": None}))
+    if "no signal has changed" in other.result.summary():  # only the changed strategy trades
+        return
     saved = other.result.tax - run.result.tax
     require(
         abs(run.result.tax_saved - saved) <= CENT, f"{run.result.tax_saved} is said, for {saved}"
