@@ -34,7 +34,7 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Write a commented strategy file that runs as it is."""
-    from portfolio_qp.workflows.examples import write_template
+    from portfolio_qp.workflows.examples import first_command, write_template
 
     strategy, *others = write_template(template, out)
     if as_json:
@@ -42,4 +42,4 @@ def init(
         return
     beside = f", with {', '.join(path.name for path in others)}" if others else ""
     print(inert(f"Wrote {strategy}{beside}."))
-    print(inert(f"Next: portfolio-qp allocate {strategy}"))
+    print(inert(f"Next: portfolio-qp {first_command(strategy)} {strategy}"))

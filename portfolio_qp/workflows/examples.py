@@ -1,5 +1,6 @@
 """The bundled strategies and data: the demonstration, and templates to start from."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -133,6 +134,12 @@ def demonstration(name: str) -> Result:
     # A template serves several commands, so each finds keys that are not its own.
     warnings = [words for words in result.warnings if not is_about_a_key(words)]
     return replace(result, warnings=(*warnings, *filter(None, [demo.caveat]), DISCLAIMER))
+
+
+def first_command(template: Path) -> str:
+    """The one that a template's opening comment names first."""
+    commands: list[str] = re.findall(r"portfolio-qp (\w+)", template.read_text("utf-8"))
+    return commands[0]
 
 
 def write_template(name: str, out: Path) -> list[Path]:

@@ -1,6 +1,8 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from portfolio_qp.cli import demonstration
 from portfolio_qp.reports.contents import page_of
 from portfolio_qp.workflows.examples import DEMOS
@@ -28,3 +30,11 @@ def test_help_groups_the_flags(cli):
     groups = dict(re.findall(r"^(\w[\w ]*):\n((?:  .*\n)+)", cli("rebalance --help").out, re.M))
     assert "--holdings" in groups["Options"] and "--json" in groups["Output"]
     assert "--prices" in groups["Data"] and "--encoding" in groups["Reading files"]
+
+
+@pytest.mark.parametrize(
+    ("template", "command"),
+    [("stocks", "allocate"), ("stock-pairs", "pairs"), ("direct-index", "backtest")],
+)
+def test_init_names_the_command_that_its_template_is_for(template, command, cli):
+    assert f"Next: portfolio-qp {command} " in cli(f"init {template} --out new").out

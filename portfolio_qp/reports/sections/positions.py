@@ -28,6 +28,10 @@ def _pairs(result: Allocation) -> ReportTable:
     plain = ["hedge"] if (ordered["hedge"] == 1).all() else []
     reading = ordered.drop(columns=[*plain, "lags"], errors="ignore")
     note = "Positions and margins are shares of equity."
+    if not plain:
+        note += (
+            " The position is the first leg, and returns and margin rates are of that leg's value."
+        )
     if (ordered["position"] < 0).any():
         note += (
             " A return is that of buying the pair, so a short position gains where it is negative."
