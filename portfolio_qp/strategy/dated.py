@@ -274,6 +274,8 @@ def _by_date(given: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, int | None]
     if isinstance(given, pd.Series) and _is_by_name(given):
         return None
     frame = given.to_frame("default") if isinstance(given, pd.Series) else given
+    if frame.shape[1] > 1:  # one column may be by the assets' codes
+        frame = frame.set_axis(numbers_as_dates(frame.index))
     if (dates := _dates(frame.index)) is None and (across := _dates(frame.columns)) is not None:
         return frame.T.set_axis(across).infer_objects(), None
     levels = 0

@@ -109,7 +109,10 @@ class Strategy(_Settings):
             if path == ["data"] and last in _SOURCES:
                 for source in _SOURCES:
                     table.pop(source, None)
-            table[last] = value
+            if value is None and last in table:
+                del table[last]
+            else:
+                table[last] = value
         strategy = type(self)(**settings)
         strategy._folder, strategy._labels = self._folder, self._labels | strategy._labels
         return strategy

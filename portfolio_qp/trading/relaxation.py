@@ -61,7 +61,10 @@ def relaxed_by_rank(model: Model, leeway: Leeway) -> Model:
     solvency = [*by_rank[Rank.SOLVENCY], *cash]
 
     tradable = [*by_rank[Rank.TRADABILITY], *_outer_bounds(model, yielding)]
-    solvent = _Region(model, tradable).nearest_to(by_rank[Rank.SOLVENCY], cash)
+    try:
+        solvent = _Region(model, tradable).nearest_to(by_rank[Rank.SOLVENCY], cash)
+    except InfeasibleError:  # nothing of the first rank yields, so the conflict is to be named
+        return model
     if (unmet := _violated(solvency, solvent.point)) and not leeway.solvency_can_wait:
         raise _insolvent(unmet, by_rank[Rank.TRADABILITY])
     limited = solvent.nearest_to(*_in_turn(model, yielding, leeway))

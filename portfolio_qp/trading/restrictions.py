@@ -26,6 +26,7 @@ class Restrictions:
     locked: frozenset[str] = frozenset()
     direction: Direction = Direction.BOTH
     never_buy: frozenset[str] = frozenset()  # what is excluded, and what would wash a loss
+    never_short: frozenset[str] = frozenset()  # what would wash a loss on a short sale
     excluded: frozenset[str] = frozenset()  # by the account's own terms
     floors: Mapping[str, float] = field(default_factory=dict)  # what some of its accounts lock
     turnover_cap: float = np.inf
@@ -42,7 +43,8 @@ class Restrictions:
     @property
     def bar_orders(self) -> bool:
         """Whether some order cannot be placed at all."""
-        return bool(self.locked or self.direction or self.never_buy or self.floors)
+        bans = self.never_buy or self.never_short
+        return bool(self.locked or self.direction or bans or self.floors)
 
     @property
     def cap_trading(self) -> bool:
@@ -70,11 +72,16 @@ def direction_bounds(model: Model, restrictions: Restrictions) -> Iterator[Const
     is_free = ~model.inputs.locked & (book.spread(book.instruments, 1.0) > 0)
     if direction := restrictions.direction:
         yield from _at_most(direction.label, Kind.DIRECTION, -direction, held, is_free)
-    excluded = restrictions.excluded
-    for label, names in (("never_buy", excluded), ("wash_sale", restrictions.never_buy - excluded)):
+    bans = (
+        ("never_buy", restrictions.excluded, 1, held),
+        # An order that only closes a position opens no lot, and so washes nothing.
+        ("wash_sale", restrictions.never_buy - restrictions.excluded, 1, np.maximum(held, 0.0)),
+        ("wash_sale", restrictions.never_short, -1, np.minimum(held, 0.0)),
+    )
+    for label, names, sign, ends in bans:
         if names:
             is_banned = np.isin(book.names, list(names))
-            yield from _at_most(label, Kind.DIRECTION, 1, held, is_free & is_banned)
+            yield from _at_most(label, Kind.DIRECTION, sign, ends, is_free & is_banned)
     if restrictions.floors:
         floors = in_order(restrictions.floors, book.names)
         yield from _at_most("locked", Kind.DIRECTION, -1, floors, is_free & (floors > 0))

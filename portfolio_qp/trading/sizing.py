@@ -77,8 +77,10 @@ class Sizing:
             stays |= np.append(model.inputs.locked, False)[to_point.variables]
             no_sale = stays | is_in_book & (restrictions.direction is Direction.BUY_ONLY)
             no_purchase = stays | is_in_book & (restrictions.direction is Direction.SELL_ONLY)
-            no_purchase |= _marked(names, restrictions.never_buy)
-        highest = np.where(no_purchase, held, np.inf)
+            no_purchase |= _marked(names, restrictions.excluded)
+        highest = np.where(_marked(names, restrictions.never_buy), np.maximum(held, 0.0), np.inf)
+        highest = np.where(no_purchase, held, highest)
+        lowest = np.where(_marked(names, restrictions.never_short), np.minimum(held, 0.0), -np.inf)
         if model.inputs.classes:
             is_next = np.append(_next_to_buy(target), True)[to_point.variables]
             highest = np.where(is_next, highest, np.minimum(highest, np.maximum(held, 0.0)))
@@ -91,7 +93,7 @@ class Sizing:
             fees=fees,
             lot=rules.lot_sizes(names, account.instruments),
             least_order=least,
-            lowest=np.where(no_sale, held, -np.inf),
+            lowest=np.where(no_sale, held, lowest),
             highest=highest,
             classes=model.inputs.classes.over(names),
         )

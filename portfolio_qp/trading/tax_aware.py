@@ -36,15 +36,23 @@ class TaxAware:
         while True:
             target = self._target(restrictions, near, tie_break)
             moves = _moves(target)
-            barred = self._identical_to_losses(moves) - restrictions.never_buy
+            purchases = self._identical_to_losses(moves, 1) - restrictions.never_buy
+            short_sales = self._identical_to_losses(moves, -1) - restrictions.never_short
             stops = self._stops_before_a_wash(moves, restrictions)
             restrictions = replace(
                 restrictions,
-                never_buy=restrictions.never_buy | barred,
+                never_buy=restrictions.never_buy | purchases,
+                never_short=restrictions.never_short | short_sales,
                 before_wash={**restrictions.before_wash, **stops},
             )
-            if not (stops or any(moves.get(name, 0.0) > 0 for name in barred)):
-                for_rounding = replace(target.restrictions, never_buy=restrictions.never_buy)
+            buys = any(moves.get(name, 0.0) > 0 for name in purchases)
+            sells = any(moves.get(name, 0.0) < 0 for name in short_sales)
+            if not (stops or buys or sells):
+                for_rounding = replace(
+                    target.restrictions,
+                    never_buy=restrictions.never_buy,
+                    never_short=restrictions.never_short,
+                )
                 return replace(target, restrictions=for_rounding)
 
     @cached_property
@@ -89,6 +97,7 @@ class TaxAware:
                 name: self._closing(name) * own.most for name, own in steps if own.most < np.inf
             },
             never_buy=self.tax.barred_purchases().union(*identical),
+            never_short=self.tax.barred_short_sales(),
         )
 
     def _target(
@@ -103,13 +112,14 @@ class TaxAware:
         fees = self.optimiser.mandate.costs.fees(names, liquidity, self.rules.locked)
         return within_bands(target, self.rules, lots, fees)
 
-    def _identical_to_losses(self, moves: dict[str, float]) -> frozenset[str]:
-        """The other symbols that count as one with those that are sold at a loss."""
+    def _identical_to_losses(self, moves: dict[str, float], side: int) -> frozenset[str]:
+        """The other symbols that count as one with those closed at a loss: long for a side of 1."""
         grouped = {symbol for group in self.tax.settings.identical for symbol in group}
         barred: set[str] = set()
         for symbol in grouped.intersection(moves):
             order = moves[symbol] * self._equity / self.prices.unit[symbol]
-            if any(part.gain < 0 < part.quantity for part in self._queues.closed_by(symbol, order)):
+            closed = self._queues.closed_by(symbol, order)
+            if any(part.gain < 0 < side * part.quantity for part in closed):
                 barred |= self.tax.identical_to(symbol) - {symbol}
         return frozenset(barred)
 

@@ -38,6 +38,7 @@ FORMS = {
     "wide": lambda t, _: t,
     "newest first": lambda t, _: t[::-1],
     "times as text": lambda t, _: t.set_axis(t.index.strftime("%Y-%m-%d 16:00:00")),
+    "dates as numbers": lambda t, _: t.set_axis(t.index.strftime("%Y%m%d").astype(int)),
     "long, among other columns": lambda t, _: long(t).assign(sector="x")[
         ["date", "sector", "asset", "value"]
     ],
@@ -386,3 +387,9 @@ def test_dated_groups_without_their_assets_are_refused(tmp_path):
     )
     with pytest.raises(pq.InputError, match="has only dates and sector"):
         pq.allocate(strategy)
+
+
+def test_a_setting_that_is_replaced_by_none_has_its_default_again():
+    assert pq.Strategy(estimate={"mean": figures(0)}).replace(
+        {"estimate.mean": None}
+    ).to_dict() == {"estimate": {}}

@@ -41,9 +41,16 @@ class TaxRules:
 
     def barred_purchases(self) -> frozenset[str]:
         """Under `tax.weight`, what would wash a loss of the last 30 days if it were bought."""
+        return self._barred(is_long=True)
+
+    def barred_short_sales(self) -> frozenset[str]:
+        """The same for a loss on a short sale, which another short sale washes."""
+        return self._barred(is_long=False)
+
+    def _barred(self, *, is_long: bool) -> frozenset[str]:
         if not self.settings.weight:
             return frozenset()
-        return frozenset(symbol for symbol, is_long in self.last_losses if is_long)
+        return frozenset(symbol for symbol, side in self.last_losses if side == is_long)
 
     def identical_to(self, symbol: str) -> frozenset[str]:
         return self.settings.identical_to(symbol)

@@ -48,11 +48,16 @@ def about_washes(washes: Sequence[Wash], after: TaxRules) -> Iterator[str]:
 
 
 def about_harvests(closed: Sequence[ValuedLot], tax: TaxRules) -> Iterator[str]:
-    """What must not be bought for the losses that the orders take to stay allowed."""
-    losing = [p.lot.symbol for p in closed if p.realised < -_HALF_A_CENT and p.quantity > 0]
-    if symbols := sorted(frozenset[str]().union(*map(tax.identical_to, losing))):
+    """What must not be traded for the losses that the orders take to stay allowed."""
+    losses = [part for part in closed if part.realised < -_HALF_A_CENT]
+    bans = []
+    for side, verb in ((1, "buy"), (-1, "sell short")):
+        losing = [part.lot.symbol for part in losses if side * part.quantity > 0]
+        if symbols := sorted(frozenset[str]().union(*map(tax.identical_to, losing))):
+            bans.append(f"{verb} no {listing(symbols, _MOST_LISTED)}")
+    if bans:
         yield (
-            f"To keep the losses that these orders take, buy no {listing(symbols, _MOST_LISTED)} "
+            f"To keep the losses that these orders take, {' and '.join(bans)} "
             f"before {first_safe_day(tax.today)}, in any account or by reinvesting a dividend. "
             "Give later runs these sales with --transactions."
         )

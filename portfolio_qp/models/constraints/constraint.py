@@ -20,7 +20,7 @@ MEANINGS = {
     "buy_only": "Nothing is sold.",
     "sell_only": "Nothing is bought.",
     "never_buy": "What the account excludes is not bought.",
-    "wash_sale": "What is sold at a loss is not bought back.",
+    "wash_sale": "What is closed at a loss is not opened again.",
     "washed_loss": "No loss is taken that a recent purchase would wash.",
     "cash": "No cash is overdrawn.",
     "outside_model": "Nothing is bought that the model portfolio does not hold.",
