@@ -1,5 +1,7 @@
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import portfolio_qp as pq
@@ -78,3 +80,16 @@ def test_a_purchase_that_the_holdings_hide_washes_an_earlier_loss_once():
     ]
     result = capped({"B": 1}, [("main", "B", 130, 95, "2019-01-02")], trades)
     assert result.limits.loc["yearly_gain", "value"] == -70 * 20
+
+
+def test_a_backtest_that_cannot_pay_its_tax_is_not_told_to_withdraw_less():
+    days = pd.bdate_range("2022-01-03", "2023-06-30")
+    prices = pd.DataFrame(np.geomspace([10, 10], [100, 30], len(days)), days, ["A", "B"])
+    strategy = pq.Strategy(
+        model={"objective": "target-weights", "weights": {"A": 0.5, "B": 0.5}},
+        limits={"yearly_gain": 3000},
+        tax={"short_term": 0.4, "long_term": 0.4},
+        backtest={"every": "weekly", "capital": 100_000, "taxes": True, "whole_lots": True},
+    )
+    with pytest.raises(pq.InfeasibleError, match=r"last year's tax would pass limits.yearly_gain"):
+        pq.backtest(strategy, prices=prices)

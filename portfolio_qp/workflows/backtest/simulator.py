@@ -383,12 +383,24 @@ class Simulator:
             elif stops and not self.job.is_reference:
                 raise self._dated(error) from None
             else:
-                self._note("failed rebalance", str(error))
+                self._note("failed rebalance", self._cause(error))
+
+    def _cause(self, error: PortfolioError) -> str:
+        """The planner takes the tax for a withdrawal, but nobody can choose to pay less of it."""
+        conflict = error.conflict if isinstance(error, NoAnswerError) else ()
+        cap = next((key for key in ("realised_gain", "yearly_gain") if key in conflict), None)
+        pays_only_tax = self.job.pays_taxes and self.settings.cash_flow >= 0
+        if not (cap and "cash" in conflict and pays_only_tax):
+            return str(error)
+        return (
+            f"The sales that pay last year's tax would pass limits.{cap}. Remove that cap, or set "
+            "backtest.taxes = false."
+        )
 
     def _dated(self, error: PortfolioError) -> PortfolioError:
         message = (
             f"{self.job.name}: the rebalance on {self.dates[self.broker.row]:%Y-%m-%d} failed. "
-            f'{error} To hold the book instead, set on_failure = "hold" in [backtest].'
+            f'{self._cause(error)} To hold the book instead, set on_failure = "hold" in [backtest].'
         )
         if isinstance(error, NoAnswerError):
             return type(error)(message, error.conflict)
