@@ -81,7 +81,8 @@ def test_a_plan_pays_dividends_and_fees_in_shares(read):
         "03/01/2024,Contributions,,Index Pool,,10,400,\n"
     )
     assert lots(history) == [("Index Pool", 9.75, 40), ("Index Pool", 2, 42)]
-    assert history.holdings().cash == -400
+    assert history.holdings().cash == 0
+    assert history.table.set_index("action").loc["deposit", "amount"] == 400
     assert history.table.groupby("action")["amount"].sum()[["dividend", "fee"]].tolist() == [84, 11]
 
 

@@ -15,23 +15,28 @@ _CUSIP = re.compile(r"[0-9A-Z]\d{2}[0-9A-Z]{5}\d")
 
 def book_corporate_actions(ledger: Ledger, legs: list[Posting]) -> None:
     """`legs` are all of one day."""
-    for event in _events(ledger, [_under_its_ticker(ledger, leg, legs) for leg in legs]):
+    tickers = {leg.symbol: _ticker(ledger, leg, legs) for leg in legs if leg.quantity < 0}
+    named = [
+        leg if leg.quantity > 0 else leg._replace(symbol=tickers.get(leg.symbol, leg.symbol))
+        for leg in legs
+    ]
+    for event in _events(ledger, named):
         _book(ledger, event)
 
 
-def _under_its_ticker(ledger: Ledger, leg: Posting, legs: list[Posting]) -> Posting:
+def _ticker(ledger: Ledger, leg: Posting, legs: list[Posting]) -> str:
     """Old shares may leave under their CUSIP, or the new ticker. Their size and name tell them."""
     positions = ledger.inventory.positions
-    if leg.quantity >= 0 or leg.symbol in positions:
-        return leg
+    if leg.symbol in positions:
+        return leg.symbol
     alike = [name for name, held in positions.items() if abs(held + leg.quantity) < DUST]
     if not _CUSIP.fullmatch(leg.symbol):
         is_named = _issuer(leg) in alike and leg.description.startswith(f"{_issuer(leg)}(")
-        return leg._replace(symbol=_issuer(leg)) if is_named else leg
+        return _issuer(leg) if is_named else leg.symbol
     renewed = [name for name in alike if any(name == other.symbol for other in legs)]
     namesakes = {each.symbol for each in ledger.postings if _issuer(each) == _issuer(leg) != ""}
     found = renewed or [name for name in alike if name in namesakes]
-    return leg._replace(symbol=found[0]) if len(found) == 1 else leg
+    return found[0] if len(found) == 1 else leg.symbol
 
 
 def _issuer(posting: Posting) -> str:
@@ -49,7 +54,8 @@ def _events(ledger: Ledger, legs: list[Posting]) -> Iterator[list[Posting]]:
         held = ledger.inventory.held(symbol)
         stays = held * (held + sum(leg.quantity for leg in own)) > DUST
         is_split = all(leg.action == "split" for leg in own if leg.quantity)
-        if len(_directions(own)) != 1 or (stays and is_split):
+        directions = _directions(own)
+        if not directions or (stays and (is_split or len(directions) == 2)):
             yield own
         else:
             by_name[_issuer(own[0]) or symbol] += own

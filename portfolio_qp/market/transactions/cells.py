@@ -20,6 +20,7 @@ FIGURES = (
     "quantity",
     "price",
     "fee",
+    "tax",
     "amount",
     "accrued_interest",
     "cost",
@@ -78,7 +79,11 @@ class ParsedColumns:
     def currencies(self, name: str) -> list[str]:
         """What the heading of a field's figures, a column for it or their signs state."""
         places = self.places[name]
-        return self._currencies(places[0]) if places else [""] * self._count
+        if len(places) < 2:
+            return self._currencies(places[0]) if places else [""] * self._count
+        columns = [zip(self._columns[at], self._currencies(at), strict=True) for at in places]
+        rows = zip(*columns, strict=True)
+        return [next((code for cell, code in row if cell), "") for row in rows]
 
     def dates(self) -> tuple[list[dt.date | None], list[dt.date | None], list[dt.date | None]]:
         """The date on which each row was posted, that on which it took effect, and its lot's."""
@@ -141,7 +146,7 @@ class ParsedColumns:
     def _parsed(self) -> dict[int, dict[str, ParsedNumber | None]]:
         """By column, the readings of each distinct cell."""
         columns = {at for name in FIGURES for at in self.places[name]}
-        return {at: {cell: figure(cell) for cell in set(self._columns[at])} for at in columns}
+        return {at: {cell: _figure(cell) for cell in set(self._columns[at])} for at in columns}
 
     @cached_property
     def _mark(self) -> str | None:
@@ -194,6 +199,13 @@ class ParsedColumns:
         for row, cell in enumerate(cells) if wrong else ():
             if cell in wrong:
                 self.faults.setdefault(row, f"'{cell[:60]}' {cause}")
+
+
+def _figure(cell: str) -> ParsedNumber | None:
+    """A spreadsheet's error stands for a figure that was lost, so it is no blank."""
+    if cell.startswith("#"):
+        return None
+    return figure("0" if cell == "Free" else cell)
 
 
 def _time(cell: str) -> str:

@@ -68,6 +68,7 @@ class Columns(Settings):
     quantity: Texts = ()
     price: Texts = ()
     fee: Texts = ()
+    tax: Texts = ()
     amount: Texts = ()
     balance: Texts = ()
     accrued_interest: Texts = ()
@@ -98,6 +99,7 @@ class TransactionLayout(Settings):
     currency: str | None = None
     cash: Texts = ()
     account_in_name: Texts = ()
+    symbol_in_action: Texts = ()
     unheaded: Texts = ()
 
     @model_validator(mode="after")
@@ -108,13 +110,9 @@ class TransactionLayout(Settings):
             if action not in (known := get_args(Action)):
                 hint = suggestion(action, known) or f" The actions are {', '.join(known)}."
                 raise ValueError(f"actions: '{action}' is not known.{hint}")
-        for pattern in self.account_in_name:
-            try:
-                groups = re.compile(pattern).groups
-            except re.error:
-                groups = 0
-            if groups != 1:
-                raise ValueError("account_in_name: give a regular expression with one group.")
+        for name in ("account_in_name", "symbol_in_action"):
+            if not all(map(_has_one_group, getattr(self, name))):
+                raise ValueError(f"{name}: give a regular expression with one group.")
         return self
 
     def places(self, header: Sequence[str]) -> dict[str, list[int]] | None:
@@ -138,6 +136,18 @@ class TransactionLayout(Settings):
             for at in rows:
                 actions[at] = described[descriptions[at]] or "transfer"
         return actions
+
+    def symbol_in(self, phrase: str) -> str:
+        """The symbol that an action's own words give; empty if they give none."""
+        matches = (re.search(pattern, phrase) for pattern in self.symbol_in_action)
+        return next((found[1] for found in matches if found), "")
+
+
+def _has_one_group(pattern: str) -> bool:
+    try:
+        return re.compile(pattern).groups == 1
+    except re.error:
+        return False
 
 
 def _matched(actions: Mapping[str, tuple[str, ...]], texts: set[str]) -> dict[str, str | None]:
@@ -183,11 +193,17 @@ def _words(text: str) -> str:
 def built_in() -> dict[str, TransactionLayout]:
     """By the name of their files."""
     folder = files(__package__) / "layouts"
-    return {
-        file.name.removesuffix(".toml"): TransactionLayout(**tomllib.loads(file.read_text("utf-8")))
+    written = {
+        file.name.removesuffix(".toml"): tomllib.loads(file.read_text("utf-8"))
         for file in sorted(folder.iterdir(), key=lambda file: file.name)
         if file.name.endswith(".toml")
     }
+    layouts = {}
+    for name, settings in written.items():
+        if base := settings.pop("extends", None):
+            settings = _extended(settings, TransactionLayout(**written[base]))
+        layouts[name] = TransactionLayout(**settings)
+    return layouts
 
 
 def own_layouts(given: LayoutLike) -> dict[str, TransactionLayout]:
@@ -197,7 +213,10 @@ def own_layouts(given: LayoutLike) -> dict[str, TransactionLayout]:
         place, settings = _settings_of(one)
         base = settings.pop("extends", None)
         if base is not None:
-            settings = _extended(settings, str(base), place)
+            if str(base) not in built_in():
+                known = listing(built_in(), 20)
+                raise InputError(f"{place}: extends '{base}', not one of {known}.")
+            settings = _extended(settings, built_in()[base])
         try:
             layouts[base or f"{len(layouts)} {place}"] = TransactionLayout(
                 **{"name": place, **settings}
@@ -222,11 +241,9 @@ def _settings_of(given: object) -> tuple[str, dict[str, Any]]:
         raise InputError(f"{path}: is not valid TOML ({error}). Correct it.") from None
 
 
-def _extended(own: dict[str, Any], base: str, place: str) -> dict[str, Any]:
-    """The user's phrases are added to ours, and win over the same phrase of another action."""
-    if base not in built_in():
-        raise InputError(f"{place}: extends '{base}', not one of {listing(built_in(), 20)}.")
-    ours = built_in()[base].model_dump()
+def _extended(own: dict[str, Any], base: TransactionLayout) -> dict[str, Any]:
+    """Its phrases are added to those of the base, and win over the same of another action."""
+    ours = base.model_dump()
     settings = ours | own
     if isinstance(columns := own.get("columns"), dict):
         settings["columns"] = ours["columns"] | columns

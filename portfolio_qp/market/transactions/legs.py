@@ -23,12 +23,24 @@ def with_interest(trade: Posting, accrued: float) -> list[Posting]:
     ]
 
 
+def with_tax(posting: Posting, tax: float) -> list[Posting]:
+    """Tax that was withheld from an amount. That on a purchase is part of its cost."""
+    if posting.quantity > 0:
+        fee = posting.fee + tax
+        return [posting._replace(fee=fee, price=abs(posting.amount + fee) / posting.quantity)]
+    before = posting._replace(amount=posting.amount + tax)
+    if posting.quantity:
+        before = before._replace(price=abs((before.amount + before.fee) / before.quantity))
+    withheld = posting._replace(action="tax", quantity=0.0, amount=-tax, fee=0.0, price=math.nan)
+    return [before, withheld]
+
+
 def in_shares(payment: Posting, shares: float) -> list[Posting]:
-    """A dividend and the purchase that it pays for, or a fee and the sale that pays it."""
+    """Money that comes and the purchase that it pays for, or money that goes and its sale."""
     amount = math.copysign(payment.amount, shares)
     action = "buy" if shares > 0 else "sell"
     return [
-        payment._replace(amount=amount),
+        payment._replace(amount=amount, fee=0.0),
         payment._replace(action=action, quantity=shares, amount=-amount, price=amount / shares),
     ]
 

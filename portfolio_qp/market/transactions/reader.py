@@ -2,10 +2,8 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
 
 from portfolio_qp.currency import major_unit
 from portfolio_qp.errors import InputError, listing, suggestion
@@ -21,73 +19,40 @@ from portfolio_qp.market.transactions.legs import (
     in_shares,
     pair_conversions,
     with_interest,
+    with_tax,
 )
 from portfolio_qp.market.transactions.postings import CORPORATE_ACTIONS, TRADES, Export, Posting
 from portfolio_qp.market.transactions.signs import RowError, RowFigures, signed
+from portfolio_qp.market.transactions.tables import Layouts, is_header, tables_of
 
 _OF_A_SECURITY = TRADES | CORPORATE_ACTIONS | {"expiry", "spin-off", "transfer", "cancel"}
 _CENT = 0.011
 _BY_NAME = TRADES | {"trade"}
-_MOST_ROWS_ABOVE = 5000  # Vanguard lists the positions first
+_BUYING, _SELLING = ("dividend", "deposit"), ("fee", "withdrawal")  # where paid in shares
 
 
-def find_layout(
-    grid: Grid, own: Mapping[str, TransactionLayout]
-) -> tuple[str, TransactionLayout] | None:
-    """The layout that fits a header, by its key. A user's goes first, and the plain table last."""
-    layouts = {**built_in(), **own}
-    ranked = [name for name in own if name not in built_in()]
-    ranked += [name for name in built_in() if layouts[name].known_by]
-    ranked.append("plain")
-    for row in grid.rows[:_MOST_ROWS_ABOVE]:
-        if len(row) > 2 and not any(map(is_number, row)):
-            for name in ranked:
-                if layouts[name].places(row):
-                    return name, layouts[name]
-    return None
-
-
-def read_table(grid: Grid, name: str, layout: TransactionLayout, options: Options) -> Export:
-    """`name` is the layout's key. A header may come again, as where a table was appended."""
-    export = Export(grid.name, name, warnings=list(grid.warnings), currency=layout.currency)
-    headings = {key(heading) for heading in layout.columns.action}
-    top = next(at for at, row in enumerate(grid.rows) if layout.places(row))
-    starts = [top, *_later_headers(grid, top, headings, layout)]
-    if any(sum(map(is_number, row)) > 1 for row in grid.rows[:top]):
-        export.warnings.append(f"{grid.place(top)}: is the header; what stands above is not read.")
-    for start, end in pairwise([*starts, len(grid.rows)]):
-        table = replace(grid, rows=grid.rows[start:end], lines=grid.lines[start:end])
-        _TableReader(table, layout, options, export).read()
+def read_table(grid: Grid, name: str, layouts: Layouts, options: Options) -> Export:
+    """`name` is the key of the first table's layout."""
+    export = Export(grid.name, name, warnings=list(grid.warnings), currency=layouts[name].currency)
+    for table, own in tables_of(grid, name, layouts, export.warnings):
+        _TableReader(table, own, layouts[own], options, export).read()
     return export
-
-
-def _later_headers(
-    grid: Grid, top: int, headings: set[str], layout: TransactionLayout
-) -> Iterator[int]:
-    dates = (layout.places(grid.rows[top]) or {})["date"][0]
-    for at in range(top + 1, len(grid.rows)):
-        row = grid.rows[at]
-        is_dated = dates < len(row) and row[dates][:1].isdigit()
-        if not is_dated and not headings.isdisjoint(map(key, row)) and layout.places(row):
-            yield at
 
 
 class _TableReader:
     """Reads the rows below one header into the export."""
 
     def __init__(
-        self, grid: Grid, layout: TransactionLayout, options: Options, export: Export
+        self, grid: Grid, name: str, layout: TransactionLayout, options: Options, export: Export
     ) -> None:
         header = grid.rows[0]
         named = len(header) - next(at for at, cell in enumerate(reversed(header)) if cell)
         if [key(cell) for cell in header[named - 1 : named]] == ["amount"]:
             header = [*header[:named], *(h for h in layout.unheaded if h not in header)]
         self._places = layout.places(header) or {}
-        self._layout, self._export = layout, export
+        self._name, self._layout, self._export = name, layout, export
         self._width = len(header)
         kept = [at for at, row in enumerate(grid.rows) if at and not self._is_note(row)]
-        while kept and _is_header(grid.rows[kept[-1]]):  # that of an empty table
-            kept.pop()
         self._grid = replace(
             grid,
             rows=[header, *(grid.rows[at] for at in kept)],
@@ -98,7 +63,11 @@ class _TableReader:
 
     def read(self) -> None:
         cells, layout, export = self._cells, self._layout, self._export
-        posted, effective, acquired = cells.dates()
+        try:
+            posted, effective, acquired = cells.dates()
+        except InputError as error:  # its accounts may have other files, which are not enough
+            export.errors = dict.fromkeys(cells.texts("account"), error) | export.errors
+            return
         currencies = self._currencies()
         phrases = cells.joined("action")
         references, descriptions = cells.texts("reference"), cells.texts("description")
@@ -112,7 +81,7 @@ class _TableReader:
             strict=True,
         )
         costs, accrued = cells.figures("cost"), cells.figures("accrued_interest")
-        exchanged = self._exchanged()
+        exchanged, taxes = self._exchanged(), cells.figures("tax")
         times, accounts = cells.times(), cells.texts("account")
         symbols, isins = cells.texts("symbol"), cells.texts("isin")
         listings, conversions = cells.texts("listing"), []
@@ -120,7 +89,7 @@ class _TableReader:
         are_positive = layout.signs == "positive"
         source, lines = f"{self._grid.name}, {self._grid.unit}", self._grid.lines
         for at, (quantity, price, fee, amount) in enumerate(figures):
-            action, symbol, shares = actions[at], symbols[at], 0.0
+            action, symbol, shares = actions[at], symbols[at] or layout.symbol_in(phrases[at]), 0.0
             try:
                 if at in cells.faults:
                     raise RowError(cells.faults[at])
@@ -129,8 +98,8 @@ class _TableReader:
                 is_swept = action in TRADES and symbol in layout.cash and not abs(quantity) > 0
                 if action == "internal" or is_swept:
                     continue
-                if layout.paid_in_shares and action in ("dividend", "fee") and abs(quantity) > 0:
-                    shares = quantity if action == "dividend" else -abs(quantity)
+                if layout.paid_in_shares and action in _BUYING + _SELLING and abs(quantity) > 0:
+                    shares = quantity if action in _BUYING else -abs(quantity)
                     if action == "dividend" and not (abs(amount) > 0 or price > 0):
                         action, shares = "split", 0.0
                 if not symbol and not are_positive and (shares or action in _BY_NAME):
@@ -180,6 +149,8 @@ class _TableReader:
                 export.postings += exchange_legs(posting, exchanged[at])
             elif accrued[at] > 0 and action in TRADES:
                 export.postings += with_interest(posting, accrued[at])
+            elif abs(taxes[at]) > 0 and action != "tax":
+                export.postings += with_tax(posting, abs(taxes[at]))
             elif shares:
                 export.postings += in_shares(posting, shares)
             else:
@@ -236,7 +207,7 @@ class _TableReader:
 
     def _refuse_ragged_rows(self) -> None:
         for at, row in enumerate(self._grid.rows[1:]):
-            if at in self._cells.faults and _is_header(row):
+            if at in self._cells.faults and is_header(row):
                 self._cells.faults[at] = (
                     "another table starts, with other columns. Remove it; if it has transactions, "
                     "save it alone and describe it in a layout (--layout)"
@@ -252,7 +223,7 @@ class _TableReader:
             return "the action is missing. Add it"
         known = [text for texts in self._layout.actions.values() for text in texts]
         hint = suggestion(phrase, [text for text in known if "*" not in text])
-        extends = self._export.layout if self._export.layout in built_in() else None
+        extends = self._name if self._name in built_in() else None
         layout = f'a layout (--layout) with extends = "{extends}"' if extends else "the layout"
         return (
             f"the action '{phrase[:80]}' is not known.{hint} Correct it, or say what it does under "
@@ -273,10 +244,6 @@ class _TableReader:
         return [
             f"{self._grid.name}: these columns have figures, and are not read: {listing(unread)}."
         ]
-
-
-def _is_header(row: list[str]) -> bool:
-    return sum(map(bool, row)) > 5 and not any(map(str.isdigit, "".join(row)))
 
 
 @lru_cache(maxsize=256)

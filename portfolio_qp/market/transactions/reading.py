@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.collector import without_collection
@@ -20,8 +20,9 @@ from portfolio_qp.market.transactions.layout import (
     own_layouts,
 )
 from portfolio_qp.market.transactions.postings import Export, Posting
-from portfolio_qp.market.transactions.reader import find_layout, read_table
+from portfolio_qp.market.transactions.reader import read_table
 from portfolio_qp.market.transactions.statements import flattened
+from portfolio_qp.market.transactions.tables import Layouts, find_layout, ranked
 
 # A dict gives the account of the rows that name none, by source.
 Sources: TypeAlias = HoldingsLike | Mapping[str, HoldingsLike]
@@ -182,15 +183,16 @@ def _read(source: HoldingsSource, account: str, own: Mapping[str, TransactionLay
     try:
         if statement := flattened(source):
             grid, name, currency = statement
-            layout = own.get(name, built_in()[name])
+            layouts: Layouts = {name: own.get(name, built_in()[name])}
         else:
-            grid, currency = source.grid, None
-            name, layout = find_layout(grid, own) or _no_layout(source.name)
-        export = read_table(grid, name, layout, source.options)
+            grid, currency, layouts = source.grid, None, ranked(own)
+            name = find_layout(grid, layouts) or _no_layout(source.name)
+        export = read_table(grid, name, layouts, source.options)
     except InputError as error:
         failed = Export(source.name, "", errors={"": error})
         in_name = (found for each in built_in().values() for found in _named([source.name], each))
         return SourceRead(failed, account or next(in_name, ""), source.account, "")
+    layout = layouts[name]
     export.name = source.name
     export.currency = currency or export.currency
     if account and (others := {p.account for p in export.postings} - {"", account}):
@@ -198,8 +200,27 @@ def _read(source: HoldingsSource, account: str, own: Mapping[str, TransactionLay
             f"{source.name}: names its own accounts, such as {min(others)}, and those rows are not "
             f"counted for {account}."
         )
+    if not account:
+        _name_every_row(export)
     account = account or next(_named([grid.cell(0, 0), source.account], layout), "")
     return SourceRead(export, account, source.account, source.digest, layout.cash)
+
+
+def _name_every_row(export: Export) -> None:
+    """Beside one named account, a row that names none is its. Beside several, it may be any's."""
+    names = {each.account for each in export.postings} | export.errors.keys()
+    if "" not in names or len(names) == 1:
+        return
+    names.remove("")
+    error = export.errors.pop("", None)
+    if len(names) == 1:
+        export.postings = [each._replace(account=min(names)) for each in export.postings]
+    elif not error:
+        place = next(each.place for each in export.postings if not each.account)
+        error = InputError(f"{place}: the account is missing, and may be any of this file. Add it.")
+    if error:
+        export.postings = [each for each in export.postings if each.account]
+        export.errors = dict.fromkeys(sorted(names), error) | export.errors
 
 
 def _named(texts: list[str], layout: TransactionLayout) -> Iterator[str]:
@@ -210,7 +231,7 @@ def _named(texts: list[str], layout: TransactionLayout) -> Iterator[str]:
                 yield found[1]
 
 
-def _no_layout(name: str) -> tuple[str, TransactionLayout]:
+def _no_layout(name: str) -> NoReturn:
     raise InputError(
         f"{name}: is no history of transactions in a known layout. Head its columns date, account, "
         "action, symbol, quantity, price, fee and amount, or describe it in a layout (--layout). "

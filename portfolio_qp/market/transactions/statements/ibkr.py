@@ -5,11 +5,14 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
+from portfolio_qp.errors import listing
 from portfolio_qp.market.transactions.statements.table import FlatRow
 
 # The old shares of a corporate action get a suffix, and sometimes a time stamp in front.
 _OLD_SHARES = re.compile(r"^\d{8,14}(?=[A-Z])|\.OLD\d*$")
 _SETTLED_DAILY = {"fut": "Futures", "futures": "Futures", "cfd": "CFD", "cfds": "CFD"}
+# The codes of a sale whose lots were chosen, as by the highest cost or the largest loss.
+_CHOSEN_LOTS = frozenset({"HC", "LI", "ML", "MLG", "MLL", "MSG", "MSL", "SL"})
 _ROUNDING = 0.05  # of the sum of a statement's amounts
 
 
@@ -42,6 +45,17 @@ def action_of_trade(quantity: float, codes: str) -> str:
     if "Ca" in marks:
         return "Trade cancelled"
     return "Trade to open short" if quantity < 0 and "O" in marks else "Trade"
+
+
+def lot_warnings(name: str, trades: Iterable[tuple[str, str]]) -> Iterator[str]:
+    """Each trade is its symbol and its codes."""
+    chosen = {symbol for symbol, codes in trades if _CHOSEN_LOTS & set(codes.split(";"))}
+    if chosen:
+        yield (
+            f"{name}: sales of {listing(sorted(chosen))} closed chosen lots, but take the oldest "
+            "here, so gains and costs may differ from the broker's. Give the open lots with "
+            "--holdings, or name each sale's lot in a plain table."
+        )
 
 
 def starting_cash(rows: list[FlatRow], amounts: Iterable[float]) -> list[FlatRow]:

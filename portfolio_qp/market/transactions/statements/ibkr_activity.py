@@ -78,8 +78,9 @@ def flatten(source: HoldingsSource) -> Flattened | None:
     facts = [*sections["accountinformation"], *sections["summary"], *sections["cashreport"]]
     bases = {record.text("fieldvalue") for record in facts if _is(record, "basecurrency")}
     base = bases.pop() if len(bases) == 1 and is_currency(min(bases)) else None
+    trades = _once(sections.pop("trades", []))
     rows = [
-        *(row for record in _once(sections.pop("trades", [])) for row in _trade(record, base)),
+        *(row for record in trades for row in _trade(record, base)),
         *map(_corporate_action, sections.pop("corporateactions", [])),
         *map(_transfer, sections.pop("transfers", [])),
         *(_cash(record) for name in sorted(_OF_CASH) for record in sections.pop(name, [])),
@@ -104,6 +105,7 @@ def flatten(source: HoldingsSource) -> Flattened | None:
         )
     changes = _cash_changes(sections, base if all(r.currency == base for r in rows) else None)
     warnings = [*grid.warnings, *ibkr.cash_warnings(grid.name, rows, changes)]
+    warnings += ibkr.lot_warnings(grid.name, ((r.text("symbol"), r.text("code")) for r in trades))
     starts = [each.figure("total", "fieldvalue") for each in facts if _is(each, "startingcash")]
     rows += ibkr.starting_cash(rows, starts)
     if unread:

@@ -1,4 +1,4 @@
-"""The transactions of Interactive Brokers' Flex Query, as XML."""
+"""The transactions of Interactive Brokers' Flex Query, as XML or as CSV."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError, listing
 from portfolio_qp.market.holdings.source import HoldingsSource
 from portfolio_qp.market.tables.markup import parse_xml
-from portfolio_qp.market.transactions.statements import ibkr
+from portfolio_qp.market.transactions.statements import ibkr, ibkr_flex_csv
 from portfolio_qp.market.transactions.statements.table import FlatRow, Flattened, number, table_of
 
 # A section may give each row at several levels. The first of these that it has is read.
@@ -23,13 +23,17 @@ _MOMENT = re.compile(r"(.{8,11}?)(?:[;, T]+(\d\d):?(\d\d):?(\d\d).*|(?<=\d{8})(\
 
 def flatten(source: HoldingsSource) -> Flattened | None:
     """An action is the kind of element, and its type."""
-    if "<FlexQueryResponse" not in source.markup[:2000]:
-        return None
-    root = parse_xml(source.markup, source.name)
-    lines = {element: line for line, element in enumerate(root.iter(), 1)}
     rows, warnings = list[FlatRow](), list[str]()
+    if "<FlexQueryResponse" in source.markup[:2000]:
+        root, unit = parse_xml(source.markup, source.name), "element"
+        lines = {element: line for line, element in enumerate(root.iter(), 1)}
+    elif ibkr_flex_csv.is_query(source.grid):
+        root, lines = ibkr_flex_csv.as_statement(source.grid, warnings)
+        unit = source.grid.unit
+    else:
+        return None
     for statement in root.iter("FlexStatement"):
-        own = list(_Statement(statement, source.name, lines).rows())
+        own = list(_Statement(statement, source.name, unit, lines).rows())
         warnings += ibkr.cash_warnings(source.name, own, _cash_changes(statement, source.name))
         reports = statement.iter("CashReportCurrency")
         starts = [number(each.get("startingCash", ""), source.name) for each in reports]
@@ -39,6 +43,8 @@ def flatten(source: HoldingsSource) -> Flattened | None:
             f"{source.name}: has no transactions. Add the sections Trades, Cash Transactions, "
             "Corporate Actions and Transfers to the query."
         )
+    notes = ((each.get("symbol", ""), each.get("notes", "")) for each in root.iter("Trade"))
+    warnings += ibkr.lot_warnings(source.name, notes)
     if unread := [tag for tag in _NOT_READ if root.find(f".//{tag}") is not None]:
         warnings.append(
             f"{source.name}: its entries {listing(unread)} are not read. Add what they moved in a "
@@ -47,7 +53,7 @@ def flatten(source: HoldingsSource) -> Flattened | None:
     bases = {each.get("currency", "") for each in root.iter("AccountInformation")}
     bases = bases or {e.get("currency", "") for e in root.iter() if e.get("fxRateToBase") == "1"}
     base = bases.pop() if len(bases) == 1 and is_currency(min(bases)) else None
-    return Flattened(table_of(source.name, "element", rows, warnings), "ibkr", base)
+    return Flattened(table_of(source.name, unit, rows, warnings), "ibkr", base)
 
 
 def _cash_changes(statement: Element, name: str) -> dict[str, float]:
@@ -59,10 +65,17 @@ def _cash_changes(statement: Element, name: str) -> dict[str, float]:
     return changes
 
 
+def _is_currency_pair(symbol: str) -> bool:
+    """A query may leave out the category."""
+    base, _, quote = symbol.partition(".")
+    return is_currency(base) and is_currency(quote)
+
+
 @dataclass(frozen=True)
 class _Statement:
     root: Element
     name: str
+    unit: str
     lines: dict[Element, int]
 
     def rows(self) -> Iterator[FlatRow]:
@@ -104,7 +117,7 @@ class _Statement:
         return next((levels[level] for level in _LEVELS if level in levels), [])
 
     def _figure(self, element: Element, name: str, default: float = math.nan) -> float:
-        place = f"{self.name}, element {self.lines[element]}"
+        place = f"{self.name}, {self.unit} {self.lines[element]}"
         return number(element.get(name, ""), place, default)
 
     def _row(self, element: Element, action: str) -> FlatRow:
@@ -113,13 +126,14 @@ class _Statement:
         found = _MOMENT.fullmatch(moment)
         account = element.get("accountId", "").strip("-") or self.root.get("accountId", "")
         category = element.get("assetCategory", "")
+        symbol = element.get("symbol", element.get("isin", "")).strip("-")
         return FlatRow(
             self.lines[element],
             date=found[1] if found else moment,
             time=":".join(filter(None, found.groups()[1:])) if found else "",
             action=action,
             account=account,
-            symbol=ibkr.symbol_of(element.get("symbol", "").strip("-"), category),
+            symbol=ibkr.symbol_of(symbol, category),
             isin=element.get("isin", "") if category != "CFD" else "",
             description=element.get("description", ""),
             currency=element.get("currency", ""),
@@ -139,7 +153,10 @@ class _Statement:
             fee=-commission - self._figure(element, "taxes", 0.0),
             amount=self._figure(element, "proceeds", -self._figure(element, "tradeMoney", value)),
         )
-        is_forex = element.get("assetCategory") == "CASH"
+        is_forex = element.get("assetCategory") == "CASH" or _is_currency_pair(row.symbol)
+        has_commission = not {"ibCommission", "commission"}.isdisjoint(element.attrib)
+        if not has_commission and (net := self._figure(element, "netCash", 0.0)):
+            row = row._replace(fee=round(row.amount - net, 8))
         return ibkr.trade_rows(row, is_forex, element.get("ibCommissionCurrency") or row.currency)
 
     def _transfer(self, element: Element) -> FlatRow:
