@@ -85,7 +85,7 @@ def test_each_household_gets_the_orders_of_a_run_of_its_own(income):
         ({"cash": -1e6}, "equity"),
         ({"exempt": "maybe"}, "Write yes or no"),
         ({"locked": "STOK"}, "Did you mean 'STOCK'"),
-        ({"account": "benn"}, "neither holdings nor transactions. Did you mean 'ben'"),
+        ({"account": "benn"}, "benn has no holdings. Did you mean 'ben'"),
     ],
 )
 def test_one_failure_stops_no_other(row, cause):

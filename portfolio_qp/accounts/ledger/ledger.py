@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
@@ -60,6 +61,10 @@ class Ledger:
         """The currency that each symbol was last bought in, whichever the account paid with."""
         codes = {each.symbol: each.listing or each.currency for each, _ in self.purchases}
         return {symbol: major_unit(code)[0] for symbol, code in codes.items() if code}
+
+    def since(self, day: dt.date) -> list[Posting]:
+        """The postings of that day and later."""
+        return self.postings[bisect_left(self.postings, day, key=lambda each: each.date) :]
 
     def past(self, rate: Rate, name: str) -> PastTrades:
         """In the deposit currency and today's shares, and for an account of that name."""

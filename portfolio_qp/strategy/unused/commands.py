@@ -52,9 +52,12 @@ def keys_of_other_commands(run: Invocation) -> Iterator[str]:
 
 
 def unread_tables(strategy: Strategy, read: Collection[str], command: str) -> Iterator[str]:
-    """The warning of a command that reads only some tables of a strategy."""
-    given = [name for name, table in strategy.to_dict().items() if table not in ({}, ())]
-    unread = [f"[{name}]" for name in given if name not in ("format", "name", *read)]
+    """The warning of a command that reads only some tables of a strategy, or some dotted keys."""
+    given = {name: table for name, table in strategy.to_dict().items() if table not in ({}, ())}
+    in_part = {key.partition(".")[0] for key in read if "." in key}
+    unread = [f"[{name}]" for name in given if name not in ("format", "name", *read, *in_part)]
+    keys = [key for name in given if name in in_part for key in _within(name, given[name])]
+    unread += [key for key in keys if key not in read]
     if "screen" in read and strategy.screen and "every" in strategy.screen.model_fields_set:
         unread.append("screen.every")
     if unread:

@@ -12,6 +12,7 @@ from portfolio_qp.files.images import read_image
 from portfolio_qp.market.transactions.layout import LayoutLike
 from portfolio_qp.results.performance import Performance
 from portfolio_qp.results.result import Provenance
+from portfolio_qp.strategy.data import DataSettings
 from portfolio_qp.strategy.strategy import folder_of
 from portfolio_qp.strategy.unused.commands import unread_tables
 from portfolio_qp.strategy.varying import described
@@ -30,6 +31,17 @@ from portfolio_qp.workflows.performance.marks import SPLIT_REACH
 from portfolio_qp.workflows.performance.valuation import Valuation, valuation_of
 from portfolio_qp.workflows.preparing.calling import keeps_labels
 from portfolio_qp.workflows.preparing.prepare import StrategyLike, as_strategy
+
+# These choose and clean the sample of an estimate, which a statement does not have.
+_FOR_ESTIMATES = ("assets", "start", "frequency", "window", "gaps", "max_gap", "min_history")
+_FOR_FILES = ("symbols", "encoding", "decimal", "date_order", "sheet")
+_READ = (
+    "benchmark",
+    *(f"data.{key}" for key in DataSettings.model_fields if key not in _FOR_ESTIMATES),
+    *(f"orders.{key}" for key in (*_FOR_FILES, "accounts", "max_price_age")),
+    "report.title",
+    "report.logo",
+)
 
 
 @keeps_labels
@@ -97,7 +109,7 @@ def performance(
         provenance=Provenance(VERSION, (used,), sources, "daily valuation", logo=logo),
     )
     whole = statements.of(list(valuations))
-    unread = unread_tables(strategy, (*used, "orders"), "performance")
+    unread = unread_tables(strategy, _READ, "performance")
     warnings = (*books.warnings, *whole.warnings, *unread)
     if len(valuations) + len(errors) == 1:
         return replace(whole, warnings=warnings)

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -105,7 +105,16 @@ def read_clients(
             rows[account] = rows.get(account, row)._replace(error=error)
     if not rows:
         raise InputError(f"{grid.name}: has no accounts. Add a row for each.")
+    warnings += _near_namesakes(rows)
     return ClientTable(source.name, rows, source.digest, (*grid.warnings, *warnings), load)
+
+
+def _near_namesakes(rows: dict[str, ClientRow]) -> Iterator[str]:
+    """A slip in a household's name would have its accounts planned apart."""
+    first: dict[str, str] = {}
+    for name in dict.fromkeys(row.household for row in rows.values()):
+        if (other := first.setdefault(key(name), name)) != name:
+            yield f"'{other}' and '{name}' are two households. If they are one, spell it alike."
 
 
 def _places(grid: Grid) -> tuple[dict[str, int], list[str]]:
@@ -152,6 +161,7 @@ def _cash(grid: Grid, row: int, column: int) -> float:
             raise
         amounts = Numbers(grid, rows).read([column])[0]
         amount = float(amounts[rows.index(row), 0])
-    if abs(amount) > LARGEST_AMOUNT or "%" in grid.cell(row, column):
+    # A spreadsheet's error, such as #REF!, stands for an amount that was lost.
+    if abs(amount) > LARGEST_AMOUNT or re.search("[%#]", grid.cell(row, column)):
         raise InputError(f"{grid.place(row)}: cash is an amount of money. Correct it.")
     return 0.0 if math.isnan(amount) else amount

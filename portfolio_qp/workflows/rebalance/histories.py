@@ -1,9 +1,10 @@
 """The accounts of a rebalance from their transactions, or their holdings checked against those."""
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from portfolio_qp.accounts.account import CENT
 from portfolio_qp.accounts.ledger.ledger import Ledger
 from portfolio_qp.accounts.tax.past import PastTrades
 from portfolio_qp.errors import InputError, listing
@@ -12,12 +13,12 @@ from portfolio_qp.market.holdings.reference import PriceReference
 from portfolio_qp.market.transactions.layout import LayoutLike
 from portfolio_qp.strategy.orders import OrderSettings
 from portfolio_qp.workflows.history.books import Books, rate_lookup
+from portfolio_qp.workflows.history.fills import fill_warnings
 from portfolio_qp.workflows.history.reconciling import (
     differences,
     matched_accounts,
     with_booked_lots,
 )
-from portfolio_qp.workflows.history.splits import split_warnings
 from portfolio_qp.workflows.history.transactions import (
     TransactionsLike,
     books_of,
@@ -28,6 +29,9 @@ from portfolio_qp.workflows.rebalance.converting import ConvertedAccounts
 from portfolio_qp.workflows.rebalance.matching import Speller, read_accounts, reworded
 
 Accounts = dict[str, Holdings | InputError]
+
+# A weekly saver's last deposit is older than this.
+_SAME_FLOW = dt.timedelta(days=4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +65,34 @@ class AccountsRead:
         spelled = speller.respellings({lot.symbol for lot in lots})
         return past.renamed(spelled) if spelled else past
 
-    def with_split_warnings(
+    def price_warnings(
         self, name: str, converted: ConvertedAccounts, speller: Speller
-    ) -> Holdings | InputError:
-        """The holdings of an account that its history alone gives, or without a name of all."""
+    ) -> Iterator[str]:
+        """For an account that its history alone gives, or without a name for all."""
         held, market, reference = converted.accounts[name], converted.market, converted.reference
         if isinstance(held, InputError) or market is None:
-            return held
+            return
         rate = rate_lookup(reference.currency or held.currency, reference.exchange_rates)
-        warnings: list[str] = []
-        for ledger in [self.ledgers[name]] if name else self.ledgers.values():
+        for ledger in self._ledgers_of(name):
             names = speller.respellings(ledger.inventory.positions)
-            warnings += split_warnings(ledger, market, rate, names)
-        return replace(held, warnings=(*held.warnings, *warnings)) if warnings else held
+            yield from fill_warnings(ledger, market, rate, names)
+
+    def flow_warnings(self, name: str, flow: float, today: dt.date) -> Iterator[str]:
+        """A flow that the history has just booked would count twice."""
+        for ledger in self._ledgers_of(name) if flow else ():
+            for each in ledger.since(today - _SAME_FLOW):
+                if each.action == "deposit" and abs(each.amount - flow) < CENT:
+                    yield (
+                        f"{each.place}: has a {'deposit' if flow > 0 else 'withdrawal'} of "
+                        f"{abs(flow):,.2f} on {each.date}, and cash adds another. If they are "
+                        "one, the orders are wrong: leave out cash."
+                    )
+
+    def _ledgers_of(self, name: str) -> list[Ledger]:
+        """Without a name, those of all accounts."""
+        if not name:
+            return list(self.ledgers.values())
+        return [self.ledgers[name]] if name in self.ledgers else []
 
 
 def read_all(
@@ -186,8 +205,9 @@ def _warnings(books: Books, name: str) -> list[str]:
     ledger = books.ledgers[name]
     warnings = [*books.account_warnings(name), *books.cash_warnings(name)]
     if name in books.histories.exported and ledger.postings:
+        lots = ", and to have sold its oldest lots" if ledger.disposals else ""
         warnings.append(
             f"{name}: is taken to have been empty before {ledger.postings[0].date}, when its "
-            "transactions start. To check that, give its positions too, with --holdings."
+            f"transactions start{lots}. To check that, give its positions too, with --holdings."
         )
     return warnings

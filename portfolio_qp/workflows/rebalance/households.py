@@ -76,7 +76,7 @@ def plan_book(
     by_file: dict[Path | None, list[str]] = defaultdict(list)
     for name, accounts in members.items():
         try:
-            _require_read(accounts, read, table)
+            _require_read(accounts, read, table, setup)
             by_file[table.strategy_of(accounts)].append(name)
         except InputError as error:
             outcomes[name] = error
@@ -116,16 +116,25 @@ def plan_household(job: RebalanceJob, clients: list[Client]) -> tuple[TradePlan,
     return plan, replace(statement, accounts=accounts, warnings=(*warnings, *statement.warnings))
 
 
-def _require_read(accounts: list[str], read: AccountsRead, table: ClientTable) -> None:
+def _require_read(
+    accounts: list[str], read: AccountsRead, table: ClientTable, setup: Setup
+) -> None:
     for name in accounts:
         if isinstance(held := read.accounts.get(name), InputError):
-            raise InputError(f"{name}: {held}")
+            raise InputError(f"{name}: {str(held).removeprefix(f'{name}: ')}")
         if held is None:
-            hint = suggestion(name, [other for other in read.accounts if other not in table.rows])
-            raise InputError(
-                f"{name} has neither holdings nor transactions.{hint} For a new account, give a "
-                "row CASH."
-            )
+            raise _not_found(name, read, table, setup)
+
+
+def _not_found(name: str, read: AccountsRead, table: ClientTable, setup: Setup) -> InputError:
+    """Its rows may be in a file that could not be read, which then goes by its own name."""
+    unlisted = {other: held for other, held in read.accounts.items() if other not in table.rows}
+    lacking, row = ("holdings", "CASH") if setup.has_holdings else ("transactions", "deposit")
+    hint = suggestion(name, unlisted)
+    errors = (held for held in unlisted.values() if isinstance(held, InputError))
+    if not hint and (error := next(errors, None)):
+        return InputError(f"{name} has no {lacking} that could be read. {error}")
+    return InputError(f"{name} has no {lacking}.{hint} For a new account, add a row {row}.")
 
 
 def _unlisted(account: str, table: ClientTable) -> InputError:
@@ -153,12 +162,12 @@ def _followers(
     job = setup.job(converted, read)
     speller = Speller(study.universe.names)
     mine = replace(converted, accounts={name: converted.accounts[name] for name in own})
+    flows = {name: deposits.get(name, 0.0) + table.rows[name].cash for name in own}
     clients = {
         client.name: client._replace(
-            deposit=client.deposit + table.rows[client.name].cash,
-            terms=_spelled(table.rows[client.name].terms, strategy, speller),
+            terms=_spelled(table.rows[client.name].terms, strategy, speller)
         )
-        for client in setup.clients(mine, read, deposits)
+        for client in setup.clients(mine, read, flows)
     }
     return Followers(
         job.holding([*clients.values()]),

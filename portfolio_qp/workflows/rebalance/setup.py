@@ -9,6 +9,7 @@ from numbers import Real
 import pandas as pd
 
 from portfolio_qp.errors import InputError, listing, suggestion
+from portfolio_qp.market import Holdings
 from portfolio_qp.market.holdings.adding import LARGEST_AMOUNT
 from portfolio_qp.strategy.strategy import Strategy, folder_of
 from portfolio_qp.workflows.preparing.prepare import prepare
@@ -84,16 +85,18 @@ class Setup:
         self, converted: ConvertedAccounts, read: AccountsRead, deposits: Mapping[str, float]
     ) -> list[Client]:
         speller, reference = Speller(converted.study.universe.names), converted.reference
-        return [
-            Client(
-                name,
-                held if self.has_holdings else read.with_split_warnings(name, converted, speller),
-                deposits.get(name, 0.0),
-                self.equity,
-                read.past(name, reference, speller),
-            )
-            for name, held in converted.accounts.items()
-        ]
+        clients = []
+        for name, held in converted.accounts.items():
+            deposit = deposits.get(name, 0.0)
+            warnings = [*read.flow_warnings(name, deposit, self.today)]
+            if not self.has_holdings:
+                warnings += read.price_warnings(name, converted, speller)
+            own = held
+            if warnings and isinstance(held, Holdings):
+                own = replace(held, warnings=(*held.warnings, *warnings))
+            past = read.past(name, reference, speller)
+            clients.append(Client(name, own, deposit, self.equity, past))
+        return clients
 
     def deposits(self, names: Collection[str], kind: str) -> dict[str, float]:
         """By account. `kind` is `orders.accounts`."""
