@@ -43,16 +43,10 @@ Method = Callable[[StandardForm, Point | None, Effort], Point]
 
 def automatic(form: StandardForm, start: Point | None, effort: Effort) -> Point:
     if start is None:
-        if form.rhs.size > min(_VERY_FEW_ROWS + _work(form) // _WORK_PER_ROW, _FEW_ROWS):
+        if form.rhs.size > min(_VERY_FEW_ROWS + form.step_work // _WORK_PER_ROW, _FEW_ROWS):
             return first_to_succeed(_dependable(form), form, None, effort)
         start = sketched_start(form, effort)
     return first_to_succeed([*_quick(form, start), *_dependable(form)], form, start, effort)
-
-
-def _work(form: StandardForm) -> int:
-    """The operations of one interior-point step."""
-    columns, height = int(form.factor.shape[1]), form.observations + form.rhs.size
-    return min(columns**3 // 3, height**2 * columns)
 
 
 def _has_few_rows(form: StandardForm) -> bool:
@@ -72,7 +66,7 @@ def _quick(form: StandardForm, start: Point | None) -> list[Method]:
         if form.cost.size <= _TINY:
             return []
         return [limited(dual_newton, _NEWTON_STEPS)] if rows <= _VERY_FEW_ROWS else from_face
-    height, work = form.observations + rows, _work(form)
+    height, work = form.observations + rows, form.step_work
     free = 0 if start is None else int(np.count_nonzero(form.between(start.z)))
     is_sparse_optimum = free <= _FEW_FREE or _PIVOTS * free**3 <= work
     if curved > 2 * height and (start is None or free > _FEW_FREE):

@@ -289,6 +289,7 @@ def reasons(plan: TradePlan, account: str) -> list[str]:
     mark = "band" if sizing.bands.widths.any() else "target"
     is_harvested = _harvested(plan, account)
     causes = {
+        "in no open pair": ~sizing.to_point.is_in_book & (sizing.book.sides is not None),
         "outside the strategy": ~sizing.to_point.is_in_book,
         "harvests a loss": is_harvested,
         "replaces a harvested fund": buys & (blotter.classes.totals(is_harvested) > 0),

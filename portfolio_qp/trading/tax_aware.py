@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from portfolio_qp.accounts.account import Account
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.accounts.tax.gains import TaxRules
 from portfolio_qp.accounts.tax.lots import LotQueues, ValuedLot
+from portfolio_qp.errors import InfeasibleError
+from portfolio_qp.models.constraints.constraint import excess
+from portfolio_qp.models.constraints.kinds import Rank
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.trading.restrictions import Restrictions
@@ -31,29 +35,55 @@ class TaxAware:
     def target(
         self, restrictions: Restrictions, near: Array | None, tie_break: str | None
     ) -> TargetPortfolio:
-        """A target that would wash a loss by its own orders is found again, with those barred."""
+        """Of two identical symbols, either one is closed at a loss or the other is opened.
+
+        The loss comes first, unless it is not taken after all, or the ban breaks a limit.
+        """
         restrictions = self._restricted(restrictions)
+        target, losing = self._without_washes(restrictions, near, tie_break)
+        breach = _breach(target) if losing else 0.0
+        given_up = losing if breach else losing - self._closed_at_a_loss(_moves(target))
+        if not given_up:
+            return target
+        stops = {**restrictions.before_wash, **{n: self._move_to_first_loss(n) for n in given_up}}
+        try:
+            other, _ = self._without_washes(
+                replace(restrictions, before_wash=stops), near, tie_break
+            )
+        except InfeasibleError:
+            return target
+        return other if _breach(other) <= breach * (1 - SAME_POINT) else target
+
+    def _without_washes(
+        self, restrictions: Restrictions, near: Array | None, tie_break: str | None
+    ) -> tuple[TargetPortfolio, set[str]]:
+        """A target that would wash a loss by its own orders is found again, with those barred.
+
+        With it come the symbols for whose losses an order in an identical one was barred.
+        """
+        losing: set[str] = set()
         while True:
             target = self._target(restrictions, near, tie_break)
             moves = _moves(target)
-            purchases = self._identical_to_losses(moves, 1) - restrictions.never_buy
-            short_sales = self._identical_to_losses(moves, -1) - restrictions.never_short
+            bans = {1: restrictions.never_buy, -1: restrictions.never_short}
+            washed = set()
+            for symbol in sorted(self._closed_at_a_loss(moves)):
+                side = -int(self._closing(symbol))
+                others = self.tax.identical_to(symbol) - {symbol} - bans[side]
+                bans[side] |= others
+                if any(side * moves.get(other, 0.0) > 0 for other in others):
+                    washed.add(symbol)
             stops = self._stops_before_a_wash(moves, restrictions)
+            if not (stops or washed):
+                for_rounding = replace(target.restrictions, never_buy=bans[1], never_short=bans[-1])
+                return replace(target, restrictions=for_rounding), losing
+            losing |= washed
             restrictions = replace(
                 restrictions,
-                never_buy=restrictions.never_buy | purchases,
-                never_short=restrictions.never_short | short_sales,
+                never_buy=bans[1],
+                never_short=bans[-1],
                 before_wash={**restrictions.before_wash, **stops},
             )
-            buys = any(moves.get(name, 0.0) > 0 for name in purchases)
-            sells = any(moves.get(name, 0.0) < 0 for name in short_sales)
-            if not (stops or buys or sells):
-                for_rounding = replace(
-                    target.restrictions,
-                    never_buy=restrictions.never_buy,
-                    never_short=restrictions.never_short,
-                )
-                return replace(target, restrictions=for_rounding)
 
     @cached_property
     def _queues(self) -> LotQueues:
@@ -112,16 +142,19 @@ class TaxAware:
         fees = self.optimiser.mandate.costs.fees(names, liquidity, self.rules.locked)
         return within_bands(target, self.rules, lots, fees)
 
-    def _identical_to_losses(self, moves: dict[str, float], side: int) -> frozenset[str]:
-        """The other symbols that count as one with those closed at a loss: long for a side of 1."""
+    def _closed_at_a_loss(self, moves: dict[str, float]) -> set[str]:
+        """Among the symbols that have identical ones."""
         grouped = {symbol for group in self.tax.settings.identical for symbol in group}
-        barred: set[str] = set()
+        losing = set()
         for symbol in grouped.intersection(moves):
             order = moves[symbol] * self._equity / self.prices.unit[symbol]
-            closed = self._queues.closed_by(symbol, order)
-            if any(part.gain < 0 < side * part.quantity for part in closed):
-                barred |= self.tax.identical_to(symbol) - {symbol}
-        return frozenset(barred)
+            if any(part.gain < 0 for part in self._queues.closed_by(symbol, order)):
+                losing.add(symbol)
+        return losing
+
+    def _move_to_first_loss(self, symbol: str) -> float:
+        gaining = takewhile(lambda lot: lot.gain >= 0, self._queues.by_symbol[symbol])
+        return -sum(lot.quantity for lot in gaining) * self.prices.unit[symbol] / self._equity
 
     def _stops_before_a_wash(
         self, moves: dict[str, float], restrictions: Restrictions
@@ -146,3 +179,11 @@ def _moves(target: TargetPortfolio) -> dict[str, float]:
     wanted |= {name: held[name] for name in target.restrictions.locked & held.keys()}
     moves = {name: wanted.get(name, 0.0) - held.get(name, 0.0) for name in {**held, **wanted}}
     return {name: move for name, move in moves.items() if abs(move) > SAME_POINT}
+
+
+def _breach(target: TargetPortfolio) -> float:
+    """How far the target is beyond the strategy's limits, added up."""
+    model = target.stated
+    limits = [each for each in model.constraints if each.kind.rank is Rank.LIMIT]
+    beyond = (excess(limit, target.x) for limit in filter(model.is_hard, limits))
+    return sum(each for each in beyond if each > SAME_POINT)

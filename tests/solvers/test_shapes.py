@@ -15,7 +15,9 @@ from portfolio_qp.qp.transforms.split import split
 from portfolio_qp.solvers import solve
 from portfolio_qp.solvers.kernels.kkt import DenseKkt
 from portfolio_qp.solvers.kernels.row_kkt import RowKkt
+from portfolio_qp.solvers.kernels.sketch import Sketch
 from portfolio_qp.solvers.kernels.sparse_kkt import SparseKkt
+from portfolio_qp.solvers.methods import interior_point
 from portfolio_qp.solvers.searches.feasibility import least_violation
 from portfolio_qp.solvers.searches.roots import first_zero, rising_root
 from portfolio_qp.solvers.ties.sensitivity import degenerate_multipliers
@@ -54,6 +56,23 @@ def test_a_mandate_takes_few_steps_whatever_its_shape(observations, shrinkage, s
     assert status == "optimal" and found.objective == pytest.approx(problem.objective(x), abs=1e-9)
     assert found.method == "interior-point + crossover" and found.iterations < 30
     assert (found.z[:20] * found.z[20:] == 0).all() and found.z.any()  # one end of each band
+
+
+@pytest.mark.parametrize(
+    ("changes", "sketch_lasts"), [({}, True), ({"short": 50, "turnover": 50}, False)]
+)
+def test_the_sketch_steers_while_it_is_good_and_the_answer_is_exact(changes, sketch_lasts):
+    problem = mandate(260, 300, **changes)
+    if not sketch_lasts:  # without a linear term, most weights are free
+        problem = problem.with_objective(problem.P, 0.0, AbsCost(np.zeros((0, 260))))
+    form = split(problem).form
+    path = interior_point._Path(form, sketch=Sketch.of(form))
+    for _ in range(6):
+        path.advance()
+    assert (path.sketch is not None) == sketch_lasts
+    found, (status, x) = solve(problem), reference(problem)
+    assert status == "optimal" and found.objective == pytest.approx(problem.objective(x), abs=1e-9)
+    assert found.method == "interior-point + crossover" and found.iterations < 30
 
 
 def test_a_conflict_in_a_mandate_is_proved_without_pivots():

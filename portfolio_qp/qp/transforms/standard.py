@@ -96,6 +96,12 @@ class StandardForm:
         return int(self.factor.shape[0])
 
     @property
+    def step_work(self) -> int:
+        """The operations of one dense Newton step on all variables."""
+        columns, height = int(self.factor.shape[1]), self.observations + self.rhs.size
+        return min(columns**3 // 3, height**2 * columns)
+
+    @property
     def is_sparse(self) -> bool:
         return not (isinstance(self.rows, np.ndarray) and isinstance(self.factor, np.ndarray))
 

@@ -43,7 +43,9 @@ def kkt_of(form: StandardForm) -> Kkt:
         own = entries[: form.parts]
         shared = np.count_nonzero((own > 1) | (form.lengths[: form.parts] > 0))
         room = _SPARSE_SHARE * height * shared - own.sum()
-        if room > 0 and count_entries(form.factor, 0).sum() < room:
+        # Of a dense factor, a tenth of the rows already has too many entries.
+        parts = form.factor[: height // 10], form.factor
+        if room > 0 and all(count_entries(part, 0).sum() < room for part in parts):
             return SparseKkt(form)
     if not form.observations and not form.is_sparse:
         products, dense_work = entries @ entries, _CALLS + height**2 * form.factor.shape[1]

@@ -2,6 +2,9 @@
 
 Each finite bound has a gap s > 0 and a price λ > 0, and Newton's method drives all products sλ to
 zero together. Once it is plain which of each pair vanishes, the crossover makes the point exact.
+
+Where few variables end up free, the barrier outweighs most of the Hessian, and a sketch of it gives
+steps that are as good. The residuals are always the true ones, and so is the crossover.
 """
 
 from collections.abc import Callable
@@ -16,6 +19,7 @@ from portfolio_qp.qp.transforms.standard import Point, StandardForm
 from portfolio_qp.solvers.kernels.effort import Effort, StalledError
 from portfolio_qp.solvers.kernels.farkas import refute
 from portfolio_qp.solvers.kernels.kkt import kkt_of
+from portfolio_qp.solvers.kernels.sketch import Sketch, SketchedKkt
 from portfolio_qp.solvers.methods.crossover import cross
 
 # Proximal terms on the variables and on the multipliers, so that no system is singular.
@@ -24,11 +28,16 @@ _STEPS, _PATIENCE, _CORRECTORS, _TO_BOUNDARY = 200, 15, 2, 0.995
 # The crossover is tried once this share of the first gap is left and few bounds change sides, and
 # whatever they do below the second share. Below the third, only rounding is left.
 _NEAR, _VERY_NEAR, _SPENT = 1e-3, 1e-9, 1e-24
+# After a crossover that fails, the next waits until the gap is this many times smaller.
+_RETRY = 30
 # So many stalled steps before the gap has halved call for a wider start.
 _FALSE_START = 3
 # A cost this many times the median is a ban.
 _PROHIBITIVE = 1e6
 _FEW_CHANGES, _CROSSOVER_ROUNDS = 3, 4
+# A step of more operations than this is taken with the sketch of the Hessian, while the error of
+# that stays below the second figure. Errors well above one grow from step to step.
+_WORTH_A_SKETCH, _MOST_ERROR = 5_000_000, 1.25
 
 
 class _TooNearError(Exception):
@@ -50,10 +59,16 @@ class _Move(NamedTuple):
         return (1 + primal * self.gaps) * (1 + dual * self.prices)
 
 
+Towards = Callable[[Array | float], _Move]
+
+
 def interior_point(form: StandardForm, _: Point | None, effort: Effort) -> Point:
     """Solve the form. A warm start is ignored, since the path begins far from every bound."""
     effort.begin("interior-point")
     with np.errstate(all="ignore"):  # a path that overflows is given up
+        if form.step_work > _WORTH_A_SKETCH and (sketch := Sketch.of(form)):
+            with suppress(_TooNearError, StalledError):
+                return _follow(_Path(form, sketch=sketch), effort, is_first=True)
         path = _Path(form)
         try:
             return _follow(path, effort, is_first=True)
@@ -73,10 +88,12 @@ def _follow(path: "_Path", effort: Effort, *, is_first: bool) -> Point:
         before, holds = holds, move.gaps < move.prices
         settled = left < _VERY_NEAR or np.count_nonzero(holds != before) <= _FEW_CHANGES
         if settled and left < threshold:
-            (guess, free), threshold = path.face(holds), left / 30
+            (guess, free), threshold = path.face(holds), left / _RETRY
             with suppress(StalledError):
                 return cross(form, path.kkt, guess, free, effort, _CROSSOVER_ROUNDS)
         least, stalled = (left, 0) if left < 0.8 * least else (least, stalled + 1)
+        if stalled >= _FALSE_START or threshold < _NEAR / _RETRY:
+            path.sketch = None
         if stalled:
             refute(form, form.inside(path.z), move.y)
         if is_first and stalled > _FALSE_START and least > 0.5:
@@ -89,8 +106,9 @@ def _follow(path: "_Path", effort: Effort, *, is_first: bool) -> Point:
 class _Path:
     """The iterate. Bound k holds variable at[k] on the side sign[k], which is 1 for a floor."""
 
-    def __init__(self, form: StandardForm, size: float = 0.0) -> None:
+    def __init__(self, form: StandardForm, size: float = 0.0, sketch: Sketch | None = None) -> None:
         self.form, self.kkt = form, kkt_of(form)
+        self.sketch = sketch and SketchedKkt(form, sketch)  # in use until it is set to None
         # A prohibitive cost would set the scale of the path, so its variable waits at its bound.
         cheap = np.where(form.cost > 0, form.lower, form.upper)
         most = _PROHIBITIVE * max(middle(form.cost), form.usual_size)
@@ -109,7 +127,9 @@ class _Path:
         """A proximal step that ignores the bounds, then gaps and prices of equal products."""
         form, z = self.form, self.z
         reduced, residual = self.kkt.residuals(Point(z, np.zeros(form.rhs.size)))
-        step = self.kkt.factorise(self.movable / (form.diagonal + stiffness), _RIDGE)
+        step = (self.sketch or self.kkt).factorise(
+            self.movable / (form.diagonal + stiffness), _RIDGE
+        )
         dz, self.y = step(-reduced, residual)
         self.z = z + dz
         room = self.sign * (self.z[self.at] - self.bounds)
@@ -124,7 +144,7 @@ class _Path:
         return max(float(self.gaps @ self.prices / (self._first_gap or 1.0)), self._infeasible)
 
     def advance(self) -> _Move:
-        move = _corrected(self._newton(), self.gaps * self.prices)
+        move = _corrected(*self._predicted(), self.gaps * self.prices)
         self.z, self.gaps = self.z + move.primal * move.z, self.gaps * (1 + move.primal * move.gaps)
         self.y = self.y + move.dual * move.y
         self.prices = self.prices * (1 + move.dual * move.prices)
@@ -139,13 +159,24 @@ class _Path:
         z[self.at[held]], free[self.at[held]] = self.bounds[held], False
         return Point(z, self.y), free
 
-    def _newton(self) -> Callable[[Array | float], _Move]:
+    def _predicted(self) -> tuple[Towards, _Move]:
+        """Newton's step, and its move to products of zero. The sketch serves while it is good."""
+        barrier = np.bincount(self.at, self.prices / self.gaps, self.z.size)
+        weight = self.movable / (barrier + self.form.diagonal + _PROXIMAL)
+        towards = self._newton(weight)
+        move = towards(0.0)
+        is_first = self._infeasible == 1  # its barrier says nothing yet of the bounds that hold
+        if self.sketch and not is_first and self.sketch.error(weight, move.z) > _MOST_ERROR:
+            self.sketch = None
+            return self._predicted()
+        return towards, move
+
+    def _newton(self, weight: Array) -> Towards:
         """Newton's step to where each product is a given share of what it is now."""
         at, gaps, size = self.at, self.gaps, self.z.size
         reduced, residual = self.kkt.residuals(Point(self.z, self.y))
         astray = self.sign * (self.z[at] - self.bounds) / gaps - 1
-        stiffness = np.bincount(at, self.prices / gaps, size) + self.form.diagonal + _PROXIMAL
-        step = self.kkt.factorise(self.movable / stiffness, _RIDGE)
+        step = (self.sketch or self.kkt).factorise(weight, _RIDGE)
         per_gap, pushes = self.sign / gaps, self.sign * self.prices
 
         def towards(share: Array | float) -> _Move:
@@ -157,9 +188,8 @@ class _Path:
         return towards
 
 
-def _corrected(towards: Callable[[Array | float], _Move], products: Array) -> _Move:
+def _corrected(towards: Towards, move: _Move, products: Array) -> _Move:
     """Mehrotra's corrector, then Gondzio's, which pull outlying products towards the target."""
-    move = towards(0.0)
     if not products.size:
         return move
     gap = products.sum()

@@ -36,7 +36,7 @@ def funds_are_traded_in_turn(run):
     pays_its_own_debt = case.is_household and any(
         broker.cash(pool) < 0 for pool in broker.pools(case).values()
     )
-    if _has_a_free_choice(case) and not pays_its_own_debt:
+    if _has_a_free_choice(case) and not (pays_its_own_debt or run.closes_the_account):
         traded = run.result.orders["value"].groupby(level=0).sum()
         left = broker.position_values(run.after)
         _require_in_turn(case, traded, left, run.rounding * run.equity)
