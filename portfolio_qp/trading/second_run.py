@@ -9,6 +9,7 @@ from portfolio_qp.accounts.account import CENT
 from portfolio_qp.errors import NoAnswerError
 from portfolio_qp.models.constraints.constraint import excess
 from portfolio_qp.models.constraints.kinds import Kind
+from portfolio_qp.qp.tolerances import SAME_POINT
 from portfolio_qp.trading.plan import TradePlan
 from portfolio_qp.trading.rules import FRACTION
 from portfolio_qp.trading.scoring import Scoring
@@ -23,6 +24,12 @@ _SAME_TARGET = 0.001
 
 def with_second_run(plan: TradePlan, rerun: Rerun) -> TradePlan:
     """Of one account. Orders that a rerun would add for the rounding alone join the plan's own."""
+    if not plan.has_orders and _leaves_what_a_flow_excused(plan):
+        return _warned(
+            plan,
+            "Whole lots leave out the trades that today's flow excuses from the turnover limit, so "
+            "another run, without that flow, may be refused.",
+        )
     if not plan.has_orders or plan.blotter.equity_after(plan.quantities) < CENT or _is_final(plan):
         return plan
     if cap := _binding_cap(plan):
@@ -70,6 +77,15 @@ def with_household_warning(plan: TradePlan, rerun: Rerun) -> TradePlan:
     if cap := _binding_cap(plan):
         return _warned(plan, f"The {cap} limit binds, so another run may trade further.")
     return _warned(plan, "Each account pays for its own orders, so another run may give more.")
+
+
+def _leaves_what_a_flow_excused(plan: TradePlan) -> bool:
+    """Whether the cap had to yield to the flow for the limits or the hedges to be met."""
+    target = plan.target
+    if not any(plan.state.flows.values()):
+        return False
+    caps = target.stated.of_kind(Kind.TURNOVER)
+    return any(target.stated.is_hard(cap) and excess(cap, target.x) > SAME_POINT for cap in caps)
 
 
 def _is_final(plan: TradePlan) -> bool:

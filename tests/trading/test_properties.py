@@ -30,6 +30,7 @@ RARE_REBALANCES = {
     2161: "every purchase ends on its floor, and there is no cash for the fees",
     2388: "two positions could each settle the cash with one least order",
     2496: "a loss that is not taken after all bars no purchase of an identical share",
+    2840: "a deposit excuses the trade that restores a hedge, but it is less than a lot",
     3287: "one leg of a pair is off its hedge by more than the other's lot",
     3516: "sell-only orders leave nothing that beats cash",
     3732: "an asset has lost its prices, and another has drifted past its cap",
