@@ -162,6 +162,7 @@ def load_market(
     failed = bankruptcies(source.prices) if from_returns else _ended_by(BANKRUPTCY, source)
     ended = _ended_by(DELISTING, source) | failed
     ended = {name: day for name, day in ended.items() if name in quotes.prices}
+    unexplained_ends = last_dates.drop(list(ended), errors="ignore") if ended else last_dates
     shown = list(filter(is_shown, quotes.prices.columns.tolist())) if is_shown else []
     if len(shown) == quotes.prices.shape[1]:
         shown = []
@@ -189,7 +190,7 @@ def load_market(
             ),
             *aligned.warnings,
             *price_warnings(_while_listed(quotes.prices, ended)),
-            *early_ends(last_dates.drop(list(ended), errors="ignore"), quotes.prices.index),
+            *early_ends(unexplained_ends, quotes.prices.index),
             *_delisting_warnings(ended, failed),
         ),
         sources=quotes.sources,

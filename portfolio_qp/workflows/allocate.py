@@ -54,7 +54,7 @@ def allocation_of(study: Study) -> Allocation:
 
 def labelled(study: Study, outcome: Outcome, window: Window | None) -> Allocation:
     model, x = outcome.model, outcome.x
-    book, observations = model.book, None if window is None else len(window.returns)
+    book, observations = model.book, None if window is None else len(window.values)
     figures = model.figures(x)
     estimates = figures if model.inputs.estimated else {}
     expected_return, volatility = estimates.get("expected_return"), estimates.get("volatility")

@@ -196,7 +196,7 @@ class Study:
         )
         if market.shown:
             closes = market.prices.index
-            first, last = closes.get_indexer(window.returns.index[[0, -1]]).tolist()
+            first, last = closes.get_indexer(window.closes[[1, -1]]).tolist()
             priced = market.prices.columns[market.is_investable(first) & market.is_investable(last)]
             shown = set(market.shown).intersection(priced, self.universe.on(known.date)[1])
             sample = replace(sample, shown=tuple(name for name in market.shown if name in shown))
@@ -265,4 +265,4 @@ class Study:
 
     def provenance(self, window: Window | None, method: str) -> Provenance:
         made = Provenance(VERSION, (described(self.written),), self.sources, method, logo=self.logo)
-        return made if window is None else made.over(window.returns.index, window.periods_per_year)
+        return made if window is None else made.over(window.closes[1:], window.periods_per_year)

@@ -32,7 +32,7 @@ def review(
     largest = largest[np.abs(weights[largest]) > HELD]
     among, dates, start = largest + book.weights.start, None, None
     if window and market:
-        dates, closes = window.returns.index, market.prices.index
+        dates, closes = window.closes[1:], market.prices.index
         start = closes[closes.to_numpy().searchsorted(dates.to_numpy()[0]) - 1]
     benchmark = _benchmark(inputs)
     if benchmark and market and dates is not None:

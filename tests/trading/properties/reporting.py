@@ -1,6 +1,7 @@
 """A limit is met, or named; and what a result says of bands and margin is true."""
 
 import math
+from dataclasses import replace
 
 from tests.trading import broker
 from tests.trading.broker import CENT
@@ -78,7 +79,9 @@ def limits_hold_where_nothing_is_in_their_way(run):
     if is_restricted or case.has_bands or run.waits_for_a_signal or run.closes_the_account:
         return
     most = broker.margin_limit(case)
-    exceeds_margin = most is not None and broker.initial_margin(broker.weights(case)) > most
+    # A deposit must not turn an answer into a refusal, so the margin before it counts too.
+    margins = [broker.initial_margin(broker.weights(c)) for c in (case, replace(case, flows={}))]
+    exceeds_margin = most is not None and max(margins) > most
     caps = ("limits.turnover", "limits.realised_gain", "limits.participation")
     if exceeds_margin and case.has(*caps):
         return  # margin must be made to fit, even if the caps leave no room for the limits
