@@ -166,3 +166,23 @@ def test_a_merger_for_cash_under_the_old_cusip_is_one_sale(read):
     (sale,) = history.sales.itertuples()
     assert (sale.symbol, sale.proceeds, sale.realised_gain) == ("OLD", 540, 140)
     assert sale.acquired.year == 2021
+
+
+def test_a_transaction_history_whose_summary_is_translated(read):
+    history = read(
+        "Summary,Header,Feldname,Feldwert\n"
+        "Summary,Data,Basiswährung,EUR\n"
+        "Summary,Data,Anfangsbarsaldo,250\n"
+        "Transaction History,Header,Date,Transaction Type,Symbol,Quantity,Net Amount\n"
+        "Transaction History,Data,2024-03-01,Electronic Fund Transfer,-,-,900\n"
+    )
+    assert (history.holdings().cash, history.holdings().currency) == (900, "EUR")
+    assert "had cash before its first transaction" in history.warnings[0]
+
+
+def test_degiro_with_a_name_that_starts_with_digits(read):
+    history = read(
+        "Date,Time,Value date,Product,ISIN,Description,FX,Change,,Balance,,Order Id\n"
+        "14-03-2024,09:00,14-03-2024,123 PLC,GB1,Buy 5 123 PLC@2 EUR (GB1),,EUR,-10,EUR,-10,a\n"
+    )
+    assert lots(history) == [("GB1", 5, 2)]

@@ -128,7 +128,8 @@ def _account_rows(grid: Grid, mark: str) -> Iterator[FlatRow]:
             currency=code,
             reference="".join(cells[order]),
         )
-        trade = _TRADE.match(text)
+        # The digits that start a name are no thousands of the quantity before it.
+        trade = _TRADE.match(text.replace(product, "") if product[:1].isdigit() else text)
         is_money_fund = re.search(
             "geldmarkt|moneymarket|monetai|monetar|pieniezn|penezn", key(text)
         )

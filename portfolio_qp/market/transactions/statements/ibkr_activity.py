@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from portfolio_qp.currency import is_currency
 from portfolio_qp.errors import InputError, listing
@@ -75,7 +75,8 @@ def flatten(source: HoldingsSource) -> Flattened | None:
     sections: dict[str, list[_Record]] = defaultdict(list)
     for record in _records(grid):
         sections[key(record.section)].append(record)
-    facts = [*sections["accountinformation"], *sections["summary"], *sections["cashreport"]]
+    summary = _in_english(sections["summary"])
+    facts = [*sections["accountinformation"], *summary, *sections["cashreport"]]
     bases = {record.text("fieldvalue") for record in facts if _is(record, "basecurrency")}
     base = bases.pop() if len(bases) == 1 and is_currency(min(bases)) else None
     trades = _once(sections.pop("trades", []))
@@ -131,6 +132,19 @@ def _records(grid: Grid) -> Iterator[_Record]:
             if _is(record, "account"):
                 account = record.text("fieldvalue").partition(" (")[0]
             yield record
+
+
+def _in_english(summary: list[_Record]) -> list[_Record]:
+    """A Transaction History translates only its summary, whose first two rows keep their places."""
+    rows = [[*record.cells.values(), "", ""] for record in summary]
+    if not rows or not is_currency(rows[0][1]):
+        return summary
+    return [
+        replace(record, cells={"fieldname": name, "fieldvalue": row[1]})
+        for record, row, name in zip(
+            summary, rows, ("Base Currency", "Starting Cash"), strict=False
+        )
+    ]
 
 
 def _is(record: _Record, field: str) -> bool:
@@ -190,6 +204,7 @@ def _in_base_currency(record: _Record, base: str | None) -> FlatRow:
         fee=-record.figure("commission", default=0.0),
         amount=record.figure("netamount"),
         currency=base or "",
+        listing=record.text("pricecurrency").strip("-"),
     )
 
 
