@@ -11,9 +11,7 @@ import portfolio_qp as pq
 ROOT = Path(__file__).parents[1]
 
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-    report = pq.write_report(
-        pq.compare(ROOT / "data/min-norm.toml", ranges=15, within=0.01), folder
-    )
+    report = pq.write_report(pq.compare(ROOT / "data/min-norm.toml", ranges=15), folder)
     browser = playwright.chromium.launch(
         executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
     )
