@@ -97,6 +97,8 @@ class TradePlan:
     def achieved_weights(self) -> Array:
         """Shares of the equity that is left after fees."""
         blotter = self.blotter
+        if not self.quantities.any():  # the account may be closed, and have no equity left
+            return np.zeros(self.quantities.size)
         fees = sum(
             blotter.fees.on(self.orders(name) * blotter.unit).sum() for name in self.accounts
         )
