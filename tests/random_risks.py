@@ -199,6 +199,12 @@ def check_risk_case(case, reference=RiskReference):
     assert all(np.max(limit.violation()) <= 1e-8 * size for limit in truth.limits.values())
     truth.check_figures(found, size)
     boxed, is_ratio = [cp.abs(truth.x) <= 10 * size], truth.model["objective"] == "max-ratio"
+    if is_ratio and (excess := truth.excess.value) < -TOLERANCE * size:
+        # Caps on trading let nothing beat cash, so the most return stands in for the ratio.
+        top = truth.most(truth.excess, boxed)
+        allowed = found.within.share * abs(found.within.best) if found.within else 0.0
+        assert top < 0 and top <= excess + allowed + TOLERANCE * size
+        return "below cash"
     ratio = truth.excess.value / (truth.risk.value or np.nan) if is_ratio else None
     if found.within is None:
         objective = truth.objective(ratio)

@@ -1,7 +1,6 @@
 """A first optimum of a problem, and its certified Solution."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -78,14 +77,26 @@ def any_optimum(
     """A certified optimum for the package's own subproblems, with no test of uniqueness."""
     if problem.terms:
         return settled(problem, near, partial(any_optimum, effort=effort or Effort()))[0]
-    optimum = first_optimum(problem, near, effort, multipliers=multipliers)
-    with suppress(SolverError):
+
+    def finish(optimum: Optimum) -> Solution:
         return certified(problem, optimum.x, optimum.multipliers, optimum.effort, unique=False)
-    # At a degenerate point the quick methods can leave multipliers that cancel only roughly. Those
-    # of the active-set method belong to independent rows, and are exact.
-    if optimum.split.form.rhs.size**2 <= DENSE_ENTRIES:
-        optimum = find_optimum(optimum.split, optimum.point, optimum.effort, active_set)
-    return certified(problem, optimum.x, optimum.multipliers, optimum.effort, unique=False)
+
+    optimum = first_optimum(problem, near, effort, multipliers=multipliers)
+    return with_exact_multipliers(finish, optimum)
+
+
+def with_exact_multipliers(finish: Callable[[Optimum], Solution], optimum: Optimum) -> Solution:
+    """Certify an optimum by `finish`, if need be after the active-set method has gone over it.
+
+    At a degenerate point the quick methods can leave multipliers that cancel only roughly. Those of
+    the active-set method belong to independent rows, and are exact.
+    """
+    try:
+        return finish(optimum)
+    except SolverError:
+        if optimum.split.form.rhs.size**2 > DENSE_ENTRIES:
+            raise
+    return finish(find_optimum(optimum.split, optimum.point, optimum.effort, active_set))
 
 
 def certified(

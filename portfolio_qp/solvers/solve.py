@@ -20,7 +20,13 @@ from portfolio_qp.solvers.methods.active_set import active_set
 from portfolio_qp.solvers.methods.dual_newton import dual_newton
 from portfolio_qp.solvers.methods.huber import huber, huber_clipped
 from portfolio_qp.solvers.methods.interior_point import interior_point
-from portfolio_qp.solvers.optimum import Optimum, any_optimum, certified, find_optimum
+from portfolio_qp.solvers.optimum import (
+    Optimum,
+    any_optimum,
+    certified,
+    find_optimum,
+    with_exact_multipliers,
+)
 from portfolio_qp.solvers.reformulations.complementarity import through_lcp
 from portfolio_qp.solvers.reformulations.indefinite import local_minimum
 from portfolio_qp.solvers.reformulations.regularised import regularised_split
@@ -84,17 +90,21 @@ def solve(
                 multipliers = presolved.multipliers(x, optimum.multipliers)
                 return certified(problem, x, multipliers, effort, unique=unique)
         optimum = _first_optimum(problem, preference, method, start, effort)
-        x, unique = break_ties(optimum, preference)
-        return certified(problem, x, optimum.multipliers, effort, unique=unique)
+        finish = partial(_preferred, preference)
+        return with_exact_multipliers(finish, optimum) if method == "auto" else finish(optimum)
+
+
+def _preferred(preference: Preference, optimum: Optimum) -> Solution:
+    x, unique = break_ties(optimum, preference)
+    return certified(optimum.split.problem, x, optimum.multipliers, optimum.effort, unique=unique)
 
 
 def _with_terms(
     problem: Problem, preference: Preference, method: str, near: Array | None, effort: Effort
 ) -> Solution:
     def final(plain: Problem, start: Array) -> Solution:
-        optimum = _first_optimum(plain, Preference.named("arbitrary", plain), method, start, effort)
-        x, unique = break_ties(optimum, Preference.named("arbitrary", plain))
-        return certified(plain, x, optimum.multipliers, effort, unique=unique)
+        arbitrary = Preference.named("arbitrary", plain)
+        return _preferred(arbitrary, _first_optimum(plain, arbitrary, method, start, effort))
 
     stages = [(preference.linear, term) for term in preference.terms]
     center = None if preference.name == "arbitrary" else preference.center

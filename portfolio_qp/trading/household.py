@@ -116,8 +116,12 @@ def _shared(
     prices: Prices,
     state: TradingState,
     sales: list[tuple[Debt, Array]],
+    passed_over: frozenset[str] = frozenset(),
 ) -> TradePlan:
-    """The household's plan, given the sales by which its accounts pay their debts."""
+    """The household's plan, given the sales by which its accounts pay their debts.
+
+    A fund that the accounts cannot buy enough of is `passed_over` for the next of its class.
+    """
     fills = {
         debt.account.name: fill_of(debt.account, debt.blotter, -sold, prices, planner.tax)
         for debt, sold in sales
@@ -131,11 +135,11 @@ def _shared(
     )
     # What was sold whole stays listed, so that the plan has an entry for it.
     positions = {**dict.fromkeys(before.positions, 0.0), **solvent.positions}
-    solvent = replace(solvent, positions=positions)
+    solvent = replace(solvent, positions=positions, never_buy=solvent.never_buy | passed_over)
     rules = replace(planner.rules, gain_cap=max(planner.rules.gain_cap - gains, 0.0))
     sold = {name: held - solvent.positions[name] for name, held in before.positions.items()}
-    state = replace(state, never_buy=state.never_buy.union(sold_at_a_loss(closed)), sold=sold)
-    plan = replace(planner, rules=rules).plan_account(solvent, prices, state)
+    after_sales = replace(state, never_buy=state.never_buy.union(sold_at_a_loss(closed)), sold=sold)
+    plan = replace(planner, rules=rules).plan_account(solvent, prices, after_sales)
 
     names = plan.blotter.names
     raised = {account: -in_order(fill.orders, names) for account, fill in fills.items()}
@@ -154,6 +158,10 @@ def _shared(
     if not orders.may_buy.all():
         is_allowed = _check_of_moves(planner, plan, accounts, orders)
         short = Placement(orders, plan.blotter, is_allowed).complete()
+    if funds := _with_a_next_fund(short, plan.target):
+        with suppress(InfeasibleError):
+            anew = replace(state, pending=None)
+            return _shared(planner, accounts, prices, anew, sales, passed_over | funds)
     note = (
         f"Less of {listing(short)} is bought than the target has, as the accounts that may buy it "
         "can raise too little. Allow it in another account, or move cash to one of those."
@@ -167,6 +175,18 @@ def _shared(
         raised=raised,
         warnings=(note,) if short else (),
     )
+
+
+def _with_a_next_fund(funds: list[str], target: TargetPortfolio) -> frozenset[str]:
+    """Those whose class has another fund that may be bought."""
+    inputs, restrictions = target.stated.inputs, target.restrictions
+    if not funds or not inputs.classes:
+        return frozenset()
+    is_short = np.isin(inputs.book.names, funds)
+    is_barred = np.isin(inputs.book.names, list(restrictions.never_buy))
+    is_allowed = ~(is_short | is_barred | inputs.is_only_held | inputs.locked)
+    has_next = inputs.classes.totals(is_allowed) > 0
+    return frozenset(compress(inputs.book.names, is_short & ~is_barred & has_next))
 
 
 def _check_of_moves(

@@ -151,6 +151,17 @@ def test_nothing_is_sold_for_a_purchase_that_its_account_may_not_make():
     assert any("BOND" in warning and "too little" in warning for warning in result.warnings)
 
 
+def test_a_class_turns_to_its_next_fund_where_the_cash_may_not_buy_the_first():
+    classes = [{"name": "safe", "weight": 0.6, "buy": ["BOND", "GOLD"]}]
+    strategy = pq.Strategy(
+        model={"objective": "target-weights", "weights": {"STOCK": 0.4}, "classes": classes}
+    )
+    clients = table(a={"household": "h", "never_buy": "BOND"}, b={"household": "h"})
+    held = holdings(a={"CASH": 90_000}, b={"STOCK": 10_000})
+    result = pq.rebalance(strategy, held, accounts=clients)
+    assert traded(result) == {("a", "STOCK"): 30_000, ("a", "GOLD"): 60_000}
+
+
 def test_what_no_account_may_buy_is_a_restriction():
     result = household({"a": {"never_buy": "BOND"}}, a={"CASH": 10_000})
     assert ("a", "BOND") not in traded(result)

@@ -103,3 +103,9 @@ def test_a_statement_names_the_keys_that_it_does_not_use(saved):
         "data.start and orders.band are not used, because they are for other commands than "
         "performance.",
     )
+
+
+@pytest.mark.parametrize("row", ["ada,KO;PEP,100\nben,,", "ada,KO;PEP,\nben,KO;PEP,"])
+def test_a_list_with_semicolons_in_a_table_with_commas(book, row):
+    result = book(OPENING, accounts=f"account,never_buy,cash\n{row}")
+    assert result.accounts["error"].isna().all() and result.account("ada").orders.empty

@@ -113,7 +113,7 @@ def equity(case):
 
 def weights(case):
     total = equity(case)
-    return {symbol: value / total for symbol, value in position_values(case).items()}
+    return {symbol: value / (total or CENT) for symbol, value in position_values(case).items()}
 
 
 def liquidation_value(case):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from portfolio_qp.errors import InputError
 from portfolio_qp.files.text import decode
-from portfolio_qp.market.tables.words import is_heading
+from portfolio_qp.market.tables.words import is_heading, key
 
 MAX_COLUMNS = 100_000
 # Cell by cell, a table takes about 100 bytes of memory a cell. Plain wide CSV is read otherwise.
@@ -119,12 +119,21 @@ def _separator(text: str) -> str:
     sample = [
         re.sub(r"(?<=[,;])\t", "", _QUOTED.sub(_masked, line)) for line in lines if line.strip()
     ]
+    # A header tells best, as a rarer mark may stand in cells: in the list BND;TLT, or in S&amp;P.
+    headers = [line for line in sample[:_MOST_TITLES] if not re.search(r"\d", line)]
+    if {mark for mark in "\t;|," for line in headers if _is_header(line, mark)} == {","}:
+        return ","
     with_figures = [line for line in sample if re.search(r"\d", line)] or sample
     counts = {mark: sum(mark in line for line in with_figures) for mark in "\t;|,"}
     most = max(counts.values())
     if most <= len(with_figures) / 5:
         return " " if sum(" " in line for line in sample) > len(sample) / 2 else ","
     return next(mark for mark, count in counts.items() if count > 0.6 * most)
+
+
+def _is_header(line: str, mark: str) -> bool:
+    cells = line.split(mark)
+    return len(cells) > 1 and any(is_heading(cell) or key(cell) == "account" for cell in cells)
 
 
 def _masked(quoted: re.Match[str]) -> str:

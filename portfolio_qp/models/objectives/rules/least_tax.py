@@ -103,6 +103,7 @@ def _of_costs(model: Model, constraints: list[Constraint], fees: Fees) -> Model:
     inputs, size = model.inputs, model.book.size
     assert inputs.tax is not None and inputs.held is not None and inputs.current is not None
     charge = 2 * peak(inputs.tax.slopes) + _TIE_BREAK
+    tie_break = _TIE_BREAK * max(charge, 1.0)  # which stays above the rounding of that charge
     is_alone = inputs.classes.totals(np.ones(size)) == 1
     totals = [
         Row("", "equal", float(members @ inputs.held), members, kind=Kind.EXPOSURE)
@@ -120,7 +121,7 @@ def _of_costs(model: Model, constraints: list[Constraint], fees: Fees) -> Model:
         soft={"": LinearPenalty(linear=charge)},
         cardinality=(),
         tie_break="arbitrary",
-        tax=inputs.tax.plus(fees.rates + _TIE_BREAK + charge * is_alone, inputs.held),
+        tax=inputs.tax.plus(fees.rates + tie_break + charge * is_alone, inputs.held),
     )
 
 
