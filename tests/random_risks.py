@@ -232,7 +232,8 @@ def check_risk_case(case, reference=RiskReference):
             return "near"
     else:
         objective = truth.objective(None)
-        reached, top = objective.value, truth.most(objective, boxed)
+        # The optimum can be far larger than the portfolio of least norm near it.
+        reached, top = objective.value, truth.most(objective, [cp.abs(truth.x) <= 100 * size])
         assert abs(abs(top) - abs(best)) <= TOLERANCE * max(size, abs(best))
         floor = np.sign(top) * abs(best) - share * abs(best)
         assert reached >= floor - 1e-8 * size
@@ -268,7 +269,10 @@ def check_conflict(truth, names):
     if "cash" in names:  # of the orders, which are not the subject here
         raise NoVerdictError
     if names == ("risk_free",):
-        assert -np.inf < truth.most(truth.excess) <= TOLERANCE
+        of_the_model = set(truth.limits) - {"participation", "turnover"}
+        top = truth.most(truth.excess)
+        top = top if top > -np.inf else truth.most(truth.excess, names=of_the_model)
+        assert -np.inf < top <= TOLERANCE
         return
     assert truth.most(0, names=names) == -np.inf
     assert all(truth.most(0, names=set(names) - {name}) > -np.inf for name in names)

@@ -149,10 +149,14 @@ def check_tax_case(case):
     """Assert that no choice of sides betters the product's answer, and return its kind."""
     best = best_of_all_sides(case)
     try:
-        found = case.rebalance().target
+        result = case.rebalance()
     except pq.InfeasibleError:
         assert best == -np.inf
         return "infeasible"
+    if best == -np.inf:  # only harvests reach the target, so it yields to the cap, and is named
+        assert result.limits.index[~result.limits["met"]].tolist() == ["target_return"]
+        return "eased"
+    found = result.target
     weights = found.weights[case.names].to_numpy()
     curves = (case.tax_curve(name) for name in case.names)
     tax = sum(
