@@ -120,4 +120,9 @@ def first_to_succeed(
             continue
         if method is not active_set or form.error(start) <= CERTIFIED:
             return start
-    return last(form, start, effort)
+    try:
+        return last(form, start, effort)
+    except StalledError as stalled:
+        if stalled.point is None or form.error(stalled.point) > CERTIFIED:
+            raise
+        return stalled.point  # which is short of what solvers aim for, but may earn a certificate

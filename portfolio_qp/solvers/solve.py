@@ -89,22 +89,25 @@ def solve(
                 x, unique = break_ties(optimum, preference)
                 multipliers = presolved.multipliers(x, optimum.multipliers)
                 return certified(problem, x, multipliers, effort, unique=unique)
-        optimum = _first_optimum(problem, preference, method, start, effort)
-        finish = partial(_preferred, preference)
-        return with_exact_multipliers(finish, optimum) if method == "auto" else finish(optimum)
+        return _without_terms(problem, preference, method, start, effort)
 
 
-def _preferred(preference: Preference, optimum: Optimum) -> Solution:
-    x, unique = break_ties(optimum, preference)
-    return certified(optimum.split.problem, x, optimum.multipliers, optimum.effort, unique=unique)
+def _without_terms(
+    problem: Problem, preference: Preference, method: str, near: Array | None, effort: Effort
+) -> Solution:
+    def finish(optimum: Optimum) -> Solution:
+        x, unique = break_ties(optimum, preference)
+        return certified(problem, x, optimum.multipliers, effort, unique=unique)
+
+    optimum = _first_optimum(problem, preference, method, near, effort)
+    return with_exact_multipliers(finish, optimum) if method == "auto" else finish(optimum)
 
 
 def _with_terms(
     problem: Problem, preference: Preference, method: str, near: Array | None, effort: Effort
 ) -> Solution:
     def final(plain: Problem, start: Array) -> Solution:
-        arbitrary = Preference.named("arbitrary", plain)
-        return _preferred(arbitrary, _first_optimum(plain, arbitrary, method, start, effort))
+        return _without_terms(plain, Preference.named("arbitrary", plain), method, start, effort)
 
     stages = [(preference.linear, term) for term in preference.terms]
     center = None if preference.name == "arbitrary" else preference.center

@@ -88,7 +88,7 @@ class Rebalancer(AccountPlanner):
             return cap_too_low(cap, too_low)
         # A household's error has the cap that was left once its debts were paid.
         is_named = "realised_gain" in error.conflict and len(accounts) == 1
-        if is_named and too_low == cap and "margin" not in error.conflict:
+        if is_named and too_low == cap and not lacks_margin and "margin" not in error.conflict:
             return error  # it is the limits that conflict with the cap
         enough = in_cents(gains_of_the_run(uncapped) * (1 + CAP_PRECISION) + too_low)
         for _ in range(_MOST_DOUBLINGS):  # the target may need gains that its rounding spares

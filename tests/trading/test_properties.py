@@ -33,6 +33,7 @@ RARE_REBALANCES = {
     2840: "a deposit excuses the trade that restores a hedge, but it is less than a lot",
     3287: "one leg of a pair is off its hedge by more than the other's lot",
     3338: "a steep charge beside a tiny cost leaves multipliers that cancel only roughly",
+    3500: "an outside holding and the margin both need more gains than the cap allows",
     3516: "sell-only orders leave nothing that beats cash",
     3732: "an asset has lost its prices, and another has drifted past its cap",
     4028: "a leg outside today's book has its impact from the given covariance",

@@ -51,9 +51,12 @@ def _sold_at_a_loss(run):
 
 
 def _free_to_sell(case, symbol):
-    """The value that can be sold before a cap on gains has a say."""
-    quantity = 0.0
-    for lot in broker.lots_in_order_of_sale(case, symbol):
+    """The value that can be sold before a cap on gains or the ban on washed losses has a say."""
+    quantity, lots = 0.0, broker.lots_in_order_of_sale(case, symbol)
+    is_just_bought = any((case.today - lot.acquired).days <= 30 for lot in lots)
+    for lot in lots:
+        if case.has("tax.weight") and is_just_bought and broker.gain_per_share(case, lot) < 0:
+            break
         if case.has("limits.realised_gain") and broker.gain_per_share(case, lot) > 0:
             break
         quantity += lot.quantity
