@@ -120,9 +120,4 @@ def first_to_succeed(
             continue
         if method is not active_set or form.error(start) <= CERTIFIED:
             return start
-    try:
-        return last(form, start, effort)
-    except StalledError as stalled:
-        if stalled.point is None or form.error(stalled.point) > CERTIFIED:
-            raise
-        return stalled.point  # which is short of what solvers aim for, but may earn a certificate
+    return last(form, start, effort)
