@@ -113,7 +113,8 @@ def _redundant_crosses(rebalancer: Rebalancer, plan: TradePlan) -> Iterator[str]
     It warns only where the remedy, tried, gives fewer orders.
     """
     book = plan.sizing.book
-    if not book.in_contracts or plan.target.outcome.model.tie_break == "min-margin":
+    has_a_choice = book.in_contracts and not plan.target.closes_account
+    if not has_a_choice or plan.target.outcome.model.tie_break == "min-margin":
         return
     is_ordered = np.isin(book.pair_names, _ordered(plan))
     if not is_ordered.any() or np.linalg.matrix_rank(book.legs[:, is_ordered]) == is_ordered.sum():

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio_qp.accounts.account import Account
+from portfolio_qp.accounts.account import CENT, Account
 from portfolio_qp.accounts.prices import Prices, in_order
 from portfolio_qp.errors import InfeasibleError
 from portfolio_qp.models.books.book import Book
-from portfolio_qp.models.constraints.constraint import Bound
+from portfolio_qp.models.constraints.constraint import Bound, excess
 from portfolio_qp.models.constraints.kinds import Kind
 from portfolio_qp.models.mandate import Mandate
 from portfolio_qp.qp.arrays import Array, Mask
@@ -189,7 +189,7 @@ class Sizing:
             return smaller.achieved()
         if self.uncapped:
             return self._beyond_caps(self.uncapped)
-        if self.target.restrictions.solvency_can_wait:
+        if self.target.restrictions.solvency_can_wait and not self._lacks_only_gains:
             held = self.blotter.held
             return Achieved(min(found.quantities, held, key=scoring.strict_violation))
         raise self._insolvency()
@@ -197,6 +197,16 @@ class Sizing:
     def _beyond_caps(self, uncapped: Blotter) -> Achieved:
         """They yield to the fees and the whole lots of a withdrawal or a margin call."""
         return replace(self, blotter=uncapped, uncapped=None).achieved()
+
+    @property
+    def _lacks_only_gains(self) -> bool:
+        """Whether the target fits its margin, and the cap on gains leaves no room for the fees."""
+        target = self.target
+        margins = target.stated.of_kind(Kind.MARGIN)
+        caps = target.outcome.model.of_kind(Kind.REALISED_GAIN)
+        fits = bool(margins) and all(excess(row, target.x) <= CERTIFIED for row in margins)
+        is_spent = any(excess(cap, target.x) > -CENT for cap in caps)
+        return fits and is_spent and not self.halted.any()
 
     @property
     def _is_signalled(self) -> bool:

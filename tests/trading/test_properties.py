@@ -40,6 +40,8 @@ RARE_REBALANCES = {
     4357: "margin is short, and participation hides that the cap on gains is at fault",
     4556: "rounding passes the cap on gains by a dollar",
     4731: "a household's order is large enough for the last digit of a float to cost a share",
+    5255: "a withdrawal of exactly the equity closes redundant crosses",
+    5386: "buy-only orders fit the margin within the cap on gains, but for their impact",
 }
 
 
