@@ -21,6 +21,8 @@ from portfolio_qp.trading.rules import OrderRules
 _INSIDE, _CASH_INSIDE = 0.99, 0.95
 # The fees and the equity depend on each other, and agree after far fewer rounds than this.
 _MOST_ROUNDS = 40
+# Cash that is short by less than this is what those rounds leave, and is worth no order.
+_DUST = 1e-13
 
 
 def differ(weights: Array, others: Array, distance: Array | float) -> Mask:
@@ -158,7 +160,7 @@ class TradeSelection:
                 weights, helping = self._settled(weights, after_fees, moving, helping, overshoot)
             fees = self._fees(weights - present).sum()
             after_fees, before = max(1 - fees, CERTIFIED), after_fees
-            if abs(after_fees - before) < 1e-14:
+            if abs(after_fees - before) < _DUST / 10:
                 break
         return TradeTargets(weights, after_fees, moving, helping)
 
@@ -188,14 +190,14 @@ class TradeSelection:
         invested = self.target.sum() * after_fees
         gap = invested - weights.sum()  # positive if cash is left over
         allowed = self._cash_allowed(gap) * after_fees
-        if abs(gap) <= allowed + 1e-15 and not helping.any():
+        if abs(gap) <= allowed + _DUST and not helping.any():
             return weights, helping
         if gap < 0 and not self.bands.widths.any():
             # The orders that are placed anyway bear the fees, and take up a least order each.
             share = (1 - after_fees) * self.target[~moving].sum() + _INSIDE * self._least @ moving
             weights = self._with_cash_raised(weights, min(-gap, share), after_fees, moving)
             gap = min(invested - weights.sum(), 0.0)
-            if gap > -1e-15 and not helping.any():
+            if gap > -_DUST and not helping.any():
                 return weights, helping
 
         direction, classes = np.sign(gap), self.blotter.classes
@@ -211,7 +213,7 @@ class TradeSelection:
         is_small = (moves > 0) & (moves < self._least * (1 - 1e-9))
         moves = np.where(is_small, self._least if gap < 0 else 0.0, moves)
         weights = weights + direction * moves
-        if gap < 0 and (short := -gap - moves.sum() - allowed) > 1e-15:
+        if gap < 0 and (short := -gap - moves.sum() - allowed) > _DUST:
             weights = self._with_cash_raised(weights, short, after_fees, moving)
             short = weights.sum() - invested - allowed
             weights = self._with_smaller_purchases(weights, short, 1 - after_fees)
@@ -234,9 +236,12 @@ class TradeSelection:
         return weights
 
     def _with_smaller_purchases(self, weights: Array, amount: float, fees: float) -> Array:
-        """Purchases that end on their floors bear the fees, rather than be left out for them."""
+        """Purchases that end on their floors bear the fees, rather than be left out for them.
+
+        A position that stays does not shrink with the equity, so leverage multiplies the fees.
+        """
         spare = np.maximum(weights - self.blotter.present - self._least, 0.0) * (self.target != 0)
-        if not 0 < amount <= min(fees, spare.sum()):
+        if not 0 < amount <= min(fees * max(np.abs(weights).sum(), 1.0), spare.sum()):
             return weights
         return np.asarray(weights - spare * amount / spare.sum())
 
@@ -251,14 +256,14 @@ class TradeSelection:
 
     def _with_further_sales(self, weights: Array, debt: float) -> Array:
         """The last resort: of what is most above its target, whatever its band."""
-        if debt <= 1e-15:
+        if debt <= _DUST:
             return weights
         present = self.blotter.present
         spare = np.maximum(weights - np.maximum(self._trade_bounds[0], 0.0), 0.0)
         spare *= (weights <= present) & (spare > self._fees(spare))
         sales, classes = np.zeros(weights.size), self.blotter.classes
         for at in np.lexsort((classes.ahead(spare, -1), classes.totals(self.target - weights))):
-            if (missing := debt - sales.sum()) > 1e-15:
+            if (missing := debt - sales.sum()) > _DUST:
                 least = self._least[at] - (present[at] - weights[at])
                 sales[at] = min(max(missing, least), spare[at])
         return weights - sales
@@ -347,5 +352,5 @@ def _fewest(room: Array, need: float, priority: Array, classes: AssetClasses) ->
     """Those whose class has most room, until they have what is needed; then by priority."""
     order = np.lexsort((-priority.round(12), -classes.totals(room).round(12)))
     chosen = np.zeros(room.size, dtype=bool)
-    chosen[order] = np.cumsum(room[order]) - room[order] < need - 1e-15
+    chosen[order] = np.cumsum(room[order]) - room[order] < need - _DUST
     return chosen & (room > 0)

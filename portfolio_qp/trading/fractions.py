@@ -173,7 +173,10 @@ def of_pairs(pairs: PairLegs, constraints: PostTradeConstraints) -> Array:
 
 
 def within_margin(blotter: Blotter, constraints: PostTradeConstraints, book: Array) -> Array:
-    """Where positions that must stay leave too little margin, what grows is cut in proportion."""
+    """Where positions that must stay leave too little margin, what grows is cut in proportion.
+
+    If that is not enough, as when the fees of a large cut take the margin, so is all that moves.
+    """
 
     def is_violated(quantities: Array) -> bool:
         after_fees = blotter.share_after_fees(quantities)
@@ -182,15 +185,19 @@ def within_margin(blotter: Blotter, constraints: PostTradeConstraints, book: Arr
     if not is_violated(book):
         return book
     smaller = np.sign(book) * np.minimum(np.abs(book), np.abs(blotter.held))
-    without_growth = np.where(book * blotter.held > 0, smaller, 0.0)
+    safe = np.where(book * blotter.held > 0, smaller, 0.0)
+    if is_violated(safe):
+        closed = np.clip(np.where(book != blotter.held, 0.0, book), blotter.lowest, blotter.highest)
+        if not is_violated(closed):
+            book, safe = safe, closed
     fits, violates = 0.0, 1.0
     for _ in range(_BISECTIONS):
         share = (fits + violates) / 2
-        if is_violated(without_growth + share * (book - without_growth)):
+        if is_violated(safe + share * (book - safe)):
             violates = share
         else:
             fits = share
-    return np.asarray(without_growth + fits * (book - without_growth))
+    return np.asarray(safe + fits * (book - safe))
 
 
 def _unless_noise(blotter: Blotter, book: Array) -> Array:

@@ -204,8 +204,19 @@ def lots_in_order_of_sale(case, symbol, household=None):
     if not case.get("tax.weight"):
         return lots
     if case.get("tax.lots", "least-tax") != "least-tax":
-        return list(_cheapest_account_first(case, lots))
+        return list(_cheapest_account_first(household or case, lots))
     return _around_wash_sales(household or case, lots)
+
+
+def _is_bought_elsewhere(case, loss):
+    lists = [each for each in case.get("tax.identical", []) if loss.symbol in each]
+    return any(
+        (case.today - lot.acquired).days <= 30
+        and lot.quantity * loss.quantity > 0
+        and lot.symbol in {loss.symbol}.union(*lists)
+        and (lot.account, lot.symbol) != (loss.account, loss.symbol)
+        for lot in [*case.lots, *(sale.lot for sale in case.sales)]
+    )
 
 
 def _around_wash_sales(case, lots):
@@ -217,16 +228,6 @@ def _around_wash_sales(case, lots):
     def gain(lot):
         return gain_per_share(case, lot) * abs(lot.quantity)
 
-    def is_bought_elsewhere(loss):
-        lists = [each for each in case.get("tax.identical", []) if loss.symbol in each]
-        return any(
-            is_recent(lot)
-            and lot.quantity * loss.quantity > 0
-            and lot.symbol in {loss.symbol}.union(*lists)
-            and (lot.account, lot.symbol) != (loss.account, loss.symbol)
-            for lot in [*case.lots, *(sale.lot for sale in case.sales)]
-        )
-
     def place(lot):
         own = [each for each in lots if each.account == lot.account]
         losses = [each for each in own if gain(each) < 0]
@@ -234,7 +235,7 @@ def _around_wash_sales(case, lots):
         if not losses:
             return 0
         owed = sum(tax_rate(case, e) * gain(e) for e in own if e in losses or e in recent)
-        if is_bought_elsewhere(losses[0]) or owed > 0:
+        if _is_bought_elsewhere(case, losses[0]) or owed > 0:
             return 0 if gain(lot) >= 0 else 1 if is_recent(lot) else 2
         return 0 if not is_recent(lot) else -1 if gain(lot) < 0 else -2
 
@@ -246,7 +247,9 @@ def _cheapest_account_first(case, lots):
 
     def owed(lot):
         is_taxed = lot.account not in case.get("tax.exempt", [])
-        return tax_rate(case, lot) * gain_per_share(case, lot), is_taxed
+        gain = gain_per_share(case, lot)
+        is_washed = gain < 0 and _is_bought_elsewhere(case, lot)
+        return is_washed, tax_rate(case, lot) * gain * (not is_washed), is_taxed
 
     left = list(lots)
     while left:

@@ -245,6 +245,13 @@ class Backtested:
         return self.fills["date"].min() if len(self.fills) else self.dates[-1]
 
     @cached_property
+    def end_of_first_purchase(self):
+        """What a halt holds up of it follows on the date when that asset has a price again."""
+        prices = self.case.prices.loc[self.first_purchase :]
+        halted = prices.loc[:, prices.iloc[0].isna()].dropna(how="all", axis=1)
+        return max([self.first_purchase, *(halted[name].first_valid_index() for name in halted)])
+
+    @cached_property
     def has_all_prices(self):
         return bool(self.case.prices.iloc[WINDOW:].notna().all(axis=None))
 

@@ -42,6 +42,8 @@ RARE_REBALANCES = {
     4731: "a household's order is large enough for the last digit of a float to cost a share",
     5255: "a withdrawal of exactly the equity closes redundant crosses",
     5386: "buy-only orders fit the margin within the cap on gains, but for their impact",
+    6046: "beside a locked position of more than the equity, a purchase must bear the fees",
+    7024: "under lifo, one account's washed loss holds up no sale in another",
 }
 
 
@@ -54,6 +56,11 @@ RARE_BACKTESTS = {
     246: "fees take a book in fractions past a limit, and its orders end on their bounds",
     251: "pairs in fractions, under a cap on turnover",
     472: "a least commission, and an order that it makes too small",
+    605: "a delisting closes a pair whose other leg cancels that of a second pair",
+    857: "pairs that the book has lost are still netted for margin",
+    896: "the fees of a margin call's large sales take the margin past its limit",
+    1288: "cash that is short by rounding is worth no order",
+    1306: "a withdrawal causes a margin call before the delayed sales that raise it",
 }
 
 

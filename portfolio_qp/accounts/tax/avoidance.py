@@ -43,13 +43,18 @@ def reordered(
     return sorted(queue, key=place)
 
 
-def merged_by_tax(queue: Sequence[ValuedLot]) -> list[ValuedLot]:
-    """One symbol's queue where each account has its own order: the cheapest account goes next."""
+def merged_by_tax(queue: Sequence[ValuedLot], is_replaced: IsReplaced) -> list[ValuedLot]:
+    """One symbol's queue where each account has its own order: the cheapest account goes next.
+
+    One whose next loss would be washed waits until last, so that it holds up no other.
+    """
     dearest: dict[str, float] = defaultdict(lambda: -math.inf)  # so far, a share, by account
     keys = []
     for valued in queue:
         account = valued.lot.account
-        dearest[account] = max(dearest[account], valued.rate * valued.gain)
+        is_washed = valued.gain < 0 and is_replaced(valued.lot)
+        tax = math.inf if is_washed else valued.rate * valued.gain
+        dearest[account] = max(dearest[account], tax)
         keys.append((dearest[account], valued.term != "exempt"))
     return [queue[at] for at in sorted(range(len(queue)), key=keys.__getitem__)]
 

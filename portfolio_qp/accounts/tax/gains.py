@@ -163,7 +163,7 @@ class TaxRules:
     def _avoiding_washes(self, queue: list[ValuedLot]) -> list[ValuedLot]:
         is_chosen = self.settings.lots == "least-tax"
         if not is_chosen:
-            queue = avoidance.merged_by_tax(queue)
+            queue = avoidance.merged_by_tax(queue, self.is_replaced)
         if not self.recent_purchase_days(queue[0].lot.symbol):
             return queue
         if is_chosen:

@@ -204,7 +204,7 @@ class SimulatedBroker:
         return float(np.abs(logged.values).sum() / equity)
 
     def charge_margin_of(self, book: Book) -> None:
-        """From now on. Positions that the book lacks keep their rates."""
+        """From now on. Positions that the book lacks keep their rates and their netting."""
         if book.margin is None:
             return
         places = self._table.places_of(book.names[book.decisions]).tolist()
@@ -213,7 +213,9 @@ class SimulatedBroker:
             is_absent = ~margin.long.any(axis=0)
             long = np.where(is_absent, self._margin.long, margin.long)
             short = np.where(is_absent, self._margin.short, margin.short)
-            margin = replace(margin, long=long, short=short)
+            is_netted = np.where(is_absent, self._margin.nets, margin.nets) >= 0
+            nets = np.where(is_netted, self._table.where, -1)
+            margin = replace(margin, long=long, short=short, nets=nets)
         self._margin = margin
 
     def ending_assets(self) -> Mask:
@@ -231,11 +233,13 @@ class SimulatedBroker:
     def close(self, positions: Mask, cause: str, row: int) -> None:
         """Without a decision or a fee, as of that row."""
         table, prices = self._table, self.prices()
-        names = list(self.account.positions)
+        values = table.by_instrument(self.legs * positions)
+        # Where the legs of two pairs cancel, the account holds none, and closing one needs a trade.
+        names = list(dict.fromkeys([*self.account.positions, *compress(table.instruments, values)]))
         places = [table.instrument_place[name] for name in names]
-        closed = table.by_instrument(self.legs * positions)[places] / prices.unit_values(names)
+        closed = values[places] / prices.unit_values(names)
         is_shared = table.by_instrument(np.abs(self.legs) * ~positions)[places] > 0
-        orders = -np.where(is_shared, closed, list(self.account.positions.values()))
+        orders = -np.where(is_shared, closed, in_order(self.account.positions, names))
         blotter = Blotter.free(self.account, prices, names, Fees(np.zeros(len(names))))
         tax = self._job.tax(self.row)
         self._booked(fill_of(self.account, blotter, orders, prices, tax), blotter, orders, cause)

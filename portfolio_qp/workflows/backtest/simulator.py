@@ -123,9 +123,7 @@ class Simulator:
         """One close's flow, decision and orders. On a margin call, returns the margin before it."""
         broker, called_at = self.broker, None
         if is_called := self._is_called():
-            called_at = broker.initial_margin() / broker.equity
-            share = broker.maintenance_margin() / broker.equity
-            self._note("margin call", f"Maintenance margin is {share:.1%} of equity.")
+            called_at = self._note_margin_call()
             # Under signals it triggers a rebalance, as in `rebalance`. The broker waits for none.
             is_scheduled |= may_decide and self.job.has_signals and not self.settings.delay
             if self.settings.delay or not (is_scheduled or is_paid):
@@ -139,9 +137,18 @@ class Simulator:
             self._decide(flow)
         if broker.row < len(self.dates) - 1:
             self._execute()
+            if flow < 0 and not is_called and (is_called := self._is_called()):
+                called_at = self._note_margin_call()  # the sales for the withdrawal come too late
         if is_called and self._is_called():
             self._cut_to_margin()
         return called_at
+
+    def _note_margin_call(self) -> float:
+        """Returns the initial margin as a share of equity."""
+        broker = self.broker
+        share = broker.maintenance_margin() / broker.equity
+        self._note("margin call", f"Maintenance margin is {share:.1%} of equity.")
+        return broker.initial_margin() / broker.equity
 
     def _is_called(self) -> bool:
         return is_margin_call(self.broker.maintenance_margin() / self.broker.equity)

@@ -20,7 +20,9 @@ def no_free_trade_is_left(run):
     if not follows_only_its_rule(case) or case.direction == "sell-only" or run.closes_the_account:
         return
     weights = broker.weights(after)
-    banned = _sold_at_a_loss(run) if case.is_household else set()
+    banned = _sold_at_a_loss(run) if case.is_household or case.has("tax.weight") else set()
+    for alike in case.get("tax.identical", []) if case.has("tax.weight") else ():
+        banned |= set(alike) if banned & set(alike) else set()
     surplus = {}
     wanting = []
     for symbol in set(run.symbols) - set(case.locked):
@@ -41,7 +43,7 @@ def no_free_trade_is_left(run):
         return
     for symbol in surplus:
         for account, pool in broker.pools(after).items():
-            is_free = _free_to_sell(pool, symbol) > run.rounding * run.equity
+            is_free = _free_to_sell(pool, symbol, case) > run.rounding * run.equity
             require(not is_free, f"{account} could sell {symbol} to buy {wanting}")
 
 
@@ -50,10 +52,11 @@ def _sold_at_a_loss(run):
     return {lot.symbol for lot, gain in broker.realised_gains(run.case, run.fills) if gain < 0}
 
 
-def _free_to_sell(case, symbol):
+def _free_to_sell(case, symbol, household):
     """The value that can be sold before a cap on gains or the ban on washed losses has a say."""
     quantity, lots = 0.0, broker.lots_in_order_of_sale(case, symbol)
-    is_just_bought = any((case.today - lot.acquired).days <= 30 for lot in lots)
+    purchases = (lot.acquired for lot in household.lots if lot.symbol == symbol)
+    is_just_bought = any((case.today - day).days <= 30 for day in purchases)
     for lot in lots:
         if case.has("tax.weight") and is_just_bought and broker.gain_per_share(case, lot) < 0:
             break

@@ -38,7 +38,8 @@ def _is_against_the_direction(case, fill):
 def orders_have_their_size(run):
     for fill in run.fills:
         pool = broker.pools(run.case)[fill.account]
-        _require_size(pool, fill, _must_raise_cash(pool))
+        is_for_a_leg = run.case.has_pairs and run.warns("it keeps a leg from being left alone")
+        _require_size(pool, fill, _must_raise_cash(pool) or is_for_a_leg)
 
 
 def _must_raise_cash(case):
@@ -147,7 +148,7 @@ def fills_are_allowed(test):
         orders = Counter(fill.symbol for fill in fills)
         require(max(orders.values()) == 1, f"two orders in one asset on {date:%F}")
         for fill in fills:
-            is_barred = date > test.first_purchase and _is_against_the_direction(case, fill)
+            is_barred = date > test.end_of_first_purchase and _is_against_the_direction(case, fill)
             require(not is_barred, f"{fill} on {date:%F} is not {case.direction}")
             if not test.delay:  # or it was sized at another price
                 is_forced = test.flows[date] < 0 or case.book != "long-only"

@@ -46,7 +46,7 @@ def require_the_same_trades(test, dates):
         ordered = run.result.orders["value"]
         gaps = ordered.sub(test.traded.loc[date], fill_value=0).abs()
         tolerance = broker.CENT
-        if not test.case.has("backtest.whole_lots"):
+        if not test.case.has("backtest.whole_lots") or test.case.get("orders.lot") == 0:
             # Today's orders are rounded to 0.0001, and make up for the last ones' rounding too.
             tolerance += run.worth_of_fractions
         if (gaps > tolerance).any():

@@ -76,6 +76,8 @@ def a_broken_limit_is_named(run):
 def limits_hold_where_nothing_is_in_their_way(run):
     case = run.case
     is_restricted = case.locked or case.direction != "both" or case.is_household
+    # What is only held cannot be bought, although the limits may leave its class no other fund.
+    is_restricted = is_restricted or (case.only_held and case.strategy_limits)
     if is_restricted or case.has_bands or run.waits_for_a_signal or run.closes_the_account:
         return
     most = broker.margin_limit(case)
