@@ -213,8 +213,10 @@ class SimulatedBroker:
             is_absent = ~margin.long.any(axis=0)
             long = np.where(is_absent, self._margin.long, margin.long)
             short = np.where(is_absent, self._margin.short, margin.short)
-            is_netted = np.where(is_absent, self._margin.nets, margin.nets) >= 0
-            nets = np.where(is_netted, self._table.where, -1)
+            is_still_netted = is_absent & (self._margin.nets >= 0) & (self.legs != 0)
+            assets = self._table.where
+            is_netted = np.isin(assets, assets[is_still_netted]) | (margin.nets >= 0)
+            nets = np.where(is_netted, assets, -1)
             margin = replace(margin, long=long, short=short, nets=nets)
         self._margin = margin
 
