@@ -162,7 +162,19 @@ class TradeSelection:
             after_fees, before = max(1 - fees, CERTIFIED), after_fees
             if abs(after_fees - before) < _DUST / 10:
                 break
-        return TradeTargets(weights, after_fees, moving, helping)
+        return self._without_futile_sales(TradeTargets(weights, after_fees, moving, helping))
+
+    def _without_futile_sales(self, targets: TradeTargets) -> TradeTargets:
+        """A sale that only pays its own fee raises no cash, so leaving it out takes none."""
+        if not self._has_least:
+            return targets
+        sales = (self.blotter.present - targets.weights) * (~targets.due & (targets.weights > 0))
+        is_futile = (sales > 0) & (sales <= self._fees(sales) + _DUST)
+        return targets._replace(
+            weights=np.where(is_futile, self.blotter.present, targets.weights),
+            after_fees=targets.after_fees + float(self._fees(sales * is_futile).sum()),
+            helping=targets.helping & ~is_futile,
+        )
 
     def _after_fees(self, after_fees: float, moving: Mask) -> Array:
         """The target, where the moving funds of a class bear the fees for those that stay."""

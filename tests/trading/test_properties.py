@@ -61,6 +61,7 @@ RARE_BACKTESTS = {
     896: "the fees of a margin call's large sales take the margin past its limit",
     1288: "cash that is short by rounding is worth no order",
     1306: "a withdrawal causes a margin call before the delayed sales that raise it",
+    1530: "a sale that would only pay its own fee",
 }
 
 
