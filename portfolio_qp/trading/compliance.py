@@ -386,8 +386,8 @@ def _unhedged_locks(plan: TradePlan) -> Iterator[str]:
     held = compress(blotter.names, blotter.is_frozen & (blotter.held != 0))
     if alone := [name for name in held if name not in legs]:
         yield (
-            f"{listing(alone)} is locked, but in no open pair, so nothing hedges it. To keep a "
-            "pair beyond its signal, lock both of its legs."
+            f"{listing(alone)} is locked, but in no open pair, so nothing hedges it, and of the "
+            "limits only margin counts it. To keep a pair beyond its signal, lock both of its legs."
         )
 
 
