@@ -23,6 +23,7 @@ _MOST_SWEEPS, _MOST_SWAPS = 400, 8
 _BATCH, _WEEDINGS = 32, 2
 # The present portfolio may stay if it is within this many times the distance of a fresh rounding.
 _NEAR_ENOUGH = 3
+_SHARES_OF_THE_WAY = (0.03, 0.1, 0.3)
 _UP_AND_DOWN = np.array([[1.0], [-1.0]])
 
 
@@ -91,6 +92,14 @@ class Rounding:
             if lots.max(initial=1) == 1:
                 return book
             step = (lots * lot_values)[lots > 1].max() / 4
+
+    def settled_towards(self, safe: Array, book: Array) -> Array:
+        """The first book on the way from `book` to `safe` that settles within cash and caps."""
+        for share in _SHARES_OF_THE_WAY:
+            nearer = self.settled(self._allowed(book + share * (safe - book)))
+            if not self.scoring.strict_violation(nearer):
+                return nearer
+        return self.settled(safe)
 
     def _with_limits_first(self) -> "Rounding":
         return replace(self, scoring=replace(self.scoring, limits_first=True))

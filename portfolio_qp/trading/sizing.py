@@ -266,8 +266,8 @@ class Sizing:
         # The sales of least gain heed no cap on single orders, so those caps yield first.
         if gain_cap and not self.uncapped and rounding.scoring.strict_violation(book):
             orders = gain_cap.least_gain_orders() or {}
-            sales = in_order(orders, self.blotter.names)
-            book = rounding.settled(self.blotter.held + sales)
+            safe = self.blotter.held + in_order(orders, self.blotter.names)
+            book = rounding.settled_towards(safe, book)
         return Achieved(book)
 
     @cached_property

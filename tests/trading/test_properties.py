@@ -44,6 +44,7 @@ RARE_REBALANCES = {
     5386: "buy-only orders fit the margin within the cap on gains, but for their impact",
     6046: "beside a locked position of more than the equity, a purchase must bear the fees",
     7024: "under lifo, one account's washed loss holds up no sale in another",
+    8187: "the fees of a withdrawal pass the cap on gains, which the target has used up",
 }
 
 

@@ -23,8 +23,11 @@ def a_refusal_is_true(refused):
     if _lacks_costs(case):
         return
     require(isinstance(error, pq.InfeasibleError), f"good input is refused: {error}")
-    if broker.equity(case) < 1 and {"locked", "realised_gain"} & set(error.conflict):
+    is_emptied = min(broker.equity(case), broker.liquidation_value(case)) < 1
+    if is_emptied and {"locked", "sell_only", "realised_gain"} & set(error.conflict):
         return  # a withdrawal of everything closes every position, which the oracle does not ask
+    if "washed_loss" in error.conflict and case.strategy_limits:
+        return  # that ban is a cap on trading, which the oracle does not know
     if case.has_pairs and "locked" in error.conflict:
         return  # a locked leg locks its pair, while the oracle would close the other leg alone
     if "cash" in error.conflict and broker.cash(case) + _sellable(case) < 0:

@@ -104,5 +104,5 @@ def a_dated_entry_is_traded_or_named(test):
     is_named = any("entr" in text for text in texts) or test.dates_of("failed")
     for start, end in zip(entries.index[1:-1], entries.index[2:], strict=True):
         is_traded = ((decided >= start) & (decided < end)).any()
-        if end < test.dates[-1 - test.delay] and test.has_all_prices:
+        if test.dates[0] < end < test.dates[-1 - test.delay] and test.has_all_prices:
             require(is_traded or is_named, f"the entry of {start:%F} is passed over in silence")

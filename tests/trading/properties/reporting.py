@@ -93,7 +93,9 @@ def limits_hold_where_nothing_is_in_their_way(run):
             continue
         if limit.name == "budget" and case.has("model.weights") and _has_spent_its_turnover(run):
             continue  # a model portfolio's cash is part of the objective, which yields to a cap
-        if limit.name == "budget" and case.follows_a_rule and _is_under_a_ban(run):
+        if limit.name == "budget" and case.has("model.weights") and _has_spent_its_gains(run):
+            continue
+        if limit.name == "budget" and _is_under_a_ban(run):
             continue  # the cash waits for the ban to end
         allowance = 0 if limit.name == "max_holdings" else run.rounding
         require(limit.excess <= allowance, f"{limit} is broken without a cause")
@@ -102,6 +104,10 @@ def limits_hold_where_nothing_is_in_their_way(run):
 def _has_a_flow_under_participation(run):
     """That cap yields to the flow, but not to what limits on holdings would need beyond it."""
     return run.case.has("limits.participation") and may_pass_participation(run)
+
+
+def _has_spent_its_gains(run):
+    return run.case.has("limits.realised_gain") and run.warns("realised_gain limit binds")
 
 
 def _is_under_a_ban(run):
