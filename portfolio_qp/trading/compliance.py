@@ -21,6 +21,7 @@ from portfolio_qp.qp.tolerances import CERTIFIED, SAME_POINT
 from portfolio_qp.trading import participation
 from portfolio_qp.trading.plan import TradePlan
 from portfolio_qp.trading.point_map import PointMap
+from portfolio_qp.trading.restrictions import with_locked_members
 from portfolio_qp.trading.rules import OrderRules
 from portfolio_qp.trading.triggers import is_margin_call
 from portfolio_qp.trading.yearly_cap import gains_of_the_year
@@ -158,10 +159,12 @@ def _gain_checks(plan: TradePlan, gains: float, rules: OrderRules) -> Iterator[L
 def _as_achieved(plan: TradePlan) -> Model:
     """The stated limits, with what the orders leave of the equity and of outside holdings."""
     stated, planned = plan.target.stated, plan.target.restrictions.unsold
-    if planned:
+    locked = plan.target.restrictions.outside(stated.book, locked=True)
+    if planned or locked:
         achieved = dict(zip(plan.blotter.names, plan.achieved_weights.tolist(), strict=True))
         unsold = {name: achieved[name] for name in planned}
         stated = participation.with_unsold(stated, plan.sizing.mandate.kind, unsold, planned)
+        stated = with_locked_members(stated, {n: achieved[n] - w for n, w in locked.items()})
     if not stated.of_kind(Kind.LIQUIDITY) or plan.target.closes_account:
         return stated
     after = sum(account.equity(plan.prices) for account in plan.accounts_after().values())
@@ -386,8 +389,8 @@ def _unhedged_locks(plan: TradePlan) -> Iterator[str]:
     held = compress(blotter.names, blotter.is_frozen & (blotter.held != 0))
     if alone := [name for name in held if name not in legs]:
         yield (
-            f"{listing(alone)} is locked, but in no open pair, so nothing hedges it, and of the "
-            "limits only margin counts it. To keep a pair beyond its signal, lock both of its legs."
+            f"{listing(alone)} is locked, but in no open pair, so nothing hedges it. To keep a "
+            "pair beyond its signal, lock both of its legs."
         )
 
 

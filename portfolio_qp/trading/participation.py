@@ -102,6 +102,8 @@ def _taken(row: Row, kind: BookKind, holdings: Mapping[str, float]) -> float:
         rates = [kind.margin_alone(name) for name in holdings]
         sides = np.where(weights > 0, [r.long for r in rates], [r.short for r in rates])
         return float(np.abs(weights) @ sides)
+    if row.members and holdings:
+        return float(row.members(list(holdings)) @ weights)
     if row.kind is Kind.HOLDING_COUNT:
         return float(np.count_nonzero(weights))
     if row.kind.is_budget or row.kind in (Kind.NET, Kind.CASH):

@@ -112,6 +112,20 @@ def with_locked_margin(model: Model, kind: BookKind, restrictions: Restrictions)
     return replace(model, constraints=constraints)
 
 
+def with_locked_members(model: Model, locked: Mapping[str, float]) -> Model:
+    """With these further weights, of locked holdings outside the book, counted in their groups."""
+    if not locked:
+        return model
+
+    def with_them(constraint: Constraint) -> Constraint:
+        if not isinstance(constraint, Row) or constraint.members is None:
+            return constraint
+        held = float(constraint.members(list(locked)) @ np.array(list(locked.values())))
+        return replace(constraint, offset=constraint.offset + held)
+
+    return replace(model, constraints=tuple(map(with_them, model.constraints)))
+
+
 def _margin_beyond_hedges(model: Model) -> float:
     """The row charges a pair at its hedge, while locked legs keep the sizes that they have."""
     book, held, locked = model.book, model.inputs.held, model.inputs.locked

@@ -39,7 +39,8 @@ def with_second_run(plan: TradePlan, rerun: Rerun) -> TradePlan:
         and plan.target.outcome.objective.weighs_return
     ):
         return _warned(plan, "Impact makes small orders cheaper, so another run may trade further.")
-    if plan.target.restrictions.tax and (not plan.target.before_tax or _leaves_fractions(plan)):
+    is_held_by_bands = plan.target.before_tax and plan.sizing.bands.widths.any()
+    if plan.target.restrictions.tax and not is_held_by_bands:
         return _warned(plan, "Tax depends on the lots, so another run may trade further.")
     depends_on_holdings, trial = plan.target.depends_on_holdings, plan
     is_cheap = not depends_on_holdings or plan.target.x.size <= _LARGEST_RERUN
@@ -86,13 +87,6 @@ def _leaves_what_a_flow_excused(plan: TradePlan) -> bool:
         return False
     caps = target.stated.of_kind(Kind.TURNOVER)
     return any(target.stated.is_hard(cap) and excess(cap, target.x) > SAME_POINT for cap in caps)
-
-
-def _leaves_fractions(plan: TradePlan) -> bool:
-    """Whether the fees move a target that neither bands nor whole lots hold still."""
-    blotter = plan.blotter
-    is_fine = (blotter.lot <= FRACTION).all() and not plan.sizing.bands.widths.any()
-    return bool(is_fine and blotter.fees.are_charged)
 
 
 def _is_final(plan: TradePlan) -> bool:

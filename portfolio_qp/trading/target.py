@@ -36,6 +36,7 @@ from portfolio_qp.trading.restrictions import (
     wash_bounds,
     with_gradual_sales,
     with_locked_margin,
+    with_locked_members,
 )
 from portfolio_qp.trading.turnover import turnover_cap
 
@@ -235,6 +236,7 @@ class Optimiser:
     ) -> TargetPortfolio:
         model = self._model_for(restrictions.current(restrictions.locked), tie_break)
         model = with_locked_margin(with_gradual_sales(model), self.mandate.kind, restrictions)
+        model = with_locked_members(model, restrictions.outside(model.book, locked=True))
         added = [*direction_bounds(model, restrictions), *self.mandate.objective.cash_rows(model)]
         added += [*participation_bounds(model, restrictions), *wash_bounds(model, restrictions)]
         cap = turnover_cap(model, restrictions) if restrictions.turnover_cap < np.inf else None

@@ -45,6 +45,8 @@ RARE_REBALANCES = {
     6046: "beside a locked position of more than the equity, a purchase must bear the fees",
     7024: "under lifo, one account's washed loss holds up no sale in another",
     8187: "the fees of a withdrawal pass the cap on gains, which the target has used up",
+    9374: "a group counts a locked leg that is in no open pair",
+    9550: "a group counts what participation leaves of a former member",
 }
 
 

@@ -85,6 +85,7 @@ class Row:
     debt: DebtInterest | None = None
     # How far it eases when another limit's bound changes by so much, where it depends on that.
     follows: Callable[["Constraint", float], float] | None = None
+    members: Callable[[list[str]], Array] | None = None  # of a group: one for each name in it
     kind: Kind = field(kw_only=True)
 
     @property

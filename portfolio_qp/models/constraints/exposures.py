@@ -55,7 +55,8 @@ def _named_rows(
         _check_empty(name, entry, inputs)
     has_ends = entry.min is not None or entry.max is not None
     if has_ends or entry.active is None:
-        yield from _within(name, entry, linear, kind)
+        members = partial(loadings, inputs) if isinstance(entry, Group) else None
+        yield from _within(name, entry, linear, kind, members)
     if entry.active is None or entry.active == np.inf:
         return
     assert inputs.benchmark is not None, "the strategy has checked it"
@@ -114,13 +115,20 @@ def _of_the_model(factor: str, key: str, inputs: ModelInputs, assets: list[str])
     return model.exposures(assets)[:, model.factors.index(factor)]
 
 
-def _within(name: str, ends: Range | Factor, linear: Array, kind: Kind) -> Iterator[Row]:
+def _within(
+    name: str,
+    ends: Range | Factor,
+    linear: Array,
+    kind: Kind,
+    members: Callable[[list[str]], Array] | None = None,
+) -> Iterator[Row]:
     if ends.min == np.inf or ends.max == -np.inf:
         raise InputError(f"limits: '{name}' has an infinite end on the wrong side. Correct it.")
+    row = partial(Row, name, linear=linear, members=members, kind=kind)
     if ends.min == ends.max:
-        yield Row(name, "equal", ends.min or 0.0, linear, kind=kind)
+        yield row("equal", ends.min or 0.0)
         return
     if ends.min not in (None, -np.inf):
-        yield Row(name, "min", ends.min or 0.0, linear, kind=kind)
+        yield row("min", ends.min or 0.0)
     if ends.max not in (None, np.inf):
-        yield Row(name, "max", ends.max or 0.0, linear, kind=kind)
+        yield row("max", ends.max or 0.0)

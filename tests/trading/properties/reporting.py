@@ -15,8 +15,7 @@ def limits_are_reported_truly(run):
     if run.closes_the_account:
         return
     case = run.case
-    limits = [] if run.warns("only margin counts it") else measured_limits(run.after)
-    for limit in limits:
+    for limit in measured_limits(run.after):
         if limit.name != "budget" or not run.has_a_scaled_model:
             _require_row(run, limit, _what_lots_allow(run, limit))
     if (most := broker.margin_limit(case)) is not None:
