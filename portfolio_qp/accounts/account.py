@@ -74,6 +74,12 @@ class Account:
         unit, equity = prices.unit, self.equity(prices)
         return {name: quantity * unit[name] / equity for name, quantity in self.positions.items()}
 
+    @property
+    def owner(self) -> str:
+        """Of a new lot. An account without a name takes that of its lots, if they have just one."""
+        owners = set() if self.name else {lot.account for lot in self.lots or ()}
+        return owners.pop() if len(owners) == 1 else self.name
+
     def _filled(self, fill: Fill) -> "Account":
         proceeds, entry_rates = self.instruments.settled(
             fill.orders, self.positions, self.entry_rates, fill.prices
@@ -85,6 +91,6 @@ class Account:
                 del positions[name]
         lots = self.lots
         if lots is not None:
-            lots = lots_after(lots, fill.closed) + fill.opened(self.name)
+            lots = lots_after(lots, fill.closed) + fill.opened(self.owner)
         cash = self.cash + proceeds - fill.fees
         return replace(self, positions=positions, cash=cash, lots=lots, entry_rates=entry_rates)

@@ -96,4 +96,4 @@ def _past_with(account: Account, fill: Fill) -> PastTrades:
         ClosedLot(part.lot._replace(quantity=part.quantity), fill.date, part.realised)
         for part in fill.closed
     )
-    return PastTrades(past.purchases + fill.opened(account.name), past.sales + sales)
+    return PastTrades(past.purchases + fill.opened(account.owner), past.sales + sales)

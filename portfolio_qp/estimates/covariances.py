@@ -1,6 +1,7 @@
 """Covariances per period from a table of returns (T × n), kept as F'F + diag."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from portfolio_qp.qp import Factored
 from portfolio_qp.qp.arrays import Array
@@ -9,6 +10,8 @@ from portfolio_qp.qp.arrays import Array
 _CONSTANT = 1e-14
 # With more assets, a QR decomposition costs more than its fewer rows save in any solve.
 _MOST_COMPACTED = 100
+# An asset is no combination of those before it if they leave this share of its variance.
+_CLEARLY_OWN = 1e-3
 
 
 def decay_weights(count: int, half_life: float) -> Array:
@@ -65,4 +68,8 @@ def _compact(factor: Array) -> Array:
     """The same F'F with no more rows than columns, where that saves much."""
     if len(factor) <= 2 * factor.shape[1] or factor.shape[1] > _MOST_COMPACTED:
         return factor
-    return np.asarray(np.linalg.qr(factor, mode="r"))
+    gram = factor.T @ factor
+    upper, failed = lapack.dpotrf(gram)
+    if not failed and (upper.diagonal() ** 2 > _CLEARLY_OWN * gram.diagonal()).all():
+        return np.ascontiguousarray(upper)
+    return np.asarray(np.linalg.qr(factor, mode="r"))  # slower, but exact about dependent assets

@@ -27,6 +27,7 @@ RARE_REBALANCES = {
     1856: "signals close a pair at more than the cap on gains",
     1887: "the cap on turnover leaves room to adjust one leg alone",
     1916: "sell-only orders leave a rule no budget",
+    1935: "under tax, whole lots leave a position just outside its band",
     2161: "every purchase ends on its floor, and there is no cash for the fees",
     2388: "two positions could each settle the cash with one least order",
     2496: "a loss that is not taken after all bars no purchase of an identical share",
