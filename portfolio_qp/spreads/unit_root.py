@@ -30,6 +30,7 @@ class WalkTest:
 
 
 def walk_test(spread: Array, fitted_hedge: bool) -> WalkTest:
+    """The augmented Dickey–Fuller test of one spread."""
     return walk_tests(spread[None], [fitted_hedge])[0]
 
 
@@ -92,7 +93,7 @@ def _pivot(left: Array, products: Array, at: int) -> Array:
     return np.where(left[at, at] > _DEPENDENT * products[at, at], left[at, at], np.inf)
 
 
-def _products(design: Array) -> Array:
+def products_of(design: Array) -> Array:
     """What `t_values` takes, from an array of spreads × terms × time."""
     return np.ascontiguousarray(np.moveaxis(design @ design.mT, 0, -1))
 
@@ -108,7 +109,7 @@ def _statistics(spreads: Array, lags: Indices, has_constant: Mask) -> Array:
     is_used[1:-2] = np.arange(most)[:, None] < lags
     # A term of zeros takes no degree of freedom.
     rows = dates.size - lags + np.count_nonzero(~is_used, axis=0)
-    return t_values(_products(design) * (is_used & is_used[:, None]), rows)
+    return t_values(products_of(design) * (is_used & is_used[:, None]), rows)
 
 
 def _enough_lags(spreads: Array) -> Indices:
@@ -120,7 +121,7 @@ def _enough_lags(spreads: Array) -> Indices:
     size = spreads.shape[1]
     most = min(int(np.ceil(12 * (size / 100) ** 0.25)), size // _OBSERVATIONS_A_LAG)
     *lagged, level, change = terms(spreads, most)
-    products = _products(np.stack([np.ones_like(level), level, *lagged, change], axis=1))
+    products = products_of(np.stack([np.ones_like(level), level, *lagged, change], axis=1))
     left = _eliminated(products, most + 2)
     explained = [left[at, -1] ** 2 / _pivot(left, products, at) for at in range(most + 2)]
     total = products[-1, -1]

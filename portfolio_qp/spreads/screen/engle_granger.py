@@ -10,7 +10,7 @@ import numpy as np
 
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.spreads.legs import Legs, dot
-from portfolio_qp.spreads.unit_root import t_values, terms
+from portfolio_qp.spreads.unit_root import products_of, t_values, terms
 
 
 class Figures(NamedTuple):
@@ -76,7 +76,6 @@ def pair_by_pair(legs: Legs, lags: int) -> Figures:
     hedge, counts = legs.slopes(), legs.counts
     spreads = legs.centred(legs.spreads(hedge))
     complete = legs.shared[:, : -lags - 1]
-    parts = np.stack(terms(spreads, lags), axis=1) * complete[:, None]
-    products = np.moveaxis(parts @ parts.transpose(0, 2, 1), 0, -1)
+    products = products_of(np.stack(terms(spreads, lags), axis=1) * complete[:, None])
     deviation = np.sqrt(dot(spreads, spreads) / np.maximum(counts - 1, 1))
     return Figures(hedge, t_values(products, counts - lags - 1), deviation)
