@@ -23,6 +23,7 @@ _MOST_SWEEPS, _MOST_SWAPS = 400, 8
 _BATCH, _WEEDINGS = 32, 2
 # The present portfolio may stay if it is within this many times the distance of a fresh rounding.
 _NEAR_ENOUGH = 3
+# The steps from a book that breaks cash or a cap towards one that keeps them.
 _SHARES_OF_THE_WAY = (0.03, 0.1, 0.3)
 _UP_AND_DOWN = np.array([[1.0], [-1.0]])
 

@@ -180,10 +180,10 @@ def _around_the_largest(search: Search, low: float, high: float) -> tuple[float,
     x, constraints = search.program.decided(search.x(low)), search.program.model.constraints
     inside, outside = 1.0, high / low
     slack = CONVERGED * size_of(x)
-    met = [each for each in constraints if excess(each, outside * x) > outside * slack]
-    while met and outside - inside > CONVERGED * outside:
+    broken = [each for each in constraints if excess(each, outside * x) > outside * slack]
+    while broken and outside - inside > CONVERGED * outside:
         middle = (inside + outside) / 2
-        if any(excess(each, middle * x) > middle * slack for each in met):
+        if any(excess(each, middle * x) > middle * slack for each in broken):
             outside = middle
         else:
             inside = middle
