@@ -1,7 +1,5 @@
-"""The checks on the achieved portfolio, and every verdict that a result or a report shows."""
+"""The checks of the achieved portfolio against its limits, margin and cap on turnover."""
 
-import datetime as dt
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress, count
@@ -10,31 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio_qp.accounts.account import CENT
-from portfolio_qp.accounts.prices import in_order
-from portfolio_qp.accounts.tax.wash_sales import WASH_DAYS
-from portfolio_qp.errors import listing
-from portfolio_qp.models.constraints.constraint import Bound, Constraint, excess, in_words, sign
+from portfolio_qp.models.constraints.constraint import Bound, Constraint, excess, sign
 from portfolio_qp.models.constraints.kinds import Kind, Rank
 from portfolio_qp.models.model import Model
-from portfolio_qp.qp.arrays import Array, Mask
-from portfolio_qp.qp.tolerances import CERTIFIED, SAME_POINT
+from portfolio_qp.qp.arrays import Array
+from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading import participation
 from portfolio_qp.trading.plan import TradePlan
 from portfolio_qp.trading.point_map import PointMap
 from portfolio_qp.trading.restrictions import with_locked_members
 from portfolio_qp.trading.rules import OrderRules
-from portfolio_qp.trading.triggers import is_margin_call
 from portfolio_qp.trading.yearly_cap import gains_of_the_year
 
 # Lots excuse a limit's excess up to this share of equity, and no further. The budget is exempt.
-_YEARLY_CAP = Kind.REALISED_GAIN, "yearly_gain"
 _MOST_EXCUSED = 0.01
 # A risk may pass its cap by this share of it, even in fractions.
 _RISK_TOLERANCE = 1e-4
 # An order may pass its cap on participation by this share of it, which is the arithmetic's.
 _PARTICIPATION_TOLERANCE = 1e-6
-# Margin that has drifted up to this multiple of its limit is brought back without a warning.
-DRIFTED_MARGIN = 1.1
 
 
 class LimitCheck(NamedTuple):
@@ -139,7 +130,7 @@ def limit_checks(
         met = total - excused <= cap + min(2 * lots.largest, _MOST_EXCUSED) + CERTIFIED
         checks.append(LimitCheck("turnover", "max", total - excused, cap, met, Kind.TURNOVER))
     if sizing.rules.participation < np.inf and "participation" not in stated.soft:
-        checks.append(_participation_check(plan))
+        checks.append(participation_check(plan))
     if (target := sizing.mandate.objective.cap) and not plan.target.closes_account:
         risk = stated.risk.value(x)
         met = risk <= target.bound * (1 + lots.of_risk)
@@ -178,7 +169,7 @@ def _as_achieved(plan: TradePlan) -> Model:
     return replace(stated, constraints=constraints)
 
 
-def _participation_check(plan: TradePlan) -> LimitCheck:
+def participation_check(plan: TradePlan) -> LimitCheck:
     """The orders of a household's accounts count together."""
     blotter, cap = plan.blotter, plan.sizing.rules.participation
     traded = sum(np.abs(plan.orders(name)) for name in plan.accounts) * blotter.unit
@@ -189,21 +180,6 @@ def _participation_check(plan: TradePlan) -> LimitCheck:
     return LimitCheck("participation", "max", most, cap, met, Kind.PARTICIPATION)
 
 
-def passed_participation(plan: TradePlan) -> str | None:
-    """The warning for orders that pass a hard cap on participation."""
-    if plan.sizing.rules.participation == np.inf or "participation" in plan.target.stated.soft:
-        return None
-    check = _participation_check(plan)
-    return None if check.met else _about_participation(check)
-
-
-def _about_participation(check: LimitCheck) -> str:
-    return (
-        f"The cap on {check.in_words()} yields to a first purchase, a flow, margin or a pair that "
-        "closes. To keep it, spread these orders over several days."
-    )
-
-
 def tightest(checks: Iterable[LimitCheck]) -> list[LimitCheck]:
     """Each side of each limit, where it is not met or else has least room."""
     found: dict[tuple[Kind, str, str], LimitCheck] = {}
@@ -212,116 +188,6 @@ def tightest(checks: Iterable[LimitCheck]) -> list[LimitCheck]:
         if (not check.met, check.excess) >= (not other.met, other.excess):
             found[key] = check
     return list(found.values())
-
-
-def breaches(
-    plan: TradePlan, checks: list[LimitCheck], margin: MarginCheck | None
-) -> Iterator[str]:
-    """A warning for a margin call, for each limit that is not met, and for each band."""
-    if margin and is_margin_call(margin.maintenance_before) and not plan.target.closes_account:
-        yield (
-            f"The maintenance margin was {margin.maintenance_before:.1%} of the equity, which is "
-            "a margin call. The broker may close positions at any time."
-        )
-    elif margin and plan.has_orders and (limit := _passed_margin_limit(checks, margin)):
-        yield (
-            f"Before the orders, margin was {margin.margin_before:.1%} of the equity, over its "
-            f"limit of {limit.bound:.1%}. The maintenance margin was "
-            f"{margin.maintenance_before:.1%}, and a margin call comes at 100%."
-        )
-    yield from _unhedged_locks(plan)
-    unmet = [check for check in checks if not check.met]
-    for check in [check for check in unmet if (check.kind, check.name) == _YEARLY_CAP]:
-        unmet.remove(check)
-        yield (
-            f"The gains that were realised earlier this year are over the cap on "
-            f"{check.in_words()}, so these orders add no net gain."
-        )
-    if not plan.state.is_triggered:
-        if unmet:
-            yield (
-                "No trade is due, but the holdings break these limits: "
-                f"{listing((check.in_words() for check in unmet), len(unmet))}. To trade between "
-                "signals too, set every or drift in [backtest]."
-            )
-        return
-    for check in [check for check in unmet if check.kind is Kind.PARTICIPATION]:
-        unmet.remove(check)
-        yield _about_participation(check)
-    stuck = _out_of_reach(plan)
-    direction = plan.target.restrictions.direction
-    orders = f"{direction.label.replace('_', '-')} orders" if direction else "the allowed orders"
-    if named := [check.in_words() for check in unmet if (check.kind, check.name) in stuck]:
-        yield f"The holdings break limits that {orders} cannot mend: {listing(named, len(named))}."
-    if named := [check.in_words() for check in unmet if (check.kind, check.name) not in stuck]:
-        cause = "rounding and within the bands" if plan.sizing.bands.widths.any() else "rounding"
-        yield f"After {cause}, these limits are not met: {listing(named, len(named))}."
-    yield from _outside_their_bands(plan)
-    yield from _below_min_order(plan)
-    yield from _banned_purchases(plan)
-    yield from _assumed_volatilities(plan)
-    yield from _joint_impact(plan)
-
-
-def _passed_margin_limit(checks: list[LimitCheck], margin: MarginCheck) -> LimitCheck | None:
-    """The limit on margin, if the holdings were over it by more than a day's usual drift."""
-    limits = (check for check in checks if check.kind is Kind.MARGIN)
-    return next(
-        (each for each in limits if margin.margin_before > DRIFTED_MARGIN * each.bound), None
-    )
-
-
-def reasons(plan: TradePlan, account: str) -> list[str]:
-    """Why each instrument has an order, if it has one. Drift is measured before any flow."""
-    sizing, blotter, buys = plan.sizing, plan.blotter, plan.orders(account) > 0
-    target, due, flow = (
-        sizing.target_weights,
-        sizing.trade_targets.due,
-        sum(plan.state.flows.values()),
-    )
-    if plan.target.closes_account:
-        return ["closes the account"] * len(blotter.names)
-    before = blotter.held * blotter.unit / max(blotter.equity - flow, CENT)
-    drift = blotter.classes.totals(before - sizing.model_weights)
-    has_drifted = due & (np.abs(drift) >= np.maximum(sizing.bands.widths, CERTIFIED))
-    spare_cash = target.sum() - blotter.present.sum() - (target - blotter.present)[due].sum()
-    is_for_flow = due & (flow != 0) & (buys == (flow > 0))
-    is_for_cash = is_for_flow | sizing.selection.settles_cash & ~due & (buys == (spare_cash > 0))
-    if plan.target.before_tax:  # it moves a class inside its band only for the cash
-        is_for_cash |= due & (buys == (target.sum() > blotter.present.sum()))
-    mark = "band" if sizing.bands.widths.any() else "target"
-    is_harvested = _harvested(plan, account)
-    causes = {
-        "in no open pair": ~sizing.to_point.is_in_book & (sizing.book.sides is not None),
-        "outside the strategy": ~sizing.to_point.is_in_book,
-        "harvests a loss": is_harvested,
-        "replaces a harvested fund": buys & (blotter.classes.totals(is_harvested) > 0),
-        "not in the target": (blotter.classes.totals(target) == 0) & (plan.quantities == 0),
-        "new position": blotter.classes.totals(blotter.held != 0) == 0,
-        f"below its {mark}": has_drifted & buys & (drift < 0),
-        f"above its {mark}": has_drifted & ~buys & (drift > 0),
-        "invests cash": buys & (is_for_cash | (sum(plan.raised.values(), 0 * target) > 0)),
-        "raises cash": is_for_cash | (plan.raised.get(account, 0 * target) > 0),
-        "makes up for a restriction": due & (np.abs(target - sizing.model_weights) > SAME_POINT),
-        "keeps a limit": np.ones_like(buys),
-    }
-    words = list(causes)
-    return [words[at] for at in np.argmax(list(causes.values()), axis=0).tolist()]
-
-
-def _harvested(plan: TradePlan, account: str) -> Mask:
-    """Under `tax.weight`, what is sold at a net loss; in a class, only for another of its funds."""
-    blotter = plan.blotter
-    if plan.target.restrictions.tax is None:
-        return np.zeros(len(blotter.names), dtype=bool)
-    gains: dict[str, float] = defaultdict(float)
-    for part in plan.booking.closed[account]:
-        gains[part.lot.symbol] += part.realised
-    fees = blotter.fees.on(plan.orders(account) * blotter.unit)
-    is_loss = in_order(gains, blotter.names) + fees < -CENT
-    if plan.target.before_tax:
-        return np.asarray(is_loss & (blotter.classes.totals(plan.quantities > blotter.held) > 0))
-    return np.asarray(is_loss)
 
 
 class _Tolerances:
@@ -365,100 +231,3 @@ def _check(limit: Constraint, x: Array, lots: _Tolerances) -> LimitCheck:
     if isinstance(limit, Bound) and limit.around is not None:  # one cap on the distance
         return LimitCheck(limit.name, "max", sign(limit) * value, abs(bound), met, limit.kind)
     return LimitCheck(limit.name, limit.side, value, bound, met, limit.kind)
-
-
-def _out_of_reach(plan: TradePlan) -> set[tuple[Kind, str]]:
-    """The limits that even the target does not meet."""
-    stated, outcome = plan.target.stated, plan.target.outcome
-    stuck: set[tuple[Kind, str]] = {
-        (limit.kind, limit.name)
-        for limit in (*stated.constraints, *stated.cardinality)
-        if limit.kind is not Kind.TURNOVER and excess(limit, outcome.x) > 10 * CERTIFIED
-    }
-    if (cap := outcome.objective.cap) and cap != plan.sizing.mandate.objective.cap:
-        stuck.add((Kind.RISK_TARGET, cap.name))
-    return stuck
-
-
-def _unhedged_locks(plan: TradePlan) -> Iterator[str]:
-    book, blotter = plan.sizing.book, plan.blotter
-    if not book.in_legs or not plan.target.restrictions.locked:
-        return
-    is_open = np.abs(plan.target.x[book.decisions]) > CERTIFIED
-    legs = set(compress(book.assets, np.abs(book.legs) @ is_open > 0))
-    held = compress(blotter.names, blotter.is_frozen & (blotter.held != 0))
-    if alone := [name for name in held if name not in legs]:
-        yield (
-            f"{listing(alone)} is locked, but in no open pair, so nothing hedges it. To keep a "
-            "pair beyond its signal, lock both of its legs."
-        )
-
-
-def _below_min_order(plan: TradePlan) -> Iterator[str]:
-    """A position that is closed needs no word, and the legs of pairs have their own."""
-    blotter, least = plan.blotter, plan.sizing.rules.min_order * (1 - 1e-9)
-    if not least or plan.sizing.book.in_legs:
-        return
-    values = (
-        np.abs([plan.orders(name) * (plan.books[name] != 0) for name in plan.accounts])
-        * blotter.unit
-    )
-    is_small = np.asarray(((values > 0) & (values < least)).any(axis=0))
-    if small := list(compress(blotter.names, is_small)):
-        yield (
-            f"The order for {listing(small)} is smaller than allowed, as cash, margin or the cap "
-            "on gains needs that. To allow it, lower orders.min_order."
-        )
-
-
-def _banned_purchases(plan: TradePlan) -> Iterator[str]:
-    if (banned := sorted(plan.state.never_buy)) and not plan.tax.settings.weight:
-        until = plan.tax.today + dt.timedelta(WASH_DAYS + 1)
-        yield (
-            f"An account sells {listing(banned)} at a loss to raise its cash, so no other buys it. "
-            f"To avoid a wash sale, lock it until {until}, or set tax.weight and give later runs "
-            "that sale with --transactions."
-        )
-
-
-def _assumed_volatilities(plan: TradePlan) -> Iterator[str]:
-    blotter, liquidity = plan.blotter, plan.target.outcome.model.inputs.liquidity
-    if blotter.fees.impact is None:
-        return
-    is_moved = (plan.quantities != blotter.held) & (blotter.fees.impact > 0)
-    if names := liquidity.without_volatility(list(compress(blotter.names, is_moved))):
-        yield (
-            f"The impact of {listing(names)} is priced at the highest volatility of the "
-            "strategy's assets, for lack of its own. Add its prices to the data."
-        )
-
-
-def _joint_impact(plan: TradePlan) -> Iterator[str]:
-    """Each account's order is priced by itself, but orders placed at once move the price as one."""
-    blotter, impact = plan.blotter, plan.blotter.fees.impact_on
-    if blotter.fees.impact is None:
-        return
-    values = np.array([plan.orders(name) * blotter.unit for name in plan.accounts])
-    joint = sum(impact(np.maximum(side * values, 0.0).sum(axis=0)) for side in (1, -1))
-    more = joint - impact(values).sum(axis=0)
-    if names := list(compress(blotter.names, more >= CENT)):
-        yield (
-            f"Several accounts trade {listing(names)}, and the impact of each order is priced by "
-            f"itself. Placed at once they would cost {more.sum():,.2f} more."
-        )
-
-
-def _outside_their_bands(plan: TradePlan) -> Iterator[str]:
-    sizing, weights = plan.sizing, plan.achieved_weights
-    if not sizing.rules.has_bands or not (restrictions := plan.target.binding_restrictions()):
-        return
-    is_outside = sizing.bands.are_left_by(weights) & sizing.bands.are_left_by(sizing.target_weights)
-    classes = plan.blotter.classes
-    labels, totals = classes.labels(plan.blotter.names), classes.totals(weights)
-    named = dict.fromkeys(
-        f"{labels[at]} ({totals[at]:.1%} for {sizing.bands.centers[at]:.1%})"
-        for at in np.flatnonzero(is_outside).tolist()
-    )
-    if named:
-        cause = " and ".join(map(in_words, restrictions))
-        yield f"Because of {cause}, these stay outside their bands: {listing(named)}."

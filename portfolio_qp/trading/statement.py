@@ -14,8 +14,10 @@ from portfolio_qp.models.model import Estimate
 from portfolio_qp.qp.arrays import Array
 from portfolio_qp.trading import advice, compliance
 from portfolio_qp.trading.advice import TaxEffect
+from portfolio_qp.trading.breaches import breaches
 from portfolio_qp.trading.compliance import LimitCheck, MarginCheck
 from portfolio_qp.trading.plan import TradePlan
+from portfolio_qp.trading.reasons import reasons
 from portfolio_qp.trading.rebalancer import Rebalancer
 
 
@@ -80,7 +82,7 @@ def statement_of(rebalancer: Rebalancer, plan: TradePlan, warnings: list[str]) -
     warnings = [*warnings, *plan.warnings]
     if rebalancer.minds_tax:
         warnings += _about_tax(plan, closed, rebalancer.rules.locked)
-    warnings += compliance.breaches(plan, limits, margin)
+    warnings += breaches(plan, limits, margin)
     warnings += advice.about_the_tie_break(rebalancer, plan, for_tie_break)
     if rebalancer.rules.turnover_cap < np.inf and plan.has_orders and not plan.blotter.held.any():
         warnings.append("limits.turnover does not apply to a first purchase.")
@@ -145,7 +147,7 @@ def _account_orders(rebalancer: Rebalancer, plan: TradePlan) -> dict[str, Accoun
             spread=blotter.fees.spread_on(values),
             impact=blotter.fees.impact_on(values),
             participation=None if volumes is None else np.abs(values) / volumes,
-            reasons=compliance.reasons(plan, name),
+            reasons=reasons(plan, name),
             closed=closed if rebalancer.minds_tax and account.lots is not None else None,
             equity=account.equity(plan.prices),
             flow=plan.state.flows.get(name, 0.0),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from portfolio_qp.trading.compliance import DRIFTED_MARGIN
+from portfolio_qp.trading.breaches import DRIFTED_MARGIN
 from portfolio_qp.workflows.backtest.job import BacktestJob
 from portfolio_qp.workflows.backtest.record import Record
 

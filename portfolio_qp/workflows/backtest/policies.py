@@ -19,7 +19,8 @@ from portfolio_qp.models.objectives.others import others_beside
 from portfolio_qp.qp.arrays import Array, Mask
 from portfolio_qp.qp.tolerances import CERTIFIED
 from portfolio_qp.trading.blotter import Blotter
-from portfolio_qp.trading.compliance import passed_participation, turnover_of
+from portfolio_qp.trading.breaches import passed_participation
+from portfolio_qp.trading.compliance import turnover_of
 from portfolio_qp.trading.fractions import towards_weights
 from portfolio_qp.trading.plan import TradingState, fill_of
 from portfolio_qp.trading.rebalancer import Rebalancer
